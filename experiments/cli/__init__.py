@@ -1,0 +1,47 @@
+"""The `rlamech` command. Each subcommand imports its heavy libraries only when it runs."""
+
+import importlib
+import os
+import pkgutil
+import sys
+from collections.abc import Sequence
+
+import click
+
+from rlamech.errors import InputError, RunError
+from rlamech.experiments.terminal import printable
+
+BAD_INPUT, RUN_FAILED, INTERRUPTED = 2, 3, 130
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+@click.version_option(package_name="rlamech")
+def cli() -> None:
+    """Measure how much a bidder can gain by lying to an auction.
+
+    Exit status: 0 done; 1 a stated limit is provably exceeded; 2 bad input; 3 the run failed.
+    """
+
+
+for _module in pkgutil.iter_modules(__path__):
+    if _module.name.endswith("_command"):
+        cli.add_command(importlib.import_module(f"{__name__}.{_module.name}").command)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command line and return its exit status. RLAMECH_DEBUG=1 shows tracebacks."""
+    try:
+        return cli.main(arguments, "rlamech", standalone_mode=False) or 0
+    except click.ClickException as error:
+        error.show()
+        return BAD_INPUT
+    except (click.Abort, KeyboardInterrupt):
+        print("Interrupted.", file=sys.stderr)
+        return INTERRUPTED
+    except Exception as error:
+        if os.environ.get("RLAMECH_DEBUG"):
+            raise
+        expected = isinstance(error, InputError | RunError)
+        message = str(error) if expected else f"{error!r}. Set RLAMECH_DEBUG=1 for a traceback."
+        print(f"Error: {printable(message, lines=True)}", file=sys.stderr)
+        return BAD_INPUT if isinstance(error, InputError) else RUN_FAILED

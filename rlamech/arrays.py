@@ -1,0 +1,28 @@
+"""Array type names, and the check that turns user input into a finite array."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from rlamech.errors import InputError
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+
+
+def finite_array(values: ArrayLike, name: str, ndim: int) -> Floats:
+    """`values` as a non-empty float64 array with `ndim` axes, or an error that says where."""
+    try:
+        array = np.asarray(values, dtype=np.float64, order="C")
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must hold only numbers, in rows of equal length") from None
+    if array.ndim != ndim or array.size == 0:
+        kind = {1: "list", 2: "table"}.get(ndim, f"array with {ndim} axes")
+        raise InputError(f"{name} must be a non-empty {kind}, but has shape {array.shape}")
+    finite = np.isfinite(array)
+    if not finite.all():
+        place = np.argwhere(~finite)[0]
+        raise InputError(f"{name}{place.tolist()} is {array[tuple(place)]}; it must be finite")
+    return array
