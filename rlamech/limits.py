@@ -8,6 +8,12 @@ MAX_BUNDLE_ITEMS = 22  # a type then has 2^22 entries
 MAX_RANK = 256
 MAX_QUERIES = 100_000
 MAX_ARRAY_CELLS = 100_000_000  # numbers in one stored or generated array
+MAX_FILE_BYTES = 2_000_000_000  # of a table file, packed or unpacked
+MAX_WORKBOOK_BYTES = 500_000_000  # of an xlsx file, unpacked
+MAX_LINE_BYTES = 50_000_000
+MAX_TABLE_ROWS = 50_000_000
+MAX_TABLE_CELLS = 250_000_000
+MAX_USERS = 2_000_000
 
 
 def require_within(count: int, limit: int, what: str) -> None:
