@@ -1,0 +1,129 @@
+"""Tables with a row for each user and a column for each item."""
+
+import re
+from collections import Counter
+
+import numpy as np
+
+from rlamech import limits
+from rlamech.errors import InputError
+from rlamech.experiments.data.ids import IdCoder
+from rlamech.experiments.data.layout import is_time
+from rlamech.experiments.data.missing import USUAL_CODES, find_missing
+from rlamech.experiments.data.options import RatingsOptions
+from rlamech.experiments.data.ratings import Ratings, from_triples
+from rlamech.limits import require_within
+from rlamech.tables.cells import is_missing, plain_name, rough_values, share
+from rlamech.tables.columns import holds_text, is_blank, open_columns, split_columns
+from rlamech.tables.numbers import NumberParser
+from rlamech.tables.options import UnclearTable
+from rlamech.tables.table import Table
+
+_NOT_AN_ITEM = re.compile(r"age|zip(code)?|gender|sex|total|sum|mean|average|count|nratings")
+
+
+def read_dense(table: Table, options: RatingsOptions) -> Ratings:
+    most_users = table.source.row_count - 2  # less a header and a last line break
+    require_within(most_users, limits.MAX_USERS, f"users in {table.name}")
+    columns, code = _without_counts(table, open_columns(table), options)
+    id_column, columns = split_columns(table, columns)
+    columns = _without_extras(table, columns, options)
+    require_within(most_users * len(columns), limits.MAX_ARRAY_CELLS, f"cells of {table.name}")
+
+    parser = NumberParser(table, columns, [str(word) for word in options.missing])
+    coder = IdCoder(limits.MAX_USERS, f"users in {table.name}")
+    needed = max(column for column in columns if not is_blank(table, column)) + 1
+    counts, item_parts, value_parts = [], [], []
+    for block in table.blocks(needed):
+        cells = parser.parse(block)
+        is_rated = ~np.isnan(cells)
+        counts.append(is_rated.sum(axis=1))
+        item_parts.append(np.nonzero(is_rated)[1].astype(np.int32))
+        value_parts.append(cells[is_rated])
+        if id_column is not None:
+            coder.add(block.take([id_column]))
+    per_row, items, values = map(np.concatenate, (counts, item_parts, value_parts))
+    del item_parts, value_parts
+    users = _user_of_each_row(table, coder, id_column, len(per_row))
+
+    # Separators that end every line leave columns with no name and no content.
+    width = max(columns.index(needed - 1), items.max(initial=0)) + 1
+    if gaps := len(per_row) * width - len(values):
+        table.notes.append(f"{gaps:,} cells are empty or say NA, NaN or the like: not rated")
+    keep = ~find_missing(table, values, options, code, is_dense=True)
+    shape = (int(users.max()) + 1, int(width))
+    matrix = from_triples(
+        np.repeat(users, per_row)[keep], items[keep], values[keep], shape, options.repeats
+    )
+    item_ids = tuple(table.names[c] or str(item + 1) for item, c in enumerate(columns[:width]))
+    if twice := [name for name, count in Counter(item_ids).items() if count > 1]:
+        table.notes.append(f"columns that share a name, such as {twice[0]!r}, are separate items")
+    return Ratings(matrix, item_ids, int(keep.sum()) - matrix.nnz)
+
+
+def _user_of_each_row(table: Table, coder: IdCoder, id_column: int | None, rows: int) -> np.ndarray:
+    if id_column is None:
+        return np.arange(rows, dtype=np.int32)
+    users, ids = coder.finish(sort=False)
+    if "" in ids:  # rows without an id are different users
+        nameless = np.flatnonzero(users == ids.index(""))[1:]
+        users[nameless] = len(ids) + np.arange(len(nameless))
+    if users.max() + 1 < 0.5 * rows:
+        cause = f"{table.name}: {table.label(id_column)} repeats too often to name one user a row"
+        raise UnclearTable(cause, ("layout", "long"), ("ignore_columns", [id_column + 1]))
+    return users
+
+
+def _without_counts(
+    table: Table, columns: list[int], options: RatingsOptions
+) -> tuple[list[int], float | None]:
+    """Leave out a column that counts each user's ratings. It proves the code for missing."""
+    rows = table.sample[:50]
+    numeric = [column for column in columns if not holds_text(table, column)]
+    for position in range(len(numeric) > 4 and 2):  # first, or after an id
+        if position == 0 and options.id_column is not None:
+            continue
+        counter, rest = numeric[position], numeric[position + 1 :]
+        stated = [rough_values([row[counter]]) for row in rows]
+        rated = [rough_values(row[c] for c in rest if not is_missing(row[c])) for row in rows]
+        for code in (None, *USUAL_CODES):
+            found = ([len(values) - values.count(code)] for values in rated)  # type: ignore[arg-type]
+            if share(map(list.__eq__, stated, found)) > 0.9:
+                table.notes.append(f"{table.label(counter)} counts each user's ratings")
+                return [column for column in columns if column != counter], code
+    return columns, None
+
+
+def _without_extras(table: Table, columns: list[int], options: RatingsOptions) -> list[int]:
+    """Leave out times and totals, and ask about a column that is on a scale of its own."""
+    ends = sorted({*columns[:5], *columns[-5:]})  # where such columns stand
+    names = {column: plain_name(table.names[column]) for column in ends}
+    extras = [c for c in ends if _NOT_AN_ITEM.fullmatch(names[c]) or is_time(table, c)]
+    if extras:
+        table.notes.append(f"ignored as no item: {', '.join(map(table.label, extras))}")
+    columns = [column for column in columns if column not in extras]
+    if all(is_blank(table, column) for column in columns):
+        raise InputError(f"{table.name} has no column of ratings")
+    if options.layout is None and len(table.sample) > 7:
+        _refuse_strays(table, sorted({*columns[:50], *columns[-50:]}))
+    return columns
+
+
+def _refuse_strays(table: Table, columns: list[int]) -> None:
+    samples = {
+        column: values
+        for column in columns
+        if (values := [v for v in rough_values(table.column(column)) if abs(v) not in USUAL_CODES])
+    }
+    if len(samples) < 3:
+        return
+    low = np.median([min(values) for values in samples.values()])
+    high = np.median([max(values) for values in samples.values()])
+    reach = 2 * max(high - low, abs(high) / 2)
+    for column, values in samples.items():
+        if len(values) > 4 and not low - reach <= np.median(values) <= high + reach:
+            cause = (
+                f"{table.name}: {table.label(column)} holds values such as {np.median(values):g}, "
+                f"where others run from {low:g} to {high:g}, so it may not be an item"
+            )
+            raise UnclearTable(cause, ("ignore_columns", [column + 1]), ("layout", "dense"))
