@@ -46,7 +46,7 @@ class Booster:
         used = matrix.any(axis=1)
         self.exact = self.norm == 2 or int(used.sum()) <= sketch_rows
         if self.norm == 2:
-            self.sketch = np.linalg.qr(matrix, mode="r")
+            self.sketch: Floats = np.asarray(np.linalg.qr(matrix, mode="r"))
         elif self.exact:
             self.sketch = matrix[used]
         else:

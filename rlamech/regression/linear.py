@@ -1,4 +1,4 @@
-"""What the regression modules share: checks of a norm, and well-conditioned coordinates."""
+"""What the regression modules share: input checks, tolerances and well-conditioned coordinates."""
 
 from numbers import Real
 from typing import Any
@@ -10,6 +10,8 @@ from rlamech.arrays import Floats
 from rlamech.errors import InputError
 
 EPSILON = float(np.finfo(np.float64).eps)
+# The tightest tolerances that HiGHS accepts. Its defaults are 1e-7.
+TIGHT_HIGHS = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 
 
 def positive_integer(value: float, name: str) -> int:

@@ -24,11 +24,11 @@ from scipy.spatial import ConvexHull, QhullError
 from rlamech.arrays import Floats, finite_array
 from rlamech.errors import RunError
 from rlamech.regression.lewis import lewis_weights
-from rlamech.regression.linear import EPSILON, positive_integer, whitening
+from rlamech.regression.linear import EPSILON, TIGHT_HIGHS, positive_integer, whitening
 from rlamech.regression.solve import lp_regression
 
 MAX_PATTERN_RANK = 12
-MAX_PATTERN_WORK = 2**28  # sign patterns × d × k²
+MAX_PATTERN_WORK = 2**26  # sign patterns × d × k²
 MAX_COORDINATE_RANK = 32
 MAX_POLYTOPE_RANK = 6
 POLYTOPE_GAP = 1e-3  # the relative width at which the polytope is refined no further
@@ -46,7 +46,7 @@ class Bracket:
 def sigma_min(A: ArrayLike, norm: float) -> Bracket:
     """A bracket on σ_min,p of A (d, k), for an integer p ≥ 1 or `math.inf`.
 
-    The ends agree to about eight digits for p = 2; for p = 1 with k ≤ 12 and 2^k·d·k² ≤ 2^29;
+    The ends agree to about eight digits for p = 2; for p = 1 with k ≤ 12 and 2^k·d·k² ≤ 2^27;
     and for p = ∞ with k ≤ 32. Otherwise they usually agree to 0.1% for k ≤ 4, and to a few
     percent for k ≤ 6. Without full column rank, `lower` is 0.
 
@@ -92,12 +92,16 @@ def _stretch(A: Floats, x: Floats, p: float) -> float:
 
 def _norm_and_gradient(vector: Floats, p: float) -> tuple[float, Floats]:
     """The gradient g has dual norm 1, so g·y ≤ ‖y‖_p for every y."""
+    if p == 1:
+        signs = np.sign(vector)
+        return float(signs @ vector), signs
     sizes = np.abs(vector)
     largest = float(sizes.max())
     sizes /= largest
     powers = sizes ** (p - 1)
     total = float(powers @ sizes)
-    return largest * total ** (1 / p), np.copysign(powers, vector) / total ** (1 - 1 / p)
+    powers /= total ** (1 - 1 / p)
+    return largest * total ** (1 / p), np.copysign(powers, vector, out=powers)
 
 
 def _by_sign_patterns(A: Floats) -> float:
@@ -130,10 +134,7 @@ def _by_coordinates(A: Floats, transform: Floats) -> tuple[float, float]:
                 A_ub=np.vstack([basis[active], -basis[active]]),
                 b_ub=np.ones(2 * len(active)),
                 bounds=(None, None),
-                options={
-                    "primal_feasibility_tolerance": 1e-10,
-                    "dual_feasibility_tolerance": 1e-10,
-                },
+                options=TIGHT_HIGHS,
             )
             if not solution.success:
                 raise RunError(f"the linear program for σ_min failed: {solution.message}")

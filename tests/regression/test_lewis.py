@@ -19,8 +19,8 @@ def test_weights_solve_their_defining_equation(p):
 
 def test_the_undamped_iteration_fails_for_p_5():
     A = np.random.default_rng(0).normal(size=(50, 3))
-    weights = truth = lewis_weights(A, 5)
-    weights = weights * 1.001
+    truth = lewis_weights(A, 5)
+    weights = truth * 1.001
     for _ in range(20):
         weights = (leverage(A * weights[:, None] ** 0.3) / weights**0.6) ** 2.5
     assert np.abs(np.log(weights / truth)).max() > 1
