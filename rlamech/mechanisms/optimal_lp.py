@@ -17,6 +17,7 @@ of whatever she receives. So IR holds for every profile and every draw, at no co
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,6 +33,13 @@ MAX_VARIABLES = 200_000
 MAX_INCENTIVE_CONSTRAINTS = 100_000
 MAX_COEFFICIENTS = 3_000_000
 MAX_VIOLATION = 1e-8  # of the largest value; a solution that is less truthful is not returned
+
+# At tight tolerances, HiGHS now and then ends without a verdict where another route succeeds.
+ATTEMPTS: tuple[tuple[str, dict[str, float]], ...] = (
+    ("highs-ipm", {}),
+    ("highs-ds", {"presolve": False}),
+    ("highs-ds", {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-8}),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -197,15 +205,15 @@ def _assignment_supply(takes: Bools, bidders: int, profiles: int) -> _Supply:
     """Every way to give disjoint options to the bidders, but for giving nothing at all."""
     masks = [int.from_bytes(row.tobytes()) for row in np.packbits(takes, axis=1)]
     choices = [*((option, mask) for option, mask in enumerate(masks) if mask), (-1, 0)]
-    partial: list[tuple[tuple[int, ...], int]] = [((), 0)]
+    so_far: list[tuple[tuple[int, ...], int]] = [((), 0)]
     for _ in range(bidders):
         longer: list[tuple[tuple[int, ...], int]] = []
-        for given, used in partial:
+        for given, used in so_far:
             longer += [((*given, o), used | mask) for o, mask in choices if not used & mask]
             _require_small(profiles * len(longer), MAX_VARIABLES, "variables")
             _require_small(bidders * len(longer), MAX_COEFFICIENTS, "entries")
-        partial = longer
-    assignments = np.array([given for given, _ in partial])  # the empty one comes last
+        so_far = longer
+    assignments = np.array([given for given, _ in so_far])  # the empty one comes last
     select = sparse.eye_array(len(takes), len(takes) + 1, format="csr")  # column −1 is zero
     gives = [select[:, column] for column in assignments[:-1].T]
     return _Supply(gives, sparse.csr_array(np.ones((1, len(assignments) - 1))), assignments)
@@ -260,16 +268,19 @@ def _solve(
     inequalities = sparse.block_diag([limits, *incentives], format="csr")
     all_views = sparse.eye_array(sum(len(seen.chances) for seen in views))
     allocated = sparse.kron(all_views, sparse.eye_array(options, options + 1), format="csr")
-    solution = linprog(
+    attempt = partial(
+        linprog,
         -np.concatenate([np.zeros(limits.shape[1]), *revenue]),
         A_ub=inequalities,
         b_ub=(np.arange(inequalities.shape[0]) < limits.shape[0]).astype(float),
         A_eq=sparse.hstack([sparse.vstack(definitions), -allocated]),
         b_eq=np.zeros(allocated.shape[0]),
-        method="highs-ipm",
-        options=TIGHT_HIGHS,
     )
-    if not solution.success:
+    for method, settings in ATTEMPTS:
+        solution = attempt(method=method, options=TIGHT_HIGHS | settings)
+        if solution.success:
+            break
+    else:
         raise RunError(f"the optimal auction's linear program failed: {solution.message}")
     chances, *outcomes = np.split(solution.x, np.cumsum([limits.shape[1], *map(len, revenue)])[:-1])
     prices = [unit * outcome[options :: options + 1] for outcome in outcomes]

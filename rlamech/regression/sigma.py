@@ -17,11 +17,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import qr
 from scipy.optimize import linprog, minimize
 from scipy.spatial import ConvexHull, QhullError
 
-from rlamech.arrays import Floats, finite_array
+from rlamech.arrays import Floats, Ints, finite_array
 from rlamech.errors import RunError
 from rlamech.regression.lewis import lewis_weights
 from rlamech.regression.linear import EPSILON, TIGHT_HIGHS, positive_integer, whitening
@@ -124,7 +123,7 @@ def _by_coordinates(A: Floats, transform: Floats) -> tuple[float, float]:
     basis = A @ transform
     basis /= (unit := np.abs(basis).max())
     k = A.shape[1]
-    active = qr(basis.T, mode="r", pivoting=True)[1][:k]
+    active = _spanning_rows(basis)
     lower = upper = math.inf
     for coordinate in transform / unit:
         length = float(np.linalg.norm(coordinate))
@@ -147,6 +146,16 @@ def _by_coordinates(A: Floats, transform: Floats) -> tuple[float, float]:
         lower = min(lower, -1 / (solution.fun * length))
         upper = min(upper, _stretch(A, transform @ solution.x, math.inf))
     return lower, upper
+
+
+def _spanning_rows(basis: Floats) -> Ints:
+    """k independent rows, each the farthest from the span of the earlier ones."""
+    rest, rows = basis.copy(), []
+    for _ in range(basis.shape[1]):
+        rows.append(np.einsum("ij,ij->i", rest, rest).argmax())
+        direction = rest[rows[-1]] / np.linalg.norm(rest[rows[-1]])
+        rest -= np.outer(rest @ direction, direction)
+    return np.array(rows)
 
 
 def _by_bounds(A: Floats, transform: Floats, p: float) -> tuple[float, float]:

@@ -85,6 +85,13 @@ def test_the_tables_are_feasible_truthful_and_rational(kind, dominant):
             assert (gain if dominant else interim).max() < 1e-9
 
 
+def test_priors_with_rare_types_are_solved():
+    rng = np.random.default_rng(0)
+    for _ in range(25):
+        values, chances = rng.random((3, 5, 2)), rng.dirichlet(np.full(5, 0.5), 3)
+        assert solve_optimal(values, chances, np.eye(2), exclusive=True).violation < 1e-9
+
+
 def test_marginals_are_exact_for_unit_demand():
     market = random_market("unit demand")
     whole = solve_optimal(*market, exclusive=True, whole_assignments=True)
