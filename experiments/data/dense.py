@@ -13,7 +13,7 @@ from rlamech.experiments.data.missing import USUAL_CODES, find_missing
 from rlamech.experiments.data.options import RatingsOptions
 from rlamech.experiments.data.ratings import Ratings, from_triples
 from rlamech.limits import require_within
-from rlamech.tables.cells import is_missing, plain_name, rough_values, share
+from rlamech.tables.cells import is_missing, plain_name, rough_values, scale_values, share
 from rlamech.tables.columns import holds_text, is_blank, open_columns, split_columns
 from rlamech.tables.numbers import NumberParser
 from rlamech.tables.options import UnclearTable
@@ -46,16 +46,20 @@ def read_dense(table: Table, options: RatingsOptions) -> Ratings:
     del item_parts, value_parts
     users = _user_of_each_row(table, coder, id_column, len(per_row))
 
-    # Separators that end every line leave columns with no name and no content.
-    width = max(columns.index(needed - 1), items.max(initial=0)) + 1
+    # Margins, and separators that end every line, leave columns with no name and no content.
+    is_item = np.bincount(items, minlength=len(columns)) > 0
+    is_item |= [not is_blank(table, column) for column in columns]
+    items = (np.cumsum(is_item, dtype=np.int32) - 1)[items]
+    columns = np.array(columns)[is_item].tolist()
+    width = len(columns)
     if gaps := len(per_row) * width - len(values):
         table.notes.append(f"{gaps:,} cells are empty or say NA, NaN or the like: not rated")
     keep = ~find_missing(table, values, options, code, is_dense=True)
-    shape = (int(users.max()) + 1, int(width))
+    shape = (int(users.max()) + 1, width)
     matrix = from_triples(
         np.repeat(users, per_row)[keep], items[keep], values[keep], shape, options.repeats
     )
-    item_ids = tuple(table.names[c] or str(item + 1) for item, c in enumerate(columns[:width]))
+    item_ids = tuple(table.names[c] or str(item + 1) for item, c in enumerate(columns))
     if twice := [name for name, count in Counter(item_ids).items() if count > 1]:
         table.notes.append(f"columns that share a name, such as {twice[0]!r}, are separate items")
     return Ratings(matrix, item_ids, int(keep.sum()) - matrix.nnz)
@@ -80,7 +84,7 @@ def _without_counts(
     """Leave out a column that counts each user's ratings. It proves the code for missing."""
     rows = table.sample[:50]
     numeric = [column for column in columns if not holds_text(table, column)]
-    for position in range(len(numeric) > 4 and 2):  # first, or after an id
+    for position in (0, 1) if len(numeric) > 4 else ():  # first, or after an id
         if position == 0 and options.id_column is not None:
             continue
         counter, rest = numeric[position], numeric[position + 1 :]
@@ -104,16 +108,14 @@ def _without_extras(table: Table, columns: list[int], options: RatingsOptions) -
     columns = [column for column in columns if column not in extras]
     if all(is_blank(table, column) for column in columns):
         raise InputError(f"{table.name} has no column of ratings")
-    if options.layout is None and len(table.sample) > 7:
+    if options.layout is None and options.id_column is not False and len(table.sample) > 7:
         _refuse_strays(table, sorted({*columns[:50], *columns[-50:]}))
     return columns
 
 
 def _refuse_strays(table: Table, columns: list[int]) -> None:
     samples = {
-        column: values
-        for column in columns
-        if (values := [v for v in rough_values(table.column(column)) if abs(v) not in USUAL_CODES])
+        column: values for column in columns if (values := scale_values(table.column(column)))
     }
     if len(samples) < 3:
         return

@@ -16,8 +16,8 @@ from rlamech.arrays import Floats
 from rlamech.experiments.data.ratings import per_item, per_user, with_values
 
 _ITERATIONS = 20
-_ITEM_SHRINKAGE = 20.0  # at most this many imagined users rate each item as the average item
-_USER_SHRINKAGE = 5  # imagined ratings of typical noise, in a user's noise level
+_ITEM_SHRINKAGE = 150.0  # at most this many imagined users rate each item as the average item
+USER_SHRINKAGE = 5  # imagined ratings of typical noise, in a user's noise level
 _LEAST_NOISE = 1e-10
 _BATCH_CELLS = 2_000_000
 
@@ -33,7 +33,7 @@ class Factors:
         """Each user's expected z, and the variance of her ratings around the model."""
         batches = [(z, errors) for _, _, z, _, errors in _posteriors(self, ratings)]
         latent, errors = map(np.concatenate, zip(*batches, strict=True))
-        noise = (errors + _USER_SHRINKAGE * self.noise) / (per_user(ratings) + _USER_SHRINKAGE)
+        noise = (errors + USER_SHRINKAGE * self.noise) / (per_user(ratings) + USER_SHRINKAGE)
         return latent, noise
 
 
@@ -80,10 +80,8 @@ def _improved(factors: Factors, ratings: csr_array, counts: np.ndarray) -> Facto
     noise = max(error / ratings.nnz, _LEAST_NOISE)
 
     average_item = np.average(factors.basis, axis=0, weights=counts)
-    offsets = factors.basis - average_item
-    spread = np.mean(np.sum(offsets @ moment * offsets, axis=1))
-    pull = min(rank * noise / max(spread, _LEAST_NOISE), _ITEM_SHRINKAGE) * (1 - counts / users)
-    ridge = (pull + 1e-9)[:, None, None] * moment
+    pull = _item_pull(factors.basis - average_item, moment, noise)
+    ridge = (1 - counts / users)[:, None, None] * pull + 1e-9 * moment  # none where all rated
     right_side = target + ridge @ average_item
     loadings = np.linalg.solve(_unpacked(gram, rank) + ridge, right_side[..., None])[..., 0]
 
@@ -91,6 +89,15 @@ def _improved(factors: Factors, ratings: csr_array, counts: np.ndarray) -> Facto
     covariance = change @ (moment - np.outer(mean, mean)) @ change.T
     floor = (0.01 * noise + _LEAST_NOISE) * np.eye(rank)  # keeps weak directions alive
     return Factors(basis, change @ mean, covariance + floor, noise)
+
+
+def _item_pull(offsets: Floats, moment: Floats, noise: float) -> Floats:
+    """The ridge toward the average item: strong in directions where items differ little."""
+    root = np.linalg.cholesky(moment)
+    spreads, directions = np.linalg.eigh(root.T @ offsets.T @ offsets @ root / len(offsets))
+    imagined_users = noise / np.maximum(spreads, noise / _ITEM_SHRINKAGE)
+    axes = root @ directions
+    return axes * imagined_users @ axes.T
 
 
 def _posteriors(

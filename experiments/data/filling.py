@@ -13,8 +13,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from rlamech.arrays import Bools, Floats, Ints
-from rlamech.experiments.data.factors import Factors, fit_factors
-from rlamech.experiments.data.ratings import per_item, user_of_each
+from rlamech.experiments.data.factors import USER_SHRINKAGE, Factors, fit_factors
+from rlamech.experiments.data.ratings import per_item, per_user, user_of_each
 
 _FOLDS = 10
 _ENOUGH_DONORS, _MOST_DONORS = 20_000, 500_000
@@ -67,6 +67,11 @@ def filled(
     item_level = _level(donors.item_counts, donors.item_counts[donors.items], item_levels)
     donor_level = _level(donors.user_noise, donors.user_noise, user_levels)
 
+    # A noise level is itself uncertain. Drawing it keeps the spread between users, and with it
+    # the worst user's error.
+    freedom = per_user(ratings) + USER_SHRINKAGE
+    noise = noise * freedom / rng.chisquare(freedom)
+
     table = (latent @ factors.basis.T).clip(0, 1)
     for a, b in np.ndindex(user_levels, item_levels):
         alike = np.flatnonzero((donor_level == a) & (item_level[donors.items] == b))
@@ -75,19 +80,20 @@ def filled(
         users, items = np.flatnonzero(user_level == a), np.flatnonzero(item_level == b)
         for batch in np.array_split(users, 1 + len(users) * len(items) // _BATCH_CELLS):
             cells = np.ix_(batch, items)
-            table[cells] = _with_residuals(table[cells], donors, alike, rng)
+            table[cells] = _with_residuals(table[cells], noise[batch], donors, alike, rng)
     table[user_of_each(ratings), ratings.indices] = ratings.data
     return table
 
 
 def _with_residuals(
-    predictions: Floats, donors: Donors, alike: Ints, rng: np.random.Generator
+    predictions: Floats, noise: Floats, donors: Donors, alike: Ints, rng: np.random.Generator
 ) -> Floats:
     window = min(2 * _NEIGHBOURS, len(alike))
     nearest = np.searchsorted(donors.predictions[alike], predictions)
     first = np.clip(nearest - _NEIGHBOURS, 0, len(alike) - window)
     chosen = first + rng.integers(window, size=predictions.shape)
-    return (predictions + donors.residuals[alike][chosen]).clip(0, 1)
+    standardised = donors.residuals[alike] / np.sqrt(donors.user_noise[alike])
+    return (predictions + np.sqrt(noise)[:, None] * standardised[chosen]).clip(0, 1)
 
 
 def _level(values: np.ndarray, reference: np.ndarray, levels: int) -> Ints:

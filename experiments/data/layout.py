@@ -1,18 +1,27 @@
 """Whether a table has one rating a row, and if so in which columns."""
 
+import math
 import re
 
 from rlamech.errors import InputError
 from rlamech.experiments.data.options import RatingsOptions
-from rlamech.tables.cells import is_missing, is_text, plain_name, rough_values, share, shown
-from rlamech.tables.columns import holds_text, is_blank, name_stem, open_columns, sampled_values
+from rlamech.tables.cells import (
+    is_missing,
+    is_text,
+    plain_name,
+    rough_values,
+    scale_values,
+    share,
+    shown,
+)
+from rlamech.tables.columns import holds_text, is_blank, is_series, open_columns, sampled_values
 from rlamech.tables.options import UnclearTable
 from rlamech.tables.table import Table
 
-_ROLES = (  # for the user, the item and the rating: the likeliest names first
-    "user|uid|customer|cust|reviewer|rater|bidder|buyer|respondent|participant|member|person",
-    "item|iid|movie|film|product|joke|book|isbn|asin|song|track|game|anime|business|sku|article",
-    "ratings?|(book|movie|item|user)rating|score|stars|value|valuation|overall|grade|vote|bid",
+_ROLES = (  # patterns for the user, the item and the rating: the likeliest names first
+    "user uid customer cust reviewer rater bidder buyer respondent participant member person",
+    "item iid movie film product joke book isbn asin song track game anime business sku title",
+    "ratings? (book|movie|item|user)rating score stars value valuation overall grade vote bid",
 )
 _TIME_NAME = re.compile(r"(unix|review)?(time(stamp)?|date(time)?|ts|year)|(created|updated)(at)?")
 _WIDEST_UNNAMED = 8
@@ -37,15 +46,17 @@ def find_rating_columns(table: Table, options: RatingsOptions) -> list[int] | No
         return None
     user, item, rating = (_named(table, columns, role) for role in _ROLES)
     unnamed = [c for c in columns if c not in (user, item, rating) and not is_time(table, c)]
-    is_named_long = [user, item, rating].count(None) < 2
+    known = 3 - [user, item, rating].count(None)
+    is_named_long = known == 3 or (known == 2 and len(unnamed) == 1)
     if user is None:
         user = unnamed.pop(0) if unnamed else columns[0]
     if item is None:
         item = unnamed.pop(0) if unnamed else columns[1]
-    candidates = (
-        [rating] if rating is not None else [c for c in unnamed if not holds_text(table, c)]
-    )
-    if not (is_told_long or is_named_long or _looks_long(table, user, item, candidates)):
+    numeric = [column for column in unnamed[:50] if not holds_text(table, column)]
+    candidates = numeric if rating is None else [rating]
+    if not (
+        is_told_long or is_named_long or _looks_long(table, user, item, {*candidates, *numeric})
+    ):
         return None
     if len(candidates) != 1 or (rating is None and _looks_swapped(table, item, candidates[0])):
         cause = f"{table.name} seems to have one rating a row, but its column is not clear"
@@ -56,14 +67,18 @@ def find_rating_columns(table: Table, options: RatingsOptions) -> list[int] | No
 
 def is_time(table: Table, column: int) -> bool:
     """By its name, or because it follows the ratings and counts seconds since 1970."""
+
+    def least(index: int) -> float:
+        return min(rough_values(table.column(index)[:200]), default=math.nan)
+
     if _TIME_NAME.fullmatch(plain_name(table.names[column])):
-        return True
-    return column > 2 and min(rough_values(table.column(column)[:200]), default=0) > 1e7
+        return not least(column) < 1000  # a film may be called "Time"
+    return column > 2 and least(column) > 1e7 and not least(column - 1) > 1e5
 
 
 def _named(table: Table, columns: list[int], role: str) -> int | None:
     names = {plain_name(table.names[column]): column for column in reversed(columns)}
-    for word in role.split("|") if len(columns) < 100 else ():
+    for word in role.split() if len(columns) < 100 else ():
         for suffix in ("id", "", "(name|title|no|nr|key|code|idx|index)"):
             for name, column in names.items():
                 if re.fullmatch(word + suffix, name):
@@ -71,12 +86,10 @@ def _named(table: Table, columns: list[int], role: str) -> int | None:
     return None
 
 
-def _looks_long(table: Table, user: int, item: int, candidates: list[int]) -> bool:
+def _looks_long(table: Table, user: int, item: int, candidates: set[int]) -> bool:
     """Judged by content: two columns of ids, whose pairs do not recur. Raises if in doubt."""
     users, items = table.column(user), table.column(item)
-    stems = {name_stem(table.names[column]) for column in (item, *candidates)}
-    is_series = len(stems) == 1 and stems.isdisjoint(("", "v", "x", "col", "column"))  # j1, j2, ...
-    if not candidates or len(candidates) > _WIDEST_UNNAMED - 2 or is_series:
+    if not 0 < len(candidates) <= _WIDEST_UNNAMED - 2 or is_series(table, [item, *candidates]):
         return False
     if not all(share(map(_may_be_id, cells)) > 0.95 for cells in (users, items)):
         return False
@@ -85,16 +98,17 @@ def _looks_long(table: Table, user: int, item: int, candidates: list[int]) -> bo
         return users_recur or len(candidates) == 1  # otherwise an id, a name and the ratings
     if users_recur and holds_text(table, user):
         return True
-    if len(set(zip(users, items, strict=True))) < 0.45 * len(users):
-        return False
-    values = sampled_values(table, candidates) or [0]
+    values = sampled_values(table, sorted(candidates)) or [0.0]
     low, high = min(values), max(values)
 
     def is_on_scale(column: int) -> bool:
-        ids = rough_values(table.column(column))
+        ids = scale_values(table.column(column))
         return share(abs(value - (low + high) / 2) <= 0.75 * (high - low) for value in ids) > 0.9
 
-    if len(candidates) > 1 and (not users_recur or (is_on_scale(user) and is_on_scale(item))):
+    pairs_recur = len(set(zip(users, items, strict=True))) < 0.45 * len(users)
+    if (pairs_recur or len(candidates) > 1) and is_on_scale(user) and is_on_scale(item):
+        return False
+    if len(candidates) > 1 and not users_recur:
         return False
     is_grouped = users_recur and share(map(str.__eq__, users, users[1:])) >= 0.5
     is_halves = share(not value.is_integer() for value in values) > 0.2

@@ -15,7 +15,7 @@ _NUMBER = re.compile(
 )
 _ID_NAME = re.compile(
     r"(user|customer|person|respondent|participant|subject|member|reviewer|rater|bidder|buyer"
-    r"|item|product|movie|row|u)?s?(id|name|no|nr|number|key|index|idx|code|label)?|unnamed0"
+    r"|item|product|movie|row)?(id|name|no|nr|number|key|index|idx|code|label)?|users|items|uid|unnamed0"
 )
 
 
@@ -40,6 +40,11 @@ def rough_values(cells: Iterable[str]) -> list[float]:
         except ValueError:
             continue
     return [value for value in values if math.isfinite(value)]
+
+
+def scale_values(cells: Iterable[str]) -> list[float]:
+    """The numbers that show a table's scale: all but the nines that often mean "not rated"."""
+    return [value for value in rough_values(cells) if abs(value) not in (99, 999, 9999)]
 
 
 def share(flags: Iterable[bool]) -> float:

@@ -10,6 +10,7 @@ from rlamech.tables.cells import (
     is_text,
     plain_name,
     rough_values,
+    scale_values,
     share,
     shown,
 )
@@ -33,12 +34,13 @@ def holds_text(table: Table, column: int) -> bool:
 
 
 def sampled_values(table: Table, columns: list[int]) -> list[float]:
-    return rough_values(cell for column in columns[:200] for cell in table.column(column))
+    return scale_values(cell for column in columns[:200] for cell in table.column(column))
 
 
-def name_stem(name: str) -> str:
-    """A name without its final number, so that 'j1' and 'j2' are seen to be alike."""
-    return re.sub(r"\d+$", "", plain_name(name))
+def is_series(table: Table, columns: list[int]) -> bool:
+    """Whether columns are named alike, as j1 and j2 are. R's V1 and V2 say nothing."""
+    stems = {re.sub(r"\d+$", "", plain_name(table.names[column])) for column in columns}
+    return len(stems) == 1 and stems.isdisjoint(("", "v", "x", "col", "column"))
 
 
 def split_columns(table: Table, columns: list[int]) -> tuple[int | None, list[int]]:
@@ -54,11 +56,15 @@ def split_columns(table: Table, columns: list[int]) -> tuple[int | None, list[in
         others = [column for column in used[1:] if column not in labels]
         if told or (told is None and others and _holds_ids(table, first, others)):
             labels.insert(0, first)
-    if labels:
-        table.notes.append(f"ids are in {table.label(labels[0])}")
-    if len(labels) > 1:
-        listed = ", ".join(map(table.label, labels[1:6])) + ", ..." * (len(labels) > 6)
-        table.notes.append(f"ignored {len(labels) - 1} column(s) of text or ids: {listed}")
+    leads = first in labels and not re.match(
+        r"\d+[-/.]\d+[-/.]\d", table.sample[0][first]
+    )  # a date
+    id_column = first if leads or told else next(iter(named), None)
+    if id_column is not None:
+        table.notes.append(f"ids are in {table.label(id_column)}")
+    if rest := [column for column in labels if column != id_column]:
+        listed = ", ".join(map(table.label, rest[:5])) + ", ..." * (len(rest) > 5)
+        table.notes.append(f"ignored {len(rest)} column(s) of text or ids: {listed}")
     unwanted = set(labels)
     values = [column for column in columns if column not in unwanted]
     if all(is_blank(table, column) for column in values):
@@ -66,7 +72,7 @@ def split_columns(table: Table, columns: list[int]) -> tuple[int | None, list[in
         if table.source.separator and table.width == 1:
             raise UnclearTable(cause, ("separator", "CHARACTER"))
         raise InputError(cause)
-    return (labels[0] if labels else None), values
+    return id_column, values
 
 
 def _holds_ids(table: Table, column: int, others: list[int]) -> bool:
@@ -74,9 +80,8 @@ def _holds_ids(table: Table, column: int, others: list[int]) -> bool:
     name, cells = table.names[column], [cell for cell in table.column(column) if not is_text(cell)]
     if table.has_header and not name:
         return True
-    if name and name_stem(name) == name_stem(table.names[others[0]]) != "":
-        if name_stem(name) not in ("v", "x", "col", "column"):  # names made up by a program
-            return False
+    if is_series(table, [column, others[0]]):
+        return False
     ids = rough_values(cells)
     if len(ids) < max(len(cells), 3) or not all(value.is_integer() for value in ids):
         return False
@@ -92,7 +97,8 @@ def _holds_ids(table: Table, column: int, others: list[int]) -> bool:
         return True
     if len(ids) > 7 and outside > 0.8 and ids == sorted(ids) and len(others) > 2:
         return True
-    if fractional or ids == sorted(ids) or (outside > 0.5 and len(ids) > 4):
+    is_ordered = is_counting(ids) or (ids == sorted(ids) and len(ids) > 5)
+    if fractional or is_ordered or (outside > 0.5 and len(ids) > 4):
         cause = f"{table.name}: {table.label(column)}, {shown(cells[:5])}, may hold ids or values"
         raise UnclearTable(cause, ("id_column", True), ("id_column", False))
     return False

@@ -9,6 +9,7 @@ from rlamech.tables.cells import (
     is_number,
     is_text,
     rough_values,
+    scale_values,
     share,
     shown,
 )
@@ -84,9 +85,9 @@ def _holds_names(row: Row, rest: list[Row], numeric: list[int]) -> bool:
 def _holds_labels(row: Row, rest: list[Row], name: str) -> bool:
     """Whole numbers that name the columns, as in a pivot table or a default pandas header."""
     has_corner = not is_number(row[0])
-    cells = row[has_corner : filled_length(row)]
+    cells = [cell for cell in row[has_corner : filled_length(row)] if not is_text(cell)]
     labels = rough_values(cells)
-    below = rough_values(cell for other in rest for cell in other[has_corner:][:200])
+    below = scale_values(cell for other in rest for cell in other[has_corner:][:200])
     if not below or len(set(labels)) < max(len(cells), 2) or not all(map(str.isdigit, cells)):
         return False
     first_cells = [other[0] for other in rest]

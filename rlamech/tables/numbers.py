@@ -11,8 +11,8 @@ from rlamech.arrays import Bools, Floats
 from rlamech.errors import InputError
 from rlamech.tables.cells import MISSING_WORDS, shown
 from rlamech.tables.options import UnclearTable
-from rlamech.tables.rows import to_numpy
-from rlamech.tables.table import Block, Table
+from rlamech.tables.rows import Block, to_numpy
+from rlamech.tables.table import Table
 
 _PLAIN = r"(?i)^[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity)$"
 _OTHER_MARK = {".": ",", ",": "."}

@@ -1,13 +1,13 @@
 """Rows of text cells: the one form to which every kind of file is brought."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from rlamech.arrays import Ints
+from rlamech.arrays import Bools, Ints
 
 BLOCK_CELLS = 200_000
 
@@ -19,6 +19,29 @@ class Rows:
     cells: pa.Array  # strings, row after row
     lengths: Ints
     lines: Ints  # where each row stands in the file, from 1
+
+
+@dataclass(frozen=True)
+class Block:
+    """Rows of data. A cell past the end of its row is empty."""
+
+    cells: pa.Array
+    starts: Ints
+    lengths: Ints
+    lines: Ints
+
+    def take(self, columns: Sequence[int]) -> pa.Array:
+        """The cells of `columns`, row after row."""
+        wanted = np.asarray(columns)
+        absent = (wanted >= self.lengths[:, None]).ravel()
+        places = (self.starts[:, None] + wanted).ravel()
+        return self.cells.take(pa.array(places, mask=absent)).fill_null("")
+
+    def row(self, index: int) -> list[str]:
+        return self.cells.slice(self.starts[index], self.lengths[index]).to_pylist()
+
+    def only(self, keep: Bools) -> "Block":
+        return Block(self.cells, self.starts[keep], self.lengths[keep], self.lines[keep])
 
 
 @dataclass

@@ -1,52 +1,27 @@
 """A table: named columns, a sample to judge them by, and rows of equal length."""
 
 import logging
+import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from rlamech import limits
-from rlamech.arrays import Bools, Ints
 from rlamech.errors import InputError, suggest
 from rlamech.limits import require_within
-from rlamech.tables.cells import is_text, plain_name, shown
+from rlamech.tables.cells import is_number, is_text, plain_name, shown
 from rlamech.tables.header import Row, filled_length, find_header, usual_length
 from rlamech.tables.options import TableOptions
-from rlamech.tables.rows import Rows, Source, to_numpy
+from rlamech.tables.rows import Block, Rows, Source, to_numpy
 from rlamech.tables.sources import open_source
 
 _SAMPLE_CELLS = 20_000
 _SUMMARY_NAMES = ("total", "totals", "grandtotal", "sum", "mean", "average")
-
-
-@dataclass(frozen=True)
-class Block:
-    """Rows of data. A cell past the end of its row is empty."""
-
-    cells: pa.Array
-    starts: Ints
-    lengths: Ints
-    lines: Ints
-
-    def take(self, columns: Sequence[int]) -> pa.Array:
-        """The cells of `columns`, row after row."""
-        wanted = np.asarray(columns)
-        absent = (wanted >= self.lengths[:, None]).ravel()
-        places = (self.starts[:, None] + wanted).ravel()
-        return self.cells.take(pa.array(places, mask=absent)).fill_null("")
-
-    def row(self, index: int) -> Row:
-        return self.cells.slice(self.starts[index], self.lengths[index]).to_pylist()
-
-    def only(self, keep: Bools) -> "Block":
-        return Block(self.cells, self.starts[keep], self.lengths[keep], self.lines[keep])
 
 
 class Table:
@@ -59,8 +34,11 @@ class Table:
         self._skipped: dict[str, list[int]] = defaultdict(list)
         self._blocks: Iterator[Block] = map(self._trimmed, source.blocks)
         rows, lines = self._peek()
+        # A table may stand to the right of empty columns.
+        self._margin = min(next(c for c, cell in enumerate(row) if cell) for row in rows)
         self._header, first = self._read_header(rows, lines)
-        self.sample = rows[first:]
+        self.width = usual_length(rows)  # until the remarks are out of the sample
+        self.sample = [row for row in rows[first:] if not self._reason_to_skip(row)]
         if not self.sample:
             raise InputError(f"{name} has no rows of data")
         self._first_line = lines[first]
@@ -69,11 +47,7 @@ class Table:
         require_within(source.row_count * self.width, limits.MAX_TABLE_CELLS, f"cells of {name}")
         self.has_header = bool(self._header)
         self.names = self._find_names()
-        self.sample = [
-            (row + [""] * self.width)[: self.width]
-            for row in self.sample
-            if not self._reason_to_skip(row)
-        ]
+        self.sample = [(row + [""] * self.width)[: self.width] for row in self.sample]
 
     def column(self, index: int) -> list[str]:
         """The sampled cells of one column."""
@@ -104,7 +78,7 @@ class Table:
             block = self._without_remarks(block.only(block.lines >= self._first_line))
             if len(block.lines):
                 self._check_lengths(block, needed)
-                short_rows, last = short_rows + np.count_nonzero(block.lengths < self.width), block
+                short_rows, last = short_rows + int(np.sum(block.lengths < self.width)), block
                 yield block
         if last is None:
             raise InputError(f"{self.name} has no rows of data")
@@ -158,17 +132,15 @@ class Table:
     def _read_header(self, rows: list[Row], lines: list[int]) -> tuple[Row, int]:
         if self.source.names is not None:
             return self.source.names, 0
-        header, first = find_header(rows, self.name, self.options)
+        header, first = find_header([row[self._margin :] for row in rows], self.name, self.options)
         for index in range(first if header is None else header):
             title = shown(filter(None, rows[index]))
             self.notes.append(f"{self._unit} {lines[index]} skipped as a title: {title}")
         return [] if header is None else rows[header], first
 
     def _find_width(self) -> int:
-        if self.source.separator:
-            width = usual_length(self.sample)
-        else:  # a workbook leaves out the empty cells that end a row
-            width = max(map(len, self.sample))
+        # A workbook leaves out the empty cells that end a row.
+        width = usual_length(self.sample) if self.source.separator else max(map(len, self.sample))
         return max(width, filled_length(self._names_given()))
 
     def _names_given(self) -> Row:
@@ -191,21 +163,21 @@ class Table:
         row = row[: filled_length(row)]
         if self._header and row == self._header[: filled_length(self._header)]:
             return "repeat(s) of the header"
-        is_prose = len(row) == 1 < self.width and " " in row[0] and is_text(row[0])
-        if (
-            is_prose
-            or row[0] == "#"
-            or row[0].startswith("# ")
-            or (len(row) == 1 and row[0][0] == "#")
-        ):
+        row = row[self._margin :] or row
+        if self._header and not row[0] and not any(map(is_number, row)):
+            return "row(s) with no id and no number"
+        is_alone = len(row) == 1 < self.width and is_text(row[0])
+        if re.match("# |```", row[0]) or (is_alone and re.search("^#| ", row[0])):
             return "remark(s)"
         return "row(s) of totals" if plain_name(row[0]) in _SUMMARY_NAMES else None
 
     def _without_remarks(self, block: Block) -> Block:
-        first = block.take([0])
-        suspect = pc.match_substring_regex(first, f"(?i)^#| |^({'|'.join(_SUMMARY_NAMES)}):?$")
+        first = block.take([self._margin])
+        suspect = pc.match_substring_regex(
+            first, f"(?i)^[#`]| |^$|^({'|'.join(_SUMMARY_NAMES)}):?$"
+        )
         if self._header:
-            suspect = pc.or_(suspect, pc.equal(first, self._header[0]))
+            suspect = pc.or_(suspect, pc.equal(first, self._header[self._margin]))
         keep = np.ones(len(first), bool)
         for index in np.flatnonzero(to_numpy(suspect)).tolist():
             if reason := self._reason_to_skip(block.row(index)):
