@@ -7,9 +7,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from rlamech.errors import InputError
 
-Floats = NDArray[np.floating[Any]]
-Ints = NDArray[np.integer[Any]]
-Bools = NDArray[np.bool_]
+# NumPy's stubs lose track of element types too often to be held to them, so these only inform.
+Floats = NDArray[Any]
+Ints = NDArray[Any]
+Bools = NDArray[Any]
+
+
+def any_in_row(table: Bools) -> Bools:
+    """`table.any(axis=1)`, which NumPy computes several times slower when rows are short."""
+    return np.einsum("ij->i", table != 0)
 
 
 def finite_array(values: ArrayLike, name: str, ndim: int) -> Floats:

@@ -35,6 +35,17 @@ def atomic_file(path: Path) -> Iterator[IO[bytes]]:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from None
 
 
+def require_writable(path: Path) -> None:
+    """Fail now, and not after the work is done, if `path` cannot be written."""
+    probe = path.parent / f".{uuid.uuid4().hex}.probe"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        probe.touch()
+        probe.unlink()
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}") from None
+
+
 def write_text(path: Path, text: str) -> None:
     with atomic_file(path) as file:
         file.write(text.encode())

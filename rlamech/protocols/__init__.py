@@ -1,0 +1,1 @@
+"""Ways to learn a bidder's latent type from a few answers."""

@@ -1,0 +1,42 @@
+"""An axis-aligned box of latent types or reports."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rlamech.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    low: Floats
+    high: Floats
+
+    @property
+    def width(self) -> Floats:
+        return self.high - self.low
+
+    @property
+    def scale(self) -> Floats:
+        """The width, with 1 on flat axes: safe to divide by."""
+        return np.where(self.width > 0, self.width, 1.0)
+
+    def clip(self, points: Floats) -> Floats:
+        return np.minimum(np.maximum(points, self.low), self.high)
+
+    def at(self, shares: Floats) -> Floats:
+        """The points that lie the given shares of the way along each axis."""
+        return self.low + shares * self.width
+
+    def with_origin(self) -> "Box":
+        return Box(np.minimum(self.low, 0.0), np.maximum(self.high, 0.0))
+
+    def grid(self, points_per_axis: int) -> Floats:
+        """A regular grid that includes the corners."""
+        axes = np.linspace(self.low, self.high, points_per_axis).T
+        return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
+
+    def image(self, matrix: Floats) -> "Box":
+        """The smallest box that holds `matrix @ z` for every z in this one."""
+        centre, reach = matrix @ self.at(np.array(0.5)), np.abs(matrix) @ self.width / 2
+        return Box(centre - reach, centre + reach)

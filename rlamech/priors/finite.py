@@ -1,0 +1,92 @@
+"""Priors with finitely many types: listed by hand, or the latent types of training users."""
+
+import numpy as np
+from numba import njit
+from scipy.spatial import KDTree
+
+from rlamech.arrays import Bools, Floats, Ints
+from rlamech.box import Box
+from rlamech.grid import Grid
+from rlamech.priors.base import Prior
+from rlamech.regression.alias import AliasTable
+
+
+class FinitePrior(Prior):
+    """Repeated types are merged, and types of probability 0 are no part of the support."""
+
+    uniforms = 1
+
+    def __init__(self, types: Floats, weights: Floats | None = None) -> None:
+        support, merged = np.unique(types, axis=0, return_inverse=True)  # sorted by first axis
+        mass = np.bincount(merged.ravel(), weights)
+        self.support: Floats = np.ascontiguousarray(support[mass > 0])
+        self.probabilities: Floats = mass[mass > 0] / mass.sum()
+        self.box = Box(self.support.min(axis=0), self.support.max(axis=0))
+        self._tree = KDTree(self.support)
+        self._alias = AliasTable(self.probabilities)
+        self._first_axis = np.ascontiguousarray(self.support[:, 0])
+
+    def sample(self, uniforms: Floats) -> Floats:
+        return self.support[self._alias.draw(uniforms[:, 0])]
+
+    def has_mass(self, grid: Grid, cells: Ints) -> Bools:
+        return self._pick(grid, cells, np.zeros(len(cells))) >= 0
+
+    def sample_cells(self, grid: Grid, cells: Ints, uniforms: Floats) -> Floats:
+        picks = self._pick(grid, cells, np.ascontiguousarray(uniforms[:, 0]))
+        if (picks < 0).any():
+            raise ValueError("cannot sample from a cell that has no prior mass")
+        return self.support[picks]
+
+    def nearest(self, points: Floats, norm: float) -> Floats:
+        return self.support[self.nearest_index(points, norm)]
+
+    def nearest_index(self, points: Floats, norm: float = 2) -> Ints:
+        return self._tree.query(points, p=norm)[1]
+
+    def _pick(self, grid: Grid, cells: Ints, uniforms: Floats) -> Ints:
+        offsets = np.ascontiguousarray(grid.offsets)
+        return _pick_in_cells(
+            self.support, self._first_axis, self.probabilities, offsets, grid.delta, cells, uniforms
+        )
+
+
+@njit(cache=True)
+def _pick_in_cells(
+    support: Floats,
+    first_axis: Floats,
+    probabilities: Floats,
+    offsets: Floats,
+    delta: float,
+    cells: Ints,
+    uniforms: Floats,
+) -> Ints:
+    """For each cell, the index of a support point in it, drawn by mass; -1 if there is none."""
+    picks = np.full(len(cells), -1)
+    inside = np.empty(len(support), dtype=np.int64)
+    for row in range(len(cells)):
+        # The sorted first axis narrows the scan, with room for rounding; indices decide.
+        lower = offsets[row, 0] + cells[row, 0] * delta
+        found, mass = 0, 0.0
+        for point in range(np.searchsorted(first_axis, lower - 0.01 * delta), len(support)):
+            if first_axis[point] > lower + 1.01 * delta:
+                break
+            for axis in range(support.shape[1] - 1, -1, -1):
+                if (
+                    np.floor((support[point, axis] - offsets[row, axis]) / delta)
+                    != cells[row, axis]
+                ):
+                    break
+            else:
+                inside[found] = point
+                found += 1
+                mass += probabilities[point]
+                if uniforms[row] == 0:
+                    break
+        remaining = uniforms[row] * mass
+        for place in range(found):
+            picks[row] = inside[place]
+            remaining -= probabilities[inside[place]]
+            if remaining < 0:
+                break
+    return picks

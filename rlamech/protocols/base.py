@@ -1,0 +1,104 @@
+"""The interface of a one-round query protocol, and the direct report that stands in for one."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from numba import njit
+from numpy.typing import ArrayLike
+
+from rlamech.arrays import Floats, Ints, finite_array
+from rlamech.box import Box
+from rlamech.errors import InputError
+from rlamech.true_types import ExactTypes, Types
+
+
+class Protocol(ABC):
+    """Questions are rows of the archetype matrix: "what is entry j of your type?"."""
+
+    archetypes: Floats
+    queries: int  # length of a list of answers
+    uniforms: int = 0  # how many U[0,1) numbers `ask` takes; 0 if the questions are fixed
+
+    @property
+    def distinct_queries(self) -> int:
+        """The most questions that one bidder can be asked."""
+        return self.queries
+
+    @abstractmethod
+    def ask(self, uniforms: Floats) -> Ints:
+        """(batch, uniforms) -> rows (batch, queries)."""
+
+    @abstractmethod
+    def recover(self, rows: Ints, answers: Floats) -> Floats:
+        """The latent reports (batch, k) that the answers amount to."""
+
+    @abstractmethod
+    def influence(self, rows: Ints, direction: Floats) -> Floats:
+        """The slope of `direction` · z in each answer, were z found by least squares."""
+
+    def truthful(self, types: Types, rows: Ints) -> Floats:
+        return types.at(rows)
+
+    def imitate(self, rows: Ints, latent: Floats, allowed: Box) -> Floats:
+        """Allowed answers from which `recover` gives `latent`, or comes as near as it can."""
+        return allowed.clip(ExactTypes(self.archetypes, latent).at(rows))
+
+    def asked_once(self, rows: Ints, answers: Floats) -> Floats:
+        """A row that was drawn twice is asked once: its first answer stands for both."""
+        if not self.uniforms:
+            return answers
+        return _repeat_first_answers(np.ascontiguousarray(rows, np.int64), answers)
+
+    def elicit(self, types: ArrayLike, rng: np.random.Generator) -> Floats:
+        """Question truthful bidders and recover their latent types: (batch, d) -> (batch, k)."""
+        table = finite_array(types, "types", 2)
+        if table.shape[1] != len(self.archetypes):
+            raise InputError(
+                f"types have {table.shape[1]} entries, but the archetypes have "
+                f"{len(self.archetypes)} rows"
+            )
+        rows = self.ask(rng.random((len(table), self.uniforms)))
+        return self.recover(rows, np.take_along_axis(table, rows, axis=1))
+
+
+class DirectReport(Protocol):
+    """No queries: the bidder states her latent type, which without archetypes is her values."""
+
+    def __init__(self, rank: int) -> None:
+        self.queries = rank
+
+    def ask(self, uniforms: Floats) -> Ints:
+        return np.empty((len(uniforms), 0), dtype=np.int64)
+
+    def recover(self, rows: Ints, answers: Floats) -> Floats:
+        return answers
+
+    def influence(self, rows: Ints, direction: Floats) -> Floats:
+        return np.tile(direction, (len(rows), 1))
+
+    def truthful(self, types: Types, rows: Ints) -> Floats:
+        return types.latent
+
+    def imitate(self, rows: Ints, latent: Floats, allowed: Box) -> Floats:
+        return allowed.clip(latent)
+
+
+@njit(cache=True)
+def _repeat_first_answers(rows: Ints, answers: Floats) -> Floats:
+    """One pass over each list, with an open-addressing table of the rows seen so far."""
+    slots = 4
+    while slots < 4 * rows.shape[1]:
+        slots *= 2
+    first_place = np.empty(slots, dtype=np.int32)
+    kept = np.empty(answers.shape)
+    for entry in range(rows.shape[0]):
+        first_place[:] = -1
+        for place in range(rows.shape[1]):
+            row = rows[entry, place]
+            slot = (row * 2654435761 >> 11) & (slots - 1)
+            while first_place[slot] >= 0 and rows[entry, first_place[slot]] != row:
+                slot = (slot + 1) & (slots - 1)
+            if first_place[slot] < 0:
+                first_place[slot] = place
+            kept[entry, place] = answers[entry, first_place[slot]]
+    return kept
