@@ -1,0 +1,1 @@
+"""Base mechanisms: batches of latent bids in, allocations and payments out."""

@@ -1,0 +1,144 @@
+"""A whole auction, assembled: seats, base mechanism and robustification.
+
+Every stage takes a batch, and takes its randomness as an array with one row for each auction. So
+an auction's outcome does not depend on the batch that it runs in, and the truth and a lie can be
+run on the same draws.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from rlamech.arrays import Floats, Ints
+from rlamech.errors import InputError
+from rlamech.mechanisms.base import Mechanism, Setting
+from rlamech.robustify.composition import Entry, Robustifier
+from rlamech.seat import Seat
+from rlamech.true_types import Types
+from rlamech.valuations import Valuation
+
+_CACHE_CELLS = 2**16  # numbers in one seat's widest array: it should stay in the L2 cache
+_MEMORY_CELLS = 2**22  # numbers in the widest array of a whole batch
+
+
+def split(total: int, size: int) -> list[int]:
+    """`total` as pieces of `size`, and one of what is left over."""
+    return [size] * (total // size) + [total % size] * (total % size > 0)
+
+
+@dataclass(frozen=True, eq=False)
+class SellerDraws:
+    """The seller's random choices for one seat. Only the questions are shown to the bidder."""
+
+    questions: Ints
+    noise: Floats
+    resampling: Floats
+
+    def take(self, auctions: Ints) -> Self:
+        return type(self)(*(getattr(self, part.name).take(auctions, 0) for part in fields(self)))
+
+
+@dataclass(frozen=True, eq=False)
+class Market:
+    setting: Setting
+    mechanism: Mechanism
+    robustifier: Robustifier | None = None
+    may_decline: bool = False  # whether a bidder may refuse her outcome once she sees it
+
+    @property
+    def seats(self) -> Sequence[Seat]:
+        return self.setting.seats
+
+    @property
+    def valuation(self) -> Valuation:
+        return self.setting.valuation
+
+    @property
+    def bidders(self) -> int:
+        return len(self.seats)
+
+    @property
+    def has_grid(self) -> bool:
+        return self.robustifier is not None and self.robustifier.has_grid
+
+    @property
+    def mapping(self) -> str:
+        return "none" if self.robustifier is None else self.robustifier.mapping
+
+    @property
+    def is_symmetric(self) -> bool:
+        return self.mechanism.is_anonymous and len(set(self.seats)) == 1
+
+    @cached_property
+    def largest_value(self) -> float:
+        """A bound on how much more one allocation can be worth than another, to any true type."""
+        boxes = [seat.population.bounds.with_origin() for seat in set(self.seats)]
+        return max(self.valuation.largest_value(box.width) for box in boxes)
+
+    @cached_property
+    def seat_width(self) -> int:
+        """About how many numbers one bidder adds to one auction."""
+        return self.valuation.items + max(seat.protocol.queries for seat in self.seats)
+
+    @cached_property
+    def batch_size(self) -> int:
+        fits_cache = min(max(_CACHE_CELLS // self.seat_width, 256), 16_384)
+        return max(min(fits_cache, _MEMORY_CELLS // (self.seat_width * self.bidders)), 1)
+
+    def require_seat(self, seat: int) -> int:
+        if seat not in range(self.bidders):
+            raise InputError(f"there is no seat {seat!r}: they run from 0 to {self.bidders - 1}")
+        return seat
+
+    def batches(self, auctions: int) -> list[int]:
+        return split(auctions, self.batch_size)
+
+    def draw_shifts(self, rng: np.random.Generator, count: int) -> Floats:
+        """Where each auction's grid lies. All its bidders share it, and none sees it."""
+        return rng.random((count, self.seats[0].rank if self.has_grid else 0))
+
+    def draw_for(self, seat: int, rng: np.random.Generator, count: int) -> SellerDraws:
+        place = self.seats[seat]
+        asking, noise = place.protocol.uniforms, place.noise_uniforms
+        uniforms = rng.random((count, asking + noise + self.has_grid * place.prior.uniforms))
+        return SellerDraws(
+            place.protocol.ask(uniforms[:, :asking]),
+            uniforms[:, asking : asking + noise],
+            uniforms[:, asking + noise :],
+        )
+
+    def hear(self, seat: int, draws: SellerDraws, answers: Floats) -> Floats:
+        """Answers -> latent reports."""
+        return self.seats[seat].read(draws.questions, answers, draws.noise)
+
+    def admit(self, seat: int, draws: SellerDraws, shifts: Floats, reports: Floats) -> Entry:
+        """Latent reports -> bids for the base mechanism."""
+        if self.robustifier is None:
+            return Entry(reports)
+        return self.robustifier.admit(seat, reports, shifts, draws.resampling)
+
+    def award(
+        self, seat: int, entry: Entry, outcome: tuple[Floats, Floats]
+    ) -> tuple[Floats, Floats]:
+        """The base mechanism's outcome -> what one seat is offered, and at what price."""
+        allocation, payments = outcome[0][:, seat], outcome[1][:, seat]
+        if self.robustifier is None:
+            return allocation, payments
+        return self.robustifier.charge(seat, entry, allocation, payments)
+
+    def settle(self, types: Types, allocation: Floats, payments: Floats) -> tuple[Floats, Floats]:
+        return settle(self.valuation, self.may_decline, types, allocation, payments)
+
+
+def settle(
+    valuation: Valuation, may_decline: bool, types: Types, allocation: Floats, payments: Floats
+) -> tuple[Floats, Floats]:
+    """A bidder's true value and her payment. If she may, she declines whenever she would lose."""
+    values = valuation.value(types, allocation)
+    if not may_decline:
+        return values, payments
+    accepts = values >= payments - 1e-12 * np.abs(payments)
+    return values * accepts, np.minimum(payments, values) * accepts

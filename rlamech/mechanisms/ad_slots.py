@@ -1,0 +1,32 @@
+"""The generalised second-price auction of advertising slots."""
+
+import numpy as np
+
+from rlamech.arrays import Floats
+from rlamech.mechanisms.base import Mechanism, Outcome
+
+
+class GeneralisedSecondPrice(Mechanism):
+    """A bid is a value per click. The j-th highest gets the j-th best slot, at the next bid."""
+
+    is_anonymous = True
+
+    def __init__(self, click_rates: Floats, reserve: float) -> None:
+        self.click_rates, self.reserve = click_rates, reserve
+        self.is_manipulable = len(click_rates) > 1
+
+    def __call__(self, bids: Floats, rng: np.random.Generator) -> Outcome:
+        batch, bidders, _ = bids.shape
+        per_click = bids[:, :, 0]
+        ranking = np.lexsort((rng.random((batch, bidders)), -per_click))
+        ranked = np.take_along_axis(per_click, ranking, axis=1)
+        next_bids = np.column_stack([ranked[:, 1:], np.zeros(batch)])
+        allocation = np.zeros((batch, bidders, len(self.click_rates)))
+        payments = np.zeros((batch, bidders))
+        auctions = np.arange(batch)
+        for place, slot in enumerate(np.argsort(-self.click_rates)[:bidders]):
+            is_sold = ranked[:, place] >= self.reserve
+            price = np.maximum(next_bids[:, place], self.reserve) * self.click_rates[slot]
+            allocation[auctions, ranking[:, place], slot] = is_sold
+            payments[auctions, ranking[:, place]] = is_sold * price
+        return allocation, payments

@@ -1,0 +1,99 @@
+"""Auctions that a highest bidder wins: one for each item, or one for all items together."""
+
+from enum import IntEnum
+
+import numpy as np
+from numba import njit
+
+from rlamech.arrays import Floats
+from rlamech.mechanisms.base import Outcome, Profile, Setting, ValueMechanism
+from rlamech.valuations import Additive
+
+
+class Price(IntEnum):
+    ALL_PAY = 0
+    FIRST = 1
+    SECOND = 2
+    THIRD = 3
+
+
+class ItemAuctions(ValueMechanism):
+    """Each item goes to a bidder with the highest value for it alone, if that meets its reserve."""
+
+    is_anonymous = True
+
+    def __init__(self, setting: Setting, price: Price, reserves: Floats) -> None:
+        super().__init__(setting)
+        self.price, self.reserves = price, reserves
+        are_separable = isinstance(self.valuation, Additive) or self.valuation.items == 1
+        self.is_manipulable = price != Price.SECOND or not are_separable
+
+    def run(self, profile: Profile, rng: np.random.Generator) -> Outcome:
+        return self._sell(profile.each(self.valuation.item_values), rng)
+
+    def _sell(self, values: Floats, rng: np.random.Generator) -> Outcome:
+        tie_draws = np.empty(0) if self.setting.shares_ties else rng.random(len(values))
+        return _sell_items(np.ascontiguousarray(values), int(self.price), self.reserves, tie_draws)
+
+
+class GrandBundle(ItemAuctions):
+    """A second-price auction of everything as one lot."""
+
+    def __init__(self, setting: Setting, reserve: float) -> None:
+        super().__init__(setting, Price.SECOND, np.array([reserve]))
+        self.is_manipulable = False
+
+    def run(self, profile: Profile, rng: np.random.Generator) -> Outcome:
+        everything = np.ones((1, self.valuation.items))
+        values = profile.each(lambda types: self.valuation.cross_values(types, everything))
+        share, payments = self._sell(values, rng)
+        return share * everything, payments
+
+
+@njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz"})
+def _sell_items(values: Floats, price: int, reserves: Floats, tie_draws: Floats) -> Outcome:
+    """Without `tie_draws`, tied bidders get equal shares. Inner loops run over items, in SIMD."""
+    batch, bidders, items = values.shape
+    allocation = np.empty(values.shape)
+    payments = np.empty((batch, bidders))
+    first, second, third = np.empty(items), np.empty(items), np.empty(items)
+    tied, turn = np.empty(items), np.empty(items)
+    for auction in range(batch):
+        for item in range(items):
+            first[item] = second[item] = third[item] = reserves[item]
+            tied[item] = 0.0
+        for bidder in range(bidders):
+            for item in range(items):
+                value = values[auction, bidder, item]
+                tied[item] = 1.0 if value > first[item] else tied[item] + (value == first[item])
+                third[item] = max(third[item], min(second[item], value))
+                second[item] = max(second[item], min(first[item], value))
+                first[item] = max(first[item], value)
+        if len(tie_draws):
+            for item in range(items):
+                turn[item] = np.floor(tie_draws[auction] * tied[item])
+        for bidder in range(bidders):
+            if len(tie_draws):
+                for item in range(items):
+                    is_highest = values[auction, bidder, item] == first[item]
+                    allocation[auction, bidder, item] = is_highest and turn[item] == 0
+                    turn[item] -= is_highest
+            else:
+                for item in range(items):
+                    is_highest = values[auction, bidder, item] == first[item]
+                    allocation[auction, bidder, item] = 1 / tied[item] if is_highest else 0.0
+            due = 0.0
+            if price == 0:
+                for item in range(items):
+                    due += values[auction, bidder, item]
+            elif price == 1:
+                for item in range(items):
+                    due += allocation[auction, bidder, item] * first[item]
+            elif price == 2:
+                for item in range(items):
+                    due += allocation[auction, bidder, item] * second[item]
+            else:
+                for item in range(items):
+                    due += allocation[auction, bidder, item] * third[item]
+            payments[auction, bidder] = due
+    return allocation, payments

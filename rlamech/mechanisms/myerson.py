@@ -1,0 +1,71 @@
+"""Myerson's revenue-optimal auction, with ironing, for bidders with one parameter."""
+
+import numpy as np
+
+from rlamech.arrays import Floats, Ints
+from rlamech.mechanisms.base import Mechanism, Outcome, Setting
+from rlamech.mechanisms.ironing import ironed_virtual_values
+from rlamech.priors.finite import FinitePrior
+from rlamech.seat import Seat
+from rlamech.true_types import ExactTypes
+
+_QUANTILES = 4096  # steps of a continuous prior; loses at most 1/4096 of each top value
+
+
+class _Ladder:
+    """One seat's bid levels, with their values and ironed virtual values. Level 0 never wins."""
+
+    def __init__(self, seat: Seat, setting: Setting) -> None:
+        prior = seat.prior
+        if not isinstance(prior, FinitePrior):
+            prior = FinitePrior(prior.sample(np.arange(_QUANTILES)[:, None] / _QUANTILES))
+        everything = np.ones((1, setting.valuation.items))
+        types = ExactTypes(seat.archetypes, prior.support)
+        values = setting.valuation.cross_values(types, everything)[:, 0]
+        virtual = ironed_virtual_values(values, prior.probabilities)
+        self.bids = np.append(seat.reports.low, prior.support[:, 0])
+        self.values = np.append(0.0, values)
+        self.virtual = np.append(-np.inf, np.maximum.accumulate(virtual))
+
+    def level(self, bids: Floats) -> Ints:
+        """A bid counts as the highest level at or below it, with room for rounding."""
+        return np.searchsorted(self.bids[1:], bids + 1e-9 * np.abs(bids), side="right")
+
+
+class Myerson(Mechanism):
+    """Sells all items as one lot. The winner pays the least value with which she would win."""
+
+    is_anonymous = True
+
+    def __init__(self, setting: Setting) -> None:
+        ladders = {seat: _Ladder(seat, setting) for seat in set(setting.seats)}
+        self.ladders = [ladders[seat] for seat in setting.seats]
+        self.items = setting.valuation.items
+
+    def distinct_bids(self, seat: int) -> Floats:
+        return self.ladders[seat].bids[:, None]
+
+    def distinct_index(self, seat: int, bids: Floats) -> Ints:
+        return self.ladders[seat].level(bids[:, 0])
+
+    def __call__(self, bids: Floats, rng: np.random.Generator) -> Outcome:
+        batch, bidders, _ = bids.shape
+        # The seller is a last bidder, of virtual value 0, who loses ties.
+        virtual = np.zeros((batch, bidders + 1))
+        for seat, ladder in enumerate(self.ladders):
+            virtual[:, seat] = ladder.virtual[ladder.level(bids[:, seat, 0])]
+        priority = np.column_stack([rng.random((batch, bidders)), np.full(batch, -1.0)])
+        rival, winner = np.lexsort((priority, virtual))[:, -2:].T
+        allocation = np.zeros((batch, bidders, self.items))
+        payments = np.zeros((batch, bidders))
+        for seat, ladder in enumerate(self.ladders):
+            won = np.flatnonzero(winner == seat)
+            to_beat = virtual[won, rival[won]]
+            threshold = np.where(
+                priority[won, seat] > priority[won, rival[won]],
+                np.searchsorted(ladder.virtual, to_beat, side="left"),
+                np.searchsorted(ladder.virtual, to_beat, side="right"),
+            )
+            allocation[won, seat] = 1.0
+            payments[won, seat] = ladder.values[threshold]
+        return allocation, payments

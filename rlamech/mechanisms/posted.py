@@ -1,0 +1,51 @@
+"""Take-it-or-leave-it offers, made to the bidders in seat order."""
+
+import numpy as np
+
+from rlamech.arrays import Floats
+from rlamech.mechanisms.base import Outcome, Profile, Setting, ValueMechanism
+
+_SLACK = 1e-12  # within which a buyer counts as indifferent, and a supply as sufficient
+
+
+class PostedPrices(ValueMechanism):
+    """Each bidder in turn buys her favourite set of the items that are left."""
+
+    def __init__(self, setting: Setting, prices: Floats) -> None:
+        super().__init__(setting)
+        self.prices = prices
+
+    def run(self, profile: Profile, rng: np.random.Generator) -> Outcome:
+        allocation = np.empty((profile.batch, profile.bidders, self.valuation.items))
+        available = np.ones((profile.batch, self.valuation.items), dtype=bool)
+        for seat in range(profile.bidders):
+            bought = self.valuation.demand(profile.of_seat(seat), self.prices, available)
+            allocation[:, seat] = bought
+            available &= bought == 0
+        return allocation, allocation @ self.prices
+
+
+class LotteryMenu(ValueMechanism):
+    """Each bidder in turn takes her favourite lottery that what is left can cover, or nothing.
+
+    An indifferent bidder takes the dearer one.
+    """
+
+    def __init__(self, setting: Setting, lotteries: Floats, prices: Floats) -> None:
+        super().__init__(setting)
+        dearest_first = np.argsort(-np.append(prices, 0.0), kind="stable")
+        self.lotteries = np.vstack([lotteries, np.zeros(lotteries.shape[1])])[dearest_first]
+        self.prices = np.append(prices, 0.0)[dearest_first]
+
+    def run(self, profile: Profile, rng: np.random.Generator) -> Outcome:
+        choices = np.empty((profile.batch, profile.bidders), dtype=np.int64)
+        supply = np.ones((profile.batch, self.valuation.items))
+        for seat in range(profile.bidders):
+            surplus = (
+                self.valuation.cross_values(profile.of_seat(seat), self.lotteries) - self.prices
+            )
+            if seat:
+                surplus[(self.lotteries > supply[:, None] + _SLACK).any(axis=2)] = -np.inf
+            choices[:, seat] = (surplus >= surplus.max(axis=1, keepdims=True) - _SLACK).argmax(1)
+            supply -= self.lotteries[choices[:, seat]]
+        return self.lotteries[choices], self.prices[choices]

@@ -1,0 +1,51 @@
+"""Constants chosen from data, in place of the paper's worst-case ones.
+
+Truthful auctions are simulated among training users. Each is left out of the prior while she
+bids, as a new user would be. Held-out users are never read.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from rlamech.arrays import Floats
+from rlamech.market import Market
+from rlamech.randomness import stream
+from rlamech.robustify.composition import Constants
+from rlamech.round import Round
+
+_AUCTIONS = 30_000
+_MAX_CELLS = 30_000_000
+
+
+def calibrate(
+    rehearsals: Sequence[Market], ir_violation: float, given: dict[str, float]
+) -> Constants:
+    """The constants for the markets `rehearsals`, but for those that are `given`.
+
+    δ is 0: the grid serves the paper's proof, and in a measured auction only adds error. The radius
+    is twice the furthest that any report lay from the support. The discount is the least that
+    leaves at most the share `ir_violation` of bidders with a loss.
+    """
+    distances, losses = _rehearse(rehearsals, Constants(**{**given, "discount": 0.0}))
+    least = max(float(np.quantile(losses, 1 - ir_violation, method="higher")), 0.0)
+    return Constants(**{"radius": 2 * float(distances.max()), "discount": least, **given})
+
+
+def _rehearse(rehearsals: Sequence[Market], constants: Constants) -> tuple[Floats, Floats]:
+    """Every simulated bidder's distance from the support, and her payment less her value."""
+    distances, losses = [np.zeros(1)], []
+    for fold, market in enumerate(rehearsals):
+        assert market.robustifier is not None
+        market = replace(market, robustifier=replace(market.robustifier, constants=constants))
+        auctions = min(_AUCTIONS, _MAX_CELLS // (market.bidders * market.seat_width))
+        rng = stream(0, "calibration", fold)
+        for count in market.batches(max(auctions // len(rehearsals), 1)):
+            auction = Round(market, count, rng)
+            bidders = auction.seat_bidders(rng)
+            entries = auction.enter_all([bidder.answers for bidder in bidders])
+            for bidder, (allocation, payments) in zip(bidders, auction.clear(entries), strict=True):
+                losses.append(payments - market.valuation.value(bidder.types, allocation))
+            distances += [entry.distances for entry in entries if entry.distances is not None]
+    return np.concatenate(distances), np.concatenate(losses)

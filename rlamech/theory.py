@@ -1,0 +1,115 @@
+"""The paper's constants and guarantees, with every O(·) made explicit.
+
+docs/paper.md derives η. As in the paper, the bounds are conditional on the query protocol's
+success, and on a base mechanism that is BIC and IR.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rlamech.market import Market
+from rlamech.protocols.fixed import LinearProtocol
+from rlamech.protocols.sampled import QueryProtocol
+from rlamech.regression.guarantees import max_norm_bound, recovery_radius
+from rlamech.regression.sigma import sigma_min
+from rlamech.robustify.composition import Constants
+from rlamech.seat import Seat
+
+
+@dataclass(frozen=True)
+class Guarantee:
+    """What Theorem `mainTheorem` promises for one market."""
+
+    bidders: int
+    rank: int
+    norm: float
+    value_lipschitz: float  # L
+    row_sum: float  # ‖A‖∞
+    error: float  # ε
+    zeta: float
+    extent: float = 1.0  # the side of the latent box; the paper's is 1
+
+    @property
+    def latent_lipschitz(self) -> float:
+        """K of Proposition `vALipschitzness`, as printed."""
+        return self.rank * self.row_sum * self.value_lipschitz
+
+    @property
+    def delta(self) -> float:
+        return self.zeta**0.5
+
+    @property
+    def radius(self) -> float:
+        return self.zeta + self.delta * self.rank ** (1 / self.norm)
+
+    @property
+    def discount(self) -> float:
+        return self.latent_lipschitz * (2 * self.delta + self.radius)
+
+    @property
+    def rho(self) -> float:
+        """Lemma `TVdistanceBound`, summed over bidders. With δ = √ζ, ζ/δ is δ."""
+        return self.bidders * (self.zeta + self.rank ** (1 - 1 / self.norm) * self.delta)
+
+    @property
+    def eta(self) -> float:
+        opponents = 4 * self.latent_lipschitz * self.extent * self.rho
+        recovery = 2 * self.value_lipschitz * (self.error + self.rank * self.row_sum * self.zeta)
+        return 3 * self.discount + opponents + recovery
+
+    @property
+    def mu(self) -> float:
+        return self.radius + self.zeta
+
+    @property
+    def revenue_loss(self) -> float:
+        return self.bidders * (self.discount + self.latent_lipschitz * self.extent * self.rho)
+
+    @property
+    def constants(self) -> Constants:
+        return Constants(self.delta, self.radius, self.discount)
+
+    def reasons_vacuous(self, largest_value: float, revenue: float) -> list[str]:
+        """Each way in which the guarantee says nothing, where `revenue` is there to be lost."""
+        top = f"the largest value, {largest_value:.4g}"
+        tests = {
+            f"η = {self.eta:.4g} is no less than {top}": self.eta >= largest_value,
+            f"μ = {self.mu:.4g} leaves out every type": self.mu >= 1,
+            f"the discount, {self.discount:.4g}, covers {top}": self.discount >= largest_value,
+            f"the revenue that may be lost, {self.revenue_loss:.4g}, is all there is": (
+                self.revenue_loss >= revenue and self.revenue_loss > 0
+            ),
+        }
+        return [reason for reason, holds in tests.items() if holds]
+
+
+def seat_zeta(seat: Seat, error: float, norm: float) -> float | None:
+    """How far the paper lets this seat's report lie from z; None if it has no such bound."""
+    protocol = seat.protocol
+    if seat.archetypes is None or seat.is_direct:
+        return error
+    if isinstance(protocol, QueryProtocol) and protocol.sampling != "uniform":
+        noise = seat.channel.error * len(seat.archetypes) ** (1 / norm)
+        sigma = sigma_min(seat.archetypes, protocol.norm).lower
+        return recovery_radius(error, noise, sigma, protocol.norm)
+    if isinstance(protocol, LinearProtocol) and np.isinf(norm):
+        return max(error, max_norm_bound(seat.archetypes[protocol.rows], error, seat.channel.error))
+    return None
+
+
+def guarantee(market: Market, errors: dict[Seat, float], norm: float) -> Guarantee | None:
+    """The guarantee for the worst of the seats, whose model errors ε are given."""
+    zetas = [seat_zeta(seat, error, norm) for seat, error in errors.items()]
+    if None in zetas:
+        return None
+    return Guarantee(
+        market.bidders,
+        market.seats[0].rank,
+        norm,
+        market.valuation.lipschitz,
+        max(seat.row_sum for seat in errors),
+        max(errors.values()),
+        max(zeta or 0.0 for zeta in zetas),
+        max(1.0, *(float(seat.reports.width.max()) for seat in errors)),
+    )
