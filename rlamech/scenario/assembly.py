@@ -1,0 +1,183 @@
+"""Put a scenario's parts together into a market, and settle its constants."""
+
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rlamech.arrays import Floats
+from rlamech.errors import InputError
+from rlamech.limits import MAX_ARRAY_CELLS, require_within
+from rlamech.market import Market
+from rlamech.mechanisms.base import Setting
+from rlamech.model import Model
+from rlamech.populations import ListedPopulation, ModelPopulation
+from rlamech.priors.finite import FinitePrior
+from rlamech.robustify.best_report import BestReports
+from rlamech.robustify.calibration import calibrate
+from rlamech.robustify.composition import Constants, Robustifier
+from rlamech.scenario.build_mechanisms import build_mechanism
+from rlamech.scenario.build_seats import SeatBuilder
+from rlamech.scenario.sections import PriorSection, RobustifySection, ValuationSection
+from rlamech.scenario.sources import Sources
+from rlamech.seat import Seat
+from rlamech.theory import Guarantee, guarantee
+from rlamech.valuations import Additive, Bundles, Capped, FeasibleSets, UnitDemand, Valuation
+
+if TYPE_CHECKING:
+    from rlamech.scenario.description import _Keys
+
+_FOLDS = 5
+_ERROR_QUANTILE = 0.95  # of users' residuals, taken as the model error ε
+
+
+class Assembly:
+    """A market, with what is known about how it came to be."""
+
+    def __init__(self, keys: "_Keys", folder: Path) -> None:
+        self.keys, self.sources = keys, Sources(folder)
+        self._fitted: dict[Seat, Model] = {}  # the seats whose true types are held-out users
+        builder = SeatBuilder(
+            keys.bidders, keys.items, keys.valuation.kind == "bundles", keys.protocol, self.sources
+        )
+        self.norm = builder.norm
+        seats = self._build_seats(builder)
+        valuation = _build_valuation(keys.valuation, _common_entries(seats))
+        require_within(keys.bidders * valuation.items, MAX_ARRAY_CELLS // 10, "bidders times items")
+        setting = Setting(seats, valuation, isinstance(valuation, Additive) and not keys.decline)
+        mechanism = build_mechanism(keys.mechanism, setting, self.sources)
+        self.market = Market(setting, mechanism, may_decline=keys.decline)
+        if keys.robustify is not None:
+            self._robustify(keys.robustify)
+
+    @cached_property
+    def guarantee(self) -> Guarantee | None:
+        """The paper's constants and bounds for these bidders, if its protocol is the one used."""
+        errors = {seat: self._model_error(seat) for seat in set(self.market.seats)}
+        return guarantee(self.market, errors, self.norm)
+
+    def _build_seats(self, builder: SeatBuilder) -> list[Seat]:
+        keys = self.keys
+        models = [builder.archetypes(section) for section in keys.model or [None]]
+        priors, types = keys.prior or [PriorSection()], keys.types or [None]
+        distinct = max(len(models), len(priors), len(types))
+        seats = []
+        for index in range(distinct):
+            (archetypes, model), prior, own_types = (
+                _for_bidder(tables, index) for tables in (models, priors, types)
+            )
+            try:
+                seats.append(builder.seat(archetypes, model, prior, own_types))
+            except InputError as error:
+                raise InputError(f"bidder {index}: {error}" if distinct > 1 else error) from None
+            if model is not None and own_types is None:
+                self._fitted[seats[-1]] = model
+        return seats * (keys.bidders // distinct)
+
+    def _robustify(self, section: RobustifySection) -> None:
+        setting, best_reports = self.market.setting, []
+        if section.mapping == "best_report":
+            if not all(isinstance(seat.prior, FinitePrior) for seat in setting.seats):
+                raise InputError("robustify.mapping = 'best_report' needs finite priors")
+            best_reports = [
+                BestReports(setting, self.market.mechanism, seat)
+                for seat in range(len(setting.seats))
+            ]
+        robustifier = Robustifier(setting, Constants(), self.norm, section.mapping, best_reports)
+        self.market = replace(self.market, robustifier=robustifier)
+        if section.constants == "given":
+            constants = Constants(**section.given)
+        elif section.constants == "calibrated":
+            constants = calibrate(
+                self._rehearsals(robustifier), section.ir_violation, section.given
+            )
+        elif self.guarantee is None or not np.isfinite(self.guarantee.zeta):
+            raise InputError(
+                "robustify.constants = 'paper' needs a protocol for which the paper gives a finite "
+                "ζ: Lewis, leverage or volume sampling, or norm = inf"
+            )
+        else:
+            constants = self.guarantee.constants
+        self.market = replace(self.market, robustifier=replace(robustifier, constants=constants))
+
+    def _rehearsals(self, robustifier: Robustifier) -> list[Market]:
+        """The market again, with training users where held-out users would be."""
+        markets = []
+        for fold in range(_FOLDS if self._fitted else 1):
+            stand_in = {seat: self._training_seat(seat, fold) for seat in set(self.market.seats)}
+            setting = replace(self.market.setting, seats=[stand_in[s] for s in self.market.seats])
+            markets.append(
+                replace(
+                    self.market, setting=setting, robustifier=replace(robustifier, setting=setting)
+                )
+            )
+        return markets
+
+    def _training_seat(self, seat: Seat, fold: int) -> Seat:
+        if isinstance(seat.population, ModelPopulation):
+            return seat  # it makes new users at will
+        model = self._fitted.get(seat)
+        if model is None or model.training_types is None or len(model.training_types) < _FOLDS:
+            raise InputError(
+                f"robustify.constants = 'calibrated' needs at least {_FOLDS} training users, as "
+                "`rlamech fit` stores them. It never calibrates on the users that it is tested on."
+            )
+        bids = np.arange(len(model.training_types)) % _FOLDS == fold
+        prior = seat.prior
+        if not any(section.model_fields_set for section in self.keys.prior):
+            prior = FinitePrior(model.prior_types[~bids])
+            prior.box = seat.prior.box
+        population = ListedPopulation(seat.archetypes, model.training_types[bids])
+        return replace(seat, prior=prior, population=population)
+
+    def _model_error(self, seat: Seat) -> float:
+        population = seat.population
+        if isinstance(population, ModelPopulation):
+            return max(population.error, population.outliers)
+        assert isinstance(population, ListedPopulation)
+        model, weights = self._fitted.get(seat), None
+        if model is not None and model.training_types is not None:
+            table, latent = model.training_types, model.prior_types
+        else:
+            table, latent, weights = population.table, population.latent, population.probabilities
+        latent = seat.prior.nearest(latent, self.norm)
+        fits = latent if seat.archetypes is None else latent @ seat.archetypes.T
+        residuals = np.linalg.norm(table - fits, self.norm, axis=1)
+        return float(
+            np.quantile(residuals, _ERROR_QUANTILE, method="inverted_cdf", weights=weights)
+        )
+
+
+def _for_bidder(tables: Any, bidder: int) -> Any:
+    return tables[bidder if len(tables) > 1 else 0]
+
+
+def _common_entries(seats: list[Seat]) -> int:
+    shapes = {(seat.entries, seat.rank) for seat in set(seats)}
+    if len(shapes) > 1:
+        raise InputError(
+            "every bidder needs the same number of entries and of latent coordinates, "
+            f"but they have {' and '.join(map(str, sorted(shapes)))}"
+        )
+    return shapes.pop()[0]
+
+
+def _build_valuation(section: ValuationSection, entries: int) -> Valuation:
+    if section.kind == "additive":
+        return Additive(entries)
+    if section.kind == "unit_demand":
+        return UnitDemand(entries)
+    if section.kind == "bundles":
+        if entries < 2 or entries & (entries - 1):
+            raise InputError(f"valuation = 'bundles' needs types of 2^items entries, not {entries}")
+        return Bundles(entries.bit_length() - 1)
+    if section.sets is None:
+        return Capped(entries, section.capacity or 1)
+    sets: Floats = np.zeros((len(section.sets), entries))
+    for row, items in enumerate(section.sets):
+        if max(items, default=0) >= entries:
+            raise InputError(f"valuation.sets[{row}]: items are numbered from 0 to {entries - 1}")
+        sets[row, items] = 1.0
+    return FeasibleSets(sets)

@@ -1,0 +1,183 @@
+"""From the [model], [prior], [types] and [protocol] tables to one seat."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rlamech.archetypes import FAMILIES, bundle_archetypes
+from rlamech.arrays import Floats
+from rlamech.box import Box
+from rlamech.errors import InputError, suggest
+from rlamech.limits import MAX_ARRAY_CELLS, MAX_BUNDLE_ITEMS, MAX_RANK, require_within
+from rlamech.model import Model
+from rlamech.populations import ListedPopulation, ModelPopulation, Population
+from rlamech.priors.base import Prior
+from rlamech.protocols.base import DirectReport, Protocol
+from rlamech.protocols.channel import Channel
+from rlamech.protocols.design import Moments, choose_rows, posterior_protocol
+from rlamech.protocols.fixed import BoxProtocol, LinearProtocol, max_norm_protocol
+from rlamech.protocols.sampled import QueryProtocol, require_independent
+from rlamech.randomness import stream
+from rlamech.scenario.build_priors import build_prior, probabilities, stand_ins
+from rlamech.scenario.sections import ModelSection, PriorSection, ProtocolSection, TypesSection
+from rlamech.scenario.sources import Sources
+from rlamech.seat import Seat
+
+_MAX_DIRECT_ENTRIES = 4_096  # of a type that is reported whole
+
+
+@dataclass(frozen=True)
+class SeatBuilder:
+    """What all seats have in common."""
+
+    bidders: int
+    items: int | None
+    is_bundles: bool
+    protocol: ProtocolSection | None
+    sources: Sources
+
+    @property
+    def norm(self) -> float:
+        return 2 if self.protocol is None else self.protocol.norm
+
+    @property
+    def entries(self) -> int | None:
+        """d, if the scenario states the number of items."""
+        if self.is_bundles and self.items is not None:
+            require_within(self.items, MAX_BUNDLE_ITEMS, "items, with valuation = 'bundles'")
+            return 2**self.items
+        return self.items
+
+    def archetypes(self, section: ModelSection | None) -> tuple[Floats | None, Model | None]:
+        if section is None:
+            return None, None
+        model = None if section.file is None else self.sources.model(section.file)
+        if model is not None:
+            key, archetypes = "model.file", model.archetypes
+        elif section.family is not None:
+            key, archetypes = "model.family", self._generate(section.family, section)
+        else:
+            key = "model.archetypes"
+            archetypes = self.sources.matrix(section.archetypes, key)
+        require_within(archetypes.shape[1], MAX_RANK, f"{key}: rank")
+        if self.entries not in (None, len(archetypes)):
+            raise InputError(
+                f"{key}: the archetypes have {len(archetypes)} rows, but items = {self.items} "
+                f"calls for {self.entries}"
+            )
+        require_independent(archetypes, key)
+        return np.ascontiguousarray(archetypes, dtype=np.float64), model
+
+    def seat(
+        self,
+        archetypes: Floats | None,
+        model: Model | None,
+        prior_section: PriorSection,
+        types: TypesSection | None,
+    ) -> Seat:
+        rank = self.entries if archetypes is None else archetypes.shape[1]
+        require_within(rank or 1, _MAX_DIRECT_ENTRIES, "entries of a type with no [model]")
+        prior = build_prior(prior_section, rank, model, self.sources)
+        population = self._population(archetypes, model, prior, types)
+        reports = prior.box.with_origin()
+        if archetypes is None or self.protocol is None:
+            direct = DirectReport(len(reports.low))
+            return Seat(archetypes, prior, population, direct, Channel(reports))
+
+        # The limits on answers are part of the rules, so held-out users have no say in them.
+        spans = [reports.image(archetypes)]
+        if types is not None:
+            spans.append(population.bounds)
+        if model is not None and model.training_types is not None:
+            spans.append(Box(model.training_types.min(axis=0), model.training_types.max(axis=0)))
+        low = min(0.0, *(span.low.min() for span in spans))
+        high = self.protocol.answer_max or max(span.high.max() for span in spans)
+        allowed = Box(np.array([low]), np.array([high]))
+        channel = Channel(allowed, self.protocol.noise, self.protocol.price_rounds)
+        try:
+            protocol = self._protocol(self.protocol, archetypes, model, prior, types)
+        except InputError as error:
+            raise InputError(f"protocol: {error}") from None
+        return Seat(archetypes, prior, population, protocol, channel)
+
+    def _generate(self, family: str, section: ModelSection) -> Floats:
+        if family not in (*FAMILIES, "bundles"):
+            hint = suggest(family, [*FAMILIES, "bundles"])
+            raise InputError(f"model.family: unknown family {family!r}. {hint}")
+        if self.items is None or self.entries is None:
+            raise InputError("model.family needs the key 'items', at the top of the scenario")
+        if self.is_bundles != (family == "bundles"):
+            raise InputError("model.family = 'bundles' and valuation = 'bundles' go together")
+        if section.rank > self.entries:
+            raise InputError(
+                f"model.rank, {section.rank}, is above the {self.entries} rows of a type"
+            )
+        require_within(self.entries * section.rank, MAX_ARRAY_CELLS, "numbers in the archetypes")
+        generate = bundle_archetypes if self.is_bundles else FAMILIES[family]
+        return generate(self.items, section.rank, stream(section.seed, "archetypes"))
+
+    def _population(
+        self,
+        archetypes: Floats | None,
+        model: Model | None,
+        prior: Prior,
+        types: TypesSection | None,
+    ) -> Population:
+        if types is None and model is not None:
+            held_out = ListedPopulation(archetypes, model.holdout_types)
+            held_out.is_held_out = True
+            return held_out
+        types = types or TypesSection()
+        if types.table is None:
+            return ModelPopulation(archetypes, prior, types.error, types.outliers, self.norm)
+        table = self.sources.matrix(types.table, "types.table")
+        entries = len(prior.box.low if archetypes is None else archetypes)
+        if table.shape[1] != entries:
+            raise InputError(f"types.table: a row has {table.shape[1]} entries, not {entries}")
+        chances = probabilities(types.probabilities, len(table), "types")
+        return ListedPopulation(archetypes, table, chances)
+
+    def _protocol(
+        self,
+        section: ProtocolSection,
+        archetypes: Floats,
+        model: Model | None,
+        prior: Prior,
+        types: TypesSection | None,
+    ) -> Protocol:
+        if math.isinf(section.norm):
+            return max_norm_protocol(archetypes, section.queries)
+        if section.sampling != "design":
+            return QueryProtocol(
+                archetypes,
+                int(section.norm),
+                section.queries,
+                sampling="lewis" if section.sampling == "leverage" else section.sampling,
+                repeats=section.repeats,
+                bidders=self.bidders,
+                failure=section.failure,
+            )
+
+        entries, rank = archetypes.shape
+        queries = section.queries or 0
+        if queries > entries:
+            raise InputError(f"queries = {queries} is more than the {entries} questions there are")
+        require_within(queries * entries, MAX_ARRAY_CELLS, "queries times entries, for a design")
+        if types is None and model is not None and model.training_types is not None:
+            moments = Moments.of_users(archetypes, model.prior_types, model.training_types)
+        else:
+            variance = (types.error if types else 0.0) ** 2 / entries + section.noise**2 / 3
+            points, weights = stand_ins(prior)
+            moments = Moments.of_model(archetypes, points, variance, weights)
+        rows = choose_rows(archetypes, moments, queries)
+        if section.recovery == "posterior":
+            return posterior_protocol(archetypes, moments, rows)
+        if queries < rank or np.linalg.matrix_rank(archetypes[rows]) < rank:
+            raise InputError(
+                f"queries = {queries} is too few: the rows chosen do not determine all {rank} "
+                "archetypes. Raise it, or use recovery = 'posterior'."
+            )
+        if section.recovery == "box":
+            return BoxProtocol(archetypes, rows, prior.box.with_origin())
+        return LinearProtocol(archetypes, rows)

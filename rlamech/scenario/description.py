@@ -1,0 +1,278 @@
+"""A scenario: the checked description of one auction, from a file or from Python."""
+
+import copy
+import os
+import re
+import tomllib
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+import tomli_w
+from pydantic import BeforeValidator, Field, ValidationError, model_validator
+
+from rlamech.errors import InputError, suggest
+from rlamech.limits import MAX_BIDDERS, MAX_ITEMS, require_within
+from rlamech.model import Model
+from rlamech.scenario import sections
+from rlamech.scenario.sections import Count, Flag, Section
+from rlamech.storage import write_text
+from rlamech.tables import decode_text
+
+if TYPE_CHECKING:
+    from rlamech.market import Market
+    from rlamech.scenario.assembly import Assembly
+
+SCENARIO_FORMAT = 1
+MAX_SCENARIO_BYTES = 2_000_000  # larger tables go in files of their own
+BUILT_IN = Path(__file__).parent / "builtin"
+
+_PER_BIDDER = ("model", "prior", "types")
+_PATH_KEYS = {
+    "model": ("file", "archetypes"),
+    "prior": ("types",),
+    "types": ("table",),
+    "mechanism": ("lotteries", "python"),
+}
+_Listed = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
+
+
+class _Keys(Section):
+    format: Count = SCENARIO_FORMAT
+    name: str | None = None
+    bidders: Annotated[Count, Field(le=MAX_BIDDERS)]
+    items: Annotated[Count, Field(le=MAX_ITEMS)] | None = None
+    valuation: Annotated[
+        sections.ValuationSection,
+        BeforeValidator(lambda value: {"kind": value} if isinstance(value, str) else value),
+    ] = sections.ValuationSection(kind="additive")
+    decline: Flag = False
+    model: Annotated[tuple[sections.ModelSection, ...], _Listed] = ()
+    prior: Annotated[tuple[sections.PriorSection, ...], _Listed] = ()
+    types: Annotated[tuple[sections.TypesSection, ...], _Listed] = ()
+    protocol: sections.ProtocolSection | None = None
+    mechanism: sections.MechanismSection
+    robustify: sections.RobustifySection | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for key in _PER_BIDDER:
+            count = len(getattr(self, key))
+            if count not in (0, 1, self.bidders):
+                raise ValueError(
+                    f"there are {count} [[{key}]] tables for {self.bidders} bidders; give one "
+                    "for all, or one for each"
+                )
+        if self.protocol is not None and not self.model:
+            raise ValueError("[protocol] needs archetypes: add a [model] table")
+        return self
+
+
+class Scenario:
+    """One auction to audit. The keywords are the keys of a scenario file, and tables are dicts.
+
+    `mechanism` may also be a function `auction(bids, rng)`, and `model` a fitted `Model`.
+    File names are relative to `folder`.
+
+    >>> Scenario(bidders=2, prior={"kind": "uniform"}, mechanism={"kind": "first_price"}).bidders
+    2
+    """
+
+    def __init__(self, *, folder: str | Path = ".", **keys: Any) -> None:
+        if callable(keys.get("mechanism")):
+            keys["mechanism"] = {"python": keys["mechanism"]}
+        if isinstance(keys.get("model"), Model):
+            keys["model"] = {"file": keys["model"]}
+        version = keys.get("format")
+        if isinstance(version, int) and version > SCENARIO_FORMAT:
+            raise InputError(
+                f"this is scenario format {version}, and this rlamech reads up to "
+                f"{SCENARIO_FORMAT}. Upgrade rlamech."
+            )
+        try:
+            self._keys = _Keys.model_validate(keys)
+        except ValidationError as error:
+            raise InputError(_explain(error, keys)) from None
+        self._given = _copy_tables(keys)
+        self._origin = ""  # the file, as a prefix for error messages
+        self.folder = Path(folder).resolve()
+
+    @property
+    def name(self) -> str:
+        return self._keys.name or "scenario"
+
+    @property
+    def bidders(self) -> int:
+        return self._keys.bidders
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self  # it never changes, and Gymnasium copies an environment's arguments
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.name!r} with {self.bidders} bidders>"
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keys that were given, as plain data."""
+        keys = self._keys.model_dump(exclude_unset=True)
+        for key in keys.keys() & _PER_BIDDER:
+            keys[key] = keys[key][0] if len(keys[key]) == 1 else list(keys[key])
+        if len(keys.get("valuation", ())) == 1:
+            keys["valuation"] = keys["valuation"]["kind"]
+        return keys
+
+    def updated(self, changes: Mapping[str, Any]) -> "Scenario":
+        """A copy with dotted keys changed, as in {"protocol.queries": 15}. None removes a key."""
+        keys = _copy_tables(self._given)
+        for dotted, value in changes.items():
+            _assign(keys, dotted.split("."), value, dotted)
+        return Scenario(folder=self.folder, **keys)
+
+    def save(self, path: str | Path) -> None:
+        """Write a scenario file that runs from where it lies."""
+        keys = {"format": SCENARIO_FORMAT, **self.to_dict()}
+        if any(isinstance(section.file, Model) for section in self._keys.model) or callable(
+            self._keys.mechanism.python
+        ):
+            raise InputError("a scenario can be saved only if its model and mechanism are in files")
+        target = Path(path).resolve().parent
+        _rename_files(
+            keys, lambda name: Path(os.path.relpath(self.folder / name, target)).as_posix()
+        )
+        write_text(Path(path), tomli_w.dumps(keys))
+
+    @cached_property
+    def _assembly(self) -> "Assembly":
+        from rlamech.scenario.assembly import Assembly
+
+        try:
+            return Assembly(self._keys, self.folder)
+        except InputError as error:
+            raise InputError(f"{self._origin}{error}") from None
+
+
+def assemble(scenario: "Scenario | str | Path") -> "Assembly":
+    """The market that a scenario describes, built once for each Scenario object."""
+    return as_scenario(scenario)._assembly
+
+
+def as_market(source: "Scenario | str | Path | Market") -> "Market":
+    return assemble(source).market if isinstance(source, Scenario | str | Path) else source
+
+
+def as_scenario(scenario: "Scenario | str | Path") -> Scenario:
+    return scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+
+
+def load_scenario(source: str | Path) -> Scenario:
+    """Read a scenario file, or the built-in scenario of that name."""
+    path = Path(source)
+    if not path.is_file():
+        built_in = {file.stem: file for file in BUILT_IN.glob("*.toml")}
+        if str(source) not in built_in:
+            nearby = [str(file) for file in path.parent.glob("*.toml")]
+            raise InputError(
+                f"{source} is neither a scenario file nor a built-in scenario. "
+                + suggest(str(source), [*built_in, *nearby])
+            )
+        path = built_in[str(source)]
+    try:
+        require_within(path.stat().st_size, MAX_SCENARIO_BYTES, "bytes in a scenario")
+        keys = _parse(decode_text(path.read_bytes(), "the scenario"))
+        for key in keys.keys() & {"folder", "self"}:
+            raise InputError(f"unknown key {key!r}")
+        scenario = Scenario(folder=path.parent, **{"name": path.stem, **keys})
+    except OSError as error:
+        raise InputError(f"cannot read the scenario {source}: {error.strerror}") from None
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    scenario._origin = f"{source}: "
+    return scenario
+
+
+def _parse(text: str) -> dict[str, Any]:
+    text = re.sub(r"\r\n?", "\n", text).rstrip("\x1a")
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError("not valid TOML: its brackets are nested too deeply") from None
+    except tomllib.TOMLDecodeError as error:
+        found = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1] if found else text.rstrip().rpartition("\n")[2]
+        hints = {
+            "[“”‘’]": ' Use straight quotes (").',
+            "\u00a0": " The line has a no-break space; use a plain one.",
+            r"=\s*-?\d+,\d+\s*(#|$)": " Use a point, not a comma, for decimals.",
+            r'"[^"]*\\': " Write a path with / in place of \\.",
+            r"=\s*(True|False|TRUE|FALSE)": " Write true and false in lower case.",
+            r"=\s*[A-Za-z]": " Put text in quotes.",
+        }
+        hint = next((hint for pattern, hint in hints.items() if re.search(pattern, line)), "")
+        raise InputError(f"not valid TOML: {error}, in `{line.strip()[:80]}`.{hint}") from None
+
+
+def _explain(error: ValidationError, keys: Mapping[str, Any]) -> str:
+    """The first fault that validation found, with its key."""
+    fault = error.errors()[0]
+    parts = list(fault["loc"])
+    if parts[1:2] == [0] and not isinstance(keys[str(parts[0])], list | tuple):
+        del parts[1]
+    place = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in parts)[1:]
+    if fault["type"] == "missing":
+        return f"the key {place!r} is missing"
+    if fault["type"] == "value_error":
+        cause = str(fault["ctx"]["error"])
+    elif fault["type"] == "literal_error":
+        choices = re.findall(r"'(\w+)'", fault["ctx"]["expected"])
+        cause = f"unknown value {fault['input']!r}. {suggest(str(fault['input']), choices)}"
+    elif fault["type"] == "model_type":
+        cause = f"must be a table, not {fault['input']!r:.60}"
+    else:
+        cause = f"{fault['msg'].replace('Input should', 'must')}, not {fault['input']!r:.60}"
+    return f"{place}: {cause}" if place else cause
+
+
+def _copy_tables(value: Any) -> Any:
+    """A copy of nested dicts and lists that shares arrays, models and functions."""
+    if isinstance(value, Mapping):
+        return {key: _copy_tables(part) for key, part in value.items()}
+    return [_copy_tables(part) for part in value] if isinstance(value, list | tuple) else value
+
+
+def _assign(table: Any, path: list[str], value: Any, dotted: str) -> None:
+    key, *rest = path
+    if isinstance(table, list) and key.isdigit() and int(key) < len(table):
+        if rest:
+            _assign(table[int(key)], rest, value, dotted)
+        else:
+            table[int(key)] = value
+    elif isinstance(table, list) and not key.isdigit():  # every bidder's table
+        for part in table:
+            _assign(part, path, value, dotted)
+    elif not isinstance(table, dict):
+        raise InputError(f"cannot set {dotted}: there is no table or entry for {key!r}")
+    elif rest:
+        if value is not None or key in table:
+            _assign(table.setdefault(key, {}), rest, value, dotted)
+    elif value is None:
+        table.pop(key, None)
+    else:
+        table[key] = copy.copy(value) if isinstance(value, dict) else value
+
+
+def _rename_files(keys: dict[str, Any], rename: Callable[[str], str]) -> None:
+    for table, key in _file_keys(keys):
+        if key == "python":
+            file, _, name = table[key].rpartition(":")
+            table[key] = f"{rename(file)}:{name}" if file.endswith(".py") else table[key]
+        elif isinstance(table[key], dict):
+            table[key] = {**table[key], "file": rename(table[key]["file"])}
+        elif isinstance(table[key], str):
+            table[key] = rename(table[key])
+
+
+def _file_keys(keys: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
+    for name, path_keys in _PATH_KEYS.items():
+        tables = keys.get(name, [])
+        for table in tables if isinstance(tables, list) else [tables]:
+            yield from ((table, key) for key in path_keys if key in table)
