@@ -1,0 +1,20 @@
+"""Gymnasium and PettingZoo views of one auction. Importing this registers the environments."""
+
+from typing import TYPE_CHECKING
+
+import gymnasium
+
+from rlamech.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from rlamech.envs.parallel import parallel_env
+
+__all__ = ["parallel_env"]
+__getattr__ = lazy_names(__name__, {"parallel_env": "parallel"})
+
+gymnasium.register(
+    "rlamech/Misreport-v0",
+    entry_point="rlamech.envs.misreport:MisreportEnv",
+    vector_entry_point="rlamech.envs.misreport:MisreportVectorEnv",
+)
+gymnasium.register("rlamech/PriceQueries-v0", "rlamech.envs.price_queries:PriceQueriesEnv")

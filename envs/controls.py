@@ -1,0 +1,96 @@
+"""What a learner is shown of a situation, and how her action becomes answers."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from gymnasium import spaces
+
+from rlamech.arrays import Floats, any_in_row
+from rlamech.box import Box
+from rlamech.errors import InputError, suggest
+from rlamech.limits import require_within
+from rlamech.records import storable
+from rlamech.seat import Seat, Situation
+
+ACTIONS = ("latent", "answers")
+_MAX_OBSERVED_ENTRIES = 10_000
+
+
+def centred(values: Floats, box: Box) -> Floats:
+    """`values` on a scale where the box runs from -1 to 1."""
+    return (values - box.low) * (2 / box.scale) - 1
+
+
+def as_observation(parts: list[Floats]) -> Floats:
+    return np.clip(np.concatenate(parts, axis=1, dtype=np.float32), -1, 1)
+
+
+def unit_box(size: int) -> spaces.Box:
+    return spaces.Box(-1.0, 1.0, (size,), np.float32)
+
+
+@storable
+@dataclass(frozen=True)
+class Controls:
+    """An action is a change to the truth, in [-1, 1] for each coordinate; zero changes nothing.
+
+    With "latent" it moves the report that she imitates, and with "answers" each answer. An action
+    of 1 moves it by `reach` times its whole range.
+    """
+
+    action: Literal["latent", "answers"] = "latent"
+    reach: float = 1.0
+    observe_type: bool = False
+
+    def __post_init__(self) -> None:
+        if self.action not in ACTIONS:
+            raise InputError(
+                f"unknown action {self.action!r}. {suggest(str(self.action), ACTIONS)}"
+            )
+        if not 0 < self.reach <= 1:
+            raise InputError(f"reach must be above 0 and at most 1, not {self.reach!r}")
+
+    def action_size(self, seat: Seat) -> int:
+        return seat.protocol.queries if self.action == "answers" else seat.rank
+
+    def observation_size(self, seat: Seat) -> int:
+        if self.observe_type:
+            require_within(
+                seat.entries, _MAX_OBSERVED_ENTRIES, "entries of a type, for observe_type"
+            )
+        rng = np.random.default_rng(0)
+        rows = seat.protocol.ask(rng.random((1, seat.protocol.uniforms)))
+        return self.observe(seat.situation(seat.population.sample(rng, 1), rows)).shape[1]
+
+    def observe(self, situation: Situation) -> Floats:
+        """Her truthful report. Under a protocol, also the latent type that fits her best, and for
+        the action "answers" her true answers and the archetype rows that were asked."""
+        seat = situation.seat
+        parts = [centred(situation.report, seat.reports)]
+        if seat.archetypes is not None and not seat.is_direct:
+            parts.append(centred(situation.types.latent, seat.reports))
+            if self.action == "answers":
+                asked = seat.archetypes[situation.questions].reshape(len(situation.types), -1)
+                parts += [
+                    centred(situation.answers, seat.channel.allowed),
+                    asked / seat.largest_entry,
+                ]
+        if self.observe_type:
+            parts.append(situation.types.dense / seat.population.largest_entry)
+        return as_observation(parts)
+
+    def answers(self, situation: Situation, actions: Floats) -> Floats:
+        seat = situation.seat
+        shape = (len(situation.types), self.action_size(seat))
+        moves = np.asarray(actions, dtype=np.float64)
+        if moves.shape != shape or not np.isfinite(moves).all():
+            raise InputError(
+                f"an action must be {shape[1]} finite numbers for each of {shape[0]} auctions; "
+                f"got shape {moves.shape}, with {np.count_nonzero(~np.isfinite(moves))} not finite"
+            )
+        moves = np.clip(moves, -1, 1)
+        if self.action == "answers" or seat.is_direct:
+            return situation.answers + moves * (self.reach * seat.channel.allowed.width)
+        target = situation.report + moves * (self.reach * seat.reports.width)
+        return situation.imitate(target, any_in_row(moves))

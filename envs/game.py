@@ -1,0 +1,62 @@
+"""One seat's view of a batch of auctions, which the environments share."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from rlamech.arrays import Floats
+from rlamech.errors import InputError, RunError, suggest
+from rlamech.market import Market
+from rlamech.scenario.description import Scenario, as_market
+from rlamech.scene import Scene, Strategies, seat_strategies
+from rlamech.seat import Situation, Strategy
+
+Source = Scenario | str | Path | Market
+Reward = Literal["gain", "utility"]
+REWARDS = ("gain", "utility")
+
+
+def check_reward(reward: str) -> None:
+    if reward not in REWARDS:
+        raise InputError(f"unknown reward {reward!r}. {suggest(str(reward), REWARDS)}")
+
+
+class SeatGame:
+    """`opponents` is one strategy for all the others, or one for each listed seat.
+
+    A strategy listed for her own seat takes the place of the truth.
+    """
+
+    def __init__(
+        self, scenario: Source, seat: int, reward: Reward, opponents: Strategy | Strategies | None
+    ) -> None:
+        check_reward(reward)
+        self.market = as_market(scenario)
+        self.index, self.reward = self.market.require_seat(seat), reward
+        self.seat = self.market.seats[seat]
+        self.strategies = seat_strategies(self.market, opponents)
+        if not isinstance(opponents, Mapping):
+            self.strategies.pop(seat, None)
+        self._dealt: tuple[Scene, Situation] | None = None
+
+    @property
+    def situation(self) -> Situation:
+        if self._dealt is None:
+            raise RunError("the episode is over, or has not begun: call reset() first")
+        return self._dealt[1]
+
+    def deal(self, rng: np.random.Generator, count: int) -> Situation:
+        scene = Scene.draw(self.market, self.index, count, rng, self.strategies)
+        self._dealt = scene, scene.situation()
+        return self.situation
+
+    def play(self, answers: Floats) -> tuple[Floats, Floats]:
+        """Her rewards and her utilities. This ends the auctions that were dealt."""
+        assert self._dealt is not None
+        (scene, situation), self._dealt = self._dealt, None
+        utility = scene.utility(situation.types, scene.hear(answers))
+        if self.reward == "utility":
+            return utility, utility
+        return utility - scene.utility(situation.types, scene.hear_standing(situation)), utility

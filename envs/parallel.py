@@ -1,0 +1,75 @@
+"""A PettingZoo environment in which all bidders learn at once. One episode is one auction."""
+
+from typing import Any, Literal
+
+import numpy as np
+from gymnasium import spaces
+from pettingzoo import ParallelEnv
+
+from rlamech.arrays import Floats
+from rlamech.envs.controls import Controls, unit_box
+from rlamech.envs.game import Reward, Source
+from rlamech.envs.table import TableGame
+from rlamech.errors import InputError, RunError
+from rlamech.scenario.description import as_market
+
+
+def parallel_env(
+    scenario: Source = "first_price",
+    *,
+    action: Literal["latent", "answers"] = "latent",
+    reward: Reward = "utility",
+    reach: float = 1.0,
+    observe_type: bool = False,
+) -> ParallelEnv:
+    """Agents "bidder_0", "bidder_1", ..., each with the spaces of `rlamech/Misreport-v0`."""
+    return AuctionEnv(TableGame(as_market(scenario), Controls(action, reach, observe_type), reward))
+
+
+class AuctionEnv(ParallelEnv):
+    metadata = {"name": "rlamech_auction_v0", "render_modes": []}  # noqa: RUF012
+    render_mode = None
+
+    def __init__(self, game: TableGame) -> None:
+        self.game = game
+        self.possible_agents = [f"bidder_{seat}" for seat in range(game.market.bidders)]
+        self.agents: list[str] = []
+        seats, controls = game.market.seats, game.controls
+        self.observation_spaces = self._named(
+            [unit_box(controls.observation_size(s)) for s in seats]
+        )
+        self.action_spaces = self._named([unit_box(controls.action_size(s)) for s in seats])
+        self._rng = np.random.default_rng()
+
+    def observation_space(self, agent: str) -> spaces.Box:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> spaces.Box:
+        return self.action_spaces[agent]
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[dict[str, Floats], dict[str, Any]]:
+        if seed is not None:
+            self._rng = np.random.default_rng(seed)
+        self.agents = list(self.possible_agents)
+        observations = [batch[0] for batch in self.game.deal(self._rng, 1)]
+        return self._named(observations), {agent: {} for agent in self.agents}
+
+    def step(self, actions: dict[str, Floats]) -> tuple[Any, Any, Any, Any, Any]:
+        if not self.agents:
+            raise RunError("the episode is over, or has not begun: call reset() first")
+        for agent in set(self.agents) - actions.keys():
+            raise InputError(f"there is no action for {agent}")
+        rewards, utilities = self.game.play([np.asarray(actions[a])[None] for a in self.agents])
+        self.agents = []
+        return (
+            self._named([batch[0] for batch in self.game.observations()]),
+            self._named([float(batch[0]) for batch in rewards]),
+            dict.fromkeys(self.possible_agents, True),
+            dict.fromkeys(self.possible_agents, False),
+            self._named([{"utility": float(batch[0])} for batch in utilities]),
+        )
+
+    def _named(self, values: list[Any]) -> dict[str, Any]:
+        return dict(zip(self.possible_agents, values, strict=True))

@@ -1,0 +1,87 @@
+"""`rlamech/PriceQueries-v0`: one auction, with one step for each yes/no question."""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from rlamech.arrays import Floats
+from rlamech.envs.controls import as_observation, centred, unit_box
+from rlamech.envs.game import Reward, SeatGame, Source
+from rlamech.errors import InputError
+from rlamech.protocols.channel import PriceSearch
+from rlamech.scene import Strategies
+from rlamech.seat import Strategy
+
+
+class PriceQueriesEnv(gymnasium.Env):
+    """The seller asks "would you pay this price?", in a binary search on one entry after another.
+
+    Action 0 replies truthfully and 1 says the opposite. The reward comes with the last reply.
+    """
+
+    def __init__(
+        self,
+        scenario: Source,
+        *,
+        seat: int = 0,
+        reward: Reward = "gain",
+        opponents: Strategy | Strategies | None = None,
+        render_mode: None = None,
+    ) -> None:
+        self.game = SeatGame(scenario, seat, reward, opponents)
+        self.seat = self.game.seat
+        self.rounds = self.seat.channel.price_rounds
+        if not self.rounds or not self.seat.protocol.queries:
+            raise InputError("this environment needs yes/no queries: set protocol.price_rounds")
+        self.observation_space = unit_box(3 * self.seat.rank + 4)
+        self.action_space = gymnasium.spaces.Discrete(2)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Floats, dict[str, Any]]:
+        super().reset(seed=seed)
+        self._situation = self.game.deal(self.np_random, 1)
+        self._answers = self._situation.answers.copy()
+        self._places = np.sort(np.unique(self._situation.questions[0], return_index=True)[1])
+        self._asked = 0
+        self._search = PriceSearch.over(self.seat.channel.allowed, (1, 1))
+        return self._observe(), {}
+
+    def step(self, action: int) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
+        truth = self.game.situation.answers[:, [self._place]]
+        if action not in (0, 1):
+            raise InputError(f"an action must be 0 (truthful) or 1 (the opposite), not {action!r}")
+        self._search = self._search.after((truth >= self._search.prices) != bool(action))
+        # Her answer stays the truth while that fits her replies, and else is the nearest that does.
+        margin = (self._search.high - self._search.low) * 1e-6
+        nearest = np.clip(truth, self._search.low, self._search.high - margin)
+        self._answers[:, [self._place]] = nearest
+        if self._asked + 1 == len(self._places) * self.rounds:
+            rewards, utility = self.game.play(self._answers)
+            return self._observe(), float(rewards[0]), True, False, {"utility": float(utility[0])}
+        self._asked += 1
+        if self._asked % self.rounds == 0:
+            self._search = PriceSearch.over(self.seat.channel.allowed, (1, 1))
+        return self._observe(), 0.0, False, False, {}
+
+    @property
+    def _place(self) -> int:
+        return int(self._places[self._asked // self.rounds])
+
+    def _observe(self) -> Floats:
+        """Her value and the price; how far this search and the whole episode have come; the row;
+        her best-fitting latent type; and her report if she is truthful from now on."""
+        seat, situation = self.seat, self._situation
+        assert seat.archetypes is not None
+        offer = np.hstack([situation.answers[:, [self._place]], self._search.prices])
+        steps = len(self._places) * self.rounds
+        return as_observation(
+            [
+                centred(offer, seat.channel.allowed),
+                np.array([[self._asked % self.rounds / self.rounds, self._asked / steps]]),
+                seat.archetypes[situation.questions[:, self._place]] / seat.largest_entry,
+                centred(situation.types.latent, seat.reports),
+                centred(seat.read(situation.questions, self._answers), seat.reports),
+            ]
+        )[0]

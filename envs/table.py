@@ -1,0 +1,51 @@
+"""A batch of auctions in which every seat acts at once."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rlamech.arrays import Floats
+from rlamech.envs.controls import Controls
+from rlamech.envs.game import Reward, check_reward
+from rlamech.market import Market
+from rlamech.robustify.composition import Entry
+from rlamech.round import Round
+
+
+class TableGame:
+    """With reward "gain", a seat is compared with her own truth against the same rivals."""
+
+    def __init__(self, market: Market, controls: Controls, reward: Reward) -> None:
+        check_reward(reward)
+        self.market, self.controls, self.reward = market, controls, reward
+
+    def deal(self, rng: np.random.Generator, count: int) -> list[Floats]:
+        self._round = Round(self.market, count, rng)
+        self._bidders = self._round.seat_bidders(rng)
+        return self.observations()
+
+    def observations(self) -> list[Floats]:
+        return [self.controls.observe(bidder) for bidder in self._bidders]
+
+    def play(self, actions: Sequence[Floats]) -> tuple[list[Floats], list[Floats]]:
+        """Each seat's rewards and utilities."""
+        pairs = zip(self._bidders, actions, strict=True)
+        entries = self._round.enter_all([self.controls.answers(*pair) for pair in pairs])
+        utilities = self._utilities(entries, range(self.market.bidders))
+        if self.reward == "utility":
+            return utilities, utilities
+        gains = []
+        for seat, bidder in enumerate(self._bidders):
+            truthful = [
+                *entries[:seat],
+                self._round.enter(seat, bidder.answers),
+                *entries[seat + 1 :],
+            ]
+            gains.append(utilities[seat] - self._utilities(truthful, [seat])[0])
+        return gains, utilities
+
+    def _utilities(self, entries: Sequence[Entry], seats: Sequence[int]) -> list[Floats]:
+        offers = zip(seats, self._round.clear(entries, seats), strict=True)
+        return [
+            np.subtract(*self.market.settle(self._bidders[i].types, *offer)) for i, offer in offers
+        ]
