@@ -1,0 +1,138 @@
+"""Where a learner practises: her own simulation of the auction, with a budget.
+
+She knows the rules and the distribution of her opponents, so she can simulate them. She is shown
+her own types, questions and utilities, and never an opponent's type or the seller's draws. None
+of these draws is used to judge what she finds.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+
+from rlamech.arrays import Floats
+from rlamech.envs.misreport import MisreportVectorEnv
+from rlamech.errors import InputError
+from rlamech.market import Market
+from rlamech.mechanisms.base import Mechanism, Outcome
+from rlamech.randomness import draw_seed, spread_uniforms
+from rlamech.scene import Scene, Strategies
+from rlamech.seat import Situation, Strategy
+
+
+class Learner(Protocol):
+    """A search for a profitable lie."""
+
+    name: str
+
+    def learn(self, arena: "Arena", start: Strategy | None) -> Strategy:
+        """Spend at most `arena.remaining` auctions, and return the best strategy found.
+
+        `start` is what this learner returned before, if the audit has given it more budget.
+        """
+
+
+class _Meter(Mechanism):
+    def __init__(self, mechanism: Mechanism, budget: int) -> None:
+        self.mechanism, self.budget, self.spent = mechanism, budget, 0
+
+    def __call__(self, bids: Floats, rng: np.random.Generator) -> Outcome:
+        if self.spent + len(bids) > self.budget:
+            raise InputError(
+                f"a learner asked for {len(bids):,} auctions with {self.budget - self.spent:,} "
+                "left. Check arena.remaining, and count the truth as well as each lie."
+            )
+        self.spent += len(bids)
+        return self.mechanism(bids, rng)
+
+    def distinct_bids(self, seat: int) -> Floats | None:
+        return self.mechanism.distinct_bids(seat)
+
+
+class Arena:
+    """Public: `remaining`, `rng`, `env`, `gains`, `situations` and `log`."""
+
+    def __init__(
+        self,
+        market: Market,
+        seat: int,
+        strategies: Strategies,
+        budget: int,
+        rng: np.random.Generator,
+    ) -> None:
+        self._meter = _Meter(market.mechanism, budget)
+        self.market = replace(market, mechanism=self._meter)
+        self.index, self.seat, self.strategies, self.rng = seat, market.seats[seat], strategies, rng
+        self.curve: list[tuple[int, float]] = []
+
+    @property
+    def spent(self) -> int:
+        return self._meter.spent
+
+    @property
+    def remaining(self) -> int:
+        """Auctions left. The truth and each lie on the same draw count one each."""
+        return self._meter.budget - self._meter.spent
+
+    def log(self, gain: float) -> None:
+        """Add a point to the learning curve."""
+        self.curve.append((self.spent, float(gain)))
+
+    def env(self, num_envs: int, **options: Any) -> MisreportVectorEnv:
+        """`rlamech/Misreport-v0` for this seat, batched and seeded. A step costs 2 * num_envs."""
+        env = MisreportVectorEnv(
+            num_envs, scenario=self.market, seat=self.index, opponents=self.strategies, **options
+        )
+        env.np_random = np.random.default_rng(draw_seed(self.rng))
+        return env
+
+    def gains(self, strategies: Sequence[Strategy], count: int) -> Floats:
+        """Each strategy's mean gain on the same `count` draws; costs (len + 1) * count."""
+        totals = np.zeros(len(strategies))
+        for batch in self.market.batches(count):
+            scene = self.scene(batch)
+            situation = scene.situation()
+            totals -= scene.utility(situation.types, scene.hear_standing(situation)).sum()
+            for place, strategy in enumerate(strategies):
+                reports = scene.hear(situation.after(strategy).answers)
+                totals[place] += scene.utility(situation.types, reports).sum()
+        return totals / count
+
+    def situations(self, count: int) -> Situation:
+        """A batch of her own types and questions. It runs no auction, and costs nothing."""
+        return self.situation_of(self.own_codes(count))
+
+    def own_codes(self, count: int) -> Floats:
+        population = self.seat.population
+        return population.draw(spread_uniforms(self.rng, count, population.uniforms))
+
+    def situation_of(self, codes: Floats) -> Situation:
+        rows = self.seat.protocol.ask(self.rng.random((len(codes), self.seat.protocol.uniforms)))
+        return self.seat.situation(codes, rows).after(self.strategies.get(self.index))
+
+    @cached_property
+    def typical(self) -> tuple[Floats, Floats]:
+        """The mean and standard deviation of her reports, if she does not deviate."""
+        reports = self.situations(512).report
+        return reports.mean(axis=0), np.maximum(reports.std(axis=0), 0.02 * self.seat.reports.scale)
+
+    def scene(self, count: int) -> Scene:
+        return Scene.draw(self.market, self.index, count, self.rng, self.strategies, spread=True)
+
+    def report_gains(
+        self, scene: Scene, situation: Situation, count: int, lies: Callable[[slice], Floats]
+    ) -> Floats:
+        """The gain (count, len(scene)) of `count` ways to change her latent reports.
+
+        `lies(part)` gives some of them, shaped (lies, len(scene), k). This goes straight to the
+        reports that imitation would yield, so it is a guide and no measurement.
+        """
+        standing = scene.utility(situation.types, scene.hear_standing(situation))
+        gains = np.empty((count, len(scene)))
+        for part, tiled in scene.for_each(count):
+            reports = self.seat.reachable(lies(part).reshape(len(tiled), -1))
+            types = situation.types if tiled is scene else tiled.types
+            gains[part] = tiled.utility(types, reports).reshape(-1, len(scene)) - standing
+        return gains

@@ -1,0 +1,29 @@
+"""The baseline: try a short list of fixed strategies, and keep the best."""
+
+from rlamech.agents.arena import Arena
+from rlamech.agents.strategies import Imitate, Inflate, InfluentialLie, Shade, Truthful
+from rlamech.seat import Strategy
+
+
+class FixedLies:
+    name = "fixed"
+
+    def learn(self, arena: Arena, start: Strategy | None) -> Strategy:
+        seat = arena.seat
+        answers = arena.situations(256).answers
+        spread = float(answers.std() if answers.size else 0) or float(
+            seat.channel.allowed.scale.max()
+        )
+        lies: list[Strategy] = [
+            *(Shade(factor) for factor in (0.0, 0.25, 0.5, 0.7, 0.9, 0.97)),
+            *(Inflate(size * spread) for size in (0.03, 0.1, 0.3, 1.0)),
+            *(InfluentialLie(size * spread, 2) for size in (-0.5, 0.5)),
+            Imitate(arena.typical[0]),
+            Imitate(seat.reports.high),
+        ]
+        count = arena.remaining // (len(lies) + 1)
+        if not count:
+            return Truthful()
+        gains = arena.gains(lies, count)
+        arena.log(max(gains.max(), 0.0))
+        return lies[gains.argmax()] if gains.max() > 0 else Truthful()

@@ -1,0 +1,161 @@
+"""PPO and SAC from Stable-Baselines3. They see nothing but `rlamech/Misreport-v0`."""
+
+import random
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from rlamech.agents.arena import Arena
+from rlamech.agents.learners.gradient import survey
+from rlamech.agents.network import NetworkPolicy, Whitening
+from rlamech.agents.strategies import Truthful
+from rlamech.arrays import Floats
+from rlamech.envs.controls import Controls
+from rlamech.errors import InputError
+from rlamech.seat import Strategy
+
+try:
+    import torch
+    from stable_baselines3 import PPO, SAC
+    from stable_baselines3.common.logger import Logger
+    from stable_baselines3.common.vec_env import VecEnv
+except ImportError:
+    raise InputError('ppo and sac need the extra "rl": pip install ".[rl]" in a clone') from None
+
+_PROBE = 256  # episodes that show the size of rewards
+
+
+class _Batched(VecEnv):
+    """The batched environment in Stable-Baselines3's terms, whitened and with rewards of size 1."""
+
+    def __init__(self, arena: Arena, size: int, controls: Controls, whitening: Whitening) -> None:
+        probe = arena.env(_PROBE, **asdict(controls))
+        probe.reset()
+        rewards = probe.step(arena.rng.normal(0, 0.2, probe.action_space.shape))[1]
+        self.reward_scale = float(rewards.std()) or 1.0
+        self.arena, self.whitening = arena, whitening
+        self.env = arena.env(size, **asdict(controls))
+        seen = spaces.Box(-5.0, 5.0, self.env.single_observation_space.shape, np.float32)
+        super().__init__(size, seen, self.env.single_action_space)
+
+    def reset(self) -> Floats:
+        return self.whitening(self.env.reset()[0]).astype(np.float32)
+
+    def step_async(self, actions: Floats) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> tuple[Floats, Floats, Any, list[dict[str, Any]]]:
+        observations, rewards, ended, _, _ = self.env.step(self._actions)
+        self.arena.log(rewards.mean())
+        seen = self.whitening(observations).astype(np.float32)
+        return seen, rewards / self.reward_scale, ended, [{} for _ in ended]
+
+    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+        return [getattr(self.env, attr_name)] * self.num_envs
+
+    def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
+        return [False] * self.num_envs
+
+    def close(self) -> None:
+        self.env.close()
+
+    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+        setattr(self.env, attr_name, value)
+
+    def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> Any:
+        return [getattr(self.env, method_name)(*args, **kwargs)] * self.num_envs
+
+
+@contextmanager
+def _private_torch() -> Iterator[None]:
+    """Stable-Baselines3 seeds the global generators. Put them back, and use one thread."""
+    python_state, numpy_state = random.getstate(), np.random.get_state()  # noqa: NPY002
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        with torch.random.fork_rng(devices=[]):
+            yield
+    finally:
+        random.setstate(python_state)
+        np.random.set_state(numpy_state)  # noqa: NPY002
+        torch.set_num_threads(threads)
+
+
+class _Algorithm:
+    """Each call trains afresh, and stops at `most_episodes`: their updates cost far more than
+    auctions do."""
+
+    envs: int
+    most_episodes: int
+    activation: Any
+    squashed: bool
+
+    def build(self, env: VecEnv, episodes: int, seed: int) -> Any:
+        raise NotImplementedError
+
+    def layers(self, model: Any) -> list[Any]:
+        raise NotImplementedError
+
+    def learn(self, arena: Arena, start: Strategy | None) -> Strategy:
+        episodes = min(arena.remaining // 2 - _PROBE, self.most_episodes) // self.envs * self.envs
+        if episodes < 2 * self.envs:
+            return Truthful()
+        sample = arena.env(1_024)
+        controls, whitening = survey(sample.reset()[0], sample.action_space.shape[1])  # type: ignore[index]
+        env = _Batched(arena, self.envs, controls, whitening)
+        with _private_torch():
+            model = self.build(env, episodes, int(arena.rng.integers(2**31)))
+            model.set_logger(Logger(None, []))
+            model.learn(episodes)
+        linear = [layer for layer in self.layers(model) if isinstance(layer, torch.nn.Linear)]
+        weights = [layer.weight.detach().numpy().T.copy() for layer in linear]
+        biases = [layer.bias.detach().numpy().copy() for layer in linear]
+        return NetworkPolicy(controls, whitening, weights, biases, self.activation, self.squashed)
+
+
+class Ppo(_Algorithm):
+    name, envs, most_episodes, activation, squashed = "ppo", 2_048, 400_000, "tanh", False
+
+    def build(self, env: VecEnv, episodes: int, seed: int) -> PPO:
+        return PPO(
+            "MlpPolicy",
+            env,
+            n_steps=1,
+            batch_size=512,
+            n_epochs=3,
+            gamma=0.0,
+            learning_rate=lambda left: 2e-3 * left,
+            policy_kwargs={"net_arch": [32, 32], "log_std_init": -1.8},
+            seed=seed,
+            device="cpu",
+        )
+
+    def layers(self, model: PPO) -> list[Any]:
+        return [*model.policy.mlp_extractor.policy_net, model.policy.action_net]
+
+
+class Sac(_Algorithm):
+    name, envs, most_episodes, activation, squashed = "sac", 64, 160_000, "relu", True
+
+    def build(self, env: VecEnv, episodes: int, seed: int) -> SAC:
+        return SAC(
+            "MlpPolicy",
+            env,
+            buffer_size=episodes,
+            learning_starts=self.envs,
+            batch_size=512,
+            gamma=0.0,
+            ent_coef="auto_0.1",
+            target_entropy=-1.0 * env.action_space.shape[0],  # type: ignore[index]
+            learning_rate=lambda left: 4e-3 * left + 1e-4,
+            policy_kwargs={"net_arch": {"pi": [32, 32], "qf": [64, 64]}},
+            seed=seed,
+            device="cpu",
+        )
+
+    def layers(self, model: SAC) -> list[Any]:
+        return [*model.actor.latent_pi, model.actor.mu]

@@ -1,0 +1,74 @@
+"""Policy files, and strategies as they are written on the command line."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from rlamech.agents import network, strategies, worst_type  # noqa: F401
+from rlamech.agents.learners import bandit, evolution, menu  # noqa: F401  (their classes can be read)
+from rlamech.arrays import Floats
+from rlamech.errors import InputError, suggest
+from rlamech.records import NotStorable, read_record, storable, write_record
+from rlamech.seat import Situation, Strategy
+
+POLICY_FORMAT = 1
+_FIXED = {
+    "truthful": strategies.Truthful,
+    "shade": strategies.Shade,
+    "inflate": strategies.Inflate,
+    "influential": strategies.InfluentialLie,
+    "imitate": lambda *latent: strategies.Imitate(list(latent)),
+}
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Policy:
+    """A trained strategy. It can play any seat of any scenario with the same `shape`."""
+
+    strategy: Strategy
+    learner: str
+    shape: list[int]  # entries of a type, and latent coordinates
+    curve: Sequence[Sequence[float]]  # auctions used, and the gain while training
+
+    def answers(self, situation: Situation) -> Floats:
+        shape = [situation.seat.entries, situation.seat.rank]
+        if shape != self.shape:
+            raise InputError(
+                f"this policy was trained on types of {self.shape[0]} entries and rank "
+                f"{self.shape[1]}, but this scenario has {shape[0]} and {shape[1]}"
+            )
+        return self.strategy.answers(situation)
+
+    def save(self, path: str | Path) -> None:
+        try:
+            write_record(Path(path), self, POLICY_FORMAT)
+        except NotStorable as error:
+            raise InputError(f"a policy file cannot hold your own class {error}") from None
+
+
+def load_policy(path: str | Path) -> Policy:
+    """Read what `rlamech train` wrote. No code is run."""
+    policy = read_record(Path(path), "policy", POLICY_FORMAT)
+    if not isinstance(policy, Policy):
+        raise InputError(f"{path} is not a policy")
+    return policy
+
+
+def parse_strategy(text: str) -> Strategy:
+    """A policy file, or a fixed strategy such as "shade:0.5" or "imitate:0.2,0.7"."""
+    if text.endswith(".npz") or Path(text).is_file():
+        return load_policy(text)
+    name, _, listed = text.partition(":")
+    if name not in _FIXED:
+        raise InputError(
+            f"{text!r} is neither a policy file nor a strategy. {suggest(name, _FIXED)}"
+        )
+    try:
+        numbers = [float(number) for number in listed.split(",") if listed]
+        if all(map(math.isfinite, numbers)):
+            return _FIXED[name](*numbers)  # type: ignore[operator]
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{listed!r} are not the numbers that {name} takes, as in shade:0.5")

@@ -1,0 +1,70 @@
+"""Fixed strategies: baselines for the learners, and ready-made opponents."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rlamech.arrays import Floats
+from rlamech.errors import InputError
+from rlamech.records import storable
+from rlamech.seat import Situation
+
+
+@storable
+@dataclass(frozen=True)
+class Truthful:
+    def answers(self, situation: Situation) -> Floats:
+        return situation.answers
+
+
+@storable
+@dataclass(frozen=True)
+class Shade:
+    """Give `factor` times each true answer."""
+
+    factor: float = 0.5
+
+    def answers(self, situation: Situation) -> Floats:
+        return self.factor * situation.answers
+
+
+@storable
+@dataclass(frozen=True)
+class Inflate:
+    """Add `amount` to each true answer."""
+
+    amount: float = 0.1
+
+    def answers(self, situation: Situation) -> Floats:
+        return situation.answers + self.amount
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Imitate:
+    """Answer as the latent type `latent` would, whatever her own type is."""
+
+    latent: Sequence[float] | Floats
+
+    def answers(self, situation: Situation) -> Floats:
+        count, rank = len(situation.types), situation.seat.rank
+        if np.shape(self.latent) != (rank,):
+            raise InputError(f"the type to imitate needs {rank} coordinates, not {self.latent}")
+        return situation.imitate(np.tile(self.latent, (count, 1)), np.ones(count, dtype=bool))
+
+
+@storable
+@dataclass(frozen=True)
+class InfluentialLie:
+    """Add `amount` to the `count` answers on which her reported total value depends most."""
+
+    amount: float = 0.1
+    count: int = 1
+
+    def answers(self, situation: Situation) -> Floats:
+        influence = np.abs(situation.seat.influence(situation.questions))
+        places = np.argsort(-influence, axis=1, kind="stable")[:, : int(self.count)]
+        answers = situation.answers.copy()
+        answers[np.arange(len(answers))[:, None], places] += self.amount
+        return answers

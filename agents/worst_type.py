@@ -1,0 +1,119 @@
+"""The search behind `regret.max`: the type who gains most, together with her lie.
+
+It races many types, each with the lies that the learners would have her tell. It then moves the
+leaders about, type and lie together or apart, on every scale from a third of the box down.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rlamech.agents.arena import Arena
+from rlamech.agents.learners.menu import MenuChoice, NearestAnchor
+from rlamech.arrays import Floats, Ints
+from rlamech.records import storable
+from rlamech.seat import Strategy
+
+_PARENTS = 6
+_CHILDREN = 42
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Cases:
+    """Types, each with the latent report that she would imitate."""
+
+    codes: Floats
+    lies: Floats
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def __getitem__(self, chosen: Ints | slice) -> "Cases":
+        return Cases(self.codes[chosen], self.lies[chosen])
+
+    def __add__(self, other: "Cases") -> "Cases":
+        return Cases(np.vstack([self.codes, other.codes]), np.vstack([self.lies, other.lies]))
+
+
+def find_worst_case(arena: Arena, strategies: Sequence[Strategy]) -> tuple[Cases, float]:
+    """One type and lie, and its gain on the draws that chose it. `strategies` come best first."""
+    budget = arena.remaining
+    cases = _first_cases(arena, strategies, int(np.clip(budget // 600, 2, 4_096)))
+    rungs = max(int(np.ceil(np.log(len(cases) / _PARENTS) / np.log(4))), 1)
+    for _ in range(rungs):
+        cases, _ = _best(arena, cases, int(0.35 * budget) // rungs, max(len(cases) // 4, _PARENTS))
+    raced = cases = cases[:_PARENTS]
+    refining = int(0.5 * budget)
+    generations = min(10 + 5 * arena.seat.rank, 80, refining // (2 * 32 * (_PARENTS + _CHILDREN)))
+    for _ in range(generations):
+        cases, _ = _best(arena, cases + _children(arena, cases), refining // generations, _PARENTS)
+    return _best(arena, cases + raced if generations else cases, arena.remaining, 1)
+
+
+def _first_cases(arena: Arena, strategies: Sequence[Strategy], count: int) -> Cases:
+    population, box, rng = arena.seat.population, arena.seat.reports, arena.rng
+    listing = population.listing()
+    pool = min(8 * count, 2**22 // arena.market.seat_width + 2)
+    if listing is not None and len(listing[0]) <= max(pool, 1_024):
+        codes = listing[0]
+    else:
+        codes = arena.own_codes(pool)
+        # Regret is often greatest on the faces and corners of the box, where no sample falls.
+        edgy = codes[: pool // 4]
+        latent, ends = (
+            population.types(edgy).latent,
+            box.at(rng.integers(2, size=(len(edgy), len(box.low)))),
+        )
+        ends[::3] = box.high
+        is_pushed = rng.random(latent.shape) < 1.5 * rng.random((len(edgy), 1))
+        codes = np.vstack(
+            [population.moved(edgy, np.where(is_pushed, ends, latent)), codes[pool // 4 :]]
+        )
+    situation = arena.situation_of(codes)
+    found = []
+    for place, strategy in enumerate(strategies):
+        if isinstance(strategy, MenuChoice | NearestAnchor):
+            lies, appeal = strategy.best(situation)
+        else:
+            lies = situation.after(strategy).report
+            appeal = (lies != situation.report).any(axis=1) * (1 + rng.random(len(codes)))
+        chosen = np.argsort(-appeal, kind="stable")[: count >> (place + 1)]
+        found.append(Cases(codes, lies)[chosen[appeal[chosen] > 0]])
+    some = rng.integers(len(codes), size=max(count - sum(map(len, found)), 1))
+    return sum(found, _children(arena, Cases(codes, situation.report)[some], len(some)))
+
+
+def _children(arena: Arena, parents: Cases, count: int = _CHILDREN) -> Cases:
+    population, box, rng = arena.seat.population, arena.seat.reports, arena.rng
+    is_all = count == len(parents)
+    bred = parents[
+        np.arange(count) if is_all else (rng.random(count) ** 2 * len(parents)).astype(int)
+    ]
+    latent = population.types(bred.codes).latent
+    rank = latent.shape[1]
+    sizes = np.exp(rng.uniform(np.log(1e-3), np.log(0.5), (count, 1)))
+    moving = rng.random((count, rank)).argsort(axis=1) < rng.choice([1, 1, 2, rank], (count, 1))
+    steps = sizes * rng.normal(size=(count, rank)) * moving * box.width
+    kind = rng.integers(5, size=(count, 1))
+    # 0, 1: the type moves, alone or with her lie. 2, 3: the lie moves. 4: it returns to the truth.
+    codes = population.moved(bred.codes, latent + steps * (kind <= 1))
+    stays = population.listing() is not None and (codes == bred.codes).all(axis=1, keepdims=True)
+    followed = (population.types(codes).latent - latent) * (kind == 1)
+    lies = bred.lies + followed + steps * ((kind >= 2) | stays)
+    return Cases(codes, box.clip(np.where((kind == 4) & moving & (rank > 1), latent, lies)))
+
+
+def _best(arena: Arena, cases: Cases, budget: int, keep: int) -> tuple[Cases, float]:
+    """The `keep` cases that gain most on common draws, best first, and the best gain."""
+    totals, draws = np.zeros(len(cases)), budget // (2 * len(cases))
+    lies = arena.seat.reachable(cases.lies)
+    for count in arena.market.batches(draws):
+        for part, tiled in arena.scene(count).for_each(len(cases)):
+            scene = tiled.with_types(np.repeat(cases.codes[part], count, axis=0))
+            situation = scene.situation()
+            gains = scene.utility(situation.types, np.repeat(lies[part], count, axis=0))
+            gains -= scene.utility(situation.types, scene.hear_standing(situation))
+            totals[part] += gains.reshape(-1, count).sum(axis=1)
+    return cases[np.argsort(-totals, kind="stable")[:keep]], float(totals.max()) / max(draws, 1)
