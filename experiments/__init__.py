@@ -1,0 +1,35 @@
+"""Drivers: audit, fit, train, replay, sweep, tune and verify. See docs/api.md."""
+
+from typing import TYPE_CHECKING
+
+from rlamech.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from rlamech.experiments.auditing.driver import audit
+    from rlamech.experiments.auditing.result import AuditResult, load_result
+    from rlamech.experiments.data import fit
+    from rlamech.experiments.replaying import replay
+    from rlamech.experiments.testing import assert_regret_at_most
+    from rlamech.experiments.training import self_play, train
+
+_HOMES = {
+    "AuditResult": "auditing.result",
+    "assert_regret_at_most": "testing",
+    "audit": "auditing.driver",
+    "fit": "data",
+    "load_result": "auditing.result",
+    "replay": "replaying",
+    "self_play": "training",
+    "train": "training",
+}
+__all__ = [
+    "AuditResult",
+    "assert_regret_at_most",
+    "audit",
+    "fit",
+    "load_result",
+    "replay",
+    "self_play",
+    "train",
+]
+__getattr__ = lazy_names(__name__, _HOMES)

@@ -1,10 +1,13 @@
 """The `rlamech` command. Each subcommand imports its heavy libraries only when it runs."""
 
 import importlib
+import io
+import logging
 import os
 import pkgutil
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import click
 
@@ -28,10 +31,33 @@ for _module in pkgutil.iter_modules(__path__):
         cli.add_command(importlib.import_module(f"{__name__}.{_module.name}").command)
 
 
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(printable(record.getMessage(), lines=True), file=sys.stderr)
+
+
+@contextmanager
+def _notes_on_stderr() -> Iterator[None]:
+    """Show what the library logs, such as how it understood a file."""
+    logger, handler = logging.getLogger("rlamech"), _Notes()
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a terminal may lack the Greek letters
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status. RLAMECH_DEBUG=1 shows tracebacks."""
     try:
-        return cli.main(arguments, "rlamech", standalone_mode=False) or 0
+        with _notes_on_stderr():
+            return cli.main(arguments, "rlamech", standalone_mode=False) or 0
     except click.ClickException as error:
         error.show()
         return BAD_INPUT

@@ -1,10 +1,21 @@
 """Options and output that several subcommands share."""
 
 import json
-from collections.abc import Mapping
+import math
+import os
+import re
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
 import click
+
+from rlamech.experiments.terminal import Progress, progress_bar
+
+MAX_WORKERS = 10_000
+_MOST_DEFAULT_WORKERS = 8
+_FOR_SEAT = re.compile(r"(\d+)=(.*)")
 
 seed_option = click.option(
     "--seed", type=click.IntRange(min=0), default=0, help="Seed of every random draw."
@@ -12,7 +23,83 @@ seed_option = click.option(
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON object and nothing else."
 )
+budget_option = click.option(
+    "--budget",
+    type=click.IntRange(1, 10**13),
+    metavar="AUCTIONS",
+    help="The most auctions to simulate.",
+)
+play_option = click.option(
+    "--play",
+    "plays",
+    multiple=True,
+    metavar="[SEAT=]STRATEGY",
+    help="How bidders play, in place of the truth: a policy file, or such as shade:0.5.",
+)
 
 
 def print_json(content: Mapping[str, Any]) -> None:
     click.echo(json.dumps(content, indent=1, allow_nan=False))
+
+
+def finite_amount(
+    context: click.Context, option: click.Parameter, value: float | None
+) -> float | None:
+    """A callback for limits. NaN would pass any range check, and then any audit."""
+    if value is not None and not 0 <= value < math.inf:
+        raise click.BadParameter(f"{value} is not a finite number of 0 or more")
+    return value
+
+
+def placement_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Adds --local, --workers, --ray-address and --patience; `placement` takes their values."""
+    for option in (
+        click.option(
+            "--patience",
+            default=60.0,
+            callback=finite_amount,
+            help="Seconds to wait for a cluster to find room.",
+        ),
+        click.option(
+            "--ray-address", metavar="ADDRESS", help="Join this Ray cluster: HOST:PORT, or auto."
+        ),
+        click.option(
+            "--workers",
+            type=click.IntRange(1, MAX_WORKERS),
+            help="Ray worker groups. [default: one for each core]",
+        ),
+        click.option("--local", is_flag=True, help="Run in this process, without Ray."),
+    ):
+        command = option(command)
+    return command
+
+
+def placement(
+    local: bool, workers: int | None, ray_address: str | None, patience: float
+) -> dict[str, Any]:
+    """The keywords by which a driver is told where to run."""
+    if local and (workers or ray_address):
+        raise click.UsageError("--local does not go with --workers or --ray-address")
+    if not (local or workers or ray_address):
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        workers = min(cores or 1, _MOST_DEFAULT_WORKERS)
+    return {"workers": workers, "ray_address": ray_address, "patience": patience}
+
+
+def parse_plays(plays: Sequence[str], bidders: int) -> dict[int, Any]:
+    """The values of --play, as strategies by seat."""
+    from rlamech.agents.saved import parse_strategy
+
+    strategies: dict[int, Any] = {}
+    for play in sorted(plays, key=lambda play: bool(_FOR_SEAT.match(play))):
+        seat = _FOR_SEAT.match(play)
+        strategy = parse_strategy(seat[2] if seat else play)
+        strategies |= dict.fromkeys([int(seat[1])] if seat else range(bidders), strategy)
+    return strategies
+
+
+@contextmanager
+def working() -> Iterator[Progress]:
+    """A progress bar. Meanwhile, whatever a user's code prints goes to standard error."""
+    with redirect_stdout(sys.stderr), progress_bar() as progress:
+        yield progress

@@ -1,0 +1,1 @@
+"""Running pieces of work in this process or on Ray, and keeping those that are finished."""

@@ -1,0 +1,117 @@
+"""The parts of a result that put the measurements in context."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+from rlamech.experiments.auditing.judge import Findings
+from rlamech.experiments.auditing.statistics import Interval, around, sampling_error
+from rlamech.market import Market
+from rlamech.mechanisms.custom import CustomMechanism
+from rlamech.protocols.sampled import QueryProtocol
+from rlamech.scenario.assembly import Assembly
+
+
+def play_figures(findings: Findings) -> dict[str, Any]:
+    return {
+        "revenue": asdict(findings.tallies["revenue"].interval()),
+        "welfare": asdict(findings.tallies["welfare"].interval()),
+        "ir": {
+            "violation_rate": findings.tallies["violations"].mean,
+            "worst": 0.0 - findings.largest["loss"],
+        },
+    }
+
+
+def new_user_figures(
+    market: Market, play: Findings, lie: Findings, regret: Interval
+) -> dict[str, Any] | None:
+    """Intervals for users like the held-out ones, who are themselves only a sample."""
+    if not play.by_user:
+        return None
+    influence = {name: tally.influence(market.bidders) for name, tally in play.by_user.items()}
+    means = {name: tally.mean for name, tally in play.tallies.items()}
+
+    def interval(name: str) -> Interval:
+        return around(means[name], sampling_error(influence[name]))
+
+    users = len(influence["revenue"])
+    violations = interval("violations")
+    unseen = (
+        0.0 if market.may_decline else 3 / users
+    )  # the rule of three, for a kind of user not met
+    figures: dict[str, Any] = {
+        "users": users,
+        "revenue": asdict(interval("revenue")),
+        "revenue_share": None,
+        "ir_violation_rate": asdict(
+            Interval(
+                violations.estimate,
+                max(violations.lower, 0.0),
+                max(violations.upper or 0.0, unseen),
+            )
+        ),
+        "mean_regret": asdict(Interval(regret.estimate, 0.0, None)),
+    }
+    if means.get("full_information"):
+        share = means["revenue"] / means["full_information"]
+        moves = (influence["revenue"] - share * influence["full_information"]) / means[
+            "full_information"
+        ]
+        figures["revenue_share"] = asdict(around(share, sampling_error(moves)))
+    if lie.by_user:
+        reach = around(0.0, sampling_error(lie.by_user["gain"].influence(market.bidders))).lower
+        upper = None if regret.upper is None else regret.upper - reach
+        figures["mean_regret"] = asdict(
+            Interval(regret.estimate, max(regret.lower + reach, 0.0), upper)
+        )
+    return figures
+
+
+def market_figures(market: Market) -> dict[str, Any]:
+    seat = market.seats[0]
+    constants = None
+    if market.robustifier is not None:
+        given = asdict(market.robustifier.constants)
+        constants = {name: value if math.isfinite(value) else None for name, value in given.items()}
+    return {
+        "bidders": market.bidders,
+        "items": market.valuation.items,
+        "entries": seat.entries,
+        "rank": seat.rank,
+        "largest_value": market.largest_value,
+        "constants": constants,
+    }
+
+
+def theory_figures(
+    assembly: Assembly, revenue_at_stake: float
+) -> tuple[dict[str, Any] | None, str | None]:
+    """The paper's constants and bounds; or else None, and why they do not apply."""
+    market, section = assembly.market, assembly.keys.robustify
+    if section is None:
+        return None, None
+    if market.mechanism.is_manipulable:
+        return None, "its theorem needs a base mechanism that is BIC, and this one is not"
+    if section.mapping != "nearest" or market.may_decline:
+        return None, "this scenario changes its construction"
+    promise = assembly.guarantee
+    if promise is None or not math.isfinite(promise.zeta):
+        return None, "it gives no bound on the error of this protocol"
+    assumptions = []
+    if isinstance(market.mechanism, CustomMechanism):
+        assumptions.append("Your base mechanism must be BIC and IR for the prior.")
+    protocol = market.seats[0].protocol
+    if isinstance(protocol, QueryProtocol) and protocol.queries < protocol.planned_queries:
+        assumptions.append(
+            f"ζ calls for {protocol.planned_queries} queries; this run has {protocol.queries}."
+        )
+    reasons = promise.reasons_vacuous(market.largest_value, revenue_at_stake)
+    names = ("zeta", "eta", "mu", "discount", "delta", "radius", "error", "revenue_loss")
+    return {
+        **{name: float(getattr(promise, name)) for name in names},
+        "vacuous": bool(reasons),
+        "reasons": reasons,
+        "constants_used": section.constants == "paper",
+        "assumptions": assumptions,
+    }, None

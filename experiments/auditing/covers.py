@@ -1,0 +1,109 @@
+"""Finite sets of reports that stand for every possible report, as upper bounds need."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rlamech.arrays import Floats, Ints
+from rlamech.interim import finite_bids
+from rlamech.market import Market
+from rlamech.populations import ModelPopulation
+from rlamech.priors.finite import FinitePrior
+from rlamech.protocols.sampled import QueryProtocol
+from rlamech.scene import Scene
+from rlamech.seat import Seat
+
+_MAX_POINTS = 4_096
+_LEAST_DRAWS = 64  # of the opponents, for each point
+_USEFUL_SLACK = 0.5  # of the largest value; a coarser cover would say next to nothing
+
+
+@dataclass(frozen=True, eq=False)
+class Cover:
+    """Every report acts as one of `points`, or lies within `reach` of one in the ℓ1 norm."""
+
+    points: Floats
+    per_axis: int = 0  # of a grid over the report box; 0 for finitely many bids
+
+    @property
+    def is_finite(self) -> bool:
+        return not self.per_axis
+
+    def reach(self, seat: Seat) -> float:
+        return 0.0 if self.is_finite else _reach(seat, self.per_axis)
+
+    def locate(self, scene: Scene, reports: Floats) -> tuple[Ints, Floats]:
+        """The point that stands for each report, and whether the report is admitted."""
+        market, seat = scene.market, scene.market.seats[scene.seat]
+        if not self.is_finite:
+            shares = (reports - seat.reports.low) / seat.reports.scale
+            steps = np.round(shares * (self.per_axis - 1)).astype(np.int64)
+            return np.ravel_multi_index(tuple(steps.T), (self.per_axis,) * seat.rank), np.ones(
+                len(reports)
+            )
+        entry = scene.admit(reports)
+        admitted = np.ones(len(reports)) if entry.admitted is None else entry.admitted * 1.0
+        if isinstance(seat.prior, FinitePrior) and market.mapping == "nearest":
+            return seat.prior.nearest_index(entry.bids), admitted
+        return market.mechanism.distinct_index(scene.seat, entry.bids), admitted
+
+
+def lipschitz(market: Market, largest_payment: float) -> float | None:
+    """A bound on the change in interim utility for a unit ℓ1 change in her report.
+
+    Under a random grid, two reports fall in different cells with probability at most
+    ‖z − z′‖₁ / δ, and otherwise fare alike. A mechanism's own bound serves only where reports
+    reach it unchanged, and nobody declines.
+    """
+    if market.robustifier is not None and market.has_grid:
+        span = market.largest_value + max(market.largest_value, largest_payment)
+        return span / market.robustifier.constants.delta
+    return (
+        market.mechanism.lipschitz
+        if market.robustifier is None and not market.may_decline
+        else None
+    )
+
+
+def choose_cover(market: Market, index: int, budget: int) -> Cover | None:
+    """A cover that `budget` auctions can price, if there is one."""
+    bids = finite_bids(market, index)
+    if bids is not None and len(bids) <= 4 * _MAX_POINTS:
+        return Cover(bids)
+    slope, seat = lipschitz(market, 0.0), market.seats[index]
+    if slope is None:
+        return None
+    # Slack falls with more points, and sampling error rises, in about this balance.
+    points = min(_MAX_POINTS, budget // _LEAST_DRAWS, int(2 * budget**0.5))
+    per_axis = int(points ** (1 / seat.rank) + 1e-9)
+    if per_axis < 2 or 2 * slope * _reach(seat, per_axis) > _USEFUL_SLACK * market.largest_value:
+        return None
+    return Cover(seat.reports.grid(per_axis), per_axis)
+
+
+def covering_types(market: Market, index: int, cover: Cover) -> tuple[Floats, float, float] | None:
+    """Types such that every type is near one: their codes, and how far that can move her value and
+    (in the ℓ1 norm) her truthful report. None where no such finite set is known."""
+    seat = market.seats[index]
+    population, protocol = seat.population, seat.protocol
+    if cover.is_finite or not (isinstance(population, ModelPopulation) and population.is_exact):
+        return None
+    # Pooled least squares projects an exact type onto the span of the rows asked, which brings no
+    # two types further apart.
+    is_projection = isinstance(protocol, QueryProtocol) and (protocol.norm, protocol.repeats) == (
+        2,
+        1,
+    )
+    hears_all = (
+        not seat.channel.error and seat.channel.allowed.high.max() >= population.bounds.high.max()
+    )
+    if not (seat.is_direct or (is_projection and hears_all)):
+        return None
+    per_axis = min(cover.per_axis, int(1_024 ** (1 / seat.rank)))
+    half_step = float(seat.prior.box.width.max()) / (per_axis - 1) / 2
+    value_shift = market.valuation.lipschitz * seat.row_sum * half_step
+    return seat.prior.box.grid(per_axis), value_shift, seat.rank * half_step
+
+
+def _reach(seat: Seat, per_axis: int) -> float:
+    return float(seat.reports.width.sum()) / (per_axis - 1) / 2

@@ -1,0 +1,239 @@
+"""`audit`: how much can a bidder gain by lying, and what does the seller earn?"""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from rlamech.agents import saved  # noqa: F401  (so that every stored strategy can be read back)
+from rlamech.agents.arena import Learner
+from rlamech.agents.learners import DEFAULT_PORTFOLIO, as_learner
+from rlamech.errors import InputError
+from rlamech.experiments.auditing import context
+from rlamech.experiments.auditing.budget import Plan, plan_budget
+from rlamech.experiments.auditing.illustration import Illustration
+from rlamech.experiments.auditing.judge import PlayTask, has_full_information, task_sizes, total
+from rlamech.experiments.auditing.regret import SeatAudit, overall, worst_seat
+from rlamech.experiments.auditing.result import RESULT_FORMAT, AuditResult, stored_strategies
+from rlamech.experiments.auditing.statistics import RISK
+from rlamech.experiments.auditing.witnesses import describe_witness
+from rlamech.experiments.running.ledger import Ledger, scenario_identity, versions, work_folder
+from rlamech.experiments.running.work import Placement
+from rlamech.experiments.terminal import Progress, no_progress
+from rlamech.market import Market
+from rlamech.randomness import require_seed
+from rlamech.scenario.description import Scenario, as_scenario, assemble
+from rlamech.scene import Strategies, seat_strategies
+from rlamech.seat import Strategy
+from rlamech.storage import require_writable
+
+
+def audit(
+    scenario: Scenario | str | Path,
+    seed: int = 0,
+    budget: int | None = None,
+    *,
+    learners: Sequence[str | Learner] | None = None,
+    strategies: Strategy | Strategies | None = None,
+    out: str | Path | None = None,
+    workers: int | None = None,
+    ray_address: str | None = None,
+    patience: float = Placement.patience,
+    progress: Progress = no_progress,
+) -> AuditResult:
+    """Search for profitable lies, judge the best on fresh draws, and bound the rest if possible.
+
+    Args:
+        scenario: a Scenario, a file, or a built-in name.
+        seed: with the scenario and the budget, it settles every number, wherever the audit runs.
+        budget: the most auctions to simulate. The default suits the size of the scenario.
+        learners: names or objects. The default is a portfolio that needs no torch.
+        strategies: how the bidders play, for all or by seat. Regret is then the gain from
+            leaving that play, which is zero in an equilibrium.
+        out: a run folder, for result.json, report.html and the work to resume from.
+        workers: run on this many Ray worker groups. By default, run in this process.
+        ray_address: join this cluster, in place of starting a private one.
+        patience: seconds to wait for the cluster to find room.
+        progress: called with a stage and the share of the work that is done.
+    """
+    scenario, seed = as_scenario(scenario), require_seed(seed)
+    placement = Placement(workers, ray_address, patience)
+    names = [learners] if isinstance(learners, str) else learners
+    portfolio = [as_learner(learner) for learner in (DEFAULT_PORTFOLIO if names is None else names)]
+    if not portfolio:
+        raise InputError("an audit needs at least one learner")
+    with threadpool_limits(1):
+        progress("Building the market", 0.0)
+        market = assemble(scenario).market
+        plays = seat_strategies(market, strategies)
+        plan = plan_budget(market, plays, budget)
+        folder = None
+        if out is not None:
+            require_writable(Path(out) / "result.json")
+            folder = _work_folder(Path(out), scenario, seed, plan, portfolio, plays)
+        with Ledger(market, placement, folder, progress, plan.total) as ledger:
+            figures = _measure(scenario, seed, plan, portfolio, plays, ledger)
+    result = AuditResult(figures)
+    if out is not None:
+        progress("Writing the report", 1.0)
+        result.save(out)
+    return result
+
+
+def _work_folder(
+    out: Path,
+    scenario: Scenario,
+    seed: int,
+    plan: Plan,
+    learners: Sequence[Learner],
+    plays: Strategies,
+) -> Path | None:
+    """None, so that nothing is resumed, if the run has objects that may have changed unseen."""
+    stored = stored_strategies(plays)
+    are_ours = all(type(learner).__module__.startswith("rlamech.") for learner in learners)
+    if (
+        not are_ours
+        or callable(assemble(scenario).keys.mechanism.python)
+        or "unstored" in (stored or {})
+    ):
+        return None
+    identity = {
+        "scenario": scenario_identity(scenario),
+        "run": [seed, plan.total, [learner.name for learner in learners], stored],
+    }
+    return work_folder(out, identity)
+
+
+def _play_tasks(
+    market: Market, seed: int, budget: int, plays: Strategies, label: str
+) -> list[PlayTask]:
+    with_benchmark = not plays and has_full_information(market)
+    sizes = task_sizes(market, budget // (1 + with_benchmark))
+    return [
+        PlayTask((seed, label, part), size, plays, with_benchmark)
+        for part, size in enumerate(sizes)
+    ]
+
+
+def _measure(
+    scenario: Scenario,
+    seed: int,
+    plan: Plan,
+    learners: Sequence[Learner],
+    plays: Strategies,
+    ledger: Ledger,
+) -> dict[str, Any]:
+    assembly = assemble(scenario)
+    market = assembly.market
+    seats = [SeatAudit(market, seed, seat, plan, learners, plays) for seat in plan.seats]
+    truthful = _play_tasks(market, seed, plan.play // (2 if plays else 1), {}, "truthful")
+    strategic = _play_tasks(market, seed, plan.play // 2 if plays else 0, plays, "strategic")
+
+    results: dict[str, Any] = {}
+    for stage, step, others in (
+        ("Searching for lies", SeatAudit.search, truthful[::2] + strategic),
+        ("Searching further", SeatAudit.search_again, truthful[1::2]),
+        ("Judging the best lie on fresh draws", SeatAudit.judge_mean, []),
+    ):
+        results |= ledger.run(
+            stage, [task for seat in seats for task in step(seat, results)] + others
+        )
+    last = [task for seat in seats for task in seat.judge_max(results)]
+    worst = worst_seat(seats, "mean")
+    illustration = Illustration(worst)
+    results |= ledger.run("Judging the worst type", illustration.tasks() + last)
+    for seat in seats:
+        seat.finish(results)
+
+    honest, played = total(results, truthful), total(results, strategic)
+    benchmark = honest.tallies.get("full_information")
+    theory, why_not = context.theory_figures(
+        assembly, (benchmark or honest.tallies["welfare"]).mean
+    )
+    witnesses = illustration.witnesses(results) + [
+        describe_witness(market, seat.seat, seat.worst.case, plays, seat.worst_gain, "worst")
+        for seat in seats
+        if seat.worst_gain.lower > 0
+    ]
+    return {
+        "format": RESULT_FORMAT,
+        "seed": seed,
+        "budget": plan.total,
+        "confidence": 1 - RISK,
+        "scenario": scenario.to_dict(),
+        "scenario_folder": str(scenario.folder) if assembly.sources.digests else None,
+        "files": assembly.sources.digests,
+        "strategies": stored_strategies(plays),
+        "versions": versions(),
+        "market": context.market_figures(market),
+        "regret": _regret_figures(market, seats, illustration.curve(results)),
+        **context.play_figures(honest),
+        "full_information_revenue": benchmark and asdict(benchmark.interval()),
+        "strategic_play": context.play_figures(played) if plays else None,
+        "new_users": context.new_user_figures(market, honest, worst.mean_findings, worst.mean),
+        "queries": max(seat.questions for seat in market.seats),
+        "auctions": honest.auctions
+        + played.auctions
+        + illustration.auctions
+        + sum(s.auctions for s in seats),
+        "theory": theory,
+        "theory_note": why_not and f"The paper's bounds do not apply: {why_not}.",
+        "learners": [row for seat in seats for row in seat.portfolio.summary()],
+        "witnesses": sorted(witnesses, key=lambda witness: -witness["gain"]),
+    }
+
+
+def _regret_figures(
+    market: Market, seats: Sequence[SeatAudit], curve: list[dict[str, float]]
+) -> dict[str, Any]:
+    mean, worst = overall(seats, "mean"), overall(seats, "max")
+    methods = sorted({seat.upper.method for seat in seats if seat.upper})
+    return {
+        "mean": mean,
+        "max": worst,
+        "found": worst["lower"] > 0,
+        "curve": curve,
+        "by_bidder": [
+            {
+                "bidder": bidder,
+                "mean": asdict(seat.mean),
+                "max": asdict(seat.max),
+                "learner": seat.learner,
+                "measured_in_seat": seat.seat,
+            }
+            for bidder, seat in enumerate(list(seats) * (market.bidders // len(seats)))
+        ],
+        "upper_method": None if mean["upper"] is None else " and ".join(methods),
+        "assumptions": _assumptions(
+            market, methods if mean["upper"] is not None else [], worst["upper"]
+        ),
+    }
+
+
+def _assumptions(market: Market, methods: list[str], max_upper: float | None) -> list[str]:
+    is_held_out = all(seat.population.is_held_out for seat in market.seats)
+    whom = "the held-out users" if is_held_out else "the scenario's true types"
+    notes = [
+        "Lower bounds hold together, over all seats, with 95% confidence at any sample size, if no "
+        "payment is larger than both the largest value and the largest payment seen."
+    ]
+    if not methods:
+        return [
+            *notes,
+            "There is no upper bound, since not every report was covered: a better lie may exist.",
+        ]
+    scope = (
+        "Max is bounded for every one of them." if max_upper is not None else "Max is not bounded."
+    )
+    notes.append(f"The upper bound covers every list of answers, on average over {whom}. {scope}")
+    if methods == ["enumeration"]:
+        return [*notes, "It is exact: every profile of types was enumerated."]
+    notes.append(
+        "It has 95% confidence if means over blocks of draws are about normal, and if an event too "
+        "rare to be drawn moves utility by at most the largest value or payment."
+    )
+    if "cover" in methods and not market.has_grid:
+        notes.append("It rests on the mechanism.lipschitz that you stated, which is not checked.")
+    return notes

@@ -1,0 +1,82 @@
+"""The result of an audit, and its file."""
+
+import copy
+from pathlib import Path
+from typing import Any
+
+from rlamech.errors import InputError
+from rlamech.experiments.auditing.statistics import Interval
+from rlamech.experiments.auditing.summary import summarise
+from rlamech.records import NotStorable, from_plain, to_plain
+from rlamech.scene import Strategies
+from rlamech.seat import Strategy
+from rlamech.storage import read_json, write_json
+
+RESULT_FORMAT = 1
+
+
+class AuditResult:
+    """docs/results.md describes every key of `to_dict()`."""
+
+    def __init__(self, figures: dict[str, Any]) -> None:
+        self._figures = figures
+
+    def to_dict(self) -> dict[str, Any]:
+        return copy.deepcopy(self._figures)
+
+    @property
+    def mean_regret(self) -> Interval:
+        return Interval(**self._figures["regret"]["mean"])
+
+    @property
+    def max_regret(self) -> Interval:
+        return Interval(**self._figures["regret"]["max"])
+
+    def summary(self) -> str:
+        """The result in plain words, as the command line prints it."""
+        return summarise(self._figures)
+
+    def save(self, folder: str | Path) -> None:
+        """Write result.json and report.html."""
+        write_json(Path(folder) / "result.json", self._figures)
+
+
+def load_result(path: str | Path) -> AuditResult:
+    """Read a result.json, or the one in a run folder. No code is run."""
+    file = Path(path) / "result.json" if Path(path).is_dir() else Path(path)
+    result = AuditResult(read_json(file, "result", RESULT_FORMAT))
+    try:
+        result.summary()
+    except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:
+        raise InputError(f"{file} is damaged, or is not an audit's result: {error!r}") from None
+    return result
+
+
+def stored_strategies(strategies: Strategies) -> dict[str, Any] | None:
+    """Each distinct strategy once, with the seats that play it."""
+    if not strategies:
+        return None
+    seats: dict[int, list[int]] = {}
+    for seat, strategy in sorted(strategies.items()):
+        seats.setdefault(id(strategy), []).append(seat)
+    try:
+        return {
+            "plays": [
+                {"seats": own, "strategy": to_plain(strategies[own[0]])} for own in seats.values()
+            ]
+        }
+    except NotStorable as error:
+        return {"unstored": str(error)}
+
+
+def restored_strategies(stored: dict[str, Any] | None) -> dict[int, Strategy]:
+    from rlamech.agents import saved  # noqa: F401  (so that every stored strategy can be read back)
+
+    if stored is not None and "unstored" in stored:
+        raise InputError(
+            f"this audit used your own strategy class {stored['unstored']}, which is not stored"
+        )
+    plays = [
+        (play["seats"], from_plain(play["strategy"])) for play in (stored or {}).get("plays", [])
+    ]
+    return {seat: strategy for seats, strategy in plays for seat in seats}

@@ -1,0 +1,97 @@
+"""The searches of an audit, as tasks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rlamech.agents.arena import Arena, Learner
+from rlamech.agents.worst_type import Cases, find_worst_case
+from rlamech.arrays import Floats
+from rlamech.errors import InputError
+from rlamech.experiments.auditing.judge import task_name
+from rlamech.experiments.running.work import Venue
+from rlamech.randomness import Key, stream
+from rlamech.records import storable
+from rlamech.scene import Strategies
+from rlamech.seat import Strategy
+
+_CURVE_POINTS = 40
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    """What one learner came back with."""
+
+    strategy: Strategy
+    gain: float  # on the selection draws, which all of a seat's attempts share
+    auctions: int
+    curve: Floats  # rows of (auctions used, gain while training)
+
+
+def thinned(curve: Sequence[tuple[int, float]]) -> Floats:
+    """A learning curve as means over at most `_CURVE_POINTS` stretches."""
+    points = np.array(curve, dtype=np.float64).reshape(-1, 2)
+    if len(points) <= _CURVE_POINTS:
+        return points
+    return np.array(
+        [(part[-1, 0], part[:, 1].mean()) for part in np.array_split(points, _CURVE_POINTS)]
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class LearnTask:
+    key: Key
+    seat: int
+    learner: Learner
+    start: Strategy | None
+    budget: int
+    selection_draws: int
+    strategies: Strategies
+
+    @property
+    def name(self) -> str:
+        return task_name(self.key)
+
+    @property
+    def cost(self) -> int:
+        return self.budget + 2 * self.selection_draws
+
+    def run(self, venue: Venue) -> Attempt:
+        market, draws = venue.market, self.selection_draws
+        arena = Arena(market, self.seat, self.strategies, self.budget, stream(*self.key))
+        strategy = self.learner.learn(arena, self.start)
+        if not callable(getattr(strategy, "answers", None)):
+            raise InputError(
+                f"the learner {self.learner.name} returned {type(strategy).__name__}, which has "
+                "no method answers(situation)"
+            )
+        rng = stream(self.key[0], "selection", self.seat)
+        gain = Arena(market, self.seat, self.strategies, 2 * draws, rng).gains([strategy], draws)[0]
+        return Attempt(strategy, float(gain), arena.spent + 2 * draws, thinned(arena.curve))
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class WorstCase:
+    case: Cases
+    gain: float  # on the draws that chose it
+    auctions: int
+
+
+@dataclass(frozen=True, eq=False)
+class WorstTypeTask:
+    key: Key
+    seat: int
+    lies: Sequence[Strategy]
+    cost: int
+    strategies: Strategies
+
+    @property
+    def name(self) -> str:
+        return task_name(self.key)
+
+    def run(self, venue: Venue) -> WorstCase:
+        arena = Arena(venue.market, self.seat, self.strategies, self.cost, stream(*self.key))
+        return WorstCase(*find_worst_case(arena, self.lies), arena.spent)

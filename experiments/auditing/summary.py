@@ -1,0 +1,162 @@
+"""A result in plain words. The terminal and the report say the same thing."""
+
+import textwrap
+from typing import Any
+
+from rlamech.experiments.terminal import printable
+
+_WIDTH = 96
+
+
+def number(value: float | None) -> str:
+    if value is None:
+        return "none"
+    return f"{value:,.0f}" if 1_000 <= abs(value) < 1e12 else f"{value:.4g}"
+
+
+def regret_phrase(interval: dict[str, Any]) -> str:
+    bound = (
+        "no upper bound" if interval["upper"] is None else f"at most {number(interval['upper'])}"
+    )
+    if interval["lower"] > 0:
+        return f"{number(interval['estimate'])} (at least {number(interval['lower'])}; {bound})"
+    return f"none found ({bound})"
+
+
+def range_phrase(interval: dict[str, Any], percent: bool = False) -> str:
+    estimate, lower, upper = (
+        f"{interval[end]:.1%}" if percent and interval[end] is not None else number(interval[end])
+        for end in ("estimate", "lower", "upper")
+    )
+    return (
+        f"{estimate} (at least {lower})"
+        if interval["upper"] is None
+        else f"{estimate} ({lower} to {upper})"
+    )
+
+
+def verdict(figures: dict[str, Any]) -> str:
+    mean, worst = figures["regret"]["mean"], figures["regret"]["max"]
+    act = "Leaving the given strategies" if figures["strategies"] else "Lying"
+    if mean["lower"] > 0:
+        return (
+            f"{act} pays. A bidder can gain {number(mean['estimate'])} on average, and the worst "
+            f"type found gains {number(worst['estimate'])}."
+        )
+    if worst["lower"] > 0:
+        return f"{act} pays for some types. The worst one found gains {number(worst['estimate'])}."
+    opening = f"Profitable {'deviations' if figures['strategies'] else 'lies'}: none found."
+    if worst["upper"] is not None:
+        return f"{opening} No type can gain more than {number(worst['upper'])}."
+    if mean["upper"] is not None:
+        return f"{opening} On average, no bidder can gain more than {number(mean['upper'])}."
+    return f"{opening} That is no proof that there are none."
+
+
+def theory_verdict(theory: dict[str, Any]) -> str:
+    if theory["vacuous"]:
+        judgement = f"The paper's bounds are vacuous here: {'; '.join(theory['reasons'])}."
+    else:
+        judgement = "The paper's bounds are not vacuous here."
+    if not theory["constants_used"]:
+        judgement += " This run uses other constants, so they are no promise about it."
+    return " ".join([judgement, *theory["assumptions"]])
+
+
+def ir_phrase(ir: dict[str, float]) -> str:
+    if not ir["violation_rate"]:
+        return "none seen"
+    rate = (
+        f"{ir['violation_rate']:.2%}"
+        if ir["violation_rate"] >= 1e-4
+        else f"{ir['violation_rate']:.1e}"
+    )
+    return f"{rate} of bidders; the worst loses {number(-ir['worst'])}"
+
+
+def headline_rows(figures: dict[str, Any]) -> list[tuple[str, str]]:
+    revenue, full = figures["revenue"], figures["full_information_revenue"]
+    rows = [
+        ("Mean regret (gain from lying)", regret_phrase(figures["regret"]["mean"])),
+        ("Max regret (of the worst type)", regret_phrase(figures["regret"]["max"])),
+        ("Revenue, if all are truthful", range_phrase(revenue)),
+    ]
+    if full is not None and full["estimate"] > 0 and full != revenue:
+        share = revenue["estimate"] / full["estimate"]
+        rows.append(
+            ("  with full information", f"{number(full['estimate'])}; this earns {share:.1%} of it")
+        )
+    rows += [
+        ("Welfare", range_phrase(figures["welfare"])),
+        ("Overcharged (IR violations)", ir_phrase(figures["ir"])),
+    ]
+    if played := figures["strategic_play"]:
+        rows += [
+            ("Revenue, with the strategies", range_phrase(played["revenue"])),
+            ("  overcharged", ir_phrase(played["ir"])),
+        ]
+    if constants := figures["market"]["constants"]:
+        used = ", ".join(f"{name} {number(value)}" for name, value in constants.items())
+        rows.append(("Constants used", used))
+    return rows
+
+
+def new_user_rows(users: dict[str, Any]) -> list[tuple[str, str]]:
+    rows = [
+        ("Mean regret", range_phrase(users["mean_regret"])),
+        ("Revenue", range_phrase(users["revenue"])),
+    ]
+    if users["revenue_share"]:
+        rows.append(
+            ("Share of full information", range_phrase(users["revenue_share"], percent=True))
+        )
+    return [*rows, ("IR violations", range_phrase(users["ir_violation_rate"], percent=True))]
+
+
+def describe_market(figures: dict[str, Any]) -> str:
+    market = figures["market"]
+    counts = {"bidder": market["bidders"], "item": market["items"], "question": figures["queries"]}
+    bidders, items, questions = (f"{n:,} {noun}{'s' * (n != 1)}" for noun, n in counts.items())
+    return f"{bidders}, {items}, at most {questions} each"
+
+
+def summarise(figures: dict[str, Any]) -> str:
+    name = printable(str(figures["scenario"].get("name", "scenario")))
+    blocks = [
+        f"{name}: {describe_market(figures)} "
+        f"({figures['auctions']:,} auctions, seed {figures['seed']})",
+        _paragraph(verdict(figures)),
+        _table(headline_rows(figures)),
+    ]
+    if figures["witnesses"]:
+        lies = (f"Bidder {each['bidder']}: {each['text']}" for each in figures["witnesses"][:3])
+        blocks.append("\n".join(["Best lies found:", *(_paragraph(lie, "  ") for lie in lies)]))
+    if figures["regret"]["found"]:
+        seat = max(figures["learners"], key=lambda row: row["gain"])["bidder"]
+        gains = (f"{r['name']} {r['gain']:.3g}" for r in figures["learners"] if r["bidder"] == seat)
+        blocks.append(_paragraph(f"Mean gain that each learner found: {', '.join(gains)}"))
+    if users := figures["new_users"]:
+        heading = f"For new users, allowing for a sample of only {users['users']:,} held out:"
+        blocks.append(f"{heading}\n{_table(new_user_rows(users))}")
+    if theory := figures["theory"]:
+        bounds = (
+            f"The paper's constants: ζ = {number(theory['zeta'])}, "
+            f"discount {number(theory['discount'])}. "
+            f"They promise regret of at most η = {number(theory['eta'])}, for all but a share "
+            f"μ = {number(theory['mu'])} of types."
+        )
+        blocks.append(_paragraph(f"{bounds} {theory_verdict(theory)}"))
+    elif figures["theory_note"]:
+        blocks.append(_paragraph(figures["theory_note"]))
+    blocks.append(_paragraph(" ".join(figures["regret"]["assumptions"])))
+    return "\n\n".join(blocks)
+
+
+def _paragraph(text: str, indent: str = "") -> str:
+    return textwrap.fill(
+        printable(text), _WIDTH, initial_indent=indent, subsequent_indent=2 * indent
+    )
+
+
+def _table(rows: list[tuple[str, str]]) -> str:
+    return "\n".join(f"  {label:<32}{printable(text)}" for label, text in rows)

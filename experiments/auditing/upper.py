@@ -1,0 +1,254 @@
+"""Upper bounds on regret, for scenarios in which every possible report can be covered.
+
+A small game with no randomness but the types is enumerated. Otherwise draws come in independent
+blocks. In each, every type takes the report that did best on that block's own draws. Such a
+maximum of noisy means is too high on average, which is the safe side here, so a confidence bound
+on its mean bounds regret over all reports at once.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rlamech.arrays import Floats
+from rlamech.experiments.auditing.covers import Cover, covering_types, lipschitz
+from rlamech.experiments.auditing.judge import task_name
+from rlamech.experiments.auditing.statistics import RISK, student_upper
+from rlamech.experiments.running.work import Venue
+from rlamech.interim import InterimTable, is_linear
+from rlamech.market import Market, split
+from rlamech.mechanisms.base import Mechanism, Outcome
+from rlamech.randomness import Key, stream
+from rlamech.records import storable
+from rlamech.scene import Scene, Strategies
+
+_TASKS = 16
+_MAX_LISTED = 8_192  # types
+_MAX_TABLE = 2**24  # types times reports
+_ROUNDING = 1e-12  # of the largest value
+
+
+@storable
+@dataclass(frozen=True)
+class UpperBound:
+    mean: float
+    max: float | None
+    method: str  # "enumeration", "finite reports" or "cover"
+    auctions: int
+
+
+def _listing(market: Market, seat: int, cover: Cover) -> tuple[Floats, Floats] | None:
+    listing = market.seats[seat].population.listing()
+    limit = min(_MAX_LISTED, _MAX_TABLE // len(cover.points))
+    return listing if listing is not None and len(listing[0]) <= limit else None
+
+
+def _regrets(table: InterimTable, cover: Cover, own: Scene) -> Floats:
+    """Each type's best utility in the table, less that of her standing answers in `own`."""
+    utilities = table.utilities()
+    points, admitted = cover.locate(own, own.hear_standing(own.situation()))
+    types = np.arange(len(own)) % len(utilities)
+    standing = (utilities[types, points] * admitted).reshape(-1, len(utilities)).mean(axis=0)
+    best = utilities.max(axis=1)
+    robustifier = own.market.robustifier
+    may_be_excluded = robustifier is not None and math.isfinite(robustifier.constants.radius)
+    return (np.maximum(best, 0) if may_be_excluded and cover.is_finite else best) - standing
+
+
+class _Watched(Mechanism):
+    """Notices whether a mechanism draws random numbers, from our generator or from its own."""
+
+    def __init__(self, mechanism: Mechanism) -> None:
+        self.mechanism, self.is_random, self.auctions = mechanism, False, 0
+
+    def __call__(self, bids: Floats, rng: np.random.Generator) -> Outcome:
+        state = rng.bit_generator.state
+        outcome, again = self.mechanism(bids, rng), self.mechanism(bids, rng)
+        spawned = getattr(rng.bit_generator.seed_seq, "n_children_spawned", 0)
+        self.is_random |= state != rng.bit_generator.state or spawned > 0
+        self.is_random |= not all(map(np.array_equal, outcome, again))
+        self.auctions += 2 * len(bids)
+        return outcome
+
+
+def enumeration_cost(market: Market, seat: int, cover: Cover, strategies: Strategies) -> float:
+    """Auctions that enumerating takes; infinite where anything but the types is random."""
+    is_fixed = not any(other.protocol.uniforms or other.channel.noise for other in market.seats)
+    are_ours = all(type(play).__module__.startswith("rlamech.") for play in strategies.values())
+    if not (cover.is_finite and is_fixed and are_ours) or market.has_grid:
+        return math.inf
+    listings = [_listing(market, other, cover) for other in range(market.bidders)]
+    sizes = [math.inf if listing is None else float(len(listing[0])) for listing in listings]
+    if math.isinf(sizes.pop(seat)):
+        return math.inf
+    return 2 * len(cover.points) * math.prod(sizes)
+
+
+@dataclass(frozen=True, eq=False)
+class EnumerationTask:
+    key: Key
+    seat: int
+    cover: Cover
+    cost: int
+    strategies: Strategies
+
+    @property
+    def name(self) -> str:
+        return task_name(self.key)
+
+    def run(self, venue: Venue) -> tuple[UpperBound | None, int]:
+        """The bound, unless the mechanism turns out to be random; and the auctions used."""
+        watched = _Watched(venue.market.mechanism)
+        market, rng = replace(venue.market, mechanism=watched), stream(*self.key)
+        listings = {index: seat.population.listing() for index, seat in enumerate(market.seats)}
+        codes, chances = listings.pop(self.seat)  # type: ignore[misc]
+        others = {index: listing for index, listing in listings.items() if listing is not None}
+        types = market.seats[self.seat].population.types(codes)
+        table = InterimTable(market, self.cover.points, types, as_bids=True)
+        profiles = math.prod(len(listed) for listed, _ in others.values())
+        for start in range(0, profiles, market.batch_size):
+            numbers = np.arange(start, min(start + market.batch_size, profiles))
+            fixed, weights = {}, np.ones(len(numbers))
+            for index, (listed, odds) in others.items():
+                numbers, picks = np.divmod(numbers, len(listed))
+                fixed[index], weights = listed[picks], weights * odds[picks]
+            table.add(
+                Scene.draw(market, self.seat, len(weights), rng, self.strategies, fixed=fixed),
+                weights,
+            )
+            if watched.is_random:
+                return None, watched.auctions
+        own = Scene.alone(venue.market, self.seat, codes, rng, self.strategies)
+        regrets = _regrets(table, self.cover, own) + _ROUNDING * market.largest_value
+        mean, worst = float(chances @ regrets), float(regrets.max())
+        return UpperBound(mean, worst, "enumeration", watched.auctions), watched.auctions
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """Sums over blocks, and sums of squares: of mean regret first, then of each listed type's."""
+
+    count: int
+    sums: Floats
+    squares: Floats
+    types_seen: int  # where types are sampled
+    largest_payment: float
+
+
+@dataclass(frozen=True, eq=False)
+class BlocksTask:
+    key: Key
+    seat: int
+    cover: Cover
+    blocks: int
+    draws: int  # of the opponents, in each block
+    strategies: Strategies
+
+    @property
+    def name(self) -> str:
+        return task_name(self.key)
+
+    @property
+    def cost(self) -> int:
+        return self.blocks * self.draws * len(self.cover.points)
+
+    def run(self, venue: Venue) -> Blocks:
+        market, rng = venue.market, stream(*self.key)
+        population = market.seats[self.seat].population
+        listing = _listing(market, self.seat, self.cover)
+        covering = None if self.strategies else covering_types(market, self.seat, self.cover)
+        sampled = 0 if listing else min(self.draws * 4, _type_limit(market, self.cover))
+        rows, largest = [], 0.0
+        for _ in range(self.blocks):
+            codes, chances = listing or (
+                population.sample(rng, sampled),
+                np.full(sampled, 1 / sampled),
+            )
+            if covering and not listing:
+                codes = np.vstack([codes, covering[0]])
+            regrets, payment = self._block(market, codes, rng)
+            rows.append(np.append(chances @ regrets[: len(chances)], regrets[sampled:]))
+            largest = max(largest, payment)
+        table = np.array(rows)
+        return Blocks(self.blocks, table.sum(0), (table**2).sum(0), self.blocks * sampled, largest)
+
+    def _block(
+        self, market: Market, codes: Floats, rng: np.random.Generator
+    ) -> tuple[Floats, float]:
+        seat, cover = market.seats[self.seat], self.cover
+        # The grid decides both which bid her report becomes and what her opponents' become. So to
+        # go by bids, hold it still for the block, and let her choose as if she could see it.
+        shift = market.draw_shifts(rng, 1) if cover.is_finite else None
+
+        def shifts(count: int) -> Floats | None:
+            return None if shift is None else np.tile(shift, (count, 1))
+
+        table = InterimTable(market, cover.points, seat.population.types(codes), cover.is_finite)
+        for count in split(self.draws, min(market.batch_size, 4_096)):
+            table.add(
+                Scene.draw(market, self.seat, count, rng, self.strategies, shifts=shifts(count))
+            )
+        is_random = seat.protocol.uniforms or seat.channel.noise or market.has_grid
+        repeated = np.tile(
+            codes, (min(self.draws, 2**16 // len(codes) + 1, 64) if is_random else 1, 1)
+        )
+        own = Scene.alone(market, self.seat, repeated, rng, self.strategies, shifts(len(repeated)))
+        return _regrets(table, cover, own), table.largest_payment
+
+
+def _type_limit(market: Market, cover: Cover) -> int:
+    if is_linear(market):
+        return max(min(4_096, _MAX_TABLE // len(cover.points), 2**21 // market.valuation.items), 1)
+    return max(256 // market.valuation.cross_cost, 16)
+
+
+def block_tasks(
+    market: Market, key: Key, seat: int, cover: Cover, budget: int, strategies: Strategies
+) -> list[BlocksTask]:
+    """No tasks if `budget` is too small to bound anything."""
+    draws = budget // len(cover.points)
+    if draws < 4 * _TASKS:
+        return []
+    blocks = 1
+    if market.has_grid and cover.is_finite:  # each block sees one grid, so many are needed
+        blocks = int(np.clip(draws ** (2 / 3) / _TASKS, 1, 128))
+    return [
+        BlocksTask((*key, part), seat, cover, blocks, draws // (blocks * _TASKS), strategies)
+        for part in range(_TASKS)
+    ]
+
+
+def bound_from_blocks(
+    market: Market, tasks: Sequence[BlocksTask], parts: Sequence[Blocks]
+) -> UpperBound:
+    """A t bound over blocks, plus room for an event too rare to have been drawn.
+
+    The bound on max needs no correction for the number of types: it holds if that of the one worst
+    type does.
+    """
+    index, cover, risk = tasks[0].seat, tasks[0].cover, RISK / 2
+    count = sum(part.count for part in parts)
+    sums, squares = (
+        np.sum([getattr(p, name) for p in parts], axis=0) for name in ("sums", "squares")
+    )
+    bounds = student_upper(sums, squares, count, risk)
+    payment = max(part.largest_payment for part in parts)
+    seat = market.seats[index]
+    draws = count if market.has_grid and cover.is_finite else count * tasks[0].draws
+    unseen = max(market.largest_value, payment) * math.log(1 / risk)
+    slope = 0.0 if cover.is_finite else lipschitz(market, payment) or 0.0
+    slack = 2 * slope * cover.reach(seat)  # once for her best report, and once for her standing one
+    types_seen = sum(part.types_seen for part in parts)
+    mean = float(bounds[0]) + slack + unseen / min(draws, types_seen or draws)
+
+    worst = None
+    if len(bounds) > 1:
+        worst = float(bounds[1:].max()) + slack + unseen / draws
+        if types_seen:
+            _, value_shift, report_shift = covering_types(market, index, cover)  # type: ignore[misc]
+            worst += 2 * value_shift + slope * report_shift
+    method = "finite reports" if cover.is_finite else "cover"
+    return UpperBound(mean, worst, method, sum(task.cost for task in tasks))

@@ -1,0 +1,5 @@
+import sys
+
+from rlamech.experiments.cli import main
+
+sys.exit(main())

@@ -1,0 +1,73 @@
+"""Score a stored lie again, on draws that it has never met."""
+
+import logging
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from rlamech.agents.bidder import Deviation
+from rlamech.agents.strategies import Imitate
+from rlamech.arrays import finite_array
+from rlamech.errors import InputError
+from rlamech.experiments.auditing.budget import LEAST_PER_SEAT, require_budget, usual_budget
+from rlamech.experiments.auditing.judge import gain_span
+from rlamech.experiments.auditing.regret import judged
+from rlamech.experiments.auditing.result import AuditResult, load_result, restored_strategies
+from rlamech.experiments.auditing.statistics import RISK, Interval
+from rlamech.randomness import require_seed
+from rlamech.scenario.description import Scenario, assemble
+
+REPLAY_FORMAT = 1
+
+
+def replay(
+    result: AuditResult | str | Path,
+    seed: int = 0,
+    budget: int | None = None,
+    *,
+    witness: int = 0,
+    scenario: Scenario | str | Path | None = None,
+) -> dict[str, Any]:
+    """The gain of one of a result's witnesses, with a two-sided 95% interval.
+
+    It runs the result's own scenario, and so any Python file that this names. Give `scenario` to
+    try the lie on another one, such as a repaired mechanism.
+    """
+    figures = (result if isinstance(result, AuditResult) else load_result(result)).to_dict()
+    witnesses = figures["witnesses"]
+    if witness not in range(len(witnesses)):
+        held = f"they run from 0 to {len(witnesses) - 1}" if witnesses else "the audit found no lie"
+        raise InputError(f"there is no witness {witness}: {held}")
+    lie = witnesses[witness]
+    with threadpool_limits(1):
+        own = scenario is None
+        assembly = assemble(
+            scenario or Scenario(folder=figures["scenario_folder"] or ".", **figures["scenario"])
+        )
+        for name, digest in figures["files"].items():
+            if own and assembly.sources.digests.get(name) != digest:
+                logging.getLogger("rlamech").warning("%s has changed since the audit.", name)
+        market = assembly.market
+        seat = market.require_seat(lie["bidder"])
+        codes = finite_array([lie["code"]], "the witness's code", 2)
+        if not market.seats[seat].population.holds(codes):
+            raise InputError(f"the type of witness {witness} is not one of this scenario's")
+        deviation = Deviation(
+            seat, Imitate(finite_array(lie["report"], "the witness's report", 1)), codes
+        )
+        auctions = (
+            usual_budget(market) // 8 if budget is None else require_budget(budget, LEAST_PER_SEAT)
+        )
+        plays = restored_strategies(figures["strategies"])
+        findings = judged(market, (require_seed(seed), "replay"), auctions, plays, deviation)
+    tally = findings.tallies["gain"]
+    lower = tally.lower_bound(gain_span(market, findings), RISK / 2)
+    return {
+        "format": REPLAY_FORMAT,
+        "seed": seed,
+        "auctions": findings.auctions,
+        "witness": lie,
+        "gain": asdict(Interval(tally.mean, lower, 2 * tally.mean - lower)),
+    }

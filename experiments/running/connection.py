@@ -1,0 +1,164 @@
+"""Starting Ray so that it stays on this machine, or joining a cluster. Nothing else starts Ray.
+
+By default Ray learns its own address by way of a public DNS server's, and asks cloud metadata
+services where it runs, even with usage statistics and the dashboard off. Two variables, a loopback
+node address and a private home with an empty `ray_bootstrap_config.yaml` stop both.
+"""
+
+import logging
+import os
+import secrets
+import shutil
+import signal
+import site
+import socket
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from rlamech.errors import InputError, RunError
+from rlamech.experiments.running.work import Placement
+
+REAL_HOME = "RLAMECH_REAL_HOME"  # workers put this back before they run any user's code
+_TOKEN = secrets.token_hex(32)  # Ray keeps the first token that a process uses
+_QUIET: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
+
+
+@contextmanager
+def ray_connection(placement: Placement) -> Iterator[int]:
+    """Connect, and yield the number of workers to use. A Ray that is running is used as it is."""
+    if "ray" in sys.modules and sys.modules["ray"].is_initialized():
+        yield placement.workers or _cluster_cpus()
+    elif placement.address is None:
+        with embedded_ray(placement.workers or 1):
+            yield placement.workers or 1
+    else:
+        with _joined(placement.address):
+            yield placement.workers or _cluster_cpus()
+
+
+@contextmanager
+def embedded_ray(cpus: int) -> Iterator[None]:
+    """A private cluster on loopback, which leaves no process and no file behind."""
+    # Socket paths are limited to about 100 bytes, which a long TMPDIR would break.
+    home = Path(tempfile.mkdtemp(prefix="rlamech-", dir="/tmp" if os.name == "posix" else None))
+    (home / "ray_bootstrap_config.yaml").write_text("{}\n")
+    settings = {
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+        "RAY_USAGE_STATS_ENABLED": "0",
+        "RAY_AUTH_MODE": "token",
+        "RAY_AUTH_TOKEN": os.environ.get("RAY_AUTH_TOKEN", _TOKEN),
+    }
+    for_ray_alone = {
+        REAL_HOME: str(Path.home()),
+        "HOME": str(home),
+        "PYTHONUSERBASE": site.getuserbase(),
+        **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
+    }
+    with _environment(settings):
+        import ray
+        from ray._private import ray_constants
+
+        # If the caller imported Ray before us, it has read the first variable already.
+        was_clustered, ray_constants.ENABLE_RAY_CLUSTER = ray_constants.ENABLE_RAY_CLUSTER, False
+        try:
+            with _environment(for_ray_alone):
+                ray.init(
+                    address="local",
+                    num_cpus=cpus,
+                    num_gpus=0,
+                    include_dashboard=False,
+                    _node_ip_address="127.0.0.1",
+                    _temp_dir=str(home),
+                    **_QUIET,
+                )
+            yield
+        finally:
+            with _uninterrupted():
+                started = _descendants_under(home)
+                ray.shutdown()
+                _end(started)
+                shutil.rmtree(home, ignore_errors=True)
+                ray_constants.ENABLE_RAY_CLUSTER = was_clustered
+
+
+@contextmanager
+def _joined(address: str) -> Iterator[None]:
+    if address == "local":
+        raise InputError("for a private cluster on this machine, give workers and no Ray address")
+    host, _, port = address.removeprefix("ray://").rpartition(":")
+    if address != "auto":
+        if not (host and port.isdigit() and int(port) < 2**16):
+            raise InputError(f"the Ray address {address!r} must be 'auto' or HOST:PORT")
+        try:  # Ray itself would go on trying for many minutes
+            socket.create_connection((host.strip("[]"), int(port)), timeout=10).close()
+        except OSError as error:
+            raise RunError(f"no Ray cluster answers at {address}: {error}") from None
+    is_loopback = host in ("localhost", "[::1]") or host.startswith("127.")
+    with _environment({"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"} if is_loopback else {}):
+        import ray
+
+        try:
+            try:
+                ray.init(address=address, **_QUIET)
+            except Exception as error:
+                raise RunError(f"cannot join the Ray cluster at {address}: {error}") from None
+            yield
+        finally:
+            ray.shutdown()
+
+
+def _cluster_cpus() -> int:
+    import ray
+
+    return max(int(ray.cluster_resources().get("CPU", 0)), 1)
+
+
+@contextmanager
+def _environment(settings: Mapping[str, str]) -> Iterator[None]:
+    before = {name: os.environ.get(name) for name in settings}
+    os.environ.update(settings)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """A second Ctrl-C must not cut the clean-up short."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
+
+
+def _descendants_under(home: Path) -> list[psutil.Process]:
+    """The processes that were started with our private home, and all that they started."""
+    found = []
+    for child in psutil.Process().children():
+        with suppress(psutil.Error):
+            if child.environ().get("HOME") == str(home):
+                found += [child, *child.children(recursive=True)]
+    return found
+
+
+def _end(processes: list[psutil.Process]) -> None:
+    for process in processes:
+        with suppress(psutil.Error):
+            process.kill()
+    psutil.wait_procs(processes, timeout=0.5)

@@ -1,0 +1,135 @@
+"""Worker groups on Ray. A group that is lost is replaced, and its task is run again."""
+
+import logging
+import time
+from collections import Counter, deque
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import ray
+from ray.exceptions import RayError
+from ray.util.placement_group import placement_group, remove_placement_group
+from ray.util.scheduling_strategies import PlacementGroupSchedulingStrategy
+
+from rlamech.errors import RunError
+from rlamech.experiments.running.actors import BidderActor, Failed, WorkerActor
+from rlamech.experiments.running.parcels import Packer
+from rlamech.experiments.running.work import OnDone, OnLost, Task
+from rlamech.market import Market
+
+MAX_BIDDER_ACTORS = 4  # in a group; past this, each hosts several seats
+ATTEMPTS = 3
+
+logger = logging.getLogger("rlamech")
+
+
+class _Group:
+    """A worker and its bidders, in one bundle of one CPU, and so on one node."""
+
+    def __init__(self, market: Any, seats: Any, bidders: int) -> None:
+        self.bundle = placement_group([{"CPU": 1}])
+        together = {"scheduling_strategy": PlacementGroupSchedulingStrategy(self.bundle, 0)}
+        hosts = min(bidders, MAX_BIDDER_ACTORS)
+        self.bidders = [
+            BidderActor.options(**together).remote(seats, list(range(host, bidders, hosts)))  # type: ignore[attr-defined]
+            for host in range(hosts)
+        ]
+        self.worker = WorkerActor.options(**together).remote(self.bidders)  # type: ignore[attr-defined]
+        self.call: Any = self.worker.load.remote(market)  # None while the group is idle
+        self.task: Task | None = None
+
+    @property
+    def is_starting(self) -> bool:
+        return self.call is not None and self.task is None
+
+    def dismiss(self) -> None:
+        with suppress(RayError):
+            for actor in (self.worker, *self.bidders):
+                ray.kill(actor)
+            remove_placement_group(self.bundle)
+
+
+class RayRunner:
+    def __init__(self, market: Market | None, workers: int, patience: float) -> None:
+        self._packer, self._patience = Packer(), patience
+        self._bidders = 0 if market is None else market.bidders
+        self._market = ray.put(self._packer.pack(market))
+        seats = None if market is None else (market.seats, market.valuation, market.may_decline)
+        self._seats = ray.put(self._packer.pack(seats))
+        self._groups = [self._new_group() for _ in range(workers)]
+        self._is_placed = False
+        self._failed_starts = 0
+
+    def close(self) -> None:
+        for group in self._groups:
+            group.dismiss()
+
+    def run(self, tasks: Sequence[Task], on_done: OnDone, on_lost: OnLost | None = None) -> None:
+        self._await_placement()
+        waiting = deque(sorted(tasks, key=lambda task: -task.cost))
+        losses: Counter[str] = Counter()
+        idle_since = time.monotonic()
+        while waiting or any(group.task for group in self._groups):
+            for group in self._groups:
+                if waiting and group.call is None:
+                    group.task = waiting.popleft()
+                    group.call = group.worker.run.remote(self._packer.pack(group.task))
+            if any(group.task for group in self._groups):
+                idle_since = time.monotonic()
+            elif time.monotonic() - idle_since > self._patience + 60:
+                raise RunError("every worker is lost, and the cluster has no room for new ones")
+            by_call = {group.call: group for group in self._groups if group.call is not None}
+            for call in ray.wait(list(by_call), timeout=1.0)[0]:
+                group, task = by_call[call], by_call[call].task
+                try:
+                    result = ray.get(call)
+                except RayError as error:
+                    self._replace(group, error)
+                    if task is None:
+                        continue
+                    losses[task.name] += 1
+                    if losses[task.name] < ATTEMPTS:
+                        waiting.appendleft(task)
+                        continue
+                    if on_lost is None:
+                        raise _kept_dying(task) from None
+                    result = on_lost(task, _kept_dying(task))
+                group.call = group.task = None
+                if isinstance(result, Failed):
+                    raise result.error
+                if task is not None:
+                    self._failed_starts = 0
+                    on_done(task, result)
+
+    def _new_group(self) -> _Group:
+        return _Group(self._market, self._seats, self._bidders)
+
+    def _await_placement(self) -> None:
+        deadline = time.monotonic() + self._patience
+        for group in [] if self._is_placed else self._groups:
+            while not group.bundle.wait(0.25):
+                if time.monotonic() > deadline:
+                    raise RunError(
+                        f"the cluster did not find room for {len(self._groups)} workers of one CPU "
+                        f"each within {self._patience:g} s. It has "
+                        f"{ray.cluster_resources().get('CPU', 0):g} CPUs. Ask for fewer workers, "
+                        "or raise --patience while it grows."
+                    )
+        self._is_placed = True
+
+    def _replace(self, group: _Group, error: RayError) -> None:
+        self._failed_starts += group.is_starting
+        if self._failed_starts >= ATTEMPTS * len(self._groups):
+            reason = str(error).strip().splitlines()[-1]
+            raise RunError(f"workers keep failing to start. Is rlamech on every node? {reason}")
+        logger.warning("A worker was lost. It is replaced, and its work is repeated.")
+        group.dismiss()
+        self._groups[self._groups.index(group)] = self._new_group()
+
+
+def _kept_dying(task: Task) -> RunError:
+    return RunError(
+        f"the worker died {ATTEMPTS} times while running {task.name}. If the mechanism is your "
+        "own, it may be ending its process, running out of memory, or hanging in compiled code."
+    )

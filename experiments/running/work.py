@@ -1,0 +1,116 @@
+"""Pieces of work, and what runs them.
+
+A task draws its random numbers from its own name, so its result is the same wherever, whenever
+and however often it runs.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from threadpoolctl import threadpool_limits
+
+from rlamech.agents.bidder import BidderHost, Deal, Deviation
+from rlamech.arrays import Floats, Ints
+from rlamech.errors import InputError
+from rlamech.market import Market
+from rlamech.round import Offer
+from rlamech.scene import Strategies
+
+
+class Seating(Protocol):
+    """All the bidders of a market, wherever they run. `BidderHost` documents the calls."""
+
+    def brief(self, strategies: Strategies, deviation: Deviation | None) -> None: ...
+
+    def answer(
+        self, deals: Sequence[Deal], questions: Mapping[int, Sequence[Ints]]
+    ) -> dict[int, list[list[Floats]]]: ...
+
+    def settle(
+        self, offers: Mapping[int, Sequence[Sequence[Offer]]]
+    ) -> dict[int, list[list[tuple[Floats, Floats]]]]: ...
+
+
+@dataclass(frozen=True)
+class Venue:
+    """What a worker has ready for the tasks of one market."""
+
+    market: Market
+    seating: Seating
+
+    @classmethod
+    def in_process(cls, market: Market) -> "Venue":
+        seats = dict(enumerate(market.seats))
+        return cls(market, BidderHost(seats, market.valuation, market.may_decline))
+
+
+class Task(Protocol):
+    @property
+    def name(self) -> str:
+        """Unique within a run, and fit to be a file name."""
+
+    @property
+    def cost(self) -> float:
+        """Relative; for progress, and to start long tasks first."""
+
+    def run(self, venue: Any) -> Any:
+        """`venue` is a Venue, or None if the runner has no market."""
+
+
+OnDone = Callable[[Task, Any], None]
+OnLost = Callable[[Task, Exception], Any]
+
+
+class Runner(Protocol):
+    def run(self, tasks: Sequence[Task], on_done: OnDone, on_lost: OnLost | None = None) -> None:
+        """Run every task, and pass each result to `on_done` as it comes.
+
+        A task that keeps killing its worker ends the run, unless `on_lost` gives it a result.
+        """
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where work runs. With neither `workers` nor `address`, that is this process."""
+
+    workers: int | None = None
+    address: str | None = None
+    patience: float = 60.0  # seconds to wait for a cluster to find room
+
+    def __post_init__(self) -> None:
+        if self.workers is not None and not (isinstance(self.workers, int) and self.workers >= 1):
+            raise InputError(f"workers must be a whole number of at least 1, not {self.workers!r}")
+
+    @property
+    def is_local(self) -> bool:
+        return self.workers is None and self.address is None
+
+
+class LocalRunner:
+    def __init__(self, market: Market | None) -> None:
+        self.venue = None if market is None else Venue.in_process(market)
+
+    def run(self, tasks: Sequence[Task], on_done: OnDone, on_lost: OnLost | None = None) -> None:
+        for task in tasks:
+            on_done(task, task.run(self.venue))
+
+
+@contextmanager
+def open_runner(market: Market | None, placement: Placement) -> Iterator[Runner]:
+    """One BLAS thread everywhere: batches are small, and results must not depend on the cores."""
+    with threadpool_limits(1):
+        if placement.is_local:
+            yield LocalRunner(market)
+            return
+        from rlamech.experiments.running.connection import ray_connection
+
+        with ray_connection(placement) as workers:
+            from rlamech.experiments.running.pool import RayRunner
+
+            runner = RayRunner(market, workers, placement.patience)
+            try:
+                yield runner
+            finally:
+                runner.close()
