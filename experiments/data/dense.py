@@ -49,6 +49,8 @@ def read_dense(table: Table, options: RatingsOptions) -> Ratings:
     # Margins, and separators that end every line, leave columns with no name and no content.
     is_item = np.bincount(items, minlength=len(columns)) > 0
     is_item |= [not is_blank(table, column) for column in columns]
+    if not is_item.all():
+        table.notes.append(f"ignored {np.sum(~is_item)} column(s) with no name and no content")
     items = (np.cumsum(is_item, dtype=np.int32) - 1)[items]
     columns = np.array(columns)[is_item].tolist()
     width = len(columns)

@@ -10,7 +10,7 @@ from rlamech.tables.rows import to_numpy
 
 
 class IdCoder:
-    """Ids are compared as text, so "007" and "7" differ. Only a final ".0" is dropped."""
+    """Ids are compared as text, so "007" and "7" differ. But "7.0" is "7"."""
 
     def __init__(self, limit: int, what: str) -> None:
         self._limit, self._what = limit, what
@@ -48,8 +48,11 @@ class IdCoder:
 
 
 def _normalised(ids: pa.Array) -> pa.Array:
-    """Without what spreadsheets add to a number, and with accents composed."""
+    """Without what programs add to a number, and with accents composed."""
     if not pc.all(pc.ascii_is_alnum(ids)).as_py():
         ids = pc.replace_substring_regex(ids, r"""^(?:'|=")?(\d+)(?:[.,]0+|")?$""", r"\1")
+        is_savetxt = pc.match_substring_regex(ids, r"^\d\.\d{18}e\+0\d$")  # NumPy's default
+        numbers = pc.if_else(is_savetxt, ids, "0").cast(pa.float64())
+        ids = pc.if_else(is_savetxt, numbers.cast(pa.string()), ids)
         ids = pc.utf8_normalize(ids, "NFC")
     return ids

@@ -6,7 +6,6 @@ import re
 from rlamech.errors import InputError
 from rlamech.experiments.data.options import RatingsOptions
 from rlamech.tables.cells import (
-    is_missing,
     is_text,
     plain_name,
     rough_values,
@@ -121,7 +120,7 @@ def _looks_long(table: Table, user: int, item: int, candidates: set[int]) -> boo
 
 
 def _may_be_id(cell: str) -> bool:
-    return is_text(cell) or (not is_missing(cell) and bool(re.fullmatch(r"\d+([.,]0)?", cell)))
+    return is_text(cell) or any(x >= 0 and x.is_integer() for x in rough_values([cell]))
 
 
 def _looks_swapped(table: Table, item: int, rating: int) -> bool:

@@ -26,6 +26,7 @@ _UNSUPPORTED = {
     b"\xfd7zX": "packed with xz. Unpack it first",
     b"\x28\xb5\x2f\xfd": "packed with Zstandard. Unpack it first",
 }
+_BEST_PACKING = 1032  # the greatest ratio that gzip can reach
 # What the libraries raise for a damaged file. SyntaxError stands for broken XML.
 _DAMAGE = (
     *(OSError, EOFError, ValueError, LookupError, SyntaxError),
@@ -47,6 +48,7 @@ def open_source(path: Path, what: str, options: TableOptions) -> Iterator[Source
             require_within(file.seek(0, io.SEEK_END), limits.MAX_FILE_BYTES, f"bytes of {name}")
             is_packed = _magic(file).startswith(b"\x1f\x8b")
             if is_packed:
+                _check_stated_size(file, name)
                 file = cast(IO[bytes], stack.enter_context(gzip.GzipFile(fileobj=file)))
             source = _open_by_kind(file, name, options)
         form = source.form + ", in gzip" * is_packed
@@ -66,6 +68,19 @@ def _open_by_kind(file: IO[bytes], name: str, options: TableOptions) -> Source:
 
         return open_workbook(file, name, options)
     return open_text(file, name, options)
+
+
+def _check_stated_size(packed: IO[bytes], name: str) -> None:
+    """A gzip file ends with its unpacked size, which spares unpacking one that is too large."""
+    size = packed.seek(0, io.SEEK_END)
+    packed.seek(max(size - 4, 0))
+    stated = int.from_bytes(packed.read(), "little")
+    packed.seek(0)
+    if limits.MAX_FILE_BYTES < stated <= _BEST_PACKING * size:  # a cut file ends in anything
+        raise InputError(
+            f"{name} is truncated, or it unpacks to {stated:,} bytes, "
+            f"which is past the limit of {limits.MAX_FILE_BYTES:,}"
+        )
 
 
 def _magic(file: IO[bytes]) -> bytes:

@@ -53,7 +53,7 @@ def _survey(file: IO[bytes], name: str) -> tuple[int, str, list[str]]:
         require_within(size, limits.MAX_FILE_BYTES, f"unpacked bytes of {name}")
         require_within(lines, limits.MAX_TABLE_ROWS, f"lines of {name}")
         require_within(unbroken, limits.MAX_LINE_BYTES, f"bytes in one line of {name}")
-        if encoding is None:
+        if encoding is None and not chunk.isascii():
             try:
                 utf8.decode(chunk, final=len(chunk) < CHUNK_BYTES)
             except UnicodeDecodeError:

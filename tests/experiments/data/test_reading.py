@@ -77,7 +77,7 @@ def test_any_dense_form(read, seed, separator, ids, header, gap, flags):
 @given(
     seed=st.integers(0, 1000),
     separator=SEPARATORS,
-    ids=st.sampled_from(["{}", "{:04}", "x{}"]),
+    ids=st.sampled_from(["{}", "{:04}", "x{}", "{:.18e}"]),
     names=st.sampled_from([None, "userId movieId rating timestamp", "Kunde Ware Note Zeit"]),
     flags=st.sets(st.sampled_from(["shuffled", "times", "whole", "repeats", "reversed"])),
 )
@@ -95,6 +95,7 @@ def test_any_long_form(read, seed, separator, ids, names, flags):
         rows = [row[::-1] for row in rows]
     ratings = read(rows, separator)
     assert_holds(ratings, table)
+    ids = ids.replace(":.18e", "")
     assert ratings.item_ids == tuple(ids.format(item + 1) for item in range(12))
     assert ratings.repeats == 7 * ("repeats" in flags)
 
