@@ -25,12 +25,13 @@ def calibrate(
     """The constants for the markets `rehearsals`, but for those that are `given`.
 
     δ is 0: the grid serves the paper's proof, and in a measured auction only adds error. The radius
-    is twice the furthest that any report lay from the support. The discount is the least that
-    leaves at most the share `ir_violation` of bidders with a loss.
+    is twice the furthest that any report lay from the support, and unlimited if all were on it.
+    The discount is the least that leaves at most the share `ir_violation` of bidders with a loss.
     """
     distances, losses = _rehearse(rehearsals, Constants(**{**given, "discount": 0.0}))
     least = max(float(np.quantile(losses, 1 - ir_violation, method="higher")), 0.0)
-    return Constants(**{"radius": 2 * float(distances.max()), "discount": least, **given})
+    radius = 2 * float(distances.max()) or Constants.radius
+    return Constants(**{"radius": radius, "discount": least, **given})
 
 
 def _rehearse(rehearsals: Sequence[Market], constants: Constants) -> tuple[Floats, Floats]:
