@@ -7,10 +7,11 @@ from typing import Any
 from rlamech.errors import InputError
 from rlamech.experiments.auditing.statistics import Interval
 from rlamech.experiments.auditing.summary import summarise
+from rlamech.experiments.reporting.shape import result_fault
 from rlamech.records import NotStorable, from_plain, to_plain
 from rlamech.scene import Strategies
 from rlamech.seat import Strategy
-from rlamech.storage import read_json, write_json
+from rlamech.storage import atomic_file, read_json, write_json
 
 RESULT_FORMAT = 1
 
@@ -37,19 +38,27 @@ class AuditResult:
         return summarise(self._figures)
 
     def save(self, folder: str | Path) -> None:
-        """Write result.json and report.html."""
-        write_json(Path(folder) / "result.json", self._figures)
+        """Write result.json and report.html. If either cannot be made, earlier ones stay."""
+        from rlamech.experiments.reporting.page import report_page
+
+        page = report_page(self._figures).html.encode()
+        with atomic_file(Path(folder) / "report.html") as draft:
+            draft.write(page)
+            draft.flush()
+            write_json(Path(folder) / "result.json", self._figures)
+
+
+def result_file(path: str | Path) -> Path:
+    return Path(path) / "result.json" if Path(path).is_dir() else Path(path)
 
 
 def load_result(path: str | Path) -> AuditResult:
     """Read a result.json, or the one in a run folder. No code is run."""
-    file = Path(path) / "result.json" if Path(path).is_dir() else Path(path)
-    result = AuditResult(read_json(file, "result", RESULT_FORMAT))
-    try:
-        result.summary()
-    except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:
-        raise InputError(f"{file} is damaged, or is not an audit's result: {error!r}") from None
-    return result
+    file = result_file(path)
+    figures = read_json(file, "result", RESULT_FORMAT)
+    if fault := result_fault(figures):
+        raise InputError(f"{file} is damaged, or is not an audit's result: {fault}")
+    return AuditResult(figures)
 
 
 def stored_strategies(strategies: Strategies) -> dict[str, Any] | None:

@@ -14,13 +14,20 @@ def number(value: float | None) -> str:
     return f"{value:,.0f}" if 1_000 <= abs(value) < 1e12 else f"{value:.4g}"
 
 
-def regret_phrase(interval: dict[str, Any]) -> str:
-    bound = (
-        "no upper bound" if interval["upper"] is None else f"at most {number(interval['upper'])}"
-    )
+def upper_phrase(interval: dict[str, Any]) -> str:
+    return "no upper bound" if interval["upper"] is None else f"at most {number(interval['upper'])}"
+
+
+def regret_parts(interval: dict[str, Any]) -> tuple[str, str]:
+    """The finding and its bounds. An estimate that may be noise is no finding."""
     if interval["lower"] > 0:
-        return f"{number(interval['estimate'])} (at least {number(interval['lower'])}; {bound})"
-    return f"none found ({bound})"
+        bounds = f"at least {number(interval['lower'])}; {upper_phrase(interval)}"
+        return number(interval["estimate"]), bounds
+    return "none found", upper_phrase(interval)
+
+
+def regret_phrase(interval: dict[str, Any]) -> str:
+    return "{} ({})".format(*regret_parts(interval))
 
 
 def range_phrase(interval: dict[str, Any], percent: bool = False) -> str:
@@ -35,22 +42,29 @@ def range_phrase(interval: dict[str, Any], percent: bool = False) -> str:
     )
 
 
-def verdict(figures: dict[str, Any]) -> str:
+def verdict_parts(figures: dict[str, Any]) -> tuple[str, str]:
+    """The finding in a few words, and the sentence that backs it."""
     mean, worst = figures["regret"]["mean"], figures["regret"]["max"]
     act = "Leaving the given strategies" if figures["strategies"] else "Lying"
     if mean["lower"] > 0:
-        return (
-            f"{act} pays. A bidder can gain {number(mean['estimate'])} on average, and the worst "
-            f"type found gains {number(worst['estimate'])}."
-        )
+        average = f"A bidder can gain {number(mean['estimate'])} on average"
+        if worst["estimate"] < mean["estimate"]:  # then the type that was tried is not the worst
+            return f"{act} pays.", f"{average}."
+        gain = number(worst["estimate"])
+        return f"{act} pays.", f"{average}, and the worst type found gains {gain}."
     if worst["lower"] > 0:
-        return f"{act} pays for some types. The worst one found gains {number(worst['estimate'])}."
+        gain = number(worst["estimate"])
+        return f"{act} pays for some types.", f"The worst one found gains {gain}."
     opening = f"Profitable {'deviations' if figures['strategies'] else 'lies'}: none found."
     if worst["upper"] is not None:
-        return f"{opening} No type can gain more than {number(worst['upper'])}."
+        return opening, f"No type can gain more than {number(worst['upper'])}."
     if mean["upper"] is not None:
-        return f"{opening} On average, no bidder can gain more than {number(mean['upper'])}."
-    return f"{opening} That is no proof that there are none."
+        return opening, f"On average, no bidder can gain more than {number(mean['upper'])}."
+    return opening, "That is no proof that there are none."
+
+
+def verdict(figures: dict[str, Any]) -> str:
+    return " ".join(verdict_parts(figures))
 
 
 def theory_verdict(theory: dict[str, Any]) -> str:
@@ -63,24 +77,44 @@ def theory_verdict(theory: dict[str, Any]) -> str:
     return " ".join([judgement, *theory["assumptions"]])
 
 
-def ir_phrase(ir: dict[str, float]) -> str:
-    if not ir["violation_rate"]:
-        return "none seen"
-    rate = (
-        f"{ir['violation_rate']:.2%}"
-        if ir["violation_rate"] >= 1e-4
-        else f"{ir['violation_rate']:.1e}"
+def theory_promise(theory: dict[str, Any]) -> str:
+    return (
+        f"The paper's constants: ζ = {number(theory['zeta'])}, "
+        f"discount {number(theory['discount'])}. "
+        f"They promise regret of at most η = {number(theory['eta'])}, for all but a share "
+        f"μ = {number(theory['mu'])} of types."
     )
+
+
+def rate_phrase(rate: float) -> str:
+    if not rate:
+        return "none seen"
+    return f"{rate:.2%}" if rate >= 1e-4 else f"{rate:.1e}"
+
+
+def ir_phrase(ir: dict[str, float]) -> str:
+    rate = rate_phrase(ir["violation_rate"])
+    if not ir["violation_rate"]:
+        return rate
     return f"{rate} of bidders; the worst loses {number(-ir['worst'])}"
 
 
+def constant_phrase(value: float | None) -> str:
+    return "unlimited" if value is None else number(value)
+
+
 def headline_rows(figures: dict[str, Any]) -> list[tuple[str, str]]:
-    revenue, full = figures["revenue"], figures["full_information_revenue"]
-    rows = [
+    return [
         ("Mean regret (gain from lying)", regret_phrase(figures["regret"]["mean"])),
         ("Max regret (of the worst type)", regret_phrase(figures["regret"]["max"])),
-        ("Revenue, if all are truthful", range_phrase(revenue)),
+        *outcome_rows(figures),
     ]
+
+
+def outcome_rows(figures: dict[str, Any]) -> list[tuple[str, str]]:
+    """An indented label belongs to the row above it."""
+    revenue, full = figures["revenue"], figures["full_information_revenue"]
+    rows = [("Revenue, if all are truthful", range_phrase(revenue))]
     if full is not None and full["estimate"] > 0 and full != revenue:
         share = revenue["estimate"] / full["estimate"]
         rows.append(
@@ -96,14 +130,30 @@ def headline_rows(figures: dict[str, Any]) -> list[tuple[str, str]]:
             ("  overcharged", ir_phrase(played["ir"])),
         ]
     if constants := figures["market"]["constants"]:
-        used = ", ".join(f"{name} {number(value)}" for name, value in constants.items())
+        used = ", ".join(f"{name} {constant_phrase(value)}" for name, value in constants.items())
         rows.append(("Constants used", used))
     return rows
 
 
+def leading_learners(figures: dict[str, Any]) -> list[dict[str, Any]]:
+    """The learners of the seat in which the search scored best."""
+    seat = max(figures["learners"], key=lambda row: row["gain"])["bidder"]
+    return [row for row in figures["learners"] if row["bidder"] == seat]
+
+
+def scenario_name(figures: dict[str, Any]) -> str:
+    return printable(str(figures["scenario"].get("name", "scenario")))
+
+
+def new_user_heading(users: dict[str, Any]) -> str:
+    return f"For new users, allowing for a sample of only {users['users']:,} held out"
+
+
 def new_user_rows(users: dict[str, Any]) -> list[tuple[str, str]]:
+    regret = users["mean_regret"]
+    unsure = f"not shown to be above 0 ({upper_phrase(regret)})"
     rows = [
-        ("Mean regret", range_phrase(users["mean_regret"])),
+        ("Mean regret", regret_phrase(regret) if regret["lower"] > 0 else unsure),
         ("Revenue", range_phrase(users["revenue"])),
     ]
     if users["revenue_share"]:
@@ -121,9 +171,8 @@ def describe_market(figures: dict[str, Any]) -> str:
 
 
 def summarise(figures: dict[str, Any]) -> str:
-    name = printable(str(figures["scenario"].get("name", "scenario")))
     blocks = [
-        f"{name}: {describe_market(figures)} "
+        f"{scenario_name(figures)}: {describe_market(figures)} "
         f"({figures['auctions']:,} auctions, seed {figures['seed']})",
         _paragraph(verdict(figures)),
         _table(headline_rows(figures)),
@@ -132,20 +181,12 @@ def summarise(figures: dict[str, Any]) -> str:
         lies = (f"Bidder {each['bidder']}: {each['text']}" for each in figures["witnesses"][:3])
         blocks.append("\n".join(["Best lies found:", *(_paragraph(lie, "  ") for lie in lies)]))
     if figures["regret"]["found"]:
-        seat = max(figures["learners"], key=lambda row: row["gain"])["bidder"]
-        gains = (f"{r['name']} {r['gain']:.3g}" for r in figures["learners"] if r["bidder"] == seat)
-        blocks.append(_paragraph(f"Mean gain that each learner found: {', '.join(gains)}"))
+        gains = ", ".join(f"{row['name']} {row['gain']:.3g}" for row in leading_learners(figures))
+        blocks.append(_paragraph(f"Mean gain that each learner found (selection scores): {gains}"))
     if users := figures["new_users"]:
-        heading = f"For new users, allowing for a sample of only {users['users']:,} held out:"
-        blocks.append(f"{heading}\n{_table(new_user_rows(users))}")
+        blocks.append(f"{new_user_heading(users)}:\n{_table(new_user_rows(users))}")
     if theory := figures["theory"]:
-        bounds = (
-            f"The paper's constants: ζ = {number(theory['zeta'])}, "
-            f"discount {number(theory['discount'])}. "
-            f"They promise regret of at most η = {number(theory['eta'])}, for all but a share "
-            f"μ = {number(theory['mu'])} of types."
-        )
-        blocks.append(_paragraph(f"{bounds} {theory_verdict(theory)}"))
+        blocks.append(_paragraph(f"{theory_promise(theory)} {theory_verdict(theory)}"))
     elif figures["theory_note"]:
         blocks.append(_paragraph(figures["theory_note"]))
     blocks.append(_paragraph(" ".join(figures["regret"]["assumptions"])))

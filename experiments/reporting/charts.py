@@ -1,0 +1,115 @@
+"""The plots of a report. Each is small enough for a phone, or for one column of a paper."""
+
+from collections.abc import Mapping, Sequence
+from itertools import cycle
+from typing import Any
+
+from matplotlib.artist import Artist
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import EngFormatter, PercentFormatter
+
+from rlamech.experiments.reporting.figures import COLOURS, GREY, INK, new_figure
+from rlamech.experiments.reporting.marks import draw_interval, regret_key, shortened, shown_regret
+
+MARKERS = "osD^vPX"
+_WIDTH, _HEIGHT, _LINE = 4.6, 2.9, 0.24  # inches
+_MAX_ANSWERS = 150  # drawn for one lie
+
+
+def regret_chart(intervals: Mapping[str, dict[str, Any]], quantity: str) -> Figure:
+    """One labelled row for each interval. Without an upper bound, a row runs off the plot."""
+    key = regret_key(list(intervals.values()))
+    figure, axes = _rows(list(intervals), quantity, extra_lines=2)
+    reach = max(max(shown_regret(each), each["upper"] or 0.0) for each in intervals.values())
+    edge = 1.15 * reach or 1.0
+    style: dict[str, Any] = {"linestyle": ":", "linewidth": 1.2, "marker": ">", "markersize": 4}
+    for row, interval in enumerate(intervals.values()):
+        if interval["upper"] is None:
+            ends = [shown_regret(interval), edge]
+            axes.plot(ends, [row, row], color=COLOURS[1], markevery=[1], clip_on=False, **style)
+        draw_interval(axes, row, interval, COLOURS[1], is_regret=True)
+    if any(interval["upper"] is None for interval in intervals.values()):
+        key.append(Line2D([], [], color=GREY, label="no upper bound", **style))
+    axes.set_xlim(0, edge)
+    if not reach:
+        axes.set_xticks([0])
+    _legend(figure, key, 2 if len(key) > 3 else 3)
+    return figure
+
+
+def amount_chart(intervals: Mapping[str, dict[str, Any]], quantity: str) -> Figure:
+    """One labelled bar for each estimate, with a whisker between its bounds."""
+    figure, axes = _rows(list(intervals), quantity)
+    for row, interval in enumerate(intervals.values()):
+        axes.barh(row, interval["estimate"], height=0.55, color=COLOURS[5])
+        axes.plot([interval["lower"], interval["upper"]], [row, row], "|-", color=INK, linewidth=1)
+    return figure
+
+
+def spread_chart(curves: Mapping[str, Sequence[dict[str, float]]]) -> Figure:
+    """η against μ. A curve with an empty name is not listed in the legend."""
+    columns = 2
+    figure, axes = _figure_with_legend(sum(map(bool, curves)), columns)
+    for (name, curve), marker in zip(curves.items(), cycle(MARKERS)):
+        shares, gains = ([point[key] for point in curve] for key in ("mu", "eta"))
+        axes.plot(shares, gains, marker=marker, markersize=4, label=shortened(name), clip_on=False)
+        if len(curves) == 1:
+            axes.fill_between(shares, gains, alpha=0.1)
+    axes.set(xlabel="μ: share of types that gain more", ylabel="η: gain", xlim=(0, 1))
+    axes.set_ylim(bottom=0)
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    if any(curves):
+        _legend(figure, axes.lines, columns)
+    return figure
+
+
+def learning_chart(learners: Sequence[dict[str, Any]]) -> Figure:
+    figure, axes = _figure_with_legend(len(learners))
+    for learner, marker in zip(learners, cycle(MARKERS)):
+        used, gains = ([point[key] for point in learner["curve"]] for key in ("auctions", "gain"))
+        style = {"marker": marker, "markersize": 4, "markevery": max(len(used) // 8, 1)}
+        axes.plot(used, gains, linewidth=1.3, label=shortened(learner["name"], 14), **style)
+    _legend(figure, list(axes.lines))
+    axes.axhline(0, color=GREY, linewidth=0.8)
+    axes.set(xlabel="Auctions used", ylabel="Gain while training")
+    axes.set_xlim(left=0)
+    axes.locator_params(axis="x", nbins=5)
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+    return figure
+
+
+def lies_chart(witnesses: Sequence[dict[str, Any]], usual: str) -> Figure:
+    """Each answer against the one that she would have given. Only lies leave the diagonal."""
+    figure, axes = _figure_with_legend(len(witnesses) + 1)
+    seen = [0.0]
+    for place, (lie, marker) in enumerate(zip(witnesses, cycle(MARKERS)), 1):
+        step = -(-len(lie["answers"]) // _MAX_ANSWERS) or 1
+        truth, told = lie["truthful_answers"][::step], lie["answers"][::step]
+        size = 7 if len(told) < 10 else 3.5
+        axes.plot(truth, told, marker, markersize=size, alpha=0.85, label=f"lie {place}")
+        seen += truth + told
+    ends = [min(seen), max(seen)]
+    axes.plot(ends, ends, "--", color=GREY, linewidth=1, label="no change", zorder=1)
+    axes.set(xlabel=f"{usual} answer", ylabel="Answer given")
+    _legend(figure, axes.lines)
+    return figure
+
+
+def _rows(labels: Sequence[str], quantity: str, extra_lines: int = 0) -> tuple[Figure, Any]:
+    figure, axes = new_figure(size=(_WIDTH, 0.6 + _LINE * extra_lines + 0.36 * len(labels)))
+    axes.set_yticks(range(len(labels)), [shortened(label) for label in labels])
+    axes.set(xlabel=quantity, ylim=(len(labels) - 0.5, -0.5))
+    axes.tick_params(axis="y", length=0, pad=8)
+    axes.grid(False, axis="y")
+    axes.locator_params(axis="x", nbins=5)
+    return figure, axes
+
+
+def _figure_with_legend(entries: int, columns: int = 3) -> tuple[Figure, Any]:
+    return new_figure(size=(_WIDTH, _HEIGHT + _LINE * (-(-entries // columns) - 1)))
+
+
+def _legend(figure: Figure, handles: Sequence[Artist], columns: int = 3) -> None:
+    labels = [str(handle.get_label()) for handle in handles]
+    figure.legend(handles, labels, loc="outside lower center", ncols=columns, columnspacing=1.2)

@@ -1,0 +1,64 @@
+"""The report of one audit."""
+
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from rlamech.experiments.auditing.summary import leading_learners
+from rlamech.experiments.reporting import charts
+from rlamech.experiments.reporting.rendering import Page, render
+from rlamech.experiments.reporting.repeating import SCENARIO_FILE, recipe
+
+_MAX_SEATS, _MAX_LIES, _MAX_ANSWERS = 10, 6, 8  # shown; result.json has them all
+
+
+def report_page(figures: dict[str, Any]) -> Page:
+    seats = [s for s in figures["regret"]["by_bidder"] if s["bidder"] == s["measured_in_seat"]]
+    worst_seats = sorted(seats, key=lambda seat: (-seat["mean"]["lower"], -seat["max"]["lower"]))
+    lies = figures["witnesses"][:_MAX_LIES]
+    usual = "Usual" if figures["strategies"] else "Truthful"
+    return render(
+        "report.jinja",
+        _charts(figures, lies, usual),
+        run=figures,
+        seats=worst_seats[:_MAX_SEATS],
+        measured_seats=len(seats),
+        lies=[{**lie, "changes": _largest_changes(lie)} for lie in lies],
+        usual=usual,
+        recipe=recipe(figures),
+        scenario_file=SCENARIO_FILE,
+    )
+
+
+def measured_curve(figures: dict[str, Any]) -> list[dict[str, float]]:
+    """Where no mean gain was found, the stored curve is zeros that nothing measured."""
+    return figures["regret"]["curve"] if figures["regret"]["mean"]["lower"] > 0 else []
+
+
+def _charts(figures: dict[str, Any], lies: list[dict[str, Any]], usual: str) -> dict[str, Figure]:
+    regret, drawn = figures["regret"], {}
+    if regret["found"] or regret["mean"]["upper"] is not None:
+        rows = {"Mean": regret["mean"], "Max": regret["max"]}
+        drawn["regret"] = charts.regret_chart(rows, "Regret")
+    if curve := measured_curve(figures):
+        drawn["eta_mu"] = charts.spread_chart({"": curve})
+    if learners := [learner for learner in leading_learners(figures) if learner["curve"]]:
+        drawn["learning"] = charts.learning_chart(learners)
+    if lies:
+        drawn["lies"] = charts.lies_chart(lies, usual)
+    full = figures["full_information_revenue"]
+    money = {
+        "Welfare": figures["welfare"],
+        "Revenue": figures["revenue"],
+        "with full information": None if full == figures["revenue"] else full,
+        "with the strategies": (figures["strategic_play"] or {}).get("revenue"),
+    }
+    rows = {label: interval for label, interval in money.items() if interval}
+    return drawn | {"revenue": charts.amount_chart(rows, "Mean of one auction")}
+
+
+def _largest_changes(lie: dict[str, Any]) -> list[tuple[int, float, float]]:
+    """Rows of the entry asked about, her usual answer, and the answer that she gives."""
+    asked = lie["questions"] or range(len(lie["answers"]))
+    rows = zip(asked, lie["truthful_answers"], lie["answers"], strict=True)
+    return sorted(sorted(rows, key=lambda row: -abs(row[2] - row[1]))[:_MAX_ANSWERS])

@@ -1,0 +1,107 @@
+"""The scenario file and the command that give a result again."""
+
+import shlex
+from dataclasses import dataclass
+from typing import Any
+
+import tomli_w
+
+from rlamech.agents.learners import _HOMES as BUILT_IN_LEARNERS
+from rlamech.experiments.auditing.summary import leading_learners
+from rlamech.scenario.description import SCENARIO_FORMAT
+from rlamech.scenario.sections import IN_MEMORY
+
+SCENARIO_FILE = "scenario.toml"
+_MAX_SHOWN_CHARACTERS = 200_000
+_SPELLINGS = {
+    "Truthful": "truthful",
+    "Shade": "shade",
+    "Inflate": "inflate",
+    "InfluentialLie": "influential",
+    "Imitate": "imitate",
+}
+
+
+@dataclass(frozen=True)
+class Recipe:
+    toml: str | None  # None if it is too long to show
+    command: str | None  # None if only Python can repeat the run
+    notes: list[str]
+    files: dict[str, str]
+
+
+def recipe(figures: dict[str, Any]) -> Recipe:
+    """Learners are always named, since the default ones depend on the market."""
+    learners, plays = learner_names(figures), play_options(figures)
+    words = ["rlamech", "audit", SCENARIO_FILE]
+    words += ["--seed", str(figures["seed"]), "--budget", str(figures["budget"])]
+    words += [word for name in learners for word in ("--learner", name)]
+    words += [word for play in plays for word in ("--play", play)]
+
+    notes = [
+        f"{file} stands for a policy file that was played. result.json holds its contents."
+        for file in dict.fromkeys(play.rpartition("=")[2] for play in plays)
+        if file.endswith(".npz")
+    ]
+    if objects := _python_objects(figures):
+        strategies = ", strategies=…" if figures["strategies"] else ""
+        notes = [
+            f"No command can repeat this run, since it used objects made in Python: "
+            f"{', '.join(objects)}. Pass the same ones to audit(scenario, seed={figures['seed']}, "
+            f"budget={figures['budget']}, learners={learners!r}{strategies})."
+        ]
+    toml = _as_toml(figures["scenario"])
+    is_shown = len(toml) <= _MAX_SHOWN_CHARACTERS
+    if not is_shown:
+        notes.append("The scenario is too long to show. result.json holds it, under “scenario”.")
+    files = {name: digest for name, digest in figures["files"].items() if name != IN_MEMORY}
+    return Recipe(toml if is_shown else None, None if objects else shlex.join(words), notes, files)
+
+
+def learner_names(figures: dict[str, Any]) -> list[str]:
+    return [row["name"] for row in leading_learners(figures)]
+
+
+def play_options(figures: dict[str, Any]) -> list[str]:
+    """The values of --play. One for all seats matters: it lets one seat stand for the rest."""
+    plays = (figures["strategies"] or {}).get("plays", [])
+    is_everyone = sum(len(play["seats"]) for play in plays) == figures["market"]["bidders"]
+    usual = max(plays, key=lambda play: len(play["seats"])) if plays and is_everyone else None
+    options = []
+    for place, play in enumerate(plays, 1):
+        spelled = _spelled(play["strategy"]) or f"policy_{place}.npz"
+        options += [spelled] if play is usual else [f"{seat}={spelled}" for seat in play["seats"]]
+    return options
+
+
+def _spelled(strategy: dict[str, Any]) -> str | None:
+    if strategy["class"] not in _SPELLINGS:
+        return None
+    numbers: list[float] = []
+    for field in strategy["fields"].values():
+        listed = field.get("array") if isinstance(field, dict) else field
+        numbers += listed if isinstance(listed, list) else [listed]
+    return f"{_SPELLINGS[strategy['class']]}:{','.join(map(repr, numbers))}".removesuffix(":")
+
+
+def _python_objects(figures: dict[str, Any]) -> list[str]:
+    objects = [
+        f"the learner {name}" for name in learner_names(figures) if name not in BUILT_IN_LEARNERS
+    ]
+    function = figures["scenario"]["mechanism"].get("python")
+    if function and str(function).rpartition(":")[0] not in figures["files"]:
+        objects.append(f"the mechanism {function}")
+    if IN_MEMORY in figures["files"]:
+        objects.append("a model")
+    stored = figures["strategies"] or {}
+    classes = [play["strategy"]["class"] for play in stored.get("plays", [])]
+    classes += [stored["unstored"]] if "unstored" in stored else []
+    return objects + [
+        f"the strategy {name}" for name in classes if name not in (*_SPELLINGS, "Policy")
+    ]
+
+
+def _as_toml(keys: dict[str, Any]) -> str:
+    """Characters that a page would hide or obey are escaped, in a way that TOML reads back."""
+    text = tomli_w.dumps({"format": SCENARIO_FORMAT, **keys})
+    return "".join(c if c.isprintable() or c == "\n" else f"\\U{ord(c):08x}" for c in text)
