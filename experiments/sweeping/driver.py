@@ -1,0 +1,113 @@
+"""`sweep`: audit every combination of some settings, with several seeds."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from functools import lru_cache, partial
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from rlamech.errors import InputError
+from rlamech.experiments.auditing.budget import LEAST_PER_SEAT, require_budget
+from rlamech.experiments.running.ledger import WORK_FORMAT, Ledger, work_folder
+from rlamech.experiments.running.work import Placement
+from rlamech.experiments.sweeping.cell import CellTask, Finished, cell_name, lost
+from rlamech.experiments.sweeping.grid import Point, checked_seeds, grid_points
+from rlamech.experiments.sweeping.output import SWEEP_FORMAT, cell_row, save_sweep
+from rlamech.experiments.terminal import Progress, no_progress
+from rlamech.records import read_record
+from rlamech.scenario.description import Scenario, as_scenario
+from rlamech.storage import require_writable
+
+
+def sweep(
+    scenario: Scenario | str | Path,
+    grid: Mapping[str, Iterable[Any]],
+    seeds: Iterable[int] = (0,),
+    budget: int | None = None,
+    *,
+    out: str | Path | None = None,
+    workers: int | None = None,
+    ray_address: str | None = None,
+    patience: float = Placement.patience,
+    progress: Progress = no_progress,
+) -> dict[str, Any]:
+    """Audit each cell of a grid, and return what `rlamech sweep --json` prints.
+
+    A cell that fails raises nothing: its row has the message, and `failed` counts it.
+
+    Args:
+        scenario: a Scenario, a file, or a built-in name.
+        grid: the values for each dotted key, as in {"protocol.queries": [10, 20]}.
+        seeds: each combination is audited once for each.
+        budget: the most auctions for one cell. The default is that of `audit`, cell by cell.
+        out: a folder for the table, the plots, each cell's result and the work to resume from.
+        workers: run this many cells at once on Ray. By default, run in this process.
+        ray_address: join this cluster, in place of starting a private one.
+        patience: seconds to wait for the cluster to find room.
+        progress: called with a stage and the share of the cells that are done.
+    """
+    base, seeds = as_scenario(scenario), checked_seeds(seeds)
+    budget = None if budget is None else require_budget(budget, LEAST_PER_SEAT)
+    placement, points = (
+        Placement(workers, ray_address, patience),
+        grid_points(base, grid, len(seeds)),
+    )
+    cells = _cells(points, seeds, budget)
+    tasks, folder = [task for _, task in cells], None
+    if out is not None:
+        require_writable(Path(out) / "sweep.json")
+        folder = work_folder(Path(out), {"sweep": SWEEP_FORMAT})
+        _forget_changed(folder, tasks, progress)
+    with Ledger(None, placement, folder, progress, len(tasks)) as ledger:
+        outcomes = ledger.run(f"Auditing {len(tasks):,} cell{'s' * (len(tasks) > 1)}", tasks, lost)
+    rows = [
+        cell_row(place, point.settings, task.seed, outcomes[task.name])
+        for place, (point, task) in enumerate(cells)
+    ]
+    table = {
+        "format": SWEEP_FORMAT,
+        "scenario": base.to_dict(),
+        "keys": list(grid),
+        "seeds": seeds,
+        "budget": budget,
+        "failed": sum(row["status"] == "failed" for row in rows),
+        "cells": rows,
+    }
+    if out is not None:
+        progress("Writing the table and the plots", 1.0)
+        save_sweep(Path(out), table, list(outcomes.values()))
+    return table
+
+
+def _cells(
+    points: Sequence[Point], seeds: Sequence[int], budget: int | None
+) -> list[tuple[Point, CellTask]]:
+    """A cell is named by what it is, not by its place, so a grid can grow and keep its results."""
+    latest = lru_cache(maxsize=1)(Point.scenario)  # a point's seeds share one market
+    seen: Counter[str] = Counter()
+    cells = []
+    for point in points:
+        try:
+            keys = point.scenario().to_dict()
+        except InputError:
+            keys = point.settings
+        for seed in seeds:
+            name = cell_name(point.base, keys, seed, budget)
+            seen[name] += 1  # objects that differ, such as two lambdas, may be described alike
+            task = CellTask(f"{name}-{seen[name]}", partial(latest, point), seed, budget)
+            cells.append((point, task))
+    return cells
+
+
+def _forget_changed(folder: Path, tasks: Sequence[CellTask], progress: Progress) -> None:
+    """Drop each kept result whose files, or whose mechanism's conduct, are no longer the same."""
+    for task in tasks:
+        file = folder / f"{task.name}.npz"
+        with suppress(InputError), threadpool_limits(1):  # missing or damaged, so it is run anyway
+            stored = read_record(file, "task", WORK_FORMAT)
+            progress("Checking the finished cells", 0.0)
+            if not (isinstance(stored, Finished) and task.is_answered_by(stored)):
+                file.unlink()
