@@ -1,7 +1,7 @@
 """Constants chosen from data, in place of the paper's worst-case ones.
 
-Truthful auctions are simulated among training users. Each is left out of the prior while she
-bids, as a new user would be. Held-out users are never read.
+Truthful auctions are simulated among training users. Each is left out of the prior, the design
+and the posterior while she bids, as a new user would be. Held-out users are never read.
 """
 
 from collections.abc import Sequence
@@ -28,17 +28,18 @@ def calibrate(
     is twice the furthest that any report lay from the support, and unlimited if all were on it.
     The discount is the least that leaves at most the share `ir_violation` of bidders with a loss.
     """
-    distances, losses = _rehearse(rehearsals, Constants(**{**given, "discount": 0.0}))
+    distances, losses = _rehearse(rehearsals, {**given, "discount": 0.0})
     least = max(float(np.quantile(losses, 1 - ir_violation, method="higher")), 0.0)
     radius = 2 * float(distances.max()) or Constants.radius
     return Constants(**{"radius": radius, "discount": least, **given})
 
 
-def _rehearse(rehearsals: Sequence[Market], constants: Constants) -> tuple[Floats, Floats]:
+def _rehearse(rehearsals: Sequence[Market], given: dict[str, float]) -> tuple[Floats, Floats]:
     """Every simulated bidder's distance from the support, and her payment less her value."""
     distances, losses = [np.zeros(1)], []
     for fold, market in enumerate(rehearsals):
         assert market.robustifier is not None
+        constants = replace(market.robustifier.constants, **given)
         market = replace(market, robustifier=replace(market.robustifier, constants=constants))
         auctions = min(_AUCTIONS, _MAX_CELLS // (market.bidders * market.seat_width))
         rng = stream(0, "calibration", fold)

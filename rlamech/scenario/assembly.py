@@ -18,8 +18,9 @@ from rlamech.priors.finite import FinitePrior
 from rlamech.robustify.best_report import BestReports
 from rlamech.robustify.calibration import calibrate
 from rlamech.robustify.composition import Constants, Robustifier
+from rlamech.robustify.cushion import takes_cushion, with_prices
 from rlamech.scenario.build_mechanisms import build_mechanism
-from rlamech.scenario.build_seats import SeatBuilder
+from rlamech.scenario.build_seats import SeatBuilder, validation_fold
 from rlamech.scenario.sections import PriorSection, RobustifySection, ValuationSection
 from rlamech.scenario.sources import Sources
 from rlamech.seat import Seat
@@ -39,7 +40,7 @@ class Assembly:
     def __init__(self, keys: "_Keys", folder: Path) -> None:
         self.keys, self.sources = keys, Sources(folder)
         self._fitted: dict[Seat, Model] = {}  # the seats whose true types are held-out users
-        builder = SeatBuilder(
+        self._builder = builder = SeatBuilder(
             keys.bidders, keys.items, keys.valuation.kind == "bundles", keys.protocol, self.sources
         )
         self.norm = builder.norm
@@ -87,12 +88,16 @@ class Assembly:
             ]
         robustifier = Robustifier(setting, Constants(), self.norm, section.mapping, best_reports)
         self.market = replace(self.market, robustifier=robustifier)
+        if section.cushion and not takes_cushion(self.market):
+            raise InputError(
+                "robustify.cushion: with this mechanism it needs mapping = 'nearest' and a finite "
+                "prior"
+            )
         if section.constants == "given":
             constants = Constants(**section.given)
         elif section.constants == "calibrated":
-            constants = calibrate(
-                self._rehearsals(robustifier), section.ir_violation, section.given
-            )
+            rehearsals = [with_prices(each, 0.0, section.cushion) for each in self._rehearsals()]
+            constants = calibrate(rehearsals, section.ir_violation, section.given)
         elif self.guarantee is None or not np.isfinite(self.guarantee.zeta):
             raise InputError(
                 "robustify.constants = 'paper' needs a protocol for which the paper gives a finite "
@@ -101,10 +106,12 @@ class Assembly:
         else:
             constants = self.guarantee.constants
         self.market = replace(self.market, robustifier=replace(robustifier, constants=constants))
+        self.market = with_prices(self.market, constants.discount, section.cushion)
 
-    def _rehearsals(self, robustifier: Robustifier) -> list[Market]:
+    def _rehearsals(self) -> list[Market]:
         """The market again, with training users where held-out users would be."""
-        markets = []
+        robustifier, markets = self.market.robustifier, []
+        assert robustifier is not None
         for fold in range(_FOLDS if self._fitted else 1):
             stand_in = {seat: self._training_seat(seat, fold) for seat in set(self.market.seats)}
             setting = replace(self.market.setting, seats=[stand_in[s] for s in self.market.seats])
@@ -124,13 +131,16 @@ class Assembly:
                 f"robustify.constants = 'calibrated' needs at least {_FOLDS} training users, as "
                 "`rlamech fit` stores them. It never calibrates on the users that it is tested on."
             )
-        bids = np.arange(len(model.training_types)) % _FOLDS == fold
-        prior = seat.prior
+        rest, prior = validation_fold(model, fold, _FOLDS), seat.prior
         if not any(section.model_fields_set for section in self.keys.prior):
-            prior = FinitePrior(model.prior_types[~bids])
+            prior = FinitePrior(rest.prior_types)
             prior.box = seat.prior.box
-        population = ListedPopulation(seat.archetypes, model.training_types[bids])
-        return replace(seat, prior=prior, population=population)
+        return replace(
+            seat,
+            prior=prior,
+            population=ListedPopulation(seat.archetypes, rest.holdout_types),
+            protocol=self._builder.refitted(seat, rest),
+        )
 
     def _model_error(self, seat: Seat) -> float:
         population = seat.population

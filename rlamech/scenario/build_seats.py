@@ -1,7 +1,7 @@
 """From the [model], [prior], [types] and [protocol] tables to one seat."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,6 +25,18 @@ from rlamech.scenario.sources import Sources
 from rlamech.seat import Seat
 
 _MAX_DIRECT_ENTRIES = 4_096  # of a type that is reported whole
+
+
+def validation_fold(model: Model, fold: int, folds: int) -> Model:
+    """The model with one fold of its training users held out, and no trace of its own held-out."""
+    assert model.training_types is not None
+    validates = np.arange(len(model.training_types)) % folds == fold
+    return replace(
+        model,
+        prior_types=model.prior_types[~validates],
+        training_types=model.training_types[~validates],
+        holdout_types=model.training_types[validates],
+    )
 
 
 @dataclass(frozen=True)
@@ -96,10 +108,18 @@ class SeatBuilder:
         allowed = Box(np.array([low]), np.array([high]))
         channel = Channel(allowed, self.protocol.noise, self.protocol.price_rounds)
         try:
-            protocol = self._protocol(self.protocol, archetypes, model, prior, types)
+            protocol = self._protocol(self.protocol, archetypes, model, prior, types, channel)
         except InputError as error:
             raise InputError(f"protocol: {error}") from None
         return Seat(archetypes, prior, population, protocol, channel)
+
+    def refitted(self, seat: Seat, model: Model) -> Protocol:
+        """The seat's protocol, had it been designed on the training users of `model`."""
+        if self.protocol is None or self.protocol.sampling != "design":
+            return seat.protocol
+        return self._protocol(
+            self.protocol, model.archetypes, model, seat.prior, None, seat.channel
+        )
 
     def _generate(self, family: str, section: ModelSection) -> Floats:
         if family not in (*FAMILIES, "bundles"):
@@ -145,6 +165,7 @@ class SeatBuilder:
         model: Model | None,
         prior: Prior,
         types: TypesSection | None,
+        channel: Channel,
     ) -> Protocol:
         if math.isinf(section.norm):
             return max_norm_protocol(archetypes, section.queries)
@@ -165,11 +186,13 @@ class SeatBuilder:
             raise InputError(f"queries = {queries} is more than the {entries} questions there are")
         require_within(queries * entries, MAX_ARRAY_CELLS, "queries times entries, for a design")
         if types is None and model is not None and model.training_types is not None:
-            moments = Moments.of_users(archetypes, model.prior_types, model.training_types)
+            heard = channel.allowed.clip(model.training_types)
+            moments = Moments.of_users(archetypes, model.prior_types, heard)
         else:
-            variance = (types.error if types else 0.0) ** 2 / entries + section.noise**2 / 3
+            variance = (types.error if types else 0.0) ** 2 / entries
             points, weights = stand_ins(prior)
             moments = Moments.of_model(archetypes, points, variance, weights)
+        moments = replace(moments, noise=moments.noise + _variance(channel))
         rows = choose_rows(archetypes, moments, queries)
         if section.recovery == "posterior":
             return posterior_protocol(archetypes, moments, rows)
@@ -181,3 +204,8 @@ class SeatBuilder:
         if section.recovery == "box":
             return BoxProtocol(archetypes, rows, prior.box.with_origin())
         return LinearProtocol(archetypes, rows)
+
+
+def _variance(channel: Channel) -> float:
+    """Of what the seller mishears: the noise and the rounding are each about uniform."""
+    return (channel.noise**2 + (channel.error - channel.noise) ** 2) / 3

@@ -287,17 +287,18 @@ class RobustifySection(Section):
         _SpelledInfinity,
     ] = math.inf
     discount: Amount = 0.0
+    cushion: Amount = 0.0
     ir_violation: Annotated[Share, Field(lt=1)] = 0.01
     mapping: Literal["nearest", "best_report", "none"] = "nearest"
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.constants == "given" and not self.given:
+        if self.constants == "given" and not (self.given or "cushion" in self.model_fields_set):
             raise ValueError(
-                "needs constants = 'paper' or 'calibrated', or delta, radius, discount"
+                "needs constants = 'paper' or 'calibrated', or delta, radius, discount, cushion"
             )
         if self.constants == "paper":
-            self._refuse("delta radius discount", "does not go with constants = 'paper'")
+            self._refuse("delta radius discount cushion", "does not go with constants = 'paper'")
         if self.constants == "given":
             self._refuse("ir_violation", "needs constants = 'calibrated'")
         if self.mapping == "none":
@@ -305,7 +306,7 @@ class RobustifySection(Section):
             if self.constants == "paper":
                 raise ValueError("constants = 'paper' does not go with mapping = 'none'")
         if self.mapping == "best_report":
-            self._refuse("radius", "does not go with mapping = 'best_report'")
+            self._refuse("radius cushion", "does not go with mapping = 'best_report'")
         if 0 < self.delta < 1e-12:
             raise ValueError("delta must be at least 1e-12, or 0 for no grid")
         return self

@@ -1,0 +1,94 @@
+"""`tune`: the most revenue within limits on queries, IR violations and regret."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from rlamech.errors import InputError
+from rlamech.experiments.auditing.budget import plan_budget, usual_budget
+from rlamech.experiments.auditing.driver import audit
+from rlamech.experiments.running.ledger import Ledger
+from rlamech.experiments.running.work import Placement
+from rlamech.experiments.terminal import Progress, no_progress
+from rlamech.experiments.tuning.result import TuneResult, describe_run, require_savable
+from rlamech.experiments.tuning.search import EXPECTED_COST, Search
+from rlamech.experiments.tuning.space import Space
+from rlamech.experiments.tuning.trials import Limits
+from rlamech.model import Model
+from rlamech.randomness import require_seed
+from rlamech.scenario.description import Scenario, as_scenario
+
+_SEARCH_SHARE = 0.9  # of the progress bar
+
+
+def tune(
+    scenario: Scenario | str | Path,
+    *,
+    max_queries: int,
+    max_ir_violation: float,
+    max_regret: float,
+    models: Sequence[str | Path | Model] = (),
+    seed: int = 0,
+    budget: int | None = None,
+    out: str | Path | None = None,
+    workers: int | None = None,
+    ray_address: str | None = None,
+    patience: float = Placement.patience,
+    progress: Progress = no_progress,
+) -> TuneResult:
+    """Choose rules on training users, then audit the winner once on held-out users.
+
+    Args:
+        scenario: a Scenario, a file, or a built-in name. Its protocol, robustification and
+            reserve are searched, and the rest is kept.
+        max_queries: the most questions for one bidder.
+        max_ir_violation: the greatest share of truthful bidders who may be overcharged.
+        max_regret: the greatest mean gain from lying.
+        models: fitted models of one split of users, to try in place of the scenario's.
+        seed: with the other arguments, it settles every number, wherever the search runs.
+        budget: auctions for the final audit. The search takes about ten times as many.
+        out: the scenario file to write. The frontier's table and plot go beside it.
+        workers, ray_address, patience, progress: as for `audit`.
+    """
+    scenario, seed = as_scenario(scenario), require_seed(seed)
+    limits = Limits(max_queries, max_ir_violation, max_regret)
+    limits = Limits(int(max_queries), float(max_ir_violation), float(max_regret))
+    placement = Placement(workers, ray_address, patience)
+    if isinstance(models, str | Path | Model):
+        raise InputError("models must be a list of models, or of their files")
+    with threadpool_limits(1):
+        progress("Building the markets", 0.0)
+        space = Space(scenario, models, limits.queries)
+        if out is not None:
+            require_savable(Path(out), scenario, models)
+        market = space.markets(space.starts()[0])[0]
+        unit = usual_budget(market) if budget is None else plan_budget(market, {}, budget).total
+
+        def searching(stage: str, done: float) -> None:
+            progress(stage, _SEARCH_SHARE * done)
+
+        with Ledger(None, placement, None, searching, EXPECTED_COST * unit) as ledger:
+            trials = Search(space, limits, ledger, seed, unit, budget).run()
+
+    best, tuned, audited = trials[0], None, None
+    if best.search == "audited" and not best.excess(limits):
+        name = f"{scenario.name.removesuffix(', tuned')}, tuned"
+        tuned = space.scenario(best.rules, best.pricing).updated({"name": name})
+
+        def auditing(stage: str, done: float) -> None:
+            progress("Auditing the winner", _SEARCH_SHARE + (1 - _SEARCH_SHARE) * done)
+
+        audited = audit(
+            tuned,
+            seed,
+            budget,
+            workers=workers,
+            ray_address=ray_address,
+            patience=patience,
+            progress=auditing,
+        )
+    result = TuneResult(describe_run(seed, limits, trials, tuned, audited, space.notes), tuned)
+    if out is not None:
+        result.save(out)
+    return result

@@ -1,0 +1,69 @@
+"""The trade between revenue, regret, IR violations and queries, as a table and a plot."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rlamech.experiments.reporting.cells import write_csv
+from rlamech.experiments.tuning.trials import Limits, Trial
+
+Row = dict[str, Any]
+
+_PANELS = (  # the key, its label, and the factor by which it is shown
+    ("regret", "Mean regret", 1),
+    ("ir_violation", "IR violations (%)", 100),
+    ("queries", "Queries", 1),
+)
+_REVENUE_SHOWN = 0.7  # of the best; the table has the rest
+
+
+def frontier_rows(trials: Sequence[Trial], limits: Limits, has_winner: bool) -> list[Row]:
+    """A row for each trial, of which the first may be the winner."""
+    rows = [trial.to_row() for trial in trials]
+    costs = np.array([[-row["revenue"], *(row[key] for key, _, _ in _PANELS)] for row in rows])
+    for place, (row, own) in enumerate(zip(rows, costs, strict=True)):
+        is_beaten = ((costs <= own).all(axis=1) & (costs < own).any(axis=1)).any()
+        row["on_frontier"] = not is_beaten
+        row["within_limits"] = not trials[place].excess(limits)
+        row["chosen"] = has_winner and place == 0
+    return rows
+
+
+def save_frontier(figures: dict[str, Any], table: Path, plot: Path) -> None:
+    write_csv(table, figures["trials"])
+    _plot(figures["trials"], figures["limits"], plot)
+
+
+def _plot(rows: Sequence[Row], limits: dict[str, float], path: Path) -> None:
+    from rlamech.experiments.reporting.figures import COLOURS, GREY, new_figure, save_figure
+
+    least = _REVENUE_SHOWN * max(row["revenue"] for row in rows)
+    shown = [row for row in rows if row["revenue"] >= least or row["search"] != "quick"]
+    groups: list[tuple[str, list[Row], dict[str, Any]]] = [
+        ("Beaten", [r for r in shown if not r["on_frontier"]], {"color": "#c3cad2", "s": 12}),
+        ("Frontier", [r for r in shown if r["on_frontier"]], {"color": COLOURS[0], "s": 16}),
+        (
+            "Searched deeply for lies",
+            [row for row in shown if row["search"] != "quick"],
+            {"facecolors": "none", "edgecolors": "black", "linewidths": 0.7, "s": 60},
+        ),
+        (
+            "Chosen",
+            [r for r in shown if r["chosen"]],
+            {"color": COLOURS[1], "marker": "*", "s": 90},
+        ),
+    ]
+    figure, panels = new_figure(1, len(_PANELS), size=(7.6, 3.0), sharey=True)
+    for axes, (key, label, factor) in zip(panels, _PANELS, strict=True):
+        for name, members, style in groups:
+            if members:
+                points = np.array([(factor * row[key], row["revenue"]) for row in members])
+                axes.scatter(*points.T, label=name, **style)
+        axes.axvline(factor * limits[key], color=GREY, linestyle="--", linewidth=1, label="Limit")
+        axes.set_xlabel(label)
+    panels[0].set_ylabel("Revenue on validation users")
+    panels[-1].xaxis.get_major_locator().set_params(integer=True)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
+    save_figure(figure, path)

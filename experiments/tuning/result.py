@@ -1,0 +1,88 @@
+"""The result of tuning, and its files."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from rlamech.errors import InputError
+from rlamech.experiments.auditing.result import AuditResult
+from rlamech.experiments.running.ledger import versions
+from rlamech.experiments.tuning.frontier import frontier_rows, save_frontier
+from rlamech.experiments.tuning.summary import summarise
+from rlamech.experiments.tuning.trials import Limits, Trial
+from rlamech.experiments.tuning.verdicts import verdicts
+from rlamech.model import Model
+from rlamech.scenario.description import Scenario, assemble
+from rlamech.storage import require_writable
+
+TUNE_FORMAT = 1
+_NEAREST = 3
+
+
+class TuneResult:
+    """docs/tuning.md describes every key of `to_dict()`."""
+
+    def __init__(self, figures: dict[str, Any], scenario: Scenario | None) -> None:
+        self._figures = figures
+        self.scenario = scenario  # the winner; None if nothing meets the limits
+
+    def to_dict(self) -> dict[str, Any]:
+        return copy.deepcopy(self._figures)
+
+    def summary(self) -> str:
+        """The result in plain words, as the command line prints it."""
+        return summarise(self._figures)
+
+    def save(self, path: str | Path) -> None:
+        """Write the winner, if there is one, and beside it the frontier's table and plot."""
+        if self.scenario is not None:
+            self.scenario.save(path)
+        save_frontier(self._figures, *frontier_paths(Path(path)))
+
+
+def frontier_paths(out: Path) -> tuple[Path, Path]:
+    return out.with_suffix(".frontier.csv"), out.with_suffix(".frontier.png")
+
+
+def require_savable(out: Path, scenario: Scenario, models: Sequence[str | Path | Model]) -> None:
+    """Fail now, and not after the search."""
+    files = models or [section.file for section in scenario._keys.model]
+    if any(isinstance(file, Model) for file in files) or callable(scenario._keys.mechanism.python):
+        raise InputError(
+            "out: a scenario can be saved only if its model and mechanism are in files"
+        )
+    if out.suffix.lower() != ".toml" or out.is_dir():
+        raise InputError(f"out: {out} must name a .toml file, for the tuned scenario")
+    require_writable(out)
+
+
+def describe_run(
+    seed: int,
+    limits: Limits,
+    trials: Sequence[Trial],
+    tuned: Scenario | None,
+    audited: AuditResult | None,
+    notes: Sequence[str],
+) -> dict[str, Any]:
+    """`trials` run from best to worst."""
+    rows = frontier_rows(trials, limits, has_winner=tuned is not None)
+    figures: dict[str, Any] = {
+        "format": TUNE_FORMAT,
+        "seed": seed,
+        "limits": asdict(limits),
+        "versions": versions(),
+        "choice": None,
+        "nearest": rows[:_NEAREST],
+        "scenario": None,
+        "audit": None,
+        "verdicts": None,
+        "trials": sorted(rows, key=lambda row: -row["revenue"]),
+        "notes": list(notes),
+    }
+    if tuned is not None and audited is not None:
+        audit = audited.to_dict()
+        figures |= {"choice": rows[0], "nearest": [], "scenario": tuned.to_dict(), "audit": audit}
+        figures["verdicts"] = verdicts(limits, audit, assemble(tuned).market)
+    return figures

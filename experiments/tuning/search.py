@@ -1,0 +1,154 @@
+"""The search: survey many choices briefly, and look harder for lies in whichever leads."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, replace
+from statistics import median
+
+from rlamech.errors import InputError
+from rlamech.experiments.running.ledger import Ledger
+from rlamech.experiments.tuning.models import FOLDS
+from rlamech.experiments.tuning.space import Space
+from rlamech.experiments.tuning.tasks import (
+    DeepTask,
+    Gains,
+    RehearsalTask,
+    SurveyTask,
+    pooled_regret,
+)
+from rlamech.experiments.tuning.trials import Limits, Pricing, Rules, Trial
+from rlamech.randomness import draw_seed, stream
+from rlamech.robustify.cushion import with_prices
+from rlamech.scenario.description import assemble
+
+# Auctions for each piece of work, as multiples of an audit's.
+_PLAY, _QUICK, _DEEP = 0.02, 0.04, 1.0
+EXPECTED_COST = 8
+_LEAST_PLAY = 6_000
+_DEEP_SEARCHES = 3  # at a time, at most
+_REHEARSALS = 3
+_LEAST_GAIN = 0.002  # of revenue, that each extra rule must add
+
+Choice = tuple[Rules, Pricing]
+
+
+class Search:
+    def __init__(
+        self, space: Space, limits: Limits, ledger: Ledger, seed: int, unit: int, budget: int | None
+    ) -> None:
+        """`unit` is the auctions of one audit, and `budget` is what an audit is given."""
+        self._space, self._limits, self._ledger = space, limits, ledger
+        self._seed, self._unit, self._budget = seed, unit, budget
+        self._trials: dict[Choice, Trial] = {}
+        self._far: dict[Rules, float] = {}  # for all rules that were surveyed
+        self._deep: dict[Choice, list[Gains]] = {}
+        self._shortfalls: dict[int, list[float]] = {}  # by model: deep regret over quick regret
+
+    def run(self) -> list[Trial]:
+        """Every trial, best first. The first is within the limits only if it was audited."""
+        limit = self._limits.ir_violation
+        pure = [(0.0, limit), (1.0, limit)]
+        unrelieved = (0.0, 1.0)
+        self._survey("Trying each model", self._space.starts(), [*pure, unrelieved], strict=True)
+        start = self._settle().rules
+
+        axes = self._space.alternatives(start)
+        self._survey("Trying other rules", [r for axis in axes for r in axis], pure)
+        self._survey("Combining the best rules", self._combinations(start, axes), pure)
+        leader = self._settle().rules
+
+        ladder = [(share, limit * step) for share in (0.0, 1.0) for step in (0.5, 2.0)]
+        mixed = [(share, limit) for share in (0.5, 0.75, 0.9)]
+        self._survey("Trying other prices", [leader], [*mixed, *ladder, unrelieved], again=True)
+        for _ in range(_REHEARSALS):
+            best = self._settle()
+            if best.search == "deep" and not best.excess(self._limits):
+                self._rehearse(best)
+        return sorted(self._trials.values(), key=self._final_standing)
+
+    def _standing(self, trial: Trial) -> tuple[float, float, int]:
+        """Least is best. A quick search is taken to miss as much as it did for this model."""
+        shortfalls = self._shortfalls.get(trial.rules.model, [1.0])
+        factor = max(median(shortfalls), 1.0) if trial.search == "quick" else 1.0
+        revenue = trial.pricing.revenue
+        worth = revenue - _LEAST_GAIN * trial.rules.extras * abs(revenue)
+        return trial.excess(self._limits, factor), -worth, trial.questions
+
+    def _final_standing(self, trial: Trial) -> tuple[bool, bool, tuple[float, float, int]]:
+        is_proven = trial.search == "audited" and not trial.excess(self._limits)
+        return not is_proven, trial.search == "quick", self._standing(trial)
+
+    def _combinations(self, start: Rules, axes: Sequence[Sequence[Rules]]) -> list[Rules]:
+        """The best value of every axis at once; and the best mapping, with a radius."""
+        ranked = [trial.rules for trial in sorted(self._trials.values(), key=self._standing)]
+        combined, before = start, asdict(start)
+        for axis in axes:
+            best = next(rules for rules in ranked if rules == start or rules in axis)
+            combined = replace(
+                combined, **{k: v for k, v in asdict(best).items() if v != before[k]}
+            )
+        mapped = [rules for rules in ranked if self._far[rules]]
+        return [combined, *(replace(rules, radius=self._far[rules]) for rules in mapped[:1])]
+
+    def _survey(
+        self,
+        stage: str,
+        candidates: Iterable[Rules],
+        aims: Sequence[tuple[float, float]],
+        *,
+        strict: bool = False,
+        again: bool = False,
+    ) -> None:
+        """Rules that cannot be built, as with too few queries, are skipped unless `strict`."""
+        sizes = max(int(_PLAY * self._unit), _LEAST_PLAY), int(_QUICK * self._unit)
+        tasks: dict[Rules, SurveyTask] = {}
+        for place, rules in enumerate(candidates):
+            if rules in self._far and not again:
+                continue
+            try:
+                folds = self._space.markets(rules)
+            except InputError:
+                if strict:
+                    raise
+                continue
+            tasks[rules] = SurveyTask(f"survey-{place}", folds, aims, *sizes, self._seed)
+        surveys = self._ledger.run(stage, list(tasks.values()))
+        for rules, task in tasks.items():
+            seats, self._far[rules] = task.folds[0].seats, surveys[task.name].far
+            questions = max(seat.questions for seat in seats)
+            for pricing, regret in surveys[task.name].pricings:
+                trial = Trial(rules, seats[0].rank, questions, pricing, regret)
+                self._trials.setdefault((rules, pricing), trial)
+
+    def _settle(self) -> Trial:
+        """Search deeply in the leader until it stays in the lead. Returns the best so searched."""
+        for _ in range(_DEEP_SEARCHES):
+            leader = min(self._trials.values(), key=self._standing)
+            if leader.search != "quick":
+                break
+            self._deepen(leader)
+        return min((self._trials[choice] for choice in self._deep), key=self._standing)
+
+    def _deepen(self, trial: Trial) -> None:
+        rules, pricing = choice = trial.rules, trial.pricing
+        cost = int(_DEEP * self._unit) // FOLDS
+        markets = [
+            with_prices(market, pricing.discount, pricing.cushion)
+            for market in self._space.markets(rules)
+        ]
+        tasks = [DeepTask(f"deep-{i}", each, i, cost, self._seed) for i, each in enumerate(markets)]
+        gains = list(self._ledger.run("Searching the leader for lies", tasks).values())
+        regret, self._deep[choice] = pooled_regret(gains), gains
+        self._trials[choice] = replace(trial, regret=regret, search="deep")
+        if trial.regret.value > 0:
+            self._shortfalls.setdefault(rules.model, []).append(regret.bound / trial.regret.bound)
+
+    def _rehearse(self, trial: Trial) -> None:
+        """Add whatever a real audit of the first fold finds beyond the deep search of that fold."""
+        choice = trial.rules, trial.pricing
+        scenario = self._space.rehearsal(*choice, fold=0)
+        assemble(scenario)  # here, since a worker may not have the scenario's files
+        seed = draw_seed(stream(self._seed, "tuning rehearsal"))  # not the final audit's draws
+        task = RehearsalTask("rehearsal", scenario, self._budget, self._unit, seed)
+        found = self._ledger.run("Auditing the leader on validation users", [task])[task.name]
+        missed = max(found - pooled_regret(self._deep[choice][:1]).value, 0.0)
+        self._trials[choice] = replace(trial, regret=trial.regret.plus(missed), search="audited")

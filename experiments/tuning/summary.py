@@ -1,0 +1,58 @@
+"""A tuning result in plain words."""
+
+import textwrap
+from typing import Any
+
+from rlamech.experiments.auditing import summary as audits
+from rlamech.experiments.auditing.summary import number
+
+_LABELS = {"queries": "Queries", "ir_violation": "IR violations", "regret": "Mean regret"}
+_VERDICTS = {
+    "met": "met",
+    "below": "below the limit in this audit, which is not proof",
+    "above": "above the limit in this audit, but within its error",
+    "exceeded": "EXCEEDED",
+}
+
+
+def summarise(figures: dict[str, Any]) -> str:
+    tried, limits = len(figures["trials"]), figures["limits"]
+    notes = [textwrap.fill(note, 96) for note in figures["notes"]]
+    if figures["choice"] is None:
+        heading = (
+            f"None of the {tried} choices tried was found to meet the limits: "
+            f"{limits['queries']} queries, IR violations {limits['ir_violation']:.2%}, "
+            f"mean regret {number(limits['regret'])}.\nThe nearest, on validation users:"
+        )
+        return "\n\n".join([heading, *map(_describe, figures["nearest"]), *notes])
+    verdicts = (
+        f"  {f'{_LABELS[name]} at most {limits[name]:g}':<32}{_VERDICTS[verdict]}"
+        for name, verdict in figures["verdicts"].items()
+    )
+    return "\n\n".join(
+        [
+            f"The best of {tried} choices, on validation users:\n{_describe(figures['choice'])}",
+            *notes,
+            "Its audit, which had no part in the choice:",
+            audits.summarise(figures["audit"]),
+            "\n".join(["The limits:", *verdicts]),
+        ]
+    )
+
+
+def _describe(row: dict[str, Any]) -> str:
+    protocol = " with ".join(filter(None, [row["sampling"], row["recovery"]]))
+    rules = [f"rank {row['rank']}", f"{row['queries']} queries", protocol]
+    rules += [f"mapping {row['mapping']}"]
+    names = ("answer_max", "delta", "radius", "discount", "cushion")
+    rules += [f"{name} {number(row[name])}" for name in names if row[name]]
+    if row["reserve_level"] is not None:
+        level = row["reserve_level"]
+        rules.append(f"reserve at the prior's {level:g} quantile" if level else "no reserve")
+    caveat = ", by a quick search only" if row["search"] == "quick" else ""
+    return (
+        f"  {', '.join(filter(None, rules))}\n"
+        f"  revenue {number(row['revenue'])}; IR violations {row['ir_violation']:.2%} "
+        f"({row['ir_violation_bound']:.2%} with margin); mean regret {number(row['regret'])} "
+        f"({number(row['regret_bound'])} with margin){caveat}"
+    )

@@ -1,0 +1,103 @@
+"""The pieces of a tuning run. Each carries its own markets, and takes its draws from the seed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rlamech.arrays import Floats
+from rlamech.experiments.auditing.budget import audited_seats
+from rlamech.experiments.auditing.driver import audit
+from rlamech.experiments.auditing.statistics import Tally
+from rlamech.experiments.tuning.lies import deep_gains, quick_gains
+from rlamech.experiments.tuning.pricing import Play
+from rlamech.experiments.tuning.trials import Estimate, Pricing
+from rlamech.market import Market
+from rlamech.randomness import stream
+from rlamech.robustify.cushion import takes_cushion, with_prices
+from rlamech.scenario.description import Scenario
+
+Gains = list[Floats]  # for each audited seat, the gain of each user
+
+
+def pooled_regret(folds: Sequence[Gains]) -> Estimate:
+    """Mean regret in the worst seat, over the users of all folds."""
+    tallies = [Tally.of(np.concatenate(parts)) for parts in zip(*folds, strict=True)]
+    estimates = [Estimate.of(max(tally.mean, 0.0), tally.standard_error) for tally in tallies]
+    return Estimate(max(each.value for each in estimates), max(each.bound for each in estimates))
+
+
+def _gains(market: Market, fold: int, auctions: int, seed: int, is_deep: bool) -> Gains:
+    seats, search = audited_seats(market, {}), deep_gains if is_deep else quick_gains
+    return [
+        search(
+            market, seat, auctions // len(seats), stream(seed, "tuning lies", fold, seat, is_deep)
+        )
+        for seat in seats
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    pricings: list[tuple[Pricing, Estimate]]  # each with its regret, by a quick search
+    far: float  # a radius that would exclude few bidders
+
+
+@dataclass(frozen=True, eq=False)
+class SurveyTask:
+    """Price one set of rules for each (cushion's share, IR limit), and look briefly for lies."""
+
+    name: str
+    folds: Sequence[Market]
+    aims: Sequence[tuple[float, float]]
+    play_auctions: int
+    search_auctions: int
+    seed: int
+
+    @property
+    def cost(self) -> int:
+        return self.play_auctions + len(self.aims) * self.search_auctions
+
+    def run(self, venue: None) -> Survey:
+        play, may_cushion = (
+            Play.simulate(self.folds, self.play_auctions, self.seed),
+            all(map(takes_cushion, self.folds)),
+        )
+        pricings = dict.fromkeys(
+            play.priced(0.0, 0.0) if limit >= 1 else play.best_pricing(share * may_cushion, limit)
+            for share, limit in self.aims
+        )
+        return Survey([(pricing, self._regret(pricing)) for pricing in pricings], play.far)
+
+    def _regret(self, pricing: Pricing) -> Estimate:
+        each = self.search_auctions // len(self.folds)
+        markets = [with_prices(fold, pricing.discount, pricing.cushion) for fold in self.folds]
+        return pooled_regret(
+            [_gains(market, fold, each, self.seed, False) for fold, market in enumerate(markets)]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class DeepTask:
+    name: str
+    market: Market
+    fold: int
+    cost: int
+    seed: int
+
+    def run(self, venue: None) -> Gains:
+        return _gains(self.market, self.fold, self.cost, self.seed, True)
+
+
+@dataclass(frozen=True, eq=False)
+class RehearsalTask:
+    """The mean regret that a whole audit finds on one validation fold."""
+
+    name: str
+    scenario: Scenario
+    budget: int | None
+    cost: int
+    seed: int
+
+    def run(self, venue: None) -> float:
+        return audit(self.scenario, self.seed, self.budget).mean_regret.estimate
