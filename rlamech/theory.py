@@ -4,17 +4,24 @@ docs/paper.md derives η. As in the paper, the bounds are conditional on the que
 success, and on a base mechanism that is BIC and IR.
 """
 
+import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from rlamech.market import Market
+from rlamech.populations import ModelPopulation
 from rlamech.protocols.fixed import LinearProtocol
 from rlamech.protocols.sampled import QueryProtocol
 from rlamech.regression.guarantees import max_norm_bound, recovery_radius
 from rlamech.regression.sigma import sigma_min
 from rlamech.robustify.composition import Constants
 from rlamech.seat import Seat
+
+
+def rounded_distance(distance: float, delta: float, rank: int, norm: float) -> float:
+    """Lemma `TVdistanceBound`: mean total variation after rounding, from the Prokhorov distance."""
+    if distance in (0, math.inf):  # δ = √ζ is then the same, and their ratio undefined
+        return distance
+    return (1 + rank ** (1 - 1 / norm) / delta) * distance
 
 
 @dataclass(frozen=True)
@@ -49,14 +56,18 @@ class Guarantee:
 
     @property
     def rho(self) -> float:
-        """Lemma `TVdistanceBound`, summed over bidders. With δ = √ζ, ζ/δ is δ."""
-        return self.bidders * (self.zeta + self.rank ** (1 - 1 / self.norm) * self.delta)
+        """Lemma `TVdistanceBound`, summed over bidders."""
+        return self.bidders * rounded_distance(self.zeta, self.delta, self.rank, self.norm)
+
+    @property
+    def overcharge(self) -> float:
+        """How far a true value can lie from that of A·Q(t), outliers aside: the most she loses."""
+        return self.value_lipschitz * (self.error + self.rank * self.row_sum * self.zeta)
 
     @property
     def eta(self) -> float:
         opponents = 4 * self.latent_lipschitz * self.extent * self.rho
-        recovery = 2 * self.value_lipschitz * (self.error + self.rank * self.row_sum * self.zeta)
-        return 3 * self.discount + opponents + recovery
+        return 3 * self.discount + opponents + 2 * self.overcharge
 
     @property
     def mu(self) -> float:
@@ -87,13 +98,16 @@ class Guarantee:
 def seat_zeta(seat: Seat, error: float, norm: float) -> float | None:
     """How far the paper lets this seat's report lie from z; None if it has no such bound."""
     protocol = seat.protocol
-    if seat.archetypes is None or seat.is_direct:
+    if seat.archetypes is None or (seat.is_direct and isinstance(seat.population, ModelPopulation)):
         return error
+    if seat.is_direct:  # a listed user reports her least-squares fit, which magnifies her error
+        sigma = sigma_min(seat.archetypes, 2).lower
+        return max(error, error / sigma) if sigma else math.inf
     if isinstance(protocol, QueryProtocol) and protocol.sampling != "uniform":
         noise = seat.channel.error * len(seat.archetypes) ** (1 / norm)
         sigma = sigma_min(seat.archetypes, protocol.norm).lower
         return recovery_radius(error, noise, sigma, protocol.norm)
-    if isinstance(protocol, LinearProtocol) and np.isinf(norm):
+    if isinstance(protocol, LinearProtocol) and math.isinf(norm):
         return max(error, max_norm_bound(seat.archetypes[protocol.rows], error, seat.channel.error))
     return None
 

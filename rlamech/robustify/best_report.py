@@ -68,7 +68,9 @@ def _opponent_profiles(priors: list[FinitePrior], seat: int) -> tuple[Floats, Fl
         bids = np.stack([prior.sample(rng.random((_DRAWS, 1))) for prior in priors], axis=1)
         return bids, np.full(_DRAWS, 1 / _DRAWS)
     # Profiles repeat, so that a mechanism's own random draws are averaged too.
-    picks = np.unravel_index(np.arange(_DRAWS // count * count) % count, sizes)
-    pairs = list(zip(priors, picks, strict=True))
+    numbers, pairs = np.arange(_DRAWS // count * count), []
+    for prior, size in zip(priors, sizes, strict=True):
+        numbers, pick = np.divmod(numbers, size)
+        pairs.append((prior, pick))
     chances = np.prod([prior.probabilities[pick] for prior, pick in pairs], axis=0)
     return np.stack([prior.support[pick] for prior, pick in pairs], axis=1), chances / chances.sum()

@@ -29,8 +29,9 @@ def map_to_support(grid: Grid, rounded: Rounded, prior: Prior, norm: float) -> t
     """Lemma `TVrobustness`: the cell that each report is treated as, and how far away that is.
 
     A cell with prior mass stays as it is; to move it would change the distribution that the base
-    mechanism sees. Distance runs to the oracle's point itself, not to the corner of its cell, which
-    spares the slack of Proposition `roundedDownDIst`.
+    mechanism sees. Distance runs to the oracle's point itself, not to the corner of its cell. A
+    report within ζ of the support has its corner within ζ + δk^(1/p) of it, so the radius needs
+    none of the slack of Proposition `roundedDownDIst`.
     """
     cells, distances = rounded.cells.copy(), np.zeros(len(rounded.cells))
     empty = ~prior.has_mass(grid, cells)
