@@ -1,0 +1,1 @@
+"""One experiment for each claim of the paper. docs/paper.md gives the findings."""

@@ -1,0 +1,58 @@
+"""`verify`: does each claim of the paper hold, in settings where it says something?"""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from rlamech.experiments.claims import theorems
+from rlamech.experiments.claims.claim import Claim
+from rlamech.experiments.claims.max_norm import max_norm_claims
+from rlamech.experiments.claims.recovery import recovery_claims, rescaling_claims
+from rlamech.experiments.claims.reductions import reduction_claims
+from rlamech.experiments.claims.result import VerifyResult
+from rlamech.experiments.claims.rounded_distance import rounded_distance_claims
+from rlamech.experiments.terminal import Progress, no_progress
+from rlamech.randomness import require_seed
+from rlamech.storage import require_writable
+
+EXPERIMENTS: dict[str, Callable[[int], Iterable[Claim]]] = {
+    "The recovery theorem": recovery_claims,
+    "The rescaling of sampled rows": rescaling_claims,
+    "The bound for p = inf": max_norm_claims,
+    "The total-variation lemma": rounded_distance_claims,
+    "The three reductions": reduction_claims,
+    "The main theorem, exactly": theorems.exact_main_claims,
+    "The main theorem, audited": theorems.audited_main_claims,
+    "The combined theorem, p = 2": partial(theorems.combined_claims, norm=2),
+    "The combined theorem, p = 3": partial(theorems.combined_claims, norm=3),
+    "The combined theorem, at real size": theorems.real_size_claims,
+}
+
+
+def verify(
+    seed: int = 0, *, plots: str | Path | None = None, progress: Progress = no_progress
+) -> VerifyResult:
+    """Test each claim of the paper on the library's own code, in this process.
+
+    Args:
+        seed: it settles every number.
+        plots: a folder in which to draw recovery.png and robustness.png.
+        progress: called with a stage and the share of the work that is done.
+    """
+    seed = require_seed(seed)
+    if plots is not None:
+        require_writable(Path(plots) / "recovery.png")
+    claims: list[Claim] = []
+    stages = len(EXPERIMENTS) + (plots is not None)
+    with threadpool_limits(1):
+        for done, (stage, experiment) in enumerate(EXPERIMENTS.items()):
+            progress(stage, done / stages)
+            claims += experiment(seed)
+        if plots is not None:
+            from rlamech.experiments.claims.plots import draw_plots
+
+            progress("Drawing the plots", len(EXPERIMENTS) / stages)
+            draw_plots(Path(plots), seed)
+    return VerifyResult(seed, claims)

@@ -1,0 +1,78 @@
+"""Regret, IR and revenue of a robustified market of two like bidders, with no sampling.
+
+The market's own stages are run on every combination of reports and resampling draws. The prior is
+finite, so any report acts as the cell of some support point, or is excluded.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rlamech.arrays import Floats
+from rlamech.experiments.claims.settings import Trial
+from rlamech.experiments.claims.shifts import shift_pieces
+from rlamech.market import Market
+from rlamech.randomness import stream
+from rlamech.robustify.composition import Entry
+from rlamech.true_types import Types
+
+# Exact where the chances within a cell are multiples of 1/6, as in the trials.
+_RESAMPLING = (np.arange(6) + 0.5) / 6
+
+
+@dataclass(frozen=True, eq=False)
+class Play:
+    """What truthful play comes to, under one shift of the grid."""
+
+    gains: Floats  # (seats, types, support points): interim, from reporting that point
+    regrets: Floats  # (seats, types): from the best of all reports, exclusion included
+    losses: Floats  # (types,): the most that each can lose in one auction; 0 if nothing
+    revenue: float
+
+
+def truthful_reports(trial: Trial) -> tuple[Types, Floats]:
+    """The true types, and Q(t) for each, under a protocol that asks fixed questions."""
+    seat, codes = trial.market.seats[0], np.arange(len(trial.table), dtype=float)[:, None]
+    situation = seat.situation(codes, seat.protocol.ask(np.empty((len(codes), 0))))
+    return situation.types, situation.report
+
+
+def trial_shifts(trial: Trial, reports: Floats) -> tuple[Floats, Floats]:
+    """Pieces of the shift on which the outcome is constant, for a prior on a product of axes.
+
+    The nearest point to a cell's corner changes where the corner passes halfway between two.
+    """
+    support = trial.prior.support
+    halfway = ((support[:, None] + support) / 2).reshape(-1, support.shape[1])
+    return shift_pieces(np.vstack([halfway, reports]), trial.guarantee.delta)
+
+
+def play(
+    market: Market, support: Floats, types: Types, reports: Floats, chances: Floats, shift: Floats
+) -> Play:
+    """Bidders have `types` with `chances`, and make `reports` when truthful."""
+    assert market.robustifier is not None
+    count, draws = len(reports), len(_RESAMPLING)
+    said = np.repeat(np.vstack([reports, support]), draws, axis=0)
+    uniforms = np.resize(_RESAMPLING, len(said))[:, None]
+    entry = market.robustifier.admit(0, said, np.tile(shift, (len(said), 1)), uniforms)
+    assert entry.admitted is not None
+    rivals, places = np.unique(entry.bids[: count * draws], axis=0, return_inverse=True)
+    odds = np.bincount(places.ravel(), np.repeat(chances / draws, draws))
+    own = Entry(np.repeat(entry.bids, len(rivals), 0), np.repeat(entry.admitted, len(rivals)))
+    pair = [own.bids, np.tile(rivals, (len(said), 1))]
+
+    gains, regrets, losses, revenue = [], [], np.zeros(count), 0.0
+    truth = np.arange(count)
+    for seat, bids in enumerate([pair, pair[::-1]]):
+        outcome = market.mechanism(np.stack(bids, axis=1), stream(0, "unused"))
+        allocation, payments = market.award(seat, own, outcome)
+        utilities = market.valuation.cross_values(types, allocation) - payments
+        utilities = utilities.reshape(count, -1, draws, len(rivals))
+        interim = utilities.mean(axis=2) @ odds
+        standing = interim[truth, truth]
+        gains.append(interim[:, count:] - standing[:, None])
+        regrets.append(np.maximum(interim.max(axis=1), 0.0) - standing)
+        losses = np.maximum(losses, -utilities[truth, truth].min(axis=(1, 2)))
+        revenue += chances @ payments.reshape(-1, draws, len(rivals))[:count].mean(axis=1) @ odds
+    return Play(np.array(gains), np.array(regrets), losses, float(revenue))

@@ -1,0 +1,98 @@
+"""The three reductions, each added in turn to the one before, and each under every shift.
+
+A row shows the market and shift that leave its bound the least room.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from rlamech.arrays import Floats
+from rlamech.distances import total_variation
+from rlamech.experiments.claims.claim import Claim, exactly, largest_but
+from rlamech.experiments.claims.exact import Play, play, trial_shifts, truthful_reports
+from rlamech.experiments.claims.settings import Trial, near_reserve, twin_types
+from rlamech.grid import Grid
+from rlamech.robustify.composition import Constants
+from rlamech.robustify.reductions import round_down
+from rlamech.true_types import ExactTypes
+
+_ERROR = 1e-5
+_NAMES = {
+    "roundingDown": "resampling",
+    "TVrobustness": "mapping to the support",
+    "RoundingUp": "rounding",
+}
+
+
+def reduction_claims(seed: int) -> Iterator[Claim]:
+    by_shift = []
+    for trial in (near_reserve(_ERROR), twin_types(_ERROR)):
+        _, reports = truthful_reports(trial)
+        shifts, _ = trial_shifts(trial, reports)
+        by_shift += [list(_at_shift(trial, reports, shift)) for shift in shifts]
+    for alike in zip(*by_shift, strict=True):
+        yield min(alike, key=lambda claim: claim.bound - claim.measured.estimate)
+
+
+def _at_shift(trial: Trial, reports: Floats, shift: Floats) -> Iterator[Claim]:
+    promise, market, prior = trial.guarantee, trial.market, trial.prior
+    n, K, delta, radius = market.bidders, promise.latent_lipschitz, promise.delta, promise.radius
+    grid, floor = Grid(shift * delta, delta), market.seats[0].reports.low
+    model, rounded = round_down(grid, prior.support, floor), round_down(grid, reports, floor)
+    rho = n * total_variation(model.cells, prior.probabilities, rounded.cells, trial.chances)
+
+    def run(constants: Constants, latent: Floats, said: Floats, chances: Floats) -> Play:
+        assert market.robustifier is not None
+        partial = replace(market, robustifier=replace(market.robustifier, constants=constants))
+        types = ExactTypes(market.seats[0].archetypes, latent)
+        return play(partial, prior.support, types, said, chances, shift)
+
+    first = run(
+        Constants(delta, math.inf, K * delta), model.corners, prior.support, prior.probabilities
+    )
+    second = run(
+        Constants(delta, radius, K * (delta + radius)), rounded.corners, reports, trial.chances
+    )
+    third = run(promise.constants, reports, reports, trial.chances)
+    second_regret, third_regret = (
+        largest_but(each.regrets.max(axis=0), trial.chances, radius) for each in (second, third)
+    )
+
+    regret = first.regrets.max(), 3 * K * delta
+    yield from _rows(trial, "roundingDown", first, regret, trial.base_revenue, n * K * delta)
+    regret = second_regret, K * (3 * delta + 3 * radius + 4 * rho)
+    yield from _rows(trial, "TVrobustness", second, regret, first.revenue, n * K * (rho + radius))
+    regret = third_regret, second_regret + 3 * K * delta
+    yield from _rows(trial, "RoundingUp", third, regret, second.revenue, n * K * delta)
+
+
+def _rows(
+    trial: Trial,
+    label: str,
+    result: Play,
+    regret: tuple[float, float],
+    revenue_before: float,
+    revenue_bound: float,
+) -> Iterator[Claim]:
+    """`regret` is what was measured, then its bound."""
+    top = trial.market.largest_value
+    most_charged = max(top - trial.guarantee.discount, 0.0)
+    lost = revenue_before - result.revenue
+    for name, quantity, measured, bound, trivial in (
+        ("IR", "the most that any latent type loses", np.max(result.losses), 0.0, most_charged),
+        ("regret", "regret of the worst type that the lemma covers", *regret, top),
+        ("revenue", "revenue lost in this step", lost, revenue_bound, revenue_before),
+    ):
+        yield Claim(
+            f"{_NAMES[label]}: {name}",
+            label,
+            trial.description,
+            quantity,
+            bound,
+            exactly(measured),
+            trivial,
+            "exact",
+        )

@@ -1,0 +1,59 @@
+"""The result of `verify`, as data and as a table."""
+
+import copy
+import textwrap
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+from rlamech.experiments.claims.claim import Claim
+from rlamech.experiments.running.ledger import versions
+
+VERIFY_FORMAT = 1
+
+
+class VerifyResult:
+    """docs/paper.md describes every key of `to_dict()`."""
+
+    def __init__(self, seed: int, claims: Sequence[Claim]) -> None:
+        self._seed, self._rows = seed, [claim.to_dict() for claim in claims]
+
+    @property
+    def passed(self) -> bool:
+        """Whether nothing fails, but for the printed claims that are known to be false."""
+        return not self._failures()
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "format": VERIFY_FORMAT,
+            "seed": self._seed,
+            "versions": versions(),
+            "passed": self.passed,
+            "claims": copy.deepcopy(self._rows),
+        }
+
+    def summary(self) -> str:
+        """The result as the command line prints it."""
+        width = max(len(row["name"]) for row in self._rows)
+        table = [f"{'Claim':<{width}}{'Bound':>11}{'Measured':>11}{'Trivial':>10}  Verdict"]
+        table += [
+            f"{row['name']:<{width}}{row['bound']:>11.3g}{row['measured']:>11.3g}"
+            f"{row['trivial_bound']:>10.3g}  {row['verdict']}"
+            for row in self._rows
+        ]
+        notes = [
+            f"The paper's claim as printed is false ({row['name']}). {row['counterexample']}"
+            for row in self._rows
+            if row["as_printed"] and row["verdict"] == "fails"
+        ]
+        counts = Counter(row["verdict"] for row in self._rows)
+        failures = "; ".join(self._failures()) or "none"
+        notes.append(
+            f"Holds: {counts['holds']}. Vacuous, that is, no better than the trivial bound: "
+            f"{counts['vacuous']}. Fails: {counts['fails']}. "
+            f"Failures of claims that should hold: {failures}."
+        )
+        return "\n\n".join(["\n".join(table), *(textwrap.fill(note, 96) for note in notes)])
+
+    def _failures(self) -> list[str]:
+        return [r["name"] for r in self._rows if r["verdict"] == "fails" and not r["as_printed"]]

@@ -1,0 +1,34 @@
+"""`rlamech verify`."""
+
+from pathlib import Path
+
+import click
+
+from rlamech.experiments.cli import options
+
+CLAIM_FAILS = 1
+
+
+@click.command("verify")
+@options.seed_option
+@options.json_option
+@click.option(
+    "--plots",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="Also draw recovery.png and robustness.png in this folder.",
+)
+def command(seed: int, as_json: bool, plots: Path | None) -> int:
+    """Test each claim of the paper by experiment.
+
+    Two claims are false as printed, and are shown with their counterexamples. The exit status is 1
+    only if another one fails.
+    """
+    with options.working() as progress:
+        from rlamech.experiments.claims.driver import verify
+
+        result = verify(seed, plots=plots, progress=progress)
+    if as_json:
+        options.print_json(result.to_dict())
+    else:
+        click.echo(result.summary())
+    return 0 if result.passed else CLAIM_FAILS
