@@ -34,7 +34,7 @@ def draw_interval(
     lower, upper = interval["lower"], interval["upper"]
     band = [lower, centre if upper is None else upper]
     draw(band, linewidth=5, alpha=0.3, solid_capstyle="butt")
-    if upper is not None:
+    if is_regret and upper is not None:
         cap = "_" if is_upright else "|"
         draw([upper], marker=cap, markersize=12, markeredgewidth=1.5, zorder=4)
     fill = "white" if is_regret and lower <= 0 else colour

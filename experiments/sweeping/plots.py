@@ -53,6 +53,7 @@ def sweep_chart(table: Mapping[str, Any], quantity: str) -> Figure:
     shown = dict(list(series.items())[:_MAX_SERIES])
     places, is_scale = _places([row[across] for row in rows])
     gap = min((b - a for a, b in pairwise(sorted(set(places.values())))), default=1.0)
+    spread = min(gap / 4, (max(places.values()) - min(places.values())) / 14 or gap)
 
     figure, axes = new_figure(size=(6.0, 3.6 + 0.22 * len(shown) * bool(others)))
     key, seeds, drawn = [], table["seeds"], []
@@ -63,7 +64,7 @@ def sweep_chart(table: Mapping[str, Any], quantity: str) -> Figure:
         for row in own:
             interval, place = _interval(row, quantity), places[value_phrase(row[across])]
             slot = (index + (seeds.index(row["seed"]) + 0.5) / len(seeds)) / len(shown)
-            nudged = place + 0.25 * gap * (slot - 0.5) * bool(varied)
+            nudged = place + spread * (slot - 0.5) * bool(varied)
             draw_interval(
                 axes, nudged, interval, colour, is_regret=is_regret, is_upright=True, marker=marker
             )
@@ -93,7 +94,9 @@ def sweep_chart(table: Mapping[str, Any], quantity: str) -> Figure:
         axes.set_title(f"Not shown: {left_out} of {len(rows)} cells, which {why}", size="small")
     if is_regret:
         marks = regret_key(drawn, is_upright=True)
-        figure.legend(handles=marks, loc="outside upper right", ncols=3, fontsize="small")
+        if any(interval["upper"] is None for interval in drawn):
+            marks.append(Line2D([], [], linestyle="none", label="no cap: no upper bound"))
+        figure.legend(handles=marks, loc="outside upper right", ncols=4, fontsize="x-small")
     if key:
         figure.legend(handles=key, loc="outside lower center")
     return figure

@@ -60,7 +60,7 @@ def test_vacuous_bounds_are_called_vacuous_at_the_top(results):
 
 
 def test_large_markets_give_small_pages(results):
-    assert "the 1,000 seats apart" in words(results["crowd"])
+    assert "The 1,000 seats are taken to be alike" in words(results["crowd"])
     assert "the worst 10 of 12" in words(results["seats"])
     assert "the 8 of 1,000 that change most" in words(results["wide"])
     assert all(len(report_page(results[name]).html) < 300_000 for name in ("crowd", "wide"))
