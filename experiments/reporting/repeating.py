@@ -77,7 +77,7 @@ def play_options(figures: dict[str, Any]) -> list[str]:
 def _spelled(strategy: dict[str, Any]) -> str | None:
     if strategy["class"] not in _SPELLINGS:
         return None
-    numbers: list[float] = []
+    numbers: list[Any] = []
     for field in strategy["fields"].values():
         listed = field.get("array") if isinstance(field, dict) else field
         numbers += listed if isinstance(listed, list) else [listed]

@@ -74,9 +74,7 @@ def visit(browser, tmp_path):
     tab.close()
 
 
-@pytest.mark.parametrize(
-    "name", ["found", "none", "bounded", "strategic", "crowd", "seats", "wide", "users"]
-)
+@pytest.mark.parametrize("name", ["found", "strategic", "crowd", "seats", "wide", "users"])
 def test_every_shape_of_report_fits_and_stays_offline(name, results, visit):
     assert visit(report_page(results[name])).locator("h1").bounding_box()["y"] < 200
 

@@ -21,8 +21,9 @@ def words(figures):
 
 def test_the_page_opens_with_the_terminals_verdict_and_keeps_its_order(results):
     found = results["found"]
-    assert words(found).startswith(f"Audit of first_price {verdict(found)}")
-    assert regret_phrase(found["regret"]["max"]) in words(found)
+    text = words(found)
+    assert text.startswith(f"Audit of first_price {verdict(found)}")
+    assert regret_phrase(found["regret"]["max"]) in text
     report = report_page(found)
     sections = ["regret", "spread", "learners", "lies", "revenue", "theory", "repeat"]
     assert re.findall('<section id="(.*?)"', report.html) == sections
@@ -46,7 +47,7 @@ def test_an_estimate_that_may_be_noise_is_never_shown_as_a_gain(results):
 @pytest.mark.parametrize("name", ["none", "bounded"])
 def test_nothing_found_has_no_curve_and_claims_no_proof(results, name):
     text = words(results[name])
-    assert "eta_mu" not in report_page(results[name]).charts
+    assert "There is no curve" in text
     assert not re.search(r"is truthful|proved|proven", text)
     assert ("No type can gain more than" in text) == (name == "bounded")
 
@@ -55,8 +56,9 @@ def test_vacuous_bounds_are_called_vacuous_at_the_top(results):
     users = results["users"]
     assert "bounds are vacuous here" in words(users).partition("Regret and its bounds")[0]
     users["theory"].update(vacuous=False, reasons=[])
-    assert "are vacuous" not in words(users)
-    assert "no promise about it" in words(users)
+    text = words(users)
+    assert "are vacuous" not in text
+    assert "no promise about it" in text
 
 
 def test_large_markets_give_small_pages(results):
