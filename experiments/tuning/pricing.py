@@ -18,6 +18,7 @@ from rlamech.robustify.reductions import discounted
 from rlamech.round import Round
 
 _IR_TOLERANCE = 1e-9  # of the largest value, as in an audit
+_MOST_BIDDERS = 4_000_000  # over all auctions, since each outcome is kept
 _BISECTIONS = 14
 _AMOUNTS = 20  # tried where bidders may decline
 _FAR = 0.99  # the quantile of distances from the support that is tried as a radius
@@ -38,6 +39,7 @@ class Play:
     @classmethod
     def simulate(cls, folds: Sequence[Market], auctions: int, seed: int) -> "Play":
         """The same bidders meet under all rules, so that differences carry little noise."""
+        auctions = min(auctions, _MOST_BIDDERS // folds[0].bidders)
         parts, distances, users_before = [], [np.zeros(1)], 0
         for fold, market in enumerate(folds):
             seller = stream(seed, "tuning seller", fold)

@@ -50,6 +50,7 @@ class Space:
                 "Fit a model with `rlamech fit`, or let the prior supply the types."
             )
         self._bases = self._with_models(scenario, models) if models else [scenario]
+        self._keys = self._bases[0]._keys
         self._folds = [self._fold_scenarios(base) for base in self._bases]
         self._rehearsals: dict[Rules, list[Scenario]] = {}
         plain = {"protocol": None, "robustify": None}
