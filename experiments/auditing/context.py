@@ -31,41 +31,47 @@ def new_user_figures(
         return None
     influence = {name: tally.influence(market.bidders) for name, tally in play.by_user.items()}
     means = {name: tally.mean for name, tally in play.tallies.items()}
-
-    def interval(name: str) -> Interval:
-        return around(means[name], sampling_error(influence[name]))
-
-    users = len(influence["revenue"])
-    violations = interval("violations")
-    unseen = (
-        0.0 if market.may_decline else 3 / users
-    )  # the rule of three, for a kind of user not met
-    figures: dict[str, Any] = {
+    users, share = len(influence["revenue"]), None
+    if full := means.get("full_information"):
+        ratio = means["revenue"] / full
+        moves = (influence["revenue"] - ratio * influence["full_information"]) / full
+        share = asdict(around(ratio, sampling_error(moves)))
+    violations = Interval(0.0, 0.0, 0.0)
+    if not market.may_decline:
+        violations = _new_rate(means["violations"], sampling_error(influence["violations"]), users)
+    gains = lie.by_user["gain"].influence(market.bidders) if lie.by_user else None
+    return {
         "users": users,
-        "revenue": asdict(interval("revenue")),
-        "revenue_share": None,
-        "ir_violation_rate": asdict(
-            Interval(
-                violations.estimate,
-                max(violations.lower, 0.0),
-                max(violations.upper or 0.0, unseen),
-            )
+        "revenue": asdict(around(means["revenue"], sampling_error(influence["revenue"]))),
+        "revenue_share": share,
+        "ir_violation_rate": asdict(violations),
+        "mean_regret": asdict(
+            Interval(regret.estimate, 0.0, None)
+            if gains is None
+            else _new_regret(regret, sampling_error(gains), users)
         ),
-        "mean_regret": asdict(Interval(regret.estimate, 0.0, None)),
     }
-    if means.get("full_information"):
-        share = means["revenue"] / means["full_information"]
-        moves = (influence["revenue"] - share * influence["full_information"]) / means[
-            "full_information"
-        ]
-        figures["revenue_share"] = asdict(around(share, sampling_error(moves)))
-    if lie.by_user:
-        reach = around(0.0, sampling_error(lie.by_user["gain"].influence(market.bidders))).lower
-        upper = None if regret.upper is None else regret.upper - reach
-        figures["mean_regret"] = asdict(
-            Interval(regret.estimate, max(regret.lower + reach, 0.0), upper)
-        )
-    return figures
+
+
+def _new_rate(rate: float, error: float, users: int) -> Interval:
+    """A few users bear most violations, so a sample that missed them also understates its error.
+
+    The upper end therefore allows for three users' worth of a kind not met: the rule of three.
+    """
+    plain = around(rate, error)
+    upper = rate + math.hypot(rate - plain.lower, 3 / users)
+    return Interval(rate, max(plain.lower, 0.0), min(upper, 1.0))
+
+
+def _new_regret(regret: Interval, error: float, users: int) -> Interval:
+    """A lie is also fitted to the accidents of this sample of opponents, which new ones lack.
+
+    That part of its gain shrinks as users^(-2/3), and its standard error as users^(-5/6). Where the
+    winner pays half her bid, all of the gain is accident, and under 2.5 users^(1/6) errors.
+    """
+    lower = max(regret.lower - 2.5 * users ** (1 / 6) * error, 0.0)
+    upper = None if regret.upper is None else around(regret.upper, error).upper
+    return Interval(regret.estimate, lower, upper)
 
 
 def market_figures(market: Market) -> dict[str, Any]:
