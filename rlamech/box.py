@@ -22,7 +22,8 @@ class Box:
         return np.where(self.width > 0, self.width, 1.0)
 
     def clip(self, points: Floats) -> Floats:
-        return np.minimum(np.maximum(points, self.low), self.high)
+        raised = np.maximum(points, self.low)
+        return np.minimum(raised, self.high, out=raised)
 
     def at(self, shares: Floats) -> Floats:
         """The points that lie the given shares of the way along each axis."""

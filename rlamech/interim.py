@@ -31,6 +31,13 @@ def finite_bids(market: Market, seat: int) -> Floats | None:
     return market.mechanism.distinct_bids(seat)
 
 
+def payment_spread(*payments: Floats) -> float:
+    """The largest payment plus the largest subsidy."""
+    return float(
+        max(0, *(part.max() for part in payments)) - min(0, *(part.min() for part in payments))
+    )
+
+
 class InterimTable:
     """Running means, over the scenes added, of the outcome of each of `reports`.
 
@@ -56,7 +63,7 @@ class InterimTable:
             allocation, payments = tiled.offer(
                 Entry(reports) if self.as_bids else tiled.admit(reports)
             )
-            self.largest_payment = max(self.largest_payment, float(np.abs(payments).max()))
+            self.largest_payment = max(self.largest_payment, payment_spread(payments))
             if self.is_linear:
                 self._totals[part] += weights @ allocation.reshape(
                     -1, len(scene), allocation.shape[1]

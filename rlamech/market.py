@@ -20,8 +20,8 @@ from rlamech.seat import Seat
 from rlamech.true_types import Types
 from rlamech.valuations import Valuation
 
-_CACHE_CELLS = 2**16  # numbers in one seat's widest array: it should stay in the L2 cache
-_MEMORY_CELLS = 2**22  # numbers in the widest array of a whole batch
+_CACHE_CELLS = 2**17  # numbers in one seat's widest array: it should stay in the L2 cache
+_MEMORY_CELLS = 2**25  # numbers in the widest array of a whole batch
 
 
 def split(total: int, size: int) -> list[int]:
@@ -85,7 +85,9 @@ class Market:
 
     @cached_property
     def batch_size(self) -> int:
-        fits_cache = min(max(_CACHE_CELLS // self.seat_width, 256), 16_384)
+        fits_cache = min(max(_CACHE_CELLS // self.seat_width, 128), 16_384)
+        if self.bidders >= 8:  # the whole batch fits no cache anyway, so save memory
+            fits_cache = min(fits_cache, 4_096 if self.seat_width < 16 else 1_024)
         return max(min(fits_cache, _MEMORY_CELLS // (self.seat_width * self.bidders)), 1)
 
     def require_seat(self, seat: int) -> int:

@@ -12,6 +12,9 @@ from rlamech.seat import Situation
 
 Offer = tuple[Floats, Floats]  # one seat's allocation (batch, items) and payments (batch,)
 
+_MANY_BIDDERS = 8
+_BLOCK_CELLS = 2**16
+
 
 class Round:
     """All of the seller's draws are made at the start, so a round can be cleared many times."""
@@ -34,10 +37,31 @@ class Round:
 
     def clear(self, entries: Sequence[Entry], seats: Sequence[int] | None = None) -> list[Offer]:
         """The offers to `seats`, by default to all."""
-        bids = np.stack([entry.bids for entry in entries], axis=1)
-        outcome = self.market.mechanism(bids, np.random.default_rng(self.mechanism_seed))
+        rng = np.random.default_rng(self.mechanism_seed)
+        if len(entries) < _MANY_BIDDERS:
+            outcome = self.market.mechanism(
+                np.stack([entry.bids for entry in entries], axis=1), rng
+            )
+        else:
+            outcome = self._clear_in_blocks(np.stack([entry.bids for entry in entries]), rng)
         seats = range(len(entries)) if seats is None else seats
         return [self.market.award(seat, entries[seat], outcome) for seat in seats]
+
+    def _clear_in_blocks(self, bids: Floats, rng: np.random.Generator) -> Offer:
+        """Seats want their own numbers side by side, and the mechanism those of one auction.
+
+        Changing between the two a block at a time keeps it within the cache.
+        """
+        bidders, items = len(bids), self.market.valuation.items
+        allocation, payments = np.empty((bidders, self.count, items)), np.empty(bids.shape[:2])
+        step = max(_BLOCK_CELLS // (bidders * items), 1)
+        for start in range(0, self.count, step):
+            block = slice(start, start + step)
+            won, paid = self.market.mechanism(
+                np.ascontiguousarray(bids[:, block].swapaxes(0, 1)), rng
+            )
+            allocation[:, block], payments[:, block] = won.swapaxes(0, 1), paid.T
+        return allocation.swapaxes(0, 1), payments.T
 
     def seat_bidders(self, rng: np.random.Generator) -> list[Situation]:
         """Draw a bidder for each seat, for simulations in which one process plays every part."""

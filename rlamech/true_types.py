@@ -13,6 +13,7 @@ from numba import njit
 from numpy.lib.stride_tricks import sliding_window_view
 
 from rlamech.arrays import Bools, Floats, Ints
+from rlamech.prefetch import LOOK_AHEAD, gather, prefetch
 
 
 class Types(ABC):
@@ -61,10 +62,10 @@ class ListedTypes(Types):
     latent: Floats
 
     def at(self, rows: Ints) -> Floats:
-        return self.table.take(rows + self.users[:, None] * self.table.shape[1])
+        return gather(self.table, rows + self.users[:, None] * self.table.shape[1])
 
     def _dense(self) -> Floats:
-        return self.table[self.users]
+        return self.table.take(self.users, axis=0)
 
 
 @dataclass(eq=False)
@@ -86,7 +87,7 @@ class NoisyTypes(Types):
         self.latent = self.exact.latent
 
     def at(self, rows: Ints) -> Floats:
-        noise = self.noise.take(rows + self.starts[:, None])
+        noise = gather(self.noise, rows + self.starts[:, None])
         return self._perturb(self.exact.at(rows), noise, self.tops[rows[self.outliers]])
 
     def _dense(self) -> Floats:
@@ -102,8 +103,11 @@ class NoisyTypes(Types):
 @njit(cache=True)
 def _rows_dot(matrix: Floats, rows: Ints, latent: Floats) -> Floats:
     values = np.empty(rows.shape)
+    upcoming = rows.reshape(-1)[LOOK_AHEAD:]
     for entry in range(rows.shape[0]):
         for place in range(rows.shape[1]):
+            if entry * rows.shape[1] + place < len(upcoming):
+                prefetch(matrix, upcoming[entry * rows.shape[1] + place])
             total = 0.0
             for axis in range(matrix.shape[1]):
                 total += matrix[rows[entry, place], axis] * latent[entry, axis]

@@ -10,6 +10,8 @@ from rlamech.grid import Grid
 from rlamech.priors.base import Prior
 from rlamech.regression.alias import AliasTable
 
+_MOST_SCANNED = 2**14  # numbers in a support that is quicker to scan than to search as a tree
+
 
 class FinitePrior(Prior):
     """Repeated types are merged, and types of probability 0 are no part of the support."""
@@ -24,7 +26,7 @@ class FinitePrior(Prior):
         self.box = Box(self.support.min(axis=0), self.support.max(axis=0))
         self._tree = KDTree(self.support)
         self._alias = AliasTable(self.probabilities)
-        self._first_axis = np.ascontiguousarray(self.support[:, 0])
+        self._by_axis = np.ascontiguousarray(self.support.T)
 
     def sample(self, uniforms: Floats) -> Floats:
         return self.support[self._alias.draw(uniforms[:, 0])]
@@ -42,12 +44,14 @@ class FinitePrior(Prior):
         return self.support[self.nearest_index(points, norm)]
 
     def nearest_index(self, points: Floats, norm: float = 2) -> Ints:
+        if norm == 2 and self.support.size <= _MOST_SCANNED:
+            return _scan_nearest(self._by_axis, np.ascontiguousarray(points))
         return self._tree.query(points, p=norm)[1]
 
     def _pick(self, grid: Grid, cells: Ints, uniforms: Floats) -> Ints:
         offsets = np.ascontiguousarray(grid.offsets)
         return _pick_in_cells(
-            self.support, self._first_axis, self.probabilities, offsets, grid.delta, cells, uniforms
+            self.support, self._by_axis[0], self.probabilities, offsets, grid.delta, cells, uniforms
         )
 
 
@@ -90,3 +94,35 @@ def _pick_in_cells(
             if remaining < 0:
                 break
     return picks
+
+
+@njit(cache=True, fastmath={"contract"})
+def _scan_nearest(by_axis: Floats, points: Floats) -> Ints:
+    """Squared distances to the whole support, four axes at a time, in loops that vectorise.
+
+    Squares are never negative, so their bits order as integers do. With a point's index in the
+    lowest bits, one integer minimum finds the nearest, to a relative 4e-12.
+    """
+    nearest = np.empty(len(points), dtype=np.int64)
+    squares = np.zeros(by_axis.shape[1])
+    bits, whole = squares.view(np.int64), len(by_axis) // 4 * 4
+    for row in range(len(points)):
+        for axis in range(0, whole, 4):
+            a, b, c, d = points[row, axis : axis + 4]
+            for place in range(len(squares)):
+                squares[place] += (
+                    (by_axis[axis, place] - a) ** 2
+                    + (by_axis[axis + 1, place] - b) ** 2
+                    + (by_axis[axis + 2, place] - c) ** 2
+                    + (by_axis[axis + 3, place] - d) ** 2
+                )
+        for axis in range(whole, len(by_axis)):
+            a = points[row, axis]
+            for place in range(len(squares)):
+                squares[place] += (by_axis[axis, place] - a) ** 2
+        least = np.iinfo(np.int64).max
+        for place in range(len(bits)):
+            least = min(least, bits[place] & -_MOST_SCANNED | place)
+            bits[place] = 0
+        nearest[row] = least & (_MOST_SCANNED - 1)
+    return nearest

@@ -11,6 +11,8 @@ from rlamech.box import Box
 from rlamech.errors import InputError
 from rlamech.true_types import ExactTypes, Types
 
+_FEW_ROWS = 2**15  # a whole type of this many entries stays in the cache
+
 
 class Protocol(ABC):
     """Questions are rows of the archetype matrix: "what is entry j of your type?"."""
@@ -47,7 +49,10 @@ class Protocol(ABC):
         """A row that was drawn twice is asked once: its first answer stands for both."""
         if not self.uniforms:
             return answers
-        return _repeat_first_answers(np.ascontiguousarray(rows, np.int64), answers)
+        rows, entries = np.ascontiguousarray(rows, np.int64), len(self.archetypes)
+        if entries <= _FEW_ROWS:
+            return _first_answers_by_row(rows, answers, entries)
+        return _first_answers_by_hash(rows, answers)
 
     def elicit(self, types: ArrayLike, rng: np.random.Generator) -> Floats:
         """Question truthful bidders and recover their latent types: (batch, d) -> (batch, k)."""
@@ -84,7 +89,19 @@ class DirectReport(Protocol):
 
 
 @njit(cache=True)
-def _repeat_first_answers(rows: Ints, answers: Floats) -> Floats:
+def _first_answers_by_row(rows: Ints, answers: Floats, entries: int) -> Floats:
+    """Write each list backwards into a whole type, so that first answers remain, and read it back."""
+    whole, kept = np.empty(entries), np.empty(answers.shape)
+    for entry in range(rows.shape[0]):
+        for place in range(rows.shape[1] - 1, -1, -1):
+            whole[np.uint64(rows[entry, place])] = answers[entry, np.uint64(place)]
+        for place in range(rows.shape[1]):
+            kept[entry, place] = whole[np.uint64(rows[entry, place])]
+    return kept
+
+
+@njit(cache=True)
+def _first_answers_by_hash(rows: Ints, answers: Floats) -> Floats:
     """One pass over each list, with an open-addressing table of the rows seen so far."""
     slots = 4
     while slots < 4 * rows.shape[1]:

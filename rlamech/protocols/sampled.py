@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from rlamech.arrays import Floats, Ints, any_in_row, finite_array
 from rlamech.errors import InputError, suggest
 from rlamech.limits import MAX_QUERIES, require_within
+from rlamech.prefetch import gather
 from rlamech.protocols.base import Protocol
 from rlamech.regression.alias import AliasTable
 from rlamech.regression.boosting import Booster
@@ -106,7 +107,7 @@ class QueryProtocol(Protocol):
 
     def recover(self, rows: Ints, answers: Floats) -> Floats:
         samples = rows.reshape(-1, self.queries // self.repeats)
-        weights = self.row_weights.take(samples)
+        weights = gather(self.row_weights, samples)
         solutions = lp_regression(
             self.archetypes, samples, weights, answers.reshape(samples.shape), self.norm
         )

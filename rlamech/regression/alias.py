@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from rlamech.arrays import Floats, Ints, finite_array
 from rlamech.errors import InputError
+from rlamech.prefetch import LOOK_AHEAD, prefetch
 from rlamech.regression.linear import kernel_input
 
 
@@ -64,13 +65,18 @@ def _pack(slots: Floats) -> None:
 
 @njit(cache=True)
 def _draw(slots: Floats, u: Floats, indices: Ints) -> bool:
-    d = len(slots)
+    d, are_valid = len(slots), True
     for i in range(len(u)):
-        if not 0 <= u[i] < 1:
-            return False
-        position = u[i] * d
-        slot = min(int(position), d - 1)
+        are_valid &= (u[i] >= 0) & (u[i] < 1)
+        indices[i] = min(int(u[i] * d), d - 1)
+    if not are_valid:
+        return False
+    flat, last = slots.reshape(-1), len(u) - 1
+    for i in range(len(u)):
+        prefetch(slots, indices[min(i + LOOK_AHEAD, last)])
+        slot = indices[i]
+        place = np.uint64(2 * slot)  # unsigned, which spares the check for a negative index
         # Arithmetic, not a branch: a misprediction would wait for the cache miss.
-        alias = int(slots[slot, 1])
-        indices[i] = alias + (slot - alias) * (position - slot < slots[slot, 0])
+        alias = int(flat[place + np.uint64(1)])
+        indices[i] = alias + (slot - alias) * (u[i] * d - slot < flat[place])
     return True
