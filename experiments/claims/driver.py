@@ -25,6 +25,7 @@ EXPERIMENTS: dict[str, Callable[[int], Iterable[Claim]]] = {
     "The three reductions": reduction_claims,
     "The main theorem, exactly": theorems.exact_main_claims,
     "The main theorem, audited": theorems.audited_main_claims,
+    "The combined theorem, p = 1": partial(theorems.combined_claims, norm=1),
     "The combined theorem, p = 2": partial(theorems.combined_claims, norm=2),
     "The combined theorem, p = 3": partial(theorems.combined_claims, norm=3),
     "The combined theorem, at real size": theorems.real_size_claims,

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from rlamech.experiments.claims.claim import Claim
-from rlamech.experiments.running.ledger import versions
+from rlamech.experiments.running.identity import versions
 
 VERIFY_FORMAT = 1
 

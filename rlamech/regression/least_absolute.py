@@ -33,6 +33,9 @@ def fit_least_absolute(basis: Floats, target: Floats, coefficients: Floats) -> b
         edge = step  # the first steps choose one point each
         if step >= rank:
             for i in range(s):
+                # The jitter can round away, and a point with no sign would make the method cycle.
+                if residual[i] == 0 and not (chosen == i).any():
+                    residual[i] = 1e-6 * JITTER * (1 + i / s)
                 signs[i] = np.sign(residual[i])
             edge, steepest = -1, 1 + FLAT_SLOPE
             for j in range(rank):
