@@ -5,7 +5,7 @@ her own types, questions and utilities, and never an opponent's type or the sell
 of these draws is used to judge what she finds.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Protocol
@@ -120,6 +120,13 @@ class Arena:
 
     def scene(self, count: int) -> Scene:
         return Scene.draw(self.market, self.index, count, self.rng, self.strategies, spread=True)
+
+    def scenes(self, draws: int) -> Iterator[Scene]:
+        """Nearly `draws` in all, in batches of a power of two, which spread most evenly."""
+        while draws:
+            count = 1 << (min(draws, self.market.batch_size, 4_096).bit_length() - 1)
+            yield self.scene(count)
+            draws = draws - count if draws - count >= count / 4 else 0
 
     def report_gains(
         self, scene: Scene, situation: Situation, count: int, lies: Callable[[slice], Floats]

@@ -35,15 +35,36 @@ class Deviation:
 
 @dataclass(frozen=True)
 class Deal:
-    """Names a batch of types, from which each bidder draws her own."""
+    """Names a batch of types, from which each bidder draws her own.
+
+    The seats in `stratified` cut the range of their first random number into equal parts, and
+    each combination of parts gets one auction. That lowers the noise of a mean, and unlike
+    quasi-random draws it leaves the auctions independent.
+    """
 
     key: Key
     count: int
+    stratified: tuple[int, ...] = ()
 
     def codes(self, seat: Seat, index: int, deviation: Deviation | None = None) -> Floats:
         if deviation is not None and deviation.seat == index and deviation.codes is not None:
             return np.tile(deviation.codes, (self.count // len(deviation.codes), 1))
-        return seat.population.sample(stream(*self.key, "types", index), self.count)
+        uniforms = stream(*self.key, "types", index).random((self.count, seat.population.uniforms))
+        if index in self.stratified:
+            axes, axis = len(self.stratified), self.stratified.index(index)
+            parts = int(self.count ** (1 / axes) + 1e-9)
+            first = uniforms[: parts**axes, 0]
+            own_part = np.tile(np.repeat(np.arange(parts), parts**axis), parts ** (axes - axis - 1))
+            first[:] = np.minimum((own_part + first) / parts, np.nextafter(1.0, 0.0))
+        return seat.population.draw(uniforms)
+
+
+def packed(offer: Offer) -> Offer:
+    """An offer for sending: where the allocation is whole items, a byte for each."""
+    allocation, payments = offer
+    whole = allocation == 1
+    is_whole = np.count_nonzero(whole) == np.count_nonzero(allocation != 0)
+    return whole if is_whole else allocation.copy(), payments.copy()
 
 
 class Bidder:
@@ -80,12 +101,15 @@ class Bidder:
         settled = []
         for batch in offers:
             types = self._types.pop(0)
-            settled.append([settle(self.valuation, self.may_decline, types, *o) for o in batch])
+            unpacked = ((np.asarray(won, dtype=np.float64), paid) for won, paid in batch)
+            settled.append([settle(self.valuation, self.may_decline, types, *o) for o in unpacked])
         return settled
 
 
 class BidderHost:
     """The seats that one process hosts: one for each actor, unless the bidders are very many."""
+
+    is_remote = False
 
     def __init__(self, seats: Mapping[int, Seat], valuation: Valuation, may_decline: bool) -> None:
         self._bidders = {

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from rlamech.agents import network, strategies, worst_type  # noqa: F401
-from rlamech.agents.learners import bandit, evolution, menu  # noqa: F401  (their classes can be read)
+from rlamech.agents import menus, network, strategies, worst_type  # noqa: F401
+from rlamech.agents.learners import bandit, evolution  # noqa: F401  (their classes can be read)
 from rlamech.arrays import Floats
 from rlamech.errors import InputError, suggest
 from rlamech.records import NotStorable, read_record, storable, write_record

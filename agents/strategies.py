@@ -56,6 +56,15 @@ class Imitate:
 
 @storable
 @dataclass(frozen=True)
+class OwnFit:
+    """Answer as the latent type that fits all her values best, which undoes the sampling error."""
+
+    def answers(self, situation: Situation) -> Floats:
+        return situation.imitate(situation.types.latent)
+
+
+@storable
+@dataclass(frozen=True)
 class InfluentialLie:
     """Add `amount` to the `count` answers on which her reported total value depends most."""
 

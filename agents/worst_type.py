@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rlamech.agents.arena import Arena
-from rlamech.agents.learners.menu import MenuChoice, NearestAnchor
+from rlamech.agents.menus import Menu
 from rlamech.arrays import Floats, Ints
 from rlamech.records import storable
 from rlamech.seat import Strategy
@@ -74,7 +74,7 @@ def _first_cases(arena: Arena, strategies: Sequence[Strategy], count: int) -> Ca
     situation = arena.situation_of(codes)
     found = []
     for place, strategy in enumerate(strategies):
-        if isinstance(strategy, MenuChoice | NearestAnchor):
+        if isinstance(strategy, Menu):
             lies, appeal = strategy.best(situation)
         else:
             lies = situation.after(strategy).report

@@ -7,8 +7,10 @@ from rlamech.lazy import lazy_names
 if TYPE_CHECKING:
     from rlamech.experiments.auditing.driver import audit
     from rlamech.experiments.auditing.result import AuditResult, load_result
+    from rlamech.experiments.claims.driver import verify
     from rlamech.experiments.data import fit
     from rlamech.experiments.replaying import replay
+    from rlamech.experiments.sweeping import sweep
     from rlamech.experiments.testing import assert_regret_at_most
     from rlamech.experiments.training import self_play, train
 
@@ -20,7 +22,9 @@ _HOMES = {
     "load_result": "auditing.result",
     "replay": "replaying",
     "self_play": "training",
+    "sweep": "sweeping",
     "train": "training",
+    "verify": "claims.driver",
 }
 __all__ = [
     "AuditResult",
@@ -30,6 +34,8 @@ __all__ = [
     "load_result",
     "replay",
     "self_play",
+    "sweep",
     "train",
+    "verify",
 ]
 __getattr__ = lazy_names(__name__, _HOMES)

@@ -12,7 +12,7 @@ from rlamech.agents.strategies import Imitate
 from rlamech.arrays import finite_array
 from rlamech.errors import InputError
 from rlamech.experiments.auditing.budget import LEAST_PER_SEAT, require_budget, usual_budget
-from rlamech.experiments.auditing.judge import gain_span
+from rlamech.experiments.auditing.judge import largest_loss
 from rlamech.experiments.auditing.regret import judged
 from rlamech.experiments.auditing.result import AuditResult, load_result, restored_strategies
 from rlamech.experiments.auditing.statistics import RISK, Interval
@@ -63,7 +63,7 @@ def replay(
         plays = restored_strategies(figures["strategies"])
         findings = judged(market, (require_seed(seed), "replay"), auctions, plays, deviation)
     tally = findings.tallies["gain"]
-    lower = tally.lower_bound(gain_span(market, findings), RISK / 2)
+    lower = tally.lower_bound(largest_loss(market, findings), RISK / 2)
     return {
         "format": REPLAY_FORMAT,
         "seed": seed,

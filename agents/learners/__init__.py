@@ -4,9 +4,11 @@ import importlib
 
 from rlamech.agents.arena import Learner
 from rlamech.errors import InputError, suggest
+from rlamech.market import Market
 
-_HOMES = {
+BUILT_IN_LEARNERS = {
     "menu": "menu:MenuSearch",
+    "slices": "slices:SliceSearch",
     "bandit": "bandit:EditBandit",
     "cma": "evolution:AffineEvolution",
     "gradient": "gradient:PolicyGradient",
@@ -14,7 +16,19 @@ _HOMES = {
     "ppo": "stable_baselines:Ppo",
     "sac": "stable_baselines:Sac",
 }
-DEFAULT_PORTFOLIO = ("menu", "bandit", "cma", "gradient", "fixed")
+_DEFAULTS = ("slices", "menu", "bandit", "cma", "gradient", "fixed")
+
+
+def default_portfolio(market: Market) -> list[Learner]:
+    """The learners that need no torch, less any that is of no use in this market."""
+    learners = [as_learner(name) for name in _DEFAULTS]
+    return [learner for learner in learners if budget_weight(learner, market, 0)]
+
+
+def budget_weight(learner: Learner, market: Market, seat: int) -> float:
+    """Her share of the first round, relative to the others. Built-in learners say their own."""
+    is_ours = type(learner).__module__.startswith(__name__)
+    return learner.weight(market, seat) if is_ours and hasattr(learner, "weight") else 1.0
 
 
 def as_learner(learner: str | Learner) -> Learner:
@@ -22,7 +36,7 @@ def as_learner(learner: str | Learner) -> Learner:
         if not (callable(getattr(learner, "learn", None)) and hasattr(learner, "name")):
             raise InputError(f"{learner!r} is no learner: it needs a name, and learn(arena, start)")
         return learner
-    if learner not in _HOMES:
-        raise InputError(f"unknown learner {learner!r}. {suggest(learner, _HOMES)}")
-    module, name = _HOMES[learner].split(":")
+    if learner not in BUILT_IN_LEARNERS:
+        raise InputError(f"unknown learner {learner!r}. {suggest(learner, BUILT_IN_LEARNERS)}")
+    module, name = BUILT_IN_LEARNERS[learner].split(":")
     return getattr(importlib.import_module(f"{__name__}.{module}"), name)()

@@ -8,6 +8,7 @@ import numpy as np
 from rlamech.agents.arena import Arena
 from rlamech.agents.strategies import Truthful
 from rlamech.arrays import Floats
+from rlamech.market import Market
 from rlamech.records import storable
 from rlamech.seat import Situation, Strategy
 
@@ -39,6 +40,9 @@ class AffineLie:
 
 class AffineEvolution:
     name = "cma"
+
+    def weight(self, market: Market, seat: int) -> float:
+        return 0.7
 
     def learn(self, arena: Arena, start: Strategy | None) -> Strategy:
         with warnings.catch_warnings():

@@ -1,12 +1,16 @@
 """The baseline: try a short list of fixed strategies, and keep the best."""
 
 from rlamech.agents.arena import Arena
-from rlamech.agents.strategies import Imitate, Inflate, InfluentialLie, Shade, Truthful
+from rlamech.agents.strategies import Imitate, Inflate, InfluentialLie, OwnFit, Shade, Truthful
+from rlamech.market import Market
 from rlamech.seat import Strategy
 
 
 class FixedLies:
     name = "fixed"
+
+    def weight(self, market: Market, seat: int) -> float:
+        return 0.25
 
     def learn(self, arena: Arena, start: Strategy | None) -> Strategy:
         seat = arena.seat
@@ -20,6 +24,7 @@ class FixedLies:
             *(InfluentialLie(size * spread, 2) for size in (-0.5, 0.5)),
             Imitate(arena.typical[0]),
             Imitate(seat.reports.high),
+            OwnFit(),
         ]
         count = arena.remaining // (len(lies) + 1)
         if not count:

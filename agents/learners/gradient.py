@@ -15,6 +15,7 @@ from rlamech.agents.network import NetworkPolicy, Whitening
 from rlamech.agents.strategies import Truthful
 from rlamech.arrays import Floats
 from rlamech.envs.controls import Controls
+from rlamech.market import Market
 from rlamech.seat import Strategy
 
 _HIDDEN = 32
@@ -96,6 +97,9 @@ def schedule(episodes: int, largest_batch: int) -> tuple[int, int, int]:
 
 class PolicyGradient:
     name = "gradient"
+
+    def weight(self, market: Market, seat: int) -> float:
+        return 0.7
 
     def learn(self, arena: Arena, start: Strategy | None) -> Strategy:
         updates, batches, size = schedule(arena.remaining // 2, arena.market.batch_size)

@@ -1,6 +1,5 @@
 """How many auctions an audit runs, and on what. Timing has no say in it."""
 
-import math
 from dataclasses import dataclass
 
 from rlamech.errors import InputError
@@ -28,7 +27,7 @@ def usual_budget(market: Market) -> int:
     per_query = 0 if market.seats[0].is_direct else 60 if is_iterative else 6
     per_item = 1 if isinstance(market.valuation, Additive) else 6
     work = market.bidders * (8 + per_item * items + per_query * protocol.queries)
-    return max(int(min(3e9 / work, 48e6 / (max(market.bidders, 2) * math.sqrt(items)))), 50_000)
+    return max(int(min(3e9 / work, 48e6 / (max(market.bidders, 2) * items**0.25))), 50_000)
 
 
 def require_budget(budget: int, least: int) -> int:

@@ -99,7 +99,7 @@ def covering_types(market: Market, index: int, cover: Cover) -> tuple[Floats, fl
     )
     if not (seat.is_direct or (is_projection and hears_all)):
         return None
-    per_axis = min(cover.per_axis, int(1_024 ** (1 / seat.rank)))
+    per_axis = min(cover.per_axis, max(int(1_024 ** (1 / seat.rank)), 2))
     half_step = float(seat.prior.box.width.max()) / (per_axis - 1) / 2
     value_shift = market.valuation.lipschitz * seat.row_sum * half_step
     return seat.prior.box.grid(per_axis), value_shift, seat.rank * half_step

@@ -9,8 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from rlamech.agents import saved  # noqa: F401  (so that every stored strategy can be read back)
 from rlamech.agents.arena import Learner
-from rlamech.agents.learners import DEFAULT_PORTFOLIO, as_learner
-from rlamech.errors import InputError
+from rlamech.agents.learners import as_learner, default_portfolio
 from rlamech.experiments.auditing import context
 from rlamech.experiments.auditing.budget import Plan, plan_budget
 from rlamech.experiments.auditing.illustration import Illustration
@@ -19,7 +18,13 @@ from rlamech.experiments.auditing.regret import SeatAudit, overall, worst_seat
 from rlamech.experiments.auditing.result import RESULT_FORMAT, AuditResult, stored_strategies
 from rlamech.experiments.auditing.statistics import RISK
 from rlamech.experiments.auditing.witnesses import describe_witness
-from rlamech.experiments.running.ledger import Ledger, scenario_identity, versions, work_folder
+from rlamech.experiments.running.identity import (
+    ConductTask,
+    scenario_identity,
+    versions,
+    work_folder,
+)
+from rlamech.experiments.running.ledger import Ledger
 from rlamech.experiments.running.work import Placement
 from rlamech.experiments.terminal import Progress, no_progress
 from rlamech.market import Market
@@ -61,19 +66,28 @@ def audit(
     scenario, seed = as_scenario(scenario), require_seed(seed)
     placement = Placement(workers, ray_address, patience)
     names = [learners] if isinstance(learners, str) else learners
-    portfolio = [as_learner(learner) for learner in (DEFAULT_PORTFOLIO if names is None else names)]
-    if not portfolio:
-        raise InputError("an audit needs at least one learner")
+    portfolio = [as_learner(learner) for learner in names or ()]
     with threadpool_limits(1):
         progress("Building the market", 0.0)
         market = assemble(scenario).market
-        plays = seat_strategies(market, strategies)
+        plays, portfolio = (
+            seat_strategies(market, strategies),
+            portfolio or default_portfolio(market),
+        )
         plan = plan_budget(market, plays, budget)
-        folder = None
         if out is not None:
             require_writable(Path(out) / "result.json")
-            folder = _work_folder(Path(out), scenario, seed, plan, portfolio, plays)
-        with Ledger(market, placement, folder, progress, plan.total) as ledger:
+        with Ledger(market, placement, None, progress, plan.total) as ledger:
+            if out is not None and _can_resume(scenario, portfolio, plays):
+                (conduct,) = ledger.run("Looking for finished work", [ConductTask()]).values()
+                run = [
+                    seed,
+                    plan.total,
+                    [learner.name for learner in portfolio],
+                    stored_strategies(plays),
+                ]
+                identity = {"scenario": scenario_identity(scenario, conduct), "run": run}
+                ledger.folder = work_folder(Path(out), identity)
             figures = _measure(scenario, seed, plan, portfolio, plays, ledger)
     result = AuditResult(figures)
     if out is not None:
@@ -82,28 +96,11 @@ def audit(
     return result
 
 
-def _work_folder(
-    out: Path,
-    scenario: Scenario,
-    seed: int,
-    plan: Plan,
-    learners: Sequence[Learner],
-    plays: Strategies,
-) -> Path | None:
-    """None, so that nothing is resumed, if the run has objects that may have changed unseen."""
-    stored = stored_strategies(plays)
+def _can_resume(scenario: Scenario, learners: Sequence[Learner], plays: Strategies) -> bool:
+    """Not if the run has objects of the user's, which may have changed unseen."""
     are_ours = all(type(learner).__module__.startswith("rlamech.") for learner in learners)
-    if (
-        not are_ours
-        or callable(assemble(scenario).keys.mechanism.python)
-        or "unstored" in (stored or {})
-    ):
-        return None
-    identity = {
-        "scenario": scenario_identity(scenario),
-        "run": [seed, plan.total, [learner.name for learner in learners], stored],
-    }
-    return work_folder(out, identity)
+    is_in_file = not callable(assemble(scenario).keys.mechanism.python)
+    return are_ours and is_in_file and "unstored" not in (stored_strategies(plays) or {})
 
 
 def _play_tasks(
@@ -166,7 +163,7 @@ def _measure(
         "scenario_folder": str(scenario.folder) if assembly.sources.digests else None,
         "files": assembly.sources.digests,
         "strategies": stored_strategies(plays),
-        "versions": versions(),
+        "versions": dict(versions()),
         "market": context.market_figures(market),
         "regret": _regret_figures(market, seats, illustration.curve(results)),
         **context.play_figures(honest),

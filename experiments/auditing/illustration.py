@@ -58,7 +58,7 @@ class Illustration:
         )
 
     def curve(self, results: dict[str, Any]) -> list[dict[str, float]]:
-        return regret_curve(results[self._curve[0].name] if self._curve else np.zeros((2, _TYPES)))
+        return regret_curve(results[self._curve[0].name]) if self._curve else []
 
     def witnesses(self, results: dict[str, Any]) -> list[dict[str, Any]]:
         seat, found = self.seat, []

@@ -6,20 +6,23 @@ from typing import Any, Self
 
 import numpy as np
 
-from rlamech.agents.bidder import Deal, Deviation
+from rlamech.agents.bidder import Deal, Deviation, packed
 from rlamech.arrays import Floats, Ints
 from rlamech.experiments.auditing.statistics import Tally, UserTally
 from rlamech.experiments.running.work import Venue
+from rlamech.interim import payment_spread
 from rlamech.market import Market, split
 from rlamech.mechanisms.base import Profile, ValueMechanism
 from rlamech.populations import ModelPopulation
 from rlamech.randomness import Key, stream
 from rlamech.records import storable
-from rlamech.round import Round
+from rlamech.robustify.composition import Entry
+from rlamech.round import Offer, Round
 from rlamech.scene import Strategies
 
 _MESSAGE_CELLS = 2**22  # numbers, over all seats, for the auctions of one exchange with bidders
 _MESSAGES = 6  # in one task
+_STRATIFIED_SEATS = 3
 _IR_TOLERANCE = 1e-9  # of the largest value; a smaller loss is rounding
 
 
@@ -76,21 +79,30 @@ class Findings:
 
 
 def _exchanges(
-    venue: Venue, key: Key, draws: int, multiple: int = 1
+    venue: Venue, key: Key, draws: int, multiple: int = 1, stratified: tuple[int, ...] = ()
 ) -> Iterator[tuple[list[Deal], list[Round], dict[int, list[list[Floats]]]]]:
     """Deal batches, each a `multiple` of auctions, and collect the answers to their questions."""
     market = venue.market
     counts = split(draws, max(market.batch_size // multiple, 1) * multiple)
-    step = max(message_size(market) // max(counts, default=1), 1)
+    # How batches are grouped into exchanges has no bearing on any draw.
+    step = max(venue.seating.is_remote * message_size(market) // max(counts, default=1), 1)
     for start in range(0, len(counts), step):
         deals = [
-            Deal((*key, i), count) for i, count in enumerate(counts[start : start + step], start)
+            Deal((*key, i), count, stratified)
+            for i, count in enumerate(counts[start : start + step], start)
         ]
         rounds = [Round(market, deal.count, stream(*deal.key, "seller")) for deal in deals]
         questions = {
             seat: [each.questions(seat) for each in rounds] for seat in range(market.bidders)
         }
         yield deals, rounds, venue.seating.answer(deals, questions)
+
+
+def _offers(
+    venue: Venue, auction: Round, entries: list[Entry], seats: Sequence[int]
+) -> list[Offer]:
+    offers = auction.clear(entries, seats)
+    return [packed(offer) for offer in offers] if venue.seating.is_remote else offers
 
 
 def _users(market: Market, deal: Deal) -> tuple[Ints, int] | None:
@@ -143,7 +155,9 @@ class PlayTask:
         venue.seating.brief(self.strategies, None)
         for deals, rounds, answers in _exchanges(venue, self.key, self.draws):
             offers = [
-                auction.clear(auction.enter_all([answers[seat][batch][0] for seat in seats]))
+                _offers(
+                    venue, auction, auction.enter_all([answers[i][batch][0] for i in seats]), seats
+                )
                 for batch, auction in enumerate(rounds)
             ]
             settled = venue.seating.settle({seat: [[o[seat]] for o in offers] for seat in seats})
@@ -193,17 +207,21 @@ class LieTask:
         liar, codes = self.deviation.seat, self.deviation.codes
         venue.seating.brief(self.strategies, self.deviation)
         multiple = 1 if codes is None else len(codes)
-        for deals, rounds, answers in _exchanges(venue, self.key, self.draws, multiple):
+        rivals = [seat for seat in range(venue.market.bidders) if seat != liar]
+        drawn = [liar, *rivals] if codes is None else rivals if multiple == 1 else []
+        exchanges = _exchanges(
+            venue, self.key, self.draws, multiple, tuple(drawn[:_STRATIFIED_SEATS])
+        )
+        for deals, rounds, answers in exchanges:
             offers = []
             for batch, auction in enumerate(rounds):
                 entries = auction.enter_all([answers[i][batch][0] for i in range(len(answers))])
-                standing = auction.clear(entries, [liar])
+                standing = _offers(venue, auction, entries, [liar])
                 entries[liar] = auction.enter(liar, answers[liar][batch][1])
-                offers.append(standing + auction.clear(entries, [liar]))
+                offers.append(standing + _offers(venue, auction, entries, [liar]))
             settled = venue.seating.settle({liar: offers})[liar]
             for deal, ((value, paid), (lie_value, lie_paid)) in zip(deals, settled, strict=True):
-                payment = float(max(np.abs(paid).max(), np.abs(lie_paid).max()))
-                yield deal, (lie_value - lie_paid) - (value - paid), payment
+                yield deal, (lie_value - lie_paid) - (value - paid), payment_spread(paid, lie_paid)
 
 
 class TypeByTypeTask(LieTask):
@@ -220,9 +238,10 @@ class TypeByTypeTask(LieTask):
         return halves / (seen / 2)
 
 
-def gain_span(market: Market, findings: Findings) -> float:
-    """The range of one draw's gain, if payments are within the largest value or the most seen."""
-    return 2 * (market.largest_value + max(market.largest_value, findings.largest["payment"]))
+def largest_loss(market: Market, findings: Findings) -> float:
+    """The most that a lie can lose on one draw, if payments spread no wider than values do, or
+    than they were seen to."""
+    return market.largest_value + max(market.largest_value, findings.largest["payment"])
 
 
 def total(results: dict[str, Any], tasks: Sequence[PlayTask | LieTask]) -> Findings:

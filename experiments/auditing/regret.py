@@ -8,7 +8,7 @@ from rlamech.agents.arena import Learner
 from rlamech.agents.bidder import Deviation
 from rlamech.agents.strategies import Imitate
 from rlamech.experiments.auditing.budget import Plan
-from rlamech.experiments.auditing.judge import Findings, LieTask, gain_span, task_sizes, total
+from rlamech.experiments.auditing.judge import Findings, LieTask, largest_loss, task_sizes, total
 from rlamech.experiments.auditing.portfolio import Portfolio
 from rlamech.experiments.auditing.search import WorstCase, WorstTypeTask
 from rlamech.experiments.auditing.statistics import RISK, Interval
@@ -38,7 +38,7 @@ def gain_interval(market: Market, findings: Findings, risk: float) -> Interval:
     if not findings.auctions:
         return Interval(0.0, 0.0, None)
     tally = findings.tallies["gain"]
-    lower = tally.lower_bound(gain_span(market, findings), risk)
+    lower = tally.lower_bound(largest_loss(market, findings), risk)
     return Interval(max(tally.mean, 0.0), max(lower, 0.0), None)
 
 
@@ -66,7 +66,7 @@ class SeatAudit:
         self.market, self.seed, self.seat = market, seed, seat
         self.plan, self.strategies, self.cover = plan, strategies, plan.covers.get(seat)
         self.portfolio = Portfolio(
-            seed, seat, learners, strategies, plan.first_search, plan.second_search
+            market, seed, seat, learners, strategies, plan.first_search, plan.second_search
         )
         # One mean and one max are judged for each seat, once each: the risk is split among them.
         self.risk = RISK / (2 * len(plan.seats))
@@ -130,7 +130,7 @@ class SeatAudit:
         self.worst_gain = gain_interval(self.market, findings, self.risk)
         # Some type gains at least the mean.
         lower = max(self.worst_gain.lower, self.mean.lower)
-        is_short = self.worst_gain.estimate < self.mean.lower
+        is_short = self.mean.lower > 0 and self.worst_gain.estimate < self.mean.estimate
         estimate = self.mean.estimate if is_short else self.worst_gain.estimate
         self.max = self._bounded(Interval(estimate, lower, None), "max")
         self.auctions += self.portfolio.auctions + self.worst.auctions

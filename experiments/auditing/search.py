@@ -25,7 +25,7 @@ class Attempt:
     """What one learner came back with."""
 
     strategy: Strategy
-    gain: float  # on the selection draws, which all of a seat's attempts share
+    gain: float  # on the selection draws, which a seat's attempts of one round share
     auctions: int
     curve: Floats  # rows of (auctions used, gain while training)
 
@@ -56,10 +56,10 @@ class LearnTask:
 
     @property
     def cost(self) -> int:
-        return self.budget + 2 * self.selection_draws
+        return self.budget + (2 + (self.start is not None)) * self.selection_draws
 
     def run(self, venue: Venue) -> Attempt:
-        market, draws = venue.market, self.selection_draws
+        market = venue.market
         arena = Arena(market, self.seat, self.strategies, self.budget, stream(*self.key))
         strategy = self.learner.learn(arena, self.start)
         if not callable(getattr(strategy, "answers", None)):
@@ -67,9 +67,12 @@ class LearnTask:
                 f"the learner {self.learner.name} returned {type(strategy).__name__}, which has "
                 "no method answers(situation)"
             )
-        rng = stream(self.key[0], "selection", self.seat)
-        gain = Arena(market, self.seat, self.strategies, 2 * draws, rng).gains([strategy], draws)[0]
-        return Attempt(strategy, float(gain), arena.spent + 2 * draws, thinned(arena.curve))
+        rivals = [strategy] if self.start is None else [strategy, self.start]
+        rng = stream(self.key[0], "selection", self.seat, len(rivals))
+        selection = Arena(market, self.seat, self.strategies, self.cost - self.budget, rng)
+        gains = selection.gains(rivals, self.selection_draws)
+        spent = arena.spent + selection.spent
+        return Attempt(rivals[gains.argmax()], float(gains.max()), spent, thinned(arena.curve))
 
 
 @storable

@@ -49,17 +49,23 @@ class Tally:
         """Two-sided, by the normal approximation."""
         return around(self.mean, self.standard_error)
 
-    def lower_bound(self, span: float, risk: float) -> float:
-        """Maurer and Pontil's empirical Bernstein bound, for draws in a range of width `span`.
+    def lower_bound(self, largest_loss: float, risk: float) -> float:
+        """An empirical Bernstein bound on the mean of draws that are at least −`largest_loss`.
 
-        It holds at any sample size. A normal approximation would invent violations: a tiny lie can
-        gain a little on every draw seen, and lose much more on one too rare to have been seen.
+        It holds at any sample size, and for stratified draws too. A normal approximation would
+        invent violations: a tiny lie can gain a little on every draw seen, and lose much more on
+        one too rare to have been seen.
+
+        For y ≥ −1 and 0 < λ < 1, exp(λy − ψy²) ≤ 1 + λy, where ψ = −ln(1 − λ) − λ (Fan, Grama and
+        Liu). So the product of exp(λ(y − Ey) − ψy²) over the draws has mean at most 1, and Markov's
+        inequality gives the bound. The risk is split over a ladder of λ, fixed by the count alone.
         """
-        if self.count < 2:
+        if not self.count or largest_loss <= 0:
             return -math.inf
-        surprise = math.log(2 / risk)
-        unseen = 7 * span * surprise / (3 * (self.count - 1))
-        return self.mean - math.sqrt(2 * surprise) * self.standard_error - unseen
+        stakes = 0.8 / 2 ** np.arange(max(self.count.bit_length() // 2 - 1, 1))
+        second_moments = (self.squares + self.count * self.mean**2) / largest_loss**2
+        penalties = math.log(len(stakes) / risk) - (np.log1p(-stakes) + stakes) * second_moments
+        return self.mean - largest_loss * float((penalties / stakes).min()) / self.count
 
 
 def around(estimate: float, standard_error: float) -> Interval:

@@ -38,7 +38,8 @@ LIMIT_EXCEEDED = 1
     "learners",
     multiple=True,
     metavar="NAME",
-    help="menu, bandit, cma, gradient, fixed, ppo or sac. Repeatable. [default: the first five]",
+    help="menu, slices, bandit, cma, gradient, fixed, ppo or sac. Repeatable. "
+    "[default: all that suit the scenario, but ppo and sac]",
 )
 @options.play_option
 @options.placement_options

@@ -11,6 +11,7 @@ from typing import Any
 
 import click
 
+from rlamech.experiments.running.allocator import keep_freed_memory
 from rlamech.experiments.terminal import Progress, progress_bar
 
 MAX_WORKERS = 10_000
@@ -101,5 +102,6 @@ def parse_plays(plays: Sequence[str], bidders: int) -> dict[int, Any]:
 @contextmanager
 def working() -> Iterator[Progress]:
     """A progress bar. Meanwhile, whatever a user's code prints goes to standard error."""
+    keep_freed_memory()
     with redirect_stdout(sys.stderr), progress_bar() as progress:
         yield progress

@@ -6,7 +6,7 @@ from typing import Any
 
 import tomli_w
 
-from rlamech.agents.learners import _HOMES as BUILT_IN_LEARNERS
+from rlamech.agents.learners import BUILT_IN_LEARNERS
 from rlamech.experiments.auditing.summary import leading_learners
 from rlamech.scenario.description import SCENARIO_FORMAT
 from rlamech.scenario.sections import IN_MEMORY

@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from rlamech.agents.bidder import BidderHost, Deal, Deviation
 from rlamech.arrays import Floats, Ints
 from rlamech.errors import InputError, RunError
+from rlamech.experiments.running.allocator import keep_freed_memory
 from rlamech.experiments.running.connection import REAL_HOME
 from rlamech.experiments.running.parcels import Parcel
 from rlamech.experiments.running.work import Venue
@@ -32,6 +33,7 @@ def _prepare_process() -> None:
     if REAL_HOME in os.environ:
         os.environ["HOME"] = os.environ[REAL_HOME]
     threadpool_limits(1)
+    keep_freed_memory()
 
 
 @ray.remote(num_cpus=0)
@@ -46,6 +48,8 @@ class BidderActor(BidderHost):
 
 class RemoteSeating:
     """Seat i is hosted by actor i modulo the number of actors."""
+
+    is_remote = True
 
     def __init__(self, hosts: Sequence[Any]) -> None:
         self.hosts = hosts

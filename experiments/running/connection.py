@@ -12,17 +12,19 @@ import shutil
 import signal
 import site
 import socket
+import subprocess
 import sys
 import tempfile
 import threading
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import psutil
 
 from rlamech.errors import InputError, RunError
+from rlamech.experiments.running import janitor
 from rlamech.experiments.running.work import Placement
 
 REAL_HOME = "RLAMECH_REAL_HOME"  # workers put this back before they run any user's code
@@ -46,9 +48,6 @@ def ray_connection(placement: Placement) -> Iterator[int]:
 @contextmanager
 def embedded_ray(cpus: int) -> Iterator[None]:
     """A private cluster on loopback, which leaves no process and no file behind."""
-    # Socket paths are limited to about 100 bytes, which a long TMPDIR would break.
-    home = Path(tempfile.mkdtemp(prefix="rlamech-", dir="/tmp" if os.name == "posix" else None))
-    (home / "ray_bootstrap_config.yaml").write_text("{}\n")
     settings = {
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
         "RAY_USAGE_STATS_ENABLED": "0",
@@ -57,18 +56,18 @@ def embedded_ray(cpus: int) -> Iterator[None]:
     }
     for_ray_alone = {
         REAL_HOME: str(Path.home()),
-        "HOME": str(home),
         "PYTHONUSERBASE": site.getuserbase(),
         **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
     }
-    with _environment(settings):
+    with _environment(settings), _private_home() as home:
         import ray
-        from ray._private import ray_constants
+        from ray._private import ray_constants, worker
 
         # If the caller imported Ray before us, it has read the first variable already.
         was_clustered, ray_constants.ENABLE_RAY_CLUSTER = ray_constants.ENABLE_RAY_CLUSTER, False
+        worker._worker_logs_enabled = False  # we say ourselves, in one line, that a worker was lost
         try:
-            with _environment(for_ray_alone):
+            with _environment({**for_ray_alone, "HOME": str(home)}):
                 ray.init(
                     address="local",
                     num_cpus=cpus,
@@ -81,11 +80,10 @@ def embedded_ray(cpus: int) -> Iterator[None]:
             yield
         finally:
             with _uninterrupted():
-                started = _descendants_under(home)
+                started = janitor.started_with(str(home), psutil.Process())
                 ray.shutdown()
-                _end(started)
-                shutil.rmtree(home, ignore_errors=True)
-                ray_constants.ENABLE_RAY_CLUSTER = was_clustered
+                janitor.clear_away(started, str(home))
+                ray_constants.ENABLE_RAY_CLUSTER, worker._worker_logs_enabled = was_clustered, True
 
 
 @contextmanager
@@ -147,18 +145,15 @@ def _uninterrupted() -> Iterator[None]:
         signal.signal(signal.SIGINT, previous)
 
 
-def _descendants_under(home: Path) -> list[psutil.Process]:
-    """The processes that were started with our private home, and all that they started."""
-    found = []
-    for child in psutil.Process().children():
-        with suppress(psutil.Error):
-            if child.environ().get("HOME") == str(home):
-                found += [child, *child.children(recursive=True)]
-    return found
-
-
-def _end(processes: list[psutil.Process]) -> None:
-    for process in processes:
-        with suppress(psutil.Error):
-            process.kill()
-    psutil.wait_procs(processes, timeout=0.5)
+@contextmanager
+def _private_home() -> Iterator[Path]:
+    # Socket paths are limited to about 100 bytes, which a long TMPDIR would break.
+    home = tempfile.mkdtemp(prefix="rlamech-", dir="/tmp" if os.name == "posix" else None)
+    (Path(home) / "ray_bootstrap_config.yaml").write_text("{}\n")
+    command = [sys.executable, "-P", janitor.__file__, home, str(os.getpid())]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True) as standby:
+        try:
+            yield Path(home)
+        finally:
+            standby.kill()
+            shutil.rmtree(home, ignore_errors=True)

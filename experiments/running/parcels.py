@@ -1,7 +1,6 @@
 """Objects packed for other nodes, with the user's own code inside and large arrays shared."""
 
 import pickle
-import site
 import sys
 import sysconfig
 from dataclasses import dataclass
@@ -26,12 +25,15 @@ class Parcel:
         return pickle.loads(self.code, buffers=self.buffers)
 
 
+def _is_installed(file: str) -> bool:
+    in_library = file.startswith(sysconfig.get_path("stdlib"))
+    return in_library or bool({"site-packages", "dist-packages"} & set(Path(file).parts))
+
+
 class Packer:
     """Modules that are not installed travel by value, since other nodes do not have their files."""
 
     def __init__(self) -> None:
-        roots = [*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib")]
-        self._installed = tuple(str(Path(root)) for root in roots)
         self._own = [
             module for name, module in list(sys.modules.items()) if self._is_own(name, module)
         ]
@@ -70,4 +72,4 @@ class Packer:
             return False
         file = vars(module).get("__file__")
         is_source = isinstance(file, str) and file.endswith(".py") and module.__name__ == name
-        return is_source and not str(file).startswith(self._installed)
+        return is_source and not _is_installed(str(file))

@@ -22,6 +22,8 @@ from rlamech.scene import Strategies
 class Seating(Protocol):
     """All the bidders of a market, wherever they run. `BidderHost` documents the calls."""
 
+    is_remote: bool
+
     def brief(self, strategies: Strategies, deviation: Deviation | None) -> None: ...
 
     def answer(

@@ -9,7 +9,7 @@ from typing import Any
 
 from rlamech.errors import InputError, RunError
 from rlamech.experiments.auditing.driver import audit
-from rlamech.experiments.running.ledger import scenario_identity
+from rlamech.experiments.running.identity import scenario_identity
 from rlamech.experiments.running.work import Task
 from rlamech.records import storable
 from rlamech.scenario.description import Scenario, assemble

@@ -11,7 +11,8 @@ from threadpoolctl import threadpool_limits
 
 from rlamech.errors import InputError
 from rlamech.experiments.auditing.budget import LEAST_PER_SEAT, require_budget
-from rlamech.experiments.running.ledger import WORK_FORMAT, Ledger, work_folder
+from rlamech.experiments.running.identity import work_folder
+from rlamech.experiments.running.ledger import WORK_FORMAT, Ledger
 from rlamech.experiments.running.work import Placement
 from rlamech.experiments.sweeping.cell import CellTask, Finished, cell_name, lost
 from rlamech.experiments.sweeping.grid import Point, checked_seeds, grid_points

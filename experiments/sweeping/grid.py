@@ -51,9 +51,6 @@ def grid_points(base: Scenario, grid: Mapping[str, Iterable[Any]], seeds: int) -
     for outer, inner in permutations(values, 2):
         if inner.startswith(f"{outer}."):
             raise InputError(f"{inner} lies inside {outer}: sweep only one of them")
-    kind = base.to_dict().get("valuation", "additive")
-    if isinstance(kind, str) and any(key.startswith("valuation.") for key in values):
-        base = base.updated({"valuation": {"kind": kind}})
     points = [Point(base, dict(zip(values, row, strict=True))) for row in product(*values.values())]
     _refuse_bad_keys(points)
     return points

@@ -125,6 +125,8 @@ class Scenario:
         """A copy with dotted keys changed, as in {"protocol.queries": 15}. None removes a key."""
         keys = _copy_tables(self._given)
         for dotted, value in changes.items():
+            if dotted.startswith("valuation.") and not isinstance(keys.get("valuation"), dict):
+                keys["valuation"] = {"kind": keys.get("valuation") or "additive"}
             _assign(keys, dotted.split("."), value, dotted)
         return Scenario(folder=self.folder, **keys)
 

@@ -1,0 +1,150 @@
+"""The menu search in many dimensions, one or two coordinates at a time.
+
+An entry replaces those coordinates of her report and leaves the others truthful. An additive
+bidder's utility is linear in her type, so one simulated outcome of an entry still serves every
+value of the replaced coordinates. Coarse menus screen every coordinate and pair of coordinates,
+and the promising ones get a full search. The lies that pay are then told together.
+"""
+
+from functools import partial
+from itertools import combinations
+
+import numpy as np
+
+from rlamech.agents.arena import Arena
+from rlamech.agents.learners.menu import SEARCH_SHARE, choose_anchors, refine_menu, with_best_margin
+from rlamech.agents.menus import CombinedMenus, PricedMenu
+from rlamech.agents.strategies import Truthful
+from rlamech.arrays import Floats, Ints
+from rlamech.box import Box
+from rlamech.interim import finite_bids, is_linear
+from rlamech.market import Market
+from rlamech.seat import Situation, Strategy
+
+_SCREEN_POINTS = {1: 256, 2: 6}  # on each axis, for one coordinate and for a pair
+_LEAST_DRAWS = 16
+_LEAST_SEARCH = 2_000  # auctions for one full search
+_MAX_PAIRS = 400
+
+
+class SliceSearch:
+    name = "slices"
+
+    def weight(self, market: Market, seat: int) -> float:
+        is_useful = market.seats[seat].rank >= 3 and finite_bids(market, seat) is None
+        return 3.5 if is_useful and is_linear(market) else 0.0
+
+    def learn(self, arena: Arena, start: Strategy | None) -> Strategy:
+        if not is_linear(arena.market) or arena.remaining < 4 * _LEAST_SEARCH:
+            return Truthful()
+        anchors = choose_anchors(arena, arena.remaining)
+        known = start.menus if isinstance(start, CombinedMenus) else []
+        screening = int(arena.remaining * (0.25 if known else 0.65))
+        scores = _screen(arena, anchors, screening)
+        chosen = _disjoint(scores, [tuple(menu.axes) for menu in known])  # type: ignore[arg-type]
+        chosen = chosen[: arena.remaining // _LEAST_SEARCH]
+        top = max((scores.get(axes, 0.0) for axes in chosen), default=0.0)
+        shares = [
+            len(axes) * (0.02 + max(scores.get(axes, 0.0), 0.0) / (abs(top) or 1.0))
+            for axes in chosen
+        ]
+
+        menus: list[PricedMenu] = []
+        total, spare = 0.0, arena.remaining - _LEAST_SEARCH * len(chosen)
+        logged = len(arena.curve)
+        for axes, share in zip(map(np.array, chosen), shares, strict=True):
+            budget = _LEAST_SEARCH + int(spare * share / sum(shares))
+            searching = int(SEARCH_SHARE * budget)
+            price = partial(_price, arena, anchors, axes)
+            menu, gains = refine_menu(arena, axes, price, searching, start)
+            menu, gain = with_best_margin(arena, menu, gains, budget - searching)
+            if gain > 0:
+                menus, total = [*menus, menu], total + gain
+            del arena.curve[logged:]  # one slice's gain is not the learner's
+            arena.log(total)
+            logged += 1
+        return CombinedMenus(menus)
+
+
+def _screen(arena: Arena, anchors: Situation, budget: int) -> dict[tuple[int, ...], float]:
+    """The gain of a coarse menu over each coordinate and pair, by successive halving."""
+    singles = [(axis,) for axis in range(arena.seat.rank)]
+    pairs = list(combinations(arena.rng.permutation(arena.seat.rank)[:64].tolist(), 2))
+    scores: dict[tuple[int, ...], float] = {}
+    for slices in (singles, [tuple(sorted(pair)) for pair in pairs]):
+        order = arena.rng.permutation(len(slices))[:_MAX_PAIRS]
+        racing = [slices[place] for place in order]
+        for share in (0.3, 0.2) if racing else ():
+            size = len(racing[0])
+            affordable = int(share * budget) // (2 * _LEAST_DRAWS)
+            points = min(_SCREEN_POINTS[size], max(affordable // len(racing), 16))
+            racing = racing[: affordable // points**size]
+            each = int(share * budget) // max(len(racing), 1)
+            gains = {
+                axes: _cross_checked_gain(arena, anchors, axes, points, each) for axes in racing
+            }
+            # A pair earns only what its two coordinates do not earn alone.
+            excess = {
+                axes: gain - sum(max(scores.get((a,), 0.0), 0.0) for a in axes if size > 1)
+                for axes, gain in gains.items()
+            }
+            scores |= excess
+            racing = sorted(excess, key=lambda axes: -excess[axes])[: max(len(racing) // 5, 2)]
+            if not racing:
+                break
+    return scores
+
+
+def _cross_checked_gain(
+    arena: Arena, anchors: Situation, axes: tuple[int, ...], points: int, budget: int
+) -> float:
+    """Pick by one pricing and score by another, so that noise alone gains nothing."""
+    index, reports = np.array(axes), arena.seat.reports
+    entries = Box(reports.low[index], reports.high[index]).grid(points)
+    first, second = (_price(arena, anchors, index, entries, budget // 2, 1) for _ in range(2))
+    values, standing = anchors.types.latent[:, index], anchors.report[:, index]
+    # Lies that are expected to gain little are mostly noise, so leave them out.
+    return float(
+        np.mean(
+            [
+                scoring[0].gains(values, standing, picks) @ (gains > gains.max() / 4) / len(gains)
+                for (_, picks, gains), scoring in ((first, second), (second, first))
+            ]
+        )
+    )
+
+
+def _disjoint(
+    scores: dict[tuple[int, ...], float], known: list[tuple[int, ...]]
+) -> list[tuple[int, ...]]:
+    """The best slices that share no coordinate, down to a tenth of the best score."""
+    best = max(scores.values(), default=0.0)
+    promising = sorted(
+        (a for a in scores if scores[a] > max(best / 10, 0.0)), key=lambda a: -scores[a]
+    )
+    chosen: list[tuple[int, ...]] = []
+    for axes in [*promising[:1], *known, *promising]:
+        if not set(axes) & {axis for taken in chosen for axis in taken}:
+            chosen.append(axes)
+    return chosen
+
+
+def _price(
+    arena: Arena, anchors: Situation, axes: Ints, entries: Floats, budget: int, stand_ins: int = 2
+) -> tuple[PricedMenu, Ints, Floats]:
+    archetypes, valuation = arena.seat.archetypes, arena.market.valuation
+    slopes, rest, draws = np.zeros(entries.shape), np.zeros(len(entries)), 0
+    for scene in arena.scenes(max(budget // len(entries), 1)):
+        standing, count = scene.situation().report, len(scene)
+        draws += count
+        for part, tiled in scene.for_each(len(entries)):
+            reports = np.tile(standing, (len(tiled) // count, 1))
+            reports[:, axes] = np.repeat(entries[part], count, axis=0)
+            allocation, payments = tiled.offer(tiled.admit(arena.seat.reachable(reports)))
+            own = allocation[:, axes] if archetypes is None else allocation @ archetypes[:, axes]
+            other = valuation.value(tiled.types, allocation) - payments
+            other -= np.einsum("bs,bs->b", tiled.types.latent[:, axes], own)
+            slopes[part] += np.ones(count) @ own.reshape(-1, count, len(axes))
+            rest[part] += other.reshape(-1, count).sum(axis=1)
+    menu = PricedMenu(entries, slopes / draws, -rest / draws, stand_ins, axes)
+    return menu, *menu.pick(anchors.types.latent[:, axes], anchors.report[:, axes])

@@ -1,0 +1,55 @@
+"""What tells one run from another, so that changed work is never taken for finished work."""
+
+import hashlib
+import json
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import rlamech
+from rlamech.experiments.running.work import Venue
+from rlamech.randomness import stream
+from rlamech.round import Round
+from rlamech.scenario.description import Scenario, assemble
+
+
+@cache
+def versions() -> dict[str, str]:
+    names = ("rlamech", "numpy", "scipy", "numba", "cma", "gymnasium", "ray")
+    return {name: metadata.version(name) for name in names}
+
+
+class ConductTask:
+    """A digest of a market's outcomes on a fixed batch.
+
+    A user's mechanism may read files that we know nothing of. This notices most changes to them.
+    """
+
+    name, cost = "conduct", 0
+
+    def run(self, venue: Venue) -> str:
+        rng = stream(0, "identity")
+        auction = Round(venue.market, min(venue.market.batch_size, 512), rng)
+        entries = auction.enter_all([bidder.answers for bidder in auction.seat_bidders(rng)])
+        outcomes = np.concatenate([np.column_stack(offer) for offer in auction.clear(entries)])
+        return hashlib.sha256(outcomes.tobytes()).hexdigest()
+
+
+def scenario_identity(scenario: Scenario, conduct: str | None = None) -> dict[str, Any]:
+    """`conduct` is the result of ConductTask, if a worker has run it already."""
+    assembly = assemble(scenario)
+    conduct = conduct or ConductTask().run(Venue.in_process(assembly.market))
+    return {"keys": scenario.to_dict(), "files": assembly.sources.digests, "conduct": conduct}
+
+
+def work_folder(out: Path, identity: dict[str, Any]) -> Path:
+    """A folder that only a run with this identity, and this very code, reads or writes."""
+    digest = hashlib.sha256(json.dumps([identity, versions()], sort_keys=True).encode())
+    package = Path(rlamech.__file__).parent
+    for part in (package, *(package / name for name in ("envs", "agents", "experiments"))):
+        for source in sorted(part.rglob("*.py")):
+            digest.update(source.read_bytes())
+    return out / "work" / digest.hexdigest()[:20]

@@ -1,0 +1,40 @@
+"""Clears an embedded cluster away if the process that started it is killed.
+
+Some of Ray's agents outlive a driver that gets SIGKILL. This runs as a script beside the cluster,
+notes its processes, and acts when its standard input, a pipe from the driver, closes.
+"""
+
+import select
+import shutil
+import sys
+from collections.abc import Iterable
+from contextlib import suppress
+
+import psutil
+
+
+def started_with(home: str, driver: psutil.Process) -> list[psutil.Process]:
+    """The driver's children that were given the private `home`, and all that they started."""
+    found = []
+    with suppress(psutil.Error):
+        for child in driver.children():
+            with suppress(psutil.Error):
+                if child.environ().get("HOME") == home:
+                    found += [child, *child.children(recursive=True)]
+    return found
+
+
+def clear_away(processes: Iterable[psutil.Process], home: str) -> None:
+    """psutil remembers when each process began, so a reused process id is left alone."""
+    for process in processes:
+        with suppress(psutil.Error):
+            process.kill()
+    psutil.wait_procs(processes, timeout=0.2)
+    shutil.rmtree(home, ignore_errors=True)
+
+
+if __name__ == "__main__":
+    private_home, parent, seen = sys.argv[1], psutil.Process(int(sys.argv[2])), set()
+    while not select.select([sys.stdin], [], [], 1.0)[0]:
+        seen.update(started_with(private_home, parent))
+    clear_away(seen, private_home)
