@@ -1,0 +1,86 @@
+"""How cost grows with workers, auctions, bidders and the size of a type."""
+
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from rlamech.arrays import Floats
+from rlamech.experiments.benchmarks.timing import command_cost, fastest, playing
+from rlamech.mechanisms.base import Mechanism, Outcome
+from rlamech.scenario.description import as_market, load_scenario
+
+_LONG_JOB = ("audit", "demo", "--budget", 10_000_000)
+
+
+def workers() -> dict[str, Any]:
+    """One long audit in process, on one Ray worker and on two, start-up included."""
+    places = (["--local"], ["--workers", 1], ["--workers", 2])
+    local, one, two = (command_cost([*_LONG_JOB, *place])[0] for place in places)  # type: ignore[misc]
+    return {
+        "local_seconds": local,
+        "one_worker_seconds": one,
+        "two_workers_seconds": two,
+        "one_worker_over_local": one / local,
+        "two_workers_speed_up": one / two,
+    }
+
+
+def auctions() -> dict[str, Any]:
+    """Time and peak memory of an audit, at a budget and at ten times that."""
+    small, large = (
+        command_cost(["audit", "first_price", "--local", "--budget", budget])
+        for budget in (50_000_000, 500_000_000)
+    )
+    return {
+        "seconds": [small[0], large[0]],
+        "megabytes": [small[1], large[1]],
+        "time_ratio": large[0] / small[0],
+        "memory_ratio": large[1] / small[1],
+    }
+
+
+def bidders() -> dict[str, Any]:
+    """The time of one auction with 10, 100 and 1,000 bidders."""
+    figures = {}
+    queried = load_scenario("demo").updated({"items": 20, "protocol": {"queries": 12}})
+    for name, scenario, work in (
+        ("first_price", load_scenario("first_price"), 20_000_000),
+        ("full_pipeline", queried, 1_000_000),
+    ):
+        counts = (10, 100, 1_000)
+        markets = [as_market(scenario.updated({"bidders": count})) for count in counts]
+        times = fastest(*(playing(market, work // market.bidders) for market in markets), repeats=3)
+        each = [1e6 * time / (work // count) for time, count in zip(times, counts, strict=True)]
+        figures[name] = {"microseconds": each, "ratios": [b / a for a, b in pairwise(each)]}
+    return figures
+
+
+class _Recorded(Mechanism):
+    """Returns the outcome of its first batch of each size, at no cost."""
+
+    def __init__(self, mechanism: Mechanism) -> None:
+        self.mechanism = mechanism
+        self.outcomes: dict[int, Outcome] = {}
+
+    def __call__(self, bids: Floats, rng: np.random.Generator) -> Outcome:
+        if len(bids) not in self.outcomes:
+            self.outcomes[len(bids)] = self.mechanism(bids, rng)
+        return self.outcomes[len(bids)]
+
+
+def bundles() -> dict[str, Any]:
+    """An auction at d = 2^20 against one at 2^10, less the base mechanism; and a whole audit."""
+    count = 100_000
+    markets = [as_market(load_scenario("bundles").updated({"items": items})) for items in (10, 20)]
+    small, large = fastest(
+        *(playing(replace(m, mechanism=_Recorded(m.mechanism)), count) for m in markets)
+    )
+    audit_seconds, megabytes = command_cost(["audit", "bundles", "--local"])
+    return {
+        "microseconds": [1e6 * small / count, 1e6 * large / count],
+        "ratio": large / small,
+        "audit_seconds": audit_seconds,
+        "audit_megabytes": megabytes,
+    }

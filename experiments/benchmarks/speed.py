@@ -1,0 +1,132 @@
+"""How fast auctions, environments and audits run, each against a yardstick in the same run."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from rlamech.envs.misreport import MisreportVectorEnv
+from rlamech.experiments.auditing.driver import audit
+from rlamech.experiments.benchmarks.timing import fastest, playing
+from rlamech.experiments.data import fit
+from rlamech.market import Market
+from rlamech.randomness import stream
+from rlamech.scenario.description import Scenario, as_market, load_scenario
+
+_TOLERANCE = 0.001
+_SEEDS = 3
+
+
+def grid_estimate(market: Market, opponents: int, seed: int) -> float:
+    """Max regret over 32 types and 64 bids, with fresh opponents for each pair.
+
+    It calls the same compiled mechanism as the audit does, in batches of the same size.
+    """
+    rng, worst = stream(seed, "grid"), 0.0
+    bids = np.empty((min(opponents, market.batch_size), 2, 1))
+
+    def utility(value: float, bid: float) -> float:
+        total = 0.0
+        bids[:, 0] = bid
+        for _ in range(opponents // len(bids)):
+            bids[:, 1, 0] = rng.random(len(bids))
+            allocation, payments = market.mechanism(bids, rng)
+            total += value * allocation[:, 0, 0].sum() - payments[:, 0].sum()
+        return total / opponents
+
+    for value in np.linspace(0, 1, 32):
+        best = max(utility(value, bid) for bid in np.linspace(0, 1, 64))
+        worst = max(worst, best - utility(value, value))
+    return worst
+
+
+def _least_that_suffices(
+    estimate: Callable[[int, int], float], truth: float, size: int
+) -> tuple[int, float]:
+    """Double the size until every seed is within the tolerance. Returns it, and a run's seconds."""
+    while True:
+        start = time.perf_counter()
+        if all(abs(estimate(size, seed) - truth) <= _TOLERANCE for seed in range(_SEEDS)):
+            return size, (time.perf_counter() - start) / _SEEDS
+        size *= 2
+
+
+def time_to_accuracy() -> dict[str, Any]:
+    """Time to get max regret within 0.001: the default audit against a grid estimator."""
+    figures = {}
+    for name, truth in (("first_price", 0.25), ("second_price", 0.0)):
+        scenario = load_scenario(name)
+        audit(scenario, budget=100_000)  # loads the libraries and the compiled code, for both
+
+        def audited(budget: int, seed: int, scenario: Scenario = scenario) -> float:
+            return audit(scenario, seed, budget).max_regret.estimate
+
+        budget, ours = _least_that_suffices(audited, truth, 1_000)
+        opponents, theirs = _least_that_suffices(
+            partial(grid_estimate, as_market(scenario)), truth, 4_096
+        )
+        figures[name] = {
+            "audit_budget": budget,
+            "audit_seconds": ours,
+            "grid_opponents": opponents,
+            "grid_seconds": theirs,
+            "grid_auctions_a_second": 32 * 65 * opponents / theirs,
+            "ratio": theirs / ours,
+        }
+    return figures
+
+
+def batching(ratings: Path) -> dict[str, Any]:
+    """The full pipeline on fitted ratings: in batches, one at a time, and as bare arithmetic."""
+    scenario = Scenario(
+        bidders=3,
+        model=fit(ratings, 4).model,
+        protocol={"queries": 25},
+        mechanism={"kind": "second_price"},
+        robustify={"constants": "calibrated", "ir_violation": 0.04},
+    )
+    market, count, singles = as_market(scenario), 50_000, 300
+    one, square = playing(market, 1), stream(0).random((256, 256))
+    batched, alone, product = fastest(
+        playing(market, count), lambda: [one() for _ in range(singles)], lambda: square @ square
+    )
+    seat, items = market.seats[0], market.valuation.items
+    rank, queries = seat.rank, seat.protocol.queries
+    # Normal equations and their solution; item values; three running maxima; value and payment.
+    operations = 3 * (
+        queries * rank * (rank + 4) + rank**3 + 2 * items * rank + 3 * items + 4 * items
+    )
+    floor = operations * product / (2 * 256**3)
+    return {
+        "batched_auctions_a_second": count / batched,
+        "single_auctions_a_second": singles / alone,
+        "ratio": (count / batched) / (singles / alone),
+        "operations_an_auction": operations,
+        "microseconds_at_matrix_product_speed": 1e6 * floor,
+        "times_the_arithmetic": batched / count / floor,
+    }
+
+
+def vector_env() -> dict[str, Any]:
+    """Steps a second at 4,096 environments, against Gymnasium's vectorised CartPole."""
+    size, steps = 4_096, 200
+
+    def stepping(env: gymnasium.vector.VectorEnv) -> Callable[[], object]:
+        env.reset(seed=0)
+        env.action_space.seed(0)
+        actions = [env.action_space.sample() for _ in range(steps)]
+        return lambda: [env.step(action)[0].shape for action in actions]
+
+    ours, cart_pole = fastest(
+        stepping(MisreportVectorEnv(size, scenario="first_price")),
+        stepping(gymnasium.make_vec("CartPole-v1", size, "vector_entry_point")),
+    )
+    return {
+        "steps_a_second": size * steps / ours,
+        "cart_pole_steps_a_second": size * steps / cart_pole,
+        "ratio": cart_pole / ours,
+    }

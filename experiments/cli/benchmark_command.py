@@ -1,0 +1,66 @@
+"""`rlamech benchmark`."""
+
+import importlib
+from pathlib import Path
+from typing import Any
+
+import click
+
+from rlamech.experiments.cli import options
+
+BENCHMARK_FORMAT = 1
+_HOMES = {
+    "known-answers": "accuracy:known_answers",
+    "planted-flaws": "accuracy:planted_flaws",
+    "false-alarms": "accuracy:false_alarms",
+    "coverage": "accuracy:coverage",
+    "time-to-accuracy": "speed:time_to_accuracy",
+    "vector-env": "speed:vector_env",
+    "l1-recovery": "regression:l1_recovery",
+    "workers": "scaling:workers",
+    "auctions": "scaling:auctions",
+    "bidders": "scaling:bidders",
+    "bundles": "scaling:bundles",
+    "ratings": "ratings:ratings_scaling",
+}
+_ON_RATINGS = {"batching": "speed:batching"}
+
+
+@click.command("benchmark")
+@click.argument("names", nargs=-1, required=True, type=click.Choice([*_HOMES, *_ON_RATINGS]))
+@click.option(
+    "--data",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help=f"A ratings file, for {', '.join(_ON_RATINGS)}.",
+)
+@options.json_option
+def command(names: tuple[str, ...], data: Path | None, as_json: bool) -> None:
+    """Repeat the measurements in the docs. Each takes from seconds to several minutes."""
+    from threadpoolctl import threadpool_limits
+
+    for name in _ON_RATINGS.keys() & names if data is None else ():
+        raise click.UsageError(f"{name} needs --data")
+    figures = {}
+    with options.working() as progress:
+        for done, name in enumerate(names):
+            progress(name, done / len(names))
+            module, function = (_HOMES | _ON_RATINGS)[name].split(":")
+            run = getattr(
+                importlib.import_module(f"rlamech.experiments.benchmarks.{module}"), function
+            )
+            with threadpool_limits(1):
+                figures[name] = run(data) if name in _ON_RATINGS else run()
+    if as_json:
+        options.print_json({"format": BENCHMARK_FORMAT, "benchmarks": figures})
+    else:
+        click.echo(_outline(figures).lstrip("\n"))
+
+
+def _outline(figure: Any, depth: int = 0) -> str:
+    if isinstance(figure, dict):
+        return "".join(
+            f"\n{'  ' * depth}{key}: {_outline(part, depth + 1)}" for key, part in figure.items()
+        )
+    if isinstance(figure, list):
+        return ", ".join(_outline(part, depth) for part in figure)
+    return f"{figure:.4g}" if isinstance(figure, float) else str(figure)
