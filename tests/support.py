@@ -3,9 +3,12 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from rlamech import Scenario
 from rlamech.experiments.cli import main
+from rlamech.scenario.description import assemble
 
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
@@ -30,3 +33,28 @@ def run_json(capsys, *arguments):
     status, output, errors = run_cli(capsys, *arguments, "--json")
     assert status == 0, errors
     return json.loads(output)
+
+
+def uniform_scenario(mechanism, bidders=2, items=1, **keys):
+    """Values U[0, 1]. `mechanism` is a kind, a table or a function."""
+    table = {"kind": mechanism} if isinstance(mechanism, str) else mechanism
+    keys = {"prior": {"kind": "uniform"}, **keys}
+    return Scenario(bidders=bidders, items=items, mechanism=table, **keys)
+
+
+def market_of(mechanism, **keys):
+    return assemble(uniform_scenario(mechanism, **keys)).market
+
+
+def half_bid(bids, rng):
+    """BIC for two uniform bidders, but not dominant-strategy."""
+    highest = bids == bids.max(axis=1, keepdims=True)
+    allocation = highest / highest.sum(axis=1, keepdims=True)
+    return allocation, (allocation * bids).sum(axis=2) / 2
+
+
+def assert_mean(draws, expected, errors=4):
+    """Fails by chance about once in 16,000 seeds."""
+    draws = np.asarray(draws, dtype=float)
+    error = draws.std(axis=0, ddof=1) / np.sqrt(len(draws))
+    assert np.all(np.abs(draws.mean(axis=0) - expected) <= errors * error + 1e-12), draws.mean(0)

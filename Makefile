@@ -1,0 +1,35 @@
+# Each target sets up what it needs, in .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: demo test lint clean
+
+demo: .venv/installed
+	$(BIN)/rlamech audit demo --out runs/demo
+
+test: .venv/installed-for-tests
+	$(BIN)/python -m pytest -n 2 --dist loadgroup $(ARGS)
+
+lint: .venv/installed-for-tests
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+clean:
+	rm -rf .venv build runs
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/python
+	@echo "Installing rlamech into .venv (about a minute)"
+	$(PIP) --editable .
+	touch $@
+
+.venv/installed-for-tests: pyproject.toml .ci/constraints.txt | $(BIN)/python
+	@echo "Installing rlamech, torch and the test tools into .venv (a few minutes)"
+	$(PIP) torch==2.13.0
+	$(PIP) --constraint .ci/constraints.txt --editable ".[dev,rl,rllib]"
+	touch $@ .venv/installed

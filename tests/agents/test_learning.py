@@ -1,0 +1,134 @@
+import json
+
+import numpy as np
+import pytest
+
+from rlamech import InputError, Scenario, load_scenario
+from rlamech.agents import Imitate, Inflate, InfluentialLie, Shade, load_policy
+from rlamech.experiments import audit, fit, self_play, train
+from rlamech.randomness import stream
+from rlamech.scenario.description import assemble
+from support import market_of, run_cli, run_json, shared_file, uniform_scenario
+
+RL = ["gradient", "ppo", "sac"]
+
+
+def require(learner):
+    if learner in ("ppo", "sac"):
+        pytest.importorskip("stable_baselines3")
+
+
+def bids_of(policy, values):
+    seat = market_of("first_price").seats[0]
+    situation = seat.situation(values[:, None], np.empty((len(values), 0), dtype=int))
+    return situation.after(policy).report[:, 0]
+
+
+@pytest.mark.parametrize("learner", [*RL, "cma", "bandit", "menu", "slices", "fixed"])
+def test_each_learner_alone_recovers_first_price_regret(learner):
+    require(learner)
+    state = np.random.get_state()[1].copy()  # noqa: NPY002
+    policy = train(
+        "first_price", budget=150_000 if learner == "sac" else 500_000, learner=learner
+    ).policy
+    values = np.linspace(0, 1, 1_001)
+    bids = bids_of(policy, values)
+    assert (bids * (values - bids)).mean() >= 0.9 / 12
+    assert policy.curve
+    assert (np.random.get_state()[1] == state).all()  # noqa: NPY002
+
+
+@pytest.mark.parametrize("learner", RL)
+def test_each_rl_learner_gains_on_jester_through_the_queries(learner):
+    require(learner)
+    model = fit(shared_file("data/jester/dense.csv"), 4).model
+    scenario = load_scenario(shared_file("scenarios/jester.toml")).updated({"model.file": model})
+    assert train(scenario, budget=450_000, learner=learner).gain.lower > 0
+
+
+def test_self_play_finds_the_first_price_equilibrium():
+    policies, values = self_play("first_price"), np.linspace(0, 1, 1_001)
+    for policy in policies.values():
+        assert np.sqrt(((bids_of(policy, values) - values / 2) ** 2).mean()) < 0.03
+    result = audit("first_price", budget=1_000_000, strategies=policies).to_dict()
+    assert result["regret"]["mean"]["estimate"] < 0.002
+    assert result["strategic_play"]["revenue"]["estimate"] == pytest.approx(1 / 3, abs=0.03)
+
+
+@pytest.mark.parametrize("learner", ["gradient", "cma", "bandit", "menu", "slices", "fixed"])
+def test_a_saved_policy_plays_as_it_did_and_in_any_seat(tmp_path, learner):
+    scenario = uniform_scenario("first_price", items=3)
+    policy = train(scenario, budget=150_000, learner=learner).policy
+    policy.save(tmp_path / "p.npz")
+    situation = (
+        assemble(scenario).market.seats[1].situation(stream(0).random((50, 3)), np.empty((50, 0)))
+    )
+    loaded = load_policy(tmp_path / "p.npz")
+    assert (loaded.answers(situation) == policy.answers(situation)).all()
+    assert (loaded.answers(situation) != situation.answers).any()
+    with pytest.raises(InputError, match="trained on types of 3 entries"):
+        audit("first_price", budget=5_000, strategies={1: loaded})
+
+
+def test_train_then_play_on_the_command_line(tmp_path, capsys):
+    policy = tmp_path / "p.npz"
+    trained = run_json(capsys, "train", "first_price", "--out", policy, "--budget", 300_000)
+    assert json.loads((tmp_path / "p.curve.json").read_text()) == trained
+    assert trained["curve"][-1]["gain"] > trained["curve"][0]["gain"]
+    result = run_json(
+        capsys, "audit", "first_price", "--local", "--budget", 400_000, "--play", f"1={policy}"
+    )
+    truthful, trained_seat = (seat["mean"]["estimate"] for seat in result["regret"]["by_bidder"])
+    assert trained_seat < 0.005 < 0.1 < truthful
+
+    policy.write_bytes(policy.read_bytes()[:200])
+    for play, message in (
+        (policy, "truncated"),
+        ("shad:0.5", "Did you mean 'shade'"),
+        ("7=shade", "no seat 7"),
+    ):
+        status, _, errors = run_cli(capsys, "audit", "first_price", "--local", "--play", play)
+        assert status == 2
+        assert message in errors
+
+
+def test_fixed_strategies():
+    scenario = Scenario(
+        bidders=1,
+        model={"archetypes": [[1.0, 0.0], [0.0, 1.0], [0.0, 3.0]]},
+        prior={"kind": "uniform"},
+        protocol={"queries": 2},
+        mechanism={"kind": "second_price"},
+    )
+    situation = (
+        assemble(scenario).market.seats[0].situation(np.array([[0.4, 0.2]]), np.array([[0, 1]]))
+    )
+    for strategy, report in (
+        (Shade(0.5), [0.2, 0.1]),
+        (Inflate(0.1), [0.5, 0.3]),
+        (Imitate([0.9, 0.7]), [0.9, 0.7]),
+        (InfluentialLie(0.1), [0.4, 0.3]),
+    ):
+        assert situation.after(strategy).report[0] == pytest.approx(report)
+
+
+class ShadeScan:
+    name = "scan"
+
+    def __init__(self, overspend=1):
+        self.overspend = overspend
+
+    def learn(self, arena, start):
+        lies = [Shade(factor) for factor in (0.2, 0.5, 0.8)]
+        return lies[arena.gains(lies, self.overspend * arena.remaining // 4).argmax()]
+
+
+def test_a_users_learner_joins_the_portfolio_and_earns_more_budget():
+    result = audit(
+        "first_price", budget=1_000_000, learners=["gradient", "bandit", ShadeScan()]
+    ).to_dict()
+    rows = {row["name"]: row for row in result["learners"]}
+    assert rows["scan"]["gain"] == pytest.approx(1 / 12, abs=0.005)
+    assert rows["scan"]["auctions"] > 1.5 * min(row["auctions"] for row in rows.values())
+    with pytest.raises(InputError, match=r"arena\.remaining"):
+        audit("first_price", budget=50_000, learners=[ShadeScan(overspend=2)])

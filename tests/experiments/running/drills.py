@@ -1,0 +1,146 @@
+"""Runs on Ray, with faults. test_ray.py starts each in a process and a network of its own."""
+
+import os
+import sys
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+import pytest
+
+from rlamech import RunError, load_scenario
+from rlamech.agents import Shade
+from rlamech.experiments import audit
+from rlamech.experiments.running.connection import embedded_ray
+from rlamech.scenario.description import assemble
+
+BUDGET = 300_000
+SCENARIO = """
+bidders = 6
+items = 12
+model = {family = "topics", rank = 2}
+prior.kind = "uniform"
+types = {error = 0.1, outliers = 0.01}
+protocol.queries = 6
+mechanism = {python = "mine.py:auction", symmetric = true}
+robustify = {constants = "calibrated", delta = 0.02}
+"""
+MECHANISM = """
+import os
+import numpy as np
+from neighbour import price
+
+def auction(bids, rng):
+    assert os.path.expanduser("~") == HOME
+    totals = bids.sum(axis=2) + 1e-9 * rng.random(bids.shape[:2])
+    won = totals == totals.max(axis=1, keepdims=True)
+    return np.repeat(won[..., None], 12, axis=2), won * price(totals)
+
+HOME = os.path.expanduser("~")
+"""
+
+
+def own_scenario():
+    """Its files are gone by the time that it runs, as they would be on another machine."""
+    with tempfile.TemporaryDirectory() as name:
+        (Path(name) / "mine.py").write_text(MECHANISM)
+        (Path(name) / "neighbour.py").write_text("def price(totals):\n    return 2 * totals")
+        (Path(name) / "s.toml").write_text(SCENARIO)
+        scenario = load_scenario(Path(name) / "s.toml")
+        assemble(scenario)
+    return scenario
+
+
+def run(scenario, **options):
+    return audit(
+        scenario, 1, BUDGET, strategies={1: Shade(0.9)} if scenario == "gsp" else None, **options
+    ).to_dict()
+
+
+def once_at(shares, faults):
+    """A progress callback that causes each fault when its share of the work is done."""
+    waiting = list(zip(shares, faults, strict=True))
+
+    def progress(stage, done):
+        if waiting and done >= waiting[0][0]:
+            waiting.pop(0)[1]()
+
+    return progress, waiting
+
+
+def kill_own(title):
+    def fault():
+        for process in psutil.Process().children(recursive=True):
+            with suppress(psutil.Error):
+                if "".join(process.cmdline()).startswith(title):
+                    return process.kill()
+        raise AssertionError(f"no process is called {title}")
+
+    return fault
+
+
+def workers_and_lost_actors():
+    scenario = own_scenario()
+    expected = run(scenario)
+    assert expected["regret"]["found"]
+    assert run(scenario, workers=1) == expected
+    assert not psutil.Process().children()
+    with embedded_ray(2):  # and a Ray that is running is used as it is
+        assert run("gsp", workers=2) == run("gsp")
+        progress, waiting = once_at(
+            [0.05, 0.5], [kill_own("ray::BidderActor"), kill_own("ray::WorkerActor")]
+        )
+        assert run(scenario, workers=2, progress=progress) == expected
+        assert not waiting
+        assert sys.modules["ray"].is_initialized()
+
+
+def two_nodes():
+    from ray.cluster_utils import Cluster
+
+    scenario, cluster = own_scenario(), Cluster()
+    expected = run(scenario)
+    try:
+        cluster.add_node(num_cpus=1, include_dashboard=False)
+        second = cluster.add_node(num_cpus=1)
+        cluster.wait_for_nodes()
+        assert run(scenario, ray_address=cluster.address) == expected
+        with pytest.raises(RunError, match="did not find room for 3 workers"):
+            run(scenario, ray_address=cluster.address, workers=3, patience=2)
+        progress, waiting = once_at(
+            [0.2], [lambda: cluster.remove_node(second, allow_graceful=False)]
+        )
+        assert run(scenario, ray_address=cluster.address, workers=2, progress=progress) == expected
+        assert not waiting
+    finally:
+        cluster.shutdown()
+
+
+def bad_mechanisms():
+    from support import uniform_scenario
+
+    def die(bids, rng):
+        os._exit(1)
+
+    def hang_in_compiled_code(bids, rng):
+        sum(range(10**15))
+
+    with embedded_ray(1):
+        for function, message in (
+            (lambda bids, rng: 1 / 0, "raised ZeroDivisionError"),
+            (lambda bids, rng: __import__("time").sleep(600), "hung"),
+            (die, "died 3 times"),
+            (hang_in_compiled_code, "died 3 times"),
+        ):
+            with pytest.raises(RunError, match=message):
+                audit(
+                    uniform_scenario({"python": function, "timeout": 0.2}, bidders=1),
+                    budget=5_000,
+                    workers=1,
+                )
+
+
+if __name__ == "__main__":
+    globals()[sys.argv[1]]()
+    print("drill passed")
