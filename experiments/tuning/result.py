@@ -19,6 +19,7 @@ from rlamech.storage import require_writable
 
 TUNE_FORMAT = 1
 _NEAREST = 3
+_NOTABLE_GAIN = 0.02  # of revenue, for which a choice outside the limits is shown
 
 
 class TuneResult:
@@ -83,6 +84,9 @@ def describe_run(
     }
     if tuned is not None and audited is not None:
         audit = audited.to_dict()
-        figures |= {"choice": rows[0], "nearest": [], "scenario": tuned.to_dict(), "audit": audit}
+        notable = rows[0]["revenue"] + _NOTABLE_GAIN * abs(rows[0]["revenue"])
+        richer = [row for row in rows if row["search"] != "quick" and row["revenue"] > notable]
+        figures |= {"choice": rows[0], "nearest": richer[:1], "scenario": tuned.to_dict()}
+        figures["audit"] = audit
         figures["verdicts"] = verdicts(limits, audit, assemble(tuned).market)
     return figures

@@ -33,7 +33,7 @@ _PROTOCOLS = (
 )
 _CHANNEL_KEYS = ("noise", "price_rounds", "answer_max")  # facts of the setting, which are kept
 _QUERY_SHARES = (0.0, 0.25, 0.5, 0.75)
-_CELL_SHARES = (0.0, 0.01, 0.05)  # δ, of the widest side of the latent box
+_CELL_SHARES = (0.0, 0.01, 0.025, 0.05)  # δ, of the widest side of the latent box
 _RESERVE_LEVELS = (0.0, 0.1, 0.3, 0.5, 0.7)
 _MOST_RESERVES = 10_000  # past this many items, all share one reserve
 

@@ -32,8 +32,9 @@ def summarise(figures: dict[str, Any]) -> str:
     return "\n\n".join(
         [
             f"The best of {tried} choices, on validation users:\n{_describe(figures['choice'])}",
+            *(f"Outside the limits, this earns more:\n{_describe(r)}" for r in figures["nearest"]),
             *notes,
-            "Its audit, which had no part in the choice:",
+            "The winner's audit, which had no part in the choice:",
             audits.summarise(figures["audit"]),
             "\n".join(["The limits:", *verdicts]),
         ]

@@ -110,6 +110,14 @@ def test_a_lie_that_only_the_real_audit_finds_disqualifies_the_leader(scenario, 
     assert other["choice"]["regret_bound"] <= 0.2
 
 
+def test_a_richer_choice_outside_the_limits_is_shown(scenario, tuned):
+    strict = tune(scenario, **{**LIMITS, "max_regret": 0})
+    figures = strict.to_dict()
+    assert (figures["choice"]["queries"], tuned["nearest"]) == (0, [])
+    assert figures["nearest"][0]["revenue"] > figures["choice"]["revenue"]
+    assert "Outside the limits, this earns more" in strict.summary()
+
+
 def test_it_finds_myersons_reserve():
     scenario = Scenario(**UNIFORM, mechanism={"kind": "second_price"})
     result = tune(scenario, max_queries=1, max_ir_violation=0, max_regret=0, budget=100_000)
