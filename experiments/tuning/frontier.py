@@ -23,8 +23,10 @@ def frontier_rows(trials: Sequence[Trial], limits: Limits, has_winner: bool) -> 
     """A row for each trial, of which the first may be the winner."""
     rows = [trial.to_row() for trial in trials]
     costs = np.array([[-row["revenue"], *(row[key] for key, _, _ in _PANELS)] for row in rows])
+    is_deep = np.array([trial.search != "quick" for trial in trials])
     for place, (row, own) in enumerate(zip(rows, costs, strict=True)):
-        is_beaten = ((costs <= own).all(axis=1) & (costs < own).any(axis=1)).any()
+        rivals = costs[is_deep] if is_deep[place] else costs  # a quick search understates regret
+        is_beaten = ((rivals <= own).all(axis=1) & (rivals < own).any(axis=1)).any()
         row["on_frontier"] = not is_beaten
         row["within_limits"] = not trials[place].excess(limits)
         row["chosen"] = has_winner and place == 0

@@ -57,11 +57,15 @@ def test_every_kind_of_rule_is_tried(tuned):
 
 
 def test_the_frontier_is_what_nothing_beats(tuned):
-    costs = [(-r["revenue"], r["regret"], r["ir_violation"], r["queries"]) for r in tuned["trials"]]
-    beaten = [
-        any(other != own and min(np.subtract(own, other)) >= 0 for other in costs) for own in costs
-    ]
-    assert [not row["on_frontier"] for row in tuned["trials"]] == beaten
+    def beats(one, other):
+        gaps = [other[key] - one[key] for key in ("regret", "ir_violation", "queries")]
+        gaps.append(one["revenue"] - other["revenue"])
+        is_fair = one["search"] != "quick" or other["search"] == "quick"
+        return is_fair and min(gaps) >= 0 and max(gaps) > 0
+
+    rows = tuned["trials"]
+    beaten = [any(beats(rival, row) for rival in rows) for row in rows]
+    assert [not row["on_frontier"] for row in rows] == beaten
     assert any(beaten)
 
 
