@@ -13,6 +13,8 @@ from rlamech.envs.table import TableGame
 from rlamech.errors import InputError
 from rlamech.market import Market
 
+_SPREAD = 0.1  # less than when learning alone, since rivals adapt to her exploration too
+
 
 def learn_together(
     market: Market, budget: int, rng: np.random.Generator
@@ -28,7 +30,7 @@ def learn_together(
     ]
     controls = max((controls for controls, _ in surveys), key=lambda controls: controls.reach)
     trainers = [
-        Reinforce(new_policy(controls, whitening, rank, rng), updates, rng)
+        Reinforce(new_policy(controls, whitening, rank, rng), updates, rng, _SPREAD)
         for _, whitening in surveys
     ]
     game, curve = TableGame(market, controls, "gain"), []

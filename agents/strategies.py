@@ -14,6 +14,8 @@ from rlamech.seat import Situation
 @storable
 @dataclass(frozen=True)
 class Truthful:
+    """Give the true answers."""
+
     def answers(self, situation: Situation) -> Floats:
         return situation.answers
 

@@ -8,34 +8,42 @@ if TYPE_CHECKING:
     from rlamech.experiments.auditing.driver import audit
     from rlamech.experiments.auditing.result import AuditResult, load_result
     from rlamech.experiments.claims.driver import verify
-    from rlamech.experiments.data import fit
+    from rlamech.experiments.data import RatingsOptions, fit
     from rlamech.experiments.replaying import replay
+    from rlamech.experiments.running.connection import embedded_ray
     from rlamech.experiments.sweeping import sweep
     from rlamech.experiments.testing import assert_regret_at_most
     from rlamech.experiments.training import self_play, train
+    from rlamech.experiments.tuning import tune
 
 _HOMES = {
     "AuditResult": "auditing.result",
+    "RatingsOptions": "data",
     "assert_regret_at_most": "testing",
     "audit": "auditing.driver",
+    "embedded_ray": "running.connection",
     "fit": "data",
     "load_result": "auditing.result",
     "replay": "replaying",
     "self_play": "training",
     "sweep": "sweeping",
     "train": "training",
+    "tune": "tuning",
     "verify": "claims.driver",
 }
 __all__ = [
     "AuditResult",
+    "RatingsOptions",
     "assert_regret_at_most",
     "audit",
+    "embedded_ray",
     "fit",
     "load_result",
     "replay",
     "self_play",
     "sweep",
     "train",
+    "tune",
     "verify",
 ]
 __getattr__ = lazy_names(__name__, _HOMES)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from unicodedata import normalize
 
 
 class InputError(ValueError):
@@ -15,5 +16,5 @@ class RunError(RuntimeError):
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A sentence that names the choice nearest to a mistyped word, or lists them all."""
     known = sorted(choices)
-    close = get_close_matches(word, known, n=1)
+    close = get_close_matches(normalize("NFKC", word).lower(), known, n=1)
     return f"Did you mean {close[0]!r}?" if close else f"Choose from: {', '.join(known)}."

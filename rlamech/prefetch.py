@@ -13,9 +13,8 @@ from rlamech.arrays import Floats, Ints
 LOOK_AHEAD = 24  # lookups between asking for a place in memory and needing it
 
 
-@intrinsic
-def prefetch(typing_context: Any, array: Any, row: Any) -> Any:
-    """In compiled code, start loading `array[row]`, so that cache misses overlap in large tables."""
+def _prefetch(typing_context: Any, array: Any, row: Any) -> Any:
+    """In compiled code, start loading `array[row]`, so that cache misses overlap."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         table = context.make_array(signature.args[0])(context, builder, arguments[0])
@@ -33,6 +32,9 @@ def prefetch(typing_context: Any, array: Any, row: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, row), generate
+
+
+prefetch: Any = intrinsic(_prefetch)
 
 
 def gather(table: Floats, places: Ints) -> Floats:

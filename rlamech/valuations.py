@@ -12,6 +12,7 @@ from rlamech.arrays import Bools, Floats, Ints
 from rlamech.true_types import Types
 
 TOLERANCE = 1e-5  # of an allocation: enough for mechanisms that compute in float32
+_BLOCK_CELLS = 2**16
 
 
 def bundle_items(masks: Ints, items: int) -> Floats:
@@ -65,8 +66,9 @@ class ItemValuation(Valuation):
 
     def cross_values(self, types: Types, allocations: Floats) -> Floats:
         distinct, places = np.unique(allocations, axis=0, return_inverse=True)
-        values = np.stack([self._total(entries, distinct) for entries in types.dense])
-        return values[:, places.ravel()]
+        step = max(_BLOCK_CELLS // distinct.size, 1)
+        blocks = (types.dense[start : start + step, None] for start in range(0, len(types), step))
+        return np.vstack([self._total(block, distinct) for block in blocks])[:, places.ravel()]
 
     def item_values(self, types: Types) -> Floats:
         return types.dense

@@ -1,5 +1,6 @@
 """How many auctions an audit runs, and on what. Timing has no say in it."""
 
+import logging
 from dataclasses import dataclass
 
 from rlamech.errors import InputError
@@ -11,6 +12,7 @@ from rlamech.scene import Strategies
 from rlamech.valuations import Additive
 
 LEAST_PER_SEAT = 1_000
+_MANY_SEATS = 20
 _BOUND_DRAWS = 8_192  # of the opponents, for each report of a cover, at the default budget
 
 
@@ -88,6 +90,12 @@ class Plan:
 
 def plan_budget(market: Market, strategies: Strategies, budget: int | None) -> Plan:
     seats = audited_seats(market, strategies)
+    if len(seats) > _MANY_SEATS:
+        logging.getLogger("rlamech").warning(
+            "Each of the %d seats is audited apart, which is slow. If your own mechanism treats "
+            "them all alike, set mechanism.symmetric = true.",
+            len(seats),
+        )
     usual = max(usual_budget(market) // len(seats), 20 * LEAST_PER_SEAT)
     cover = choose_cover(market, seats[0], usual)
     wanted = 0.0

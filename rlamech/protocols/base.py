@@ -90,7 +90,7 @@ class DirectReport(Protocol):
 
 @njit(cache=True)
 def _first_answers_by_row(rows: Ints, answers: Floats, entries: int) -> Floats:
-    """Write each list backwards into a whole type, so that first answers remain, and read it back."""
+    """Write each list backwards into a whole type, so that first answers remain; read it back."""
     whole, kept = np.empty(entries), np.empty(answers.shape)
     for entry in range(rows.shape[0]):
         for place in range(rows.shape[1] - 1, -1, -1):

@@ -24,7 +24,7 @@ _ITEM_PRICES = {
     "second_price": Price.SECOND,
     "third_price": Price.THIRD,
 }
-_MAX_PRICED_ITEMS = 12  # a bidder with a bundle table compares all 2^m sets
+_MAX_PRICED_ITEMS = 10  # a bidder with a bundle table compares all 2^m sets
 
 
 def build_mechanism(section: MechanismSection, setting: Setting, sources: Sources) -> Mechanism:

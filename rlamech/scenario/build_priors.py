@@ -8,6 +8,7 @@ from rlamech.arrays import Floats
 from rlamech.box import Box
 from rlamech.clustering import reduce_types
 from rlamech.errors import InputError, suggest
+from rlamech.limits import require_within
 from rlamech.model import Model
 from rlamech.priors.base import Prior
 from rlamech.priors.finite import FinitePrior
@@ -17,6 +18,7 @@ from rlamech.scenario.sections import PriorSection
 from rlamech.scenario.sources import Sources
 
 _SAMPLE = 2**14  # draws that stand for a continuous prior
+_MAX_REDUCTION = 2_000_000_000
 
 
 def build_prior(
@@ -49,6 +51,9 @@ def build_prior(
         )
     if section.reduce is None:
         return prior
+    points = len(prior.support) if isinstance(prior, FinitePrior) else _SAMPLE
+    work = points * len(prior.box.low) * min(section.reduce, points)
+    require_within(work, _MAX_REDUCTION, "prior.reduce: points times coordinates times types")
     return FinitePrior(*reduce_types(*stand_ins(prior), section.reduce, stream(0, "reduce")))
 
 

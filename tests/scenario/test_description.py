@@ -1,5 +1,6 @@
 import io
 import json
+import subprocess
 import zipfile
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from isolation import RLAMECH
 from rlamech import InputError, Model, Scenario, load_model, load_scenario
 from rlamech.scenario.description import BUILT_IN, assemble
 from support import run_cli, run_json
@@ -182,6 +184,24 @@ def test_tables_come_from_files_as_people_save_them(tmp_path):
     seat = assemble(scenario).market.seats[0]
     assert seat.archetypes.tolist() == [[1, 0], [0.5, 0.25]]
     assert seat.prior.support.tolist() == [[0.1, 0.2], [0.3, 0.4]]
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        'items = 30\nvaluation = "bundles"\nmodel.family = "bundles"',
+        'items = 1000000\nmodel = {family = "topics", rank = 256}',
+        "items = 1000000",
+        "items = 4000\nprior.reduce = 9000",
+    ],
+)
+def test_input_past_a_limit_is_refused_within_two_gigabytes(tmp_path, keys):
+    (tmp_path / "a.toml").write_text(f'bidders = 3\nprior.kind = "uniform"\n{keys}\n{MECHANISM}')
+    capped = ["bash", "-c", 'ulimit -v 2000000 && OPENBLAS_NUM_THREADS=1 exec "$@"', "--"]
+    command = [*capped, *RLAMECH, "audit", tmp_path / "a.toml", "--local"]
+    run = subprocess.run(command, capture_output=True, text=True)
+    assert run.returncode == 2
+    assert "past the limit" in run.stderr
 
 
 def test_damaged_models_are_refused(tmp_path):

@@ -29,7 +29,7 @@ def test_a_repaired_flaw_raises_no_alarm(flaw):
 
 @pytest.mark.parametrize("flaw", [f for f in FLAWS if f.keys.get("items", 1) == 1], ids=named)
 def test_the_closed_forms_match_a_dense_grid(flaw):
-    market, bids = assemble(flaw.scenario()).market, np.linspace(0, 1, 1_001)
+    market, bids = assemble(flaw.scenario()).market, np.append(0, np.arange(0.5, 1_000) / 1_000)
     profiles, interim = spread_uniforms(stream(0), 4_096, market.bidders)[..., None], []
     for bid in bids:
         profiles[:, -1] = bid
@@ -37,7 +37,7 @@ def test_the_closed_forms_match_a_dense_grid(flaw):
         interim.append((allocation[:, -1].mean(), -payments[:, -1].mean()))
     utility = np.column_stack([bids, np.ones(1_001)]) @ np.array(interim).T
     regrets = utility.max(axis=1) - np.diag(utility)
-    assert regrets.mean() == pytest.approx(flaw.mean, rel=0.11)  # the grid has 11 points in 1%
+    assert regrets[1:].mean() == pytest.approx(flaw.mean, rel=0.05)
     assert regrets.max() == pytest.approx(flaw.max, rel=0.08)
 
 
@@ -57,4 +57,4 @@ def test_published_regretnet_figures_are_reached(size, budget, means, maxima):
 def test_the_large_regretnet_has_proved_regret():
     build = runpy.run_path(ROOT / "examples" / "regretnet.py")["regretnet_scenario"]
     scenario = build(shared_file("data/regretnet/regretnet_3x10.npz"))
-    assert audit(scenario, budget=1_500_000).mean_regret.lower > 0
+    assert audit(scenario).mean_regret.lower > 0
