@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from rlamech.experiments.sweeping import sweep
     from rlamech.experiments.testing import assert_regret_at_most
     from rlamech.experiments.training import self_play, train
-    from rlamech.experiments.tuning import tune
+    from rlamech.experiments.tuning.driver import tune
 
 _HOMES = {
     "AuditResult": "auditing.result",
@@ -28,7 +28,7 @@ _HOMES = {
     "self_play": "training",
     "sweep": "sweeping",
     "train": "training",
-    "tune": "tuning",
+    "tune": "tuning.driver",
     "verify": "claims.driver",
 }
 __all__ = [
