@@ -118,8 +118,9 @@ class Arena:
         reports = self.situations(512).report
         return reports.mean(axis=0), np.maximum(reports.std(axis=0), 0.02 * self.seat.reports.scale)
 
-    def scene(self, count: int) -> Scene:
-        return Scene.draw(self.market, self.index, count, self.rng, self.strategies, spread=True)
+    def scene(self, count: int, spread: bool = True) -> Scene:
+        """Spread rows are even as a whole, but not within every n-th row."""
+        return Scene.draw(self.market, self.index, count, self.rng, self.strategies, spread=spread)
 
     def scenes(self, draws: int) -> Iterator[Scene]:
         """Nearly `draws` in all, in batches of a power of two, which spread most evenly."""

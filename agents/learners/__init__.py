@@ -9,6 +9,7 @@ from rlamech.market import Market
 BUILT_IN_LEARNERS = {
     "menu": "menu:MenuSearch",
     "slices": "slices:SliceSearch",
+    "climb": "climb:UserClimb",
     "bandit": "bandit:EditBandit",
     "cma": "evolution:AffineEvolution",
     "gradient": "gradient:PolicyGradient",
@@ -16,7 +17,7 @@ BUILT_IN_LEARNERS = {
     "ppo": "stable_baselines:Ppo",
     "sac": "stable_baselines:Sac",
 }
-_DEFAULTS = ("slices", "menu", "bandit", "cma", "gradient", "fixed")
+_DEFAULTS = ("climb", "slices", "menu", "bandit", "cma", "gradient", "fixed")
 
 
 def default_portfolio(market: Market) -> list[Learner]:

@@ -46,7 +46,7 @@ class MenuSearch:
         is_listed = finite is not None and len(finite) <= min(2 * _MAX_ENTRIES, budget // 8)
 
         def price(entries: Floats, auctions: int) -> tuple[PricedMenu, Ints, Floats]:
-            return _price(arena, anchors, entries, auctions, 1 if is_listed else 2)  # type: ignore[return-value]
+            return price_menu(arena, anchors, entries, auctions, 1 if is_listed else 2)  # type: ignore[return-value]
 
         if is_listed and finite is not None:
             menu, _, gains = price(finite, budget)
@@ -123,7 +123,7 @@ def with_best_margin(arena: Arena, menu: _Menu, gains: Floats, budget: int) -> t
     return replace(menu, margin=float(margins[best])), bands[: best + 1].sum() / max(budget // 2, 1)
 
 
-def _price(
+def price_menu(
     arena: Arena, anchors: Situation, entries: Floats, budget: int, stand_ins: int
 ) -> tuple[PricedMenu | AnchoredMenu, Ints, Floats]:
     table = InterimTable(arena.market, arena.seat.reachable(entries), anchors.types)

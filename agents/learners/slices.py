@@ -12,6 +12,7 @@ from itertools import combinations
 import numpy as np
 
 from rlamech.agents.arena import Arena
+from rlamech.agents.learners.climb import can_climb
 from rlamech.agents.learners.menu import SEARCH_SHARE, choose_anchors, refine_menu, with_best_margin
 from rlamech.agents.menus import CombinedMenus, PricedMenu
 from rlamech.agents.strategies import Truthful
@@ -32,7 +33,8 @@ class SliceSearch:
 
     def weight(self, market: Market, seat: int) -> float:
         is_useful = market.seats[seat].rank >= 3 and finite_bids(market, seat) is None
-        return 3.5 if is_useful and is_linear(market) else 0.0
+        weight = 0.7 if can_climb(market, seat) else 3.5
+        return weight if is_useful and is_linear(market) else 0.0
 
     def learn(self, arena: Arena, start: Strategy | None) -> Strategy:
         if not is_linear(arena.market) or arena.remaining < 4 * _LEAST_SEARCH:

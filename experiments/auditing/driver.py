@@ -130,8 +130,8 @@ def _measure(
 
     results: dict[str, Any] = {}
     for stage, step, others in (
-        ("Searching for lies", SeatAudit.search, truthful[::2] + strategic),
-        ("Searching further", SeatAudit.search_again, truthful[1::2]),
+        ("Searching for lies", SeatAudit.search, []),
+        ("Searching further", SeatAudit.search_again, truthful + strategic),
         ("Judging the best lie on fresh draws", SeatAudit.judge_mean, []),
     ):
         results |= ledger.run(

@@ -43,10 +43,8 @@ class Portfolio:
     def second_round(self) -> list[LearnTask]:
         """Where nothing was found, the budget goes to the learners listed first."""
         finalists = self._ranking()[:_FINALISTS] if self._has_final else []
-        gains = {place: max(self.attempts[place][0].gain, 0.0) for place in finalists}
-        weights = {
-            place: 1.0 if 2 * gain >= max(gains.values()) else 0.2 for place, gain in gains.items()
-        }
+        best = max((self.attempts[place][0].gain for place in finalists), default=0.0)
+        weights = {place: self._prospects(place, best) for place in finalists}
         return self._tasks(2, weights, self.second_budget)
 
     def record(self, results: dict[str, Any]) -> None:
@@ -92,6 +90,12 @@ class Portfolio:
     @property
     def _has_final(self) -> bool:
         return len(self.learners) > _FINALISTS
+
+    def _prospects(self, place: int, best: float) -> float:
+        """A finalist's weight: less if she is well behind, or has little use for more draws."""
+        learner, gain = self.learners[place], self.attempts[place][0].gain
+        closeness = (max(gain, 0.0) / best) ** 4 if best > 0 else 1.0
+        return max(closeness, 0.2) * (budget_weight(learner, self.market, self.seat) or 1.0) ** 0.5
 
     def _ranking(self) -> list[int]:
         """Finalists come first, since their scores rest on more draws."""

@@ -38,7 +38,7 @@ LIMIT_EXCEEDED = 1
     "learners",
     multiple=True,
     metavar="NAME",
-    help="menu, slices, bandit, cma, gradient, fixed, ppo or sac. Repeatable. "
+    help="menu, slices, climb, bandit, cma, gradient, fixed, ppo or sac. Repeatable. "
     "[default: all that suit the scenario, but ppo and sac]",
 )
 @options.play_option

@@ -23,7 +23,9 @@ TRAINING_FORMAT = 1
     help="Policy file. The learning curve goes beside it, in POLICY.curve.json.",
 )
 @click.option(
-    "--learner", default="gradient", help="gradient, ppo, sac, cma, bandit, menu, slices or fixed."
+    "--learner",
+    default="gradient",
+    help="gradient, ppo, sac, cma, bandit, menu, slices, climb or fixed.",
 )
 @click.option("--seat", default=0, help="The seat to learn in.")
 @click.option(
