@@ -67,7 +67,7 @@ def parse_strategy(text: str) -> Strategy:
         )
     try:
         numbers = [float(number) for number in listed.split(",") if listed]
-        if all(map(math.isfinite, numbers)):
+        if all(map(math.isfinite, numbers)) and (numbers or name == "truthful"):
             return _FIXED[name](*numbers)  # type: ignore[operator]
     except (TypeError, ValueError):
         pass

@@ -84,11 +84,13 @@ class Controls:
         seat = situation.seat
         shape = (len(situation.types), self.action_size(seat))
         moves = np.asarray(actions, dtype=np.float64)
-        if moves.shape != shape or not np.isfinite(moves).all():
+        if moves.shape != shape:
             raise InputError(
-                f"an action must be {shape[1]} finite numbers for each of {shape[0]} auctions; "
-                f"got shape {moves.shape}, with {np.count_nonzero(~np.isfinite(moves))} not finite"
+                f"an action must be an array of shape {shape[1:]}, one for each environment; "
+                f"got {len(np.atleast_1d(moves))} of shape {moves.shape[1:]}"
             )
+        if not np.isfinite(moves).all():
+            raise InputError("an action must be finite")
         moves = np.clip(moves, -1, 1)
         if self.action == "answers" or seat.is_direct:
             return situation.answers + moves * (self.reach * seat.channel.allowed.width)

@@ -59,8 +59,8 @@ class AuctionEnv(ParallelEnv):
     def step(self, actions: dict[str, Floats]) -> tuple[Any, Any, Any, Any, Any]:
         if not self.agents:
             raise RunError("the episode is over, or has not begun: call reset() first")
-        for agent in set(self.agents) - actions.keys():
-            raise InputError(f"there is no action for {agent}")
+        if missing := [agent for agent in self.agents if agent not in actions]:
+            raise InputError(f"there is no action for {', '.join(missing)}")
         rewards, utilities = self.game.play([np.asarray(actions[a])[None] for a in self.agents])
         self.agents = []
         return (

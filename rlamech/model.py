@@ -29,6 +29,8 @@ class Model:
 
 def load_model(path: str | Path) -> Model:
     """Read a model file, and check that its arrays fit together."""
+    if Path(path).suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx", ".parquet"):
+        raise InputError(f"{path} is not a model. Make one from ratings with `rlamech fit`.")
     arrays = read_arrays(Path(path), "model", MODEL_FORMAT)
 
     def table(name: str, columns: int | None = None) -> Floats:

@@ -83,14 +83,12 @@ class Guarantee:
 
     def reasons_vacuous(self, largest_value: float, revenue: float) -> list[str]:
         """Each way in which the guarantee says nothing, where `revenue` is there to be lost."""
-        top = f"the largest value, {largest_value:.4g}"
         tests = {
-            f"η = {self.eta:.4g} is no less than {top}": self.eta >= largest_value,
-            f"μ = {self.mu:.4g} leaves out every type": self.mu >= 1,
-            f"the discount, {self.discount:.4g}, covers {top}": self.discount >= largest_value,
-            f"the revenue that may be lost, {self.revenue_loss:.4g}, is all there is": (
-                self.revenue_loss >= revenue and self.revenue_loss > 0
-            ),
+            "η is no less than the largest value": self.eta >= largest_value,
+            "μ is 1 or more, which leaves out every type": self.mu >= 1,
+            "the discount covers the largest value": self.discount >= largest_value,
+            "the revenue that may be lost is all there is": self.revenue_loss >= revenue
+            and self.revenue_loss > 0,
         }
         return [reason for reason, holds in tests.items() if holds]
 

@@ -34,6 +34,10 @@ def budget_weight(learner: Learner, market: Market, seat: int) -> float:
 
 def as_learner(learner: str | Learner) -> Learner:
     if not isinstance(learner, str):
+        if isinstance(learner, type):
+            raise InputError(
+                f"a learner must be an object, not a class: write {learner.__name__}()"
+            )
         if not (callable(getattr(learner, "learn", None)) and hasattr(learner, "name")):
             raise InputError(f"{learner!r} is no learner: it needs a name, and learn(arena, start)")
         return learner

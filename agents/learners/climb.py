@@ -65,7 +65,7 @@ class UserClimb:
                 squares + (gains**2).sum(0),
                 draws + repeats,
             )
-        arena.log(chances @ total / draws)
+        arena.log(float(chances @ total) / draws)
         # She keeps her lie unless it is seen to lose, since these few draws can hide a small gain.
         return AnchoredMenu(users.types.latent, lies, (total + np.sqrt(squares)) / draws)
 

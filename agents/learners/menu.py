@@ -53,7 +53,9 @@ class MenuSearch:
             arena.log(gains.mean())
         else:
             menu, gains = refine_menu(arena, np.arange(arena.seat.rank), price, budget, start)
-        return with_best_margin(arena, menu, gains, arena.remaining)[0]
+        menu, gain = with_best_margin(arena, menu, gains, arena.remaining)
+        arena.log(gain)  # earlier points are what the menu promised; this is what it gave
+        return menu
 
 
 def choose_anchors(arena: Arena, budget: int) -> Situation:

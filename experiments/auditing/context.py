@@ -99,19 +99,14 @@ def theory_figures(
         return None, None
     if market.mechanism.is_manipulable:
         return None, "its theorem needs a base mechanism that is BIC, and this one is not"
-    if section.mapping != "nearest" or market.may_decline:
+    if section.mapping != "nearest" or section.cushion or market.may_decline:
         return None, "this scenario changes its construction"
     promise = assembly.guarantee
     if promise is None or not math.isfinite(promise.zeta):
         return None, "it gives no bound on the error of this protocol"
-    assumptions = []
-    if isinstance(market.mechanism, CustomMechanism):
-        assumptions.append("Your base mechanism must be BIC and IR for the prior.")
-    protocol = market.seats[0].protocol
-    if isinstance(protocol, QueryProtocol) and protocol.queries < protocol.planned_queries:
-        assumptions.append(
-            f"ζ calls for {protocol.planned_queries} queries; this run has {protocol.queries}."
-        )
+    cap = assembly.keys.protocol and assembly.keys.protocol.answer_max
+    if cap and any(seat.population.bounds.high.max() > cap for seat in set(market.seats)):
+        return None, "protocol.answer_max cuts off truthful answers"
     reasons = promise.reasons_vacuous(market.largest_value, revenue_at_stake)
     names = ("zeta", "eta", "mu", "discount", "delta", "radius", "error", "revenue_loss")
     return {
@@ -119,5 +114,23 @@ def theory_figures(
         "vacuous": bool(reasons),
         "reasons": reasons,
         "constants_used": section.constants == "paper",
-        "assumptions": assumptions,
+        "assumptions": _theory_assumptions(assembly),
     }, None
+
+
+def _theory_assumptions(assembly: Assembly) -> list[str]:
+    market, protocol, notes = assembly.market, assembly.market.seats[0].protocol, []
+    if isinstance(market.mechanism, CustomMechanism):
+        notes.append("They assume that your base mechanism is BIC and IR for the prior.")
+    if any(assembly.model_error(seat).is_estimate for seat in set(market.seats)):
+        notes.append("They take the 95th percentile of users' residuals for the model error ε.")
+    if isinstance(protocol, QueryProtocol) and assembly.keys.protocol is not None:
+        if protocol.queries < protocol.planned_queries:
+            planned, asked = protocol.planned_queries, protocol.queries
+            notes.append(f"They assume {planned} queries, and this run has {asked}.")
+        else:
+            chance = assembly.keys.protocol.failure
+            notes.append(
+                f"They assume that recovery succeeds, which has chance {1 - chance:g} or more."
+            )
+    return notes

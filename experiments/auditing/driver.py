@@ -12,6 +12,7 @@ from rlamech.agents.arena import Learner
 from rlamech.agents.learners import as_learner, default_portfolio
 from rlamech.experiments.auditing import context
 from rlamech.experiments.auditing.budget import Plan, plan_budget
+from rlamech.experiments.auditing.conformance import ConformanceTask
 from rlamech.experiments.auditing.illustration import Illustration
 from rlamech.experiments.auditing.judge import PlayTask, has_full_information, task_sizes, total
 from rlamech.experiments.auditing.regret import SeatAudit, overall, worst_seat
@@ -28,6 +29,7 @@ from rlamech.experiments.running.ledger import Ledger
 from rlamech.experiments.running.work import Placement
 from rlamech.experiments.terminal import Progress, no_progress
 from rlamech.market import Market
+from rlamech.mechanisms.custom import CustomMechanism
 from rlamech.randomness import require_seed
 from rlamech.scenario.description import Scenario, as_scenario, assemble
 from rlamech.scene import Strategies, seat_strategies
@@ -65,8 +67,8 @@ def audit(
     """
     scenario, seed = as_scenario(scenario), require_seed(seed)
     placement = Placement(workers, ray_address, patience)
-    names = [learners] if isinstance(learners, str) else learners
-    portfolio = [as_learner(learner) for learner in names or ()]
+    names = learners if isinstance(learners, list | tuple | None) else [learners]
+    portfolio = [as_learner(learner) for learner in names or ()]  # type: ignore[arg-type]
     with threadpool_limits(1):
         progress("Building the market", 0.0)
         market = assemble(scenario).market
@@ -125,12 +127,16 @@ def _measure(
     assembly = assemble(scenario)
     market = assembly.market
     seats = [SeatAudit(market, seed, seat, plan, learners, plays) for seat in plan.seats]
-    truthful = _play_tasks(market, seed, plan.play // (2 if plays else 1), {}, "truthful")
-    strategic = _play_tasks(market, seed, plan.play // 2 if plays else 0, plays, "strategic")
+    is_custom = isinstance(market.mechanism, CustomMechanism)
+    checks = [ConformanceTask(min(plan.play // 12, market.batch_size + 1, 256))] * is_custom
+    checking = sum(check.cost for check in checks)
+    playing = (plan.play - checking) // (2 if plays else 1)
+    truthful = _play_tasks(market, seed, playing, {}, "truthful")
+    strategic = _play_tasks(market, seed, playing * bool(plays), plays, "strategic")
 
     results: dict[str, Any] = {}
     for stage, step, others in (
-        ("Searching for lies", SeatAudit.search, []),
+        ("Searching for lies", SeatAudit.search, checks),
         ("Searching further", SeatAudit.search_again, truthful + strategic),
         ("Judging the best lie on fresh draws", SeatAudit.judge_mean, []),
     ):
@@ -166,19 +172,21 @@ def _measure(
         "versions": dict(versions()),
         "market": context.market_figures(market),
         "regret": _regret_figures(market, seats, illustration.curve(results)),
+        "warnings": [warning for check in checks for warning in results[check.name]],
         **context.play_figures(honest),
         "full_information_revenue": benchmark and asdict(benchmark.interval()),
         "strategic_play": context.play_figures(played) if plays else None,
         "new_users": context.new_user_figures(market, honest, worst.mean_findings, worst.mean),
         "queries": max(seat.questions for seat in market.seats),
-        "auctions": honest.auctions
+        "auctions": checking
+        + honest.auctions
         + played.auctions
         + illustration.auctions
         + sum(s.auctions for s in seats),
         "theory": theory,
         "theory_note": why_not and f"The paper's bounds do not apply: {why_not}.",
         "learners": [row for seat in seats for row in seat.portfolio.summary()],
-        "witnesses": sorted(witnesses, key=lambda witness: -witness["gain"]),
+        "witnesses": sorted(witnesses, key=lambda each: (each["kind"] != "worst", -each["gain"])),
     }
 
 
@@ -213,8 +221,8 @@ def _assumptions(market: Market, methods: list[str], max_upper: float | None) ->
     is_held_out = all(seat.population.is_held_out for seat in market.seats)
     whom = "the held-out users" if is_held_out else "the scenario's true types"
     notes = [
-        "Lower bounds hold together, over all seats, with 95% confidence at any sample size, if no "
-        "payment is larger than both the largest value and the largest payment seen."
+        "Lower bounds hold together, over all seats, with 95% confidence at any sample size, if "
+        "payments spread no wider than the largest value, or than they were seen to."
     ]
     if not methods:
         return [

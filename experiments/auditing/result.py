@@ -54,6 +54,8 @@ def result_file(path: str | Path) -> Path:
 
 def load_result(path: str | Path) -> AuditResult:
     """Read a result.json, or the one in a run folder. No code is run."""
+    if (Path(path) / "sweep.json").exists():
+        raise InputError(f"{path} holds a sweep. Its results are {Path(path) / 'cells' / '*'}")
     file = result_file(path)
     figures = read_json(file, "result", RESULT_FORMAT)
     if fault := result_fault(figures):

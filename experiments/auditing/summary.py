@@ -48,7 +48,7 @@ def verdict_parts(figures: dict[str, Any]) -> tuple[str, str]:
     act = "Leaving the given strategies" if figures["strategies"] else "Lying"
     if mean["lower"] > 0:
         average = f"A bidder can gain {number(mean['estimate'])} on average"
-        if worst["estimate"] < mean["estimate"]:  # then the type that was tried is not the worst
+        if worst["estimate"] <= mean["estimate"]:  # then the type that was tried is not the worst
             return f"{act} pays.", f"{average}."
         gain = number(worst["estimate"])
         return f"{act} pays.", f"{average}, and the worst type found gains {gain}."
@@ -60,7 +60,7 @@ def verdict_parts(figures: dict[str, Any]) -> tuple[str, str]:
         return opening, f"No type can gain more than {number(worst['upper'])}."
     if mean["upper"] is not None:
         return opening, f"On average, no bidder can gain more than {number(mean['upper'])}."
-    return opening, "That is no proof that there are none."
+    return opening, "That is no proof that there are none. A larger budget can see smaller gains."
 
 
 def verdict(figures: dict[str, Any]) -> str:
@@ -81,15 +81,15 @@ def theory_promise(theory: dict[str, Any]) -> str:
     return (
         f"The paper's constants: ζ = {number(theory['zeta'])}, "
         f"discount {number(theory['discount'])}. "
-        f"They promise regret of at most η = {number(theory['eta'])}, for all but a share "
-        f"μ = {number(theory['mu'])} of types."
+        f"They promise (η, μ)-BIC with η = {number(theory['eta'])} and μ = {number(theory['mu'])}: "
+        "at most a share μ of types can gain more than η."
     )
 
 
 def rate_phrase(rate: float) -> str:
     if not rate:
         return "none seen"
-    return f"{rate:.2%}" if rate >= 1e-4 else f"{rate:.1e}"
+    return f"{rate:.2%}" if rate >= 1e-4 else f"{100 * rate:.1g}%"
 
 
 def ir_phrase(ir: dict[str, float]) -> str:
@@ -105,7 +105,10 @@ def constant_phrase(value: float | None) -> str:
 
 def headline_rows(figures: dict[str, Any]) -> list[tuple[str, str]]:
     return [
-        ("Mean regret (gain from lying)", regret_phrase(figures["regret"]["mean"])),
+        (
+            f"Mean regret (gain {'from a change' if figures['strategies'] else 'from lying'})",
+            regret_phrase(figures["regret"]["mean"]),
+        ),
         ("Max regret (of the worst type)", regret_phrase(figures["regret"]["max"])),
         *outcome_rows(figures),
     ]
@@ -174,11 +177,16 @@ def summarise(figures: dict[str, Any]) -> str:
     blocks = [
         f"{scenario_name(figures)}: {describe_market(figures)} "
         f"({figures['auctions']:,} auctions, seed {figures['seed']})",
+        *map(_paragraph, figures["warnings"]),
         _paragraph(verdict(figures)),
         _table(headline_rows(figures)),
     ]
     if figures["witnesses"]:
-        lies = (f"Bidder {each['bidder']}: {each['text']}" for each in figures["witnesses"][:3])
+        lies = (
+            f"Bidder {each['bidder']}: {each['text'].removesuffix('.')} "
+            f"(at least {each['gain_lower']:.3g})."
+            for each in figures["witnesses"][:3]
+        )
         blocks.append("\n".join(["Best lies found:", *(_paragraph(lie, "  ") for lie in lies)]))
     if figures["regret"]["found"]:
         gains = ", ".join(f"{row['name']} {row['gain']:.3g}" for row in leading_learners(figures))
@@ -200,4 +208,4 @@ def _paragraph(text: str, indent: str = "") -> str:
 
 
 def _table(rows: list[tuple[str, str]]) -> str:
-    return "\n".join(f"  {label:<32}{printable(text)}" for label, text in rows)
+    return "\n".join(f"  {label:<34}{printable(text)}" for label, text in rows)

@@ -49,6 +49,10 @@ def tuned_splits(
     return {"splits": rows, "median": medians}
 
 
+def tuned_splits_at_25(ratings: str | Path) -> dict[str, Any]:
+    return tuned_splits(ratings, _QUERIES, _IR_VIOLATION, 0.55)
+
+
 def protocol_comparison(ratings: str | Path, budget: int | None = None) -> dict[str, Any]:
     """Ways to run one rank-4 model with 25 queries, on the same held-out users."""
     model = fit(ratings, _RANK).model

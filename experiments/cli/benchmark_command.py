@@ -23,7 +23,13 @@ _HOMES = {
     "bundles": "scaling:bundles",
     "ratings": "ratings:ratings_scaling",
 }
-_ON_RATINGS = {"batching": "speed:batching"}
+_ON_RATINGS = {
+    "batching": "speed:batching",
+    "tuning": "tuning:tuned_splits",
+    "tuning-at-25": "tuning:tuned_splits_at_25",
+    "protocols": "tuning:protocol_comparison",
+    "declining": "tuning:declining_cost",
+}
 
 
 @click.command("benchmark")

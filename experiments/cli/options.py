@@ -67,7 +67,7 @@ def placement_options(command: Callable[..., Any]) -> Callable[..., Any]:
         click.option(
             "--workers",
             type=click.IntRange(1, MAX_WORKERS),
-            help="Ray worker groups. [default: one for each core]",
+            help="Ray worker groups. [default: one for each core, up to 8]",
         ),
         click.option("--local", is_flag=True, help="Run in this process, without Ray."),
     ):

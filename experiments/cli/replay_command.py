@@ -10,7 +10,7 @@ from rlamech.experiments.terminal import printable
 
 @click.command("replay")
 @click.argument("result", type=click.Path(path_type=Path))
-@click.option("--witness", default=0, help="Which of the result's lies, best first.")
+@click.option("--witness", default=0, help="Which of the result's lies, counted from 0.")
 @click.option("--scenario", help="Try the lie on this scenario, in place of the audited one.")
 @options.seed_option
 @options.budget_option

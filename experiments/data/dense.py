@@ -105,6 +105,7 @@ def _without_extras(table: Table, columns: list[int], options: RatingsOptions) -
     ends = sorted({*columns[:5], *columns[-5:]})  # where such columns stand
     names = {column: plain_name(table.names[column]) for column in ends}
     extras = [c for c in ends if _NOT_AN_ITEM.fullmatch(names[c]) or is_time(table, c)]
+    extras += _summaries(table, [column for column in columns if column not in extras])
     if extras:
         table.notes.append(f"ignored as no item: {', '.join(map(table.label, extras))}")
     columns = [column for column in columns if column not in extras]
@@ -113,6 +114,24 @@ def _without_extras(table: Table, columns: list[int], options: RatingsOptions) -
     if options.layout is None and options.id_column is not False and len(table.sample) > 7:
         _refuse_strays(table, sorted({*columns[:50], *columns[-50:]}))
     return columns
+
+
+def _summaries(table: Table, columns: list[int]) -> list[int]:
+    """The first or last column, if it holds each row's mean or sum, whatever it is called."""
+    for column in (columns[-1], columns[0]) if len(columns) > 4 else ():
+        rest = [other for other in columns if other != column]
+        rows = [
+            (stated[0], np.array(rated))
+            for row in table.sample[:50]
+            if (stated := rough_values([row[column]]))
+            and (rated := rough_values(row[c] for c in rest if not is_missing(row[c])))
+        ]
+        for summary in (np.ndarray.mean, np.ndarray.sum) if len(rows) > 7 else ():
+            # Rounding may move it, but by far less than the ratings differ among themselves.
+            gaps = [(abs(given - summary(own)), min(0.051, own.std() / 8)) for given, own in rows]
+            if share(gap < allowed for gap, allowed in gaps) > 0.8:
+                return [column]
+    return []
 
 
 def _refuse_strays(table: Table, columns: list[int]) -> None:
@@ -128,6 +147,7 @@ def _refuse_strays(table: Table, columns: list[int]) -> None:
         if len(values) > 4 and not low - reach <= np.median(values) <= high + reach:
             cause = (
                 f"{table.name}: {table.label(column)} holds values such as {np.median(values):g}, "
-                f"where others run from {low:g} to {high:g}, so it may not be an item"
+                f"where others run from {low:g} to {high:g}, so it may not be an item. "
+                "Leave it out, or else keep it as one"
             )
             raise UnclearTable(cause, ("ignore_columns", [column + 1]), ("layout", "dense"))

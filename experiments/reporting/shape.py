@@ -55,6 +55,7 @@ _RESULT = {
         },
     ),
     "theory_note": (str,),
+    "warnings": [str],
     "learners": [
         {
             "bidder": int,

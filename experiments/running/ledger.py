@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from rlamech.errors import InputError
-from rlamech.experiments.running.identity import versions  # noqa: F401
 from rlamech.experiments.running.work import OnLost, Placement, Runner, Task, open_runner
 from rlamech.experiments.terminal import Progress
 from rlamech.market import Market

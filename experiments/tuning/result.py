@@ -8,7 +8,7 @@ from typing import Any
 
 from rlamech.errors import InputError
 from rlamech.experiments.auditing.result import AuditResult
-from rlamech.experiments.running.ledger import versions
+from rlamech.experiments.running.identity import versions
 from rlamech.experiments.tuning.frontier import frontier_rows, save_frontier
 from rlamech.experiments.tuning.summary import summarise
 from rlamech.experiments.tuning.trials import Limits, Trial

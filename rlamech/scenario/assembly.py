@@ -13,6 +13,7 @@ from rlamech.limits import MAX_ARRAY_CELLS, require_within
 from rlamech.market import Market
 from rlamech.mechanisms.base import Setting
 from rlamech.model import Model
+from rlamech.model_error import ModelError, model_error
 from rlamech.populations import ListedPopulation, ModelPopulation
 from rlamech.priors.finite import FinitePrior
 from rlamech.robustify.best_report import BestReports
@@ -31,7 +32,6 @@ if TYPE_CHECKING:
     from rlamech.scenario.description import _Keys
 
 _FOLDS = 5
-_ERROR_QUANTILE = 0.95  # of users' residuals, taken as the model error ε
 
 
 class Assembly:
@@ -40,6 +40,7 @@ class Assembly:
     def __init__(self, keys: "_Keys", folder: Path) -> None:
         self.keys, self.sources = keys, Sources(folder)
         self._fitted: dict[Seat, Model] = {}  # the seats whose true types are held-out users
+        self._errors: dict[Seat, ModelError] = {}
         self._builder = builder = SeatBuilder(
             keys.bidders, keys.items, keys.valuation.kind == "bundles", keys.protocol, self.sources
         )
@@ -56,7 +57,7 @@ class Assembly:
     @cached_property
     def guarantee(self) -> Guarantee | None:
         """The paper's constants and bounds for these bidders, if its protocol is the one used."""
-        errors = {seat: self._model_error(seat) for seat in set(self.market.seats)}
+        errors = {seat: self.model_error(seat).size for seat in set(self.market.seats)}
         return guarantee(self.market, errors, self.norm)
 
     def _build_seats(self, builder: SeatBuilder) -> list[Seat]:
@@ -142,22 +143,10 @@ class Assembly:
             protocol=self._builder.refitted(seat, rest),
         )
 
-    def _model_error(self, seat: Seat) -> float:
-        population = seat.population
-        if isinstance(population, ModelPopulation):
-            return max(population.error, population.outliers)
-        assert isinstance(population, ListedPopulation)
-        model, weights = self._fitted.get(seat), None
-        if model is not None and model.training_types is not None:
-            table, latent = model.training_types, model.prior_types
-        else:
-            table, latent, weights = population.table, population.latent, population.probabilities
-        latent = seat.prior.nearest(latent, self.norm)
-        fits = latent if seat.archetypes is None else latent @ seat.archetypes.T
-        residuals = np.linalg.norm(table - fits, self.norm, axis=1)
-        return float(
-            np.quantile(residuals, _ERROR_QUANTILE, method="inverted_cdf", weights=weights)
-        )
+    def model_error(self, seat: Seat) -> ModelError:
+        if seat not in self._errors:
+            self._errors[seat] = model_error(seat, self._fitted.get(seat), self.norm)
+        return self._errors[seat]
 
 
 def _for_bidder(tables: Any, bidder: int) -> Any:

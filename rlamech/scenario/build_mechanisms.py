@@ -1,5 +1,7 @@
 """From the [mechanism] table to a base mechanism."""
 
+import inspect
+
 import numpy as np
 
 from rlamech.arrays import Floats
@@ -7,7 +9,7 @@ from rlamech.errors import InputError
 from rlamech.limits import require_within
 from rlamech.mechanisms.ad_slots import GeneralisedSecondPrice
 from rlamech.mechanisms.base import Mechanism, Setting
-from rlamech.mechanisms.custom import CustomMechanism
+from rlamech.mechanisms.custom import AuctionFunction, CustomMechanism
 from rlamech.mechanisms.highest_bid import GrandBundle, ItemAuctions, Price
 from rlamech.mechanisms.myerson import Myerson
 from rlamech.mechanisms.optimal import OptimalMechanism
@@ -31,6 +33,7 @@ def build_mechanism(section: MechanismSection, setting: Setting, sources: Source
     valuation, kind = setting.valuation, section.kind
     if kind is None:
         function, name = sources.function(section.python), function_name(section.python)
+        _require_two_arguments(function, name)
         custom = CustomMechanism(function, name, valuation, section.timeout)
         custom.is_anonymous, custom.lipschitz = section.symmetric, section.lipschitz
         return custom
@@ -55,6 +58,15 @@ def build_mechanism(section: MechanismSection, setting: Setting, sources: Source
         _require_one_parameter(setting, kind)
         return Myerson(setting)
     return OptimalMechanism(setting, dominant_strategy=kind == "optimal_dsic")
+
+
+def _require_two_arguments(function: AuctionFunction, name: str) -> None:
+    try:
+        inspect.signature(function).bind("bids", "rng")
+    except TypeError:
+        raise InputError(f"mechanism.python: {name} must take two arguments, (bids, rng)") from None
+    except ValueError:
+        pass  # compiled functions may have no signature to read
 
 
 def _amounts(numbers: float | list[float], count: int, key: str) -> Floats:

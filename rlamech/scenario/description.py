@@ -159,7 +159,7 @@ def assemble(scenario: "Scenario | str | Path") -> "Assembly":
 
 
 def as_market(source: "Scenario | str | Path | Market") -> "Market":
-    return assemble(source).market if isinstance(source, Scenario | str | Path) else source
+    return source if hasattr(source, "seats") else assemble(source).market  # type: ignore[return-value, arg-type]
 
 
 def as_scenario(scenario: "Scenario | str | Path") -> Scenario:
@@ -168,6 +168,11 @@ def as_scenario(scenario: "Scenario | str | Path") -> Scenario:
 
 def load_scenario(source: str | Path) -> Scenario:
     """Read a scenario file, or the built-in scenario of that name."""
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"a scenario must be a file, a built-in name or a Scenario, not "
+            f"{type(source).__name__}. Write Scenario(bidders=..., prior=..., mechanism=...)."
+        )
     path = Path(source)
     if not path.is_file():
         built_in = {file.stem: file for file in BUILT_IN.glob("*.toml")}

@@ -6,6 +6,7 @@ import pytest
 from rlamech import InputError, Scenario, load_scenario
 from rlamech.agents import Imitate, Inflate, InfluentialLie, Shade, load_policy
 from rlamech.experiments import audit, fit, self_play, train
+from rlamech.experiments.benchmarks.tuning import regret_by_answer_search
 from rlamech.randomness import stream
 from rlamech.scenario.description import assemble
 from support import market_of, run_cli, run_json, shared_file, uniform_scenario
@@ -44,6 +45,18 @@ def test_each_rl_learner_gains_on_jester_through_the_queries(learner):
     model = fit(shared_file("data/jester/dense.csv"), 4).model
     scenario = load_scenario(shared_file("scenarios/jester.toml")).updated({"model.file": model})
     assert train(scenario, budget=450_000, learner=learner).gain.lower > 0
+
+
+def test_climbing_finds_what_a_separate_search_over_answers_does():
+    scenario = Scenario(
+        bidders=3,
+        model=fit(shared_file("data/jester/dense.csv"), 8).model,
+        protocol={"sampling": "design", "queries": 15},
+        mechanism={"kind": "second_price"},
+        robustify={"mapping": "none", "cushion": 3.0},
+    )
+    found = train(scenario, budget=1_500_000, learner="climb").gain.estimate
+    assert found == pytest.approx(regret_by_answer_search(scenario), rel=0.07)
 
 
 def test_self_play_finds_the_first_price_equilibrium():
@@ -85,7 +98,7 @@ def test_train_then_play_on_the_command_line(tmp_path, capsys):
     for play, message in (
         (policy, "truncated"),
         ("shad:0.5", "Did you mean 'shade'"),
-        ("7=shade", "no seat 7"),
+        ("7=shade:1", "no seat 7"),
     ):
         status, _, errors = run_cli(capsys, "audit", "first_price", "--local", "--play", play)
         assert status == 2

@@ -178,7 +178,7 @@ def test_misuse_gets_a_clear_error():
         gymnasium.make(PRICES, scenario=QUERIED)
     env = gymnasium.make(MISREPORT).unwrapped
     env.reset(seed=0)
-    with pytest.raises(InputError, match="1 not finite"):
+    with pytest.raises(InputError, match="must be finite"):
         env.step([np.nan])
     env.step([0.0])
     with pytest.raises(RunError, match="call reset"):

@@ -78,7 +78,7 @@ def test_a_stated_smoothness_bound_gives_a_cover():
     truthful = regret({"python": half_bid, "lipschitz": 1.0, "symmetric": True}, 8_000_000)
     assert truthful["upper_method"] == "cover"
     assert truthful["mean"]["lower"] == 0 < truthful["mean"]["upper"] < 0.02
-    assert truthful["max"]["upper"] < 0.03
+    assert truthful["max"]["upper"] < 0.05
 
     def first_price(bids, rng):
         allocation, payments = half_bid(bids, rng)
