@@ -60,11 +60,21 @@ class Deal:
 
 
 def packed(offer: Offer) -> Offer:
-    """An offer for sending: where the allocation is whole items, a byte for each."""
-    allocation, payments = offer
+    """An offer for sending: where the allocation is whole items, a bit for each."""
+    allocation, payments = offer[0], offer[1].copy()
     whole = allocation == 1
-    is_whole = np.count_nonzero(whole) == np.count_nonzero(allocation != 0)
-    return whole if is_whole else allocation.copy(), payments.copy()
+    if np.count_nonzero(whole) != np.count_nonzero(allocation != 0):
+        return allocation.copy(), payments
+    return np.packbits(whole), payments
+
+
+def _unpacked(offer: Offer, items: int) -> Offer:
+    allocation, payments = offer
+    if allocation.dtype != np.uint8:
+        return offer
+    return np.unpackbits(allocation, count=len(payments) * items).reshape(-1, items).astype(
+        float
+    ), payments
 
 
 class Bidder:
@@ -88,7 +98,9 @@ class Bidder:
         self._types, replies = [], []
         for deal, rows in zip(deals, questions, strict=True):
             codes = deal.codes(self.seat, self.index, self._deviation)
-            situation = self.seat.situation(codes, rows).after(self._strategy)
+            situation = self.seat.situation(codes, rows.astype(np.int64, copy=False)).after(
+                self._strategy
+            )
             replies.append([situation.answers])
             if self._deviation is not None:
                 replies[-1].append(situation.after(self._deviation.strategy).answers)
@@ -101,7 +113,7 @@ class Bidder:
         settled = []
         for batch in offers:
             types = self._types.pop(0)
-            unpacked = ((np.asarray(won, dtype=np.float64), paid) for won, paid in batch)
+            unpacked = (_unpacked(offer, self.valuation.items) for offer in batch)
             settled.append([settle(self.valuation, self.may_decline, types, *o) for o in unpacked])
         return settled
 

@@ -20,8 +20,8 @@ from rlamech.robustify.composition import Entry
 from rlamech.round import Offer, Round
 from rlamech.scene import Strategies
 
-_MESSAGE_CELLS = 2**22  # numbers, over all seats, for the auctions of one exchange with bidders
-_MESSAGES = 6  # in one task
+_MESSAGE_CELLS = 2**24  # numbers, over all seats, for the auctions of one exchange with bidders
+_MESSAGES = 2  # in one task
 _STRATIFIED_SEATS = 3
 _IR_TOLERANCE = 1e-9  # of the largest value; a smaller loss is rounding
 
@@ -32,7 +32,7 @@ def task_name(key: Key) -> str:
 
 def message_size(market: Market) -> int:
     """Auctions in one exchange: whole batches, enough to hide the cost of a remote call."""
-    auctions = min(_MESSAGE_CELLS // (market.bidders * market.seat_width), 2**17)
+    auctions = min(_MESSAGE_CELLS // (market.bidders * market.seat_width), 2**18)
     return max(auctions // market.batch_size, 1) * market.batch_size
 
 

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 from itertools import pairwise
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -11,20 +13,27 @@ from rlamech.experiments.benchmarks.timing import command_cost, fastest, playing
 from rlamech.mechanisms.base import Mechanism, Outcome
 from rlamech.scenario.description import as_market, load_scenario
 
-_LONG_JOB = ("audit", "demo", "--budget", 10_000_000)
-
 
 def workers() -> dict[str, Any]:
-    """One long audit in process, on one Ray worker and on two, start-up included."""
-    places = (["--local"], ["--workers", 1], ["--workers", 2])
-    local, one, two = (command_cost([*_LONG_JOB, *place])[0] for place in places)  # type: ignore[misc]
-    return {
-        "local_seconds": local,
-        "one_worker_seconds": one,
-        "two_workers_seconds": two,
-        "one_worker_over_local": one / local,
-        "two_workers_speed_up": one / two,
-    }
+    """Two audits in process, on one Ray worker and on two, start-up included.
+
+    The demo sends bidders much, and computes little for each number sent. With ℓ1 recovery on fewer
+    items, the seller's work prevails.
+    """
+    demo, figures = load_scenario("demo"), {}
+    recovery = demo.updated({"items": 100, "protocol": {"norm": 1, "queries": 60}})
+    with TemporaryDirectory() as folder:
+        for name, scenario, budget in (("l1", recovery, 7_000_000), ("demo", demo, 2_600_000)):
+            scenario.save(Path(folder) / "job.toml")
+            job = ["audit", Path(folder) / "job.toml", "--budget", budget]
+            places = (["--local"], ["--workers", "1"], ["--workers", "2"])
+            local, one, two = (command_cost([*job, *place])[0] for place in places)
+            figures[name] = {
+                "seconds": [local, one, two],
+                "one_worker_over_local": one / local,
+                "two_workers_speed_up": one / two,
+            }
+    return figures
 
 
 def auctions() -> dict[str, Any]:

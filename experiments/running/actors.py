@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import ray
 from ray.exceptions import RayError, RayTaskError
 from threadpoolctl import threadpool_limits
@@ -46,6 +47,10 @@ class BidderActor(BidderHost):
         super().__init__({index: all_seats[index] for index in indices}, valuation, may_decline)
 
 
+def _narrowed(rows: Ints) -> Ints:
+    return rows.astype(np.min_scalar_type(rows.max(initial=0)))
+
+
 class RemoteSeating:
     """Seat i is hosted by actor i modulo the number of actors."""
 
@@ -65,6 +70,7 @@ class RemoteSeating:
     def answer(
         self, deals: Sequence[Deal], questions: Mapping[int, Sequence[Ints]]
     ) -> dict[int, list[list[Floats]]]:
+        questions = {seat: list(map(_narrowed, batches)) for seat, batches in questions.items()}
         return self._gather(
             [host.answer.remote(deals, own) for host, own in self._split(questions)]
         )
