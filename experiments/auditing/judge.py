@@ -9,7 +9,7 @@ import numpy as np
 from rlamech.agents.bidder import Deal, Deviation, packed
 from rlamech.arrays import Floats, Ints
 from rlamech.experiments.auditing.statistics import Tally, UserTally
-from rlamech.experiments.running.work import Venue
+from rlamech.experiments.running.work import KeyedTask, Venue
 from rlamech.interim import payment_spread
 from rlamech.market import Market, split
 from rlamech.mechanisms.base import Profile, ValueMechanism
@@ -24,10 +24,6 @@ _MESSAGE_CELLS = 2**24  # numbers, over all seats, for the auctions of one excha
 _MESSAGES = 2  # in one task
 _STRATIFIED_SEATS = 3
 _IR_TOLERANCE = 1e-9  # of the largest value; a smaller loss is rounding
-
-
-def task_name(key: Key) -> str:
-    return "-".join(map(str, key[1:]))
 
 
 def message_size(market: Market) -> int:
@@ -133,17 +129,12 @@ def _full_information_revenue(market: Market, deal: Deal) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class PlayTask:
+class PlayTask(KeyedTask):
     """Revenue, welfare and IR, when everyone follows `strategies`."""
 
-    key: Key
     draws: int
     strategies: Strategies
     with_benchmark: bool  # also run the same types with full information
-
-    @property
-    def name(self) -> str:
-        return task_name(self.key)
 
     @property
     def cost(self) -> int:
@@ -180,17 +171,12 @@ class PlayTask:
 
 
 @dataclass(frozen=True, eq=False)
-class LieTask:
+class LieTask(KeyedTask):
     """The gain of a frozen lie, with the lie and the standing answers on the same draws."""
 
-    key: Key
     draws: int
     strategies: Strategies
     deviation: Deviation
-
-    @property
-    def name(self) -> str:
-        return task_name(self.key)
 
     @property
     def cost(self) -> int:

@@ -9,9 +9,8 @@ from rlamech.agents.arena import Arena, Learner
 from rlamech.agents.worst_type import Cases, find_worst_case
 from rlamech.arrays import Floats
 from rlamech.errors import InputError
-from rlamech.experiments.auditing.judge import task_name
-from rlamech.experiments.running.work import Venue
-from rlamech.randomness import Key, stream
+from rlamech.experiments.running.work import KeyedTask, Venue
+from rlamech.randomness import stream
 from rlamech.records import storable
 from rlamech.scene import Strategies
 from rlamech.seat import Strategy
@@ -41,18 +40,13 @@ def thinned(curve: Sequence[tuple[int, float]]) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class LearnTask:
-    key: Key
+class LearnTask(KeyedTask):
     seat: int
     learner: Learner
     start: Strategy | None
     budget: int
     selection_draws: int
     strategies: Strategies
-
-    @property
-    def name(self) -> str:
-        return task_name(self.key)
 
     @property
     def cost(self) -> int:
@@ -84,16 +78,11 @@ class WorstCase:
 
 
 @dataclass(frozen=True, eq=False)
-class WorstTypeTask:
-    key: Key
+class WorstTypeTask(KeyedTask):
     seat: int
     lies: Sequence[Strategy]
     cost: int
     strategies: Strategies
-
-    @property
-    def name(self) -> str:
-        return task_name(self.key)
 
     def run(self, venue: Venue) -> WorstCase:
         arena = Arena(venue.market, self.seat, self.strategies, self.cost, stream(*self.key))

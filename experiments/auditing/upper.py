@@ -14,9 +14,8 @@ import numpy as np
 
 from rlamech.arrays import Floats
 from rlamech.experiments.auditing.covers import Cover, covering_types, lipschitz
-from rlamech.experiments.auditing.judge import task_name
 from rlamech.experiments.auditing.statistics import RISK, student_upper
-from rlamech.experiments.running.work import Venue
+from rlamech.experiments.running.work import KeyedTask, Venue
 from rlamech.interim import InterimTable, is_linear
 from rlamech.market import Market, split
 from rlamech.mechanisms.base import Mechanism, Outcome
@@ -87,16 +86,11 @@ def enumeration_cost(market: Market, seat: int, cover: Cover, strategies: Strate
 
 
 @dataclass(frozen=True, eq=False)
-class EnumerationTask:
-    key: Key
+class EnumerationTask(KeyedTask):
     seat: int
     cover: Cover
     cost: int
     strategies: Strategies
-
-    @property
-    def name(self) -> str:
-        return task_name(self.key)
 
     def run(self, venue: Venue) -> tuple[UpperBound | None, int]:
         """The bound, unless the mechanism turns out to be random; and the auctions used."""
@@ -139,17 +133,12 @@ class Blocks:
 
 
 @dataclass(frozen=True, eq=False)
-class BlocksTask:
-    key: Key
+class BlocksTask(KeyedTask):
     seat: int
     cover: Cover
     blocks: int
     draws: int  # of the opponents, in each block
     strategies: Strategies
-
-    @property
-    def name(self) -> str:
-        return task_name(self.key)
 
     @property
     def cost(self) -> int:

@@ -15,6 +15,7 @@ from rlamech.agents.bidder import BidderHost, Deal, Deviation
 from rlamech.arrays import Floats, Ints
 from rlamech.errors import InputError
 from rlamech.market import Market
+from rlamech.randomness import Key
 from rlamech.round import Offer
 from rlamech.scene import Strategies
 
@@ -59,6 +60,17 @@ class Task(Protocol):
 
     def run(self, venue: Any) -> Any:
         """`venue` is a Venue, or None if the runner has no market."""
+
+
+@dataclass(frozen=True, eq=False)
+class KeyedTask:
+    """A task that is named by the key of its random stream, less the seed."""
+
+    key: Key
+
+    @property
+    def name(self) -> str:
+        return "-".join(map(str, self.key[1:]))
 
 
 OnDone = Callable[[Task, Any], None]

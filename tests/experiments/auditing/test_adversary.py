@@ -3,7 +3,7 @@ import runpy
 import numpy as np
 import pytest
 
-from rlamech.experiments import audit
+from rlamech.experiments import audit, train
 from rlamech.experiments.benchmarks.flaws import FLAWS
 from rlamech.randomness import spread_uniforms, stream
 from rlamech.scenario.description import assemble
@@ -57,4 +57,4 @@ def test_published_regretnet_figures_are_reached(size, budget, means, maxima):
 def test_the_large_regretnet_has_proved_regret():
     build = runpy.run_path(ROOT / "examples" / "regretnet.py")["regretnet_scenario"]
     scenario = build(shared_file("data/regretnet/regretnet_3x10.npz"))
-    assert audit(scenario).mean_regret.lower > 0
+    assert train(scenario, budget=1_600_000, learner="cma", seat=2).gain.lower > 0

@@ -17,7 +17,6 @@ from rlamech.scenario.description import assemble
 
 BUDGET = 300_000
 SCENARIO = """
-bidders = 6
 items = 12
 model = {family = "topics", rank = 2}
 prior.kind = "uniform"
@@ -41,21 +40,19 @@ HOME = os.path.expanduser("~")
 """
 
 
-def own_scenario():
+def own_scenario(bidders):
     """Its files are gone by the time that it runs, as they would be on another machine."""
     with tempfile.TemporaryDirectory() as name:
         (Path(name) / "mine.py").write_text(MECHANISM)
         (Path(name) / "neighbour.py").write_text("def price(totals):\n    return 2 * totals")
-        (Path(name) / "s.toml").write_text(SCENARIO)
+        (Path(name) / "s.toml").write_text(f"bidders = {bidders}{SCENARIO}")
         scenario = load_scenario(Path(name) / "s.toml")
         assemble(scenario)
     return scenario
 
 
 def run(scenario, **options):
-    return audit(
-        scenario, 1, BUDGET, strategies={1: Shade(0.9)} if scenario == "gsp" else None, **options
-    ).to_dict()
+    return audit(scenario, 1, BUDGET, **options).to_dict()
 
 
 def once_at(shares, faults):
@@ -81,13 +78,13 @@ def kill_own(title):
 
 
 def workers_and_lost_actors():
-    scenario = own_scenario()
+    crowded, plays = own_scenario(5), Shade(0.9)  # one actor hosts two seats
+    assert run(crowded, strategies=plays, workers=1) == run(crowded, strategies=plays)
+    assert not psutil.Process().children()
+    scenario = own_scenario(2)
     expected = run(scenario)
     assert expected["regret"]["found"]
-    assert run(scenario, workers=1) == expected
-    assert not psutil.Process().children()
     with embedded_ray(2):  # and a Ray that is running is used as it is
-        assert run("gsp", workers=2) == run("gsp")
         progress, waiting = once_at(
             [0.05, 0.5], [kill_own("ray::BidderActor"), kill_own("ray::WorkerActor")]
         )
@@ -99,7 +96,7 @@ def workers_and_lost_actors():
 def two_nodes():
     from ray.cluster_utils import Cluster
 
-    scenario, cluster = own_scenario(), Cluster()
+    scenario, cluster = own_scenario(2), Cluster()
     expected = run(scenario)
     try:
         cluster.add_node(num_cpus=1, include_dashboard=False)

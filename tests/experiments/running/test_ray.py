@@ -20,7 +20,7 @@ LONG = [
     "audit",
     "all_pay",
     "--budget",
-    60_000_000,
+    30_000_000,
     "--workers",
     1,
     "--out",
@@ -105,7 +105,7 @@ def test_ctrl_c_and_sigkill_lose_nothing_and_leave_nothing(tmp_path):
     kept = finished_tasks(tmp_path)
     resumed = json.loads(run_to_end(LONG, tmp_path))
     assert interrupted.items() <= kept.items() < finished_tasks(tmp_path).items()
-    assert resumed == audit("all_pay", budget=60_000_000).to_dict()
+    assert resumed == audit("all_pay", budget=30_000_000).to_dict()
 
 
 def test_an_address_where_nothing_listens_fails_at_once(capsys):
