@@ -13,6 +13,7 @@ from rlamech.valuations import Additive
 
 LEAST_PER_SEAT = 1_000
 _MANY_SEATS = 20
+_MOST_SEARCH = 8  # times the usual budget
 _BOUND_DRAWS = 8_192  # of the opponents, for each report of a cover, at the default budget
 
 
@@ -44,48 +45,32 @@ def require_budget(budget: int, least: int) -> int:
 
 @dataclass(frozen=True)
 class Plan:
-    """Auctions for each purpose. All but `play` are for one audited seat."""
+    """Auctions for each purpose: for one audited seat, but for the last three."""
 
     total: int
     seats: list[int]
     covers: dict[int, Cover]
     bound: int
-    rest: int
+    first_search: int
+    second_search: int
+    worst_type: int
+    judge_mean: int
+    judge_max: int
+    play: int
+    curve: int
+    examples: int
 
-    def share(self, fraction: float) -> int:
-        return int(fraction * self.rest)
 
-    @property
-    def play(self) -> int:
-        return self.share(0.08) * len(self.seats)
-
-    @property
-    def first_search(self) -> int:
-        return self.share(0.22)
-
-    @property
-    def second_search(self) -> int:
-        return self.share(0.20)
-
-    @property
-    def worst_type(self) -> int:
-        return self.share(0.10)
-
-    @property
-    def judge_mean(self) -> int:
-        return self.share(0.28)
-
-    @property
-    def judge_max(self) -> int:
-        return self.share(0.07)
-
-    @property
-    def curve(self) -> int:
-        return self.share(0.03) * len(self.seats)
-
-    @property
-    def examples(self) -> int:
-        return self.share(0.02) * len(self.seats)
+def _shares(each: int, usual: int, seats: int) -> dict[str, int]:
+    """A search is one task, so past a point the budget goes to judging, which any number of
+    workers can share."""
+    searched = min(each, _MOST_SEARCH * usual)
+    searches = {"first_search": 0.22, "second_search": 0.20, "worst_type": 0.10}
+    shares = {purpose: int(share * searched) for purpose, share in searches.items()}
+    judged = each + (each - searched) * 0.52 / 0.48
+    shares |= {"judge_mean": int(0.28 * judged), "judge_max": int(0.07 * judged)}
+    once = {"play": 0.08, "curve": 0.03, "examples": 0.02}
+    return shares | {purpose: int(share * judged) * seats for purpose, share in once.items()}
 
 
 def plan_budget(market: Market, strategies: Strategies, budget: int | None) -> Plan:
@@ -111,4 +96,4 @@ def plan_budget(market: Market, strategies: Strategies, budget: int | None) -> P
     covers = {seat: choose_cover(market, seat, bound) for seat in seats}
     affordable = {seat: c for seat, c in covers.items() if c and bound >= 2 * len(c.points)}
     bound = bound if affordable else 0
-    return Plan(budget, seats, affordable, bound, each - bound)
+    return Plan(budget, seats, affordable, bound, **_shares(each - bound, usual, len(seats)))

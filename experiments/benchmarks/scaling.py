@@ -1,6 +1,6 @@
 """How cost grows with workers, auctions, bidders and the size of a type."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -9,7 +9,10 @@ from typing import Any
 import numpy as np
 
 from rlamech.arrays import Floats
-from rlamech.experiments.benchmarks.timing import command_cost, fastest, playing
+from rlamech.experiments.benchmarks.timing import command_cost, fastest, playing, seconds
+from rlamech.experiments.running.ledger import Ledger
+from rlamech.experiments.running.work import KeyedTask, Placement
+from rlamech.experiments.terminal import no_progress
 from rlamech.mechanisms.base import Mechanism, Outcome
 from rlamech.scenario.description import as_market, load_scenario
 
@@ -23,7 +26,7 @@ def workers() -> dict[str, Any]:
     demo, figures = load_scenario("demo"), {}
     recovery = demo.updated({"items": 100, "protocol": {"norm": 1, "queries": 60}})
     with TemporaryDirectory() as folder:
-        for name, scenario, budget in (("l1", recovery, 6_500_000), ("demo", demo, 2_600_000)):
+        for name, scenario, budget in (("l1", recovery, 5_000_000), ("demo", demo, 2_600_000)):
             scenario.save(Path(folder) / "job.toml")
             job = ["audit", Path(folder) / "job.toml", "--budget", budget]
             places = (["--local"], ["--workers", "1"], ["--workers", "2"])
@@ -34,6 +37,25 @@ def workers() -> dict[str, Any]:
                 "two_workers_speed_up": one / two,
             }
     return figures
+
+
+@dataclass(frozen=True, eq=False)
+class _Idle(KeyedTask):
+    cost = 1
+
+    def run(self, venue: None) -> int:
+        return 0
+
+
+def dispatch() -> dict[str, Any]:
+    """How many tasks a second the driver can hand out and store, when they take no time."""
+    tasks = [_Idle((0, "idle", part)) for part in range(2_001)]
+    with (
+        TemporaryDirectory() as folder,
+        Ledger(None, Placement(1), Path(folder), no_progress, 1) as ledger,
+    ):
+        ledger.run("starting", tasks[:1])
+        return {"tasks_a_second": len(tasks[1:]) / seconds(lambda: ledger.run("idling", tasks[1:]))}
 
 
 def auctions() -> dict[str, Any]:

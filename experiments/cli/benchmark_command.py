@@ -18,6 +18,7 @@ _HOMES = {
     "vector-env": "speed:vector_env",
     "l1-recovery": "regression:l1_recovery",
     "workers": "scaling:workers",
+    "dispatch": "scaling:dispatch",
     "auctions": "scaling:auctions",
     "bidders": "scaling:bidders",
     "bundles": "scaling:bundles",

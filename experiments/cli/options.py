@@ -26,7 +26,7 @@ json_option = click.option(
 )
 budget_option = click.option(
     "--budget",
-    type=click.IntRange(1, 10**13),
+    type=click.IntRange(1, 10**12),
     metavar="AUCTIONS",
     help="The most auctions to simulate.",
 )

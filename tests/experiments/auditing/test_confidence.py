@@ -5,11 +5,12 @@ import pytest
 from scipy.stats import binomtest
 
 from rlamech.experiments import audit
+from rlamech.experiments.auditing.budget import plan_budget
 from rlamech.experiments.auditing.statistics import Tally
 from rlamech.experiments.auditing.witnesses import regret_curve
 from rlamech.experiments.benchmarks.accuracy import coverage, false_alarms
 from rlamech.randomness import stream
-from support import half_bid, uniform_scenario
+from support import half_bid, market_of, uniform_scenario
 
 SEEDS = 200
 
@@ -56,6 +57,14 @@ def test_noise_alone_makes_no_curve():
     halves = stream(2).normal(0, 1, (2, 2_000))
     assert np.quantile(halves.mean(axis=0), 0.9) > 0.8
     assert max(point["eta"] for point in regret_curve(halves) if point["mu"] >= 0.1) < 0.2
+
+
+def test_a_very_large_budget_goes_to_work_that_can_be_shared():
+    plan = plan_budget(market_of("first_price"), {}, 10**11)
+    searches = plan.first_search + plan.second_search + plan.worst_type
+    judging = plan.judge_mean + plan.judge_max + plan.play + plan.curve + plan.examples
+    assert searches < 0.002 * plan.total
+    assert 0.999 * plan.total < searches + judging <= plan.total
 
 
 def test_the_same_seed_repeats_and_another_does_not():

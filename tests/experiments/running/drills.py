@@ -11,9 +11,10 @@ import pytest
 
 from rlamech import RunError, load_scenario
 from rlamech.agents import Shade
-from rlamech.experiments import audit
+from rlamech.experiments import audit, sweep, tune
 from rlamech.experiments.running.connection import embedded_ray
 from rlamech.scenario.description import assemble
+from support import half_bid, uniform_scenario
 
 BUDGET = 300_000
 SCENARIO = """
@@ -90,6 +91,9 @@ def workers_and_lost_actors():
         )
         assert run(scenario, workers=2, progress=progress) == expected
         assert not waiting
+        limits = {"max_queries": 1, "max_ir_violation": 0, "max_regret": 0, "budget": 20_000}
+        tuned = [tune("second_price", workers=count, **limits).to_dict() for count in (None, 2)]
+        assert tuned[0] == tuned[1]
         assert sys.modules["ray"].is_initialized()
 
 
@@ -115,8 +119,6 @@ def two_nodes():
 
 
 def bad_mechanisms():
-    from support import uniform_scenario
-
     def die(bids, rng):
         os._exit(1)
 
@@ -124,10 +126,16 @@ def bad_mechanisms():
         sum(range(10**15))
 
     with embedded_ray(1):
+        grid = {"mechanism.python": [die, half_bid]}
+        lost, done = sweep(uniform_scenario(half_bid), grid, budget=5_000, workers=1)["cells"]
+        assert "died 3 times" in lost["error"]
+        assert (
+            done["revenue"]
+            == audit(uniform_scenario(half_bid), budget=5_000).to_dict()["revenue"]["estimate"]
+        )
         for function, message in (
             (lambda bids, rng: 1 / 0, "raised ZeroDivisionError"),
             (lambda bids, rng: __import__("time").sleep(600), "hung"),
-            (die, "died 3 times"),
             (hang_in_compiled_code, "died 3 times"),
         ):
             with pytest.raises(RunError, match=message):
