@@ -15,7 +15,7 @@ from rlamech.priors.base import Prior
 from rlamech.priors.finite import FinitePrior
 from rlamech.randomness import stream
 from rlamech.regression.alias import AliasTable
-from rlamech.true_types import ExactTypes, ListedTypes, NoisyTypes, Types
+from rlamech.true_types import NOISE_PERIOD, ExactTypes, ListedTypes, NoisyTypes, Types
 
 _ERROR_PATTERNS = 2**16
 
@@ -75,9 +75,8 @@ class ModelPopulation(Population):
         if not self.is_exact:
             entries = len(self.bounds.high)
             self._step = error / entries ** (1 / norm)
-            self._noise = stream(0, "errors").integers(
-                256, size=entries + _ERROR_PATTERNS, dtype="u1"
-            )
+            noise = stream(0, "errors").integers(256, size=NOISE_PERIOD, dtype="u1")
+            self._noise = np.resize(noise, entries + _ERROR_PATTERNS)
             self.bounds = Box(np.minimum(self.bounds.low, 0.0), self.bounds.high + self._step)
 
     def draw(self, uniforms: Floats) -> Floats:

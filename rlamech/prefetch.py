@@ -37,6 +37,15 @@ def _prefetch(typing_context: Any, array: Any, row: Any) -> Any:
 prefetch: Any = intrinsic(_prefetch)
 
 
+def line_aligned(table: Floats) -> Floats:
+    """A copy that starts on a cache line, so that fewer of its rows straddle two."""
+    spare = np.empty(table.size + 8)
+    start = -spare.ctypes.data % 64 // 8
+    aligned = spare[start : start + table.size].reshape(table.shape)
+    aligned[:] = table
+    return aligned
+
+
 def gather(table: Floats, places: Ints) -> Floats:
     """`table.take(places)` for places that are known to be in range."""
     flat = np.ascontiguousarray(places, dtype=np.int64).reshape(-1)

@@ -15,6 +15,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from rlamech.arrays import Bools, Floats, Ints
 from rlamech.prefetch import LOOK_AHEAD, gather, prefetch
 
+NOISE_PERIOD = 2**17  # the table of errors repeats, so that looking one up stays in the cache
+
 
 class Types(ABC):
     latent: Floats  # (batch, k): the latent type that describes each one best
@@ -87,7 +89,7 @@ class NoisyTypes(Types):
         self.latent = self.exact.latent
 
     def at(self, rows: Ints) -> Floats:
-        noise = gather(self.noise, rows + self.starts[:, None])
+        noise = gather(self.noise, (rows + self.starts[:, None]) & (NOISE_PERIOD - 1))
         return self._perturb(self.exact.at(rows), noise, self.tops[rows[self.outliers]])
 
     def _dense(self) -> Floats:

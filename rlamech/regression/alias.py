@@ -13,6 +13,8 @@ from rlamech.errors import InputError
 from rlamech.prefetch import LOOK_AHEAD, prefetch
 from rlamech.regression.linear import kernel_input
 
+_COMPACT_FROM = 2**17  # outcomes; half the memory is then worth thresholds rounded at 6e-8
+
 
 class AliasTable:
     """A sampler for non-negative `probabilities` (d,), which need not sum to 1.
@@ -30,11 +32,13 @@ class AliasTable:
         self._slots[:, 0] = mass * (len(mass) / mass.sum())
         self._slots[:, 1] = mass.argmax()
         _pack(self._slots)
+        if _COMPACT_FROM <= len(mass) <= 2**24:  # float32 holds such indices exactly
+            self._slots = self._slots.astype(np.float32)
 
     def draw(self, u: Floats) -> Ints:
         """One index for each U[0,1) number in `u`, in the same shape."""
         indices = np.empty(np.shape(u), dtype=np.int64)
-        if not _draw(kernel_input(self._slots), kernel_input(u).reshape(-1), indices.reshape(-1)):
+        if not _draw(self._slots, kernel_input(u).reshape(-1), indices.reshape(-1)):
             raise InputError("uniform numbers must lie in [0, 1)")
         return indices
 

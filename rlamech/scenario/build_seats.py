@@ -12,6 +12,7 @@ from rlamech.errors import InputError, suggest
 from rlamech.limits import MAX_ARRAY_CELLS, MAX_BUNDLE_ITEMS, MAX_RANK, require_within
 from rlamech.model import Model
 from rlamech.populations import ListedPopulation, ModelPopulation, Population
+from rlamech.prefetch import line_aligned
 from rlamech.priors.base import Prior
 from rlamech.protocols.base import DirectReport, Protocol
 from rlamech.protocols.channel import Channel
@@ -79,7 +80,7 @@ class SeatBuilder:
                 f"calls for {self.entries}"
             )
         require_independent(archetypes, key)
-        return np.ascontiguousarray(archetypes, dtype=np.float64), model
+        return line_aligned(archetypes), model
 
     def seat(
         self,
