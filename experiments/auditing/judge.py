@@ -21,7 +21,8 @@ from rlamech.round import Offer, Round
 from rlamech.scene import Strategies
 
 _MESSAGE_CELLS = 2**24  # numbers, over all seats, for the auctions of one exchange with bidders
-_MESSAGES = 2  # in one task
+_MESSAGES = 2  # in one task, at least
+_MOST_TASKS = 8_192  # for one measurement; with more, the driver would keep a cluster waiting
 _STRATIFIED_SEATS = 3
 _IR_TOLERANCE = 1e-9  # of the largest value; a smaller loss is rounding
 
@@ -33,7 +34,8 @@ def message_size(market: Market) -> int:
 
 
 def task_sizes(market: Market, draws: int) -> list[int]:
-    return split(draws, _MESSAGES * message_size(market))
+    size = message_size(market)
+    return split(draws, size * max(_MESSAGES, -(-draws // (size * _MOST_TASKS))))
 
 
 @storable

@@ -6,6 +6,7 @@ from scipy.stats import binomtest
 
 from rlamech.experiments import audit
 from rlamech.experiments.auditing.budget import plan_budget
+from rlamech.experiments.auditing.judge import task_sizes
 from rlamech.experiments.auditing.statistics import Tally
 from rlamech.experiments.auditing.witnesses import regret_curve
 from rlamech.experiments.benchmarks.accuracy import coverage, false_alarms
@@ -63,6 +64,9 @@ def test_a_very_large_budget_goes_to_work_that_can_be_shared():
     plan = plan_budget(market_of("first_price"), {}, 10**11)
     searches = plan.first_search + plan.second_search + plan.worst_type
     judging = plan.judge_mean + plan.judge_max + plan.play + plan.curve + plan.examples
+    sizes = task_sizes(market_of("first_price"), plan.judge_mean)
+    assert sum(sizes) == plan.judge_mean
+    assert 1_000 < len(sizes) < 10_000
     assert searches < 0.002 * plan.total
     assert 0.999 * plan.total < searches + judging <= plan.total
 
