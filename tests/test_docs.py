@@ -66,7 +66,7 @@ def test_examples_run(path, tmp_path, monkeypatch, capsys):
 
 def test_the_readme_shows_a_real_result():
     shown = re.search(r"^```text\n(.*?)^```", (ROOT / "README.md").read_text(), re.M | re.S)[1]
-    printed = audit("first_price").summary()[: len(shown) + 40]
+    printed = audit("first_price").summary()
     numbers = [[float(x) for x in re.findall(r"\d\.\d+", text)] for text in (shown, printed)]
     assert len(numbers[0]) > 8
     assert numbers[0] == pytest.approx(numbers[1][: len(numbers[0])], abs=0.02)

@@ -26,7 +26,7 @@ def workers() -> dict[str, Any]:
     demo, figures = load_scenario("demo"), {}
     recovery = demo.updated({"items": 100, "protocol": {"norm": 1, "queries": 60}})
     with TemporaryDirectory() as folder:
-        for name, scenario, budget in (("l1", recovery, 5_000_000), ("demo", demo, 2_600_000)):
+        for name, scenario, budget in (("l1", recovery, 4_500_000), ("demo", demo, 2_600_000)):
             scenario.save(Path(folder) / "job.toml")
             job = ["audit", Path(folder) / "job.toml", "--budget", budget]
             places = (["--local"], ["--workers", "1"], ["--workers", "2"])

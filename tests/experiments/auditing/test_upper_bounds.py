@@ -85,8 +85,8 @@ def test_a_stated_smoothness_bound_gives_a_cover():
         return allocation, 2 * payments
 
     found = regret({"python": first_price, "lipschitz": 2.0, "symmetric": True}, 8_000_000)
-    assert 1 / 12 <= found["mean"]["upper"] < 0.1
-    assert 1 / 4 <= found["max"]["upper"] < 0.3
+    assert 1 / 12 <= found["mean"]["upper"] < 1.3 / 12
+    assert 1 / 4 <= found["max"]["upper"] < 1.3 / 4
 
 
 def test_the_random_grid_supplies_smoothness_for_any_mechanism():

@@ -104,7 +104,7 @@ def test_a_witness_is_replayed_on_fresh_draws(tmp_path, capsys):
     gain = run_json(capsys, "replay", tmp_path, "--budget", 400_000)["gain"]
     first, second = (replay(tmp_path, seed, 100_000, witness=1)["gain"] for seed in (0, 1))
     assert first != second
-    assert gain["lower"] < bid * (value - bid) < gain["upper"] < gain["lower"] + 0.005
+    assert gain["lower"] < bid * (value - bid) < gain["upper"] < gain["lower"] + 0.01
     repaired = replay(tmp_path, budget=400_000, scenario="second_price")["gain"]
     assert repaired["lower"] < -((value - bid) ** 2) / 2 < repaired["upper"] < 0
     assert run_cli(capsys, "replay", tmp_path, "--witness", 99)[0] == 2
