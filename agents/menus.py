@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from rlamech.arrays import Floats, Ints, any_in_row
 from rlamech.records import storable
@@ -19,7 +19,7 @@ class Neighbours:
 
     def __init__(self, points: Floats, count: int = 1) -> None:
         self.count = min(count, len(points))
-        self._tree = KDTree(points) if points.shape[1] > 1 else None
+        self._tree = scipy.spatial.KDTree(points) if points.shape[1] > 1 else None
         self._order = np.argsort(points[:, 0])
         line = points[self._order, 0]
         self._breaks = (line[1:] + line[:-1]) / 2 if self.count == 1 else line[1:-1]

@@ -1,8 +1,8 @@
 """Priors with finitely many types: listed by hand, or the latent types of training users."""
 
 import numpy as np
+import scipy
 from numba import njit
-from scipy.spatial import KDTree
 
 from rlamech.arrays import Bools, Floats, Ints
 from rlamech.box import Box
@@ -24,7 +24,7 @@ class FinitePrior(Prior):
         self.support: Floats = np.ascontiguousarray(support[mass > 0])
         self.probabilities: Floats = mass[mass > 0] / mass.sum()
         self.box = Box(self.support.min(axis=0), self.support.max(axis=0))
-        self._tree = KDTree(self.support)
+        self._tree = scipy.spatial.KDTree(self.support)
         self._alias = AliasTable(self.probabilities)
         self._by_axis = np.ascontiguousarray(self.support.T)
 

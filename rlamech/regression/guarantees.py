@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.special import bdtrc, ndtri
 
 from rlamech.arrays import finite_array
 from rlamech.errors import InputError
@@ -50,10 +50,10 @@ def query_plan(rank: int, norm: int, bidders: int, failure: float) -> tuple[int,
         raise InputError(f"failure must lie strictly between 0 and 1, not {failure!r}")
     allowed = failure / positive_integer(bidders, "bidders")
     if p == 1:
-        deviations = max(0.0, -float(ndtri(allowed)))
+        deviations = max(0.0, -float(scipy.special.ndtri(allowed)))
         return k * math.ceil(25 * deviations**2 + 10 + 2 * math.log(k)), 1
     samples = 1
-    while bdtrc(samples // 2, samples, SAMPLE_FAILURE) > allowed:
+    while scipy.special.bdtrc(samples // 2, samples, SAMPLE_FAILURE) > allowed:
         samples += 2
     return (math.isqrt(k**p - 1) + 1) * math.ceil(math.log(30 * k)), samples
 

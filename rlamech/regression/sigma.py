@@ -16,9 +16,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.optimize import linprog, minimize
-from scipy.spatial import ConvexHull, QhullError
 
 from rlamech.arrays import Floats, Ints, finite_array
 from rlamech.errors import RunError
@@ -128,7 +127,7 @@ def _by_coordinates(A: Floats, transform: Floats) -> tuple[float, float]:
     for coordinate in transform / unit:
         length = float(np.linalg.norm(coordinate))
         while True:
-            solution = linprog(
+            solution = scipy.optimize.linprog(
                 -coordinate / length,
                 A_ub=np.vstack([basis[active], -basis[active]]),
                 b_ub=np.ones(2 * len(active)),
@@ -198,8 +197,8 @@ def _by_polytope(basis: Floats, transform: Floats, p: float, lower: float) -> tu
     cuts = 4 if d > 2**16 else 16
     for _ in range(60 if k <= 4 else 20):
         try:  # The polytope's vertices are the facets of its polar, the hull of the planes.
-            facets = ConvexHull(np.vstack([planes, np.negative(planes)])).equations
-        except QhullError:
+            facets = scipy.spatial.ConvexHull(np.vstack([planes, np.negative(planes)])).equations
+        except scipy.spatial.QhullError:
             break
         vertices = facets[:, :-1] / -facets[:, -1:]
         points = np.abs(vertices @ transform.T)
@@ -232,7 +231,9 @@ def _by_local_search(basis: Floats, transform: Floats, p: float) -> float:
 
     starts = np.linalg.svd(transform)[2][: 1 if len(basis) > 2**16 else 4]
     ends = [
-        minimize(log_stretch, y, jac=True, method="L-BFGS-B", options={"maxfun": 100}).x
+        scipy.optimize.minimize(
+            log_stretch, y, jac=True, method="L-BFGS-B", options={"maxfun": 100}
+        ).x
         for y in starts
     ]
     return min(_norm(basis @ y, p) / _norm(transform @ y, p) for y in [*starts, *ends])
