@@ -25,6 +25,7 @@ import psutil
 
 from rlamech.errors import InputError, RunError
 from rlamech.experiments.running import janitor
+from rlamech.experiments.running.trimming import trimmed_ray
 from rlamech.experiments.running.work import Placement
 
 REAL_HOME = "RLAMECH_REAL_HOME"  # workers put this back before they run any user's code
@@ -59,13 +60,9 @@ def embedded_ray(cpus: int) -> Iterator[None]:
         "PYTHONUSERBASE": site.getuserbase(),
         **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
     }
-    with _environment(settings), _private_home() as home:
+    with _environment(settings), _private_home() as home, trimmed_ray():
         import ray
-        from ray._private import ray_constants, worker
 
-        # If the caller imported Ray before us, it has read the first variable already.
-        was_clustered, ray_constants.ENABLE_RAY_CLUSTER = ray_constants.ENABLE_RAY_CLUSTER, False
-        worker._worker_logs_enabled = False  # we say ourselves, in one line, that a worker was lost
         try:
             with _environment({**for_ray_alone, "HOME": str(home)}):
                 ray.init(
@@ -83,7 +80,6 @@ def embedded_ray(cpus: int) -> Iterator[None]:
                 started = janitor.started_with(str(home), psutil.Process())
                 ray.shutdown()
                 janitor.clear_away(started, str(home))
-                ray_constants.ENABLE_RAY_CLUSTER, worker._worker_logs_enabled = was_clustered, True
 
 
 @contextmanager

@@ -35,6 +35,8 @@ def clear_away(processes: Iterable[psutil.Process], home: str) -> None:
 
 if __name__ == "__main__":
     private_home, parent, seen = sys.argv[1], psutil.Process(int(sys.argv[2])), set()
-    while not select.select([sys.stdin], [], [], 1.0)[0]:
+    pause = 0.5  # it grows, since the processes that outlive a driver all start early
+    while not select.select([sys.stdin], [], [], pause)[0]:
         seen.update(started_with(private_home, parent))
+        pause = min(pause * 1.2, 10.0)
     clear_away(seen, private_home)
