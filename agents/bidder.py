@@ -4,7 +4,8 @@ A bidder holds her private types and her strategy. The seller sends questions an
 answers back. What an offer was worth goes to the experimenter, and has no effect on any auction.
 """
 
-from collections.abc import Mapping, Sequence
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,8 @@ from rlamech.scene import Strategies
 from rlamech.seat import Seat, Strategy
 from rlamech.true_types import Types
 from rlamech.valuations import Valuation
+
+Settlement = tuple[Floats, Floats]  # what an offer is truly worth to her, and what she pays
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,67 +62,39 @@ class Deal:
         return seat.population.draw(uniforms)
 
 
-def packed(offer: Offer) -> Offer:
-    """An offer for sending: where the allocation is whole items, a bit for each."""
-    allocation, payments = offer[0], offer[1].copy()
-    whole = allocation == 1
-    if np.count_nonzero(whole) != np.count_nonzero(allocation != 0):
-        return allocation.copy(), payments
-    return np.packbits(whole), payments
-
-
-def _unpacked(offer: Offer, items: int) -> Offer:
-    allocation, payments = offer
-    if allocation.dtype != np.uint8:
-        return offer
-    return np.unpackbits(allocation, count=len(payments) * items).reshape(-1, items).astype(
-        float
-    ), payments
-
-
 class Bidder:
     def __init__(self, index: int, seat: Seat, valuation: Valuation, may_decline: bool) -> None:
-        self.index, self.seat, self.valuation, self.may_decline = (
-            index,
-            seat,
-            valuation,
-            may_decline,
-        )
+        self.index, self.seat = index, seat
+        self.valuation, self.may_decline = valuation, may_decline
         self.brief({}, None)
 
     def brief(self, strategies: Strategies, deviation: Deviation | None) -> None:
         self._strategy = strategies.get(self.index)
         self._deviation = deviation if deviation and deviation.seat == self.index else None
         self._awaits_offers = deviation is None or self._deviation is not None
-        self._types: list[Types] = []
+        self._unsettled: deque[Types] = deque()
 
-    def answer(self, deals: Sequence[Deal], questions: Sequence[Ints]) -> list[list[Floats]]:
-        """For each batch, her answers; then, if she is the one who deviates, her lies."""
-        self._types, replies = [], []
-        for deal, rows in zip(deals, questions, strict=True):
-            codes = deal.codes(self.seat, self.index, self._deviation)
-            situation = self.seat.situation(codes, rows.astype(np.int64, copy=False)).after(
-                self._strategy
-            )
-            replies.append([situation.answers])
-            if self._deviation is not None:
-                replies[-1].append(situation.after(self._deviation.strategy).answers)
-            if self._awaits_offers:
-                self._types.append(situation.types)
-        return replies
+    def answer(self, deal: Deal, questions: Ints) -> list[Floats]:
+        """Her answers; then, if she is the one who deviates, her lies."""
+        codes = deal.codes(self.seat, self.index, self._deviation)
+        situation = self.seat.situation(codes, questions).after(self._strategy)
+        if self._awaits_offers:
+            self._unsettled.append(situation.types)
+        if self._deviation is None:
+            return [situation.answers]
+        return [situation.answers, situation.after(self._deviation.strategy).answers]
 
-    def settle(self, offers: Sequence[Sequence[Offer]]) -> list[list[tuple[Floats, Floats]]]:
-        """Her true value and her payment, for each offer in each batch."""
-        settled = []
-        for batch in offers:
-            types = self._types.pop(0)
-            unpacked = (_unpacked(offer, self.valuation.items) for offer in batch)
-            settled.append([settle(self.valuation, self.may_decline, types, *o) for o in unpacked])
-        return settled
+    def settle(self, offers: Sequence[Offer]) -> list[Settlement]:
+        """The offers are for the oldest batch that she has answered and not settled."""
+        types = self._unsettled.popleft()
+        return [settle(self.valuation, self.may_decline, types, *offer) for offer in offers]
 
 
 class BidderHost:
-    """The seats that one process hosts: one for each actor, unless the bidders are very many."""
+    """The seats that one process hosts: one for each actor, unless the bidders are very many.
+
+    Questions, offers and replies come a batch at a time, and within a batch by seat.
+    """
 
     is_remote = False
 
@@ -133,13 +108,13 @@ class BidderHost:
             bidder.brief(strategies, deviation)
 
     def answer(
-        self, deals: Sequence[Deal], questions: Mapping[int, Sequence[Ints]]
-    ) -> dict[int, list[list[Floats]]]:
-        return {
-            index: self._bidders[index].answer(deals, rows) for index, rows in questions.items()
-        }
+        self, deals: Sequence[Deal], questions: Iterable[Mapping[int, Ints]]
+    ) -> Iterator[dict[int, list[Floats]]]:
+        for deal, batch in zip(deals, questions, strict=True):
+            yield {seat: self._bidders[seat].answer(deal, rows) for seat, rows in batch.items()}
 
     def settle(
-        self, offers: Mapping[int, Sequence[Sequence[Offer]]]
-    ) -> dict[int, list[list[tuple[Floats, Floats]]]]:
-        return {index: self._bidders[index].settle(batches) for index, batches in offers.items()}
+        self, offers: Iterable[Mapping[int, Sequence[Offer]]]
+    ) -> Iterator[dict[int, list[Settlement]]]:
+        for batch in offers:
+            yield {seat: self._bidders[seat].settle(own) for seat, own in batch.items()}

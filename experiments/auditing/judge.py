@@ -1,12 +1,12 @@
 """Measurements: real bidders answer real questions, through the whole pipeline, on fresh draws."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
-from rlamech.agents.bidder import Deal, Deviation, packed
+from rlamech.agents.bidder import Deal, Deviation, Settlement
 from rlamech.arrays import Floats, Ints
 from rlamech.experiments.auditing.statistics import Tally, UserTally
 from rlamech.experiments.running.work import KeyedTask, Venue
@@ -20,22 +20,31 @@ from rlamech.robustify.composition import Entry
 from rlamech.round import Offer, Round
 from rlamech.scene import Strategies
 
-_MESSAGE_CELLS = 2**24  # numbers, over all seats, for the auctions of one exchange with bidders
-_MESSAGES = 2  # in one task, at least
+_EXCHANGE_CELLS = 2**25  # numbers held, over all seats, during one exchange with remote bidders
+_EXCHANGE_AUCTIONS = 2**20
+_UNIT_CELLS, _UNIT_AUCTIONS = 2**24, 2**18  # the unit in which tasks are measured
+_TASK_UNITS = (2, 16)
+_ENOUGH_TASKS = 64  # a measurement's tasks grow once it has this many
 _MOST_TASKS = 8_192  # for one measurement; with more, the driver would keep a cluster waiting
 _STRATIFIED_SEATS = 3
 _IR_TOLERANCE = 1e-9  # of the largest value; a smaller loss is rounding
 
 
-def message_size(market: Market) -> int:
-    """Auctions in one exchange: whole batches, enough to hide the cost of a remote call."""
-    auctions = min(_MESSAGE_CELLS // (market.bidders * market.seat_width), 2**18)
-    return max(auctions // market.batch_size, 1) * market.batch_size
-
-
 def task_sizes(market: Market, draws: int) -> list[int]:
-    size = message_size(market)
-    return split(draws, size * max(_MESSAGES, -(-draws // (size * _MOST_TASKS))))
+    """Whole batches. Small tasks share out evenly, and large ones hide the cost of sending them."""
+    auctions = min(_UNIT_CELLS // (market.bidders * market.seat_width), _UNIT_AUCTIONS)
+    unit = max(auctions // market.batch_size, 1) * market.batch_size
+    units = int(np.clip(draws // (unit * _ENOUGH_TASKS), *_TASK_UNITS))
+    return split(draws, unit * max(units, -(-draws // (unit * _MOST_TASKS))))
+
+
+def _batches_at_once(market: Market, deals: Sequence[Deal]) -> int:
+    """Enough to hide the cost of a remote call. It has no bearing on any draw."""
+    queries = market.seat_width - market.valuation.items
+    held = market.bidders * (market.valuation.items + 3 * queries + 8)
+    auctions = max(min(_EXCHANGE_CELLS // held, _EXCHANGE_AUCTIONS), 1)
+    exchanges = max(round(sum(deal.count for deal in deals) / auctions), 1)
+    return max(-(-len(deals) // exchanges), 1)
 
 
 @storable
@@ -76,31 +85,28 @@ class Findings:
         )
 
 
-def _exchanges(
-    venue: Venue, key: Key, draws: int, multiple: int = 1, stratified: tuple[int, ...] = ()
-) -> Iterator[tuple[list[Deal], list[Round], dict[int, list[list[Floats]]]]]:
-    """Deal batches, each a `multiple` of auctions, and collect the answers to their questions."""
-    market = venue.market
-    counts = split(draws, max(market.batch_size // multiple, 1) * multiple)
-    # How batches are grouped into exchanges has no bearing on any draw.
-    step = max(venue.seating.is_remote * message_size(market) // max(counts, default=1), 1)
-    for start in range(0, len(counts), step):
-        deals = [
-            Deal((*key, i), count, stratified)
-            for i, count in enumerate(counts[start : start + step], start)
-        ]
-        rounds = [Round(market, deal.count, stream(*deal.key, "seller")) for deal in deals]
-        questions = {
-            seat: [each.questions(seat) for each in rounds] for seat in range(market.bidders)
-        }
-        yield deals, rounds, venue.seating.answer(deals, questions)
+def _auctions(
+    venue: Venue,
+    deals: Sequence[Deal],
+    make_offers: Callable[[Round, Mapping[int, list[Floats]]], Mapping[int, Sequence[Offer]]],
+) -> Iterator[tuple[Deal, dict[int, list[Settlement]]]]:
+    """Question the bidders, make them offers for their answers, and see what those were worth."""
+    market, seating = venue.market, venue.seating
+    step = _batches_at_once(market, deals) if seating.is_remote else 1
+    for start in range(0, len(deals), step):
+        dealt = deals[start : start + step]
+        rounds = [Round(market, deal.count, stream(*deal.key, "seller")) for deal in dealt]
+        questions = ({i: each.questions(i) for i in range(market.bidders)} for each in rounds)
+        offers = map(make_offers, rounds, seating.answer(dealt, questions))
+        yield from zip(dealt, seating.settle(offers), strict=True)
 
 
-def _offers(
-    venue: Venue, auction: Round, entries: list[Entry], seats: Sequence[int]
-) -> list[Offer]:
-    offers = auction.clear(entries, seats)
-    return [packed(offer) for offer in offers] if venue.seating.is_remote else offers
+def _deals(key: Key, counts: Sequence[int], stratified: tuple[int, ...] = ()) -> list[Deal]:
+    return [Deal((*key, batch), count, stratified) for batch, count in enumerate(counts)]
+
+
+def _standing(auction: Round, answers: Mapping[int, list[Floats]]) -> list[Entry]:
+    return auction.enter_all([answers[seat][0] for seat in range(len(answers))])
 
 
 def _users(market: Market, deal: Deal) -> tuple[Ints, int] | None:
@@ -144,32 +150,31 @@ class PlayTask(KeyedTask):
 
     def run(self, venue: Venue) -> Findings:
         market, findings = venue.market, Findings.none()
-        seats = range(market.bidders)
         venue.seating.brief(self.strategies, None)
-        for deals, rounds, answers in _exchanges(venue, self.key, self.draws):
-            offers = [
-                _offers(
-                    venue, auction, auction.enter_all([answers[i][batch][0] for i in seats]), seats
-                )
-                for batch, auction in enumerate(rounds)
-            ]
-            settled = venue.seating.settle({seat: [[o[seat]] for o in offers] for seat in seats})
-            for batch, deal in enumerate(deals):
-                values, payments = (
-                    np.array([settled[seat][batch][0][part] for seat in seats]) for part in (0, 1)
-                )
-                losses = payments - values
-                draws = {
-                    "revenue": payments.sum(axis=0),
-                    "welfare": values.sum(axis=0),
-                    "violations": (losses > _IR_TOLERANCE * market.largest_value).mean(axis=0),
-                }
-                if self.with_benchmark:
-                    draws["full_information"] = _full_information_revenue(market, deal)
-                loss = float(losses.max()) if draws["violations"].any() else 0.0
-                auctions = deal.count * (1 + self.with_benchmark)
-                findings += Findings.of(auctions, draws, _users(market, deal), loss=loss)
+        deals = _deals(self.key, market.batches(self.draws))
+        for deal, settled in _auctions(venue, deals, self._offers):
+            values, payments = (
+                np.array([settled[seat][0][part] for seat in range(market.bidders)])
+                for part in (0, 1)
+            )
+            losses = payments - values
+            draws = {
+                "revenue": payments.sum(axis=0),
+                "welfare": values.sum(axis=0),
+                "violations": (losses > _IR_TOLERANCE * market.largest_value).mean(axis=0),
+            }
+            if self.with_benchmark:
+                draws["full_information"] = _full_information_revenue(market, deal)
+            loss = float(losses.max()) if draws["violations"].any() else 0.0
+            auctions = deal.count * (1 + self.with_benchmark)
+            findings += Findings.of(auctions, draws, _users(market, deal), loss=loss)
         return findings
+
+    def _offers(
+        self, auction: Round, answers: Mapping[int, list[Floats]]
+    ) -> dict[int, list[Offer]]:
+        offers = auction.clear(_standing(auction, answers))
+        return {seat: [offer] for seat, offer in enumerate(offers)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -197,19 +202,19 @@ class LieTask(KeyedTask):
         multiple = 1 if codes is None else len(codes)
         rivals = [seat for seat in range(venue.market.bidders) if seat != liar]
         drawn = [liar, *rivals] if codes is None else rivals if multiple == 1 else []
-        exchanges = _exchanges(
-            venue, self.key, self.draws, multiple, tuple(drawn[:_STRATIFIED_SEATS])
-        )
-        for deals, rounds, answers in exchanges:
-            offers = []
-            for batch, auction in enumerate(rounds):
-                entries = auction.enter_all([answers[i][batch][0] for i in range(len(answers))])
-                standing = _offers(venue, auction, entries, [liar])
-                entries[liar] = auction.enter(liar, answers[liar][batch][1])
-                offers.append(standing + _offers(venue, auction, entries, [liar]))
-            settled = venue.seating.settle({liar: offers})[liar]
-            for deal, ((value, paid), (lie_value, lie_paid)) in zip(deals, settled, strict=True):
-                yield deal, (lie_value - lie_paid) - (value - paid), payment_spread(paid, lie_paid)
+        counts = split(self.draws, max(venue.market.batch_size // multiple, 1) * multiple)
+        deals = _deals(self.key, counts, tuple(drawn[:_STRATIFIED_SEATS]))
+        for deal, settled in _auctions(venue, deals, self._offers):
+            (value, paid), (lie_value, lie_paid) = settled[liar]
+            yield deal, (lie_value - lie_paid) - (value - paid), payment_spread(paid, lie_paid)
+
+    def _offers(
+        self, auction: Round, answers: Mapping[int, list[Floats]]
+    ) -> dict[int, list[Offer]]:
+        liar, entries = self.deviation.seat, _standing(auction, answers)
+        standing = auction.clear(entries, [liar])
+        entries[liar] = auction.enter(liar, answers[liar][1])
+        return {liar: standing + auction.clear(entries, [liar])}
 
 
 class TypeByTypeTask(LieTask):

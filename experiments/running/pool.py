@@ -29,14 +29,16 @@ class _Group:
 
     def __init__(self, market: Any, seats: Any, bidders: int) -> None:
         self.bundle = placement_group([{"CPU": 1}])
-        together = {"scheduling_strategy": PlacementGroupSchedulingStrategy(self.bundle, 0)}
+        place = PlacementGroupSchedulingStrategy(self.bundle, 0)
+        together = {"scheduling_strategy": place, "enable_task_events": False}
+        # The worker starts first, since it can search while its bidders are starting.
+        self.worker = WorkerActor.options(**together).remote()  # type: ignore[attr-defined]
         hosts = min(bidders, MAX_BIDDER_ACTORS)
         self.bidders = [
             BidderActor.options(**together).remote(seats, list(range(host, bidders, hosts)))  # type: ignore[attr-defined]
             for host in range(hosts)
         ]
-        self.worker = WorkerActor.options(**together).remote(self.bidders)  # type: ignore[attr-defined]
-        self.call: Any = self.worker.load.remote(market)  # None while the group is idle
+        self.call: Any = self.worker.load.remote(market, self.bidders)  # None while it is idle
         self.task: Task | None = None
 
     @property

@@ -4,14 +4,14 @@ A task draws its random numbers from its own name, so its result is the same whe
 and however often it runs.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 from threadpoolctl import threadpool_limits
 
-from rlamech.agents.bidder import BidderHost, Deal, Deviation
+from rlamech.agents.bidder import BidderHost, Deal, Deviation, Settlement
 from rlamech.arrays import Floats, Ints
 from rlamech.errors import InputError
 from rlamech.market import Market
@@ -28,12 +28,12 @@ class Seating(Protocol):
     def brief(self, strategies: Strategies, deviation: Deviation | None) -> None: ...
 
     def answer(
-        self, deals: Sequence[Deal], questions: Mapping[int, Sequence[Ints]]
-    ) -> dict[int, list[list[Floats]]]: ...
+        self, deals: Sequence[Deal], questions: Iterable[Mapping[int, Ints]]
+    ) -> Iterator[dict[int, list[Floats]]]: ...
 
     def settle(
-        self, offers: Mapping[int, Sequence[Sequence[Offer]]]
-    ) -> dict[int, list[list[tuple[Floats, Floats]]]]: ...
+        self, offers: Iterable[Mapping[int, Sequence[Offer]]]
+    ) -> Iterator[dict[int, list[Settlement]]]: ...
 
 
 @dataclass(frozen=True)
