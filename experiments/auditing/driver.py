@@ -13,8 +13,9 @@ from rlamech.agents.learners import as_learner, default_portfolio
 from rlamech.experiments.auditing import context
 from rlamech.experiments.auditing.budget import Plan, plan_budget
 from rlamech.experiments.auditing.conformance import ConformanceTask
+from rlamech.experiments.auditing.dealing import shares
 from rlamech.experiments.auditing.illustration import Illustration
-from rlamech.experiments.auditing.judge import PlayTask, has_full_information, task_sizes, total
+from rlamech.experiments.auditing.judge import PlayTask, has_full_information, total
 from rlamech.experiments.auditing.regret import SeatAudit, overall, worst_seat
 from rlamech.experiments.auditing.result import RESULT_FORMAT, AuditResult, stored_strategies
 from rlamech.experiments.auditing.statistics import RISK
@@ -109,10 +110,9 @@ def _play_tasks(
     market: Market, seed: int, budget: int, plays: Strategies, label: str
 ) -> list[PlayTask]:
     with_benchmark = not plays and has_full_information(market)
-    sizes = task_sizes(market, budget // (1 + with_benchmark))
     return [
-        PlayTask((seed, label, part), size, plays, with_benchmark)
-        for part, size in enumerate(sizes)
+        PlayTask(part, draws, plays, with_benchmark, first_batch=first)
+        for part, draws, first in shares(market, (seed, label), budget // (1 + with_benchmark))
     ]
 
 

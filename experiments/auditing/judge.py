@@ -8,43 +8,21 @@ import numpy as np
 
 from rlamech.agents.bidder import Deal, Deviation, Settlement
 from rlamech.arrays import Floats, Ints
+from rlamech.experiments.auditing.dealing import DealtTask, batches_at_once
 from rlamech.experiments.auditing.statistics import Tally, UserTally
-from rlamech.experiments.running.work import KeyedTask, Venue
+from rlamech.experiments.running.work import Venue
 from rlamech.interim import payment_spread
-from rlamech.market import Market, split
+from rlamech.market import Market
 from rlamech.mechanisms.base import Profile, ValueMechanism
 from rlamech.populations import ModelPopulation
-from rlamech.randomness import Key, stream
+from rlamech.randomness import stream
 from rlamech.records import storable
 from rlamech.robustify.composition import Entry
 from rlamech.round import Offer, Round
 from rlamech.scene import Strategies
 
-_EXCHANGE_CELLS = 2**25  # numbers held, over all seats, during one exchange with remote bidders
-_EXCHANGE_AUCTIONS = 2**20
-_UNIT_CELLS, _UNIT_AUCTIONS = 2**24, 2**18  # the unit in which tasks are measured
-_TASK_UNITS = (2, 16)
-_ENOUGH_TASKS = 64  # a measurement's tasks grow once it has this many
-_MOST_TASKS = 8_192  # for one measurement; with more, the driver would keep a cluster waiting
 _STRATIFIED_SEATS = 3
 _IR_TOLERANCE = 1e-9  # of the largest value; a smaller loss is rounding
-
-
-def task_sizes(market: Market, draws: int) -> list[int]:
-    """Whole batches. Small tasks share out evenly, and large ones hide the cost of sending them."""
-    auctions = min(_UNIT_CELLS // (market.bidders * market.seat_width), _UNIT_AUCTIONS)
-    unit = max(auctions // market.batch_size, 1) * market.batch_size
-    units = int(np.clip(draws // (unit * _ENOUGH_TASKS), *_TASK_UNITS))
-    return split(draws, unit * max(units, -(-draws // (unit * _MOST_TASKS))))
-
-
-def _batches_at_once(market: Market, deals: Sequence[Deal]) -> int:
-    """Enough to hide the cost of a remote call. It has no bearing on any draw."""
-    queries = market.seat_width - market.valuation.items
-    held = market.bidders * (market.valuation.items + 3 * queries + 8)
-    auctions = max(min(_EXCHANGE_CELLS // held, _EXCHANGE_AUCTIONS), 1)
-    exchanges = max(round(sum(deal.count for deal in deals) / auctions), 1)
-    return max(-(-len(deals) // exchanges), 1)
 
 
 @storable
@@ -92,17 +70,13 @@ def _auctions(
 ) -> Iterator[tuple[Deal, dict[int, list[Settlement]]]]:
     """Question the bidders, make them offers for their answers, and see what those were worth."""
     market, seating = venue.market, venue.seating
-    step = _batches_at_once(market, deals) if seating.is_remote else 1
+    step = batches_at_once(market, deals) if seating.is_remote else 1
     for start in range(0, len(deals), step):
         dealt = deals[start : start + step]
         rounds = [Round(market, deal.count, stream(*deal.key, "seller")) for deal in dealt]
         questions = ({i: each.questions(i) for i in range(market.bidders)} for each in rounds)
         offers = map(make_offers, rounds, seating.answer(dealt, questions))
         yield from zip(dealt, seating.settle(offers), strict=True)
-
-
-def _deals(key: Key, counts: Sequence[int], stratified: tuple[int, ...] = ()) -> list[Deal]:
-    return [Deal((*key, batch), count, stratified) for batch, count in enumerate(counts)]
 
 
 def _standing(auction: Round, answers: Mapping[int, list[Floats]]) -> list[Entry]:
@@ -137,10 +111,9 @@ def _full_information_revenue(market: Market, deal: Deal) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class PlayTask(KeyedTask):
+class PlayTask(DealtTask):
     """Revenue, welfare and IR, when everyone follows `strategies`."""
 
-    draws: int
     strategies: Strategies
     with_benchmark: bool  # also run the same types with full information
 
@@ -151,8 +124,7 @@ class PlayTask(KeyedTask):
     def run(self, venue: Venue) -> Findings:
         market, findings = venue.market, Findings.none()
         venue.seating.brief(self.strategies, None)
-        deals = _deals(self.key, market.batches(self.draws))
-        for deal, settled in _auctions(venue, deals, self._offers):
+        for deal, settled in _auctions(venue, self.deals(market.batch_size), self._offers):
             values, payments = (
                 np.array([settled[seat][0][part] for seat in range(market.bidders)])
                 for part in (0, 1)
@@ -178,10 +150,9 @@ class PlayTask(KeyedTask):
 
 
 @dataclass(frozen=True, eq=False)
-class LieTask(KeyedTask):
+class LieTask(DealtTask):
     """The gain of a frozen lie, with the lie and the standing answers on the same draws."""
 
-    draws: int
     strategies: Strategies
     deviation: Deviation
 
@@ -202,8 +173,8 @@ class LieTask(KeyedTask):
         multiple = 1 if codes is None else len(codes)
         rivals = [seat for seat in range(venue.market.bidders) if seat != liar]
         drawn = [liar, *rivals] if codes is None else rivals if multiple == 1 else []
-        counts = split(self.draws, max(venue.market.batch_size // multiple, 1) * multiple)
-        deals = _deals(self.key, counts, tuple(drawn[:_STRATIFIED_SEATS]))
+        batch_size = max(venue.market.batch_size // multiple, 1) * multiple
+        deals = self.deals(batch_size, tuple(drawn[:_STRATIFIED_SEATS]))
         for deal, settled in _auctions(venue, deals, self._offers):
             (value, paid), (lie_value, lie_paid) = settled[liar]
             yield deal, (lie_value - lie_paid) - (value - paid), payment_spread(paid, lie_paid)

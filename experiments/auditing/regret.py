@@ -8,7 +8,8 @@ from rlamech.agents.arena import Learner
 from rlamech.agents.bidder import Deviation
 from rlamech.agents.strategies import Imitate
 from rlamech.experiments.auditing.budget import Plan
-from rlamech.experiments.auditing.judge import Findings, LieTask, largest_loss, task_sizes, total
+from rlamech.experiments.auditing.dealing import shares
+from rlamech.experiments.auditing.judge import Findings, LieTask, largest_loss, total
 from rlamech.experiments.auditing.portfolio import Portfolio
 from rlamech.experiments.auditing.search import WorstCase, WorstTypeTask
 from rlamech.experiments.auditing.statistics import RISK, Interval
@@ -29,8 +30,10 @@ from rlamech.scene import Strategies
 def lie_tasks(
     market: Market, key: Key, budget: int, strategies: Strategies, deviation: Deviation
 ) -> list[LieTask]:
-    sizes = task_sizes(market, budget // 2)
-    return [LieTask((*key, part), size, strategies, deviation) for part, size in enumerate(sizes)]
+    return [
+        LieTask(part, draws, strategies, deviation, first_batch=first)
+        for part, draws, first in shares(market, key, budget // 2)
+    ]
 
 
 def gain_interval(market: Market, findings: Findings, risk: float) -> Interval:

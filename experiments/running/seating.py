@@ -13,7 +13,6 @@ from rlamech.experiments.running.mailbox import Address, Letter, Mailbox
 from rlamech.round import Offer
 from rlamech.scene import Strategies
 
-_FEW_ITEMS = 2  # up to here, packing an allocation costs more than sending it
 _BITS = ((np.arange(256)[:, None] >> np.arange(8)) & 1).astype(np.float64)
 
 Briefing = tuple[Strategies, Deviation | None]
@@ -151,8 +150,6 @@ def _put_offers(mail: Mailbox, offers: Sequence[Offer]) -> list[tuple[Letter, Le
 
 def _packed(allocation: Floats) -> np.ndarray:
     """Where an allocation is of whole items, a bit for each."""
-    if allocation.shape[1] <= _FEW_ITEMS:
-        return allocation
     won, is_whole = _whole_items(np.ascontiguousarray(allocation).reshape(-1))
     return np.packbits(won, bitorder="little") if is_whole else allocation
 

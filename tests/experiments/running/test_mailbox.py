@@ -9,7 +9,7 @@ import pytest
 from rlamech import load_scenario
 from rlamech.agents import Shade
 from rlamech.agents.bidder import BidderHost, Deviation
-from rlamech.experiments.auditing import judge
+from rlamech.experiments.auditing import dealing
 from rlamech.experiments.auditing.judge import LieTask, PlayTask
 from rlamech.experiments.running import seating
 from rlamech.experiments.running.mailbox import Address, Mailbox, Slip
@@ -73,7 +73,7 @@ def by_mail(monkeypatch, market, size):
     create = Mailbox.create
     monkeypatch.setattr(seating, "ray", SimpleNamespace(get=list))
     monkeypatch.setattr(Mailbox, "create", lambda: create(size) if size else (Mailbox(), None))
-    monkeypatch.setattr(judge, "_EXCHANGE_AUCTIONS", 2 * market.batch_size)
+    monkeypatch.setattr(dealing, "_EXCHANGE_AUCTIONS", 2 * market.batch_size)
     shares = [{i: market.seats[i] for i in range(first, market.bidders, 2)} for first in (0, 1)]
     hosts = [BidderHost(seats, market.valuation, market.may_decline) for seats in shares]
     actors = [AsAnActor(MailedHost(host, market.valuation.items)) for host in hosts]
