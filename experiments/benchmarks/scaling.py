@@ -14,29 +14,44 @@ from rlamech.experiments.running.ledger import Ledger
 from rlamech.experiments.running.work import KeyedTask, Placement
 from rlamech.experiments.terminal import no_progress
 from rlamech.mechanisms.base import Mechanism, Outcome
-from rlamech.scenario.description import as_market, load_scenario
+from rlamech.scenario.description import Scenario, as_market, load_scenario
+
+_PLACEMENTS = (["--local"], ["--workers", "1"], ["--workers", "2"])
 
 
 def workers() -> dict[str, Any]:
-    """Two audits in process, on one Ray worker and on two, start-up included.
+    """Whole audits in process, on one Ray worker and on two, start-up included.
 
-    The demo sends bidders much, and computes little for each number sent. With ℓ1 recovery on fewer
-    items, the seller's work prevails.
+    The jobs differ in how much is computed for each number that passes between seller and bidders:
+    most with ℓ1 recovery, and least in a plain auction.
     """
-    demo, figures = load_scenario("demo"), {}
+    demo = load_scenario("demo")
     recovery = demo.updated({"items": 100, "protocol": {"norm": 1, "queries": 60}})
+    return {
+        "start_up": _placed_three_ways(demo, 1_000),
+        "l1": _placed_three_ways(recovery, 4_500_000),
+        "demo": _placed_three_ways(demo, 8_000_000),
+        "first_price": _placed_three_ways(load_scenario("first_price"), 2_500_000_000),
+        "short_demo": _placed_three_ways(demo, 3_000_000),
+    }
+
+
+def _placed_three_ways(scenario: Scenario, budget: int) -> dict[str, Any]:
+    """Two rounds, the second in reverse, so that a machine's drift falls on all alike."""
     with TemporaryDirectory() as folder:
-        for name, scenario, budget in (("l1", recovery, 4_500_000), ("demo", demo, 2_600_000)):
-            scenario.save(Path(folder) / "job.toml")
-            job = ["audit", Path(folder) / "job.toml", "--budget", budget]
-            places = (["--local"], ["--workers", "1"], ["--workers", "2"])
-            local, one, two = (command_cost([*job, *place])[0] for place in places)
-            figures[name] = {
-                "seconds": [local, one, two],
-                "one_worker_over_local": one / local,
-                "two_workers_speed_up": one / two,
-            }
-    return figures
+        scenario.save(Path(folder) / "job.toml")
+        job = ["audit", Path(folder) / "job.toml", "--budget"]
+        command_cost([*job, 50_000, "--workers", 1])  # so that every kernel is compiled
+        order = [*_PLACEMENTS, *reversed(_PLACEMENTS)]
+        spent = [command_cost([*job, budget, *place])[0] for place in order]
+    times = np.array([spent[:3], spent[:2:-1]])
+    local, one, two = times.mean(axis=0).tolist()
+    return {
+        "seconds": [local, one, two],
+        "one_worker_over_local": one / local,
+        "two_workers_speed_up": one / two,
+        "seconds_by_round": times.tolist(),
+    }
 
 
 @dataclass(frozen=True, eq=False)

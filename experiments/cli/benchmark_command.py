@@ -42,7 +42,7 @@ _ON_RATINGS = {
 )
 @options.json_option
 def command(names: tuple[str, ...], data: Path | None, as_json: bool) -> None:
-    """Repeat the measurements in the docs. Each takes from seconds to several minutes."""
+    """Repeat the measurements in the docs. Most take minutes; workers, about an hour."""
     from threadpoolctl import threadpool_limits
 
     for name in _ON_RATINGS.keys() & names if data is None else ():
