@@ -70,28 +70,21 @@ def audit(
     placement = Placement(workers, ray_address, patience)
     names = learners if isinstance(learners, list | tuple | None) else [learners]
     portfolio = [as_learner(learner) for learner in names or ()]  # type: ignore[arg-type]
-    with threadpool_limits(1):
+    with threadpool_limits(1), Ledger(None, placement, None, progress, 1) as ledger:
         progress("Building the market", 0.0)
         market = assemble(scenario).market
-        plays, portfolio = (
-            seat_strategies(market, strategies),
-            portfolio or default_portfolio(market),
-        )
+        plays = seat_strategies(market, strategies)
+        portfolio = portfolio or default_portfolio(market)
         plan = plan_budget(market, plays, budget)
+        ledger.market, ledger.total_cost = market, plan.total
         if out is not None:
             require_writable(Path(out) / "result.json")
-        with Ledger(market, placement, None, progress, plan.total) as ledger:
-            if out is not None and _can_resume(scenario, portfolio, plays):
-                (conduct,) = ledger.run("Looking for finished work", [ConductTask()]).values()
-                run = [
-                    seed,
-                    plan.total,
-                    [learner.name for learner in portfolio],
-                    stored_strategies(plays),
-                ]
-                identity = {"scenario": scenario_identity(scenario, conduct), "run": run}
-                ledger.folder = work_folder(Path(out), identity)
-            figures = _measure(scenario, seed, plan, portfolio, plays, ledger)
+        if out is not None and _can_resume(scenario, portfolio, plays):
+            (conduct,) = ledger.run("Looking for finished work", [ConductTask()]).values()
+            run = [seed, plan.total, [each.name for each in portfolio], stored_strategies(plays)]
+            identity = {"scenario": scenario_identity(scenario, conduct), "run": run}
+            ledger.folder = work_folder(Path(out), identity)
+        figures = _measure(scenario, seed, plan, portfolio, plays, ledger)
     result = AuditResult(figures)
     if out is not None:
         progress("Writing the report", 1.0)

@@ -6,16 +6,28 @@ from pathlib import Path
 from typing import Any
 
 from rlamech.errors import InputError
-from rlamech.experiments.running.work import OnLost, Placement, Runner, Task, open_runner
+from rlamech.experiments.running.work import (
+    OnLost,
+    Placement,
+    Runner,
+    Task,
+    open_runner,
+    open_spare_worker,
+)
 from rlamech.experiments.terminal import Progress
 from rlamech.market import Market
+from rlamech.mechanisms.custom import RUN_APART
 from rlamech.records import NotStorable, read_record, write_record
 
 WORK_FORMAT = 1
 
 
 class Ledger:
-    """Runs the tasks that `folder` holds no result for. Ray starts only when one is needed."""
+    """Runs the tasks that `folder` holds no result for. Ray starts only when one is needed.
+
+    `market`, `folder` and `total_cost` may be set later. A market that is assembled within the
+    `with` block calls a user's mechanism only where the tasks run.
+    """
 
     def __init__(
         self,
@@ -25,13 +37,15 @@ class Ledger:
         progress: Progress,
         total_cost: float,
     ) -> None:
-        self._open: Callable[[], Any] = lambda: open_runner(market, placement)
-        self._is_local, self.folder, self._progress = placement.is_local, folder, progress
-        self._total, self._done = max(total_cost, 1), 0.0
+        self.market, self.folder, self.total_cost = market, folder, total_cost
+        self._placement, self._progress, self._done = placement, progress, 0.0
         self._runner: Runner | None = None
+        self._apart: Callable[[Callable[[], Any]], Any] | None = None
         self._stack = ExitStack()
 
     def __enter__(self) -> "Ledger":
+        if not self._placement.is_local:
+            self._stack.callback(RUN_APART.reset, RUN_APART.set(self._run_apart))
         return self
 
     def __exit__(self, *error: Any) -> None:
@@ -46,7 +60,7 @@ class Ledger:
         def note(task: Task, result: Any) -> None:
             results[task.name] = result
             self._done += task.cost
-            self._progress(stage, min(self._done / self._total, 1.0))
+            self._report(stage)
 
         def keep(task: Task, result: Any) -> None:
             if self.folder is not None:
@@ -60,9 +74,17 @@ class Ledger:
         waiting = [task for task in tasks if task.name not in results]
         if waiting:
             if self._runner is None:
-                if not self._is_local:
-                    self._progress("Starting Ray", self._done / self._total)
-                self._runner = self._stack.enter_context(self._open())
-            self._progress(stage, min(self._done / self._total, 1.0))
+                if not self._placement.is_local:
+                    self._report("Starting Ray")
+                self._runner = self._stack.enter_context(open_runner(self.market, self._placement))
+            self._report(stage)
             self._runner.run(waiting, keep, on_lost)
         return {task.name: results[task.name] for task in tasks}
+
+    def _report(self, stage: str) -> None:
+        self._progress(stage, min(self._done / max(self.total_cost, 1), 1.0))
+
+    def _run_apart(self, work: Callable[[], Any]) -> Any:
+        if self._apart is None:
+            self._apart = self._stack.enter_context(open_spare_worker(self._placement))
+        return self._apart(work)

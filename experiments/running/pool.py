@@ -95,8 +95,8 @@ class RayRunner:
                         waiting.appendleft(task)
                         continue
                     if on_lost is None:
-                        raise _kept_dying(task) from None
-                    result = on_lost(task, _kept_dying(task))
+                        raise kept_dying(f"running {task.name}") from None
+                    result = on_lost(task, kept_dying(f"running {task.name}"))
                 group.call = group.task = None
                 if isinstance(result, Failed):
                     raise result.error
@@ -123,15 +123,19 @@ class RayRunner:
     def _replace(self, group: _Group, error: RayError) -> None:
         self._failed_starts += group.is_starting
         if self._failed_starts >= ATTEMPTS * len(self._groups):
-            reason = str(error).strip().splitlines()[-1]
-            raise RunError(f"workers keep failing to start. Is rlamech on every node? {reason}")
+            raise cannot_start(error)
         logger.warning("A worker was lost. It is replaced, and its work is repeated.")
         group.dismiss()
         self._groups[self._groups.index(group)] = self._new_group()
 
 
-def _kept_dying(task: Task) -> RunError:
+def cannot_start(error: RayError) -> RunError:
+    reason = str(error).strip().splitlines()[-1]
+    return RunError(f"workers fail to start. Is rlamech on every node? {reason}")
+
+
+def kept_dying(doing: str) -> RunError:
     return RunError(
-        f"the worker died {ATTEMPTS} times while running {task.name}. If the mechanism is your "
+        f"the worker died {ATTEMPTS} times while {doing}. If the mechanism is your "
         "own, it may be ending its process, running out of memory, or hanging in compiled code."
     )

@@ -5,7 +5,7 @@ and however often it runs.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -123,8 +123,16 @@ def open_runner(market: Market | None, placement: Placement) -> Iterator[Runner]
         with ray_connection(placement) as workers:
             from rlamech.experiments.running.pool import RayRunner
 
-            runner = RayRunner(market, workers, placement.patience)
-            try:
+            with closing(RayRunner(market, workers, placement.patience)) as runner:
                 yield runner
-            finally:
-                runner.close()
+
+
+@contextmanager
+def open_spare_worker(placement: Placement) -> Iterator[Callable[[Callable[[], Any]], Any]]:
+    from rlamech.experiments.running.connection import ray_connection
+
+    with ray_connection(placement):
+        from rlamech.experiments.running.spare import SpareWorker
+
+        with closing(SpareWorker()) as worker:
+            yield worker.run

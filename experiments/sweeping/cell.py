@@ -67,7 +67,9 @@ class CellTask:
         """Files are compared first, so a mechanism that was edited is not run in this process."""
         try:
             scenario, identity = self.scenario(), json.loads(stored.identity)
-            return assemble(scenario).sources.digests == identity["files"] and (
+            is_own = scenario._keys.mechanism.python is not None
+            uncalibrated = scenario.updated({"robustify": None}) if is_own else scenario
+            return assemble(uncalibrated).sources.digests == identity["files"] and (
                 json.loads(json.dumps(scenario_identity(scenario))) == identity
             )
         except Exception:  # running the cell will report it

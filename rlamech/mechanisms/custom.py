@@ -7,6 +7,8 @@ import threading
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+from operator import call
 from typing import Any, NoReturn
 
 import numpy as np
@@ -17,6 +19,10 @@ from rlamech.mechanisms.base import Mechanism, Outcome
 from rlamech.valuations import TOLERANCE, Valuation
 
 AuctionFunction = Callable[[Floats, np.random.Generator], Any]
+
+# While a market is assembled, work that calls a user's mechanism is handed to this. A run on Ray
+# sets it to a function that does the work in a worker, which the mechanism is free to kill.
+RUN_APART: ContextVar[Callable[[Callable[[], Any]], Any]] = ContextVar("run_apart", default=call)
 
 
 class _Overdue(BaseException):

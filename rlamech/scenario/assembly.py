@@ -1,7 +1,8 @@
 """Put a scenario's parts together into a market, and settle its constants."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +12,8 @@ from rlamech.arrays import Floats
 from rlamech.errors import InputError
 from rlamech.limits import MAX_ARRAY_CELLS, require_within
 from rlamech.market import Market
-from rlamech.mechanisms.base import Setting
+from rlamech.mechanisms.base import Mechanism, Setting
+from rlamech.mechanisms.custom import RUN_APART, CustomMechanism
 from rlamech.model import Model
 from rlamech.model_error import ModelError, model_error
 from rlamech.populations import ListedPopulation, ModelPopulation
@@ -83,10 +85,7 @@ class Assembly:
         if section.mapping == "best_report":
             if not all(isinstance(seat.prior, FinitePrior) for seat in setting.seats):
                 raise InputError("robustify.mapping = 'best_report' needs finite priors")
-            best_reports = [
-                BestReports(setting, self.market.mechanism, seat)
-                for seat in range(len(setting.seats))
-            ]
+            best_reports = self._simulated(_best_reports, setting, self.market.mechanism)
         robustifier = Robustifier(setting, Constants(), self.norm, section.mapping, best_reports)
         self.market = replace(self.market, robustifier=robustifier)
         if section.cushion and not takes_cushion(self.market):
@@ -98,7 +97,7 @@ class Assembly:
             constants = Constants(**section.given)
         elif section.constants == "calibrated":
             rehearsals = [with_prices(each, 0.0, section.cushion) for each in self._rehearsals()]
-            constants = calibrate(rehearsals, section.ir_violation, section.given)
+            constants = self._simulated(calibrate, rehearsals, section.ir_violation, section.given)
         elif self.guarantee is None or not np.isfinite(self.guarantee.zeta):
             raise InputError(
                 "robustify.constants = 'paper' needs a protocol for which the paper gives a finite "
@@ -108,6 +107,12 @@ class Assembly:
             constants = self.guarantee.constants
         self.market = replace(self.market, robustifier=replace(robustifier, constants=constants))
         self.market = with_prices(self.market, constants.discount, section.cushion)
+
+    def _simulated(self, work: Callable[..., Any], *arguments: Any) -> Any:
+        """The result of `work`, which runs the mechanism."""
+        if isinstance(self.market.mechanism, CustomMechanism):
+            return RUN_APART.get()(partial(work, *arguments))
+        return work(*arguments)
 
     def _rehearsals(self) -> list[Market]:
         """The market again, with training users where held-out users would be."""
@@ -147,6 +152,10 @@ class Assembly:
         if seat not in self._errors:
             self._errors[seat] = model_error(seat, self._fitted.get(seat), self.norm)
         return self._errors[seat]
+
+
+def _best_reports(setting: Setting, mechanism: Mechanism) -> list[BestReports]:
+    return [BestReports(setting, mechanism, seat) for seat in range(len(setting.seats))]
 
 
 def _for_bidder(tables: Any, bidder: int) -> Any:

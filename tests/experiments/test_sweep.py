@@ -198,6 +198,17 @@ def test_a_changed_scenario_is_never_mixed_with_old_results(file, old, new, own,
     assert [folder.name for folder in (tmp_path / "cells").iterdir()] == [after["cell"]]
 
 
+def test_an_edited_mechanism_is_not_calibrated_just_to_check_a_finished_cell(own):
+    own.write_text(own.read_text() + 'robustify.constants = "calibrated"')
+    task = CellTask("a", lambda: load_scenario(own), 0, BUDGET)
+    finished, code = task.run(None), own.with_name("mine.py")
+    assert task.is_answered_by(finished)
+    calling = '    Path(__file__).with_name("called").touch()\n    share ='
+    code.write_text(MECHANISM.replace("    share =", calling))
+    assert not task.is_answered_by(finished)
+    assert not own.with_name("called").exists()
+
+
 def test_a_changed_budget_or_damaged_work_is_run_again(tmp_path, audited):
     sweep("first_price", {}, budget=BUDGET, out=tmp_path)
     next(tmp_path.glob("work/*/*.npz")).write_bytes(b"PK")

@@ -9,7 +9,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from rlamech import RunError, load_scenario
+from rlamech import RunError, Scenario, load_scenario
 from rlamech.agents import Shade
 from rlamech.experiments import audit, sweep, tune
 from rlamech.experiments.running.connection import embedded_ray
@@ -91,10 +91,27 @@ def workers_and_lost_actors():
         )
         assert run(scenario, workers=2, progress=progress) == expected
         assert not waiting
+        assert_markets_are_built_in_a_worker()
         limits = {"max_queries": 1, "max_ir_violation": 0, "max_regret": 0, "budget": 20_000}
         tuned = [tune("second_price", workers=count, **limits).to_dict() for count in (None, 2)]
         assert tuned[0] == tuned[1]
         assert sys.modules["ray"].is_initialized()
+
+
+def assert_markets_are_built_in_a_worker():
+    def scenario(forbidden_process):
+        def auction(bids, rng):
+            assert os.getpid() != forbidden_process
+            return half_bid(bids, rng)
+
+        prior = {"kind": "discrete", "types": [[0.2], [0.6], [1.0]]}
+        robustify = {"constants": "calibrated", "mapping": "best_report"}
+        return Scenario(bidders=2, prior=prior, mechanism=auction, robustify=robustify)
+
+    expected = audit(scenario(None), budget=5_000).to_dict()
+    assert audit(scenario(os.getpid()), budget=5_000, workers=1).to_dict() == expected
+    (cell,) = sweep(scenario(os.getpid()), {}, budget=5_000, workers=2)["cells"]
+    assert cell["revenue"] == expected["revenue"]["estimate"]
 
 
 def two_nodes():
@@ -133,6 +150,9 @@ def bad_mechanisms():
             done["revenue"]
             == audit(uniform_scenario(half_bid), budget=5_000).to_dict()["revenue"]["estimate"]
         )
+        calibrated = uniform_scenario(die, robustify={"constants": "calibrated"})
+        with pytest.raises(RunError, match="died 3 times while building the market"):
+            audit(calibrated, budget=5_000, workers=1)
         for function, message in (
             (lambda bids, rng: 1 / 0, "raised ZeroDivisionError"),
             (lambda bids, rng: __import__("time").sleep(600), "hung"),
