@@ -6,7 +6,7 @@ run on the same draws.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Self
 
@@ -89,6 +89,12 @@ class Market:
         if self.bidders >= 8:  # the whole batch fits no cache anyway, so save memory
             fits_cache = min(fits_cache, 4_096 if self.seat_width < 16 else 1_024)
         return max(min(fits_cache, _MEMORY_CELLS // (self.seat_width * self.bidders)), 1)
+
+    def with_constants(self, **changes: float) -> Self:
+        """This robustified market, with some of its constants changed."""
+        assert self.robustifier is not None
+        constants = replace(self.robustifier.constants, **changes)
+        return replace(self, robustifier=replace(self.robustifier, constants=constants))
 
     def require_seat(self, seat: int) -> int:
         if seat not in range(self.bidders):

@@ -79,6 +79,8 @@ def market_figures(market: Market) -> dict[str, Any]:
     constants = None
     if market.robustifier is not None:
         given = asdict(market.robustifier.constants)
+        if not given["cushion"]:
+            del given["cushion"]
         constants = {name: value if math.isfinite(value) else None for name, value in given.items()}
     return {
         "bidders": market.bidders,

@@ -18,6 +18,7 @@ from rlamech.model import Model
 from rlamech.populations import ListedPopulation
 from rlamech.protocols.fixed import LinearProtocol
 from rlamech.randomness import stream
+from rlamech.robustify.composition import Constants
 from rlamech.scenario.description import Scenario, assemble
 
 _RANK = 4
@@ -147,8 +148,8 @@ def regret_by_answer_search(scenario: Scenario) -> float | None:
     if not (isinstance(protocol, LinearProtocol) and protocol.queries) or market.mapping != "none":
         return None
     assert isinstance(mechanism, ItemAuctions)
-    constants = market.robustifier and market.robustifier.constants
-    prices = getattr(constants, "discount", 0.0), getattr(constants, "cushion", 0.0)
+    constants = market.robustifier.constants if market.robustifier else Constants()
+    prices = constants.discount, constants.cushion
     allowed, truth = seat.channel.allowed, users[:, protocol.rows]
     count, values = len(users), users.astype(np.float32)
 

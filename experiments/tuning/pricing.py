@@ -129,6 +129,6 @@ def _play_batch(
     for seat, (won, payments) in enumerate(auction.clear(entries)):
         part[0, seat] = payments
         part[1, seat] = market.valuation.value(bidders[seat].types, won)
-        part[2, seat] = claimed_value(market, seat, entries[seat].bids, won)
+        part[2, seat] = claimed_value(market.setting, seat, entries[seat].bids, won)
         part[3, seat] = codes[seat][:, 0] * market.seats[seat].population.is_held_out
     return part, [entry.distances for entry in entries if entry.distances is not None]

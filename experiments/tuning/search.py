@@ -17,7 +17,6 @@ from rlamech.experiments.tuning.tasks import (
 )
 from rlamech.experiments.tuning.trials import Limits, Pricing, Rules, Trial
 from rlamech.randomness import draw_seed, stream
-from rlamech.robustify.cushion import with_prices
 from rlamech.scenario.description import assemble
 
 # Auctions for each piece of work, as multiples of an audit's.
@@ -131,10 +130,7 @@ class Search:
     def _deepen(self, trial: Trial) -> None:
         rules, pricing = choice = trial.rules, trial.pricing
         cost = int(_DEEP * self._unit) // FOLDS
-        markets = [
-            with_prices(market, pricing.discount, pricing.cushion)
-            for market in self._space.markets(rules)
-        ]
+        markets = [pricing.applied_to(market) for market in self._space.markets(rules)]
         tasks = [DeepTask(f"deep-{i}", each, i, cost, self._seed) for i, each in enumerate(markets)]
         gains = list(self._ledger.run("Searching the leader for lies", tasks).values())
         regret, self._deep[choice] = pooled_regret(gains), gains

@@ -14,7 +14,7 @@ from rlamech.experiments.tuning.pricing import Play
 from rlamech.experiments.tuning.trials import Estimate, Pricing
 from rlamech.market import Market
 from rlamech.randomness import stream
-from rlamech.robustify.cushion import takes_cushion, with_prices
+from rlamech.robustify.cushion import takes_cushion
 from rlamech.scenario.description import Scenario
 
 Gains = list[Floats]  # for each audited seat, the gain of each user
@@ -61,7 +61,7 @@ class SurveyTask:
     def run(self, venue: None) -> Survey:
         play, may_cushion = (
             Play.simulate(self.folds, self.play_auctions, self.seed),
-            all(map(takes_cushion, self.folds)),
+            all(takes_cushion(fold.setting, fold.mechanism, fold.mapping) for fold in self.folds),
         )
         pricings = dict.fromkeys(
             play.priced(0.0, 0.0) if limit >= 1 else play.best_pricing(share * may_cushion, limit)
@@ -71,7 +71,7 @@ class SurveyTask:
 
     def _regret(self, pricing: Pricing) -> Estimate:
         each = self.search_auctions // len(self.folds)
-        markets = [with_prices(fold, pricing.discount, pricing.cushion) for fold in self.folds]
+        markets = [pricing.applied_to(fold) for fold in self.folds]
         return pooled_regret(
             [_gains(market, fold, each, self.seed, False) for fold, market in enumerate(markets)]
         )

@@ -8,6 +8,7 @@ from scipy.special import ndtri
 
 from rlamech.errors import InputError
 from rlamech.experiments.auditing.statistics import RISK
+from rlamech.market import Market
 
 _MARGIN = float(ndtri(1 - RISK))  # standard errors
 
@@ -76,6 +77,9 @@ class Pricing:
     revenue: float
     welfare: float
     ir_violation: Estimate
+
+    def applied_to(self, market: Market) -> Market:
+        return market.with_constants(discount=self.discount, cushion=self.cushion)
 
 
 @dataclass(frozen=True)

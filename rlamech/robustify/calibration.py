@@ -5,7 +5,6 @@ and the posterior while she bids, as a new user would be. Held-out users are nev
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -37,10 +36,8 @@ def calibrate(
 def _rehearse(rehearsals: Sequence[Market], given: dict[str, float]) -> tuple[Floats, Floats]:
     """Every simulated bidder's distance from the support, and her payment less her value."""
     distances, losses = [np.zeros(1)], []
-    for fold, market in enumerate(rehearsals):
-        assert market.robustifier is not None
-        constants = replace(market.robustifier.constants, **given)
-        market = replace(market, robustifier=replace(market.robustifier, constants=constants))
+    for fold, rehearsal in enumerate(rehearsals):
+        market = rehearsal.with_constants(**given)
         auctions = min(_AUCTIONS, _MAX_CELLS // (market.bidders * market.seat_width))
         rng = stream(0, "calibration", fold)
         for count in market.batches(max(auctions // len(rehearsals), 1)):

@@ -11,8 +11,8 @@ from rlamech.arrays import Bools, Floats
 from rlamech.grid import Grid
 from rlamech.mechanisms.base import Setting
 from rlamech.robustify.best_report import BestReports
+from rlamech.robustify.cushion import capped, claimed_value
 from rlamech.robustify.reductions import discounted, exclude, map_to_support, resample, round_down
-from rlamech.true_types import ExactTypes
 
 _ROUNDING = 1e-9  # a report this near a support point is on it
 
@@ -22,6 +22,7 @@ class Constants:
     delta: float = 0.0  # side of a cell; 0 means no grid, and so no resampling
     radius: float = math.inf  # a bidder further than this from the support is excluded
     discount: float = 0.0  # total over the three reductions
+    cushion: float = 0.0  # of her claimed value, which a winner keeps; 0 is no cap on prices
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,9 +74,11 @@ class Robustifier:
         self, seat: int, entry: Entry, allocation: Floats, payments: Floats
     ) -> tuple[Floats, Floats]:
         """One seat's final allocation and payments, from those of the base mechanism."""
+        if self.constants.cushion:
+            claimed = claimed_value(self.setting, seat, entry.bids, allocation)
+            payments = capped(payments, claimed, self.constants.cushion)
         if entry.claims is not None and entry.shares is not None:
-            claimed = ExactTypes(self.setting.seats[seat].archetypes, entry.claims)
-            matched = entry.shares * self.setting.valuation.value(claimed, allocation)
+            matched = entry.shares * claimed_value(self.setting, seat, entry.claims, allocation)
             payments = np.where(np.isnan(entry.shares), payments, matched)
         payments = discounted(payments, self.constants.discount)
         if entry.admitted is None:

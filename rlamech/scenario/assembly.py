@@ -21,7 +21,7 @@ from rlamech.priors.finite import FinitePrior
 from rlamech.robustify.best_report import BestReports
 from rlamech.robustify.calibration import calibrate
 from rlamech.robustify.composition import Constants, Robustifier
-from rlamech.robustify.cushion import takes_cushion, with_prices
+from rlamech.robustify.cushion import takes_cushion
 from rlamech.scenario.build_mechanisms import build_mechanism
 from rlamech.scenario.build_seats import SeatBuilder, validation_fold
 from rlamech.scenario.sections import PriorSection, RobustifySection, ValuationSection
@@ -81,14 +81,15 @@ class Assembly:
         return seats * (keys.bidders // distinct)
 
     def _robustify(self, section: RobustifySection) -> None:
-        setting, best_reports = self.market.setting, []
+        setting, mechanism, best_reports = self.market.setting, self.market.mechanism, []
         if section.mapping == "best_report":
             if not all(isinstance(seat.prior, FinitePrior) for seat in setting.seats):
                 raise InputError("robustify.mapping = 'best_report' needs finite priors")
-            best_reports = self._simulated(_best_reports, setting, self.market.mechanism)
-        robustifier = Robustifier(setting, Constants(), self.norm, section.mapping, best_reports)
+            best_reports = self._simulated(_best_reports, setting, mechanism)
+        constants = Constants(cushion=section.cushion)
+        robustifier = Robustifier(setting, constants, self.norm, section.mapping, best_reports)
         self.market = replace(self.market, robustifier=robustifier)
-        if section.cushion and not takes_cushion(self.market):
+        if section.cushion and not takes_cushion(setting, mechanism, section.mapping):
             raise InputError(
                 "robustify.cushion: with this mechanism it needs mapping = 'nearest' and a finite "
                 "prior"
@@ -96,7 +97,7 @@ class Assembly:
         if section.constants == "given":
             constants = Constants(**section.given)
         elif section.constants == "calibrated":
-            rehearsals = [with_prices(each, 0.0, section.cushion) for each in self._rehearsals()]
+            rehearsals = self._rehearsals()
             constants = self._simulated(calibrate, rehearsals, section.ir_violation, section.given)
         elif self.guarantee is None or not np.isfinite(self.guarantee.zeta):
             raise InputError(
@@ -105,8 +106,8 @@ class Assembly:
             )
         else:
             constants = self.guarantee.constants
+        constants = replace(constants, cushion=section.cushion)
         self.market = replace(self.market, robustifier=replace(robustifier, constants=constants))
-        self.market = with_prices(self.market, constants.discount, section.cushion)
 
     def _simulated(self, work: Callable[..., Any], *arguments: Any) -> Any:
         """The result of `work`, which runs the mechanism."""
