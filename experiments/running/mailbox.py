@@ -1,7 +1,7 @@
 """Memory that a seller shares with one of her bidder actors, so that calls carry no arrays.
 
 Ray's object store makes, seals and frees an object for every message. For a plain auction that
-costs as much as the auction. A mailbox is written again and again, and stays in the cache.
+costs as much as the auction. A mailbox is mapped once, and written again and again.
 """
 
 import mmap

@@ -12,8 +12,9 @@ from rlamech.arrays import Floats, Ints
 from rlamech.experiments.running.mailbox import Address, Letter, Mailbox
 from rlamech.round import Offer
 from rlamech.scene import Strategies
+from rlamech.valuations import bundle_items
 
-_BITS = ((np.arange(256)[:, None] >> np.arange(8)) & 1).astype(np.float64)
+_BITS = bundle_items(np.arange(256), 8)  # the allocation that each byte stands for
 
 Briefing = tuple[Strategies, Deviation | None]
 Message = list[dict[int, Any]]  # for each batch, for each seat, some letters

@@ -67,8 +67,9 @@ class CellTask:
         """Files are compared first, so a mechanism that was edited is not run in this process."""
         try:
             scenario, identity = self.scenario(), json.loads(stored.identity)
-            is_own = scenario._keys.mechanism.python is not None
-            uncalibrated = scenario.updated({"robustify": None}) if is_own else scenario
+            keys = scenario._keys
+            may_call_own = keys.mechanism.python is not None and keys.robustify is not None
+            uncalibrated = scenario.updated({"robustify": None}) if may_call_own else scenario
             return assemble(uncalibrated).sources.digests == identity["files"] and (
                 json.loads(json.dumps(scenario_identity(scenario))) == identity
             )
