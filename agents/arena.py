@@ -12,12 +12,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from rlamech.agents.region import Region
 from rlamech.arrays import Floats
 from rlamech.envs.misreport import MisreportVectorEnv
 from rlamech.errors import InputError
 from rlamech.market import Market
 from rlamech.mechanisms.base import Mechanism, Outcome
-from rlamech.randomness import draw_seed, spread_uniforms
+from rlamech.randomness import draw_seed, spread_uniforms, stream
 from rlamech.scene import Scene, Strategies
 from rlamech.seat import Situation, Strategy
 
@@ -116,7 +117,14 @@ class Arena:
     def typical(self) -> tuple[Floats, Floats]:
         """The mean and standard deviation of her reports, if she does not deviate."""
         reports = self.situations(512).report
-        return reports.mean(axis=0), np.maximum(reports.std(axis=0), 0.02 * self.seat.reports.scale)
+        return reports.mean(axis=0), np.maximum(reports.std(axis=0), 0.02 * self.region.core.scale)
+
+    @cached_property
+    def region(self) -> Region:
+        """It takes no draw from `rng`, and is the same in every search of this seat."""
+        rng, population = stream(0, "region"), self.seat.population
+        codes = population.draw(spread_uniforms(rng, 512, population.uniforms))
+        return Region.around(self.seat.reports, population.types(codes).latent)
 
     def scene(self, count: int, spread: bool = True) -> Scene:
         """Spread rows are even as a whole, but not within every n-th row."""

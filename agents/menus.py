@@ -72,7 +72,9 @@ class PricedMenu(Menu):
         return lies, gains
 
     def pick(self, values: Floats, standing: Floats) -> tuple[Ints, Floats]:
-        priced = np.concatenate([values, np.ones((len(values), 1))], axis=1, dtype=np.float32)
+        priced = np.concatenate(
+            [values, np.ones((len(values), 1))], axis=1, dtype=self._terms.dtype
+        )
         step = max(_SCORE_CELLS // len(self.reports), 64)
         starts = range(0, len(values), step)
         picks = np.concatenate([(priced[at : at + step] @ self._terms).argmax(1) for at in starts])
@@ -87,8 +89,11 @@ class PricedMenu(Menu):
 
     @cached_property
     def _terms(self) -> Floats:
-        centred = self.allocations - self.allocations.mean(axis=0)  # saves float32 its digits
-        return np.vstack([centred.T, self.payments.mean() - self.payments], dtype=np.float32)
+        """In float32, which is quicker, unless a few huge prices would use up its digits."""
+        centred = self.allocations - self.allocations.mean(axis=0)
+        sizes = np.abs(self.payments)
+        dtype = np.float32 if sizes.mean() <= 30 * np.median(sizes) else np.float64
+        return np.vstack([centred.T, self.payments.mean() - self.payments], dtype=dtype)
 
     @cached_property
     def _nearest(self) -> Neighbours:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from rlamech.agents import menus, network, strategies, worst_type  # noqa: F401
@@ -12,7 +12,7 @@ from rlamech.errors import InputError, suggest
 from rlamech.records import NotStorable, read_record, storable, write_record
 from rlamech.seat import Situation, Strategy
 
-POLICY_FORMAT = 1
+POLICY_FORMAT = 2
 _FIXED = {
     "truthful": strategies.Truthful,
     "shade": strategies.Shade,
@@ -31,6 +31,8 @@ class Policy:
     learner: str
     shape: list[int]  # entries of a type, and latent coordinates
     curve: Sequence[Sequence[float]]  # auctions used, and the gain while training
+    # Format 1 lacks this field. Its policies learned to count on being clipped to their own range.
+    is_confined: bool = True
 
     def answers(self, situation: Situation) -> Floats:
         shape = [situation.seat.entries, situation.seat.rank]
@@ -39,7 +41,10 @@ class Policy:
                 f"this policy was trained on types of {self.shape[0]} entries and rank "
                 f"{self.shape[1]}, but this scenario has {shape[0]} and {shape[1]}"
             )
-        return self.strategy.answers(situation)
+        seat = situation.seat.confined if self.is_confined else situation.seat
+        if seat is situation.seat:
+            return self.strategy.answers(situation)
+        return seat.own_answers.clip(self.strategy.answers(replace(situation, seat=seat)))
 
     def save(self, path: str | Path) -> None:
         try:

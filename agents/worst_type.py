@@ -53,7 +53,7 @@ def find_worst_case(arena: Arena, strategies: Sequence[Strategy]) -> tuple[Cases
 
 
 def _first_cases(arena: Arena, strategies: Sequence[Strategy], count: int) -> Cases:
-    population, box, rng = arena.seat.population, arena.seat.reports, arena.rng
+    population, box, rng = arena.seat.population, arena.seat.own_reports, arena.rng
     listing = population.listing()
     pool = min(8 * count, 2**22 // arena.market.seat_width + 2)
     if listing is not None and len(listing[0]) <= max(pool, 1_024):
@@ -86,7 +86,7 @@ def _first_cases(arena: Arena, strategies: Sequence[Strategy], count: int) -> Ca
 
 
 def _children(arena: Arena, parents: Cases, count: int = _CHILDREN) -> Cases:
-    population, box, rng = arena.seat.population, arena.seat.reports, arena.rng
+    population, region, rng = arena.seat.population, arena.region, arena.rng
     is_all = count == len(parents)
     bred = parents[
         np.arange(count) if is_all else (rng.random(count) ** 2 * len(parents)).astype(int)
@@ -95,14 +95,14 @@ def _children(arena: Arena, parents: Cases, count: int = _CHILDREN) -> Cases:
     rank = latent.shape[1]
     sizes = np.exp(rng.uniform(np.log(1e-3), np.log(0.5), (count, 1)))
     moving = rng.random((count, rank)).argsort(axis=1) < rng.choice([1, 1, 2, rank], (count, 1))
-    steps = sizes * rng.normal(size=(count, rank)) * moving * box.width
+    steps = sizes * rng.normal(size=(count, rank)) * moving
     kind = rng.integers(5, size=(count, 1))
     # 0, 1: the type moves, alone or with her lie. 2, 3: the lie moves. 4: it returns to the truth.
-    codes = population.moved(bred.codes, latent + steps * (kind <= 1))
+    codes = population.moved(bred.codes, region.moved(latent, steps * (kind <= 1)))
     stays = population.listing() is not None and (codes == bred.codes).all(axis=1, keepdims=True)
     followed = (population.types(codes).latent - latent) * (kind == 1)
-    lies = bred.lies + followed + steps * ((kind >= 2) | stays)
-    return Cases(codes, box.clip(np.where((kind == 4) & moving & (rank > 1), latent, lies)))
+    lies = region.moved(region.box.clip(bred.lies + followed), steps * ((kind >= 2) | stays))
+    return Cases(codes, region.box.clip(np.where((kind == 4) & moving & (rank > 1), latent, lies)))
 
 
 def _best(arena: Arena, cases: Cases, budget: int, keep: int) -> tuple[Cases, float]:

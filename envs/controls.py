@@ -1,5 +1,6 @@
 """What a learner is shown of a situation, and how her action becomes answers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -36,7 +37,7 @@ class Controls:
     """An action is a change to the truth, in [-1, 1] for each coordinate; zero changes nothing.
 
     With "latent" it moves the report that she imitates, and with "answers" each answer. An action
-    of 1 moves it by `reach` times its whole range.
+    of 1 moves it by `reach` times her own range, which runs from 0 to the top of her prior.
     """
 
     action: Literal["latent", "answers"] = "latent"
@@ -48,8 +49,12 @@ class Controls:
             raise InputError(
                 f"unknown action {self.action!r}. {suggest(str(self.action), ACTIONS)}"
             )
-        if not 0 < self.reach <= 1:
-            raise InputError(f"reach must be above 0 and at most 1, not {self.reach!r}")
+
+    def require_reach(self, seats: Sequence[Seat]) -> None:
+        """An action may span all the bids that are accepted, and no more."""
+        most = max(1.0, *((seat.reports.width / seat.own_reports.scale).max() for seat in seats))
+        if not 0 < self.reach <= most:
+            raise InputError(f"reach must be above 0 and at most {most:g}, not {self.reach!r}")
 
     def action_size(self, seat: Seat) -> int:
         return seat.protocol.queries if self.action == "answers" else seat.rank
@@ -67,13 +72,13 @@ class Controls:
         """Her truthful report. Under a protocol, also the latent type that fits her best, and for
         the action "answers" her true answers and the archetype rows that were asked."""
         seat = situation.seat
-        parts = [centred(situation.report, seat.reports)]
+        parts = [centred(situation.report, seat.own_reports)]
         if seat.archetypes is not None and not seat.is_direct:
-            parts.append(centred(situation.types.latent, seat.reports))
+            parts.append(centred(situation.types.latent, seat.own_reports))
             if self.action == "answers":
                 asked = seat.archetypes[situation.questions].reshape(len(situation.types), -1)
                 parts += [
-                    centred(situation.answers, seat.channel.allowed),
+                    centred(situation.answers, seat.own_answers),
                     asked / seat.largest_entry,
                 ]
         if self.observe_type:
@@ -93,6 +98,6 @@ class Controls:
             raise InputError("an action must be finite")
         moves = np.clip(moves, -1, 1)
         if self.action == "answers" or seat.is_direct:
-            return situation.answers + moves * (self.reach * seat.channel.allowed.width)
-        target = situation.report + moves * (self.reach * seat.reports.width)
+            return situation.answers + moves * (self.reach * seat.own_answers.width)
+        target = situation.report + moves * (self.reach * seat.own_reports.width)
         return situation.imitate(target, any_in_row(moves))

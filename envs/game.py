@@ -9,7 +9,7 @@ import numpy as np
 from rlamech.arrays import Floats
 from rlamech.errors import InputError, RunError, suggest
 from rlamech.market import Market
-from rlamech.scenario.description import Scenario, as_market
+from rlamech.scenario.description import Scenario, assemble
 from rlamech.scene import Scene, Strategies, seat_strategies
 from rlamech.seat import Situation, Strategy
 
@@ -23,6 +23,14 @@ def check_reward(reward: str) -> None:
         raise InputError(f"unknown reward {reward!r}. {suggest(str(reward), REWARDS)}")
 
 
+def playing_market(source: Source) -> Market:
+    """Unless a scenario has [bids], an environment holds each seat to her own range."""
+    if isinstance(source, Market):
+        return source
+    market = assemble(source).market
+    return market if market.states_bids else market.with_seats(lambda seat: seat.confined)
+
+
 class SeatGame:
     """`opponents` is one strategy for all the others, or one for each listed seat.
 
@@ -33,7 +41,7 @@ class SeatGame:
         self, scenario: Source, seat: int, reward: Reward, opponents: Strategy | Strategies | None
     ) -> None:
         check_reward(reward)
-        self.market = as_market(scenario)
+        self.market = playing_market(scenario)
         self.index, self.reward = self.market.require_seat(seat), reward
         self.seat = self.market.seats[seat]
         self.strategies = seat_strategies(self.market, opponents)

@@ -35,6 +35,7 @@ class MisreportEnv(gymnasium.Env):
     ) -> None:
         self.game = SeatGame(scenario, seat, reward, opponents)
         self.controls = Controls(action, reach, observe_type)
+        self.controls.require_reach([self.game.seat])
         self.observation_space = unit_box(self.controls.observation_size(self.game.seat))
         self.action_space = unit_box(self.controls.action_size(self.game.seat))
 

@@ -8,10 +8,9 @@ from pettingzoo import ParallelEnv
 
 from rlamech.arrays import Floats
 from rlamech.envs.controls import Controls, unit_box
-from rlamech.envs.game import Reward, Source
+from rlamech.envs.game import Reward, Source, playing_market
 from rlamech.envs.table import TableGame
 from rlamech.errors import InputError, RunError
-from rlamech.scenario.description import as_market
 
 
 def parallel_env(
@@ -23,7 +22,9 @@ def parallel_env(
     observe_type: bool = False,
 ) -> ParallelEnv:
     """Agents "bidder_0", "bidder_1", ..., each with the spaces of `rlamech/Misreport-v0`."""
-    return AuctionEnv(TableGame(as_market(scenario), Controls(action, reach, observe_type), reward))
+    return AuctionEnv(
+        TableGame(playing_market(scenario), Controls(action, reach, observe_type), reward)
+    )
 
 
 class AuctionEnv(ParallelEnv):

@@ -78,10 +78,10 @@ class PriceQueriesEnv(gymnasium.Env):
         steps = len(self._places) * self.rounds
         return as_observation(
             [
-                centred(offer, seat.channel.allowed),
+                centred(offer, seat.own_answers),
                 np.array([[self._asked % self.rounds / self.rounds, self._asked / steps]]),
                 seat.archetypes[situation.questions[:, self._place]] / seat.largest_entry,
-                centred(situation.types.latent, seat.reports),
-                centred(seat.read(situation.questions, self._answers), seat.reports),
+                centred(situation.types.latent, seat.own_reports),
+                centred(seat.read(situation.questions, self._answers), seat.own_reports),
             ]
         )[0]

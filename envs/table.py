@@ -17,6 +17,7 @@ class TableGame:
 
     def __init__(self, market: Market, controls: Controls, reward: Reward) -> None:
         check_reward(reward)
+        controls.require_reach(market.seats)
         self.market, self.controls, self.reward = market, controls, reward
 
     def deal(self, rng: np.random.Generator, count: int) -> list[Floats]:

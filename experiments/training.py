@@ -10,6 +10,7 @@ from rlamech.agents.bidder import Deviation
 from rlamech.agents.learners import as_learner
 from rlamech.agents.saved import Policy
 from rlamech.agents.self_play import learn_together
+from rlamech.arrays import Floats
 from rlamech.experiments.auditing.budget import LEAST_PER_SEAT, require_budget, usual_budget
 from rlamech.experiments.auditing.regret import gain_interval, judged
 from rlamech.experiments.auditing.search import LearnTask, thinned
@@ -52,9 +53,7 @@ def train(
             market, (*key, "judge"), judging, plays, Deviation(seat, attempt.strategy)
         )
     gain = gain_interval(market, findings, RISK)
-    return TrainResult(
-        Policy(attempt.strategy, student.name, _shape(market), attempt.curve.tolist()), gain
-    )
+    return TrainResult(_policy(market, attempt.strategy, student.name, attempt.curve), gain)
 
 
 def self_play(
@@ -65,15 +64,14 @@ def self_play(
         market = assemble(scenario).market
         rng = stream(require_seed(seed), "self-play")
         learned, curve = learn_together(market, _budget(market, budget), rng)
-    points = thinned(curve).tolist()
-    return {
-        seat: Policy(own, "self-play", _shape(market), points) for seat, own in enumerate(learned)
-    }
+    points = thinned(curve)
+    return {seat: _policy(market, own, "self-play", points) for seat, own in enumerate(learned)}
 
 
 def _budget(market: Market, budget: int | None) -> int:
     return usual_budget(market) // 2 if budget is None else require_budget(budget, LEAST_PER_SEAT)
 
 
-def _shape(market: Market) -> list[int]:
-    return [market.seats[0].entries, market.seats[0].rank]
+def _policy(market: Market, strategy: Strategy, learner: str, curve: Floats) -> Policy:
+    shape = [market.seats[0].entries, market.seats[0].rank]
+    return Policy(strategy, learner, shape, curve.tolist(), is_confined=False)

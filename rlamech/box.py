@@ -1,5 +1,6 @@
 """An axis-aligned box of latent types or reports."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,11 @@ from rlamech.arrays import Floats
 class Box:
     low: Floats
     high: Floats
+
+    @classmethod
+    def around(cls, boxes: Sequence["Box"]) -> "Box":
+        """The smallest box that holds all of `boxes`."""
+        return cls(np.min([b.low for b in boxes], axis=0), np.max([b.high for b in boxes], axis=0))
 
     @property
     def width(self) -> Floats:
@@ -28,6 +34,13 @@ class Box:
     def at(self, shares: Floats) -> Floats:
         """The points that lie the given shares of the way along each axis."""
         return self.low + shares * self.width
+
+    def outside(self, points: Floats) -> Floats:
+        """How far each coordinate lies beyond the box, as a share of its width."""
+        return np.abs(points - self.clip(points)) / self.scale
+
+    def same_as(self, other: "Box") -> bool:
+        return np.array_equal(self.low, other.low) and np.array_equal(self.high, other.high)
 
     def with_origin(self) -> "Box":
         return Box(np.minimum(self.low, 0.0), np.maximum(self.high, 0.0))

@@ -5,7 +5,7 @@ an auction's outcome does not depend on the batch that it runs in, and the truth
 run on the same draws.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Self
@@ -47,6 +47,7 @@ class Market:
     mechanism: Mechanism
     robustifier: Robustifier | None = None
     may_decline: bool = False  # whether a bidder may refuse her outcome once she sees it
+    states_bids: bool = False  # whether the scenario says which bids are accepted
 
     @property
     def seats(self) -> Sequence[Seat]:
@@ -95,6 +96,13 @@ class Market:
         assert self.robustifier is not None
         constants = replace(self.robustifier.constants, **changes)
         return replace(self, robustifier=replace(self.robustifier, constants=constants))
+
+    def with_seats(self, change: Callable[[Seat], Seat]) -> Self:
+        """This market, with `change` made to every seat. Seats that were alike stay so."""
+        changed = {seat: change(seat) for seat in dict.fromkeys(self.seats)}
+        setting = replace(self.setting, seats=[changed[seat] for seat in self.seats])
+        robustifier = self.robustifier and replace(self.robustifier, setting=setting)
+        return replace(self, setting=setting, robustifier=robustifier)
 
     def require_seat(self, seat: int) -> int:
         if seat not in range(self.bidders):

@@ -25,11 +25,22 @@ class Seat:
     population: Population  # where true types come from
     protocol: Protocol
     channel: Channel
+    reports: Box  # the bids that the mechanism accepts, as latent reports
+    own_answers: Box  # the answers that go with `own_reports`
 
     @cached_property
-    def reports(self) -> Box:
-        """The latent reports that the seller accepts: from 0 to the top of the prior's box."""
+    def own_reports(self) -> Box:
+        """From 0 to the top of her own prior. It scales observations, actions and policies, so
+        that they mean the same whatever the mechanism accepts."""
         return self.prior.box.with_origin()
+
+    @cached_property
+    def confined(self) -> "Seat":
+        """This seat, if the mechanism accepted her own range and no other."""
+        if self.reports.same_as(self.own_reports):
+            return self
+        channel = replace(self.channel, allowed=self.own_answers)
+        return replace(self, channel=channel, reports=self.own_reports)
 
     @property
     def rank(self) -> int:
@@ -67,7 +78,7 @@ class Seat:
         """The seller's side of the protocol: answers -> latent reports.
 
         A solution outside the box of reports is clipped to it, which moves it no further from
-        any type of the prior.
+        any type within it.
         """
         heard = self.channel.transmit(answers, noise_uniforms)
         if self.is_direct:

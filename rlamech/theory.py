@@ -123,5 +123,5 @@ def guarantee(market: Market, errors: dict[Seat, float], norm: float) -> Guarant
         max(seat.row_sum for seat in errors),
         max(errors.values()),
         max(zeta or 0.0 for zeta in zetas),
-        max(1.0, *(float(seat.reports.width.max()) for seat in errors)),
+        max(1.0, *(float(seat.own_reports.width.max()) for seat in errors)),
     )

@@ -13,9 +13,10 @@ import numpy as np
 
 from rlamech.agents.arena import Arena
 from rlamech.arrays import Bools, Floats, Ints
+from rlamech.box import Box
 from rlamech.market import split
 from rlamech.records import storable
-from rlamech.seat import Situation, Strategy
+from rlamech.seat import Seat, Situation, Strategy
 
 _LAYER_SHARES = (0.6, 0.6, 1.0)  # of what is left
 _RUNGS = 4
@@ -23,8 +24,18 @@ _FIRST_DRAWS = 32
 _FINALISTS = 24
 
 
+def _as_shares(seat: Seat, reports: Floats) -> Floats:
+    """Of her own range, so that a stored edit means the same whatever the mechanism accepts."""
+    return (reports - seat.own_reports.low) / seat.own_reports.scale
+
+
+def _as_reports(seat: Seat, shares: Floats) -> Floats:
+    return seat.own_reports.low + shares * seat.own_reports.scale
+
+
 def _contexts(shares: Floats, axes: Ints, bins: int) -> Ints:
-    """The bin of each report, given as shares of the box: by one axis, two, or the mean of more."""
+    """The bin of each report, given as shares: by one axis, two, or the mean of more."""
+    shares = np.clip(shares, 0, 1)
     if len(axes) == 2:
         side = max(int(bins**0.5), 1)
         return np.minimum((shares[:, axes] * side).astype(np.int64), side - 1) @ [side, 1]
@@ -34,7 +45,7 @@ def _contexts(shares: Floats, axes: Ints, bins: int) -> Ints:
 @storable
 @dataclass(frozen=True, eq=False)
 class Edit:
-    """For each context, z -> scale * z + shift, in shares of the box of reports."""
+    """For each context, z -> scale * z + shift, in shares of her own range."""
 
     axes: Ints
     scales: Floats  # (contexts, k)
@@ -49,16 +60,17 @@ class EditSequence:
     def answers(self, situation: Situation) -> Floats:
         standing, edited = self.shares(situation)
         return situation.imitate(
-            situation.seat.reports.at(edited), (edited != standing).any(axis=1)
+            _as_reports(situation.seat, edited), (edited != standing).any(axis=1)
         )
 
     def shares(self, situation: Situation) -> tuple[Floats, Floats]:
-        """Her report as shares of the box, before the edits and after."""
-        box = situation.seat.reports
-        standing = edited = (situation.report - box.low) / box.scale
+        """Her report as shares, before the edits and after."""
+        seat = situation.seat
+        standing = edited = _as_shares(seat, situation.report)
+        accepted = Box(_as_shares(seat, seat.reports.low), _as_shares(seat, seat.reports.high))
         for edit in self.edits:
             contexts = _contexts(standing, edit.axes, len(edit.scales))
-            edited = np.clip(edit.scales[contexts] * edited + edit.shifts[contexts], 0, 1)
+            edited = accepted.clip(edit.scales[contexts] * edited + edit.shifts[contexts])
         return standing, edited
 
 
@@ -95,12 +107,14 @@ class _Arms:
         return _Arms(parents.scales + moves[0] * (parents.scales != 0), parents.shifts + moves[1])
 
 
-def _first_arms(count: int, rank: int, rng: np.random.Generator) -> _Arms:
+def _first_arms(arena: Arena, count: int) -> _Arms:
     """Mostly one coordinate set to a point of a fine grid; the rest are random edits."""
+    seat, rank, rng = arena.seat, arena.seat.rank, arena.rng
     per_axis = min(int(0.6 * count) // rank, 512)
     grid = (np.arange(per_axis) + rng.random((rank, 1)) * 2 - 1) / max(per_axis - 1, 1)
     single = np.repeat(np.eye(rank), per_axis, axis=0)
-    arms = _Arms(1 - single, single * np.clip(grid, 0, 1).reshape(-1, 1))
+    points = _as_shares(seat, arena.region.at(grid.T)).T
+    arms = _Arms(1 - single, single * points.reshape(-1, 1))
 
     count = min(count - len(arms), 300 * rank)
     edited = rng.choice([1, 2, rank], size=(count, 1), p=[0.2, 0.7, 0.1])
@@ -112,7 +126,8 @@ def _first_arms(count: int, rank: int, rng: np.random.Generator) -> _Arms:
     signed = np.sign(draws - 0.5) * 0.004 * 200 ** np.abs(2 * draws - 1)
     kind = rng.choice(3, size=(count, 1), p=[0.6, 0.2, 0.2])
     scales = np.choose(kind, [np.zeros_like(draws), 1 + signed, np.ones_like(draws)])
-    shifts = np.choose(kind, [np.clip(1.5 * draws - 0.25, 0, 1), np.zeros_like(draws), signed])
+    settings = _as_shares(seat, arena.region.at(1.5 * draws - 0.25))
+    shifts = np.choose(kind, [settings, np.zeros_like(draws), signed])
     return arms + _Arms(np.where(touched, scales, 1.0), shifts * touched)
 
 
@@ -135,7 +150,7 @@ class EditBandit:
     def _race(self, arena: Arena, policy: EditSequence, budget: int) -> _Arms:
         rank = arena.seat.rank
         count = min(budget // 2 // _FIRST_DRAWS - 2, 2**21 // rank, 20_000)
-        arms = _first_arms(count, rank, arena.rng)
+        arms = _first_arms(arena, count)
         for rung in range(_RUNGS):
             allowed = budget // 2 if rung == 0 else budget // (2 * _RUNGS - 2)
             draws = allowed // (len(arms) + 2)
@@ -178,7 +193,7 @@ class EditBandit:
 
         Also the mean gain of `policy` itself.
         """
-        bins, box = max(bins, 1), arena.seat.reports
+        bins = max(bins, 1)
         groups = [
             (members, np.zeros((len(members), bins)), np.zeros((len(members), bins)), axes)
             for axes, members in arms.groups()
@@ -192,7 +207,8 @@ class EditBandit:
             standing, edited = policy.shares(situation)
 
             def lies(part: slice, edited: Floats = edited) -> Floats:
-                return box.at(pulled.scales[part, None] * edited + pulled.shifts[part, None])
+                shares = pulled.scales[part, None] * edited + pulled.shifts[part, None]
+                return _as_reports(arena.seat, shares)
 
             gains = arena.report_gains(scene, situation, len(pulled), lies)
             policy_total += gains[-1].sum()

@@ -72,7 +72,7 @@ class UserClimb:
 
 def _first_lies(arena: Arena, users: Situation, budget: int) -> Floats:
     box, count = arena.seat.reports, min(len(users.types), 512)
-    cover = box.at(
+    cover = arena.region.at(
         spread_uniforms(arena.rng, max(count // 2, min(budget // 64, 256)), arena.seat.rank) * 1.2
         - 0.1
     )
@@ -87,7 +87,7 @@ def _shape(arena: Arena, users: Situation) -> Floats:
     archetypes, rank = arena.seat.archetypes, arena.seat.rank
     metric = np.eye(rank) if archetypes is None else np.linalg.qr(archetypes, mode="r")
     spread = np.sqrt((users.report @ np.transpose(metric)).var(axis=0).mean())
-    floor = 0.02 * np.linalg.norm(arena.seat.reports.scale @ np.transpose(metric)) / rank**0.5
+    floor = 0.02 * np.linalg.norm(arena.region.core.scale @ np.transpose(metric)) / rank**0.5
     return max(spread, floor) * np.linalg.inv(metric).T
 
 

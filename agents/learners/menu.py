@@ -16,7 +16,6 @@ from rlamech.agents.arena import Arena
 from rlamech.agents.menus import AnchoredMenu, Menu, Neighbours, PricedMenu
 from rlamech.agents.strategies import Truthful
 from rlamech.arrays import Floats, Ints
-from rlamech.box import Box
 from rlamech.interim import InterimTable, finite_bids, is_linear
 from rlamech.market import Market
 from rlamech.randomness import spread_uniforms
@@ -76,8 +75,8 @@ def refine_menu(
 ) -> tuple[_Menu, Floats]:
     """A menu over the coordinates `axes`, and the gain that each anchor expects of it."""
     size = min(int(2 * budget**0.5), _MAX_ENTRIES if len(axes) > 1 else 512)
-    box = Box(arena.seat.reports.low[axes], arena.seat.reports.high[axes])
-    known: list[Floats] = [box.low[None], box.high[None]]
+    region = arena.region.on(axes)
+    known: list[Floats] = [region.box.low[None], region.box.high[None]]
     if isinstance(start, Menu):
         lies, expected = start.best(arena.situations(2 * size))
         told = np.unique(lies[expected > start.margin][:, axes], axis=0)
@@ -86,7 +85,7 @@ def refine_menu(
         known.append(arena.situations(size // (8 if len(axes) == 2 else 3) + 1).report[:, axes])
     # A slightly larger box, clipped, puts entries on the faces too, where best lies often are.
     shares = spread_uniforms(arena.rng, size - sum(map(len, known)), len(axes)) * 1.04 - 0.02
-    entries = np.vstack([*known, box.clip(box.at(shares))])
+    entries = np.vstack([*known, region.at(shares)])
 
     for step, share in enumerate(_ROUND_SHARES):
         entries = np.unique(entries, axis=0)
@@ -101,8 +100,8 @@ def refine_menu(
         spacing = (
             size ** (-1 / len(axes)) / (step + 1) * np.exp(arena.rng.uniform(-2, 1, (count, 1)))
         )
-        children = parents + spacing * arena.rng.normal(size=parents.shape) * box.width
-        entries = np.vstack([kept, standing, box.clip(children)])
+        children = region.moved(parents, spacing * arena.rng.normal(size=parents.shape))
+        entries = np.vstack([kept, standing, children])
     return menu, gains
 
 

@@ -17,7 +17,6 @@ from rlamech.agents.learners.menu import SEARCH_SHARE, choose_anchors, refine_me
 from rlamech.agents.menus import CombinedMenus, PricedMenu
 from rlamech.agents.strategies import Truthful
 from rlamech.arrays import Floats, Ints
-from rlamech.box import Box
 from rlamech.interim import finite_bids, is_linear
 from rlamech.market import Market
 from rlamech.seat import Situation, Strategy
@@ -101,8 +100,8 @@ def _cross_checked_gain(
     arena: Arena, anchors: Situation, axes: tuple[int, ...], points: int, budget: int
 ) -> float:
     """Pick by one pricing and score by another, so that noise alone gains nothing."""
-    index, reports = np.array(axes), arena.seat.reports
-    entries = Box(reports.low[index], reports.high[index]).grid(points)
+    index = np.array(axes)
+    entries = arena.region.on(index).grid(points)
     first, second = (_price(arena, anchors, index, entries, budget // 2, 1) for _ in range(2))
     values, standing = anchors.types.latent[:, index], anchors.report[:, index]
     # Lies that are expected to gain little are mostly noise, so leave them out.

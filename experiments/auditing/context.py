@@ -10,6 +10,7 @@ from rlamech.market import Market
 from rlamech.mechanisms.custom import CustomMechanism
 from rlamech.protocols.sampled import QueryProtocol
 from rlamech.scenario.assembly import Assembly
+from rlamech.seat import Seat
 
 
 def play_figures(findings: Findings) -> dict[str, Any]:
@@ -109,6 +110,8 @@ def theory_figures(
     cap = assembly.keys.protocol and assembly.keys.protocol.answer_max
     if cap and any(seat.population.bounds.high.max() > cap for seat in set(market.seats)):
         return None, "protocol.answer_max cuts off truthful answers"
+    if any(_cuts_prior(seat) for seat in set(market.seats)):
+        return None, "[bids] cuts off truthful reports"
     reasons = promise.reasons_vacuous(market.largest_value, revenue_at_stake)
     names = ("zeta", "eta", "mu", "discount", "delta", "radius", "error", "revenue_loss")
     return {
@@ -118,6 +121,10 @@ def theory_figures(
         "constants_used": section.constants == "paper",
         "assumptions": _theory_assumptions(assembly),
     }, None
+
+
+def _cuts_prior(seat: Seat) -> bool:
+    return bool(seat.reports.outside(np.array([seat.prior.box.low, seat.prior.box.high])).any())
 
 
 def _theory_assumptions(assembly: Assembly) -> list[str]:

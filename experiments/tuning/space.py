@@ -82,7 +82,7 @@ class Space:
 
     def alternatives(self, rules: Rules) -> list[list[Rules]]:
         """For each thing that can be changed, `rules` with its other values."""
-        width = float(self.probes[rules.model].seats[0].reports.width.max())
+        width = float(self.probes[rules.model].seats[0].own_reports.width.max())
         mapped = [
             replace(rules, mapping="nearest", delta=rounded(share * width), radius=None)
             for share in _CELL_SHARES

@@ -1,6 +1,7 @@
 """Put a scenario's parts together into a market, and settle its constants."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -22,9 +23,10 @@ from rlamech.robustify.best_report import BestReports
 from rlamech.robustify.calibration import calibrate
 from rlamech.robustify.composition import Constants, Robustifier
 from rlamech.robustify.cushion import takes_cushion
+from rlamech.scenario.build_bids import default_bids, stated_bids
 from rlamech.scenario.build_mechanisms import build_mechanism
-from rlamech.scenario.build_seats import SeatBuilder, validation_fold
-from rlamech.scenario.sections import PriorSection, RobustifySection, ValuationSection
+from rlamech.scenario.build_seats import Entrant, SeatBuilder, validation_fold
+from rlamech.scenario.sections import PriorSection, RobustifySection, Section, ValuationSection
 from rlamech.scenario.sources import Sources
 from rlamech.seat import Seat
 from rlamech.theory import Guarantee, guarantee
@@ -48,11 +50,13 @@ class Assembly:
         )
         self.norm = builder.norm
         seats = self._build_seats(builder)
-        valuation = _build_valuation(keys.valuation, _common_entries(seats))
+        valuation = _build_valuation(keys.valuation, seats[0].entries)
         require_within(keys.bidders * valuation.items, MAX_ARRAY_CELLS // 10, "bidders times items")
         setting = Setting(seats, valuation, isinstance(valuation, Additive) and not keys.decline)
         mechanism = build_mechanism(keys.mechanism, setting, self.sources)
-        self.market = Market(setting, mechanism, may_decline=keys.decline)
+        self.market = Market(
+            setting, mechanism, may_decline=keys.decline, states_bids=bool(keys.bids)
+        )
         if keys.robustify is not None:
             self._robustify(keys.robustify)
 
@@ -63,22 +67,36 @@ class Assembly:
         return guarantee(self.market, errors, self.norm)
 
     def _build_seats(self, builder: SeatBuilder) -> list[Seat]:
+        """Bidders whose tables say the same share one seat, which is how an audit knows."""
         keys = self.keys
-        models = [builder.archetypes(section) for section in keys.model or [None]]
-        priors, types = keys.prior or [PriorSection()], keys.types or [None]
-        distinct = max(len(models), len(priors), len(types))
-        seats = []
-        for index in range(distinct):
-            (archetypes, model), prior, own_types = (
-                _for_bidder(tables, index) for tables in (models, priors, types)
-            )
-            try:
-                seats.append(builder.seat(archetypes, model, prior, own_types))
-            except InputError as error:
-                raise InputError(f"bidder {index}: {error}" if distinct > 1 else error) from None
-            if model is not None and own_types is None:
-                self._fitted[seats[-1]] = model
-        return seats * (keys.bidders // distinct)
+        tables: list[Any] = [
+            keys.model or [None],
+            keys.prior or [PriorSection()],
+            keys.types or [None],
+            keys.bids or [None],
+        ]
+        listed = max(map(len, tables))
+        rows = list(
+            zip(*(_first_equals(each) * (listed // len(each)) for each in tables), strict=True)
+        )
+        firsts = {row: rows.index(row) for row in dict.fromkeys(rows)}
+        models = {
+            place: builder.archetypes(tables[0][place])
+            for place in dict.fromkeys(row[0] for row in rows)
+        }
+
+        entrants = []
+        for (model, prior, types, _), bidder in firsts.items():
+            with _naming(bidder, listed):
+                entrants.append(builder.entrant(*models[model], tables[1][prior], tables[2][types]))
+        _require_one_shape(entrants)
+        seats = {}
+        for row, entrant, default in zip(firsts, entrants, default_bids(entrants), strict=True):
+            with _naming(firsts[row], listed):
+                seats[row] = builder.seat(entrant, stated_bids(tables[3][row[3]], default))
+            if entrant.model is not None and entrant.types is None:
+                self._fitted[seats[row]] = entrant.model
+        return [seats[row] for row in rows] * (keys.bidders // listed)
 
     def _robustify(self, section: RobustifySection) -> None:
         setting, mechanism, best_reports = self.market.setting, self.market.mechanism, []
@@ -117,17 +135,10 @@ class Assembly:
 
     def _rehearsals(self) -> list[Market]:
         """The market again, with training users where held-out users would be."""
-        robustifier, markets = self.market.robustifier, []
-        assert robustifier is not None
-        for fold in range(_FOLDS if self._fitted else 1):
-            stand_in = {seat: self._training_seat(seat, fold) for seat in set(self.market.seats)}
-            setting = replace(self.market.setting, seats=[stand_in[s] for s in self.market.seats])
-            markets.append(
-                replace(
-                    self.market, setting=setting, robustifier=replace(robustifier, setting=setting)
-                )
-            )
-        return markets
+        return [
+            self.market.with_seats(partial(self._training_seat, fold=fold))
+            for fold in range(_FOLDS if self._fitted else 1)
+        ]
 
     def _training_seat(self, seat: Seat, fold: int) -> Seat:
         if isinstance(seat.population, ModelPopulation):
@@ -159,18 +170,33 @@ def _best_reports(setting: Setting, mechanism: Mechanism) -> list[BestReports]:
     return [BestReports(setting, mechanism, seat) for seat in range(len(setting.seats))]
 
 
-def _for_bidder(tables: Any, bidder: int) -> Any:
-    return tables[bidder if len(tables) > 1 else 0]
+def _first_equals(tables: Sequence[Section | None]) -> list[int]:
+    """For each table, the place of the first one that says the same."""
+    if len(tables) == 1:
+        return [0]
+    firsts: dict[str, int] = {}
+    return [
+        firsts.setdefault(table.signature() if table else "", place)
+        for place, table in enumerate(tables)
+    ]
 
 
-def _common_entries(seats: list[Seat]) -> int:
-    shapes = {(seat.entries, seat.rank) for seat in set(seats)}
+@contextmanager
+def _naming(bidder: int, listed: int) -> Iterator[None]:
+    """Say whose table is at fault, if bidders have their own."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"bidder {bidder}: {error}" if listed > 1 else error) from None
+
+
+def _require_one_shape(entrants: Sequence[Entrant]) -> None:
+    shapes = {(len(each.population.bounds.low), len(each.prior.box.low)) for each in entrants}
     if len(shapes) > 1:
         raise InputError(
             "every bidder needs the same number of entries and of latent coordinates, "
             f"but they have {' and '.join(map(str, sorted(shapes)))}"
         )
-    return shapes.pop()[0]
 
 
 def _build_valuation(section: ValuationSection, entries: int) -> Valuation:

@@ -40,6 +40,17 @@ def validation_fold(model: Model, fold: int, folds: int) -> Model:
     )
 
 
+@dataclass(frozen=True, eq=False)
+class Entrant:
+    """Who comes to a seat, before it is settled what she may bid."""
+
+    archetypes: Floats | None
+    model: Model | None
+    prior: Prior
+    types: TypesSection | None
+    population: Population
+
+
 @dataclass(frozen=True)
 class SeatBuilder:
     """What all seats have in common."""
@@ -82,45 +93,41 @@ class SeatBuilder:
         require_independent(archetypes, key)
         return line_aligned(archetypes), model
 
-    def seat(
+    def entrant(
         self,
         archetypes: Floats | None,
         model: Model | None,
         prior_section: PriorSection,
         types: TypesSection | None,
-    ) -> Seat:
+    ) -> Entrant:
         rank = self.entries if archetypes is None else archetypes.shape[1]
         require_within(rank or 1, _MAX_DIRECT_ENTRIES, "entries of a type with no [model]")
         prior = build_prior(prior_section, rank, model, self.sources)
         population = self._population(archetypes, model, prior, types)
-        reports = prior.box.with_origin()
+        return Entrant(archetypes, model, prior, types, population)
+
+    def seat(self, entrant: Entrant, reports: Box) -> Seat:
+        """`reports` are the bids that the mechanism accepts from her."""
+        archetypes, prior, population = entrant.archetypes, entrant.prior, entrant.population
+        own = prior.box.with_origin()
         if archetypes is None or self.protocol is None:
             direct = DirectReport(len(reports.low))
-            return Seat(archetypes, prior, population, direct, Channel(reports))
+            return Seat(archetypes, prior, population, direct, Channel(reports), reports, own)
 
-        # The limits on answers are part of the rules, so held-out users have no say in them.
-        spans = [reports.image(archetypes)]
-        if types is not None:
-            spans.append(population.bounds)
-        if model is not None and model.training_types is not None:
-            spans.append(Box(model.training_types.min(axis=0), model.training_types.max(axis=0)))
-        low = min(0.0, *(span.low.min() for span in spans))
-        high = self.protocol.answer_max or max(span.high.max() for span in spans)
-        allowed = Box(np.array([low]), np.array([high]))
+        allowed, own_answers = (_answers(self.protocol, entrant, box) for box in (reports, own))
         channel = Channel(allowed, self.protocol.noise, self.protocol.price_rounds)
         try:
-            protocol = self._protocol(self.protocol, archetypes, model, prior, types, channel)
+            protocol = self._protocol(self.protocol, entrant, reports, channel)
         except InputError as error:
             raise InputError(f"protocol: {error}") from None
-        return Seat(archetypes, prior, population, protocol, channel)
+        return Seat(archetypes, prior, population, protocol, channel, reports, own_answers)
 
     def refitted(self, seat: Seat, model: Model) -> Protocol:
         """The seat's protocol, had it been designed on the training users of `model`."""
         if self.protocol is None or self.protocol.sampling != "design":
             return seat.protocol
-        return self._protocol(
-            self.protocol, model.archetypes, model, seat.prior, None, seat.channel
-        )
+        entrant = Entrant(model.archetypes, model, seat.prior, None, seat.population)
+        return self._protocol(self.protocol, entrant, seat.reports, seat.channel)
 
     def _generate(self, family: str, section: ModelSection) -> Floats:
         if family not in (*FAMILIES, "bundles"):
@@ -160,14 +167,10 @@ class SeatBuilder:
         return ListedPopulation(archetypes, table, chances)
 
     def _protocol(
-        self,
-        section: ProtocolSection,
-        archetypes: Floats,
-        model: Model | None,
-        prior: Prior,
-        types: TypesSection | None,
-        channel: Channel,
+        self, section: ProtocolSection, entrant: Entrant, reports: Box, channel: Channel
     ) -> Protocol:
+        archetypes, model, types = entrant.archetypes, entrant.model, entrant.types
+        assert archetypes is not None
         if math.isinf(section.norm):
             return max_norm_protocol(archetypes, section.queries)
         if section.sampling != "design":
@@ -191,7 +194,7 @@ class SeatBuilder:
             moments = Moments.of_users(archetypes, model.prior_types, heard)
         else:
             variance = (types.error if types else 0.0) ** 2 / entries
-            points, weights = stand_ins(prior)
+            points, weights = stand_ins(entrant.prior)
             moments = Moments.of_model(archetypes, points, variance, weights)
         moments = replace(moments, noise=moments.noise + _variance(channel))
         rows = choose_rows(archetypes, moments, queries)
@@ -203,8 +206,22 @@ class SeatBuilder:
                 "archetypes. Raise it, or use recovery = 'posterior'."
             )
         if section.recovery == "box":
-            return BoxProtocol(archetypes, rows, prior.box.with_origin())
+            return BoxProtocol(archetypes, rows, reports)
         return LinearProtocol(archetypes, rows)
+
+
+def _answers(section: ProtocolSection, entrant: Entrant, reports: Box) -> Box:
+    """The answers that `reports` and known types call for. These limits are part of the rules,
+    so held-out users have no say in them."""
+    assert entrant.archetypes is not None
+    spans, model = [reports.image(entrant.archetypes)], entrant.model
+    if entrant.types is not None:
+        spans.append(entrant.population.bounds)
+    if model is not None and model.training_types is not None:
+        spans.append(Box(model.training_types.min(axis=0), model.training_types.max(axis=0)))
+    low = min(0.0, *(span.low.min() for span in spans))
+    high = section.answer_max or max(span.high.max() for span in spans)
+    return Box(np.array([low]), np.array([high]))
 
 
 def _variance(channel: Channel) -> float:

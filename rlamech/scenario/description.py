@@ -28,7 +28,7 @@ SCENARIO_FORMAT = 1
 MAX_SCENARIO_BYTES = 2_000_000  # larger tables go in files of their own
 BUILT_IN = Path(__file__).parent / "builtin"
 
-_PER_BIDDER = ("model", "prior", "types")
+_PER_BIDDER = ("model", "prior", "types", "bids")
 _PATH_KEYS = {
     "model": ("file", "archetypes"),
     "prior": ("types",),
@@ -51,6 +51,7 @@ class _Keys(Section):
     model: Annotated[tuple[sections.ModelSection, ...], _Listed] = ()
     prior: Annotated[tuple[sections.PriorSection, ...], _Listed] = ()
     types: Annotated[tuple[sections.TypesSection, ...], _Listed] = ()
+    bids: Annotated[tuple[sections.BidsSection, ...], _Listed] = ()
     protocol: sections.ProtocolSection | None = None
     mechanism: sections.MechanismSection
     robustify: sections.RobustifySection | None = None
@@ -158,8 +159,8 @@ def assemble(scenario: "Scenario | str | Path") -> "Assembly":
     return as_scenario(scenario)._assembly
 
 
-def as_market(source: "Scenario | str | Path | Market") -> "Market":
-    return source if hasattr(source, "seats") else assemble(source).market  # type: ignore[return-value, arg-type]
+def as_market(scenario: "Scenario | str | Path") -> "Market":
+    return assemble(scenario).market
 
 
 def as_scenario(scenario: "Scenario | str | Path") -> Scenario:

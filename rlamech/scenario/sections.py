@@ -134,6 +134,11 @@ class Section(BaseModel):
                 raise ValueError(f"the key {key!r} does not apply to kind {kind!r}")
         return table
 
+    def signature(self) -> str:
+        """Equal for tables that say the same."""
+        models = [id(value) for value in vars(self).values() if isinstance(value, Model)]
+        return repr((self.model_dump(), models))
+
     def _refuse(self, keys: str, reason: str) -> None:
         for key in keys.split():
             if key in self.model_fields_set:
@@ -215,6 +220,17 @@ class TypesSection(Section):
             self._refuse("probabilities", "goes with 'table'")
         else:
             self._refuse("error outliers", "does not go with 'table'")
+        return self
+
+
+class BidsSection(Section):
+    low: Numbers = None
+    high: Numbers = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.model_fields_set:
+            raise ValueError("needs the key 'low' or 'high'")
         return self
 
 

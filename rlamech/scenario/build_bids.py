@@ -1,0 +1,46 @@
+"""From the [bids] table to the range of bids that the mechanism accepts in each seat.
+
+The range belongs to the mechanism, and not to the bidder's prior: a weak bidder may bid as a
+strong one would. With a [model], bids are latent reports.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rlamech.box import Box
+from rlamech.errors import InputError
+from rlamech.scenario.build_priors import one_each
+from rlamech.scenario.build_seats import Entrant
+from rlamech.scenario.sections import BidsSection
+
+
+def default_bids(entrants: Sequence[Entrant]) -> list[Box]:
+    """For each entrant, from 0 to the highest value that any of them can have."""
+    boxes = [entrant.prior.box for entrant in entrants]
+    boxes += [entrant.population.bounds for entrant in entrants if entrant.archetypes is None]
+    common = Box.around(boxes).with_origin()
+    # Where archetypes differ, one latent report claims different values in different seats.
+    highest = max(_highest_value(entrant, entrant.prior.box) for entrant in entrants)
+    reached = [_highest_value(entrant, common) for entrant in entrants]
+    return [
+        Box(common.low, common.high * (highest / top if 0 < top < highest else 1.0))
+        for top in reached
+    ]
+
+
+def stated_bids(section: BidsSection | None, default: Box) -> Box:
+    if section is None:
+        return default
+    rank = len(default.low)
+    low = default.low if section.low is None else one_each(section.low, rank, "bids.low")
+    high = default.high if section.high is None else one_each(section.high, rank, "bids.high")
+    for axis in np.flatnonzero(low > high):
+        place = f" in coordinate {axis}" if rank > 1 else ""
+        raise InputError(f"bids.low, {low[axis]:g}, is above bids.high, {high[axis]:g}{place}")
+    return Box(low, high)
+
+
+def _highest_value(entrant: Entrant, reports: Box) -> float:
+    values = reports if entrant.archetypes is None else reports.image(entrant.archetypes)
+    return float(values.high.max())
