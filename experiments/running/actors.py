@@ -56,7 +56,8 @@ class WorkerActor:
         try:
             opened = market.open()
         except Exception as error:
-            return Failed(RunError(f"a worker cannot load the scenario: {error!r}"))
+            cause = error if isinstance(error, RunError) else repr(error)
+            return Failed(RunError(f"a worker cannot load the scenario: {cause}"))
         self.venue = None if opened is None else Venue(opened, RemoteSeating(hosts))
         threadpool_limits(1)  # again, for any library that the user's code has brought in
         return None

@@ -56,9 +56,9 @@ class RayRunner:
     def __init__(self, market: Market | None, workers: int, patience: float) -> None:
         self._packer, self._patience = Packer(), patience
         self._bidders = 0 if market is None else market.bidders
-        self._market = ray.put(self._packer.pack(market))
+        self._market = ray.put(self._packer.pack(market, share=True))
         seats = None if market is None else (market.seats, market.valuation, market.may_decline)
-        self._seats = ray.put(self._packer.pack(seats))
+        self._seats = ray.put(self._packer.pack(seats, share=True))
         self._groups = [self._new_group() for _ in range(workers)]
         self._is_placed = False
         self._failed_starts = 0
@@ -80,7 +80,9 @@ class RayRunner:
             if any(group.task for group in self._groups):
                 idle_since = time.monotonic()
             elif time.monotonic() - idle_since > self._patience + 60:
-                raise RunError("every worker is lost, and the cluster has no room for new ones")
+                if not any(group.bundle.wait(0.1) for group in self._groups):
+                    raise RunError("every worker is lost, and the cluster has no room for new ones")
+                idle_since = time.monotonic()  # the user's code is slow to load
             by_call = {group.call: group for group in self._groups if group.call is not None}
             for call in ray.wait(list(by_call), timeout=1.0)[0]:
                 group, task = by_call[call], by_call[call].task

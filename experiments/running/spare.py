@@ -6,8 +6,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+import cloudpickle
 import ray
-from ray import cloudpickle
 from ray.exceptions import RayError
 
 from rlamech.experiments.running.actors import Failed, WorkerActor

@@ -4,7 +4,6 @@ import faulthandler
 import os
 import signal
 import threading
-import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -16,6 +15,7 @@ import numpy as np
 from rlamech.arrays import Bools, Floats
 from rlamech.errors import InputError, RunError
 from rlamech.mechanisms.base import Mechanism, Outcome
+from rlamech.usercode.function import UserFunction, where_raised
 from rlamech.valuations import TOLERANCE, Valuation
 
 AuctionFunction = Callable[[Floats, np.random.Generator], Any]
@@ -29,19 +29,11 @@ class _Overdue(BaseException):
     """Not an Exception, so that the user's own `except Exception` cannot swallow it."""
 
 
-def where_raised(error: BaseException) -> str:
-    """An error in a user's code in one line, with the innermost place that is in her files."""
-    frames = traceback.extract_tb(error.__traceback__)[1:]
-    own = [frame for frame in frames if "site-packages" not in frame.filename] or frames
-    place = f" at {own[-1].filename}, line {own[-1].lineno}" if own else ""
-    return f"{type(error).__name__}: {error}{place}"
-
-
 class CustomMechanism(Mechanism):
     is_expendable = False  # set in a worker, whose process may be ended to stop a hung call
 
     def __init__(
-        self, function: AuctionFunction, name: str, valuation: Valuation, timeout: float
+        self, function: UserFunction, name: str, valuation: Valuation, timeout: float
     ) -> None:
         self.function, self.name, self.valuation, self.timeout = function, name, valuation, timeout
 

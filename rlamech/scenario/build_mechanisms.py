@@ -33,7 +33,7 @@ def build_mechanism(section: MechanismSection, setting: Setting, sources: Source
     valuation, kind = setting.valuation, section.kind
     if kind is None:
         function, name = sources.function(section.python), function_name(section.python)
-        _require_two_arguments(function, name)
+        _require_two_arguments(function.function, name)
         custom = CustomMechanism(function, name, valuation, section.timeout)
         custom.is_anonymous, custom.lipschitz = section.symmetric, section.lipschitz
         return custom

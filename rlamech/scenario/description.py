@@ -5,7 +5,6 @@ import os
 import re
 import tomllib
 from collections.abc import Callable, Iterator, Mapping
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
@@ -97,6 +96,7 @@ class Scenario:
             raise InputError(_explain(error, keys)) from None
         self._given = _copy_tables(keys)
         self._origin = ""  # the file, as a prefix for error messages
+        self._assembly: Assembly | None = None
         self.folder = Path(folder).resolve()
 
     @property
@@ -144,19 +144,18 @@ class Scenario:
         )
         write_text(Path(path), tomli_w.dumps(keys))
 
-    @cached_property
-    def _assembly(self) -> "Assembly":
-        from rlamech.scenario.assembly import Assembly
 
+def assemble(source: "Scenario | str | Path") -> "Assembly":
+    """The market that a scenario describes. It is built again only if one of its files changes."""
+    from rlamech.scenario.assembly import Assembly
+
+    scenario = as_scenario(source)
+    if scenario._assembly is None or scenario._assembly.sources.have_changed():
         try:
-            return Assembly(self._keys, self.folder)
+            scenario._assembly = Assembly(scenario._keys, scenario.folder)
         except InputError as error:
-            raise InputError(f"{self._origin}{error}") from None
-
-
-def assemble(scenario: "Scenario | str | Path") -> "Assembly":
-    """The market that a scenario describes, built once for each Scenario object."""
-    return as_scenario(scenario)._assembly
+            raise InputError(f"{scenario._origin}{error}") from None
+    return scenario._assembly
 
 
 def as_market(scenario: "Scenario | str | Path") -> "Market":

@@ -1,22 +1,20 @@
 """The files and code that a scenario names, read once and fingerprinted."""
 
 import hashlib
-import importlib
-import importlib.util
+import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 from rlamech.arrays import Floats
-from rlamech.errors import InputError, suggest
-from rlamech.mechanisms.custom import where_raised
+from rlamech.errors import InputError
 from rlamech.model import Model, load_model
 from rlamech.scenario.sections import IN_MEMORY, table_options
 from rlamech.tables import read_matrix
+from rlamech.usercode.function import UserFunction
 
 
 class Sources:
@@ -24,6 +22,7 @@ class Sources:
         self.folder = folder
         self.digests: dict[str, str] = {}  # SHA-256 of each file read, by its name in the scenario
         self._models: dict[str, Model] = {}
+        self._stamps: dict[Path, object] = {}
 
     def matrix(self, source: Any, key: str) -> Floats:
         if isinstance(source, np.ndarray):
@@ -42,36 +41,49 @@ class Sources:
             self._models[source] = load_model(self._path(source, "model.file"))
         return self._models[source]
 
-    def function(self, reference: str | Callable[..., Any]) -> Callable[..., Any]:
+    def function(self, reference: str | Callable[..., Any]) -> UserFunction:
         """Import `file.py:name` or `package.module:name`. This runs the user's code."""
         if callable(reference):
-            return reference
+            return UserFunction(reference)
         home, _, name = reference.rpartition(":")
         path = self._path(home, "mechanism.python") if home.endswith(".py") else None
-        folder = str(self.folder if path is None else path.parent)
-        sys.path.insert(0, folder)  # as for a script, so that it can import its neighbours
         try:
-            module = importlib.import_module(home) if path is None else _run_file(path)
-        except (Exception, SystemExit) as error:
-            raise InputError(
-                f"mechanism.python: loading {home} raised {where_raised(error)}"
-            ) from None
-        finally:
-            sys.path.remove(folder)
-        if path is None and getattr(module, "__file__", None):
-            self.digests[home] = _digest(Path(str(module.__file__)))
-        functions = [key for key, value in vars(module).items() if callable(value)]
-        if not callable(getattr(module, name, None)):
-            hint = suggest(name, functions) if functions else ""
-            raise InputError(f"mechanism.python: {home} has no function {name!r}. {hint}")
-        return getattr(module, name)
+            loaded = UserFunction.load(path or home, name, path.parent if path else self.folder)
+        except InputError as error:
+            raise InputError(f"mechanism.python: {error}") from None
+        if loaded.modules is None:
+            if file := getattr(sys.modules.get(home), "__file__", None):
+                self.digests[home] = _digest(Path(file))
+            return loaded
+        for module, source in loaded.modules.sources.items():
+            if source.file is None:
+                continue
+            if Path(source.file) != path:
+                label = home if module == home else self._relative(source.file)
+                self.digests[label] = hashlib.sha256(source.text).hexdigest()
+            for file in (Path(source.file), *source.named_files()):
+                self._stamps.setdefault(file, _stamp(file))
+        return loaded
+
+    def have_changed(self) -> bool:
+        """Whether a file is no longer as it was read. One that is gone has not changed."""
+        return any(_stamp(path) not in (None, stamp) for path, stamp in self._stamps.items())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_stamps": {}}  # another machine's files are not these
+
+    def _relative(self, file: str) -> str:
+        try:
+            return Path(os.path.relpath(file, self.folder)).as_posix()
+        except ValueError:  # on another drive
+            return file
 
     def _path(self, name: str, key: str) -> Path:
         if name == IN_MEMORY:
             raise InputError(f"{key}: this was an object in Python, and is not in any file")
         path = self.folder / Path(name).expanduser()
         try:
-            self.digests[name] = _digest(path)
+            self._stamps[path], self.digests[name] = _stamp(path), _digest(path)
         except OSError as error:
             raise InputError(f"{key}: cannot read {path}: {error.strerror}") from None
         return path
@@ -82,10 +94,10 @@ def _digest(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _run_file(path: Path) -> ModuleType:
-    """Run a file afresh, under a name that shadows no other module."""
-    name = f"rlamech_user_{hashlib.sha256(bytes(path)).hexdigest()[:12]}"
-    module = sys.modules[name] = ModuleType(name)
-    module.__file__ = str(path)
-    exec(compile(importlib.util.decode_source(path.read_bytes()), path, "exec"), vars(module))
-    return module
+def _stamp(path: Path) -> object:
+    """Cheap to take, and different after an edit. None if the file cannot be read."""
+    try:
+        status = path.stat()
+        return _digest(path) if status.st_size < 2**20 else (status.st_size, status.st_mtime_ns)
+    except OSError:
+        return None

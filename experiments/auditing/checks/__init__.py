@@ -1,0 +1,1 @@
+"""Tests of what an audit would otherwise take on trust about a user's mechanism."""
