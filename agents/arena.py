@@ -18,7 +18,7 @@ from rlamech.envs.misreport import MisreportVectorEnv
 from rlamech.errors import InputError
 from rlamech.market import Market
 from rlamech.mechanisms.base import Mechanism, Outcome
-from rlamech.randomness import draw_seed, spread_uniforms, stream
+from rlamech.randomness import draw_seed, spread_uniforms
 from rlamech.scene import Scene, Strategies
 from rlamech.seat import Situation, Strategy
 
@@ -40,13 +40,16 @@ class _Meter(Mechanism):
         self.mechanism, self.budget, self.spent = mechanism, budget, 0
 
     def __call__(self, bids: Floats, rng: np.random.Generator) -> Outcome:
+        return self.in_calls(bids, rng, None)
+
+    def in_calls(self, bids: Floats, rng: np.random.Generator, size: int | None) -> Outcome:
         if self.spent + len(bids) > self.budget:
             raise InputError(
                 f"a learner asked for {len(bids):,} auctions with {self.budget - self.spent:,} "
                 "left. Check arena.remaining, and count the truth as well as each lie."
             )
         self.spent += len(bids)
-        return self.mechanism(bids, rng)
+        return self.mechanism.in_calls(bids, rng, size)
 
     def distinct_bids(self, seat: int) -> Floats | None:
         return self.mechanism.distinct_bids(seat)
@@ -121,10 +124,7 @@ class Arena:
 
     @cached_property
     def region(self) -> Region:
-        """It takes no draw from `rng`, and is the same in every search of this seat."""
-        rng, population = stream(0, "region"), self.seat.population
-        codes = population.draw(spread_uniforms(rng, 512, population.uniforms))
-        return Region.around(self.seat.reports, population.types(codes).latent)
+        return Region.of(self.seat)
 
     def scene(self, count: int, spread: bool = True) -> Scene:
         """Spread rows are even as a whole, but not within every n-th row."""

@@ -12,6 +12,8 @@ import numpy as np
 
 from rlamech.arrays import Floats, Ints
 from rlamech.box import Box
+from rlamech.randomness import spread_uniforms, stream
+from rlamech.seat import Seat
 
 _ORDINARY = (0.02, 0.95)  # the quantiles between which a report counts as ordinary
 _NARROW = 0.2  # of the range; where ordinary reports span more, shares are even throughout
@@ -23,8 +25,10 @@ class Region:
     core: Box  # the part over which shares are even
 
     @classmethod
-    def around(cls, box: Box, reports: Floats) -> "Region":
-        core = Box(*np.quantile(box.clip(reports), _ORDINARY, axis=0))
+    def of(cls, seat: Seat) -> "Region":
+        box, population = seat.reports, seat.population
+        codes = population.draw(spread_uniforms(stream(0, "region"), 512, population.uniforms))
+        core = Box(*np.quantile(box.clip(population.types(codes).latent), _ORDINARY, axis=0))
         is_narrow = (core.width > 1e-9 * np.abs(core.high)) & (core.width < _NARROW * box.width)
         if not is_narrow.any():
             return cls(box, box)

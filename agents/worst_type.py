@@ -12,11 +12,13 @@ import numpy as np
 from rlamech.agents.arena import Arena
 from rlamech.agents.menus import Menu
 from rlamech.arrays import Floats, Ints
+from rlamech.interim import finite_bids
 from rlamech.records import storable
 from rlamech.seat import Strategy
 
 _PARENTS = 6
 _CHILDREN = 42
+_MOST_LISTED = 256  # cases; past this, the learners' lies are the better start
 
 
 @storable
@@ -40,7 +42,12 @@ class Cases:
 def find_worst_case(arena: Arena, strategies: Sequence[Strategy]) -> tuple[Cases, float]:
     """One type and lie, and its gain on the draws that chose it. `strategies` come best first."""
     budget = arena.remaining
-    cases = _first_cases(arena, strategies, int(np.clip(budget // 600, 2, 4_096)))
+    count = int(np.clip(budget // 600, 2, 4_096))
+    if (cases := _every_case(arena, count)) is not None:
+        for rungs_left in range(max(len(cases) - 1, 1).bit_length(), 0, -1):
+            cases, gain = _best(arena, cases, arena.remaining // rungs_left, -(-len(cases) // 2))
+        return cases, gain
+    cases = _first_cases(arena, strategies, count)
     rungs = max(int(np.ceil(np.log(len(cases) / _PARENTS) / np.log(4))), 1)
     for _ in range(rungs):
         cases, _ = _best(arena, cases, int(0.35 * budget) // rungs, max(len(cases) // 4, _PARENTS))
@@ -50,6 +57,19 @@ def find_worst_case(arena: Arena, strategies: Sequence[Strategy]) -> tuple[Cases
     for _ in range(generations):
         cases, _ = _best(arena, cases + _children(arena, cases), refining // generations, _PARENTS)
     return _best(arena, cases + raced if generations else cases, arena.remaining, 1)
+
+
+def _every_case(arena: Arena, most: int) -> Cases | None:
+    """Each type with each bid, if those are few and are all the lies that there are."""
+    market, listing = arena.market, arena.seat.population.listing()
+    bids, robustifier = finite_bids(market, arena.index), market.robustifier
+    may_exclude = robustifier is not None and np.isfinite(robustifier.constants.radius)
+    if listing is None or bids is None or market.has_grid or may_exclude:
+        return None
+    codes, lies = listing[0], arena.seat.reports.clip(bids)
+    if len(codes) * len(lies) > min(most, _MOST_LISTED):
+        return None
+    return Cases(np.repeat(codes, len(lies), axis=0), np.tile(lies, (len(codes), 1)))
 
 
 def _first_cases(arena: Arena, strategies: Sequence[Strategy], count: int) -> Cases:

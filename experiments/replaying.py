@@ -12,10 +12,9 @@ from rlamech.agents.strategies import Imitate
 from rlamech.arrays import finite_array
 from rlamech.errors import InputError
 from rlamech.experiments.auditing.budget import LEAST_PER_SEAT, require_budget, usual_budget
-from rlamech.experiments.auditing.judge import largest_loss
-from rlamech.experiments.auditing.regret import judged
 from rlamech.experiments.auditing.result import AuditResult, load_result, restored_strategies
 from rlamech.experiments.auditing.statistics import RISK, Interval
+from rlamech.experiments.auditing.watched import LocalJudge
 from rlamech.randomness import require_seed
 from rlamech.scenario.description import Scenario, assemble
 
@@ -61,9 +60,11 @@ def replay(
             usual_budget(market) // 8 if budget is None else require_budget(budget, LEAST_PER_SEAT)
         )
         plays = restored_strategies(figures["strategies"])
-        findings = judged(market, (require_seed(seed), "replay"), auctions, plays, deviation)
-    tally = findings.tallies["gain"]
-    lower = tally.lower_bound(largest_loss(market, findings), RISK / 2)
+        judge = LocalJudge(market, (require_seed(seed), "replay"), auctions, plays)
+        findings, inference = judge.judge(deviation, judge.budget)
+    for warning in inference.randomness.warnings:
+        logging.getLogger("rlamech").warning(warning)
+    tally, lower = findings.tallies["gain"], inference.least_gain(findings, RISK / 2)
     return {
         "format": REPLAY_FORMAT,
         "seed": seed,

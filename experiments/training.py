@@ -12,10 +12,9 @@ from rlamech.agents.saved import Policy
 from rlamech.agents.self_play import learn_together
 from rlamech.arrays import Floats
 from rlamech.experiments.auditing.budget import LEAST_PER_SEAT, require_budget, usual_budget
-from rlamech.experiments.auditing.regret import gain_interval, judged
 from rlamech.experiments.auditing.search import LearnTask, thinned
 from rlamech.experiments.auditing.statistics import RISK, Interval
-from rlamech.experiments.running.work import Venue
+from rlamech.experiments.auditing.watched import LocalJudge
 from rlamech.market import Market
 from rlamech.randomness import require_seed, stream
 from rlamech.scenario.description import Scenario, assemble
@@ -46,13 +45,13 @@ def train(
         plays = seat_strategies(market, opponents)
         plays.pop(market.require_seat(seat), None)
         auctions, key = _budget(market, budget), (require_seed(seed), "train")
-        judging = int(_JUDGING_SHARE * auctions)
-        task = LearnTask(key, seat, student, None, auctions - judging - 2, 1, plays)
-        attempt = task.run(Venue.in_process(market))
-        findings = judged(
-            market, (*key, "judge"), judging, plays, Deviation(seat, attempt.strategy)
-        )
-    gain = gain_interval(market, findings, RISK)
+        judge = LocalJudge(market, (*key, "judge"), auctions, plays)
+        judging = int(_JUDGING_SHARE * judge.budget)
+        task = LearnTask(key, seat, student, None, judge.budget - judging - 2, 1, plays)
+        judge.watched.run("Training", [task])
+        attempt = judge.watched.results[task.name]
+        findings, inference = judge.judge(Deviation(seat, attempt.strategy), judging)
+    gain = inference.regret(findings, RISK)
     return TrainResult(_policy(market, attempt.strategy, student.name, attempt.curve), gain)
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from rlamech.arrays import Floats, Ints
 from rlamech.errors import InputError
-from rlamech.mechanisms.base import Mechanism, Setting
+from rlamech.mechanisms.base import SINGLE_ROUNDING, Mechanism, Setting
 from rlamech.robustify.composition import Entry, Robustifier
 from rlamech.seat import Seat
 from rlamech.true_types import Types
@@ -22,6 +22,8 @@ from rlamech.valuations import Valuation
 
 _CACHE_CELLS = 2**17  # numbers in one seat's widest array: it should stay in the L2 cache
 _MEMORY_CELLS = 2**25  # numbers in the widest array of a whole batch
+_BLOCK_CELLS = 2**16
+MANY_BIDDERS = 8
 
 
 def split(total: int, size: int) -> list[int]:
@@ -48,6 +50,8 @@ class Market:
     robustifier: Robustifier | None = None
     may_decline: bool = False  # whether a bidder may refuse her outcome once she sees it
     states_bids: bool = False  # whether the scenario says which bids are accepted
+    # Set where one random draw may serve a whole call of the mechanism: the auctions in a call.
+    call_size: int | None = None
 
     @property
     def seats(self) -> Sequence[Seat]:
@@ -69,15 +73,11 @@ class Market:
     def mapping(self) -> str:
         return "none" if self.robustifier is None else self.robustifier.mapping
 
-    @property
-    def is_symmetric(self) -> bool:
-        return self.mechanism.is_anonymous and len(set(self.seats)) == 1
-
     @cached_property
     def largest_value(self) -> float:
         """A bound on how much more one allocation can be worth than another, to any true type."""
         boxes = [seat.population.bounds.with_origin() for seat in set(self.seats)]
-        return max(self.valuation.largest_value(box.width) for box in boxes)
+        return max(float(self.valuation.largest_value(box.width)) for box in boxes)
 
     @cached_property
     def seat_width(self) -> int:
@@ -87,9 +87,19 @@ class Market:
     @cached_property
     def batch_size(self) -> int:
         fits_cache = min(max(_CACHE_CELLS // self.seat_width, 128), 16_384)
-        if self.bidders >= 8:  # the whole batch fits no cache anyway, so save memory
+        if self.bidders >= MANY_BIDDERS:  # the whole batch fits no cache anyway, so save memory
             fits_cache = min(fits_cache, 4_096 if self.seat_width < 16 else 1_024)
         return max(min(fits_cache, _MEMORY_CELLS // (self.seat_width * self.bidders)), 1)
+
+    @property
+    def largest_call(self) -> int:
+        """The most auctions in one call of the mechanism, when a batch is cleared.
+
+        With many bidders a batch is cleared in blocks that fit the cache.
+        """
+        if self.bidders < MANY_BIDDERS:
+            return self.batch_size
+        return max(_BLOCK_CELLS // (self.bidders * self.valuation.items), 1)
 
     def with_constants(self, **changes: float) -> Self:
         """This robustified market, with some of its constants changed."""
@@ -156,5 +166,5 @@ def settle(
     values = valuation.value(types, allocation)
     if not may_decline:
         return values, payments
-    accepts = values >= payments - 1e-12 * np.abs(payments)
+    accepts = values >= payments - SINGLE_ROUNDING * np.abs(payments)
     return values * accepts, np.minimum(payments, values) * accepts

@@ -5,15 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from rlamech.arrays import Floats, Ints
-from rlamech.market import Market
+from rlamech.market import MANY_BIDDERS, Market
 from rlamech.randomness import draw_seed
 from rlamech.robustify.composition import Entry
 from rlamech.seat import Situation
 
 Offer = tuple[Floats, Floats]  # one seat's allocation (batch, items) and payments (batch,)
-
-_MANY_BIDDERS = 8
-_BLOCK_CELLS = 2**16
 
 
 class Round:
@@ -37,15 +34,16 @@ class Round:
 
     def clear(self, entries: Sequence[Entry], seats: Sequence[int] | None = None) -> list[Offer]:
         """The offers to `seats`, by default to all."""
-        rng = np.random.default_rng(self.mechanism_seed)
-        if len(entries) < _MANY_BIDDERS:
-            outcome = self.market.mechanism(
-                np.stack([entry.bids for entry in entries], axis=1), rng
-            )
-        else:
-            outcome = self._clear_in_blocks(np.stack([entry.bids for entry in entries]), rng)
+        outcome = self.base_outcome([entry.bids for entry in entries])
         seats = range(len(entries)) if seats is None else seats
         return [self.market.award(seat, entries[seat], outcome) for seat in seats]
+
+    def base_outcome(self, bids: Sequence[Floats]) -> Offer:
+        """Of the base mechanism on each seat's bids, always with the same random draws."""
+        rng = np.random.default_rng(self.mechanism_seed)
+        if len(bids) >= MANY_BIDDERS:
+            return self._clear_in_blocks(np.stack(bids), rng)
+        return self.market.mechanism.in_calls(np.stack(bids, axis=1), rng, self.market.call_size)
 
     def _clear_in_blocks(self, bids: Floats, rng: np.random.Generator) -> Offer:
         """Seats want their own numbers side by side, and the mechanism those of one auction.
@@ -54,11 +52,12 @@ class Round:
         """
         bidders, items = len(bids), self.market.valuation.items
         allocation, payments = np.empty((bidders, self.count, items)), np.empty(bids.shape[:2])
-        step = max(_BLOCK_CELLS // (bidders * items), 1)
+        call_size = self.market.call_size
+        step = max(self.market.largest_call // (call_size or 1), 1) * (call_size or 1)
         for start in range(0, self.count, step):
             block = slice(start, start + step)
-            won, paid = self.market.mechanism(
-                np.ascontiguousarray(bids[:, block].swapaxes(0, 1)), rng
+            won, paid = self.market.mechanism.in_calls(
+                np.ascontiguousarray(bids[:, block].swapaxes(0, 1)), rng, call_size
             )
             allocation[:, block], payments[:, block] = won.swapaxes(0, 1), paid.T
         return allocation.swapaxes(0, 1), payments.T

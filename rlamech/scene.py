@@ -21,6 +21,8 @@ from rlamech.true_types import Types
 
 Strategies = Mapping[int, Strategy]  # by seat; a seat that is not listed is truthful
 
+_CALLS, _LEAST_CALL = 128, 8  # for one scene, where a call shares a draw; and auctions in each
+
 
 def seat_strategies(market: Market, given: Strategy | Strategies | None) -> dict[int, Strategy]:
     """One strategy for every seat, or a mapping, as a checked mapping."""
@@ -44,6 +46,7 @@ class Scene:
     bids: Floats  # (batch, bidders, k): the opponents', as they reach the base mechanism
     mechanism_seed: int
     standing: Strategy | None  # how she plays unless she deviates
+    tiles: int = 1  # how many times over it holds the same draws
 
     @classmethod
     def draw(
@@ -97,6 +100,12 @@ class Scene:
     def __len__(self) -> int:
         return len(self.bids)
 
+    @property
+    def call_size(self) -> int | None:
+        """How many of its distinct auctions go in one call of the mechanism; None is all."""
+        most = self.market.call_size
+        return most and min(max(len(self) // self.tiles // _CALLS, _LEAST_CALL), most)
+
     def take(self, auctions: Ints) -> "Scene":
         return replace(
             self,
@@ -107,7 +116,9 @@ class Scene:
         )
 
     def tiled(self, times: int) -> "Scene":
-        return self if times == 1 else self.take(np.tile(np.arange(len(self)), times))
+        if times == 1:
+            return self
+        return replace(self.take(np.tile(np.arange(len(self)), times)), tiles=times * self.tiles)
 
     def for_each(self, candidates: int) -> Iterator[tuple[slice, "Scene"]]:
         """Runs of candidates, each with this scene repeated for them, in batches of a good size."""
@@ -141,8 +152,20 @@ class Scene:
     def offer(self, entry: Entry) -> tuple[Floats, Floats]:
         """Her allocation and payments, if she enters the base mechanism so."""
         self.bids[:, self.seat] = entry.bids
-        outcome = self.market.mechanism(self.bids, np.random.default_rng(self.mechanism_seed))
-        return self.market.award(self.seat, entry, outcome)
+        rng = np.random.default_rng(self.mechanism_seed)
+        if self.market.call_size is None:
+            return self.market.award(self.seat, entry, self.market.mechanism(self.bids, rng))
+        return self.market.award(self.seat, entry, self._in_calls(rng))
+
+    def _in_calls(self, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """One call would show a search only one of the mechanism's shared draws. So make many,
+        each with all the copies of a few auctions, whose lies then still meet the same luck."""
+        draws = len(self) // self.tiles
+        by_draw = np.arange(len(self)).reshape(self.tiles, draws).T.ravel()
+        size = (self.call_size or draws) * self.tiles
+        allocation, payments = self.market.mechanism.in_calls(self.bids[by_draw], rng, size)
+        back = np.arange(len(self)).reshape(draws, self.tiles).T.ravel()
+        return allocation[back], payments[back]
 
     def utility(self, types: Types, reports: Floats) -> Floats:
         values, payments = self.market.settle(types, *self.offer(self.admit(reports)))

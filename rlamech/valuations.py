@@ -46,8 +46,8 @@ class Valuation(ABC):
         """Each type's favourite set of available items at the given item prices."""
 
     @abstractmethod
-    def largest_value(self, entry_tops: Floats) -> float:
-        """A bound on any value, given a bound on each entry of a type."""
+    def largest_value(self, entry_tops: Floats) -> Floats:
+        """A bound on any value, given a bound on each entry of a type: (..., d) -> (...)."""
 
     def unsettled(self, allocation: Floats) -> Bools:
         """Which allocations have a value that their marginals leave open."""
@@ -78,8 +78,8 @@ class ItemValuation(Valuation):
         wanted = available & (surplus >= 0)  # an indifferent buyer buys
         return self.usable(np.where(wanted, surplus + 1e-300, 0.0)) * wanted
 
-    def largest_value(self, entry_tops: Floats) -> float:
-        return float(self._total(entry_tops, np.ones(self.items)))
+    def largest_value(self, entry_tops: Floats) -> Floats:
+        return self._total(entry_tops, np.ones(self.items))
 
     def _total(self, entries: Floats, allocation: Floats) -> Floats:
         worths = entries * allocation
@@ -176,8 +176,8 @@ class Bundles(Valuation):
         surplus = np.where(is_offered, self._at(types, masks) - bundles @ prices, -np.inf)
         return bundles[surplus.argmax(axis=1)]
 
-    def largest_value(self, entry_tops: Floats) -> float:
-        return float(entry_tops.max())
+    def largest_value(self, entry_tops: Floats) -> Floats:
+        return entry_tops.max(axis=-1)
 
     def _masks(self, allocation: Floats | Bools) -> Ints:
         return (allocation > 0.5) @ self._bits

@@ -1,26 +1,35 @@
 """How many auctions an audit runs, and on what. Timing has no say in it."""
 
-import logging
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass
 
 from rlamech.errors import InputError
 from rlamech.experiments.auditing.covers import Cover, choose_cover
-from rlamech.experiments.auditing.upper import enumeration_cost
+from rlamech.experiments.auditing.enumeration import enumeration_cost
 from rlamech.market import Market
 from rlamech.protocols.sampled import QueryProtocol
 from rlamech.scene import Strategies
 from rlamech.valuations import Additive
 
 LEAST_PER_SEAT = 1_000
-_MANY_SEATS = 20
+_CROWD = 5  # seats; fewer are each searched with enough of the budget
 _MOST_SEARCH = 8  # times the usual budget
 _BOUND_DRAWS = 8_192  # of the opponents, for each report of a cover, at the default budget
 
 
-def audited_seats(market: Market, strategies: Strategies) -> list[int]:
-    """Where nothing tells the seats apart, the first stands for all."""
-    plays = {id(strategies.get(seat)) for seat in range(market.bidders)}
-    return [0] if market.is_symmetric and len(plays) == 1 else list(range(market.bidders))
+def seat_groups(market: Market, strategies: Strategies) -> list[list[int]]:
+    """Seats that nothing but the mechanism can tell apart."""
+    groups: dict[tuple[int, int], list[int]] = {}
+    for index, seat in enumerate(market.seats):
+        groups.setdefault((id(seat), id(strategies.get(index))), []).append(index)
+    return list(groups.values())
+
+
+def alike_seats(market: Market, strategies: Strategies) -> list[list[int]]:
+    """Seats that are known or declared to be alike. The first of each stands for the others."""
+    if market.mechanism.is_anonymous:
+        return seat_groups(market, strategies)
+    return [[seat] for seat in range(market.bidders)]
 
 
 def usual_budget(market: Market) -> int:
@@ -30,7 +39,9 @@ def usual_budget(market: Market) -> int:
     per_query = 0 if market.seats[0].is_direct else 60 if is_iterative else 6
     per_item = 1 if isinstance(market.valuation, Additive) else 6
     work = market.bidders * (8 + per_item * items + per_query * protocol.queries)
-    return max(int(min(3e9 / work, 48e6 / (max(market.bidders, 2) * items**0.25))), 50_000)
+    # In a crowd, gains are small and take many auctions to prove, so the number falls more slowly.
+    bidders = max(min(market.bidders, (_CROWD * market.bidders) ** 0.5), 2)
+    return max(int(min(3e9 / work, 48e6 / (bidders * items**0.25))), 50_000)
 
 
 def require_budget(budget: int, least: int) -> int:
@@ -44,43 +55,69 @@ def require_budget(budget: int, least: int) -> int:
 
 
 @dataclass(frozen=True)
-class Plan:
-    """Auctions for each purpose: for one audited seat, but for the last three."""
+class CheckBudget:
+    """Auctions for each check. Most are of a user's mechanism alone."""
 
-    total: int
-    seats: list[int]
-    covers: dict[int, Cover]
-    bound: int
+    randomness: int = 0
+    symmetry: int = 0
+    smoothness: int = 0
+    tails: int = 0
+    beyond: int = 0
+
+
+@dataclass(frozen=True)
+class SeatBudget:
+    weight: float  # its share among the seats that are searched
     first_search: int
     second_search: int
     worst_type: int
     judge_mean: int
     judge_max: int
-    play: int
-    curve: int
-    examples: int
 
 
-def _shares(each: int, usual: int, seats: int) -> dict[str, int]:
-    """A search is one task, so past a point the budget goes to judging, which any number of
-    workers can share."""
-    searched = min(each, _MOST_SEARCH * usual)
-    searches = {"first_search": 0.22, "second_search": 0.20, "worst_type": 0.10}
-    shares = {purpose: int(share * searched) for purpose, share in searches.items()}
-    judged = each + (each - searched) * 0.52 / 0.48
-    shares |= {"judge_mean": int(0.28 * judged), "judge_max": int(0.07 * judged)}
-    once = {"play": 0.08, "curve": 0.03, "examples": 0.02}
-    return shares | {purpose: int(share * judged) * seats for purpose, share in once.items()}
+@dataclass(frozen=True)
+class Plan:
+    total: int
+    groups: list[list[int]]  # of seats that are known to be alike
+    crowds: list[list[int]]  # of seats that may be, and are too many to search one by one
+    covers: dict[int, Cover]
+    bound: int  # for each group
+    checks: CheckBudget
+    searching: int  # for all seats together, as is the rest
+    judging: int
+
+    @property
+    def play(self) -> int:
+        return int(0.08 * self.judging)
+
+    @property
+    def curve(self) -> int:
+        return int(0.03 * self.judging)
+
+    @property
+    def examples(self) -> int:
+        return int(0.02 * self.judging)
+
+    def seat_budgets(self, groups: Sequence[Sequence[int]]) -> list[SeatBudget]:
+        """Equal shares would leave each of many seats too little to prove anything. But so many
+        are seldom far from alike, and the largest group then gets half."""
+        weights = [1 / len(groups)] * len(groups)
+        if len(groups) >= _CROWD:
+            weights = [weight / 2 for weight in weights]
+            weights[max(range(len(groups)), key=lambda place: len(groups[place]))] += 0.5
+        return [
+            SeatBudget(
+                weight,
+                *(int(share * weight * self.searching) for share in (0.22, 0.20, 0.10)),
+                *(int(share * weight * self.judging) for share in (0.28, 0.07)),
+            )
+            for weight in weights
+        ]
 
 
 def plan_budget(market: Market, strategies: Strategies, budget: int | None) -> Plan:
-    seats = audited_seats(market, strategies)
-    if len(seats) > _MANY_SEATS:
-        logging.getLogger("rlamech").warning(
-            "Each of the %d seats is audited apart, which is slow. If your own mechanism treats "
-            "them all alike, set mechanism.symmetric = true.",
-            len(seats),
-        )
+    groups = alike_seats(market, strategies)
+    seats = [group[0] for group in groups]
     usual = max(usual_budget(market) // len(seats), 20 * LEAST_PER_SEAT)
     cover = choose_cover(market, seats[0], usual)
     wanted = 0.0
@@ -88,12 +125,35 @@ def plan_budget(market: Market, strategies: Strategies, budget: int | None) -> P
         exact = enumeration_cost(market, seats[0], cover, strategies)
         wanted = min(max(len(cover.points) * _BOUND_DRAWS, usual / 3), 2.5 * usual)
         wanted = usual / 10 if exact < usual / 1_000 else wanted
+    crowds = [] if market.mechanism.is_anonymous else seat_groups(market, strategies)
+    crowds = [group for group in crowds if len(group) >= _CROWD]
+    default = int(usual + wanted) * len(seats)
     if budget is None:
-        budget = int(usual + wanted) * len(seats)
+        budget = default + sum(astuple(check_budget(market, default, bool(crowds))))
     budget = require_budget(budget, LEAST_PER_SEAT * len(seats))
-    each = budget // len(seats)
+
+    # A check or a search is one task. So past a point the budget goes to judging, which any
+    # number of workers can share.
+    checks = check_budget(market, min(budget, _MOST_SEARCH * default), bool(crowds))
+    each = (budget - sum(astuple(checks))) // len(seats)
     bound = int(each * wanted / (usual + wanted))
     covers = {seat: choose_cover(market, seat, bound) for seat in seats}
     affordable = {seat: c for seat, c in covers.items() if c and bound >= 2 * len(c.points)}
     bound = bound if affordable else 0
-    return Plan(budget, seats, affordable, bound, **_shares(each - bound, usual, len(seats)))
+    left = (each - bound) * len(seats)
+    searching = min(left, _MOST_SEARCH * usual * len(seats))
+    judging = int(left + (left - searching) * 0.52 / 0.48)
+    return Plan(budget, groups, crowds, affordable, bound, checks, searching, judging)
+
+
+def check_budget(market: Market, budget: int, has_crowd: bool = False) -> CheckBudget:
+    mechanism = market.mechanism
+    if not mechanism.is_black_box:
+        return CheckBudget(symmetry=budget // 32 * has_crowd)
+    return CheckBudget(
+        randomness=min(max(budget // 50, 56), 1_792),
+        symmetry=budget // 32 * (has_crowd or mechanism.is_anonymous),
+        smoothness=budget // 50 * (mechanism.lipschitz is not None),
+        tails=min(budget // 50, 8_192),
+        beyond=budget // 50 * (market.mapping == "none"),
+    )

@@ -4,19 +4,21 @@ import math
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
+from rlamech.experiments.auditing.inference import Inference
 from rlamech.experiments.auditing.judge import Findings
 from rlamech.experiments.auditing.statistics import Interval, around, sampling_error
 from rlamech.market import Market
-from rlamech.mechanisms.custom import CustomMechanism
 from rlamech.protocols.sampled import QueryProtocol
 from rlamech.scenario.assembly import Assembly
 from rlamech.seat import Seat
 
 
-def play_figures(findings: Findings) -> dict[str, Any]:
+def play_figures(findings: Findings, inference: Inference) -> dict[str, Any]:
     return {
-        "revenue": asdict(findings.tallies["revenue"].interval()),
-        "welfare": asdict(findings.tallies["welfare"].interval()),
+        "revenue": asdict(inference.amount(findings.tallies["revenue"], is_money=True)),
+        "welfare": asdict(inference.amount(findings.tallies["welfare"], is_money=False)),
         "ir": {
             "violation_rate": findings.tallies["violations"].mean,
             "worst": 0.0 - findings.largest["loss"],
@@ -129,8 +131,13 @@ def _cuts_prior(seat: Seat) -> bool:
 
 def _theory_assumptions(assembly: Assembly) -> list[str]:
     market, protocol, notes = assembly.market, assembly.market.seats[0].protocol, []
-    if isinstance(market.mechanism, CustomMechanism):
-        notes.append("They assume that your base mechanism is BIC and IR for the prior.")
+    if market.mechanism.is_black_box:
+        notes.append(
+            "They assume that your base mechanism is BIC and IR for the prior, and that its "
+            "payments are never negative."
+        )
+    else:
+        notes.append("They need a BIC and IR base mechanism whose payments are never negative.")
     if any(assembly.model_error(seat).is_estimate for seat in set(market.seats)):
         notes.append("They take the 95th percentile of users' residuals for the model error ε.")
     if isinstance(protocol, QueryProtocol) and assembly.keys.protocol is not None:

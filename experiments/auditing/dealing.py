@@ -2,47 +2,57 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from rlamech.agents.bidder import Deal
-from rlamech.experiments.running.work import KeyedTask
 from rlamech.market import Market, split
 from rlamech.randomness import Key
 
 _UNIT_CELLS, _UNIT_AUCTIONS = 2**24, 2**18  # the most numbers, and auctions, in a unit of work
 _FEWEST_UNITS, _MOST_UNITS = 2, 16  # in a part
 _FEWEST_TASKS = 16  # however slow the mechanism is, a few workers then finish together
+_LEAST_BATCH = 64
 _ENOUGH_TASKS = 64  # from here on, larger tasks hide the cost of sending them
 _MOST_TASKS = 8_192  # with more, the driver would keep a cluster waiting
 _EXCHANGE_CELLS, _EXCHANGE_AUCTIONS = 2**25, 2**20  # held at once, where bidders are remote
 
 
-@dataclass(frozen=True, eq=False)
-class DealtTask(KeyedTask):
+@dataclass(frozen=True)
+class Share:
     """`draws` auctions of the part `key` of a measurement, from its batch `first_batch` on."""
 
+    key: Key
     draws: int
-    first_batch: int = field(default=0, kw_only=True)
+    batch_size: int
+    first_batch: int = 0
 
-    @property
-    def name(self) -> str:
-        return f"{super().name}-{self.first_batch}"
-
-    def deals(self, batch_size: int, stratified: tuple[int, ...] = ()) -> list[Deal]:
-        counts = enumerate(split(self.draws, batch_size), self.first_batch)
+    def deals(self, stratified: tuple[int, ...] = ()) -> list[Deal]:
+        counts = enumerate(split(self.draws, self.batch_size), self.first_batch)
         return [Deal((*self.key, batch), count, stratified) for batch, count in counts]
 
 
-def shares(market: Market, key: Key, draws: int) -> Iterator[tuple[Key, int, int]]:
-    """The key, draws and first batch of each task.
+@dataclass(frozen=True, eq=False)
+class DealtTask:
+    share: Share
+
+    @property
+    def name(self) -> str:
+        return "-".join(map(str, (*self.share.key[1:], self.share.first_batch)))
+
+
+def shares(market: Market, key: Key, draws: int) -> Iterator[Share]:
+    """The share of each task.
 
     A measurement has parts, which name its random streams. A task is one part; or, where the parts
-    are few, some of its batches.
+    are few, some of its batches. A black box always gets enough batches to compare them.
     """
-    batches = max(math.ceil(draws / (_FEWEST_TASKS * market.batch_size)), 1)
+    batch_size = market.batch_size
+    if market.mechanism.is_black_box:
+        batch_size = min(batch_size, max(math.ceil(draws / _FEWEST_TASKS), _LEAST_BATCH))
+    batches = max(math.ceil(draws / (_FEWEST_TASKS * batch_size)), 1)
     for part, size in enumerate(split(draws, _part_size(market, draws))):
-        for piece, count in enumerate(split(size, batches * market.batch_size)):
-            yield (*key, part), count, piece * batches
+        for piece, count in enumerate(split(size, batches * batch_size)):
+            yield Share((*key, part), count, batch_size, piece * batches)
 
 
 def _part_size(market: Market, draws: int) -> int:

@@ -1,5 +1,6 @@
 """Measurements: real bidders answer real questions, through the whole pipeline, on fresh draws."""
 
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -9,6 +10,7 @@ import numpy as np
 from rlamech.agents.bidder import Deal, Deviation, Settlement
 from rlamech.arrays import Floats, Ints
 from rlamech.experiments.auditing.dealing import DealtTask, batches_at_once
+from rlamech.experiments.auditing.stakes import claimed_stakes, stakes
 from rlamech.experiments.auditing.statistics import Tally, UserTally
 from rlamech.experiments.running.work import Venue
 from rlamech.interim import payment_spread
@@ -22,7 +24,6 @@ from rlamech.round import Offer, Round
 from rlamech.scene import Strategies
 
 _STRATIFIED_SEATS = 3
-_IR_TOLERANCE = 1e-9  # of the largest value; a smaller loss is rounding
 
 
 @storable
@@ -42,15 +43,17 @@ class Findings:
     @classmethod
     def of(
         cls,
+        market: Market,
         auctions: int,
         draws: dict[str, Floats],
-        users: tuple[Ints, int] | None,
+        users: tuple[Ints, int] | None = None,
         **largest: float,
     ) -> Self:
         by_user = {name: UserTally.of(part, *users) for name, part in draws.items() if users}
-        return cls(
-            auctions, {name: Tally.of(part) for name, part in draws.items()}, by_user, largest
-        )
+        tallies = {
+            name: Tally.of(call_means(part, market.call_size)) for name, part in draws.items()
+        }
+        return cls(auctions, tallies, by_user, largest)
 
     def __add__(self, other: "Findings") -> "Findings":
         if not self.auctions:
@@ -63,11 +66,19 @@ class Findings:
         )
 
 
+def call_means(draws: Floats, call_size: int | None) -> Floats:
+    """Where the auctions of a call share a random draw, only whole calls are independent."""
+    if call_size is None:
+        return draws
+    starts = np.arange(0, len(draws), call_size)
+    return (np.add.reduceat(draws, starts).T / np.diff(starts, append=len(draws))).T
+
+
 def _auctions(
     venue: Venue,
     deals: Sequence[Deal],
     make_offers: Callable[[Round, Mapping[int, list[Floats]]], Mapping[int, Sequence[Offer]]],
-) -> Iterator[tuple[Deal, dict[int, list[Settlement]]]]:
+) -> Iterator[tuple[Deal, Round, dict[int, list[Settlement]]]]:
     """Question the bidders, make them offers for their answers, and see what those were worth."""
     market, seating = venue.market, venue.seating
     step = batches_at_once(market, deals) if seating.is_remote else 1
@@ -76,7 +87,7 @@ def _auctions(
         rounds = [Round(market, deal.count, stream(*deal.key, "seller")) for deal in dealt]
         questions = ({i: each.questions(i) for i in range(market.bidders)} for each in rounds)
         offers = map(make_offers, rounds, seating.answer(dealt, questions))
-        yield from zip(dealt, seating.settle(offers), strict=True)
+        yield from zip(dealt, rounds, seating.settle(offers), strict=True)
 
 
 def _standing(auction: Round, answers: Mapping[int, list[Floats]]) -> list[Entry]:
@@ -101,13 +112,14 @@ def has_full_information(market: Market) -> bool:
     )
 
 
-def _full_information_revenue(market: Market, deal: Deal) -> Floats:
+def _full_information_revenue(auction: Round, deal: Deal) -> Floats:
+    market = auction.market
     types = [seat.population.types(deal.codes(seat, i)) for i, seat in enumerate(market.seats)]
-    rng = stream(*deal.key, "full information")
     if isinstance(market.mechanism, ValueMechanism):
         profile = Profile(deal.count, market.bidders, types.__getitem__)
+        rng = np.random.default_rng(auction.mechanism_seed)
         return market.mechanism.run(profile, rng)[1].sum(axis=1)
-    return market.mechanism(np.stack([each.latent for each in types], axis=1), rng)[1].sum(axis=1)
+    return auction.base_outcome([each.latent for each in types])[1].T.sum(axis=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,30 +128,33 @@ class PlayTask(DealtTask):
 
     strategies: Strategies
     with_benchmark: bool  # also run the same types with full information
+    ordinary_stake: float
 
     @property
     def cost(self) -> int:
-        return self.draws * (1 + self.with_benchmark)
+        return self.share.draws * (1 + self.with_benchmark)
 
     def run(self, venue: Venue) -> Findings:
         market, findings = venue.market, Findings.none()
         venue.seating.brief(self.strategies, None)
-        for deal, settled in _auctions(venue, self.deals(market.batch_size), self._offers):
+        for deal, auction, settled in _auctions(venue, self.share.deals(), self._offers):
             values, payments = (
                 np.array([settled[seat][0][part] for seat in range(market.bidders)])
                 for part in (0, 1)
             )
-            losses = payments - values
+            losses, amounts = payments - values, np.abs(values).sum(axis=0)
+            # Prices may be differences of sums over all bidders, and are rounded as those are.
+            is_loss = losses > market.mechanism.rounding * np.maximum(amounts, self.ordinary_stake)
             draws = {
                 "revenue": payments.sum(axis=0),
                 "welfare": values.sum(axis=0),
-                "violations": (losses > _IR_TOLERANCE * market.largest_value).mean(axis=0),
+                "violations": is_loss.mean(axis=0),
             }
             if self.with_benchmark:
-                draws["full_information"] = _full_information_revenue(market, deal)
-            loss = float(losses.max()) if draws["violations"].any() else 0.0
+                draws["full_information"] = _full_information_revenue(auction, deal)
+            loss = float(losses[is_loss].max(initial=0.0))
             auctions = deal.count * (1 + self.with_benchmark)
-            findings += Findings.of(auctions, draws, _users(market, deal), loss=loss)
+            findings += Findings.of(market, auctions, draws, _users(market, deal), loss=loss)
         return findings
 
     def _offers(
@@ -151,33 +166,57 @@ class PlayTask(DealtTask):
 
 @dataclass(frozen=True, eq=False)
 class LieTask(DealtTask):
-    """The gain of a frozen lie, with the lie and the standing answers on the same draws."""
+    """The gain of a frozen lie, with the lie and the standing answers on the same draws.
+
+    Under each of the lower `caps` on her stake, auctions that pass the cap count as no gain.
+    """
 
     strategies: Strategies
     deviation: Deviation
+    caps: Sequence[float]
 
     @property
     def cost(self) -> int:
-        return 2 * self.draws
+        return 2 * self.share.draws
 
     def run(self, venue: Venue) -> Any:
-        findings = Findings.none()
-        for deal, gains, payment in self._gains(venue):
-            users = _users(venue.market, deal) if self.deviation.codes is None else None
-            findings += Findings.of(2 * deal.count, {"gain": gains}, users, payment=payment)
+        market, findings = venue.market, Findings.none()
+        for deal, gains, payments, at_stake in self._gains(venue):
+            draws, largest = {"gain": gains}, {"payment": payment_spread(*payments), "stake": 0.0}
+            if at_stake is not None:
+                largest["stake"] = float(at_stake.max())
+                for rung, cap in enumerate(self.caps[1:], 1):
+                    counts = at_stake <= cap
+                    draws[on_rung("gain", rung)] = gains * counts
+                    spread = payment_spread(*(paid * counts for paid in payments))
+                    largest[on_rung("payment", rung)] = spread
+            users = _users(market, deal) if self.deviation.codes is None else None
+            findings += Findings.of(market, 2 * deal.count, draws, users, **largest)
         return findings
 
-    def _gains(self, venue: Venue) -> Iterator[tuple[Deal, Floats, float]]:
-        liar, codes = self.deviation.seat, self.deviation.codes
+    def _gains(self, venue: Venue) -> Iterator[tuple[Deal, Floats, list[Floats], Floats | None]]:
+        """For each batch: her gains, her two payments, and her stakes if they are needed."""
+        market, liar, codes = venue.market, self.deviation.seat, self.deviation.codes
         venue.seating.brief(self.strategies, self.deviation)
-        multiple = 1 if codes is None else len(codes)
-        rivals = [seat for seat in range(venue.market.bidders) if seat != liar]
-        drawn = [liar, *rivals] if codes is None else rivals if multiple == 1 else []
-        batch_size = max(venue.market.batch_size // multiple, 1) * multiple
-        deals = self.deals(batch_size, tuple(drawn[:_STRATIFIED_SEATS]))
-        for deal, settled in _auctions(venue, deals, self._offers):
+        rivals = [seat for seat in range(market.bidders) if seat != liar]
+        drawn = [liar, *rivals] if codes is None else rivals if len(codes) == 1 else []
+        # Strata would make the calls of a batch differ, and widen a bound that goes by calls.
+        deals = self.share.deals(() if market.call_size else tuple(drawn[:_STRATIFIED_SEATS]))
+        seat, claims = market.seats[liar], deque[Floats]()
+
+        def offers(auction: Round, answers: Mapping[int, list[Floats]]) -> dict[int, list[Offer]]:
+            if len(self.caps) > 1:
+                reports = (seat.read(auction.questions(liar), said) for said in answers[liar])
+                claims.append(np.maximum(*(claimed_stakes(market, seat, each) for each in reports)))
+            return self._offers(auction, answers)
+
+        for deal, _, settled in _auctions(venue, deals, offers):
             (value, paid), (lie_value, lie_paid) = settled[liar]
-            yield deal, (lie_value - lie_paid) - (value - paid), payment_spread(paid, lie_paid)
+            at_stake = None
+            if claims:
+                types = seat.population.types(deal.codes(seat, liar, self.deviation))
+                at_stake = np.maximum(claims.popleft(), stakes(market, types))
+            yield deal, (lie_value - lie_paid) - (value - paid), [paid, lie_paid], at_stake
 
     def _offers(
         self, auction: Round, answers: Mapping[int, list[Floats]]
@@ -195,17 +234,16 @@ class TypeByTypeTask(LieTask):
         assert self.deviation.codes is not None
         types = len(self.deviation.codes)
         halves, seen = np.zeros((2, types)), 0
-        for _, gains, _ in self._gains(venue):
+        for _, gains, *_ in self._gains(venue):
             rows = gains.reshape(-1, types)
             np.add.at(halves, (seen + np.arange(len(rows))) % 2, rows)
             seen += len(rows)
         return halves / (seen / 2)
 
 
-def largest_loss(market: Market, findings: Findings) -> float:
-    """The most that a lie can lose on one draw, if payments spread no wider than values do, or
-    than they were seen to."""
-    return market.largest_value + max(market.largest_value, findings.largest["payment"])
+def on_rung(name: str, rung: int) -> str:
+    """What a finding is called under the cap of that number."""
+    return f"{name} under cap {rung}" if rung else name
 
 
 def total(results: dict[str, Any], tasks: Sequence[PlayTask | LieTask]) -> Findings:

@@ -1,175 +1,131 @@
-"""The steps that measure one seat's regret, and how the seats' figures combine."""
+"""How the lies that were found and the upper bounds combine, in each seat and over all."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
-from rlamech.agents.arena import Learner
-from rlamech.agents.bidder import Deviation
-from rlamech.agents.strategies import Imitate
-from rlamech.experiments.auditing.budget import Plan
-from rlamech.experiments.auditing.dealing import shares
-from rlamech.experiments.auditing.judge import Findings, LieTask, largest_loss, total
-from rlamech.experiments.auditing.portfolio import Portfolio
-from rlamech.experiments.auditing.search import WorstCase, WorstTypeTask
-from rlamech.experiments.auditing.statistics import RISK, Interval
-from rlamech.experiments.auditing.upper import (
-    BlocksTask,
-    EnumerationTask,
-    UpperBound,
-    block_tasks,
-    bound_from_blocks,
-    enumeration_cost,
-)
-from rlamech.experiments.running.work import Task, Venue
+import numpy as np
+
+from rlamech.experiments.auditing.seat_bound import SeatBound
+from rlamech.experiments.auditing.seat_search import SeatSearch
+from rlamech.experiments.auditing.statistics import Interval
+from rlamech.experiments.auditing.upper import UpperBound
 from rlamech.market import Market
-from rlamech.randomness import Key
-from rlamech.scene import Strategies
+
+_STATISTICS = ("mean", "max")
 
 
-def lie_tasks(
-    market: Market, key: Key, budget: int, strategies: Strategies, deviation: Deviation
-) -> list[LieTask]:
-    return [
-        LieTask(part, draws, strategies, deviation, first_batch=first)
-        for part, draws, first in shares(market, key, budget // 2)
-    ]
-
-
-def gain_interval(market: Market, findings: Findings, risk: float) -> Interval:
-    """Regret is never below zero, since she can always keep to the truth."""
-    if not findings.auctions:
-        return Interval(0.0, 0.0, None)
-    tally = findings.tallies["gain"]
-    lower = tally.lower_bound(largest_loss(market, findings), risk)
-    return Interval(max(tally.mean, 0.0), max(lower, 0.0), None)
-
-
-def judged(
-    market: Market, key: Key, budget: int, strategies: Strategies, deviation: Deviation
-) -> Findings:
-    """Judge one lie here and now."""
-    venue = Venue.in_process(market)
-    tasks = lie_tasks(market, key, budget, strategies, deviation)
-    return sum((task.run(venue) for task in tasks), Findings.none())
-
-
-class SeatAudit:
-    """Each stage takes the results so far, and returns the tasks that they make possible."""
-
-    def __init__(
-        self,
-        market: Market,
-        seed: int,
-        seat: int,
-        plan: Plan,
-        learners: Sequence[Learner],
-        strategies: Strategies,
-    ) -> None:
-        self.market, self.seed, self.seat = market, seed, seat
-        self.plan, self.strategies, self.cover = plan, strategies, plan.covers.get(seat)
-        self.portfolio = Portfolio(
-            market, seed, seat, learners, strategies, plan.first_search, plan.second_search
-        )
-        # One mean and one max are judged for each seat, once each: the risk is split among them.
-        self.risk = RISK / (2 * len(plan.seats))
-        self.upper: UpperBound | None = None
-        self.auctions = 0
-        self._enumeration: list[EnumerationTask] = []
-        self._blocks: list[BlocksTask] = []
-
-    def search(self, results: dict[str, Any]) -> list[Task]:
-        if self.cover is not None:
-            cost = enumeration_cost(self.market, self.seat, self.cover, self.strategies)
-            if cost <= self.plan.bound:
-                key = self._key("enumerate")
-                self._enumeration = [
-                    EnumerationTask(key, self.seat, self.cover, int(cost), self.strategies)
-                ]
-        return [*self.portfolio.first_round(), *self._enumeration]
-
-    def search_again(self, results: dict[str, Any]) -> list[Task]:
-        self.portfolio.record(results)
-        for task in self._enumeration:
-            self.upper, self.auctions = results[task.name]
-        if self.cover is not None and self.upper is None:
-            left, key = self.plan.bound - self.auctions, self._key("bound")
-            self._blocks = block_tasks(
-                self.market, key, self.seat, self.cover, left, self.strategies
-            )
-        return [*self.portfolio.second_round(), *self._blocks]
-
-    def judge_mean(self, results: dict[str, Any]) -> list[Task]:
-        self.portfolio.record(results)
-        if self._blocks:
-            self.upper = bound_from_blocks(
-                self.market, self._blocks, [results[t.name] for t in self._blocks]
-            )
-            self.auctions += self.upper.auctions
-        self.learner, self.lie, self.selection_gain = self.portfolio.choice()
-        budget = self.plan.judge_mean if self.learner else 0
-        self._mean_tasks = self._lie_tasks("mean", budget, Deviation(self.seat, self.lie))
-        self._worst_task = WorstTypeTask(
-            self._key("worst"),
-            self.seat,
-            self.portfolio.lies(),
-            self.plan.worst_type,
-            self.strategies,
-        )
-        return [self._worst_task, *self._mean_tasks]
-
-    def judge_max(self, results: dict[str, Any]) -> list[Task]:
-        self.mean_findings = total(results, self._mean_tasks)
-        self.mean = self._bounded(gain_interval(self.market, self.mean_findings, self.risk), "mean")
-        self.worst: WorstCase = results[self._worst_task.name]
-        deviation = Deviation(self.seat, Imitate(self.worst.case.lies[0]), self.worst.case.codes)
-        self._max_tasks = self._lie_tasks(
-            "max", self.plan.judge_max * (self.worst.gain > 0), deviation
-        )
-        return list(self._max_tasks)
-
-    def finish(self, results: dict[str, Any]) -> None:
-        findings = total(results, self._max_tasks)
-        self.worst_gain = gain_interval(self.market, findings, self.risk)
-        # Some type gains at least the mean.
-        lower = max(self.worst_gain.lower, self.mean.lower)
-        is_short = self.mean.lower > 0 and self.worst_gain.estimate < self.mean.estimate
-        estimate = self.mean.estimate if is_short else self.worst_gain.estimate
-        self.max = self._bounded(Interval(estimate, lower, None), "max")
-        self.auctions += self.portfolio.auctions + self.worst.auctions
-        self.auctions += self.mean_findings.auctions + findings.auctions
-
-    def _key(self, purpose: str) -> Key:
-        return (self.seed, purpose, self.seat)
-
-    def _lie_tasks(self, purpose: str, budget: int, deviation: Deviation) -> list[LieTask]:
-        return lie_tasks(self.market, self._key(purpose), budget, self.strategies, deviation)
-
-    def _bounded(self, found: Interval, statistic: str) -> Interval:
-        upper = None if self.upper is None else getattr(self.upper, statistic)
-        if upper is None or upper >= self.market.largest_value:  # that much says nothing
-            return found
-        if self.upper is not None and self.upper.method == "enumeration":  # certain, so it prevails
-            return Interval(min(found.estimate, upper), min(found.lower, upper), upper)
-        upper = max(upper, found.lower)
-        return Interval(min(found.estimate, upper), found.lower, upper)
-
-
-def worst_seat(seats: Sequence[SeatAudit], statistic: str) -> SeatAudit:
+def worst_seat(seats: Sequence[SeatSearch], statistic: str) -> SeatSearch:
     """The seat that looked worst while searching, unless another has been proved worse.
 
     To pick by the fresh scores would bias the estimate upward.
     """
-    expected = max(seats, key=lambda s: s.selection_gain if statistic == "mean" else s.worst.gain)
+    gaining = [seat for seat in seats if getattr(seat, statistic).lower > 0] or seats
+    expected = max(gaining, key=lambda s: s.selection_gain if statistic == "mean" else s.worst.gain)
     proved = max(seats, key=lambda seat: getattr(seat, statistic).lower)
     is_worse = getattr(proved, statistic).lower > getattr(expected, statistic).estimate
     return proved if is_worse else expected
 
 
-def overall(seats: Sequence[SeatAudit], statistic: str) -> dict[str, Any]:
-    intervals = [getattr(seat, statistic) for seat in seats]
-    uppers = [interval.upper for interval in intervals]
-    lower, upper = max(i.lower for i in intervals), None if None in uppers else max(uppers)
-    return asdict(
-        replace(getattr(worst_seat(seats, statistic), statistic), lower=lower, upper=upper)
-    )
+class Regret:
+    """A proved lie always stands. If it contradicts an upper bound, then something that the
+    bounds rest on is false, so all of them are void."""
+
+    def __init__(
+        self,
+        market: Market,
+        searches: Sequence[SeatSearch],
+        bounds: Sequence[SeatBound],
+        witnesses: Sequence[dict[str, Any]],
+    ) -> None:
+        self.market, self.searches = market, searches
+        self._search_of = {seat: search for search in searches for seat in search.group}
+        self._bound_of = {seat: bound for bound in bounds for seat in bound.group}
+        conflicts = [*self._passed_bounds(), *self._passed_slopes(witnesses)]
+        self.warnings = [
+            f"Warning: {conflict} The lie stands, and every upper bound is void. A declaration "
+            "may be false, or the mechanism may have randomness or memory that was not seen."
+            for conflict in conflicts[:1]
+        ]
+        self.uppers = [] if conflicts else [bound.upper for bound in bounds if bound.upper]
+
+    def of_seat(self, seat: int, statistic: str) -> Interval:
+        search, bound = self._search_of[seat], self._bound_of[seat]
+        found, upper = getattr(search, statistic), self._upper(bound.upper, statistic)
+        # A lie that was judged in another seat proves nothing here, if their likeness is a guess.
+        lower = found.lower if search.seat in bound.group else 0.0
+        return Interval(
+            found.estimate if upper is None else min(found.estimate, upper), lower, upper
+        )
+
+    def overall(self, statistic: str) -> Interval:
+        intervals = [self.of_seat(seat, statistic) for seat in range(self.market.bidders)]
+        uppers = [interval.upper for interval in intervals if interval.upper is not None]
+        return Interval(
+            intervals[worst_seat(self.searches, statistic).seat].estimate,
+            max(interval.lower for interval in intervals),
+            max(uppers) if len(uppers) == len(intervals) else None,
+        )
+
+    @property
+    def methods(self) -> list[str]:
+        """Of the upper bound on the worst seat."""
+        is_bounded = self.overall("mean").upper is not None
+        return sorted({upper.method for upper in self.uppers if is_bounded})
+
+    def figures(self, curve: list[dict[str, float]]) -> dict[str, Any]:
+        is_found = self.overall("max").lower > 0
+        return {
+            **{statistic: asdict(self.overall(statistic)) for statistic in _STATISTICS},
+            "found": is_found,
+            "suspected": not is_found and any(map(_has_plain_gain, self.searches)),
+            "curve": curve,
+            "by_bidder": [
+                {
+                    "bidder": seat,
+                    **{name: asdict(self.of_seat(seat, name)) for name in _STATISTICS},
+                    "learner": search.learner,
+                    "measured_in_seat": search.seat,
+                }
+                for seat, search in sorted(self._search_of.items())
+            ],
+            "upper_method": " and ".join(self.methods) or None,
+        }
+
+    def _upper(self, bound: UpperBound | None, statistic: str) -> float | None:
+        upper = getattr(bound, statistic) if bound and self.uppers else None
+        return None if upper is None or upper >= self.market.largest_value else upper  # vacuous
+
+    def _passed_bounds(self) -> list[str]:
+        return [
+            f"a lie is proved to gain at least {lower:.4g} in seat {search.seat}, but {statistic} "
+            f"regret was bounded by {upper:.4g}, through {bound.method}."
+            for search in self.searches
+            if (bound := self._bound_of[search.seat].upper)
+            for statistic in _STATISTICS
+            if (upper := getattr(bound, statistic)) is not None
+            and (lower := getattr(search, statistic).lower) > upper
+        ]
+
+    def _passed_slopes(self, witnesses: Sequence[dict[str, Any]]) -> list[str]:
+        """A lie may be steeper than was declared, and yet gain less than the bound allows."""
+        slope, conflicts = self.market.mechanism.lipschitz, []
+        for lie in witnesses if self.market.robustifier is None else ():
+            distance = np.abs(np.subtract(lie["report"], lie["truthful_report"])).sum()
+            is_bounded = self._bound_of[lie["bidder"]].upper is not None
+            is_direct = self.market.seats[lie["bidder"]].is_direct
+            if (
+                slope is not None
+                and is_bounded
+                and is_direct
+                and lie["gain_lower"] > slope * distance
+            ):
+                conflicts.append(
+                    f"bidder {lie['bidder']} gains more from a change of {distance:.3g} in her bid "
+                    f"than mechanism.lipschitz = {slope:g} allows. {lie['text']}"
+                )
+        return conflicts
+
+
+def _has_plain_gain(search: SeatSearch) -> bool:
+    return any(map(search.inference.is_plain_gain, (search.mean_findings, search.max_findings)))

@@ -1,7 +1,7 @@
 """Running sums, and the confidence bounds that are made of them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -11,6 +11,7 @@ from rlamech.arrays import Floats, Ints
 from rlamech.records import storable
 
 RISK = 0.05
+_FEWEST_BATCHES = 8
 
 
 @dataclass(frozen=True)
@@ -23,31 +24,71 @@ class Interval:
 @storable
 @dataclass(frozen=True)
 class Tally:
-    """A summary of independent draws, in constant memory."""
+    """A summary of independent draws, in constant memory. They come a batch at a time."""
 
     count: int = 0
     mean: float = 0.0
     squares: float = 0.0  # of deviations from the mean
+    least: float = math.inf
+    most: float = -math.inf
+    batches: int = 0
+    between: float = 0.0  # the part of `squares` that lies between the means of batches
 
     @classmethod
     def of(cls, draws: Floats) -> Self:
         mean = float(draws.mean())
         deviations = draws - mean
-        return cls(len(draws), mean, float(deviations @ deviations))
+        squares = float(deviations @ deviations)
+        return cls(len(draws), mean, squares, float(draws.min()), float(draws.max()), 1)
 
     def __add__(self, other: "Tally") -> "Tally":
         count, gap = self.count + other.count, other.mean - self.mean
         share = other.count / max(count, 1)
-        squares = self.squares + other.squares + gap**2 * self.count * share
-        return Tally(count, self.mean + gap * share, squares)
+        apart = gap**2 * self.count * share
+        return Tally(
+            count,
+            self.mean + gap * share,
+            self.squares + other.squares + apart,
+            min(self.least, other.least),
+            max(self.most, other.most),
+            self.batches + other.batches,
+            self.between + other.between + apart,
+        )
+
+    def at_most(self, count: int) -> "Tally":
+        """As if only `count` of the draws were independent."""
+        if count >= self.count:
+            return self
+        return replace(self, count=count, squares=self.squares * count / self.count)
 
     @property
     def standard_error(self) -> float:
         return math.sqrt(self.squares / max(self.count - 1, 1) / max(self.count, 1))
 
+    def reach_by_batches(self, risk: float) -> float:
+        """The reach of a one-sided t bound, for which only whole batches need be independent.
+
+        It is 0 if they are too few to tell anything.
+        """
+        if self.batches < _FEWEST_BATCHES:
+            return 0.0
+        error = math.sqrt(self.between / (self.batches - 1) / self.count)
+        return float(stdtrit(self.batches - 1, 1 - risk)) * error
+
     def interval(self) -> Interval:
-        """Two-sided, by the normal approximation."""
-        return around(self.mean, self.standard_error)
+        """Two-sided, by the normal approximation, but longer on the side of a rare large draw.
+
+        It is the score interval for a count of draws as far out as the furthest seen. Where none
+        stands out, the difference vanishes.
+        """
+        z = float(ndtri(1 - RISK / 2))
+
+        def reach(furthest: float) -> float:
+            skew = z * z * furthest / (2 * self.count)
+            return skew + math.hypot(z * self.standard_error, skew)
+
+        below, above = max(self.mean - self.least, 0.0), max(self.most - self.mean, 0.0)
+        return Interval(self.mean, self.mean - reach(below), self.mean + reach(above))
 
     def lower_bound(self, largest_loss: float, risk: float) -> float:
         """An empirical Bernstein bound on the mean of draws that are at least −`largest_loss`.

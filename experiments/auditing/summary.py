@@ -6,6 +6,7 @@ from typing import Any
 from rlamech.experiments.terminal import printable
 
 _WIDTH = 96
+_LISTED = 12
 
 
 def number(value: float | None) -> str:
@@ -14,15 +15,30 @@ def number(value: float | None) -> str:
     return f"{value:,.0f}" if 1_000 <= abs(value) < 1e12 else f"{value:.4g}"
 
 
+def listed(numbers: Any, digits: int = 3) -> str:
+    """One number, or the first few of a list."""
+    shown = [f"{round(float(each), digits + 3) + 0.0:.{digits}g}" for each in numbers[:_LISTED]]
+    if len(numbers) == 1:
+        return shown[0]
+    return f"({', '.join(shown)}{', …' if len(numbers) > len(shown) else ''})"
+
+
+def range_of_bids(low: list[float], high: list[float]) -> str:
+    ends = (listed(end if len(set(end)) > 1 else end[:1], digits=7) for end in (low, high))
+    return " to ".join(ends)
+
+
 def upper_phrase(interval: dict[str, Any]) -> str:
     return "no upper bound" if interval["upper"] is None else f"at most {number(interval['upper'])}"
 
 
 def regret_parts(interval: dict[str, Any]) -> tuple[str, str]:
-    """The finding and its bounds. An estimate that may be noise is no finding."""
+    """The finding and its bounds. An estimate that may be noise is shown, but is no finding."""
     if interval["lower"] > 0:
         bounds = f"at least {number(interval['lower'])}; {upper_phrase(interval)}"
         return number(interval["estimate"]), bounds
+    if interval["estimate"] > 0:
+        return "none proved", f"estimate {number(interval['estimate'])}; {upper_phrase(interval)}"
     return "none found", upper_phrase(interval)
 
 
@@ -55,6 +71,12 @@ def verdict_parts(figures: dict[str, Any]) -> tuple[str, str]:
     if worst["lower"] > 0:
         gain = number(worst["estimate"])
         return f"{act} pays for some types.", f"The worst one found gains {gain}."
+    if figures["regret"].get("suspected"):
+        gain = number(max(worst["estimate"], mean["estimate"]))
+        doubt = "but this run cannot rule out that a rare loss cancels that"
+        if figures["scope"]["independent_unit"] == "none":
+            doubt = "but the auctions were not independent"
+        return f"{act} may pay, but that is not proved.", f"The best try gained {gain}, {doubt}."
     opening = f"Profitable {'deviations' if figures['strategies'] else 'lies'}: none found."
     if worst["upper"] is not None:
         return opening, f"No type can gain more than {number(worst['upper'])}."
@@ -65,6 +87,14 @@ def verdict_parts(figures: dict[str, Any]) -> tuple[str, str]:
 
 def verdict(figures: dict[str, Any]) -> str:
     return " ".join(verdict_parts(figures))
+
+
+def scope_paragraphs(figures: dict[str, Any]) -> list[tuple[str, str]]:
+    """What the verdict covers and what it trusts, each with its heading."""
+    if (scope := figures.get("scope")) is None:
+        return [("Scope:", "Regret is interim. Each bid was clipped to that bidder's own prior.")]
+    trusted = " ".join(scope["trusted"]) or "nothing about the mechanism."
+    return [("Scope:", " ".join(scope["covered"])), ("Taken on trust:", trusted)]
 
 
 def theory_verdict(theory: dict[str, Any]) -> str:
@@ -180,6 +210,7 @@ def summarise(figures: dict[str, Any]) -> str:
         *map(_paragraph, figures["warnings"]),
         _paragraph(verdict(figures)),
         _table(headline_rows(figures)),
+        "\n".join(_paragraph(" ".join(each)) for each in scope_paragraphs(figures)),
     ]
     if figures["witnesses"]:
         lies = (

@@ -1,24 +1,24 @@
 """Upper bounds on regret, for scenarios in which every possible report can be covered.
 
-A small game with no randomness but the types is enumerated. Otherwise draws come in independent
-blocks. In each, every type takes the report that did best on that block's own draws. Such a
-maximum of noisy means is too high on average, which is the safe side here, so a confidence bound
-on its mean bounds regret over all reports at once.
+Draws come in independent blocks. In each, every type takes the report that did best on that
+block's own draws. Such a maximum of noisy means is too high on average, which is the safe side
+here, so a confidence bound on its mean bounds regret over all reports at once.
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from rlamech.arrays import Floats
+from rlamech.experiments.auditing.checks.smoothness import extreme_types
 from rlamech.experiments.auditing.covers import Cover, covering_types, lipschitz
+from rlamech.experiments.auditing.inference import Inference
 from rlamech.experiments.auditing.statistics import RISK, student_upper
 from rlamech.experiments.running.work import KeyedTask, Venue
 from rlamech.interim import InterimTable, is_linear
 from rlamech.market import Market, split
-from rlamech.mechanisms.base import Mechanism, Outcome
 from rlamech.randomness import Key, stream
 from rlamech.records import storable
 from rlamech.scene import Scene, Strategies
@@ -26,7 +26,6 @@ from rlamech.scene import Scene, Strategies
 _TASKS = 16
 _MAX_LISTED = 8_192  # types
 _MAX_TABLE = 2**24  # types times reports
-_ROUNDING = 1e-12  # of the largest value
 
 
 @storable
@@ -35,18 +34,17 @@ class UpperBound:
     mean: float
     max: float | None
     method: str  # "enumeration", "finite reports" or "cover"
-    auctions: int
+    repeats: int = 0  # in an enumeration of a black box: how often each auction came out the same
 
 
-def _listing(market: Market, seat: int, cover: Cover) -> tuple[Floats, Floats] | None:
+def listed_types(market: Market, seat: int, cover: Cover) -> tuple[Floats, Floats] | None:
     listing = market.seats[seat].population.listing()
     limit = min(_MAX_LISTED, _MAX_TABLE // len(cover.points))
     return listing if listing is not None and len(listing[0]) <= limit else None
 
 
-def _regrets(table: InterimTable, cover: Cover, own: Scene) -> Floats:
-    """Each type's best utility in the table, less that of her standing answers in `own`."""
-    utilities = table.utilities()
+def table_regrets(utilities: Floats, cover: Cover, own: Scene) -> Floats:
+    """Each type's best utility over the cover, less that of her standing answers in `own`."""
     points, admitted = cover.locate(own, own.hear_standing(own.situation()))
     types = np.arange(len(own)) % len(utilities)
     standing = (utilities[types, points] * admitted).reshape(-1, len(utilities)).mean(axis=0)
@@ -54,70 +52,6 @@ def _regrets(table: InterimTable, cover: Cover, own: Scene) -> Floats:
     robustifier = own.market.robustifier
     may_be_excluded = robustifier is not None and math.isfinite(robustifier.constants.radius)
     return (np.maximum(best, 0) if may_be_excluded and cover.is_finite else best) - standing
-
-
-class _Watched(Mechanism):
-    """Notices whether a mechanism draws random numbers, from our generator or from its own."""
-
-    def __init__(self, mechanism: Mechanism) -> None:
-        self.mechanism, self.is_random, self.auctions = mechanism, False, 0
-
-    def __call__(self, bids: Floats, rng: np.random.Generator) -> Outcome:
-        state = rng.bit_generator.state
-        outcome, again = self.mechanism(bids, rng), self.mechanism(bids, rng)
-        spawned = getattr(rng.bit_generator.seed_seq, "n_children_spawned", 0)
-        self.is_random |= state != rng.bit_generator.state or spawned > 0
-        self.is_random |= not all(map(np.array_equal, outcome, again))
-        self.auctions += 2 * len(bids)
-        return outcome
-
-
-def enumeration_cost(market: Market, seat: int, cover: Cover, strategies: Strategies) -> float:
-    """Auctions that enumerating takes; infinite where anything but the types is random."""
-    is_fixed = not any(other.protocol.uniforms or other.channel.noise for other in market.seats)
-    are_ours = all(type(play).__module__.startswith("rlamech.") for play in strategies.values())
-    if not (cover.is_finite and is_fixed and are_ours) or market.has_grid:
-        return math.inf
-    listings = [_listing(market, other, cover) for other in range(market.bidders)]
-    sizes = [math.inf if listing is None else float(len(listing[0])) for listing in listings]
-    if math.isinf(sizes.pop(seat)):
-        return math.inf
-    return 2 * len(cover.points) * math.prod(sizes)
-
-
-@dataclass(frozen=True, eq=False)
-class EnumerationTask(KeyedTask):
-    seat: int
-    cover: Cover
-    cost: int
-    strategies: Strategies
-
-    def run(self, venue: Venue) -> tuple[UpperBound | None, int]:
-        """The bound, unless the mechanism turns out to be random; and the auctions used."""
-        watched = _Watched(venue.market.mechanism)
-        market, rng = replace(venue.market, mechanism=watched), stream(*self.key)
-        listings = {index: seat.population.listing() for index, seat in enumerate(market.seats)}
-        codes, chances = listings.pop(self.seat)  # type: ignore[misc]
-        others = {index: listing for index, listing in listings.items() if listing is not None}
-        types = market.seats[self.seat].population.types(codes)
-        table = InterimTable(market, self.cover.points, types, as_bids=True)
-        profiles = math.prod(len(listed) for listed, _ in others.values())
-        for start in range(0, profiles, market.batch_size):
-            numbers = np.arange(start, min(start + market.batch_size, profiles))
-            fixed, weights = {}, np.ones(len(numbers))
-            for index, (listed, odds) in others.items():
-                numbers, picks = np.divmod(numbers, len(listed))
-                fixed[index], weights = listed[picks], weights * odds[picks]
-            table.add(
-                Scene.draw(market, self.seat, len(weights), rng, self.strategies, fixed=fixed),
-                weights,
-            )
-            if watched.is_random:
-                return None, watched.auctions
-        own = Scene.alone(venue.market, self.seat, codes, rng, self.strategies)
-        regrets = _regrets(table, self.cover, own) + _ROUNDING * market.largest_value
-        mean, worst = float(chances @ regrets), float(regrets.max())
-        return UpperBound(mean, worst, "enumeration", watched.auctions), watched.auctions
 
 
 @storable
@@ -130,6 +64,7 @@ class Blocks:
     squares: Floats
     types_seen: int  # where types are sampled
     largest_payment: float
+    utilities: Floats  # of each point of the cover to each extreme type, on average
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,10 +82,10 @@ class BlocksTask(KeyedTask):
     def run(self, venue: Venue) -> Blocks:
         market, rng = venue.market, stream(*self.key)
         population = market.seats[self.seat].population
-        listing = _listing(market, self.seat, self.cover)
+        listing = listed_types(market, self.seat, self.cover)
         covering = None if self.strategies else covering_types(market, self.seat, self.cover)
         sampled = 0 if listing else min(self.draws * 4, _type_limit(market, self.cover))
-        rows, largest = [], 0.0
+        rows, largest, utilities = [], 0.0, []
         for _ in range(self.blocks):
             codes, chances = listing or (
                 population.sample(rng, sampled),
@@ -158,15 +93,17 @@ class BlocksTask(KeyedTask):
             )
             if covering and not listing:
                 codes = np.vstack([codes, covering[0]])
-            regrets, payment = self._block(market, codes, rng)
+            regrets, payment, extremes = self._block(market, codes, rng)
+            utilities.append(extremes)
             rows.append(np.append(chances @ regrets[: len(chances)], regrets[sampled:]))
             largest = max(largest, payment)
         table = np.array(rows)
-        return Blocks(self.blocks, table.sum(0), (table**2).sum(0), self.blocks * sampled, largest)
+        sums, squares, seen = table.sum(0), (table**2).sum(0), self.blocks * sampled
+        return Blocks(self.blocks, sums, squares, seen, largest, np.mean(utilities, axis=0))
 
     def _block(
         self, market: Market, codes: Floats, rng: np.random.Generator
-    ) -> tuple[Floats, float]:
+    ) -> tuple[Floats, float, Floats]:
         seat, cover = market.seats[self.seat], self.cover
         # The grid decides both which bid her report becomes and what her opponents' become. So to
         # go by bids, hold it still for the block, and let her choose as if she could see it.
@@ -175,7 +112,8 @@ class BlocksTask(KeyedTask):
         def shifts(count: int) -> Floats | None:
             return None if shift is None else np.tile(shift, (count, 1))
 
-        table = InterimTable(market, cover.points, seat.population.types(codes), cover.is_finite)
+        types = seat.population.types(np.vstack([codes, extreme_types(market, self.seat)]))
+        table = InterimTable(market, cover.points, types, cover.is_finite)
         for count in split(self.draws, min(market.batch_size, 4_096)):
             table.add(
                 Scene.draw(market, self.seat, count, rng, self.strategies, shifts=shifts(count))
@@ -185,7 +123,8 @@ class BlocksTask(KeyedTask):
             codes, (min(self.draws, 2**16 // len(codes) + 1, 64) if is_random else 1, 1)
         )
         own = Scene.alone(market, self.seat, repeated, rng, self.strategies, shifts(len(repeated)))
-        return _regrets(table, cover, own), table.largest_payment
+        utilities, extremes = np.split(table.utilities(), [len(codes)])
+        return table_regrets(utilities, cover, own), table.largest_payment, extremes
 
 
 def _type_limit(market: Market, cover: Cover) -> int:
@@ -211,13 +150,14 @@ def block_tasks(
 
 
 def bound_from_blocks(
-    market: Market, tasks: Sequence[BlocksTask], parts: Sequence[Blocks]
+    inference: Inference, tasks: Sequence[BlocksTask], parts: Sequence[Blocks]
 ) -> UpperBound:
     """A t bound over blocks, plus room for an event too rare to have been drawn.
 
     The bound on max needs no correction for the number of types: it holds if that of the one worst
     type does.
     """
+    market = inference.market
     index, cover, risk = tasks[0].seat, tasks[0].cover, RISK / 2
     count = sum(part.count for part in parts)
     sums, squares = (
@@ -227,9 +167,12 @@ def bound_from_blocks(
     payment = max(part.largest_payment for part in parts)
     seat = market.seats[index]
     draws = count if market.has_grid and cover.is_finite else count * tasks[0].draws
+    draws = max(draws // (market.call_size or 1), count)
+    payment = inference.payment_spread(payment, inference.caps[0])
     unseen = max(market.largest_value, payment) * math.log(1 / risk)
     slope = 0.0 if cover.is_finite else lipschitz(market, payment) or 0.0
     slack = 2 * slope * cover.reach(seat)  # once for her best report, and once for her standing one
+    slack += inference.unseen_tail(payment, draws, risk)
     types_seen = sum(part.types_seen for part in parts)
     mean = float(bounds[0]) + slack + unseen / min(draws, types_seen or draws)
 
@@ -240,4 +183,4 @@ def bound_from_blocks(
             _, value_shift, report_shift = covering_types(market, index, cover)  # type: ignore[misc]
             worst += 2 * value_shift + slope * report_shift
     method = "finite reports" if cover.is_finite else "cover"
-    return UpperBound(mean, worst, method, sum(task.cost for task in tasks))
+    return UpperBound(mean, worst, method)

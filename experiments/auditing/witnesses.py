@@ -9,12 +9,12 @@ from rlamech.agents.strategies import Imitate
 from rlamech.agents.worst_type import Cases
 from rlamech.arrays import Floats
 from rlamech.experiments.auditing.statistics import Interval
+from rlamech.experiments.auditing.summary import listed
 from rlamech.market import Market
 from rlamech.randomness import stream
 from rlamech.scene import Scene, Strategies
 
 _MAX_LISTED_ENTRIES = 4_096
-_SHOWN = 4
 _SHARES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
 
 
@@ -34,10 +34,10 @@ def describe_witness(
     who = f"As held-out user {int(case.codes[0, 0])}, whose" if is_user else "With a type whose"
     if place.is_direct and place.archetypes is None and seat not in strategies:
         subject = "it" if place.rank == 1 else "the items"
-        text = f"Valuing {subject} at {_listed(said)}, answer {_listed(lied)}"
+        text = f"Valuing {subject} at {listed(said)}, answer {listed(lied)}"
     else:
         usual = "usual" if seat in strategies else "truthful"
-        before, after = _listed(standing.report[0]), _listed(lying.report[0])
+        before, after = listed(standing.report[0]), listed(lying.report[0])
         text = f"{who} {usual} report is {before}, answer as {after}"
     return {
         "bidder": seat,
@@ -53,13 +53,6 @@ def describe_witness(
         "answers": lied.tolist(),
         "truthful_answers": said.tolist(),
     }
-
-
-def _listed(numbers: Floats) -> str:
-    shown = [f"{number:.3g}" for number in np.round(numbers[: 3 * _SHOWN], 6) + 0.0]
-    if len(numbers) == 1:
-        return shown[0]
-    return f"({', '.join(shown)}{', …' if len(numbers) > len(shown) else ''})"
 
 
 def regret_curve(halves: Floats) -> list[dict[str, float]]:

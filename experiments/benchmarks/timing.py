@@ -9,6 +9,7 @@ from contextlib import suppress
 import psutil
 
 from rlamech.errors import RunError
+from rlamech.experiments.auditing.dealing import Share
 from rlamech.experiments.auditing.judge import PlayTask
 from rlamech.experiments.running.work import Venue
 from rlamech.market import Market
@@ -28,7 +29,8 @@ def fastest(*works: Callable[[], object], repeats: int = 5) -> list[float]:
 
 def playing(market: Market, auctions: int) -> Callable[[], object]:
     """Truthful auctions through the whole pipeline, from drawing types to settling."""
-    task, venue = PlayTask((0, "benchmark"), auctions, {}, False), Venue.in_process(market)
+    share = Share((0, "benchmark"), auctions, market.batch_size)
+    task, venue = PlayTask(share, {}, False, market.largest_value), Venue.in_process(market)
     return lambda: task.run(venue)
 
 

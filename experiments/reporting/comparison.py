@@ -41,6 +41,7 @@ def comparison_page(runs: Mapping[str, dict[str, Any]]) -> Page:
         drawn,
         runs=runs,
         found=sum(run["regret"]["found"] for run in runs.values()),
+        suspected=any(run["regret"].get("suspected") for run in runs.values()),
         curves_left_out=max(len(curves) - len(COLOURS), 0),
         differences=_differences(runs),
         recipes={label: recipe(run) for label, run in runs.items()},

@@ -79,6 +79,7 @@ _RESULT = {
         }
     ],
 }
+_SCOPE = {"independent_unit": str, "covered": [str], "trusted": [str]}  # older results have none
 _NAMES = {float: "a finite number", int: "a whole number", bool: "true or false", str: "text"}
 _LARGEST = 1e300
 
@@ -117,6 +118,8 @@ def _contradictions(figures: dict[str, Any]) -> Iterator[str]:
         yield "scenario must hold no null"
     if figures["strategies"] and "unstored" not in figures["strategies"]:
         yield from _faults(figures["strategies"], _STRATEGIES, "strategies")
+    if "scope" in figures or figures["regret"].get("suspected"):
+        yield from _faults(figures.get("scope"), _SCOPE, "scope")
     for index, lie in enumerate(figures["witnesses"]):
         lists = (lie["answers"], lie["truthful_answers"], lie["questions"] or lie["answers"])
         if len(set(map(len, lists))) > 1:

@@ -13,7 +13,8 @@ import rlamech
 from rlamech.experiments.running.work import Venue
 from rlamech.randomness import stream
 from rlamech.round import Round
-from rlamech.scenario.description import Scenario, assemble
+from rlamech.scenario.assembly import Assembly
+from rlamech.scenario.description import Scenario
 
 
 @cache
@@ -38,9 +39,10 @@ class ConductTask:
         return hashlib.sha256(outcomes.tobytes()).hexdigest()
 
 
-def scenario_identity(scenario: Scenario, conduct: str | None = None) -> dict[str, Any]:
+def scenario_identity(
+    scenario: Scenario, assembly: Assembly, conduct: str | None = None
+) -> dict[str, Any]:
     """`conduct` is the result of ConductTask, if a worker has run it already."""
-    assembly = assemble(scenario)
     conduct = conduct or ConductTask().run(Venue.in_process(assembly.market))
     return {"keys": scenario.to_dict(), "files": assembly.sources.digests, "conduct": conduct}
 

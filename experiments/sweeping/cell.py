@@ -56,11 +56,11 @@ class CellTask:
     def run(self, venue: None) -> Outcome:
         try:
             scenario = self.scenario()
-            identity = json.dumps(scenario_identity(scenario))
+            identity = json.dumps(scenario_identity(scenario, assemble(scenario)))
             figures = json.dumps(audit(scenario, self.seed, self.budget).to_dict(), allow_nan=False)
         except Exception as error:
             return Failure.of(error)
-        is_object = callable(assemble(scenario).keys.mechanism.python)
+        is_object = callable(scenario._keys.mechanism.python)
         return Unkept(figures) if is_object else Finished(figures, identity)
 
     def is_answered_by(self, stored: Finished) -> bool:
@@ -71,7 +71,7 @@ class CellTask:
             may_call_own = keys.mechanism.python is not None and keys.robustify is not None
             uncalibrated = scenario.updated({"robustify": None}) if may_call_own else scenario
             return assemble(uncalibrated).sources.digests == identity["files"] and (
-                json.loads(json.dumps(scenario_identity(scenario))) == identity
+                json.loads(json.dumps(scenario_identity(scenario, assemble(scenario)))) == identity
             )
         except Exception:  # running the cell will report it
             return False

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rlamech.arrays import Floats
+from rlamech.experiments.auditing.stakes import stake_caps
 from rlamech.interim import InterimTable
 from rlamech.market import Market, split
 from rlamech.randomness import spread_uniforms
@@ -90,7 +91,7 @@ def _search(
         lies[is_better] = reports[table.argmax(axis=1)[is_better]]
         best = np.maximum(best, table.max(axis=1))
     gains = best - truthful
-    pays = gains > 1e-9 * market.largest_value
+    pays = gains > market.mechanism.rounding * stake_caps(market)[-1]
     return _Lies(codes, truths, np.where(pays[:, None], lies, truths), gains * pays)
 
 

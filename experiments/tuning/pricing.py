@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rlamech.arrays import Floats, Ints
+from rlamech.experiments.auditing.stakes import stake_caps
 from rlamech.experiments.auditing.statistics import Tally, UserTally, sampling_error
 from rlamech.experiments.tuning.trials import Estimate, Pricing, rounded
 from rlamech.market import Market
@@ -17,7 +18,6 @@ from rlamech.robustify.cushion import capped, claimed_value
 from rlamech.robustify.reductions import discounted
 from rlamech.round import Round
 
-_IR_TOLERANCE = 1e-9  # of the largest value, as in an audit
 _MOST_BIDDERS = 4_000_000  # over all auctions, since each outcome is kept
 _BISECTIONS = 14
 _AMOUNTS = 20  # tried where bidders may decline
@@ -58,7 +58,7 @@ class Play:
             users.astype(np.int64) if users_before else None,
             rounded(np.quantile(np.concatenate(distances), _FAR)),
             folds[0].may_decline,
-            _IR_TOLERANCE * folds[0].largest_value,
+            folds[0].mechanism.rounding * stake_caps(folds[0])[-1],
         )
 
     def priced(self, discount: float, cushion: float) -> Pricing:

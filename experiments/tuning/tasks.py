@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rlamech.arrays import Floats
-from rlamech.experiments.auditing.budget import audited_seats
+from rlamech.experiments.auditing.budget import alike_seats
 from rlamech.experiments.auditing.driver import audit
 from rlamech.experiments.auditing.statistics import Tally
 from rlamech.experiments.tuning.lies import deep_gains, quick_gains
@@ -28,7 +28,8 @@ def pooled_regret(folds: Sequence[Gains]) -> Estimate:
 
 
 def _gains(market: Market, fold: int, auctions: int, seed: int, is_deep: bool) -> Gains:
-    seats, search = audited_seats(market, {}), deep_gains if is_deep else quick_gains
+    seats = [group[0] for group in alike_seats(market, {})]
+    search = deep_gains if is_deep else quick_gains
     return [
         search(
             market, seat, auctions // len(seats), stream(seed, "tuning lies", fold, seat, is_deep)

@@ -13,6 +13,7 @@ from rlamech.true_types import ExactTypes, Types
 from rlamech.valuations import Valuation
 
 Outcome = tuple[Floats, Floats]  # allocation (batch, bidders, items), payments (batch, bidders)
+SINGLE_ROUNDING = 1e-6  # eight steps of float32, in which a user's code may compute unseen
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,10 +48,20 @@ class Mechanism(ABC):
     is_anonymous = False  # whether it treats all seats alike
     is_manipulable = False  # known not to be BIC, so that the paper's theorem is not about it
     lipschitz: float | None = None  # of interim utility, for a unit ℓ1 change of the bid
+    is_black_box = False  # a user's code, of which nothing is known that is not tested or declared
+    payment_range: tuple[float, float] | None = None  # declared, and checked in every auction
+    rounding = 1e-9  # of the amounts in an auction; a smaller gain or loss is none
 
     @abstractmethod
     def __call__(self, bids: Floats, rng: np.random.Generator) -> Outcome:
         """Run a batch of auctions on bids of shape (batch, bidders, k)."""
+
+    def in_calls(self, bids: Floats, rng: np.random.Generator, size: int | None) -> Outcome:
+        """Run a batch so that at most `size` neighbouring auctions share any random draw.
+
+        Built-in mechanisms draw for each auction, and have nothing to do about it.
+        """
+        return self(bids, rng)
 
     def distinct_bids(self, seat: int) -> Floats | None:
         """Finitely many bids, one of which acts just like any given bid; None if unknown."""

@@ -4,17 +4,19 @@ import faulthandler
 import os
 import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 from operator import call
-from typing import Any, NoReturn
+from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 
 from rlamech.arrays import Bools, Floats
 from rlamech.errors import InputError, RunError
-from rlamech.mechanisms.base import Mechanism, Outcome
+from rlamech.mechanisms.base import SINGLE_ROUNDING, Mechanism, Outcome
+from rlamech.randomness import draw_seed
 from rlamech.usercode.function import UserFunction, where_raised
 from rlamech.valuations import TOLERANCE, Valuation
 
@@ -29,28 +31,60 @@ class _Overdue(BaseException):
     """Not an Exception, so that the user's own `except Exception` cannot swallow it."""
 
 
-class CustomMechanism(Mechanism):
-    is_expendable = False  # set in a worker, whose process may be ended to stop a hung call
+def shown(numbers: Floats) -> str:
+    """An array in one line, for a message."""
+    return np.array2string(numbers, threshold=60, precision=6, separator=", ").replace("\n", "")
 
-    def __init__(
-        self, function: UserFunction, name: str, valuation: Valuation, timeout: float
-    ) -> None:
-        self.function, self.name, self.valuation, self.timeout = function, name, valuation, timeout
+
+@dataclass(frozen=True, eq=False)
+class CustomMechanism(Mechanism):
+    function: UserFunction
+    name: str
+    valuation: Valuation
+    timeout: float
+    is_anonymous: bool = False
+    lipschitz: float | None = None
+    payment_range: tuple[float, float] | None = None
+    observer: Callable[[Floats, Floats], None] | None = None  # is shown all bids and payments
+
+    is_black_box = True
+    rounding = SINGLE_ROUNDING
+    is_expendable: ClassVar[bool] = False  # in a worker, which may be ended to stop a hung call
 
     def __call__(self, bids: Floats, rng: np.random.Generator) -> Outcome:
+        return self.in_calls(bids, rng, None)
+
+    def in_calls(self, bids: Floats, rng: np.random.Generator, size: int | None) -> Outcome:
+        """Each call has a generator of its own, whatever the calls before it have drawn."""
+        calls: Iterable[tuple[Floats, np.random.Generator]] = [(bids, rng)]
+        if size is not None:
+            seed, starts = draw_seed(rng), range(0, len(bids), size)
+            calls = ((bids[at : at + size], np.random.default_rng([seed, at])) for at in starts)
         try:
-            with _deadline(self.timeout, self.is_expendable):
-                returned = self.function(bids.copy(), rng)
+            with _deadline(self.timeout, self.is_expendable) as restart:
+                outcomes = []
+                for part, generator in calls:
+                    outcomes.append(self._as_arrays(self._call(part, generator), *part.shape[:2]))
+                    restart()
         except _Overdue:
             raise RunError(
-                f"the mechanism {self.name} hung: a batch of {len(bids):,} auctions took more than "
-                f"{self.timeout:g} s. If it is only slow, raise mechanism.timeout."
+                f"the mechanism {self.name} hung: a batch of {min(size or len(bids), len(bids)):,} "
+                f"auctions took more than {self.timeout:g} s. If it is only slow, raise "
+                "mechanism.timeout."
             ) from None
-        except (Exception, SystemExit) as error:
-            raise RunError(f"the mechanism {self.name} raised {where_raised(error)}") from error
-        allocation, payments = self._as_arrays(returned, *bids.shape[:2])
+        allocation, payments = (
+            outcomes[0] if len(outcomes) == 1 else map(np.concatenate, zip(*outcomes, strict=True))
+        )
+        if self.observer is not None:
+            self.observer(bids, payments)
         self._check(bids, allocation, payments)
         return allocation, payments
+
+    def _call(self, bids: Floats, rng: np.random.Generator) -> Any:
+        try:
+            return self.function(bids.copy(), rng)
+        except (Exception, SystemExit) as error:
+            raise RunError(f"the mechanism {self.name} raised {where_raised(error)}") from error
 
     def _as_arrays(self, returned: Any, batch: int, bidders: int) -> Outcome:
         try:
@@ -74,11 +108,8 @@ class CustomMechanism(Mechanism):
     def _check(self, bids: Floats, allocation: Floats, payments: Floats) -> None:
         def refuse(fault: str, found: Bools) -> NoReturn:
             auction = int(np.argwhere(found)[0, 0])
-            shown = (
-                np.array2string(part[auction], threshold=40, precision=6, separator=", ")
-                for part in (bids, allocation, payments)
-            )
-            details = "bids {}, allocation {}, payments {}".format(*shown).replace("\n", "")
+            parts = (shown(part[auction]) for part in (bids, allocation, payments))
+            details = "bids {}, allocation {}, payments {}".format(*parts)
             raise InputError(
                 f"the mechanism {self.name} {fault} in auction {auction} of its batch: {details}"
             )
@@ -92,32 +123,46 @@ class CustomMechanism(Mechanism):
             refuse("returned a negative allocation", allocation < -TOLERANCE)
         if given.max() > 1 + TOLERANCE:
             refuse("over-allocated an item", given > 1 + TOLERANCE)
+        if self.payment_range is not None:
+            low, high = self.payment_range
+            slack = self.rounding * max(abs(low), abs(high))
+            if payments.min() < low - slack or payments.max() > high + slack:
+                fault = f"left the range that mechanism.payments declares, {low:g} to {high:g},"
+                refuse(fault, (payments < low - slack) | (payments > high + slack))
         unsettled = self.valuation.unsettled(allocation)
         if unsettled.any():
             refuse("returned fractions where this valuation needs one draw", unsettled)
 
 
 @contextmanager
-def _deadline(seconds: float, may_exit: bool) -> Iterator[None]:
+def _deadline(seconds: float, may_exit: bool) -> Iterator[Callable[[], None]]:
     """Interrupt the block after `seconds`, where the alarm signal is free for that.
 
-    Compiled code may never look at signals. With `may_exit`, the process ends at twice the time.
+    It yields a function that grants the time anew. Compiled code may never look at signals. With
+    `may_exit`, the process ends at twice the time.
     """
     is_main = threading.current_thread() is threading.main_thread()
     if not (is_main and hasattr(signal, "setitimer")) or signal.getitimer(signal.ITIMER_REAL)[0]:
-        yield
+        yield lambda: None
         return
 
     def interrupt(*_: object) -> NoReturn:
         raise _Overdue
 
-    previous = signal.signal(signal.SIGALRM, interrupt)
-    signal.setitimer(signal.ITIMER_REAL, seconds)
-    sink = os.open(os.devnull, os.O_WRONLY) if may_exit else None
-    try:
+    def start() -> None:
+        signal.setitimer(signal.ITIMER_REAL, seconds)
         if sink is not None:
             faulthandler.dump_traceback_later(2 * seconds, file=sink, exit=True)
-        yield
+
+    def restart() -> None:
+        if signal.getitimer(signal.ITIMER_REAL)[0] < 0.99 * seconds:  # starting is not free
+            start()
+
+    previous = signal.signal(signal.SIGALRM, interrupt)
+    sink = os.open(os.devnull, os.O_WRONLY) if may_exit else None
+    try:
+        start()
+        yield restart
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, previous)

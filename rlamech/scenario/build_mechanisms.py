@@ -34,9 +34,15 @@ def build_mechanism(section: MechanismSection, setting: Setting, sources: Source
     if kind is None:
         function, name = sources.function(section.python), function_name(section.python)
         _require_two_arguments(function.function, name)
-        custom = CustomMechanism(function, name, valuation, section.timeout)
-        custom.is_anonymous, custom.lipschitz = section.symmetric, section.lipschitz
-        return custom
+        return CustomMechanism(
+            function,
+            name,
+            valuation,
+            section.timeout,
+            is_anonymous=section.symmetric,
+            lipschitz=section.lipschitz,
+            payment_range=section.payments and (section.payments[0], section.payments[1]),
+        )
     if kind in _ITEM_PRICES:
         reserves = _amounts(section.reserve, valuation.items, "reserve")
         return ItemAuctions(setting, _ITEM_PRICES[kind], reserves)

@@ -283,6 +283,8 @@ class MechanismSection(Section):
     python: Annotated[Any, BeforeValidator(_function), PlainSerializer(function_name)] = None
     symmetric: Flag = False
     lipschitz: Amount | None = None
+    payments: Numbers = None
+    probe_beyond: Flag = True
     timeout: Annotated[Amount, Field(gt=0, le=1e6)] = 60.0
 
     @model_validator(mode="after")
@@ -290,6 +292,9 @@ class MechanismSection(Section):
         self._need_one("kind python")
         if self.python is not None:
             self._refuse("reserve prices lotteries lots", "does not apply to your own mechanism")
+        ends = self.payments
+        if ends is not None and (np.shape(ends) != (2,) or ends[0] > ends[1]):
+            raise ValueError(f"payments must be [lowest, highest], not {ends}")
         return self
 
 

@@ -159,8 +159,9 @@ def _modules_around(function: Callable[..., Any]) -> PrivateModules | None:
 
 def _torch_modes() -> tuple[bool, Any] | None:
     """What a file may have set at its top, and a copy of its function would not carry."""
-    torch = sys.modules.get("torch")
-    return torch and (torch.is_grad_enabled(), str(torch.get_default_dtype()).split(".")[1])
+    if (torch := sys.modules.get("torch")) is None:
+        return None
+    return torch.is_grad_enabled(), str(torch.get_default_dtype()).removeprefix("torch.")
 
 
 def _note_other_copies(modules: PrivateModules) -> None:

@@ -6,8 +6,7 @@ from scipy.stats import binomtest
 
 from rlamech.experiments import audit
 from rlamech.experiments.auditing.budget import plan_budget
-from rlamech.experiments.auditing.dealing import shares
-from rlamech.experiments.auditing.driver import _play_tasks
+from rlamech.experiments.auditing.dealing import DealtTask, shares
 from rlamech.experiments.auditing.statistics import Tally
 from rlamech.experiments.auditing.witnesses import regret_curve
 from rlamech.experiments.benchmarks.accuracy import coverage, false_alarms
@@ -63,10 +62,11 @@ def test_noise_alone_makes_no_curve():
 
 def test_a_very_large_budget_goes_to_work_that_can_be_shared():
     plan = plan_budget(market_of("first_price"), {}, 10**11)
-    searches = plan.first_search + plan.second_search + plan.worst_type
-    judging = plan.judge_mean + plan.judge_max + plan.play + plan.curve + plan.examples
-    sizes = [draws for _, draws, _ in shares(market_of("first_price"), (0,), plan.judge_mean)]
-    assert sum(sizes) == plan.judge_mean
+    (seat,) = plan.seat_budgets(plan.groups)
+    searches = seat.first_search + seat.second_search + seat.worst_type
+    judging = seat.judge_mean + seat.judge_max + plan.play + plan.curve + plan.examples
+    sizes = [share.draws for share in shares(market_of("first_price"), (0,), seat.judge_mean)]
+    assert sum(sizes) == seat.judge_mean
     assert 1_000 < len(sizes) < 10_000
     assert searches < 0.002 * plan.total
     assert 0.999 * plan.total < searches + judging <= plan.total
@@ -97,12 +97,13 @@ def test_the_budget_is_kept_and_auctions_are_counted(budget, items):
     assert (np.random.get_state()[1] == state).all()  # noqa: NPY002
 
 
+@pytest.mark.parametrize("mechanism", ["first_price", half_bid])
 @pytest.mark.parametrize("draws", [3_000, 100_001, 3_000_000])
-def test_a_short_measurement_is_shared_out_and_no_draw_is_used_twice(draws):
-    market = market_of("first_price", items=100)
-    tasks = _play_tasks(market, 0, 2 * draws, {}, "truthful")
-    deals = [deal for task in tasks for deal in task.deals(market.batch_size)]
+def test_a_short_measurement_is_shared_out_and_no_draw_is_used_twice(draws, mechanism):
+    market = market_of(mechanism, items=100)
+    tasks = [DealtTask(share) for share in shares(market, (0, "truthful"), draws)]
+    deals = [deal for task in tasks for deal in task.share.deals()]
     assert sum(deal.count for deal in deals) == draws
     assert len({deal.key for deal in deals}) == len(deals)
     assert len({task.name for task in tasks}) == len(tasks)
-    assert max(task.draws for task in tasks) <= draws / 16 + market.batch_size
+    assert max(task.share.draws for task in tasks) <= draws / 16 + market.batch_size

@@ -10,6 +10,7 @@ from rlamech import load_scenario
 from rlamech.agents import Shade
 from rlamech.agents.bidder import BidderHost, Deviation
 from rlamech.experiments.auditing import dealing
+from rlamech.experiments.auditing.dealing import Share
 from rlamech.experiments.auditing.judge import LieTask, PlayTask
 from rlamech.experiments.running import seating
 from rlamech.experiments.running.mailbox import Address, Mailbox, Slip
@@ -96,11 +97,12 @@ MARKETS = {
 def test_bidders_reached_by_mail_give_the_findings_of_bidders_in_process(monkeypatch, name, size):
     market = as_market(load_scenario(MARKETS[name][0]).updated(MARKETS[name][1]))
     venue, _ = by_mail(monkeypatch, market, size)
-    draws, plays = 4 * market.batch_size + 3, {1: Shade(0.8)}
+    share = Share((0, "mail"), 4 * market.batch_size + 3, market.batch_size)
+    plays, caps = {1: Shade(0.8)}, [market.largest_value, market.largest_value / 2]
     for task in (
-        LieTask((0, "lie"), draws, plays, Deviation(2, Shade(0.7))),
-        PlayTask((0, "play"), draws, plays, False),
-        LieTask((0, "lie"), draws, {}, Deviation(1, Shade(0.6))),
+        LieTask(share, plays, Deviation(2, Shade(0.7)), caps),
+        PlayTask(share, plays, False, 1.0),
+        LieTask(share, {}, Deviation(1, Shade(0.6)), caps),
     ):
         found, expected = task.run(venue), task.run(Venue.in_process(market))
         assert (found.tallies, found.largest) == (expected.tallies, expected.largest)
@@ -111,7 +113,8 @@ def test_bidders_reached_by_mail_give_the_findings_of_bidders_in_process(monkeyp
 def test_calls_carry_no_arrays_and_no_strategy_of_another_actor(monkeypatch):
     market = as_market("first_price")
     venue, (liar, rival) = by_mail(monkeypatch, market, 2**28)
-    LieTask((0, "lie"), 100_000, {}, Deviation(0, Shade(0.7))).run(venue)
+    share = Share((0, "lie"), 100_000, market.batch_size)
+    LieTask(share, {}, Deviation(0, Shade(0.7)), [1.0]).run(venue)
     assert max(map(len, liar.sent + rival.sent)) < 2_000
     assert any(b"Shade" in call for call in liar.sent)
     assert not any(b"Shade" in call for call in rival.sent)

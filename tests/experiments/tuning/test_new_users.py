@@ -7,6 +7,7 @@ from rlamech import Scenario
 from rlamech.agents.bidder import Deviation
 from rlamech.agents.strategies import Shade
 from rlamech.experiments.auditing.context import new_user_figures
+from rlamech.experiments.auditing.dealing import Share
 from rlamech.experiments.auditing.judge import Findings, PlayTask
 from rlamech.experiments.auditing.regret import gain_interval, judged
 from rlamech.experiments.auditing.statistics import Interval
@@ -26,7 +27,9 @@ def market_of(users, mechanism):
 
 
 def figures(market, sample, lie=None):
-    play = PlayTask((sample, "play"), 8_000, {}, True).run(Venue.in_process(market))
+    play = PlayTask(Share((sample, "play"), 8_000, market.batch_size), {}, True, 1.0).run(
+        Venue.in_process(market)
+    )
     if lie is None:
         return new_user_figures(market, play, Findings.none(), Interval(0.0, 0.0, None))
     gains = judged(market, (sample, "lie"), 200_000, {}, Deviation(0, lie))

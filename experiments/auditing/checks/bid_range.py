@@ -1,0 +1,208 @@
+"""Signs that the range of bids, and not the mechanism, is what limits a verdict."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from rlamech.agents.region import Region
+from rlamech.arrays import Floats
+from rlamech.box import Box
+from rlamech.errors import InputError, RunError
+from rlamech.experiments.auditing.checks.tails import PaymentWatch
+from rlamech.experiments.auditing.inference import Inference
+from rlamech.experiments.auditing.judge import Findings
+from rlamech.experiments.auditing.summary import listed, range_of_bids
+from rlamech.experiments.running.work import KeyedTask, Venue
+from rlamech.interim import payment_spread
+from rlamech.market import Market
+from rlamech.mechanisms.custom import CustomMechanism
+from rlamech.randomness import stream
+from rlamech.records import storable
+from rlamech.scene import Scene, Strategies
+from rlamech.seat import Seat, Situation
+
+LEAST_PROBE = 600  # auctions
+# How far out a probe goes, in widths of the range. They run apart, since code may fail on some.
+_NEAR, _FAR, _BELOW = (1e-3, 1.0), (1.0, 100.0), (-1e-3, -10.0)
+_RISK = 1e-3
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class OutsideLie:
+    seat: int
+    truth: Floats
+    bid: Floats
+    over_truth: Findings
+    over_edge: Findings  # over the nearest bid that is accepted
+
+
+@dataclass(frozen=True, eq=False)
+class BeyondTask(KeyedTask):
+    """The best lie beyond the range in each direction, judged afresh; and the auctions used."""
+
+    seat: int
+    cost: int
+    strategies: Strategies
+
+    def run(self, venue: Venue) -> tuple[list[OutsideLie], int]:
+        mechanism, rng = venue.market.mechanism, stream(*self.key)
+        assert isinstance(mechanism, CustomMechanism)
+        # What is declared about payments holds only within the range.
+        undeclared = replace(venue.market, mechanism=replace(mechanism, payment_range=None))
+        watch, lies = PaymentWatch(undeclared, [np.inf]), []
+        for reach, share in ((_NEAR, 0.5), (_FAR, 0.25), (_BELOW, 0.25)):
+            # A mechanism that fails on a bid does not accept it.
+            with suppress(InputError, RunError), np.errstate(all="ignore"):
+                lies += self._probe(watch.watching(), reach, int(share * self.cost) // 3, rng)
+        return lies, watch.auctions
+
+    def _probe(
+        self, market: Market, reach: tuple[float, float], draws: int, rng: np.random.Generator
+    ) -> list[OutsideLie]:
+        count = int(np.clip(draws // 4 // 16, 2, 1_024))
+        codes, truths, bids = self._candidates(market, reach, count, rng)
+        racing = np.arange(count)
+        for keep in (max(count // 8, 1), 1):
+            scene = Scene.draw(
+                market,
+                self.seat,
+                min(draws // 4 // len(racing), market.batch_size),
+                rng,
+                self.strategies,
+                spread=True,
+            )
+            scores = np.empty(len(racing))
+            for part, tiled in scene.for_each(len(racing)):
+                rows = np.repeat(racing[part], len(scene))
+                gains, _ = self._gains(tiled, codes[rows], truths[rows], bids[rows])
+                scores[part] = gains.reshape(2, -1, len(scene)).mean(axis=2).min(axis=0)
+            if scores.max() <= 0:
+                return []
+            racing = racing[np.argsort(-scores, kind="stable")[:keep]]
+
+        found = [Findings.none(), Findings.none()]
+        for size in market.batches(draws // 2):
+            rows = np.repeat(racing, size)
+            scene = Scene.draw(market, self.seat, size, rng, self.strategies)
+            gains, spread = self._gains(scene, codes[rows], truths[rows], bids[rows])
+            by_calls = replace(market, call_size=scene.call_size)
+            for place, gain in enumerate(gains):
+                found[place] += Findings.of(by_calls, size, {"gain": gain}, payment=spread, stake=0)
+        return [OutsideLie(self.seat, truths[racing[0]], bids[racing[0]], *found)]
+
+    def _candidates(
+        self, market: Market, reach: tuple[float, float], count: int, rng: np.random.Generator
+    ) -> tuple[Floats, Floats, Floats]:
+        """Types, their standing reports, and those with one coordinate or all moved outside."""
+        seat, (nearest, furthest) = market.seats[self.seat], reach
+        codes = seat.population.sample(rng, count)
+        truths = Scene.alone(market, self.seat, codes, rng, self.strategies).situation().report
+        shares = rng.random((count, 1))
+        even, geometric = (
+            nearest + shares * (furthest - nearest),
+            nearest * (furthest / nearest) ** shares,
+        )
+        steps = np.where(rng.random((count, 1)) < 0.5, even, geometric) * seat.reports.scale
+        outside = (seat.reports.high if nearest > 0 else seat.reports.low) + steps
+        is_moved = np.arange(seat.rank) == rng.integers(seat.rank, size=(count, 1))
+        return codes, truths, np.where(is_moved | (rng.random((count, 1)) < 0.2), outside, truths)
+
+    def _gains(
+        self, scene: Scene, codes: Floats, truths: Floats, bids: Floats
+    ) -> tuple[Floats, float]:
+        """The gains of `bids` over the truth and over the edge, and the spread of payments."""
+        market, seat = scene.market, scene.market.seats[self.seat]
+        types = seat.population.types(codes)
+        settled = [
+            market.settle(types, *scene.offer(scene.admit(reports)))
+            for reports in (bids, truths, seat.reports.clip(bids))
+        ]
+        lie, *others = (values - payments for values, payments in settled)
+        return lie - np.array(others), payment_spread(*(payments for _, payments in settled))
+
+
+def beyond_warnings(lies: Sequence[OutsideLie], inference: Inference) -> list[str]:
+    """At most one for bids above the range, and one for bids below it."""
+    inference, warnings = replace(inference, caps=inference.caps[-1:]), {}
+    for lie in sorted(lies, key=lambda lie: lie.over_truth.tallies["gain"].mean):
+        gains = [inference.regret(found, _RISK) for found in (lie.over_truth, lie.over_edge)]
+        if all(gain.lower > 0 for gain in gains):
+            box = inference.market.seats[lie.seat].reports
+            key = "high" if (lie.bid > box.high).any() else "low"
+            warnings[key] = (
+                f"Warning: a lie pays outside the range of bids, which is {_range(box)}. "
+                f"Bidder {lie.seat} gains {gains[0].estimate:.3g} by bidding {listed(lie.bid)} in "
+                f"place of {listed(lie.truth)}. That is not counted as regret. If such bids are "
+                f"accepted, set bids.{key} to cover them."
+            )
+    return list(warnings.values())
+
+
+def edge_warnings(market: Market, witnesses: Sequence[dict[str, Any]]) -> list[str]:
+    """A bid of 0 is not taken for an edge: it is to stay out, which needs no wider range."""
+    for witness in witnesses if market.mapping == "none" else ():
+        seat = market.seats[witness["bidder"]]
+        region = Region.of(seat)
+        lie, truth = (
+            region.shares(np.array(witness[key])) for key in ("report", "truthful_report")
+        )
+        is_moved = np.abs(lie - truth) > 0.005
+        ends = {"high": lie > 0.998, "low": (lie < 0.002) & (seat.reports.low != 0)}
+        for key in (key for key, is_at_end in ends.items() if (is_at_end & is_moved).any()):
+            return [
+                f"Warning: a best lie of bidder {witness['bidder']} sits on the edge of the range "
+                f"of bids, which is {_range(seat.reports)}. If the mechanism accepts more, "
+                f"set bids.{key}: regret may then be higher."
+            ]
+    return []
+
+
+@dataclass(frozen=True, eq=False)
+class ClippingTask:
+    """Warnings that the bids which `seats` mean to make are clipped. It runs no auction."""
+
+    seats: Sequence[int]
+    strategies: Strategies
+
+    name, cost = "clipping", 0
+
+    def run(self, venue: Venue) -> list[str]:
+        market, rng, warnings = venue.market, stream(0, "clipping"), dict[str, str]()
+        for index in self.seats:
+            seat = market.seats[index]
+            codes = seat.population.sample(rng, min(market.batch_size, 4_096))
+            truthful = Scene.alone(market, index, codes, rng, {}).situation()
+            # A protocol clips some truthful reports by design, as part of its estimate.
+            usual = _excess(seat, truthful)
+            shares = {"truthful": market.states_bids and seat.is_direct and (usual > 1e-9).mean()}
+            if index in self.strategies:
+                played = truthful.after(self.strategies[index])
+                shares["played"] = (_excess(seat, played) > usual + 1e-9).mean()
+            for kind in (kind for kind, share in shares.items() if share):
+                whose = "truthful bids" if kind == "truthful" else "bids under the given strategy"
+                warnings.setdefault(
+                    kind,
+                    f"Warning: {100 * shares[kind]:.3g}% of bidder {index}'s {whose} are clipped "
+                    f"to the range, which is {_range(seat.reports)}. The figures are for "
+                    "the clipped bids. If the mechanism accepts more, set [bids].",
+                )
+        return list(warnings.values())
+
+
+def _excess(seat: Seat, situation: Situation) -> Floats:
+    """How far outside the range each bidder's answers would put her, if they were not clipped."""
+    rows, answers = situation.questions, situation.answers
+    reports = (
+        answers
+        if seat.is_direct
+        else seat.protocol.recover(rows, seat.protocol.asked_once(rows, answers))
+    )
+    return seat.reports.outside(reports).max(axis=1)
+
+
+def _range(box: Box) -> str:
+    return range_of_bids(box.low.tolist(), box.high.tolist())

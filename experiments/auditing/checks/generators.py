@@ -1,0 +1,90 @@
+"""Watch random generators, to learn whether a mechanism draws from them, and how much.
+
+Nothing here changes a generator. Draws are counted by stepping a copy of its earlier state.
+"""
+
+import copy
+import random
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from rlamech.mechanisms.custom import CustomMechanism
+from rlamech.usercode.contents import held_generators
+
+_MOST_WORDS = 2**23
+
+
+def own_generators(mechanism: CustomMechanism) -> list[Any]:
+    """Those that a user's code may draw from in place of `rng`: the global ones, and its own."""
+    torch = [sys.modules["torch"].default_generator] if "torch" in sys.modules else []
+    held = held_generators(mechanism.function.function)
+    return [np.random, random, *torch, *(g for g in held if type(g) is not random.SystemRandom)]
+
+
+class DrawCounter:
+    """Counts the draws from `generators` since it was made."""
+
+    def __init__(self, generators: Sequence[Any]) -> None:
+        self._generators = generators
+        self._before = [_position(generator) for generator in generators]
+
+    def has_drawn(self) -> bool:
+        now = map(_position, self._generators)
+        return any(not _same(*pair) for pair in zip(self._before, now, strict=True))
+
+    def words(self) -> int | None:
+        """The raw numbers drawn, and generators spawned. None if they cannot be counted."""
+        total = 0
+        for before, generator in zip(self._before, self._generators, strict=True):
+            now = _position(generator)
+            if _same(before, now):
+                continue
+            if isinstance(now, bytes) or (steps := _steps(before, now)) is None:
+                return None
+            total += steps + _spawned(now) - _spawned(before)
+        return total
+
+
+def _position(generator: Any) -> Any:
+    """A copy that is a NumPy bit generator, or bytes for one that cannot be stepped."""
+    state: dict[str, Any]
+    if isinstance(generator, np.random.Generator):
+        return copy.deepcopy(generator.bit_generator)
+    if hasattr(generator, "getstate"):  # Python's, which is a Mersenne Twister too
+        *key, place = generator.getstate()[1]
+        state = {"bit_generator": "MT19937", "state": {"key": np.array(key), "pos": place}}
+    elif hasattr(generator, "random_sample"):
+        state = generator.get_state(legacy=False)
+    else:
+        return generator.get_state().numpy().tobytes()
+    stepped = getattr(np.random, state["bit_generator"])(0)
+    stepped.state = state
+    return stepped
+
+
+def _same(before: Any, now: Any) -> bool:
+    if isinstance(now, bytes):
+        return before == now
+    is_half_used = [each.state.get("has_uint32", 0) for each in (before, now)]
+    is_level = is_half_used[0] == is_half_used[1] and _spawned(before) == _spawned(now)
+    return is_level and np.array_equal(_ahead(before, 2), _ahead(now, 2))
+
+
+def _steps(before: np.random.BitGenerator, now: np.random.BitGenerator) -> int | None:
+    first, second = _ahead(now, 2)
+    for length in (2**11, 2**17, _MOST_WORDS):
+        words = _ahead(before, length)
+        for place in np.flatnonzero((words[:-1] == first) & (words[1:] == second)):
+            return int(place)
+    return None
+
+
+def _ahead(position: np.random.BitGenerator, count: int) -> np.ndarray:
+    return copy.deepcopy(position).random_raw(count)
+
+
+def _spawned(position: np.random.BitGenerator) -> int:
+    return getattr(position.seed_seq, "n_children_spawned", 0)

@@ -1,0 +1,179 @@
+"""Whether a user's mechanism treats seats alike: as a declaration to test, or as a guess.
+
+Either way, one bidder is moved from seat to seat with the same bid and the same rivals, and what
+she gets is compared. Only seats with the same prior and strategy are compared.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rlamech.arrays import Floats, Ints
+from rlamech.errors import InputError
+from rlamech.experiments.auditing.checks.trial_bids import differ, outcome_table, trial_bids
+from rlamech.experiments.auditing.judge import call_means
+from rlamech.experiments.running.work import KeyedTask, Venue
+from rlamech.market import Market
+from rlamech.mechanisms.custom import shown
+from rlamech.randomness import draw_seed, stream
+from rlamech.scene import Strategies
+
+# The size of a group and a place in it -> the order in which its bids then sit.
+Seating = Callable[[int, int], Ints]
+Suspect = tuple[Floats, int]  # an auction, and a place at which its first bidder fared otherwise
+
+_AGREEMENT = 1e-5
+_SUSPECTS = 64
+_SURE = 6.0  # a symmetric sum passes this many of its own roots with chance under 2e-8
+
+
+def _inserted(size: int, place: int) -> Ints:
+    return np.insert(np.arange(1, size), place, 0)
+
+
+def _rotated(size: int, place: int) -> Ints:
+    return np.roll(np.arange(size), place)
+
+
+@dataclass(frozen=True, eq=False)
+class _GroupTask(KeyedTask):
+    group: Sequence[int]
+    cost: int
+    strategies: Strategies
+    stake: float
+
+    def _trials(self, market: Market, count: int, rng: np.random.Generator) -> Iterator[Floats]:
+        """Trial bids, less near ties, which float32 would turn into ties that never come."""
+        seat = self.group[0]
+        for size in market.batches(count):
+            bids = trial_bids(market, seat, size, self.strategies, rng)
+            gaps = np.abs(bids - bids[:, [seat]])
+            is_near = (gaps > 0) & (gaps < 1e-6 * np.abs(bids))
+            if len(bids := bids[~is_near.any(axis=(1, 2))]):
+                yield bids
+
+    def _reseated(self, bids: Floats, place: int, seating: Seating) -> Floats:
+        moved, group = bids.copy(), np.array(self.group)
+        moved[:, group] = bids[:, group[seating(len(group), place)]]
+        return moved
+
+    def _outcome(
+        self, market: Market, bids: Floats, place: int, seating: Seating, seed: int
+    ) -> Floats:
+        """What the first seat's bidder gets and pays at `place` in the group."""
+        moved, rng = self._reseated(bids, place, seating), np.random.default_rng(seed)
+        allocation, payments = market.mechanism.in_calls(moved, rng, market.call_size)
+        own = [self.group[place]]
+        return outcome_table(allocation[:, own], payments[:, own], self.stake)[:, 0]
+
+
+class LookAlikeTask(_GroupTask):
+    """Sort a group into seats that fared the same in every trial. Also gives the auctions used."""
+
+    def run(self, venue: Venue) -> tuple[list[list[int]], int]:
+        market, rng, auctions = venue.market, stream(*self.key), 0
+        classes = [list(range(len(self.group)))]
+        for bids in self._trials(market, self.cost // len(self.group), rng):
+            seed, refined = draw_seed(rng), [each for each in classes if len(each) == 1]
+            for places in (each for each in classes if len(each) > 1):
+                found: list[tuple[Floats, list[int]]] = []
+                for place in places:
+                    outcome = self._outcome(market, bids, place, _inserted, seed)
+                    same = (
+                        kin for known, kin in found if not differ(known, outcome, _AGREEMENT).any()
+                    )
+                    if (kin := next(same, None)) is None:
+                        found.append((outcome, kin := []))
+                    kin.append(place)
+                auctions += len(bids) * len(places)
+                refined += [kin for _, kin in found]
+            classes = refined
+        return sorted([self.group[place] for place in places] for places in classes), auctions
+
+
+class SymmetryTask(_GroupTask):
+    """Refuse a false `symmetric = true`. Gives the auctions used.
+
+    Seats are alike if it is enough to move her, or else to turn the whole table with her.
+    """
+
+    def run(self, venue: Venue) -> int:
+        market, rng = venue.market, stream(*self.key)
+        fault, auctions = self._find_fault(market, _inserted, 2 * self.cost // 3, rng)
+        if fault is None:
+            return auctions
+        if len(self.group) > 2:
+            turned, more = self._find_fault(market, _rotated, self.cost - auctions, rng)
+            if turned is None:
+                return auctions + more
+        raise InputError(f"mechanism.symmetric is false: {fault} Remove it, to audit each seat.")
+
+    def _find_fault(
+        self, market: Market, seating: Seating, budget: int, rng: np.random.Generator
+    ) -> tuple[str | None, int]:
+        suspects: list[Suspect] = []
+        spent = 0
+        for bids in self._trials(market, budget // 2 // len(self.group), rng):
+            seed, spent = draw_seed(rng), spent + len(bids) * len(self.group)
+            first = self._outcome(market, bids, 0, seating, seed)
+            for place in range(1, len(self.group)):
+                other = self._outcome(market, bids, place, seating, seed)
+                rows = np.flatnonzero(differ(first, other, _AGREEMENT))[:_SUSPECTS]
+                suspects += [(bids[row].copy(), place) for row in rows]
+        if len(suspects) <= (spent > 20_000):  # one among so many is rounding at a threshold
+            return None, spent
+
+        # Chance alone makes outcomes differ. So race the suspects, and try the last one afresh.
+        repeats = (budget - spent) // 16
+        chosen = rng.permutation(len(suspects))[: max(min(_SUSPECTS, repeats // 8), 1)]
+        racing = [suspects[place] for place in chosen]
+        while len(racing) > 1:
+            each = repeats // len(racing)
+            scores = [self._compare(market, case, seating, each, rng)[0] for case in racing]
+            spent += 2 * each * len(racing)
+            racing = [racing[place] for place in np.argsort(scores)[-max(len(racing) // 4, 1) :]]
+        repeats = min((budget - spent) // 2, 4 * market.batch_size)
+        if repeats < _SURE**2:
+            return None, spent
+        score, here, there = self._compare(market, racing[0], seating, repeats, rng)
+        fault = self._describe(racing[0], seating, here, there) if score > _SURE else None
+        return fault, spent + 2 * repeats
+
+    def _compare(
+        self,
+        market: Market,
+        suspect: Suspect,
+        seating: Seating,
+        repeats: int,
+        rng: np.random.Generator,
+    ) -> tuple[float, Floats, Floats]:
+        """How surely her outcome differs between two seats, and its mean in each."""
+        bids, place = suspect
+        market = replace(market, call_size=market.call_size and max(repeats // 512, 1))
+
+        def outcomes(at: int) -> Iterator[Floats]:
+            for count in market.batches(repeats):
+                copies = np.tile(bids, (count, 1, 1))
+                outcome = self._outcome(market, copies, at, seating, draw_seed(rng))
+                yield call_means(outcome, market.call_size)
+
+        here, there = (np.vstack(list(outcomes(at))) for at in (0, place))
+        is_real = differ(here.reshape(-1, 1), there.reshape(-1, 1), _AGREEMENT)
+        gaps = (here - there) * is_real.reshape(here.shape)
+        scores = np.abs(gaps.sum(axis=0)) / np.sqrt((gaps**2).sum(axis=0) + 1e-300)
+        return float(scores.max()), here.mean(axis=0), there.mean(axis=0)
+
+    def _describe(self, suspect: Suspect, seating: Seating, here: Floats, there: Floats) -> str:
+        def fares(seat: int, table: Floats, outcome: Floats) -> str:
+            return (
+                f"With bids {shown(table)}, bidder {seat} gets {shown(outcome[:-1])} and pays "
+                f"{outcome[-1] * self.stake:.6g}"
+            )
+
+        bids, place = suspect
+        moved = self._reseated(bids[None], place, seating)[0]
+        return (
+            f"the same bid fares otherwise in another seat. {fares(self.group[0], bids, here)} on "
+            f"average. {fares(self.group[place], moved, there)}."
+        )

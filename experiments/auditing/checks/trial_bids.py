@@ -1,0 +1,43 @@
+"""Auctions on which to test a mechanism: one seat bids anything, and her rivals as they would.
+
+These are the auctions on which regret depends. Others are left out on purpose. If values are
+continuous, for instance, it does not matter who would win a tie.
+"""
+
+import numpy as np
+
+from rlamech.agents.region import Region
+from rlamech.arrays import Floats
+from rlamech.market import Market
+from rlamech.scene import Scene, Strategies
+
+
+def trial_bids(
+    market: Market, seat: int, count: int, strategies: Strategies, rng: np.random.Generator
+) -> Floats:
+    """(count, bidders, k), as they reach the base mechanism."""
+    scene, region = Scene.draw(market, seat, count, rng, strategies), Region.of(market.seats[seat])
+    standing = scene.hear_standing(scene.situation())
+    anywhere = region.at(rng.random(standing.shape))
+    is_edited = np.arange(standing.shape[1]) == rng.integers(standing.shape[1], size=(count, 1))
+    kinds = [
+        standing,
+        anywhere,
+        np.where(is_edited, anywhere, standing),
+        region.at(rng.integers(2, size=standing.shape) * 1.0),
+        region.moved(scene.bids.max(axis=1), rng.uniform(1e-3, 0.05, standing.shape)),  # to win
+    ]
+    kind = rng.choice(len(kinds), size=(count, 1), p=[0.25, 0.25, 0.2, 0.1, 0.2])
+    scene.bids[:, seat] = scene.admit(np.choose(kind, kinds)).bids
+    return scene.bids
+
+
+def outcome_table(allocation: Floats, payments: Floats, stake: float) -> Floats:
+    """An outcome as one array, (batch, bidders, items + 1), with payments as shares of `stake`."""
+    return np.dstack([allocation, payments / (stake or 1.0)])
+
+
+def differ(first: Floats, second: Floats, tolerance: float) -> np.ndarray:
+    """For each auction of two outcome tables, whether they differ by more than rounding."""
+    allowed = tolerance * np.maximum(np.abs(first), 1.0)
+    return (np.abs(first - second) > allowed).reshape(len(first), -1).any(axis=1)

@@ -1,0 +1,110 @@
+"""Exact regret in a small game, by running every report against every profile of rivals.
+
+One run of each auction gives its expectation only if the mechanism is deterministic. So it must
+draw from no generator that can be watched. A black box may have others, so it must also give the
+same outcome every time that an auction is repeated, in many calls and at many places in a batch.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rlamech.arrays import Floats
+from rlamech.experiments.auditing.checks.generators import DrawCounter, own_generators
+from rlamech.experiments.auditing.checks.trial_bids import differ, outcome_table
+from rlamech.experiments.auditing.covers import Cover
+from rlamech.experiments.auditing.upper import UpperBound, listed_types, table_regrets
+from rlamech.experiments.running.work import KeyedTask, Venue
+from rlamech.interim import InterimTable
+from rlamech.market import Market, split
+from rlamech.mechanisms.base import Mechanism, Outcome
+from rlamech.mechanisms.custom import CustomMechanism
+from rlamech.randomness import stream
+from rlamech.scene import Scene, Strategies
+
+_ROUNDING = 1e-12  # of the largest value
+_CALLS = 1_024  # over which the repeats of a small game are spread
+
+
+def enumeration_cost(market: Market, seat: int, cover: Cover, strategies: Strategies) -> float:
+    """The fewest auctions that it takes; infinite where anything but the types is random."""
+    is_fixed = not any(other.protocol.uniforms or other.channel.noise for other in market.seats)
+    are_ours = all(type(play).__module__.startswith("rlamech.") for play in strategies.values())
+    if not (cover.is_finite and is_fixed and are_ours) or market.has_grid:
+        return math.inf
+    listings = [listed_types(market, other, cover) for other in range(market.bidders)]
+    sizes = [math.inf if listing is None else float(len(listing[0])) for listing in listings]
+    if math.isinf(sizes.pop(seat)):
+        return math.inf
+    return 2 * len(cover.points) * math.prod(sizes)
+
+
+class _Repeated(Mechanism):
+    """Runs every auction `repeats` times, until the mechanism shows itself to be random."""
+
+    def __init__(self, market: Market, repeats: int, stake: float) -> None:
+        self.market, self.repeats, self.stake = market, repeats, stake
+        self.is_random, self.auctions = False, 0
+
+    def __call__(self, bids: Floats, rng: np.random.Generator) -> Outcome:
+        mechanism, order = self.market.mechanism, stream(0, "repeats")
+        own = own_generators(mechanism) if isinstance(mechanism, CustomMechanism) else []
+        counter, outcome = DrawCounter([rng, *own]), mechanism(bids, rng)
+        self.auctions += len(bids)
+        self.is_random |= counter.has_drawn()
+        first, most = outcome_table(*outcome, self.stake), self.market.batch_size // len(bids)
+        for copies in split(self.repeats - 1, max(min(self.repeats // _CALLS, most), 1)):
+            if self.is_random:
+                break
+            rows = order.permutation(copies * len(bids)) % len(bids)
+            again = outcome_table(*mechanism(bids[rows], rng), self.stake)
+            self.auctions += len(rows)
+            self.is_random = bool(differ(first[rows], again, mechanism.rounding).any())
+        self.is_random |= counter.has_drawn()
+        return outcome
+
+
+@dataclass(frozen=True, eq=False)
+class EnumerationTask(KeyedTask):
+    """The worst regret of `seats`, unless the mechanism is random; and the auctions used."""
+
+    seats: Sequence[int]
+    cover: Cover
+    repeats: int
+    stake: float
+    cost: int
+    strategies: Strategies
+
+    def run(self, venue: Venue) -> tuple[UpperBound | None, int]:
+        repeated, regrets = _Repeated(venue.market, self.repeats, self.stake), []
+        for seat in self.seats:
+            if (found := self._regret(venue.market, seat, repeated)) is None:
+                return None, repeated.auctions
+            regrets.append(found)
+        mean, worst = np.max(regrets, axis=0).tolist()
+        return UpperBound(mean, worst, "enumeration", self.repeats), repeated.auctions
+
+    def _regret(self, real: Market, seat: int, repeated: _Repeated) -> tuple[float, float] | None:
+        market, rng = replace(real, mechanism=repeated, call_size=None), stream(*self.key)
+        listings = {index: each.population.listing() for index, each in enumerate(market.seats)}
+        codes, chances = listings.pop(seat)  # type: ignore[misc]
+        others = {index: listing for index, listing in listings.items() if listing is not None}
+        types = market.seats[seat].population.types(codes)
+        table = InterimTable(market, self.cover.points, types, as_bids=True)
+        profiles = math.prod(len(listed) for listed, _ in others.values())
+        for start in range(0, profiles, market.batch_size):
+            numbers = np.arange(start, min(start + market.batch_size, profiles))
+            fixed, weights = {}, np.ones(len(numbers))
+            for index, (listed, odds) in others.items():
+                numbers, picks = np.divmod(numbers, len(listed))
+                fixed[index], weights = listed[picks], weights * odds[picks]
+            scene = Scene.draw(market, seat, len(weights), rng, self.strategies, fixed=fixed)
+            table.add(scene, weights)
+            if repeated.is_random:
+                return None
+        own = Scene.alone(real, seat, codes, rng, self.strategies)
+        regrets = table_regrets(table.utilities(), self.cover, own)
+        regrets += _ROUNDING * market.largest_value
+        return float(chances @ regrets), float(regrets.max())

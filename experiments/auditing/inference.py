@@ -1,0 +1,139 @@
+"""From measurements to intervals, under what has been learned about the mechanism.
+
+A confidence bound needs independent draws, and a limit on what one draw can lose. For a built-in
+mechanism both are known. For a user's, the checks say which draws are independent, and how large
+a rare payment can be.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from rlamech.agents.bidder import Deviation
+from rlamech.experiments.auditing.checks.randomness import Randomness
+from rlamech.experiments.auditing.checks.tails import Tail
+from rlamech.experiments.auditing.dealing import shares
+from rlamech.experiments.auditing.judge import (
+    Findings,
+    LieTask,
+    PlayTask,
+    has_full_information,
+    on_rung,
+)
+from rlamech.experiments.auditing.stakes import stake_caps
+from rlamech.experiments.auditing.statistics import RISK, Interval, Tally
+from rlamech.market import Market
+from rlamech.randomness import Key
+from rlamech.scene import Strategies
+
+
+@dataclass(frozen=True, eq=False)
+class Inference:
+    market: Market
+    caps: list[float]  # on a bidder's stake
+    randomness: Randomness
+    tails: Sequence[Tail] = ()
+
+    @classmethod
+    def of(cls, market: Market, randomness: Randomness, budget: int) -> "Inference":
+        """`budget` is the auctions for one seat. Smaller calls give narrower bounds and take
+        longer, so both the size of calls and their number grow with its root."""
+        if randomness.unit == "call":
+            market = replace(market, call_size=max(math.isqrt(budget) // 16, 2))
+        return cls(market, stake_caps(market), randomness)
+
+    @property
+    def rounding(self) -> float:
+        return self.market.mechanism.rounding * self.caps[-1]
+
+    def lie_tasks(
+        self, key: Key, budget: int, strategies: Strategies, deviation: Deviation
+    ) -> list[LieTask]:
+        pieces = shares(self.market, key, budget // 2)
+        return [LieTask(share, strategies, deviation, self.caps) for share in pieces]
+
+    def play_tasks(self, key: Key, budget: int, strategies: Strategies) -> list[PlayTask]:
+        with_benchmark = not strategies and has_full_information(self.market)
+        pieces = shares(self.market, key, budget // (1 + with_benchmark))
+        return [PlayTask(share, strategies, with_benchmark, self.caps[-1]) for share in pieces]
+
+    def regret(self, findings: Findings, risk: float) -> Interval:
+        """What a lie shows of regret, which is never below 0, since she can keep to the truth."""
+        if not findings.auctions:
+            return Interval(0.0, 0.0, None)
+        lower, rung = max((self._lower(findings, j, risk), j) for j in range(len(self.caps)))
+        estimate = findings.tallies["gain"].mean
+        if lower > max(estimate, 0.0):  # it loses at high stakes, where she need not tell it
+            estimate = findings.tallies[on_rung("gain", rung)].mean
+        if not self.randomness.allows_proof:
+            lower = 0.0
+        return Interval(estimate if estimate > self.rounding else 0.0, max(lower, 0.0), None)
+
+    def least_gain(self, findings: Findings, risk: float) -> float:
+        """A lower bound on the gain of the lie just as it was told, at every stake that came."""
+        whole = [j for j, cap in enumerate(self.caps) if not j or findings.largest["stake"] <= cap]
+        return max(self._lower(findings, rung, risk) for rung in whole)
+
+    def is_plain_gain(self, findings: Findings) -> bool:
+        """Whether a gain is beyond ordinary noise, though perhaps not proved."""
+        if not findings.auctions:
+            return False
+        tally = findings.tallies["gain"]
+        noise = 4 * tally.standard_error + 6 * self.caps[-1] / findings.auctions + self.rounding
+        return tally.mean > noise
+
+    def amount(self, tally: Tally, *, is_money: bool) -> Interval:
+        """A two-sided interval for revenue, which `is_money`, or for welfare."""
+        reach = tally.reach_by_batches(RISK / 2) if self._doubts_independence else 0.0
+        tally = self._independent(tally)
+        plain = tally.interval()
+        lower, upper = (
+            min(plain.lower, tally.mean - reach),
+            max(plain.upper or 0, tally.mean + reach),
+        )
+        if is_money:
+            charges = [tail for tail in self.tails if tail.size > 0]
+            subsidies = [tail for tail in self.tails if tail.size < 0]
+            upper += _unseen(charges, 1.0, tally.most, tally.count, RISK / 2)
+            lower -= _unseen(subsidies, 1.0, -tally.least, tally.count, RISK / 2)
+        return Interval(tally.mean, lower, upper)
+
+    def unseen_tail(self, spread: float, draws: int, risk: float) -> float:
+        """What the known tails could add to a mean of `draws` whose payments kept to `spread`."""
+        return _unseen(self.tails, 1.0, spread, draws, risk)
+
+    def payment_spread(self, seen: float, cap: float) -> float:
+        """As it is declared; or else no wider than the stakes, or than it was seen to be."""
+        declared = self.market.mechanism.payment_range
+        return max(cap, seen) if declared is None else max(declared[1], 0) - min(declared[0], 0)
+
+    def independent_draws(self, tally: Tally) -> int:
+        return self._independent(tally).count
+
+    def _lower(self, findings: Findings, rung: int, risk: float) -> float:
+        tally, cap = findings.tallies[on_rung("gain", rung)], self.caps[rung]
+        risk /= len(self.caps) * (2 if self.tails else 1)
+        spread = self.payment_spread(findings.largest[on_rung("payment", rung)], cap)
+        independent = self._independent(tally)
+        lower = independent.lower_bound(min(cap, self.market.largest_value) + spread, risk)
+        if self._doubts_independence:
+            lower = min(lower, tally.mean - tally.reach_by_batches(risk))
+        unseen = _unseen(self.tails, cap / self.caps[-1], spread, independent.count, risk)
+        return lower - unseen - self.market.mechanism.rounding * cap
+
+    @property
+    def _doubts_independence(self) -> bool:
+        """A shared draw that the checks have missed would still show between batches."""
+        return self.market.mechanism.is_black_box and self.market.call_size is None
+
+    def _independent(self, tally: Tally) -> Tally:
+        if self.randomness.unit != "place":
+            return tally
+        return tally.at_most(min(tally.count // tally.batches, self.market.largest_call))
+
+
+def _unseen(tails: Sequence[Tail], scale: float, seen: float, draws: int, risk: float) -> float:
+    """A tail that `draws` have all missed has a chance of at most ln(1/risk) / draws."""
+    missed = math.log(1 / risk) / draws
+    excesses = [max(abs(t.size) * scale - max(seen, 0), 0.0) * min(t.chance, missed) for t in tails]
+    return max(excesses, default=0.0)

@@ -1,0 +1,190 @@
+"""What a verdict covers, and what it takes on trust: as data, and in sentences."""
+
+import math
+from typing import Any
+
+from rlamech.experiments.auditing.checks.tails import RAREST_PROBED
+from rlamech.experiments.auditing.inference import Inference
+from rlamech.experiments.auditing.judge import Findings
+from rlamech.experiments.auditing.regret import Regret
+from rlamech.experiments.auditing.statistics import RISK
+from rlamech.experiments.auditing.summary import number, range_of_bids
+from rlamech.interim import finite_bids
+from rlamech.market import Market
+
+_MOST_RANGES = 3  # that are spelled out
+
+
+def scope_figures(
+    inference: Inference, regret: Regret, play: Findings, comparing: int
+) -> dict[str, Any]:
+    """`comparing` is the number of auctions on which seats were compared."""
+    market = inference.market
+    bids, declarations = _bids(market), _declarations(market, regret, comparing)
+    guessed = (
+        []
+        if market.mechanism.is_anonymous
+        else [s.group for s in regret.searches if len(s.group) > 1]
+    )
+    unseen = _unseen_chance(inference, regret, play)
+    trusted = [
+        *(declaration["text"] for declaration in declarations),
+        *_determinism(market, regret),
+        *_crowds(guessed, comparing),
+        *([] if unseen is None else [_tail_sentence(inference, unseen)]),
+    ]
+    return {
+        "notion": "interim",
+        "liar_knows": ["her own type", "her questions", "the rules", "the prior of her rivals"],
+        "bids": bids,
+        "bids_stated": market.states_bids,
+        "independent_unit": inference.randomness.unit,
+        "declarations": declarations,
+        "seats_guessed_alike": [list(group) for group in guessed],
+        "unseen_tail_chance": unseen,
+        "covered": _covered(inference, bids),
+        "trusted": trusted,
+    }
+
+
+def assumptions(inference: Inference, regret: Regret) -> list[str]:
+    """How far the statistics hold."""
+    market, methods = inference.market, regret.methods
+    is_held_out = all(seat.population.is_held_out for seat in market.seats)
+    whom = "the held-out users" if is_held_out else "the scenario's true types"
+    notes = ["Lower bounds hold together, over all seats, with 95% confidence at any sample size."]
+    if not methods:
+        reason = "one was contradicted" if regret.warnings else "not every report was covered"
+        return [*notes, f"There is no upper bound, since {reason}: a better lie may exist."]
+    has_max = regret.overall("max").upper is not None
+    extent = "Max is bounded for every one of them." if has_max else "Max is not bounded."
+    notes.append(f"The upper bound covers every list of answers, on average over {whom}. {extent}")
+    if methods == ["enumeration"]:
+        return [*notes, "It is exact: every profile of types was enumerated."]
+    return [
+        *notes,
+        "It has 95% confidence if means over blocks of draws are about normal, and if an event too "
+        "rare to be drawn moves utility by at most the largest value or payment.",
+    ]
+
+
+def _bids(market: Market) -> list[dict[str, Any]]:
+    """One entry for each distinct range."""
+    entries: dict[str, dict[str, Any]] = {}
+    known = {}
+    for index, seat in enumerate(market.seats):
+        if seat not in known:
+            finite = finite_bids(market, index)
+            entry = {
+                "low": seat.reports.low.tolist(),
+                "high": seat.reports.high.tolist(),
+                "distinct": None if finite is None else len(finite),
+            }
+            known[seat] = entries.setdefault(repr(entry), {"bidders": [], **entry})
+        known[seat]["bidders"].append(index)
+    return list(entries.values())
+
+
+def _covered(inference: Inference, bids: list[dict[str, Any]]) -> list[str]:
+    market = inference.market
+    noun = "Bids" if market.seats[0].archetypes is None else "Latent reports"
+    ranges = {range_of_bids(each["low"], each["high"]): each["bidders"][0] for each in bids[::-1]}
+    listed = [f"{text} for bidder {seat}" for text, seat in ranges.items()][::-1]
+    span = ", ".join(listed[:_MOST_RANGES]) + ", and so on" * (len(listed) > _MOST_RANGES)
+    source = "as [bids] states" if market.states_bids else "the highest that any bidder can have"
+    sentences = [
+        "Regret is interim: one bidder lies alone, knowing her own type but not her rivals' bids.",
+        f"{noun} run from {next(iter(ranges)) if len(ranges) == 1 else span}, {source}.",
+    ]
+    sizes = sorted({each["distinct"] for each in bids if each["distinct"]})
+    if market.mapping != "none" and sizes:
+        count = f"{sizes[0]:,}" if len(sizes) == 1 else f"up to {sizes[-1]:,}"
+        sentences.append(
+            f"Each is mapped to one of {count} bids, so the verdict is not about an auction that "
+            "takes bids as they come."
+        )
+    elif market.mapping != "none":
+        sentences.append("Each is mapped to the support of the prior.")
+    if market.call_size is not None:
+        sentences.append(
+            "One random draw may serve a whole call of your mechanism, so it was called on few "
+            "auctions at a time, and bounds count calls. A draw from rng for each auction would "
+            "be quicker, and give narrower bounds."
+        )
+    return sentences
+
+
+def _declarations(market: Market, regret: Regret, comparing: int) -> list[dict[str, Any]]:
+    mechanism, found = market.mechanism, []
+
+    def add(key: str, value: Any, text: str) -> None:
+        found.append({"key": f"mechanism.{key}", "value": value, "text": text})
+
+    if mechanism.is_black_box and len(regret.searches) < market.bidders and mechanism.is_anonymous:
+        add(
+            "symmetric",
+            True,
+            "One seat stands for those like it, as mechanism.symmetric declares. "
+            f"{comparing:,} test auctions did not show that to be false.",
+        )
+    if any(upper.method == "cover" for upper in regret.uppers) and not market.has_grid:
+        add(
+            "lipschitz",
+            mechanism.lipschitz,
+            f"Upper bounds rest on mechanism.lipschitz = {mechanism.lipschitz:g}, which was tested "
+            "on a grid of bids but not between its points.",
+        )
+    if mechanism.payment_range is not None:
+        low, high = mechanism.payment_range
+        add(
+            "payments",
+            [low, high],
+            f"Payments lie from {number(low)} to {number(high)}, as mechanism.payments declares "
+            "and every auction showed.",
+        )
+    return found
+
+
+def _determinism(market: Market, regret: Regret) -> list[str]:
+    repeats = [upper.repeats for upper in regret.uppers if upper.method == "enumeration"]
+    if not (repeats and market.mechanism.is_black_box):
+        return []
+    return [
+        "Your mechanism is deterministic: it was seen to draw nothing, and each auction came out "
+        f"the same {min(repeats):,} times."
+    ]
+
+
+def _crowds(guessed: list[Any], comparing: int) -> list[str]:
+    if not guessed:
+        return []
+    return [
+        f"{sum(map(len, guessed)):,} seats fared alike in {comparing:,} test auctions, and shared "
+        "their search. No bound rests on that, but a lie that pays in only one could be missed."
+    ]
+
+
+def _unseen_chance(inference: Inference, regret: Regret, play: Findings) -> float | None:
+    """A payment with this chance or more would have shown in the lie's own measurement, or
+    without a lie in that of revenue. None where payments are known or declared."""
+    mechanism = inference.market.mechanism
+    if not mechanism.is_black_box or mechanism.payment_range is not None:
+        return None
+    judged = [(each.mean_findings, each.max_findings) for each in regret.searches]
+    tallies = [found.tallies["gain"] for pair in judged for found in pair if found.auctions]
+    draws = max(map(inference.independent_draws, [*tallies, play.tallies["revenue"]]))
+    return min(math.log(1 / RISK) / draws, 1.0)
+
+
+def _tail_sentence(inference: Inference, chance: float) -> str:
+    largest = max((abs(tail.size) for tail in inference.tails), default=0.0)
+    limit = f"the {number(largest)} that was seen" if largest else "the values at stake"
+    unit = "calls" if inference.market.call_size else "auctions"
+    pushed = ""
+    if inference.randomness.is_random and not inference.randomness.has_own_source:
+        pushed = f", though draws from rng were also tried as far out as {RAREST_PROBED:g}"
+    return (
+        f"No payment is larger than {limit}. One that comes less than once in "
+        f"{float(f'{1 / chance:.2g}'):,.0f} {unit} could have been missed{pushed}. "
+        "mechanism.payments can state their range."
+    )

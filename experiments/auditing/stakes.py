@@ -1,0 +1,56 @@
+"""How much is at stake in one auction, which sets the width of a confidence bound.
+
+A bound on a mean gain must allow for a loss too rare to have been drawn, and so it grows with the
+most that a bidder can lose. Where values have a long tail, that would hide a plain gain. But a
+bidder knows her own stake: the most that any allocation is worth to her, or by her bids. She can
+lie only while it is below some cap, and that is a lie too, with small losses. So a gain is bounded
+under each of a ladder of caps, the risk is split among them, and the best bound stands.
+"""
+
+import math
+
+import numpy as np
+
+from rlamech.arrays import Floats
+from rlamech.market import Market
+from rlamech.randomness import spread_uniforms, stream
+from rlamech.seat import Seat
+from rlamech.true_types import ExactTypes, Types
+
+_STEP, _MOST_STEPS = 8.0, 12
+_ORDINARY = 0.9  # the lowest cap still admits this share of types
+_MOST_ENTRIES = 4_096  # of a type; a stake takes a look at every one
+
+
+def stake_caps(market: Market) -> list[float]:
+    """Falling caps, of which the first admits every auction. Most markets have only that one."""
+    seats, top = list(dict.fromkeys(market.seats)), market.largest_value
+    if market.states_bids:
+        top = max(top, *(_largest_claim(market, seat) for seat in seats))
+    if seats[0].entries > _MOST_ENTRIES:
+        return [top]
+    ordinary = max(_ordinary_stake(market, seat) for seat in seats)
+    span = top / ordinary if ordinary else 1.0
+    steps = int(math.log(max(span, 1.0), _STEP))
+    step = _STEP if steps <= _MOST_STEPS else span ** (1 / _MOST_STEPS)
+    return [top / step**rung for rung in range(min(steps, _MOST_STEPS) + 1)]
+
+
+def stakes(market: Market, types: Types) -> Floats:
+    return market.valuation.largest_value(np.abs(types.dense))
+
+
+def claimed_stakes(market: Market, seat: Seat, reports: Floats) -> Floats:
+    return stakes(market, ExactTypes(seat.archetypes, reports))
+
+
+def _largest_claim(market: Market, seat: Seat) -> float:
+    box = seat.reports if seat.archetypes is None else seat.reports.image(seat.archetypes)
+    return float(market.valuation.largest_value(box.with_origin().width))
+
+
+def _ordinary_stake(market: Market, seat: Seat) -> float:
+    population = seat.population
+    codes = population.draw(spread_uniforms(stream(0, "stakes"), 256, population.uniforms))
+    sizes = stakes(market, population.types(codes))
+    return float(np.quantile(sizes[sizes > 0], _ORDINARY)) if sizes.any() else 0.0

@@ -1,0 +1,110 @@
+"""Run an audit's tasks on a user's mechanism as the checks have found necessary."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from rlamech.agents.bidder import Deviation
+from rlamech.experiments.auditing.budget import check_budget
+from rlamech.experiments.auditing.checks.randomness import Randomness, RandomnessTask
+from rlamech.experiments.auditing.checks.tails import PaymentWatch, Tail, TailTask
+from rlamech.experiments.auditing.inference import Inference
+from rlamech.experiments.auditing.judge import Findings, total
+from rlamech.experiments.running.work import Task, Venue
+from rlamech.market import Market
+from rlamech.randomness import Key
+from rlamech.scene import Strategies
+
+RunStage = Callable[[str, Sequence[Task]], dict[str, Any]]  # results by the name of each task
+
+
+@dataclass(frozen=True, eq=False)
+class _WatchedTask:
+    """A task's result, and the largest payments that were made in it."""
+
+    task: Task
+    call_size: int | None
+    caps: Sequence[float]
+
+    @property
+    def name(self) -> str:
+        return self.task.name
+
+    @property
+    def cost(self) -> float:
+        return self.task.cost
+
+    def run(self, venue: Venue) -> tuple[Any, list[Tail]]:
+        watch = PaymentWatch(replace(venue.market, call_size=self.call_size), self.caps)
+        return self.task.run(replace(venue, market=watch.watching())), watch.tails
+
+
+class WatchedRun:
+    """It first tests how the mechanism uses chance. Later tasks then call it in pieces of the
+    right size, and their payments are watched. A built-in mechanism needs neither."""
+
+    def __init__(
+        self,
+        run_stage: RunStage,
+        market: Market,
+        strategies: Strategies,
+        budget: int,
+        seat_budget: int,
+    ) -> None:
+        """`budget` is for this test, and `seat_budget` is what one seat's tasks will take."""
+        self._run_stage, self._strategies = run_stage, strategies
+        self._is_watched = market.mechanism.is_black_box
+        self.results: dict[str, Any] = {}
+        self._tails: dict[str, list[Tail]] = {}
+        randomness = Randomness()
+        if self._is_watched:
+            task = RandomnessTask(budget, strategies)
+            randomness = run_stage("Testing the mechanism", [task])[task.name]
+        self.inference, self.auctions = (
+            Inference.of(market, randomness, seat_budget),
+            randomness.auctions,
+        )
+
+    def run(self, stage: str, tasks: Sequence[Task]) -> None:
+        if not self._is_watched:
+            self.results |= self._run_stage(stage, tasks)
+            return
+        call_size, caps = self.inference.market.call_size, self.inference.caps
+        watched = [_WatchedTask(task, call_size, caps) for task in tasks]
+        for name, (result, tails) in self._run_stage(stage, watched).items():
+            self.results[name], self._tails[name] = result, tails
+
+    def look_for_tails(self, key: Key, budget: int, measurements: Sequence[Task]) -> None:
+        """Let `inference` allow for rare payments. All that were made in `measurements` count,
+        since those auctions were drawn as real ones are."""
+        if not self._is_watched:
+            return
+        inference = self.inference
+        measured = [tail for task in measurements for tail in self._tails.pop(task.name)]
+        suspects = [tail for tails in self._tails.values() for tail in tails]
+        is_random = inference.randomness.is_random
+        task = TailTask(key, suspects, is_random, inference.caps, budget, self._strategies)
+        found, auctions = self._run_stage("Looking for rare payments", [task])[task.name]
+        self.auctions += auctions
+        if inference.market.mechanism.payment_range is None:  # else the bounds allow for them
+            self.inference = replace(inference, tails=[*measured, *found])
+
+
+class LocalJudge:
+    """For one lie that is judged in this process, outside an audit."""
+
+    def __init__(self, market: Market, key: Key, budget: int, strategies: Strategies) -> None:
+        venue, self._checks = Venue.in_process(market), check_budget(market, budget)
+        self._key, self._strategies = key, strategies
+        self.budget = budget - self._checks.randomness - self._checks.tails  # that is left
+
+        def run_here(stage: str, tasks: Sequence[Task]) -> dict[str, Any]:
+            return {task.name: task.run(venue) for task in tasks}
+
+        self.watched = WatchedRun(run_here, market, strategies, self._checks.randomness, budget)
+
+    def judge(self, deviation: Deviation, budget: int) -> tuple[Findings, Inference]:
+        tasks = self.watched.inference.lie_tasks(self._key, budget, self._strategies, deviation)
+        self.watched.run("Judging", tasks)
+        self.watched.look_for_tails((*self._key, "tails"), self._checks.tails, tasks)
+        return total(self.watched.results, tasks), self.watched.inference
