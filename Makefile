@@ -3,13 +3,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint clean
+.PHONY: demo test second-opinion lint clean
 
 demo: .venv/installed
 	$(BIN)/rlamech audit demo --out runs/demo
 
 test: .venv/installed-for-tests
 	$(BIN)/python -m pytest -n 2 --dist loadgroup $(ARGS)
+
+# The audit against a brute-force solver, on many more games than the tests try.
+second-opinion: .venv/installed-for-tests
+	PYTHONPATH=tests $(BIN)/python -m second_opinion.compare 1000
 
 lint: .venv/installed-for-tests
 	$(BIN)/ruff check .

@@ -46,11 +46,38 @@ def market_of(mechanism, **keys):
     return assemble(uniform_scenario(mechanism, **keys)).market
 
 
+def highest(bids):
+    """Equal shares for the highest bidders."""
+    is_top = bids == bids.max(axis=1, keepdims=True)
+    return is_top / is_top.sum(axis=1, keepdims=True)
+
+
+def ranked(bids, place):
+    """The bid in `place`, counted from 1 for the highest."""
+    return np.sort(bids, axis=1)[:, [-place]]
+
+
+def sold_at(bids, prices):
+    won = highest(bids)
+    return won, (won * prices).sum(axis=2)
+
+
+def first_price(bids, rng):
+    return sold_at(bids, bids)
+
+
+def second_price(bids, rng):
+    return sold_at(bids, ranked(bids, 2))
+
+
+def said(result):
+    """A result's summary, on one line."""
+    return " ".join(result.summary().split())
+
+
 def half_bid(bids, rng):
     """BIC for two uniform bidders, but not dominant-strategy."""
-    highest = bids == bids.max(axis=1, keepdims=True)
-    allocation = highest / highest.sum(axis=1, keepdims=True)
-    return allocation, (allocation * bids).sum(axis=2) / 2
+    return sold_at(bids, bids / 2)
 
 
 def assert_mean(draws, expected, errors=4):

@@ -151,7 +151,7 @@ def check_budget(market: Market, budget: int, has_crowd: bool = False) -> CheckB
     if not mechanism.is_black_box:
         return CheckBudget(symmetry=budget // 32 * has_crowd)
     return CheckBudget(
-        randomness=min(max(budget // 50, 56), 1_792),
+        randomness=min(max(budget // 50, 48), 1_024 + 2 * market.batch_size),
         symmetry=budget // 32 * (has_crowd or mechanism.is_anonymous),
         smoothness=budget // 50 * (mechanism.lipschitz is not None),
         tails=min(budget // 50, 8_192),

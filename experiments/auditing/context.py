@@ -131,13 +131,6 @@ def _cuts_prior(seat: Seat) -> bool:
 
 def _theory_assumptions(assembly: Assembly) -> list[str]:
     market, protocol, notes = assembly.market, assembly.market.seats[0].protocol, []
-    if market.mechanism.is_black_box:
-        notes.append(
-            "They assume that your base mechanism is BIC and IR for the prior, and that its "
-            "payments are never negative."
-        )
-    else:
-        notes.append("They need a BIC and IR base mechanism whose payments are never negative.")
     if any(assembly.model_error(seat).is_estimate for seat in set(market.seats)):
         notes.append("They take the 95th percentile of users' residuals for the model error ε.")
     if isinstance(protocol, QueryProtocol) and assembly.keys.protocol is not None:
@@ -149,4 +142,9 @@ def _theory_assumptions(assembly: Assembly) -> list[str]:
             notes.append(
                 f"They assume that recovery succeeds, which has chance {1 - chance:g} or more."
             )
-    return notes
+    whose = "your" if market.mechanism.is_black_box else "the"
+    return [
+        *notes,
+        f"They assume that {whose} base mechanism is BIC and IR for the prior, and that its "
+        "payments are never negative.",
+    ]

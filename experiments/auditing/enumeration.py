@@ -55,7 +55,9 @@ class _Repeated(Mechanism):
         self.auctions += len(bids)
         self.is_random |= counter.has_drawn()
         first, most = outcome_table(*outcome, self.stake), self.market.batch_size // len(bids)
-        for copies in split(self.repeats - 1, max(min(self.repeats // _CALLS, most), 1)):
+        largest = max(min(self.repeats // 4, most), 1) * (self.repeats > 1)
+        rest = split(self.repeats - 1 - largest, max(min(self.repeats // _CALLS, most), 1))
+        for copies in filter(None, [largest, *rest]):
             if self.is_random:
                 break
             rows = order.permutation(copies * len(bids)) % len(bids)

@@ -9,6 +9,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from rlamech.agents.bidder import Deviation
 from rlamech.experiments.auditing.checks.randomness import Randomness
 from rlamech.experiments.auditing.checks.tails import Tail
@@ -94,6 +96,9 @@ class Inference:
         if is_money:
             charges = [tail for tail in self.tails if tail.size > 0]
             subsidies = [tail for tail in self.tails if tail.size < 0]
+            if declared := self.market.mechanism.payment_range:
+                subsidies = [Tail(min(declared[0], 0.0), np.empty(0))]
+                charges = [Tail(max(declared[1], 0.0), np.empty(0))]
             upper += _unseen(charges, 1.0, tally.most, tally.count, RISK / 2)
             lower -= _unseen(subsidies, 1.0, -tally.least, tally.count, RISK / 2)
         return Interval(tally.mean, lower, upper)

@@ -119,7 +119,10 @@ def _full_information_revenue(auction: Round, deal: Deal) -> Floats:
         profile = Profile(deal.count, market.bidders, types.__getitem__)
         rng = np.random.default_rng(auction.mechanism_seed)
         return market.mechanism.run(profile, rng)[1].sum(axis=1)
-    return auction.base_outcome([each.latent for each in types])[1].T.sum(axis=0)
+    bids = [each.latent for each in types]
+    if market.states_bids:  # it may not accept them all
+        bids = [seat.reports.clip(own) for seat, own in zip(market.seats, bids, strict=True)]
+    return auction.base_outcome(bids)[1].T.sum(axis=0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -38,7 +38,7 @@ def regret_parts(interval: dict[str, Any]) -> tuple[str, str]:
         bounds = f"at least {number(interval['lower'])}; {upper_phrase(interval)}"
         return number(interval["estimate"]), bounds
     if interval["estimate"] > 0:
-        return "none proved", f"estimate {number(interval['estimate'])}; {upper_phrase(interval)}"
+        return "not proved", f"estimate {number(interval['estimate'])}; {upper_phrase(interval)}"
     return "none found", upper_phrase(interval)
 
 
@@ -184,7 +184,7 @@ def new_user_heading(users: dict[str, Any]) -> str:
 
 def new_user_rows(users: dict[str, Any]) -> list[tuple[str, str]]:
     regret = users["mean_regret"]
-    unsure = f"not shown to be above 0 ({upper_phrase(regret)})"
+    unsure = f"not shown to be above 0 ({regret_parts(regret)[1]})"
     rows = [
         ("Mean regret", regret_phrase(regret) if regret["lower"] > 0 else unsure),
         ("Revenue", range_phrase(users["revenue"])),

@@ -13,6 +13,7 @@ _HOMES = {
     "known-answers": "accuracy:known_answers",
     "planted-flaws": "accuracy:planted_flaws",
     "false-alarms": "accuracy:false_alarms",
+    "hazards": "hazards:hazards",
     "coverage": "accuracy:coverage",
     "time-to-accuracy": "speed:time_to_accuracy",
     "vector-env": "speed:vector_env",

@@ -23,7 +23,7 @@ from rlamech.records import storable
 from rlamech.scene import Strategies
 
 _AGREEMENT = 1e-4  # float32 arithmetic differs this little between batches
-_RUNS = 7  # of the trial auctions, at most
+_TRIALS, _RUNS = 256, 6  # auctions, and the most times that they are run
 
 
 @storable
@@ -74,8 +74,9 @@ class RandomnessTask:
 
     def run(self, venue: Venue) -> Randomness:
         market = venue.market
-        count = max(min(self.cost // _RUNS, market.batch_size) // 2 * 2, 2)
-        bids = trial_bids(market, 0, count, self.strategies, stream(0, "randomness"))
+        count = max(min(self.cost // _RUNS, market.batch_size, _TRIALS) // 2 * 2, 2)
+        rng = stream(0, "randomness")
+        bids = trial_bids(market, 0, count, self.strategies, rng)
         trial = _Trial(market)
         first, drawn = trial.run(bids)
         unwatched = DrawCounter(trial.own_generators())
@@ -88,8 +89,10 @@ class RandomnessTask:
         elif has_own_source or drawn != 0:
             is_hidden = has_own_source and not unwatched.has_drawn()
             unit = "call" if is_hidden or trial.shares_draws(bids) else "auction"
-        elif differ(first, trial.run(bids[::-1])[0][::-1], _AGREEMENT).any():
-            unit = "place"
+        else:  # a rare draw that is the same in every call shows only in a large batch
+            count = min((self.cost - trial.auctions) // 2, market.batch_size)
+            if trial.place_matters(trial_bids(market, 0, count, self.strategies, rng)):
+                unit = "place"
         is_random = has_own_source or drawn != 0 or unit == "place"
         return Randomness(unit, is_random, has_own_source, trial.auctions)
 
@@ -121,6 +124,10 @@ class _Trial:
         whole, in_pairs = words
         # One shared draw adds half a word or more to each call. Rejection sampling adds noise.
         return whole is None or in_pairs is None or in_pairs - whole > len(bids) / 16
+
+    def place_matters(self, bids: Floats) -> bool:
+        forward, backward = self.run(bids)[0], self.run(bids[::-1])[0]
+        return bool(differ(forward, backward[::-1], _AGREEMENT).any())
 
     def auctions_interact(self, bids: Floats, outcome: Floats, drawn: int | None) -> bool:
         """Whether either half of the batch fares otherwise when the other half is changed."""

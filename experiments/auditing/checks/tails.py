@@ -116,21 +116,22 @@ class TailTask(KeyedTask):
     def _push_draws(
         self, market: Market, budget: int, rng: np.random.Generator
     ) -> tuple[list[Tail], int]:
-        count = min((budget - 2) // (2 * len(_CHANCES)), 256)
+        count = min(budget // (2 * len(_CHANCES) + 1), 256, market.batch_size)
         if count < 2:
             return [], 0
         bids = trial_bids(market, 0, count, self.strategies, rng)
         counter = DrawCounter([rng])
-        market.mechanism(bids[:2], rng)
-        words, tails, spent = counter.words(), [], 2
-        size = max(2 * _CHOSEN_DRAWS // words, 2) if words else 0
+        usual = np.abs(market.mechanism(bids, rng)[1]).max(axis=1)
+        words, tails, spent = counter.words(), [], count
+        bids = bids[usual <= 10 * max(np.median(usual), self.caps[-1])]  # the rest are fined anyway
+        size = max(count * _CHOSEN_DRAWS // words, 2) if words else 0
         # So rare a draw may break the code, and is then no reason to end an audit. But one that
         # leaves a declared range is.
         ignored = () if market.mechanism.payment_range else (InputError,)
         for chance in _CHANCES if size else ():
             watch = PaymentWatch(market, self.caps)
             mechanism = watch.watching().mechanism
-            for part in np.array_split(bids, -(-count // size)):
+            for part in np.array_split(bids, -(-len(bids) // size)):
                 for is_high in (False, True):
                     spent += len(part)
                     with suppress(RunError, *ignored), np.errstate(all="ignore"):

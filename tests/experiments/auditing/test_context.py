@@ -33,6 +33,7 @@ def test_a_nearly_exact_model_has_bounds_that_say_something():
     assert not result["theory"]["vacuous"]
     assert 0 < result["theory"]["eta"] < 0.05
     assert "recovery succeeds" in result["theory"]["assumptions"][0]
+    assert "payments are never negative" in result["theory"]["assumptions"][1]
     assert result["revenue"]["lower"] > 0.4
 
 

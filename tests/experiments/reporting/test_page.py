@@ -30,7 +30,7 @@ def test_the_page_opens_with_the_terminals_verdict_and_keeps_its_order(results):
     assert list(report.charts) == ["regret", "eta_mu", "learning", "lies", "revenue"]
 
 
-def test_an_estimate_that_may_be_noise_is_never_shown_as_a_gain(results):
+def test_an_estimate_that_may_be_noise_is_shown_as_such(results):
     users = results["users"]
     for interval in (
         users["regret"]["mean"],
@@ -40,7 +40,9 @@ def test_an_estimate_that_may_be_noise_is_never_shown_as_a_gain(results):
         interval.update(estimate=0.4321, lower=0.0, upper=None)
     text = words(users)
     assert "That is no proof that there are none." in text
-    assert "0.4321" not in text + AuditResult(users).summary()
+    for shown in (text, AuditResult(users).summary()):
+        assert len(re.findall(r"not proved \(?estimate 0.4321", shown)) >= 2
+        assert shown.count("0.4321") == shown.count("estimate 0.4321")
     assert "For new users" in text
 
 
@@ -48,7 +50,7 @@ def test_an_estimate_that_may_be_noise_is_never_shown_as_a_gain(results):
 def test_nothing_found_has_no_curve_and_claims_no_proof(results, name):
     text = words(results[name])
     assert "There is no curve" in text
-    assert not re.search(r"is truthful|proved|proven", text)
+    assert not re.search(r"is truthful|(?<!not )proved|proven", text)
     assert ("No type can gain more than" in text) == (name == "bounded")
 
 

@@ -27,24 +27,33 @@ mechanism = {python = "mine.py:auction", symmetric = true}
 robustify = {constants = "calibrated", delta = 0.02}
 """
 MECHANISM = """
+import functools
 import os
+import threading
 import numpy as np
-from neighbour import price
+
+LOCK, SCRATCH = threading.Lock(), np.zeros(2**17)
+
+@functools.lru_cache
+def home():
+    return os.path.expanduser("~")
 
 def auction(bids, rng):
-    assert os.path.expanduser("~") == HOME
+    from neighbour import price
+
+    with LOCK:
+        SCRATCH[0] += 1
+    assert home() == HOME
     totals = bids.sum(axis=2) + 1e-9 * rng.random(bids.shape[:2])
     won = totals == totals.max(axis=1, keepdims=True)
     return np.repeat(won[..., None], 12, axis=2), won * price(totals)
-
-HOME = os.path.expanduser("~")
 """
 
 
 def own_scenario(bidders):
     """Its files are gone by the time that it runs, as they would be on another machine."""
     with tempfile.TemporaryDirectory() as name:
-        (Path(name) / "mine.py").write_text(MECHANISM)
+        (Path(name) / "mine.py").write_text(f"HOME = {str(Path.home())!r}{MECHANISM}")
         (Path(name) / "neighbour.py").write_text("def price(totals):\n    return 2 * totals")
         (Path(name) / "s.toml").write_text(f"bidders = {bidders}{SCENARIO}")
         scenario = load_scenario(Path(name) / "s.toml")

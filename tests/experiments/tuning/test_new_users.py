@@ -9,8 +9,8 @@ from rlamech.agents.strategies import Shade
 from rlamech.experiments.auditing.context import new_user_figures
 from rlamech.experiments.auditing.dealing import Share
 from rlamech.experiments.auditing.judge import Findings, PlayTask
-from rlamech.experiments.auditing.regret import gain_interval, judged
 from rlamech.experiments.auditing.statistics import Interval
+from rlamech.experiments.auditing.watched import LocalJudge
 from rlamech.experiments.running.work import Venue
 from rlamech.model import Model
 from rlamech.scenario.description import as_market
@@ -32,8 +32,9 @@ def figures(market, sample, lie=None):
     )
     if lie is None:
         return new_user_figures(market, play, Findings.none(), Interval(0.0, 0.0, None))
-    gains = judged(market, (sample, "lie"), 200_000, {}, Deviation(0, lie))
-    regret = gain_interval(market, gains, 0.05)
+    judge = LocalJudge(market, (sample, "lie"), 200_000, {})
+    gains, inference = judge.judge(Deviation(0, lie), judge.budget)
+    regret = inference.regret(gains, 0.05)
     return {"held_out": regret, **new_user_figures(market, play, gains, regret)}
 
 

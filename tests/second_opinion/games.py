@@ -1,0 +1,150 @@
+"""Seeded random games, each as a description for the solver and as a scenario for the audit.
+
+The mechanisms are written as users write them: with draws for each call or each auction, from
+`rng` or from elsewhere, with payments made as lotteries, and in float32.
+"""
+
+import itertools
+import random
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from rlamech import Scenario
+from second_opinion.solver import Game, Rule
+
+LEVELS = 6  # of a value, in ticks
+
+
+@dataclass(frozen=True)
+class Style:
+    """How the mechanism is written. None of it changes the expected outcome."""
+
+    tick: float
+    dtype: type
+    draws: str  # which rule applies, and who wins a tie: for each "auction" or each "call"
+    source: str  # "rng", "global", "held" or "hidden"
+    charge_chance: float  # a payment is made with this chance, and is that much larger
+    subsidy_chance: float
+
+
+@dataclass(frozen=True)
+class Case:
+    game: Game
+    style: Style
+    scenario: Scenario
+    may_be_refused: bool  # since it falsely declares that seats are alike
+
+
+def random_case(seed):
+    choose = random.Random(seed)
+    bidders, items = choose.choice([1, 2, 2, 2, 3, 3, 5]), choose.choice([1, 1, 1, 2])
+    items = 1 if bidders == 5 else items
+    is_even = bidders == 5 or choose.random() < 0.5
+    priors = [_prior(choose, items) for _ in range(1 if is_even else bidders)]
+    priors *= bidders // len(priors)
+    odds = choose.choice([1, 1, Fraction(1, 2), Fraction(1, 10), Fraction(99, 100)])
+    rules = [(_rule(choose, bidders), chance) for chance in (odds, 1 - odds) if chance]
+    style = Style(
+        tick=choose.choice([0.2, 0.2, 0.003, 70.0]),
+        dtype=choose.choice([np.float64, np.float32]),
+        draws=choose.choice(["auction", "call"]),
+        source=choose.choice(["rng", "rng", "rng", "global", "held", "hidden"]),
+        charge_chance=choose.choice([1, 1, 1, 1, 0.5, 0.01, 1e-4]),
+        subsidy_chance=choose.choice([1, 1, 0.1, 1e-3]),
+    )
+    keys = {"mechanism": {"python": _mechanism(rules, style, seed)}}
+    tops = [max(values[item] for prior in priors for values, _ in prior) for item in range(items)]
+    if choose.random() < 0.3:
+        tops = [top + choose.randint(0, 3) for top in tops]
+        keys["bids"] = {"high": [top * style.tick for top in tops]}
+    bids = [list(itertools.product(*(range(top + 1) for top in tops)))] * bidders
+    if choose.random() < 0.6:  # each bid then counts as the nearest type of her prior
+        keys["robustify"] = {"delta": 0.0}
+        bids = [[values for values, _ in prior] for prior in priors]
+    is_fair = all(rule.ties != "first seat" and len(set(rule.discounts)) == 1 for rule, _ in rules)
+    keys["mechanism"]["symmetric"] = choose.random() < (0.5 if is_fair else 0.15)
+    tables = [
+        {
+            "kind": "discrete",
+            "types": [[value * style.tick for value in values] for values, _ in prior],
+            "probabilities": [float(chance) for _, chance in prior],
+        }
+        for prior in priors
+    ]
+    scenario = Scenario(bidders=bidders, items=items, prior=tables, **keys)
+    game = Game(tuple(priors), tuple(rules), tuple(bids))
+    return Case(game, style, scenario, keys["mechanism"]["symmetric"] and not is_fair)
+
+
+def _prior(choose, items):
+    top = choose.randint(2, LEVELS - 1)
+    types = choose.sample(
+        list(itertools.product(range(top + 1), repeat=items)), choose.randint(2, 3)
+    )
+    weights = [choose.choice([1, 10, 20, 40]) for _ in types]
+    return tuple((t, Fraction(w, sum(weights))) for t, w in zip(types, weights, strict=True))
+
+
+def _rule(choose, bidders):
+    discounts = [Fraction(0)] * bidders
+    if choose.random() < 0.2:
+        discounts[choose.randrange(bidders)] = Fraction(1, 2)
+    return Rule(
+        price=choose.choice(["second", "second", "second", "first", "half", "all-pay"]),
+        reserve=choose.choice([0, 0, 1, 2]),
+        ties=choose.choice(["shared", "shared", "drawn", "first seat"]),
+        discounts=tuple(discounts),
+        lucky_bid=choose.randrange(LEVELS),
+        subsidy=choose.choice([0, 0, 0, 1]),
+    )
+
+
+def _mechanism(rules, style, seed):
+    held, calls = np.random.default_rng(seed), itertools.count()
+    sources = {
+        "rng": lambda rng: rng,
+        "global": lambda rng: np.random,
+        "held": lambda rng: held,
+        "hidden": lambda rng: np.random.default_rng([seed, next(calls)]),
+    }
+
+    def auction(bids, rng):
+        rng = sources[style.source](rng)
+        ticks = np.floor(bids.astype(style.dtype) / style.dtype(style.tick) + 1e-3)
+        rows = len(bids) if style.draws == "auction" else 1
+        won, paid = _run(rules[0][0], style, ticks, rows, rng)
+        if len(rules) > 1:
+            other_won, other_paid = _run(rules[1][0], style, ticks, rows, rng)
+            is_first = rng.random((rows, 1)) < float(rules[0][1])
+            won = np.where(is_first[..., None], won, other_won)
+            paid = np.where(is_first, paid, other_paid)
+        return won, paid * style.dtype(style.tick)
+
+    return auction
+
+
+def _run(rule, style, ticks, rows, rng):
+    def by_lottery(amounts, chance):
+        return amounts if chance == 1 else amounts * (rng.random(amounts.shape) < chance) / chance
+
+    bidders = ticks.shape[1]
+    won = (ticks == ticks.max(axis=1, keepdims=True)) & (ticks >= rule.reserve)
+    if rule.ties != "shared":
+        luck = rng.random((rows, bidders)) if rule.ties == "drawn" else -np.arange(bidders)[None]
+        ranks = np.where(won, luck[..., None], -np.inf)
+        won &= ranks == ranks.max(axis=1, keepdims=True)
+    won = (won / np.maximum(won.sum(axis=1, keepdims=True), 1)).astype(style.dtype)
+    second = np.sort(ticks, axis=1)[:, [-2]] if bidders > 1 else 0 * ticks
+    due = {
+        "first": won * ticks,
+        "second": won * np.maximum(second, rule.reserve),
+        "half": won * ticks / 2,
+        "all-pay": ticks,
+    }[rule.price].sum(axis=2) * (1 - np.array(rule.discounts, dtype=style.dtype))
+    paid = by_lottery(due, style.charge_chance)
+    if rule.subsidy:
+        lucky = (ticks[:, :, 0] == rule.lucky_bid) * style.dtype(rule.subsidy)
+        paid = paid - by_lottery(lucky, style.subsidy_chance)
+    return won, paid
