@@ -26,6 +26,7 @@ _Menu = TypeVar("_Menu", PricedMenu, AnchoredMenu)
 Pricing = Callable[[Floats, int], tuple[_Menu, Ints, Floats]]
 
 _MAX_ENTRIES = 2_048
+_FEW_BIDDERS = 4
 _ROUND_SHARES = (0.15, 0.15, 0.15, 0.55)
 SEARCH_SHARE = 0.9  # of a budget; the rest sets the margin
 
@@ -87,6 +88,8 @@ def refine_menu(
     shares = spread_uniforms(arena.rng, size - sum(map(len, known)), len(axes)) * 1.04 - 0.02
     entries = np.vstack([*known, region.at(shares)])
 
+    # In a crowd she seldom wins, so each entry needs more draws, and later menus are shorter.
+    size = max(int(size * min(_FEW_BIDDERS / arena.market.bidders, 1) ** 0.5), min(size, 64))
     for step, share in enumerate(_ROUND_SHARES):
         entries = np.unique(entries, axis=0)
         menu, picks, gains = price(entries, int(share * budget))

@@ -39,8 +39,7 @@ def usual_budget(market: Market) -> int:
     per_query = 0 if market.seats[0].is_direct else 60 if is_iterative else 6
     per_item = 1 if isinstance(market.valuation, Additive) else 6
     work = market.bidders * (8 + per_item * items + per_query * protocol.queries)
-    # In a crowd, gains are small and take many auctions to prove, so the number falls more slowly.
-    bidders = max(min(market.bidders, (_CROWD * market.bidders) ** 0.5), 2)
+    bidders = min(max(market.bidders, 2), _CROWD)  # in a crowd, gains are small and hard to prove
     return max(int(min(3e9 / work, 48e6 / (bidders * items**0.25))), 50_000)
 
 

@@ -178,7 +178,7 @@ def test_a_deterministic_black_box_is_enumerated_and_says_how_that_was_shown():
 
 def test_a_crowd_shares_one_search_and_no_bound_rests_on_the_guess():
     result, worst = audit(uniform_scenario(first_price, 50)), 0.98**49 / 50
-    assert result.mean_regret.estimate == pytest.approx(worst / 51, abs=4 * 0.0017 / 400_000**0.5)
+    assert result.mean_regret.estimate == pytest.approx(worst / 51, abs=4 * 0.0017 / 800_000**0.5)
     assert result.max_regret.estimate == pytest.approx(worst, rel=0.04)
     assert 0 < result.mean_regret.lower <= worst / 51
     figures = result.to_dict()

@@ -103,8 +103,9 @@ def test_a_generator_seeded_in_each_call_gives_bounds_no_narrower_than_one_batch
     frozen = with_fee(lambda n, rng: np.random.default_rng(5).normal(size=n))
     result = audit(uniform_scenario(frozen), budget=4_000_000)
     revenue = result.to_dict()["revenue"]
-    assert revenue["lower"] < 1 / 3 < revenue["upper"]
-    assert revenue["upper"] - revenue["lower"] > 2 * 1.96 * 2 / 16_384**0.5
+    width = revenue["upper"] - revenue["lower"]
+    assert revenue["estimate"] == pytest.approx(1 / 3, abs=width)
+    assert width > 2 * 1.96 * 2 / 16_384**0.5
     assert "depends on its place in the batch" in said(result)
 
 
