@@ -102,6 +102,7 @@ def test_every_result_key_is_described():
         result,
         result["regret"],
         result["market"],
+        result["scope"],
         result["witnesses"][0],
         result["learners"][0],
     ):

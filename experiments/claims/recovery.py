@@ -69,7 +69,8 @@ def rescaling_claims(seed: int) -> Iterator[Claim]:
         _claim("rescaled as printed", protocol, errors, rng),
         label="al1",
         counterexample="A is 1 and then 10,000 rows of 0.001, z = 0.5, and t = Az but for t₀ = 0. "
-        "With the printed weights the one wrong row outweighs all the others.",
+        "With the printed weights the one wrong row outweighs all the others. It is a slip in "
+        "one exponent at p = 1: with −1/p for −1/2 the error is 0, and the theorem stands.",
     )
 
 

@@ -42,7 +42,7 @@ class VerifyResult:
             for row in self._rows
         ]
         notes = [
-            f"The paper's claim as printed is false ({row['name']}). {row['counterexample']}"
+            f"The text as printed is false ({row['name']}). {row['counterexample']}"
             for row in self._rows
             if row["as_printed"] and row["verdict"] == "fails"
         ]

@@ -20,8 +20,8 @@ CLAIM_FAILS = 1
 def command(seed: int, as_json: bool, plots: Path | None) -> int:
     """Test each claim of the paper by experiment.
 
-    Two claims are false as printed, and are shown with their counterexamples. The exit status is 1
-    only if another one fails.
+    Two rows fail as printed, and are shown with their counterexamples: a slip in one exponent, and
+    individual rationality for true types. The exit status is 1 only if another one fails.
     """
     with options.working() as progress:
         from rlamech.experiments.claims.driver import verify

@@ -3,15 +3,18 @@
 import json
 from pathlib import Path
 
+import gymnasium
 import numpy as np
 import pytest
 
-from rlamech import load_model, load_scenario
+from rlamech import InputError, load_model, load_scenario
 from rlamech.agents import load_policy
 from rlamech.experiments import load_result, replay
 from rlamech.scenario.description import assemble
 
-FORMATS = sorted(path for path in Path(__file__).parent.iterdir() if path.name.isdigit())
+STORED = Path(__file__).parent
+FORMATS = [STORED / "1"]  # format 2 is of policies alone
+UNEVEN = STORED / "1" / "uneven"
 POLICIES = [path for folder in FORMATS for path in sorted(folder.glob("policy-*.npz"))]
 
 
@@ -36,3 +39,35 @@ def test_a_policy_gives_the_answers_that_it_gave(path):
     expected = json.loads(path.with_name("answers.json").read_text())[path.stem]
     assert load_policy(path).answers(situation) == pytest.approx(np.array(expected), abs=1e-5)
     assert situation.answers != pytest.approx(np.array(expected), abs=1e-3)
+
+
+@pytest.mark.parametrize("bids", [None, {"high": 20.0}])
+@pytest.mark.parametrize(
+    ("folder", "learner"), [(UNEVEN, "bandit"), (UNEVEN, "gradient"), (STORED / "2", "bandit")]
+)
+def test_a_policy_bids_what_it_bid_whatever_the_range(folder, learner, bids):
+    """Those of format 1 were clipped to their own prior, and still are."""
+    seat = assemble(load_scenario(UNEVEN / "scenario.toml").updated({"bids": bids})).market.seats[0]
+    situation = seat.situation(np.linspace(0.05, 0.95, 7)[:, None], np.empty((7, 0), int))
+    made = situation.after(load_policy(folder / f"policy-{learner}.npz")).report[:, 0]
+    expected = json.loads((folder / "expected.json").read_text())[learner]
+    assert np.minimum(made, 10) == pytest.approx(expected, abs=1e-5)
+    assert (made.max() > 1) == (folder != UNEVEN)
+
+
+def test_an_environment_keeps_its_scaling_and_takes_stated_bids():
+    def played(scenario, **options):
+        name = "rlamech.envs:rlamech/Misreport-v0"
+        env = gymnasium.make_vec(name, 4_096, scenario=scenario, reward="utility", **options)
+        observations, _ = env.reset(seed=0)
+        return observations[:8, 0], env.step(np.linspace(-1, 1, 4_096)[:, None])[1].sum()
+
+    scenario = load_scenario(UNEVEN / "scenario.toml")
+    expected, wide = json.loads((UNEVEN / "expected.json").read_text()), {"bids.high": 10}
+    (seen, utility), (seen_wide, utility_wide) = played(scenario), played(scenario.updated(wide))
+    assert seen == pytest.approx(expected["observations"])
+    assert utility == pytest.approx(expected["utility"])
+    assert (seen_wide == seen).all()
+    assert len({utility, utility_wide, played(scenario.updated(wide), reach=10)[1]}) == 3
+    with pytest.raises(InputError, match="reach must be above 0 and at most 1, not 10"):
+        played(scenario, reach=10)
