@@ -23,7 +23,12 @@ _DEFAULTS = ("climb", "slices", "menu", "bandit", "cma", "gradient", "fixed")
 def default_portfolio(market: Market) -> list[Learner]:
     """The learners that need no torch, less any that is of no use in this market."""
     learners = [as_learner(name) for name in _DEFAULTS]
-    return [learner for learner in learners if budget_weight(learner, market, 0)]
+    return [learner for learner in learners if is_of_use(learner, market)]
+
+
+def is_of_use(learner: Learner, market: Market) -> bool:
+    distinct = {seat: index for index, seat in enumerate(market.seats)}
+    return any(budget_weight(learner, market, index) for index in distinct.values())
 
 
 def budget_weight(learner: Learner, market: Market, seat: int) -> float:

@@ -93,6 +93,7 @@ class Inference:
             min(plain.lower, tally.mean - reach),
             max(plain.upper or 0, tally.mean + reach),
         )
+        lower = max(lower, min(tally.least, 0.0))  # no amount was negative, unless one was seen
         if is_money:
             charges = [tail for tail in self.tails if tail.size > 0]
             subsidies = [tail for tail in self.tails if tail.size < 0]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rlamech.agents.arena import Learner
-from rlamech.agents.learners import budget_weight
+from rlamech.agents.learners import budget_weight, is_of_use
 from rlamech.agents.strategies import Truthful
 from rlamech.experiments.auditing.search import Attempt, LearnTask
 from rlamech.market import Market
@@ -34,9 +34,7 @@ class Portfolio:
 
     def first_round(self) -> list[LearnTask]:
         """With no more learners than finalists, there is only this round, with all the budget."""
-        weights = [
-            budget_weight(learner, self.market, self.seat) or 1.0 for learner in self.learners
-        ]
+        weights = [self._weight(learner) for learner in self.learners]
         budget = self.first_budget + (0 if self._has_final else self.second_budget)
         return self._tasks(1, dict(enumerate(weights)), budget)
 
@@ -91,11 +89,16 @@ class Portfolio:
     def _has_final(self) -> bool:
         return len(self.learners) > _FINALISTS
 
+    def _weight(self, learner: Learner) -> float:
+        """One who suits other seats sits this one out. One who suits none was asked for by name."""
+        own = budget_weight(learner, self.market, self.seat)
+        return own or float(not is_of_use(learner, self.market))
+
     def _prospects(self, place: int, best: float) -> float:
         """A finalist's weight: less if she is well behind, or has little use for more draws."""
         learner, gain = self.learners[place], self.attempts[place][0].gain
         closeness = (max(gain, 0.0) / best) ** 4 if best > 0 else 1.0
-        return max(closeness, 0.2) * (budget_weight(learner, self.market, self.seat) or 1.0) ** 0.5
+        return max(closeness, 0.2) * self._weight(learner) ** 0.5
 
     def _ranking(self) -> list[int]:
         """Finalists come first, since their scores rest on more draws."""

@@ -91,7 +91,7 @@ def _covered(inference: Inference, bids: list[dict[str, Any]]) -> list[str]:
     ranges = {range_of_bids(each["low"], each["high"]): each["bidders"][0] for each in bids[::-1]}
     listed = [f"{text} for bidder {seat}" for text, seat in ranges.items()][::-1]
     span = ", ".join(listed[:_MOST_RANGES]) + ", and so on" * (len(listed) > _MOST_RANGES)
-    source = "as [bids] states" if market.states_bids else "the highest that any bidder can have"
+    source = "as [bids] states" if market.states_bids else "the highest value of any bidder"
     sentences = [
         "Regret is interim: one bidder lies alone, knowing her own type but not her rivals' bids.",
         f"{noun} run from {next(iter(ranges)) if len(ranges) == 1 else span}, {source}.",
@@ -165,14 +165,21 @@ def _crowds(guessed: list[Any], comparing: int) -> list[str]:
 
 
 def _unseen_chance(inference: Inference, regret: Regret, play: Findings) -> float | None:
-    """A payment with this chance or more would have shown in the lie's own measurement, or
-    without a lie in that of revenue. None where payments are known or declared."""
+    """A payment with this chance or more would have shown in the measurement of each proved lie,
+    and in that of revenue. None where payments are known or declared."""
     mechanism = inference.market.mechanism
     if not mechanism.is_black_box or mechanism.payment_range is not None:
         return None
-    judged = [(each.mean_findings, each.max_findings) for each in regret.searches]
-    tallies = [found.tallies["gain"] for pair in judged for found in pair if found.auctions]
-    draws = max(map(inference.independent_draws, [*tallies, play.tallies["revenue"]]))
+    tallies = [play.tallies["revenue"]] + [
+        findings.tallies["gain"]
+        for seat in regret.searches
+        for gain, findings in (
+            (seat.mean, seat.mean_findings),
+            (seat.worst_gain, seat.max_findings),
+        )
+        if gain.lower > 0
+    ]
+    draws = min(map(inference.independent_draws, tallies))
     return min(math.log(1 / RISK) / draws, 1.0)
 
 
@@ -184,7 +191,7 @@ def _tail_sentence(inference: Inference, chance: float) -> str:
     if inference.randomness.is_random and not inference.randomness.has_own_source:
         pushed = f", though draws from rng were also tried as far out as {RAREST_PROBED:g}"
     return (
-        f"No payment is larger than {limit}. One that comes less than once in "
+        f"No payment exceeds {limit}. A larger one that comes less than once in "
         f"{float(f'{1 / chance:.2g}'):,.0f} {unit} could have been missed{pushed}. "
         "mechanism.payments can state their range."
     )

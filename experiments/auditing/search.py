@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rlamech.agents.arena import Arena, Learner
+from rlamech.agents.strategies import Truthful
 from rlamech.agents.worst_type import Cases, find_worst_case
 from rlamech.arrays import Floats
 from rlamech.errors import InputError
@@ -55,7 +56,7 @@ class LearnTask(KeyedTask):
     def run(self, venue: Venue) -> Attempt:
         market = venue.market
         arena = Arena(market, self.seat, self.strategies, self.budget, stream(*self.key))
-        strategy = self.learner.learn(arena, self.start)
+        strategy = self.learner.learn(arena, self.start) if self.budget else Truthful()
         if not callable(getattr(strategy, "answers", None)):
             raise InputError(
                 f"the learner {self.learner.name} returned {type(strategy).__name__}, which has "

@@ -24,7 +24,7 @@ _MOST_ENTRIES = 4_096  # of a type; a stake takes a look at every one
 
 def stake_caps(market: Market) -> list[float]:
     """Falling caps, of which the first admits every auction. Most markets have only that one."""
-    seats, top = list(dict.fromkeys(market.seats)), market.largest_value
+    seats, top = list(dict.fromkeys(market.seats)), market.largest_value or 1.0
     if market.states_bids:
         top = max(top, *(_largest_claim(market, seat) for seat in seats))
     if seats[0].entries > _MOST_ENTRIES:

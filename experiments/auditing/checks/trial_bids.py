@@ -34,7 +34,7 @@ def trial_bids(
 
 def outcome_table(allocation: Floats, payments: Floats, stake: float) -> Floats:
     """An outcome as one array, (batch, bidders, items + 1), with payments as shares of `stake`."""
-    return np.dstack([allocation, payments / (stake or 1.0)])
+    return np.dstack([allocation, payments / stake])
 
 
 def differ(first: Floats, second: Floats, tolerance: float) -> np.ndarray:

@@ -64,6 +64,14 @@ def test_seats_with_different_priors_are_audited_apart():
     assert regret["mean"] == regret["by_bidder"][1]["mean"]
 
 
+def test_a_finite_prior_may_face_a_continuous_one():
+    """Against U[0, 1], a value of 0.8 gains 0.16. Her rival gains (v − 0.8)⁺, 0.02 on average."""
+    priors = [{"kind": "discrete", "types": [[0.8]]}, {"kind": "uniform"}]
+    regret = audit(uniform_scenario("first_price", prior=priors), 0, 1_000_000).to_dict()["regret"]
+    means = [seat["mean"]["estimate"] for seat in regret["by_bidder"]]
+    assert means == pytest.approx([0.16, 0.02], abs=0.002)
+
+
 class AllPayEquilibrium:
     def answers(self, situation):
         return situation.answers**2 / 2

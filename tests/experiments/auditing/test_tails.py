@@ -82,7 +82,7 @@ def test_a_result_says_how_rare_a_tail_it_could_have_missed():
     )
     chances = [each.to_dict()["scope"]["unseen_tail_chance"] for each in (small, large)]
     assert chances[0] == pytest.approx(10 * chances[1], rel=0.05)
-    assert 3 / 1_000_000 < chances[1] < 100 / 1_000_000
+    assert 3 / 1_000_000 < chances[1] < 300 / 1_000_000
     assert "auctions could have been missed" in said(large)
     assert audit("first_price", budget=10_000).to_dict()["scope"]["unseen_tail_chance"] is None
 
