@@ -150,7 +150,7 @@ def check_budget(market: Market, budget: int, has_crowd: bool = False) -> CheckB
     if not mechanism.is_black_box:
         return CheckBudget(symmetry=budget // 32 * has_crowd)
     return CheckBudget(
-        randomness=min(max(budget // 50, 48), 1_024 + 2 * market.batch_size),
+        randomness=min(max(budget // 50, 48), 2_048 + 4 * market.batch_size),
         symmetry=budget // 32 * (has_crowd or mechanism.is_anonymous),
         smoothness=budget // 50 * (mechanism.lipschitz is not None),
         tails=min(budget // 50, 8_192),

@@ -1,8 +1,8 @@
 """Exact regret in a small game, by running every report against every profile of rivals.
 
 One run of each auction gives its expectation only if the mechanism is deterministic. So it must
-draw from no generator that can be watched. A black box may have others, so it must also give the
-same outcome every time that an auction is repeated, in many calls and at many places in a batch.
+draw from no generator that can be watched. A black box may have others. So its code must make
+none, and an auction must come out the same in many calls and at many places in a batch.
 """
 
 import math
@@ -23,6 +23,7 @@ from rlamech.mechanisms.base import Mechanism, Outcome
 from rlamech.mechanisms.custom import CustomMechanism
 from rlamech.randomness import stream
 from rlamech.scene import Scene, Strategies
+from rlamech.usercode.contents import may_draw_unseen
 
 _ROUNDING = 1e-12  # of the largest value
 _CALLS = 1_024  # over which the repeats of a small game are spread
@@ -49,8 +50,10 @@ class _Repeated(Mechanism):
         self.is_random, self.auctions = False, 0
 
     def __call__(self, bids: Floats, rng: np.random.Generator) -> Outcome:
-        mechanism, order = self.market.mechanism, stream(0, "repeats")
-        own = own_generators(mechanism) if isinstance(mechanism, CustomMechanism) else []
+        mechanism, order, own = self.market.mechanism, stream(0, "repeats"), []
+        if isinstance(mechanism, CustomMechanism):
+            own = own_generators(mechanism)
+            self.is_random |= may_draw_unseen(mechanism.function.function)
         counter, outcome = DrawCounter([rng, *own]), mechanism(bids, rng)
         self.auctions += len(bids)
         self.is_random |= counter.has_drawn()

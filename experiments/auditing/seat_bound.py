@@ -44,7 +44,7 @@ class SeatBound:
 
     def enumerate(self) -> Sequence[Task]:
         market, budget = self.inference.market, self.plan.bound
-        if self.cover is None:
+        if self.cover is None or self.inference.randomness.is_random:
             return []
         # An exact bound does not rest on a declaration, so a black box is enumerated in each seat.
         seats = self.group if market.mechanism.is_black_box else self.group[:1]
@@ -86,6 +86,8 @@ class SeatBound:
 
     def finish(self, results: dict[str, Any], inference: Inference) -> None:
         """`inference` now knows the tails of payments."""
+        if inference.randomness.is_random:  # as the search has shown since the enumeration
+            self.upper = None
         if self._step is not None and self._step_tasks:
             findings = total(results, self._step_tasks)
             self._step.require_gentle(

@@ -75,19 +75,22 @@ class WatchedRun:
             self.results[name], self._tails[name] = result, tails
 
     def look_for_tails(self, key: Key, budget: int, measurements: Sequence[Task]) -> None:
-        """Let `inference` allow for rare payments. All that were made in `measurements` count,
-        since those auctions were drawn as real ones are."""
+        """Let `inference` allow for the rare payments of `measurements`, and of all other tasks."""
         if not self._is_watched:
             return
         inference = self.inference
         measured = [tail for task in measurements for tail in self._tails.pop(task.name)]
         suspects = [tail for tails in self._tails.values() for tail in tails]
         is_random = inference.randomness.is_random
-        task = TailTask(key, suspects, is_random, inference.caps, budget, self._strategies)
+        task = TailTask(
+            key, measured, suspects, is_random, inference.caps, budget, self._strategies
+        )
         found, auctions = self._run_stage("Looking for rare payments", [task])[task.name]
         self.auctions += auctions
-        if inference.market.mechanism.payment_range is None:  # else the bounds allow for them
-            self.inference = replace(inference, tails=[*measured, *found])
+        if any(tail.is_luck for tail in found):
+            inference = replace(inference, randomness=replace(inference.randomness, is_random=True))
+        is_declared = inference.market.mechanism.payment_range is not None  # and so allowed for
+        self.inference = replace(inference, tails=[] if is_declared else found)
 
 
 class LocalJudge:

@@ -16,6 +16,7 @@ from rlamech.usercode.sources import is_installed
 
 _MOST_VISITS = 100_000
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
+_MAKERS = {"default_rng", "RandomState", "Random", "SystemRandom", "urandom", "secrets", "PRNGKey"}
 _PLAIN = (int, float, str, bytes, np.generic, np.ndarray)
 
 
@@ -23,13 +24,29 @@ def fingerprint(function: Any) -> dict[str, str]:
     """A digest of the data that `function` can reach, for each variable that leads to some."""
     digests: dict[str, Any] = {}
     for variable, value in _reachable(function):
-        if not isinstance(value, _GENERATORS):
+        if _is_data(value):
             digests.setdefault(variable, hashlib.sha256()).update(_as_bytes(value))
     return {variable: digest.hexdigest() for variable, digest in digests.items()}
 
 
 def held_generators(function: Any) -> list[Any]:
     return [value for _, value in _reachable(function) if isinstance(value, _GENERATORS)]
+
+
+def may_draw_unseen(function: Any) -> bool:
+    """Whether its code makes generators, or is compiled by Numba and draws from Numba's own."""
+    for _, value in _reachable(function):
+        is_own = isinstance(value, FunctionType) and _is_users(value.__code__.co_filename)
+        compiled = getattr(value, "__dict__", {}).get("py_func")
+        if is_own and _MAKERS.intersection(_names(value.__code__)):
+            return True
+        if isinstance(compiled, FunctionType) and "random" in _names(compiled.__code__):
+            return True
+    return False
+
+
+def _is_data(value: Any) -> bool:
+    return isinstance(value, _PLAIN) or _is_tensor(value)
 
 
 def _as_bytes(value: Any) -> bytes:
@@ -45,16 +62,17 @@ def _is_tensor(value: Any) -> bool:
 
 
 def _reachable(root: Any) -> Iterator[tuple[str, Any]]:
-    """Plain values and generators, each with the last of the user's variables on the way to it."""
+    """Each object, with the last of the user's variables on the way to it."""
     waiting, visited = [("the function", root)], {}
     for _ in range(_MOST_VISITS):
         if not waiting:
             return
         variable, value = waiting.pop()
-        if isinstance(value, _PLAIN + _GENERATORS) or _is_tensor(value):
+        if _is_data(value):
             yield variable, value
         elif id(value) not in visited:
             visited[id(value)] = value  # kept, so that its id is not used again
+            yield variable, value
             waiting += [(name or variable, part) for name, part in _parts(value)]
 
 
@@ -77,8 +95,8 @@ def _parts(value: Any) -> list[tuple[str | None, Any]]:
         parts = [value.func, value.args, value.keywords]
     elif isinstance(value, MethodType):
         parts = [value.__func__, value.__self__]
-    elif isinstance(value, logging.Logger):
-        parts = []  # it leads to every other logger
+    elif isinstance(value, (logging.Logger, *_GENERATORS)):
+        parts = []  # their state is no data, and a logger leads to every other
     elif "__wrapped__" in (attributes := getattr(value, "__dict__", {})):
         parts = [attributes["__wrapped__"]]  # a cache or a compiler, with accounts of its own
     else:

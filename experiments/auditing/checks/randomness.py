@@ -23,7 +23,8 @@ from rlamech.records import storable
 from rlamech.scene import Strategies
 
 _AGREEMENT = 1e-4  # float32 arithmetic differs this little between batches
-_TRIALS, _RUNS = 256, 6  # auctions, and the most times that they are run
+_TRIALS, _RUNS = 256, 12  # auctions, and the most times that they are run
+_PIECES = 16
 
 
 @storable
@@ -79,20 +80,24 @@ class RandomnessTask:
         bids = trial_bids(market, 0, count, self.strategies, rng)
         trial = _Trial(market)
         first, drawn = trial.run(bids)
-        unwatched = DrawCounter(trial.own_generators())
-        again, _ = trial.run(bids)
-        has_own_source = unwatched.has_drawn() or bool(differ(first, again, _AGREEMENT).any())
+        watched = DrawCounter(own_generators(trial.mechanism))
+        trial.require_again(bids, first)
+        for piece in np.array_split(bids, min(count // 2, _PIECES)):
+            trial.require_again(piece, trial.run(piece)[0])
+        is_seen = watched.has_drawn()
 
         unit: Literal["auction", "call", "place", "none"] = "auction"
-        if not has_own_source and trial.auctions_interact(bids, first, drawn):
+        if trial.repeats and not is_seen and trial.auctions_interact(bids, first, drawn):
             unit = "none"
-        elif has_own_source or drawn != 0:
-            is_hidden = has_own_source and not unwatched.has_drawn()
-            unit = "call" if is_hidden or trial.shares_draws(bids) else "auction"
-        else:  # a rare draw that is the same in every call shows only in a large batch
-            count = min((self.cost - trial.auctions) // 2, market.batch_size)
+        elif is_seen or drawn != 0:
+            unit = "call" if trial.shares_draws(bids) else "auction"
+        elif trial.repeats:  # a rare draw that is the same in every call shows only in a large one
+            count = min((self.cost - trial.auctions) // 4, market.batch_size)
             if trial.place_matters(trial_bids(market, 0, count, self.strategies, rng)):
                 unit = "place"
+        if not (trial.repeats or is_seen):  # its source of chance is hidden, and cannot be counted
+            unit = "call"
+        has_own_source = is_seen or not trial.repeats
         is_random = has_own_source or drawn != 0 or unit == "place"
         return Randomness(unit, is_random, has_own_source, trial.auctions)
 
@@ -101,9 +106,7 @@ class _Trial:
     def __init__(self, market: Market) -> None:
         assert isinstance(market.mechanism, CustomMechanism)
         self.mechanism, self.stake, self.auctions = market.mechanism, stake_caps(market)[-1], 0
-
-    def own_generators(self) -> list[object]:
-        return own_generators(self.mechanism)
+        self.repeats = True  # until a call with the same bids and rng comes out otherwise
 
     def run(self, bids: Floats) -> tuple[Floats, int | None]:
         """The outcome, always from the same `rng`, and how much was drawn from that."""
@@ -112,11 +115,14 @@ class _Trial:
         self.auctions += len(bids)
         return outcome_table(*self.mechanism(bids, rng), self.stake), counter.words()
 
+    def require_again(self, bids: Floats, outcome: Floats) -> None:
+        self.repeats &= not differ(outcome, self.run(bids)[0], _AGREEMENT).any()
+
     def shares_draws(self, bids: Floats) -> bool:
         words = []
         for calls in (1, len(bids) // 2):
             rng = stream(0, "randomness", "mechanism")
-            counter = DrawCounter([rng, *self.own_generators()])
+            counter = DrawCounter([rng, *own_generators(self.mechanism)])
             for part in np.split(bids, calls):
                 self.mechanism(part, rng)
             self.auctions += len(bids)
@@ -127,18 +133,25 @@ class _Trial:
 
     def place_matters(self, bids: Floats) -> bool:
         forward, backward = self.run(bids)[0], self.run(bids[::-1])[0]
-        return bool(differ(forward, backward[::-1], _AGREEMENT).any())
+        if not differ(forward, backward[::-1], _AGREEMENT).any():
+            return False
+        self.require_again(bids, forward)
+        self.require_again(bids[::-1], backward)
+        return True
 
     def auctions_interact(self, bids: Floats, outcome: Floats, drawn: int | None) -> bool:
         """Whether either half of the batch fares otherwise when the other half is changed."""
         totals, is_first = bids.sum(axis=(1, 2)), np.arange(len(bids)) < len(bids) // 2
         for kept, stand_in in ((is_first, totals.argmin()), (~is_first, totals.argmax())):
-            other, other_drawn = self.run(np.where(kept[:, None, None], bids, bids[stand_in]))
+            changed = np.where(kept[:, None, None], bids, bids[stand_in])
+            other, other_drawn = self.run(changed)
             if other_drawn != drawn or not differ(outcome[kept], other[kept], _AGREEMENT).any():
                 continue
             # With chance at work, the draws may only have gone to other auctions. That would
             # move outcomes up as often as down.
             moves = (other[kept] - outcome[kept]).sum(axis=1)
             if drawn == 0 or (moves.sum(axis=0) ** 2 > 30 * (moves**2).sum(axis=0)).any():
+                for again in 2 * [(bids, outcome), (changed, other)]:
+                    self.require_again(*again)
                 return True
         return False

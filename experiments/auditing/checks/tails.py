@@ -38,6 +38,7 @@ class Tail:
     size: float
     bids: Floats  # of the auction in which it was made
     chance: float = 1.0  # at most
+    is_luck: bool = False  # whether those bids were seen to go without it too
 
 
 @dataclass
@@ -84,10 +85,12 @@ class PaymentWatch:
 class TailTask(KeyedTask):
     """The tails that measurements must allow for, and the auctions used.
 
-    `suspects` are large payments that a search has met. One that its bids meet every time is a
-    fine for those bids, and no matter of chance: a lie that risks it is seen to.
+    Those that were `measured` all count, since their auctions were drawn as real ones are.
+    `suspects` are those that a search has met. One that its bids meet every time is a fine for
+    those bids, and no matter of chance: a lie that risks it is seen to.
     """
 
+    measured: Sequence[Tail]
     suspects: Sequence[Tail]
     is_random: bool
     caps: Sequence[float]
@@ -96,22 +99,22 @@ class TailTask(KeyedTask):
 
     def run(self, venue: Venue) -> tuple[list[Tail], int]:
         market, rng = venue.market, stream(*self.key)
-        suspects = sorted(self.suspects, key=lambda tail: -abs(tail.size))
+        suspects = sorted([*self.suspects, *self.measured], key=lambda tail: -abs(tail.size))
         tested = suspects[: min(self.cost // (2 * _RERUNS), 64)]
-        tails = [tail for tail in tested if not self._recurs(market, tail, rng)]
-        spent = _RERUNS * len(tested)
+        lucky = [replace(tail, is_luck=True) for tail in tested if self._is_luck(market, tail, rng)]
+        tails, spent = [*self.measured, *lucky], _RERUNS * len(tested)
         if not self.is_random:
             return tails, spent
         pushed, more = self._push_draws(market, self.cost - spent, rng)
         return tails + suspects[len(tested) :] + pushed, spent + more
 
-    def _recurs(self, market: Market, tail: Tail, rng: np.random.Generator) -> bool:
+    def _is_luck(self, market: Market, tail: Tail, rng: np.random.Generator) -> bool:
         times = 0
         for _ in range(_RERUNS):
             watch = PaymentWatch(market, self.caps)
             watch.watching().mechanism(tail.bids[None], rng)
             times += any(again.size / tail.size > 0.5 for again in watch.tails)
-        return times > _RERUNS // 2
+        return times <= _RERUNS // 2
 
     def _push_draws(
         self, market: Market, budget: int, rng: np.random.Generator

@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
+from numba import njit
 
 from rlamech import InputError
 from rlamech.experiments import audit
@@ -156,6 +157,35 @@ def test_one_random_draw_is_never_taken_for_the_expectation(source):
     result = audit(uniform_scenario(auction, **FINITE), budget=1_000_000)
     assert result.to_dict()["regret"]["upper_method"] != "enumeration"
     assert result.max_regret.upper is None or result.max_regret.upper > 0.04 - 0.01 / 6
+
+
+@njit
+def drawn_by_numba(count):
+    return np.random.random(count)  # noqa: NPY002
+
+
+@pytest.mark.parametrize("draw", [lambda n: np.random.default_rng().random(n), drawn_by_numba])
+def test_a_draw_too_rare_to_come_still_rules_out_an_exact_bound(draw):
+    def auction(bids, rng):
+        won, payments = second_price(bids, rng)
+        return won, payments - 4e10 * (bids[..., 0] == 0) * (draw(len(bids)) < 1e-12)[:, None]
+
+    result = audit(uniform_scenario(auction, **FINITE), budget=100_000)
+    assert result.to_dict()["regret"]["upper_method"] == "finite reports"
+
+
+def test_luck_that_shows_only_later_withdraws_an_exact_bound():
+    stages = []
+
+    def auction(bids, rng):
+        won, payments = second_price(bids, rng)
+        return won, payments + 100 * (stages[-1] == "Searching further") * (len(bids) > 100)
+
+    def progress(stage, done):
+        stages.append(stage)
+
+    result = audit(uniform_scenario(auction, **FINITE), budget=100_000, progress=progress)
+    assert result.max_regret.upper is None
 
 
 def test_the_worst_type_of_a_small_noisy_game_is_found():
