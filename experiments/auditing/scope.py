@@ -125,7 +125,11 @@ def _declarations(market: Market, regret: Regret, comparing: int) -> list[dict[s
             "symmetric",
             True,
             "One seat stands for those like it, as mechanism.symmetric declares. "
-            f"{comparing:,} test auctions did not show that to be false.",
+            + (
+                f"{comparing:,} test auctions did not refute it."
+                if comparing
+                else "It was not tested."
+            ),
         )
     if any(upper.method == "cover" for upper in regret.uppers) and not market.has_grid:
         add(

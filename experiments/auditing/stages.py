@@ -124,6 +124,8 @@ def _compare_seats(
     """The groups that each get one search, and the auctions that it took to settle them."""
     mechanism, stake = run.inference.market.mechanism, run.inference.caps[-1]
     is_declared = mechanism.is_black_box and mechanism.is_anonymous
+    if is_declared and run.inference.randomness.unit == "place":
+        return plan.groups, 0  # repeats would meet the same draws, and could show nothing
     compared = [group for group in plan.groups if len(group) > 1] if is_declared else plan.crowds
     kind, each = SymmetryTask if is_declared else LookAlikeTask, plan.checks.symmetry
     each //= max(sum(map(len, compared)), 1)

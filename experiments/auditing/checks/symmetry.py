@@ -136,6 +136,8 @@ class SymmetryTask(_GroupTask):
         repeats = min((budget - spent) // 2, 4 * market.batch_size)
         if repeats < _SURE**2:
             return None, spent
+        # A refusal must stand even if the mechanism shares a draw that has not been noticed.
+        market = replace(market, call_size=1)
         score, here, there = self._compare(market, racing[0], seating, repeats, rng)
         fault = self._describe(racing[0], seating, here, there) if score > _SURE else None
         return fault, spent + 2 * repeats
@@ -168,12 +170,10 @@ class SymmetryTask(_GroupTask):
         def fares(seat: int, table: Floats, outcome: Floats) -> str:
             return (
                 f"With bids {shown(table)}, bidder {seat} gets {shown(outcome[:-1])} and pays "
-                f"{outcome[-1] * self.stake:.6g}"
+                f"{outcome[-1] * self.stake:.6g}, on average."
             )
 
         bids, place = suspect
         moved = self._reseated(bids[None], place, seating)[0]
-        return (
-            f"the same bid fares otherwise in another seat. {fares(self.group[0], bids, here)} on "
-            f"average. {fares(self.group[place], moved, there)}."
-        )
+        cases = fares(self.group[0], bids, here), fares(self.group[place], moved, there)
+        return " ".join(["the same bid fares otherwise in another seat.", *cases])
