@@ -2,13 +2,13 @@
 
 from typing import TYPE_CHECKING
 
-from rlamech.lazy import lazy_names
+from rlamech.core.lazy import lazy_names
 
 if TYPE_CHECKING:
     from rlamech.agents.arena import Arena, Learner
     from rlamech.agents.saved import load_policy
     from rlamech.agents.strategies import Imitate, Inflate, InfluentialLie, Shade, Truthful
-    from rlamech.seat import Situation, Strategy
+    from rlamech.core.seat import Situation, Strategy
 
 __all__ = [
     "Arena",

@@ -13,14 +13,14 @@ from typing import Any, Protocol
 import numpy as np
 
 from rlamech.agents.region import Region
-from rlamech.arrays import Floats
+from rlamech.core.arrays import Floats
+from rlamech.core.errors import InputError
+from rlamech.core.market import Market
+from rlamech.core.mechanism import Mechanism, Outcome
+from rlamech.core.randomness import draw_seed, spread_uniforms
+from rlamech.core.scene import Scene, Strategies
+from rlamech.core.seat import Situation, Strategy
 from rlamech.envs.misreport import MisreportVectorEnv
-from rlamech.errors import InputError
-from rlamech.market import Market
-from rlamech.mechanisms.base import Mechanism, Outcome
-from rlamech.randomness import draw_seed, spread_uniforms
-from rlamech.scene import Scene, Strategies
-from rlamech.seat import Situation, Strategy
 
 
 class Learner(Protocol):

@@ -11,16 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from rlamech.agents.strategies import Truthful
-from rlamech.arrays import Floats, Ints
-from rlamech.market import settle
-from rlamech.randomness import Key, stream
-from rlamech.round import Offer
-from rlamech.scene import Strategies
-from rlamech.seat import Seat, Strategy
-from rlamech.true_types import Types
-from rlamech.valuations import Valuation
-
-Settlement = tuple[Floats, Floats]  # what an offer is truly worth to her, and what she pays
+from rlamech.core.arrays import Floats, Ints
+from rlamech.core.randomness import Key, stream
+from rlamech.core.round import Offer
+from rlamech.core.scene import Strategies
+from rlamech.core.seat import Seat, Strategy
+from rlamech.core.true_types import Types
+from rlamech.core.utility import Settlement, Utility
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +60,8 @@ class Deal:
 
 
 class Bidder:
-    def __init__(self, index: int, seat: Seat, valuation: Valuation, may_decline: bool) -> None:
-        self.index, self.seat = index, seat
-        self.valuation, self.may_decline = valuation, may_decline
+    def __init__(self, index: int, seat: Seat, utility: Utility) -> None:
+        self.index, self.seat, self.utility = index, seat, utility
         self.brief({}, None)
 
     def brief(self, strategies: Strategies, deviation: Deviation | None) -> None:
@@ -87,7 +83,7 @@ class Bidder:
     def settle(self, offers: Sequence[Offer]) -> list[Settlement]:
         """The offers are for the oldest batch that she has answered and not settled."""
         types = self._unsettled.popleft()
-        return [settle(self.valuation, self.may_decline, types, *offer) for offer in offers]
+        return [self.utility.settle(types, *offer) for offer in offers]
 
 
 class BidderHost:
@@ -98,10 +94,8 @@ class BidderHost:
 
     is_remote = False
 
-    def __init__(self, seats: Mapping[int, Seat], valuation: Valuation, may_decline: bool) -> None:
-        self._bidders = {
-            index: Bidder(index, seat, valuation, may_decline) for index, seat in seats.items()
-        }
+    def __init__(self, seats: Mapping[int, Seat], utility: Utility) -> None:
+        self._bidders = {index: Bidder(index, seat, utility) for index, seat in seats.items()}
 
     def brief(self, strategies: Strategies, deviation: Deviation | None) -> None:
         for bidder in self._bidders.values():

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from rlamech.arrays import Floats, Ints, any_in_row
-from rlamech.records import storable
-from rlamech.seat import Situation
+from rlamech.core.arrays import Floats, Ints, any_in_row
+from rlamech.core.seat import Situation
+from rlamech.io.records import storable
 
 _SCORE_CELLS = 2**17  # types times entries that are scored at once
 

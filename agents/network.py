@@ -5,11 +5,11 @@ from typing import Literal
 
 import numpy as np
 
-from rlamech.arrays import Floats
+from rlamech.core.arrays import Floats
+from rlamech.core.errors import InputError
+from rlamech.core.seat import Situation
 from rlamech.envs.controls import Controls
-from rlamech.errors import InputError
-from rlamech.records import storable
-from rlamech.seat import Situation
+from rlamech.io.records import storable
 
 
 @storable

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rlamech.arrays import Floats, Ints
-from rlamech.box import Box
-from rlamech.randomness import spread_uniforms, stream
-from rlamech.seat import Seat
+from rlamech.core.arrays import Floats, Ints
+from rlamech.core.box import Box
+from rlamech.core.randomness import spread_uniforms, stream
+from rlamech.core.seat import Seat
 
 _ORDINARY = (0.02, 0.95)  # the quantiles between which a report counts as ordinary
 _NARROW = 0.2  # of the range; where ordinary reports span more, shares are even throughout

@@ -7,10 +7,10 @@ from pathlib import Path
 
 from rlamech.agents import menus, network, strategies, worst_type  # noqa: F401
 from rlamech.agents.learners import bandit, evolution  # noqa: F401  (their classes can be read)
-from rlamech.arrays import Floats
-from rlamech.errors import InputError, suggest
-from rlamech.records import NotStorable, read_record, storable, write_record
-from rlamech.seat import Situation, Strategy
+from rlamech.core.arrays import Floats
+from rlamech.core.errors import InputError, suggest
+from rlamech.core.seat import Situation, Strategy
+from rlamech.io.records import NotStorable, read_record, storable, write_record
 
 POLICY_FORMAT = 2
 _FIXED = {

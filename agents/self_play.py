@@ -8,10 +8,10 @@ import numpy as np
 
 from rlamech.agents.learners.gradient import Reinforce, new_policy, schedule, survey
 from rlamech.agents.network import NetworkPolicy
+from rlamech.core.errors import InputError
+from rlamech.core.market import Market
 from rlamech.envs.controls import Controls
 from rlamech.envs.table import TableGame
-from rlamech.errors import InputError
-from rlamech.market import Market
 
 _SPREAD = 0.1  # less than when learning alone, since rivals adapt to her exploration too
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rlamech.arrays import Floats
-from rlamech.errors import InputError
-from rlamech.records import storable
-from rlamech.seat import Situation
+from rlamech.core.arrays import Floats
+from rlamech.core.errors import InputError
+from rlamech.core.seat import Situation
+from rlamech.io.records import storable
 
 
 @storable

@@ -11,10 +11,10 @@ import numpy as np
 
 from rlamech.agents.arena import Arena
 from rlamech.agents.menus import Menu
-from rlamech.arrays import Floats, Ints
-from rlamech.interim import finite_bids
-from rlamech.records import storable
-from rlamech.seat import Strategy
+from rlamech.core.arrays import Floats, Ints
+from rlamech.core.interim import finite_bids
+from rlamech.core.seat import Strategy
+from rlamech.io.records import storable
 
 _PARENTS = 6
 _CHILDREN = 42

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import gymnasium
 
-from rlamech.lazy import lazy_names
+from rlamech.core.lazy import lazy_names
 
 if TYPE_CHECKING:
     from rlamech.envs.parallel import parallel_env

@@ -7,12 +7,12 @@ from typing import Literal
 import numpy as np
 from gymnasium import spaces
 
-from rlamech.arrays import Floats, any_in_row
-from rlamech.box import Box
-from rlamech.errors import InputError, suggest
-from rlamech.limits import require_within
-from rlamech.records import storable
-from rlamech.seat import Seat, Situation
+from rlamech.core.arrays import Floats, any_in_row
+from rlamech.core.box import Box
+from rlamech.core.errors import InputError, suggest
+from rlamech.core.limits import require_within
+from rlamech.core.seat import Seat, Situation
+from rlamech.io.records import storable
 
 ACTIONS = ("latent", "answers")
 _MAX_OBSERVED_ENTRIES = 10_000

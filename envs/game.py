@@ -6,12 +6,12 @@ from typing import Literal
 
 import numpy as np
 
-from rlamech.arrays import Floats
-from rlamech.errors import InputError, RunError, suggest
-from rlamech.market import Market
+from rlamech.core.arrays import Floats
+from rlamech.core.errors import InputError, RunError, suggest
+from rlamech.core.market import Market
+from rlamech.core.scene import Scene, Strategies, seat_strategies
+from rlamech.core.seat import Situation, Strategy
 from rlamech.scenario.description import Scenario, assemble
-from rlamech.scene import Scene, Strategies, seat_strategies
-from rlamech.seat import Situation, Strategy
 
 Source = Scenario | str | Path | Market
 Reward = Literal["gain", "utility"]

@@ -7,12 +7,12 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from rlamech.arrays import Floats
+from rlamech.core.arrays import Floats
+from rlamech.core.errors import InputError
+from rlamech.core.scene import Strategies
+from rlamech.core.seat import Strategy
 from rlamech.envs.controls import Controls, unit_box
 from rlamech.envs.game import Reward, SeatGame, Source
-from rlamech.errors import InputError
-from rlamech.scene import Strategies
-from rlamech.seat import Strategy
 
 
 class MisreportEnv(gymnasium.Env):

@@ -6,11 +6,11 @@ import numpy as np
 from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
-from rlamech.arrays import Floats
+from rlamech.core.arrays import Floats
+from rlamech.core.errors import InputError, RunError
 from rlamech.envs.controls import Controls, unit_box
 from rlamech.envs.game import Reward, Source, playing_market
 from rlamech.envs.table import TableGame
-from rlamech.errors import InputError, RunError
 
 
 def parallel_env(

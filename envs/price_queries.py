@@ -5,13 +5,13 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from rlamech.arrays import Floats
+from rlamech.core.arrays import Floats
+from rlamech.core.channel import PriceSearch
+from rlamech.core.errors import InputError
+from rlamech.core.scene import Strategies
+from rlamech.core.seat import Strategy
 from rlamech.envs.controls import as_observation, centred, unit_box
 from rlamech.envs.game import Reward, SeatGame, Source
-from rlamech.errors import InputError
-from rlamech.protocols.channel import PriceSearch
-from rlamech.scene import Strategies
-from rlamech.seat import Strategy
 
 
 class PriceQueriesEnv(gymnasium.Env):

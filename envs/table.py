@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rlamech.arrays import Floats
+from rlamech.core.arrays import Floats
+from rlamech.core.market import Market
+from rlamech.core.robustification import Entry
+from rlamech.core.round import Round
 from rlamech.envs.controls import Controls
 from rlamech.envs.game import Reward, check_reward
-from rlamech.market import Market
-from rlamech.robustify.composition import Entry
-from rlamech.round import Round
 
 
 class TableGame:
@@ -47,6 +47,5 @@ class TableGame:
 
     def _utilities(self, entries: Sequence[Entry], seats: Sequence[int]) -> list[Floats]:
         offers = zip(seats, self._round.clear(entries, seats), strict=True)
-        return [
-            np.subtract(*self.market.settle(self._bidders[i].types, *offer)) for i, offer in offers
-        ]
+        settle = self.market.utility.settle
+        return [settle(self._bidders[i].types, *offer).utilities for i, offer in offers]

@@ -1,8 +1,8 @@
-"""Drivers: audit, fit, train, replay, sweep, tune and verify. See docs/api.md."""
+"""Drivers: audit, fit, train, replay, sweep, tune and verify. See docs/reference.md."""
 
 from typing import TYPE_CHECKING
 
-from rlamech.lazy import lazy_names
+from rlamech.core.lazy import lazy_names
 
 if TYPE_CHECKING:
     from rlamech.experiments.auditing.driver import audit

@@ -9,13 +9,13 @@ from threadpoolctl import threadpool_limits
 
 from rlamech.agents.bidder import Deviation
 from rlamech.agents.strategies import Imitate
-from rlamech.arrays import finite_array
-from rlamech.errors import InputError
+from rlamech.core.arrays import finite_array
+from rlamech.core.errors import InputError
+from rlamech.core.randomness import require_seed
 from rlamech.experiments.auditing.budget import LEAST_PER_SEAT, require_budget, usual_budget
 from rlamech.experiments.auditing.result import AuditResult, load_result, restored_strategies
 from rlamech.experiments.auditing.statistics import RISK, Interval
 from rlamech.experiments.auditing.watched import LocalJudge
-from rlamech.randomness import require_seed
 from rlamech.scenario.description import Scenario, assemble
 
 REPLAY_FORMAT = 1

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any, Literal
 
-from rlamech.errors import InputError
+from rlamech.core.errors import InputError
 from rlamech.experiments.auditing.driver import audit
 from rlamech.experiments.auditing.result import AuditResult
 from rlamech.scenario.description import Scenario

@@ -10,16 +10,16 @@ from rlamech.agents.bidder import Deviation
 from rlamech.agents.learners import as_learner
 from rlamech.agents.saved import Policy
 from rlamech.agents.self_play import learn_together
-from rlamech.arrays import Floats
+from rlamech.core.arrays import Floats
+from rlamech.core.market import Market
+from rlamech.core.randomness import require_seed, stream
+from rlamech.core.scene import Strategies, seat_strategies
+from rlamech.core.seat import Strategy
 from rlamech.experiments.auditing.budget import LEAST_PER_SEAT, require_budget, usual_budget
 from rlamech.experiments.auditing.search import LearnTask, thinned
 from rlamech.experiments.auditing.statistics import RISK, Interval
 from rlamech.experiments.auditing.watched import LocalJudge
-from rlamech.market import Market
-from rlamech.randomness import require_seed, stream
 from rlamech.scenario.description import Scenario, assemble
-from rlamech.scene import Strategies, seat_strategies
-from rlamech.seat import Strategy
 
 _JUDGING_SHARE = 0.3
 

@@ -1,16 +1,16 @@
-"""Stress-test the incentive guarantees of auctions. The names here are public; see docs/api.md."""
+"""Stress-test the incentive guarantees of auctions. docs/reference.md lists the public names."""
 
 from typing import TYPE_CHECKING
 
-from rlamech.errors import InputError, RunError
-from rlamech.lazy import lazy_names
+from rlamech.core.errors import InputError, RunError
+from rlamech.core.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from rlamech.distances import prokhorov_distance, total_variation
-    from rlamech.model import Model, load_model
-    from rlamech.protocols.sampled import QueryProtocol
-    from rlamech.regression.lewis import lewis_weights
-    from rlamech.regression.sigma import sigma_min
+    from rlamech.elicitation.regression.lewis import lewis_weights
+    from rlamech.elicitation.regression.sigma import sigma_min
+    from rlamech.elicitation.sampled import QueryProtocol
+    from rlamech.io.model import Model, load_model
+    from rlamech.robustness.distances import prokhorov_distance, total_variation
     from rlamech.scenario.description import Scenario, load_scenario
 
 __all__ = [
@@ -29,14 +29,14 @@ __all__ = [
 __getattr__ = lazy_names(
     __name__,
     {
-        "Model": "model",
-        "QueryProtocol": "protocols.sampled",
+        "Model": "io.model",
+        "QueryProtocol": "elicitation.sampled",
         "Scenario": "scenario.description",
-        "lewis_weights": "regression.lewis",
-        "load_model": "model",
+        "lewis_weights": "elicitation.regression.lewis",
+        "load_model": "io.model",
         "load_scenario": "scenario.description",
-        "prokhorov_distance": "distances",
-        "sigma_min": "regression.sigma",
-        "total_variation": "distances",
+        "prokhorov_distance": "robustness.distances",
+        "sigma_min": "elicitation.regression.sigma",
+        "total_variation": "robustness.distances",
     },
 )

@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rlamech.randomness import stream
-from rlamech.round import Round
+from rlamech.core.randomness import stream
+from rlamech.core.round import Round
+from rlamech.core.scene import Scene
+from rlamech.core.true_types import ExactTypes
 from rlamech.scenario.description import assemble
-from rlamech.scene import Scene
-from rlamech.true_types import ExactTypes
 from support import uniform_scenario
 
 AUCTIONS = 48

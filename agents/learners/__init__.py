@@ -3,8 +3,8 @@
 import importlib
 
 from rlamech.agents.arena import Learner
-from rlamech.errors import InputError, suggest
-from rlamech.market import Market
+from rlamech.core.errors import InputError, suggest
+from rlamech.core.market import Market
 
 BUILT_IN_LEARNERS = {
     "menu": "menu:MenuSearch",

@@ -12,11 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from rlamech.agents.arena import Arena
-from rlamech.arrays import Bools, Floats, Ints
-from rlamech.box import Box
-from rlamech.market import split
-from rlamech.records import storable
-from rlamech.seat import Seat, Situation, Strategy
+from rlamech.core.arrays import Bools, Floats, Ints
+from rlamech.core.box import Box
+from rlamech.core.market import split
+from rlamech.core.seat import Seat, Situation, Strategy
+from rlamech.io.records import storable
 
 _LAYER_SHARES = (0.6, 0.6, 1.0)  # of what is left
 _RUNGS = 4

@@ -11,12 +11,12 @@ from rlamech.agents.arena import Arena
 from rlamech.agents.learners.menu import price_menu
 from rlamech.agents.menus import AnchoredMenu
 from rlamech.agents.strategies import Truthful
-from rlamech.arrays import Floats
-from rlamech.errors import InputError
-from rlamech.interim import finite_bids
-from rlamech.market import Market, split
-from rlamech.randomness import spread_uniforms
-from rlamech.seat import Situation, Strategy
+from rlamech.core.arrays import Floats
+from rlamech.core.errors import InputError
+from rlamech.core.interim import finite_bids
+from rlamech.core.market import Market, split
+from rlamech.core.randomness import spread_uniforms
+from rlamech.core.seat import Situation, Strategy
 
 _MAX_USERS = 2_048
 _PROBE = 0.25  # of the spread of reports

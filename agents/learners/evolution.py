@@ -7,10 +7,10 @@ import numpy as np
 
 from rlamech.agents.arena import Arena
 from rlamech.agents.strategies import Truthful
-from rlamech.arrays import Floats
-from rlamech.market import Market
-from rlamech.records import storable
-from rlamech.seat import Situation, Strategy
+from rlamech.core.arrays import Floats
+from rlamech.core.market import Market
+from rlamech.core.seat import Situation, Strategy
+from rlamech.io.records import storable
 
 _LEAST_DRAWS = 64
 

@@ -2,8 +2,8 @@
 
 from rlamech.agents.arena import Arena
 from rlamech.agents.strategies import Imitate, Inflate, InfluentialLie, OwnFit, Shade, Truthful
-from rlamech.market import Market
-from rlamech.seat import Strategy
+from rlamech.core.market import Market
+from rlamech.core.seat import Strategy
 
 
 class FixedLies:

@@ -13,10 +13,10 @@ import numpy as np
 from rlamech.agents.arena import Arena
 from rlamech.agents.network import NetworkPolicy, Whitening
 from rlamech.agents.strategies import Truthful
-from rlamech.arrays import Floats
+from rlamech.core.arrays import Floats
+from rlamech.core.market import Market
+from rlamech.core.seat import Strategy
 from rlamech.envs.controls import Controls
-from rlamech.market import Market
-from rlamech.seat import Strategy
 
 _HIDDEN = 32
 _UPDATES = 400

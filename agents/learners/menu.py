@@ -15,11 +15,11 @@ import numpy as np
 from rlamech.agents.arena import Arena
 from rlamech.agents.menus import AnchoredMenu, Menu, Neighbours, PricedMenu
 from rlamech.agents.strategies import Truthful
-from rlamech.arrays import Floats, Ints
-from rlamech.interim import InterimTable, finite_bids, is_linear
-from rlamech.market import Market
-from rlamech.randomness import spread_uniforms
-from rlamech.seat import Situation, Strategy
+from rlamech.core.arrays import Floats, Ints
+from rlamech.core.interim import InterimTable, finite_bids
+from rlamech.core.market import Market
+from rlamech.core.randomness import spread_uniforms
+from rlamech.core.seat import Situation, Strategy
 
 _Menu = TypeVar("_Menu", PricedMenu, AnchoredMenu)
 # Entries and a budget -> the menu, and each anchor's pick and gain.
@@ -61,7 +61,7 @@ class MenuSearch:
 def choose_anchors(arena: Arena, budget: int) -> Situation:
     """Types that stand for all. Where each costs work in every auction, they are fewer."""
     valuation = arena.market.valuation
-    if is_linear(arena.market):
+    if arena.market.utility.is_linear:
         count = min(2_048, 2**21 // valuation.items, budget // 50)
     else:
         count = min(512, budget // 50, 2**31 // (budget * valuation.cross_cost))

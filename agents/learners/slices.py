@@ -16,10 +16,10 @@ from rlamech.agents.learners.climb import can_climb
 from rlamech.agents.learners.menu import SEARCH_SHARE, choose_anchors, refine_menu, with_best_margin
 from rlamech.agents.menus import CombinedMenus, PricedMenu
 from rlamech.agents.strategies import Truthful
-from rlamech.arrays import Floats, Ints
-from rlamech.interim import finite_bids, is_linear
-from rlamech.market import Market
-from rlamech.seat import Situation, Strategy
+from rlamech.core.arrays import Floats, Ints
+from rlamech.core.interim import finite_bids
+from rlamech.core.market import Market
+from rlamech.core.seat import Situation, Strategy
 
 _SCREEN_POINTS = {1: 256, 2: 6}  # on each axis, for one coordinate and for a pair
 _LEAST_DRAWS = 16
@@ -33,10 +33,10 @@ class SliceSearch:
     def weight(self, market: Market, seat: int) -> float:
         is_useful = market.seats[seat].rank >= 3 and finite_bids(market, seat) is None
         weight = 0.7 if can_climb(market, seat) else 3.5
-        return weight if is_useful and is_linear(market) else 0.0
+        return weight if is_useful and market.utility.is_linear else 0.0
 
     def learn(self, arena: Arena, start: Strategy | None) -> Strategy:
-        if not is_linear(arena.market) or arena.remaining < 4 * _LEAST_SEARCH:
+        if not arena.market.utility.is_linear or arena.remaining < 4 * _LEAST_SEARCH:
             return Truthful()
         anchors = choose_anchors(arena, arena.remaining)
         known = start.menus if isinstance(start, CombinedMenus) else []
@@ -133,7 +133,7 @@ def _disjoint(
 def _price(
     arena: Arena, anchors: Situation, axes: Ints, entries: Floats, budget: int, stand_ins: int = 2
 ) -> tuple[PricedMenu, Ints, Floats]:
-    archetypes, valuation = arena.seat.archetypes, arena.market.valuation
+    archetypes, utility = arena.seat.archetypes, arena.market.utility
     slopes, rest, draws = np.zeros(entries.shape), np.zeros(len(entries)), 0
     for scene in arena.scenes(max(budget // len(entries), 1)):
         standing, count = scene.situation().report, len(scene)
@@ -143,7 +143,7 @@ def _price(
             reports[:, axes] = np.repeat(entries[part], count, axis=0)
             allocation, payments = tiled.offer(tiled.admit(arena.seat.reachable(reports)))
             own = allocation[:, axes] if archetypes is None else allocation @ archetypes[:, axes]
-            other = valuation.value(tiled.types, allocation) - payments
+            other = utility.settle(tiled.types, allocation, payments).utilities
             other -= np.einsum("bs,bs->b", tiled.types.latent[:, axes], own)
             slopes[part] += np.ones(count) @ own.reshape(-1, count, len(axes))
             rest[part] += other.reshape(-1, count).sum(axis=1)

@@ -13,10 +13,10 @@ from rlamech.agents.arena import Arena
 from rlamech.agents.learners.gradient import survey
 from rlamech.agents.network import NetworkPolicy, Whitening
 from rlamech.agents.strategies import Truthful
-from rlamech.arrays import Floats
+from rlamech.core.arrays import Floats
+from rlamech.core.errors import InputError
+from rlamech.core.seat import Strategy
 from rlamech.envs.controls import Controls
-from rlamech.errors import InputError
-from rlamech.seat import Strategy
 
 try:
     import torch

@@ -3,13 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
 
-from rlamech.errors import InputError
+from rlamech.core.errors import InputError
+from rlamech.core.market import Market
+from rlamech.core.scene import Strategies
 from rlamech.experiments.auditing.covers import Cover, choose_cover
 from rlamech.experiments.auditing.enumeration import enumeration_cost
-from rlamech.market import Market
-from rlamech.protocols.sampled import QueryProtocol
-from rlamech.scene import Strategies
-from rlamech.valuations import Additive
 
 LEAST_PER_SEAT = 1_000
 _CROWD = 5  # seats; fewer are each searched with enough of the budget
@@ -35,10 +33,8 @@ def alike_seats(market: Market, strategies: Strategies) -> list[list[int]]:
 def usual_budget(market: Market) -> int:
     """Some seconds' work: fewer auctions, the more bidders, items and queries each has."""
     protocol, items = market.seats[0].protocol, market.valuation.items
-    is_iterative = isinstance(protocol, QueryProtocol) and protocol.norm != 2
-    per_query = 0 if market.seats[0].is_direct else 60 if is_iterative else 6
-    per_item = 1 if isinstance(market.valuation, Additive) else 6
-    work = market.bidders * (8 + per_item * items + per_query * protocol.queries)
+    per_item = 1 if market.valuation.is_additive else 6
+    work = market.bidders * (8 + per_item * items + protocol.query_cost * protocol.queries)
     bidders = min(max(market.bidders, 2), _CROWD)  # in a crowd, gains are small and hard to prove
     return max(int(min(3e9 / work, 48e6 / (bidders * items**0.25))), 50_000)
 

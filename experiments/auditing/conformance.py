@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rlamech.arrays import Floats
+from rlamech.core.arrays import Floats
+from rlamech.core.randomness import stream
 from rlamech.experiments.running.work import Venue
-from rlamech.randomness import stream
 
 _AGREEMENT = 1e-4  # of the largest value; float32 arithmetic differs this little between batches
 

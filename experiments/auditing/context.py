@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from rlamech.core.market import Market
+from rlamech.core.seat import Seat
 from rlamech.experiments.auditing.inference import Inference
 from rlamech.experiments.auditing.judge import Findings
 from rlamech.experiments.auditing.statistics import Interval, around, sampling_error
-from rlamech.market import Market
-from rlamech.protocols.sampled import QueryProtocol
 from rlamech.scenario.assembly import Assembly
-from rlamech.seat import Seat
 
 
 def play_figures(findings: Findings, inference: Inference) -> dict[str, Any]:
@@ -40,7 +39,7 @@ def new_user_figures(
         moves = (influence["revenue"] - ratio * influence["full_information"]) / full
         share = asdict(around(ratio, sampling_error(moves)))
     violations = Interval(0.0, 0.0, 0.0)
-    if not market.may_decline:
+    if not market.utility.may_decline:
         violations = _new_rate(means["violations"], sampling_error(influence["violations"]), users)
     gains = lie.by_user["gain"].influence(market.bidders) if lie.by_user else None
     return {
@@ -104,7 +103,7 @@ def theory_figures(
         return None, None
     if market.mechanism.is_manipulable:
         return None, "its theorem needs a base mechanism that is BIC, and this one is not"
-    if section.mapping != "nearest" or section.cushion or market.may_decline:
+    if section.mapping != "nearest" or section.cushion or market.utility.may_decline:
         return None, "this scenario changes its construction"
     promise = assembly.guarantee
     if promise is None or not math.isfinite(promise.zeta):
@@ -133,7 +132,7 @@ def _theory_assumptions(assembly: Assembly) -> list[str]:
     market, protocol, notes = assembly.market, assembly.market.seats[0].protocol, []
     if any(assembly.model_error(seat).is_estimate for seat in set(market.seats)):
         notes.append("They take the 95th percentile of users' residuals for the model error ε.")
-    if isinstance(protocol, QueryProtocol) and assembly.keys.protocol is not None:
+    if protocol.planned_queries and assembly.keys.protocol is not None:
         if protocol.queries < protocol.planned_queries:
             planned, asked = protocol.planned_queries, protocol.queries
             notes.append(f"They assume {planned} queries, and this run has {asked}.")

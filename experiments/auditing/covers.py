@@ -4,14 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rlamech.arrays import Floats, Ints
-from rlamech.interim import finite_bids
-from rlamech.market import Market
-from rlamech.populations import ModelPopulation
-from rlamech.priors.finite import FinitePrior
-from rlamech.protocols.sampled import QueryProtocol
-from rlamech.scene import Scene
-from rlamech.seat import Seat
+from rlamech.core.arrays import Floats, Ints
+from rlamech.core.interim import finite_bids
+from rlamech.core.market import Market
+from rlamech.core.scene import Scene
+from rlamech.core.seat import Seat
 
 _MAX_POINTS = 4_096
 _LEAST_DRAWS = 64  # of the opponents, for each point
@@ -43,8 +40,8 @@ class Cover:
             )
         entry = scene.admit(reports)
         admitted = np.ones(len(reports)) if entry.admitted is None else entry.admitted * 1.0
-        if isinstance(seat.prior, FinitePrior) and market.mapping == "nearest":
-            return seat.prior.nearest_index(entry.bids), admitted
+        if seat.prior.finite and market.mapping == "nearest":
+            return seat.prior.finite.nearest_index(entry.bids), admitted
         return market.mechanism.distinct_index(scene.seat, entry.bids), admitted
 
 
@@ -60,7 +57,7 @@ def lipschitz(market: Market, largest_payment: float) -> float | None:
         return span / market.robustifier.constants.delta
     return (
         market.mechanism.lipschitz
-        if market.robustifier is None and not market.may_decline
+        if market.robustifier is None and not market.utility.may_decline
         else None
     )
 
@@ -86,18 +83,12 @@ def covering_types(market: Market, index: int, cover: Cover) -> tuple[Floats, fl
     (in the ℓ1 norm) her truthful report. None where no such finite set is known."""
     seat = market.seats[index]
     population, protocol = seat.population, seat.protocol
-    if cover.is_finite or not (isinstance(population, ModelPopulation) and population.is_exact):
+    if cover.is_finite or not population.is_exact:
         return None
-    # Pooled least squares projects an exact type onto the span of the rows asked, which brings no
-    # two types further apart.
-    is_projection = isinstance(protocol, QueryProtocol) and (protocol.norm, protocol.repeats) == (
-        2,
-        1,
-    )
     hears_all = (
         not seat.channel.error and seat.channel.allowed.high.max() >= population.bounds.high.max()
     )
-    if not (seat.is_direct or (is_projection and hears_all)):
+    if not (seat.is_direct or (protocol.is_projection and hears_all)):
         return None
     per_axis = min(cover.per_axis, max(int(1_024 ** (1 / seat.rank)), 2))
     half_step = float(seat.prior.box.width.max()) / (per_axis - 1) / 2

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from rlamech.agents.bidder import Deal
-from rlamech.market import Market, split
-from rlamech.randomness import Key
+from rlamech.core.market import Market, split
+from rlamech.core.randomness import Key
 
 _UNIT_CELLS, _UNIT_AUCTIONS = 2**24, 2**18  # the most numbers, and auctions, in a unit of work
 _FEWEST_UNITS, _MOST_UNITS = 2, 16  # in a part

@@ -8,6 +8,9 @@ from threadpoolctl import threadpool_limits
 from rlamech.agents import saved  # noqa: F401  (so that every stored strategy can be read back)
 from rlamech.agents.arena import Learner
 from rlamech.agents.learners import as_learner, default_portfolio
+from rlamech.core.randomness import require_seed
+from rlamech.core.scene import Strategies, seat_strategies
+from rlamech.core.seat import Strategy
 from rlamech.experiments.auditing.budget import plan_budget
 from rlamech.experiments.auditing.result import RESULT_FORMAT, AuditResult, stored_strategies
 from rlamech.experiments.auditing.stages import measure
@@ -21,12 +24,9 @@ from rlamech.experiments.running.identity import (
 from rlamech.experiments.running.ledger import Ledger
 from rlamech.experiments.running.work import Placement
 from rlamech.experiments.terminal import Progress, no_progress
-from rlamech.randomness import require_seed
+from rlamech.io.storage import require_writable
 from rlamech.scenario.assembly import Assembly
 from rlamech.scenario.description import Scenario, as_scenario, assemble
-from rlamech.scene import Strategies, seat_strategies
-from rlamech.seat import Strategy
-from rlamech.storage import require_writable
 
 
 def audit(

@@ -11,19 +11,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rlamech.arrays import Floats
+from rlamech.core.arrays import Floats
+from rlamech.core.interim import InterimTable
+from rlamech.core.market import Market, split
+from rlamech.core.mechanism import Mechanism, Outcome
+from rlamech.core.randomness import stream
+from rlamech.core.scene import Scene, Strategies
 from rlamech.experiments.auditing.checks.generators import DrawCounter, own_generators
 from rlamech.experiments.auditing.checks.trial_bids import differ, outcome_table
 from rlamech.experiments.auditing.covers import Cover
 from rlamech.experiments.auditing.upper import UpperBound, listed_types, table_regrets
 from rlamech.experiments.running.work import KeyedTask, Venue
-from rlamech.interim import InterimTable
-from rlamech.market import Market, split
-from rlamech.mechanisms.base import Mechanism, Outcome
+from rlamech.io.usercode.contents import may_draw_unseen
 from rlamech.mechanisms.custom import CustomMechanism
-from rlamech.randomness import stream
-from rlamech.scene import Scene, Strategies
-from rlamech.usercode.contents import may_draw_unseen
 
 _ROUNDING = 1e-12  # of the largest value
 _CALLS = 1_024  # over which the repeats of a small game are spread

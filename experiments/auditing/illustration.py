@@ -7,14 +7,14 @@ import numpy as np
 from rlamech.agents.bidder import Deviation
 from rlamech.agents.strategies import Imitate
 from rlamech.agents.worst_type import Cases
+from rlamech.core.randomness import spread_uniforms, stream
+from rlamech.core.scene import Scene
 from rlamech.experiments.auditing.budget import Plan
 from rlamech.experiments.auditing.dealing import Share
 from rlamech.experiments.auditing.judge import LieTask, TypeByTypeTask, total
 from rlamech.experiments.auditing.seat_search import EXAMPLE_RISK, SeatSearch
 from rlamech.experiments.auditing.witnesses import describe_witness, regret_curve
 from rlamech.experiments.running.work import Task
-from rlamech.randomness import spread_uniforms, stream
-from rlamech.scene import Scene
 
 _TYPES = 512
 _EXAMPLES = 3

@@ -12,6 +12,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rlamech.agents.bidder import Deviation
+from rlamech.core.market import Market
+from rlamech.core.randomness import Key
+from rlamech.core.scene import Strategies
 from rlamech.experiments.auditing.checks.randomness import Randomness
 from rlamech.experiments.auditing.checks.tails import Tail
 from rlamech.experiments.auditing.dealing import shares
@@ -24,9 +27,6 @@ from rlamech.experiments.auditing.judge import (
 )
 from rlamech.experiments.auditing.stakes import stake_caps
 from rlamech.experiments.auditing.statistics import RISK, Interval, Tally
-from rlamech.market import Market
-from rlamech.randomness import Key
-from rlamech.scene import Strategies
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,21 +7,21 @@ from typing import Any, Self
 
 import numpy as np
 
-from rlamech.agents.bidder import Deal, Deviation, Settlement
-from rlamech.arrays import Floats, Ints
+from rlamech.agents.bidder import Deal, Deviation
+from rlamech.core.arrays import Floats, Ints
+from rlamech.core.interim import payment_spread
+from rlamech.core.market import Market
+from rlamech.core.mechanism import Profile
+from rlamech.core.randomness import stream
+from rlamech.core.robustification import Entry
+from rlamech.core.round import Offer, Round
+from rlamech.core.scene import Strategies
+from rlamech.core.utility import Settlement
 from rlamech.experiments.auditing.dealing import DealtTask, batches_at_once
 from rlamech.experiments.auditing.stakes import claimed_stakes, stakes
 from rlamech.experiments.auditing.statistics import Tally, UserTally
 from rlamech.experiments.running.work import Venue
-from rlamech.interim import payment_spread
-from rlamech.market import Market
-from rlamech.mechanisms.base import Profile, ValueMechanism
-from rlamech.populations import ModelPopulation
-from rlamech.randomness import stream
-from rlamech.records import storable
-from rlamech.robustify.composition import Entry
-from rlamech.round import Offer, Round
-from rlamech.scene import Strategies
+from rlamech.io.records import storable
 
 _STRATIFIED_SEATS = 3
 
@@ -96,8 +96,9 @@ def _standing(auction: Round, answers: Mapping[int, list[Floats]]) -> list[Entry
 
 def _users(market: Market, deal: Deal) -> tuple[Ints, int] | None:
     """Who sat in each seat, if all come from one table. The seller is not told."""
-    tables = {getattr(seat.population, "table", np.empty(0)).shape for seat in set(market.seats)}
-    if not all(seat.population.is_held_out for seat in set(market.seats)) or len(tables) > 1:
+    populations = {seat.population for seat in market.seats}
+    tables = {np.shape(each.table) for each in populations}  # type: ignore[arg-type]
+    if not all(each.is_held_out for each in populations) or len(tables) > 1:
         return None
     codes = [deal.codes(seat, index)[:, 0] for index, seat in enumerate(market.seats)]
     return np.array(codes, dtype=np.int64), tables.pop()[0]
@@ -105,20 +106,18 @@ def _users(market: Market, deal: Deal) -> tuple[Ints, int] | None:
 
 def has_full_information(market: Market) -> bool:
     """Whether the base mechanism can be run on true types."""
-    return isinstance(market.mechanism, ValueMechanism) or all(
-        seat.archetypes is None
-        or (isinstance(seat.population, ModelPopulation) and seat.population.is_exact)
-        for seat in set(market.seats)
+    return market.mechanism.by_values is not None or all(
+        seat.archetypes is None or seat.population.is_exact for seat in set(market.seats)
     )
 
 
 def _full_information_revenue(auction: Round, deal: Deal) -> Floats:
     market = auction.market
     types = [seat.population.types(deal.codes(seat, i)) for i, seat in enumerate(market.seats)]
-    if isinstance(market.mechanism, ValueMechanism):
+    if rule := market.mechanism.by_values:
         profile = Profile(deal.count, market.bidders, types.__getitem__)
         rng = np.random.default_rng(auction.mechanism_seed)
-        return market.mechanism.run(profile, rng)[1].sum(axis=1)
+        return rule.run(profile, rng)[1].sum(axis=1)
     bids = [each.latent for each in types]
     if market.states_bids:  # it may not accept them all
         bids = [seat.reports.clip(own) for seat, own in zip(market.seats, bids, strict=True)]
@@ -141,11 +140,9 @@ class PlayTask(DealtTask):
         market, findings = venue.market, Findings.none()
         venue.seating.brief(self.strategies, None)
         for deal, auction, settled in _auctions(venue, self.share.deals(), self._offers):
-            values, payments = (
-                np.array([settled[seat][0][part] for seat in range(market.bidders)])
-                for part in (0, 1)
-            )
-            losses, amounts = payments - values, np.abs(values).sum(axis=0)
+            by_seat = (settled[seat][0] for seat in range(market.bidders))
+            values, payments, utilities = map(np.array, zip(*by_seat, strict=True))
+            losses, amounts = -utilities, np.abs(values).sum(axis=0)
             # Prices may be differences of sums over all bidders, and are rounded as those are.
             is_loss = losses > market.mechanism.rounding * np.maximum(amounts, self.ordinary_stake)
             draws = {
@@ -214,12 +211,12 @@ class LieTask(DealtTask):
             return self._offers(auction, answers)
 
         for deal, _, settled in _auctions(venue, deals, offers):
-            (value, paid), (lie_value, lie_paid) = settled[liar]
+            truth, lie = settled[liar]
             at_stake = None
             if claims:
                 types = seat.population.types(deal.codes(seat, liar, self.deviation))
                 at_stake = np.maximum(claims.popleft(), stakes(market, types))
-            yield deal, (lie_value - lie_paid) - (value - paid), [paid, lie_paid], at_stake
+            yield deal, lie.utilities - truth.utilities, [truth.payments, lie.payments], at_stake
 
     def _offers(
         self, auction: Round, answers: Mapping[int, list[Floats]]

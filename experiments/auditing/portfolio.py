@@ -9,10 +9,10 @@ import numpy as np
 from rlamech.agents.arena import Learner
 from rlamech.agents.learners import budget_weight, is_of_use
 from rlamech.agents.strategies import Truthful
+from rlamech.core.market import Market
+from rlamech.core.scene import Strategies
+from rlamech.core.seat import Strategy
 from rlamech.experiments.auditing.search import Attempt, LearnTask
-from rlamech.market import Market
-from rlamech.scene import Strategies
-from rlamech.seat import Strategy
 
 _FINALISTS = 2
 _SELECTION_SHARE = 0.22  # of a round's budget, spent on comparing what was found

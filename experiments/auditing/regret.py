@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from rlamech.core.market import Market
 from rlamech.experiments.auditing.seat_bound import SeatBound
 from rlamech.experiments.auditing.seat_search import SeatSearch
 from rlamech.experiments.auditing.statistics import Interval
 from rlamech.experiments.auditing.upper import UpperBound
-from rlamech.market import Market
 
 _STATISTICS = ("mean", "max")
 

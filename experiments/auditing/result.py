@@ -4,14 +4,14 @@ import copy
 from pathlib import Path
 from typing import Any
 
-from rlamech.errors import InputError
+from rlamech.core.errors import InputError
+from rlamech.core.scene import Strategies
+from rlamech.core.seat import Strategy
 from rlamech.experiments.auditing.statistics import Interval
 from rlamech.experiments.auditing.summary import summarise
 from rlamech.experiments.reporting.shape import result_fault
-from rlamech.records import NotStorable, from_plain, to_plain
-from rlamech.scene import Strategies
-from rlamech.seat import Strategy
-from rlamech.storage import atomic_file, read_json, write_json
+from rlamech.io.records import NotStorable, from_plain, to_plain
+from rlamech.io.storage import atomic_file, read_json, write_json
 
 RESULT_FORMAT = 1
 

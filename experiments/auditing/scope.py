@@ -3,14 +3,14 @@
 import math
 from typing import Any
 
+from rlamech.core.interim import finite_bids
+from rlamech.core.market import Market
 from rlamech.experiments.auditing.checks.tails import RAREST_PROBED
 from rlamech.experiments.auditing.inference import Inference
 from rlamech.experiments.auditing.judge import Findings
 from rlamech.experiments.auditing.regret import Regret
 from rlamech.experiments.auditing.statistics import RISK
 from rlamech.experiments.auditing.summary import number, range_of_bids
-from rlamech.interim import finite_bids
-from rlamech.market import Market
 
 _MOST_RANGES = 3  # that are spelled out
 

@@ -8,13 +8,13 @@ import numpy as np
 from rlamech.agents.arena import Arena, Learner
 from rlamech.agents.strategies import Truthful
 from rlamech.agents.worst_type import Cases, find_worst_case
-from rlamech.arrays import Floats
-from rlamech.errors import InputError
+from rlamech.core.arrays import Floats
+from rlamech.core.errors import InputError
+from rlamech.core.randomness import stream
+from rlamech.core.scene import Strategies
+from rlamech.core.seat import Strategy
 from rlamech.experiments.running.work import KeyedTask, Venue
-from rlamech.randomness import stream
-from rlamech.records import storable
-from rlamech.scene import Strategies
-from rlamech.seat import Strategy
+from rlamech.io.records import storable
 
 _CURVE_POINTS = 40
 

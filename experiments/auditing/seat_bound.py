@@ -5,6 +5,7 @@ from typing import Any
 
 from rlamech.agents.bidder import Deviation
 from rlamech.agents.strategies import Imitate
+from rlamech.core.scene import Strategies
 from rlamech.experiments.auditing.budget import Plan
 from rlamech.experiments.auditing.checks.smoothness import RISK_OF_REFUSAL, Step, steepest_step
 from rlamech.experiments.auditing.enumeration import EnumerationTask, enumeration_cost
@@ -17,7 +18,6 @@ from rlamech.experiments.auditing.upper import (
     bound_from_blocks,
 )
 from rlamech.experiments.running.work import Task
-from rlamech.scene import Strategies
 
 
 class SeatBound:

@@ -6,6 +6,7 @@ from typing import Any
 from rlamech.agents.arena import Learner
 from rlamech.agents.bidder import Deviation
 from rlamech.agents.strategies import Imitate
+from rlamech.core.scene import Strategies
 from rlamech.experiments.auditing.budget import SeatBudget
 from rlamech.experiments.auditing.inference import Inference
 from rlamech.experiments.auditing.judge import LieTask, total
@@ -13,7 +14,6 @@ from rlamech.experiments.auditing.portfolio import Portfolio
 from rlamech.experiments.auditing.search import WorstCase, WorstTypeTask
 from rlamech.experiments.auditing.statistics import RISK, Interval
 from rlamech.experiments.running.work import Task
-from rlamech.scene import Strategies
 
 EXAMPLE_RISK = RISK / 10  # set aside for the everyday lies that a result shows
 

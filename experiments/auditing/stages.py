@@ -5,6 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 from rlamech.agents.arena import Learner
+from rlamech.core.scene import Strategies
 from rlamech.experiments.auditing import context
 from rlamech.experiments.auditing.budget import Plan, seat_groups
 from rlamech.experiments.auditing.checks import bid_range
@@ -19,7 +20,6 @@ from rlamech.experiments.auditing.watched import RunStage, WatchedRun
 from rlamech.experiments.auditing.witnesses import describe_witness
 from rlamech.experiments.running.work import Task
 from rlamech.scenario.assembly import Assembly
-from rlamech.scene import Strategies
 
 _MOST_PROBED = 8  # seats, for lies beyond the range
 

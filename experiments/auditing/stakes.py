@@ -11,11 +11,11 @@ import math
 
 import numpy as np
 
-from rlamech.arrays import Floats
-from rlamech.market import Market
-from rlamech.randomness import spread_uniforms, stream
-from rlamech.seat import Seat
-from rlamech.true_types import ExactTypes, Types
+from rlamech.core.arrays import Floats
+from rlamech.core.market import Market
+from rlamech.core.randomness import spread_uniforms, stream
+from rlamech.core.seat import Seat
+from rlamech.core.true_types import ExactTypes, Types
 
 _STEP, _MOST_STEPS = 8.0, 12
 _ORDINARY = 0.9  # the lowest cap still admits this share of types

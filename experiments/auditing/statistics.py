@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from rlamech.arrays import Floats, Ints
-from rlamech.records import storable
+from rlamech.core.arrays import Floats, Ints
+from rlamech.io.records import storable
 
 RISK = 0.05
 _FEWEST_BATCHES = 8

@@ -11,17 +11,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rlamech.arrays import Floats
+from rlamech.core.arrays import Floats
+from rlamech.core.interim import InterimTable
+from rlamech.core.market import Market, split
+from rlamech.core.randomness import Key, stream
+from rlamech.core.scene import Scene, Strategies
 from rlamech.experiments.auditing.checks.smoothness import extreme_types
 from rlamech.experiments.auditing.covers import Cover, covering_types, lipschitz
 from rlamech.experiments.auditing.inference import Inference
 from rlamech.experiments.auditing.statistics import RISK, student_upper
 from rlamech.experiments.running.work import KeyedTask, Venue
-from rlamech.interim import InterimTable, is_linear
-from rlamech.market import Market, split
-from rlamech.randomness import Key, stream
-from rlamech.records import storable
-from rlamech.scene import Scene, Strategies
+from rlamech.io.records import storable
 
 _TASKS = 16
 _MAX_LISTED = 8_192  # types
@@ -128,7 +128,7 @@ class BlocksTask(KeyedTask):
 
 
 def _type_limit(market: Market, cover: Cover) -> int:
-    if is_linear(market):
+    if market.utility.is_linear:
         return max(min(4_096, _MAX_TABLE // len(cover.points), 2**21 // market.valuation.items), 1)
     return max(256 // market.valuation.cross_cost, 16)
 

@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from rlamech.agents.bidder import Deviation
+from rlamech.core.market import Market
+from rlamech.core.randomness import Key
+from rlamech.core.scene import Strategies
 from rlamech.experiments.auditing.budget import check_budget
 from rlamech.experiments.auditing.checks.randomness import Randomness, RandomnessTask
 from rlamech.experiments.auditing.checks.tails import PaymentWatch, Tail, TailTask
 from rlamech.experiments.auditing.inference import Inference
 from rlamech.experiments.auditing.judge import Findings, total
 from rlamech.experiments.running.work import Task, Venue
-from rlamech.market import Market
-from rlamech.randomness import Key
-from rlamech.scene import Strategies
 
 RunStage = Callable[[str, Sequence[Task]], dict[str, Any]]  # results by the name of each task
 

@@ -7,12 +7,12 @@ from scipy.optimize import isotonic_regression
 
 from rlamech.agents.strategies import Imitate
 from rlamech.agents.worst_type import Cases
-from rlamech.arrays import Floats
+from rlamech.core.arrays import Floats
+from rlamech.core.market import Market
+from rlamech.core.randomness import stream
+from rlamech.core.scene import Scene, Strategies
 from rlamech.experiments.auditing.statistics import Interval
 from rlamech.experiments.auditing.summary import listed
-from rlamech.market import Market
-from rlamech.randomness import stream
-from rlamech.scene import Scene, Strategies
 
 _MAX_LISTED_ENTRIES = 4_096
 _SHARES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)

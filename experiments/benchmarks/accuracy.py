@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rlamech.arrays import Floats
+from rlamech.core.arrays import Floats
 from rlamech.experiments.auditing.driver import audit
 from rlamech.experiments.benchmarks.flaws import FLAWS
 from rlamech.scenario.description import Scenario

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from rlamech.arrays import Floats
+from rlamech.core.arrays import Floats
 from rlamech.scenario.description import Scenario
 
 # (bids, won, the rival's highest bids, rng) -> payments (batch, bidders)

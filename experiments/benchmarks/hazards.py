@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from rlamech.arrays import Floats
+from rlamech.core.arrays import Floats
 from rlamech.experiments.auditing.driver import audit
 from rlamech.scenario.description import Scenario
 

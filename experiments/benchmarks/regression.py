@@ -5,12 +5,12 @@ from time import perf_counter
 import numpy as np
 from scipy.optimize import linprog
 
-from rlamech.archetypes import topics
-from rlamech.arrays import Floats
-from rlamech.errors import RunError
-from rlamech.regression.alias import AliasTable
-from rlamech.regression.lewis import lewis_weights
-from rlamech.regression.solve import lp_regression
+from rlamech.core.arrays import Floats
+from rlamech.core.errors import RunError
+from rlamech.core.numerics.alias import AliasTable
+from rlamech.elicitation.archetypes import topics
+from rlamech.elicitation.regression.lewis import lewis_weights
+from rlamech.elicitation.regression.solve import lp_regression
 
 ROWS, RANK = 1000, 4
 

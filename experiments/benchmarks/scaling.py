@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from rlamech.arrays import Floats
+from rlamech.core.arrays import Floats
+from rlamech.core.mechanism import Mechanism, Outcome
 from rlamech.experiments.benchmarks.timing import command_cost, fastest, playing, seconds
 from rlamech.experiments.running.ledger import Ledger
 from rlamech.experiments.running.work import KeyedTask, Placement
 from rlamech.experiments.terminal import no_progress
-from rlamech.mechanisms.base import Mechanism, Outcome
 from rlamech.scenario.description import Scenario, as_market, load_scenario
 
 _PLACEMENTS = (["--local"], ["--workers", "1"], ["--workers", "2"])

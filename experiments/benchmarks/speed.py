@@ -9,12 +9,12 @@ from typing import Any
 import gymnasium
 import numpy as np
 
+from rlamech.core.market import Market
+from rlamech.core.randomness import stream
 from rlamech.envs.misreport import MisreportVectorEnv
 from rlamech.experiments.auditing.driver import audit
 from rlamech.experiments.benchmarks.timing import fastest, playing
 from rlamech.experiments.data import fit
-from rlamech.market import Market
-from rlamech.randomness import stream
 from rlamech.scenario.description import Scenario, as_market, load_scenario
 
 _TOLERANCE = 0.001

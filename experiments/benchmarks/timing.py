@@ -8,11 +8,11 @@ from contextlib import suppress
 
 import psutil
 
-from rlamech.errors import RunError
+from rlamech.core.errors import RunError
+from rlamech.core.market import Market
 from rlamech.experiments.auditing.dealing import Share
 from rlamech.experiments.auditing.judge import PlayTask
 from rlamech.experiments.running.work import Venue
-from rlamech.market import Market
 
 
 def seconds(work: Callable[[], object]) -> float:

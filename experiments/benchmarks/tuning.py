@@ -9,16 +9,15 @@ import numpy as np
 from numba import njit
 from threadpoolctl import threadpool_limits
 
-from rlamech.arrays import Floats
+from rlamech.core.arrays import Floats
+from rlamech.core.randomness import stream
+from rlamech.core.robustification import Constants
+from rlamech.elicitation.fixed import LinearProtocol
 from rlamech.experiments.auditing.driver import audit
 from rlamech.experiments.data import fit
 from rlamech.experiments.tuning.driver import tune
+from rlamech.io.model import Model
 from rlamech.mechanisms.highest_bid import ItemAuctions
-from rlamech.model import Model
-from rlamech.populations import ListedPopulation
-from rlamech.protocols.fixed import LinearProtocol
-from rlamech.randomness import stream
-from rlamech.robustify.composition import Constants
 from rlamech.scenario.description import Scenario, assemble
 
 _RANK = 4
@@ -132,9 +131,9 @@ def _figures(scenario: Scenario, audited: dict[str, Any]) -> dict[str, Any]:
 
 
 def _users(scenario: Scenario) -> Floats:
-    population = assemble(scenario).market.seats[0].population
-    assert isinstance(population, ListedPopulation)
-    return population.table
+    table = assemble(scenario).market.seats[0].population.table
+    assert table is not None
+    return table
 
 
 def regret_by_answer_search(scenario: Scenario) -> float | None:
@@ -162,7 +161,9 @@ def regret_by_answer_search(scenario: Scenario) -> float | None:
         return np.maximum(highest, mechanism.reserves).astype(np.float32)
 
     def utilities(answers: Floats, highest: Floats) -> Floats:
-        return _second_price_utilities(values, bids(answers), highest, *prices, market.may_decline)
+        return _second_price_utilities(
+            values, bids(answers), highest, *prices, market.utility.may_decline
+        )
 
     practice, lies = rivals(_SEARCH_CELLS), allowed.clip(truth)
     best, effective = utilities(lies, practice), np.linalg.pinv(protocol.slopes) @ protocol.slopes

@@ -7,8 +7,8 @@ from typing import Any, Literal
 import numpy as np
 from scipy.stats import binom
 
-from rlamech.arrays import Floats
-from rlamech.errors import RunError
+from rlamech.core.arrays import Floats
+from rlamech.core.errors import RunError
 from rlamech.experiments.auditing.statistics import Interval
 
 QUANTILE_RISK = 1e-3  # on each side

@@ -5,13 +5,13 @@ from typing import Literal
 
 import numpy as np
 
-from rlamech.archetypes import FAMILIES
-from rlamech.arrays import Floats
+from rlamech.core.arrays import Floats
+from rlamech.core.randomness import stream
+from rlamech.elicitation.archetypes import FAMILIES
+from rlamech.elicitation.sampled import QueryProtocol
 from rlamech.experiments.claims.recovery import recovery_errors
 from rlamech.experiments.claims.settings import Trial
 from rlamech.experiments.claims.theorems import computed
-from rlamech.protocols.sampled import QueryProtocol
-from rlamech.randomness import stream
 
 ROWS, RANK, ERROR, TRIALS = 10_000, 4, 0.01, 400
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+from rlamech.core.randomness import require_seed
 from rlamech.experiments.claims import theorems
 from rlamech.experiments.claims.claim import Claim
 from rlamech.experiments.claims.max_norm import max_norm_claims
@@ -14,8 +15,7 @@ from rlamech.experiments.claims.reductions import reduction_claims
 from rlamech.experiments.claims.result import VerifyResult
 from rlamech.experiments.claims.rounded_distance import rounded_distance_claims
 from rlamech.experiments.terminal import Progress, no_progress
-from rlamech.randomness import require_seed
-from rlamech.storage import require_writable
+from rlamech.io.storage import require_writable
 
 EXPERIMENTS: dict[str, Callable[[int], Iterable[Claim]]] = {
     "The recovery theorem": recovery_claims,

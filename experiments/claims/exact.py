@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rlamech.arrays import Floats
+from rlamech.core.arrays import Floats
+from rlamech.core.market import Market
+from rlamech.core.randomness import stream
+from rlamech.core.robustification import Entry
+from rlamech.core.true_types import Types
 from rlamech.experiments.claims.settings import Trial
 from rlamech.experiments.claims.shifts import shift_pieces
-from rlamech.market import Market
-from rlamech.randomness import stream
-from rlamech.robustify.composition import Entry
-from rlamech.true_types import Types
 
 # Exact where the chances within a cell are multiples of 1/6, as in the trials.
 _RESAMPLING = (np.arange(6) + 0.5) / 6

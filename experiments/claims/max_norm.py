@@ -8,13 +8,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rlamech.archetypes import FAMILIES
-from rlamech.box import Box
+from rlamech.core.box import Box
+from rlamech.core.channel import Channel
+from rlamech.core.randomness import stream
+from rlamech.elicitation.archetypes import FAMILIES
+from rlamech.elicitation.fixed import max_norm_protocol
+from rlamech.elicitation.regression.guarantees import max_norm_bound
 from rlamech.experiments.claims.claim import Claim, exactly
-from rlamech.protocols.channel import Channel
-from rlamech.protocols.fixed import max_norm_protocol
-from rlamech.randomness import stream
-from rlamech.regression.guarantees import max_norm_bound
 
 _ROWS, _RANK = 200, 4
 _ERROR, _NOISE = 0.01, 0.005

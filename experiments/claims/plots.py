@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from rlamech.experiments.claims import curves
 from rlamech.experiments.claims.settings import near_reserve, twin_types
-from rlamech.storage import atomic_file
+from rlamech.io.storage import atomic_file
 
 _QUERIES = (8, 16, 32, 64, 128, 256, 512)
 _ERRORS = np.logspace(-8, -3, 6).tolist()

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from rlamech.archetypes import nearly_dependent, spiked, topics
-from rlamech.arrays import Floats
+from rlamech.core.arrays import Floats
+from rlamech.core.randomness import stream
+from rlamech.elicitation.archetypes import nearly_dependent, spiked, topics
+from rlamech.elicitation.regression.guarantees import recovery_constant
+from rlamech.elicitation.regression.lewis import lewis_weights
+from rlamech.elicitation.regression.sigma import sigma_min
+from rlamech.elicitation.sampled import QueryProtocol
 from rlamech.experiments.claims.claim import Claim, sampled_quantile, worst_of
-from rlamech.protocols.sampled import QueryProtocol
-from rlamech.randomness import stream
-from rlamech.regression.guarantees import recovery_constant
-from rlamech.regression.lewis import lewis_weights
-from rlamech.regression.sigma import sigma_min
 
 _BIDDERS, _FAILURE = 3, 0.05
 _ROWS, _RANK = 1_000, 3

@@ -9,15 +9,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from rlamech.arrays import Floats
-from rlamech.distances import total_variation
+from rlamech.core.arrays import Floats
+from rlamech.core.grid import Grid
+from rlamech.core.robustification import Constants
+from rlamech.core.true_types import ExactTypes
 from rlamech.experiments.claims.claim import Claim, exactly, largest_but
 from rlamech.experiments.claims.exact import Play, play, trial_shifts, truthful_reports
 from rlamech.experiments.claims.settings import Trial, near_reserve, twin_types
-from rlamech.grid import Grid
-from rlamech.robustify.composition import Constants
-from rlamech.robustify.reductions import round_down
-from rlamech.true_types import ExactTypes
+from rlamech.robustness.distances import total_variation
+from rlamech.robustness.reductions import round_down
 
 _ERROR = 1e-5
 _NAMES = {

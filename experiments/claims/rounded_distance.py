@@ -9,13 +9,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rlamech.arrays import Floats
-from rlamech.distances import prokhorov_distance, total_variation
+from rlamech.core.arrays import Floats
+from rlamech.core.grid import Grid
 from rlamech.experiments.claims.claim import Claim, exactly
 from rlamech.experiments.claims.shifts import shift_pieces
-from rlamech.grid import Grid
-from rlamech.robustify.reductions import round_down
-from rlamech.theory import rounded_distance
+from rlamech.robustness.distances import prokhorov_distance, total_variation
+from rlamech.robustness.reductions import round_down
+from rlamech.robustness.theory import rounded_distance
 
 _RANK, _ERROR, _DELTA = 3, 0.002, 0.05
 

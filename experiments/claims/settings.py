@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from rlamech.archetypes import bundle_archetypes, topics
-from rlamech.arrays import Floats
-from rlamech.distances import prokhorov_distance
-from rlamech.errors import RunError
-from rlamech.market import Market
-from rlamech.priors.finite import FinitePrior
-from rlamech.randomness import stream
+from rlamech.core.arrays import Floats
+from rlamech.core.errors import RunError
+from rlamech.core.market import Market
+from rlamech.core.randomness import stream
+from rlamech.distributions.finite import FinitePrior
+from rlamech.elicitation.archetypes import bundle_archetypes, topics
+from rlamech.robustness.distances import prokhorov_distance
+from rlamech.robustness.theory import Guarantee
 from rlamech.scenario.description import Scenario, assemble
-from rlamech.theory import Guarantee
 
 
 @dataclass(frozen=True, eq=False)

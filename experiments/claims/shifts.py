@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from rlamech.arrays import Floats
+from rlamech.core.arrays import Floats
 
 _THINNEST = 1e-9  # of a cell; thinner pieces are rounding errors
 

@@ -6,6 +6,8 @@ from typing import Literal
 
 import numpy as np
 
+from rlamech.core.randomness import stream
+from rlamech.core.round import Round
 from rlamech.experiments.auditing.driver import audit
 from rlamech.experiments.auditing.statistics import Interval
 from rlamech.experiments.claims.claim import Claim, exactly, largest_but, sampled_quantile
@@ -18,8 +20,6 @@ from rlamech.experiments.claims.settings import (
     twin_types,
     unasked_items,
 )
-from rlamech.randomness import stream
-from rlamech.round import Round
 
 _ERROR = 1e-5
 _BUNDLE_ERROR = 1e-7  # smaller, since c_p is over 100 for p = 3
@@ -68,8 +68,10 @@ def audited(trial: Trial, seed: int, budget: int = _AUDIT_BUDGET) -> Outcome:
     auction = Round(market, count, rng)
     bidders = auction.seat_bidders(rng)
     offers = auction.clear(auction.enter_all([bidder.answers for bidder in bidders]))
-    settled = [market.settle(b.types, *offer) for b, offer in zip(bidders, offers, strict=True)]
-    losses = np.maximum([payments - values for values, payments in settled], 0.0)
+    settled = [
+        market.utility.settle(b.types, *offer) for b, offer in zip(bidders, offers, strict=True)
+    ]
+    losses = np.maximum([-each.utilities for each in settled], 0.0)
     # One bidder from each auction, so that the draws are independent.
     picked = losses[rng.integers(market.bidders, size=count), np.arange(count)]
     loss = sampled_quantile(picked, excused)

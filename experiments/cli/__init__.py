@@ -11,7 +11,7 @@ from contextlib import contextmanager
 
 import click
 
-from rlamech.errors import InputError, RunError
+from rlamech.core.errors import InputError, RunError
 from rlamech.experiments.terminal import printable
 
 BAD_INPUT, RUN_FAILED, INTERRUPTED = 2, 3, 130

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from rlamech.errors import InputError
+from rlamech.core.errors import InputError
 from rlamech.experiments.cli.options import json_option, print_json, seed_option
 from rlamech.experiments.terminal import printable, progress_bar
 
@@ -51,7 +51,7 @@ def command(data: Path, out: Path, as_json: bool, **given: Any) -> None:
     from dataclasses import fields
 
     from rlamech.experiments.data import RatingsOptions, fit
-    from rlamech.tables.options import UnclearTable
+    from rlamech.io.tables.options import UnclearTable
 
     if out.exists() and data.exists() and out.samefile(data):
         raise InputError(f"--out {out} would overwrite the ratings")

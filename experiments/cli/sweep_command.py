@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from rlamech.errors import InputError
+from rlamech.core.errors import InputError
 from rlamech.experiments.cli import options
 from rlamech.experiments.terminal import printable
 

@@ -49,8 +49,8 @@ def command(
     """Train a bidder, and save her policy and its learning curve."""
     from rlamech.experiments import training
     from rlamech.experiments.auditing.summary import regret_phrase
+    from rlamech.io.storage import require_writable, write_json
     from rlamech.scenario.description import load_scenario
-    from rlamech.storage import require_writable, write_json
 
     source = click.get_current_context().get_parameter_source
     if self_play and any(

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import qr
 from scipy.optimize import linprog, lsq_linear, nnls
 
-from rlamech.arrays import Floats
+from rlamech.core.arrays import Floats
 
 _MOST_USERS = 2_000  # that choose the basis; the subspace comes from all of them
 _ITERATIONS = 300

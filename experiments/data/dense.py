@@ -5,19 +5,19 @@ from collections import Counter
 
 import numpy as np
 
-from rlamech import limits
-from rlamech.errors import InputError
+from rlamech.core import limits
+from rlamech.core.errors import InputError
+from rlamech.core.limits import require_within
 from rlamech.experiments.data.ids import IdCoder
 from rlamech.experiments.data.layout import is_time
 from rlamech.experiments.data.missing import USUAL_CODES, find_missing
 from rlamech.experiments.data.options import RatingsOptions
 from rlamech.experiments.data.ratings import Ratings, from_triples
-from rlamech.limits import require_within
-from rlamech.tables.cells import is_missing, plain_name, rough_values, scale_values, share
-from rlamech.tables.columns import holds_text, is_blank, open_columns, split_columns
-from rlamech.tables.numbers import NumberParser
-from rlamech.tables.options import UnclearTable
-from rlamech.tables.table import Table
+from rlamech.io.tables.cells import is_missing, plain_name, rough_values, scale_values, share
+from rlamech.io.tables.columns import holds_text, is_blank, open_columns, split_columns
+from rlamech.io.tables.numbers import NumberParser
+from rlamech.io.tables.options import UnclearTable
+from rlamech.io.tables.table import Table
 
 _NOT_AN_ITEM = re.compile(r"age|zip(code)?|gender|sex|total|sum|mean|average|count|nratings")
 

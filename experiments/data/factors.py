@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from rlamech.arrays import Floats
+from rlamech.core.arrays import Floats
 from rlamech.experiments.data.ratings import per_item, per_user, with_values
 
 _ITERATIONS = 20

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from rlamech.arrays import Bools, Floats, Ints
+from rlamech.core.arrays import Bools, Floats, Ints
 from rlamech.experiments.data.factors import USER_SHRINKAGE, Factors, fit_factors
 from rlamech.experiments.data.ratings import per_item, per_user, user_of_each
 

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
-from rlamech import limits
-from rlamech.arrays import Floats
-from rlamech.errors import InputError
+from rlamech.core import limits
+from rlamech.core.arrays import Floats
+from rlamech.core.errors import InputError
+from rlamech.core.limits import require_within
 from rlamech.experiments.data.archetypes import fit_archetypes, latent_types
 from rlamech.experiments.data.factors import fit_factors, leading_directions
 from rlamech.experiments.data.filling import cross_validate, filled
@@ -18,8 +19,7 @@ from rlamech.experiments.data.ratings import Ratings, from_array
 from rlamech.experiments.data.result import FitResult, model_error
 from rlamech.experiments.data.split import Split, split_users
 from rlamech.experiments.terminal import Progress, no_progress
-from rlamech.limits import require_within
-from rlamech.model import Model
+from rlamech.io.model import Model
 
 STORED_CELLS = 20_000_000  # of training types, and again of held-out types
 STORED_USERS = (100, 50_000)  # the bounds on how many users that makes

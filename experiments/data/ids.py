@@ -4,9 +4,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rlamech.arrays import Ints
-from rlamech.limits import require_within
-from rlamech.tables.rows import to_numpy
+from rlamech.core.arrays import Ints
+from rlamech.core.limits import require_within
+from rlamech.io.tables.rows import to_numpy
 
 
 class IdCoder:

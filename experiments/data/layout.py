@@ -3,9 +3,9 @@
 import math
 import re
 
-from rlamech.errors import InputError
+from rlamech.core.errors import InputError
 from rlamech.experiments.data.options import RatingsOptions
-from rlamech.tables.cells import (
+from rlamech.io.tables.cells import (
     is_text,
     plain_name,
     rough_values,
@@ -13,9 +13,9 @@ from rlamech.tables.cells import (
     share,
     shown,
 )
-from rlamech.tables.columns import holds_text, is_blank, is_series, open_columns, sampled_values
-from rlamech.tables.options import UnclearTable
-from rlamech.tables.table import Table
+from rlamech.io.tables.columns import holds_text, is_blank, is_series, open_columns, sampled_values
+from rlamech.io.tables.options import UnclearTable
+from rlamech.io.tables.table import Table
 
 _ROLES = (  # patterns for the user, the item and the rating: the likeliest names first
     "user uid customer cust reviewer rater bidder buyer respondent participant member person",

@@ -3,17 +3,17 @@
 import numpy as np
 import pyarrow.compute as pc
 
-from rlamech import limits
-from rlamech.errors import InputError
+from rlamech.core import limits
+from rlamech.core.errors import InputError
 from rlamech.experiments.data.ids import IdCoder
 from rlamech.experiments.data.missing import find_missing
 from rlamech.experiments.data.options import RatingsOptions
 from rlamech.experiments.data.ratings import Ratings, from_triples
-from rlamech.tables.columns import is_blank
-from rlamech.tables.numbers import NumberParser
-from rlamech.tables.options import UnclearTable
-from rlamech.tables.rows import to_numpy
-from rlamech.tables.table import Table
+from rlamech.io.tables.columns import is_blank
+from rlamech.io.tables.numbers import NumberParser
+from rlamech.io.tables.options import UnclearTable
+from rlamech.io.tables.rows import to_numpy
+from rlamech.io.tables.table import Table
 
 
 def read_long(table: Table, columns: list[int], options: RatingsOptions) -> Ratings:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from rlamech.arrays import Bools, Floats
+from rlamech.core.arrays import Bools, Floats
 from rlamech.experiments.data.options import RatingsOptions
-from rlamech.tables.cells import rough_values
-from rlamech.tables.options import UnclearTable
-from rlamech.tables.table import Table
+from rlamech.io.tables.cells import rough_values
+from rlamech.io.tables.options import UnclearTable
+from rlamech.io.tables.table import Table
 
 USUAL_CODES = (99, 999, 9999, -9, -99, -999, -9999, -1, 0)
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from rlamech.errors import InputError, suggest
-from rlamech.tables import TableOptions
+from rlamech.core.errors import InputError, suggest
+from rlamech.io.tables import TableOptions
 
 
 @dataclass(frozen=True, kw_only=True)

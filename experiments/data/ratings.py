@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
-from rlamech import limits
-from rlamech.arrays import Floats, Ints
-from rlamech.errors import InputError
-from rlamech.limits import require_within
+from rlamech.core import limits
+from rlamech.core.arrays import Floats, Ints
+from rlamech.core.errors import InputError
+from rlamech.core.limits import require_within
 
 
 @dataclass(frozen=True, eq=False)

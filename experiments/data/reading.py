@@ -8,7 +8,7 @@ from rlamech.experiments.data.layout import find_rating_columns
 from rlamech.experiments.data.long import read_long
 from rlamech.experiments.data.options import RatingsOptions
 from rlamech.experiments.data.ratings import Ratings
-from rlamech.tables.table import open_table
+from rlamech.io.tables.table import open_table
 
 
 def read_ratings(path: Path, options: RatingsOptions) -> Ratings:

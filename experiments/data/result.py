@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from rlamech.arrays import Floats
-from rlamech.model import Model
+from rlamech.core.arrays import Floats
+from rlamech.io.model import Model
 
 FIT_FORMAT = 1
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from rlamech.arrays import Ints
-from rlamech.errors import InputError
+from rlamech.core.arrays import Ints
+from rlamech.core.errors import InputError
 from rlamech.experiments.data.ratings import per_item, per_user
 
 ITEM_RATINGS, USER_RATINGS = 20, 10  # the default filters, where the data is large enough

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from rlamech.experiments.terminal import printable
-from rlamech.storage import write_text
+from rlamech.io.storage import write_text
 
 _FORMULA_STARTS = tuple("=+-@＝＋－＠")
 

@@ -13,9 +13,9 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from matplotlib.ticker import LogFormatter, NullFormatter, StrMethodFormatter
 
-from rlamech.errors import InputError, suggest
+from rlamech.core.errors import InputError, suggest
 from rlamech.experiments.terminal import printable
-from rlamech.storage import atomic_file
+from rlamech.io.storage import atomic_file
 
 # Okabe and Ito's palette, which stays distinct under every common kind of colour blindness.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")

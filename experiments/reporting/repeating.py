@@ -8,8 +8,7 @@ import tomli_w
 
 from rlamech.agents.learners import BUILT_IN_LEARNERS
 from rlamech.experiments.auditing.summary import leading_learners
-from rlamech.scenario.description import SCENARIO_FORMAT
-from rlamech.scenario.sections import IN_MEMORY
+from rlamech.scenario.sections import IN_MEMORY, SCENARIO_FORMAT
 
 SCENARIO_FILE = "scenario.toml"
 _MAX_SHOWN_CHARACTERS = 200_000

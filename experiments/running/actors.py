@@ -11,7 +11,7 @@ from ray.exceptions import RayError, RayTaskError
 from threadpoolctl import threadpool_limits
 
 from rlamech.agents.bidder import BidderHost
-from rlamech.errors import InputError, RunError
+from rlamech.core.errors import InputError, RunError
 from rlamech.experiments.running.allocator import keep_freed_memory
 from rlamech.experiments.running.connection import REAL_HOME
 from rlamech.experiments.running.parcels import Parcel
@@ -40,9 +40,9 @@ class BidderActor(MailedHost):
 
     def __init__(self, seats: Parcel, indices: list[int]) -> None:
         _prepare_process()
-        all_seats, valuation, may_decline = seats.open()
+        all_seats, utility = seats.open()
         own = {index: all_seats[index] for index in indices}
-        super().__init__(BidderHost(own, valuation, may_decline), valuation.items)
+        super().__init__(BidderHost(own, utility), utility.valuation.items)
 
 
 @ray.remote(num_cpus=1)

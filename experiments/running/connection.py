@@ -23,7 +23,7 @@ from typing import Any
 
 import psutil
 
-from rlamech.errors import InputError, RunError
+from rlamech.core.errors import InputError, RunError
 from rlamech.experiments.running import janitor
 from rlamech.experiments.running.trimming import trimmed_ray
 from rlamech.experiments.running.work import Placement

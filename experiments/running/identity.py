@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 import rlamech
+from rlamech.core.randomness import stream
+from rlamech.core.round import Round
 from rlamech.experiments.running.work import Venue
-from rlamech.randomness import stream
-from rlamech.round import Round
 from rlamech.scenario.assembly import Assembly
 from rlamech.scenario.description import Scenario
 

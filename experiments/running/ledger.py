@@ -5,7 +5,8 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
-from rlamech.errors import InputError
+from rlamech.core.errors import InputError
+from rlamech.core.market import Market
 from rlamech.experiments.running.work import (
     OnLost,
     Placement,
@@ -15,9 +16,8 @@ from rlamech.experiments.running.work import (
     open_spare_worker,
 )
 from rlamech.experiments.terminal import Progress
-from rlamech.market import Market
+from rlamech.io.records import NotStorable, read_record, write_record
 from rlamech.mechanisms.custom import RUN_APART
-from rlamech.records import NotStorable, read_record, write_record
 
 WORK_FORMAT = 1
 

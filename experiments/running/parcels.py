@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from rlamech.errors import InputError
-from rlamech.usercode.pickling import CodePickler
+from rlamech.core.errors import InputError
+from rlamech.io.usercode.pickling import CodePickler
 
 _SHARED_BYTES = 2**18  # an array this large is mapped from the object store, read-only
 

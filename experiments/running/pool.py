@@ -12,11 +12,11 @@ from ray.exceptions import RayError
 from ray.util.placement_group import placement_group, remove_placement_group
 from ray.util.scheduling_strategies import PlacementGroupSchedulingStrategy
 
-from rlamech.errors import RunError
+from rlamech.core.errors import RunError
+from rlamech.core.market import Market
 from rlamech.experiments.running.actors import BidderActor, Failed, WorkerActor
 from rlamech.experiments.running.parcels import Packer
 from rlamech.experiments.running.work import OnDone, OnLost, Task
-from rlamech.market import Market
 
 MAX_BIDDER_ACTORS = 4  # in a group; past this, each hosts several seats
 ATTEMPTS = 3
@@ -57,7 +57,7 @@ class RayRunner:
         self._packer, self._patience = Packer(), patience
         self._bidders = 0 if market is None else market.bidders
         self._market = ray.put(self._packer.pack(market, share=True))
-        seats = None if market is None else (market.seats, market.valuation, market.may_decline)
+        seats = None if market is None else (market.seats, market.utility)
         self._seats = ray.put(self._packer.pack(seats, share=True))
         self._groups = [self._new_group() for _ in range(workers)]
         self._is_placed = False

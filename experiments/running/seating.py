@@ -7,12 +7,13 @@ import numpy as np
 import ray
 from numba import njit
 
-from rlamech.agents.bidder import BidderHost, Deal, Deviation, Settlement
-from rlamech.arrays import Floats, Ints
+from rlamech.agents.bidder import BidderHost, Deal, Deviation
+from rlamech.core.arrays import Floats, Ints
+from rlamech.core.round import Offer
+from rlamech.core.scene import Strategies
+from rlamech.core.utility import Settlement
 from rlamech.experiments.running.mailbox import Address, Letter, Mailbox
-from rlamech.round import Offer
-from rlamech.scene import Strategies
-from rlamech.valuations import bundle_items
+from rlamech.utilities.valuations.bundles import bundle_items
 
 _BITS = bundle_items(np.arange(256), 8)  # the allocation that each byte stands for
 
@@ -103,7 +104,7 @@ class RemoteSeating:
             place: self._hosts[place].settle.remote(self._mail[place].used, message)
             for place, message in self._messages(offers, _put_offers).items()
         }
-        return self._replies(calls, lambda mail, own: [tuple(map(mail.take, s)) for s in own])
+        return self._replies(calls, lambda mail, own: [Settlement(*map(mail.take, s)) for s in own])
 
     def _place(self, seat: int) -> int:
         return seat % len(self._hosts)

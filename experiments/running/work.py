@@ -11,13 +11,14 @@ from typing import Any, Protocol
 
 from threadpoolctl import threadpool_limits
 
-from rlamech.agents.bidder import BidderHost, Deal, Deviation, Settlement
-from rlamech.arrays import Floats, Ints
-from rlamech.errors import InputError
-from rlamech.market import Market
-from rlamech.randomness import Key
-from rlamech.round import Offer
-from rlamech.scene import Strategies
+from rlamech.agents.bidder import BidderHost, Deal, Deviation
+from rlamech.core.arrays import Floats, Ints
+from rlamech.core.errors import InputError
+from rlamech.core.market import Market
+from rlamech.core.randomness import Key
+from rlamech.core.round import Offer
+from rlamech.core.scene import Strategies
+from rlamech.core.utility import Settlement
 
 
 class Seating(Protocol):
@@ -46,7 +47,7 @@ class Venue:
     @classmethod
     def in_process(cls, market: Market) -> "Venue":
         seats = dict(enumerate(market.seats))
-        return cls(market, BidderHost(seats, market.valuation, market.may_decline))
+        return cls(market, BidderHost(seats, market.utility))
 
 
 class Task(Protocol):

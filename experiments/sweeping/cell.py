@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from rlamech.errors import InputError, RunError
+from rlamech.core.errors import InputError, RunError
 from rlamech.experiments.auditing.driver import audit
 from rlamech.experiments.running.identity import scenario_identity
 from rlamech.experiments.running.work import Task
-from rlamech.records import storable
+from rlamech.io.records import storable
 from rlamech.scenario.description import Scenario, assemble
 
 

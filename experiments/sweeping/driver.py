@@ -9,7 +9,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from rlamech.errors import InputError
+from rlamech.core.errors import InputError
 from rlamech.experiments.auditing.budget import LEAST_PER_SEAT, require_budget
 from rlamech.experiments.running.identity import work_folder
 from rlamech.experiments.running.ledger import WORK_FORMAT, Ledger
@@ -18,9 +18,9 @@ from rlamech.experiments.sweeping.cell import CellTask, Finished, cell_name, los
 from rlamech.experiments.sweeping.grid import Point, checked_seeds, grid_points
 from rlamech.experiments.sweeping.output import SWEEP_FORMAT, cell_row, save_sweep
 from rlamech.experiments.terminal import Progress, no_progress
-from rlamech.records import read_record
+from rlamech.io.records import read_record
+from rlamech.io.storage import require_writable
 from rlamech.scenario.description import Scenario, as_scenario
-from rlamech.storage import require_writable
 
 
 def sweep(

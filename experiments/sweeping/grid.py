@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from rlamech.errors import InputError
-from rlamech.limits import require_within
-from rlamech.model import Model
-from rlamech.randomness import require_seed
+from rlamech.core.errors import InputError
+from rlamech.core.limits import require_within
+from rlamech.core.randomness import require_seed
+from rlamech.io.model import Model
 from rlamech.scenario.description import Scenario
 from rlamech.scenario.sections import IN_MEMORY, function_name
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from rlamech.experiments.reporting.cells import write_csv
 from rlamech.experiments.sweeping.cell import Failure, Outcome
-from rlamech.storage import write_json
+from rlamech.io.storage import write_json
 
 SWEEP_FORMAT = 1
 _CELL_FOLDER = re.compile(r"\d{4}-[0-9a-f]{8}")

@@ -5,7 +5,8 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from rlamech.errors import InputError
+from rlamech.core.errors import InputError
+from rlamech.core.randomness import require_seed
 from rlamech.experiments.auditing.budget import plan_budget, usual_budget
 from rlamech.experiments.auditing.driver import audit
 from rlamech.experiments.running.ledger import Ledger
@@ -15,8 +16,7 @@ from rlamech.experiments.tuning.result import TuneResult, describe_run, require_
 from rlamech.experiments.tuning.search import EXPECTED_COST, Search
 from rlamech.experiments.tuning.space import Space
 from rlamech.experiments.tuning.trials import Limits
-from rlamech.model import Model
-from rlamech.randomness import require_seed
+from rlamech.io.model import Model
 from rlamech.scenario.description import Scenario, as_scenario
 
 _SEARCH_SHARE = 0.9  # of the progress bar

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rlamech.arrays import Floats
+from rlamech.core.arrays import Floats
+from rlamech.core.interim import InterimTable
+from rlamech.core.market import Market, split
+from rlamech.core.randomness import spread_uniforms
+from rlamech.core.scene import Scene
 from rlamech.experiments.auditing.stakes import stake_caps
-from rlamech.interim import InterimTable
-from rlamech.market import Market, split
-from rlamech.randomness import spread_uniforms
-from rlamech.scene import Scene
 
 _FIRST_ROUNDS = 3
 _ROUNDS_PER_AXIS, _MOST_ROUNDS = 6, 48

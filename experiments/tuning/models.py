@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from rlamech.arrays import Floats
-from rlamech.errors import InputError
-from rlamech.model import Model
+from rlamech.core.arrays import Floats
+from rlamech.core.errors import InputError
+from rlamech.io.model import Model
 
 FOLDS = 3
 _LEAST_USERS = 10 * FOLDS

@@ -8,15 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rlamech.arrays import Floats, Ints
+from rlamech.core.arrays import Floats, Ints
+from rlamech.core.market import Market
+from rlamech.core.randomness import stream
+from rlamech.core.round import Round
 from rlamech.experiments.auditing.stakes import stake_caps
 from rlamech.experiments.auditing.statistics import Tally, UserTally, sampling_error
 from rlamech.experiments.tuning.trials import Estimate, Pricing, rounded
-from rlamech.market import Market
-from rlamech.randomness import stream
-from rlamech.robustify.cushion import capped, claimed_value
-from rlamech.robustify.reductions import discounted
-from rlamech.round import Round
+from rlamech.robustness.cushion import capped, claimed_value
+from rlamech.robustness.reductions import discounted
 
 _MOST_BIDDERS = 4_000_000  # over all auctions, since each outcome is kept
 _BISECTIONS = 14
@@ -57,7 +57,7 @@ class Play:
             claimed,
             users.astype(np.int64) if users_before else None,
             rounded(np.quantile(np.concatenate(distances), _FAR)),
-            folds[0].may_decline,
+            folds[0].utility.may_decline,
             folds[0].mechanism.rounding * stake_caps(folds[0])[-1],
         )
 

@@ -6,16 +6,16 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from rlamech.errors import InputError
+from rlamech.core.errors import InputError
 from rlamech.experiments.auditing.result import AuditResult
 from rlamech.experiments.running.identity import versions
 from rlamech.experiments.tuning.frontier import frontier_rows, save_frontier
 from rlamech.experiments.tuning.summary import summarise
 from rlamech.experiments.tuning.trials import Limits, Trial
 from rlamech.experiments.tuning.verdicts import verdicts
-from rlamech.model import Model
+from rlamech.io.model import Model
+from rlamech.io.storage import require_writable
 from rlamech.scenario.description import Scenario, assemble
-from rlamech.storage import require_writable
 
 TUNE_FORMAT = 1
 _NEAREST = 3

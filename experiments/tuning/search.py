@@ -4,7 +4,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import asdict, replace
 from statistics import median
 
-from rlamech.errors import InputError
+from rlamech.core.errors import InputError
+from rlamech.core.randomness import draw_seed, stream
 from rlamech.experiments.running.ledger import Ledger
 from rlamech.experiments.tuning.models import FOLDS
 from rlamech.experiments.tuning.space import Space
@@ -16,7 +17,6 @@ from rlamech.experiments.tuning.tasks import (
     pooled_regret,
 )
 from rlamech.experiments.tuning.trials import Limits, Pricing, Rules, Trial
-from rlamech.randomness import draw_seed, stream
 from rlamech.scenario.description import assemble
 
 # Auctions for each piece of work, as multiples of an audit's.

@@ -12,17 +12,17 @@ from typing import Any
 
 import numpy as np
 
-from rlamech.errors import InputError
+from rlamech.core.errors import InputError
+from rlamech.core.market import Market
+from rlamech.core.randomness import spread_uniforms, stream
+from rlamech.core.true_types import ExactTypes
 from rlamech.experiments.tuning.models import FOLDS, model_name, require_one_split, training_users
 from rlamech.experiments.tuning.trials import Pricing, Rules, rounded
-from rlamech.market import Market
-from rlamech.model import Model
-from rlamech.randomness import spread_uniforms, stream
+from rlamech.io.model import Model
 from rlamech.scenario.build_seats import validation_fold
 from rlamech.scenario.description import Scenario, assemble
 from rlamech.scenario.sections import MechanismSection
 from rlamech.scenario.sources import Sources
-from rlamech.true_types import ExactTypes
 
 _PROTOCOLS = (
     ("design", "posterior"),

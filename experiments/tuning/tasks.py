@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rlamech.arrays import Floats
+from rlamech.core.arrays import Floats
+from rlamech.core.market import Market
+from rlamech.core.randomness import stream
 from rlamech.experiments.auditing.budget import alike_seats
 from rlamech.experiments.auditing.driver import audit
 from rlamech.experiments.auditing.statistics import Tally
 from rlamech.experiments.tuning.lies import deep_gains, quick_gains
 from rlamech.experiments.tuning.pricing import Play
 from rlamech.experiments.tuning.trials import Estimate, Pricing
-from rlamech.market import Market
-from rlamech.randomness import stream
-from rlamech.robustify.cushion import takes_cushion
+from rlamech.robustness.cushion import takes_cushion
 from rlamech.scenario.description import Scenario
 
 Gains = list[Floats]  # for each audited seat, the gain of each user

@@ -6,9 +6,9 @@ from typing import Any
 
 from scipy.special import ndtri
 
-from rlamech.errors import InputError
+from rlamech.core.errors import InputError
+from rlamech.core.market import Market
 from rlamech.experiments.auditing.statistics import RISK
-from rlamech.market import Market
 
 _MARGIN = float(ndtri(1 - RISK))  # standard errors
 

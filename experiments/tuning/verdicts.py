@@ -3,10 +3,10 @@
 import math
 from typing import Any
 
+from rlamech.core.market import Market
 from rlamech.experiments.auditing.budget import plan_budget
 from rlamech.experiments.auditing.statistics import RISK
 from rlamech.experiments.tuning.trials import Limits
-from rlamech.market import Market
 
 
 def verdicts(limits: Limits, audit: dict[str, Any], market: Market) -> dict[str, str]:
@@ -17,7 +17,7 @@ def verdicts(limits: Limits, audit: dict[str, Any], market: Market) -> dict[str,
     users = audit["new_users"]
     regret = users["mean_regret"] if users else audit["regret"]["mean"]
     rate = audit["ir"]["violation_rate"]
-    if market.may_decline:
+    if market.utility.may_decline:
         violations = {"estimate": rate, "lower": rate, "upper": rate}
     elif users:
         violations = users["ir_violation_rate"]

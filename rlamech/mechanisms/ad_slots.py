@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rlamech.arrays import Floats
-from rlamech.mechanisms.base import Mechanism, Outcome
+from rlamech.core.arrays import Floats
+from rlamech.core.mechanism import Mechanism, Outcome
 
 
 class GeneralisedSecondPrice(Mechanism):

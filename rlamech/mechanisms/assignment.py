@@ -8,10 +8,10 @@ import numpy as np
 from numba import njit
 from scipy.optimize import linear_sum_assignment
 
-from rlamech.arrays import Floats, Ints
-from rlamech.errors import InputError
-from rlamech.limits import require_within
-from rlamech.regression.linear import kernel_input
+from rlamech.core.arrays import Floats, Ints
+from rlamech.core.errors import InputError
+from rlamech.core.limits import require_within
+from rlamech.core.numerics.linear import kernel_input
 
 MAX_VCG_ITEMS = 14  # an auction of bundles takes about 2n·3^m steps
 

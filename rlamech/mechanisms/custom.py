@@ -13,12 +13,12 @@ from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 
-from rlamech.arrays import Bools, Floats
-from rlamech.errors import InputError, RunError
-from rlamech.mechanisms.base import SINGLE_ROUNDING, Mechanism, Outcome
-from rlamech.randomness import draw_seed
-from rlamech.usercode.function import UserFunction, where_raised
-from rlamech.valuations import TOLERANCE, Valuation
+from rlamech.core.arrays import SINGLE_ROUNDING, Bools, Floats
+from rlamech.core.errors import InputError, RunError
+from rlamech.core.mechanism import Mechanism, Outcome
+from rlamech.core.randomness import draw_seed
+from rlamech.core.valuation import TOLERANCE, Valuation
+from rlamech.io.usercode.function import UserFunction, where_raised
 
 AuctionFunction = Callable[[Floats, np.random.Generator], Any]
 

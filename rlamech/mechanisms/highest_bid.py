@@ -5,9 +5,8 @@ from enum import IntEnum
 import numpy as np
 from numba import njit
 
-from rlamech.arrays import Floats
-from rlamech.mechanisms.base import Outcome, Profile, Setting, ValueMechanism
-from rlamech.valuations import Additive
+from rlamech.core.arrays import Floats
+from rlamech.core.mechanism import Outcome, Profile, Setting, ValueMechanism
 
 
 class Price(IntEnum):
@@ -25,7 +24,7 @@ class ItemAuctions(ValueMechanism):
     def __init__(self, setting: Setting, price: Price, reserves: Floats) -> None:
         super().__init__(setting)
         self.price, self.reserves = price, reserves
-        are_separable = isinstance(self.valuation, Additive) or self.valuation.items == 1
+        are_separable = self.valuation.is_additive or self.valuation.items == 1
         self.is_manipulable = price != Price.SECOND or not are_separable
 
     def run(self, profile: Profile, rng: np.random.Generator) -> Outcome:

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import isotonic_regression
 
-from rlamech.arrays import Floats, finite_array
-from rlamech.errors import InputError
-from rlamech.weighting import as_probabilities
+from rlamech.core.arrays import Floats, finite_array
+from rlamech.core.errors import InputError
+from rlamech.core.numerics.weighting import as_probabilities
 
 
 def ironed_virtual_values(values: ArrayLike, probabilities: ArrayLike) -> Floats:

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from rlamech.arrays import Floats, Ints
-from rlamech.mechanisms.base import Mechanism, Outcome, Setting
+from rlamech.core.arrays import Floats, Ints
+from rlamech.core.mechanism import Mechanism, Outcome, Setting
+from rlamech.core.seat import Seat
+from rlamech.core.true_types import ExactTypes
+from rlamech.distributions.finite import FinitePrior
 from rlamech.mechanisms.ironing import ironed_virtual_values
-from rlamech.priors.finite import FinitePrior
-from rlamech.seat import Seat
-from rlamech.true_types import ExactTypes
 
 _QUANTILES = 4096  # steps of a continuous prior; loses at most 1/4096 of each top value
 
@@ -16,9 +16,8 @@ class _Ladder:
     """One seat's bid levels, with their values and ironed virtual values. Level 0 never wins."""
 
     def __init__(self, seat: Seat, setting: Setting) -> None:
-        prior = seat.prior
-        if not isinstance(prior, FinitePrior):
-            prior = FinitePrior(prior.sample(np.arange(_QUANTILES)[:, None] / _QUANTILES))
+        quantiles = np.arange(_QUANTILES)[:, None] / _QUANTILES
+        prior = seat.prior.finite or FinitePrior(seat.prior.sample(quantiles))
         everything = np.ones((1, setting.valuation.items))
         types = ExactTypes(seat.archetypes, prior.support)
         values = setting.valuation.cross_values(types, everything)[:, 0]

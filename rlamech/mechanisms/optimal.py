@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from rlamech.arrays import Floats, Ints
-from rlamech.errors import InputError
-from rlamech.limits import require_within
-from rlamech.mechanisms.base import Mechanism, Outcome, Setting
+from rlamech.core.arrays import Floats, Ints
+from rlamech.core.errors import InputError
+from rlamech.core.limits import require_within
+from rlamech.core.mechanism import Mechanism, Outcome, Setting
+from rlamech.core.true_types import ExactTypes
 from rlamech.mechanisms.optimal_lp import solve_optimal
-from rlamech.priors.finite import FinitePrior
-from rlamech.true_types import ExactTypes
-from rlamech.valuations import Additive, UnitDemand, bundle_items
+from rlamech.utilities.valuations.bundles import bundle_items
 
 _MAX_ITEMS = 2_000
 _MAX_BUNDLED_ITEMS = 10
@@ -20,13 +19,13 @@ class OptimalMechanism(Mechanism):
 
     def __init__(self, setting: Setting, dominant_strategy: bool) -> None:
         valuation = setting.valuation
-        self.priors = [seat.prior for seat in setting.seats if isinstance(seat.prior, FinitePrior)]
+        self.priors = [seat.prior.finite for seat in setting.seats if seat.prior.finite]
         if len(self.priors) < len(setting.seats):
             raise InputError(
                 "mechanism: the optimal mechanism needs a finite prior. Add `reduce = N` to the "
                 "[prior] table, to summarise it by N types."
             )
-        self.by_item = isinstance(valuation, Additive | UnitDemand)
+        self.by_item = valuation.is_additive or valuation.is_unit_demand
         limit = _MAX_ITEMS if self.by_item else _MAX_BUNDLED_ITEMS
         require_within(valuation.items, limit, "mechanism: items, for the optimal mechanism")
         items = valuation.items
@@ -39,7 +38,7 @@ class OptimalMechanism(Mechanism):
             values,
             [prior.probabilities for prior in self.priors],
             self.options,
-            exclusive=not isinstance(valuation, Additive),
+            exclusive=not valuation.is_additive,
             dominant_strategy=dominant_strategy,
             whole_assignments=not self.by_item,
         )

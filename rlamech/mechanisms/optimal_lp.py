@@ -24,10 +24,10 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.optimize import linprog
 
-from rlamech.arrays import Bools, Floats, Ints, finite_array
-from rlamech.errors import InputError, RunError
-from rlamech.regression.linear import TIGHT_HIGHS
-from rlamech.weighting import as_probabilities
+from rlamech.core.arrays import Bools, Floats, Ints, finite_array
+from rlamech.core.errors import InputError, RunError
+from rlamech.core.numerics.linear import TIGHT_HIGHS
+from rlamech.core.numerics.weighting import as_probabilities
 
 MAX_VARIABLES = 200_000
 MAX_INCENTIVE_CONSTRAINTS = 100_000

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rlamech.arrays import Floats
-from rlamech.mechanisms.base import Outcome, Profile, Setting, ValueMechanism
+from rlamech.core.arrays import Floats
+from rlamech.core.mechanism import Outcome, Profile, Setting, ValueMechanism
 
 _SLACK = 1e-12  # within which a buyer counts as indifferent, and a supply as sufficient
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from rlamech.arrays import Floats, Ints
+from rlamech.core.arrays import Floats, Ints
+from rlamech.core.mechanism import Outcome, Profile, Setting, ValueMechanism
 from rlamech.mechanisms.assignment import vcg_bundles, vcg_matching
-from rlamech.mechanisms.base import Outcome, Profile, Setting, ValueMechanism, random_order
-from rlamech.valuations import bundle_items
+from rlamech.utilities.valuations.bundles import bundle_items
 
 MAX_LOTS = 10  # finding the best split takes 3^lots steps for each bidder
 
@@ -46,3 +46,8 @@ def _shuffled(values: Floats, rng: np.random.Generator) -> tuple[Floats, Ints]:
     """The bidders in a random order, so that ties fall fairly, and the order that undoes it."""
     order = random_order(rng, *values.shape[:2])
     return values[np.arange(len(values))[:, None], order], order.argsort(axis=1)
+
+
+def random_order(rng: np.random.Generator, batch: int, bidders: int) -> Ints:
+    """A fair order of the bidders for each auction, by which ties are broken."""
+    return rng.random((batch, bidders)).argsort(axis=1)

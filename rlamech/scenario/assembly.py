@@ -5,35 +5,44 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from rlamech.arrays import Floats
-from rlamech.errors import InputError
-from rlamech.limits import MAX_ARRAY_CELLS, require_within
-from rlamech.market import Market
-from rlamech.mechanisms.base import Mechanism, Setting
-from rlamech.mechanisms.custom import RUN_APART, CustomMechanism
-from rlamech.model import Model
-from rlamech.model_error import ModelError, model_error
-from rlamech.populations import ListedPopulation, ModelPopulation
-from rlamech.priors.finite import FinitePrior
-from rlamech.robustify.best_report import BestReports
-from rlamech.robustify.calibration import calibrate
-from rlamech.robustify.composition import Constants, Robustifier
-from rlamech.robustify.cushion import takes_cushion
+from rlamech.core.arrays import Floats
+from rlamech.core.errors import InputError
+from rlamech.core.limits import MAX_ARRAY_CELLS, require_within
+from rlamech.core.market import Market
+from rlamech.core.mechanism import Mechanism, Setting
+from rlamech.core.robustification import Constants
+from rlamech.core.seat import Seat
+from rlamech.core.valuation import Valuation
+from rlamech.distributions.finite import FinitePrior
+from rlamech.distributions.listed import ListedPopulation
+from rlamech.io.model import Model
+from rlamech.mechanisms.custom import RUN_APART
+from rlamech.robustness.best_report import BestReports
+from rlamech.robustness.calibration import calibrate
+from rlamech.robustness.composition import Robustifier
+from rlamech.robustness.cushion import takes_cushion
+from rlamech.robustness.model_error import ModelError, model_error
+from rlamech.robustness.theory import Guarantee, guarantee
 from rlamech.scenario.build_bids import default_bids, stated_bids
 from rlamech.scenario.build_mechanisms import build_mechanism
 from rlamech.scenario.build_seats import Entrant, SeatBuilder, validation_fold
-from rlamech.scenario.sections import PriorSection, RobustifySection, Section, ValuationSection
+from rlamech.scenario.sections import (
+    PriorSection,
+    RobustifySection,
+    ScenarioKeys,
+    Section,
+    ValuationSection,
+)
 from rlamech.scenario.sources import Sources
-from rlamech.seat import Seat
-from rlamech.theory import Guarantee, guarantee
-from rlamech.valuations import Additive, Bundles, Capped, FeasibleSets, UnitDemand, Valuation
-
-if TYPE_CHECKING:
-    from rlamech.scenario.description import _Keys
+from rlamech.utilities.declining import MayDecline
+from rlamech.utilities.quasilinear import Quasilinear
+from rlamech.utilities.valuations.additive import Additive
+from rlamech.utilities.valuations.bundles import Bundles
+from rlamech.utilities.valuations.constrained import Capped, FeasibleSets, UnitDemand
 
 _FOLDS = 5
 
@@ -41,7 +50,7 @@ _FOLDS = 5
 class Assembly:
     """A market, with what is known about how it came to be."""
 
-    def __init__(self, keys: "_Keys", folder: Path) -> None:
+    def __init__(self, keys: ScenarioKeys, folder: Path) -> None:
         self.keys, self.sources = keys, Sources(folder)
         self._fitted: dict[Seat, Model] = {}  # the seats whose true types are held-out users
         self._errors: dict[Seat, ModelError] = {}
@@ -52,11 +61,10 @@ class Assembly:
         seats = self._build_seats(builder)
         valuation = _build_valuation(keys.valuation, seats[0].entries)
         require_within(keys.bidders * valuation.items, MAX_ARRAY_CELLS // 10, "bidders times items")
-        setting = Setting(seats, valuation, isinstance(valuation, Additive) and not keys.decline)
+        utility = MayDecline(valuation) if keys.decline else Quasilinear(valuation)
+        setting = Setting(seats, utility)
         mechanism = build_mechanism(keys.mechanism, setting, self.sources)
-        self.market = Market(
-            setting, mechanism, may_decline=keys.decline, states_bids=bool(keys.bids)
-        )
+        self.market = Market(setting, mechanism, states_bids=bool(keys.bids))
         if keys.robustify is not None:
             self._robustify(keys.robustify)
 
@@ -101,7 +109,7 @@ class Assembly:
     def _robustify(self, section: RobustifySection) -> None:
         setting, mechanism, best_reports = self.market.setting, self.market.mechanism, []
         if section.mapping == "best_report":
-            if not all(isinstance(seat.prior, FinitePrior) for seat in setting.seats):
+            if not all(seat.prior.finite for seat in setting.seats):
                 raise InputError("robustify.mapping = 'best_report' needs finite priors")
             best_reports = self._simulated(_best_reports, setting, mechanism)
         constants = Constants(cushion=section.cushion)
@@ -129,7 +137,7 @@ class Assembly:
 
     def _simulated(self, work: Callable[..., Any], *arguments: Any) -> Any:
         """The result of `work`, which runs the mechanism."""
-        if isinstance(self.market.mechanism, CustomMechanism):
+        if self.market.mechanism.is_black_box:
             return RUN_APART.get()(partial(work, *arguments))
         return work(*arguments)
 
@@ -141,7 +149,7 @@ class Assembly:
         ]
 
     def _training_seat(self, seat: Seat, fold: int) -> Seat:
-        if isinstance(seat.population, ModelPopulation):
+        if seat.population.table is None:
             return seat  # it makes new users at will
         model = self._fitted.get(seat)
         if model is None or model.training_types is None or len(model.training_types) < _FOLDS:

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rlamech.box import Box
-from rlamech.errors import InputError
+from rlamech.core.box import Box
+from rlamech.core.errors import InputError
 from rlamech.scenario.build_priors import one_each
 from rlamech.scenario.build_seats import Entrant
 from rlamech.scenario.sections import BidsSection

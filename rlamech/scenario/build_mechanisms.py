@@ -4,11 +4,11 @@ import inspect
 
 import numpy as np
 
-from rlamech.arrays import Floats
-from rlamech.errors import InputError
-from rlamech.limits import require_within
+from rlamech.core.arrays import Floats
+from rlamech.core.errors import InputError
+from rlamech.core.limits import require_within
+from rlamech.core.mechanism import Mechanism, Setting
 from rlamech.mechanisms.ad_slots import GeneralisedSecondPrice
-from rlamech.mechanisms.base import Mechanism, Setting
 from rlamech.mechanisms.custom import AuctionFunction, CustomMechanism
 from rlamech.mechanisms.highest_bid import GrandBundle, ItemAuctions, Price
 from rlamech.mechanisms.myerson import Myerson
@@ -18,7 +18,6 @@ from rlamech.mechanisms.vcg import MAX_LOTS, BundleVcg, MatchingVcg
 from rlamech.scenario.build_priors import one_each
 from rlamech.scenario.sections import MechanismSection, function_name
 from rlamech.scenario.sources import Sources
-from rlamech.valuations import Additive, Bundles, UnitDemand
 
 _ITEM_PRICES = {
     "all_pay": Price.ALL_PAY,
@@ -49,7 +48,7 @@ def build_mechanism(section: MechanismSection, setting: Setting, sources: Source
     if kind == "grand_bundle":
         return GrandBundle(setting, _amounts(section.reserve, 1, "reserve")[0])
     if kind == "posted_prices":
-        if isinstance(valuation, Bundles):
+        if not valuation.lists_items:
             require_within(
                 valuation.items, _MAX_PRICED_ITEMS, "items, for posted prices on bundles"
             )
@@ -98,7 +97,7 @@ def _menu(section: MechanismSection, setting: Setting, sources: Sources) -> Mech
 def _ad_slots(section: MechanismSection, setting: Setting) -> Mechanism:
     _require_one_parameter(setting, "gsp")
     archetypes = setting.seats[0].archetypes
-    if not setting.has_common_archetypes or isinstance(setting.valuation, Bundles):
+    if not setting.has_common_archetypes or not setting.valuation.lists_items:
         raise InputError("mechanism: gsp needs one archetype for all, which lists the click rates")
     click_rates = np.ones(1) if archetypes is None else archetypes[:, 0]
     return GeneralisedSecondPrice(click_rates, _amounts(section.reserve, 1, "reserve")[0])
@@ -106,9 +105,9 @@ def _ad_slots(section: MechanismSection, setting: Setting) -> Mechanism:
 
 def _vcg(section: MechanismSection, setting: Setting) -> Mechanism:
     valuation = setting.valuation
-    if section.lots is None and isinstance(valuation, Additive):
+    if section.lots is None and valuation.is_additive:
         return ItemAuctions(setting, Price.SECOND, np.zeros(valuation.items))
-    if section.lots is None and isinstance(valuation, UnitDemand):
+    if section.lots is None and valuation.is_unit_demand:
         return MatchingVcg(setting)
     lots = section.lots or valuation.items
     if lots > min(MAX_LOTS, valuation.items):

@@ -4,16 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from rlamech.arrays import Floats
-from rlamech.box import Box
-from rlamech.clustering import reduce_types
-from rlamech.errors import InputError, suggest
-from rlamech.limits import require_within
-from rlamech.model import Model
-from rlamech.priors.base import Prior
-from rlamech.priors.finite import FinitePrior
-from rlamech.priors.product import ProductPrior, UniformPrior
-from rlamech.randomness import spread_uniforms, stream
+from rlamech.core.arrays import Floats
+from rlamech.core.box import Box
+from rlamech.core.errors import InputError, suggest
+from rlamech.core.limits import require_within
+from rlamech.core.prior import Prior
+from rlamech.core.randomness import spread_uniforms, stream
+from rlamech.distributions.clustering import reduce_types
+from rlamech.distributions.finite import FinitePrior
+from rlamech.distributions.product import ProductPrior
+from rlamech.distributions.uniform import UniformPrior
+from rlamech.io.model import Model
 from rlamech.scenario.sections import PriorSection
 from rlamech.scenario.sources import Sources
 
@@ -51,7 +52,7 @@ def build_prior(
         )
     if section.reduce is None:
         return prior
-    points = len(prior.support) if isinstance(prior, FinitePrior) else _SAMPLE
+    points = len(prior.finite.support) if prior.finite else _SAMPLE
     work = points * len(prior.box.low) * min(section.reduce, points)
     require_within(work, _MAX_REDUCTION, "prior.reduce: points times coordinates times types")
     return FinitePrior(*reduce_types(*stand_ins(prior), section.reduce, stream(0, "reduce")))
@@ -59,8 +60,8 @@ def build_prior(
 
 def stand_ins(prior: Prior) -> tuple[Floats, Floats]:
     """Points and weights that represent a prior."""
-    if isinstance(prior, FinitePrior):
-        return prior.support, prior.probabilities
+    if prior.finite:
+        return prior.finite.support, prior.finite.probabilities
     uniforms = spread_uniforms(stream(0, "stand-ins"), _SAMPLE, prior.uniforms)
     return prior.sample(uniforms), np.full(_SAMPLE, 1 / _SAMPLE)
 

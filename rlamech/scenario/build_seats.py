@@ -5,25 +5,28 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rlamech.archetypes import FAMILIES, bundle_archetypes
-from rlamech.arrays import Floats
-from rlamech.box import Box
-from rlamech.errors import InputError, suggest
-from rlamech.limits import MAX_ARRAY_CELLS, MAX_BUNDLE_ITEMS, MAX_RANK, require_within
-from rlamech.model import Model
-from rlamech.populations import ListedPopulation, ModelPopulation, Population
-from rlamech.prefetch import line_aligned
-from rlamech.priors.base import Prior
-from rlamech.protocols.base import DirectReport, Protocol
-from rlamech.protocols.channel import Channel
-from rlamech.protocols.design import Moments, choose_rows, posterior_protocol
-from rlamech.protocols.fixed import BoxProtocol, LinearProtocol, max_norm_protocol
-from rlamech.protocols.sampled import QueryProtocol, require_independent
-from rlamech.randomness import stream
+from rlamech.core.arrays import Floats
+from rlamech.core.box import Box
+from rlamech.core.channel import Channel
+from rlamech.core.elicitation import Protocol
+from rlamech.core.errors import InputError, suggest
+from rlamech.core.limits import MAX_ARRAY_CELLS, MAX_BUNDLE_ITEMS, MAX_RANK, require_within
+from rlamech.core.numerics.prefetch import line_aligned
+from rlamech.core.prior import Prior
+from rlamech.core.randomness import stream
+from rlamech.core.seat import Seat
+from rlamech.core.type_distribution import Population
+from rlamech.distributions.listed import ListedPopulation
+from rlamech.distributions.modelled import ModelPopulation
+from rlamech.elicitation.archetypes import FAMILIES, bundle_archetypes
+from rlamech.elicitation.design import Moments, choose_rows, posterior_protocol
+from rlamech.elicitation.direct import DirectReport
+from rlamech.elicitation.fixed import BoxProtocol, LinearProtocol, max_norm_protocol
+from rlamech.elicitation.sampled import QueryProtocol, require_independent
+from rlamech.io.model import Model
 from rlamech.scenario.build_priors import build_prior, probabilities, stand_ins
 from rlamech.scenario.sections import ModelSection, PriorSection, ProtocolSection, TypesSection
 from rlamech.scenario.sources import Sources
-from rlamech.seat import Seat
 
 _MAX_DIRECT_ENTRIES = 4_096  # of a type that is reported whole
 

@@ -6,67 +6,35 @@ import re
 import tomllib
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import tomli_w
-from pydantic import BeforeValidator, Field, ValidationError, model_validator
+from pydantic import ValidationError
 
-from rlamech.errors import InputError, suggest
-from rlamech.limits import MAX_BIDDERS, MAX_ITEMS, require_within
-from rlamech.model import Model
-from rlamech.scenario import sections
-from rlamech.scenario.sections import Count, Flag, Section
-from rlamech.storage import write_text
-from rlamech.tables import decode_text
+from rlamech.core.errors import InputError, suggest
+from rlamech.core.limits import require_within
+from rlamech.io.model import Model
+from rlamech.io.storage import write_text
+from rlamech.io.tables import decode_text
+from rlamech.scenario.sections import (
+    PER_BIDDER,
+    SCENARIO_FORMAT,
+    ScenarioKeys,
+)
 
 if TYPE_CHECKING:
-    from rlamech.market import Market
+    from rlamech.core.market import Market
     from rlamech.scenario.assembly import Assembly
 
-SCENARIO_FORMAT = 1
 MAX_SCENARIO_BYTES = 2_000_000  # larger tables go in files of their own
 BUILT_IN = Path(__file__).parent / "builtin"
 
-_PER_BIDDER = ("model", "prior", "types", "bids")
 _PATH_KEYS = {
     "model": ("file", "archetypes"),
     "prior": ("types",),
     "types": ("table",),
     "mechanism": ("lotteries", "python"),
 }
-_Listed = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
-
-
-class _Keys(Section):
-    format: Count = SCENARIO_FORMAT
-    name: str | None = None
-    bidders: Annotated[Count, Field(le=MAX_BIDDERS)]
-    items: Annotated[Count, Field(le=MAX_ITEMS)] | None = None
-    valuation: Annotated[
-        sections.ValuationSection,
-        BeforeValidator(lambda value: {"kind": value} if isinstance(value, str) else value),
-    ] = sections.ValuationSection(kind="additive")
-    decline: Flag = False
-    model: Annotated[tuple[sections.ModelSection, ...], _Listed] = ()
-    prior: Annotated[tuple[sections.PriorSection, ...], _Listed] = ()
-    types: Annotated[tuple[sections.TypesSection, ...], _Listed] = ()
-    bids: Annotated[tuple[sections.BidsSection, ...], _Listed] = ()
-    protocol: sections.ProtocolSection | None = None
-    mechanism: sections.MechanismSection
-    robustify: sections.RobustifySection | None = None
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        for key in _PER_BIDDER:
-            count = len(getattr(self, key))
-            if count not in (0, 1, self.bidders):
-                raise ValueError(
-                    f"there are {count} [[{key}]] tables for {self.bidders} bidders; give one "
-                    "for all, or one for each"
-                )
-        if self.protocol is not None and not self.model:
-            raise ValueError("[protocol] needs archetypes: add a [model] table")
-        return self
 
 
 class Scenario:
@@ -91,7 +59,7 @@ class Scenario:
                 f"{SCENARIO_FORMAT}. Upgrade rlamech."
             )
         try:
-            self._keys = _Keys.model_validate(keys)
+            self._keys = ScenarioKeys.model_validate(keys)
         except ValidationError as error:
             raise InputError(_explain(error, keys)) from None
         self._given = _copy_tables(keys)
@@ -116,7 +84,7 @@ class Scenario:
     def to_dict(self) -> dict[str, Any]:
         """The keys that were given, as plain data."""
         keys = self._keys.model_dump(exclude_unset=True)
-        for key in keys.keys() & _PER_BIDDER:
+        for key in keys.keys() & PER_BIDDER:
             keys[key] = keys[key][0] if len(keys[key]) == 1 else list(keys[key])
         if len(keys.get("valuation", ())) == 1:
             keys["valuation"] = keys["valuation"]["kind"]

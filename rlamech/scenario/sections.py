@@ -18,11 +18,11 @@ from pydantic import (
 )
 from pydantic import TypeAdapter as Adapter
 
-from rlamech.arrays import finite_array
-from rlamech.errors import suggest
-from rlamech.limits import MAX_QUERIES, MAX_RANK
-from rlamech.model import Model
-from rlamech.tables import TableOptions
+from rlamech.core.arrays import finite_array
+from rlamech.core.errors import suggest
+from rlamech.core.limits import MAX_BIDDERS, MAX_ITEMS, MAX_QUERIES, MAX_RANK
+from rlamech.io.model import Model
+from rlamech.io.tables import TableOptions
 
 IN_MEMORY = "<in memory>"  # stands in stored results for an object that has no file
 
@@ -337,3 +337,40 @@ class RobustifySection(Section):
         return {
             k: getattr(self, k) for k in self.model_fields_set & {"delta", "radius", "discount"}
         }
+
+
+SCENARIO_FORMAT = 1
+PER_BIDDER = ("model", "prior", "types", "bids")
+_Listed = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
+
+
+class ScenarioKeys(Section):
+    format: Count = SCENARIO_FORMAT
+    name: str | None = None
+    bidders: Annotated[Count, Field(le=MAX_BIDDERS)]
+    items: Annotated[Count, Field(le=MAX_ITEMS)] | None = None
+    valuation: Annotated[
+        ValuationSection,
+        BeforeValidator(lambda value: {"kind": value} if isinstance(value, str) else value),
+    ] = ValuationSection(kind="additive")
+    decline: Flag = False
+    model: Annotated[tuple[ModelSection, ...], _Listed] = ()
+    prior: Annotated[tuple[PriorSection, ...], _Listed] = ()
+    types: Annotated[tuple[TypesSection, ...], _Listed] = ()
+    bids: Annotated[tuple[BidsSection, ...], _Listed] = ()
+    protocol: ProtocolSection | None = None
+    mechanism: MechanismSection
+    robustify: RobustifySection | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for key in PER_BIDDER:
+            count = len(getattr(self, key))
+            if count not in (0, 1, self.bidders):
+                raise ValueError(
+                    f"there are {count} [[{key}]] tables for {self.bidders} bidders; give one "
+                    "for all, or one for each"
+                )
+        if self.protocol is not None and not self.model:
+            raise ValueError("[protocol] needs archetypes: add a [model] table")
+        return self

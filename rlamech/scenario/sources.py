@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from rlamech.arrays import Floats
-from rlamech.errors import InputError
-from rlamech.model import Model, load_model
+from rlamech.core.arrays import Floats
+from rlamech.core.errors import InputError
+from rlamech.io.model import Model, load_model
+from rlamech.io.tables import read_matrix
+from rlamech.io.usercode.function import UserFunction
 from rlamech.scenario.sections import IN_MEMORY, table_options
-from rlamech.tables import read_matrix
-from rlamech.usercode.function import UserFunction
 
 
 class Sources:

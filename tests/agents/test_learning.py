@@ -5,9 +5,9 @@ import pytest
 
 from rlamech import InputError, Scenario, load_scenario
 from rlamech.agents import Imitate, Inflate, InfluentialLie, Shade, load_policy
+from rlamech.core.randomness import stream
 from rlamech.experiments import audit, fit, self_play, train
 from rlamech.experiments.benchmarks.tuning import regret_by_answer_search
-from rlamech.randomness import stream
 from rlamech.scenario.description import assemble
 from support import market_of, run_cli, run_json, shared_file, uniform_scenario
 

@@ -9,7 +9,7 @@ from contextlib import nullcontext
 
 import pytest
 
-from rlamech.errors import InputError, RunError
+from rlamech.core.errors import InputError, RunError
 from rlamech.experiments import audit, load_result
 from rlamech.experiments.running import ledger
 from rlamech.experiments.running.work import open_runner

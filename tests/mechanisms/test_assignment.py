@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from rlamech.errors import InputError
+from rlamech.core.errors import InputError
 from rlamech.mechanisms.assignment import vcg_bundles, vcg_matching
 
 

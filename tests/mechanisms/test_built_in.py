@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from rlamech.randomness import stream
-from rlamech.round import Round
-from rlamech.true_types import ExactTypes
+from rlamech.core.randomness import stream
+from rlamech.core.round import Round
+from rlamech.core.true_types import ExactTypes
 from support import assert_mean, market_of
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rlamech import InputError, RunError
-from rlamech.randomness import stream
+from rlamech.core.randomness import stream
 from support import half_bid, market_of
 
 BIDS = np.linspace(0, 1, 24).reshape(6, 2, 2)

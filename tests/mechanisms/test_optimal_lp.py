@@ -3,7 +3,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from rlamech.errors import InputError
+from rlamech.core.errors import InputError
 from rlamech.mechanisms.optimal_lp import solve_optimal
 
 

@@ -8,21 +8,21 @@ from typing import Any
 import numpy as np
 
 from rlamech.agents.region import Region
-from rlamech.arrays import Floats
-from rlamech.box import Box
-from rlamech.errors import InputError, RunError
+from rlamech.core.arrays import Floats
+from rlamech.core.box import Box
+from rlamech.core.errors import InputError, RunError
+from rlamech.core.interim import payment_spread
+from rlamech.core.market import Market
+from rlamech.core.randomness import stream
+from rlamech.core.scene import Scene, Strategies
+from rlamech.core.seat import Seat, Situation
 from rlamech.experiments.auditing.checks.tails import PaymentWatch
 from rlamech.experiments.auditing.inference import Inference
 from rlamech.experiments.auditing.judge import Findings
 from rlamech.experiments.auditing.summary import listed, range_of_bids
 from rlamech.experiments.running.work import KeyedTask, Venue
-from rlamech.interim import payment_spread
-from rlamech.market import Market
+from rlamech.io.records import storable
 from rlamech.mechanisms.custom import CustomMechanism
-from rlamech.randomness import stream
-from rlamech.records import storable
-from rlamech.scene import Scene, Strategies
-from rlamech.seat import Seat, Situation
 
 LEAST_PROBE = 600  # auctions
 # How far out a probe goes, in widths of the range. They run apart, since code may fail on some.
@@ -118,11 +118,11 @@ class BeyondTask(KeyedTask):
         market, seat = scene.market, scene.market.seats[self.seat]
         types = seat.population.types(codes)
         settled = [
-            market.settle(types, *scene.offer(scene.admit(reports)))
+            market.utility.settle(types, *scene.offer(scene.admit(reports)))
             for reports in (bids, truths, seat.reports.clip(bids))
         ]
-        lie, *others = (values - payments for values, payments in settled)
-        return lie - np.array(others), payment_spread(*(payments for _, payments in settled))
+        lie, *others = (each.utilities for each in settled)
+        return lie - np.array(others), payment_spread(*(each.payments for each in settled))
 
 
 def beyond_warnings(lies: Sequence[OutsideLie], inference: Inference) -> list[str]:

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from rlamech.io.usercode.contents import held_generators
 from rlamech.mechanisms.custom import CustomMechanism
-from rlamech.usercode.contents import held_generators
 
 _MOST_WORDS = 2**23
 

@@ -11,16 +11,16 @@ from typing import Literal
 
 import numpy as np
 
-from rlamech.arrays import Floats
+from rlamech.core.arrays import Floats
+from rlamech.core.market import Market
+from rlamech.core.randomness import stream
+from rlamech.core.scene import Strategies
 from rlamech.experiments.auditing.checks.generators import DrawCounter, own_generators
 from rlamech.experiments.auditing.checks.trial_bids import differ, outcome_table, trial_bids
 from rlamech.experiments.auditing.stakes import stake_caps
 from rlamech.experiments.running.work import Venue
-from rlamech.market import Market
+from rlamech.io.records import storable
 from rlamech.mechanisms.custom import CustomMechanism
-from rlamech.randomness import stream
-from rlamech.records import storable
-from rlamech.scene import Strategies
 
 _AGREEMENT = 1e-4  # float32 arithmetic differs this little between batches
 _TRIALS, _RUNS = 256, 12  # auctions, and the most times that they are run

@@ -10,12 +10,12 @@ from itertools import product
 
 import numpy as np
 
-from rlamech.arrays import Floats
-from rlamech.errors import InputError
+from rlamech.core.arrays import Floats
+from rlamech.core.errors import InputError
+from rlamech.core.market import Market
+from rlamech.core.randomness import stream
 from rlamech.experiments.auditing.covers import Cover
 from rlamech.experiments.auditing.summary import listed
-from rlamech.market import Market
-from rlamech.randomness import stream
 
 RISK_OF_REFUSAL = 1e-4
 _MOST_AXES = 4

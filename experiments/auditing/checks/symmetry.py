@@ -9,15 +9,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rlamech.arrays import Floats, Ints
-from rlamech.errors import InputError
+from rlamech.core.arrays import Floats, Ints
+from rlamech.core.errors import InputError
+from rlamech.core.market import Market
+from rlamech.core.randomness import draw_seed, stream
+from rlamech.core.scene import Strategies
 from rlamech.experiments.auditing.checks.trial_bids import differ, outcome_table, trial_bids
 from rlamech.experiments.auditing.judge import call_means
 from rlamech.experiments.running.work import KeyedTask, Venue
-from rlamech.market import Market
 from rlamech.mechanisms.custom import shown
-from rlamech.randomness import draw_seed, stream
-from rlamech.scene import Strategies
 
 # The size of a group and a place in it -> the order in which its bids then sit.
 Seating = Callable[[int, int], Ints]

@@ -11,17 +11,17 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from rlamech.arrays import Floats
-from rlamech.errors import InputError, RunError
+from rlamech.core.arrays import Floats
+from rlamech.core.errors import InputError, RunError
+from rlamech.core.market import Market
+from rlamech.core.randomness import stream
+from rlamech.core.scene import Strategies
 from rlamech.experiments.auditing.checks.generators import DrawCounter
 from rlamech.experiments.auditing.checks.trial_bids import trial_bids
 from rlamech.experiments.auditing.stakes import claimed_stakes
 from rlamech.experiments.running.work import KeyedTask, Venue
-from rlamech.market import Market
+from rlamech.io.records import storable
 from rlamech.mechanisms.custom import CustomMechanism
-from rlamech.randomness import stream
-from rlamech.records import storable
-from rlamech.scene import Strategies
 
 RAREST_PROBED = 1e-12
 _CHANCES = np.geomspace(1e-2, RAREST_PROBED, 11)

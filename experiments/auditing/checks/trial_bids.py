@@ -7,9 +7,9 @@ continuous, for instance, it does not matter who would win a tie.
 import numpy as np
 
 from rlamech.agents.region import Region
-from rlamech.arrays import Floats
-from rlamech.market import Market
-from rlamech.scene import Scene, Strategies
+from rlamech.core.arrays import Floats
+from rlamech.core.market import Market
+from rlamech.core.scene import Scene, Strategies
 
 
 def trial_bids(

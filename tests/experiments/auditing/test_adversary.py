@@ -3,9 +3,9 @@ import runpy
 import numpy as np
 import pytest
 
+from rlamech.core.randomness import spread_uniforms, stream
 from rlamech.experiments import audit, train
 from rlamech.experiments.benchmarks.flaws import FLAWS
-from rlamech.randomness import spread_uniforms, stream
 from rlamech.scenario.description import assemble
 from support import ROOT, shared_file
 

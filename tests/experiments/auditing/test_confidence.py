@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy.stats import binomtest
 
+from rlamech.core.randomness import stream
 from rlamech.experiments import audit
 from rlamech.experiments.auditing.budget import plan_budget
 from rlamech.experiments.auditing.dealing import DealtTask, shares
 from rlamech.experiments.auditing.statistics import Tally
 from rlamech.experiments.auditing.witnesses import regret_curve
 from rlamech.experiments.benchmarks.accuracy import coverage, false_alarms
-from rlamech.randomness import stream
 from support import half_bid, market_of, uniform_scenario
 
 SEEDS = 200

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from scipy.stats import binomtest
 
+from rlamech.core.randomness import stream
 from rlamech.experiments import audit, replay, train
 from rlamech.experiments.auditing.checks.randomness import RandomnessTask
 from rlamech.experiments.auditing.statistics import Tally
 from rlamech.experiments.benchmarks.hazards import coin, coin_misses
 from rlamech.experiments.running.work import Venue
-from rlamech.randomness import stream
 from support import first_price, market_of, ranked, said, second_price, sold_at, uniform_scenario
 
 HELD, CALLS = np.random.default_rng(0), itertools.count()

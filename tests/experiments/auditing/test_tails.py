@@ -5,11 +5,11 @@ import pytest
 from scipy import integrate
 
 from rlamech import InputError
+from rlamech.core.randomness import stream
 from rlamech.experiments import audit
 from rlamech.experiments.auditing.checks.tails import _pushed_generator
 from rlamech.experiments.auditing.stakes import stake_caps
 from rlamech.experiments.auditing.statistics import Tally
-from rlamech.randomness import stream
 from support import first_price, half_bid, market_of, said, second_price, uniform_scenario
 
 PARETO = {"kind": "product", "marginals": [{"distribution": "truncpareto", "b": 2, "c": 1e6}]}

@@ -3,15 +3,15 @@
 import numpy as np
 import pytest
 
+from rlamech.core.grid import Grid
+from rlamech.elicitation import sampled
+from rlamech.elicitation.fixed import LinearProtocol
 from rlamech.experiments.claims import theorems
 from rlamech.experiments.claims.max_norm import max_norm_claims
 from rlamech.experiments.claims.recovery import recovery_claims
 from rlamech.experiments.claims.reductions import reduction_claims
 from rlamech.experiments.claims.rounded_distance import rounded_distance_claims
-from rlamech.grid import Grid
-from rlamech.protocols import sampled
-from rlamech.protocols.fixed import LinearProtocol
-from rlamech.robustify import composition
+from rlamech.robustness import composition
 
 EXPERIMENTS = {
     "reductions": reduction_claims,

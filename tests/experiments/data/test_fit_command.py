@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from rlamech.experiments.data import fit
-from rlamech.model import load_model
+from rlamech.io.model import load_model
 from support import run_cli, run_json, shared_file
 
 TABLE = np.random.default_rng(0).integers(2, 11, (40, 10)) / 2

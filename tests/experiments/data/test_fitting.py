@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import lsq_linear
 
-from rlamech.errors import InputError
+from rlamech.core.errors import InputError
 from rlamech.experiments.data import fit, fitting
 from support import shared_file
 

@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rlamech import limits
-from rlamech.errors import InputError
+from rlamech.core import limits
+from rlamech.core.errors import InputError
 from rlamech.experiments.data import RatingsOptions
 from rlamech.experiments.data.reading import read_ratings
-from rlamech.tables import text
+from rlamech.io.tables import text
 
 
 @pytest.fixture(scope="module")

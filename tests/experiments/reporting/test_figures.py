@@ -3,7 +3,7 @@ from xml.etree import ElementTree
 import matplotlib
 import pytest
 
-from rlamech.errors import InputError
+from rlamech.core.errors import InputError
 from rlamech.experiments.reporting.figures import new_figure, save_figure
 
 

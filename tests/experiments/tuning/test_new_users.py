@@ -12,7 +12,7 @@ from rlamech.experiments.auditing.judge import Findings, PlayTask
 from rlamech.experiments.auditing.statistics import Interval
 from rlamech.experiments.auditing.watched import LocalJudge
 from rlamech.experiments.running.work import Venue
-from rlamech.model import Model
+from rlamech.io.model import Model
 from rlamech.scenario.description import as_market
 
 SAMPLES, USERS = 200, 80

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from rlamech import Scenario, load_scenario
-from rlamech.errors import InputError
+from rlamech.core.errors import InputError
 from rlamech.experiments import audit
 from rlamech.experiments.data import fit
 from rlamech.experiments.running.work import LocalRunner

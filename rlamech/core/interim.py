@@ -1,0 +1,81 @@
+"""Interim utilities: what each of many reports is worth to each of many types.
+
+One simulated outcome of a report serves every type, since opponents do not see her type. For an
+additive bidder who cannot decline, even its mean is enough.
+"""
+
+import numpy as np
+
+from rlamech.core.arrays import Floats
+from rlamech.core.market import Market
+from rlamech.core.robustification import Entry
+from rlamech.core.scene import Scene
+from rlamech.core.true_types import Types
+
+
+def finite_bids(market: Market, seat: int) -> Floats | None:
+    """Finitely many bids, such that whatever she answers acts as one of them, or excludes her."""
+    prior, mapping = market.seats[seat].prior, market.mapping
+    if mapping == "best_report":
+        return None  # its payments depend on the report itself
+    if mapping == "nearest" and prior.finite:
+        return prior.finite.support
+    return market.mechanism.distinct_bids(seat)
+
+
+def payment_spread(*payments: Floats) -> float:
+    """The largest payment plus the largest subsidy."""
+    return float(
+        max(0, *(part.max() for part in payments)) - min(0, *(part.min() for part in payments))
+    )
+
+
+class InterimTable:
+    """Running means, over the scenes added, of the outcome of each of `reports`.
+
+    With `as_bids` they go to the base mechanism as they are. `types` are needed in advance only
+    where utility is not linear.
+    """
+
+    def __init__(
+        self, market: Market, reports: Floats, types: Types, as_bids: bool = False
+    ) -> None:
+        self.market, self.reports, self.types, self.as_bids = market, reports, types, as_bids
+        self.is_linear = market.utility.is_linear
+        self.weight = 0.0
+        self.largest_payment = 0.0
+        self._payments = np.zeros(len(reports))
+        columns = market.valuation.items if self.is_linear else len(types)
+        self._totals = np.zeros((len(reports), columns))  # of allocations, or else of utilities
+
+    def add(self, scene: Scene, weights: Floats | None = None) -> None:
+        weights = np.ones(len(scene)) if weights is None else weights
+        for part, tiled in scene.for_each(len(self.reports)):
+            reports = np.repeat(self.reports[part], len(scene), axis=0)
+            allocation, payments = tiled.offer(
+                Entry(reports) if self.as_bids else tiled.admit(reports)
+            )
+            self.largest_payment = max(self.largest_payment, payment_spread(payments))
+            if self.is_linear:
+                self._totals[part] += weights @ allocation.reshape(
+                    -1, len(scene), allocation.shape[1]
+                )
+                self._payments[part] += payments.reshape(-1, len(scene)) @ weights
+                continue
+            utilities = self.market.utility.cross(self.types, allocation, payments)
+            self._totals[part] += (utilities.reshape(len(self.types), -1, len(scene)) @ weights).T
+        self.weight += float(weights.sum())
+
+    @property
+    def allocations(self) -> Floats:
+        return self._totals / self.weight
+
+    @property
+    def payments(self) -> Floats:
+        return self._payments / self.weight
+
+    def utilities(self) -> Floats:
+        """(types, reports)."""
+        if self.is_linear:
+            return self.types.dense @ self.allocations.T - self.payments
+        return self._totals.T / self.weight

@@ -1,0 +1,159 @@
+"""A whole auction, assembled: seats, base mechanism and robustification.
+
+Every stage takes a batch, and takes its randomness as an array with one row for each auction. So
+an auction's outcome does not depend on the batch that it runs in, and the truth and a lie can be
+run on the same draws.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from rlamech.core.arrays import Floats, Ints
+from rlamech.core.errors import InputError
+from rlamech.core.mechanism import Mechanism, Setting
+from rlamech.core.robustification import Entry, Robustification
+from rlamech.core.seat import Seat
+from rlamech.core.utility import Utility
+from rlamech.core.valuation import Valuation
+
+_CACHE_CELLS = 2**17  # numbers in one seat's widest array: it should stay in the L2 cache
+_MEMORY_CELLS = 2**25  # numbers in the widest array of a whole batch
+_BLOCK_CELLS = 2**16
+MANY_BIDDERS = 8
+
+
+def split(total: int, size: int) -> list[int]:
+    """`total` as pieces of `size`, and one of what is left over."""
+    return [size] * (total // size) + [total % size] * (total % size > 0)
+
+
+@dataclass(frozen=True, eq=False)
+class SellerDraws:
+    """The seller's random choices for one seat. Only the questions are shown to the bidder."""
+
+    questions: Ints
+    noise: Floats
+    resampling: Floats
+
+    def take(self, auctions: Ints) -> Self:
+        return type(self)(*(getattr(self, part.name).take(auctions, 0) for part in fields(self)))
+
+
+@dataclass(frozen=True, eq=False)
+class Market:
+    setting: Setting
+    mechanism: Mechanism
+    robustifier: Robustification | None = None
+    states_bids: bool = False  # whether the scenario says which bids are accepted
+    # Set where one random draw may serve a whole call of the mechanism: the auctions in a call.
+    call_size: int | None = None
+
+    @property
+    def seats(self) -> Sequence[Seat]:
+        return self.setting.seats
+
+    @property
+    def utility(self) -> Utility:
+        return self.setting.utility
+
+    @property
+    def valuation(self) -> Valuation:
+        return self.setting.valuation
+
+    @property
+    def bidders(self) -> int:
+        return len(self.seats)
+
+    @property
+    def has_grid(self) -> bool:
+        return self.robustifier is not None and self.robustifier.has_grid
+
+    @property
+    def mapping(self) -> str:
+        return "none" if self.robustifier is None else self.robustifier.mapping
+
+    @cached_property
+    def largest_value(self) -> float:
+        """A bound on how much more one allocation can be worth than another, to any true type."""
+        boxes = [seat.population.bounds.with_origin() for seat in set(self.seats)]
+        return max(float(self.valuation.largest_value(box.width)) for box in boxes)
+
+    @cached_property
+    def seat_width(self) -> int:
+        """About how many numbers one bidder adds to one auction."""
+        return self.valuation.items + max(seat.protocol.queries for seat in self.seats)
+
+    @cached_property
+    def batch_size(self) -> int:
+        fits_cache = min(max(_CACHE_CELLS // self.seat_width, 128), 16_384)
+        if self.bidders >= MANY_BIDDERS:  # the whole batch fits no cache anyway, so save memory
+            fits_cache = min(fits_cache, 4_096 if self.seat_width < 16 else 1_024)
+        return max(min(fits_cache, _MEMORY_CELLS // (self.seat_width * self.bidders)), 1)
+
+    @property
+    def largest_call(self) -> int:
+        """The most auctions in one call of the mechanism, when a batch is cleared.
+
+        With many bidders a batch is cleared in blocks that fit the cache.
+        """
+        if self.bidders < MANY_BIDDERS:
+            return self.batch_size
+        return max(_BLOCK_CELLS // (self.bidders * self.valuation.items), 1)
+
+    def with_constants(self, **changes: float) -> Self:
+        """This robustified market, with some of its constants changed."""
+        assert self.robustifier is not None
+        constants = replace(self.robustifier.constants, **changes)
+        return replace(self, robustifier=replace(self.robustifier, constants=constants))
+
+    def with_seats(self, change: Callable[[Seat], Seat]) -> Self:
+        """This market, with `change` made to every seat. Seats that were alike stay so."""
+        changed = {seat: change(seat) for seat in dict.fromkeys(self.seats)}
+        setting = replace(self.setting, seats=[changed[seat] for seat in self.seats])
+        robustifier = self.robustifier and replace(self.robustifier, setting=setting)
+        return replace(self, setting=setting, robustifier=robustifier)
+
+    def require_seat(self, seat: int) -> int:
+        if seat not in range(self.bidders):
+            raise InputError(f"there is no seat {seat!r}: they run from 0 to {self.bidders - 1}")
+        return seat
+
+    def batches(self, auctions: int) -> list[int]:
+        return split(auctions, self.batch_size)
+
+    def draw_shifts(self, rng: np.random.Generator, count: int) -> Floats:
+        """Where each auction's grid lies. All its bidders share it, and none sees it."""
+        return rng.random((count, self.seats[0].rank if self.has_grid else 0))
+
+    def draw_for(self, seat: int, rng: np.random.Generator, count: int) -> SellerDraws:
+        place = self.seats[seat]
+        asking, noise = place.protocol.uniforms, place.noise_uniforms
+        uniforms = rng.random((count, asking + noise + self.has_grid * place.prior.uniforms))
+        return SellerDraws(
+            place.protocol.ask(uniforms[:, :asking]),
+            uniforms[:, asking : asking + noise],
+            uniforms[:, asking + noise :],
+        )
+
+    def hear(self, seat: int, draws: SellerDraws, answers: Floats) -> Floats:
+        """Answers -> latent reports."""
+        return self.seats[seat].read(draws.questions, answers, draws.noise)
+
+    def admit(self, seat: int, draws: SellerDraws, shifts: Floats, reports: Floats) -> Entry:
+        """Latent reports -> bids for the base mechanism."""
+        if self.robustifier is None:
+            return Entry(reports)
+        return self.robustifier.admit(seat, reports, shifts, draws.resampling)
+
+    def award(
+        self, seat: int, entry: Entry, outcome: tuple[Floats, Floats]
+    ) -> tuple[Floats, Floats]:
+        """The base mechanism's outcome -> what one seat is offered, and at what price."""
+        allocation, payments = outcome[0][:, seat], outcome[1][:, seat]
+        if self.robustifier is None:
+            return allocation, payments
+        return self.robustifier.charge(seat, entry, allocation, payments)

@@ -1,0 +1,110 @@
+"""The interface of a base mechanism, and what built-in ones know about their bidders."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rlamech.core.arrays import Floats, Ints
+from rlamech.core.seat import Seat
+from rlamech.core.true_types import ExactTypes, Types
+from rlamech.core.utility import Utility
+from rlamech.core.valuation import Valuation
+
+Outcome = tuple[Floats, Floats]  # allocation (batch, bidders, items), payments (batch, bidders)
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    seats: Sequence[Seat]
+    utility: Utility
+
+    @property
+    def valuation(self) -> Valuation:
+        return self.utility.valuation
+
+    @property
+    def shares_ties(self) -> bool:
+        """Whether a tie may be returned as equal shares, in place of one draw."""
+        return self.utility.is_linear
+
+    @cached_property
+    def has_common_archetypes(self) -> bool:
+        return all(seat.archetypes is self.seats[0].archetypes for seat in self.seats)
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """Every bidder's types, as a mechanism is told them, for a batch of auctions."""
+
+    batch: int
+    bidders: int
+    of_seat: Callable[[int], Types]
+    pooled: Types | None = None  # all seats at once, auction by auction
+
+    def each(self, measure: Callable[[Types], Floats]) -> Floats:
+        """`measure` of every seat's types: (batch, bidders, ...)."""
+        if self.pooled is None:
+            return np.stack([measure(self.of_seat(seat)) for seat in range(self.bidders)], axis=1)
+        measured = measure(self.pooled)
+        return measured.reshape(self.batch, self.bidders, *measured.shape[1:])
+
+
+class Mechanism(ABC):
+    is_anonymous = False  # whether it treats all seats alike
+    is_manipulable = False  # known not to be BIC, so that the paper's theorem is not about it
+    lipschitz: float | None = None  # of interim utility, for a unit ℓ1 change of the bid
+    is_black_box = False  # a user's code, of which nothing is known that is not tested or declared
+    payment_range: tuple[float, float] | None = None  # declared, and checked in every auction
+    rounding = 1e-9  # of the amounts in an auction; a smaller gain or loss is none
+
+    @abstractmethod
+    def __call__(self, bids: Floats, rng: np.random.Generator) -> Outcome:
+        """Run a batch of auctions on bids of shape (batch, bidders, k)."""
+
+    @property
+    def by_values(self) -> "ValueMechanism | None":
+        """Itself, if it can also be run on true values in place of latent bids."""
+        return None
+
+    def in_calls(self, bids: Floats, rng: np.random.Generator, size: int | None) -> Outcome:
+        """Run a batch so that at most `size` neighbouring auctions share any random draw.
+
+        Built-in mechanisms draw for each auction, and have nothing to do about it.
+        """
+        return self(bids, rng)
+
+    def distinct_bids(self, seat: int) -> Floats | None:
+        """Finitely many bids, one of which acts just like any given bid; None if unknown."""
+        return None
+
+    def distinct_index(self, seat: int, bids: Floats) -> Ints:
+        """Which of `distinct_bids` each bid acts like."""
+        raise NotImplementedError
+
+
+class ValueMechanism(Mechanism):
+    """A rule in terms of values. It can run on latent bids, or with full information."""
+
+    def __init__(self, setting: Setting) -> None:
+        self.setting, self.valuation = setting, setting.valuation
+
+    @property
+    def by_values(self) -> "ValueMechanism":
+        return self
+
+    @abstractmethod
+    def run(self, profile: Profile, rng: np.random.Generator) -> Outcome: ...
+
+    def __call__(self, bids: Floats, rng: np.random.Generator) -> Outcome:
+        batch, bidders, rank = bids.shape
+        seats = self.setting.seats
+        pooled = None
+        if self.setting.has_common_archetypes:
+            pooled = ExactTypes(seats[0].archetypes, bids.reshape(-1, rank))
+        return self.run(
+            Profile(batch, bidders, lambda i: ExactTypes(seats[i].archetypes, bids[:, i]), pooled),
+            rng,
+        )

@@ -1,0 +1,70 @@
+"""The seller's side of a batch of auctions: she asks, is given answers, and makes offers."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rlamech.core.arrays import Floats, Ints
+from rlamech.core.market import MANY_BIDDERS, Market
+from rlamech.core.randomness import draw_seed
+from rlamech.core.robustification import Entry
+from rlamech.core.seat import Situation
+
+Offer = tuple[Floats, Floats]  # one seat's allocation (batch, items) and payments (batch,)
+
+
+class Round:
+    """All of the seller's draws are made at the start, so a round can be cleared many times."""
+
+    def __init__(self, market: Market, count: int, rng: np.random.Generator) -> None:
+        self.market, self.count = market, count
+        self.shifts = market.draw_shifts(rng, count)
+        self.draws = [market.draw_for(seat, rng, count) for seat in range(market.bidders)]
+        self.mechanism_seed = draw_seed(rng)
+
+    def questions(self, seat: int) -> Ints:
+        return self.draws[seat].questions
+
+    def enter(self, seat: int, answers: Floats) -> Entry:
+        reports = self.market.hear(seat, self.draws[seat], answers)
+        return self.market.admit(seat, self.draws[seat], self.shifts, reports)
+
+    def enter_all(self, answers: Sequence[Floats]) -> list[Entry]:
+        return [self.enter(seat, given) for seat, given in enumerate(answers)]
+
+    def clear(self, entries: Sequence[Entry], seats: Sequence[int] | None = None) -> list[Offer]:
+        """The offers to `seats`, by default to all."""
+        outcome = self.base_outcome([entry.bids for entry in entries])
+        seats = range(len(entries)) if seats is None else seats
+        return [self.market.award(seat, entries[seat], outcome) for seat in seats]
+
+    def base_outcome(self, bids: Sequence[Floats]) -> Offer:
+        """Of the base mechanism on each seat's bids, always with the same random draws."""
+        rng = np.random.default_rng(self.mechanism_seed)
+        if len(bids) >= MANY_BIDDERS:
+            return self._clear_in_blocks(np.stack(bids), rng)
+        return self.market.mechanism.in_calls(np.stack(bids, axis=1), rng, self.market.call_size)
+
+    def _clear_in_blocks(self, bids: Floats, rng: np.random.Generator) -> Offer:
+        """Seats want their own numbers side by side, and the mechanism those of one auction.
+
+        Changing between the two a block at a time keeps it within the cache.
+        """
+        bidders, items = len(bids), self.market.valuation.items
+        allocation, payments = np.empty((bidders, self.count, items)), np.empty(bids.shape[:2])
+        call_size = self.market.call_size
+        step = max(self.market.largest_call // (call_size or 1), 1) * (call_size or 1)
+        for start in range(0, self.count, step):
+            block = slice(start, start + step)
+            won, paid = self.market.mechanism.in_calls(
+                np.ascontiguousarray(bids[:, block].swapaxes(0, 1)), rng, call_size
+            )
+            allocation[:, block], payments[:, block] = won.swapaxes(0, 1), paid.T
+        return allocation.swapaxes(0, 1), payments.T
+
+    def seat_bidders(self, rng: np.random.Generator) -> list[Situation]:
+        """Draw a bidder for each seat, for simulations in which one process plays every part."""
+        return [
+            seat.situation(seat.population.sample(rng, self.count), self.questions(index))
+            for index, seat in enumerate(self.market.seats)
+        ]

@@ -1,0 +1,171 @@
+"""A batch of auctions seen from one seat, with everything but her own answers already drawn.
+
+Environments and searches play the truth and any number of lies in one scene, so that their
+differences carry little noise. A searcher is shown utilities, never the inside of a scene.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import accumulate
+
+import numpy as np
+
+from rlamech.core.arrays import Floats, Ints
+from rlamech.core.errors import InputError
+from rlamech.core.market import Market, SellerDraws
+from rlamech.core.randomness import draw_seed, spread_uniforms
+from rlamech.core.robustification import Entry
+from rlamech.core.seat import Situation, Strategy
+from rlamech.core.true_types import Types
+
+Strategies = Mapping[int, Strategy]  # by seat; a seat that is not listed is truthful
+
+_CALLS, _LEAST_CALL = 128, 8  # for one scene, where a call shares a draw; and auctions in each
+
+
+def seat_strategies(market: Market, given: Strategy | Strategies | None) -> dict[int, Strategy]:
+    """One strategy for every seat, or a mapping, as a checked mapping."""
+    if given is None:
+        return {}
+    by_seat = given if isinstance(given, Mapping) else dict.fromkeys(range(market.bidders), given)
+    for seat, strategy in by_seat.items():
+        market.require_seat(seat)
+        if not callable(getattr(strategy, "answers", None)):
+            raise InputError(f"{strategy!r} is no strategy: it has no method answers(situation)")
+    return dict(by_seat)
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    market: Market
+    seat: int
+    codes: Floats  # her types
+    draws: SellerDraws  # for her seat
+    shifts: Floats
+    bids: Floats  # (batch, bidders, k): the opponents', as they reach the base mechanism
+    mechanism_seed: int
+    standing: Strategy | None  # how she plays unless she deviates
+    tiles: int = 1  # how many times over it holds the same draws
+
+    @classmethod
+    def draw(
+        cls,
+        market: Market,
+        seat: int,
+        count: int,
+        rng: np.random.Generator,
+        strategies: Strategies,
+        *,
+        spread: bool = False,
+        shifts: Floats | None = None,
+        fixed: Mapping[int, Floats] | None = None,
+    ) -> "Scene":
+        """With `spread`, types are quasi-random, and auctions are not independent of each other.
+
+        `shifts` fix the grid, and `fixed` gives the codes of some seats' types.
+        """
+        order = [other for other in range(market.bidders) if other != seat] + [seat]
+        ends = list(accumulate(market.seats[other].population.uniforms for other in order))
+        uniforms = (
+            spread_uniforms(rng, count, ends[-1]) if spread else rng.random((count, ends[-1]))
+        )
+        shifts = market.draw_shifts(rng, count) if shifts is None else shifts
+        bids = np.zeros((count, market.bidders, market.seats[seat].rank))
+        for other, own_uniforms in zip(order, np.split(uniforms, ends[:-1], axis=1), strict=True):
+            codes = market.seats[other].population.draw(own_uniforms)
+            codes = (fixed or {}).get(other, codes)
+            draws = market.draw_for(other, rng, count)
+            if other != seat:
+                situation = market.seats[other].situation(codes, draws.questions)
+                reports = market.hear(other, draws, situation.after(strategies.get(other)).answers)
+                bids[:, other] = market.admit(other, draws, shifts, reports).bids
+        return cls(market, seat, codes, draws, shifts, bids, draw_seed(rng), strategies.get(seat))
+
+    @classmethod
+    def alone(
+        cls,
+        market: Market,
+        seat: int,
+        codes: Floats,
+        rng: np.random.Generator,
+        strategies: Strategies,
+        shifts: Floats | None = None,
+    ) -> "Scene":
+        """Her side only, with no opponents: enough to question, hear and admit her."""
+        shifts = market.draw_shifts(rng, len(codes)) if shifts is None else shifts
+        draws, nobody = market.draw_for(seat, rng, len(codes)), np.empty((len(codes), 0, 0))
+        return cls(market, seat, codes, draws, shifts, nobody, 0, strategies.get(seat))
+
+    def __len__(self) -> int:
+        return len(self.bids)
+
+    @property
+    def call_size(self) -> int | None:
+        """How many of its distinct auctions go in one call of the mechanism; None is all."""
+        most = self.market.call_size
+        return most and min(max(len(self) // self.tiles // _CALLS, _LEAST_CALL), most)
+
+    def take(self, auctions: Ints) -> "Scene":
+        return replace(
+            self,
+            codes=self.codes.take(auctions, 0),
+            draws=self.draws.take(auctions),
+            shifts=self.shifts.take(auctions, 0),
+            bids=self.bids.take(auctions, 0),
+        )
+
+    def tiled(self, times: int) -> "Scene":
+        if times == 1:
+            return self
+        return replace(self.take(np.tile(np.arange(len(self)), times)), tiles=times * self.tiles)
+
+    def for_each(self, candidates: int) -> Iterator[tuple[slice, "Scene"]]:
+        """Runs of candidates, each with this scene repeated for them, in batches of a good size."""
+        step = min(max(self.market.batch_size // len(self), 1), candidates)
+        tiled = self.tiled(step)
+        for start in range(0, candidates, step):
+            stop = min(start + step, candidates)
+            yield slice(start, stop), tiled if stop - start == step else self.tiled(stop - start)
+
+    @cached_property
+    def types(self) -> Types:
+        return self.market.seats[self.seat].population.types(self.codes)
+
+    def with_types(self, codes: Floats) -> "Scene":
+        return replace(self, codes=codes)
+
+    def situation(self) -> Situation:
+        truthful = self.market.seats[self.seat].situation(self.codes, self.draws.questions)
+        return truthful.after(self.standing)
+
+    def hear(self, answers: Floats) -> Floats:
+        return self.market.hear(self.seat, self.draws, answers)
+
+    def hear_standing(self, situation: Situation) -> Floats:
+        """Her reports if she does not deviate. Without noise, she has worked them out already."""
+        return self.hear(situation.answers) if situation.seat.channel.noise else situation.report
+
+    def admit(self, reports: Floats) -> Entry:
+        return self.market.admit(self.seat, self.draws, self.shifts, reports)
+
+    def offer(self, entry: Entry) -> tuple[Floats, Floats]:
+        """Her allocation and payments, if she enters the base mechanism so."""
+        self.bids[:, self.seat] = entry.bids
+        rng = np.random.default_rng(self.mechanism_seed)
+        if self.market.call_size is None:
+            return self.market.award(self.seat, entry, self.market.mechanism(self.bids, rng))
+        return self.market.award(self.seat, entry, self._in_calls(rng))
+
+    def _in_calls(self, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """One call would show a search only one of the mechanism's shared draws. So make many,
+        each with all the copies of a few auctions, whose lies then still meet the same luck."""
+        draws = len(self) // self.tiles
+        by_draw = np.arange(len(self)).reshape(self.tiles, draws).T.ravel()
+        size = (self.call_size or draws) * self.tiles
+        allocation, payments = self.market.mechanism.in_calls(self.bids[by_draw], rng, size)
+        back = np.arange(len(self)).reshape(draws, self.tiles).T.ravel()
+        return allocation[back], payments[back]
+
+    def utility(self, types: Types, reports: Floats) -> Floats:
+        return self.market.utility.settle(types, *self.offer(self.admit(reports))).utilities

@@ -1,0 +1,153 @@
+"""One bidder's place in an auction, and what she knows when she must answer."""
+
+import typing
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from rlamech.core.arrays import Bools, Floats, Ints, any_in_row
+from rlamech.core.box import Box
+from rlamech.core.channel import Channel
+from rlamech.core.elicitation import Protocol
+from rlamech.core.errors import InputError
+from rlamech.core.prior import Prior
+from rlamech.core.true_types import Types
+from rlamech.core.type_distribution import Population
+
+
+@dataclass(frozen=True, eq=False)
+class Seat:
+    """The public facts of one seat. Bidders who are alike share one object."""
+
+    archetypes: Floats | None
+    prior: Prior  # what the seller believes about z
+    population: Population  # where true types come from
+    protocol: Protocol
+    channel: Channel
+    reports: Box  # the bids that the mechanism accepts, as latent reports
+    own_answers: Box  # the answers that go with `own_reports`
+
+    @cached_property
+    def own_reports(self) -> Box:
+        """From 0 to the top of her own prior. It scales observations, actions and policies, so
+        that they mean the same whatever the mechanism accepts."""
+        return self.prior.box.with_origin()
+
+    @cached_property
+    def confined(self) -> "Seat":
+        """This seat, if the mechanism accepted her own range and no other."""
+        if self.reports.same_as(self.own_reports):
+            return self
+        channel = replace(self.channel, allowed=self.own_answers)
+        return replace(self, channel=channel, reports=self.own_reports)
+
+    @property
+    def rank(self) -> int:
+        return len(self.reports.low)
+
+    @property
+    def entries(self) -> int:
+        """Of a type: the paper's d."""
+        return len(self.population.bounds.low)
+
+    @cached_property
+    def largest_entry(self) -> float:
+        """Of the archetype matrix, in size."""
+        return 1.0 if self.archetypes is None else float(np.abs(self.archetypes).max())
+
+    @cached_property
+    def row_sum(self) -> float:
+        """‖A‖∞."""
+        return 1.0 if self.archetypes is None else float(np.abs(self.archetypes).sum(axis=1).max())
+
+    @property
+    def is_direct(self) -> bool:
+        return self.protocol.is_direct
+
+    @property
+    def noise_uniforms(self) -> int:
+        return self.protocol.queries if self.channel.noise else 0
+
+    @property
+    def questions(self) -> int:
+        """The most questions that this bidder can be asked."""
+        return self.protocol.distinct_queries * max(self.channel.price_rounds, 1)
+
+    def read(self, rows: Ints, answers: Floats, noise_uniforms: Floats | None = None) -> Floats:
+        """The seller's side of the protocol: answers -> latent reports.
+
+        A solution outside the box of reports is clipped to it, which moves it no further from
+        any type within it.
+        """
+        heard = self.channel.transmit(answers, noise_uniforms)
+        if self.is_direct:
+            return heard
+        return self.reports.clip(self.protocol.recover(rows, self.protocol.asked_once(rows, heard)))
+
+    def imitate(self, rows: Ints, latent: Floats) -> Floats:
+        return self.protocol.imitate(rows, self.reports.clip(latent), self.channel.allowed)
+
+    def reachable(self, latent: Floats) -> Floats:
+        """The reports that come of trying to imitate `latent`, where that can be known ahead."""
+        if self.protocol.uniforms or self.is_direct:
+            return self.reports.clip(latent)
+        rows = self.protocol.ask(np.empty((len(latent), 0)))
+        return self.read(rows, self.imitate(rows, latent))
+
+    def influence(self, rows: Ints) -> Floats:
+        """How fast the sum of her reported entries grows with each answer: (batch, queries)."""
+        return self.protocol.influence(rows, self._entry_sums)
+
+    @cached_property
+    def _entry_sums(self) -> Floats:
+        return np.ones(self.rank) if self.archetypes is None else self.archetypes.sum(axis=0)
+
+    def situation(self, codes: Floats, rows: Ints) -> "Situation":
+        types = self.population.types(codes)
+        return Situation(self, types, rows, self.protocol.truthful(types, rows))
+
+
+class Strategy(typing.Protocol):
+    """Anything that answers a batch of questions."""
+
+    def answers(self, situation: "Situation") -> Floats:
+        """One list of answers for each auction, shaped like `situation.answers`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    """All that a strategy may use: her own types, the questions put to her, and the rules."""
+
+    seat: Seat
+    types: Types
+    questions: Ints  # (batch, queries) rows of the archetype matrix; no columns for direct reports
+    answers: Floats  # (batch, queries): what she says unless she deviates; at first, the truth
+
+    @cached_property
+    def report(self) -> Floats:
+        """The latent report (batch, k) that `answers` amount to."""
+        return self.seat.read(self.questions, self.answers)
+
+    def imitate(self, latent: Floats, where: Bools | None = None) -> Floats:
+        """Answers that amount to `latent`, in the auctions `where`; elsewhere `answers` stand."""
+        if where is None:
+            where = any_in_row(latent != self.report)
+        if self.seat.is_direct:
+            return np.where(where[:, None], latent, self.answers)
+        answers = self.answers.copy()
+        answers[where] = self.seat.imitate(self.questions[where], latent[where])
+        return answers
+
+    def after(self, strategy: Strategy | None) -> "Situation":
+        """The situation in which `strategy`'s answers stand. None changes nothing."""
+        if strategy is None:
+            return self
+        answers = np.asarray(strategy.answers(self), dtype=np.float64)
+        if answers.shape != self.answers.shape or not np.isfinite(answers).all():
+            raise InputError(
+                f"the strategy {type(strategy).__name__} must return finite answers of shape "
+                f"{self.answers.shape}; it returned shape {answers.shape}, with "
+                f"{np.count_nonzero(~np.isfinite(answers))} that are not finite"
+            )
+        return replace(self, answers=answers)

@@ -1,0 +1,67 @@
+"""Batches of types, evaluated only where they are asked.
+
+A type has d entries, and d can be a million. So a batch keeps a short description of each type,
+and an auction costs the same whatever d is.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numba import njit
+
+from rlamech.core.arrays import Floats, Ints
+from rlamech.core.numerics.prefetch import LOOK_AHEAD, prefetch
+
+
+class Types(ABC):
+    latent: Floats  # (batch, k): the latent type that describes each one best
+
+    def __len__(self) -> int:
+        return len(self.latent)
+
+    @abstractmethod
+    def at(self, rows: Ints) -> Floats:
+        """Entries `rows[b]` of type b: (batch, s) -> (batch, s)."""
+
+    @cached_property
+    def dense(self) -> Floats:
+        """Every entry: (batch, d)."""
+        return self._dense()
+
+    @abstractmethod
+    def _dense(self) -> Floats: ...
+
+
+@dataclass(eq=False)
+class ExactTypes(Types):
+    """t = Az. Without archetypes, t = z."""
+
+    archetypes: Floats | None
+    latent: Floats
+
+    def at(self, rows: Ints) -> Floats:
+        if self.archetypes is None:
+            return np.take_along_axis(self.latent, rows, axis=1)
+        return _rows_dot(
+            self.archetypes, np.ascontiguousarray(rows, np.int64), np.ascontiguousarray(self.latent)
+        )
+
+    def _dense(self) -> Floats:
+        return self.latent if self.archetypes is None else self.latent @ self.archetypes.T
+
+
+@njit(cache=True)
+def _rows_dot(matrix: Floats, rows: Ints, latent: Floats) -> Floats:
+    values = np.empty(rows.shape)
+    upcoming = rows.reshape(-1)[LOOK_AHEAD:]
+    for entry in range(rows.shape[0]):
+        for place in range(rows.shape[1]):
+            if entry * rows.shape[1] + place < len(upcoming):
+                prefetch(matrix, upcoming[entry * rows.shape[1] + place])
+            total = 0.0
+            for axis in range(matrix.shape[1]):
+                total += matrix[rows[entry, place], axis] * latent[entry, axis]
+            values[entry, place] = total
+    return values

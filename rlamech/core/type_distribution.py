@@ -1,0 +1,50 @@
+"""Who comes to one seat, and what things are truly worth to her.
+
+A type is named by a short row of numbers, its *code*. Codes can be stored, repeated and sent to
+a bidder, and `types(codes)` gives the same types every time.
+"""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+
+from rlamech.core.arrays import Floats
+from rlamech.core.box import Box
+from rlamech.core.true_types import Types
+
+
+class Population(ABC):
+    uniforms: int  # how many U[0,1) numbers one draw takes
+    bounds: Box  # holds every type: (d,) each
+    is_held_out = False  # whether these are a sample of users, standing in for new ones
+    table: Floats | None = None  # the users, if it draws from a fixed list of them
+    stated_error: float | None = None  # the paper's ε, if it makes types to that error
+    is_exact = False  # whether every type is Az, for a z of the prior
+
+    @cached_property
+    def largest_entry(self) -> float:
+        """Of any type, in size; 1 if all are zero."""
+        return float(max(self.bounds.high.max(), -self.bounds.low.min())) or 1.0
+
+    @abstractmethod
+    def draw(self, uniforms: Floats) -> Floats:
+        """(batch, uniforms) -> codes."""
+
+    @abstractmethod
+    def types(self, codes: Floats) -> Types: ...
+
+    @abstractmethod
+    def listing(self) -> tuple[Floats, Floats] | None:
+        """The code and probability of every type, or None if they are too many to list."""
+
+    @abstractmethod
+    def holds(self, codes: Floats) -> bool:
+        """Whether stored `codes` name types of this population."""
+
+    def sample(self, rng: np.random.Generator, count: int) -> Floats:
+        return self.draw(rng.random((count, self.uniforms)))
+
+    def moved(self, codes: Floats, latent: Floats) -> Floats:
+        """Codes of possible types whose latent part is as near `latent` as can be arranged."""
+        return codes

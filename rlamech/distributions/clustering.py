@@ -1,0 +1,58 @@
+"""A few types that stand in for many, so that a linear program can run on an empirical prior.
+
+Weighted k-means: each type moves to the mean of its cluster. That keeps the prior's mean, and
+stays within its convex hull. SciPy's k-means takes no weights, so only its assignment step is used.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.cluster.vq import vq
+
+from rlamech.core.arrays import Floats
+from rlamech.core.numerics.linear import positive_integer
+from rlamech.core.numerics.weighting import distinct_support
+
+RESTARTS = 8
+MAX_STEPS = 100
+
+
+def reduce_types(
+    points: ArrayLike, weights: ArrayLike, count: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """At most `count` distinct types, sorted, and their positive probabilities.
+
+    `points` is (types, k). A prior that has no more than `count` distinct types is kept.
+    """
+    count = positive_integer(count, "the number of types to keep")
+    support, mass = distinct_support(points, weights)
+    if len(support) <= count:
+        return support, mass
+    middle = mass @ support
+    centred = support - middle  # distances come from inner products, which an offset would swamp
+    runs = (_lloyd(centred, mass, _spread_out(centred, mass, count, rng)) for _ in range(RESTARTS))
+    _, centres, shares = min(runs, key=lambda run: run[0])
+    inside = np.clip(centres + middle, support.min(axis=0), support.max(axis=0))
+    return distinct_support(inside, shares)
+
+
+def _spread_out(points: Floats, mass: Floats, count: int, rng: np.random.Generator) -> Floats:
+    """k-means++: draw each centre by weight times squared distance from the earlier ones."""
+    centres: list[Floats] = []
+    nearest, chances = np.full(len(points), np.inf), mass
+    while len(centres) < count and chances.any():
+        centres.append(points[rng.choice(len(points), p=chances / chances.sum())])
+        nearest = np.minimum(nearest, ((points - centres[-1]) ** 2).sum(axis=1))
+        chances = mass * nearest
+    return np.array(centres)
+
+
+def _lloyd(points: Floats, mass: Floats, centres: Floats) -> tuple[float, Floats, Floats]:
+    """The mean squared error, centres and weights at a local optimum. Empty clusters vanish."""
+    for _ in range(MAX_STEPS):
+        labels = np.unique(vq(points, centres, check_finite=False)[0], return_inverse=True)[1]
+        shares = np.bincount(labels, mass).astype(np.float64)
+        sums = np.column_stack([np.bincount(labels, mass * column) for column in points.T])
+        previous, centres = centres, sums / shares[:, None]
+        if np.array_equal(previous, centres):
+            break
+    return float(mass @ ((points - centres[labels]) ** 2).sum(axis=1)), centres, shares

@@ -1,0 +1,132 @@
+"""Priors with finitely many types: listed by hand, or the latent types of training users."""
+
+import numpy as np
+import scipy
+from numba import njit
+
+from rlamech.core.arrays import Bools, Floats, Ints
+from rlamech.core.box import Box
+from rlamech.core.grid import Grid
+from rlamech.core.numerics.alias import AliasTable
+from rlamech.core.prior import Prior
+
+_MOST_SCANNED = 2**14  # numbers in a support that is quicker to scan than to search as a tree
+
+
+class FinitePrior(Prior):
+    """Repeated types are merged, and types of probability 0 are no part of the support."""
+
+    uniforms = 1
+
+    def __init__(self, types: Floats, weights: Floats | None = None) -> None:
+        support, merged = np.unique(types, axis=0, return_inverse=True)  # sorted by first axis
+        mass = np.bincount(merged.ravel(), weights)
+        self.support: Floats = np.ascontiguousarray(support[mass > 0])
+        self.probabilities: Floats = mass[mass > 0] / mass.sum()
+        self.box = Box(self.support.min(axis=0), self.support.max(axis=0))
+        self._tree = scipy.spatial.KDTree(self.support)
+        self._alias = AliasTable(self.probabilities)
+        self._by_axis = np.ascontiguousarray(self.support.T)
+
+    @property
+    def finite(self) -> "FinitePrior":
+        return self
+
+    def sample(self, uniforms: Floats) -> Floats:
+        return self.support[self._alias.draw(uniforms[:, 0])]
+
+    def has_mass(self, grid: Grid, cells: Ints) -> Bools:
+        return self._pick(grid, cells, np.zeros(len(cells))) >= 0
+
+    def sample_cells(self, grid: Grid, cells: Ints, uniforms: Floats) -> Floats:
+        picks = self._pick(grid, cells, np.ascontiguousarray(uniforms[:, 0]))
+        if (picks < 0).any():
+            raise ValueError("cannot sample from a cell that has no prior mass")
+        return self.support[picks]
+
+    def nearest(self, points: Floats, norm: float) -> Floats:
+        return self.support[self.nearest_index(points, norm)]
+
+    def nearest_index(self, points: Floats, norm: float = 2) -> Ints:
+        if norm == 2 and self.support.size <= _MOST_SCANNED:
+            return _scan_nearest(self._by_axis, np.ascontiguousarray(points))
+        return self._tree.query(points, p=norm)[1]
+
+    def _pick(self, grid: Grid, cells: Ints, uniforms: Floats) -> Ints:
+        offsets = np.ascontiguousarray(grid.offsets)
+        return _pick_in_cells(
+            self.support, self._by_axis[0], self.probabilities, offsets, grid.delta, cells, uniforms
+        )
+
+
+@njit(cache=True)
+def _pick_in_cells(
+    support: Floats,
+    first_axis: Floats,
+    probabilities: Floats,
+    offsets: Floats,
+    delta: float,
+    cells: Ints,
+    uniforms: Floats,
+) -> Ints:
+    """For each cell, the index of a support point in it, drawn by mass; -1 if there is none."""
+    picks = np.full(len(cells), -1)
+    inside = np.empty(len(support), dtype=np.int64)
+    for row in range(len(cells)):
+        # The sorted first axis narrows the scan, with room for rounding; indices decide.
+        lower = offsets[row, 0] + cells[row, 0] * delta
+        found, mass = 0, 0.0
+        for point in range(np.searchsorted(first_axis, lower - 0.01 * delta), len(support)):
+            if first_axis[point] > lower + 1.01 * delta:
+                break
+            for axis in range(support.shape[1] - 1, -1, -1):
+                if (
+                    np.floor((support[point, axis] - offsets[row, axis]) / delta)
+                    != cells[row, axis]
+                ):
+                    break
+            else:
+                inside[found] = point
+                found += 1
+                mass += probabilities[point]
+                if uniforms[row] == 0:
+                    break
+        remaining = uniforms[row] * mass
+        for place in range(found):
+            picks[row] = inside[place]
+            remaining -= probabilities[inside[place]]
+            if remaining < 0:
+                break
+    return picks
+
+
+@njit(cache=True, fastmath={"contract"})
+def _scan_nearest(by_axis: Floats, points: Floats) -> Ints:
+    """Squared distances to the whole support, four axes at a time, in loops that vectorise.
+
+    Squares are never negative, so their bits order as integers do. With a point's index in the
+    lowest bits, one integer minimum finds the nearest, to a relative 4e-12.
+    """
+    nearest = np.empty(len(points), dtype=np.int64)
+    squares = np.zeros(by_axis.shape[1])
+    bits, whole = squares.view(np.int64), len(by_axis) // 4 * 4
+    for row in range(len(points)):
+        for axis in range(0, whole, 4):
+            a, b, c, d = points[row, axis : axis + 4]
+            for place in range(len(squares)):
+                squares[place] += (
+                    (by_axis[axis, place] - a) ** 2
+                    + (by_axis[axis + 1, place] - b) ** 2
+                    + (by_axis[axis + 2, place] - c) ** 2
+                    + (by_axis[axis + 3, place] - d) ** 2
+                )
+        for axis in range(whole, len(by_axis)):
+            a = points[row, axis]
+            for place in range(len(squares)):
+                squares[place] += (by_axis[axis, place] - a) ** 2
+        least = np.iinfo(np.int64).max
+        for place in range(len(bits)):
+            least = min(least, bits[place] & -_MOST_SCANNED | place)
+            bits[place] = 0
+        nearest[row] = least & (_MOST_SCANNED - 1)
+    return nearest

@@ -1,0 +1,128 @@
+"""True types that follow the model, t = Az, up to a stated error and a share of outliers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+from numpy.lib.stride_tricks import sliding_window_view
+
+from rlamech.core.arrays import Bools, Floats, Ints
+from rlamech.core.box import Box
+from rlamech.core.numerics.prefetch import gather
+from rlamech.core.prior import Prior
+from rlamech.core.randomness import stream
+from rlamech.core.true_types import ExactTypes, Types
+from rlamech.core.type_distribution import Population
+
+_ERROR_PATTERNS = 2**16
+
+
+class ModelPopulation(Population):
+    """t = Az + e with z from the prior and ‖e‖_p ≤ `error`, but for a share of `outliers`.
+
+    The code is z, then (unless the model is exact) the error pattern and whether it is an outlier.
+    """
+
+    def __init__(
+        self,
+        archetypes: Floats | None,
+        prior: Prior,
+        error: float = 0.0,
+        outliers: float = 0.0,
+        norm: float = 2,
+    ) -> None:
+        self.archetypes, self.prior, self.error, self.outliers = archetypes, prior, error, outliers
+        self.stated_error = max(error, outliers)
+        self.is_exact = error == 0 and outliers == 0
+        self.uniforms = prior.uniforms + (0 if self.is_exact else 2)
+        self._exact_bounds = prior.box if archetypes is None else prior.box.image(archetypes)
+        self.bounds = self._exact_bounds
+        if not self.is_exact:
+            entries = len(self.bounds.high)
+            self._step = error / entries ** (1 / norm)
+            noise = stream(0, "errors").integers(256, size=NOISE_PERIOD, dtype="u1")
+            self._noise = np.resize(noise, entries + _ERROR_PATTERNS)
+            self.bounds = Box(np.minimum(self.bounds.low, 0.0), self.bounds.high + self._step)
+
+    def draw(self, uniforms: Floats) -> Floats:
+        latent = self.prior.sample(uniforms[:, : self.prior.uniforms])
+        if self.is_exact:
+            return latent
+        is_outlier = uniforms[:, -1] < self.outliers
+        return np.column_stack([latent, np.floor(uniforms[:, -2] * _ERROR_PATTERNS), is_outlier])
+
+    def types(self, codes: Floats) -> Types:
+        if self.is_exact:
+            return ExactTypes(self.archetypes, codes)
+        exact = ExactTypes(self.archetypes, codes[:, :-2])
+        starts, outliers = codes[:, -2].astype(np.int64), codes[:, -1] > 0
+        types = NoisyTypes(
+            exact, self._noise, starts, self._step, outliers, self._exact_bounds.high
+        )
+        if self.archetypes is None:
+            types.latent = types.dense
+        elif outliers.any():  # the fit to an outlier is, on average, half the top of the box
+            types.latent = np.where(outliers[:, None], self.prior.box.high / 2, exact.latent)
+        return types
+
+    def listing(self) -> tuple[Floats, Floats] | None:
+        if self.is_exact and (finite := self.prior.finite):
+            return finite.support, finite.probabilities
+        return None
+
+    def holds(self, codes: Floats) -> bool:
+        rank = len(self.prior.box.low)
+        if codes.shape[1] != rank + 2 * (not self.is_exact):
+            return False
+        has_pattern = ((codes[:, rank:] >= 0) & (codes[:, rank:] < _ERROR_PATTERNS)).all()
+        return bool(has_pattern) and np.allclose(self.moved(codes, codes[:, :rank]), codes)
+
+    def moved(self, codes: Floats, latent: Floats) -> Floats:
+        return np.hstack([self.prior.nearest(latent, 2), codes[:, latent.shape[1] :]])
+
+
+NOISE_PERIOD = 2**17  # the table of errors repeats, so that looking one up stays in the cache
+
+
+@dataclass(eq=False)
+class NoisyTypes(Types):
+    """t = Az ± `step` in every entry, except for outliers, who are uniform on [0, `tops`].
+
+    A type's signs are a window, beginning at its `start`, into one long table of random bytes.
+    No value is pushed below zero, so the error is at most `step` in each entry.
+    """
+
+    exact: ExactTypes
+    noise: Ints  # random bytes
+    starts: Ints
+    step: float
+    outliers: Bools
+    tops: Floats
+
+    def __post_init__(self) -> None:
+        self.latent = self.exact.latent
+
+    def at(self, rows: Ints) -> Floats:
+        noise = gather(self.noise, (rows + self.starts[:, None]) & (NOISE_PERIOD - 1))
+        return self._perturb(self.exact.at(rows), noise, self.tops[rows[self.outliers]])
+
+    def _dense(self) -> Floats:
+        noise = sliding_window_view(self.noise, len(self.tops))[self.starts]
+        return self._perturb(self.exact.dense, noise, self.tops)
+
+    def _perturb(self, exact: Floats, noise: Ints, outlier_tops: Floats) -> Floats:
+        values = _add_signed_steps(exact, noise, self.step)
+        values[self.outliers] = noise[self.outliers] / 255 * outlier_tops
+        return values
+
+
+@njit(cache=True)
+def _add_signed_steps(exact: Floats, noise: Ints, step: float) -> Floats:
+    values = np.empty(exact.shape)
+    for entry in range(exact.shape[0]):
+        for place in range(exact.shape[1]):
+            value = exact[entry, place]
+            values[entry, place] = max(
+                value + step * (2.0 * (noise[entry, place] >> 7) - 1.0), min(value, 0.0)
+            )
+    return values

@@ -1,0 +1,1 @@
+"""How answers become a report: directly, or by queries and regression over archetypes."""

@@ -1,0 +1,111 @@
+"""Protocols that put the same questions to everyone."""
+
+import math
+
+import numpy as np
+
+from rlamech.core.arrays import Floats, Ints
+from rlamech.core.box import Box
+from rlamech.core.elicitation import Protocol
+from rlamech.core.errors import InputError
+from rlamech.core.randomness import stream
+from rlamech.elicitation.archetypes import dominant_block_rows
+from rlamech.elicitation.regression.guarantees import max_norm_bound
+
+_IMITATION_STEPS = 80
+_BOX_SWEEPS = 2_000
+
+
+class LinearProtocol(Protocol):
+    """z = `intercept` + `slopes` @ answers. By default, least squares without rescaling."""
+
+    def __init__(
+        self,
+        archetypes: Floats,
+        rows: Ints,
+        slopes: Floats | None = None,
+        intercept: Floats | None = None,
+    ) -> None:
+        self.archetypes, self.rows, self.queries = archetypes, rows, len(rows)
+        self.slopes = np.linalg.pinv(archetypes[rows]) if slopes is None else slopes
+        self.intercept = np.zeros(archetypes.shape[1]) if intercept is None else intercept
+        self._inverse = np.linalg.pinv(self.slopes)
+
+    def ask(self, uniforms: Floats) -> Ints:
+        return np.tile(self.rows, (len(uniforms), 1))
+
+    def recover(self, rows: Ints, answers: Floats) -> Floats:
+        return self.intercept + answers @ self.slopes.T
+
+    def recovery_radius(self, error: float, mishearing: float, norm: float) -> float | None:
+        if not math.isinf(norm):
+            return None
+        return max(error, max_norm_bound(self.archetypes[self.rows], error, mishearing))
+
+    def influence(self, rows: Ints, direction: Floats) -> Floats:
+        return np.tile(direction @ self.slopes, (len(rows), 1))
+
+    def imitate(self, rows: Ints, latent: Floats, allowed: Box) -> Floats:
+        """Undo any shrinkage by exaggerating; where that breaks a limit, use the other answers."""
+        plain = latent @ self.archetypes[self.rows].T
+        answers = plain + self._correction(plain, latent)
+        over = (allowed.clip(answers) != answers).any(axis=1)
+        if over.any():
+            answers[over] = self._nearest_allowed(answers[over], latent[over], allowed)
+        return answers
+
+    def _correction(self, answers: Floats, latent: Floats) -> Floats:
+        return (latent - self.intercept - answers @ self.slopes.T) @ self._inverse.T
+
+    def _nearest_allowed(self, start: Floats, latent: Floats, allowed: Box) -> Floats:
+        """Accelerated projected gradient descent on the distance to the answers that hit z."""
+        answers = ahead = allowed.clip(start)
+        for step in range(_IMITATION_STEPS):
+            previous, answers = answers, allowed.clip(ahead + self._correction(ahead, latent))
+            ahead = answers + step / (step + 3) * (answers - previous)
+        return answers
+
+
+class BoxProtocol(LinearProtocol):
+    """Least squares over the latent box alone."""
+
+    def __init__(self, archetypes: Floats, rows: Ints, box: Box) -> None:
+        super().__init__(archetypes, rows)
+        self.box = box
+        self._gram = archetypes[rows].T @ archetypes[rows]
+
+    def recover(self, rows: Ints, answers: Floats) -> Floats:
+        """Coordinate descent from the clipped free solution, until each entry stops moving."""
+        free = super().recover(rows, answers)
+        latent = self.box.clip(free)
+        active = np.flatnonzero((latent != free).any(axis=1))
+        for _ in range(_BOX_SWEEPS):
+            if not len(active):
+                break
+            points, targets = latent[active], free[active]
+            for axis, gram_row in enumerate(self._gram):
+                best = points[:, axis] - (points - targets) @ gram_row / gram_row[axis]
+                points[:, axis] = np.clip(best, self.box.low[axis], self.box.high[axis])
+            is_moving = np.abs(points - latent[active]).max(axis=1) > 1e-10
+            latent[active] = points
+            active = active[is_moving]
+        return latent
+
+
+def max_norm_protocol(archetypes: Floats, queries: int | None) -> LinearProtocol:
+    """Cai and Daskalakis's protocol for p = ∞: fixed rows, and least squares without rescaling.
+
+    By default it asks a diagonally dominant block, where A has one. Otherwise it asks rows chosen
+    uniformly, once and for all, which suits their Gaussian and weakly dependent archetypes.
+    """
+    entries, rank = archetypes.shape
+    rows = dominant_block_rows(archetypes) if queries in (None, rank) else None
+    if rows is None:
+        count = min(8 * rank if queries is None else queries, entries)
+        rows = stream(0, "max-norm rows").choice(entries, count, replace=False)
+    if np.linalg.matrix_rank(archetypes[rows]) < rank:
+        raise InputError(
+            f"with norm = inf, queries = {len(rows)} is too few: the rows asked do not determine "
+            f"all {rank} archetypes. Raise queries, or use a finite norm."
+        )
+    return LinearProtocol(archetypes, np.asarray(rows, dtype=np.int64))

@@ -1,0 +1,1 @@
+"""The paper's ℓp regression on sampled rows, and its guarantees."""

@@ -1,0 +1,1 @@
+"""Reading and writing: tables, stored files, and a user's own code."""

@@ -1,0 +1,76 @@
+"""Nested results as JSON plus arrays, so that they are stored and read back without pickles."""
+
+import json
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from rlamech.core.errors import InputError
+from rlamech.io.storage import read_arrays, write_arrays
+
+_Class = TypeVar("_Class", bound=type)
+_STORABLE: dict[str, type] = {}
+
+
+class NotStorable(TypeError):
+    """An object of a user's own class, which only running her code could bring back."""
+
+
+def storable(cls: _Class) -> _Class:
+    """Mark a dataclass as safe to rebuild from its fields. Its name becomes part of the format."""
+    _STORABLE[cls.__name__] = cls
+    return cls
+
+
+def to_plain(value: Any, arrays: dict[str, np.ndarray] | None = None) -> Any:
+    """`value` as JSON data. Arrays are moved to `arrays`, or without it are written as lists."""
+    if isinstance(value, np.ndarray):
+        if arrays is None:
+            return {"array": value.tolist(), "dtype": value.dtype.name, "shape": list(value.shape)}
+        name = f"array_{len(arrays)}"
+        arrays[name] = value
+        return {"array": name}
+    if isinstance(value, np.generic):
+        return value.item()
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, list | tuple):
+        return [to_plain(part, arrays) for part in value]
+    if isinstance(value, dict):
+        return {"table": {key: to_plain(part, arrays) for key, part in value.items()}}
+    if _STORABLE.get(type(value).__name__) is not type(value):
+        raise NotStorable(type(value).__name__)
+    names = [part.name for part in fields(value)]  # type: ignore[arg-type]
+    parts = {name: to_plain(getattr(value, name), arrays) for name in names}
+    return {"class": type(value).__name__, "fields": parts}
+
+
+def from_plain(plain: Any, arrays: dict[str, np.ndarray] | None = None) -> Any:
+    if isinstance(plain, list):
+        return [from_plain(part, arrays) for part in plain]
+    if not isinstance(plain, dict):
+        return plain
+    if "array" in plain:
+        if arrays is None:
+            return np.array(plain["array"], dtype=plain["dtype"]).reshape(plain["shape"])
+        return arrays[plain["array"]]
+    if "table" in plain:
+        return {key: from_plain(part, arrays) for key, part in plain["table"].items()}
+    parts = {name: from_plain(part, arrays) for name, part in plain["fields"].items()}
+    return _STORABLE[plain["class"]](**parts)
+
+
+def write_record(path: Path, value: Any, version: int) -> None:
+    arrays: dict[str, np.ndarray] = {}
+    outline = np.frombuffer(json.dumps(to_plain(value, arrays)).encode(), dtype=np.uint8)
+    write_arrays(path, {"format": version, "outline": outline, **arrays})
+
+
+def read_record(path: Path, what: str, newest: int) -> Any:
+    arrays = read_arrays(path, what, newest)
+    try:
+        return from_plain(json.loads(arrays["outline"].tobytes()), arrays)
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"{path} is damaged, or is not a {what}: {error!r}") from None

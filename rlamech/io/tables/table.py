@@ -1,0 +1,203 @@
+"""A table: named columns, a sample to judge them by, and rows of equal length."""
+
+import logging
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+import pyarrow.compute as pc
+
+from rlamech.core import limits
+from rlamech.core.errors import InputError, suggest
+from rlamech.core.limits import require_within
+from rlamech.io.tables.cells import is_number, is_text, plain_name, shown
+from rlamech.io.tables.header import Row, filled_length, find_header, usual_length
+from rlamech.io.tables.options import TableOptions
+from rlamech.io.tables.rows import Block, Rows, Source, to_numpy
+from rlamech.io.tables.sources import open_source
+
+_SAMPLE_CELLS = 20_000
+_SUMMARY_NAMES = ("total", "totals", "grandtotal", "sum", "mean", "average")
+
+
+class Table:
+    """Everything that is skipped or assumed while reading goes into `notes`."""
+
+    def __init__(self, source: Source, name: str, options: TableOptions) -> None:
+        self.name, self.options, self.source = name, options, source
+        self.notes = list(source.notes)
+        self._unit = "line" if source.separator else "row"
+        self._skipped: dict[str, list[int]] = defaultdict(list)
+        self._blocks: Iterator[Block] = map(self._trimmed, source.blocks)
+        rows, lines = self._peek()
+        # A table may stand to the right of empty columns.
+        self._margin = min(next(c for c, cell in enumerate(row) if cell) for row in rows)
+        self._header, first = self._read_header(rows, lines)
+        self.width = usual_length(rows)  # until the remarks are out of the sample
+        self.sample = [row for row in rows[first:] if not self._reason_to_skip(row)]
+        if not self.sample:
+            raise InputError(f"{name} has no rows of data")
+        self._first_line = lines[first]
+        self.width = self._find_width()
+        require_within(source.row_count, limits.MAX_TABLE_ROWS, f"rows of {name}")
+        require_within(source.row_count * self.width, limits.MAX_TABLE_CELLS, f"cells of {name}")
+        self.has_header = bool(self._header)
+        self.names = self._find_names()
+        self.sample = [(row + [""] * self.width)[: self.width] for row in self.sample]
+
+    def column(self, index: int) -> list[str]:
+        """The sampled cells of one column."""
+        return [row[index] for row in self.sample]
+
+    def find_column(self, key: str | int) -> int:
+        """The index of the column with this name, or at this position from 1."""
+        if key in self.names:
+            return self.names.index(str(key))
+        if str(key).isdecimal() and 1 <= int(key) <= self.width:
+            return int(key) - 1
+        hint = suggest(str(key), self.names[:20]) if self.has_header else "It has no header."
+        raise InputError(f"{self.name} has no column {key!r} among its {self.width}. {hint}")
+
+    def label(self, column: int) -> str:
+        return f"column {column + 1}" + f" ({shown([self.names[column]])})" * bool(
+            self.names[column]
+        )
+
+    def place(self, line: int, column: int | None = None) -> str:
+        where = f"{self.name}, {self._unit} {line}"
+        return where if column is None else f"{where}, {self.label(column)}"
+
+    def blocks(self, needed: int) -> Iterator[Block]:
+        """The rows of data, once. A row of text must have its first `needed` cells."""
+        short_rows, last = 0, None
+        for block in self._blocks:
+            block = self._without_remarks(block.only(block.lines >= self._first_line))
+            if len(block.lines):
+                self._check_lengths(block, needed)
+                short_rows, last = short_rows + int(np.sum(block.lengths < self.width)), block
+                yield block
+        if last is None:
+            raise InputError(f"{self.name} has no rows of data")
+        if short_rows == 1 and self.source.separator:  # only the last row is short: a cut file
+            in_use = max(map(filled_length, self.sample))
+            self._check_lengths(last.only(last.lines == last.lines[-1]), in_use)
+        for reason, lines in self._skipped.items():
+            listed = ", ".join(map(str, lines[:5])) + ", ..." * (len(lines) > 5)
+            self.notes.append(f"skipped {len(lines):,} {reason}: {self._unit} {listed}")
+
+    def log(self, summary: str) -> list[str]:
+        """Say what was understood, and return it."""
+        header = "with a header" if self.has_header else "no header"
+        understood = [f"{self.source.form}, {header}", summary, *self.notes]
+        for note in understood:
+            logging.getLogger("rlamech").info("%s: %s", Path(self.name).name, note)
+        return understood
+
+    def _trimmed(self, rows: Rows) -> Block:
+        """Without padding around cells, and without empty rows."""
+        cells = pc.utf8_trim(rows.cells, " \t\r\n\u00a0\u202f\u3000\u200b")
+        ends = np.cumsum(rows.lengths)
+        block = Block(cells, ends - rows.lengths, rows.lengths, rows.lines)
+        filled = np.concatenate([[0], np.cumsum(to_numpy(pc.binary_length(cells)))])
+        is_empty = filled[ends] == filled[block.starts]
+        is_wanted = rows.lines > (self.options.skip_rows or 0)
+        if len(blank := rows.lines[is_empty & is_wanted & (rows.lengths > 1)]):
+            self._skipped["row(s) of empty cells"] += blank.tolist()
+        return block.only(~is_empty & is_wanted)
+
+    def _peek(self) -> tuple[list[Row], list[int]]:
+        rows: list[Row] = []
+        lines: list[int] = []
+        seen, cells = [], 0
+        for block in self._blocks:
+            seen.append(block)
+            longest = int(block.lengths.max(initial=1)) - 1  # less an id column
+            require_within(longest, limits.MAX_ITEMS, f"columns of {self.name}")
+            for index, line in enumerate(block.lines):
+                rows.append(block.row(index))
+                lines.append(int(line))
+                cells += len(rows[-1])
+                if cells > _SAMPLE_CELLS and (len(rows) > 40 or cells > 200 * _SAMPLE_CELLS):
+                    self._blocks = chain(seen, self._blocks)
+                    return rows, lines
+        if not rows:
+            raise InputError(f"{self.name} is empty")
+        self._blocks = iter(seen)
+        return rows, lines
+
+    def _read_header(self, rows: list[Row], lines: list[int]) -> tuple[Row, int]:
+        if self.source.names is not None:
+            return self.source.names, 0
+        header, first = find_header([row[self._margin :] for row in rows], self.name, self.options)
+        for index in range(first if header is None else header):
+            title = shown(filter(None, rows[index]))
+            self.notes.append(f"{self._unit} {lines[index]} skipped as a title: {title}")
+        return [] if header is None else rows[header], first
+
+    def _find_width(self) -> int:
+        # A workbook leaves out the empty cells that end a row.
+        width = usual_length(self.sample) if self.source.separator else max(map(len, self.sample))
+        return max(width, filled_length(self._names_given()))
+
+    def _names_given(self) -> Row:
+        """NumPy puts '#' before a header."""
+        names = list(self._header)
+        if names[:1] == ["#"] and self.source.separator == " ":
+            return names[1:]
+        return [names[0].removeprefix("# "), *names[1:]] if names else names
+
+    def _find_names(self) -> Row:
+        names = self._names_given()
+        is_one_short = len(names) == self.width - 1 and self.source.separator
+        if names and is_one_short and max(map(filled_length, self.sample)) == self.width:
+            ids = [row[0] for row in self.sample]
+            if len(set(ids)) == len(ids):
+                names = ["", *names]  # R leaves the id column without a name
+        return (names + [""] * self.width)[: self.width]
+
+    def _reason_to_skip(self, row: Row) -> str | None:
+        row = row[: filled_length(row)]
+        if self._header and row == self._header[: filled_length(self._header)]:
+            return "repeat(s) of the header"
+        row = row[self._margin :] or row
+        if self._header and not row[0] and not any(map(is_number, row)):
+            return "row(s) with no id and no number"
+        is_alone = len(row) == 1 < self.width and is_text(row[0])
+        if re.match("# |```", row[0]) or (is_alone and re.search("^#| ", row[0])):
+            return "remark(s)"
+        return "row(s) of totals" if plain_name(row[0]) in _SUMMARY_NAMES else None
+
+    def _without_remarks(self, block: Block) -> Block:
+        first = block.take([self._margin])
+        suspect = pc.match_substring_regex(
+            first, f"(?i)^[#`]| |^$|^({'|'.join(_SUMMARY_NAMES)}):?$"
+        )
+        if self._header:
+            suspect = pc.or_(suspect, pc.equal(first, self._header[self._margin]))
+        keep = np.ones(len(first), bool)
+        for index in np.flatnonzero(to_numpy(suspect)).tolist():
+            if reason := self._reason_to_skip(block.row(index)):
+                keep[index] = False
+                self._skipped[reason].append(int(block.lines[index]))
+        return block.only(keep)
+
+    def _check_lengths(self, block: Block, needed: int) -> None:
+        is_short = (block.lengths < needed) & bool(self.source.separator)
+        for index in np.flatnonzero(is_short | (block.lengths > self.width)).tolist():
+            row = block.row(index)
+            if is_short[index] or filled_length(row) > self.width:
+                cause = "Is the file truncated?" if is_short[index] else "Does a cell need quotes?"
+                raise InputError(
+                    f"{self.place(block.lines[index])} has {len(row)} cells where the table has "
+                    f"{self.width}: {shown(row)}. {cause}"
+                )
+
+
+@contextmanager
+def open_table(path: Path, what: str, options: TableOptions) -> Iterator[Table]:
+    with open_source(path, what, options) as source:
+        yield Table(source, str(path), options)

@@ -1,0 +1,137 @@
+"""What a user's function holds: the data and the random generators that it can reach."""
+
+import hashlib
+import logging
+import random
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
+from types import CodeType, FunctionType, MethodType, ModuleType
+from typing import Any
+
+import numpy as np
+
+from rlamech.io.usercode.sources import is_installed
+
+_MOST_VISITS = 100_000
+_GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
+_MAKERS = {"default_rng", "RandomState", "Random", "SystemRandom", "urandom", "secrets", "PRNGKey"}
+_PLAIN = (int, float, str, bytes, np.generic, np.ndarray)
+
+
+def fingerprint(function: Any) -> dict[str, str]:
+    """A digest of the data that `function` can reach, for each variable that leads to some."""
+    digests: dict[str, Any] = {}
+    for variable, value in _reachable(function):
+        if _is_data(value):
+            digests.setdefault(variable, hashlib.sha256()).update(_as_bytes(value))
+    return {variable: digest.hexdigest() for variable, digest in digests.items()}
+
+
+def held_generators(function: Any) -> list[Any]:
+    return [value for _, value in _reachable(function) if isinstance(value, _GENERATORS)]
+
+
+def may_draw_unseen(function: Any) -> bool:
+    """Whether its code makes generators, or is compiled by Numba and draws from Numba's own."""
+    for _, value in _reachable(function):
+        is_own = isinstance(value, FunctionType) and _is_users(value.__code__.co_filename)
+        compiled = getattr(value, "__dict__", {}).get("py_func")
+        if is_own and _MAKERS.intersection(_names(value.__code__)):
+            return True
+        if isinstance(compiled, FunctionType) and "random" in _names(compiled.__code__):
+            return True
+    return False
+
+
+def _is_data(value: Any) -> bool:
+    return isinstance(value, _PLAIN) or _is_tensor(value)
+
+
+def _as_bytes(value: Any) -> bytes:
+    if _is_tensor(value):
+        with suppress(RuntimeError, TypeError):
+            value = value.detach().cpu().double().numpy()
+    is_numbers = isinstance(value, np.ndarray) and value.dtype != object
+    return value.tobytes() if is_numbers else repr(value).encode()
+
+
+def _is_tensor(value: Any) -> bool:
+    return "torch" in sys.modules and isinstance(value, sys.modules["torch"].Tensor)
+
+
+def _reachable(root: Any) -> Iterator[tuple[str, Any]]:
+    """Each object, with the last of the user's variables on the way to it."""
+    waiting, visited = [("the function", root)], {}
+    for _ in range(_MOST_VISITS):
+        if not waiting:
+            return
+        variable, value = waiting.pop()
+        if _is_data(value):
+            yield variable, value
+        elif id(value) not in visited:
+            visited[id(value)] = value  # kept, so that its id is not used again
+            yield variable, value
+            waiting += [(name or variable, part) for name, part in _parts(value)]
+
+
+def _parts(value: Any) -> list[tuple[str | None, Any]]:
+    home = value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", "")
+    if str(home).partition(".")[0] == "rlamech":
+        return []
+    if isinstance(value, FunctionType):
+        return _function_parts(value)
+    if isinstance(value, ModuleType):
+        return _public(vars(value)) if _is_users(vars(value).get("__file__")) else []
+    if isinstance(value, type):
+        file = getattr(sys.modules.get(value.__module__), "__file__", None)
+        return _public(vars(value)) if _is_users(file) else []
+    if isinstance(value, dict):
+        parts = list(value.values())
+    elif isinstance(value, list | tuple):
+        parts = list(value)
+    elif isinstance(value, partial):
+        parts = [value.func, value.args, value.keywords]
+    elif isinstance(value, MethodType):
+        parts = [value.__func__, value.__self__]
+    elif isinstance(value, (logging.Logger, *_GENERATORS)):
+        parts = []  # their state is no data, and a logger leads to every other
+    elif "__wrapped__" in (attributes := getattr(value, "__dict__", {})):
+        parts = [attributes["__wrapped__"]]  # a cache or a compiler, with accounts of its own
+    else:
+        parts = [type(value), attributes]
+    return [(None, part) for part in parts]
+
+
+def _function_parts(function: FunctionType) -> list[tuple[str | None, Any]]:
+    if not _is_users(function.__code__.co_filename):
+        return [(None, getattr(function, "__wrapped__", None))]
+    parts: list[tuple[str | None, Any]] = [
+        (function.__name__, function.__defaults__),
+        (function.__name__, function.__kwdefaults__),
+    ]
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        with suppress(ValueError):  # not yet assigned
+            parts.append((name, cell.cell_contents))
+    used = set(_names(function.__code__))
+    return parts + [pair for pair in _public(function.__globals__) if pair[0] in used]
+
+
+def _names(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for inner in code.co_consts:
+        yield from _names(inner) if isinstance(inner, CodeType) else ()
+
+
+def _public(namespace: Any) -> list[tuple[str | None, Any]]:
+    """All but Python's own bookkeeping."""
+    return [
+        (name, value)
+        for name, value in namespace.items()
+        if not name.startswith("__") or isinstance(value, FunctionType)
+    ]
+
+
+def _is_users(file: str | None) -> bool:
+    return isinstance(file, str) and not is_installed(file)

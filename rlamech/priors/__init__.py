@@ -1,1 +1,0 @@
-"""Distributions of latent types, each with the two oracles that the paper asks for."""

@@ -1,1 +1,0 @@
-"""Ways to learn a bidder's latent type from a few answers."""

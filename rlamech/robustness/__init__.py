@@ -1,0 +1,1 @@
+"""The paper's reductions, their calibration, and its distances and bounds."""

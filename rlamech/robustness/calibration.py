@@ -1,0 +1,51 @@
+"""Constants chosen from data, in place of the paper's worst-case ones.
+
+Truthful auctions are simulated among training users. Each is left out of the prior, the design
+and the posterior while she bids, as a new user would be. Held-out users are never read.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rlamech.core.arrays import Floats
+from rlamech.core.market import Market
+from rlamech.core.randomness import stream
+from rlamech.core.robustification import Constants
+from rlamech.core.round import Round
+from rlamech.utilities.quasilinear import Quasilinear
+
+_AUCTIONS = 30_000
+_MAX_CELLS = 30_000_000
+
+
+def calibrate(
+    rehearsals: Sequence[Market], ir_violation: float, given: dict[str, float]
+) -> Constants:
+    """The constants for the markets `rehearsals`, but for those that are `given`.
+
+    δ is 0: the grid serves the paper's proof, and in a measured auction only adds error. The radius
+    is twice the furthest that any report lay from the support, and unlimited if all were on it.
+    The discount is the least that leaves at most the share `ir_violation` of bidders with a loss.
+    """
+    distances, losses = _rehearse(rehearsals, {**given, "discount": 0.0})
+    least = max(float(np.quantile(losses, 1 - ir_violation, method="higher")), 0.0)
+    radius = 2 * float(distances.max()) or Constants.radius
+    return Constants(**{"radius": radius, "discount": least, **given})
+
+
+def _rehearse(rehearsals: Sequence[Market], given: dict[str, float]) -> tuple[Floats, Floats]:
+    """Every simulated bidder's distance from the support, and her payment less her value."""
+    distances, losses = [np.zeros(1)], []
+    for fold, rehearsal in enumerate(rehearsals):
+        market = rehearsal.with_constants(**given)
+        auctions = min(_AUCTIONS, _MAX_CELLS // (market.bidders * market.seat_width))
+        rng, accepting = stream(0, "calibration", fold), Quasilinear(market.valuation)
+        for count in market.batches(max(auctions // len(rehearsals), 1)):
+            auction = Round(market, count, rng)
+            bidders = auction.seat_bidders(rng)
+            entries = auction.enter_all([bidder.answers for bidder in bidders])
+            for bidder, (allocation, payments) in zip(bidders, auction.clear(entries), strict=True):
+                losses.append(-accepting.settle(bidder.types, allocation, payments).utilities)
+            distances += [entry.distances for entry in entries if entry.distances is not None]
+    return np.concatenate(distances), np.concatenate(losses)

@@ -1,0 +1,55 @@
+"""The three reductions, composed: what happens to a report before the base mechanism, and after."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rlamech.core.arrays import Floats
+from rlamech.core.grid import Grid
+from rlamech.core.robustification import Entry, Robustification
+from rlamech.robustness.best_report import BestReports
+from rlamech.robustness.cushion import capped, claimed_value
+from rlamech.robustness.reductions import discounted, exclude, map_to_support, resample, round_down
+
+_ROUNDING = 1e-9  # a report this near a support point is on it
+
+
+@dataclass(frozen=True, eq=False)
+class Robustifier(Robustification):
+    best_reports: Sequence[BestReports] = ()  # one for each seat
+
+    def admit(self, seat: int, reports: Floats, shifts: Floats, uniforms: Floats) -> Entry:
+        if self.mapping == "none":
+            return Entry(reports)
+        prior = self.setting.seats[seat].prior
+        if self.has_grid:
+            grid = Grid(shifts * self.constants.delta, self.constants.delta)
+            rounded = round_down(grid, reports, self.setting.seats[seat].reports.low)
+            cells, distances = map_to_support(grid, rounded, prior, self.norm)
+            claims, bids = rounded.corners, resample(grid, cells, prior, uniforms)
+        else:
+            claims, bids = reports, prior.nearest(reports, self.norm)
+            distances = np.linalg.norm(bids - reports, self.norm, axis=1)
+        if self.mapping == "nearest":
+            return Entry(bids, distances <= self.constants.radius + _ROUNDING, distances)
+
+        is_off, shares = distances > _ROUNDING, np.full(len(bids), np.nan)
+        if is_off.any():
+            best, shares[is_off] = self.best_reports[seat].choose(claims[is_off])
+            bids[is_off] = self.best_reports[seat].support[best]
+        return Entry(bids, ~(is_off & np.isnan(shares)), distances, claims, shares)
+
+    def charge(
+        self, seat: int, entry: Entry, allocation: Floats, payments: Floats
+    ) -> tuple[Floats, Floats]:
+        if self.constants.cushion:
+            claimed = claimed_value(self.setting, seat, entry.bids, allocation)
+            payments = capped(payments, claimed, self.constants.cushion)
+        if entry.claims is not None and entry.shares is not None:
+            matched = entry.shares * claimed_value(self.setting, seat, entry.claims, allocation)
+            payments = np.where(np.isnan(entry.shares), payments, matched)
+        payments = discounted(payments, self.constants.discount)
+        if entry.admitted is None:
+            return allocation, payments
+        return exclude(allocation, payments, entry.admitted)

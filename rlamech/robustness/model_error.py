@@ -1,0 +1,43 @@
+"""The paper's ε: the Prokhorov distance between true types and the model's, or a stand-in."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rlamech.core.seat import Seat
+from rlamech.core.true_types import ExactTypes
+from rlamech.io.model import Model
+from rlamech.robustness.distances import MAX_PAIRS, prokhorov_distance
+
+_QUANTILE = 0.95
+
+
+@dataclass(frozen=True)
+class ModelError:
+    size: float
+    is_estimate: bool  # if so, the theorem's hypothesis is not known to hold
+
+
+def model_error(seat: Seat, fitted: Model | None, norm: float) -> ModelError:
+    """`fitted` is the model whose held-out users are this seat's true types, if any."""
+    population, prior = seat.population, seat.prior
+    if population.stated_error is not None:
+        return ModelError(population.stated_error, False)
+    if fitted is not None and fitted.training_types is not None:
+        table, latent, weights = fitted.training_types, fitted.prior_types, None
+    else:
+        listing = population.listing()
+        assert listing is not None
+        users, weights = population.types(listing[0]), listing[1]
+        table, latent = users.dense, users.latent
+    fits = ExactTypes(seat.archetypes, prior.nearest(latent, norm)).dense
+    residuals = np.linalg.norm(table - fits, norm, axis=1)
+    size = float(np.quantile(residuals, _QUANTILE, method="inverted_cdf", weights=weights))
+    finite = prior.finite
+    if weights is None or finite is None or len(table) * len(finite.support) > MAX_PAIRS:
+        return ModelError(size, True)
+    # Residuals say nothing of whether the prior gives the types their right probabilities.
+    believed = ExactTypes(seat.archetypes, finite.support).dense
+    return ModelError(
+        max(size, prokhorov_distance(table, weights, believed, finite.probabilities, norm)), False
+    )

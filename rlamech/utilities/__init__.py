@@ -1,0 +1,1 @@
+"""How a bidder ranks outcomes. A valuation prices her allocation; a utility adds the payment."""

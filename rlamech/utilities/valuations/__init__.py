@@ -1,0 +1,1 @@
+"""What a set of items is worth, given the entries of a type."""

@@ -1,0 +1,50 @@
+"""Arbitrary values, as a table with an entry for every set of items."""
+
+import numpy as np
+
+from rlamech.core.arrays import Bools, Floats, Ints
+from rlamech.core.true_types import Types
+from rlamech.core.valuation import Valuation
+
+
+def bundle_items(masks: Ints, items: int) -> Floats:
+    """Bit masks (...) -> allocations (..., items). Item j is bit j."""
+    return ((masks[..., None] >> np.arange(items)) & 1).astype(np.float64)
+
+
+class Bundles(Valuation):
+    """A type is a table over all 2^m bundles, indexed by bit mask. Nothing is worth 0."""
+
+    lipschitz = 1.0
+    lists_items = False
+
+    def __init__(self, items: int) -> None:
+        self.items = items
+        self._bits = 2 ** np.arange(items)
+
+    def value(self, types: Types, allocation: Floats) -> Floats:
+        masks = self._masks(allocation)
+        return types.at(masks[:, None])[:, 0] * (masks > 0)
+
+    def cross_values(self, types: Types, allocations: Floats) -> Floats:
+        distinct, places = np.unique(self._masks(allocations), return_inverse=True)
+        return self._at(types, distinct)[:, places]
+
+    def item_values(self, types: Types) -> Floats:
+        return self._at(types, self._bits)
+
+    def demand(self, types: Types, prices: Floats, available: Bools) -> Floats:
+        masks = np.arange(2**self.items)[::-1]  # an indifferent buyer buys
+        bundles = bundle_items(masks, self.items)
+        is_offered = masks & ~self._masks(available)[:, None] == 0
+        surplus = np.where(is_offered, self._at(types, masks) - bundles @ prices, -np.inf)
+        return bundles[surplus.argmax(axis=1)]
+
+    def largest_value(self, entry_tops: Floats) -> Floats:
+        return entry_tops.max(axis=-1)
+
+    def _masks(self, allocation: Floats | Bools) -> Ints:
+        return (allocation > 0.5) @ self._bits
+
+    def _at(self, types: Types, masks: Ints) -> Floats:
+        return types.at(np.broadcast_to(masks, (len(types), len(masks)))) * (masks > 0)
