@@ -14,11 +14,11 @@ import numpy as np
 
 from rlamech.agents.region import Region
 from rlamech.core.arrays import Floats
+from rlamech.core.bidder_view import BidderView, Strategies
 from rlamech.core.errors import InputError
 from rlamech.core.market import Market
 from rlamech.core.mechanism import Mechanism, Outcome
 from rlamech.core.randomness import draw_seed, spread_uniforms
-from rlamech.core.scene import Scene, Strategies
 from rlamech.core.seat import Situation, Strategy
 from rlamech.envs.misreport import MisreportVectorEnv
 
@@ -96,25 +96,27 @@ class Arena:
         """Each strategy's mean gain on the same `count` draws; costs (len + 1) * count."""
         totals = np.zeros(len(strategies))
         for batch in self.market.batches(count):
-            scene = self.scene(batch)
-            situation = scene.situation()
-            totals -= scene.utility(situation.types, scene.hear_standing(situation)).sum()
+            view = self.view(batch)
+            situation = view.situation()
+            totals -= view.utility(situation.types, view.baseline_reports(situation)).sum()
             for place, strategy in enumerate(strategies):
-                reports = scene.hear(situation.after(strategy).answers)
-                totals[place] += scene.utility(situation.types, reports).sum()
+                reports = view.recover_reports(situation.after(strategy).answers)
+                totals[place] += view.utility(situation.types, reports).sum()
         return totals / count
 
     def situations(self, count: int) -> Situation:
         """A batch of her own types and questions. It runs no auction, and costs nothing."""
-        return self.situation_of(self.own_codes(count))
+        return self.situation_of(self.own_type_params(count))
 
-    def own_codes(self, count: int) -> Floats:
-        population = self.seat.population
-        return population.draw(spread_uniforms(self.rng, count, population.uniforms))
+    def own_type_params(self, count: int) -> Floats:
+        distribution = self.seat.distribution
+        return distribution.draw(spread_uniforms(self.rng, count, distribution.uniforms))
 
-    def situation_of(self, codes: Floats) -> Situation:
-        rows = self.seat.protocol.ask(self.rng.random((len(codes), self.seat.protocol.uniforms)))
-        return self.seat.situation(codes, rows).after(self.strategies.get(self.index))
+    def situation_of(self, type_params: Floats) -> Situation:
+        rows = self.seat.protocol.ask(
+            self.rng.random((len(type_params), self.seat.protocol.uniforms))
+        )
+        return self.seat.situation(type_params, rows).after(self.strategies.get(self.index))
 
     @cached_property
     def typical(self) -> tuple[Floats, Floats]:
@@ -126,29 +128,31 @@ class Arena:
     def region(self) -> Region:
         return Region.of(self.seat)
 
-    def scene(self, count: int, spread: bool = True) -> Scene:
+    def view(self, count: int, spread: bool = True) -> BidderView:
         """Spread rows are even as a whole, but not within every n-th row."""
-        return Scene.draw(self.market, self.index, count, self.rng, self.strategies, spread=spread)
+        return BidderView.draw(
+            self.market, self.index, count, self.rng, self.strategies, spread=spread
+        )
 
-    def scenes(self, draws: int) -> Iterator[Scene]:
+    def views(self, draws: int) -> Iterator[BidderView]:
         """Nearly `draws` in all, in batches of a power of two, which spread most evenly."""
         while draws:
             count = 1 << (min(draws, self.market.batch_size, 4_096).bit_length() - 1)
-            yield self.scene(count)
+            yield self.view(count)
             draws = draws - count if draws - count >= count / 4 else 0
 
     def report_gains(
-        self, scene: Scene, situation: Situation, count: int, lies: Callable[[slice], Floats]
+        self, view: BidderView, situation: Situation, count: int, lies: Callable[[slice], Floats]
     ) -> Floats:
-        """The gain (count, len(scene)) of `count` ways to change her latent reports.
+        """The gain (count, len(view)) of `count` ways to change her latent reports.
 
-        `lies(part)` gives some of them, shaped (lies, len(scene), k). This goes straight to the
+        `lies(part)` gives some of them, shaped (lies, len(view), k). This goes straight to the
         reports that imitation would yield, so it is a guide and no measurement.
         """
-        standing = scene.utility(situation.types, scene.hear_standing(situation))
-        gains = np.empty((count, len(scene)))
-        for part, tiled in scene.for_each(count):
+        baseline = view.utility(situation.types, view.baseline_reports(situation))
+        gains = np.empty((count, len(view)))
+        for part, tiled in view.for_each(count):
             reports = self.seat.reachable(lies(part).reshape(len(tiled), -1))
-            types = situation.types if tiled is scene else tiled.types
-            gains[part] = tiled.utility(types, reports).reshape(-1, len(scene)) - standing
+            types = situation.types if tiled is view else tiled.types
+            gains[part] = tiled.utility(types, reports).reshape(-1, len(view)) - baseline
         return gains

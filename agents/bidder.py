@@ -12,9 +12,9 @@ import numpy as np
 
 from rlamech.agents.strategies import Truthful
 from rlamech.core.arrays import Floats, Ints
+from rlamech.core.auction_batch import Offer
+from rlamech.core.bidder_view import Strategies
 from rlamech.core.randomness import Key, stream
-from rlamech.core.round import Offer
-from rlamech.core.scene import Strategies
 from rlamech.core.seat import Seat, Strategy
 from rlamech.core.true_types import Types
 from rlamech.core.utility import Settlement, Utility
@@ -22,11 +22,11 @@ from rlamech.core.utility import Settlement, Utility
 
 @dataclass(frozen=True, eq=False)
 class Deviation:
-    """One seat's lie. With `codes`, her types are those rows in turn, in place of random ones."""
+    """One seat's lie. With `type_params`, her types are those rows in turn, and not random."""
 
     seat: int
     strategy: Strategy
-    codes: Floats | None = None
+    type_params: Floats | None = None
 
     def announced(self) -> "Deviation":
         """What the other seats are told: who deviates, and not how."""
@@ -34,7 +34,7 @@ class Deviation:
 
 
 @dataclass(frozen=True)
-class Deal:
+class TypeDraw:
     """Names a batch of types, from which each bidder draws her own.
 
     The seats in `stratified` cut the range of their first random number into equal parts, and
@@ -46,17 +46,19 @@ class Deal:
     count: int
     stratified: tuple[int, ...] = ()
 
-    def codes(self, seat: Seat, index: int, deviation: Deviation | None = None) -> Floats:
-        if deviation is not None and deviation.seat == index and deviation.codes is not None:
-            return np.tile(deviation.codes, (self.count // len(deviation.codes), 1))
-        uniforms = stream(*self.key, "types", index).random((self.count, seat.population.uniforms))
+    def type_params(self, seat: Seat, index: int, deviation: Deviation | None = None) -> Floats:
+        if deviation is not None and deviation.seat == index and deviation.type_params is not None:
+            return np.tile(deviation.type_params, (self.count // len(deviation.type_params), 1))
+        uniforms = stream(*self.key, "types", index).random(
+            (self.count, seat.distribution.uniforms)
+        )
         if index in self.stratified:
             axes, axis = len(self.stratified), self.stratified.index(index)
             parts = int(self.count ** (1 / axes) + 1e-9)
             first = uniforms[: parts**axes, 0]
             own_part = np.tile(np.repeat(np.arange(parts), parts**axis), parts ** (axes - axis - 1))
             first[:] = np.minimum((own_part + first) / parts, np.nextafter(1.0, 0.0))
-        return seat.population.draw(uniforms)
+        return seat.distribution.draw(uniforms)
 
 
 class Bidder:
@@ -70,10 +72,10 @@ class Bidder:
         self._awaits_offers = deviation is None or self._deviation is not None
         self._unsettled: deque[Types] = deque()
 
-    def answer(self, deal: Deal, questions: Ints) -> list[Floats]:
+    def answer(self, type_draw: TypeDraw, questions: Ints) -> list[Floats]:
         """Her answers; then, if she is the one who deviates, her lies."""
-        codes = deal.codes(self.seat, self.index, self._deviation)
-        situation = self.seat.situation(codes, questions).after(self._strategy)
+        type_params = type_draw.type_params(self.seat, self.index, self._deviation)
+        situation = self.seat.situation(type_params, questions).after(self._strategy)
         if self._awaits_offers:
             self._unsettled.append(situation.types)
         if self._deviation is None:
@@ -102,10 +104,12 @@ class BidderHost:
             bidder.brief(strategies, deviation)
 
     def answer(
-        self, deals: Sequence[Deal], questions: Iterable[Mapping[int, Ints]]
+        self, type_draws: Sequence[TypeDraw], questions: Iterable[Mapping[int, Ints]]
     ) -> Iterator[dict[int, list[Floats]]]:
-        for deal, batch in zip(deals, questions, strict=True):
-            yield {seat: self._bidders[seat].answer(deal, rows) for seat, rows in batch.items()}
+        for type_draw, batch in zip(type_draws, questions, strict=True):
+            yield {
+                seat: self._bidders[seat].answer(type_draw, rows) for seat, rows in batch.items()
+            }
 
     def settle(
         self, offers: Iterable[Mapping[int, Sequence[Offer]]]

@@ -9,7 +9,6 @@ import scipy
 
 from rlamech.core.arrays import Floats, Ints, any_in_row
 from rlamech.core.seat import Situation
-from rlamech.io.records import storable
 
 _SCORE_CELLS = 2**17  # types times entries that are scored at once
 
@@ -46,12 +45,11 @@ class Menu(ABC):
         return situation.imitate(lies, gains > self.margin)
 
 
-@storable
 @dataclass(frozen=True, eq=False)
 class PricedMenu(Menu):
     """For additive bidders: pick the entry whose interim outcome her own type values most.
 
-    The worst of the `stand_ins` entries nearest her standing report stands in for it; with two, a
+    The worst of the `stand_ins` entries nearest her baseline report stands in for it; with two, a
     jump between them is not overlooked. With `axes`, entries replace only those coordinates, and
     `allocations` are the slopes of her value in them.
     """
@@ -71,21 +69,21 @@ class PricedMenu(Menu):
         lies[:, axes] = self.reports[picks]
         return lies, gains
 
-    def pick(self, values: Floats, standing: Floats) -> tuple[Ints, Floats]:
+    def pick(self, values: Floats, baseline: Floats) -> tuple[Ints, Floats]:
         priced = np.concatenate(
             [values, np.ones((len(values), 1))], axis=1, dtype=self._terms.dtype
         )
         step = max(_SCORE_CELLS // len(self.reports), 64)
         starts = range(0, len(values), step)
         picks = np.concatenate([(priced[at : at + step] @ self._terms).argmax(1) for at in starts])
-        return picks, self.gains(values, standing, picks)
+        return picks, self.gains(values, baseline, picks)
 
-    def gains(self, values: Floats, standing: Floats, picks: Ints) -> Floats:
+    def gains(self, values: Floats, baseline: Floats, picks: Ints) -> Floats:
         def worth(entries: Ints) -> Floats:
             allocations = self.allocations.take(entries, axis=0)
             return np.einsum("bm,bm->b", values, allocations) - self.payments[entries]
 
-        return worth(picks) - np.minimum.reduce([worth(near) for near in self._nearest(standing)])
+        return worth(picks) - np.minimum.reduce([worth(near) for near in self._nearest(baseline)])
 
     @cached_property
     def _terms(self) -> Floats:
@@ -100,7 +98,6 @@ class PricedMenu(Menu):
         return Neighbours(self.reports, self.stand_ins)
 
 
-@storable
 @dataclass(frozen=True, eq=False)
 class AnchoredMenu(Menu):
     """For other bidders: tell the lie that was best for the most similar type in a sample."""
@@ -119,7 +116,6 @@ class AnchoredMenu(Menu):
         return Neighbours(self.anchors)
 
 
-@storable
 @dataclass(frozen=True, eq=False)
 class CombinedMenus(Menu):
     """Menus over separate coordinates, from each of which she picks at once."""

@@ -9,10 +9,8 @@ from rlamech.core.arrays import Floats
 from rlamech.core.errors import InputError
 from rlamech.core.seat import Situation
 from rlamech.envs.controls import Controls
-from rlamech.io.records import storable
 
 
-@storable
 @dataclass(frozen=True, eq=False)
 class Whitening:
     """Makes observations uncorrelated, with unit variance.
@@ -35,7 +33,6 @@ class Whitening:
         return np.clip((observations - self.mean) @ self.matrix, -5, 5)
 
 
-@storable
 @dataclass(frozen=True, eq=False)
 class NetworkPolicy:
     controls: Controls

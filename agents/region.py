@@ -26,9 +26,13 @@ class Region:
 
     @classmethod
     def of(cls, seat: Seat) -> "Region":
-        box, population = seat.reports, seat.population
-        codes = population.draw(spread_uniforms(stream(0, "region"), 512, population.uniforms))
-        core = Box(*np.quantile(box.clip(population.types(codes).latent), _ORDINARY, axis=0))
+        box, distribution = seat.reports, seat.distribution
+        type_params = distribution.draw(
+            spread_uniforms(stream(0, "region"), 512, distribution.uniforms)
+        )
+        core = Box(
+            *np.quantile(box.clip(distribution.types(type_params).latent), _ORDINARY, axis=0)
+        )
         is_narrow = (core.width > 1e-9 * np.abs(core.high)) & (core.width < _NARROW * box.width)
         if not is_narrow.any():
             return cls(box, box)

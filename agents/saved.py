@@ -5,12 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from rlamech.agents import menus, network, strategies, worst_type  # noqa: F401
-from rlamech.agents.learners import bandit, evolution  # noqa: F401  (their classes can be read)
+from rlamech.agents import strategies
 from rlamech.core.arrays import Floats
 from rlamech.core.errors import InputError, suggest
 from rlamech.core.seat import Situation, Strategy
-from rlamech.io.records import NotStorable, read_record, storable, write_record
+from rlamech.io.records import NotStorable, read_record, write_record
 
 POLICY_FORMAT = 2
 _FIXED = {
@@ -22,7 +21,6 @@ _FIXED = {
 }
 
 
-@storable
 @dataclass(frozen=True, eq=False)
 class Policy:
     """A trained strategy. It can play any seat of any scenario with the same `shape`."""

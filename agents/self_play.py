@@ -26,7 +26,7 @@ def learn_together(
         raise InputError(f"a budget of {budget:,} auctions is too small for self-play")
     rank = market.seats[0].rank
     surveys = [
-        survey(seen, rank) for seen in TableGame(market, Controls(), "gain").deal(rng, 1_024)
+        survey(seen, rank) for seen in TableGame(market, Controls(), "gain").draw_types(rng, 1_024)
     ]
     controls = max((controls for controls, _ in surveys), key=lambda controls: controls.reach)
     trainers = [
@@ -37,7 +37,7 @@ def learn_together(
     for update in range(updates):
         earned = 0.0
         for _ in range(batches):
-            seen = zip(trainers, game.deal(rng, size), strict=True)
+            seen = zip(trainers, game.draw_types(rng, size), strict=True)
             rewards, _utilities = game.play([trainer.explore(view) for trainer, view in seen])
             for trainer, reward in zip(trainers, rewards, strict=True):
                 trainer.observe(reward)

@@ -8,10 +8,8 @@ import numpy as np
 from rlamech.core.arrays import Floats
 from rlamech.core.errors import InputError
 from rlamech.core.seat import Situation
-from rlamech.io.records import storable
 
 
-@storable
 @dataclass(frozen=True)
 class Truthful:
     """Give the true answers."""
@@ -20,7 +18,6 @@ class Truthful:
         return situation.answers
 
 
-@storable
 @dataclass(frozen=True)
 class Shade:
     """Give `factor` times each true answer."""
@@ -31,7 +28,6 @@ class Shade:
         return self.factor * situation.answers
 
 
-@storable
 @dataclass(frozen=True)
 class Inflate:
     """Add `amount` to each true answer."""
@@ -42,7 +38,6 @@ class Inflate:
         return situation.answers + self.amount
 
 
-@storable
 @dataclass(frozen=True, eq=False)
 class Imitate:
     """Answer as the latent type `latent` would, whatever her own type is."""
@@ -56,7 +51,6 @@ class Imitate:
         return situation.imitate(np.tile(self.latent, (count, 1)), np.ones(count, dtype=bool))
 
 
-@storable
 @dataclass(frozen=True)
 class OwnFit:
     """Answer as the latent type that fits all her values best, which undoes the sampling error."""
@@ -65,7 +59,6 @@ class OwnFit:
         return situation.imitate(situation.types.latent)
 
 
-@storable
 @dataclass(frozen=True)
 class InfluentialLie:
     """Add `amount` to the `count` answers on which her reported total value depends most."""

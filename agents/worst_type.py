@@ -14,29 +14,29 @@ from rlamech.agents.menus import Menu
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.interim import finite_bids
 from rlamech.core.seat import Strategy
-from rlamech.io.records import storable
 
 _PARENTS = 6
 _CHILDREN = 42
 _MOST_LISTED = 256  # cases; past this, the learners' lies are the better start
 
 
-@storable
 @dataclass(frozen=True, eq=False)
 class Cases:
     """Types, each with the latent report that she would imitate."""
 
-    codes: Floats
+    type_params: Floats
     lies: Floats
 
     def __len__(self) -> int:
-        return len(self.codes)
+        return len(self.type_params)
 
     def __getitem__(self, chosen: Ints | slice) -> "Cases":
-        return Cases(self.codes[chosen], self.lies[chosen])
+        return Cases(self.type_params[chosen], self.lies[chosen])
 
     def __add__(self, other: "Cases") -> "Cases":
-        return Cases(np.vstack([self.codes, other.codes]), np.vstack([self.lies, other.lies]))
+        return Cases(
+            np.vstack([self.type_params, other.type_params]), np.vstack([self.lies, other.lies])
+        )
 
 
 def find_worst_case(arena: Arena, strategies: Sequence[Strategy]) -> tuple[Cases, float]:
@@ -61,68 +61,72 @@ def find_worst_case(arena: Arena, strategies: Sequence[Strategy]) -> tuple[Cases
 
 def _every_case(arena: Arena, most: int) -> Cases | None:
     """Each type with each bid, if those are few and are all the lies that there are."""
-    market, listing = arena.market, arena.seat.population.listing()
+    market, listing = arena.market, arena.seat.distribution.listing()
     bids, robustifier = finite_bids(market, arena.index), market.robustifier
     may_exclude = robustifier is not None and np.isfinite(robustifier.constants.radius)
     if listing is None or bids is None or market.has_grid or may_exclude:
         return None
-    codes, lies = listing[0], arena.seat.reports.clip(bids)
-    if len(codes) * len(lies) > min(most, _MOST_LISTED):
+    type_params, lies = listing[0], arena.seat.reports.clip(bids)
+    if len(type_params) * len(lies) > min(most, _MOST_LISTED):
         return None
-    return Cases(np.repeat(codes, len(lies), axis=0), np.tile(lies, (len(codes), 1)))
+    return Cases(np.repeat(type_params, len(lies), axis=0), np.tile(lies, (len(type_params), 1)))
 
 
 def _first_cases(arena: Arena, strategies: Sequence[Strategy], count: int) -> Cases:
-    population, box, rng = arena.seat.population, arena.seat.own_reports, arena.rng
-    listing = population.listing()
+    distribution, box, rng = arena.seat.distribution, arena.seat.own_reports, arena.rng
+    listing = distribution.listing()
     pool = min(8 * count, 2**22 // arena.market.seat_width + 2)
     if listing is not None and len(listing[0]) <= max(pool, 1_024):
-        codes = listing[0]
+        type_params = listing[0]
     else:
-        codes = arena.own_codes(pool)
+        type_params = arena.own_type_params(pool)
         # Regret is often greatest on the faces and corners of the box, where no sample falls.
-        edgy = codes[: pool // 4]
+        edgy = type_params[: pool // 4]
         latent, ends = (
-            population.types(edgy).latent,
+            distribution.types(edgy).latent,
             box.at(rng.integers(2, size=(len(edgy), len(box.low)))),
         )
         ends[::3] = box.high
         is_pushed = rng.random(latent.shape) < 1.5 * rng.random((len(edgy), 1))
-        codes = np.vstack(
-            [population.moved(edgy, np.where(is_pushed, ends, latent)), codes[pool // 4 :]]
+        type_params = np.vstack(
+            [distribution.moved(edgy, np.where(is_pushed, ends, latent)), type_params[pool // 4 :]]
         )
-    situation = arena.situation_of(codes)
+    situation = arena.situation_of(type_params)
     found = []
     for place, strategy in enumerate(strategies):
         if isinstance(strategy, Menu):
             lies, appeal = strategy.best(situation)
         else:
             lies = situation.after(strategy).report
-            appeal = (lies != situation.report).any(axis=1) * (1 + rng.random(len(codes)))
+            appeal = (lies != situation.report).any(axis=1) * (1 + rng.random(len(type_params)))
         chosen = np.argsort(-appeal, kind="stable")[: count >> (place + 1)]
-        found.append(Cases(codes, lies)[chosen[appeal[chosen] > 0]])
-    some = rng.integers(len(codes), size=max(count - sum(map(len, found)), 1))
-    return sum(found, _children(arena, Cases(codes, situation.report)[some], len(some)))
+        found.append(Cases(type_params, lies)[chosen[appeal[chosen] > 0]])
+    some = rng.integers(len(type_params), size=max(count - sum(map(len, found)), 1))
+    return sum(found, _children(arena, Cases(type_params, situation.report)[some], len(some)))
 
 
 def _children(arena: Arena, parents: Cases, count: int = _CHILDREN) -> Cases:
-    population, region, rng = arena.seat.population, arena.region, arena.rng
+    distribution, region, rng = arena.seat.distribution, arena.region, arena.rng
     is_all = count == len(parents)
     bred = parents[
         np.arange(count) if is_all else (rng.random(count) ** 2 * len(parents)).astype(int)
     ]
-    latent = population.types(bred.codes).latent
+    latent = distribution.types(bred.type_params).latent
     rank = latent.shape[1]
     sizes = np.exp(rng.uniform(np.log(1e-3), np.log(0.5), (count, 1)))
     moving = rng.random((count, rank)).argsort(axis=1) < rng.choice([1, 1, 2, rank], (count, 1))
     steps = sizes * rng.normal(size=(count, rank)) * moving
     kind = rng.integers(5, size=(count, 1))
     # 0, 1: the type moves, alone or with her lie. 2, 3: the lie moves. 4: it returns to the truth.
-    codes = population.moved(bred.codes, region.moved(latent, steps * (kind <= 1)))
-    stays = population.listing() is not None and (codes == bred.codes).all(axis=1, keepdims=True)
-    followed = (population.types(codes).latent - latent) * (kind == 1)
+    type_params = distribution.moved(bred.type_params, region.moved(latent, steps * (kind <= 1)))
+    stays = distribution.listing() is not None and (type_params == bred.type_params).all(
+        axis=1, keepdims=True
+    )
+    followed = (distribution.types(type_params).latent - latent) * (kind == 1)
     lies = region.moved(region.box.clip(bred.lies + followed), steps * ((kind >= 2) | stays))
-    return Cases(codes, region.box.clip(np.where((kind == 4) & moving & (rank > 1), latent, lies)))
+    return Cases(
+        type_params, region.box.clip(np.where((kind == 4) & moving & (rank > 1), latent, lies))
+    )
 
 
 def _best(arena: Arena, cases: Cases, budget: int, keep: int) -> tuple[Cases, float]:
@@ -130,10 +134,10 @@ def _best(arena: Arena, cases: Cases, budget: int, keep: int) -> tuple[Cases, fl
     totals, draws = np.zeros(len(cases)), budget // (2 * len(cases))
     lies = arena.seat.reachable(cases.lies)
     for count in arena.market.batches(draws):
-        for part, tiled in arena.scene(count).for_each(len(cases)):
-            scene = tiled.with_types(np.repeat(cases.codes[part], count, axis=0))
-            situation = scene.situation()
-            gains = scene.utility(situation.types, np.repeat(lies[part], count, axis=0))
-            gains -= scene.utility(situation.types, scene.hear_standing(situation))
+        for part, tiled in arena.view(count).for_each(len(cases)):
+            view = tiled.with_types(np.repeat(cases.type_params[part], count, axis=0))
+            situation = view.situation()
+            gains = view.utility(situation.types, np.repeat(lies[part], count, axis=0))
+            gains -= view.utility(situation.types, view.baseline_reports(situation))
             totals[part] += gains.reshape(-1, count).sum(axis=1)
     return cases[np.argsort(-totals, kind="stable")[:keep]], float(totals.max()) / max(draws, 1)

@@ -12,7 +12,6 @@ from rlamech.core.box import Box
 from rlamech.core.errors import InputError, suggest
 from rlamech.core.limits import require_within
 from rlamech.core.seat import Seat, Situation
-from rlamech.io.records import storable
 
 ACTIONS = ("latent", "answers")
 _MAX_OBSERVED_ENTRIES = 10_000
@@ -31,7 +30,6 @@ def unit_box(size: int) -> spaces.Box:
     return spaces.Box(-1.0, 1.0, (size,), np.float32)
 
 
-@storable
 @dataclass(frozen=True)
 class Controls:
     """An action is a change to the truth, in [-1, 1] for each coordinate; zero changes nothing.
@@ -66,7 +64,7 @@ class Controls:
             )
         rng = np.random.default_rng(0)
         rows = seat.protocol.ask(rng.random((1, seat.protocol.uniforms)))
-        return self.observe(seat.situation(seat.population.sample(rng, 1), rows)).shape[1]
+        return self.observe(seat.situation(seat.distribution.sample(rng, 1), rows)).shape[1]
 
     def observe(self, situation: Situation) -> Floats:
         """Her truthful report. Under a protocol, also the latent type that fits her best, and for
@@ -82,7 +80,7 @@ class Controls:
                     asked / seat.largest_entry,
                 ]
         if self.observe_type:
-            parts.append(situation.types.dense / seat.population.largest_entry)
+            parts.append(situation.types.dense / seat.distribution.largest_entry)
         return as_observation(parts)
 
     def answers(self, situation: Situation, actions: Floats) -> Floats:

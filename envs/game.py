@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 
 from rlamech.core.arrays import Floats
+from rlamech.core.bidder_view import BidderView, Strategies, seat_strategies
 from rlamech.core.errors import InputError, RunError, suggest
 from rlamech.core.market import Market
-from rlamech.core.scene import Scene, Strategies, seat_strategies
 from rlamech.core.seat import Situation, Strategy
 from rlamech.scenario.description import Scenario, assemble
 
@@ -47,24 +47,24 @@ class SeatGame:
         self.strategies = seat_strategies(self.market, opponents)
         if not isinstance(opponents, Mapping):
             self.strategies.pop(seat, None)
-        self._dealt: tuple[Scene, Situation] | None = None
+        self._drawn: tuple[BidderView, Situation] | None = None
 
     @property
     def situation(self) -> Situation:
-        if self._dealt is None:
+        if self._drawn is None:
             raise RunError("the episode is over, or has not begun: call reset() first")
-        return self._dealt[1]
+        return self._drawn[1]
 
-    def deal(self, rng: np.random.Generator, count: int) -> Situation:
-        scene = Scene.draw(self.market, self.index, count, rng, self.strategies)
-        self._dealt = scene, scene.situation()
+    def draw_types(self, rng: np.random.Generator, count: int) -> Situation:
+        view = BidderView.draw(self.market, self.index, count, rng, self.strategies)
+        self._drawn = view, view.situation()
         return self.situation
 
     def play(self, answers: Floats) -> tuple[Floats, Floats]:
-        """Her rewards and her utilities. This ends the auctions that were dealt."""
-        assert self._dealt is not None
-        (scene, situation), self._dealt = self._dealt, None
-        utility = scene.utility(situation.types, scene.hear(answers))
+        """Her rewards and her utilities. This ends the auctions that were drawn."""
+        assert self._drawn is not None
+        (view, situation), self._drawn = self._drawn, None
+        utility = view.utility(situation.types, view.recover_reports(answers))
         if self.reward == "utility":
             return utility, utility
-        return utility - scene.utility(situation.types, scene.hear_standing(situation)), utility
+        return utility - view.utility(situation.types, view.baseline_reports(situation)), utility

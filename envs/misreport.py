@@ -8,8 +8,8 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from rlamech.core.arrays import Floats
+from rlamech.core.bidder_view import Strategies
 from rlamech.core.errors import InputError
-from rlamech.core.scene import Strategies
 from rlamech.core.seat import Strategy
 from rlamech.envs.controls import Controls, unit_box
 from rlamech.envs.game import Reward, SeatGame, Source
@@ -43,7 +43,7 @@ class MisreportEnv(gymnasium.Env):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats, dict[str, Any]]:
         super().reset(seed=seed)
-        return self.controls.observe(self.game.deal(self.np_random, 1))[0], {}
+        return self.controls.observe(self.game.draw_types(self.np_random, 1))[0], {}
 
     def step(self, action: Floats) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
         situation = self.game.situation
@@ -55,7 +55,7 @@ class MisreportEnv(gymnasium.Env):
 
 
 class MisreportVectorEnv(VectorEnv):
-    """`num_envs` auctions in one batch. Every step ends them all, and deals the next at once."""
+    """`num_envs` auctions in one batch. Every step ends them all, and draws the next at once."""
 
     metadata = {"autoreset_mode": AutoresetMode.SAME_STEP, "render_modes": []}  # noqa: RUF012
 
@@ -73,7 +73,7 @@ class MisreportVectorEnv(VectorEnv):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats, dict[str, Any]]:
         super().reset(seed=seed)
-        return self._deal(), {}
+        return self._next_auctions(), {}
 
     def step(self, actions: Floats) -> tuple[Floats, Floats, Any, Any, dict[str, Any]]:
         rewards, utility = self.game.play(self.controls.answers(self.game.situation, actions))
@@ -84,8 +84,10 @@ class MisreportVectorEnv(VectorEnv):
             "final_info": {"utility": utility.copy(), "_utility": ended.copy()},
             "_final_info": ended.copy(),
         }
-        return self._deal(), rewards, ended, ~ended, info
+        return self._next_auctions(), rewards, ended, ~ended, info
 
-    def _deal(self) -> Floats:
-        self._observations = self.controls.observe(self.game.deal(self.np_random, self.num_envs))
+    def _next_auctions(self) -> Floats:
+        self._observations = self.controls.observe(
+            self.game.draw_types(self.np_random, self.num_envs)
+        )
         return self._observations.copy()

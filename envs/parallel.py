@@ -54,7 +54,7 @@ class AuctionEnv(ParallelEnv):
         if seed is not None:
             self._rng = np.random.default_rng(seed)
         self.agents = list(self.possible_agents)
-        observations = [batch[0] for batch in self.game.deal(self._rng, 1)]
+        observations = [batch[0] for batch in self.game.draw_types(self._rng, 1)]
         return self._named(observations), {agent: {} for agent in self.agents}
 
     def step(self, actions: dict[str, Floats]) -> tuple[Any, Any, Any, Any, Any]:

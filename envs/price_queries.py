@@ -6,9 +6,9 @@ import gymnasium
 import numpy as np
 
 from rlamech.core.arrays import Floats
+from rlamech.core.bidder_view import Strategies
 from rlamech.core.channel import PriceSearch
 from rlamech.core.errors import InputError
-from rlamech.core.scene import Strategies
 from rlamech.core.seat import Strategy
 from rlamech.envs.controls import as_observation, centred, unit_box
 from rlamech.envs.game import Reward, SeatGame, Source
@@ -41,7 +41,7 @@ class PriceQueriesEnv(gymnasium.Env):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats, dict[str, Any]]:
         super().reset(seed=seed)
-        self._situation = self.game.deal(self.np_random, 1)
+        self._situation = self.game.draw_types(self.np_random, 1)
         self._answers = self._situation.answers.copy()
         self._places = np.sort(np.unique(self._situation.questions[0], return_index=True)[1])
         self._asked = 0

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from rlamech.core.arrays import Floats
+from rlamech.core.auction_batch import AuctionBatch
 from rlamech.core.market import Market
-from rlamech.core.robustification import Entry
-from rlamech.core.round import Round
+from rlamech.core.robustification import BaseBids
 from rlamech.envs.controls import Controls
 from rlamech.envs.game import Reward, check_reward
 
@@ -20,9 +20,9 @@ class TableGame:
         controls.require_reach(market.seats)
         self.market, self.controls, self.reward = market, controls, reward
 
-    def deal(self, rng: np.random.Generator, count: int) -> list[Floats]:
-        self._round = Round(self.market, count, rng)
-        self._bidders = self._round.seat_bidders(rng)
+    def draw_types(self, rng: np.random.Generator, count: int) -> list[Floats]:
+        self._auctions = AuctionBatch(self.market, count, rng)
+        self._bidders = self._auctions.draw_bidders(rng)
         return self.observations()
 
     def observations(self) -> list[Floats]:
@@ -31,7 +31,7 @@ class TableGame:
     def play(self, actions: Sequence[Floats]) -> tuple[list[Floats], list[Floats]]:
         """Each seat's rewards and utilities."""
         pairs = zip(self._bidders, actions, strict=True)
-        entries = self._round.enter_all([self.controls.answers(*pair) for pair in pairs])
+        entries = self._auctions.bids_of_all([self.controls.answers(*pair) for pair in pairs])
         utilities = self._utilities(entries, range(self.market.bidders))
         if self.reward == "utility":
             return utilities, utilities
@@ -39,13 +39,13 @@ class TableGame:
         for seat, bidder in enumerate(self._bidders):
             truthful = [
                 *entries[:seat],
-                self._round.enter(seat, bidder.answers),
+                self._auctions.bids_of(seat, bidder.answers),
                 *entries[seat + 1 :],
             ]
             gains.append(utilities[seat] - self._utilities(truthful, [seat])[0])
         return gains, utilities
 
-    def _utilities(self, entries: Sequence[Entry], seats: Sequence[int]) -> list[Floats]:
-        offers = zip(seats, self._round.clear(entries, seats), strict=True)
+    def _utilities(self, entries: Sequence[BaseBids], seats: Sequence[int]) -> list[Floats]:
+        offers = zip(seats, self._auctions.clear(entries, seats), strict=True)
         settle = self.market.utility.settle
         return [settle(self._bidders[i].types, *offer).utilities for i, offer in offers]

@@ -50,11 +50,11 @@ def replay(
                 logging.getLogger("rlamech").warning("%s has changed since the audit.", name)
         market = assembly.market
         seat = market.require_seat(lie["bidder"])
-        codes = finite_array([lie["code"]], "the witness's code", 2)
-        if not market.seats[seat].population.holds(codes):
+        type_params = finite_array([lie["code"]], "the witness's code", 2)
+        if not market.seats[seat].distribution.holds(type_params):
             raise InputError(f"the type of witness {witness} is not one of this scenario's")
         deviation = Deviation(
-            seat, Imitate(finite_array(lie["report"], "the witness's report", 1)), codes
+            seat, Imitate(finite_array(lie["report"], "the witness's report", 1)), type_params
         )
         auctions = (
             usual_budget(market) // 8 if budget is None else require_budget(budget, LEAST_PER_SEAT)

@@ -11,9 +11,9 @@ from rlamech.agents.learners import as_learner
 from rlamech.agents.saved import Policy
 from rlamech.agents.self_play import learn_together
 from rlamech.core.arrays import Floats
+from rlamech.core.bidder_view import Strategies, seat_strategies
 from rlamech.core.market import Market
 from rlamech.core.randomness import require_seed, stream
-from rlamech.core.scene import Strategies, seat_strategies
 from rlamech.core.seat import Strategy
 from rlamech.experiments.auditing.budget import LEAST_PER_SEAT, require_budget, usual_budget
 from rlamech.experiments.auditing.search import LearnTask, thinned

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from rlamech.core.auction_batch import AuctionBatch
+from rlamech.core.bidder_view import BidderView
 from rlamech.core.randomness import stream
-from rlamech.core.round import Round
-from rlamech.core.scene import Scene
 from rlamech.core.true_types import ExactTypes
 from rlamech.scenario.description import assemble
 from support import uniform_scenario
@@ -49,14 +49,14 @@ def markets(draw):
 
 @given(markets(), st.booleans())
 def test_outcomes_are_feasible_and_ir_for_the_latent_type(market, are_wild):
-    auction = Round(market, AUCTIONS, stream(1))
-    answers = [bidder.answers for bidder in auction.seat_bidders(stream(2))]
+    auction = AuctionBatch(market, AUCTIONS, stream(1))
+    answers = [bidder.answers for bidder in auction.draw_bidders(stream(2))]
     if are_wild:
         answers = [stream(3, seat).normal(0, 5, given.shape) for seat, given in enumerate(answers)]
-    offers = auction.clear(auction.enter_all(answers))
+    offers = auction.clear(auction.bids_of_all(answers))
     assert sum(allocation for allocation, _ in offers).max() <= 1 + 1e-9
     for seat, (allocation, payments) in enumerate(offers):
-        reports = market.hear(seat, auction.draws[seat], answers[seat])
+        reports = market.recover_reports(seat, auction.draws[seat], answers[seat])
         latent = ExactTypes(market.seats[seat].archetypes, reports)
         assert allocation.min() >= 0
         assert payments.min() >= 0
@@ -65,13 +65,13 @@ def test_outcomes_are_feasible_and_ir_for_the_latent_type(market, are_wild):
 
 @given(markets(), st.integers(1, AUCTIONS - 1))
 def test_an_auction_does_not_depend_on_its_batch(market, cut):
-    scene = Scene.draw(market, 0, AUCTIONS, stream(4), {})
+    view = BidderView.draw(market, 0, AUCTIONS, stream(4), {})
 
     def play(part, rng):
-        entry = part.admit(part.hear(part.situation().answers))
+        entry = part.to_bids(part.recover_reports(part.situation().answers))
         part.bids[:, 0] = entry.bids
-        return np.column_stack(market.award(0, entry, market.mechanism(part.bids, rng)))
+        return np.column_stack(market.outcome_for(0, entry, market.mechanism(part.bids, rng)))
 
     rng = stream(5)
-    pieces = [play(scene.take(part), rng) for part in np.split(np.arange(AUCTIONS), [cut])]
-    assert np.vstack(pieces) == pytest.approx(play(scene, stream(5)), abs=1e-9)
+    pieces = [play(view.take(part), rng) for part in np.split(np.arange(AUCTIONS), [cut])]
+    assert np.vstack(pieces) == pytest.approx(play(view, stream(5)), abs=1e-9)

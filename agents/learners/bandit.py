@@ -16,7 +16,6 @@ from rlamech.core.arrays import Bools, Floats, Ints
 from rlamech.core.box import Box
 from rlamech.core.market import split
 from rlamech.core.seat import Seat, Situation, Strategy
-from rlamech.io.records import storable
 
 _LAYER_SHARES = (0.6, 0.6, 1.0)  # of what is left
 _RUNGS = 4
@@ -42,7 +41,6 @@ def _contexts(shares: Floats, axes: Ints, bins: int) -> Ints:
     return np.minimum((shares[:, axes].mean(axis=1) * bins).astype(np.int64), bins - 1)
 
 
-@storable
 @dataclass(frozen=True, eq=False)
 class Edit:
     """For each context, z -> scale * z + shift, in shares of her own range."""
@@ -52,26 +50,25 @@ class Edit:
     shifts: Floats
 
 
-@storable
 @dataclass(frozen=True, eq=False)
 class EditSequence:
     edits: list[Edit]
 
     def answers(self, situation: Situation) -> Floats:
-        standing, edited = self.shares(situation)
+        baseline, edited = self.shares(situation)
         return situation.imitate(
-            _as_reports(situation.seat, edited), (edited != standing).any(axis=1)
+            _as_reports(situation.seat, edited), (edited != baseline).any(axis=1)
         )
 
     def shares(self, situation: Situation) -> tuple[Floats, Floats]:
         """Her report as shares, before the edits and after."""
         seat = situation.seat
-        standing = edited = _as_shares(seat, situation.report)
+        baseline = edited = _as_shares(seat, situation.report)
         accepted = Box(_as_shares(seat, seat.reports.low), _as_shares(seat, seat.reports.high))
         for edit in self.edits:
-            contexts = _contexts(standing, edit.axes, len(edit.scales))
+            contexts = _contexts(baseline, edit.axes, len(edit.scales))
             edited = accepted.clip(edit.scales[contexts] * edited + edit.shifts[contexts])
-        return standing, edited
+        return baseline, edited
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,11 +173,11 @@ class EditBandit:
         kin += kin.bred(size - len(kin), arena.rng)
         draws = budget // (len(kin) + 2)
         bins = int(np.clip(draws // 40, 1, 256 if len(axes) == 2 else 128))
-        groups, standing_gain = self._pull(arena, policy, kin, draws, bins)
+        groups, baseline_gain = self._pull(arena, policy, kin, draws, bins)
         members, sums, squares, _ = max(groups, key=lambda group: len(group[0]))
         best, contexts = sums.argmax(axis=0), np.arange(bins)
         pays = sums[best, contexts] > np.sqrt(squares[best, contexts]) * 1.5
-        gain = standing_gain + sums[best, contexts][pays].sum() / draws
+        gain = baseline_gain + sums[best, contexts][pays].sum() / draws
         if not pays.any():
             return None, gain
         chosen, pays = kin[members[best]], pays[:, None]
@@ -202,19 +199,19 @@ class EditBandit:
         unchanged = _Arms(np.ones_like(arms.scales[:1]), np.zeros_like(arms.shifts[:1]))
         pulled, policy_total = arms + unchanged, 0.0
         for count in split(draws, min(arena.market.batch_size, max(2**20 // len(arms), 16))):
-            scene = arena.scene(count)
-            situation = scene.situation()
-            standing, edited = policy.shares(situation)
+            view = arena.view(count)
+            situation = view.situation()
+            baseline, edited = policy.shares(situation)
 
             def lies(part: slice, edited: Floats = edited) -> Floats:
                 shares = pulled.scales[part, None] * edited + pulled.shifts[part, None]
                 return _as_reports(arena.seat, shares)
 
-            gains = arena.report_gains(scene, situation, len(pulled), lies)
+            gains = arena.report_gains(view, situation, len(pulled), lies)
             policy_total += gains[-1].sum()
             gains -= gains[-1]
             for members, sums, squares, axes in groups:
-                cells = np.arange(len(members))[:, None] * bins + _contexts(standing, axes, bins)
+                cells = np.arange(len(members))[:, None] * bins + _contexts(baseline, axes, bins)
                 for totals, terms in ((sums, gains[members]), (squares, gains[members] ** 2)):
                     totals += np.bincount(cells.ravel(), terms.ravel(), totals.size).reshape(
                         -1, bins

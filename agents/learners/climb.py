@@ -24,7 +24,7 @@ _MOST_STEPS = 1_000
 
 
 def can_climb(market: Market, seat: int) -> bool:
-    listing = market.seats[seat].population.listing()
+    listing = market.seats[seat].distribution.listing()
     return listing is not None and len(listing[0]) <= _MAX_USERS
 
 
@@ -35,29 +35,29 @@ class UserClimb:
         return 5.0 if can_climb(market, seat) and finite_bids(market, seat) is None else 0.0
 
     def learn(self, arena: Arena, start: Strategy | None) -> Strategy:
-        listing, budget = arena.seat.population.listing(), arena.remaining
+        listing, budget = arena.seat.distribution.listing(), arena.remaining
         if listing is None or len(listing[0]) > _MAX_USERS:
             raise InputError(
                 f"the learner climb needs true types that are at most {_MAX_USERS:,} users"
             )
-        codes, chances = listing
-        if budget < 20 * len(codes):
+        type_params, chances = listing
+        if budget < 20 * len(type_params):
             return Truthful()
-        users = arena.situation_of(codes)
+        users = arena.situation_of(type_params)
         lies = (
             start.reports
             if isinstance(start, AnchoredMenu)
             else _first_lies(arena, users, budget // 2)
         )
-        lies = _climb(arena, codes, lies, _shape(arena, users), int(0.85 * arena.remaining))
+        lies = _climb(arena, type_params, lies, _shape(arena, users), int(0.85 * arena.remaining))
 
-        total, squares, draws = np.zeros(len(codes)), np.zeros(len(codes)), 0
-        for repeats in _batches(arena, len(codes), arena.remaining // 2):
-            scene = arena.scene(repeats * len(codes), spread=False).with_types(
-                np.tile(codes, (repeats, 1))
+        total, squares, draws = np.zeros(len(type_params)), np.zeros(len(type_params)), 0
+        for repeats in _batches(arena, len(type_params), arena.remaining // 2):
+            view = arena.view(repeats * len(type_params), spread=False).with_types(
+                np.tile(type_params, (repeats, 1))
             )
             told = np.tile(lies, (repeats, 1))[None]
-            gains = arena.report_gains(scene, scene.situation(), 1, told.__getitem__).reshape(
+            gains = arena.report_gains(view, view.situation(), 1, told.__getitem__).reshape(
                 repeats, -1
             )
             total, squares, draws = (
@@ -96,20 +96,20 @@ def _batches(arena: Arena, users: int, draws: int) -> list[int]:
     return split(draws // users, max(arena.market.batch_size // users, 1))
 
 
-def _climb(arena: Arena, codes: Floats, lies: Floats, shape: Floats, budget: int) -> Floats:
-    rounds = budget // (2 * len(codes))
+def _climb(arena: Arena, type_params: Floats, lies: Floats, shape: Floats, budget: int) -> Floats:
+    rounds = budget // (2 * len(type_params))
     repeats = max(rounds // _MOST_STEPS, min(2, rounds), 1)
     steps, box, size = rounds // repeats, arena.seat.reports, 0.0
     for step in range(steps):
         slopes = np.zeros(lies.shape)
-        for times in _batches(arena, len(codes), repeats * len(codes)):
-            scene = arena.scene(times * len(codes), spread=False).with_types(
-                np.tile(codes, (times, 1))
+        for times in _batches(arena, len(type_params), repeats * len(type_params)):
+            view = arena.view(times * len(type_params), spread=False).with_types(
+                np.tile(type_params, (times, 1))
             )
-            directions = arena.rng.standard_normal((len(scene), lies.shape[1]))
+            directions = arena.rng.standard_normal((len(view), lies.shape[1]))
             here, moves = np.tile(lies, (times, 1)), _PROBE * directions @ shape
             ahead, behind = (
-                scene.utility(scene.types, box.clip(here + way * moves)) for way in (1, -1)
+                view.utility(view.types, box.clip(here + way * moves)) for way in (1, -1)
             )
             slopes += (
                 ((ahead - behind)[:, None] * directions).reshape(times, *lies.shape).sum(axis=0)

@@ -10,12 +10,10 @@ from rlamech.agents.strategies import Truthful
 from rlamech.core.arrays import Floats
 from rlamech.core.market import Market
 from rlamech.core.seat import Situation, Strategy
-from rlamech.io.records import storable
 
 _LEAST_DRAWS = 64
 
 
-@storable
 @dataclass(frozen=True, eq=False)
 class AffineLie:
     """`weights` are a shift and a slope for each coordinate, then one of each for all of them,
@@ -80,11 +78,11 @@ class AffineEvolution:
     def _score(self, arena: Arena, lie: AffineLie, candidates: Floats, draws: int) -> Floats:
         totals = np.zeros(len(candidates))
         for count in arena.market.batches(draws):
-            scene = arena.scene(count)
-            situation = scene.situation()
+            view = arena.view(count)
+            situation = view.situation()
 
             def lies(part: slice, situation: Situation = situation) -> Floats:
                 return lie.reports(situation, candidates[part])
 
-            totals += arena.report_gains(scene, situation, len(candidates), lies).sum(axis=1)
+            totals += arena.report_gains(view, situation, len(candidates), lies).sum(axis=1)
         return totals / draws

@@ -65,7 +65,7 @@ def choose_anchors(arena: Arena, budget: int) -> Situation:
         count = min(2_048, 2**21 // valuation.items, budget // 50)
     else:
         count = min(512, budget // 50, 2**31 // (budget * valuation.cross_cost))
-    listing = arena.seat.population.listing()
+    listing = arena.seat.distribution.listing()
     if listing is not None and len(listing[0]) <= max(count, 512):
         return arena.situation_of(listing[0])
     return arena.situations(max(count, 32))
@@ -95,16 +95,16 @@ def refine_menu(
         menu, picks, gains = price(entries, int(share * budget))
         arena.log(gains.mean())
         worth = np.bincount(picks, np.maximum(gains, 0.0), len(entries))
-        standing = arena.situations(size // 4).report[:, axes]  # the truth keeps near stand-ins
+        baseline = arena.situations(size // 4).report[:, axes]  # the truth keeps near stand-ins
         kept = entries[np.argsort(-worth, kind="stable")[: min(np.count_nonzero(worth), size // 2)]]
-        count = size - len(kept) - len(standing)
+        count = size - len(kept) - len(baseline)
         appeal = np.sqrt(worth) if worth.any() else np.ones(len(entries))
         parents = entries[arena.rng.choice(len(entries), count, p=appeal / appeal.sum())]
         spacing = (
             size ** (-1 / len(axes)) / (step + 1) * np.exp(arena.rng.uniform(-2, 1, (count, 1)))
         )
         children = region.moved(parents, spacing * arena.rng.normal(size=parents.shape))
-        entries = np.vstack([kept, standing, children])
+        entries = np.vstack([kept, baseline, children])
     return menu, gains
 
 
@@ -116,10 +116,10 @@ def with_best_margin(arena: Arena, menu: _Menu, gains: Floats, budget: int) -> t
     margins = np.append(np.geomspace(1, 1e-4, 17) * max(gains.max(), 1e-300), 0.0)
     bands, squares = np.zeros((2, len(margins) + 1))
     for count in arena.market.batches(budget // 2):
-        scene = arena.scene(count)
-        situation = scene.situation()
+        view = arena.view(count)
+        situation = view.situation()
         lies, expected = menu.best(situation)
-        real = arena.report_gains(scene, situation, 1, lies[None].__getitem__)[0]
+        real = arena.report_gains(view, situation, 1, lies[None].__getitem__)[0]
         band = np.searchsorted(-margins, -expected, side="right")
         bands += np.bincount(band, real, len(bands))
         squares += np.bincount(band, real**2, len(bands))
@@ -131,8 +131,8 @@ def price_menu(
     arena: Arena, anchors: Situation, entries: Floats, budget: int, stand_ins: int
 ) -> tuple[PricedMenu | AnchoredMenu, Ints, Floats]:
     table = InterimTable(arena.market, arena.seat.reachable(entries), anchors.types)
-    for scene in arena.scenes(max(budget // len(entries), 1)):
-        table.add(scene)
+    for view in arena.views(max(budget // len(entries), 1)):
+        table.add(view)
     if table.is_linear:
         menu = PricedMenu(table.reports, table.allocations, table.payments, stand_ins)
         return menu, *menu.pick(anchors.types.dense, anchors.report)

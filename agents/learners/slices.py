@@ -103,12 +103,12 @@ def _cross_checked_gain(
     index = np.array(axes)
     entries = arena.region.on(index).grid(points)
     first, second = (_price(arena, anchors, index, entries, budget // 2, 1) for _ in range(2))
-    values, standing = anchors.types.latent[:, index], anchors.report[:, index]
+    values, baseline = anchors.types.latent[:, index], anchors.report[:, index]
     # Lies that are expected to gain little are mostly noise, so leave them out.
     return float(
         np.mean(
             [
-                scoring[0].gains(values, standing, picks) @ (gains > gains.max() / 4) / len(gains)
+                scoring[0].gains(values, baseline, picks) @ (gains > gains.max() / 4) / len(gains)
                 for (_, picks, gains), scoring in ((first, second), (second, first))
             ]
         )
@@ -135,13 +135,13 @@ def _price(
 ) -> tuple[PricedMenu, Ints, Floats]:
     archetypes, utility = arena.seat.archetypes, arena.market.utility
     slopes, rest, draws = np.zeros(entries.shape), np.zeros(len(entries)), 0
-    for scene in arena.scenes(max(budget // len(entries), 1)):
-        standing, count = scene.situation().report, len(scene)
+    for view in arena.views(max(budget // len(entries), 1)):
+        baseline, count = view.situation().report, len(view)
         draws += count
-        for part, tiled in scene.for_each(len(entries)):
-            reports = np.tile(standing, (len(tiled) // count, 1))
+        for part, tiled in view.for_each(len(entries)):
+            reports = np.tile(baseline, (len(tiled) // count, 1))
             reports[:, axes] = np.repeat(entries[part], count, axis=0)
-            allocation, payments = tiled.offer(tiled.admit(arena.seat.reachable(reports)))
+            allocation, payments = tiled.offer(tiled.to_bids(arena.seat.reachable(reports)))
             own = allocation[:, axes] if archetypes is None else allocation @ archetypes[:, axes]
             other = utility.settle(tiled.types, allocation, payments).utilities
             other -= np.einsum("bs,bs->b", tiled.types.latent[:, axes], own)

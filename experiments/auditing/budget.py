@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
 
+from rlamech.core.bidder_view import Strategies
 from rlamech.core.errors import InputError
 from rlamech.core.market import Market
-from rlamech.core.scene import Strategies
 from rlamech.experiments.auditing.covers import Cover, choose_cover
 from rlamech.experiments.auditing.enumeration import enumeration_cost
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from rlamech.core.arrays import Floats
 from rlamech.core.randomness import stream
-from rlamech.experiments.running.work import Venue
+from rlamech.experiments.running.work import Simulation
 
 _AGREEMENT = 1e-4  # of the largest value; float32 arithmetic differs this little between batches
 
@@ -21,9 +21,9 @@ class ConformanceTask:
     def cost(self) -> int:
         return 3 * self.size
 
-    def run(self, venue: Venue) -> list[str]:
+    def run(self, simulation: Simulation) -> list[str]:
         """Warnings. The same batch is run twice, and then with its second half changed."""
-        market, rng, half = venue.market, stream(0, "conformance"), self.size // 2
+        market, rng, half = simulation.market, stream(0, "conformance"), self.size // 2
         priors = [seat.prior for seat in market.seats]
         bids = np.stack(
             [prior.sample(rng.random((self.size, prior.uniforms))) for prior in priors], 1

@@ -109,7 +109,7 @@ def theory_figures(
     if promise is None or not math.isfinite(promise.zeta):
         return None, "it gives no bound on the error of this protocol"
     cap = assembly.keys.protocol and assembly.keys.protocol.answer_max
-    if cap and any(seat.population.bounds.high.max() > cap for seat in set(market.seats)):
+    if cap and any(seat.distribution.bounds.high.max() > cap for seat in set(market.seats)):
         return None, "protocol.answer_max cuts off truthful answers"
     if any(_cuts_prior(seat) for seat in set(market.seats)):
         return None, "[bids] cuts off truthful reports"

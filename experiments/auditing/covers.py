@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from rlamech.core.arrays import Floats, Ints
+from rlamech.core.bidder_view import BidderView
 from rlamech.core.interim import finite_bids
 from rlamech.core.market import Market
-from rlamech.core.scene import Scene
 from rlamech.core.seat import Seat
 
 _MAX_POINTS = 4_096
@@ -29,20 +29,20 @@ class Cover:
     def reach(self, seat: Seat) -> float:
         return 0.0 if self.is_finite else _reach(seat, self.per_axis)
 
-    def locate(self, scene: Scene, reports: Floats) -> tuple[Ints, Floats]:
+    def locate(self, view: BidderView, reports: Floats) -> tuple[Ints, Floats]:
         """The point that stands for each report, and whether the report is admitted."""
-        market, seat = scene.market, scene.market.seats[scene.seat]
+        market, seat = view.market, view.market.seats[view.seat]
         if not self.is_finite:
             shares = (reports - seat.reports.low) / seat.reports.scale
             steps = np.round(shares * (self.per_axis - 1)).astype(np.int64)
             return np.ravel_multi_index(tuple(steps.T), (self.per_axis,) * seat.rank), np.ones(
                 len(reports)
             )
-        entry = scene.admit(reports)
-        admitted = np.ones(len(reports)) if entry.admitted is None else entry.admitted * 1.0
+        base_bids = view.to_bids(reports)
+        admitted = np.ones(len(reports)) if base_bids.admitted is None else base_bids.admitted * 1.0
         if seat.prior.finite and market.mapping == "nearest":
-            return seat.prior.finite.nearest_index(entry.bids), admitted
-        return market.mechanism.distinct_index(scene.seat, entry.bids), admitted
+            return seat.prior.finite.nearest_index(base_bids.bids), admitted
+        return market.mechanism.distinct_index(view.seat, base_bids.bids), admitted
 
 
 def lipschitz(market: Market, largest_payment: float) -> float | None:
@@ -79,16 +79,16 @@ def choose_cover(market: Market, index: int, budget: int) -> Cover | None:
 
 
 def covering_types(market: Market, index: int, cover: Cover) -> tuple[Floats, float, float] | None:
-    """Types such that every type is near one: their codes, and how far that can move her value and
-    (in the ℓ1 norm) her truthful report. None where no such finite set is known."""
+    """Types such that every type is near one: their parameters, and how far that can move her value
+    and (in the ℓ1 norm) her truthful report. None where no such set is known."""
     seat = market.seats[index]
-    population, protocol = seat.population, seat.protocol
-    if cover.is_finite or not population.is_exact:
+    distribution, protocol = seat.distribution, seat.protocol
+    if cover.is_finite or not distribution.is_exact:
         return None
-    hears_all = (
-        not seat.channel.error and seat.channel.allowed.high.max() >= population.bounds.high.max()
+    is_lossless = (
+        not seat.channel.error and seat.channel.allowed.high.max() >= distribution.bounds.high.max()
     )
-    if not (seat.is_direct or (protocol.is_projection and hears_all)):
+    if not (seat.is_direct or (protocol.is_projection and is_lossless)):
         return None
     per_axis = min(cover.per_axis, max(int(1_024 ** (1 / seat.rank)), 2))
     half_step = float(seat.prior.box.width.max()) / (per_axis - 1) / 2

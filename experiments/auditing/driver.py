@@ -5,11 +5,10 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from rlamech.agents import saved  # noqa: F401  (so that every stored strategy can be read back)
 from rlamech.agents.arena import Learner
 from rlamech.agents.learners import as_learner, default_portfolio
+from rlamech.core.bidder_view import Strategies, seat_strategies
 from rlamech.core.randomness import require_seed
-from rlamech.core.scene import Strategies, seat_strategies
 from rlamech.core.seat import Strategy
 from rlamech.experiments.auditing.budget import plan_budget
 from rlamech.experiments.auditing.result import RESULT_FORMAT, AuditResult, stored_strategies
@@ -21,7 +20,7 @@ from rlamech.experiments.running.identity import (
     versions,
     work_folder,
 )
-from rlamech.experiments.running.ledger import Ledger
+from rlamech.experiments.running.resuming import ResumableRunner
 from rlamech.experiments.running.work import Placement
 from rlamech.experiments.terminal import Progress, no_progress
 from rlamech.io.storage import require_writable
@@ -61,22 +60,22 @@ def audit(
     placement = Placement(workers, ray_address, patience)
     names = learners if isinstance(learners, list | tuple | None) else [learners]
     portfolio = [as_learner(learner) for learner in names or ()]  # type: ignore[arg-type]
-    with threadpool_limits(1), Ledger(None, placement, None, progress, 1) as ledger:
+    with threadpool_limits(1), ResumableRunner(None, placement, None, progress, 1) as runner:
         progress("Building the market", 0.0)
         assembly = assemble(scenario)
         market = assembly.market
         plays = seat_strategies(market, strategies)
         portfolio = portfolio or default_portfolio(market)
         plan = plan_budget(market, plays, budget)
-        ledger.market, ledger.total_cost = market, plan.total
+        runner.market, runner.total_cost = market, plan.total
         if out is not None:
             require_writable(Path(out) / "result.json")
         if out is not None and _can_resume(assembly, portfolio, plays):
-            (conduct,) = ledger.run("Looking for finished work", [ConductTask()]).values()
+            (conduct,) = runner.run("Looking for finished work", [ConductTask()]).values()
             run = [seed, plan.total, [each.name for each in portfolio], stored_strategies(plays)]
             identity = {"scenario": scenario_identity(scenario, assembly, conduct), "run": run}
-            ledger.folder = work_folder(Path(out), identity)
-        figures = measure(assembly, seed, plan, portfolio, plays, ledger.run)
+            runner.folder = work_folder(Path(out), identity)
+        figures = measure(assembly, seed, plan, portfolio, plays, runner.run)
     how_made = {
         "format": RESULT_FORMAT,
         "seed": seed,

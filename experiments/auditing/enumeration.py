@@ -12,16 +12,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rlamech.core.arrays import Floats
+from rlamech.core.bidder_view import BidderView, Strategies
 from rlamech.core.interim import InterimTable
 from rlamech.core.market import Market, split
 from rlamech.core.mechanism import Mechanism, Outcome
 from rlamech.core.randomness import stream
-from rlamech.core.scene import Scene, Strategies
 from rlamech.experiments.auditing.checks.generators import DrawCounter, own_generators
 from rlamech.experiments.auditing.checks.trial_bids import differ, outcome_table
 from rlamech.experiments.auditing.covers import Cover
 from rlamech.experiments.auditing.upper import UpperBound, listed_types, table_regrets
-from rlamech.experiments.running.work import KeyedTask, Venue
+from rlamech.experiments.running.work import KeyedTask, Simulation
 from rlamech.io.usercode.contents import may_draw_unseen
 from rlamech.mechanisms.custom import CustomMechanism
 
@@ -82,10 +82,10 @@ class EnumerationTask(KeyedTask):
     cost: int
     strategies: Strategies
 
-    def run(self, venue: Venue) -> tuple[UpperBound | None, int]:
-        repeated, regrets = _Repeated(venue.market, self.repeats, self.stake), []
+    def run(self, simulation: Simulation) -> tuple[UpperBound | None, int]:
+        repeated, regrets = _Repeated(simulation.market, self.repeats, self.stake), []
         for seat in self.seats:
-            if (found := self._regret(venue.market, seat, repeated)) is None:
+            if (found := self._regret(simulation.market, seat, repeated)) is None:
                 return None, repeated.auctions
             regrets.append(found)
         mean, worst = np.max(regrets, axis=0).tolist()
@@ -93,10 +93,10 @@ class EnumerationTask(KeyedTask):
 
     def _regret(self, real: Market, seat: int, repeated: _Repeated) -> tuple[float, float] | None:
         market, rng = replace(real, mechanism=repeated, call_size=None), stream(*self.key)
-        listings = {index: each.population.listing() for index, each in enumerate(market.seats)}
-        codes, chances = listings.pop(seat)  # type: ignore[misc]
+        listings = {index: each.distribution.listing() for index, each in enumerate(market.seats)}
+        type_params, chances = listings.pop(seat)  # type: ignore[misc]
         others = {index: listing for index, listing in listings.items() if listing is not None}
-        types = market.seats[seat].population.types(codes)
+        types = market.seats[seat].distribution.types(type_params)
         table = InterimTable(market, self.cover.points, types, as_bids=True)
         profiles = math.prod(len(listed) for listed, _ in others.values())
         for start in range(0, profiles, market.batch_size):
@@ -105,11 +105,11 @@ class EnumerationTask(KeyedTask):
             for index, (listed, odds) in others.items():
                 numbers, picks = np.divmod(numbers, len(listed))
                 fixed[index], weights = listed[picks], weights * odds[picks]
-            scene = Scene.draw(market, seat, len(weights), rng, self.strategies, fixed=fixed)
-            table.add(scene, weights)
+            view = BidderView.draw(market, seat, len(weights), rng, self.strategies, fixed=fixed)
+            table.add(view, weights)
             if repeated.is_random:
                 return None
-        own = Scene.alone(real, seat, codes, rng, self.strategies)
+        own = BidderView.alone(real, seat, type_params, rng, self.strategies)
         regrets = table_regrets(table.utilities(), self.cover, own)
         regrets += _ROUNDING * market.largest_value
         return float(chances @ regrets), float(regrets.max())

@@ -12,12 +12,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rlamech.agents.bidder import Deviation
+from rlamech.core.bidder_view import Strategies
 from rlamech.core.market import Market
 from rlamech.core.randomness import Key
-from rlamech.core.scene import Strategies
 from rlamech.experiments.auditing.checks.randomness import Randomness
 from rlamech.experiments.auditing.checks.tails import Tail
-from rlamech.experiments.auditing.dealing import shares
 from rlamech.experiments.auditing.judge import (
     Findings,
     LieTask,
@@ -25,6 +24,7 @@ from rlamech.experiments.auditing.judge import (
     has_full_information,
     on_rung,
 )
+from rlamech.experiments.auditing.splitting import split_measurement
 from rlamech.experiments.auditing.stakes import stake_caps
 from rlamech.experiments.auditing.statistics import RISK, Interval, Tally
 
@@ -51,13 +51,13 @@ class Inference:
     def lie_tasks(
         self, key: Key, budget: int, strategies: Strategies, deviation: Deviation
     ) -> list[LieTask]:
-        pieces = shares(self.market, key, budget // 2)
-        return [LieTask(share, strategies, deviation, self.caps) for share in pieces]
+        pieces = split_measurement(self.market, key, budget // 2)
+        return [LieTask(batches, strategies, deviation, self.caps) for batches in pieces]
 
     def play_tasks(self, key: Key, budget: int, strategies: Strategies) -> list[PlayTask]:
         with_benchmark = not strategies and has_full_information(self.market)
-        pieces = shares(self.market, key, budget // (1 + with_benchmark))
-        return [PlayTask(share, strategies, with_benchmark, self.caps[-1]) for share in pieces]
+        pieces = split_measurement(self.market, key, budget // (1 + with_benchmark))
+        return [PlayTask(batches, strategies, with_benchmark, self.caps[-1]) for batches in pieces]
 
     def regret(self, findings: Findings, risk: float) -> Interval:
         """What a lie shows of regret, which is never below 0, since she can keep to the truth."""

@@ -7,26 +7,24 @@ from typing import Any, Self
 
 import numpy as np
 
-from rlamech.agents.bidder import Deal, Deviation
+from rlamech.agents.bidder import Deviation, TypeDraw
 from rlamech.core.arrays import Floats, Ints
+from rlamech.core.auction_batch import AuctionBatch, Offer
+from rlamech.core.bidder_view import Strategies
 from rlamech.core.interim import payment_spread
 from rlamech.core.market import Market
 from rlamech.core.mechanism import Profile
 from rlamech.core.randomness import stream
-from rlamech.core.robustification import Entry
-from rlamech.core.round import Offer, Round
-from rlamech.core.scene import Strategies
+from rlamech.core.robustification import BaseBids
 from rlamech.core.utility import Settlement
-from rlamech.experiments.auditing.dealing import DealtTask, batches_at_once
+from rlamech.experiments.auditing.splitting import MeasurementTask, batches_at_once
 from rlamech.experiments.auditing.stakes import claimed_stakes, stakes
 from rlamech.experiments.auditing.statistics import Tally, UserTally
-from rlamech.experiments.running.work import Venue
-from rlamech.io.records import storable
+from rlamech.experiments.running.work import Simulation
 
 _STRATIFIED_SEATS = 3
 
 
-@storable
 @dataclass(frozen=True, eq=False)
 class Findings:
     """What some auctions showed. Findings of separate auctions add up."""
@@ -75,47 +73,57 @@ def call_means(draws: Floats, call_size: int | None) -> Floats:
 
 
 def _auctions(
-    venue: Venue,
-    deals: Sequence[Deal],
-    make_offers: Callable[[Round, Mapping[int, list[Floats]]], Mapping[int, Sequence[Offer]]],
-) -> Iterator[tuple[Deal, Round, dict[int, list[Settlement]]]]:
+    simulation: Simulation,
+    type_draws: Sequence[TypeDraw],
+    make_offers: Callable[
+        [AuctionBatch, Mapping[int, list[Floats]]], Mapping[int, Sequence[Offer]]
+    ],
+) -> Iterator[tuple[TypeDraw, AuctionBatch, dict[int, list[Settlement]]]]:
     """Question the bidders, make them offers for their answers, and see what those were worth."""
-    market, seating = venue.market, venue.seating
-    step = batches_at_once(market, deals) if seating.is_remote else 1
-    for start in range(0, len(deals), step):
-        dealt = deals[start : start + step]
-        rounds = [Round(market, deal.count, stream(*deal.key, "seller")) for deal in dealt]
-        questions = ({i: each.questions(i) for i in range(market.bidders)} for each in rounds)
-        offers = map(make_offers, rounds, seating.answer(dealt, questions))
-        yield from zip(dealt, rounds, seating.settle(offers), strict=True)
+    market, bidders = simulation.market, simulation.bidders
+    step = batches_at_once(market, type_draws) if bidders.is_remote else 1
+    for start in range(0, len(type_draws), step):
+        chunk = type_draws[start : start + step]
+        auctions = [
+            AuctionBatch(market, type_draw.count, stream(*type_draw.key, "seller"))
+            for type_draw in chunk
+        ]
+        questions = ({i: each.questions(i) for i in range(market.bidders)} for each in auctions)
+        offers = map(make_offers, auctions, bidders.answer(chunk, questions))
+        yield from zip(chunk, auctions, bidders.settle(offers), strict=True)
 
 
-def _standing(auction: Round, answers: Mapping[int, list[Floats]]) -> list[Entry]:
-    return auction.enter_all([answers[seat][0] for seat in range(len(answers))])
+def _baseline_bids(auction: AuctionBatch, answers: Mapping[int, list[Floats]]) -> list[BaseBids]:
+    return auction.bids_of_all([answers[seat][0] for seat in range(len(answers))])
 
 
-def _users(market: Market, deal: Deal) -> tuple[Ints, int] | None:
+def _users(market: Market, type_draw: TypeDraw) -> tuple[Ints, int] | None:
     """Who sat in each seat, if all come from one table. The seller is not told."""
-    populations = {seat.population for seat in market.seats}
-    tables = {np.shape(each.table) for each in populations}  # type: ignore[arg-type]
-    if not all(each.is_held_out for each in populations) or len(tables) > 1:
+    distributions = {seat.distribution for seat in market.seats}
+    tables = {np.shape(each.table) for each in distributions}  # type: ignore[arg-type]
+    if not all(each.is_held_out for each in distributions) or len(tables) > 1:
         return None
-    codes = [deal.codes(seat, index)[:, 0] for index, seat in enumerate(market.seats)]
-    return np.array(codes, dtype=np.int64), tables.pop()[0]
+    type_params = [
+        type_draw.type_params(seat, index)[:, 0] for index, seat in enumerate(market.seats)
+    ]
+    return np.array(type_params, dtype=np.int64), tables.pop()[0]
 
 
 def has_full_information(market: Market) -> bool:
     """Whether the base mechanism can be run on true types."""
     return market.mechanism.by_values is not None or all(
-        seat.archetypes is None or seat.population.is_exact for seat in set(market.seats)
+        seat.archetypes is None or seat.distribution.is_exact for seat in set(market.seats)
     )
 
 
-def _full_information_revenue(auction: Round, deal: Deal) -> Floats:
+def _full_information_revenue(auction: AuctionBatch, type_draw: TypeDraw) -> Floats:
     market = auction.market
-    types = [seat.population.types(deal.codes(seat, i)) for i, seat in enumerate(market.seats)]
+    types = [
+        seat.distribution.types(type_draw.type_params(seat, i))
+        for i, seat in enumerate(market.seats)
+    ]
     if rule := market.mechanism.by_values:
-        profile = Profile(deal.count, market.bidders, types.__getitem__)
+        profile = Profile(type_draw.count, market.bidders, types.__getitem__)
         rng = np.random.default_rng(auction.mechanism_seed)
         return rule.run(profile, rng)[1].sum(axis=1)
     bids = [each.latent for each in types]
@@ -125,7 +133,7 @@ def _full_information_revenue(auction: Round, deal: Deal) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class PlayTask(DealtTask):
+class PlayTask(MeasurementTask):
     """Revenue, welfare and IR, when everyone follows `strategies`."""
 
     strategies: Strategies
@@ -134,12 +142,14 @@ class PlayTask(DealtTask):
 
     @property
     def cost(self) -> int:
-        return self.share.draws * (1 + self.with_benchmark)
+        return self.batches.draws * (1 + self.with_benchmark)
 
-    def run(self, venue: Venue) -> Findings:
-        market, findings = venue.market, Findings.none()
-        venue.seating.brief(self.strategies, None)
-        for deal, auction, settled in _auctions(venue, self.share.deals(), self._offers):
+    def run(self, simulation: Simulation) -> Findings:
+        market, findings = simulation.market, Findings.none()
+        simulation.bidders.brief(self.strategies, None)
+        for type_draw, auction, settled in _auctions(
+            simulation, self.batches.type_draws(), self._offers
+        ):
             by_seat = (settled[seat][0] for seat in range(market.bidders))
             values, payments, utilities = map(np.array, zip(*by_seat, strict=True))
             losses, amounts = -utilities, np.abs(values).sum(axis=0)
@@ -151,22 +161,22 @@ class PlayTask(DealtTask):
                 "violations": is_loss.mean(axis=0),
             }
             if self.with_benchmark:
-                draws["full_information"] = _full_information_revenue(auction, deal)
+                draws["full_information"] = _full_information_revenue(auction, type_draw)
             loss = float(losses[is_loss].max(initial=0.0))
-            auctions = deal.count * (1 + self.with_benchmark)
-            findings += Findings.of(market, auctions, draws, _users(market, deal), loss=loss)
+            auctions = type_draw.count * (1 + self.with_benchmark)
+            findings += Findings.of(market, auctions, draws, _users(market, type_draw), loss=loss)
         return findings
 
     def _offers(
-        self, auction: Round, answers: Mapping[int, list[Floats]]
+        self, auction: AuctionBatch, answers: Mapping[int, list[Floats]]
     ) -> dict[int, list[Offer]]:
-        offers = auction.clear(_standing(auction, answers))
+        offers = auction.clear(_baseline_bids(auction, answers))
         return {seat: [offer] for seat, offer in enumerate(offers)}
 
 
 @dataclass(frozen=True, eq=False)
-class LieTask(DealtTask):
-    """The gain of a frozen lie, with the lie and the standing answers on the same draws.
+class LieTask(MeasurementTask):
+    """The gain of a frozen lie, with the lie and the baseline answers on the same draws.
 
     Under each of the lower `caps` on her stake, auctions that pass the cap count as no gain.
     """
@@ -177,11 +187,11 @@ class LieTask(DealtTask):
 
     @property
     def cost(self) -> int:
-        return 2 * self.share.draws
+        return 2 * self.batches.draws
 
-    def run(self, venue: Venue) -> Any:
-        market, findings = venue.market, Findings.none()
-        for deal, gains, payments, at_stake in self._gains(venue):
+    def run(self, simulation: Simulation) -> Any:
+        market, findings = simulation.market, Findings.none()
+        for type_draw, gains, payments, at_stake in self._gains(simulation):
             draws, largest = {"gain": gains}, {"payment": payment_spread(*payments), "stake": 0.0}
             if at_stake is not None:
                 largest["stake"] = float(at_stake.max())
@@ -190,51 +200,66 @@ class LieTask(DealtTask):
                     draws[on_rung("gain", rung)] = gains * counts
                     spread = payment_spread(*(paid * counts for paid in payments))
                     largest[on_rung("payment", rung)] = spread
-            users = _users(market, deal) if self.deviation.codes is None else None
-            findings += Findings.of(market, 2 * deal.count, draws, users, **largest)
+            users = _users(market, type_draw) if self.deviation.type_params is None else None
+            findings += Findings.of(market, 2 * type_draw.count, draws, users, **largest)
         return findings
 
-    def _gains(self, venue: Venue) -> Iterator[tuple[Deal, Floats, list[Floats], Floats | None]]:
+    def _gains(
+        self, simulation: Simulation
+    ) -> Iterator[tuple[TypeDraw, Floats, list[Floats], Floats | None]]:
         """For each batch: her gains, her two payments, and her stakes if they are needed."""
-        market, liar, codes = venue.market, self.deviation.seat, self.deviation.codes
-        venue.seating.brief(self.strategies, self.deviation)
+        market, liar, type_params = (
+            simulation.market,
+            self.deviation.seat,
+            self.deviation.type_params,
+        )
+        simulation.bidders.brief(self.strategies, self.deviation)
         rivals = [seat for seat in range(market.bidders) if seat != liar]
-        drawn = [liar, *rivals] if codes is None else rivals if len(codes) == 1 else []
+        drawn = [liar, *rivals] if type_params is None else rivals if len(type_params) == 1 else []
         # Strata would make the calls of a batch differ, and widen a bound that goes by calls.
-        deals = self.share.deals(() if market.call_size else tuple(drawn[:_STRATIFIED_SEATS]))
+        type_draws = self.batches.type_draws(
+            () if market.call_size else tuple(drawn[:_STRATIFIED_SEATS])
+        )
         seat, claims = market.seats[liar], deque[Floats]()
 
-        def offers(auction: Round, answers: Mapping[int, list[Floats]]) -> dict[int, list[Offer]]:
+        def offers(
+            auction: AuctionBatch, answers: Mapping[int, list[Floats]]
+        ) -> dict[int, list[Offer]]:
             if len(self.caps) > 1:
                 reports = (seat.read(auction.questions(liar), said) for said in answers[liar])
                 claims.append(np.maximum(*(claimed_stakes(market, seat, each) for each in reports)))
             return self._offers(auction, answers)
 
-        for deal, _, settled in _auctions(venue, deals, offers):
+        for type_draw, _, settled in _auctions(simulation, type_draws, offers):
             truth, lie = settled[liar]
             at_stake = None
             if claims:
-                types = seat.population.types(deal.codes(seat, liar, self.deviation))
+                types = seat.distribution.types(type_draw.type_params(seat, liar, self.deviation))
                 at_stake = np.maximum(claims.popleft(), stakes(market, types))
-            yield deal, lie.utilities - truth.utilities, [truth.payments, lie.payments], at_stake
+            yield (
+                type_draw,
+                lie.utilities - truth.utilities,
+                [truth.payments, lie.payments],
+                at_stake,
+            )
 
     def _offers(
-        self, auction: Round, answers: Mapping[int, list[Floats]]
+        self, auction: AuctionBatch, answers: Mapping[int, list[Floats]]
     ) -> dict[int, list[Offer]]:
-        liar, entries = self.deviation.seat, _standing(auction, answers)
-        standing = auction.clear(entries, [liar])
-        entries[liar] = auction.enter(liar, answers[liar][1])
-        return {liar: standing + auction.clear(entries, [liar])}
+        liar, entries = self.deviation.seat, _baseline_bids(auction, answers)
+        baseline = auction.clear(entries, [liar])
+        entries[liar] = auction.bids_of(liar, answers[liar][1])
+        return {liar: baseline + auction.clear(entries, [liar])}
 
 
 class TypeByTypeTask(LieTask):
     """The mean gain of each of the deviation's types, twice over, on separate draws."""
 
-    def run(self, venue: Venue) -> Floats:
-        assert self.deviation.codes is not None
-        types = len(self.deviation.codes)
+    def run(self, simulation: Simulation) -> Floats:
+        assert self.deviation.type_params is not None
+        types = len(self.deviation.type_params)
         halves, seen = np.zeros((2, types)), 0
-        for _, gains, *_ in self._gains(venue):
+        for _, gains, *_ in self._gains(simulation):
             rows = gains.reshape(-1, types)
             np.add.at(halves, (seen + np.arange(len(rows))) % 2, rows)
             seen += len(rows)

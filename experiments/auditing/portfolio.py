@@ -9,8 +9,8 @@ import numpy as np
 from rlamech.agents.arena import Learner
 from rlamech.agents.learners import budget_weight, is_of_use
 from rlamech.agents.strategies import Truthful
+from rlamech.core.bidder_view import Strategies
 from rlamech.core.market import Market
-from rlamech.core.scene import Strategies
 from rlamech.core.seat import Strategy
 from rlamech.experiments.auditing.search import Attempt, LearnTask
 

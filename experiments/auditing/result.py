@@ -4,12 +4,12 @@ import copy
 from pathlib import Path
 from typing import Any
 
+from rlamech.core.bidder_view import Strategies
 from rlamech.core.errors import InputError
-from rlamech.core.scene import Strategies
 from rlamech.core.seat import Strategy
+from rlamech.experiments.auditing.schema import result_fault
 from rlamech.experiments.auditing.statistics import Interval
 from rlamech.experiments.auditing.summary import summarise
-from rlamech.experiments.reporting.shape import result_fault
 from rlamech.io.records import NotStorable, from_plain, to_plain
 from rlamech.io.storage import atomic_file, read_json, write_json
 
@@ -81,7 +81,6 @@ def stored_strategies(strategies: Strategies) -> dict[str, Any] | None:
 
 
 def restored_strategies(stored: dict[str, Any] | None) -> dict[int, Strategy]:
-    from rlamech.agents import saved  # noqa: F401  (so that every stored strategy can be read back)
 
     if stored is not None and "unstored" in stored:
         raise InputError(

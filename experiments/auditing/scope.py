@@ -50,7 +50,7 @@ def scope_figures(
 def assumptions(inference: Inference, regret: Regret) -> list[str]:
     """How far the statistics hold."""
     market, methods = inference.market, regret.methods
-    is_held_out = all(seat.population.is_held_out for seat in market.seats)
+    is_held_out = all(seat.distribution.is_held_out for seat in market.seats)
     whom = "the held-out users" if is_held_out else "the scenario's true types"
     notes = ["Lower bounds hold together, over all seats, with 95% confidence at any sample size."]
     if not methods:

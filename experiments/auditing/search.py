@@ -9,17 +9,15 @@ from rlamech.agents.arena import Arena, Learner
 from rlamech.agents.strategies import Truthful
 from rlamech.agents.worst_type import Cases, find_worst_case
 from rlamech.core.arrays import Floats
+from rlamech.core.bidder_view import Strategies
 from rlamech.core.errors import InputError
 from rlamech.core.randomness import stream
-from rlamech.core.scene import Strategies
 from rlamech.core.seat import Strategy
-from rlamech.experiments.running.work import KeyedTask, Venue
-from rlamech.io.records import storable
+from rlamech.experiments.running.work import KeyedTask, Simulation
 
 _CURVE_POINTS = 40
 
 
-@storable
 @dataclass(frozen=True, eq=False)
 class Attempt:
     """What one learner came back with."""
@@ -53,8 +51,8 @@ class LearnTask(KeyedTask):
     def cost(self) -> int:
         return self.budget + (2 + (self.start is not None)) * self.selection_draws
 
-    def run(self, venue: Venue) -> Attempt:
-        market = venue.market
+    def run(self, simulation: Simulation) -> Attempt:
+        market = simulation.market
         arena = Arena(market, self.seat, self.strategies, self.budget, stream(*self.key))
         strategy = self.learner.learn(arena, self.start) if self.budget else Truthful()
         if not callable(getattr(strategy, "answers", None)):
@@ -70,7 +68,6 @@ class LearnTask(KeyedTask):
         return Attempt(rivals[gains.argmax()], float(gains.max()), spent, thinned(arena.curve))
 
 
-@storable
 @dataclass(frozen=True, eq=False)
 class WorstCase:
     case: Cases
@@ -85,6 +82,6 @@ class WorstTypeTask(KeyedTask):
     cost: int
     strategies: Strategies
 
-    def run(self, venue: Venue) -> WorstCase:
-        arena = Arena(venue.market, self.seat, self.strategies, self.cost, stream(*self.key))
+    def run(self, simulation: Simulation) -> WorstCase:
+        arena = Arena(simulation.market, self.seat, self.strategies, self.cost, stream(*self.key))
         return WorstCase(*find_worst_case(arena, self.lies), arena.spent)

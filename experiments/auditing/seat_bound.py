@@ -5,7 +5,7 @@ from typing import Any
 
 from rlamech.agents.bidder import Deviation
 from rlamech.agents.strategies import Imitate
-from rlamech.core.scene import Strategies
+from rlamech.core.bidder_view import Strategies
 from rlamech.experiments.auditing.budget import Plan
 from rlamech.experiments.auditing.checks.smoothness import RISK_OF_REFUSAL, Step, steepest_step
 from rlamech.experiments.auditing.enumeration import EnumerationTask, enumeration_cost
@@ -80,7 +80,7 @@ class SeatBound:
                 (self.seed, "smoothness", self.seat),
                 self.plan.checks.smoothness // len(self.plan.groups),
                 {**self.strategies, self.seat: worse},
-                Deviation(self.seat, better, self._step.code[None]),
+                Deviation(self.seat, better, self._step.type_params[None]),
             )
         return self._step_tasks
 

@@ -5,14 +5,14 @@ from dataclasses import asdict
 from typing import Any
 
 from rlamech.agents.arena import Learner
-from rlamech.core.scene import Strategies
+from rlamech.core.bidder_view import Strategies
 from rlamech.experiments.auditing import context
 from rlamech.experiments.auditing.budget import Plan, seat_groups
 from rlamech.experiments.auditing.checks import bid_range
 from rlamech.experiments.auditing.checks.symmetry import LookAlikeTask, SymmetryTask
-from rlamech.experiments.auditing.illustration import Illustration
 from rlamech.experiments.auditing.judge import total
 from rlamech.experiments.auditing.regret import Regret, worst_seat
+from rlamech.experiments.auditing.regret_by_type import RegretByType
 from rlamech.experiments.auditing.scope import assumptions, scope_figures
 from rlamech.experiments.auditing.seat_bound import SeatBound
 from rlamech.experiments.auditing.seat_search import SeatSearch
@@ -65,12 +65,12 @@ def measure(
 
     last = _joined(*(seat.judge_max(results, inference) for seat in searches))
     worst = worst_seat(searches, "mean")
-    illustration = Illustration(worst, plan)
-    run.run("Judging the worst type", illustration.tasks() + last)
+    by_type = RegretByType(worst, plan)
+    run.run("Judging the worst type", by_type.tasks() + last)
     for search in searches:
         search.finish(results)
 
-    witnesses = illustration.witnesses(results) + [
+    witnesses = by_type.witnesses(results) + [
         describe_witness(market, seat.seat, seat.worst.case, plays, seat.worst_gain, "worst")
         for seat in searches
         if seat.worst_gain.lower > 0
@@ -83,10 +83,10 @@ def measure(
         assembly, (benchmark or honest.tallies["welfare"]).mean
     )
     outside = [lie for task in beyond for lie in results[task.name][0]]
-    parts = [run, honest, played, illustration, *searches, *bounds]
+    parts = [run, honest, played, by_type, *searches, *bounds]
     return {
         "market": context.market_figures(market),
-        "regret": regret.figures(illustration.curve(results))
+        "regret": regret.figures(by_type.curve(results))
         | {"assumptions": assumptions(inference, regret)},
         "scope": scope_figures(inference, regret, honest, comparing),
         "warnings": [

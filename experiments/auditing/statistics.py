@@ -8,7 +8,6 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from rlamech.core.arrays import Floats, Ints
-from rlamech.io.records import storable
 
 RISK = 0.05
 _FEWEST_BATCHES = 8
@@ -21,7 +20,6 @@ class Interval:
     upper: float | None  # None where nothing bounds it from above
 
 
-@storable
 @dataclass(frozen=True)
 class Tally:
     """A summary of independent draws, in constant memory. They come a batch at a time."""
@@ -120,7 +118,6 @@ def student_upper(total: Floats, squares: Floats, count: int, risk: float) -> Fl
     return total / count + float(stdtrit(count - 1, 1 - risk)) * np.sqrt(variance / count)
 
 
-@storable
 @dataclass(frozen=True, eq=False)
 class UserTally:
     """For each held-out user, a quantity summed over the auctions that she took part in."""

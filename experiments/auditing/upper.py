@@ -12,23 +12,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from rlamech.core.arrays import Floats
+from rlamech.core.bidder_view import BidderView, Strategies
 from rlamech.core.interim import InterimTable
 from rlamech.core.market import Market, split
 from rlamech.core.randomness import Key, stream
-from rlamech.core.scene import Scene, Strategies
 from rlamech.experiments.auditing.checks.smoothness import extreme_types
 from rlamech.experiments.auditing.covers import Cover, covering_types, lipschitz
 from rlamech.experiments.auditing.inference import Inference
 from rlamech.experiments.auditing.statistics import RISK, student_upper
-from rlamech.experiments.running.work import KeyedTask, Venue
-from rlamech.io.records import storable
+from rlamech.experiments.running.work import KeyedTask, Simulation
 
 _TASKS = 16
 _MAX_LISTED = 8_192  # types
 _MAX_TABLE = 2**24  # types times reports
 
 
-@storable
 @dataclass(frozen=True)
 class UpperBound:
     mean: float
@@ -38,23 +36,22 @@ class UpperBound:
 
 
 def listed_types(market: Market, seat: int, cover: Cover) -> tuple[Floats, Floats] | None:
-    listing = market.seats[seat].population.listing()
+    listing = market.seats[seat].distribution.listing()
     limit = min(_MAX_LISTED, _MAX_TABLE // len(cover.points))
     return listing if listing is not None and len(listing[0]) <= limit else None
 
 
-def table_regrets(utilities: Floats, cover: Cover, own: Scene) -> Floats:
-    """Each type's best utility over the cover, less that of her standing answers in `own`."""
-    points, admitted = cover.locate(own, own.hear_standing(own.situation()))
+def table_regrets(utilities: Floats, cover: Cover, own: BidderView) -> Floats:
+    """Each type's best utility over the cover, less that of her baseline answers in `own`."""
+    points, admitted = cover.locate(own, own.baseline_reports(own.situation()))
     types = np.arange(len(own)) % len(utilities)
-    standing = (utilities[types, points] * admitted).reshape(-1, len(utilities)).mean(axis=0)
+    baseline = (utilities[types, points] * admitted).reshape(-1, len(utilities)).mean(axis=0)
     best = utilities.max(axis=1)
     robustifier = own.market.robustifier
     may_be_excluded = robustifier is not None and math.isfinite(robustifier.constants.radius)
-    return (np.maximum(best, 0) if may_be_excluded and cover.is_finite else best) - standing
+    return (np.maximum(best, 0) if may_be_excluded and cover.is_finite else best) - baseline
 
 
-@storable
 @dataclass(frozen=True, eq=False)
 class Blocks:
     """Sums over blocks, and sums of squares: of mean regret first, then of each listed type's."""
@@ -79,21 +76,21 @@ class BlocksTask(KeyedTask):
     def cost(self) -> int:
         return self.blocks * self.draws * len(self.cover.points)
 
-    def run(self, venue: Venue) -> Blocks:
-        market, rng = venue.market, stream(*self.key)
-        population = market.seats[self.seat].population
+    def run(self, simulation: Simulation) -> Blocks:
+        market, rng = simulation.market, stream(*self.key)
+        distribution = market.seats[self.seat].distribution
         listing = listed_types(market, self.seat, self.cover)
         covering = None if self.strategies else covering_types(market, self.seat, self.cover)
         sampled = 0 if listing else min(self.draws * 4, _type_limit(market, self.cover))
         rows, largest, utilities = [], 0.0, []
         for _ in range(self.blocks):
-            codes, chances = listing or (
-                population.sample(rng, sampled),
+            type_params, chances = listing or (
+                distribution.sample(rng, sampled),
                 np.full(sampled, 1 / sampled),
             )
             if covering and not listing:
-                codes = np.vstack([codes, covering[0]])
-            regrets, payment, extremes = self._block(market, codes, rng)
+                type_params = np.vstack([type_params, covering[0]])
+            regrets, payment, extremes = self._block(market, type_params, rng)
             utilities.append(extremes)
             rows.append(np.append(chances @ regrets[: len(chances)], regrets[sampled:]))
             largest = max(largest, payment)
@@ -102,7 +99,7 @@ class BlocksTask(KeyedTask):
         return Blocks(self.blocks, sums, squares, seen, largest, np.mean(utilities, axis=0))
 
     def _block(
-        self, market: Market, codes: Floats, rng: np.random.Generator
+        self, market: Market, type_params: Floats, rng: np.random.Generator
     ) -> tuple[Floats, float, Floats]:
         seat, cover = market.seats[self.seat], self.cover
         # The grid decides both which bid her report becomes and what her opponents' become. So to
@@ -112,18 +109,22 @@ class BlocksTask(KeyedTask):
         def shifts(count: int) -> Floats | None:
             return None if shift is None else np.tile(shift, (count, 1))
 
-        types = seat.population.types(np.vstack([codes, extreme_types(market, self.seat)]))
+        types = seat.distribution.types(np.vstack([type_params, extreme_types(market, self.seat)]))
         table = InterimTable(market, cover.points, types, cover.is_finite)
         for count in split(self.draws, min(market.batch_size, 4_096)):
             table.add(
-                Scene.draw(market, self.seat, count, rng, self.strategies, shifts=shifts(count))
+                BidderView.draw(
+                    market, self.seat, count, rng, self.strategies, shifts=shifts(count)
+                )
             )
         is_random = seat.protocol.uniforms or seat.channel.noise or market.has_grid
         repeated = np.tile(
-            codes, (min(self.draws, 2**16 // len(codes) + 1, 64) if is_random else 1, 1)
+            type_params, (min(self.draws, 2**16 // len(type_params) + 1, 64) if is_random else 1, 1)
         )
-        own = Scene.alone(market, self.seat, repeated, rng, self.strategies, shifts(len(repeated)))
-        utilities, extremes = np.split(table.utilities(), [len(codes)])
+        own = BidderView.alone(
+            market, self.seat, repeated, rng, self.strategies, shifts(len(repeated))
+        )
+        utilities, extremes = np.split(table.utilities(), [len(type_params)])
         return table_regrets(utilities, cover, own), table.largest_payment, extremes
 
 
@@ -171,7 +172,7 @@ def bound_from_blocks(
     payment = inference.payment_spread(payment, inference.caps[0])
     unseen = max(market.largest_value, payment) * math.log(1 / risk)
     slope = 0.0 if cover.is_finite else lipschitz(market, payment) or 0.0
-    slack = 2 * slope * cover.reach(seat)  # once for her best report, and once for her standing one
+    slack = 2 * slope * cover.reach(seat)  # once for her best report, and once for her baseline one
     slack += inference.unseen_tail(payment, draws, risk)
     types_seen = sum(part.types_seen for part in parts)
     mean = float(bounds[0]) + slack + unseen / min(draws, types_seen or draws)

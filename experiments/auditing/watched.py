@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from rlamech.agents.bidder import Deviation
+from rlamech.core.bidder_view import Strategies
 from rlamech.core.market import Market
 from rlamech.core.randomness import Key
-from rlamech.core.scene import Strategies
 from rlamech.experiments.auditing.budget import check_budget
 from rlamech.experiments.auditing.checks.randomness import Randomness, RandomnessTask
 from rlamech.experiments.auditing.checks.tails import PaymentWatch, Tail, TailTask
 from rlamech.experiments.auditing.inference import Inference
 from rlamech.experiments.auditing.judge import Findings, total
-from rlamech.experiments.running.work import Task, Venue
+from rlamech.experiments.running.work import Simulation, Task
 
 RunStage = Callable[[str, Sequence[Task]], dict[str, Any]]  # results by the name of each task
 
@@ -34,9 +34,9 @@ class _WatchedTask:
     def cost(self) -> float:
         return self.task.cost
 
-    def run(self, venue: Venue) -> tuple[Any, list[Tail]]:
-        watch = PaymentWatch(replace(venue.market, call_size=self.call_size), self.caps)
-        return self.task.run(replace(venue, market=watch.watching())), watch.tails
+    def run(self, simulation: Simulation) -> tuple[Any, list[Tail]]:
+        watch = PaymentWatch(replace(simulation.market, call_size=self.call_size), self.caps)
+        return self.task.run(replace(simulation, market=watch.watching())), watch.tails
 
 
 class WatchedRun:
@@ -97,12 +97,12 @@ class LocalJudge:
     """For one lie that is judged in this process, outside an audit."""
 
     def __init__(self, market: Market, key: Key, budget: int, strategies: Strategies) -> None:
-        venue, self._checks = Venue.in_process(market), check_budget(market, budget)
+        simulation, self._checks = Simulation.in_process(market), check_budget(market, budget)
         self._key, self._strategies = key, strategies
         self.budget = budget - self._checks.randomness - self._checks.tails  # that is left
 
         def run_here(stage: str, tasks: Sequence[Task]) -> dict[str, Any]:
-            return {task.name: task.run(venue) for task in tasks}
+            return {task.name: task.run(simulation) for task in tasks}
 
         self.watched = WatchedRun(run_here, market, strategies, self._checks.randomness, budget)
 

@@ -8,9 +8,9 @@ from scipy.optimize import isotonic_regression
 from rlamech.agents.strategies import Imitate
 from rlamech.agents.worst_type import Cases
 from rlamech.core.arrays import Floats
+from rlamech.core.bidder_view import BidderView, Strategies
 from rlamech.core.market import Market
 from rlamech.core.randomness import stream
-from rlamech.core.scene import Scene, Strategies
 from rlamech.experiments.auditing.statistics import Interval
 from rlamech.experiments.auditing.summary import listed
 
@@ -22,22 +22,24 @@ def describe_witness(
     market: Market, seat: int, case: Cases, strategies: Strategies, gain: Interval, kind: str
 ) -> dict[str, Any]:
     """Her lie is to imitate `report`. Where questions are random, `answers` are for one draw."""
-    scene = Scene.alone(market, seat, case.codes, stream(0, "witness"), strategies)
-    standing = scene.situation()
-    lying = standing.after(Imitate(case.lies[0]))
-    place = standing.seat
+    view = BidderView.alone(market, seat, case.type_params, stream(0, "witness"), strategies)
+    baseline = view.situation()
+    lying = baseline.after(Imitate(case.lies[0]))
+    place = baseline.seat
     is_listed = place.entries <= _MAX_LISTED_ENTRIES
-    rows = standing.questions[0]
+    rows = baseline.questions[0]
     asked = slice(None) if place.is_direct else np.sort(np.unique(rows, return_index=True)[1])
-    said, lied = (place.channel.allowed.clip(each.answers)[0, asked] for each in (standing, lying))
-    is_user = place.population.is_held_out
-    who = f"As held-out user {int(case.codes[0, 0])}, whose" if is_user else "With a type whose"
+    said, lied = (place.channel.allowed.clip(each.answers)[0, asked] for each in (baseline, lying))
+    is_user = place.distribution.is_held_out
+    who = (
+        f"As held-out user {int(case.type_params[0, 0])}, whose" if is_user else "With a type whose"
+    )
     if place.is_direct and place.archetypes is None and seat not in strategies:
         subject = "it" if place.rank == 1 else "the items"
         text = f"Valuing {subject} at {listed(said)}, answer {listed(lied)}"
     else:
         usual = "usual" if seat in strategies else "truthful"
-        before, after = listed(standing.report[0]), listed(lying.report[0])
+        before, after = listed(baseline.report[0]), listed(lying.report[0])
         text = f"{who} {usual} report is {before}, answer as {after}"
     return {
         "bidder": seat,
@@ -45,10 +47,10 @@ def describe_witness(
         "text": f"{text} and gain {gain.estimate:.3g}.",
         "gain": gain.estimate,
         "gain_lower": gain.lower,
-        "type": (standing.types.dense if is_listed else standing.types.latent)[0].tolist(),
-        "code": case.codes[0].tolist(),
+        "type": (baseline.types.dense if is_listed else baseline.types.latent)[0].tolist(),
+        "code": case.type_params[0].tolist(),
         "report": case.lies[0].tolist(),
-        "truthful_report": standing.report[0].tolist(),
+        "truthful_report": baseline.report[0].tolist(),
         "questions": None if place.is_direct else rows[asked].tolist(),
         "answers": lied.tolist(),
         "truthful_answers": said.tolist(),

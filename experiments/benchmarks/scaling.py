@@ -11,7 +11,7 @@ import numpy as np
 from rlamech.core.arrays import Floats
 from rlamech.core.mechanism import Mechanism, Outcome
 from rlamech.experiments.benchmarks.timing import command_cost, fastest, playing, seconds
-from rlamech.experiments.running.ledger import Ledger
+from rlamech.experiments.running.resuming import ResumableRunner
 from rlamech.experiments.running.work import KeyedTask, Placement
 from rlamech.experiments.terminal import no_progress
 from rlamech.scenario.description import Scenario, as_market, load_scenario
@@ -58,7 +58,7 @@ def _placed_three_ways(scenario: Scenario, budget: int) -> dict[str, Any]:
 class _Idle(KeyedTask):
     cost = 1
 
-    def run(self, venue: None) -> int:
+    def run(self, simulation: None) -> int:
         return 0
 
 
@@ -67,10 +67,10 @@ def dispatch() -> dict[str, Any]:
     tasks = [_Idle((0, "idle", part)) for part in range(2_001)]
     with (
         TemporaryDirectory() as folder,
-        Ledger(None, Placement(1), Path(folder), no_progress, 1) as ledger,
+        ResumableRunner(None, Placement(1), Path(folder), no_progress, 1) as runner,
     ):
-        ledger.run("starting", tasks[:1])
-        return {"tasks_a_second": len(tasks[1:]) / seconds(lambda: ledger.run("idling", tasks[1:]))}
+        runner.run("starting", tasks[:1])
+        return {"tasks_a_second": len(tasks[1:]) / seconds(lambda: runner.run("idling", tasks[1:]))}
 
 
 def auctions() -> dict[str, Any]:

@@ -10,9 +10,9 @@ import psutil
 
 from rlamech.core.errors import RunError
 from rlamech.core.market import Market
-from rlamech.experiments.auditing.dealing import Share
 from rlamech.experiments.auditing.judge import PlayTask
-from rlamech.experiments.running.work import Venue
+from rlamech.experiments.auditing.splitting import Batches
+from rlamech.experiments.running.work import Simulation
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -29,9 +29,12 @@ def fastest(*works: Callable[[], object], repeats: int = 5) -> list[float]:
 
 def playing(market: Market, auctions: int) -> Callable[[], object]:
     """Truthful auctions through the whole pipeline, from drawing types to settling."""
-    share = Share((0, "benchmark"), auctions, market.batch_size)
-    task, venue = PlayTask(share, {}, False, market.largest_value), Venue.in_process(market)
-    return lambda: task.run(venue)
+    batches = Batches((0, "benchmark"), auctions, market.batch_size)
+    task, simulation = (
+        PlayTask(batches, {}, False, market.largest_value),
+        Simulation.in_process(market),
+    )
+    return lambda: task.run(simulation)
 
 
 def command_cost(arguments: Sequence[object]) -> tuple[float, float]:

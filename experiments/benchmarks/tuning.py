@@ -131,7 +131,7 @@ def _figures(scenario: Scenario, audited: dict[str, Any]) -> dict[str, Any]:
 
 
 def _users(scenario: Scenario) -> Floats:
-    table = assemble(scenario).market.seats[0].population.table
+    table = assemble(scenario).market.seats[0].distribution.table
     assert table is not None
     return table
 

@@ -11,7 +11,7 @@ import numpy as np
 from rlamech.core.arrays import Floats
 from rlamech.core.market import Market
 from rlamech.core.randomness import stream
-from rlamech.core.robustification import Entry
+from rlamech.core.robustification import BaseBids
 from rlamech.core.true_types import Types
 from rlamech.experiments.claims.settings import Trial
 from rlamech.experiments.claims.shifts import shift_pieces
@@ -32,8 +32,8 @@ class Play:
 
 def truthful_reports(trial: Trial) -> tuple[Types, Floats]:
     """The true types, and Q(t) for each, under a protocol that asks fixed questions."""
-    seat, codes = trial.market.seats[0], np.arange(len(trial.table), dtype=float)[:, None]
-    situation = seat.situation(codes, seat.protocol.ask(np.empty((len(codes), 0))))
+    seat, type_params = trial.market.seats[0], np.arange(len(trial.table), dtype=float)[:, None]
+    situation = seat.situation(type_params, seat.protocol.ask(np.empty((len(type_params), 0))))
     return situation.types, situation.report
 
 
@@ -55,24 +55,26 @@ def play(
     count, draws = len(reports), len(_RESAMPLING)
     said = np.repeat(np.vstack([reports, support]), draws, axis=0)
     uniforms = np.resize(_RESAMPLING, len(said))[:, None]
-    entry = market.robustifier.admit(0, said, np.tile(shift, (len(said), 1)), uniforms)
-    assert entry.admitted is not None
-    rivals, places = np.unique(entry.bids[: count * draws], axis=0, return_inverse=True)
+    base_bids = market.robustifier.to_bids(0, said, np.tile(shift, (len(said), 1)), uniforms)
+    assert base_bids.admitted is not None
+    rivals, places = np.unique(base_bids.bids[: count * draws], axis=0, return_inverse=True)
     odds = np.bincount(places.ravel(), np.repeat(chances / draws, draws))
-    own = Entry(np.repeat(entry.bids, len(rivals), 0), np.repeat(entry.admitted, len(rivals)))
+    own = BaseBids(
+        np.repeat(base_bids.bids, len(rivals), 0), np.repeat(base_bids.admitted, len(rivals))
+    )
     pair = [own.bids, np.tile(rivals, (len(said), 1))]
 
     gains, regrets, losses, revenue = [], [], np.zeros(count), 0.0
     truth = np.arange(count)
     for seat, bids in enumerate([pair, pair[::-1]]):
         outcome = market.mechanism(np.stack(bids, axis=1), stream(0, "unused"))
-        allocation, payments = market.award(seat, own, outcome)
+        allocation, payments = market.outcome_for(seat, own, outcome)
         utilities = market.valuation.cross_values(types, allocation) - payments
         utilities = utilities.reshape(count, -1, draws, len(rivals))
         interim = utilities.mean(axis=2) @ odds
-        standing = interim[truth, truth]
-        gains.append(interim[:, count:] - standing[:, None])
-        regrets.append(np.maximum(interim.max(axis=1), 0.0) - standing)
+        baseline = interim[truth, truth]
+        gains.append(interim[:, count:] - baseline[:, None])
+        regrets.append(np.maximum(interim.max(axis=1), 0.0) - baseline)
         losses = np.maximum(losses, -utilities[truth, truth].min(axis=(1, 2)))
         revenue += chances @ payments.reshape(-1, draws, len(rivals))[:count].mean(axis=1) @ odds
     return Play(np.array(gains), np.array(regrets), losses, float(revenue))

@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
+from rlamech.core.auction_batch import AuctionBatch
 from rlamech.core.randomness import stream
-from rlamech.core.round import Round
 from rlamech.experiments.auditing.driver import audit
 from rlamech.experiments.auditing.statistics import Interval
 from rlamech.experiments.claims.claim import Claim, exactly, largest_but, sampled_quantile
@@ -65,9 +65,9 @@ def audited(trial: Trial, seed: int, budget: int = _AUDIT_BUDGET) -> Outcome:
     market, rng = trial.market, stream(seed, "losses")
     excused = min(trial.guarantee.mu, _MOST_EXCUSED)
     count = round(_EXCUSED_DRAWS / excused)
-    auction = Round(market, count, rng)
-    bidders = auction.seat_bidders(rng)
-    offers = auction.clear(auction.enter_all([bidder.answers for bidder in bidders]))
+    auction = AuctionBatch(market, count, rng)
+    bidders = auction.draw_bidders(rng)
+    offers = auction.clear(auction.bids_of_all([bidder.answers for bidder in bidders]))
     settled = [
         market.utility.settle(b.types, *offer) for b, offer in zip(bidders, offers, strict=True)
     ]

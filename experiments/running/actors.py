@@ -14,9 +14,9 @@ from rlamech.agents.bidder import BidderHost
 from rlamech.core.errors import InputError, RunError
 from rlamech.experiments.running.allocator import keep_freed_memory
 from rlamech.experiments.running.connection import REAL_HOME
-from rlamech.experiments.running.parcels import Parcel
-from rlamech.experiments.running.seating import MailedHost, RemoteSeating
-from rlamech.experiments.running.work import Venue
+from rlamech.experiments.running.pickled import Pickled
+from rlamech.experiments.running.remote_bidders import MailedHost, RemoteBidders
+from rlamech.experiments.running.work import Simulation
 from rlamech.mechanisms.custom import CustomMechanism
 
 
@@ -38,7 +38,7 @@ def _prepare_process() -> None:
 class BidderActor(MailedHost):
     """It is given its own seats, and nothing of the mechanism or of the other bidders."""
 
-    def __init__(self, seats: Parcel, indices: list[int]) -> None:
+    def __init__(self, seats: Pickled, indices: list[int]) -> None:
         _prepare_process()
         all_seats, utility = seats.open()
         own = {index: all_seats[index] for index in indices}
@@ -49,22 +49,22 @@ class BidderActor(MailedHost):
 class WorkerActor:
     def __init__(self) -> None:
         _prepare_process()
-        self.venue: Venue | None = None
+        self.simulation: Simulation | None = None
 
-    def load(self, market: Parcel, hosts: Sequence[Any]) -> Failed | None:
+    def load(self, market: Pickled, hosts: Sequence[Any]) -> Failed | None:
         CustomMechanism.is_expendable = True
         try:
             opened = market.open()
         except Exception as error:
             cause = error if isinstance(error, RunError) else repr(error)
             return Failed(RunError(f"a worker cannot load the scenario: {cause}"))
-        self.venue = None if opened is None else Venue(opened, RemoteSeating(hosts))
+        self.simulation = None if opened is None else Simulation(opened, RemoteBidders(hosts))
         threadpool_limits(1)  # again, for any library that the user's code has brought in
         return None
 
-    def run(self, task: Parcel) -> Any:
+    def run(self, task: Pickled) -> Any:
         try:
-            return task.open().run(self.venue)
+            return task.open().run(self.simulation)
         except RayTaskError as error:  # raised by a bidder's strategy
             return _failed(error.cause)
         except RayError:

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 import rlamech
+from rlamech.core.auction_batch import AuctionBatch
 from rlamech.core.randomness import stream
-from rlamech.core.round import Round
-from rlamech.experiments.running.work import Venue
+from rlamech.experiments.running.work import Simulation
 from rlamech.scenario.assembly import Assembly
 from rlamech.scenario.description import Scenario
 
@@ -31,10 +31,10 @@ class ConductTask:
 
     name, cost = "conduct", 0
 
-    def run(self, venue: Venue) -> str:
+    def run(self, simulation: Simulation) -> str:
         rng = stream(0, "identity")
-        auction = Round(venue.market, min(venue.market.batch_size, 512), rng)
-        entries = auction.enter_all([bidder.answers for bidder in auction.seat_bidders(rng)])
+        auction = AuctionBatch(simulation.market, min(simulation.market.batch_size, 512), rng)
+        entries = auction.bids_of_all([bidder.answers for bidder in auction.draw_bidders(rng)])
         outcomes = np.concatenate([np.column_stack(offer) for offer in auction.clear(entries)])
         return hashlib.sha256(outcomes.tobytes()).hexdigest()
 
@@ -43,7 +43,7 @@ def scenario_identity(
     scenario: Scenario, assembly: Assembly, conduct: str | None = None
 ) -> dict[str, Any]:
     """`conduct` is the result of ConductTask, if a worker has run it already."""
-    conduct = conduct or ConductTask().run(Venue.in_process(assembly.market))
+    conduct = conduct or ConductTask().run(Simulation.in_process(assembly.market))
     return {"keys": scenario.to_dict(), "files": assembly.sources.digests, "conduct": conduct}
 
 

@@ -15,7 +15,7 @@ from ray.util.scheduling_strategies import PlacementGroupSchedulingStrategy
 from rlamech.core.errors import RunError
 from rlamech.core.market import Market
 from rlamech.experiments.running.actors import BidderActor, Failed, WorkerActor
-from rlamech.experiments.running.parcels import Packer
+from rlamech.experiments.running.pickled import Packer
 from rlamech.experiments.running.work import OnDone, OnLost, Task
 
 MAX_BIDDER_ACTORS = 4  # in a group; past this, each hosts several seats

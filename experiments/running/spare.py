@@ -11,7 +11,7 @@ import ray
 from ray.exceptions import RayError
 
 from rlamech.experiments.running.actors import Failed, WorkerActor
-from rlamech.experiments.running.parcels import Packer
+from rlamech.experiments.running.pickled import Packer
 from rlamech.experiments.running.pool import ATTEMPTS, cannot_start, kept_dying
 
 
@@ -19,7 +19,7 @@ from rlamech.experiments.running.pool import ATTEMPTS, cannot_start, kept_dying
 class _Errand:
     work: Callable[[], Any]
 
-    def run(self, venue: None) -> bytes:
+    def run(self, simulation: None) -> bytes:
         """As bytes, since the result outlives the cluster and its object store."""
         return cloudpickle.dumps(self.work())
 

@@ -11,17 +11,17 @@ from typing import Any, Protocol
 
 from threadpoolctl import threadpool_limits
 
-from rlamech.agents.bidder import BidderHost, Deal, Deviation
+from rlamech.agents.bidder import BidderHost, Deviation, TypeDraw
 from rlamech.core.arrays import Floats, Ints
+from rlamech.core.auction_batch import Offer
+from rlamech.core.bidder_view import Strategies
 from rlamech.core.errors import InputError
 from rlamech.core.market import Market
 from rlamech.core.randomness import Key
-from rlamech.core.round import Offer
-from rlamech.core.scene import Strategies
 from rlamech.core.utility import Settlement
 
 
-class Seating(Protocol):
+class Bidders(Protocol):
     """All the bidders of a market, wherever they run. `BidderHost` documents the calls."""
 
     is_remote: bool
@@ -29,7 +29,7 @@ class Seating(Protocol):
     def brief(self, strategies: Strategies, deviation: Deviation | None) -> None: ...
 
     def answer(
-        self, deals: Sequence[Deal], questions: Iterable[Mapping[int, Ints]]
+        self, type_draws: Sequence[TypeDraw], questions: Iterable[Mapping[int, Ints]]
     ) -> Iterator[dict[int, list[Floats]]]: ...
 
     def settle(
@@ -38,14 +38,14 @@ class Seating(Protocol):
 
 
 @dataclass(frozen=True)
-class Venue:
+class Simulation:
     """What a worker has ready for the tasks of one market."""
 
     market: Market
-    seating: Seating
+    bidders: Bidders
 
     @classmethod
-    def in_process(cls, market: Market) -> "Venue":
+    def in_process(cls, market: Market) -> "Simulation":
         seats = dict(enumerate(market.seats))
         return cls(market, BidderHost(seats, market.utility))
 
@@ -59,8 +59,8 @@ class Task(Protocol):
     def cost(self) -> float:
         """Relative; for progress, and to start long tasks first."""
 
-    def run(self, venue: Any) -> Any:
-        """`venue` is a Venue, or None if the runner has no market."""
+    def run(self, simulation: Any) -> Any:
+        """`simulation` is a Simulation, or None if the runner has no market."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,11 +105,11 @@ class Placement:
 
 class LocalRunner:
     def __init__(self, market: Market | None) -> None:
-        self.venue = None if market is None else Venue.in_process(market)
+        self.simulation = None if market is None else Simulation.in_process(market)
 
     def run(self, tasks: Sequence[Task], on_done: OnDone, on_lost: OnLost | None = None) -> None:
         for task in tasks:
-            on_done(task, task.run(self.venue))
+            on_done(task, task.run(self.simulation))
 
 
 @contextmanager

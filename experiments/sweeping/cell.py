@@ -11,11 +11,9 @@ from rlamech.core.errors import InputError, RunError
 from rlamech.experiments.auditing.driver import audit
 from rlamech.experiments.running.identity import scenario_identity
 from rlamech.experiments.running.work import Task
-from rlamech.io.records import storable
 from rlamech.scenario.description import Scenario, assemble
 
 
-@storable
 @dataclass(frozen=True)
 class Finished:
     """Both parts are JSON, which is small to hold for thousands of cells."""
@@ -33,7 +31,7 @@ class Unkept:
 
 @dataclass(frozen=True)
 class Failure:
-    """Not storable, so the next run tries the cell again."""
+    """It is not stored, so the next run tries the cell again."""
 
     message: str
 
@@ -53,7 +51,7 @@ class CellTask:
     budget: int | None
     cost: float = 1.0
 
-    def run(self, venue: None) -> Outcome:
+    def run(self, simulation: None) -> Outcome:
         try:
             scenario = self.scenario()
             identity = json.dumps(scenario_identity(scenario, assemble(scenario)))
@@ -78,7 +76,7 @@ class CellTask:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A worker may lack the files, so the market is assembled here, just as it is sent."""
-        from rlamech.experiments.running.parcels import Packer
+        from rlamech.experiments.running.pickled import Packer
 
         try:
             scenario = self.scenario()

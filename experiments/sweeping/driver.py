@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from rlamech.core.errors import InputError
 from rlamech.experiments.auditing.budget import LEAST_PER_SEAT, require_budget
 from rlamech.experiments.running.identity import work_folder
-from rlamech.experiments.running.ledger import WORK_FORMAT, Ledger
+from rlamech.experiments.running.resuming import WORK_FORMAT, ResumableRunner
 from rlamech.experiments.running.work import Placement
 from rlamech.experiments.sweeping.cell import CellTask, Finished, cell_name, lost
 from rlamech.experiments.sweeping.grid import Point, checked_seeds, grid_points
@@ -62,8 +62,8 @@ def sweep(
         require_writable(Path(out) / "sweep.json")
         folder = work_folder(Path(out), {"sweep": SWEEP_FORMAT})
         _forget_changed(folder, tasks, progress)
-    with Ledger(None, placement, folder, progress, len(tasks)) as ledger:
-        outcomes = ledger.run(f"Auditing {len(tasks):,} cell{'s' * (len(tasks) > 1)}", tasks, lost)
+    with ResumableRunner(None, placement, folder, progress, len(tasks)) as runner:
+        outcomes = runner.run(f"Auditing {len(tasks):,} cell{'s' * (len(tasks) > 1)}", tasks, lost)
     rows = [
         cell_row(place, point.settings, task.seed, outcomes[task.name])
         for place, (point, task) in enumerate(cells)

@@ -9,7 +9,7 @@ from rlamech.core.errors import InputError
 from rlamech.core.randomness import require_seed
 from rlamech.experiments.auditing.budget import plan_budget, usual_budget
 from rlamech.experiments.auditing.driver import audit
-from rlamech.experiments.running.ledger import Ledger
+from rlamech.experiments.running.resuming import ResumableRunner
 from rlamech.experiments.running.work import Placement
 from rlamech.experiments.terminal import Progress, no_progress
 from rlamech.experiments.tuning.result import TuneResult, describe_run, require_savable
@@ -68,8 +68,8 @@ def tune(
         def searching(stage: str, done: float) -> None:
             progress(stage, _SEARCH_SHARE * done)
 
-        with Ledger(None, placement, None, searching, EXPECTED_COST * unit) as ledger:
-            trials = Search(space, limits, ledger, seed, unit, budget).run()
+        with ResumableRunner(None, placement, None, searching, EXPECTED_COST * unit) as runner:
+            trials = Search(space, limits, runner, seed, unit, budget).run()
 
     best, tuned, audited = trials[0], None, None
     if best.search == "audited" and not best.excess(limits):

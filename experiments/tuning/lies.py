@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from rlamech.core.arrays import Floats
+from rlamech.core.bidder_view import BidderView
 from rlamech.core.interim import InterimTable
 from rlamech.core.market import Market, split
 from rlamech.core.randomness import spread_uniforms
-from rlamech.core.scene import Scene
 from rlamech.experiments.auditing.stakes import stake_caps
 
 _FIRST_ROUNDS = 3
@@ -24,7 +24,7 @@ _FRESH_SHARE = 0.2  # of a quick search's auctions, spent on scoring
 
 @dataclass(frozen=True, eq=False)
 class _Lies:
-    codes: Floats
+    type_params: Floats
     truths: Floats
     reports: Floats
     gains: Floats  # against the opponents that they were chosen for
@@ -34,13 +34,13 @@ def quick_gains(market: Market, seat: int, auctions: int, rng: np.random.Generat
     """Each user's gain from a short search, scored on fresh draws. Its mean errs low."""
     users = _user_count(market, auctions // 3)
     lies = _search(market, seat, users, _FIRST_ROUNDS + 1, int(auctions * (1 - _FRESH_SHARE)), rng)
-    users = len(lies.codes)
+    users = len(lies.type_params)
     repeats, gains = max(int(auctions * _FRESH_SHARE) // (2 * users), 1), np.zeros(users)
     for times in split(repeats, max(market.batch_size // users, 1)):
-        fixed = {seat: np.tile(lies.codes, (times, 1))}
-        scene = Scene.draw(market, seat, times * users, rng, {}, fixed=fixed)
+        fixed = {seat: np.tile(lies.type_params, (times, 1))}
+        view = BidderView.draw(market, seat, times * users, rng, {}, fixed=fixed)
         lying, truthful = (
-            scene.utility(scene.types, np.tile(reports, (times, 1)))
+            view.utility(view.types, np.tile(reports, (times, 1)))
             for reports in (lies.reports, lies.truths)
         )
         gains += (lying - truthful).reshape(times, users).sum(axis=0)
@@ -61,19 +61,21 @@ def _search(
     market: Market, index: int, users: int, rounds: int, auctions: int, rng: np.random.Generator
 ) -> _Lies:
     seat, box = market.seats[index], market.seats[index].reports
-    listing = seat.population.listing() if seat.population.is_held_out else None
-    codes = rng.permutation(listing[0])[:users] if listing else seat.population.sample(rng, users)
-    users, own = len(codes), Scene.alone(market, index, codes, rng, {})
-    truths = own.hear_standing(own.situation())
-    scenes = [
-        Scene.draw(market, index, count, rng, {}, spread=True)
+    listing = seat.distribution.listing() if seat.distribution.is_held_out else None
+    type_params = (
+        rng.permutation(listing[0])[:users] if listing else seat.distribution.sample(rng, users)
+    )
+    users, own = len(type_params), BidderView.alone(market, index, type_params, rng, {})
+    truths = own.baseline_reports(own.situation())
+    views = [
+        BidderView.draw(market, index, count, rng, {}, spread=True)
         for count in market.batches(max(auctions // (rounds * users), 1))
     ]
 
     def utilities(reports: Floats) -> Floats:
         table = InterimTable(market, reports, own.types)
-        for scene in scenes:
-            table.add(scene)
+        for view in views:
+            table.add(view)
         return table.utilities()
 
     table = utilities(truths)
@@ -92,7 +94,7 @@ def _search(
         best = np.maximum(best, table.max(axis=1))
     gains = best - truthful
     pays = gains > market.mechanism.rounding * stake_caps(market)[-1]
-    return _Lies(codes, truths, np.where(pays[:, None], lies, truths), gains * pays)
+    return _Lies(type_params, truths, np.where(pays[:, None], lies, truths), gains * pays)
 
 
 def _mutated(lies: Floats, latent: Floats, rng: np.random.Generator) -> Floats:

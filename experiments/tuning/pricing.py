@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from rlamech.core.arrays import Floats, Ints
+from rlamech.core.auction_batch import AuctionBatch
 from rlamech.core.market import Market
 from rlamech.core.randomness import stream
-from rlamech.core.round import Round
 from rlamech.experiments.auditing.stakes import stake_caps
 from rlamech.experiments.auditing.statistics import Tally, UserTally, sampling_error
 from rlamech.experiments.tuning.trials import Estimate, Pricing, rounded
@@ -45,7 +45,7 @@ class Play:
             seller = stream(seed, "tuning seller", fold)
             doors = [stream(seed, "tuning bidder", fold, seat) for seat in range(market.bidders)]
             for count in market.batches(max(auctions // len(folds), 2)):
-                part, away = _play_batch(Round(market, count, seller), doors)
+                part, away = _play_batch(AuctionBatch(market, count, seller), doors)
                 part[3] += users_before
                 parts.append(part)
                 distances += away
@@ -108,27 +108,29 @@ class Play:
 
 
 def _listed_users(market: Market) -> int:
-    listings = [seat.population.listing() for seat in market.seats if seat.population.is_held_out]
+    listings = [
+        seat.distribution.listing() for seat in market.seats if seat.distribution.is_held_out
+    ]
     return max((len(listing[0]) for listing in listings if listing), default=0)
 
 
 def _play_batch(
-    auction: Round, doors: Sequence[np.random.Generator]
+    auction: AuctionBatch, doors: Sequence[np.random.Generator]
 ) -> tuple[Floats, list[Floats]]:
     """Payments, values, claimed values and users, stacked; and distances from the support."""
     market = auction.market
-    codes = [
-        seat.population.sample(door, auction.count)
+    type_params = [
+        seat.distribution.sample(door, auction.count)
         for seat, door in zip(market.seats, doors, strict=True)
     ]
     bidders = [
-        seat.situation(codes[i], auction.questions(i)) for i, seat in enumerate(market.seats)
+        seat.situation(type_params[i], auction.questions(i)) for i, seat in enumerate(market.seats)
     ]
-    entries = auction.enter_all([bidder.answers for bidder in bidders])
+    entries = auction.bids_of_all([bidder.answers for bidder in bidders])
     part = np.zeros((4, market.bidders, auction.count))
     for seat, (won, payments) in enumerate(auction.clear(entries)):
         part[0, seat] = payments
         part[1, seat] = market.valuation.value(bidders[seat].types, won)
         part[2, seat] = claimed_value(market.setting, seat, entries[seat].bids, won)
-        part[3, seat] = codes[seat][:, 0] * market.seats[seat].population.is_held_out
+        part[3, seat] = type_params[seat][:, 0] * market.seats[seat].distribution.is_held_out
     return part, [entry.distances for entry in entries if entry.distances is not None]

@@ -6,7 +6,7 @@ from statistics import median
 
 from rlamech.core.errors import InputError
 from rlamech.core.randomness import draw_seed, stream
-from rlamech.experiments.running.ledger import Ledger
+from rlamech.experiments.running.resuming import ResumableRunner
 from rlamech.experiments.tuning.models import FOLDS
 from rlamech.experiments.tuning.space import Space
 from rlamech.experiments.tuning.tasks import (
@@ -32,10 +32,16 @@ Choice = tuple[Rules, Pricing]
 
 class Search:
     def __init__(
-        self, space: Space, limits: Limits, ledger: Ledger, seed: int, unit: int, budget: int | None
+        self,
+        space: Space,
+        limits: Limits,
+        runner: ResumableRunner,
+        seed: int,
+        unit: int,
+        budget: int | None,
     ) -> None:
         """`unit` is the auctions of one audit, and `budget` is what an audit is given."""
-        self._space, self._limits, self._ledger = space, limits, ledger
+        self._space, self._limits, self._runner = space, limits, runner
         self._seed, self._unit, self._budget = seed, unit, budget
         self._trials: dict[Choice, Trial] = {}
         self._far: dict[Rules, float] = {}  # for all rules that were surveyed
@@ -110,7 +116,7 @@ class Search:
                     raise
                 continue
             tasks[rules] = SurveyTask(f"survey-{place}", folds, aims, *sizes, self._seed)
-        surveys = self._ledger.run(stage, list(tasks.values()))
+        surveys = self._runner.run(stage, list(tasks.values()))
         for rules, task in tasks.items():
             seats, self._far[rules] = task.folds[0].seats, surveys[task.name].far
             questions = max(seat.questions for seat in seats)
@@ -132,7 +138,7 @@ class Search:
         cost = int(_DEEP * self._unit) // FOLDS
         markets = [pricing.applied_to(market) for market in self._space.markets(rules)]
         tasks = [DeepTask(f"deep-{i}", each, i, cost, self._seed) for i, each in enumerate(markets)]
-        gains = list(self._ledger.run("Searching the leader for lies", tasks).values())
+        gains = list(self._runner.run("Searching the leader for lies", tasks).values())
         regret, self._deep[choice] = pooled_regret(gains), gains
         self._trials[choice] = replace(trial, regret=regret, search="deep")
         if trial.regret.value > 0:
@@ -145,6 +151,6 @@ class Search:
         assemble(scenario)  # here, since a worker may not have the scenario's files
         seed = draw_seed(stream(self._seed, "tuning rehearsal"))  # not the final audit's draws
         task = RehearsalTask("rehearsal", scenario, self._budget, self._unit, seed)
-        found = self._ledger.run("Auditing the leader on validation users", [task])[task.name]
+        found = self._runner.run("Auditing the leader on validation users", [task])[task.name]
         missed = max(found - pooled_regret(self._deep[choice][:1]).value, 0.0)
         self._trials[choice] = replace(trial, regret=trial.regret.plus(missed), search="audited")

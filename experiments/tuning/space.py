@@ -101,7 +101,7 @@ class Space:
             yield replace(rules, sampling=None, recovery=None, queries=most)
         if own is None or own.answer_max is None:
             seats = self.probes[rules.model].seats
-            top = max(seat.population.largest_entry for seat in seats)
+            top = max(seat.distribution.largest_entry for seat in seats)
             yield replace(rules, answer_max=rounded(top))
 
     def _reserves(self, rules: Rules) -> Iterator[Rules]:

@@ -59,7 +59,7 @@ class SurveyTask:
     def cost(self) -> int:
         return self.play_auctions + len(self.aims) * self.search_auctions
 
-    def run(self, venue: None) -> Survey:
+    def run(self, simulation: None) -> Survey:
         play, may_cushion = (
             Play.simulate(self.folds, self.play_auctions, self.seed),
             all(takes_cushion(fold.setting, fold.mechanism, fold.mapping) for fold in self.folds),
@@ -86,7 +86,7 @@ class DeepTask:
     cost: int
     seed: int
 
-    def run(self, venue: None) -> Gains:
+    def run(self, simulation: None) -> Gains:
         return _gains(self.market, self.fold, self.cost, self.seed, True)
 
 
@@ -100,5 +100,5 @@ class RehearsalTask:
     cost: int
     seed: int
 
-    def run(self, venue: None) -> float:
+    def run(self, simulation: None) -> float:
         return audit(self.scenario, self.seed, self.budget).mean_regret.estimate

@@ -14,7 +14,7 @@ from rlamech.core.true_types import ExactTypes, Types
 _FEW_ROWS = 2**15  # a whole type of this many entries stays in the cache
 
 
-class Protocol(ABC):
+class Elicitation(ABC):
     """Questions are rows of the archetype matrix: "what is entry j of your type?"."""
 
     archetypes: Floats

@@ -18,3 +18,8 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     known = sorted(choices)
     close = get_close_matches(normalize("NFKC", word).lower(), known, n=1)
     return f"Did you mean {close[0]!r}?" if close else f"Choose from: {', '.join(known)}."
+
+
+def key_path(parts: Iterable[int | str]) -> str:
+    """A place in nested tables and lists, as in `prior[1].high`."""
+    return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in parts)[1:]

@@ -7,9 +7,9 @@ additive bidder who cannot decline, even its mean is enough.
 import numpy as np
 
 from rlamech.core.arrays import Floats
+from rlamech.core.bidder_view import BidderView
 from rlamech.core.market import Market
-from rlamech.core.robustification import Entry
-from rlamech.core.scene import Scene
+from rlamech.core.robustification import BaseBids
 from rlamech.core.true_types import Types
 
 
@@ -31,7 +31,7 @@ def payment_spread(*payments: Floats) -> float:
 
 
 class InterimTable:
-    """Running means, over the scenes added, of the outcome of each of `reports`.
+    """Running means, over the views added, of the outcome of each of `reports`.
 
     With `as_bids` they go to the base mechanism as they are. `types` are needed in advance only
     where utility is not linear.
@@ -48,22 +48,22 @@ class InterimTable:
         columns = market.valuation.items if self.is_linear else len(types)
         self._totals = np.zeros((len(reports), columns))  # of allocations, or else of utilities
 
-    def add(self, scene: Scene, weights: Floats | None = None) -> None:
-        weights = np.ones(len(scene)) if weights is None else weights
-        for part, tiled in scene.for_each(len(self.reports)):
-            reports = np.repeat(self.reports[part], len(scene), axis=0)
+    def add(self, view: BidderView, weights: Floats | None = None) -> None:
+        weights = np.ones(len(view)) if weights is None else weights
+        for part, tiled in view.for_each(len(self.reports)):
+            reports = np.repeat(self.reports[part], len(view), axis=0)
             allocation, payments = tiled.offer(
-                Entry(reports) if self.as_bids else tiled.admit(reports)
+                BaseBids(reports) if self.as_bids else tiled.to_bids(reports)
             )
             self.largest_payment = max(self.largest_payment, payment_spread(payments))
             if self.is_linear:
                 self._totals[part] += weights @ allocation.reshape(
-                    -1, len(scene), allocation.shape[1]
+                    -1, len(view), allocation.shape[1]
                 )
-                self._payments[part] += payments.reshape(-1, len(scene)) @ weights
+                self._payments[part] += payments.reshape(-1, len(view)) @ weights
                 continue
             utilities = self.market.utility.cross(self.types, allocation, payments)
-            self._totals[part] += (utilities.reshape(len(self.types), -1, len(scene)) @ weights).T
+            self._totals[part] += (utilities.reshape(len(self.types), -1, len(view)) @ weights).T
         self.weight += float(weights.sum())
 
     @property

@@ -15,7 +15,7 @@ import numpy as np
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.errors import InputError
 from rlamech.core.mechanism import Mechanism, Setting
-from rlamech.core.robustification import Entry, Robustification
+from rlamech.core.robustification import BaseBids, Robustification
 from rlamech.core.seat import Seat
 from rlamech.core.utility import Utility
 from rlamech.core.valuation import Valuation
@@ -79,7 +79,7 @@ class Market:
     @cached_property
     def largest_value(self) -> float:
         """A bound on how much more one allocation can be worth than another, to any true type."""
-        boxes = [seat.population.bounds.with_origin() for seat in set(self.seats)]
+        boxes = [seat.distribution.bounds.with_origin() for seat in set(self.seats)]
         return max(float(self.valuation.largest_value(box.width)) for box in boxes)
 
     @cached_property
@@ -139,21 +139,21 @@ class Market:
             uniforms[:, asking + noise :],
         )
 
-    def hear(self, seat: int, draws: SellerDraws, answers: Floats) -> Floats:
+    def recover_reports(self, seat: int, draws: SellerDraws, answers: Floats) -> Floats:
         """Answers -> latent reports."""
         return self.seats[seat].read(draws.questions, answers, draws.noise)
 
-    def admit(self, seat: int, draws: SellerDraws, shifts: Floats, reports: Floats) -> Entry:
+    def to_bids(self, seat: int, draws: SellerDraws, shifts: Floats, reports: Floats) -> BaseBids:
         """Latent reports -> bids for the base mechanism."""
         if self.robustifier is None:
-            return Entry(reports)
-        return self.robustifier.admit(seat, reports, shifts, draws.resampling)
+            return BaseBids(reports)
+        return self.robustifier.to_bids(seat, reports, shifts, draws.resampling)
 
-    def award(
-        self, seat: int, entry: Entry, outcome: tuple[Floats, Floats]
+    def outcome_for(
+        self, seat: int, base_bids: BaseBids, outcome: tuple[Floats, Floats]
     ) -> tuple[Floats, Floats]:
         """The base mechanism's outcome -> what one seat is offered, and at what price."""
         allocation, payments = outcome[0][:, seat], outcome[1][:, seat]
         if self.robustifier is None:
             return allocation, payments
-        return self.robustifier.charge(seat, entry, allocation, payments)
+        return self.robustifier.charge(seat, base_bids, allocation, payments)

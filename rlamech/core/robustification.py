@@ -18,7 +18,7 @@ class Constants:
 
 
 @dataclass(frozen=True, eq=False)
-class Entry:
+class BaseBids:
     """One seat's way into the base mechanism, for a batch of auctions."""
 
     bids: Floats
@@ -40,11 +40,11 @@ class Robustification(ABC):
         return self.constants.delta > 0
 
     @abstractmethod
-    def admit(self, seat: int, reports: Floats, shifts: Floats, uniforms: Floats) -> Entry:
+    def to_bids(self, seat: int, reports: Floats, shifts: Floats, uniforms: Floats) -> BaseBids:
         """`shifts` place each auction's grid, and `uniforms` drive the resampling; both U[0,1)."""
 
     @abstractmethod
     def charge(
-        self, seat: int, entry: Entry, allocation: Floats, payments: Floats
+        self, seat: int, base_bids: BaseBids, allocation: Floats, payments: Floats
     ) -> tuple[Floats, Floats]:
         """One seat's final allocation and payments, from those of the base mechanism."""

@@ -1,19 +1,19 @@
 """One bidder's place in an auction, and what she knows when she must answer."""
 
-import typing
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
 from rlamech.core.arrays import Bools, Floats, Ints, any_in_row
 from rlamech.core.box import Box
 from rlamech.core.channel import Channel
-from rlamech.core.elicitation import Protocol
+from rlamech.core.elicitation import Elicitation
 from rlamech.core.errors import InputError
 from rlamech.core.prior import Prior
 from rlamech.core.true_types import Types
-from rlamech.core.type_distribution import Population
+from rlamech.core.type_distribution import TypeDistribution
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,8 +22,8 @@ class Seat:
 
     archetypes: Floats | None
     prior: Prior  # what the seller believes about z
-    population: Population  # where true types come from
-    protocol: Protocol
+    distribution: TypeDistribution  # where true types come from
+    protocol: Elicitation
     channel: Channel
     reports: Box  # the bids that the mechanism accepts, as latent reports
     own_answers: Box  # the answers that go with `own_reports`
@@ -49,7 +49,7 @@ class Seat:
     @property
     def entries(self) -> int:
         """Of a type: the paper's d."""
-        return len(self.population.bounds.low)
+        return len(self.distribution.bounds.low)
 
     @cached_property
     def largest_entry(self) -> float:
@@ -103,12 +103,12 @@ class Seat:
     def _entry_sums(self) -> Floats:
         return np.ones(self.rank) if self.archetypes is None else self.archetypes.sum(axis=0)
 
-    def situation(self, codes: Floats, rows: Ints) -> "Situation":
-        types = self.population.types(codes)
+    def situation(self, type_params: Floats, rows: Ints) -> "Situation":
+        types = self.distribution.types(type_params)
         return Situation(self, types, rows, self.protocol.truthful(types, rows))
 
 
-class Strategy(typing.Protocol):
+class Strategy(Protocol):
     """Anything that answers a batch of questions."""
 
     def answers(self, situation: "Situation") -> Floats:

@@ -1,7 +1,8 @@
 """Who comes to one seat, and what things are truly worth to her.
 
-A type is named by a short row of numbers, its *code*. Codes can be stored, repeated and sent to
-a bidder, and `types(codes)` gives the same types every time.
+A type is named by a short row of numbers, its *parameters*: her values, say, or her row in a
+table. They can be stored and sent to a bidder, and `types(type_params)` always gives the same
+types.
 """
 
 from abc import ABC, abstractmethod
@@ -14,7 +15,7 @@ from rlamech.core.box import Box
 from rlamech.core.true_types import Types
 
 
-class Population(ABC):
+class TypeDistribution(ABC):
     uniforms: int  # how many U[0,1) numbers one draw takes
     bounds: Box  # holds every type: (d,) each
     is_held_out = False  # whether these are a sample of users, standing in for new ones
@@ -29,22 +30,22 @@ class Population(ABC):
 
     @abstractmethod
     def draw(self, uniforms: Floats) -> Floats:
-        """(batch, uniforms) -> codes."""
+        """(batch, uniforms) -> parameters."""
 
     @abstractmethod
-    def types(self, codes: Floats) -> Types: ...
+    def types(self, type_params: Floats) -> Types: ...
 
     @abstractmethod
     def listing(self) -> tuple[Floats, Floats] | None:
-        """The code and probability of every type, or None if they are too many to list."""
+        """The parameters and probability of every type, or None if they are too many to list."""
 
     @abstractmethod
-    def holds(self, codes: Floats) -> bool:
-        """Whether stored `codes` name types of this population."""
+    def holds(self, type_params: Floats) -> bool:
+        """Whether stored `type_params` name types of this distribution."""
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
         return self.draw(rng.random((count, self.uniforms)))
 
-    def moved(self, codes: Floats, latent: Floats) -> Floats:
-        """Codes of possible types whose latent part is as near `latent` as can be arranged."""
-        return codes
+    def moved(self, type_params: Floats, latent: Floats) -> Floats:
+        """Parameters of possible types whose latent part is as near `latent` as can be arranged."""
+        return type_params

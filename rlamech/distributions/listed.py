@@ -9,11 +9,11 @@ from rlamech.core.box import Box
 from rlamech.core.numerics.alias import AliasTable
 from rlamech.core.numerics.prefetch import gather
 from rlamech.core.true_types import Types
-from rlamech.core.type_distribution import Population
+from rlamech.core.type_distribution import TypeDistribution
 
 
-class ListedPopulation(Population):
-    """Users drawn from a table, with replacement. The code is the row number."""
+class ListedDistribution(TypeDistribution):
+    """Users drawn from a table, with replacement. The parameter is the row number."""
 
     uniforms = 1
     table: Floats
@@ -32,12 +32,14 @@ class ListedPopulation(Population):
     def draw(self, uniforms: Floats) -> Floats:
         return self._alias.draw(uniforms).astype(np.float64)
 
-    def types(self, codes: Floats) -> Types:
-        users = codes[:, 0].astype(np.int64)
+    def types(self, type_params: Floats) -> Types:
+        users = type_params[:, 0].astype(np.int64)
         return ListedTypes(self.table, users, self.latent[users])
 
-    def holds(self, codes: Floats) -> bool:
-        return codes.shape[1] == 1 and bool(np.isin(codes, np.arange(len(self.table))).all())
+    def holds(self, type_params: Floats) -> bool:
+        return type_params.shape[1] == 1 and bool(
+            np.isin(type_params, np.arange(len(self.table))).all()
+        )
 
     def listing(self) -> tuple[Floats, Floats]:
         users = np.flatnonzero(self.probabilities)

@@ -12,15 +12,15 @@ from rlamech.core.numerics.prefetch import gather
 from rlamech.core.prior import Prior
 from rlamech.core.randomness import stream
 from rlamech.core.true_types import ExactTypes, Types
-from rlamech.core.type_distribution import Population
+from rlamech.core.type_distribution import TypeDistribution
 
 _ERROR_PATTERNS = 2**16
 
 
-class ModelPopulation(Population):
+class ModelDistribution(TypeDistribution):
     """t = Az + e with z from the prior and ‖e‖_p ≤ `error`, but for a share of `outliers`.
 
-    The code is z, then (unless the model is exact) the error pattern and whether it is an outlier.
+    The parameters are z and, unless the model is exact, the error pattern and an outlier flag.
     """
 
     def __init__(
@@ -51,11 +51,11 @@ class ModelPopulation(Population):
         is_outlier = uniforms[:, -1] < self.outliers
         return np.column_stack([latent, np.floor(uniforms[:, -2] * _ERROR_PATTERNS), is_outlier])
 
-    def types(self, codes: Floats) -> Types:
+    def types(self, type_params: Floats) -> Types:
         if self.is_exact:
-            return ExactTypes(self.archetypes, codes)
-        exact = ExactTypes(self.archetypes, codes[:, :-2])
-        starts, outliers = codes[:, -2].astype(np.int64), codes[:, -1] > 0
+            return ExactTypes(self.archetypes, type_params)
+        exact = ExactTypes(self.archetypes, type_params[:, :-2])
+        starts, outliers = type_params[:, -2].astype(np.int64), type_params[:, -1] > 0
         types = NoisyTypes(
             exact, self._noise, starts, self._step, outliers, self._exact_bounds.high
         )
@@ -70,15 +70,19 @@ class ModelPopulation(Population):
             return finite.support, finite.probabilities
         return None
 
-    def holds(self, codes: Floats) -> bool:
+    def holds(self, type_params: Floats) -> bool:
         rank = len(self.prior.box.low)
-        if codes.shape[1] != rank + 2 * (not self.is_exact):
+        if type_params.shape[1] != rank + 2 * (not self.is_exact):
             return False
-        has_pattern = ((codes[:, rank:] >= 0) & (codes[:, rank:] < _ERROR_PATTERNS)).all()
-        return bool(has_pattern) and np.allclose(self.moved(codes, codes[:, :rank]), codes)
+        has_pattern = (
+            (type_params[:, rank:] >= 0) & (type_params[:, rank:] < _ERROR_PATTERNS)
+        ).all()
+        return bool(has_pattern) and np.allclose(
+            self.moved(type_params, type_params[:, :rank]), type_params
+        )
 
-    def moved(self, codes: Floats, latent: Floats) -> Floats:
-        return np.hstack([self.prior.nearest(latent, 2), codes[:, latent.shape[1] :]])
+    def moved(self, type_params: Floats, latent: Floats) -> Floats:
+        return np.hstack([self.prior.nearest(latent, 2), type_params[:, latent.shape[1] :]])
 
 
 NOISE_PERIOD = 2**17  # the table of errors repeats, so that looking one up stays in the cache

@@ -4,11 +4,11 @@ import numpy as np
 
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.box import Box
-from rlamech.core.elicitation import Protocol
+from rlamech.core.elicitation import Elicitation
 from rlamech.core.true_types import Types
 
 
-class DirectReport(Protocol):
+class DirectReport(Elicitation):
     """No queries: the bidder states her latent type, which without archetypes is her values."""
 
     is_direct, is_projection, query_cost = True, True, 0

@@ -6,7 +6,7 @@ import numpy as np
 
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.box import Box
-from rlamech.core.elicitation import Protocol
+from rlamech.core.elicitation import Elicitation
 from rlamech.core.errors import InputError
 from rlamech.core.randomness import stream
 from rlamech.elicitation.archetypes import dominant_block_rows
@@ -16,7 +16,7 @@ _IMITATION_STEPS = 80
 _BOX_SWEEPS = 2_000
 
 
-class LinearProtocol(Protocol):
+class LinearProtocol(Elicitation):
     """z = `intercept` + `slopes` @ answers. By default, least squares without rescaling."""
 
     def __init__(

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rlamech.core.arrays import Floats, Ints, any_in_row, finite_array
-from rlamech.core.elicitation import Protocol
+from rlamech.core.elicitation import Elicitation
 from rlamech.core.errors import InputError, suggest
 from rlamech.core.limits import MAX_QUERIES, require_within
 from rlamech.core.numerics.alias import AliasTable
@@ -34,7 +34,7 @@ def require_independent(archetypes: Floats, name: str = "archetypes") -> None:
         )
 
 
-class QueryProtocol(Protocol):
+class QueryProtocol(Elicitation):
     """Recover z from a few entries of t ≈ Az (Algorithm 1 and Theorem `linear-algebra-thm`).
 
     Args:

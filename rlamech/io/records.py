@@ -3,25 +3,17 @@
 import json
 from dataclasses import fields
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from rlamech.core.errors import InputError
 from rlamech.io.storage import read_arrays, write_arrays
-
-_Class = TypeVar("_Class", bound=type)
-_STORABLE: dict[str, type] = {}
+from rlamech.io.stored_classes import is_stored_class, stored_class
 
 
 class NotStorable(TypeError):
     """An object of a user's own class, which only running her code could bring back."""
-
-
-def storable(cls: _Class) -> _Class:
-    """Mark a dataclass as safe to rebuild from its fields. Its name becomes part of the format."""
-    _STORABLE[cls.__name__] = cls
-    return cls
 
 
 def to_plain(value: Any, arrays: dict[str, np.ndarray] | None = None) -> Any:
@@ -40,7 +32,7 @@ def to_plain(value: Any, arrays: dict[str, np.ndarray] | None = None) -> Any:
         return [to_plain(part, arrays) for part in value]
     if isinstance(value, dict):
         return {"table": {key: to_plain(part, arrays) for key, part in value.items()}}
-    if _STORABLE.get(type(value).__name__) is not type(value):
+    if not is_stored_class(type(value)):
         raise NotStorable(type(value).__name__)
     names = [part.name for part in fields(value)]  # type: ignore[arg-type]
     parts = {name: to_plain(getattr(value, name), arrays) for name in names}
@@ -59,7 +51,7 @@ def from_plain(plain: Any, arrays: dict[str, np.ndarray] | None = None) -> Any:
     if "table" in plain:
         return {key: from_plain(part, arrays) for key, part in plain["table"].items()}
     parts = {name: from_plain(part, arrays) for name, part in plain["fields"].items()}
-    return _STORABLE[plain["class"]](**parts)
+    return stored_class(plain["class"])(**parts)
 
 
 def write_record(path: Path, value: Any, version: int) -> None:

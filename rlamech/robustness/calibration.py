@@ -9,10 +9,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from rlamech.core.arrays import Floats
+from rlamech.core.auction_batch import AuctionBatch
 from rlamech.core.market import Market
 from rlamech.core.randomness import stream
 from rlamech.core.robustification import Constants
-from rlamech.core.round import Round
 from rlamech.utilities.quasilinear import Quasilinear
 
 _AUCTIONS = 30_000
@@ -42,10 +42,12 @@ def _rehearse(rehearsals: Sequence[Market], given: dict[str, float]) -> tuple[Fl
         auctions = min(_AUCTIONS, _MAX_CELLS // (market.bidders * market.seat_width))
         rng, accepting = stream(0, "calibration", fold), Quasilinear(market.valuation)
         for count in market.batches(max(auctions // len(rehearsals), 1)):
-            auction = Round(market, count, rng)
-            bidders = auction.seat_bidders(rng)
-            entries = auction.enter_all([bidder.answers for bidder in bidders])
+            auction = AuctionBatch(market, count, rng)
+            bidders = auction.draw_bidders(rng)
+            entries = auction.bids_of_all([bidder.answers for bidder in bidders])
             for bidder, (allocation, payments) in zip(bidders, auction.clear(entries), strict=True):
                 losses.append(-accepting.settle(bidder.types, allocation, payments).utilities)
-            distances += [entry.distances for entry in entries if entry.distances is not None]
+            distances += [
+                base_bids.distances for base_bids in entries if base_bids.distances is not None
+            ]
     return np.concatenate(distances), np.concatenate(losses)

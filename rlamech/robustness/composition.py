@@ -7,7 +7,7 @@ import numpy as np
 
 from rlamech.core.arrays import Floats
 from rlamech.core.grid import Grid
-from rlamech.core.robustification import Entry, Robustification
+from rlamech.core.robustification import BaseBids, Robustification
 from rlamech.robustness.best_report import BestReports
 from rlamech.robustness.cushion import capped, claimed_value
 from rlamech.robustness.reductions import discounted, exclude, map_to_support, resample, round_down
@@ -19,9 +19,9 @@ _ROUNDING = 1e-9  # a report this near a support point is on it
 class Robustifier(Robustification):
     best_reports: Sequence[BestReports] = ()  # one for each seat
 
-    def admit(self, seat: int, reports: Floats, shifts: Floats, uniforms: Floats) -> Entry:
+    def to_bids(self, seat: int, reports: Floats, shifts: Floats, uniforms: Floats) -> BaseBids:
         if self.mapping == "none":
-            return Entry(reports)
+            return BaseBids(reports)
         prior = self.setting.seats[seat].prior
         if self.has_grid:
             grid = Grid(shifts * self.constants.delta, self.constants.delta)
@@ -32,24 +32,26 @@ class Robustifier(Robustification):
             claims, bids = reports, prior.nearest(reports, self.norm)
             distances = np.linalg.norm(bids - reports, self.norm, axis=1)
         if self.mapping == "nearest":
-            return Entry(bids, distances <= self.constants.radius + _ROUNDING, distances)
+            return BaseBids(bids, distances <= self.constants.radius + _ROUNDING, distances)
 
         is_off, shares = distances > _ROUNDING, np.full(len(bids), np.nan)
         if is_off.any():
             best, shares[is_off] = self.best_reports[seat].choose(claims[is_off])
             bids[is_off] = self.best_reports[seat].support[best]
-        return Entry(bids, ~(is_off & np.isnan(shares)), distances, claims, shares)
+        return BaseBids(bids, ~(is_off & np.isnan(shares)), distances, claims, shares)
 
     def charge(
-        self, seat: int, entry: Entry, allocation: Floats, payments: Floats
+        self, seat: int, base_bids: BaseBids, allocation: Floats, payments: Floats
     ) -> tuple[Floats, Floats]:
         if self.constants.cushion:
-            claimed = claimed_value(self.setting, seat, entry.bids, allocation)
+            claimed = claimed_value(self.setting, seat, base_bids.bids, allocation)
             payments = capped(payments, claimed, self.constants.cushion)
-        if entry.claims is not None and entry.shares is not None:
-            matched = entry.shares * claimed_value(self.setting, seat, entry.claims, allocation)
-            payments = np.where(np.isnan(entry.shares), payments, matched)
+        if base_bids.claims is not None and base_bids.shares is not None:
+            matched = base_bids.shares * claimed_value(
+                self.setting, seat, base_bids.claims, allocation
+            )
+            payments = np.where(np.isnan(base_bids.shares), payments, matched)
         payments = discounted(payments, self.constants.discount)
-        if entry.admitted is None:
+        if base_bids.admitted is None:
             return allocation, payments
-        return exclude(allocation, payments, entry.admitted)
+        return exclude(allocation, payments, base_bids.admitted)

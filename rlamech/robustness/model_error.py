@@ -20,15 +20,15 @@ class ModelError:
 
 def model_error(seat: Seat, fitted: Model | None, norm: float) -> ModelError:
     """`fitted` is the model whose held-out users are this seat's true types, if any."""
-    population, prior = seat.population, seat.prior
-    if population.stated_error is not None:
-        return ModelError(population.stated_error, False)
+    distribution, prior = seat.distribution, seat.prior
+    if distribution.stated_error is not None:
+        return ModelError(distribution.stated_error, False)
     if fitted is not None and fitted.training_types is not None:
         table, latent, weights = fitted.training_types, fitted.prior_types, None
     else:
-        listing = population.listing()
+        listing = distribution.listing()
         assert listing is not None
-        users, weights = population.types(listing[0]), listing[1]
+        users, weights = distribution.types(listing[0]), listing[1]
         table, latent = users.dense, users.latent
     fits = ExactTypes(seat.archetypes, prior.nearest(latent, norm)).dense
     residuals = np.linalg.norm(table - fits, norm, axis=1)

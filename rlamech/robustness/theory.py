@@ -91,7 +91,7 @@ class Guarantee:
 
 def seat_zeta(seat: Seat, error: float, norm: float) -> float | None:
     """How far the paper lets this seat's report lie from z; None if it has no such bound."""
-    if seat.archetypes is None or (seat.is_direct and seat.population.stated_error is not None):
+    if seat.archetypes is None or (seat.is_direct and seat.distribution.stated_error is not None):
         return error
     if seat.is_direct:  # a listed user reports her least-squares fit, which magnifies her error
         sigma = sigma_min(seat.archetypes, 2).lower

@@ -18,7 +18,7 @@ from rlamech.core.robustification import Constants
 from rlamech.core.seat import Seat
 from rlamech.core.valuation import Valuation
 from rlamech.distributions.finite import FinitePrior
-from rlamech.distributions.listed import ListedPopulation
+from rlamech.distributions.listed import ListedDistribution
 from rlamech.io.model import Model
 from rlamech.mechanisms.custom import RUN_APART
 from rlamech.robustness.best_report import BestReports
@@ -149,7 +149,7 @@ class Assembly:
         ]
 
     def _training_seat(self, seat: Seat, fold: int) -> Seat:
-        if seat.population.table is None:
+        if seat.distribution.table is None:
             return seat  # it makes new users at will
         model = self._fitted.get(seat)
         if model is None or model.training_types is None or len(model.training_types) < _FOLDS:
@@ -164,7 +164,7 @@ class Assembly:
         return replace(
             seat,
             prior=prior,
-            population=ListedPopulation(seat.archetypes, rest.holdout_types),
+            distribution=ListedDistribution(seat.archetypes, rest.holdout_types),
             protocol=self._builder.refitted(seat, rest),
         )
 
@@ -199,7 +199,7 @@ def _naming(bidder: int, listed: int) -> Iterator[None]:
 
 
 def _require_one_shape(entrants: Sequence[Entrant]) -> None:
-    shapes = {(len(each.population.bounds.low), len(each.prior.box.low)) for each in entrants}
+    shapes = {(len(each.distribution.bounds.low), len(each.prior.box.low)) for each in entrants}
     if len(shapes) > 1:
         raise InputError(
             "every bidder needs the same number of entries and of latent coordinates, "

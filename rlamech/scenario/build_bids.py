@@ -18,7 +18,7 @@ from rlamech.scenario.sections import BidsSection
 def default_bids(entrants: Sequence[Entrant]) -> list[Box]:
     """For each entrant, from 0 to the highest value that any of them can have."""
     boxes = [entrant.prior.box for entrant in entrants]
-    boxes += [entrant.population.bounds for entrant in entrants if entrant.archetypes is None]
+    boxes += [entrant.distribution.bounds for entrant in entrants if entrant.archetypes is None]
     common = Box.around(boxes).with_origin()
     # Where archetypes differ, one latent report claims different values in different seats.
     highest = max(_highest_value(entrant, entrant.prior.box) for entrant in entrants)

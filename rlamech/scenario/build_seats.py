@@ -8,16 +8,16 @@ import numpy as np
 from rlamech.core.arrays import Floats
 from rlamech.core.box import Box
 from rlamech.core.channel import Channel
-from rlamech.core.elicitation import Protocol
+from rlamech.core.elicitation import Elicitation
 from rlamech.core.errors import InputError, suggest
 from rlamech.core.limits import MAX_ARRAY_CELLS, MAX_BUNDLE_ITEMS, MAX_RANK, require_within
 from rlamech.core.numerics.prefetch import line_aligned
 from rlamech.core.prior import Prior
 from rlamech.core.randomness import stream
 from rlamech.core.seat import Seat
-from rlamech.core.type_distribution import Population
-from rlamech.distributions.listed import ListedPopulation
-from rlamech.distributions.modelled import ModelPopulation
+from rlamech.core.type_distribution import TypeDistribution
+from rlamech.distributions.listed import ListedDistribution
+from rlamech.distributions.modelled import ModelDistribution
 from rlamech.elicitation.archetypes import FAMILIES, bundle_archetypes
 from rlamech.elicitation.design import Moments, choose_rows, posterior_protocol
 from rlamech.elicitation.direct import DirectReport
@@ -51,7 +51,7 @@ class Entrant:
     model: Model | None
     prior: Prior
     types: TypesSection | None
-    population: Population
+    distribution: TypeDistribution
 
 
 @dataclass(frozen=True)
@@ -106,16 +106,16 @@ class SeatBuilder:
         rank = self.entries if archetypes is None else archetypes.shape[1]
         require_within(rank or 1, _MAX_DIRECT_ENTRIES, "entries of a type with no [model]")
         prior = build_prior(prior_section, rank, model, self.sources)
-        population = self._population(archetypes, model, prior, types)
-        return Entrant(archetypes, model, prior, types, population)
+        distribution = self._distribution(archetypes, model, prior, types)
+        return Entrant(archetypes, model, prior, types, distribution)
 
     def seat(self, entrant: Entrant, reports: Box) -> Seat:
         """`reports` are the bids that the mechanism accepts from her."""
-        archetypes, prior, population = entrant.archetypes, entrant.prior, entrant.population
+        archetypes, prior, distribution = entrant.archetypes, entrant.prior, entrant.distribution
         own = prior.box.with_origin()
         if archetypes is None or self.protocol is None:
             direct = DirectReport(len(reports.low))
-            return Seat(archetypes, prior, population, direct, Channel(reports), reports, own)
+            return Seat(archetypes, prior, distribution, direct, Channel(reports), reports, own)
 
         allowed, own_answers = (_answers(self.protocol, entrant, box) for box in (reports, own))
         channel = Channel(allowed, self.protocol.noise, self.protocol.price_rounds)
@@ -123,13 +123,13 @@ class SeatBuilder:
             protocol = self._protocol(self.protocol, entrant, reports, channel)
         except InputError as error:
             raise InputError(f"protocol: {error}") from None
-        return Seat(archetypes, prior, population, protocol, channel, reports, own_answers)
+        return Seat(archetypes, prior, distribution, protocol, channel, reports, own_answers)
 
-    def refitted(self, seat: Seat, model: Model) -> Protocol:
+    def refitted(self, seat: Seat, model: Model) -> Elicitation:
         """The seat's protocol, had it been designed on the training users of `model`."""
         if self.protocol is None or self.protocol.sampling != "design":
             return seat.protocol
-        entrant = Entrant(model.archetypes, model, seat.prior, None, seat.population)
+        entrant = Entrant(model.archetypes, model, seat.prior, None, seat.distribution)
         return self._protocol(self.protocol, entrant, seat.reports, seat.channel)
 
     def _generate(self, family: str, section: ModelSection) -> Floats:
@@ -148,30 +148,30 @@ class SeatBuilder:
         generate = bundle_archetypes if self.is_bundles else FAMILIES[family]
         return generate(self.items, section.rank, stream(section.seed, "archetypes"))
 
-    def _population(
+    def _distribution(
         self,
         archetypes: Floats | None,
         model: Model | None,
         prior: Prior,
         types: TypesSection | None,
-    ) -> Population:
+    ) -> TypeDistribution:
         if types is None and model is not None:
-            held_out = ListedPopulation(archetypes, model.holdout_types)
+            held_out = ListedDistribution(archetypes, model.holdout_types)
             held_out.is_held_out = True
             return held_out
         types = types or TypesSection()
         if types.table is None:
-            return ModelPopulation(archetypes, prior, types.error, types.outliers, self.norm)
+            return ModelDistribution(archetypes, prior, types.error, types.outliers, self.norm)
         table = self.sources.matrix(types.table, "types.table")
         entries = len(prior.box.low if archetypes is None else archetypes)
         if table.shape[1] != entries:
             raise InputError(f"types.table: a row has {table.shape[1]} entries, not {entries}")
         chances = probabilities(types.probabilities, len(table), "types")
-        return ListedPopulation(archetypes, table, chances)
+        return ListedDistribution(archetypes, table, chances)
 
     def _protocol(
         self, section: ProtocolSection, entrant: Entrant, reports: Box, channel: Channel
-    ) -> Protocol:
+    ) -> Elicitation:
         archetypes, model, types = entrant.archetypes, entrant.model, entrant.types
         assert archetypes is not None
         if math.isinf(section.norm):
@@ -219,7 +219,7 @@ def _answers(section: ProtocolSection, entrant: Entrant, reports: Box) -> Box:
     assert entrant.archetypes is not None
     spans, model = [reports.image(entrant.archetypes)], entrant.model
     if entrant.types is not None:
-        spans.append(entrant.population.bounds)
+        spans.append(entrant.distribution.bounds)
     if model is not None and model.training_types is not None:
         spans.append(Box(model.training_types.min(axis=0), model.training_types.max(axis=0)))
     low = min(0.0, *(span.low.min() for span in spans))

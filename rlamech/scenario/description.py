@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 import tomli_w
 from pydantic import ValidationError
 
-from rlamech.core.errors import InputError, suggest
+from rlamech.core.errors import InputError, key_path, suggest
 from rlamech.core.limits import require_within
 from rlamech.io.model import Model
 from rlamech.io.storage import write_text
@@ -192,7 +192,7 @@ def _explain(error: ValidationError, keys: Mapping[str, Any]) -> str:
     parts = list(fault["loc"])
     if parts[1:2] == [0] and not isinstance(keys[str(parts[0])], list | tuple):
         del parts[1]
-    place = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in parts)[1:]
+    place = key_path(parts)
     if fault["type"] == "missing":
         return f"the key {place!r} is missing"
     if fault["type"] == "value_error":

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from rlamech.core.auction_batch import AuctionBatch
 from rlamech.core.randomness import stream
-from rlamech.core.round import Round
 from rlamech.core.true_types import ExactTypes
 from support import assert_mean, market_of
 
@@ -12,8 +12,8 @@ def run(market, bids):
 
 
 def revenues(market, count=100_000):
-    auction = Round(market, count, stream(1))
-    entries = auction.enter_all([bidder.answers for bidder in auction.seat_bidders(stream(2))])
+    auction = AuctionBatch(market, count, stream(1))
+    entries = auction.bids_of_all([bidder.answers for bidder in auction.draw_bidders(stream(2))])
     return sum(payments for _, payments in auction.clear(entries))
 
 
@@ -88,7 +88,7 @@ IRREGULAR = {
 def test_no_lie_gains_on_any_draw_of_a_dominant_strategy_mechanism(mechanism, keys):
     market, rng = market_of(mechanism, bidders=3, **keys), stream(3)
     seat = market.seats[1]
-    bids = np.stack([seat.population.sample(rng, 2_000) for _ in range(3)], axis=1)
+    bids = np.stack([seat.distribution.sample(rng, 2_000) for _ in range(3)], axis=1)
     types = ExactTypes(seat.archetypes, bids[:, 1].copy())
 
     def utility():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rlamech import Scenario
-from rlamech.core.round import Round
+from rlamech.core.auction_batch import AuctionBatch
 from rlamech.scenario.description import assemble
 
 SUPPORT = np.array([[0.3, 0.9], [0.6, 0.4], [1.0, 1.0]])
@@ -23,9 +23,9 @@ def market_of(bidders, mechanism, support=SUPPORT, chances=CHANCES, **keys):
 def against_everyone(market, report, value):
     """A type's expected payment, expected utility and least utility, over every rival profile."""
     picks = np.array(list(itertools.product(range(3), repeat=market.bidders - 1)))
-    auction = Round(market, len(picks), np.random.default_rng(0))
+    auction = AuctionBatch(market, len(picks), np.random.default_rng(0))
     answers = [np.tile(report, (len(picks), 1)), *SUPPORT[picks.T]]
-    [(allocation, payments)] = auction.clear(auction.enter_all(answers), [0])
+    [(allocation, payments)] = auction.clear(auction.bids_of_all(answers), [0])
     utilities, odds = allocation @ value - payments, CHANCES[picks].prod(axis=1)
     return odds @ payments, odds @ utilities, utilities.min()
 
@@ -46,8 +46,8 @@ def test_an_off_support_type_fares_as_with_her_best_lie_and_never_loses(kind):
 
 def test_a_report_on_the_support_meets_the_base_mechanism_unchanged():
     market = market_of(2, {"kind": "second_price"})
-    auction = Round(market, 1, np.random.default_rng(0))
-    first, second = auction.clear(auction.enter_all([SUPPORT[[0]], SUPPORT[[1]]]))
+    auction = AuctionBatch(market, 1, np.random.default_rng(0))
+    first, second = auction.clear(auction.bids_of_all([SUPPORT[[0]], SUPPORT[[1]]]))
     assert (first[0].tolist(), first[1].item(), second[1].item()) == ([[0, 1]], 0.4, 0.3)
 
 

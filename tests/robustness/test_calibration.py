@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from rlamech import Scenario
+from rlamech.core.auction_batch import AuctionBatch
 from rlamech.core.errors import InputError
-from rlamech.core.round import Round
 from rlamech.experiments import audit
 from rlamech.io.model import Model
 from rlamech.scenario.description import assemble
@@ -25,9 +25,9 @@ def calibrated(rate, **keys):
 
 def violation_rate(scenario):
     market, rng = assemble(scenario).market, np.random.default_rng(1)
-    auction = Round(market, 20_000, rng)
-    bidders = auction.seat_bidders(rng)
-    won, payments = auction.clear(auction.enter_all([each.answers for each in bidders]))[0]
+    auction = AuctionBatch(market, 20_000, rng)
+    bidders = auction.draw_bidders(rng)
+    won, payments = auction.clear(auction.bids_of_all([each.answers for each in bidders]))[0]
     return (payments > market.valuation.value(bidders[0].types, won) + 1e-9).mean()
 
 

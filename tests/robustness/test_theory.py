@@ -69,7 +69,7 @@ def test_protocols_outside_the_paper_have_no_guarantee(sampling):
 def test_a_direct_report_of_a_listed_user_is_within_zeta():
     latent, prior = np.array([0.5, 0.5]), {"kind": "discrete", "types": [[0.5, 0.5]]}
     assembly = assembled(prior=prior, types={"table": [ARCHETYPES @ latent - [0, 0.01, 0]]})
-    report = assembly.market.seats[0].population.latent[0]
+    report = assembly.market.seats[0].distribution.latent[0]
     assert assembly.guarantee.error == pytest.approx(0.01)
     assert assembly.guarantee.zeta == pytest.approx(np.linalg.norm(report - latent))
 

@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 
 from rlamech import Scenario
-from rlamech.core.round import Round
+from rlamech.core.auction_batch import AuctionBatch
 from rlamech.experiments import audit
 from rlamech.scenario.description import assemble
 
 
 def settled_utilities(scenario):
     market, rng = assemble(scenario).market, np.random.default_rng(0)
-    auction = Round(market, 2_000, rng)
-    bidders = auction.seat_bidders(rng)
-    offers = auction.clear(auction.enter_all([bidder.answers for bidder in bidders]))
+    auction = AuctionBatch(market, 2_000, rng)
+    bidders = auction.draw_bidders(rng)
+    offers = auction.clear(auction.bids_of_all([bidder.answers for bidder in bidders]))
     settled = [
         market.utility.settle(b.types, *offer) for b, offer in zip(bidders, offers, strict=True)
     ]

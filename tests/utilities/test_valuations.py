@@ -6,7 +6,7 @@ import pytest
 from rlamech.core.box import Box
 from rlamech.core.randomness import stream
 from rlamech.core.true_types import ExactTypes
-from rlamech.distributions.modelled import ModelPopulation
+from rlamech.distributions.modelled import ModelDistribution
 from rlamech.distributions.uniform import UniformPrior
 from rlamech.utilities.valuations.additive import Additive
 from rlamech.utilities.valuations.bundles import Bundles, bundle_items
@@ -70,12 +70,12 @@ def test_fractions_are_settled_only_where_marginals_fix_the_value():
 def test_true_types_have_the_stated_error_and_share_of_outliers(norm):
     archetypes, rng = stream(1).random((300, 2)) + 1, stream(2)
     prior = UniformPrior(Box(np.full(2, 0.5), np.ones(2)))
-    population = ModelPopulation(archetypes, prior, 0.3, 0.1, norm)
-    codes = population.sample(rng, 4_000)
-    types = population.types(codes)
-    errors = np.linalg.norm(types.dense - codes[:, :2] @ archetypes.T, norm, axis=1)
+    distribution = ModelDistribution(archetypes, prior, 0.3, 0.1, norm)
+    type_params = distribution.sample(rng, 4_000)
+    types = distribution.types(type_params)
+    errors = np.linalg.norm(types.dense - type_params[:, :2] @ archetypes.T, norm, axis=1)
     assert_mean(errors > 0.3 + 1e-9, 0.1)
-    assert errors[codes[:, -1] == 0] == pytest.approx(0.3)
+    assert errors[type_params[:, -1] == 0] == pytest.approx(0.3)
     rows = rng.integers(300, size=(4_000, 7))
     assert types.at(rows) == pytest.approx(np.take_along_axis(types.dense, rows, axis=1))
-    assert (population.bounds.clip(types.dense) == types.dense).all()
+    assert (distribution.bounds.clip(types.dense) == types.dense).all()

@@ -9,19 +9,18 @@ import numpy as np
 
 from rlamech.agents.region import Region
 from rlamech.core.arrays import Floats
+from rlamech.core.bidder_view import BidderView, Strategies
 from rlamech.core.box import Box
 from rlamech.core.errors import InputError, RunError
 from rlamech.core.interim import payment_spread
 from rlamech.core.market import Market
 from rlamech.core.randomness import stream
-from rlamech.core.scene import Scene, Strategies
 from rlamech.core.seat import Seat, Situation
 from rlamech.experiments.auditing.checks.tails import PaymentWatch
 from rlamech.experiments.auditing.inference import Inference
 from rlamech.experiments.auditing.judge import Findings
 from rlamech.experiments.auditing.summary import listed, range_of_bids
-from rlamech.experiments.running.work import KeyedTask, Venue
-from rlamech.io.records import storable
+from rlamech.experiments.running.work import KeyedTask, Simulation
 from rlamech.mechanisms.custom import CustomMechanism
 
 LEAST_PROBE = 600  # auctions
@@ -30,7 +29,6 @@ _NEAR, _FAR, _BELOW = (1e-3, 1.0), (1.0, 100.0), (-1e-3, -10.0)
 _RISK = 1e-3
 
 
-@storable
 @dataclass(frozen=True, eq=False)
 class OutsideLie:
     seat: int
@@ -48,11 +46,11 @@ class BeyondTask(KeyedTask):
     cost: int
     strategies: Strategies
 
-    def run(self, venue: Venue) -> tuple[list[OutsideLie], int]:
-        mechanism, rng = venue.market.mechanism, stream(*self.key)
+    def run(self, simulation: Simulation) -> tuple[list[OutsideLie], int]:
+        mechanism, rng = simulation.market.mechanism, stream(*self.key)
         assert isinstance(mechanism, CustomMechanism)
         # What is declared about payments holds only within the range.
-        undeclared = replace(venue.market, mechanism=replace(mechanism, payment_range=None))
+        undeclared = replace(simulation.market, mechanism=replace(mechanism, payment_range=None))
         watch, lies = PaymentWatch(undeclared, [np.inf]), []
         for reach, share in ((_NEAR, 0.5), (_FAR, 0.25), (_BELOW, 0.25)):
             # A mechanism that fails on a bid does not accept it.
@@ -64,10 +62,10 @@ class BeyondTask(KeyedTask):
         self, market: Market, reach: tuple[float, float], draws: int, rng: np.random.Generator
     ) -> list[OutsideLie]:
         count = int(np.clip(draws // 4 // 16, 2, 1_024))
-        codes, truths, bids = self._candidates(market, reach, count, rng)
+        type_params, truths, bids = self._candidates(market, reach, count, rng)
         racing = np.arange(count)
         for keep in (max(count // 8, 1), 1):
-            scene = Scene.draw(
+            view = BidderView.draw(
                 market,
                 self.seat,
                 min(draws // 4 // len(racing), market.batch_size),
@@ -76,10 +74,10 @@ class BeyondTask(KeyedTask):
                 spread=True,
             )
             scores = np.empty(len(racing))
-            for part, tiled in scene.for_each(len(racing)):
-                rows = np.repeat(racing[part], len(scene))
-                gains, _ = self._gains(tiled, codes[rows], truths[rows], bids[rows])
-                scores[part] = gains.reshape(2, -1, len(scene)).mean(axis=2).min(axis=0)
+            for part, tiled in view.for_each(len(racing)):
+                rows = np.repeat(racing[part], len(view))
+                gains, _ = self._gains(tiled, type_params[rows], truths[rows], bids[rows])
+                scores[part] = gains.reshape(2, -1, len(view)).mean(axis=2).min(axis=0)
             if scores.max() <= 0:
                 return []
             racing = racing[np.argsort(-scores, kind="stable")[:keep]]
@@ -87,9 +85,9 @@ class BeyondTask(KeyedTask):
         found = [Findings.none(), Findings.none()]
         for size in market.batches(draws // 2):
             rows = np.repeat(racing, size)
-            scene = Scene.draw(market, self.seat, size, rng, self.strategies)
-            gains, spread = self._gains(scene, codes[rows], truths[rows], bids[rows])
-            by_calls = replace(market, call_size=scene.call_size)
+            view = BidderView.draw(market, self.seat, size, rng, self.strategies)
+            gains, spread = self._gains(view, type_params[rows], truths[rows], bids[rows])
+            by_calls = replace(market, call_size=view.call_size)
             for place, gain in enumerate(gains):
                 found[place] += Findings.of(by_calls, size, {"gain": gain}, payment=spread, stake=0)
         return [OutsideLie(self.seat, truths[racing[0]], bids[racing[0]], *found)]
@@ -97,10 +95,14 @@ class BeyondTask(KeyedTask):
     def _candidates(
         self, market: Market, reach: tuple[float, float], count: int, rng: np.random.Generator
     ) -> tuple[Floats, Floats, Floats]:
-        """Types, their standing reports, and those with one coordinate or all moved outside."""
+        """Types, their baseline reports, and those with one coordinate or all moved outside."""
         seat, (nearest, furthest) = market.seats[self.seat], reach
-        codes = seat.population.sample(rng, count)
-        truths = Scene.alone(market, self.seat, codes, rng, self.strategies).situation().report
+        type_params = seat.distribution.sample(rng, count)
+        truths = (
+            BidderView.alone(market, self.seat, type_params, rng, self.strategies)
+            .situation()
+            .report
+        )
         shares = rng.random((count, 1))
         even, geometric = (
             nearest + shares * (furthest - nearest),
@@ -109,16 +111,20 @@ class BeyondTask(KeyedTask):
         steps = np.where(rng.random((count, 1)) < 0.5, even, geometric) * seat.reports.scale
         outside = (seat.reports.high if nearest > 0 else seat.reports.low) + steps
         is_moved = np.arange(seat.rank) == rng.integers(seat.rank, size=(count, 1))
-        return codes, truths, np.where(is_moved | (rng.random((count, 1)) < 0.2), outside, truths)
+        return (
+            type_params,
+            truths,
+            np.where(is_moved | (rng.random((count, 1)) < 0.2), outside, truths),
+        )
 
     def _gains(
-        self, scene: Scene, codes: Floats, truths: Floats, bids: Floats
+        self, view: BidderView, type_params: Floats, truths: Floats, bids: Floats
     ) -> tuple[Floats, float]:
         """The gains of `bids` over the truth and over the edge, and the spread of payments."""
-        market, seat = scene.market, scene.market.seats[self.seat]
-        types = seat.population.types(codes)
+        market, seat = view.market, view.market.seats[self.seat]
+        types = seat.distribution.types(type_params)
         settled = [
-            market.utility.settle(types, *scene.offer(scene.admit(reports)))
+            market.utility.settle(types, *view.offer(view.to_bids(reports)))
             for reports in (bids, truths, seat.reports.clip(bids))
         ]
         lie, *others = (each.utilities for each in settled)
@@ -170,12 +176,12 @@ class ClippingTask:
 
     name, cost = "clipping", 0
 
-    def run(self, venue: Venue) -> list[str]:
-        market, rng, warnings = venue.market, stream(0, "clipping"), dict[str, str]()
+    def run(self, simulation: Simulation) -> list[str]:
+        market, rng, warnings = simulation.market, stream(0, "clipping"), dict[str, str]()
         for index in self.seats:
             seat = market.seats[index]
-            codes = seat.population.sample(rng, min(market.batch_size, 4_096))
-            truthful = Scene.alone(market, index, codes, rng, {}).situation()
+            type_params = seat.distribution.sample(rng, min(market.batch_size, 4_096))
+            truthful = BidderView.alone(market, index, type_params, rng, {}).situation()
             # A protocol clips some truthful reports by design, as part of its estimate.
             usual = _excess(seat, truthful)
             shares = {"truthful": market.states_bids and seat.is_direct and (usual > 1e-9).mean()}

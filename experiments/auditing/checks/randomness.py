@@ -12,14 +12,13 @@ from typing import Literal
 import numpy as np
 
 from rlamech.core.arrays import Floats
+from rlamech.core.bidder_view import Strategies
 from rlamech.core.market import Market
 from rlamech.core.randomness import stream
-from rlamech.core.scene import Strategies
 from rlamech.experiments.auditing.checks.generators import DrawCounter, own_generators
 from rlamech.experiments.auditing.checks.trial_bids import differ, outcome_table, trial_bids
 from rlamech.experiments.auditing.stakes import stake_caps
-from rlamech.experiments.running.work import Venue
-from rlamech.io.records import storable
+from rlamech.experiments.running.work import Simulation
 from rlamech.mechanisms.custom import CustomMechanism
 
 _AGREEMENT = 1e-4  # float32 arithmetic differs this little between batches
@@ -27,7 +26,6 @@ _TRIALS, _RUNS = 256, 12  # auctions, and the most times that they are run
 _PIECES = 16
 
 
-@storable
 @dataclass(frozen=True)
 class Randomness:
     """The `unit` is what counts as one independent draw.
@@ -73,8 +71,8 @@ class RandomnessTask:
 
     name = "randomness"
 
-    def run(self, venue: Venue) -> Randomness:
-        market = venue.market
+    def run(self, simulation: Simulation) -> Randomness:
+        market = simulation.market
         count = max(min(self.cost // _RUNS, market.batch_size, _TRIALS) // 2 * 2, 2)
         rng = stream(0, "randomness")
         bids = trial_bids(market, 0, count, self.strategies, rng)

@@ -22,16 +22,16 @@ _MOST_AXES = 4
 
 
 def extreme_types(market: Market, seat: int) -> Floats:
-    """Codes of the types in the corners, for whom utility is steepest. None where nothing is
+    """The types in the corners, for whom utility is steepest. None where nothing is
     declared, or the declaration is not used."""
-    population, box = market.seats[seat].population, market.seats[seat].own_reports
-    codes = population.sample(stream(0, "extreme types"), 256)
+    distribution, box = market.seats[seat].distribution, market.seats[seat].own_reports
+    type_params = distribution.sample(stream(0, "extreme types"), 256)
     if market.mechanism.lipschitz is None or market.robustifier is not None:
-        return codes[:0]
+        return type_params[:0]
     corners = np.array(list(product((0, 1), repeat=min(len(box.low), _MOST_AXES))))
     corners = corners[:, np.arange(len(box.low)) % corners.shape[1]]
-    nearest = (population.types(codes).latent @ (2 * corners.T - 1)).argmax(axis=0)
-    return population.moved(codes[nearest], box.at(corners))
+    nearest = (distribution.types(type_params).latent @ (2 * corners.T - 1)).argmax(axis=0)
+    return distribution.moved(type_params[nearest], box.at(corners))
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,13 +39,13 @@ class Step:
     """A type, and two bids of which she seems to like the second much better."""
 
     seat: int
-    code: Floats
+    type_params: Floats
     bids: tuple[Floats, Floats]
 
     def require_gentle(self, market: Market, least_gain: float) -> None:
         slope, distance = market.mechanism.lipschitz, np.abs(self.bids[1] - self.bids[0]).sum()
         if slope is not None and least_gain > slope * distance:
-            values = market.seats[self.seat].population.types(self.code[None]).latent[0]
+            values = market.seats[self.seat].distribution.types(self.type_params[None]).latent[0]
             worse, better = (listed(bid, digits=6) for bid in self.bids)
             raise InputError(
                 f"mechanism.lipschitz = {slope:g} is false. Bidder {self.seat}, of type "
@@ -60,8 +60,8 @@ def steepest_step(market: Market, seat: int, cover: Cover, tables: Sequence[Floa
 
     Each of `tables` is an independent estimate of utility: (extreme types, points of the cover).
     """
-    codes, slope = extreme_types(market, seat), market.mechanism.lipschitz
-    if slope is None or not len(codes) or cover.is_finite:
+    type_params, slope = extreme_types(market, seat), market.mechanism.lipschitz
+    if slope is None or not len(type_params) or cover.is_finite:
         return None
     rank = cover.points.shape[1]
     places = np.arange(len(cover.points)).reshape((cover.per_axis,) * rank)
@@ -77,5 +77,7 @@ def steepest_step(market: Market, seat: int, cover: Cover, tables: Sequence[Floa
         if excess[kind, pair] > best:
             low, high = cover.points[starts[pair]], cover.points[ends[pair]]
             best = excess[kind, pair]
-            found = Step(seat, codes[kind], (low, high) if means[kind, pair] > 0 else (high, low))
+            found = Step(
+                seat, type_params[kind], (low, high) if means[kind, pair] > 0 else (high, low)
+            )
     return found

@@ -10,17 +10,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rlamech.core.arrays import Floats, Ints
+from rlamech.core.bidder_view import Strategies
 from rlamech.core.errors import InputError
 from rlamech.core.market import Market
 from rlamech.core.randomness import draw_seed, stream
-from rlamech.core.scene import Strategies
 from rlamech.experiments.auditing.checks.trial_bids import differ, outcome_table, trial_bids
 from rlamech.experiments.auditing.judge import call_means
-from rlamech.experiments.running.work import KeyedTask, Venue
+from rlamech.experiments.running.work import KeyedTask, Simulation
 from rlamech.mechanisms.custom import shown
 
 # The size of a group and a place in it -> the order in which its bids then sit.
-Seating = Callable[[int, int], Ints]
+Reordering = Callable[[int, int], Ints]
 Suspect = tuple[Floats, int]  # an auction, and a place at which its first bidder fared otherwise
 
 _AGREEMENT = 1e-5
@@ -53,16 +53,16 @@ class _GroupTask(KeyedTask):
             if len(bids := bids[~is_near.any(axis=(1, 2))]):
                 yield bids
 
-    def _reseated(self, bids: Floats, place: int, seating: Seating) -> Floats:
+    def _reseated(self, bids: Floats, place: int, reordering: Reordering) -> Floats:
         moved, group = bids.copy(), np.array(self.group)
-        moved[:, group] = bids[:, group[seating(len(group), place)]]
+        moved[:, group] = bids[:, group[reordering(len(group), place)]]
         return moved
 
     def _outcome(
-        self, market: Market, bids: Floats, place: int, seating: Seating, seed: int
+        self, market: Market, bids: Floats, place: int, reordering: Reordering, seed: int
     ) -> Floats:
         """What the first seat's bidder gets and pays at `place` in the group."""
-        moved, rng = self._reseated(bids, place, seating), np.random.default_rng(seed)
+        moved, rng = self._reseated(bids, place, reordering), np.random.default_rng(seed)
         allocation, payments = market.mechanism.in_calls(moved, rng, market.call_size)
         own = [self.group[place]]
         return outcome_table(allocation[:, own], payments[:, own], self.stake)[:, 0]
@@ -71,8 +71,8 @@ class _GroupTask(KeyedTask):
 class LookAlikeTask(_GroupTask):
     """Sort a group into seats that fared the same in every trial. Also gives the auctions used."""
 
-    def run(self, venue: Venue) -> tuple[list[list[int]], int]:
-        market, rng, auctions = venue.market, stream(*self.key), 0
+    def run(self, simulation: Simulation) -> tuple[list[list[int]], int]:
+        market, rng, auctions = simulation.market, stream(*self.key), 0
         classes = [list(range(len(self.group)))]
         for bids in self._trials(market, self.cost // len(self.group), rng):
             seed, refined = draw_seed(rng), [each for each in classes if len(each) == 1]
@@ -98,8 +98,8 @@ class SymmetryTask(_GroupTask):
     Seats are alike if it is enough to move her, or else to turn the whole table with her.
     """
 
-    def run(self, venue: Venue) -> int:
-        market, rng = venue.market, stream(*self.key)
+    def run(self, simulation: Simulation) -> int:
+        market, rng = simulation.market, stream(*self.key)
         fault, auctions = self._find_fault(market, _inserted, 2 * self.cost // 3, rng)
         if fault is None:
             return auctions
@@ -110,15 +110,15 @@ class SymmetryTask(_GroupTask):
         raise InputError(f"mechanism.symmetric is false: {fault} Remove it, to audit each seat.")
 
     def _find_fault(
-        self, market: Market, seating: Seating, budget: int, rng: np.random.Generator
+        self, market: Market, reordering: Reordering, budget: int, rng: np.random.Generator
     ) -> tuple[str | None, int]:
         suspects: list[Suspect] = []
         spent = 0
         for bids in self._trials(market, budget // 2 // len(self.group), rng):
             seed, spent = draw_seed(rng), spent + len(bids) * len(self.group)
-            first = self._outcome(market, bids, 0, seating, seed)
+            first = self._outcome(market, bids, 0, reordering, seed)
             for place in range(1, len(self.group)):
-                other = self._outcome(market, bids, place, seating, seed)
+                other = self._outcome(market, bids, place, reordering, seed)
                 rows = np.flatnonzero(differ(first, other, _AGREEMENT))[:_SUSPECTS]
                 suspects += [(bids[row].copy(), place) for row in rows]
         if len(suspects) <= (spent > 20_000):  # one among so many is rounding at a threshold
@@ -130,7 +130,7 @@ class SymmetryTask(_GroupTask):
         racing = [suspects[place] for place in chosen]
         while len(racing) > 1:
             each = repeats // len(racing)
-            scores = [self._compare(market, case, seating, each, rng)[0] for case in racing]
+            scores = [self._compare(market, case, reordering, each, rng)[0] for case in racing]
             spent += 2 * each * len(racing)
             racing = [racing[place] for place in np.argsort(scores)[-max(len(racing) // 4, 1) :]]
         repeats = min((budget - spent) // 2, 4 * market.batch_size)
@@ -138,15 +138,15 @@ class SymmetryTask(_GroupTask):
             return None, spent
         # A refusal must stand even if the mechanism shares a draw that has not been noticed.
         market = replace(market, call_size=1)
-        score, here, there = self._compare(market, racing[0], seating, repeats, rng)
-        fault = self._describe(racing[0], seating, here, there) if score > _SURE else None
+        score, here, there = self._compare(market, racing[0], reordering, repeats, rng)
+        fault = self._describe(racing[0], reordering, here, there) if score > _SURE else None
         return fault, spent + 2 * repeats
 
     def _compare(
         self,
         market: Market,
         suspect: Suspect,
-        seating: Seating,
+        reordering: Reordering,
         repeats: int,
         rng: np.random.Generator,
     ) -> tuple[float, Floats, Floats]:
@@ -157,7 +157,7 @@ class SymmetryTask(_GroupTask):
         def outcomes(at: int) -> Iterator[Floats]:
             for count in market.batches(repeats):
                 copies = np.tile(bids, (count, 1, 1))
-                outcome = self._outcome(market, copies, at, seating, draw_seed(rng))
+                outcome = self._outcome(market, copies, at, reordering, draw_seed(rng))
                 yield call_means(outcome, market.call_size)
 
         here, there = (np.vstack(list(outcomes(at))) for at in (0, place))
@@ -166,7 +166,9 @@ class SymmetryTask(_GroupTask):
         scores = np.abs(gaps.sum(axis=0)) / np.sqrt((gaps**2).sum(axis=0) + 1e-300)
         return float(scores.max()), here.mean(axis=0), there.mean(axis=0)
 
-    def _describe(self, suspect: Suspect, seating: Seating, here: Floats, there: Floats) -> str:
+    def _describe(
+        self, suspect: Suspect, reordering: Reordering, here: Floats, there: Floats
+    ) -> str:
         def fares(seat: int, table: Floats, outcome: Floats) -> str:
             return (
                 f"With bids {shown(table)}, bidder {seat} gets {shown(outcome[:-1])} and pays "
@@ -174,6 +176,6 @@ class SymmetryTask(_GroupTask):
             )
 
         bids, place = suspect
-        moved = self._reseated(bids[None], place, seating)[0]
+        moved = self._reseated(bids[None], place, reordering)[0]
         cases = fares(self.group[0], bids, here), fares(self.group[place], moved, there)
         return " ".join(["the same bid fares otherwise in another seat.", *cases])

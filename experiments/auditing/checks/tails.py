@@ -12,15 +12,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from rlamech.core.arrays import Floats
+from rlamech.core.bidder_view import Strategies
 from rlamech.core.errors import InputError, RunError
 from rlamech.core.market import Market
 from rlamech.core.randomness import stream
-from rlamech.core.scene import Strategies
 from rlamech.experiments.auditing.checks.generators import DrawCounter
 from rlamech.experiments.auditing.checks.trial_bids import trial_bids
 from rlamech.experiments.auditing.stakes import claimed_stakes
-from rlamech.experiments.running.work import KeyedTask, Venue
-from rlamech.io.records import storable
+from rlamech.experiments.running.work import KeyedTask, Simulation
 from rlamech.mechanisms.custom import CustomMechanism
 
 RAREST_PROBED = 1e-12
@@ -29,7 +28,6 @@ _CHOSEN_DRAWS = 312  # that fit in the state of a Mersenne Twister
 _RERUNS = 8
 
 
-@storable
 @dataclass(frozen=True, eq=False)
 class Tail:
     """A payment beyond what is at stake; a subsidy is negative. Where bids have a long tail,
@@ -97,8 +95,8 @@ class TailTask(KeyedTask):
     cost: int
     strategies: Strategies
 
-    def run(self, venue: Venue) -> tuple[list[Tail], int]:
-        market, rng = venue.market, stream(*self.key)
+    def run(self, simulation: Simulation) -> tuple[list[Tail], int]:
+        market, rng = simulation.market, stream(*self.key)
         suspects = sorted([*self.suspects, *self.measured], key=lambda tail: -abs(tail.size))
         tested = suspects[: min(self.cost // (2 * _RERUNS), 64)]
         lucky = [replace(tail, is_luck=True) for tail in tested if self._is_luck(market, tail, rng)]

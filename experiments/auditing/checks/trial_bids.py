@@ -8,28 +8,31 @@ import numpy as np
 
 from rlamech.agents.region import Region
 from rlamech.core.arrays import Floats
+from rlamech.core.bidder_view import BidderView, Strategies
 from rlamech.core.market import Market
-from rlamech.core.scene import Scene, Strategies
 
 
 def trial_bids(
     market: Market, seat: int, count: int, strategies: Strategies, rng: np.random.Generator
 ) -> Floats:
     """(count, bidders, k), as they reach the base mechanism."""
-    scene, region = Scene.draw(market, seat, count, rng, strategies), Region.of(market.seats[seat])
-    standing = scene.hear_standing(scene.situation())
-    anywhere = region.at(rng.random(standing.shape))
-    is_edited = np.arange(standing.shape[1]) == rng.integers(standing.shape[1], size=(count, 1))
+    view, region = (
+        BidderView.draw(market, seat, count, rng, strategies),
+        Region.of(market.seats[seat]),
+    )
+    baseline = view.baseline_reports(view.situation())
+    anywhere = region.at(rng.random(baseline.shape))
+    is_edited = np.arange(baseline.shape[1]) == rng.integers(baseline.shape[1], size=(count, 1))
     kinds = [
-        standing,
+        baseline,
         anywhere,
-        np.where(is_edited, anywhere, standing),
-        region.at(rng.integers(2, size=standing.shape) * 1.0),
-        region.moved(scene.bids.max(axis=1), rng.uniform(1e-3, 0.05, standing.shape)),  # to win
+        np.where(is_edited, anywhere, baseline),
+        region.at(rng.integers(2, size=baseline.shape) * 1.0),
+        region.moved(view.bids.max(axis=1), rng.uniform(1e-3, 0.05, baseline.shape)),  # to win
     ]
     kind = rng.choice(len(kinds), size=(count, 1), p=[0.25, 0.25, 0.2, 0.1, 0.2])
-    scene.bids[:, seat] = scene.admit(np.choose(kind, kinds)).bids
-    return scene.bids
+    view.bids[:, seat] = view.to_bids(np.choose(kind, kinds)).bids
+    return view.bids
 
 
 def outcome_table(allocation: Floats, payments: Floats, stake: float) -> Floats:

@@ -7,7 +7,7 @@ from scipy.stats import binomtest
 from rlamech.core.randomness import stream
 from rlamech.experiments import audit
 from rlamech.experiments.auditing.budget import plan_budget
-from rlamech.experiments.auditing.dealing import DealtTask, shares
+from rlamech.experiments.auditing.splitting import MeasurementTask, split_measurement
 from rlamech.experiments.auditing.statistics import Tally
 from rlamech.experiments.auditing.witnesses import regret_curve
 from rlamech.experiments.benchmarks.accuracy import coverage, false_alarms
@@ -65,7 +65,9 @@ def test_a_very_large_budget_goes_to_work_that_can_be_shared():
     (seat,) = plan.seat_budgets(plan.groups)
     searches = seat.first_search + seat.second_search + seat.worst_type
     judging = seat.judge_mean + seat.judge_max + plan.play + plan.curve + plan.examples
-    sizes = [share.draws for share in shares(market_of("first_price"), (0,), seat.judge_mean)]
+    sizes = [
+        share.draws for share in split_measurement(market_of("first_price"), (0,), seat.judge_mean)
+    ]
     assert sum(sizes) == seat.judge_mean
     assert 1_000 < len(sizes) < 10_000
     assert searches < 0.002 * plan.total
@@ -101,9 +103,9 @@ def test_the_budget_is_kept_and_auctions_are_counted(budget, items):
 @pytest.mark.parametrize("draws", [3_000, 100_001, 3_000_000])
 def test_a_short_measurement_is_shared_out_and_no_draw_is_used_twice(draws, mechanism):
     market = market_of(mechanism, items=100)
-    tasks = [DealtTask(share) for share in shares(market, (0, "truthful"), draws)]
-    deals = [deal for task in tasks for deal in task.share.deals()]
-    assert sum(deal.count for deal in deals) == draws
-    assert len({deal.key for deal in deals}) == len(deals)
+    tasks = [MeasurementTask(share) for share in split_measurement(market, (0, "truthful"), draws)]
+    type_draws = [type_draw for task in tasks for type_draw in task.batches.type_draws()]
+    assert sum(type_draw.count for type_draw in type_draws) == draws
+    assert len({type_draw.key for type_draw in type_draws}) == len(type_draws)
     assert len({task.name for task in tasks}) == len(tasks)
-    assert max(task.share.draws for task in tasks) <= draws / 16 + market.batch_size
+    assert max(task.batches.draws for task in tasks) <= draws / 16 + market.batch_size

@@ -12,7 +12,7 @@ from rlamech.experiments import audit, replay, train
 from rlamech.experiments.auditing.checks.randomness import RandomnessTask
 from rlamech.experiments.auditing.statistics import Tally
 from rlamech.experiments.benchmarks.hazards import coin, coin_misses
-from rlamech.experiments.running.work import Venue
+from rlamech.experiments.running.work import Simulation
 from support import first_price, market_of, ranked, said, second_price, sold_at, uniform_scenario
 
 HELD, CALLS = np.random.default_rng(0), itertools.count()
@@ -56,14 +56,17 @@ def torch_draws(count, rng):
     ],
 )
 def test_the_unit_of_independence_is_found(draw, unit, is_own):
-    found = RandomnessTask(4_000, {}).run(Venue.in_process(market_of(with_fee(draw))))
+    found = RandomnessTask(4_000, {}).run(Simulation.in_process(market_of(with_fee(draw))))
     assert (found.unit, found.has_own_source) == (unit, is_own)
 
 
 def test_a_hidden_coin_is_not_taken_for_auctions_that_affect_each_other():
     hidden = with_fee(lambda n, rng: np.random.default_rng(next(CALLS)).random() < 0.05)
-    venue = Venue.in_process(market_of(hidden))
-    assert {RandomnessTask(4_000, {}).run(venue).unit for _ in range(60)} <= {"auction", "call"}
+    simulation = Simulation.in_process(market_of(hidden))
+    assert {RandomnessTask(4_000, {}).run(simulation).unit for _ in range(60)} <= {
+        "auction",
+        "call",
+    }
 
 
 def test_one_coin_for_a_call_accuses_no_one_and_revenue_is_covered():

@@ -10,12 +10,12 @@ from rlamech import load_scenario
 from rlamech.agents import Shade
 from rlamech.agents.bidder import BidderHost, Deviation
 from rlamech.experiments.auditing import dealing
-from rlamech.experiments.auditing.dealing import Share
 from rlamech.experiments.auditing.judge import LieTask, PlayTask
-from rlamech.experiments.running import seating
+from rlamech.experiments.auditing.splitting import Batches
+from rlamech.experiments.benchmarks.scaling import bidders
 from rlamech.experiments.running.mailbox import Address, Mailbox, Slip
-from rlamech.experiments.running.seating import MailedHost, RemoteSeating
-from rlamech.experiments.running.work import Venue
+from rlamech.experiments.running.remote_bidders import MailedHost, RemoteBidders
+from rlamech.experiments.running.work import Simulation
 from rlamech.scenario.description import as_market
 
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="mailboxes are shared on Linux only")
@@ -72,13 +72,13 @@ class AsAnActor:
 
 def by_mail(monkeypatch, market, size):
     create = Mailbox.create
-    monkeypatch.setattr(seating, "ray", SimpleNamespace(get=list))
+    monkeypatch.setattr(bidders, "ray", SimpleNamespace(get=list))
     monkeypatch.setattr(Mailbox, "create", lambda: create(size) if size else (Mailbox(), None))
     monkeypatch.setattr(dealing, "_EXCHANGE_AUCTIONS", 2 * market.batch_size)
     shares = [{i: market.seats[i] for i in range(first, market.bidders, 2)} for first in (0, 1)]
     hosts = [BidderHost(seats, market.utility) for seats in shares]
     actors = [AsAnActor(MailedHost(host, market.valuation.items)) for host in hosts]
-    return Venue(market, RemoteSeating(actors)), actors
+    return Simulation(market, RemoteBidders(actors)), actors
 
 
 MARKETS = {
@@ -96,15 +96,15 @@ MARKETS = {
 @pytest.mark.parametrize("name", MARKETS)
 def test_bidders_reached_by_mail_give_the_findings_of_bidders_in_process(monkeypatch, name, size):
     market = as_market(load_scenario(MARKETS[name][0]).updated(MARKETS[name][1]))
-    venue, _ = by_mail(monkeypatch, market, size)
-    share = Share((0, "mail"), 4 * market.batch_size + 3, market.batch_size)
+    simulation, _ = by_mail(monkeypatch, market, size)
+    batches = Batches((0, "mail"), 4 * market.batch_size + 3, market.batch_size)
     plays, caps = {1: Shade(0.8)}, [market.largest_value, market.largest_value / 2]
     for task in (
-        LieTask(share, plays, Deviation(2, Shade(0.7)), caps),
-        PlayTask(share, plays, False, 1.0),
-        LieTask(share, {}, Deviation(1, Shade(0.6)), caps),
+        LieTask(batches, plays, Deviation(2, Shade(0.7)), caps),
+        PlayTask(batches, plays, False, 1.0),
+        LieTask(batches, {}, Deviation(1, Shade(0.6)), caps),
     ):
-        found, expected = task.run(venue), task.run(Venue.in_process(market))
+        found, expected = task.run(simulation), task.run(Simulation.in_process(market))
         assert (found.tallies, found.largest) == (expected.tallies, expected.largest)
         assert next(iter(found.tallies.values())).squares > 0
 
@@ -112,9 +112,9 @@ def test_bidders_reached_by_mail_give_the_findings_of_bidders_in_process(monkeyp
 @on_linux
 def test_calls_carry_no_arrays_and_no_strategy_of_another_actor(monkeypatch):
     market = as_market("first_price")
-    venue, (liar, rival) = by_mail(monkeypatch, market, 2**28)
-    share = Share((0, "lie"), 100_000, market.batch_size)
-    LieTask(share, {}, Deviation(0, Shade(0.7)), [1.0]).run(venue)
+    simulation, (liar, rival) = by_mail(monkeypatch, market, 2**28)
+    batches = Batches((0, "lie"), 100_000, market.batch_size)
+    LieTask(batches, {}, Deviation(0, Shade(0.7)), [1.0]).run(simulation)
     assert max(map(len, liar.sent + rival.sent)) < 2_000
     assert any(b"Shade" in call for call in liar.sent)
     assert not any(b"Shade" in call for call in rival.sent)

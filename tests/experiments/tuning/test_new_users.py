@@ -7,11 +7,11 @@ from rlamech import Scenario
 from rlamech.agents.bidder import Deviation
 from rlamech.agents.strategies import Shade
 from rlamech.experiments.auditing.context import new_user_figures
-from rlamech.experiments.auditing.dealing import Share
 from rlamech.experiments.auditing.judge import Findings, PlayTask
+from rlamech.experiments.auditing.splitting import Batches
 from rlamech.experiments.auditing.statistics import Interval
 from rlamech.experiments.auditing.watched import LocalJudge
-from rlamech.experiments.running.work import Venue
+from rlamech.experiments.running.work import Simulation
 from rlamech.io.model import Model
 from rlamech.scenario.description import as_market
 
@@ -27,8 +27,8 @@ def market_of(users, mechanism):
 
 
 def figures(market, sample, lie=None):
-    play = PlayTask(Share((sample, "play"), 8_000, market.batch_size), {}, True, 1.0).run(
-        Venue.in_process(market)
+    play = PlayTask(Batches((sample, "play"), 8_000, market.batch_size), {}, True, 1.0).run(
+        Simulation.in_process(market)
     )
     if lie is None:
         return new_user_figures(market, play, Findings.none(), Interval(0.0, 0.0, None))

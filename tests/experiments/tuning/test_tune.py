@@ -88,7 +88,7 @@ def test_validation_users_are_left_out_of_the_prior_and_the_design(scenario, mod
     before, after = ([m.seats[0] for m in each.markets(each.starts()[0])] for each in spaces)
     np.testing.assert_array_equal(before[0].protocol.slopes, after[0].protocol.slopes)
     np.testing.assert_array_equal(before[0].prior.support, after[0].prior.support)
-    np.testing.assert_array_equal(after[0].population.table, changed.training_types[::3])
+    np.testing.assert_array_equal(after[0].distribution.table, changed.training_types[::3])
     assert not np.allclose(before[1].protocol.slopes, after[1].protocol.slopes)
     rehearsal = spaces[0].rehearsal(spaces[0].starts()[0], Pricing(0.0, 0.0, 0, 0, None), 0)
     assert model.holdout_types.tobytes() not in pickle.dumps(rehearsal)
@@ -97,8 +97,8 @@ def test_validation_users_are_left_out_of_the_prior_and_the_design(scenario, mod
 def test_copies_of_tasks_in_any_order_give_the_same_numbers(scenario, tuned, monkeypatch):
     def as_on_a_cluster(self, tasks, on_done, on_lost=None):
         for task in reversed(tasks):
-            sent = task if self.venue else pickle.loads(pickle.dumps(task))
-            on_done(task, sent.run(self.venue))
+            sent = task if self.simulation else pickle.loads(pickle.dumps(task))
+            on_done(task, sent.run(self.simulation))
 
     monkeypatch.setattr(LocalRunner, "run", as_on_a_cluster)
     assert tune(scenario, **LIMITS).to_dict() == tuned
@@ -106,7 +106,7 @@ def test_copies_of_tasks_in_any_order_give_the_same_numbers(scenario, tuned, mon
 
 def test_a_lie_that_only_the_real_audit_finds_disqualifies_the_leader(scenario, tuned, monkeypatch):
     findings = iter([5.0, 0.0, 0.0])
-    monkeypatch.setattr(RehearsalTask, "run", lambda self, venue: next(findings))
+    monkeypatch.setattr(RehearsalTask, "run", lambda self, simulation: next(findings))
     other = tune(scenario, **LIMITS).to_dict()
     (former,) = (row for row in other["trials"] if row["regret"] > 4)
     assert former["revenue"] == tuned["choice"]["revenue"]

@@ -1,7 +1,7 @@
 """A batch of auctions seen from one seat, with everything but her own answers already drawn.
 
-Environments and searches play the truth and any number of lies in one scene, so that their
-differences carry little noise. A searcher is shown utilities, never the inside of a scene.
+Environments and searches play the truth and any number of lies in one view, so that their
+differences carry little noise. A searcher is shown utilities, never the inside of a view.
 """
 
 from collections.abc import Iterator, Mapping
@@ -15,13 +15,13 @@ from rlamech.core.arrays import Floats, Ints
 from rlamech.core.errors import InputError
 from rlamech.core.market import Market, SellerDraws
 from rlamech.core.randomness import draw_seed, spread_uniforms
-from rlamech.core.robustification import Entry
+from rlamech.core.robustification import BaseBids
 from rlamech.core.seat import Situation, Strategy
 from rlamech.core.true_types import Types
 
 Strategies = Mapping[int, Strategy]  # by seat; a seat that is not listed is truthful
 
-_CALLS, _LEAST_CALL = 128, 8  # for one scene, where a call shares a draw; and auctions in each
+_CALLS, _LEAST_CALL = 128, 8  # for one view, where a call shares a draw; and auctions in each
 
 
 def seat_strategies(market: Market, given: Strategy | Strategies | None) -> dict[int, Strategy]:
@@ -37,15 +37,15 @@ def seat_strategies(market: Market, given: Strategy | Strategies | None) -> dict
 
 
 @dataclass(frozen=True, eq=False)
-class Scene:
+class BidderView:
     market: Market
     seat: int
-    codes: Floats  # her types
+    type_params: Floats  # her types
     draws: SellerDraws  # for her seat
     shifts: Floats
     bids: Floats  # (batch, bidders, k): the opponents', as they reach the base mechanism
     mechanism_seed: int
-    standing: Strategy | None  # how she plays unless she deviates
+    baseline: Strategy | None  # how she plays unless she deviates
     tiles: int = 1  # how many times over it holds the same draws
 
     @classmethod
@@ -60,42 +60,49 @@ class Scene:
         spread: bool = False,
         shifts: Floats | None = None,
         fixed: Mapping[int, Floats] | None = None,
-    ) -> "Scene":
+    ) -> "BidderView":
         """With `spread`, types are quasi-random, and auctions are not independent of each other.
 
-        `shifts` fix the grid, and `fixed` gives the codes of some seats' types.
+        `shifts` fix the grid, and `fixed` gives the types of some seats.
         """
         order = [other for other in range(market.bidders) if other != seat] + [seat]
-        ends = list(accumulate(market.seats[other].population.uniforms for other in order))
+        ends = list(accumulate(market.seats[other].distribution.uniforms for other in order))
         uniforms = (
             spread_uniforms(rng, count, ends[-1]) if spread else rng.random((count, ends[-1]))
         )
         shifts = market.draw_shifts(rng, count) if shifts is None else shifts
         bids = np.zeros((count, market.bidders, market.seats[seat].rank))
         for other, own_uniforms in zip(order, np.split(uniforms, ends[:-1], axis=1), strict=True):
-            codes = market.seats[other].population.draw(own_uniforms)
-            codes = (fixed or {}).get(other, codes)
+            type_params = market.seats[other].distribution.draw(own_uniforms)
+            type_params = (fixed or {}).get(other, type_params)
             draws = market.draw_for(other, rng, count)
             if other != seat:
-                situation = market.seats[other].situation(codes, draws.questions)
-                reports = market.hear(other, draws, situation.after(strategies.get(other)).answers)
-                bids[:, other] = market.admit(other, draws, shifts, reports).bids
-        return cls(market, seat, codes, draws, shifts, bids, draw_seed(rng), strategies.get(seat))
+                situation = market.seats[other].situation(type_params, draws.questions)
+                reports = market.recover_reports(
+                    other, draws, situation.after(strategies.get(other)).answers
+                )
+                bids[:, other] = market.to_bids(other, draws, shifts, reports).bids
+        return cls(
+            market, seat, type_params, draws, shifts, bids, draw_seed(rng), strategies.get(seat)
+        )
 
     @classmethod
     def alone(
         cls,
         market: Market,
         seat: int,
-        codes: Floats,
+        type_params: Floats,
         rng: np.random.Generator,
         strategies: Strategies,
         shifts: Floats | None = None,
-    ) -> "Scene":
-        """Her side only, with no opponents: enough to question, hear and admit her."""
-        shifts = market.draw_shifts(rng, len(codes)) if shifts is None else shifts
-        draws, nobody = market.draw_for(seat, rng, len(codes)), np.empty((len(codes), 0, 0))
-        return cls(market, seat, codes, draws, shifts, nobody, 0, strategies.get(seat))
+    ) -> "BidderView":
+        """Her side only, with no opponents: enough to question her, and turn her answers into bids."""
+        shifts = market.draw_shifts(rng, len(type_params)) if shifts is None else shifts
+        draws, nobody = (
+            market.draw_for(seat, rng, len(type_params)),
+            np.empty((len(type_params), 0, 0)),
+        )
+        return cls(market, seat, type_params, draws, shifts, nobody, 0, strategies.get(seat))
 
     def __len__(self) -> int:
         return len(self.bids)
@@ -106,22 +113,22 @@ class Scene:
         most = self.market.call_size
         return most and min(max(len(self) // self.tiles // _CALLS, _LEAST_CALL), most)
 
-    def take(self, auctions: Ints) -> "Scene":
+    def take(self, auctions: Ints) -> "BidderView":
         return replace(
             self,
-            codes=self.codes.take(auctions, 0),
+            type_params=self.type_params.take(auctions, 0),
             draws=self.draws.take(auctions),
             shifts=self.shifts.take(auctions, 0),
             bids=self.bids.take(auctions, 0),
         )
 
-    def tiled(self, times: int) -> "Scene":
+    def tiled(self, times: int) -> "BidderView":
         if times == 1:
             return self
         return replace(self.take(np.tile(np.arange(len(self)), times)), tiles=times * self.tiles)
 
-    def for_each(self, candidates: int) -> Iterator[tuple[slice, "Scene"]]:
-        """Runs of candidates, each with this scene repeated for them, in batches of a good size."""
+    def for_each(self, candidates: int) -> Iterator[tuple[slice, "BidderView"]]:
+        """Runs of candidates, each with this view repeated for them, in batches of a good size."""
         step = min(max(self.market.batch_size // len(self), 1), candidates)
         tiled = self.tiled(step)
         for start in range(0, candidates, step):
@@ -130,32 +137,38 @@ class Scene:
 
     @cached_property
     def types(self) -> Types:
-        return self.market.seats[self.seat].population.types(self.codes)
+        return self.market.seats[self.seat].distribution.types(self.type_params)
 
-    def with_types(self, codes: Floats) -> "Scene":
-        return replace(self, codes=codes)
+    def with_types(self, type_params: Floats) -> "BidderView":
+        return replace(self, type_params=type_params)
 
     def situation(self) -> Situation:
-        truthful = self.market.seats[self.seat].situation(self.codes, self.draws.questions)
-        return truthful.after(self.standing)
+        truthful = self.market.seats[self.seat].situation(self.type_params, self.draws.questions)
+        return truthful.after(self.baseline)
 
-    def hear(self, answers: Floats) -> Floats:
-        return self.market.hear(self.seat, self.draws, answers)
+    def recover_reports(self, answers: Floats) -> Floats:
+        return self.market.recover_reports(self.seat, self.draws, answers)
 
-    def hear_standing(self, situation: Situation) -> Floats:
+    def baseline_reports(self, situation: Situation) -> Floats:
         """Her reports if she does not deviate. Without noise, she has worked them out already."""
-        return self.hear(situation.answers) if situation.seat.channel.noise else situation.report
+        return (
+            self.recover_reports(situation.answers)
+            if situation.seat.channel.noise
+            else situation.report
+        )
 
-    def admit(self, reports: Floats) -> Entry:
-        return self.market.admit(self.seat, self.draws, self.shifts, reports)
+    def to_bids(self, reports: Floats) -> BaseBids:
+        return self.market.to_bids(self.seat, self.draws, self.shifts, reports)
 
-    def offer(self, entry: Entry) -> tuple[Floats, Floats]:
+    def offer(self, base_bids: BaseBids) -> tuple[Floats, Floats]:
         """Her allocation and payments, if she enters the base mechanism so."""
-        self.bids[:, self.seat] = entry.bids
+        self.bids[:, self.seat] = base_bids.bids
         rng = np.random.default_rng(self.mechanism_seed)
         if self.market.call_size is None:
-            return self.market.award(self.seat, entry, self.market.mechanism(self.bids, rng))
-        return self.market.award(self.seat, entry, self._in_calls(rng))
+            return self.market.outcome_for(
+                self.seat, base_bids, self.market.mechanism(self.bids, rng)
+            )
+        return self.market.outcome_for(self.seat, base_bids, self._in_calls(rng))
 
     def _in_calls(self, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """One call would show a search only one of the mechanism's shared draws. So make many,
@@ -168,4 +181,4 @@ class Scene:
         return allocation[back], payments[back]
 
     def utility(self, types: Types, reports: Floats) -> Floats:
-        return self.market.utility.settle(types, *self.offer(self.admit(reports))).utilities
+        return self.market.utility.settle(types, *self.offer(self.to_bids(reports))).utilities

@@ -7,14 +7,14 @@ import numpy as np
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.market import MANY_BIDDERS, Market
 from rlamech.core.randomness import draw_seed
-from rlamech.core.robustification import Entry
+from rlamech.core.robustification import BaseBids
 from rlamech.core.seat import Situation
 
 Offer = tuple[Floats, Floats]  # one seat's allocation (batch, items) and payments (batch,)
 
 
-class Round:
-    """All of the seller's draws are made at the start, so a round can be cleared many times."""
+class AuctionBatch:
+    """All of the seller's draws are made at the start, so a batch can be cleared many times."""
 
     def __init__(self, market: Market, count: int, rng: np.random.Generator) -> None:
         self.market, self.count = market, count
@@ -25,18 +25,18 @@ class Round:
     def questions(self, seat: int) -> Ints:
         return self.draws[seat].questions
 
-    def enter(self, seat: int, answers: Floats) -> Entry:
-        reports = self.market.hear(seat, self.draws[seat], answers)
-        return self.market.admit(seat, self.draws[seat], self.shifts, reports)
+    def bids_of(self, seat: int, answers: Floats) -> BaseBids:
+        reports = self.market.recover_reports(seat, self.draws[seat], answers)
+        return self.market.to_bids(seat, self.draws[seat], self.shifts, reports)
 
-    def enter_all(self, answers: Sequence[Floats]) -> list[Entry]:
-        return [self.enter(seat, given) for seat, given in enumerate(answers)]
+    def bids_of_all(self, answers: Sequence[Floats]) -> list[BaseBids]:
+        return [self.bids_of(seat, given) for seat, given in enumerate(answers)]
 
-    def clear(self, entries: Sequence[Entry], seats: Sequence[int] | None = None) -> list[Offer]:
+    def clear(self, entries: Sequence[BaseBids], seats: Sequence[int] | None = None) -> list[Offer]:
         """The offers to `seats`, by default to all."""
-        outcome = self.base_outcome([entry.bids for entry in entries])
+        outcome = self.base_outcome([base_bids.bids for base_bids in entries])
         seats = range(len(entries)) if seats is None else seats
-        return [self.market.award(seat, entries[seat], outcome) for seat in seats]
+        return [self.market.outcome_for(seat, entries[seat], outcome) for seat in seats]
 
     def base_outcome(self, bids: Sequence[Floats]) -> Offer:
         """Of the base mechanism on each seat's bids, always with the same random draws."""
@@ -62,9 +62,9 @@ class Round:
             allocation[:, block], payments[:, block] = won.swapaxes(0, 1), paid.T
         return allocation.swapaxes(0, 1), payments.T
 
-    def seat_bidders(self, rng: np.random.Generator) -> list[Situation]:
+    def draw_bidders(self, rng: np.random.Generator) -> list[Situation]:
         """Draw a bidder for each seat, for simulations in which one process plays every part."""
         return [
-            seat.situation(seat.population.sample(rng, self.count), self.questions(index))
+            seat.situation(seat.distribution.sample(rng, self.count), self.questions(index))
             for index, seat in enumerate(self.market.seats)
         ]

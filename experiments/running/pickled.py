@@ -13,7 +13,7 @@ _SHARED_BYTES = 2**18  # an array this large is mapped from the object store, re
 
 
 @dataclass(frozen=True)
-class Parcel:
+class Pickled:
     code: bytes
     buffers: list[np.ndarray]
 
@@ -25,7 +25,7 @@ class Packer:
     def __init__(self) -> None:
         self._pickler = CodePickler()
 
-    def pack(self, content: Any, *, share: bool = False) -> Parcel:
+    def pack(self, content: Any, *, share: bool = False) -> Pickled:
         """With `share`, all workers of a node read one copy of each large array."""
         buffers: list[np.ndarray] = []
 
@@ -36,7 +36,7 @@ class Packer:
             return False
 
         try:
-            return Parcel(self._pickler.dumps(content, stays_inside), buffers)
+            return Pickled(self._pickler.dumps(content, stays_inside), buffers)
         except (pickle.PicklingError, TypeError) as error:
             raise InputError(
                 f"your code cannot be sent to Ray workers: {error}. Create that object inside the "

@@ -7,12 +7,12 @@ import numpy as np
 from rlamech.agents.bidder import Deviation
 from rlamech.agents.strategies import Imitate
 from rlamech.agents.worst_type import Cases
+from rlamech.core.bidder_view import BidderView
 from rlamech.core.randomness import spread_uniforms, stream
-from rlamech.core.scene import Scene
 from rlamech.experiments.auditing.budget import Plan
-from rlamech.experiments.auditing.dealing import Share
 from rlamech.experiments.auditing.judge import LieTask, TypeByTypeTask, total
 from rlamech.experiments.auditing.seat_search import EXAMPLE_RISK, SeatSearch
+from rlamech.experiments.auditing.splitting import Batches
 from rlamech.experiments.auditing.witnesses import describe_witness, regret_curve
 from rlamech.experiments.running.work import Task
 
@@ -21,7 +21,7 @@ _EXAMPLES = 3
 _MAX_CURVE_AUCTIONS = 8_000_000
 
 
-class Illustration:
+class RegretByType:
     """It runs only where a gain is proved, so that it never suggests one that is not."""
 
     def __init__(self, seat: SeatSearch, plan: Plan) -> None:
@@ -33,22 +33,24 @@ class Illustration:
         seat, market = self.seat, self.market
         if seat.mean.lower <= 0:
             return []
-        rng, population = stream(seat.seed, "illustration"), market.seats[seat.seat].population
+        rng, distribution = stream(seat.seed, "illustration"), market.seats[seat.seat].distribution
         draws = min(self.plan.curve, _MAX_CURVE_AUCTIONS) // 2
         types = min(_TYPES, int(draws**0.5) * 2, draws // 2)
-        codes = population.draw(spread_uniforms(rng, types, population.uniforms))
-        deviation = Deviation(seat.seat, seat.lie, codes)
+        type_params = distribution.draw(spread_uniforms(rng, types, distribution.uniforms))
+        deviation = Deviation(seat.seat, seat.lie, type_params)
         whole = draws // (2 * types) * 2 * types
-        share = Share((seat.seed, "curve"), whole, max(market.batch_size // types, 1) * types)
-        self._curve = [TypeByTypeTask(share, seat.strategies, deviation, ())]
+        batches = Batches((seat.seed, "curve"), whole, max(market.batch_size // types, 1) * types)
+        self._curve = [TypeByTypeTask(batches, seat.strategies, deviation, ())]
 
-        situation = Scene.alone(market, seat.seat, codes, rng, seat.strategies).situation()
+        situation = BidderView.alone(
+            market, seat.seat, type_params, rng, seat.strategies
+        ).situation()
         lies = situation.after(seat.lie).report
-        distinct = np.sort(np.unique(codes, axis=0, return_index=True)[1])
+        distinct = np.sort(np.unique(type_params, axis=0, return_index=True)[1])
         liars = distinct[(lies != situation.report).any(axis=1)[distinct]]
         for place, row in enumerate(liars[:_EXAMPLES]):
-            case = Cases(codes, lies)[row : row + 1]
-            told = Deviation(seat.seat, Imitate(case.lies[0]), case.codes)
+            case = Cases(type_params, lies)[row : row + 1]
+            told = Deviation(seat.seat, Imitate(case.lies[0]), case.type_params)
             budget, key = self.plan.examples // _EXAMPLES, (seat.seed, "example", place)
             tasks = seat.inference.lie_tasks(key, budget, seat.strategies, told)
             self._examples.append((case, tasks))

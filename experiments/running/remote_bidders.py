@@ -7,10 +7,10 @@ import numpy as np
 import ray
 from numba import njit
 
-from rlamech.agents.bidder import BidderHost, Deal, Deviation
+from rlamech.agents.bidder import BidderHost, Deviation, TypeDraw
 from rlamech.core.arrays import Floats, Ints
-from rlamech.core.round import Offer
-from rlamech.core.scene import Strategies
+from rlamech.core.auction_batch import Offer
+from rlamech.core.bidder_view import Strategies
 from rlamech.core.utility import Settlement
 from rlamech.experiments.running.mailbox import Address, Letter, Mailbox
 from rlamech.utilities.valuations.bundles import bundle_items
@@ -32,7 +32,7 @@ class MailedHost:
         return self._mail.is_shared
 
     def answer(
-        self, used: int, message: Message, deals: Sequence[Deal], briefing: Briefing | None
+        self, used: int, message: Message, type_draws: Sequence[TypeDraw], briefing: Briefing | None
     ) -> tuple[int, Message]:
         mail, mail.used = self._mail, used
         if briefing is not None:
@@ -43,7 +43,7 @@ class MailedHost:
         )
         reply = [
             {seat: list(map(mail.put, lists)) for seat, lists in batch.items()}
-            for batch in self._host.answer(deals, questions)
+            for batch in self._host.answer(type_draws, questions)
         ]
         return mail.used, reply
 
@@ -64,7 +64,7 @@ class MailedHost:
         return _unpacked(won, len(paid), self._items), paid
 
 
-class RemoteSeating:
+class RemoteBidders:
     """The seller's end. Seat i is hosted by actor i modulo the number of actors.
 
     Answers and settlements are valid until the next call of `answer`.
@@ -84,14 +84,14 @@ class RemoteSeating:
             self._briefings[place] = own, deviation.announced() if is_secret else deviation  # type: ignore[union-attr]
 
     def answer(
-        self, deals: Sequence[Deal], questions: Iterable[Mapping[int, Ints]]
+        self, type_draws: Sequence[TypeDraw], questions: Iterable[Mapping[int, Ints]]
     ) -> Iterator[dict[int, list[Floats]]]:
         self._mail = self._mail or self._connect()
         for mail in self._mail:
             mail.used = 0
         calls = {
             place: self._hosts[place].answer.remote(
-                self._mail[place].used, message, deals, self._briefings.pop(place, None)
+                self._mail[place].used, message, type_draws, self._briefings.pop(place, None)
             )
             for place, message in self._messages(questions, _put_questions).items()
         }

@@ -22,7 +22,7 @@ from rlamech.mechanisms.custom import RUN_APART
 WORK_FORMAT = 1
 
 
-class Ledger:
+class ResumableRunner:
     """Runs the tasks that `folder` holds no result for. Ray starts only when one is needed.
 
     `market`, `folder` and `total_cost` may be set later. A market that is assembled within the
@@ -43,7 +43,7 @@ class Ledger:
         self._apart: Callable[[Callable[[], Any]], Any] | None = None
         self._stack = ExitStack()
 
-    def __enter__(self) -> "Ledger":
+    def __enter__(self) -> "ResumableRunner":
         if not self._placement.is_local:
             self._stack.callback(RUN_APART.reset, RUN_APART.set(self._run_apart))
         return self

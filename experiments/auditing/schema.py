@@ -1,0 +1,205 @@
+"""The schema of a result, so that a damaged one is refused before it can be misread.
+
+docs/results.md says what each key means. Keys that are not listed here are no fault, and a key
+with a default is one that older results lack.
+"""
+
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from rlamech.core.errors import key_path
+
+Number = Annotated[float, Field(gt=-1e300, lt=1e300, allow_inf_nan=False)]
+Whole = Annotated[int, Field(gt=-(10**300), lt=10**300)]
+_EXPECTED = {"int_type": "a whole number", "bool_type": "true or false", "string_type": "text"}
+_EXPECTED |= {"list_type": "a list", "dict_type": "a table", "model_type": "a table"}
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(strict=True, defer_build=True)
+
+
+class _Interval(_Table):
+    estimate: Number
+    lower: Number
+    upper: Number | None
+
+
+class _Rationality(_Table):
+    violation_rate: Number
+    worst: Number
+
+
+class _Play(_Table):
+    revenue: _Interval
+    welfare: _Interval
+    ir: _Rationality
+
+
+class _StoredStrategy(_Table):
+    name: str = Field(alias="class")
+    fields: dict[str, Any]
+
+
+class _SeatsStrategy(_Table):
+    seats: list[Whole]
+    strategy: _StoredStrategy
+
+
+class _Strategies(_Table):
+    plays: list[_SeatsStrategy]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _allow_unstored(cls, table: Any) -> Any:
+        return {"plays": []} if isinstance(table, dict) and "unstored" in table else table
+
+
+class _Scenario(_Table):
+    mechanism: dict[str, Any]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_null(cls, table: Any) -> Any:
+        if _has_null(table):
+            raise ValueError("must hold no null")
+        return table
+
+
+class _Market(_Table):
+    bidders: Whole
+    items: Whole
+    largest_value: Number
+    constants: dict[str, Number | None] | None
+
+
+class _SeatRegret(_Table):
+    mean: _Interval
+    max: _Interval
+    bidder: Whole
+    measured_in_seat: Whole
+
+
+class _RegretPoint(_Table):
+    mu: Number
+    eta: Number
+
+
+class _Regret(_Table):
+    mean: _Interval
+    max: _Interval
+    found: bool
+    suspected: bool = False
+    curve: list[_RegretPoint]
+    by_bidder: Annotated[list[_SeatRegret], Field(min_length=1)]
+    assumptions: list[str]
+
+
+class _Scope(_Table):
+    independent_unit: str
+    covered: list[str]
+    trusted: list[str]
+
+
+class _NewUsers(_Table):
+    users: Whole
+    revenue: _Interval
+    revenue_share: _Interval | None
+    ir_violation_rate: _Interval
+    mean_regret: _Interval
+
+
+class _Theory(_Table):
+    zeta: Number
+    eta: Number
+    mu: Number
+    discount: Number
+    delta: Number
+    radius: Number
+    revenue_loss: Number
+    vacuous: bool
+    constants_used: bool
+    reasons: list[str]
+    assumptions: list[str]
+
+
+class _LearningPoint(_Table):
+    auctions: Whole
+    gain: Number
+
+
+class _Learner(_LearningPoint):
+    bidder: Whole
+    name: str
+    chosen: bool
+    curve: list[_LearningPoint]
+
+
+class _Witness(_Table):
+    bidder: Whole
+    kind: str
+    text: str
+    gain: Number
+    gain_lower: Number
+    questions: list[Whole] | None
+    answers: list[Number]
+    truthful_answers: list[Number]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        lists = (self.answers, self.truthful_answers, self.questions or self.answers)
+        if len(set(map(len, lists))) > 1:
+            raise ValueError("has lists of answers and questions that differ in length")
+        return self
+
+
+class _Result(_Play):
+    seed: Whole
+    budget: Whole
+    queries: Whole
+    auctions: Whole
+    confidence: Number
+    scenario: _Scenario
+    scenario_folder: str | None
+    files: dict[str, str]
+    strategies: _Strategies | None
+    versions: dict[str, str]
+    market: _Market
+    regret: _Regret
+    scope: _Scope | None = None
+    full_information_revenue: _Interval | None
+    strategic_play: _Play | None
+    new_users: _NewUsers | None
+    theory: _Theory | None
+    theory_note: str | None
+    warnings: list[str]
+    learners: Annotated[list[_Learner], Field(min_length=1)]
+    witnesses: list[_Witness]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.regret.suspected and self.scope is None:
+            raise ValueError("scope is missing")
+        return self
+
+
+def result_fault(figures: dict[str, Any]) -> str | None:
+    """The first thing that is wrong with a result, and where."""
+    try:
+        _Result.model_validate(figures)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        place, kind = key_path(fault["loc"]), fault["type"]
+        if kind == "value_error":
+            return f"{place} {fault['ctx']['error']}".strip()
+        cause = f"must be {_EXPECTED.get(kind, 'a finite number')}, not {fault['input']!r:.40}"
+        return f"{place} " + {"missing": "is missing", "too_short": "must not be empty"}.get(
+            kind, cause
+        )
+    return None
+
+
+def _has_null(value: Any) -> bool:
+    parts = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+    return value is None or any(map(_has_null, parts))

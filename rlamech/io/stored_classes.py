@@ -1,0 +1,38 @@
+"""The dataclasses that a stored file may hold, by the module in which each now lives.
+
+Reading a file builds only these, from their fields, and so runs no code of the file's choosing.
+"""
+
+import importlib
+
+# In policy files and results. A class may move, but its name and fields are part of the format.
+_RELEASED = {
+    "agents.learners.bandit": ("Edit", "EditSequence"),
+    "agents.learners.evolution": ("AffineLie",),
+    "agents.menus": ("PricedMenu", "AnchoredMenu", "CombinedMenus"),
+    "agents.network": ("Whitening", "NetworkPolicy"),
+    "agents.saved": ("Policy",),
+    "agents.strategies": ("Truthful", "Shade", "Inflate", "Imitate", "OwnFit", "InfluentialLie"),
+    "envs.controls": ("Controls",),
+}
+# In the unfinished work of a run folder, which only the very same code reads again.
+_WORK = {
+    "agents.worst_type": ("Cases",),
+    "experiments.auditing.checks.bid_range": ("OutsideLie",),
+    "experiments.auditing.checks.randomness": ("Randomness",),
+    "experiments.auditing.checks.tails": ("Tail",),
+    "experiments.auditing.judge": ("Findings",),
+    "experiments.auditing.search": ("Attempt", "WorstCase"),
+    "experiments.auditing.statistics": ("Tally", "UserTally"),
+    "experiments.auditing.upper": ("UpperBound", "Blocks"),
+    "experiments.sweeping.cell": ("Finished",),
+}
+_HOMES = {name: f"rlamech.{home}" for home, names in (_RELEASED | _WORK).items() for name in names}
+
+
+def is_stored_class(cls: type) -> bool:
+    return _HOMES.get(cls.__name__) == cls.__module__
+
+
+def stored_class(name: str) -> type:
+    return getattr(importlib.import_module(_HOMES[name]), name)
