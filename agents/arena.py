@@ -16,6 +16,7 @@ from rlamech.agents.region import Region
 from rlamech.core.arrays import Floats
 from rlamech.core.bidder_view import BidderView, Strategies
 from rlamech.core.errors import InputError
+from rlamech.core.joint import SignalRegion
 from rlamech.core.market import Market
 from rlamech.core.mechanism import Mechanism, Outcome
 from rlamech.core.randomness import draw_seed, spread_uniforms
@@ -98,10 +99,10 @@ class Arena:
         for batch in self.market.batches(count):
             view = self.view(batch)
             situation = view.situation()
-            totals -= view.utility(situation.types, view.baseline_reports(situation)).sum()
+            totals -= view.utility(view.baseline_reports(situation)).sum()
             for place, strategy in enumerate(strategies):
                 reports = view.recover_reports(situation.after(strategy).answers)
-                totals[place] += view.utility(situation.types, reports).sum()
+                totals[place] += view.utility(reports).sum()
         return totals / count
 
     def situations(self, count: int) -> Situation:
@@ -128,10 +129,12 @@ class Arena:
     def region(self) -> Region:
         return Region.of(self.seat)
 
-    def view(self, count: int, spread: bool = True) -> BidderView:
+    def view(
+        self, count: int, spread: bool = True, within: SignalRegion | None = None
+    ) -> BidderView:
         """Spread rows are even as a whole, but not within every n-th row."""
         return BidderView.draw(
-            self.market, self.index, count, self.rng, self.strategies, spread=spread
+            self.market, self.index, count, self.rng, self.strategies, spread=spread, within=within
         )
 
     def views(self, draws: int) -> Iterator[BidderView]:
@@ -149,10 +152,9 @@ class Arena:
         `lies(part)` gives some of them, shaped (lies, len(view), k). This goes straight to the
         reports that imitation would yield, so it is a guide and no measurement.
         """
-        baseline = view.utility(situation.types, view.baseline_reports(situation))
+        baseline = view.utility(view.baseline_reports(situation))
         gains = np.empty((count, len(view)))
         for part, tiled in view.for_each(count):
             reports = self.seat.reachable(lies(part).reshape(len(tiled), -1))
-            types = situation.types if tiled is view else tiled.types
-            gains[part] = tiled.utility(types, reports).reshape(-1, len(view)) - baseline
+            gains[part] = tiled.utility(reports).reshape(-1, len(view)) - baseline
         return gains

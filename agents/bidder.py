@@ -7,6 +7,7 @@ answers back. What an offer was worth goes to the experimenter, and has no effec
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -14,19 +15,21 @@ from rlamech.agents.strategies import Truthful
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.auction_batch import Offer
 from rlamech.core.bidder_view import Strategies
+from rlamech.core.joint import JointDistribution, SignalRegion
 from rlamech.core.randomness import Key, stream
 from rlamech.core.seat import Seat, Strategy
 from rlamech.core.true_types import Types
-from rlamech.core.utility import Settlement, Utility
+from rlamech.core.utility import Settlement
 
 
 @dataclass(frozen=True, eq=False)
 class Deviation:
-    """One seat's lie. With `type_params`, her types are those rows in turn, and not random."""
+    """One seat's lie, told by all her types unless one of the last two fields narrows them."""
 
     seat: int
     strategy: Strategy
-    type_params: Floats | None = None
+    type_params: Floats | None = None  # independent types: hers are these rows in turn
+    region: SignalRegion | None = None  # joint types: only draws with her signal in here are kept
 
     def announced(self) -> "Deviation":
         """What the other seats are told: who deviates, and not how."""
@@ -40,13 +43,19 @@ class TypeDraw:
     The seats in `stratified` cut the range of their first random number into equal parts, and
     each combination of parts gets one auction. That lowers the noise of a mean, and unlike
     quasi-random draws it leaves the auctions independent.
+
+    Where types are drawn together, every bidder makes the same draw, and keeps her own part of it.
     """
 
     key: Key
     count: int
     stratified: tuple[int, ...] = ()
+    within: SignalRegion | None = None
 
     def type_params(self, seat: Seat, index: int, deviation: Deviation | None = None) -> Floats:
+        if seat.distribution.joint is not None:
+            assert deviation is None or deviation.type_params is None
+            return _joint_types(seat.distribution.joint, self)[:, index]
         if deviation is not None and deviation.seat == index and deviation.type_params is not None:
             return np.tile(deviation.type_params, (self.count // len(deviation.type_params), 1))
         uniforms = stream(*self.key, "types", index).random(
@@ -61,9 +70,14 @@ class TypeDraw:
         return seat.distribution.draw(uniforms)
 
 
+@lru_cache(maxsize=1)  # for bidders who share a process
+def _joint_types(joint: JointDistribution, draw: TypeDraw) -> Floats:
+    return joint.sample_within(stream(*draw.key, "types"), draw.count, draw.within)
+
+
 class Bidder:
-    def __init__(self, index: int, seat: Seat, utility: Utility) -> None:
-        self.index, self.seat, self.utility = index, seat, utility
+    def __init__(self, index: int, seat: Seat) -> None:
+        self.index, self.seat = index, seat
         self.brief({}, None)
 
     def brief(self, strategies: Strategies, deviation: Deviation | None) -> None:
@@ -77,15 +91,15 @@ class Bidder:
         type_params = type_draw.type_params(self.seat, self.index, self._deviation)
         situation = self.seat.situation(type_params, questions).after(self._strategy)
         if self._awaits_offers:
-            self._unsettled.append(situation.types)
+            self._unsettled.append(self.seat.distribution.values(type_params, situation.types))
         if self._deviation is None:
             return [situation.answers]
         return [situation.answers, situation.after(self._deviation.strategy).answers]
 
     def settle(self, offers: Sequence[Offer]) -> list[Settlement]:
         """The offers are for the oldest batch that she has answered and not settled."""
-        types = self._unsettled.popleft()
-        return [self.utility.settle(types, *offer) for offer in offers]
+        values = self._unsettled.popleft()
+        return [self.seat.utility.settle(values, *offer) for offer in offers]
 
 
 class BidderHost:
@@ -96,8 +110,8 @@ class BidderHost:
 
     is_remote = False
 
-    def __init__(self, seats: Mapping[int, Seat], utility: Utility) -> None:
-        self._bidders = {index: Bidder(index, seat, utility) for index, seat in seats.items()}
+    def __init__(self, seats: Mapping[int, Seat]) -> None:
+        self._bidders = {index: Bidder(index, seat) for index, seat in seats.items()}
 
     def brief(self, strategies: Strategies, deviation: Deviation | None) -> None:
         for bidder in self._bidders.values():

@@ -10,6 +10,7 @@ from rlamech.core.arrays import Floats
 from rlamech.core.errors import InputError, suggest
 from rlamech.core.seat import Situation, Strategy
 from rlamech.io.records import NotStorable, read_record, write_record
+from rlamech.scenario.strategies import UserStrategy, names_function
 
 POLICY_FORMAT = 2
 _FIXED = {
@@ -60,7 +61,11 @@ def load_policy(path: str | Path) -> Policy:
 
 
 def parse_strategy(text: str) -> Strategy:
-    """A policy file, or a fixed strategy such as "shade:0.5" or "imitate:0.2,0.7"."""
+    """A policy file, "file.py:name", or a fixed strategy such as "shade:0.5"."""
+    if names_function(text):
+        return UserStrategy.of(text)
+    if text.endswith(".py"):
+        raise InputError(f"name the function too, as in {text}:bid")
     if text.endswith(".npz") or Path(text).is_file():
         return load_policy(text)
     name, _, listed = text.partition(":")

@@ -51,6 +51,17 @@ class Imitate:
         return situation.imitate(np.tile(self.latent, (count, 1)), np.ones(count, dtype=bool))
 
 
+@dataclass(frozen=True, eq=False)
+class Rescale:
+    """Report `scales` times her usual report, plus `shifts`."""
+
+    scales: Floats
+    shifts: Floats
+
+    def answers(self, situation: Situation) -> Floats:
+        return situation.imitate(self.scales * situation.report + self.shifts)
+
+
 @dataclass(frozen=True)
 class OwnFit:
     """Answer as the latent type that fits all her values best, which undoes the sampling error."""

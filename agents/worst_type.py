@@ -10,7 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from rlamech.agents.arena import Arena
+from rlamech.agents.bidder import Deviation
 from rlamech.agents.menus import Menu
+from rlamech.agents.strategies import Imitate
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.interim import finite_bids
 from rlamech.core.seat import Strategy
@@ -32,6 +34,10 @@ class Cases:
 
     def __getitem__(self, chosen: Ints | slice) -> "Cases":
         return Cases(self.type_params[chosen], self.lies[chosen])
+
+    def deviation(self, seat: int) -> Deviation:
+        """Of the first case."""
+        return Deviation(seat, Imitate(self.lies[0]), self.type_params[:1])
 
     def __add__(self, other: "Cases") -> "Cases":
         return Cases(
@@ -80,6 +86,8 @@ def _first_cases(arena: Arena, strategies: Sequence[Strategy], count: int) -> Ca
         type_params = listing[0]
     else:
         type_params = arena.own_type_params(pool)
+        if not distribution.is_bounded:  # there is no worst type, so keep to usual ones
+            type_params = distribution.moved(type_params, distribution.types(type_params).latent)
         # Regret is often greatest on the faces and corners of the box, where no sample falls.
         edgy = type_params[: pool // 4]
         latent, ends = (
@@ -137,7 +145,7 @@ def _best(arena: Arena, cases: Cases, budget: int, keep: int) -> tuple[Cases, fl
         for part, tiled in arena.view(count).for_each(len(cases)):
             view = tiled.with_types(np.repeat(cases.type_params[part], count, axis=0))
             situation = view.situation()
-            gains = view.utility(situation.types, np.repeat(lies[part], count, axis=0))
-            gains -= view.utility(situation.types, view.baseline_reports(situation))
+            gains = view.utility(np.repeat(lies[part], count, axis=0))
+            gains -= view.utility(view.baseline_reports(situation))
             totals[part] += gains.reshape(-1, count).sum(axis=1)
     return cases[np.argsort(-totals, kind="stable")[:keep]], float(totals.max()) / max(draws, 1)

@@ -7,11 +7,12 @@ from typing import Literal
 import numpy as np
 
 from rlamech.core.arrays import Floats
-from rlamech.core.bidder_view import BidderView, Strategies, seat_strategies
+from rlamech.core.bidder_view import BidderView
 from rlamech.core.errors import InputError, RunError, suggest
 from rlamech.core.market import Market
-from rlamech.core.seat import Situation, Strategy
+from rlamech.core.seat import Situation
 from rlamech.scenario.description import Scenario, assemble
+from rlamech.scenario.strategies import Plays, seat_strategies
 
 Source = Scenario | str | Path | Market
 Reward = Literal["gain", "utility"]
@@ -37,9 +38,7 @@ class SeatGame:
     A strategy listed for her own seat takes the place of the truth.
     """
 
-    def __init__(
-        self, scenario: Source, seat: int, reward: Reward, opponents: Strategy | Strategies | None
-    ) -> None:
+    def __init__(self, scenario: Source, seat: int, reward: Reward, opponents: Plays) -> None:
         check_reward(reward)
         self.market = playing_market(scenario)
         self.index, self.reward = self.market.require_seat(seat), reward
@@ -64,7 +63,7 @@ class SeatGame:
         """Her rewards and her utilities. This ends the auctions that were drawn."""
         assert self._drawn is not None
         (view, situation), self._drawn = self._drawn, None
-        utility = view.utility(situation.types, view.recover_reports(answers))
+        utility = view.utility(view.recover_reports(answers))
         if self.reward == "utility":
             return utility, utility
-        return utility - view.utility(situation.types, view.baseline_reports(situation)), utility
+        return utility - view.utility(view.baseline_reports(situation)), utility

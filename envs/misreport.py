@@ -8,11 +8,10 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from rlamech.core.arrays import Floats
-from rlamech.core.bidder_view import Strategies
 from rlamech.core.errors import InputError
-from rlamech.core.seat import Strategy
 from rlamech.envs.controls import Controls, unit_box
 from rlamech.envs.game import Reward, SeatGame, Source
+from rlamech.scenario.strategies import Plays
 
 
 class MisreportEnv(gymnasium.Env):
@@ -28,7 +27,7 @@ class MisreportEnv(gymnasium.Env):
         seat: int = 0,
         action: Literal["latent", "answers"] = "latent",
         reward: Reward = "gain",
-        opponents: Strategy | Strategies | None = None,
+        opponents: Plays = None,
         reach: float = 1.0,
         observe_type: bool = False,
         render_mode: None = None,

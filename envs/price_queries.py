@@ -6,12 +6,11 @@ import gymnasium
 import numpy as np
 
 from rlamech.core.arrays import Floats
-from rlamech.core.bidder_view import Strategies
 from rlamech.core.channel import PriceSearch
 from rlamech.core.errors import InputError
-from rlamech.core.seat import Strategy
 from rlamech.envs.controls import as_observation, centred, unit_box
 from rlamech.envs.game import Reward, SeatGame, Source
+from rlamech.scenario.strategies import Plays
 
 
 class PriceQueriesEnv(gymnasium.Env):
@@ -26,7 +25,7 @@ class PriceQueriesEnv(gymnasium.Env):
         *,
         seat: int = 0,
         reward: Reward = "gain",
-        opponents: Strategy | Strategies | None = None,
+        opponents: Plays = None,
         render_mode: None = None,
     ) -> None:
         self.game = SeatGame(scenario, seat, reward, opponents)

@@ -22,7 +22,10 @@ class TableGame:
 
     def draw_types(self, rng: np.random.Generator, count: int) -> list[Floats]:
         self._auctions = AuctionBatch(self.market, count, rng)
-        self._bidders = self._auctions.draw_bidders(rng)
+        type_params = self.market.draw_types(rng, count)
+        self._bidders = self._auctions.situations(type_params)
+        drawn = zip(type_params, self._bidders, strict=True)
+        self._values = [each.seat.distribution.values(own, each.types) for own, each in drawn]
         return self.observations()
 
     def observations(self) -> list[Floats]:
@@ -47,5 +50,5 @@ class TableGame:
 
     def _utilities(self, entries: Sequence[BaseBids], seats: Sequence[int]) -> list[Floats]:
         offers = zip(seats, self._auctions.clear(entries, seats), strict=True)
-        settle = self.market.utility.settle
-        return [settle(self._bidders[i].types, *offer).utilities for i, offer in offers]
+        utilities = [seat.utility for seat in self.market.seats]
+        return [utilities[i].settle(self._values[i], *offer).utilities for i, offer in offers]

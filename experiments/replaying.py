@@ -7,15 +7,13 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from rlamech.agents.bidder import Deviation
-from rlamech.agents.strategies import Imitate
-from rlamech.core.arrays import finite_array
 from rlamech.core.errors import InputError
 from rlamech.core.randomness import require_seed
 from rlamech.experiments.auditing.budget import LEAST_PER_SEAT, require_budget, usual_budget
 from rlamech.experiments.auditing.result import AuditResult, load_result, restored_strategies
 from rlamech.experiments.auditing.statistics import RISK, Interval
 from rlamech.experiments.auditing.watched import LocalJudge
+from rlamech.experiments.auditing.witnesses import witness_deviation
 from rlamech.scenario.description import Scenario, assemble
 
 REPLAY_FORMAT = 1
@@ -49,13 +47,8 @@ def replay(
             if own and assembly.sources.digests.get(name) != digest:
                 logging.getLogger("rlamech").warning("%s has changed since the audit.", name)
         market = assembly.market
-        seat = market.require_seat(lie["bidder"])
-        type_params = finite_array([lie["code"]], "the witness's code", 2)
-        if not market.seats[seat].distribution.holds(type_params):
+        if (deviation := witness_deviation(market, lie)) is None:
             raise InputError(f"the type of witness {witness} is not one of this scenario's")
-        deviation = Deviation(
-            seat, Imitate(finite_array(lie["report"], "the witness's report", 1)), type_params
-        )
         auctions = (
             usual_budget(market) // 8 if budget is None else require_budget(budget, LEAST_PER_SEAT)
         )

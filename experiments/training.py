@@ -11,7 +11,6 @@ from rlamech.agents.learners import as_learner
 from rlamech.agents.saved import Policy
 from rlamech.agents.self_play import learn_together
 from rlamech.core.arrays import Floats
-from rlamech.core.bidder_view import Strategies, seat_strategies
 from rlamech.core.market import Market
 from rlamech.core.randomness import require_seed, stream
 from rlamech.core.seat import Strategy
@@ -20,6 +19,7 @@ from rlamech.experiments.auditing.search import LearnTask, thinned
 from rlamech.experiments.auditing.statistics import RISK, Interval
 from rlamech.experiments.auditing.watched import LocalJudge
 from rlamech.scenario.description import Scenario, assemble
+from rlamech.scenario.strategies import Plays, seat_strategies
 
 _JUDGING_SHARE = 0.3
 
@@ -37,7 +37,7 @@ def train(
     *,
     learner: str | Learner = "gradient",
     seat: int = 0,
-    opponents: Strategy | Strategies | None = None,
+    opponents: Plays = None,
 ) -> TrainResult:
     """Train one learner in one seat, and score what it learned on fresh draws."""
     with threadpool_limits(1):

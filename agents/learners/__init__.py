@@ -10,6 +10,7 @@ BUILT_IN_LEARNERS = {
     "menu": "menu:MenuSearch",
     "slices": "slices:SliceSearch",
     "climb": "climb:UserClimb",
+    "cells": "cells:CellSearch",
     "bandit": "bandit:EditBandit",
     "cma": "evolution:AffineEvolution",
     "gradient": "gradient:PolicyGradient",
@@ -17,7 +18,7 @@ BUILT_IN_LEARNERS = {
     "ppo": "stable_baselines:Ppo",
     "sac": "stable_baselines:Sac",
 }
-_DEFAULTS = ("climb", "slices", "menu", "bandit", "cma", "gradient", "fixed")
+_DEFAULTS = ("climb", "slices", "cells", "menu", "bandit", "cma", "gradient", "fixed")
 
 
 def default_portfolio(market: Market) -> list[Learner]:

@@ -128,6 +128,12 @@ def _first_arms(arena: Arena, count: int) -> _Arms:
     return arms + _Arms(np.where(touched, scales, 1.0), shifts * touched)
 
 
+def assorted_edits(arena: Arena, count: int) -> tuple[Floats, Floats]:
+    """The scales and shifts of at most `count` edits, in the units of her reports."""
+    arms, own = _first_arms(arena, count), arena.seat.own_reports
+    return arms.scales, (1 - arms.scales) * own.low + arms.shifts * own.scale
+
+
 class EditBandit:
     name = "bandit"
 

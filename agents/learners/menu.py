@@ -35,9 +35,12 @@ class MenuSearch:
     name = "menu"
 
     def weight(self, market: Market, seat: int) -> float:
+        if market.joint is not None:
+            return 0.0
         return 2.5 if market.seats[seat].rank < 3 or finite_bids(market, seat) is not None else 0.6
 
     def learn(self, arena: Arena, start: Strategy | None) -> Strategy:
+        arena.market.require_independence("the learner menu")
         budget = int(SEARCH_SHARE * arena.remaining)
         if budget < 200:
             return Truthful()
@@ -61,10 +64,14 @@ class MenuSearch:
 def choose_anchors(arena: Arena, budget: int) -> Situation:
     """Types that stand for all. Where each costs work in every auction, they are fewer."""
     valuation = arena.market.valuation
-    if arena.market.utility.is_linear:
+    if arena.seat.utility.is_linear:
         count = min(2_048, 2**21 // valuation.items, budget // 50)
     else:
-        count = min(512, budget // 50, 2**31 // (budget * valuation.cross_cost))
+        count = min(
+            512,
+            budget // 50,
+            2**31 // (budget * valuation.cross_cost * arena.seat.utility.cross_cost),
+        )
     listing = arena.seat.distribution.listing()
     if listing is not None and len(listing[0]) <= max(count, 512):
         return arena.situation_of(listing[0])
@@ -130,7 +137,7 @@ def with_best_margin(arena: Arena, menu: _Menu, gains: Floats, budget: int) -> t
 def price_menu(
     arena: Arena, anchors: Situation, entries: Floats, budget: int, stand_ins: int
 ) -> tuple[PricedMenu | AnchoredMenu, Ints, Floats]:
-    table = InterimTable(arena.market, arena.seat.reachable(entries), anchors.types)
+    table = InterimTable(arena.market, arena.index, arena.seat.reachable(entries), anchors.types)
     for view in arena.views(max(budget // len(entries), 1)):
         table.add(view)
     if table.is_linear:

@@ -33,10 +33,15 @@ class SliceSearch:
     def weight(self, market: Market, seat: int) -> float:
         is_useful = market.seats[seat].rank >= 3 and finite_bids(market, seat) is None
         weight = 0.7 if can_climb(market, seat) else 3.5
-        return weight if is_useful and market.utility.is_linear else 0.0
+        return (
+            weight
+            if is_useful and market.seats[seat].utility.is_linear and not market.joint
+            else 0.0
+        )
 
     def learn(self, arena: Arena, start: Strategy | None) -> Strategy:
-        if not arena.market.utility.is_linear or arena.remaining < 4 * _LEAST_SEARCH:
+        arena.market.require_independence("the learner slices")
+        if not arena.seat.utility.is_linear or arena.remaining < 4 * _LEAST_SEARCH:
             return Truthful()
         anchors = choose_anchors(arena, arena.remaining)
         known = start.menus if isinstance(start, CombinedMenus) else []
@@ -133,7 +138,7 @@ def _disjoint(
 def _price(
     arena: Arena, anchors: Situation, axes: Ints, entries: Floats, budget: int, stand_ins: int = 2
 ) -> tuple[PricedMenu, Ints, Floats]:
-    archetypes, utility = arena.seat.archetypes, arena.market.utility
+    archetypes, utility = arena.seat.archetypes, arena.seat.utility
     slopes, rest, draws = np.zeros(entries.shape), np.zeros(len(entries)), 0
     for view in arena.views(max(budget // len(entries), 1)):
         baseline, count = view.situation().report, len(view)
@@ -143,6 +148,7 @@ def _price(
             reports[:, axes] = np.repeat(entries[part], count, axis=0)
             allocation, payments = tiled.offer(tiled.to_bids(arena.seat.reachable(reports)))
             own = allocation[:, axes] if archetypes is None else allocation @ archetypes[:, axes]
+            own = utility.sign * own
             other = utility.settle(tiled.types, allocation, payments).utilities
             other -= np.einsum("bs,bs->b", tiled.types.latent[:, axes], own)
             slopes[part] += np.ones(count) @ own.reshape(-1, count, len(axes))

@@ -11,6 +11,7 @@ from rlamech.core.seat import Seat
 from rlamech.experiments.auditing.inference import Inference
 from rlamech.experiments.auditing.judge import Findings
 from rlamech.experiments.auditing.statistics import Interval, around, sampling_error
+from rlamech.robustness.theory import unmet_assumption
 from rlamech.scenario.assembly import Assembly
 
 
@@ -39,7 +40,7 @@ def new_user_figures(
         moves = (influence["revenue"] - ratio * influence["full_information"]) / full
         share = asdict(around(ratio, sampling_error(moves)))
     violations = Interval(0.0, 0.0, 0.0)
-    if not market.utility.may_decline:
+    if not market.may_decline:
         violations = _new_rate(means["violations"], sampling_error(influence["violations"]), users)
     gains = lie.by_user["gain"].influence(market.bidders) if lie.by_user else None
     return {
@@ -76,6 +77,15 @@ def _new_regret(regret: Interval, error: float, users: int) -> Interval:
     return Interval(regret.estimate, lower, upper)
 
 
+def variance_warnings(market: Market) -> list[str]:
+    if all(seat.prior.has_variance for seat in set(market.seats)):
+        return []
+    return [
+        "Warning: values have no finite variance, so rare draws decide every mean. Lower bounds on "
+        "regret hold, but estimates, and the intervals of revenue and welfare, may be far too low."
+    ]
+
+
 def market_figures(market: Market) -> dict[str, Any]:
     seat = market.seats[0]
     constants = None
@@ -99,11 +109,13 @@ def theory_figures(
 ) -> tuple[dict[str, Any] | None, str | None]:
     """The paper's constants and bounds; or else None, and why they do not apply."""
     market, section = assembly.market, assembly.keys.robustify
+    if reason := unmet_assumption(market):
+        return None, reason
     if section is None:
         return None, None
     if market.mechanism.is_manipulable:
         return None, "its theorem needs a base mechanism that is BIC, and this one is not"
-    if section.mapping != "nearest" or section.cushion or market.utility.may_decline:
+    if section.mapping != "nearest" or section.cushion or market.may_decline:
         return None, "this scenario changes its construction"
     promise = assembly.guarantee
     if promise is None or not math.isfinite(promise.zeta):

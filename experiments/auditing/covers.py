@@ -57,18 +57,25 @@ def lipschitz(market: Market, largest_payment: float) -> float | None:
         return span / market.robustifier.constants.delta
     return (
         market.mechanism.lipschitz
-        if market.robustifier is None and not market.utility.may_decline
+        if market.robustifier is None and not market.may_decline
         else None
     )
 
 
+def allows_sampled_bound(market: Market) -> bool:
+    """Such a bound allows for what no draw has shown, and reckons that in money."""
+    return market.has_known_range and all(utility.is_quasilinear for utility in market.utilities)
+
+
 def choose_cover(market: Market, index: int, budget: int) -> Cover | None:
     """A cover that `budget` auctions can price, if there is one."""
+    if not all(seat.distribution.is_plain for seat in set(market.seats)):
+        return None
     bids = finite_bids(market, index)
     if bids is not None and len(bids) <= 4 * _MAX_POINTS:
         return Cover(bids)
     slope, seat = lipschitz(market, 0.0), market.seats[index]
-    if slope is None:
+    if slope is None or not allows_sampled_bound(market):
         return None
     # Slack falls with more points, and sampling error rises, in about this balance.
     points = min(_MAX_POINTS, budget // _LEAST_DRAWS, int(2 * budget**0.5))

@@ -7,9 +7,8 @@ from threadpoolctl import threadpool_limits
 
 from rlamech.agents.arena import Learner
 from rlamech.agents.learners import as_learner, default_portfolio
-from rlamech.core.bidder_view import Strategies, seat_strategies
+from rlamech.core.bidder_view import Strategies
 from rlamech.core.randomness import require_seed
-from rlamech.core.seat import Strategy
 from rlamech.experiments.auditing.budget import plan_budget
 from rlamech.experiments.auditing.result import RESULT_FORMAT, AuditResult, stored_strategies
 from rlamech.experiments.auditing.stages import measure
@@ -23,9 +22,11 @@ from rlamech.experiments.running.identity import (
 from rlamech.experiments.running.resuming import ResumableRunner
 from rlamech.experiments.running.work import Placement
 from rlamech.experiments.terminal import Progress, no_progress
+from rlamech.io.records import is_storable
 from rlamech.io.storage import require_writable
 from rlamech.scenario.assembly import Assembly
 from rlamech.scenario.description import Scenario, as_scenario, assemble
+from rlamech.scenario.strategies import Plays, seat_strategies
 
 
 def audit(
@@ -34,7 +35,7 @@ def audit(
     budget: int | None = None,
     *,
     learners: Sequence[str | Learner] | None = None,
-    strategies: Strategy | Strategies | None = None,
+    strategies: Plays = None,
     out: str | Path | None = None,
     workers: int | None = None,
     ray_address: str | None = None,
@@ -48,8 +49,9 @@ def audit(
         seed: with the scenario and the budget, it settles every number, wherever the audit runs.
         budget: the most auctions to simulate. The default suits the size of the scenario.
         learners: names or objects. The default is a portfolio that needs no torch.
-        strategies: how the bidders play, for all or by seat. Regret is then the gain from
-            leaving that play, which is zero in an equilibrium.
+        strategies: how the bidders play, for all or by seat: a Strategy, or a function from
+            truthful reports to bids. Regret is then the gain from leaving that play, which is zero
+            in an equilibrium.
         out: a run folder, for result.json, report.html and the work to resume from.
         workers: run on this many Ray worker groups. By default, run in this process.
         ray_address: join this cluster, in place of starting a private one.
@@ -97,5 +99,5 @@ def audit(
 def _can_resume(assembly: Assembly, learners: Sequence[Learner], plays: Strategies) -> bool:
     """Not if the run has objects of the user's, which may have changed unseen."""
     are_ours = all(type(learner).__module__.startswith("rlamech.") for learner in learners)
-    is_in_file = not callable(assembly.keys.mechanism.python)
-    return are_ours and is_in_file and "unstored" not in (stored_strategies(plays) or {})
+    is_in_file = not assembly.keys.has_function_objects
+    return are_ours and is_in_file and all(map(is_storable, plays.values()))

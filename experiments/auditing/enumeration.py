@@ -22,6 +22,7 @@ from rlamech.experiments.auditing.checks.trial_bids import differ, outcome_table
 from rlamech.experiments.auditing.covers import Cover
 from rlamech.experiments.auditing.upper import UpperBound, listed_types, table_regrets
 from rlamech.experiments.running.work import KeyedTask, Simulation
+from rlamech.io.records import is_storable
 from rlamech.io.usercode.contents import may_draw_unseen
 from rlamech.mechanisms.custom import CustomMechanism
 
@@ -32,7 +33,7 @@ _CALLS = 1_024  # over which the repeats of a small game are spread
 def enumeration_cost(market: Market, seat: int, cover: Cover, strategies: Strategies) -> float:
     """The fewest auctions that it takes; infinite where anything but the types is random."""
     is_fixed = not any(other.protocol.uniforms or other.channel.noise for other in market.seats)
-    are_ours = all(type(play).__module__.startswith("rlamech.") for play in strategies.values())
+    are_ours = all(map(is_storable, strategies.values()))
     if not (cover.is_finite and is_fixed and are_ours) or market.has_grid:
         return math.inf
     listings = [listed_types(market, other, cover) for other in range(market.bidders)]
@@ -53,7 +54,7 @@ class _Repeated(Mechanism):
         mechanism, order, own = self.market.mechanism, stream(0, "repeats"), []
         if isinstance(mechanism, CustomMechanism):
             own = own_generators(mechanism)
-            self.is_random |= may_draw_unseen(mechanism.function.function)
+            self.is_random |= may_draw_unseen(mechanism.function.code.function)
         counter, outcome = DrawCounter([rng, *own]), mechanism(bids, rng)
         self.auctions += len(bids)
         self.is_random |= counter.has_drawn()
@@ -97,7 +98,7 @@ class EnumerationTask(KeyedTask):
         type_params, chances = listings.pop(seat)  # type: ignore[misc]
         others = {index: listing for index, listing in listings.items() if listing is not None}
         types = market.seats[seat].distribution.types(type_params)
-        table = InterimTable(market, self.cover.points, types, as_bids=True)
+        table = InterimTable(market, seat, self.cover.points, types, as_bids=True)
         profiles = math.prod(len(listed) for listed, _ in others.values())
         for start in range(0, profiles, market.batch_size):
             numbers = np.arange(start, min(start + market.batch_size, profiles))
@@ -111,5 +112,5 @@ class EnumerationTask(KeyedTask):
                 return None
         own = BidderView.alone(real, seat, type_params, rng, self.strategies)
         regrets = table_regrets(table.utilities(), self.cover, own)
-        regrets += _ROUNDING * market.largest_value
+        regrets += _ROUNDING * market.utility_span(market.largest_value)
         return float(chances @ regrets), float(regrets.max())

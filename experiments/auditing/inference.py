@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rlamech.agents.bidder import Deviation
+from rlamech.agents.worst_region import affordable_draws
 from rlamech.core.bidder_view import Strategies
 from rlamech.core.market import Market
 from rlamech.core.randomness import Key
@@ -46,12 +47,14 @@ class Inference:
 
     @property
     def rounding(self) -> float:
-        return self.market.mechanism.rounding * self.caps[-1]
+        return self.market.rounding * self.market.utility_span(self.caps[-1])
 
     def lie_tasks(
         self, key: Key, budget: int, strategies: Strategies, deviation: Deviation
     ) -> list[LieTask]:
-        pieces = split_measurement(self.market, key, budget // 2)
+        pieces = split_measurement(
+            self.market, key, affordable_draws(budget // 2, deviation.region)
+        )
         return [LieTask(batches, strategies, deviation, self.caps) for batches in pieces]
 
     def play_tasks(self, key: Key, budget: int, strategies: Strategies) -> list[PlayTask]:
@@ -81,7 +84,8 @@ class Inference:
         if not findings.auctions:
             return False
         tally = findings.tallies["gain"]
-        noise = 4 * tally.standard_error + 6 * self.caps[-1] / findings.auctions + self.rounding
+        unseen = 6 * self.market.utility_span(self.caps[-1]) / findings.auctions
+        noise = 4 * tally.standard_error + unseen + self.rounding
         return tally.mean > noise
 
     def amount(self, tally: Tally, *, is_money: bool) -> Interval:
@@ -93,7 +97,8 @@ class Inference:
             min(plain.lower, tally.mean - reach),
             max(plain.upper or 0, tally.mean + reach),
         )
-        lower = max(lower, min(tally.least, 0.0))  # no amount was negative, unless one was seen
+        if not any(utility.is_seller for utility in self.market.utilities):
+            lower = max(lower, min(tally.least, 0.0))  # no amount is negative, unless one was seen
         if is_money:
             charges = [tail for tail in self.tails if tail.size > 0]
             subsidies = [tail for tail in self.tails if tail.size < 0]
@@ -121,11 +126,13 @@ class Inference:
         risk /= len(self.caps) * (2 if self.tails else 1)
         spread = self.payment_spread(findings.largest[on_rung("payment", rung)], cap)
         independent = self._independent(tally)
-        lower = independent.lower_bound(min(cap, self.market.largest_value) + spread, risk)
+        span, money = self.market.utility_span, min(cap, self.market.largest_value) + spread
+        largest_loss = max(span(money), findings.largest.get(on_rung("utility", rung), 0.0))
+        lower = independent.lower_bound(largest_loss, risk)
         if self._doubts_independence:
             lower = min(lower, tally.mean - tally.reach_by_batches(risk))
         unseen = _unseen(self.tails, cap / self.caps[-1], spread, independent.count, risk)
-        return lower - unseen - self.market.mechanism.rounding * cap
+        return lower - unseen * span(money) / money - self.market.rounding * span(cap)
 
     @property
     def _doubts_independence(self) -> bool:

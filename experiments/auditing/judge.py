@@ -8,10 +8,10 @@ from typing import Any, Self
 import numpy as np
 
 from rlamech.agents.bidder import Deviation, TypeDraw
-from rlamech.core.arrays import Floats, Ints
+from rlamech.core.arrays import Bools, Floats, Ints
 from rlamech.core.auction_batch import AuctionBatch, Offer
 from rlamech.core.bidder_view import Strategies
-from rlamech.core.interim import payment_spread
+from rlamech.core.interim import spread_around_zero
 from rlamech.core.market import Market
 from rlamech.core.mechanism import Profile
 from rlamech.core.randomness import stream
@@ -111,6 +111,8 @@ def _users(market: Market, type_draw: TypeDraw) -> tuple[Ints, int] | None:
 
 def has_full_information(market: Market) -> bool:
     """Whether the base mechanism can be run on true types."""
+    if market.has_signals:
+        return False
     return market.mechanism.by_values is not None or all(
         seat.archetypes is None or seat.distribution.is_exact for seat in set(market.seats)
     )
@@ -154,7 +156,8 @@ class PlayTask(MeasurementTask):
             values, payments, utilities = map(np.array, zip(*by_seat, strict=True))
             losses, amounts = -utilities, np.abs(values).sum(axis=0)
             # Prices may be differences of sums over all bidders, and are rounded as those are.
-            is_loss = losses > market.mechanism.rounding * np.maximum(amounts, self.ordinary_stake)
+            units = market.utility_span(self.ordinary_stake) / self.ordinary_stake
+            is_loss = losses > market.rounding * units * np.maximum(amounts, self.ordinary_stake)
             draws = {
                 "revenue": payments.sum(axis=0),
                 "welfare": values.sum(axis=0),
@@ -191,23 +194,24 @@ class LieTask(MeasurementTask):
 
     def run(self, simulation: Simulation) -> Any:
         market, findings = simulation.market, Findings.none()
-        for type_draw, gains, payments, at_stake in self._gains(simulation):
-            draws, largest = {"gain": gains}, {"payment": payment_spread(*payments), "stake": 0.0}
-            if at_stake is not None:
-                largest["stake"] = float(at_stake.max())
-                for rung, cap in enumerate(self.caps[1:], 1):
-                    counts = at_stake <= cap
-                    draws[on_rung("gain", rung)] = gains * counts
-                    spread = payment_spread(*(paid * counts for paid in payments))
-                    largest[on_rung("payment", rung)] = spread
+        for type_draw, truth, lie, at_stake in self._settlements(simulation):
+            draws, largest = {}, {"stake": 0.0 if at_stake is None else float(at_stake.max())}
+            for rung, cap in enumerate(self.caps):
+                counts = at_stake <= cap if rung and at_stake is not None else None
+                paid = _counted(counts, truth.payments, lie.payments)
+                before, after = _counted(counts, truth.utilities, lie.utilities)
+                draws[on_rung("gain", rung)] = after - before
+                largest[on_rung("payment", rung)] = spread_around_zero(*paid)
+                if not market.has_known_range:
+                    largest[on_rung("utility", rung)] = spread_around_zero(before, after)
             users = _users(market, type_draw) if self.deviation.type_params is None else None
             findings += Findings.of(market, 2 * type_draw.count, draws, users, **largest)
         return findings
 
-    def _gains(
+    def _settlements(
         self, simulation: Simulation
-    ) -> Iterator[tuple[TypeDraw, Floats, list[Floats], Floats | None]]:
-        """For each batch: her gains, her two payments, and her stakes if they are needed."""
+    ) -> Iterator[tuple[TypeDraw, Settlement, Settlement, Floats | None]]:
+        """For each batch: what the truth and the lie bring her, and her stakes if they matter."""
         market, liar, type_params = (
             simulation.market,
             self.deviation.seat,
@@ -217,9 +221,8 @@ class LieTask(MeasurementTask):
         rivals = [seat for seat in range(market.bidders) if seat != liar]
         drawn = [liar, *rivals] if type_params is None else rivals if len(type_params) == 1 else []
         # Strata would make the calls of a batch differ, and widen a bound that goes by calls.
-        type_draws = self.batches.type_draws(
-            () if market.call_size else tuple(drawn[:_STRATIFIED_SEATS])
-        )
+        stratified = () if market.call_size else tuple(drawn[:_STRATIFIED_SEATS])
+        type_draws = self.batches.type_draws(stratified, self.deviation.region)
         seat, claims = market.seats[liar], deque[Floats]()
 
         def offers(
@@ -236,12 +239,7 @@ class LieTask(MeasurementTask):
             if claims:
                 types = seat.distribution.types(type_draw.type_params(seat, liar, self.deviation))
                 at_stake = np.maximum(claims.popleft(), stakes(market, types))
-            yield (
-                type_draw,
-                lie.utilities - truth.utilities,
-                [truth.payments, lie.payments],
-                at_stake,
-            )
+            yield type_draw, truth, lie, at_stake
 
     def _offers(
         self, auction: AuctionBatch, answers: Mapping[int, list[Floats]]
@@ -259,11 +257,15 @@ class TypeByTypeTask(LieTask):
         assert self.deviation.type_params is not None
         types = len(self.deviation.type_params)
         halves, seen = np.zeros((2, types)), 0
-        for _, gains, *_ in self._gains(simulation):
-            rows = gains.reshape(-1, types)
+        for _, truth, lie, _ in self._settlements(simulation):
+            rows = (lie.utilities - truth.utilities).reshape(-1, types)
             np.add.at(halves, (seen + np.arange(len(rows))) % 2, rows)
             seen += len(rows)
         return halves / (seen / 2)
+
+
+def _counted(counts: Bools | None, *amounts: Floats) -> Sequence[Floats]:
+    return amounts if counts is None else [amount * counts for amount in amounts]
 
 
 def on_rung(name: str, rung: int) -> str:

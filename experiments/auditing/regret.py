@@ -94,7 +94,8 @@ class Regret:
 
     def _upper(self, bound: UpperBound | None, statistic: str) -> float | None:
         upper = getattr(bound, statistic) if bound and self.uppers else None
-        return None if upper is None or upper >= self.market.largest_value else upper  # vacuous
+        most = self.market.utility_span(self.market.largest_value)
+        return None if upper is None or upper >= most else upper  # vacuous
 
     def _passed_bounds(self) -> list[str]:
         return [

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from rlamech.agents.bidder import Deviation
-from rlamech.agents.strategies import Imitate
 from rlamech.agents.worst_type import Cases
 from rlamech.core.bidder_view import BidderView
 from rlamech.core.randomness import spread_uniforms, stream
@@ -22,7 +21,10 @@ _MAX_CURVE_AUCTIONS = 8_000_000
 
 
 class RegretByType:
-    """It runs only where a gain is proved, so that it never suggests one that is not."""
+    """It runs only where a gain is proved, so that it never suggests one that is not.
+
+    It gives her one type after another, and so it needs independent types.
+    """
 
     def __init__(self, seat: SeatSearch, plan: Plan) -> None:
         self.seat, self.plan, self.market = seat, plan, seat.inference.market
@@ -31,9 +33,9 @@ class RegretByType:
 
     def tasks(self) -> list[Task]:
         seat, market = self.seat, self.market
-        if seat.mean.lower <= 0:
+        if seat.mean.lower <= 0 or market.joint is not None:
             return []
-        rng, distribution = stream(seat.seed, "illustration"), market.seats[seat.seat].distribution
+        rng, distribution = stream(seat.seed, "by type"), market.seats[seat.seat].distribution
         draws = min(self.plan.curve, _MAX_CURVE_AUCTIONS) // 2
         types = min(_TYPES, int(draws**0.5) * 2, draws // 2)
         type_params = distribution.draw(spread_uniforms(rng, types, distribution.uniforms))
@@ -50,7 +52,7 @@ class RegretByType:
         liars = distinct[(lies != situation.report).any(axis=1)[distinct]]
         for place, row in enumerate(liars[:_EXAMPLES]):
             case = Cases(type_params, lies)[row : row + 1]
-            told = Deviation(seat.seat, Imitate(case.lies[0]), case.type_params)
+            told = case.deviation(seat.seat)
             budget, key = self.plan.examples // _EXAMPLES, (seat.seed, "example", place)
             tasks = seat.inference.lie_tasks(key, budget, seat.strategies, told)
             self._examples.append((case, tasks))

@@ -10,8 +10,10 @@ from rlamech.core.seat import Strategy
 from rlamech.experiments.auditing.schema import result_fault
 from rlamech.experiments.auditing.statistics import Interval
 from rlamech.experiments.auditing.summary import summarise
+from rlamech.io.keys import function_name
 from rlamech.io.records import NotStorable, from_plain, to_plain
 from rlamech.io.storage import atomic_file, read_json, write_json
+from rlamech.scenario.strategies import UserStrategy
 
 RESULT_FORMAT = 1
 
@@ -73,7 +75,8 @@ def stored_strategies(strategies: Strategies) -> dict[str, Any] | None:
     try:
         return {
             "plays": [
-                {"seats": own, "strategy": to_plain(strategies[own[0]])} for own in seats.values()
+                {"seats": own, "strategy": _stored_strategy(strategies[own[0]])}
+                for own in seats.values()
             ]
         }
     except NotStorable as error:
@@ -84,9 +87,25 @@ def restored_strategies(stored: dict[str, Any] | None) -> dict[int, Strategy]:
 
     if stored is not None and "unstored" in stored:
         raise InputError(
-            f"this audit used your own strategy class {stored['unstored']}, which is not stored"
+            f"this audit used your own strategy {stored['unstored']}, which is not stored"
         )
     plays = [
-        (play["seats"], from_plain(play["strategy"])) for play in (stored or {}).get("plays", [])
+        (play["seats"], _restored_strategy(play["strategy"]))
+        for play in (stored or {}).get("plays", [])
     ]
     return {seat: strategy for seats, strategy in plays for seat in seats}
+
+
+def _stored_strategy(strategy: Strategy) -> Any:
+    """One from a file is stored by name. Only a replay runs it; reading a result never does."""
+    if not isinstance(strategy, UserStrategy):
+        return to_plain(strategy)
+    if strategy.reference is None:
+        raise NotStorable(function_name(strategy.function.code.function))
+    return {"class": UserStrategy.__name__, "fields": {"python": strategy.reference}}
+
+
+def _restored_strategy(stored: dict[str, Any]) -> Strategy:
+    if stored["class"] == UserStrategy.__name__:
+        return UserStrategy.of(str(stored["fields"].get("python")))
+    return from_plain(stored)

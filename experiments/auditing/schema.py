@@ -136,6 +136,14 @@ class _Learner(_LearningPoint):
     curve: list[_LearningPoint]
 
 
+class _Region(_Table):
+    low: list[Number]
+    high: list[Number]
+    chance: Annotated[Number, Field(gt=1e-6)]
+    scales: list[Number]
+    shifts: list[Number]
+
+
 class _Witness(_Table):
     bidder: Whole
     kind: str
@@ -145,6 +153,7 @@ class _Witness(_Table):
     questions: list[Whole] | None
     answers: list[Number]
     truthful_answers: list[Number]
+    region: _Region | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -167,7 +176,7 @@ class _Result(_Play):
     versions: dict[str, str]
     market: _Market
     regret: _Regret
-    scope: _Scope | None = None
+    scope: _Scope = Field(None)  # type: ignore[assignment]
     full_information_revenue: _Interval | None
     strategic_play: _Play | None
     new_users: _NewUsers | None
@@ -179,7 +188,7 @@ class _Result(_Play):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.regret.suspected and self.scope is None:
+        if self.regret.suspected and "scope" not in self.model_fields_set:
             raise ValueError("scope is missing")
         return self
 

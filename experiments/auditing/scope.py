@@ -3,8 +3,11 @@
 import math
 from typing import Any
 
+from rlamech.core.box import Box
 from rlamech.core.interim import finite_bids
 from rlamech.core.market import Market
+from rlamech.core.seat import Seat
+from rlamech.distributions.marginals import TAIL_CHANCE, USUAL_TAIL_CHANCE
 from rlamech.experiments.auditing.checks.tails import RAREST_PROBED
 from rlamech.experiments.auditing.inference import Inference
 from rlamech.experiments.auditing.judge import Findings
@@ -32,12 +35,19 @@ def scope_figures(
         *_determinism(market, regret),
         *_crowds(guessed, comparing),
         *([] if unseen is None else [_tail_sentence(inference, unseen)]),
+        *_unknown_range(market),
     ]
     return {
         "notion": "interim",
-        "liar_knows": ["her own type", "her questions", "the rules", "the prior of her rivals"],
+        "liar_knows": [
+            f"her own {_known(market)}",
+            "her questions",
+            "the rules",
+            "the prior of her rivals",
+        ],
         "bids": bids,
         "bids_stated": market.states_bids,
+        "max_over": _max_over(market),
         "independent_unit": inference.randomness.unit,
         "declarations": declarations,
         "seats_guessed_alike": [list(group) for group in guessed],
@@ -91,10 +101,11 @@ def _covered(inference: Inference, bids: list[dict[str, Any]]) -> list[str]:
     ranges = {range_of_bids(each["low"], each["high"]): each["bidders"][0] for each in bids[::-1]}
     listed = [f"{text} for bidder {seat}" for text, seat in ranges.items()][::-1]
     span = ", ".join(listed[:_MOST_RANGES]) + ", and so on" * (len(listed) > _MOST_RANGES)
-    source = "as [bids] states" if market.states_bids else "the highest value of any bidder"
     sentences = [
-        "Regret is interim: one bidder lies alone, knowing her own type but not her rivals' bids.",
-        f"{noun} run from {next(iter(ranges)) if len(ranges) == 1 else span}, {source}.",
+        f"Regret is interim: one bidder lies alone, knowing her own {_known(market)} but not her "
+        "rivals' bids.",
+        f"{noun} run from {next(iter(ranges)) if len(ranges) == 1 else span}, {_range_source(market)}.",
+        *_meaning_of_max(market),
     ]
     sizes = sorted({each["distinct"] for each in bids if each["distinct"]})
     if market.mapping != "none" and sizes:
@@ -112,6 +123,55 @@ def _covered(inference: Inference, bids: list[dict[str, Any]]) -> list[str]:
             "be quicker, and give narrower bounds."
         )
     return sentences
+
+
+def _known(market: Market) -> str:
+    return "signal" if market.has_signals else "type"
+
+
+def _unbounded(market: Market) -> list[Seat]:
+    return [seat for seat in dict.fromkeys(market.seats) if not seat.distribution.is_bounded]
+
+
+def _range_source(market: Market) -> str:
+    if market.states_bids:
+        return "as [bids] states"
+    if market.joint is not None and (draws := market.joint.surveyed_draws):
+        return f"the highest value in {draws:,} draws, rounded up"
+    if _unbounded(market):
+        return f"which a value passes with a chance of {TAIL_CHANCE:g}"
+    return "the highest value of any bidder"
+
+
+def _max_over(market: Market) -> str:
+    if market.joint is not None:
+        return "regions"
+    return "usual types" if _unbounded(market) else "types"
+
+
+def _meaning_of_max(market: Market) -> list[str]:
+    if market.joint is not None:
+        return [
+            "Types are drawn together, so max regret is the mean gain in the worst region of "
+            f"{_known(market)}s that was found. A single {_known(market)} may gain more."
+        ]
+    if not (seats := _unbounded(market)):
+        return []
+    usual = Box.around([seat.prior.usual for seat in seats])
+    return [
+        "Values are unbounded, and max regret may be too. Its figure is for types from "
+        f"{range_of_bids(usual.low.tolist(), usual.high.tolist(), 4)}, "
+        f"which leaves out the rarest {USUAL_TAIL_CHANCE:.1%} of each tail. Mean regret counts them all."
+    ]
+
+
+def _unknown_range(market: Market) -> list[str]:
+    if market.has_known_range:
+        return []
+    return [
+        "No lie loses more in one auction than the values at stake, or than the spread of the "
+        "utilities that were seen. A larger loss that is too rare to be drawn would go unnoticed."
+    ]
 
 
 def _declarations(market: Market, regret: Regret, comparing: int) -> list[dict[str, Any]]:

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from rlamech.agents.arena import Arena, Learner
+from rlamech.agents.bidder import Deviation
 from rlamech.agents.strategies import Truthful
+from rlamech.agents.worst_region import RegionLie, find_worst_region
 from rlamech.agents.worst_type import Cases, find_worst_case
 from rlamech.core.arrays import Floats
 from rlamech.core.bidder_view import Strategies
@@ -73,6 +75,12 @@ class WorstCase:
     case: Cases
     gain: float  # on the draws that chose it
     auctions: int
+    near: RegionLie | None = None  # where types are drawn together; `case` is then an example
+
+    def deviation(self, seat: int) -> Deviation:
+        if self.near is None:
+            return self.case.deviation(seat)
+        return Deviation(seat, self.near.lie, region=self.near.region)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,4 +92,7 @@ class WorstTypeTask(KeyedTask):
 
     def run(self, simulation: Simulation) -> WorstCase:
         arena = Arena(simulation.market, self.seat, self.strategies, self.cost, stream(*self.key))
-        return WorstCase(*find_worst_case(arena, self.lies), arena.spent)
+        if arena.market.joint is None:
+            return WorstCase(*find_worst_case(arena, self.lies), arena.spent)
+        near, example, gain = find_worst_region(arena, self.lies)
+        return WorstCase(example, gain, arena.spent, near)

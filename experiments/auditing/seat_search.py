@@ -5,7 +5,6 @@ from typing import Any
 
 from rlamech.agents.arena import Learner
 from rlamech.agents.bidder import Deviation
-from rlamech.agents.strategies import Imitate
 from rlamech.core.bidder_view import Strategies
 from rlamech.experiments.auditing.budget import SeatBudget
 from rlamech.experiments.auditing.inference import Inference
@@ -68,9 +67,7 @@ class SeatSearch:
         self.inference, self.mean_findings = inference, total(results, self._mean_tasks)
         self.mean = inference.regret(self.mean_findings, self.risk)
         self.worst: WorstCase = results[self._worst_task.name]
-        deviation = Deviation(
-            self.seat, Imitate(self.worst.case.lies[0]), self.worst.case.type_params
-        )
+        deviation = self.worst.deviation(self.seat)
         budget = self.budget.judge_max * (self.worst.gain > 0)
         self._max_tasks = self._lie_tasks("max", budget, deviation)
         return self._max_tasks

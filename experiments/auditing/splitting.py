@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from rlamech.agents.bidder import TypeDraw
+from rlamech.core.joint import SignalRegion
 from rlamech.core.market import Market, split
 from rlamech.core.randomness import Key
 
@@ -28,9 +29,11 @@ class Batches:
     size: int
     first: int = 0
 
-    def type_draws(self, stratified: tuple[int, ...] = ()) -> list[TypeDraw]:
+    def type_draws(
+        self, stratified: tuple[int, ...] = (), within: SignalRegion | None = None
+    ) -> list[TypeDraw]:
         counts = enumerate(split(self.draws, self.size), self.first)
-        return [TypeDraw((*self.key, batch), count, stratified) for batch, count in counts]
+        return [TypeDraw((*self.key, batch), count, stratified, within) for batch, count in counts]
 
 
 @dataclass(frozen=True, eq=False)

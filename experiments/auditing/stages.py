@@ -71,7 +71,9 @@ def measure(
         search.finish(results)
 
     witnesses = by_type.witnesses(results) + [
-        describe_witness(market, seat.seat, seat.worst.case, plays, seat.worst_gain, "worst")
+        describe_witness(
+            market, seat.seat, seat.worst.case, plays, seat.worst_gain, "worst", seat.worst.near
+        )
         for seat in searches
         if seat.worst_gain.lower > 0
     ]
@@ -92,6 +94,7 @@ def measure(
         "warnings": [
             *inference.randomness.warnings,
             *regret.warnings,
+            *context.variance_warnings(market),
             *(results[clipping.name] if may_clip else []),
             *bid_range.beyond_warnings(outside, inference),
             *bid_range.edge_warnings(market, witnesses),
@@ -153,5 +156,5 @@ def _beyond_tasks(
             (seed, "beyond", each.seat), each.seat, plan.checks.beyond // count, plays
         )
         for each in probed
-        if assembly.keys.mechanism.probe_beyond
+        if getattr(assembly.keys.mechanism, "probe_beyond", False)
     ]

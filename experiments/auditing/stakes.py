@@ -27,7 +27,7 @@ def stake_caps(market: Market) -> list[float]:
     seats, top = list(dict.fromkeys(market.seats)), market.largest_value or 1.0
     if market.states_bids:
         top = max(top, *(_largest_claim(market, seat) for seat in seats))
-    if seats[0].entries > _MOST_ENTRIES:
+    if seats[0].entries > _MOST_ENTRIES or market.has_signals:  # she would not know her stake
         return [top]
     ordinary = max(_ordinary_stake(market, seat) for seat in seats)
     span = top / ordinary if ordinary else 1.0
@@ -45,8 +45,7 @@ def claimed_stakes(market: Market, seat: Seat, reports: Floats) -> Floats:
 
 
 def _largest_claim(market: Market, seat: Seat) -> float:
-    box = seat.reports if seat.archetypes is None else seat.reports.image(seat.archetypes)
-    return float(market.valuation.largest_value(box.with_origin().width))
+    return float(market.valuation.largest_value(seat.claims.with_origin().width))
 
 
 def _ordinary_stake(market: Market, seat: Seat) -> float:

@@ -23,8 +23,8 @@ def listed(numbers: Any, digits: int = 3) -> str:
     return f"({', '.join(shown)}{', …' if len(numbers) > len(shown) else ''})"
 
 
-def range_of_bids(low: list[float], high: list[float]) -> str:
-    ends = (listed(end if len(set(end)) > 1 else end[:1], digits=7) for end in (low, high))
+def range_of_bids(low: list[float], high: list[float], digits: int = 7) -> str:
+    ends = (listed(end if len(set(end)) > 1 else end[:1], digits) for end in (low, high))
     return " to ".join(ends)
 
 
@@ -226,7 +226,7 @@ def summarise(figures: dict[str, Any]) -> str:
         blocks.append(f"{new_user_heading(users)}:\n{_table(new_user_rows(users))}")
     if theory := figures["theory"]:
         blocks.append(_paragraph(f"{theory_promise(theory)} {theory_verdict(theory)}"))
-    elif figures["theory_note"]:
+    elif figures["theory_note"] and figures["market"]["constants"]:
         blocks.append(_paragraph(figures["theory_note"]))
     blocks.append(_paragraph(" ".join(figures["regret"]["assumptions"])))
     return "\n\n".join(blocks)

@@ -17,7 +17,12 @@ from rlamech.core.interim import InterimTable
 from rlamech.core.market import Market, split
 from rlamech.core.randomness import Key, stream
 from rlamech.experiments.auditing.checks.smoothness import extreme_types
-from rlamech.experiments.auditing.covers import Cover, covering_types, lipschitz
+from rlamech.experiments.auditing.covers import (
+    Cover,
+    allows_sampled_bound,
+    covering_types,
+    lipschitz,
+)
 from rlamech.experiments.auditing.inference import Inference
 from rlamech.experiments.auditing.statistics import RISK, student_upper
 from rlamech.experiments.running.work import KeyedTask, Simulation
@@ -110,7 +115,7 @@ class BlocksTask(KeyedTask):
             return None if shift is None else np.tile(shift, (count, 1))
 
         types = seat.distribution.types(np.vstack([type_params, extreme_types(market, self.seat)]))
-        table = InterimTable(market, cover.points, types, cover.is_finite)
+        table = InterimTable(market, self.seat, cover.points, types, cover.is_finite)
         for count in split(self.draws, min(market.batch_size, 4_096)):
             table.add(
                 BidderView.draw(
@@ -129,7 +134,7 @@ class BlocksTask(KeyedTask):
 
 
 def _type_limit(market: Market, cover: Cover) -> int:
-    if market.utility.is_linear:
+    if all(utility.is_linear for utility in market.utilities):
         return max(min(4_096, _MAX_TABLE // len(cover.points), 2**21 // market.valuation.items), 1)
     return max(256 // market.valuation.cross_cost, 16)
 
@@ -139,7 +144,7 @@ def block_tasks(
 ) -> list[BlocksTask]:
     """No tasks if `budget` is too small to bound anything."""
     draws = budget // len(cover.points)
-    if draws < 4 * _TASKS:
+    if draws < 4 * _TASKS or not allows_sampled_bound(market):
         return []
     blocks = 1
     if market.has_grid and cover.is_finite:  # each block sees one grid, so many are needed

@@ -5,10 +5,13 @@ from typing import Any
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from rlamech.agents.strategies import Imitate
+from rlamech.agents.bidder import Deviation
+from rlamech.agents.strategies import Imitate, Rescale
+from rlamech.agents.worst_region import RegionLie
 from rlamech.agents.worst_type import Cases
-from rlamech.core.arrays import Floats
+from rlamech.core.arrays import Floats, finite_array
 from rlamech.core.bidder_view import BidderView, Strategies
+from rlamech.core.joint import SignalRegion
 from rlamech.core.market import Market
 from rlamech.core.randomness import stream
 from rlamech.experiments.auditing.statistics import Interval
@@ -19,9 +22,18 @@ _SHARES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
 
 
 def describe_witness(
-    market: Market, seat: int, case: Cases, strategies: Strategies, gain: Interval, kind: str
+    market: Market,
+    seat: int,
+    case: Cases,
+    strategies: Strategies,
+    gain: Interval,
+    kind: str,
+    near: RegionLie | None = None,
 ) -> dict[str, Any]:
-    """Her lie is to imitate `report`. Where questions are random, `answers` are for one draw."""
+    """Her lie is to imitate `report`. Where questions are random, `answers` are for one draw.
+
+    With `near`, the gain is the mean over a region of signals, of which `case` is an example.
+    """
     view = BidderView.alone(market, seat, case.type_params, stream(0, "witness"), strategies)
     baseline = view.situation()
     lying = baseline.after(Imitate(case.lies[0]))
@@ -34,9 +46,16 @@ def describe_witness(
     who = (
         f"As held-out user {int(case.type_params[0, 0])}, whose" if is_user else "With a type whose"
     )
-    if place.is_direct and place.archetypes is None and seat not in strategies:
+    if near is not None:
+        noun, ends = "signal" if market.has_signals else "type", (near.region.low, near.region.high)
+        low, high = map(listed, ends)
+        where = f"of {low}" if low == high else f"from {low} to {high}"
+        before, after = listed(baseline.report[0]), listed(lying.report[0])
+        text = f"With a {noun} {where}, change a report such as {before} to {after}"
+    elif place.is_direct and place.archetypes is None and seat not in strategies:
         subject = "it" if place.rank == 1 else "the items"
-        text = f"Valuing {subject} at {listed(said)}, answer {listed(lied)}"
+        has = "With a cost of" if place.utility.is_seller else f"Valuing {subject} at"
+        text = f"{has} {listed(said)}, answer {listed(lied)}"
     else:
         usual = "usual" if seat in strategies else "truthful"
         before, after = listed(baseline.report[0]), listed(lying.report[0])
@@ -54,7 +73,32 @@ def describe_witness(
         "questions": None if place.is_direct else rows[asked].tolist(),
         "answers": lied.tolist(),
         "truthful_answers": said.tolist(),
+        "region": near
+        and {
+            "low": near.region.low.tolist(),
+            "high": near.region.high.tolist(),
+            "chance": near.region.chance,
+            "scales": near.lie.scales.tolist(),
+            "shifts": near.lie.shifts.tolist(),
+        },
     }
+
+
+def witness_deviation(market: Market, witness: dict[str, Any]) -> Deviation | None:
+    """A stored witness, as a lie to judge again. None if this market has no such type."""
+    index = market.require_seat(witness["bidder"])
+    seat, region = market.seats[index], witness.get("region")
+    if market.joint is not None:
+        ends = [np.array(region[key]) for key in ("low", "high", "scales", "shifts") if region]
+        if region is None or any(len(part) != seat.rank for part in ends):
+            return None
+        signals = SignalRegion(index, ends[0], ends[1], region["chance"])
+        return Deviation(index, Rescale(*ends[2:]), region=signals)
+    type_params = finite_array([witness["code"]], "the witness's code", 2)
+    lie = finite_array([witness["report"]], "the witness's report", 2)
+    return (
+        Cases(type_params, lie).deviation(index) if seat.distribution.holds(type_params) else None
+    )
 
 
 def regret_curve(halves: Floats) -> list[dict[str, float]]:

@@ -161,9 +161,7 @@ def regret_by_answer_search(scenario: Scenario) -> float | None:
         return np.maximum(highest, mechanism.reserves).astype(np.float32)
 
     def utilities(answers: Floats, highest: Floats) -> Floats:
-        return _second_price_utilities(
-            values, bids(answers), highest, *prices, market.utility.may_decline
-        )
+        return _second_price_utilities(values, bids(answers), highest, *prices, market.may_decline)
 
     practice, lies = rivals(_SEARCH_CELLS), allowed.clip(truth)
     best, effective = utilities(lies, practice), np.linalg.pinv(protocol.slopes) @ protocol.slopes

@@ -69,7 +69,7 @@ def audited(trial: Trial, seed: int, budget: int = _AUDIT_BUDGET) -> Outcome:
     bidders = auction.draw_bidders(rng)
     offers = auction.clear(auction.bids_of_all([bidder.answers for bidder in bidders]))
     settled = [
-        market.utility.settle(b.types, *offer) for b, offer in zip(bidders, offers, strict=True)
+        b.seat.utility.settle(b.types, *offer) for b, offer in zip(bidders, offers, strict=True)
     ]
     losses = np.maximum([-each.utilities for each in settled], 0.0)
     # One bidder from each auction, so that the draws are independent.

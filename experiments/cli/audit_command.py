@@ -38,7 +38,7 @@ LIMIT_EXCEEDED = 1
     "learners",
     multiple=True,
     metavar="NAME",
-    help="menu, slices, climb, bandit, cma, gradient, fixed, ppo or sac. Repeatable. "
+    help="menu, slices, climb, cells, bandit, cma, gradient, fixed, ppo or sac. Repeatable. "
     "[default: all that suit the scenario, but ppo and sac]",
 )
 @options.play_option
@@ -57,8 +57,8 @@ def command(
 ) -> int:
     """Measure what lying gains, and what the seller earns.
 
-    SCENARIO is a file, or a built-in name: demo, first_price, second_price, third_price, all_pay,
-    gsp or bundles.
+    SCENARIO is a file, or a built-in name such as demo, first_price, procurement or wallet.
+    docs/games.md lists them all.
     """
     from rlamech.scenario.description import load_scenario
 

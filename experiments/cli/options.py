@@ -7,6 +7,7 @@ import re
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
+from functools import cache
 from typing import Any
 
 import click
@@ -35,7 +36,8 @@ play_option = click.option(
     "plays",
     multiple=True,
     metavar="[SEAT=]STRATEGY",
-    help="How bidders play, in place of the truth: a policy file, or such as shade:0.5.",
+    help="How bidders play, in place of the truth: FILE.py:NAME, a policy file, or such as "
+    "shade:0.5.",
 )
 
 
@@ -92,9 +94,10 @@ def parse_plays(plays: Sequence[str], bidders: int) -> dict[int, Any]:
     from rlamech.agents.saved import parse_strategy
 
     strategies: dict[int, Any] = {}
+    parse = cache(parse_strategy)  # so that seats which play alike are seen to
     for play in sorted(plays, key=lambda play: bool(_FOR_SEAT.match(play))):
         seat = _FOR_SEAT.match(play)
-        strategy = parse_strategy(seat[2] if seat else play)
+        strategy = parse(seat[2] if seat else play)
         strategies |= dict.fromkeys([int(seat[1])] if seat else range(bidders), strategy)
     return strategies
 

@@ -8,7 +8,8 @@ import tomli_w
 
 from rlamech.agents.learners import BUILT_IN_LEARNERS
 from rlamech.experiments.auditing.summary import leading_learners
-from rlamech.scenario.sections import IN_MEMORY, SCENARIO_FORMAT
+from rlamech.io.keys import IN_MEMORY
+from rlamech.scenario.sections import SCENARIO_FORMAT
 
 SCENARIO_FILE = "scenario.toml"
 _MAX_SHOWN_CHARACTERS = 200_000
@@ -74,6 +75,8 @@ def play_options(figures: dict[str, Any]) -> list[str]:
 
 
 def _spelled(strategy: dict[str, Any]) -> str | None:
+    if strategy["class"] == "UserStrategy":
+        return str(strategy["fields"].get("python"))
     if strategy["class"] not in _SPELLINGS:
         return None
     numbers: list[Any] = []
@@ -87,16 +90,21 @@ def _python_objects(figures: dict[str, Any]) -> list[str]:
     objects = [
         f"the learner {name}" for name in learner_names(figures) if name not in BUILT_IN_LEARNERS
     ]
-    function = figures["scenario"]["mechanism"].get("python")
-    if function and str(function).rpartition(":")[0] not in figures["files"]:
-        objects.append(f"the mechanism {function}")
+    for part in ("mechanism", "prior", "utility"):
+        tables = figures["scenario"].get(part, [])
+        for table in tables if isinstance(tables, list) else [tables]:
+            function = table.get("python") if isinstance(table, dict) else None
+            if function and str(function).rpartition(":")[0] not in figures["files"]:
+                objects.append(f"the {part} {function}")
     if IN_MEMORY in figures["files"]:
         objects.append("a model")
     stored = figures["strategies"] or {}
     classes = [play["strategy"]["class"] for play in stored.get("plays", [])]
     classes += [stored["unstored"]] if "unstored" in stored else []
     return objects + [
-        f"the strategy {name}" for name in classes if name not in (*_SPELLINGS, "Policy")
+        f"the strategy {name}"
+        for name in classes
+        if name not in (*_SPELLINGS, "Policy", "UserStrategy")
     ]
 
 

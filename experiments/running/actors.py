@@ -17,7 +17,7 @@ from rlamech.experiments.running.connection import REAL_HOME
 from rlamech.experiments.running.pickled import Pickled
 from rlamech.experiments.running.remote_bidders import MailedHost, RemoteBidders
 from rlamech.experiments.running.work import Simulation
-from rlamech.mechanisms.custom import CustomMechanism
+from rlamech.io.usercode.calling import GuardedFunction
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,7 @@ def _prepare_process() -> None:
         os.environ["HOME"] = os.environ[REAL_HOME]
     threadpool_limits(1)
     keep_freed_memory()
+    GuardedFunction.is_expendable = True
 
 
 @ray.remote(num_cpus=0)
@@ -40,9 +41,9 @@ class BidderActor(MailedHost):
 
     def __init__(self, seats: Pickled, indices: list[int]) -> None:
         _prepare_process()
-        all_seats, utility = seats.open()
+        all_seats = seats.open()
         own = {index: all_seats[index] for index in indices}
-        super().__init__(BidderHost(own, utility), utility.valuation.items)
+        super().__init__(BidderHost(own), all_seats[0].utility.valuation.items)
 
 
 @ray.remote(num_cpus=1)
@@ -52,7 +53,6 @@ class WorkerActor:
         self.simulation: Simulation | None = None
 
     def load(self, market: Pickled, hosts: Sequence[Any]) -> Failed | None:
-        CustomMechanism.is_expendable = True
         try:
             opened = market.open()
         except Exception as error:

@@ -57,7 +57,7 @@ class RayRunner:
         self._packer, self._patience = Packer(), patience
         self._bidders = 0 if market is None else market.bidders
         self._market = ray.put(self._packer.pack(market, share=True))
-        seats = None if market is None else (market.seats, market.utility)
+        seats = None if market is None else market.seats
         self._seats = ray.put(self._packer.pack(seats, share=True))
         self._groups = [self._new_group() for _ in range(workers)]
         self._is_placed = False

@@ -17,7 +17,7 @@ from rlamech.experiments.running.work import (
 )
 from rlamech.experiments.terminal import Progress
 from rlamech.io.records import NotStorable, read_record, write_record
-from rlamech.mechanisms.custom import RUN_APART
+from rlamech.io.usercode.calling import RUN_APART
 
 WORK_FORMAT = 1
 

@@ -47,7 +47,7 @@ class Simulation:
     @classmethod
     def in_process(cls, market: Market) -> "Simulation":
         seats = dict(enumerate(market.seats))
-        return cls(market, BidderHost(seats, market.utility))
+        return cls(market, BidderHost(seats))
 
 
 class Task(Protocol):

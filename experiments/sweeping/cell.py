@@ -58,7 +58,7 @@ class CellTask:
             figures = json.dumps(audit(scenario, self.seed, self.budget).to_dict(), allow_nan=False)
         except Exception as error:
             return Failure.of(error)
-        is_object = callable(scenario._keys.mechanism.python)
+        is_object = scenario._keys.has_function_objects
         return Unkept(figures) if is_object else Finished(figures, identity)
 
     def is_answered_by(self, stored: Finished) -> bool:
@@ -66,7 +66,7 @@ class CellTask:
         try:
             scenario, identity = self.scenario(), json.loads(stored.identity)
             keys = scenario._keys
-            may_call_own = keys.mechanism.python is not None and keys.robustify is not None
+            may_call_own = keys.functions and keys.robustify is not None
             uncalibrated = scenario.updated({"robustify": None}) if may_call_own else scenario
             return assemble(uncalibrated).sources.digests == identity["files"] and (
                 json.loads(json.dumps(scenario_identity(scenario, assemble(scenario)))) == identity

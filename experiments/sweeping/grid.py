@@ -12,9 +12,9 @@ import numpy as np
 from rlamech.core.errors import InputError
 from rlamech.core.limits import require_within
 from rlamech.core.randomness import require_seed
+from rlamech.io.keys import IN_MEMORY, function_name
 from rlamech.io.model import Model
 from rlamech.scenario.description import Scenario
-from rlamech.scenario.sections import IN_MEMORY, function_name
 
 MAX_CELLS = 10_000
 _RESERVED = ("folder", "self", "format")

@@ -40,8 +40,7 @@ def quick_gains(market: Market, seat: int, auctions: int, rng: np.random.Generat
         fixed = {seat: np.tile(lies.type_params, (times, 1))}
         view = BidderView.draw(market, seat, times * users, rng, {}, fixed=fixed)
         lying, truthful = (
-            view.utility(view.types, np.tile(reports, (times, 1)))
-            for reports in (lies.reports, lies.truths)
+            view.utility(np.tile(reports, (times, 1))) for reports in (lies.reports, lies.truths)
         )
         gains += (lying - truthful).reshape(times, users).sum(axis=0)
     return gains / repeats
@@ -73,7 +72,7 @@ def _search(
     ]
 
     def utilities(reports: Floats) -> Floats:
-        table = InterimTable(market, reports, own.types)
+        table = InterimTable(market, index, reports, own.types)
         for view in views:
             table.add(view)
         return table.utilities()

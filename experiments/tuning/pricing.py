@@ -57,7 +57,7 @@ class Play:
             claimed,
             users.astype(np.int64) if users_before else None,
             rounded(np.quantile(np.concatenate(distances), _FAR)),
-            folds[0].utility.may_decline,
+            folds[0].may_decline,
             folds[0].mechanism.rounding * stake_caps(folds[0])[-1],
         )
 

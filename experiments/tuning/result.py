@@ -15,7 +15,7 @@ from rlamech.experiments.tuning.trials import Limits, Trial
 from rlamech.experiments.tuning.verdicts import verdicts
 from rlamech.io.model import Model
 from rlamech.io.storage import require_writable
-from rlamech.scenario.description import Scenario, assemble
+from rlamech.scenario.description import UNSAVABLE, Scenario, assemble
 
 TUNE_FORMAT = 1
 _NEAREST = 3
@@ -50,10 +50,8 @@ def frontier_paths(out: Path) -> tuple[Path, Path]:
 def require_savable(out: Path, scenario: Scenario, models: Sequence[str | Path | Model]) -> None:
     """Fail now, and not after the search."""
     files = models or [section.file for section in scenario._keys.model]
-    if any(isinstance(file, Model) for file in files) or callable(scenario._keys.mechanism.python):
-        raise InputError(
-            "out: a scenario can be saved only if its model and mechanism are in files"
-        )
+    if any(isinstance(file, Model) for file in files) or scenario._keys.has_function_objects:
+        raise InputError(f"out: {UNSAVABLE}")
     if out.suffix.lower() != ".toml" or out.is_dir():
         raise InputError(f"out: {out} must name a .toml file, for the tuned scenario")
     require_writable(out)

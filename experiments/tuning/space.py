@@ -19,10 +19,10 @@ from rlamech.core.true_types import ExactTypes
 from rlamech.experiments.tuning.models import FOLDS, model_name, require_one_split, training_users
 from rlamech.experiments.tuning.trials import Pricing, Rules, rounded
 from rlamech.io.model import Model
-from rlamech.scenario.build_seats import validation_fold
+from rlamech.io.sources import Sources
+from rlamech.robustness.theory import unmet_assumption
 from rlamech.scenario.description import Scenario, assemble
-from rlamech.scenario.sections import MechanismSection
-from rlamech.scenario.sources import Sources
+from rlamech.scenario.seat_builder import validation_fold
 
 _PROTOCOLS = (
     ("design", "posterior"),
@@ -55,6 +55,8 @@ class Space:
         self._rehearsals: dict[Rules, list[Scenario]] = {}
         plain = {"protocol": None, "robustify": None}
         self.probes = [assemble(folds[0].updated(plain)).market for folds in self._folds]
+        if reason := unmet_assumption(self.probes[0]):
+            raise InputError(f"tuning chooses the rules of the paper's auction, and {reason}")
 
     def scenario(self, rules: Rules, pricing: Pricing) -> Scenario:
         """With the real held-out users."""
@@ -106,8 +108,8 @@ class Space:
 
     def _reserves(self, rules: Rules) -> Iterator[Rules]:
         section = self._keys.mechanism
-        if section.kind is not None and "reserve" in MechanismSection.KINDS[section.kind][1]:
-            levels = _RESERVE_LEVELS if np.any(section.reserve) else _RESERVE_LEVELS[1:]
+        if (reserve := getattr(section, "reserve", None)) is not None:
+            levels = _RESERVE_LEVELS if np.any(reserve) else _RESERVE_LEVELS[1:]
             yield from (replace(rules, reserve_level=level) for level in levels)
 
     def _most_queries(self, model: int) -> int:

@@ -17,7 +17,7 @@ def verdicts(limits: Limits, audit: dict[str, Any], market: Market) -> dict[str,
     users = audit["new_users"]
     regret = users["mean_regret"] if users else audit["regret"]["mean"]
     rate = audit["ir"]["violation_rate"]
-    if market.utility.may_decline:
+    if market.may_decline:
         violations = {"estimate": rate, "lower": rate, "upper": rate}
     elif users:
         violations = users["ir_violation_rate"]

@@ -64,7 +64,8 @@ class AuctionBatch:
 
     def draw_bidders(self, rng: np.random.Generator) -> list[Situation]:
         """Draw a bidder for each seat, for simulations in which one process plays every part."""
-        return [
-            seat.situation(seat.distribution.sample(rng, self.count), self.questions(index))
-            for index, seat in enumerate(self.market.seats)
-        ]
+        return self.situations(self.market.draw_types(rng, self.count))
+
+    def situations(self, type_params: Sequence[Floats]) -> list[Situation]:
+        seats = enumerate(self.market.seats)
+        return [seat.situation(type_params[index], self.questions(index)) for index, seat in seats]

@@ -12,28 +12,17 @@ from itertools import accumulate
 import numpy as np
 
 from rlamech.core.arrays import Floats, Ints
-from rlamech.core.errors import InputError
+from rlamech.core.joint import SignalRegion
 from rlamech.core.market import Market, SellerDraws
 from rlamech.core.randomness import draw_seed, spread_uniforms
 from rlamech.core.robustification import BaseBids
 from rlamech.core.seat import Situation, Strategy
 from rlamech.core.true_types import Types
+from rlamech.core.utility import Settlement
 
 Strategies = Mapping[int, Strategy]  # by seat; a seat that is not listed is truthful
 
 _CALLS, _LEAST_CALL = 128, 8  # for one view, where a call shares a draw; and auctions in each
-
-
-def seat_strategies(market: Market, given: Strategy | Strategies | None) -> dict[int, Strategy]:
-    """One strategy for every seat, or a mapping, as a checked mapping."""
-    if given is None:
-        return {}
-    by_seat = given if isinstance(given, Mapping) else dict.fromkeys(range(market.bidders), given)
-    for seat, strategy in by_seat.items():
-        market.require_seat(seat)
-        if not callable(getattr(strategy, "answers", None)):
-            raise InputError(f"{strategy!r} is no strategy: it has no method answers(situation)")
-    return dict(by_seat)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,31 +49,31 @@ class BidderView:
         spread: bool = False,
         shifts: Floats | None = None,
         fixed: Mapping[int, Floats] | None = None,
+        within: SignalRegion | None = None,
     ) -> "BidderView":
-        """With `spread`, types are quasi-random, and auctions are not independent of each other.
+        """With `spread`, independent types are quasi-random, so auctions depend on each other.
 
-        `shifts` fix the grid, and `fixed` gives the types of some seats.
+        `shifts` fix the grid. Independent types can be `fixed` for some seats, and joint ones kept
+        `within` a region.
         """
+        if fixed is not None:
+            market.require_independence("fixing a type")
         order = [other for other in range(market.bidders) if other != seat] + [seat]
-        ends = list(accumulate(market.seats[other].distribution.uniforms for other in order))
-        uniforms = (
-            spread_uniforms(rng, count, ends[-1]) if spread else rng.random((count, ends[-1]))
-        )
+        if market.joint is not None:
+            drawn = dict(enumerate(market.joint.sample_within(rng, count, within).swapaxes(0, 1)))
+        else:
+            drawn = _independent_types(market, order, count, rng, spread) | dict(fixed or {})
         shifts = market.draw_shifts(rng, count) if shifts is None else shifts
         bids = np.zeros((count, market.bidders, market.seats[seat].rank))
-        for other, own_uniforms in zip(order, np.split(uniforms, ends[:-1], axis=1), strict=True):
-            type_params = market.seats[other].distribution.draw(own_uniforms)
-            type_params = (fixed or {}).get(other, type_params)
+        for other in order:
             draws = market.draw_for(other, rng, count)
             if other != seat:
-                situation = market.seats[other].situation(type_params, draws.questions)
-                reports = market.recover_reports(
-                    other, draws, situation.after(strategies.get(other)).answers
-                )
+                truthful = market.seats[other].situation(drawn[other], draws.questions)
+                answers = truthful.after(strategies.get(other)).answers
+                reports = market.recover_reports(other, draws, answers)
                 bids[:, other] = market.to_bids(other, draws, shifts, reports).bids
-        return cls(
-            market, seat, type_params, draws, shifts, bids, draw_seed(rng), strategies.get(seat)
-        )
+        seed, baseline = draw_seed(rng), strategies.get(seat)
+        return cls(market, seat, drawn[seat], draws, shifts, bids, seed, baseline)
 
     @classmethod
     def alone(
@@ -96,12 +85,10 @@ class BidderView:
         strategies: Strategies,
         shifts: Floats | None = None,
     ) -> "BidderView":
-        """Her side only, with no opponents: enough to question her, and turn her answers into bids."""
+        """Her side only: enough to question her, and to turn her answers into bids."""
         shifts = market.draw_shifts(rng, len(type_params)) if shifts is None else shifts
-        draws, nobody = (
-            market.draw_for(seat, rng, len(type_params)),
-            np.empty((len(type_params), 0, 0)),
-        )
+        draws = market.draw_for(seat, rng, len(type_params))
+        nobody = np.empty((len(type_params), 0, 0))
         return cls(market, seat, type_params, draws, shifts, nobody, 0, strategies.get(seat))
 
     def __len__(self) -> int:
@@ -139,11 +126,16 @@ class BidderView:
     def types(self) -> Types:
         return self.market.seats[self.seat].distribution.types(self.type_params)
 
+    @cached_property
+    def values(self) -> Types:
+        return self.market.seats[self.seat].distribution.values(self.type_params, self.types)
+
     def with_types(self, type_params: Floats) -> "BidderView":
+        self.market.require_independence("swapping in another type")
         return replace(self, type_params=type_params)
 
     def situation(self) -> Situation:
-        truthful = self.market.seats[self.seat].situation(self.type_params, self.draws.questions)
+        truthful = self.market.seats[self.seat].situation_of(self.types, self.draws.questions)
         return truthful.after(self.baseline)
 
     def recover_reports(self, answers: Floats) -> Floats:
@@ -180,5 +172,20 @@ class BidderView:
         back = np.arange(len(self)).reshape(draws, self.tiles).T.ravel()
         return allocation[back], payments[back]
 
-    def utility(self, types: Types, reports: Floats) -> Floats:
-        return self.market.utility.settle(types, *self.offer(self.to_bids(reports))).utilities
+    def settle(self, reports: Floats) -> Settlement:
+        """What comes of it for her, if her answers amount to `reports`."""
+        utility = self.market.seats[self.seat].utility
+        return utility.settle(self.values, *self.offer(self.to_bids(reports)))
+
+    def utility(self, reports: Floats) -> Floats:
+        return self.settle(reports).utilities
+
+
+def _independent_types(
+    market: Market, seats: list[int], count: int, rng: np.random.Generator, spread: bool
+) -> dict[int, Floats]:
+    distributions = [market.seats[seat].distribution for seat in seats]
+    ends = list(accumulate(each.uniforms for each in distributions))
+    uniforms = spread_uniforms(rng, count, ends[-1]) if spread else rng.random((count, ends[-1]))
+    parts = zip(seats, distributions, np.split(uniforms, ends[:-1], axis=1), strict=True)
+    return {seat: distribution.draw(own) for seat, distribution, own in parts}

@@ -1,7 +1,7 @@
 """Interim utilities: what each of many reports is worth to each of many types.
 
-One simulated outcome of a report serves every type, since opponents do not see her type. For an
-additive bidder who cannot decline, even its mean is enough.
+One simulated outcome of a report serves every type, provided that types are independent. Where
+utility is linear, even its mean is enough.
 """
 
 import numpy as np
@@ -23,10 +23,10 @@ def finite_bids(market: Market, seat: int) -> Floats | None:
     return market.mechanism.distinct_bids(seat)
 
 
-def payment_spread(*payments: Floats) -> float:
-    """The largest payment plus the largest subsidy."""
+def spread_around_zero(*amounts: Floats) -> float:
+    """Of payments, that is the largest charge plus the largest subsidy."""
     return float(
-        max(0, *(part.max() for part in payments)) - min(0, *(part.min() for part in payments))
+        max(0, *(part.max() for part in amounts)) - min(0, *(part.min() for part in amounts))
     )
 
 
@@ -38,10 +38,12 @@ class InterimTable:
     """
 
     def __init__(
-        self, market: Market, reports: Floats, types: Types, as_bids: bool = False
+        self, market: Market, seat: int, reports: Floats, types: Types, as_bids: bool = False
     ) -> None:
+        market.require_independence("a table of interim utilities")
+        self.utility = market.seats[seat].utility
         self.market, self.reports, self.types, self.as_bids = market, reports, types, as_bids
-        self.is_linear = market.utility.is_linear
+        self.is_linear = self.utility.is_linear
         self.weight = 0.0
         self.largest_payment = 0.0
         self._payments = np.zeros(len(reports))
@@ -55,20 +57,21 @@ class InterimTable:
             allocation, payments = tiled.offer(
                 BaseBids(reports) if self.as_bids else tiled.to_bids(reports)
             )
-            self.largest_payment = max(self.largest_payment, payment_spread(payments))
+            self.largest_payment = max(self.largest_payment, spread_around_zero(payments))
             if self.is_linear:
                 self._totals[part] += weights @ allocation.reshape(
                     -1, len(view), allocation.shape[1]
                 )
                 self._payments[part] += payments.reshape(-1, len(view)) @ weights
                 continue
-            utilities = self.market.utility.cross(self.types, allocation, payments)
+            utilities = self.utility.cross(self.types, allocation, payments)
             self._totals[part] += (utilities.reshape(len(self.types), -1, len(view)) @ weights).T
         self.weight += float(weights.sum())
 
     @property
     def allocations(self) -> Floats:
-        return self._totals / self.weight
+        """With the sign that they have in her utility."""
+        return self.utility.sign * self._totals / self.weight
 
     @property
     def payments(self) -> Floats:

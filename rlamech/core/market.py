@@ -5,6 +5,7 @@ an auction's outcome does not depend on the batch that it runs in, and the truth
 run on the same draws.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -14,6 +15,7 @@ import numpy as np
 
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.errors import InputError
+from rlamech.core.joint import JointDistribution
 from rlamech.core.mechanism import Mechanism, Setting
 from rlamech.core.robustification import BaseBids, Robustification
 from rlamech.core.seat import Seat
@@ -56,9 +58,35 @@ class Market:
     def seats(self) -> Sequence[Seat]:
         return self.setting.seats
 
+    @cached_property
+    def utilities(self) -> list[Utility]:
+        """Each distinct one."""
+        return list(dict.fromkeys(seat.utility for seat in self.seats))
+
     @property
-    def utility(self) -> Utility:
-        return self.setting.utility
+    def may_decline(self) -> bool:
+        return self.seats[0].utility.may_decline
+
+    @property
+    def joint(self) -> JointDistribution | None:
+        """None if the bidders' types are independent."""
+        return self.seats[0].distribution.joint
+
+    @property
+    def has_signals(self) -> bool:
+        return self.joint is not None and self.joint.has_signals
+
+    @cached_property
+    def has_known_range(self) -> bool:
+        """Whether values and payments settle the most that a bidder can lose in one auction."""
+        is_surveyed = self.joint is not None and self.joint.surveyed_draws is not None
+        are_known = all(utility.has_known_range for utility in self.utilities)
+        return are_known and not is_surveyed and math.isfinite(self.setting.supply)
+
+    @cached_property
+    def rounding(self) -> float:
+        """Of the amounts in an auction; a smaller gain or loss is none."""
+        return max(self.mechanism.rounding, *(utility.rounding for utility in self.utilities))
 
     @property
     def valuation(self) -> Valuation:
@@ -104,6 +132,13 @@ class Market:
             return self.batch_size
         return max(_BLOCK_CELLS // (self.bidders * self.valuation.items), 1)
 
+    def utility_span(self, money: float) -> float:
+        return max(utility.span(money) for utility in self.utilities)
+
+    def require_independence(self, who: str) -> None:
+        if self.joint is not None:
+            raise InputError(f"{who} needs independent types, and this prior draws them together")
+
     def with_constants(self, **changes: float) -> Self:
         """This robustified market, with some of its constants changed."""
         assert self.robustifier is not None
@@ -124,6 +159,12 @@ class Market:
 
     def batches(self, auctions: int) -> list[int]:
         return split(auctions, self.batch_size)
+
+    def draw_types(self, rng: np.random.Generator, count: int) -> list[Floats]:
+        """The parameters of each seat's types."""
+        if self.joint is not None:
+            return list(np.ascontiguousarray(self.joint.sample(rng, count).swapaxes(0, 1)))
+        return [seat.distribution.sample(rng, count) for seat in self.seats]
 
     def draw_shifts(self, rng: np.random.Generator, count: int) -> Floats:
         """Where each auction's grid lies. All its bidders share it, and none sees it."""

@@ -10,7 +10,6 @@ import numpy as np
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.seat import Seat
 from rlamech.core.true_types import ExactTypes, Types
-from rlamech.core.utility import Utility
 from rlamech.core.valuation import Valuation
 
 Outcome = tuple[Floats, Floats]  # allocation (batch, bidders, items), payments (batch, bidders)
@@ -19,16 +18,21 @@ Outcome = tuple[Floats, Floats]  # allocation (batch, bidders, items), payments 
 @dataclass(frozen=True, eq=False)
 class Setting:
     seats: Sequence[Seat]
-    utility: Utility
+    supply: float = 1.0  # of each item; infinite where it is not checked
 
     @property
     def valuation(self) -> Valuation:
-        return self.utility.valuation
+        return self.seats[0].utility.valuation
 
     @property
+    def has_one_value(self) -> bool:
+        """Whether every bid is one number, which is the value of the one item."""
+        return self.seats[0].entries == 1 and all(seat.archetypes is None for seat in self.seats)
+
+    @cached_property
     def shares_ties(self) -> bool:
         """Whether a tie may be returned as equal shares, in place of one draw."""
-        return self.utility.is_linear
+        return all(seat.utility.is_linear for seat in self.seats)
 
     @cached_property
     def has_common_archetypes(self) -> bool:

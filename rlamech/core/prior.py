@@ -1,7 +1,9 @@
-"""What every prior offers."""
+"""What the seller believes about one bidder's latent type, and the paper's two oracles for it."""
 
 from abc import ABC, abstractmethod
 from typing import Protocol
+
+import numpy as np
 
 from rlamech.core.arrays import Bools, Floats, Ints
 from rlamech.core.box import Box
@@ -18,10 +20,17 @@ class FiniteSupport(Protocol):
 
 
 class Prior(ABC):
-    """A bounded distribution on R^k. Every draw is a function of the uniform numbers given."""
+    """A distribution on R^k. Every draw is a function of the uniform numbers given."""
 
-    box: Box  # the smallest box around the support
+    box: Box  # holds every draw
+    is_bounded = True  # if not, `box` cuts off tails that are too rare ever to be drawn
+    has_variance = True
     uniforms: int  # how many U[0,1) numbers one draw takes
+
+    @property
+    def usual(self) -> Box:
+        """Where nearly all draws lie. It is the box, unless that has to hold a long tail."""
+        return self.box
 
     @property
     def finite(self) -> FiniteSupport | None:
@@ -43,3 +52,11 @@ class Prior(ABC):
     @abstractmethod
     def nearest(self, points: Floats, norm: float) -> Floats:
         """The second oracle: the point of the support that is nearest in the ℓp norm."""
+
+    def usual_type_near(self, points: Floats) -> Floats:
+        """For searches that move types about."""
+        return self.nearest(self.usual.clip(points), 2)
+
+    def holds(self, points: Floats) -> bool:
+        """Whether all of `points` could have been drawn."""
+        return np.allclose(self.nearest(points, 2), points)

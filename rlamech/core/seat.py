@@ -14,6 +14,7 @@ from rlamech.core.errors import InputError
 from rlamech.core.prior import Prior
 from rlamech.core.true_types import Types
 from rlamech.core.type_distribution import TypeDistribution
+from rlamech.core.utility import Utility
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,20 +28,29 @@ class Seat:
     channel: Channel
     reports: Box  # the bids that the mechanism accepts, as latent reports
     own_answers: Box  # the answers that go with `own_reports`
+    utility: Utility
 
     @cached_property
     def own_reports(self) -> Box:
         """From 0 to the top of her own prior. It scales observations, actions and policies, so
         that they mean the same whatever the mechanism accepts."""
-        return self.prior.box.with_origin()
+        return self.prior.usual.with_origin()
 
     @cached_property
     def confined(self) -> "Seat":
-        """This seat, if the mechanism accepted her own range and no other."""
-        if self.reports.same_as(self.own_reports):
+        """This seat, if the mechanism accepted her own range and no other.
+
+        Only plain types have a range that all their sensible bids keep to.
+        """
+        if self.reports.same_as(self.own_reports) or not self.distribution.is_plain:
             return self
         channel = replace(self.channel, allowed=self.own_answers)
         return replace(self, channel=channel, reports=self.own_reports)
+
+    @property
+    def claims(self) -> Box:
+        """Holds the values that any accepted bid claims."""
+        return self.reports if self.archetypes is None else self.reports.image(self.archetypes)
 
     @property
     def rank(self) -> int:
@@ -104,7 +114,9 @@ class Seat:
         return np.ones(self.rank) if self.archetypes is None else self.archetypes.sum(axis=0)
 
     def situation(self, type_params: Floats, rows: Ints) -> "Situation":
-        types = self.distribution.types(type_params)
+        return self.situation_of(self.distribution.types(type_params), rows)
+
+    def situation_of(self, types: Types, rows: Ints) -> "Situation":
         return Situation(self, types, rows, self.protocol.truthful(types, rows))
 
 
@@ -120,7 +132,7 @@ class Situation:
     """All that a strategy may use: her own types, the questions put to her, and the rules."""
 
     seat: Seat
-    types: Types
+    types: Types  # what she knows: her values, or with signals only her signal
     questions: Ints  # (batch, queries) rows of the archetype matrix; no columns for direct reports
     answers: Floats  # (batch, queries): what she says unless she deviates; at first, the truth
 

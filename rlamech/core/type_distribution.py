@@ -12,6 +12,7 @@ import numpy as np
 
 from rlamech.core.arrays import Floats
 from rlamech.core.box import Box
+from rlamech.core.joint import JointDistribution
 from rlamech.core.true_types import Types
 
 
@@ -22,6 +23,14 @@ class TypeDistribution(ABC):
     table: Floats | None = None  # the users, if it draws from a fixed list of them
     stated_error: float | None = None  # the paper's ε, if it makes types to that error
     is_exact = False  # whether every type is Az, for a z of the prior
+    is_bounded = True  # whether `bounds` are known to hold, and cut off no tail
+    # Set where the seats are drawn together. `draw` then gives examples of her type alone.
+    joint: JointDistribution | None = None
+
+    @property
+    def is_plain(self) -> bool:
+        """Bounded, and independent of her rivals', as the paper assumes."""
+        return self.is_bounded and self.joint is None
 
     @cached_property
     def largest_entry(self) -> float:
@@ -33,7 +42,12 @@ class TypeDistribution(ABC):
         """(batch, uniforms) -> parameters."""
 
     @abstractmethod
-    def types(self, type_params: Floats) -> Types: ...
+    def types(self, type_params: Floats) -> Types:
+        """What she knows."""
+
+    def values(self, type_params: Floats, known: Types) -> Types:
+        """What her utility goes by. With private values, that is what she knows."""
+        return known
 
     @abstractmethod
     def listing(self) -> tuple[Floats, Floats] | None:

@@ -1,7 +1,8 @@
 """How a bidder ranks outcomes.
 
 Everything that compares a lie with the truth does so through this interface, and knows nothing of
-how value and price combine.
+how value and price combine. Utility is measured from staying out: to get nothing and pay nothing
+is worth 0.
 """
 
 from abc import ABC, abstractmethod
@@ -25,18 +26,32 @@ class Settlement(NamedTuple):
 class Utility(ABC):
     valuation: Valuation
 
-    may_decline = False  # whether she refuses an outcome by which she would lose
+    # What mechanisms, short cuts and bounds may ask for:
+    is_seller = False  # her type is a cost, and she expects to be paid
+    is_quasilinear = False  # utility is money: what the allocation is worth, less the payment
+    may_decline = False  # she refuses an outcome by which she would lose
+    has_known_range = False  # `span` holds for every outcome, and not only for usual ones
+    rounding = 0.0  # of the amounts in an auction; a smaller gain or loss is none
+    cross_cost = 1  # relative work for one entry of `cross`
 
     @property
     def is_linear(self) -> bool:
         """In the allocation and the payment. If so, the mean outcome of a bid is all that matters,
-        and is worth `types.dense @ allocation - payment`."""
-        return False
+        and is worth `sign * values.dense @ allocation - payment`."""
+        return self.is_quasilinear and self.valuation.is_additive and not self.may_decline
+
+    @property
+    def sign(self) -> float:
+        return -1.0 if self.is_seller else 1.0
+
+    def span(self, money: float) -> float:
+        """How far apart the utilities of two outcomes can be that are `money` apart."""
+        return money
 
     @abstractmethod
-    def settle(self, types: Types, allocation: Floats, payments: Floats) -> Settlement:
-        """Each type with her own outcome. `allocation` is (batch, items)."""
+    def settle(self, values: Types, allocation: Floats, payments: Floats) -> Settlement:
+        """Each bidder with her own outcome. `allocation` is (batch, items)."""
 
     @abstractmethod
-    def cross(self, types: Types, allocations: Floats, payments: Floats) -> Floats:
-        """Every type's utility for every outcome: (types, outcomes)."""
+    def cross(self, values: Types, allocations: Floats, payments: Floats) -> Floats:
+        """Every bidder's utility for every outcome: (bidders, outcomes)."""

@@ -25,6 +25,7 @@ class Valuation(ABC):
     # What short cuts and mechanisms may ask for:
     is_additive = False  # value is linear in the allocation
     is_unit_demand = False  # she has use for one item
+    counts_copies = False  # she can be given more than one of an item
     lists_items = True  # a type has an entry for each item, and not for each set
 
     @abstractmethod

@@ -9,6 +9,9 @@ from rlamech.core.box import Box
 from rlamech.core.grid import Grid
 from rlamech.core.numerics.alias import AliasTable
 from rlamech.core.prior import Prior
+from rlamech.distributions.keys import PriorKeys, probabilities
+from rlamech.io.keys import Matrix, Numbers
+from rlamech.io.sources import Sources
 
 _MOST_SCANNED = 2**14  # numbers in a support that is quicker to scan than to search as a tree
 
@@ -57,6 +60,21 @@ class FinitePrior(Prior):
         return _pick_in_cells(
             self.support, self._by_axis[0], self.probabilities, offsets, grid.delta, cells, uniforms
         )
+
+
+class EmpiricalKeys(PriorKeys):
+    types: Matrix
+
+    def build(self, bidders: int, rank: int | None, sources: Sources) -> Prior:
+        return FinitePrior(sources.matrix(self.types, "prior.types"))
+
+
+class DiscreteKeys(EmpiricalKeys):
+    probabilities: Numbers = None
+
+    def build(self, bidders: int, rank: int | None, sources: Sources) -> Prior:
+        types = sources.matrix(self.types, "prior.types")
+        return FinitePrior(types, probabilities(self.probabilities, len(types), "prior"))
 
 
 @njit(cache=True)

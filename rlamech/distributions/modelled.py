@@ -32,6 +32,7 @@ class ModelDistribution(TypeDistribution):
         norm: float = 2,
     ) -> None:
         self.archetypes, self.prior, self.error, self.outliers = archetypes, prior, error, outliers
+        self.is_bounded = prior.is_bounded
         self.stated_error = max(error, outliers)
         self.is_exact = error == 0 and outliers == 0
         self.uniforms = prior.uniforms + (0 if self.is_exact else 2)
@@ -77,12 +78,10 @@ class ModelDistribution(TypeDistribution):
         has_pattern = (
             (type_params[:, rank:] >= 0) & (type_params[:, rank:] < _ERROR_PATTERNS)
         ).all()
-        return bool(has_pattern) and np.allclose(
-            self.moved(type_params, type_params[:, :rank]), type_params
-        )
+        return bool(has_pattern) and self.prior.holds(type_params[:, :rank])
 
     def moved(self, type_params: Floats, latent: Floats) -> Floats:
-        return np.hstack([self.prior.nearest(latent, 2), type_params[:, latent.shape[1] :]])
+        return np.hstack([self.prior.usual_type_near(latent), type_params[:, latent.shape[1] :]])
 
 
 NOISE_PERIOD = 2**17  # the table of errors repeats, so that looking one up stays in the cache

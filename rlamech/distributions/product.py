@@ -1,25 +1,35 @@
-"""Priors whose coordinates are independent, each with a bounded scipy.stats distribution."""
+"""Priors whose coordinates are independent, each with a scipy.stats distribution."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import BeforeValidator, Field
 
 from rlamech.core.arrays import Bools, Floats, Ints, any_in_row
 from rlamech.core.box import Box
+from rlamech.core.errors import InputError
 from rlamech.core.grid import Grid
 from rlamech.core.prior import Prior
+from rlamech.distributions.falling import SortedPrior
+from rlamech.distributions.keys import PriorKeys
+from rlamech.distributions.marginals import Marginal, as_table, read_marginal
+from rlamech.io.keys import Flag
+from rlamech.io.sources import Sources
 
 
 class ProductPrior(Prior):
-    """One frozen scipy.stats distribution for each coordinate, continuous or on the integers."""
+    def __init__(self, marginals: Sequence[Marginal]) -> None:
+        self.marginals, self.uniforms = list(marginals), len(marginals)
+        self.box = Box(*np.array([marginal.ends for marginal in marginals]).T)
+        self._usual = Box(*np.array([marginal.usual_ends for marginal in marginals]).T)
+        self.is_bounded = all(marginal.is_bounded for marginal in marginals)
+        self.has_variance = all(marginal.has_variance for marginal in marginals)
+        self._is_integer = np.array([marginal.is_integer for marginal in marginals])
 
-    def __init__(self, marginals: Sequence[Any]) -> None:
-        self.marginals = list(marginals)
-        low, high = np.array([marginal.support() for marginal in marginals], dtype=float).T
-        self.box = Box(low, high)
-        self.uniforms = len(marginals)
-        self._is_integer = np.array([hasattr(marginal, "pmf") for marginal in marginals])
+    @property
+    def usual(self) -> Box:
+        return self._usual
 
     def sample(self, uniforms: Floats) -> Floats:
         return self.box.clip(self._each("ppf", uniforms))
@@ -46,3 +56,18 @@ class ProductPrior(Prior):
     def _each(self, method: str, points: Floats) -> Floats:
         columns = zip(self.marginals, points.T, strict=True)
         return np.stack([getattr(marginal, method)(x) for marginal, x in columns], axis=1)
+
+
+class ProductKeys(PriorKeys):
+    marginals: Annotated[
+        list[Annotated[dict[str, Any], BeforeValidator(as_table)]], Field(min_length=1)
+    ]
+    sorted: Flag = False
+
+    def build(self, bidders: int, rank: int | None, sources: Sources) -> Prior:
+        tables = enumerate(self.marginals)
+        marginals = [read_marginal(table, f"prior.marginals[{place}]") for place, table in tables]
+        if self.sorted and len(marginals) > 1:
+            raise InputError("prior.sorted needs one marginal for all coordinates")
+        prior = ProductPrior(marginals * (rank or 1) if len(marginals) == 1 else marginals)
+        return SortedPrior(prior) if self.sorted else prior

@@ -1,9 +1,16 @@
 """The uniform prior on a box."""
 
+import numpy as np
+
 from rlamech.core.arrays import Bools, Floats, Ints, any_in_row
 from rlamech.core.box import Box
+from rlamech.core.errors import InputError
 from rlamech.core.grid import Grid
 from rlamech.core.prior import Prior
+from rlamech.distributions.falling import SortedPrior
+from rlamech.distributions.keys import PriorKeys
+from rlamech.io.keys import Flag, Numbers, one_each
+from rlamech.io.sources import Sources
 
 
 class UniformPrior(Prior):
@@ -24,3 +31,18 @@ class UniformPrior(Prior):
 
     def nearest(self, points: Floats, norm: float) -> Floats:
         return self.box.clip(points)
+
+
+class UniformKeys(PriorKeys):
+    low: Numbers = 0.0
+    high: Numbers = 1.0
+    sorted: Flag = False
+
+    def build(self, bidders: int, rank: int | None, sources: Sources) -> Prior:
+        rank = rank or max(np.size(self.low), np.size(self.high))
+        box = Box(one_each(self.low, rank, "prior.low"), one_each(self.high, rank, "prior.high"))
+        if (box.width < 0).any():
+            raise InputError(f"prior.low, {self.low}, is above prior.high, {self.high}")
+        if self.sorted and np.size(self.low) * np.size(self.high) > 1:
+            raise InputError("prior.sorted needs one low and one high for all coordinates")
+        return SortedPrior(UniformPrior(box)) if self.sorted else UniformPrior(box)

@@ -39,6 +39,15 @@ def to_plain(value: Any, arrays: dict[str, np.ndarray] | None = None) -> Any:
     return {"class": type(value).__name__, "fields": parts}
 
 
+def is_storable(value: Any) -> bool:
+    """Whether it is made of our own classes alone."""
+    try:
+        to_plain(value, {})
+    except NotStorable:
+        return False
+    return True
+
+
 def from_plain(plain: Any, arrays: dict[str, np.ndarray] | None = None) -> Any:
     if isinstance(plain, list):
         return [from_plain(part, arrays) for part in plain]

@@ -8,15 +8,26 @@ import importlib
 # In policy files and results. A class may move, but its name and fields are part of the format.
 _RELEASED = {
     "agents.learners.bandit": ("Edit", "EditSequence"),
+    "agents.learners.cells": ("CellLies",),
     "agents.learners.evolution": ("AffineLie",),
     "agents.menus": ("PricedMenu", "AnchoredMenu", "CombinedMenus"),
     "agents.network": ("Whitening", "NetworkPolicy"),
     "agents.saved": ("Policy",),
-    "agents.strategies": ("Truthful", "Shade", "Inflate", "Imitate", "OwnFit", "InfluentialLie"),
+    "agents.strategies": (
+        "Truthful",
+        "Shade",
+        "Inflate",
+        "Imitate",
+        "Rescale",
+        "OwnFit",
+        "InfluentialLie",
+    ),
     "envs.controls": ("Controls",),
 }
 # In the unfinished work of a run folder, which only the very same code reads again.
 _WORK = {
+    "core.joint": ("SignalRegion",),
+    "agents.worst_region": ("RegionLie",),
     "agents.worst_type": ("Cases",),
     "experiments.auditing.checks.bid_range": ("OutsideLie",),
     "experiments.auditing.checks.randomness": ("Randomness",),

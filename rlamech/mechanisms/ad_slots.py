@@ -3,7 +3,10 @@
 import numpy as np
 
 from rlamech.core.arrays import Floats
-from rlamech.core.mechanism import Mechanism, Outcome
+from rlamech.core.mechanism import Mechanism, Outcome, Setting
+from rlamech.io.keys import Numbers
+from rlamech.io.sources import Sources
+from rlamech.mechanisms.keys import MechanismKeys
 
 
 class GeneralisedSecondPrice(Mechanism):
@@ -30,3 +33,17 @@ class GeneralisedSecondPrice(Mechanism):
             allocation[auctions, ranking[:, place], slot] = is_sold
             payments[auctions, ranking[:, place]] = is_sold * price
         return allocation, payments
+
+
+class AdSlotKeys(MechanismKeys):
+    reserve: Numbers = 0.0
+
+    def build(self, setting: Setting, sources: Sources) -> Mechanism:
+        self.require_one_parameter(setting)
+        self.require(
+            setting.has_common_archetypes and setting.valuation.lists_items,
+            "one archetype for all, which lists the click rates",
+        )
+        archetypes = setting.seats[0].archetypes
+        click_rates = np.ones(1) if archetypes is None else archetypes[:, 0]
+        return GeneralisedSecondPrice(click_rates, self.amounts("reserve", 1)[0])

@@ -1,47 +1,29 @@
 """A user's own function as a mechanism, with every output checked."""
 
-import faulthandler
-import os
-import signal
-import threading
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
+import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from operator import call
-from typing import Any, ClassVar, NoReturn
+from typing import Any, ClassVar, NoReturn, Self
 
 import numpy as np
+from pydantic import model_validator
 
 from rlamech.core.arrays import SINGLE_ROUNDING, Bools, Floats
-from rlamech.core.errors import InputError, RunError
-from rlamech.core.mechanism import Mechanism, Outcome
+from rlamech.core.errors import InputError
+from rlamech.core.mechanism import Mechanism, Outcome, Setting
 from rlamech.core.randomness import draw_seed
 from rlamech.core.valuation import TOLERANCE, Valuation
-from rlamech.io.usercode.function import UserFunction, where_raised
-
-AuctionFunction = Callable[[Floats, np.random.Generator], Any]
-
-# While a market is assembled, work that calls a user's mechanism is handed to this. A run on Ray
-# sets it to a function that does the work in a worker, which the mechanism is free to kill.
-RUN_APART: ContextVar[Callable[[Callable[[], Any]], Any]] = ContextVar("run_apart", default=call)
-
-
-class _Overdue(BaseException):
-    """Not an Exception, so that the user's own `except Exception` cannot swallow it."""
-
-
-def shown(numbers: Floats) -> str:
-    """An array in one line, for a message."""
-    return np.array2string(numbers, threshold=60, precision=6, separator=", ").replace("\n", "")
+from rlamech.io.keys import Amount, Flag, Function, Numbers, Timeout
+from rlamech.io.sources import Sources
+from rlamech.io.usercode.calling import GuardedFunction, shown
+from rlamech.mechanisms.keys import MechanismKeys
 
 
 @dataclass(frozen=True, eq=False)
 class CustomMechanism(Mechanism):
-    function: UserFunction
-    name: str
+    function: GuardedFunction
     valuation: Valuation
-    timeout: float
+    supply: float
     is_anonymous: bool = False
     lipschitz: float | None = None
     payment_range: tuple[float, float] | None = None
@@ -49,7 +31,6 @@ class CustomMechanism(Mechanism):
 
     is_black_box = True
     rounding = SINGLE_ROUNDING
-    is_expendable: ClassVar[bool] = False  # in a worker, which may be ended to stop a hung call
 
     def __call__(self, bids: Floats, rng: np.random.Generator) -> Outcome:
         return self.in_calls(bids, rng, None)
@@ -60,18 +41,12 @@ class CustomMechanism(Mechanism):
         if size is not None:
             seed, starts = draw_seed(rng), range(0, len(bids), size)
             calls = ((bids[at : at + size], np.random.default_rng([seed, at])) for at in starts)
-        try:
-            with _deadline(self.timeout, self.is_expendable) as restart:
-                outcomes = []
-                for part, generator in calls:
-                    outcomes.append(self._as_arrays(self._call(part, generator), *part.shape[:2]))
-                    restart()
-        except _Overdue:
-            raise RunError(
-                f"the mechanism {self.name} hung: a batch of {min(size or len(bids), len(bids)):,} "
-                f"auctions took more than {self.timeout:g} s. If it is only slow, raise "
-                "mechanism.timeout."
-            ) from None
+        with self.function.timed(min(size or len(bids), len(bids))) as restart:
+            outcomes = []
+            for part, generator in calls:
+                returned = self.function(part.copy(), generator)
+                outcomes.append(self._as_arrays(returned, *part.shape[:2]))
+                restart()
         allocation, payments = (
             outcomes[0] if len(outcomes) == 1 else map(np.concatenate, zip(*outcomes, strict=True))
         )
@@ -80,38 +55,28 @@ class CustomMechanism(Mechanism):
         self._check(bids, allocation, payments)
         return allocation, payments
 
-    def _call(self, bids: Floats, rng: np.random.Generator) -> Any:
-        try:
-            return self.function(bids.copy(), rng)
-        except (Exception, SystemExit) as error:
-            raise RunError(f"the mechanism {self.name} raised {where_raised(error)}") from error
-
     def _as_arrays(self, returned: Any, batch: int, bidders: int) -> Outcome:
         try:
-            allocation, payments = (np.array(part, dtype=np.float64) for part in returned)
+            allocation, payments = (np.asarray(part, dtype=np.float64) for part in returned)
         except (TypeError, ValueError, RuntimeError):
             raise InputError(
-                f"the mechanism {self.name} must return two arrays of numbers, "
-                f"(allocation, payments), but returned {type(returned).__name__}"
+                f"{self.function.label} must return two arrays of numbers, (allocation, payments), "
+                f"but returned {type(returned).__name__}"
             ) from None
-        for what, array, axes, shape in (
-            ("an allocation", allocation, ", items", (batch, bidders, self.valuation.items)),
-            ("payments", payments, "", (batch, bidders)),
-        ):
-            if array.shape != shape:
-                raise InputError(
-                    f"the mechanism {self.name} returned {what} of shape {array.shape}; "
-                    f"it must be (batch, bidders{axes}) = {shape}"
-                )
-        return allocation, payments
+        shape, as_array = (batch, bidders, self.valuation.items), self.function.as_array
+        return (
+            as_array(allocation, "an allocation", "(batch, bidders, items)", shape),
+            as_array(payments, "payments", "(batch, bidders)", shape[:2]),
+        )
 
     def _check(self, bids: Floats, allocation: Floats, payments: Floats) -> None:
-        def refuse(fault: str, found: Bools) -> NoReturn:
+        def refuse(fault: str, found: Bools, advice: str = "") -> NoReturn:
             auction = int(np.argwhere(found)[0, 0])
             parts = (shown(part[auction]) for part in (bids, allocation, payments))
             details = "bids {}, allocation {}, payments {}".format(*parts)
             raise InputError(
-                f"the mechanism {self.name} {fault} in auction {auction} of its batch: {details}"
+                f"{self.function.label} {fault} in auction {auction} of its batch: "
+                f"{details}{advice}"
             )
 
         given = np.einsum("bnm->bm", allocation)
@@ -119,10 +84,15 @@ class CustomMechanism(Mechanism):
             refuse("returned a payment that is not finite", ~np.isfinite(payments))
         if not np.isfinite(given).all():
             refuse("returned an allocation that is not finite", ~np.isfinite(given))
-        if allocation.min() < -TOLERANCE:
+        if math.isfinite(self.supply) and allocation.min() < -TOLERANCE:
             refuse("returned a negative allocation", allocation < -TOLERANCE)
-        if given.max() > 1 + TOLERANCE:
-            refuse("over-allocated an item", given > 1 + TOLERANCE)
+        if given.max() > (most := self.supply * (1 + TOLERANCE)):
+            advice = f". The key supply, now {self.supply:g}, says how much there is of each item."
+            refuse("over-allocated an item", given > most, advice)
+        if self.supply > 1 and not self.valuation.counts_copies:
+            is_outside = np.abs(allocation - 0.5) > 0.5 + TOLERANCE
+            if is_outside.any():
+                refuse("gave a bidder an amount that this valuation has no value for", is_outside)
         if self.payment_range is not None:
             low, high = self.payment_range
             slack = self.rounding * max(abs(low), abs(high))
@@ -134,38 +104,31 @@ class CustomMechanism(Mechanism):
             refuse("returned fractions where this valuation needs one draw", unsettled)
 
 
-@contextmanager
-def _deadline(seconds: float, may_exit: bool) -> Iterator[Callable[[], None]]:
-    """Interrupt the block after `seconds`, where the alarm signal is free for that.
+class CustomMechanismKeys(MechanismKeys):
+    python: Function
+    symmetric: Flag = False
+    lipschitz: Amount | None = None
+    payments: Numbers = None
+    probe_beyond: Flag = True
+    timeout: Timeout = 60.0
 
-    It yields a function that grants the time anew. Compiled code may never look at signals. With
-    `may_exit`, the process ends at twice the time.
-    """
-    is_main = threading.current_thread() is threading.main_thread()
-    if not (is_main and hasattr(signal, "setitimer")) or signal.getitimer(signal.ITIMER_REAL)[0]:
-        yield lambda: None
-        return
+    takes_supply: ClassVar = True
 
-    def interrupt(*_: object) -> NoReturn:
-        raise _Overdue
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        ends = self.payments
+        if ends is not None and (np.shape(ends) != (2,) or ends[0] > ends[1]):
+            raise ValueError(f"payments must be [lowest, highest], not {ends}")
+        return self
 
-    def start() -> None:
-        signal.setitimer(signal.ITIMER_REAL, seconds)
-        if sink is not None:
-            faulthandler.dump_traceback_later(2 * seconds, file=sink, exit=True)
-
-    def restart() -> None:
-        if signal.getitimer(signal.ITIMER_REAL)[0] < 0.99 * seconds:  # starting is not free
-            start()
-
-    previous = signal.signal(signal.SIGALRM, interrupt)
-    sink = os.open(os.devnull, os.O_WRONLY) if may_exit else None
-    try:
-        start()
-        yield restart
-    finally:
-        signal.setitimer(signal.ITIMER_REAL, 0)
-        signal.signal(signal.SIGALRM, previous)
-        if sink is not None:
-            faulthandler.cancel_dump_traceback_later()
-            os.close(sink)
+    def build(self, setting: Setting, sources: Sources) -> Mechanism:
+        function = sources.guarded(self.python, "mechanism", "mechanism", self.timeout)
+        function.require_arguments("bids", "rng")
+        return CustomMechanism(
+            function,
+            setting.valuation,
+            setting.supply,
+            is_anonymous=self.symmetric,
+            lipschitz=self.lipschitz,
+            payment_range=self.payments and (self.payments[0], self.payments[1]),
+        )

@@ -6,7 +6,10 @@ import numpy as np
 from numba import njit
 
 from rlamech.core.arrays import Floats
-from rlamech.core.mechanism import Outcome, Profile, Setting, ValueMechanism
+from rlamech.core.mechanism import Mechanism, Outcome, Profile, Setting, ValueMechanism
+from rlamech.io.keys import Numbers
+from rlamech.io.sources import Sources
+from rlamech.mechanisms.keys import MechanismKeys
 
 
 class Price(IntEnum):
@@ -50,6 +53,24 @@ class GrandBundle(ItemAuctions):
         values = profile.each(lambda types: self.valuation.cross_values(types, everything))
         share, payments = self._sell(values, rng)
         return share * everything, payments
+
+
+class ItemAuctionKeys(MechanismKeys):
+    reserve: Numbers = 0.0
+
+    def build(self, setting: Setting, sources: Sources) -> Mechanism:
+        price = Price[str(self.kind).removesuffix("_price").upper()]
+        return ItemAuctions(setting, price, self.amounts("reserve", setting.valuation.items))
+
+
+class AllPayKeys(MechanismKeys):
+    def build(self, setting: Setting, sources: Sources) -> Mechanism:
+        return ItemAuctions(setting, Price.ALL_PAY, np.zeros(setting.valuation.items))
+
+
+class GrandBundleKeys(ItemAuctionKeys):
+    def build(self, setting: Setting, sources: Sources) -> Mechanism:
+        return GrandBundle(setting, self.amounts("reserve", 1)[0])
 
 
 @njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz"})

@@ -7,7 +7,9 @@ from rlamech.core.mechanism import Mechanism, Outcome, Setting
 from rlamech.core.seat import Seat
 from rlamech.core.true_types import ExactTypes
 from rlamech.distributions.finite import FinitePrior
+from rlamech.io.sources import Sources
 from rlamech.mechanisms.ironing import ironed_virtual_values
+from rlamech.mechanisms.keys import MechanismKeys
 
 _QUANTILES = 4096  # steps of a continuous prior; loses at most 1/4096 of each top value
 
@@ -68,3 +70,9 @@ class Myerson(Mechanism):
             allocation[won, seat] = 1.0
             payments[won, seat] = ladder.values[threshold]
         return allocation, payments
+
+
+class MyersonKeys(MechanismKeys):
+    def build(self, setting: Setting, sources: Sources) -> Mechanism:
+        self.require_one_parameter(setting)
+        return Myerson(setting)

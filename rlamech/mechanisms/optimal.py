@@ -7,6 +7,8 @@ from rlamech.core.errors import InputError
 from rlamech.core.limits import require_within
 from rlamech.core.mechanism import Mechanism, Outcome, Setting
 from rlamech.core.true_types import ExactTypes
+from rlamech.io.sources import Sources
+from rlamech.mechanisms.keys import MechanismKeys
 from rlamech.mechanisms.optimal_lp import solve_optimal
 from rlamech.utilities.valuations.bundles import bundle_items
 
@@ -57,3 +59,8 @@ class OptimalMechanism(Mechanism):
             return self.auction.allocation[profiles], self.auction.payments[profiles]
         options, payments = self.auction.draw(types, rng.random(len(types)))
         return self.options[np.maximum(options, 0)], payments
+
+
+class OptimalKeys(MechanismKeys):
+    def build(self, setting: Setting, sources: Sources) -> Mechanism:
+        return OptimalMechanism(setting, dominant_strategy=self.kind == "optimal_dsic")

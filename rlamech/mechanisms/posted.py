@@ -3,8 +3,14 @@
 import numpy as np
 
 from rlamech.core.arrays import Floats
-from rlamech.core.mechanism import Outcome, Profile, Setting, ValueMechanism
+from rlamech.core.errors import InputError
+from rlamech.core.limits import require_within
+from rlamech.core.mechanism import Mechanism, Outcome, Profile, Setting, ValueMechanism
+from rlamech.io.keys import Matrix, Numbers
+from rlamech.io.sources import Sources
+from rlamech.mechanisms.keys import MechanismKeys
 
+_MAX_PRICED_ITEMS = 10  # a bidder with a bundle table compares all 2^m sets
 _SLACK = 1e-12  # within which a buyer counts as indifferent, and a supply as sufficient
 
 
@@ -49,3 +55,31 @@ class LotteryMenu(ValueMechanism):
             choices[:, seat] = (surplus >= surplus.max(axis=1, keepdims=True) - _SLACK).argmax(1)
             supply -= self.lotteries[choices[:, seat]]
         return self.lotteries[choices], self.prices[choices]
+
+
+class PostedPricesKeys(MechanismKeys):
+    prices: Numbers
+
+    def build(self, setting: Setting, sources: Sources) -> Mechanism:
+        items = setting.valuation.items
+        if not setting.valuation.lists_items:
+            require_within(items, _MAX_PRICED_ITEMS, "items, for posted prices on bundles")
+        return PostedPrices(setting, self.amounts("prices", items))
+
+
+class LotteryMenuKeys(MechanismKeys):
+    lotteries: Matrix
+    prices: Numbers
+
+    def build(self, setting: Setting, sources: Sources) -> Mechanism:
+        lotteries = sources.matrix(self.lotteries, "mechanism.lotteries")
+        items = setting.valuation.items
+        if lotteries.shape[1] != items or lotteries.min() < 0 or lotteries.max() > 1:
+            raise InputError(f"mechanism.lotteries: each row needs {items} chances between 0 and 1")
+        for row in np.flatnonzero(setting.valuation.unsettled(lotteries)):
+            raise InputError(
+                f"mechanism.lotteries[{row}]: the chance of each item does not settle this "
+                "lottery's value. Fractions need additive values, or unit demand and a sum of at "
+                "most 1."
+            )
+        return LotteryMenu(setting, lotteries, self.amounts("prices", len(lotteries)))

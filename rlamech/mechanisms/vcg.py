@@ -2,9 +2,14 @@
 
 import numpy as np
 
-from rlamech.core.arrays import Floats, Ints
-from rlamech.core.mechanism import Outcome, Profile, Setting, ValueMechanism
+from rlamech.core.errors import InputError
+from rlamech.core.mechanism import Mechanism, Outcome, Profile, Setting, ValueMechanism
+from rlamech.io.keys import Count
+from rlamech.io.sources import Sources
 from rlamech.mechanisms.assignment import vcg_bundles, vcg_matching
+from rlamech.mechanisms.highest_bid import ItemAuctions, Price
+from rlamech.mechanisms.keys import MechanismKeys
+from rlamech.mechanisms.ties import shuffled
 from rlamech.utilities.valuations.bundles import bundle_items
 
 MAX_LOTS = 10  # finding the best split takes 3^lots steps for each bidder
@@ -16,7 +21,7 @@ class MatchingVcg(ValueMechanism):
     is_anonymous = True
 
     def run(self, profile: Profile, rng: np.random.Generator) -> Outcome:
-        values, restore = _shuffled(profile.each(self.valuation.item_values), rng)
+        values, restore = shuffled(profile.each(self.valuation.item_values), rng)
         won, payments = (np.take_along_axis(part, restore, 1) for part in vcg_matching(values))
         return (won[..., None] == np.arange(self.valuation.items)).astype(np.float64), payments
 
@@ -37,17 +42,24 @@ class BundleVcg(ValueMechanism):
 
     def run(self, profile: Profile, rng: np.random.Generator) -> Outcome:
         values = profile.each(lambda types: self.valuation.cross_values(types, self.bundles))
-        values, restore = _shuffled(values, rng)
+        values, restore = shuffled(values, rng)
         won, payments = (np.take_along_axis(part, restore, 1) for part in vcg_bundles(values))
         return self.bundles[won], payments
 
 
-def _shuffled(values: Floats, rng: np.random.Generator) -> tuple[Floats, Ints]:
-    """The bidders in a random order, so that ties fall fairly, and the order that undoes it."""
-    order = random_order(rng, *values.shape[:2])
-    return values[np.arange(len(values))[:, None], order], order.argsort(axis=1)
+class VcgKeys(MechanismKeys):
+    lots: Count | None = None
 
-
-def random_order(rng: np.random.Generator, batch: int, bidders: int) -> Ints:
-    """A fair order of the bidders for each auction, by which ties are broken."""
-    return rng.random((batch, bidders)).argsort(axis=1)
+    def build(self, setting: Setting, sources: Sources) -> Mechanism:
+        valuation = setting.valuation
+        if self.lots is None and valuation.is_additive:
+            return ItemAuctions(setting, Price.SECOND, np.zeros(valuation.items))
+        if self.lots is None and valuation.is_unit_demand:
+            return MatchingVcg(setting)
+        lots = self.lots or valuation.items
+        if lots > min(MAX_LOTS, valuation.items):
+            raise InputError(
+                f"mechanism: vcg cannot share out {lots} lots. Set mechanism.lots to at most "
+                f"{min(MAX_LOTS, valuation.items)}, to sell runs of neighbouring items together."
+            )
+        return BundleVcg(setting, lots)

@@ -13,6 +13,19 @@ from rlamech.core.seat import Seat
 from rlamech.elicitation.regression.sigma import sigma_min
 
 
+def unmet_assumption(market: Market) -> str | None:
+    """Why the paper's theorem is not about these bidders, if it is not."""
+    if market.has_signals:
+        return "it assumes private values, and these bidders see only signals"
+    if market.joint is not None:
+        return "it assumes independent types, and these are drawn together"
+    if not all(seat.distribution.is_bounded for seat in set(market.seats)):
+        return "it assumes bounded values, and these are not"
+    if not all(each.is_quasilinear and not each.is_seller for each in market.utilities):
+        return "it assumes buyers whose utility is value less price"
+    return None
+
+
 def rounded_distance(distance: float, delta: float, rank: int, norm: float) -> float:
     """Lemma `TVdistanceBound`: mean total variation after rounding, from the Prokhorov distance."""
     if distance in (0, math.inf):  # δ = √ζ is then the same, and their ratio undefined

@@ -1,7 +1,6 @@
 """Put a scenario's parts together into a market, and settle its constants."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -9,40 +8,25 @@ from typing import Any
 
 import numpy as np
 
-from rlamech.core.arrays import Floats
 from rlamech.core.errors import InputError
-from rlamech.core.limits import MAX_ARRAY_CELLS, require_within
 from rlamech.core.market import Market
 from rlamech.core.mechanism import Mechanism, Setting
 from rlamech.core.robustification import Constants
 from rlamech.core.seat import Seat
-from rlamech.core.valuation import Valuation
 from rlamech.distributions.finite import FinitePrior
 from rlamech.distributions.listed import ListedDistribution
-from rlamech.io.model import Model
-from rlamech.mechanisms.custom import RUN_APART
+from rlamech.io.sources import Sources
+from rlamech.io.usercode.calling import RUN_APART
 from rlamech.robustness.best_report import BestReports
 from rlamech.robustness.calibration import calibrate
 from rlamech.robustness.composition import Robustifier
 from rlamech.robustness.cushion import takes_cushion
 from rlamech.robustness.model_error import ModelError, model_error
 from rlamech.robustness.theory import Guarantee, guarantee
-from rlamech.scenario.build_bids import default_bids, stated_bids
-from rlamech.scenario.build_mechanisms import build_mechanism
-from rlamech.scenario.build_seats import Entrant, SeatBuilder, validation_fold
-from rlamech.scenario.sections import (
-    PriorSection,
-    RobustifySection,
-    ScenarioKeys,
-    Section,
-    ValuationSection,
-)
-from rlamech.scenario.sources import Sources
-from rlamech.utilities.declining import MayDecline
-from rlamech.utilities.quasilinear import Quasilinear
-from rlamech.utilities.valuations.additive import Additive
-from rlamech.utilities.valuations.bundles import Bundles
-from rlamech.utilities.valuations.constrained import Capped, FeasibleSets, UnitDemand
+from rlamech.scenario.build_seats import build_seats
+from rlamech.scenario.seat_builder import SeatBuilder, validation_fold
+from rlamech.scenario.sections import RobustifySection, ScenarioKeys
+from rlamech.utilities.valuations.additive import NEEDS_ITEM_VALUES
 
 _FOLDS = 5
 
@@ -52,18 +36,17 @@ class Assembly:
 
     def __init__(self, keys: ScenarioKeys, folder: Path) -> None:
         self.keys, self.sources = keys, Sources(folder)
-        self._fitted: dict[Seat, Model] = {}  # the seats whose true types are held-out users
         self._errors: dict[Seat, ModelError] = {}
-        self._builder = builder = SeatBuilder(
-            keys.bidders, keys.items, keys.valuation.kind == "bundles", keys.protocol, self.sources
-        )
+        self._builder = builder = SeatBuilder(keys, self.sources)
         self.norm = builder.norm
-        seats = self._build_seats(builder)
-        valuation = _build_valuation(keys.valuation, seats[0].entries)
-        require_within(keys.bidders * valuation.items, MAX_ARRAY_CELLS // 10, "bidders times items")
-        utility = MayDecline(valuation) if keys.decline else Quasilinear(valuation)
-        setting = Setting(seats, utility)
-        mechanism = build_mechanism(keys.mechanism, setting, self.sources)
+        seats, self._fitted = build_seats(builder)
+        setting = Setting(seats, keys.supply)
+        mechanism = keys.mechanism.build(setting, self.sources)
+        has_item_values = (
+            not setting.valuation.lists_items or setting.valuation.items == setting.seats[0].entries
+        )
+        if not (has_item_values or mechanism.is_black_box):
+            raise InputError(f"items: {NEEDS_ITEM_VALUES}")
         self.market = Market(setting, mechanism, states_bids=bool(keys.bids))
         if keys.robustify is not None:
             self._robustify(keys.robustify)
@@ -73,38 +56,6 @@ class Assembly:
         """The paper's constants and bounds for these bidders, if its protocol is the one used."""
         errors = {seat: self.model_error(seat).size for seat in set(self.market.seats)}
         return guarantee(self.market, errors, self.norm)
-
-    def _build_seats(self, builder: SeatBuilder) -> list[Seat]:
-        """Bidders whose tables say the same share one seat, which is how an audit knows."""
-        keys = self.keys
-        tables: list[Any] = [
-            keys.model or [None],
-            keys.prior or [PriorSection()],
-            keys.types or [None],
-            keys.bids or [None],
-        ]
-        listed = max(map(len, tables))
-        rows = list(
-            zip(*(_first_equals(each) * (listed // len(each)) for each in tables), strict=True)
-        )
-        firsts = {row: rows.index(row) for row in dict.fromkeys(rows)}
-        models = {
-            place: builder.archetypes(tables[0][place])
-            for place in dict.fromkeys(row[0] for row in rows)
-        }
-
-        entrants = []
-        for (model, prior, types, _), bidder in firsts.items():
-            with _naming(bidder, listed):
-                entrants.append(builder.entrant(*models[model], tables[1][prior], tables[2][types]))
-        _require_one_shape(entrants)
-        seats = {}
-        for row, entrant, default in zip(firsts, entrants, default_bids(entrants), strict=True):
-            with _naming(firsts[row], listed):
-                seats[row] = builder.seat(entrant, stated_bids(tables[3][row[3]], default))
-            if entrant.model is not None and entrant.types is None:
-                self._fitted[seats[row]] = entrant.model
-        return [seats[row] for row in rows] * (keys.bidders // listed)
 
     def _robustify(self, section: RobustifySection) -> None:
         setting, mechanism, best_reports = self.market.setting, self.market.mechanism, []
@@ -123,6 +74,14 @@ class Assembly:
         if section.constants == "given":
             constants = Constants(**section.given)
         elif section.constants == "calibrated":
+            are_buyers = all(
+                each.is_quasilinear and not each.is_seller for each in self.market.utilities
+            )
+            if self.market.has_signals or not are_buyers:
+                raise InputError(
+                    "robustify.constants = 'calibrated' needs buyers with private values, whose "
+                    "utility is value less price. Give the constants yourself."
+                )
             rehearsals = self._rehearsals()
             constants = self._simulated(calibrate, rehearsals, section.ir_violation, section.given)
         elif self.guarantee is None or not np.isfinite(self.guarantee.zeta):
@@ -137,7 +96,7 @@ class Assembly:
 
     def _simulated(self, work: Callable[..., Any], *arguments: Any) -> Any:
         """The result of `work`, which runs the mechanism."""
-        if self.market.mechanism.is_black_box:
+        if self.keys.functions:
             return RUN_APART.get()(partial(work, *arguments))
         return work(*arguments)
 
@@ -176,51 +135,3 @@ class Assembly:
 
 def _best_reports(setting: Setting, mechanism: Mechanism) -> list[BestReports]:
     return [BestReports(setting, mechanism, seat) for seat in range(len(setting.seats))]
-
-
-def _first_equals(tables: Sequence[Section | None]) -> list[int]:
-    """For each table, the place of the first one that says the same."""
-    if len(tables) == 1:
-        return [0]
-    firsts: dict[str, int] = {}
-    return [
-        firsts.setdefault(table.signature() if table else "", place)
-        for place, table in enumerate(tables)
-    ]
-
-
-@contextmanager
-def _naming(bidder: int, listed: int) -> Iterator[None]:
-    """Say whose table is at fault, if bidders have their own."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"bidder {bidder}: {error}" if listed > 1 else error) from None
-
-
-def _require_one_shape(entrants: Sequence[Entrant]) -> None:
-    shapes = {(len(each.distribution.bounds.low), len(each.prior.box.low)) for each in entrants}
-    if len(shapes) > 1:
-        raise InputError(
-            "every bidder needs the same number of entries and of latent coordinates, "
-            f"but they have {' and '.join(map(str, sorted(shapes)))}"
-        )
-
-
-def _build_valuation(section: ValuationSection, entries: int) -> Valuation:
-    if section.kind == "additive":
-        return Additive(entries)
-    if section.kind == "unit_demand":
-        return UnitDemand(entries)
-    if section.kind == "bundles":
-        if entries < 2 or entries & (entries - 1):
-            raise InputError(f"valuation = 'bundles' needs types of 2^items entries, not {entries}")
-        return Bundles(entries.bit_length() - 1)
-    if section.sets is None:
-        return Capped(entries, section.capacity or 1)
-    sets: Floats = np.zeros((len(section.sets), entries))
-    for row, items in enumerate(section.sets):
-        if max(items, default=0) >= entries:
-            raise InputError(f"valuation.sets[{row}]: items are numbered from 0 to {entries - 1}")
-        sets[row, items] = 1.0
-    return FeasibleSets(sets)

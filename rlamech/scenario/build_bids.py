@@ -10,8 +10,8 @@ import numpy as np
 
 from rlamech.core.box import Box
 from rlamech.core.errors import InputError
-from rlamech.scenario.build_priors import one_each
-from rlamech.scenario.build_seats import Entrant
+from rlamech.io.keys import one_each
+from rlamech.scenario.seat_builder import Entrant
 from rlamech.scenario.sections import BidsSection
 
 

@@ -1,232 +1,105 @@
-"""From the [model], [prior], [types] and [protocol] tables to one seat."""
+"""From a scenario's tables for each bidder to its seats."""
 
-import math
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
-from rlamech.core.arrays import Floats
-from rlamech.core.box import Box
-from rlamech.core.channel import Channel
-from rlamech.core.elicitation import Elicitation
-from rlamech.core.errors import InputError, suggest
-from rlamech.core.limits import MAX_ARRAY_CELLS, MAX_BUNDLE_ITEMS, MAX_RANK, require_within
-from rlamech.core.numerics.prefetch import line_aligned
+from rlamech.core.errors import InputError
+from rlamech.core.joint import JointDistribution
 from rlamech.core.prior import Prior
-from rlamech.core.randomness import stream
 from rlamech.core.seat import Seat
-from rlamech.core.type_distribution import TypeDistribution
-from rlamech.distributions.listed import ListedDistribution
-from rlamech.distributions.modelled import ModelDistribution
-from rlamech.elicitation.archetypes import FAMILIES, bundle_archetypes
-from rlamech.elicitation.design import Moments, choose_rows, posterior_protocol
-from rlamech.elicitation.direct import DirectReport
-from rlamech.elicitation.fixed import BoxProtocol, LinearProtocol, max_norm_protocol
-from rlamech.elicitation.sampled import QueryProtocol, require_independent
+from rlamech.distributions.joint_seat import JointSeatPrior, examples_of
+from rlamech.distributions.keys import PriorKeys
+from rlamech.io.keys import Section
 from rlamech.io.model import Model
-from rlamech.scenario.build_priors import build_prior, probabilities, stand_ins
-from rlamech.scenario.sections import ModelSection, PriorSection, ProtocolSection, TypesSection
-from rlamech.scenario.sources import Sources
-
-_MAX_DIRECT_ENTRIES = 4_096  # of a type that is reported whole
-
-
-def validation_fold(model: Model, fold: int, folds: int) -> Model:
-    """The model with one fold of its training users held out, and no trace of its own held-out."""
-    assert model.training_types is not None
-    validates = np.arange(len(model.training_types)) % folds == fold
-    return replace(
-        model,
-        prior_types=model.prior_types[~validates],
-        training_types=model.training_types[~validates],
-        holdout_types=model.training_types[validates],
-    )
+from rlamech.scenario.build_bids import default_bids, stated_bids
+from rlamech.scenario.seat_builder import Entrant, SeatBuilder
+from rlamech.scenario.sections import ScenarioKeys
+from rlamech.utilities.quasilinear import QuasilinearKeys
 
 
-@dataclass(frozen=True, eq=False)
-class Entrant:
-    """Who comes to a seat, before it is settled what she may bid."""
+def build_seats(builder: SeatBuilder) -> tuple[list[Seat], dict[Seat, Model]]:
+    """The seats, and the model of each whose true types are its held-out users.
 
-    archetypes: Floats | None
-    model: Model | None
-    prior: Prior
-    types: TypesSection | None
-    distribution: TypeDistribution
+    Bidders whose tables say the same share one seat, which is how an audit knows them alike.
+    """
+    keys = builder.keys
+    tables: list[Any] = [
+        keys.model or [None],
+        keys.prior or [PriorKeys()],
+        keys.types or [None],
+        keys.bids or [None],
+        keys.utility or [QuasilinearKeys()],
+    ]
+    listed = max(map(len, tables))
+    columns = [_first_equals(each) * (keys.bidders // len(each)) for each in tables]
+    models = {place: builder.archetypes(tables[0][place]) for place in dict.fromkeys(columns[0])}
+    beliefs = {}
+    for model, prior in dict.fromkeys(zip(columns[0], columns[1], strict=True)):
+        with _naming(max(model, prior), listed):
+            beliefs[model, prior] = builder.belief(*models[model], tables[1][prior])
+    joint = _joint_draw(list(beliefs.values()), keys)
+    columns.append([joint.role(seat) if joint else 0 for seat in range(keys.bidders)])
+    rows = list(zip(*columns, strict=True))
+    firsts: dict[tuple[int, ...], int] = {}
+    for bidder, row in enumerate(rows):
+        firsts.setdefault(row, bidder)
 
-
-@dataclass(frozen=True)
-class SeatBuilder:
-    """What all seats have in common."""
-
-    bidders: int
-    items: int | None
-    is_bundles: bool
-    protocol: ProtocolSection | None
-    sources: Sources
-
-    @property
-    def norm(self) -> float:
-        return 2 if self.protocol is None else self.protocol.norm
-
-    @property
-    def entries(self) -> int | None:
-        """d, if the scenario states the number of items."""
-        if self.is_bundles and self.items is not None:
-            require_within(self.items, MAX_BUNDLE_ITEMS, "items, with valuation = 'bundles'")
-            return 2**self.items
-        return self.items
-
-    def archetypes(self, section: ModelSection | None) -> tuple[Floats | None, Model | None]:
-        if section is None:
-            return None, None
-        model = None if section.file is None else self.sources.model(section.file)
-        if model is not None:
-            key, archetypes = "model.file", model.archetypes
-        elif section.family is not None:
-            key, archetypes = "model.family", self._generate(section.family, section)
-        else:
-            key = "model.archetypes"
-            archetypes = self.sources.matrix(section.archetypes, key)
-        require_within(archetypes.shape[1], MAX_RANK, f"{key}: rank")
-        if self.entries not in (None, len(archetypes)):
-            raise InputError(
-                f"{key}: the archetypes have {len(archetypes)} rows, but items = {self.items} "
-                f"calls for {self.entries}"
+    entrants, examples = [], examples_of(joint) if joint else np.empty(0)
+    for (model, prior, types, *_), bidder in firsts.items():
+        belief: Any = JointSeatPrior(joint, bidder, examples) if joint else beliefs[model, prior]
+        with _naming(bidder, listed):
+            entrants.append(
+                builder.entrant(*models[model], belief, tables[1][prior].reduce, tables[2][types])
             )
-        require_independent(archetypes, key)
-        return line_aligned(archetypes), model
-
-    def entrant(
-        self,
-        archetypes: Floats | None,
-        model: Model | None,
-        prior_section: PriorSection,
-        types: TypesSection | None,
-    ) -> Entrant:
-        rank = self.entries if archetypes is None else archetypes.shape[1]
-        require_within(rank or 1, _MAX_DIRECT_ENTRIES, "entries of a type with no [model]")
-        prior = build_prior(prior_section, rank, model, self.sources)
-        distribution = self._distribution(archetypes, model, prior, types)
-        return Entrant(archetypes, model, prior, types, distribution)
-
-    def seat(self, entrant: Entrant, reports: Box) -> Seat:
-        """`reports` are the bids that the mechanism accepts from her."""
-        archetypes, prior, distribution = entrant.archetypes, entrant.prior, entrant.distribution
-        own = prior.box.with_origin()
-        if archetypes is None or self.protocol is None:
-            direct = DirectReport(len(reports.low))
-            return Seat(archetypes, prior, distribution, direct, Channel(reports), reports, own)
-
-        allowed, own_answers = (_answers(self.protocol, entrant, box) for box in (reports, own))
-        channel = Channel(allowed, self.protocol.noise, self.protocol.price_rounds)
-        try:
-            protocol = self._protocol(self.protocol, entrant, reports, channel)
-        except InputError as error:
-            raise InputError(f"protocol: {error}") from None
-        return Seat(archetypes, prior, distribution, protocol, channel, reports, own_answers)
-
-    def refitted(self, seat: Seat, model: Model) -> Elicitation:
-        """The seat's protocol, had it been designed on the training users of `model`."""
-        if self.protocol is None or self.protocol.sampling != "design":
-            return seat.protocol
-        entrant = Entrant(model.archetypes, model, seat.prior, None, seat.distribution)
-        return self._protocol(self.protocol, entrant, seat.reports, seat.channel)
-
-    def _generate(self, family: str, section: ModelSection) -> Floats:
-        if family not in (*FAMILIES, "bundles"):
-            hint = suggest(family, [*FAMILIES, "bundles"])
-            raise InputError(f"model.family: unknown family {family!r}. {hint}")
-        if self.items is None or self.entries is None:
-            raise InputError("model.family needs the key 'items', at the top of the scenario")
-        if self.is_bundles != (family == "bundles"):
-            raise InputError("model.family = 'bundles' and valuation = 'bundles' go together")
-        if section.rank > self.entries:
-            raise InputError(
-                f"model.rank, {section.rank}, is above the {self.entries} rows of a type"
-            )
-        require_within(self.entries * section.rank, MAX_ARRAY_CELLS, "numbers in the archetypes")
-        generate = bundle_archetypes if self.is_bundles else FAMILIES[family]
-        return generate(self.items, section.rank, stream(section.seed, "archetypes"))
-
-    def _distribution(
-        self,
-        archetypes: Floats | None,
-        model: Model | None,
-        prior: Prior,
-        types: TypesSection | None,
-    ) -> TypeDistribution:
-        if types is None and model is not None:
-            held_out = ListedDistribution(archetypes, model.holdout_types)
-            held_out.is_held_out = True
-            return held_out
-        types = types or TypesSection()
-        if types.table is None:
-            return ModelDistribution(archetypes, prior, types.error, types.outliers, self.norm)
-        table = self.sources.matrix(types.table, "types.table")
-        entries = len(prior.box.low if archetypes is None else archetypes)
-        if table.shape[1] != entries:
-            raise InputError(f"types.table: a row has {table.shape[1]} entries, not {entries}")
-        chances = probabilities(types.probabilities, len(table), "types")
-        return ListedDistribution(archetypes, table, chances)
-
-    def _protocol(
-        self, section: ProtocolSection, entrant: Entrant, reports: Box, channel: Channel
-    ) -> Elicitation:
-        archetypes, model, types = entrant.archetypes, entrant.model, entrant.types
-        assert archetypes is not None
-        if math.isinf(section.norm):
-            return max_norm_protocol(archetypes, section.queries)
-        if section.sampling != "design":
-            return QueryProtocol(
-                archetypes,
-                int(section.norm),
-                section.queries,
-                sampling="lewis" if section.sampling == "leverage" else section.sampling,
-                repeats=section.repeats,
-                bidders=self.bidders,
-                failure=section.failure,
-            )
-
-        entries, rank = archetypes.shape
-        queries = section.queries or 0
-        if queries > entries:
-            raise InputError(f"queries = {queries} is more than the {entries} questions there are")
-        require_within(queries * entries, MAX_ARRAY_CELLS, "queries times entries, for a design")
-        if types is None and model is not None and model.training_types is not None:
-            heard = channel.allowed.clip(model.training_types)
-            moments = Moments.of_users(archetypes, model.prior_types, heard)
-        else:
-            variance = (types.error if types else 0.0) ** 2 / entries
-            points, weights = stand_ins(entrant.prior)
-            moments = Moments.of_model(archetypes, points, variance, weights)
-        moments = replace(moments, noise=moments.noise + _variance(channel))
-        rows = choose_rows(archetypes, moments, queries)
-        if section.recovery == "posterior":
-            return posterior_protocol(archetypes, moments, rows)
-        if queries < rank or np.linalg.matrix_rank(archetypes[rows]) < rank:
-            raise InputError(
-                f"queries = {queries} is too few: the rows chosen do not determine all {rank} "
-                "archetypes. Raise it, or use recovery = 'posterior'."
-            )
-        if section.recovery == "box":
-            return BoxProtocol(archetypes, rows, reports)
-        return LinearProtocol(archetypes, rows)
+    _require_one_shape(entrants)
+    valuation, seats, fitted = builder.valuation(entrants[0]), {}, {}
+    for row, entrant, default in zip(firsts, entrants, default_bids(entrants), strict=True):
+        with _naming(firsts[row], listed):
+            utility = builder.utility(tables[4][row[4]], valuation, entrant)
+            seats[row] = builder.seat(entrant, stated_bids(tables[3][row[3]], default), utility)
+        if entrant.model is not None and entrant.distribution.is_held_out:
+            fitted[seats[row]] = entrant.model
+    return [seats[row] for row in rows], fitted
 
 
-def _answers(section: ProtocolSection, entrant: Entrant, reports: Box) -> Box:
-    """The answers that `reports` and known types call for. These limits are part of the rules,
-    so held-out users have no say in them."""
-    assert entrant.archetypes is not None
-    spans, model = [reports.image(entrant.archetypes)], entrant.model
-    if entrant.types is not None:
-        spans.append(entrant.distribution.bounds)
-    if model is not None and model.training_types is not None:
-        spans.append(Box(model.training_types.min(axis=0), model.training_types.max(axis=0)))
-    low = min(0.0, *(span.low.min() for span in spans))
-    high = section.answer_max or max(span.high.max() for span in spans)
-    return Box(np.array([low]), np.array([high]))
+def _first_equals(tables: Sequence[Section | None]) -> list[int]:
+    """For each table, the place of the first one that says the same."""
+    if len(tables) == 1:
+        return [0]
+    firsts: dict[str, int] = {}
+    return [
+        firsts.setdefault(table.signature() if table else "", place)
+        for place, table in enumerate(tables)
+    ]
 
 
-def _variance(channel: Channel) -> float:
-    """Of what the seller mishears: the noise and the rounding are each about uniform."""
-    return (channel.noise**2 + (channel.error - channel.noise) ** 2) / 3
+@contextmanager
+def _naming(bidder: int, listed: int) -> Iterator[None]:
+    """Say whose table is at fault, if bidders have their own."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"bidder {bidder}: {error}" if listed > 1 else error) from None
+
+
+def _require_one_shape(entrants: Sequence[Entrant]) -> None:
+    shapes = {(len(each.distribution.bounds.low), len(each.prior.box.low)) for each in entrants}
+    if len(shapes) > 1:
+        raise InputError(
+            "every bidder needs the same number of entries and of latent coordinates, "
+            f"but they have {' and '.join(map(str, sorted(shapes)))}"
+        )
+
+
+def _joint_draw(
+    beliefs: Sequence[Prior | JointDistribution], keys: ScenarioKeys
+) -> JointDistribution | None:
+    joints = [belief for belief in beliefs if isinstance(belief, JointDistribution)]
+    if joints and len(keys.prior) > 1:
+        raise InputError("a joint draw gives the types of all bidders: write one [prior] for it")
+    if joints and keys.types:
+        raise InputError("[types] does not go with a joint draw, which gives the true types itself")
+    return joints[0] if joints else None

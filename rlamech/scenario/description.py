@@ -4,7 +4,7 @@ import copy
 import os
 import re
 import tomllib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -27,20 +27,15 @@ if TYPE_CHECKING:
     from rlamech.scenario.assembly import Assembly
 
 MAX_SCENARIO_BYTES = 2_000_000  # larger tables go in files of their own
+UNSAVABLE = "a scenario can be saved only if its model and its functions are in files"
 BUILT_IN = Path(__file__).parent / "builtin"
-
-_PATH_KEYS = {
-    "model": ("file", "archetypes"),
-    "prior": ("types",),
-    "types": ("table",),
-    "mechanism": ("lotteries", "python"),
-}
 
 
 class Scenario:
     """One auction to audit. The keywords are the keys of a scenario file, and tables are dicts.
 
-    `mechanism` may also be a function `auction(bids, rng)`, and `model` a fitted `Model`.
+    `mechanism` may also be a function `auction(bids, rng)`, `prior` a function `draw(rng, count)`,
+    `utility` a function `utility(values, allocation, payments)`, and `model` a fitted `Model`.
     File names are relative to `folder`.
 
     >>> Scenario(bidders=2, prior={"kind": "uniform"}, mechanism={"kind": "first_price"}).bidders
@@ -48,8 +43,8 @@ class Scenario:
     """
 
     def __init__(self, *, folder: str | Path = ".", **keys: Any) -> None:
-        if callable(keys.get("mechanism")):
-            keys["mechanism"] = {"python": keys["mechanism"]}
+        for table in keys.keys() & {"mechanism", "prior", "utility"}:
+            keys[table] = _as_table(keys[table])
         if isinstance(keys.get("model"), Model):
             keys["model"] = {"file": keys["model"]}
         version = keys.get("format")
@@ -102,14 +97,17 @@ class Scenario:
     def save(self, path: str | Path) -> None:
         """Write a scenario file that runs from where it lies."""
         keys = {"format": SCENARIO_FORMAT, **self.to_dict()}
-        if any(isinstance(section.file, Model) for section in self._keys.model) or callable(
-            self._keys.mechanism.python
-        ):
-            raise InputError("a scenario can be saved only if its model and mechanism are in files")
         target = Path(path).resolve().parent
-        _rename_files(
-            keys, lambda name: Path(os.path.relpath(self.folder / name, target)).as_posix()
-        )
+
+        def rename(name: str) -> str:
+            return Path(os.path.relpath(self.folder / name, target)).as_posix()
+
+        for name, place, key, value in self._keys.file_keys_of_tables():
+            if isinstance(value, Model) or callable(value):
+                raise InputError(UNSAVABLE)
+            _rename_file(
+                keys[name][place] if isinstance(keys[name], list) else keys[name], key, rename
+            )
         write_text(Path(path), tomli_w.dumps(keys))
 
 
@@ -235,19 +233,18 @@ def _assign(table: Any, path: list[str], value: Any, dotted: str) -> None:
         table[key] = copy.copy(value) if isinstance(value, dict) else value
 
 
-def _rename_files(keys: dict[str, Any], rename: Callable[[str], str]) -> None:
-    for table, key in _file_keys(keys):
-        if key == "python":
-            file, _, name = table[key].rpartition(":")
-            table[key] = f"{rename(file)}:{name}" if file.endswith(".py") else table[key]
-        elif isinstance(table[key], dict):
-            table[key] = {**table[key], "file": rename(table[key]["file"])}
-        elif isinstance(table[key], str):
-            table[key] = rename(table[key])
+def _rename_file(table: dict[str, Any], key: str, rename: Callable[[str], str]) -> None:
+    if key == "python":
+        file, _, name = table[key].rpartition(":")
+        table[key] = f"{rename(file)}:{name}" if file.endswith(".py") else table[key]
+    elif isinstance(table[key], dict):
+        table[key] = {**table[key], "file": rename(table[key]["file"])}
+    elif isinstance(table[key], str):
+        table[key] = rename(table[key])
 
 
-def _file_keys(keys: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
-    for name, path_keys in _PATH_KEYS.items():
-        tables = keys.get(name, [])
-        for table in tables if isinstance(tables, list) else [tables]:
-            yield from ((table, key) for key in path_keys if key in table)
+def _as_table(value: Any) -> Any:
+    """A function, where it stands for a table that names it."""
+    if isinstance(value, list | tuple):
+        return [_as_table(part) for part in value]
+    return {"python": value} if callable(value) else value

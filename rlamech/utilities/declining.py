@@ -11,16 +11,12 @@ from rlamech.utilities.quasilinear import Quasilinear
 class MayDecline(Quasilinear):
     may_decline = True
 
-    @property
-    def is_linear(self) -> bool:
-        return False
-
-    def settle(self, types: Types, allocation: Floats, payments: Floats) -> Settlement:
-        values, _, utilities = super().settle(types, allocation, payments)
+    def settle(self, values: Types, allocation: Floats, payments: Floats) -> Settlement:
+        worths, _, utilities = super().settle(values, allocation, payments)
         accepts = utilities >= -SINGLE_ROUNDING * np.abs(payments)
-        paid = np.minimum(payments, values) * accepts
-        return Settlement(values * accepts, paid, np.maximum(utilities, 0.0))
+        paid = np.minimum(payments, worths) * accepts
+        return Settlement(worths * accepts, paid, np.maximum(utilities, 0.0))
 
-    def cross(self, types: Types, allocations: Floats, payments: Floats) -> Floats:
-        utilities = super().cross(types, allocations, payments)
+    def cross(self, values: Types, allocations: Floats, payments: Floats) -> Floats:
+        utilities = super().cross(values, allocations, payments)
         return np.maximum(utilities, 0.0, out=utilities)

@@ -103,15 +103,15 @@ def _rule(choose, bidders):
 
 def _mechanism(rules, style, seed):
     held, calls = np.random.default_rng(seed), itertools.count()
-    sources = {
+    source = {
         "rng": lambda rng: rng,
         "global": lambda rng: np.random,
         "held": lambda rng: held,
         "hidden": lambda rng: np.random.default_rng([seed, next(calls)]),
-    }
+    }[style.source]
 
     def auction(bids, rng):
-        rng = sources[style.source](rng)
+        rng = source(rng)
         ticks = np.floor(bids.astype(style.dtype) / style.dtype(style.tick) + 1e-3)
         rows = len(bids) if style.draws == "auction" else 1
         won, paid = _run(rules[0][0], style, ticks, rows, rng)

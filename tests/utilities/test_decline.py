@@ -15,7 +15,7 @@ def settled_utilities(scenario):
     bidders = auction.draw_bidders(rng)
     offers = auction.clear(auction.bids_of_all([bidder.answers for bidder in bidders]))
     settled = [
-        market.utility.settle(b.types, *offer) for b, offer in zip(bidders, offers, strict=True)
+        b.seat.utility.settle(b.types, *offer) for b, offer in zip(bidders, offers, strict=True)
     ]
     return np.array([each.utilities for each in settled])
 

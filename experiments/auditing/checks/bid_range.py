@@ -12,7 +12,7 @@ from rlamech.core.arrays import Floats
 from rlamech.core.bidder_view import BidderView, Strategies
 from rlamech.core.box import Box
 from rlamech.core.errors import InputError, RunError
-from rlamech.core.interim import payment_spread
+from rlamech.core.interim import spread_around_zero
 from rlamech.core.market import Market
 from rlamech.core.randomness import stream
 from rlamech.core.seat import Seat, Situation
@@ -27,6 +27,7 @@ LEAST_PROBE = 600  # auctions
 # How far out a probe goes, in widths of the range. They run apart, since code may fail on some.
 _NEAR, _FAR, _BELOW = (1e-3, 1.0), (1.0, 100.0), (-1e-3, -10.0)
 _RISK = 1e-3
+_LIKE = 0.2  # of her range
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,14 +122,17 @@ class BeyondTask(KeyedTask):
         self, view: BidderView, type_params: Floats, truths: Floats, bids: Floats
     ) -> tuple[Floats, float]:
         """The gains of `bids` over the truth and over the edge, and the spread of payments."""
-        market, seat = view.market, view.market.seats[self.seat]
-        types = seat.distribution.types(type_params)
-        settled = [
-            market.utility.settle(types, *view.offer(view.to_bids(reports)))
-            for reports in (bids, truths, seat.reports.clip(bids))
-        ]
+        seat = view.market.seats[self.seat]
+        if view.market.joint is None:
+            view = view.with_types(type_params)
+        else:  # she cannot be given that type, so whoever has a signal like it tells its lie
+            example, own = seat.distribution.types(type_params).latent, view.situation()
+            gaps = np.abs(own.types.latent - example) / seat.own_reports.scale
+            lies = (gaps[:, :2] < _LIKE).all(axis=1, keepdims=True) & (bids != truths)
+            truths, bids = own.report, np.where(lies, bids, own.report)
+        settled = [view.settle(reports) for reports in (bids, truths, seat.reports.clip(bids))]
         lie, *others = (each.utilities for each in settled)
-        return lie - np.array(others), payment_spread(*(each.payments for each in settled))
+        return lie - np.array(others), spread_around_zero(*(each.payments for each in settled))
 
 
 def beyond_warnings(lies: Sequence[OutsideLie], inference: Inference) -> list[str]:
@@ -139,11 +143,12 @@ def beyond_warnings(lies: Sequence[OutsideLie], inference: Inference) -> list[st
         if all(gain.lower > 0 for gain in gains):
             box = inference.market.seats[lie.seat].reports
             key = "high" if (lie.bid > box.high).any() else "low"
+            near = "" if inference.market.joint is None else "signals near "
             warnings[key] = (
                 f"Warning: a lie pays outside the range of bids, which is {_range(box)}. "
                 f"Bidder {lie.seat} gains {gains[0].estimate:.3g} by bidding {listed(lie.bid)} in "
-                f"place of {listed(lie.truth)}. That is not counted as regret. If such bids are "
-                f"accepted, set bids.{key} to cover them."
+                f"place of {near}{listed(lie.truth)}. That is not counted as regret. If such bids "
+                f"are accepted, set bids.{key} to cover them."
             )
     return list(warnings.values())
 

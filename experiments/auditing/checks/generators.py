@@ -20,7 +20,7 @@ _MOST_WORDS = 2**23
 def own_generators(mechanism: CustomMechanism) -> list[Any]:
     """Those that a user's code may draw from in place of `rng`: the global ones, and its own."""
     torch = [sys.modules["torch"].default_generator] if "torch" in sys.modules else []
-    held = held_generators(mechanism.function.function)
+    held = held_generators(mechanism.function.code.function)
     return [np.random, random, *torch, *(g for g in held if type(g) is not random.SystemRandom)]
 
 

@@ -17,7 +17,7 @@ from rlamech.core.randomness import draw_seed, stream
 from rlamech.experiments.auditing.checks.trial_bids import differ, outcome_table, trial_bids
 from rlamech.experiments.auditing.judge import call_means
 from rlamech.experiments.running.work import KeyedTask, Simulation
-from rlamech.mechanisms.custom import shown
+from rlamech.io.usercode.calling import shown
 
 # The size of a group and a place in it -> the order in which its bids then sit.
 Reordering = Callable[[int, int], Ints]

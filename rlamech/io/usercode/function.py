@@ -14,6 +14,7 @@ import pickle
 import sys
 import traceback
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -53,7 +54,9 @@ class UserFunction:
     origin: Origin | None = None
 
     @classmethod
-    def load(cls, home: str | Path, name: str, folder: Path) -> "UserFunction":
+    def load(
+        cls, home: str | Path, name: str, folder: Path, method: str | None = None
+    ) -> "UserFunction":
         """Run the file or the module `home`, as it is on disk now."""
         modules, module_name = PrivateModules(str(folder)), str(home)
         if isinstance(home, Path):  # under a name that shadows no other module
@@ -68,7 +71,8 @@ class UserFunction:
                 shown = home.name if isinstance(home, Path) else home
                 raise InputError(f"loading {shown} raised {where_raised(error)}") from None
             module = callers  # which only the caller knows how to find
-        if not callable(function := getattr(module, name, None)):
+        function: Any = getattr(module, name, None)
+        if not (callable(function) or (method and hasattr(function, method))):
             functions = [key for key, value in vars(module).items() if callable(value)]
             hint = suggest(name, functions) if functions else ""
             shown = home.name if isinstance(home, Path) else home
@@ -80,20 +84,19 @@ class UserFunction:
             return cls(function, modules, Origin(module_name, name, fingerprint(function)))
 
     def __call__(self, *arguments: Any) -> Any:
-        if self.modules is None:
+        with self.active():
             return self.function(*arguments)
-        with self.modules.active():
-            return self.function(*arguments)
+
+    def active(self) -> AbstractContextManager[object]:
+        """Within this, its code finds its own modules."""
+        return nullcontext() if self.modules is None else self.modules.active()
 
     def __reduce__(self) -> tuple[Any, ...]:
         """The copy is a pickle of its own, so that its arrays are never shared and read-only."""
         modules, copy = self.modules or _modules_around(self.function), None
         try:
-            if self.modules is None:
+            with self.active():
                 copy = CodePickler().dumps(self.function)
-            else:
-                with self.modules.active():
-                    copy = CodePickler().dumps(self.function)
         except Exception:
             if self.origin is None:
                 raise
@@ -137,7 +140,7 @@ def _loaded_again(modules: PrivateModules, origin: Origin) -> UserFunction:
     for variable, _ in sorted(contents.items() ^ origin.contents.items()):
         raise RunError(
             f"when your code is loaded again, {variable} holds other data, so each worker would "
-            "audit another mechanism. Seed whatever it draws while loading, or run with --local."
+            "audit another game. Seed whatever it draws while loading, or run with --local."
         )
     return UserFunction(function, modules, origin)
 

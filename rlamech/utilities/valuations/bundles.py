@@ -3,8 +3,10 @@
 import numpy as np
 
 from rlamech.core.arrays import Bools, Floats, Ints
+from rlamech.core.errors import InputError
 from rlamech.core.true_types import Types
 from rlamech.core.valuation import Valuation
+from rlamech.utilities.valuations.keys import ValuationKeys
 
 
 def bundle_items(masks: Ints, items: int) -> Floats:
@@ -48,3 +50,10 @@ class Bundles(Valuation):
 
     def _at(self, types: Types, masks: Ints) -> Floats:
         return types.at(np.broadcast_to(masks, (len(types), len(masks)))) * (masks > 0)
+
+
+class BundlesKeys(ValuationKeys):
+    def build(self, entries: int, copies: float) -> Valuation:
+        if entries < 2 or entries & (entries - 1):
+            raise InputError(f"valuation = 'bundles' needs types of 2^items entries, not {entries}")
+        return Bundles(entries.bit_length() - 1)

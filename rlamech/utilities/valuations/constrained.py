@@ -1,11 +1,17 @@
 """Constrained-additive values: a set is worth the best part of it that she can use."""
 
+from typing import Annotated, Self
+
 import numpy as np
+from pydantic import Field, model_validator
 
 from rlamech.core.arrays import Bools, Floats
+from rlamech.core.errors import InputError
 from rlamech.core.true_types import Types
-from rlamech.core.valuation import TOLERANCE, is_fractional
+from rlamech.core.valuation import TOLERANCE, Valuation, is_fractional
+from rlamech.io.keys import Count, Whole
 from rlamech.utilities.valuations.items import ItemValuation
+from rlamech.utilities.valuations.keys import ValuationKeys
 
 
 class Capped(ItemValuation):
@@ -54,3 +60,30 @@ class FeasibleSets(ItemValuation):
 
     def item_values(self, types: Types) -> Floats:
         return types.dense * self.sets.max(axis=0)
+
+
+class UnitDemandKeys(ValuationKeys):
+    def build(self, entries: int, copies: float) -> Valuation:
+        return UnitDemand(entries)
+
+
+class ConstrainedKeys(ValuationKeys):
+    capacity: Count | None = None
+    sets: Annotated[list[list[Whole]], Field(min_length=1)] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._need_one("capacity sets")
+        return self
+
+    def build(self, entries: int, copies: float) -> Valuation:
+        if self.sets is None:
+            return Capped(entries, self.capacity or 1)
+        sets: Floats = np.zeros((len(self.sets), entries))
+        for row, items in enumerate(self.sets):
+            if max(items, default=0) >= entries:
+                raise InputError(
+                    f"valuation.sets[{row}]: items are numbered from 0 to {entries - 1}"
+                )
+            sets[row, items] = 1.0
+        return FeasibleSets(sets)

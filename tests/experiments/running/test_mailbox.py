@@ -76,7 +76,7 @@ def by_mail(monkeypatch, market, size):
     monkeypatch.setattr(Mailbox, "create", lambda: create(size) if size else (Mailbox(), None))
     monkeypatch.setattr(dealing, "_EXCHANGE_AUCTIONS", 2 * market.batch_size)
     shares = [{i: market.seats[i] for i in range(first, market.bidders, 2)} for first in (0, 1)]
-    hosts = [BidderHost(seats, market.utility) for seats in shares]
+    hosts = [BidderHost(seats) for seats in shares]
     actors = [AsAnActor(MailedHost(host, market.valuation.items)) for host in hosts]
     return Simulation(market, RemoteBidders(actors)), actors
 

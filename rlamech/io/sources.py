@@ -3,7 +3,6 @@
 import hashlib
 import os
 import sys
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +10,11 @@ import numpy as np
 
 from rlamech.core.arrays import Floats
 from rlamech.core.errors import InputError
+from rlamech.io.keys import IN_MEMORY, function_name, table_options
 from rlamech.io.model import Model, load_model
 from rlamech.io.tables import read_matrix
+from rlamech.io.usercode.calling import GuardedFunction
 from rlamech.io.usercode.function import UserFunction
-from rlamech.scenario.sections import IN_MEMORY, table_options
 
 
 class Sources:
@@ -41,16 +41,20 @@ class Sources:
             self._models[source] = load_model(self._path(source, "model.file"))
         return self._models[source]
 
-    def function(self, reference: str | Callable[..., Any]) -> UserFunction:
-        """Import `file.py:name` or `package.module:name`. This runs the user's code."""
-        if callable(reference):
+    def function(self, reference: Any, key: str, method: str | None = None) -> UserFunction:
+        """Import `file.py:name` or `package.module:name`. This runs the user's code.
+
+        An object that has `method` serves as well as a function.
+        """
+        if not isinstance(reference, str):
             return UserFunction(reference)
         home, _, name = reference.rpartition(":")
-        path = self._path(home, "mechanism.python") if home.endswith(".py") else None
+        path = self._path(home, key) if home.endswith(".py") else None
         try:
-            loaded = UserFunction.load(path or home, name, path.parent if path else self.folder)
+            folder = path.parent if path else self.folder
+            loaded = UserFunction.load(path or home, name, folder, method)
         except InputError as error:
-            raise InputError(f"mechanism.python: {error}") from None
+            raise InputError(f"{key}: {error}") from None
         if loaded.modules is None:
             if file := getattr(sys.modules.get(home), "__file__", None):
                 self.digests[home] = _digest(Path(file))
@@ -64,6 +68,11 @@ class Sources:
             for file in (Path(source.file), *source.named_files()):
                 self._stamps.setdefault(file, _stamp(file))
         return loaded
+
+    def guarded(self, reference: Any, table: str, noun: str, timeout: float) -> GuardedFunction:
+        """The function that the key `python` of `table` names."""
+        label = f"the {noun} {function_name(reference)}"
+        return GuardedFunction(self.function(reference, f"{table}.python"), label, table, timeout)
 
     def have_changed(self) -> bool:
         """Whether a file is no longer as it was read. One that is gone has not changed."""

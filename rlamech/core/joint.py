@@ -1,0 +1,69 @@
+"""Types that are drawn for all bidders at once, and so may be correlated.
+
+A bidder's type then says something about her rivals. So she cannot be given another type while
+they keep theirs, as searches do with independent types. The nearest thing to fixing her type is to
+keep only the draws in which her signal falls in a small region.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from rlamech.core.arrays import Bools, Floats, any_in_row
+from rlamech.core.box import Box
+from rlamech.core.errors import InputError
+from rlamech.core.randomness import stream
+
+_ROUND_CELLS = 2**19  # numbers drawn at once, while looking for signals in a region
+_PATIENCE = 50  # times the draws that a region's chance calls for
+
+
+@dataclass(frozen=True, eq=False)
+class SignalRegion:
+    seat: int
+    low: Floats
+    high: Floats
+    chance: float  # about
+
+    def contains(self, signals: Floats) -> Bools:
+        return ~any_in_row((signals < self.low) | (signals > self.high))
+
+
+class JointDistribution(ABC):
+    has_signals = False  # whether what a bidder sees differs from what things are worth to her
+    surveyed_draws: int | None = None  # from which `ranges` were estimated; None if they are known
+
+    @abstractmethod
+    def sample(self, rng: np.random.Generator, count: int) -> Floats:
+        """(count, bidders, k) types. With signals, k signals and then k values for each bidder.
+
+        The rows must be independent of each other.
+        """
+
+    @abstractmethod
+    def ranges(self, seat: int) -> Box:
+        """Holds each of the numbers that `sample` gives for `seat`."""
+
+    def role(self, seat: int) -> int:
+        """Seats with the same role can be swapped without changing the distribution."""
+        return seat
+
+    def examples(self, count: int) -> Floats:
+        """Some draws, always the same. They guide searches, and no measurement uses them."""
+        return self.sample(stream(0, "examples"), count)
+
+    def sample_within(
+        self, rng: np.random.Generator, count: int, region: SignalRegion | None
+    ) -> Floats:
+        if region is None:
+            return self.sample(rng, count)
+        kept, missing, drawn, size = [], count, 0, min(count, 256)
+        while missing > 0:
+            if drawn > _PATIENCE * count / region.chance:
+                raise InputError(f"bidder {region.seat} hardly ever has a signal in this region")
+            profiles = self.sample(rng, size)
+            kept.append(profiles[region.contains(profiles[:, region.seat, : len(region.low)])])
+            missing, drawn = missing - len(kept[-1]), drawn + size
+            size = int(min(1.1 * missing / region.chance, _ROUND_CELLS / profiles[0].size)) + 16
+        return np.concatenate(kept)[:count]

@@ -1,0 +1,147 @@
+"""A user's own function as a joint draw of all bidders' types, with every output checked.
+
+Before an audit it is surveyed: for the range of its numbers, and for the two things that every
+measurement rests on. Each bidder runs the function herself, so it must give the same draws from
+the same generator. And the auctions of one call must be independent.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtri
+
+from rlamech.core.arrays import Floats
+from rlamech.core.box import Box
+from rlamech.core.errors import InputError
+from rlamech.core.joint import JointDistribution
+from rlamech.core.randomness import stream
+from rlamech.distributions.keys import PriorKeys
+from rlamech.io.keys import Function, Timeout
+from rlamech.io.sources import Sources
+from rlamech.io.usercode.calling import RUN_APART, GuardedFunction, shown
+
+_SURVEY_CALLS = 64
+_SURVEY_DRAWS, _SURVEY_CELLS = 2**17, 2**23
+_TESTED_COLUMNS = 64
+_RISK_OF_REFUSAL = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class CustomDraw(JointDistribution):
+    function: GuardedFunction
+    bidders: int
+    has_signals: bool = False
+    rank: int = -1  # any, until it has been surveyed
+    surveyed: Floats | None = None  # some of the draws
+    surveyed_draws: int | None = None
+    extremes: Box | None = None  # (bidders, numbers) each
+
+    def sample(self, rng: np.random.Generator, count: int) -> Floats:
+        parts = self._parts(rng, count)
+        if len(parts) != 1 + self.has_signals:
+            raise InputError(
+                f"{self.function.label} returns types in one call, and a pair in another"
+            )
+        return np.dstack(parts)
+
+    def ranges(self, seat: int) -> Box:
+        assert self.extremes is not None
+        return Box(self.extremes.low[seat], self.extremes.high[seat])
+
+    def examples(self, count: int) -> Floats:
+        assert self.surveyed is not None
+        return self.surveyed[:count]
+
+    def _parts(self, rng: np.random.Generator, count: int) -> list[Floats]:
+        with self.function.timed(count):
+            returned = self.function(rng, count)
+        is_pair = isinstance(returned, tuple | list) and len(returned) == 2
+        is_pair = is_pair and (isinstance(returned, tuple) or np.ndim(returned[0]) == 3)
+        named = (
+            zip(("signals", "values"), returned, strict=True) if is_pair else [("types", returned)]
+        )
+        parts, rank = [], self.rank
+        for what, part in named:
+            shape = (count, self.bidders, rank)
+            parts.append(self.function.as_array(part, what, "(count, bidders, k)", shape))
+            rank = parts[0].shape[2]
+            if not (is_fine := np.abs(parts[-1]) < 1e100).all():
+                row = int(np.argwhere(~is_fine)[0, 0])
+                raise InputError(
+                    f"{self.function.label} returned {what} that are not finite in auction {row} "
+                    f"of its batch: {shown(parts[-1][row])}"
+                )
+        return parts
+
+    def after_survey(self) -> dict[str, Any]:
+        """The fields that a survey settles."""
+        first = self._parts(stream(0, "survey"), 3)
+        draw = replace(self, has_signals=len(first) == 2, rank=first[0].shape[2])
+        width = self.bidders * draw.rank * len(first)
+        size = max(min(_SURVEY_DRAWS, _SURVEY_CELLS // width) // _SURVEY_CALLS, 4)
+        calls = np.array(
+            [draw.sample(stream(0, "survey", call), size) for call in range(_SURVEY_CALLS)]
+        )
+        if not np.array_equal(calls[0], draw.sample(stream(0, "survey", 0), size)):
+            raise InputError(
+                f"{self.function.label} gives other types when it is called again with the same "
+                "generator. Take every random number from rng; for scipy.stats, pass "
+                "random_state=rng."
+            )
+        self._require_independent_rows(calls)
+        draws = calls.reshape(-1, *calls.shape[2:])
+        return {
+            "has_signals": draw.has_signals,
+            "rank": draw.rank,
+            "surveyed": draws[: max(len(draws) // 8, 64)].copy(),
+            "surveyed_draws": len(draws),
+            "extremes": _rounded_outwards(draws),
+        }
+
+    def _require_independent_rows(self, calls: Floats) -> None:
+        """An analysis of variance. `calls` is (calls, count, bidders, numbers)."""
+        columns = calls.reshape(*calls.shape[:2], -1)
+        columns = columns[..., :: -(-columns.shape[2] // _TESTED_COLUMNS)]
+        # Halves have no long tail, whatever the numbers have. One that is rarely taken is left out.
+        middle = np.median(columns, axis=(0, 1))
+        halves = np.dstack([columns > middle, columns < middle])
+        halves = halves[..., halves.mean(axis=(0, 1)) > 0.1]
+        share = halves.mean(axis=(0, 1))
+        for axis, fault in (
+            (1, "lets one random number serve a whole call. Draw `count` of each"),
+            (0, "puts the auctions of a call in order. Sort along the last axis, not the first"),
+        ):
+            gaps = halves.mean(axis=axis) - share
+            spread = (gaps**2).sum(axis=0) * halves.shape[axis] / (share * (1 - share))
+            if (spread > chdtri(len(gaps), _RISK_OF_REFUSAL)).any():
+                raise InputError(
+                    f"{self.function.label} {fault}: auctions must be independent of each other."
+                )
+
+
+def _rounded_outwards(draws: Floats) -> Box:
+    """To two digits of the width. An end that was drawn more than once is a true end."""
+    low, high = draws.min(axis=0), draws.max(axis=0)
+    step = 10.0 ** (np.floor(np.log10(Box(low, high).scale)) - 1)
+    ends = (
+        np.where((draws == end).sum(axis=0) > 1, end, _tidy(outwards(end / step) * step))
+        for end, outwards in ((low, np.floor), (high, np.ceil))
+    )
+    return Box(*ends)
+
+
+def _tidy(numbers: Floats) -> Floats:
+    """Without the last digits, in which 3 * 0.1 differs from 0.3."""
+    return np.char.mod("%.14g", numbers).astype(np.float64) + 0.0
+
+
+class CustomDrawKeys(PriorKeys):
+    python: Function
+    timeout: Timeout = 60.0
+
+    def build(self, bidders: int, rank: int | None, sources: Sources) -> JointDistribution:
+        function = sources.guarded(self.python, "prior", "draw", self.timeout)
+        function.require_arguments("rng", "count")
+        draw = CustomDraw(function, bidders)
+        return replace(draw, **RUN_APART.get()(draw.after_survey))

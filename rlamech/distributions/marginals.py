@@ -1,0 +1,143 @@
+"""One coordinate's distribution, from scipy.stats.
+
+A draw is the quantile of a uniform number. An unbounded distribution is cut off where the chance
+of going further is so small that no run would ever see it.
+"""
+
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, logit
+
+from rlamech.core.arrays import Floats
+from rlamech.core.errors import InputError, suggest
+from rlamech.io.keys import plain
+
+TAIL_CHANCE = 1e-12
+USUAL_TAIL_CHANCE = 1e-3  # beyond this, a type is too rare to be searched as the worst one
+_MOST_INTEGERS = 2**22
+
+
+class Marginal:
+    def __init__(self, frozen: Any) -> None:
+        """`frozen` is a scipy.stats distribution with its parameters."""
+        self.is_integer, self.cdf, self.ppf = hasattr(frozen, "pmf"), frozen.cdf, frozen.ppf
+        support = np.array(frozen.support(), dtype=float)
+        is_end = np.isfinite(support)
+        self.is_bounded = bool(is_end.all())
+        self.has_variance = self.is_bounded or bool(np.isfinite(frozen.var()))
+        if self.is_integer and not self.is_bounded:
+            table = _IntegerTable(frozen, support[0] if is_end[0] else frozen.ppf(TAIL_CHANCE))
+            self.cdf, self.ppf = table.cdf, table.ppf
+        elif not self.is_integer and _solves_for_quantiles(frozen):
+            self.ppf = _interpolated_quantiles(frozen) or frozen.ppf
+        self.ends, self.usual_ends = (
+            np.where(is_end, support, self.ppf(np.array([chance, 1 - chance])))
+            for chance in (TAIL_CHANCE, USUAL_TAIL_CHANCE)
+        )
+
+
+class _IntegerTable:
+    """SciPy finds these quantiles one at a time, and may run out of memory in a long tail."""
+
+    def __init__(self, frozen: Any, lowest: float) -> None:
+        self.lowest, size = lowest, 256
+        while frozen.sf(lowest + size - 1) > TAIL_CHANCE and size < _MOST_INTEGERS:
+            size *= 4
+        if frozen.sf(lowest + size - 1) > 1_000 * TAIL_CHANCE:
+            raise InputError(
+                f"its tail runs past {size:,} whole numbers. Use a continuous distribution, such "
+                "as pareto, or draw from it with prior.python."
+            )
+        sums = np.cumsum(frozen.pmf(lowest + np.arange(size)))
+        self.sums = np.append(0.0, sums / sums[-1])
+
+    def cdf(self, points: Floats) -> Floats:
+        return self.sums.take(np.floor(points - self.lowest + 1).astype(np.int64), mode="clip")
+
+    def ppf(self, chances: Floats) -> Floats:
+        return self.lowest + np.searchsorted(self.sums[1:], chances)
+
+
+def _solves_for_quantiles(frozen: Any) -> bool:
+    """Where SciPy has no formula, it solves cdf(x) = q, which takes a millisecond for each q."""
+    calls: list[object] = []
+    cdf = frozen.dist.cdf
+
+    def counted(*arguments: Any, **keywords: Any) -> Any:
+        calls.append(arguments)
+        return cdf(*arguments, **keywords)
+
+    frozen.dist.cdf = counted  # a frozen distribution has a copy of its family to itself
+    try:
+        frozen.ppf(0.3)
+    finally:
+        del frozen.dist.cdf
+    return bool(calls)
+
+
+def _interpolated_quantiles(frozen: Any) -> Callable[[Floats], Floats] | None:
+    """Accurate to about 1e-7 in probability. None if the density is too irregular for that."""
+    from scipy.interpolate import PchipInterpolator
+    from scipy.stats.sampling import NumericalInversePolynomial, UNURANError
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            inverse = NumericalInversePolynomial(frozen, center=frozen.median(), u_resolution=1e-12)
+    except UNURANError:
+        return None
+    logits = np.linspace(logit(TAIL_CHANCE), -logit(TAIL_CHANCE), 8_193)
+    return partial(_quantiles, PchipInterpolator(logits, inverse.ppf(expit(logits))))
+
+
+def _quantiles(by_logit: Callable[[Floats], Floats], chances: Floats) -> Floats:
+    return by_logit(logit(np.clip(chances, TAIL_CHANCE, 1 - TAIL_CHANCE)))
+
+
+def as_table(marginal: Any) -> Any:
+    """A frozen distribution, such as `lognorm(1)`, as the table that a file would give."""
+    if not hasattr(marginal, "dist"):
+        return marginal
+    names = [*(marginal.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    parameters = dict(zip(names, marginal.args, strict=False)) | marginal.kwds
+    return {"distribution": marginal.dist.name} | {k: plain(v) for k, v in parameters.items()}
+
+
+def read_marginal(table: dict[str, Any], key: str) -> Marginal:
+    from scipy import stats
+
+    families = {
+        name: family
+        for name, family in vars(stats).items()
+        if isinstance(family, stats.rv_continuous | stats.rv_discrete)
+    }
+    if "distribution" not in table:
+        raise InputError(f"{key}: needs the key 'distribution', with a name from scipy.stats")
+    name = str(table["distribution"])
+    if name not in families:
+        raise InputError(
+            f"{key}: scipy.stats has no distribution {name!r}. {suggest(name, families)}"
+        )
+    parameters = {label: value for label, value in table.items() if label != "distribution"}
+    is_integer = isinstance(families[name], stats.rv_discrete)
+    try:
+        marginal = families[name](**parameters)
+        low, high = map(float, marginal.support())
+    except (TypeError, ValueError):
+        labels = [families[name].shapes, "loc" if is_integer else "loc, scale"]
+        raise InputError(
+            f"{key}: {name} takes the numbers {', '.join(filter(None, labels))}"
+        ) from None
+    if np.isnan([low, high]).any() or (is_integer and np.isfinite(low) and low != int(low)):
+        raise InputError(f"{key}: {parameters} are not valid parameters of {name}")
+    try:
+        with np.errstate(all="ignore"):
+            built = Marginal(marginal)
+    except (ValueError, RuntimeError) as error:
+        raise InputError(f"{key}: cannot draw from {name}: {error}") from None
+    if not (np.abs(built.ends) < 1e100).all():
+        raise InputError(f"{key}: the tail of {name} is too long to compute with: {built.ends}")
+    return built

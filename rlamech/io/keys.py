@@ -1,0 +1,196 @@
+"""The building blocks of a scenario's tables: the types of their values, and `Section`.
+
+Each kind of mechanism, prior and utility declares its keys with these, in its own file.
+"""
+
+import importlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    ValidationError,
+    model_validator,
+)
+from pydantic import TypeAdapter as Adapter
+
+from rlamech.core.arrays import Floats, finite_array
+from rlamech.core.errors import InputError, suggest
+from rlamech.io.model import Model
+from rlamech.io.tables import TableOptions
+
+IN_MEMORY = "<in memory>"  # stands in stored results for an object that has no file
+NAMES_FILE = "names a file"  # marks the keys whose values are relative to the scenario's folder
+
+
+def plain(value: Any) -> Any:
+    """NumPy values and paths as the Python values that a file would give."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return str(value) if isinstance(value, Path) else value
+
+
+def _numbers(value: Any) -> Any:
+    """A number, or a list with one for each item or coordinate."""
+    value = plain(value)
+    entries = value if isinstance(value, list | tuple) else [value]
+    if any(isinstance(entry, bool | str) for entry in entries):
+        raise ValueError(f"must be a number or a list of numbers, not {value!r}")
+    checked = finite_array(entries, "the value", 1).tolist()
+    return checked if entries is value else checked[0]
+
+
+def _matrix(value: Any) -> Any:
+    """Rows of numbers, the name of a table file, or a table with `file` and options to read it."""
+    if isinstance(value, str | Path):
+        return str(value)
+    if not isinstance(value, Mapping):
+        return finite_array(value, "the table", 2)
+    options = {option.name for option in fields(TableOptions)}
+    for key in value.keys() - {"file", *options}:
+        raise ValueError(f"unknown key {key!r}. {suggest(key, {'file', *options})}")
+    if not isinstance(value.get("file"), str | Path):
+        raise ValueError("needs the key 'file', with the name of a table file")
+    table_options(value)
+    return {key: plain(part) for key, part in value.items()}
+
+
+def table_options(source: Mapping[str, Any]) -> TableOptions:
+    try:
+        return Adapter(TableOptions).validate_python(
+            {k: source[k] for k in source.keys() - {"file"}}
+        )
+    except ValidationError as error:
+        fault = error.errors()[0]
+        raise ValueError(" ".join([*map(str, fault["loc"][:1]), fault["msg"]])) from None
+
+
+def _function(value: Any) -> Any:
+    if not (callable(value) or (isinstance(value, str) and ":" in value)):
+        raise ValueError(f"must look like 'file.py:name' or 'package.module:name', not {value!r}")
+    return value
+
+
+def function_name(function: str | Callable[..., Any]) -> str:
+    if isinstance(function, str):
+        return function
+    return f"{function.__module__}:{getattr(function, '__qualname__', type(function).__name__)}"
+
+
+Plain = BeforeValidator(plain)
+Count = Annotated[int, Field(strict=True, ge=1), Plain]
+Whole = Annotated[int, Field(strict=True, ge=0), Plain]
+Amount = Annotated[float, Field(strict=True, ge=0, allow_inf_nan=False), Plain]
+Share = Annotated[Amount, Field(le=1)]
+Flag = Annotated[bool, Field(strict=True), Plain]
+Numbers = Annotated[Any, BeforeValidator(_numbers)]
+Matrix = Annotated[Any, BeforeValidator(_matrix), PlainSerializer(plain), NAMES_FILE]
+Positive = Annotated[Amount, Field(gt=0)]
+Function = Annotated[Any, BeforeValidator(_function), PlainSerializer(function_name), NAMES_FILE]
+Timeout = Annotated[Positive, Field(le=1e6)]
+
+
+def one_each(numbers: float | list[float], count: int, key: str) -> Floats:
+    """A value of type `Numbers`, as an array of `count`."""
+    if isinstance(numbers, list) and len(numbers) != count:
+        raise InputError(f"{key}: needs one number, or a list of {count}, not of {len(numbers)}")
+    return np.full(count, numbers, dtype=np.float64)
+
+
+class Section(BaseModel):
+    """A table that refuses unknown keys. A key whose value is None counts as left out."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, table: Any) -> Any:
+        if not isinstance(table, Mapping):
+            return table
+        for key in table:
+            if key not in cls.model_fields:
+                raise ValueError(f"unknown key {key!r}. {suggest(str(key), cls.model_fields)}")
+        return {key: value for key, value in table.items() if value is not None}
+
+    def signature(self) -> str:
+        """Equal for tables that say the same."""
+        values = vars(self).values()
+        objects = [id(value) for value in values if isinstance(value, Model) or callable(value)]
+        return repr((self.model_dump(), objects))
+
+    def file_keys(self) -> list[str]:
+        """The keys that were given, and that may name a file or hold an object in its place."""
+        declared = type(self).model_fields
+        return [key for key in self.model_fields_set if NAMES_FILE in declared[key].metadata]
+
+    def _refuse(self, keys: str, reason: str) -> None:
+        for key in keys.split():
+            if key in self.model_fields_set:
+                raise ValueError(f"the key {key!r} {reason}")
+
+    def _need_one(self, keys: str) -> None:
+        if len(self.model_fields_set & set(keys.split())) != 1:
+            raise ValueError(f"needs exactly one of the keys {', '.join(keys.split())}")
+
+
+@dataclass(frozen=True)
+class Kinds:
+    """The `Section` of each kind of one part, as "module:Class" within `package`."""
+
+    noun: str
+    package: str
+    built_in: Mapping[str, str]
+    python: str | None = None  # for a table that names the user's function
+    unnamed: str | None = None  # for a table with neither `kind` nor `python`
+
+    def sections(self) -> list[type[Section]]:
+        homes = filter(None, [*self.built_in.values(), self.python, self.unnamed])
+        return list(map(self._section, homes))
+
+    def parse(self, table: Any) -> Section:
+        if not isinstance(table, Mapping):
+            raise ValueError(f"must be a table, not {table!r:.60}")
+        given = {key: value for key, value in table.items() if value is not None}
+        kind, section = given.get("kind"), self._choose(given)
+        for key in (key for key in table if key not in section.model_fields):
+            self._require_known(key)
+            if key in given and kind is not None:
+                raise ValueError(f"the key {key!r} does not apply to kind {kind!r}")
+            if key in given:
+                own = f"does not apply to your own {self.noun}"
+                raise ValueError(
+                    f"the key {key!r} " + (own if "python" in given else "needs a 'kind'")
+                )
+        for key, field in section.model_fields.items():
+            if field.is_required() and key not in given:
+                raise ValueError(f"kind {kind!r} needs the key {key!r}")
+        return section.model_validate(given)
+
+    def _choose(self, given: Mapping[str, Any]) -> type[Section]:
+        if (kind := given.get("kind")) is not None:
+            if not isinstance(kind, str) or kind not in self.built_in:
+                raise ValueError(f"unknown kind {kind!r}. {suggest(str(kind), self.built_in)}")
+            return self._section(self.built_in[kind])
+        if home := self.python if "python" in given else self.unnamed:
+            return self._section(home)
+        for key in given:
+            self._require_known(key)
+        raise ValueError(
+            "needs exactly one of the keys kind, python" if self.python else "needs a 'kind'"
+        )
+
+    def _require_known(self, key: object) -> None:
+        known = {name for section in self.sections() for name in section.model_fields}
+        if key not in known:
+            raise ValueError(f"unknown key {key!r}. {suggest(str(key), known)}")
+
+    def _section(self, home: str) -> type[Section]:
+        module, name = home.split(":")
+        return getattr(importlib.import_module(f"{self.package}.{module}"), name)

@@ -1,0 +1,134 @@
+"""Call a user's function so that whatever goes wrong in it ends in one clear error."""
+
+import faulthandler
+import inspect
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from operator import call
+from typing import Any, ClassVar, NoReturn
+
+import numpy as np
+
+from rlamech.core.arrays import Floats
+from rlamech.core.errors import InputError, RunError
+from rlamech.io.usercode.function import UserFunction, where_raised
+
+# While a market is assembled, work that calls a user's function is handed to this. A run on Ray
+# sets it to a function that does the work in a worker, which her code is free to kill.
+RUN_APART: ContextVar[Callable[[Callable[[], Any]], Any]] = ContextVar("run_apart", default=call)
+
+
+class _Overdue(BaseException):
+    """Not an Exception, so that the user's own `except Exception` cannot swallow it."""
+
+
+def shown(numbers: Floats) -> str:
+    """An array in one line, for a message."""
+    return np.array2string(numbers, threshold=60, precision=6, separator=", ").replace("\n", "")
+
+
+@dataclass(frozen=True, eq=False)
+class GuardedFunction:
+    code: UserFunction
+    label: str  # as in "the mechanism f.py:auction"
+    table: str = ""  # of the scenario, where its timeout is set
+    timeout: float = 60.0
+
+    is_expendable: ClassVar[bool] = False  # in a worker, which may be ended to stop a hung call
+
+    def __call__(self, *arguments: Any) -> Any:
+        with self.blamed():
+            return self.code(*arguments)
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        try:
+            yield
+        except (Exception, SystemExit) as error:
+            raise RunError(f"{self.label} raised {where_raised(error)}") from error
+
+    @contextmanager
+    def timed(self, batch: int) -> Iterator[Callable[[], None]]:
+        """Allows the block `timeout` seconds, and yields a function that grants them anew."""
+        try:
+            with _deadline(self.timeout, self.is_expendable) as restart:
+                yield restart
+        except _Overdue:
+            raise RunError(
+                f"{self.label} hung: a batch of {batch:,} auctions took more than "
+                f"{self.timeout:g} s. If it is only slow, raise {self.table}.timeout."
+            ) from None
+
+    def require_arguments(self, *names: str) -> None:
+        try:
+            inspect.signature(self.code.function).bind(*names)
+        except TypeError:
+            count = ("one argument", "two arguments", "three arguments")[len(names) - 1]
+            place = f"{self.table}.python: " if self.table else ""
+            raise InputError(
+                f"{place}{self.label} must take {count}, ({', '.join(names)})"
+            ) from None
+        except ValueError:
+            pass  # compiled functions may have no signature to read
+
+    def as_array(self, returned: Any, what: str, axes: str, shape: tuple[int, ...]) -> Floats:
+        """A copy of what it returned, which must have `shape`. -1 stands for any length."""
+        try:
+            array = np.array(returned, dtype=np.float64)
+            is_numbers = returned is not None
+        except (TypeError, ValueError, RuntimeError):
+            is_numbers = False
+        if not is_numbers:
+            raise InputError(
+                f"{self.label} must return {what} as an array of numbers, but returned "
+                f"{type(returned).__name__}"
+            )
+        pairs = zip(shape, array.shape, strict=False)
+        if array.ndim != len(shape) or not array.size or any(a not in (-1, b) for a, b in pairs):
+            raise InputError(
+                f"{self.label} returned {what} of shape {array.shape}; it must be {axes} = "
+                + str(shape).replace("-1", "k")
+            )
+        return array
+
+
+@contextmanager
+def _deadline(seconds: float, may_exit: bool) -> Iterator[Callable[[], None]]:
+    """Interrupt the block after `seconds`, where the alarm signal is free for that.
+
+    It yields a function that grants the time anew. Compiled code may never look at signals. With
+    `may_exit`, the process ends at twice the time.
+    """
+    is_main = threading.current_thread() is threading.main_thread()
+    if not (is_main and hasattr(signal, "setitimer")) or signal.getitimer(signal.ITIMER_REAL)[0]:
+        yield lambda: None
+        return
+
+    def interrupt(*_: object) -> NoReturn:
+        raise _Overdue
+
+    def start() -> None:
+        signal.setitimer(signal.ITIMER_REAL, seconds)
+        if sink is not None:
+            faulthandler.dump_traceback_later(2 * seconds, file=sink, exit=True)
+
+    def restart() -> None:
+        if signal.getitimer(signal.ITIMER_REAL)[0] < 0.99 * seconds:  # starting is not free
+            start()
+
+    previous = signal.signal(signal.SIGALRM, interrupt)
+    sink = os.open(os.devnull, os.O_WRONLY) if may_exit else None
+    try:
+        start()
+        yield restart
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, previous)
+        if sink is not None:
+            faulthandler.cancel_dump_traceback_later()
+            os.close(sink)

@@ -1,0 +1,48 @@
+"""Core-selecting auctions for two local bidders and a global one: LLG (Ausubel and Baranov).
+
+Bidders 0 and 1 want one item each, and bidder 2 wants both or nothing. Each bids one number, and
+an allocation of 1 means that she gets what she wants. If the global bidder wins, she pays the sum
+of the local bids. If the locals win, they pay her bid between them, and the rules differ in how
+they split it: nearest to their VCG prices, to zero, or to their own bids.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from rlamech.core.arrays import Floats
+from rlamech.core.mechanism import Mechanism, Outcome, Setting
+from rlamech.io.sources import Sources
+from rlamech.mechanisms.keys import MechanismKeys
+
+Rule = Literal["nearest_vcg", "nearest_zero", "nearest_bid"]
+
+
+@dataclass(frozen=True, eq=False)
+class CoreSelecting(Mechanism):
+    rule: Rule
+
+    is_manipulable = True
+
+    def __call__(self, bids: Floats, rng: np.random.Generator) -> Outcome:
+        local, whole = bids[:, :2, 0], bids[:, 2:, 0]
+        other = local[:, ::-1]
+        together = local[:, :1] + other[:, :1]
+        least = np.maximum(whole - other, 0.0)  # their VCG prices
+        aim = {"nearest_vcg": least, "nearest_zero": 0 * local, "nearest_bid": local}[self.rule]
+        prices = np.clip((whole + aim - aim[:, ::-1]) / 2, least, np.minimum(local, whole))
+        locals_win = together >= whole
+        wins = np.hstack([locals_win, locals_win, ~locals_win]) * 1.0
+        return wins[..., None], wins * np.hstack([prices, together])
+
+
+class CoreSelectingKeys(MechanismKeys):
+    rule: Rule = "nearest_vcg"
+
+    def build(self, setting: Setting, sources: Sources) -> Mechanism:
+        self.require(len(setting.seats) == 3, "three bidders: two local ones, then the global one")
+        self.require(
+            setting.has_one_value, "one value for each bidder: leave out items and [model]"
+        )
+        return CoreSelecting(self.rule)

@@ -1,0 +1,42 @@
+"""What the [mechanism] tables of all kinds have in common."""
+
+from abc import abstractmethod
+from typing import ClassVar
+
+from rlamech.core.arrays import Floats
+from rlamech.core.errors import InputError
+from rlamech.core.mechanism import Mechanism, Setting
+from rlamech.io.keys import Section, one_each
+from rlamech.io.sources import Sources
+
+
+class MechanismKeys(Section):
+    """A kind adds its own keys as fields, and builds its mechanism from them."""
+
+    kind: str | None = None
+
+    takes_supply: ClassVar[bool] = False  # whether it can sell other than one of each item
+
+    @abstractmethod
+    def build(self, setting: Setting, sources: Sources) -> Mechanism: ...
+
+    def amounts(self, key: str, count: int) -> Floats:
+        """The value of a key that holds prices: one number for all, or a list of `count`."""
+        amounts = one_each(getattr(self, key), count, f"mechanism.{key}")
+        if amounts.min() < 0:
+            raise InputError(f"mechanism.{key}: must not be negative, but is {getattr(self, key)}")
+        return amounts
+
+    def require(self, is_met: bool, need: str) -> None:
+        if not is_met:
+            raise InputError(f"mechanism: {self.kind} needs {need}")
+
+    def require_one_parameter(self, setting: Setting) -> None:
+        for seat in set(setting.seats):
+            self.require(
+                seat.rank == 1,
+                "bidders with one parameter (one item, or one archetype), but these have "
+                f"{seat.rank}",
+            )
+            is_positive = seat.archetypes is None or seat.archetypes.min() >= 0
+            self.require(is_positive, "an archetype with no negative entry")

@@ -1,0 +1,67 @@
+"""Every `kind` that a scenario can name. To add one, write its file and give it a line here."""
+
+from rlamech.io.keys import Kinds
+
+MECHANISMS = Kinds(
+    "mechanism",
+    "rlamech.mechanisms",
+    {
+        "second_price": "highest_bid:ItemAuctionKeys",
+        "first_price": "highest_bid:ItemAuctionKeys",
+        "third_price": "highest_bid:ItemAuctionKeys",
+        "all_pay": "highest_bid:AllPayKeys",
+        "grand_bundle": "highest_bid:GrandBundleKeys",
+        "posted_prices": "posted:PostedPricesKeys",
+        "menu": "posted:LotteryMenuKeys",
+        "gsp": "ad_slots:AdSlotKeys",
+        "vcg": "vcg:VcgKeys",
+        "myerson": "myerson:MyersonKeys",
+        "optimal_bic": "optimal:OptimalKeys",
+        "optimal_dsic": "optimal:OptimalKeys",
+        "procurement": "procurement:ProcurementKeys",
+        "double_auction": "double_auction:DoubleAuctionKeys",
+        "uniform_price": "multi_unit:MultiUnitKeys",
+        "discriminatory": "multi_unit:MultiUnitKeys",
+        "vickrey": "multi_unit:MultiUnitKeys",
+        "llg": "core_selecting:CoreSelectingKeys",
+    },
+    python="custom:CustomMechanismKeys",
+)
+PRIORS = Kinds(
+    "draw",
+    "rlamech.distributions",
+    {
+        "uniform": "uniform:UniformKeys",
+        "product": "product:ProductKeys",
+        "discrete": "finite:DiscreteKeys",
+        "empirical": "finite:EmpiricalKeys",
+        "llg": "llg:LlgKeys",
+        "wallet": "wallet:WalletKeys",
+        "mineral_rights": "mineral_rights:MineralRightsKeys",
+    },
+    python="custom:CustomDrawKeys",
+    unnamed="keys:PriorKeys",
+)
+UTILITIES = Kinds(
+    "utility",
+    "rlamech.utilities",
+    {
+        "quasilinear": "quasilinear:QuasilinearKeys",
+        "cost": "cost:CostKeys",
+        "crra": "crra:CrraKeys",
+        "cara": "cara:CaraKeys",
+        "budget": "budget:BudgetKeys",
+    },
+    python="custom:CustomUtilityKeys",
+    unnamed="quasilinear:QuasilinearKeys",
+)
+VALUATIONS = Kinds(
+    "valuation",
+    "rlamech.utilities.valuations",
+    {
+        "additive": "additive:AdditiveKeys",
+        "unit_demand": "constrained:UnitDemandKeys",
+        "constrained_additive": "constrained:ConstrainedKeys",
+        "bundles": "bundles:BundlesKeys",
+    },
+)

@@ -1,0 +1,312 @@
+"""From the [model], [prior], [types], [utility] and [protocol] tables to one seat."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rlamech.core.arrays import Floats
+from rlamech.core.box import Box
+from rlamech.core.channel import Channel
+from rlamech.core.elicitation import Elicitation
+from rlamech.core.errors import InputError, suggest
+from rlamech.core.joint import JointDistribution
+from rlamech.core.limits import MAX_ARRAY_CELLS, MAX_BUNDLE_ITEMS, MAX_RANK, require_within
+from rlamech.core.numerics.prefetch import line_aligned
+from rlamech.core.prior import Prior
+from rlamech.core.randomness import stream
+from rlamech.core.seat import Seat
+from rlamech.core.type_distribution import TypeDistribution
+from rlamech.core.utility import Utility
+from rlamech.core.valuation import Valuation
+from rlamech.distributions.finite import FinitePrior
+from rlamech.distributions.joint_seat import JointSeatDistribution, JointSeatPrior
+from rlamech.distributions.keys import PriorKeys, probabilities
+from rlamech.distributions.listed import ListedDistribution
+from rlamech.distributions.modelled import ModelDistribution
+from rlamech.distributions.reducing import reduced, stand_ins
+from rlamech.elicitation.archetypes import FAMILIES, bundle_archetypes
+from rlamech.elicitation.design import Moments, choose_rows, posterior_protocol
+from rlamech.elicitation.direct import DirectReport
+from rlamech.elicitation.fixed import BoxProtocol, LinearProtocol, max_norm_protocol
+from rlamech.elicitation.sampled import QueryProtocol, require_independent
+from rlamech.io.model import Model
+from rlamech.io.sources import Sources
+from rlamech.scenario.sections import (
+    ModelSection,
+    ProtocolSection,
+    ScenarioKeys,
+    TypesSection,
+)
+from rlamech.utilities.declining import MayDecline
+from rlamech.utilities.keys import UtilityKeys
+from rlamech.utilities.valuations.additive import Unpriced
+
+_MAX_DIRECT_ENTRIES = 4_096  # of a type that is reported whole
+
+
+def validation_fold(model: Model, fold: int, folds: int) -> Model:
+    """The model with one fold of its training users held out, and no trace of its own held-out."""
+    assert model.training_types is not None
+    validates = np.arange(len(model.training_types)) % folds == fold
+    return replace(
+        model,
+        prior_types=model.prior_types[~validates],
+        training_types=model.training_types[~validates],
+        holdout_types=model.training_types[validates],
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Entrant:
+    """Who comes to a seat, before it is settled what she may bid."""
+
+    archetypes: Floats | None
+    model: Model | None
+    prior: Prior
+    types: TypesSection | None
+    distribution: TypeDistribution
+
+
+@dataclass(frozen=True)
+class SeatBuilder:
+    """What all seats have in common."""
+
+    keys: ScenarioKeys
+    sources: Sources
+
+    @property
+    def is_bundles(self) -> bool:
+        return self.keys.valuation.kind == "bundles"
+
+    @property
+    def has_free_types(self) -> bool:
+        """Whether only the user's code reads types, so that they need not match the items."""
+        are_own = all("python" in table.model_fields_set for table in self.keys.utility)
+        return bool(self.keys.utility) and are_own and self.keys.valuation.kind == "additive"
+
+    @property
+    def norm(self) -> float:
+        return 2 if self.keys.protocol is None else self.keys.protocol.norm
+
+    @property
+    def entries(self) -> int | None:
+        """d, if the scenario states the number of items."""
+        if self.is_bundles and self.keys.items is not None:
+            require_within(self.keys.items, MAX_BUNDLE_ITEMS, "items, with valuation = 'bundles'")
+            return 2**self.keys.items
+        return self.keys.items
+
+    def archetypes(self, section: ModelSection | None) -> tuple[Floats | None, Model | None]:
+        if section is None:
+            return None, None
+        model = None if section.file is None else self.sources.model(section.file)
+        if model is not None:
+            key, archetypes = "model.file", model.archetypes
+        elif section.family is not None:
+            key, archetypes = "model.family", self._generate(section.family, section)
+        else:
+            key = "model.archetypes"
+            archetypes = self.sources.matrix(section.archetypes, key)
+        require_within(archetypes.shape[1], MAX_RANK, f"{key}: rank")
+        if self.entries not in (None, len(archetypes)):
+            raise InputError(
+                f"{key}: the archetypes have {len(archetypes)} rows, but items = {self.keys.items} "
+                f"calls for {self.entries}"
+            )
+        require_independent(archetypes, key)
+        return line_aligned(archetypes), model
+
+    def belief(
+        self, archetypes: Floats | None, model: Model | None, section: PriorKeys
+    ) -> Prior | JointDistribution:
+        if model is not None and section.model_fields_set <= {"reduce"}:
+            return FinitePrior(model.prior_types)
+        rank = self.entries if archetypes is None else archetypes.shape[1]
+        require_within(rank or 1, _MAX_DIRECT_ENTRIES, "entries of a type with no [model]")
+        if self.has_free_types and archetypes is None and section.kind is not None:
+            with suppress(InputError):  # if the table has another size, that stands
+                return section.build(self.keys.bidders, rank, self.sources)
+            rank = None
+        return section.build(self.keys.bidders, rank, self.sources)
+
+    def entrant(
+        self,
+        archetypes: Floats | None,
+        model: Model | None,
+        prior: Prior,
+        reduce: int | None,
+        types: TypesSection | None,
+    ) -> Entrant:
+        rank, found = (
+            self.entries if archetypes is None else archetypes.shape[1],
+            len(prior.box.low),
+        )
+        if rank not in (None, found) and not (self.has_free_types and archetypes is None):
+            raise InputError(
+                f"prior: its types have {found} coordinates, but the archetypes or items call "
+                f"for {rank}"
+            )
+        summary = reduced(prior, reduce)
+        if isinstance(prior, JointSeatPrior):
+            return Entrant(
+                archetypes, model, summary, types, JointSeatDistribution(archetypes, prior)
+            )
+        return Entrant(
+            archetypes, model, summary, types, self._distribution(archetypes, model, summary, types)
+        )
+
+    def valuation(self, entrant: Entrant) -> Valuation:
+        keys, entries = self.keys, len(entrant.distribution.bounds.low)
+        # Built-in mechanisms count further units as further items.
+        has_copies = keys.mechanism.kind is None and 1 < keys.supply < math.inf
+        copies = keys.supply if has_copies else 1.0
+        valuation = keys.valuation.build(entries, copies)
+        if self.has_free_types and keys.items not in (None, entries):
+            valuation = Unpriced(keys.items or 1, copies)
+        require_within(keys.bidders * valuation.items, MAX_ARRAY_CELLS // 10, "bidders times items")
+        return valuation
+
+    def utility(self, section: UtilityKeys, valuation: Valuation, entrant: Entrant) -> Utility:
+        distribution = entrant.distribution
+        count = min(max(2**18 // len(distribution.bounds.low), 2), 512)
+        type_params = distribution.sample(stream(0, "utility"), count)
+        examples = distribution.values(type_params, distribution.types(type_params))
+        utility = section.build(valuation, examples, self.sources)
+        if not self.keys.decline:
+            return utility
+        has_signals = distribution.joint is not None and distribution.joint.has_signals
+        if has_signals or utility.is_seller or not utility.is_quasilinear:
+            raise InputError(
+                "decline needs buyers with private values, whose utility is value less price"
+            )
+        return MayDecline(valuation)
+
+    def seat(self, entrant: Entrant, reports: Box, utility: Utility) -> Seat:
+        """`reports` are the bids that the mechanism accepts from her."""
+        archetypes, prior, distribution = entrant.archetypes, entrant.prior, entrant.distribution
+        own = prior.usual.with_origin()
+        if archetypes is None or self.keys.protocol is None:
+            direct = DirectReport(len(reports.low))
+            return Seat(
+                archetypes, prior, distribution, direct, Channel(reports), reports, own, utility
+            )
+
+        allowed, own_answers = (
+            _answers(self.keys.protocol, entrant, box) for box in (reports, own)
+        )
+        channel = Channel(allowed, self.keys.protocol.noise, self.keys.protocol.price_rounds)
+        try:
+            protocol = self._protocol(self.keys.protocol, entrant, reports, channel)
+        except InputError as error:
+            raise InputError(f"protocol: {error}") from None
+        return Seat(
+            archetypes, prior, distribution, protocol, channel, reports, own_answers, utility
+        )
+
+    def refitted(self, seat: Seat, model: Model) -> Elicitation:
+        """The seat's protocol, had it been designed on the training users of `model`."""
+        if self.keys.protocol is None or self.keys.protocol.sampling != "design":
+            return seat.protocol
+        entrant = Entrant(model.archetypes, model, seat.prior, None, seat.distribution)
+        return self._protocol(self.keys.protocol, entrant, seat.reports, seat.channel)
+
+    def _generate(self, family: str, section: ModelSection) -> Floats:
+        if family not in (*FAMILIES, "bundles"):
+            hint = suggest(family, [*FAMILIES, "bundles"])
+            raise InputError(f"model.family: unknown family {family!r}. {hint}")
+        if self.keys.items is None or self.entries is None:
+            raise InputError("model.family needs the key 'items', at the top of the scenario")
+        if self.is_bundles != (family == "bundles"):
+            raise InputError("model.family = 'bundles' and valuation = 'bundles' go together")
+        if section.rank > self.entries:
+            raise InputError(
+                f"model.rank, {section.rank}, is above the {self.entries} rows of a type"
+            )
+        require_within(self.entries * section.rank, MAX_ARRAY_CELLS, "numbers in the archetypes")
+        generate = bundle_archetypes if self.is_bundles else FAMILIES[family]
+        return generate(self.keys.items, section.rank, stream(section.seed, "archetypes"))
+
+    def _distribution(
+        self,
+        archetypes: Floats | None,
+        model: Model | None,
+        prior: Prior,
+        types: TypesSection | None,
+    ) -> TypeDistribution:
+        if types is None and model is not None:
+            held_out = ListedDistribution(archetypes, model.holdout_types)
+            held_out.is_held_out = True
+            return held_out
+        types = types or TypesSection()
+        if types.table is None:
+            return ModelDistribution(archetypes, prior, types.error, types.outliers, self.norm)
+        table = self.sources.matrix(types.table, "types.table")
+        entries = len(prior.box.low if archetypes is None else archetypes)
+        if table.shape[1] != entries:
+            raise InputError(f"types.table: a row has {table.shape[1]} entries, not {entries}")
+        chances = probabilities(types.probabilities, len(table), "types")
+        return ListedDistribution(archetypes, table, chances)
+
+    def _protocol(
+        self, section: ProtocolSection, entrant: Entrant, reports: Box, channel: Channel
+    ) -> Elicitation:
+        archetypes, model, types = entrant.archetypes, entrant.model, entrant.types
+        assert archetypes is not None
+        if math.isinf(section.norm):
+            return max_norm_protocol(archetypes, section.queries)
+        if section.sampling != "design":
+            return QueryProtocol(
+                archetypes,
+                int(section.norm),
+                section.queries,
+                sampling="lewis" if section.sampling == "leverage" else section.sampling,
+                repeats=section.repeats,
+                bidders=self.keys.bidders,
+                failure=section.failure,
+            )
+
+        entries, rank = archetypes.shape
+        queries = section.queries or 0
+        if queries > entries:
+            raise InputError(f"queries = {queries} is more than the {entries} questions there are")
+        require_within(queries * entries, MAX_ARRAY_CELLS, "queries times entries, for a design")
+        if types is None and model is not None and model.training_types is not None:
+            heard = channel.allowed.clip(model.training_types)
+            moments = Moments.of_users(archetypes, model.prior_types, heard)
+        else:
+            variance = (types.error if types else 0.0) ** 2 / entries
+            points, weights = stand_ins(entrant.prior)
+            moments = Moments.of_model(archetypes, points, variance, weights)
+        moments = replace(moments, noise=moments.noise + _variance(channel))
+        rows = choose_rows(archetypes, moments, queries)
+        if section.recovery == "posterior":
+            return posterior_protocol(archetypes, moments, rows)
+        if queries < rank or np.linalg.matrix_rank(archetypes[rows]) < rank:
+            raise InputError(
+                f"queries = {queries} is too few: the rows chosen do not determine all {rank} "
+                "archetypes. Raise it, or use recovery = 'posterior'."
+            )
+        if section.recovery == "box":
+            return BoxProtocol(archetypes, rows, reports)
+        return LinearProtocol(archetypes, rows)
+
+
+def _answers(section: ProtocolSection, entrant: Entrant, reports: Box) -> Box:
+    """The answers that `reports` and known types call for. These limits are part of the rules,
+    so held-out users have no say in them."""
+    assert entrant.archetypes is not None
+    spans, model = [reports.image(entrant.archetypes)], entrant.model
+    if entrant.types is not None:
+        spans.append(entrant.distribution.bounds)
+    if model is not None and model.training_types is not None:
+        spans.append(Box(model.training_types.min(axis=0), model.training_types.max(axis=0)))
+    low = min(0.0, *(span.low.min() for span in spans))
+    high = section.answer_max or max(span.high.max() for span in spans)
+    return Box(np.array([low]), np.array([high]))
+
+
+def _variance(channel: Channel) -> float:
+    """Of what the seller mishears: the noise and the rounding are each about uniform."""
+    return (channel.noise**2 + (channel.error - channel.noise) ** 2) / 3

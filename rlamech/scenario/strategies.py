@@ -1,0 +1,80 @@
+"""How bidders play in place of the truth, as a user gives it: objects, functions or files."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rlamech.core.arrays import Floats, any_in_row
+from rlamech.core.errors import InputError
+from rlamech.core.market import Market
+from rlamech.core.seat import Situation, Strategy
+from rlamech.io.keys import function_name
+from rlamech.io.sources import Sources
+from rlamech.io.usercode.calling import GuardedFunction, shown
+
+
+@dataclass(frozen=True, eq=False)
+class UserStrategy:
+    """A function from truthful reports to bids; or a `Strategy`, or its class, from a file."""
+
+    function: GuardedFunction
+    reference: str | None = None  # "file.py:name", by which it can be loaded again
+
+    @classmethod
+    def of(cls, given: str | Callable[..., Any]) -> "UserStrategy":
+        """`given` is a function, or "file.py:name". This runs the file."""
+        code = Sources(Path.cwd()).function(given, "the strategy", method="answers")
+        function = GuardedFunction(code, f"the strategy {function_name(given)}")
+        if not hasattr(code.function, "answers"):
+            function.require_arguments("reports")
+        return cls(function, os.path.abspath(given) if isinstance(given, str) else None)
+
+    def answers(self, situation: Situation) -> Floats:
+        code, seat = self.function.code, situation.seat
+        if hasattr(code.function, "answers"):
+            with self.function.blamed(), code.active():
+                strategy = code.function() if isinstance(code.function, type) else code.function
+                return strategy.answers(situation)  # type: ignore[attr-defined]
+        truths = situation.answers if seat.is_direct else situation.report
+        with np.errstate(all="ignore"):
+            returned = self.function(truths.copy())
+        bids = self.function.as_array(returned, "bids", "(batch, k)", truths.shape)
+        if not np.isfinite(bids).all():
+            row = int(np.argwhere(~np.isfinite(bids))[0, 0])
+            raise InputError(
+                f"{self.function.label} returned the bid {shown(bids[row])}, which is not finite, "
+                f"for the truthful report {shown(truths[row])}"
+            )
+        return situation.imitate(bids, any_in_row(bids != truths))
+
+
+Play = Strategy | Callable[[Floats], Floats] | str
+Plays = Play | Mapping[int, Play] | None  # for all seats, or by seat
+
+
+def seat_strategies(market: Market, given: Plays) -> dict[int, Strategy]:
+    """A checked mapping. Seats that were given one object still share one."""
+    if given is None:
+        return {}
+    by_seat = given if isinstance(given, Mapping) else dict.fromkeys(range(market.bidders), given)
+    distinct = {id(play): play for play in by_seat.values()}
+    strategies = {key: _as_strategy(play) for key, play in distinct.items()}
+    return {market.require_seat(seat): strategies[id(play)] for seat, play in by_seat.items()}
+
+
+def names_function(text: str) -> bool:
+    return text.rpartition(":")[0].endswith(".py")
+
+
+def _as_strategy(play: Any) -> Strategy:
+    if callable(getattr(play, "answers", None)) and not isinstance(play, type):
+        return play
+    if callable(play) or (isinstance(play, str) and names_function(play)):
+        return UserStrategy.of(play)
+    raise InputError(
+        f"{play!r} is no strategy: it is no function, and has no method answers(situation)"
+    )

@@ -1,0 +1,116 @@
+"""A user's own function as a utility, with every output checked.
+
+What it gives for staying out is taken off, so that a negative utility is a loss. It is also tried
+on a few outcomes beforehand, to learn its units and whether it takes a lottery at its mean.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from rlamech.core.arrays import SINGLE_ROUNDING, Floats, any_in_row
+from rlamech.core.errors import InputError
+from rlamech.core.randomness import stream
+from rlamech.core.true_types import Types
+from rlamech.core.utility import Settlement, Utility
+from rlamech.core.valuation import Valuation
+from rlamech.io.keys import Flag, Function, Timeout
+from rlamech.io.sources import Sources
+from rlamech.io.usercode.calling import RUN_APART, GuardedFunction, shown
+from rlamech.utilities.nonlinear import NonlinearKeys, require_whole
+
+_CROSS_CELLS = 2**17  # numbers in one call, where every bidder meets every outcome
+
+
+@dataclass(frozen=True, eq=False)
+class CustomUtility(Utility):
+    function: GuardedFunction
+    is_seller: bool
+    takes_fractions: bool = True
+    units: float = 1.0  # of utility, for one of value
+
+    rounding = SINGLE_ROUNDING
+    cross_cost = 16
+
+    def span(self, money: float) -> float:
+        return self.units * money
+
+    def settle(self, values: Types, allocation: Floats, payments: Floats) -> Settlement:
+        """Welfare is her utility plus her payment, since nothing tells what she won is worth."""
+        if not self.takes_fractions:
+            require_whole(allocation, payments)
+        outside = self._outside(values.dense)
+        utilities = self._checked(values.dense, allocation, payments) - outside
+        # A steep function magnifies the rounding of a price. A loss that comes of that is none.
+        rows = np.flatnonzero((utilities < 0) & (utilities > -0.01 * self.units * np.abs(payments)))
+        if len(rows):
+            lower = payments[rows] - SINGLE_ROUNDING * np.abs(payments[rows])
+            utilities[
+                rows[self._raw(values.dense[rows], allocation[rows], lower) >= outside[rows]]
+            ] = 0
+        return Settlement(utilities + payments, payments, utilities)
+
+    def cross(self, values: Types, allocations: Floats, payments: Floats) -> Floats:
+        if not self.takes_fractions:
+            require_whole(allocations, payments)
+        utilities = np.zeros((len(values), len(payments)))
+        active = np.flatnonzero(any_in_row(allocations) | (payments != 0))
+        won, paid, outside = allocations[active], payments[active], self._outside(values.dense)
+        step = max(_CROSS_CELLS // max(won.size, 1), 1)
+        for start in range(0, len(values) if len(active) else 0, step):
+            part = slice(start, start + step)
+            own = values.dense[part]
+            outcomes = np.tile(won, (len(own), 1)), np.tile(paid, len(own))
+            found = self._checked(np.repeat(own, len(paid), axis=0), *outcomes)
+            utilities[part, active] = found.reshape(len(own), -1) - outside[part, None]
+        return utilities
+
+    def _outside(self, values: Floats) -> Floats:
+        count = len(values)
+        return self._checked(values, np.zeros((count, self.valuation.items)), np.zeros(count))
+
+    def _raw(self, values: Floats, allocation: Floats, payments: Floats) -> Floats:
+        with self.function.timed(len(values)), np.errstate(all="ignore"):
+            returned = self.function(values.copy(), allocation.copy(), payments.copy())
+        return self.function.as_array(returned, "utilities", "(batch,)", (len(values),))
+
+    def _checked(self, values: Floats, allocation: Floats, payments: Floats) -> Floats:
+        utilities = self._raw(values, allocation, payments)
+        if not (is_fine := np.abs(utilities) < 1e100).all():
+            row = int(is_fine.argmin())
+            raise InputError(
+                f"{self.function.label} returned {utilities[row]}, which is not finite, for values "
+                f"{shown(values[row])}, allocation {shown(allocation[row])} and payment "
+                f"{payments[row]:.6g}. It must rank every outcome that a lie can bring, losses "
+                "too. For one that she could not bear, return a large penalty."
+            )
+        return utilities
+
+    def probe(self, values: Floats) -> tuple[bool, float]:
+        """Whether half an outcome is worth half of it, and `units`."""
+        rng, outside = stream(0, "utility"), self._outside(values)
+        stakes = self.valuation.largest_value(np.abs(values))
+        everything = np.ones((len(values), self.valuation.items))
+        some = np.where(rng.random((len(values), 1)) < 0.5, 1.0, rng.random(everything.shape) < 0.5)
+        prices = stakes.max() * rng.uniform(-1, 1, len(values))
+        free, whole, half = (
+            self._raw(values, won, paid) - outside
+            for won, paid in ((everything, 0 * prices), (some, prices), (some / 2, prices / 2))
+        )
+        largest = np.abs(free[np.isfinite(free)]).max(initial=0.0)
+        units = float(largest / stakes.max()) if largest and stakes.max() else 1.0
+        return np.allclose(2 * half, whole, rtol=1e-5, atol=1e-5 * largest), units
+
+
+class CustomUtilityKeys(NonlinearKeys):
+    python: Function
+    seller: Flag = False
+    timeout: Timeout = 60.0
+
+    def build(self, valuation: Valuation, examples: Types, sources: Sources) -> Utility:
+        function = sources.guarded(self.python, "utility", "utility", self.timeout)
+        function.require_arguments("values", "allocation", "payments")
+        utility = CustomUtility(valuation, function, self.seller)
+        is_linear, units = RUN_APART.get()(partial(utility.probe, examples.dense))
+        return replace(utility, takes_fractions=is_linear or self.divisible, units=units)
