@@ -17,11 +17,12 @@ from rlamech.core.arrays import Bools, Floats, Ints
 from rlamech.core.joint import SignalRegion
 from rlamech.core.seat import Situation, Strategy
 
-_OVERSAMPLING = 32  # the most draws that are made and thrown away, for each that was budgeted
+_OVERSAMPLING = 24  # the most draws that are made and thrown away, for each that was budgeted
 _LEAST_CHANCES = (0.04, 0.004)  # of the region, after each narrowing
 _LEAST_DRAWS = 16
 _BINS, _MOST_AXES = 64, 16
 _CAUTION = 2.0  # standard errors
+_INNER_CAUTION = 4.0  # for intervals that reach neither end, of which there are many more
 _CANDIDATES = 16
 
 
@@ -90,7 +91,7 @@ def _narrowed(signals: Floats, gains: Floats, fewest: int) -> tuple[Ints, float]
     """The draws in a box whose mean gain is high even on a cautious view, and that view of it."""
     kept, score = np.arange(len(gains)), -np.inf
     axes = np.argsort(-signals.std(axis=0), kind="stable")[:_MOST_AXES]
-    for _ in range(min(2 * len(axes), 6)):
+    for _ in range(min(2 * len(axes) - 1, 6)):
         cuts = [_best_interval(signals[kept, axis], gains[kept], fewest) for axis in axes]
         is_inside, best = max(cuts, key=lambda cut: cut[1])
         kept, score = kept[is_inside], best
@@ -108,7 +109,9 @@ def _best_interval(signals: Floats, gains: Floats, fewest: int) -> tuple[Bools, 
     is_enough, counts = counts >= min(fewest, len(gains)), np.maximum(counts, 1)
     means = sums / counts
     variances = np.maximum(squares / counts - means**2, 0.1 * gains.var())
-    scores = np.where(is_enough, means - _CAUTION * np.sqrt(variances / counts), -np.inf)
+    cautions = np.full(counts.shape, _INNER_CAUTION)
+    cautions[0], cautions[:, -1] = _CAUTION, _CAUTION
+    scores = np.where(is_enough, means - cautions * np.sqrt(variances / counts), -np.inf)
     start, stop = np.unravel_index(scores.argmax(), scores.shape)
     return (bins >= start) & (bins < stop), float(scores.max())
 

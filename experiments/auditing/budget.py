@@ -39,6 +39,17 @@ def usual_budget(market: Market) -> int:
     return max(int(min(3e9 / work, 48e6 / (bidders * items**0.25))), 50_000)
 
 
+def _effort(market: Market, searches: int) -> int:
+    """How many usual budgets the seats share by default.
+
+    Joint types allow no quasi-random draws, and no outcome that serves many types, so each seat
+    needs more. So do three or four bidders who differ: a share would leave each little.
+    """
+    if market.joint is not None:
+        return 2 * min(searches, 3)
+    return min(len(set(market.seats)), 3) if 2 < market.bidders < _CROWD else 1
+
+
 def require_budget(budget: int, least: int) -> int:
     if isinstance(budget, bool) or not hasattr(budget, "__index__"):
         raise InputError(f"the budget must be a whole number of auctions, not {budget!r}")
@@ -80,6 +91,7 @@ class Plan:
     checks: CheckBudget
     searching: int  # for all seats together, as is the rest
     judging: int
+    is_joint: bool = False  # if so, max regret is over regions, which take more draws
 
     @property
     def play(self) -> int:
@@ -100,11 +112,13 @@ class Plan:
         if len(groups) >= _CROWD:
             weights = [weight / 2 for weight in weights]
             weights[max(range(len(groups)), key=lambda place: len(groups[place]))] += 0.5
+        searches = (0.16, 0.16, 0.20) if self.is_joint else (0.22, 0.20, 0.10)
+        judgements = (0.24, 0.16) if self.is_joint else (0.28, 0.07)
         return [
             SeatBudget(
                 weight,
-                *(int(share * weight * self.searching) for share in (0.22, 0.20, 0.10)),
-                *(int(share * weight * self.judging) for share in (0.28, 0.07)),
+                *(int(share * weight * self.searching) for share in searches),
+                *(int(share * weight * self.judging) for share in judgements),
             )
             for weight in weights
         ]
@@ -113,7 +127,9 @@ class Plan:
 def plan_budget(market: Market, strategies: Strategies, budget: int | None) -> Plan:
     groups = alike_seats(market, strategies)
     seats = [group[0] for group in groups]
-    usual = max(usual_budget(market) // len(seats), 20 * LEAST_PER_SEAT)
+    usual = max(
+        usual_budget(market) * _effort(market, len(seats)) // len(seats), 20 * LEAST_PER_SEAT
+    )
     cover = choose_cover(market, seats[0], usual)
     wanted = 0.0
     if cover is not None:
@@ -138,7 +154,17 @@ def plan_budget(market: Market, strategies: Strategies, budget: int | None) -> P
     left = (each - bound) * len(seats)
     searching = min(left, _MOST_SEARCH * usual * len(seats))
     judging = int(left + (left - searching) * 0.52 / 0.48)
-    return Plan(budget, groups, crowds, affordable, bound, checks, searching, judging)
+    return Plan(
+        budget,
+        groups,
+        crowds,
+        affordable,
+        bound,
+        checks,
+        searching,
+        judging,
+        market.joint is not None,
+    )
 
 
 def check_budget(market: Market, budget: int, has_crowd: bool = False) -> CheckBudget:

@@ -101,10 +101,11 @@ def _covered(inference: Inference, bids: list[dict[str, Any]]) -> list[str]:
     ranges = {range_of_bids(each["low"], each["high"]): each["bidders"][0] for each in bids[::-1]}
     listed = [f"{text} for bidder {seat}" for text, seat in ranges.items()][::-1]
     span = ", ".join(listed[:_MOST_RANGES]) + ", and so on" * (len(listed) > _MOST_RANGES)
+    span = next(iter(ranges)) if len(ranges) == 1 else span
     sentences = [
-        f"Regret is interim: one bidder lies alone, knowing her own {_known(market)} but not her "
-        "rivals' bids.",
-        f"{noun} run from {next(iter(ranges)) if len(ranges) == 1 else span}, {_range_source(market)}.",
+        f"Regret is interim: one bidder lies alone, knowing her own {_known(market)} but not "
+        "her rivals' bids.",
+        f"{noun} run from {span}, {_range_source(market)}.",
         *_meaning_of_max(market),
     ]
     sizes = sorted({each["distinct"] for each in bids if each["distinct"]})
@@ -161,7 +162,8 @@ def _meaning_of_max(market: Market) -> list[str]:
     return [
         "Values are unbounded, and max regret may be too. Its figure is for types from "
         f"{range_of_bids(usual.low.tolist(), usual.high.tolist(), 4)}, "
-        f"which leaves out the rarest {USUAL_TAIL_CHANCE:.1%} of each tail. Mean regret counts them all."
+        f"which leaves out the rarest {USUAL_TAIL_CHANCE:.1%} of each tail. "
+        "Mean regret counts them all."
     ]
 
 

@@ -57,7 +57,7 @@ class Profile:
 
 
 class Mechanism(ABC):
-    is_anonymous = False  # whether it treats all seats alike
+    is_anonymous = False  # whether bidders who are alike fare alike, whatever their seats
     is_manipulable = False  # known not to be BIC, so that the paper's theorem is not about it
     lipschitz: float | None = None  # of interim utility, for a unit ℓ1 change of the bid
     is_black_box = False  # a user's code, of which nothing is known that is not tested or declared

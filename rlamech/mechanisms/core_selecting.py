@@ -22,6 +22,7 @@ Rule = Literal["nearest_vcg", "nearest_zero", "nearest_bid"]
 @dataclass(frozen=True, eq=False)
 class CoreSelecting(Mechanism):
     rule: Rule
+    is_anonymous: bool
 
     is_manipulable = True
 
@@ -45,4 +46,4 @@ class CoreSelectingKeys(MechanismKeys):
         self.require(
             setting.has_one_value, "one value for each bidder: leave out items and [model]"
         )
-        return CoreSelecting(self.rule)
+        return CoreSelecting(self.rule, is_anonymous=setting.seats[2] not in setting.seats[:2])
