@@ -17,7 +17,8 @@ import pytest
 from isolation import quiet_ray, run_to_end
 from rlamech.experiments import audit
 from rlamech.experiments.cli import cli
-from rlamech.scenario import description, sections
+from rlamech.scenario import description
+from stored.interface import scenario_keys
 from support import ROOT, run_cli
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -88,8 +89,9 @@ def test_links_lead_somewhere(path):
 
 def test_every_scenario_key_and_kind_is_described():
     words = set(re.findall(r"\w+", page("scenarios.md")))
-    for section in sections.Section.__subclasses__():
-        assert {*section.model_fields, *section.KINDS} <= words
+    words |= set(re.findall(r"\w+", page("games.md")))
+    for keys in scenario_keys().values():
+        assert {key.removeprefix("kind ") for key in keys} <= words
     assert {file.stem for file in description.BUILT_IN.glob("*.toml")} <= words
 
 

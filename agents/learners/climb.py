@@ -47,7 +47,7 @@ class UserClimb:
         lies = (
             start.reports
             if isinstance(start, AnchoredMenu)
-            else _first_lies(arena, users, budget // 2)
+            else first_lies(arena, users, budget // 2)
         )
         trials = partial(user_trials, arena, type_params)
         lies = climb(arena, lies, trials, int(0.85 * arena.remaining))
@@ -57,7 +57,8 @@ class UserClimb:
         return AnchoredMenu(users.types.latent, lies, gains + errors)
 
 
-def _first_lies(arena: Arena, users: Situation, budget: int) -> Floats:
+def first_lies(arena: Arena, users: Situation, budget: int) -> Floats:
+    """Each user's best from a menu of their latent types and a cover of the range."""
     box, count = arena.seat.reports, min(len(users.types), 512)
     cover = arena.region.at(
         spread_uniforms(arena.rng, max(count // 2, min(budget // 64, 256)), arena.seat.rank) * 1.2

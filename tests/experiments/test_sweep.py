@@ -11,7 +11,7 @@ import pytest
 
 from rlamech.core.errors import InputError, RunError
 from rlamech.experiments import audit, load_result
-from rlamech.experiments.running import runner
+from rlamech.experiments.running import resuming
 from rlamech.experiments.running.work import open_runner
 from rlamech.experiments.sweeping import cell, sweep
 from rlamech.experiments.sweeping.cell import CellTask
@@ -270,7 +270,7 @@ def test_a_cell_that_kills_its_worker_fails_alone(tmp_path, monkeypatch):
         )
 
     with monkeypatch.context() as patch:
-        patch.setattr(runner, "open_runner", opening)
+        patch.setattr(resuming, "open_runner", opening)
         table = sweep("first_price", {}, [0, 1], BUDGET, out=tmp_path, workers=1)
     assert [row["error"] for row in table["cells"]] == ["died running this cell", None]
     assert sweep("first_price", {}, [0, 1], BUDGET, out=tmp_path)["failed"] == 0

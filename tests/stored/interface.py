@@ -9,7 +9,9 @@ import gymnasium
 from rlamech import Scenario
 from rlamech.experiments import audit
 from rlamech.experiments.cli import cli
-from rlamech.scenario import sections
+from rlamech.io.keys import Section
+from rlamech.scenario.kinds import MECHANISMS, PRIORS, UTILITIES, VALUATIONS
+from rlamech.scenario.sections import ScenarioKeys
 
 PACKAGES = ("rlamech", "rlamech.agents", "rlamech.envs", "rlamech.experiments")
 # The attributes that the docs offer, beside each name itself.
@@ -67,17 +69,21 @@ def commands():
 
 
 def scenario_keys():
-    tables = [
-        each for each in sections.Section.__subclasses__() if "bidders" not in each.model_fields
-    ]
-    (top,) = set(sections.Section.__subclasses__()) - set(tables)
-    return {"top": list(top.model_fields)} | {
-        table.__name__.removesuffix("Section").lower(): [
-            *table.model_fields,
-            *(f"kind {k}" for k in table.KINDS),
-        ]
-        for table in tables
+    keys = {
+        table.__name__.removesuffix("Section").lower(): list(table.model_fields)
+        for table in Section.__subclasses__()
+        if table.__name__.endswith("Section")
     }
+    parts = {
+        "mechanism": MECHANISMS,
+        "prior": PRIORS,
+        "utility": UTILITIES,
+        "valuation": VALUATIONS,
+    }
+    for name, kinds in parts.items():
+        fields = {key for section in kinds.sections() for key in section.model_fields}
+        keys[name] = [*sorted(fields), *(f"kind {kind}" for kind in kinds.built_in)]
+    return {"top": list(ScenarioKeys.model_fields)} | keys
 
 
 def result_keys():

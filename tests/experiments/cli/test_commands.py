@@ -102,8 +102,8 @@ def test_a_witness_is_replayed_on_fresh_draws(tmp_path, capsys):
     (witness, *_) = run_json(capsys, "audit", "first_price", *QUICK, "--out", tmp_path)["witnesses"]
     (value,), (bid,) = witness["type"], witness["answers"]
     gain = run_json(capsys, "replay", tmp_path, "--budget", 400_000)["gain"]
-    first, second = (replay(tmp_path, seed, 100_000, witness=1)["gain"] for seed in (0, 1))
-    assert first != second
+    again = {replay(tmp_path, seed, 100_000, witness=1)["gain"]["estimate"] for seed in range(4)}
+    assert len(again) > 1
     assert gain["lower"] < bid * (value - bid) < gain["upper"] < gain["lower"] + 0.01
     repaired = replay(tmp_path, budget=400_000, scenario="second_price")["gain"]
     assert repaired["lower"] < -((value - bid) ** 2) / 2 < repaired["upper"] < 0

@@ -9,10 +9,10 @@ import pytest
 from rlamech import load_scenario
 from rlamech.agents import Shade
 from rlamech.agents.bidder import BidderHost, Deviation
-from rlamech.experiments.auditing import dealing
+from rlamech.experiments.auditing import splitting
 from rlamech.experiments.auditing.judge import LieTask, PlayTask
 from rlamech.experiments.auditing.splitting import Batches
-from rlamech.experiments.benchmarks.scaling import bidders
+from rlamech.experiments.running import remote_bidders
 from rlamech.experiments.running.mailbox import Address, Mailbox, Slip
 from rlamech.experiments.running.remote_bidders import MailedHost, RemoteBidders
 from rlamech.experiments.running.work import Simulation
@@ -72,9 +72,9 @@ class AsAnActor:
 
 def by_mail(monkeypatch, market, size):
     create = Mailbox.create
-    monkeypatch.setattr(bidders, "ray", SimpleNamespace(get=list))
+    monkeypatch.setattr(remote_bidders, "ray", SimpleNamespace(get=list))
     monkeypatch.setattr(Mailbox, "create", lambda: create(size) if size else (Mailbox(), None))
-    monkeypatch.setattr(dealing, "_EXCHANGE_AUCTIONS", 2 * market.batch_size)
+    monkeypatch.setattr(splitting, "_EXCHANGE_AUCTIONS", 2 * market.batch_size)
     shares = [{i: market.seats[i] for i in range(first, market.bidders, 2)} for first in (0, 1)]
     hosts = [BidderHost(seats) for seats in shares]
     actors = [AsAnActor(MailedHost(host, market.valuation.items)) for host in hosts]
