@@ -3,17 +3,22 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test second-opinion lint clean
+.PHONY: demo test test-slow second-opinion lint clean
 
 demo: .venv/installed
 	$(BIN)/rlamech audit demo --out runs/demo
 
 test: .venv/installed-for-tests
-	$(BIN)/python -m pytest -n 2 --dist loadgroup $(ARGS)
+	$(BIN)/python -m pytest -n 2 --dist loadgroup -m "not slow" $(ARGS)
+
+# The second tier: audits at their default budgets, long training runs, and drills on Ray.
+test-slow: .venv/installed-for-tests
+	$(BIN)/python -m pytest -n 2 --dist loadgroup -m slow $(ARGS)
 
 # The audit against a brute-force solver, on many more games than the tests try.
 second-opinion: .venv/installed-for-tests
-	PYTHONPATH=tests $(BIN)/python -m second_opinion.compare 1000
+	PYTHONPATH=tests $(BIN)/python -m second_opinion.compare plain 1000
+	PYTHONPATH=tests $(BIN)/python -m second_opinion.compare general 500
 
 lint: .venv/installed-for-tests
 	$(BIN)/ruff check .

@@ -10,6 +10,7 @@ import shlex
 import subprocess
 import sys
 from glob import glob
+from types import ModuleType
 
 import numpy as np
 import pytest
@@ -18,8 +19,9 @@ from isolation import quiet_ray, run_to_end
 from rlamech.experiments import audit
 from rlamech.experiments.cli import cli
 from rlamech.scenario import description
+from rlamech.scenario.kinds import UTILITIES
 from stored.interface import scenario_keys
-from support import ROOT, run_cli
+from support import ROOT, run_cli, uniform_scenario
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.M | re.S)
@@ -53,7 +55,7 @@ def test_examples_run(path, tmp_path, monkeypatch, capsys):
     )
     for language, code in BLOCK.findall(path.read_text()):
         if language == "python":
-            exec(compile(code, path, "exec"), {"__name__": "example"})
+            exec(compile(code, path, "exec"), {"__name__": __name__})
             continue
         for command in COMMAND.findall(code.replace("\\\n", "")):
             if command.startswith("rlamech "):
@@ -146,3 +148,15 @@ def test_the_rl_examples_learn_to_shade(tmp_path, example, library):
     settings = quiet_ray(tmp_path) if example == "rllib" else {}
     output = run_to_end([sys.executable, ROOT / "examples" / f"{example}.py"], tmp_path, **settings)
     assert float(re.search(r"Gain over the truth: (\S+)", output)[1]) > 0.04
+
+
+def test_a_new_part_is_one_file_and_one_line(monkeypatch):
+    (code,) = [code for _, code in BLOCK.findall(page("architecture.md")) if "LossAverse" in code]
+    kind, home = re.search(r'`"(\w+)": "([\w:]+)",`', page("architecture.md")).groups()
+    module = ModuleType(f"rlamech.utilities.{kind}")
+    monkeypatch.setitem(sys.modules, module.__name__, module)
+    exec(code, vars(module))
+    monkeypatch.setitem(UTILITIES.built_in, kind, home)
+    # In the all-pay auction she then does best to stay out, and saves 3v(1 - v).
+    result = audit(uniform_scenario("all_pay", utility={"kind": kind, "weight": 3}), budget=400_000)
+    assert result.mean_regret.lower < 1 / 2 < 1.05 * result.mean_regret.lower

@@ -11,6 +11,7 @@ from rlamech.experiments.cli import options
 BENCHMARK_FORMAT = 1
 _HOMES = {
     "known-answers": "accuracy:known_answers",
+    "games": "games:other_games",
     "planted-flaws": "accuracy:planted_flaws",
     "false-alarms": "accuracy:false_alarms",
     "hazards": "hazards:hazards",

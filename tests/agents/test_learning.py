@@ -39,6 +39,7 @@ def test_each_learner_alone_recovers_first_price_regret(learner):
     assert (np.random.get_state()[1] == state).all()  # noqa: NPY002
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("learner", RL)
 def test_each_rl_learner_gains_on_jester_through_the_queries(learner):
     require(learner)
@@ -47,6 +48,7 @@ def test_each_rl_learner_gains_on_jester_through_the_queries(learner):
     assert train(scenario, budget=450_000, learner=learner).gain.lower > 0
 
 
+@pytest.mark.slow
 def test_climbing_finds_what_a_separate_search_over_answers_does():
     scenario = Scenario(
         bidders=3,

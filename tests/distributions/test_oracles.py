@@ -6,6 +6,7 @@ from rlamech.core.box import Box
 from rlamech.core.grid import Grid
 from rlamech.core.randomness import spread_uniforms, stream
 from rlamech.distributions.finite import FinitePrior
+from rlamech.distributions.marginals import Marginal
 from rlamech.distributions.product import ProductPrior
 from rlamech.distributions.uniform import UniformPrior
 from support import assert_mean
@@ -13,7 +14,7 @@ from support import assert_mean
 POINTS = np.array([[0.1, 0.2], [0.15, 0.25], [0.9, 0.3], [0.5, 1.0], [0.1, 0.2]])
 PRIORS = {
     "uniform": UniformPrior(Box(np.array([0.2, -1.0]), np.array([1.0, 3.0]))),
-    "product": ProductPrior([stats.beta(2, 5), stats.binom(3, 0.4)]),
+    "product": ProductPrior([*map(Marginal, [stats.beta(2, 5), stats.binom(3, 0.4)])]),
     "finite": FinitePrior(POINTS, np.array([0.1, 0.3, 0.2, 0.3, 0.1])),
 }
 MEANS = {"uniform": [0.6, 1.0], "product": [2 / 7, 1.2], "finite": [0.395, 0.475]}
@@ -35,7 +36,7 @@ def test_resampling_within_a_cell_keeps_the_distribution(name):
 
 
 def test_a_cell_is_sampled_by_the_conditional_density():
-    prior, count = ProductPrior([stats.beta(2, 1)]), 20_000
+    prior, count = ProductPrior([*map(Marginal, [stats.beta(2, 1)])]), 20_000
     grid = Grid(np.zeros((count, 1)), 0.5)
     draws = prior.sample_cells(grid, np.ones((count, 1), dtype=int), stream(2).random((count, 1)))
     assert stats.kstest(draws[:, 0], lambda x: (x**2 - 0.25) / 0.75).pvalue > 1e-3

@@ -75,9 +75,9 @@ def test_files_read_alike_however_they_were_saved(tmp_path, encoding, newline):
             "prior.probabilities sum to 1.1, not 1",
         ),
         (
-            'bidders = 2\nprior = {kind = "product", marginals = [{distribution = "norm"}]}\n'
+            'bidders = 2\nprior = {kind = "product", marginals = [{distribution = "zipf", a = 2}]}\n'
             + MECHANISM,
-            "must be bounded",
+            "its tail runs past",
         ),
         (
             'bidders = 3\nprior = [{kind = "uniform"}, {kind = "uniform"}]\n' + MECHANISM,

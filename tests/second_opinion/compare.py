@@ -1,28 +1,29 @@
 """Audit random games, and count where a bound misses the exact answer.
 
-`make second-opinion` runs it on 1,000 games, as `python -m second_opinion.compare GAMES`.
+`make second-opinion` runs it on many games, as `python -m second_opinion.compare FAMILY GAMES`.
 """
 
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
 
 from rlamech import InputError
 from rlamech.experiments import audit
-from second_opinion.games import LEVELS, random_case
-from second_opinion.solver import solve
+from second_opinion.games import random_case
+from second_opinion.general_games import random_general_case
 
 BUDGET = 200_000
+FAMILIES = {"plain": random_case, "general": random_general_case}
 MISSES = ("lower bounds", "upper bounds", "revenue", "welfare")
 
 
-def compare(seed):
+def compare(seed, family=random_case):
     """What happened in one game, as counts of 0 or 1. A key that ends in "missed" is a fault."""
-    case = random_case(seed)
-    exact, tick = solve(case.game), case.style.tick
-    slack = 1e-6 * LEVELS * tick  # the solver does not round as float32 does
+    case = family(seed)
+    exact, slack = case.solve(), 1e-6 * case.scale  # the solver does not round as float32 does
     state = np.random.get_state()  # noqa: NPY002
     np.random.seed(seed)  # noqa: NPY002  (some of these mechanisms draw from it)
     try:
@@ -36,11 +37,11 @@ def compare(seed):
 
     regret, pairs = result["regret"], []
     for name, truths in (("mean", exact.mean_regret), ("max", exact.max_regret)):
-        pairs.append((regret[name], tick * float(max(truths))))
+        pairs.append((regret[name], float(max(truths))))
         seats = zip(regret["by_bidder"], truths, strict=True)
-        pairs += [(seat[name], tick * float(truth)) for seat, truth in seats]
+        pairs += [(seat[name], float(truth)) for seat, truth in seats]
     bounded = [(found["upper"], truth) for found, truth in pairs if found["upper"] is not None]
-    is_exact, worst = regret["upper_method"] == "enumeration", tick * float(max(exact.max_regret))
+    is_exact, worst = regret["upper_method"] == "enumeration", float(max(exact.max_regret))
     counts = {
         "games": True,
         "lower bounds": True,
@@ -61,16 +62,18 @@ def compare(seed):
         "withheld": result["scope"]["independent_unit"] == "none",
     }
     for name in ("revenue", "welfare"):
-        truth, found = tick * float(getattr(exact, name)), result[name]
+        truth, found = float(getattr(exact, name)), result[name]
         counts[name] = True
         counts[f"{name} missed"] = not found["lower"] - slack <= truth <= found["upper"] + slack
     return Counter({name: int(count) for name, count in counts.items()})
 
 
 if __name__ == "__main__":
-    seeds, totals = range(int(sys.argv[1])), Counter()
+    family, seeds, totals = FAMILIES[sys.argv[1]], range(int(sys.argv[2])), Counter()
     with ProcessPoolExecutor() as pool:
-        for seed, counts in zip(seeds, pool.map(compare, seeds), strict=True):
+        for seed, counts in zip(
+            seeds, pool.map(partial(compare, family=family), seeds), strict=True
+        ):
             totals.update(counts)
             for name in (name for name in +counts if name.endswith(("missed", "withheld"))):
                 print(f"game {seed}: {name}", file=sys.stderr)

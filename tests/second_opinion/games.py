@@ -6,13 +6,15 @@ The mechanisms are written as users write them: with draws for each call or each
 
 import itertools
 import random
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import astuple, dataclass
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
 from rlamech import Scenario
-from second_opinion.solver import Game, Rule
+from second_opinion.solver import Game, Rule, Solution, solve
 
 LEVELS = 6  # of a value, in ticks
 
@@ -31,8 +33,8 @@ class Style:
 
 @dataclass(frozen=True)
 class Case:
-    game: Game
-    style: Style
+    solve: Callable[[], Solution]  # in money
+    scale: float  # about the most that is at stake
     scenario: Scenario
     may_be_refused: bool  # since it falsely declares that seats are alike
 
@@ -42,10 +44,10 @@ def random_case(seed):
     bidders, items = choose.choice([1, 2, 2, 2, 3, 3, 5]), choose.choice([1, 1, 1, 2])
     items = 1 if bidders == 5 else items
     is_even = bidders == 5 or choose.random() < 0.5
-    priors = [_prior(choose, items) for _ in range(1 if is_even else bidders)]
+    priors = [random_prior(choose, items) for _ in range(1 if is_even else bidders)]
     priors *= bidders // len(priors)
     odds = choose.choice([1, 1, Fraction(1, 2), Fraction(1, 10), Fraction(99, 100)])
-    rules = [(_rule(choose, bidders), chance) for chance in (odds, 1 - odds) if chance]
+    rules = [(random_rule(choose, bidders), chance) for chance in (odds, 1 - odds) if chance]
     style = Style(
         tick=choose.choice([0.2, 0.2, 0.003, 70.0]),
         dtype=choose.choice([np.float64, np.float32]),
@@ -54,7 +56,7 @@ def random_case(seed):
         charge_chance=choose.choice([1, 1, 1, 1, 0.5, 0.01, 1e-4]),
         subsidy_chance=choose.choice([1, 1, 0.1, 1e-3]),
     )
-    keys = {"mechanism": {"python": _mechanism(rules, style, seed)}}
+    keys = {"mechanism": {"python": written_mechanism(rules, style, seed)}}
     tops = [max(values[item] for prior in priors for values, _ in prior) for item in range(items)]
     if choose.random() < 0.3:
         tops = [top + choose.randint(0, 3) for top in tops]
@@ -75,10 +77,19 @@ def random_case(seed):
     ]
     scenario = Scenario(bidders=bidders, items=items, prior=tables, **keys)
     game = Game(tuple(priors), tuple(rules), tuple(bids))
-    return Case(game, style, scenario, keys["mechanism"]["symmetric"] and not is_fair)
+    return Case(
+        partial(_solve_in_money, game, style.tick),
+        LEVELS * style.tick,
+        scenario,
+        keys["mechanism"]["symmetric"] and not is_fair,
+    )
 
 
-def _prior(choose, items):
+def _solve_in_money(game, tick):
+    return Solution(*(tick * np.array(part, dtype=float) for part in astuple(solve(game))))
+
+
+def random_prior(choose, items):
     top = choose.randint(2, LEVELS - 1)
     types = choose.sample(
         list(itertools.product(range(top + 1), repeat=items)), choose.randint(2, 3)
@@ -87,7 +98,7 @@ def _prior(choose, items):
     return tuple((t, Fraction(w, sum(weights))) for t, w in zip(types, weights, strict=True))
 
 
-def _rule(choose, bidders):
+def random_rule(choose, bidders):
     discounts = [Fraction(0)] * bidders
     if choose.random() < 0.2:
         discounts[choose.randrange(bidders)] = Fraction(1, 2)
@@ -101,7 +112,7 @@ def _rule(choose, bidders):
     )
 
 
-def _mechanism(rules, style, seed):
+def written_mechanism(rules, style, seed):
     held, calls = np.random.default_rng(seed), itertools.count()
     source = {
         "rng": lambda rng: rng,

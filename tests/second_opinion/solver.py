@@ -38,13 +38,17 @@ class Solution:
     welfare: Fraction
 
 
-def sell(rule, profile):
-    """Each seat's chance of each item, and her expected payment."""
+def sell(rule, profile, priority=None):
+    """Each seat's chance of each item, and her expected payment.
+
+    With `priority`, an order of the seats, the earliest of those who tie wins.
+    """
     seats = range(len(profile))
     shares, payments = [[] for _ in seats], [Fraction(0) for _ in seats]
     for bids in zip(*profile, strict=True):
         winners = [seat for seat in seats if bids[seat] == max(bids) >= rule.reserve]
         winners = winners[:1] if rule.ties == "first seat" else winners
+        winners = sorted(winners, key=priority.index)[:1] if priority else winners
         for seat in seats:
             share = Fraction(1, len(winners)) if seat in winners else Fraction(0)
             rivals = [bid for other, bid in enumerate(bids) if other != seat]

@@ -14,6 +14,7 @@ def named(flaw):
     return flaw.name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flaw", FLAWS, ids=named)
 def test_the_default_audit_recovers_a_planted_flaw(flaw):
     result = audit(flaw.scenario())
@@ -41,6 +42,7 @@ def test_the_closed_forms_match_a_dense_grid(flaw):
     assert regrets.max() == pytest.approx(flaw.max, rel=0.08)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("size", "budget", "means", "maxima"),
     [("1x2", 6_000_000, [0.00165], [0.0086]), ("2x2", None, [0.00037, 0.00067], [0.0019, 0.0026])],

@@ -122,6 +122,7 @@ def test_reference_scenarios_run_unchanged(capsys, name, revenue):
         assert result["regret"]["max"]["upper"] < 1e-6
 
 
+@pytest.mark.slow
 def test_jester(tmp_path, capsys):
     scenario = shutil.copy(shared_file("scenarios/jester.toml"), tmp_path)
     run_json(

@@ -123,6 +123,48 @@ def assert_markets_are_built_in_a_worker():
     assert cell["revenue"] == expected["revenue"]["estimate"]
 
 
+GAME = """
+import numpy as np
+
+def draw(rng, count):
+    signals = rng.random((count, 3, 1))
+    return signals, np.repeat(signals.mean(axis=1, keepdims=True), 3, axis=1)
+
+def utility(values, allocation, payments):
+    return np.log(3 + (values * allocation).sum(axis=1) - payments)
+
+def bid(signals):
+    return signals**2
+"""
+
+
+def other_games():
+    """Each bidder's actor runs the user's draw, utility and strategy."""
+    Path("game.py").write_text(GAME)
+    scenario = Scenario(
+        bidders=3,
+        prior={"python": "game.py:draw"},
+        utility=[{"python": "game.py:utility"}, {"kind": "cara", "aversion": 1}, {}],
+        mechanism={"kind": "first_price"},
+    )
+    lognormal = {"kind": "product", "marginals": [{"distribution": "lognorm", "s": 1}]}
+    with embedded_ray(1):
+        for game, plays in (
+            (scenario, "game.py:bid"),
+            (load_scenario("double_auction").updated({"prior": lognormal}), lambda x: 0.9 * x),
+        ):
+            expected = run(game, strategies=plays)
+            assert expected["witnesses"]
+            assert run(game, strategies=plays, workers=1) == expected
+
+        def late(values, allocation, payments):
+            assert psutil.Process().cmdline()[0][:11] != "ray::Bidder"
+            return -payments
+
+        with pytest.raises(RunError, match=r"the utility .* raised AssertionError"):
+            run(uniform_scenario("first_price", utility=late), workers=1)
+
+
 def two_nodes():
     from ray.cluster_utils import Cluster
 

@@ -33,11 +33,13 @@ def finished_tasks(folder):
     return {path: path.stat().st_mtime_ns for path in folder.glob("run/work/*/*.npz")}
 
 
-@pytest.mark.parametrize("drill", ["workers_and_lost_actors", "bad_mechanisms"])
+@pytest.mark.slow
+@pytest.mark.parametrize("drill", ["workers_and_lost_actors", "bad_mechanisms", "other_games"])
 def test_on_an_embedded_cluster(tmp_path, drill):
     assert "drill passed" in run_to_end([*DRILLS, drill], tmp_path)
 
 
+@pytest.mark.slow
 def test_on_two_nodes_and_after_losing_one(tmp_path):
     assert "drill passed" in run_to_end([*DRILLS, "two_nodes"], tmp_path, **quiet_ray(tmp_path))
 
@@ -86,6 +88,7 @@ def test_no_process_is_left_after_an_error(tmp_path):
     assert "Traceback" not in run.errors
 
 
+@pytest.mark.slow
 def test_ctrl_c_and_sigkill_lose_nothing_and_leave_nothing(tmp_path):
     with Watched(LONG, tmp_path) as run:
         assert run.wait(lambda: finished_tasks(tmp_path)) is None

@@ -1,0 +1,50 @@
+import pickle
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from rlamech import InputError
+from rlamech.distributions.marginals import as_table, read_marginal
+from support import assert_mean, market_of
+
+CHANCES = np.array([1e-6, 0.01, 0.3, 0.5, 0.9, 0.999, 1 - 1e-6])
+
+
+@pytest.mark.parametrize(
+    "frozen",
+    [
+        stats.lognorm(1),
+        stats.norm(5, scale=2),
+        stats.exponnorm(1.5),  # SciPy has no formula for its quantiles
+        stats.foldnorm(2),
+        stats.poisson(30),
+        stats.zipf(4),
+        stats.dlaplace(0.5),
+    ],
+    ids=lambda frozen: frozen.dist.name,
+)
+def test_quantiles_are_scipys_and_every_draw_is_finite(frozen):
+    marginal = pickle.loads(pickle.dumps(read_marginal(as_table(frozen), "key")))
+    assert marginal.ppf(CHANCES) == pytest.approx(frozen.ppf(CHANCES), rel=1e-4)
+    assert marginal.cdf(frozen.ppf(CHANCES)) == pytest.approx(frozen.cdf(frozen.ppf(CHANCES)))
+    assert frozen.sf(marginal.ends[1]) < 1e-10
+    prior = (
+        market_of("first_price", prior={"kind": "product", "marginals": [frozen]}).seats[0].prior
+    )
+    assert np.isfinite(prior.sample(np.array([[0.0], [np.nextafter(1, 0)]]))).all()
+
+
+@pytest.mark.parametrize("frozen", [stats.zipf(1.5), stats.pareto(0.01)])
+def test_a_tail_too_long_to_draw_from_is_refused(frozen):
+    with pytest.raises(InputError, match=r"key: .*tail"):
+        read_marginal(as_table(frozen), "key")
+
+
+def test_sorted_values_are_order_statistics():
+    prior = {"kind": "product", "marginals": [stats.expon()], "sorted": True}
+    distribution = market_of("vickrey", items=3, supply=3, prior=prior).seats[0].distribution
+    values = distribution.sample(np.random.default_rng(0), 20_000)
+    assert_mean(values, [1 + 1 / 2 + 1 / 3, 1 / 2 + 1 / 3, 1 / 3])
+    assert distribution.holds(values)
+    assert not distribution.holds(values[:, ::-1])
