@@ -28,6 +28,7 @@ from rlamech.experiments.auditing.judge import (
 from rlamech.experiments.auditing.splitting import split_measurement
 from rlamech.experiments.auditing.stakes import stake_caps
 from rlamech.experiments.auditing.statistics import RISK, Interval, Tally
+from rlamech.io.records import is_storable
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,15 +36,21 @@ class Inference:
     market: Market
     caps: list[float]  # on a bidder's stake
     randomness: Randomness
+    runs_user_code: bool  # as the mechanism, or as a strategy
     tails: Sequence[Tail] = ()
 
     @classmethod
-    def of(cls, market: Market, randomness: Randomness, budget: int) -> "Inference":
+    def of(
+        cls, market: Market, randomness: Randomness, strategies: Strategies, budget: int
+    ) -> "Inference":
         """`budget` is the auctions for one seat. Smaller calls give narrower bounds and take
         longer, so both the size of calls and their number grow with its root."""
         if randomness.unit == "call":
             market = replace(market, call_size=max(math.isqrt(budget) // 16, 2))
-        return cls(market, stake_caps(market), randomness)
+        are_ours = all(map(is_storable, {id(play): play for play in strategies.values()}.values()))
+        return cls(
+            market, stake_caps(market), randomness, market.mechanism.is_black_box or not are_ours
+        )
 
     @property
     def rounding(self) -> float:
@@ -53,13 +60,15 @@ class Inference:
         self, key: Key, budget: int, strategies: Strategies, deviation: Deviation
     ) -> list[LieTask]:
         pieces = split_measurement(
-            self.market, key, affordable_draws(budget // 2, deviation.region)
+            self.market, key, affordable_draws(budget // 2, deviation.region), self.runs_user_code
         )
         return [LieTask(batches, strategies, deviation, self.caps) for batches in pieces]
 
     def play_tasks(self, key: Key, budget: int, strategies: Strategies) -> list[PlayTask]:
         with_benchmark = not strategies and has_full_information(self.market)
-        pieces = split_measurement(self.market, key, budget // (1 + with_benchmark))
+        pieces = split_measurement(
+            self.market, key, budget // (1 + with_benchmark), self.runs_user_code
+        )
         return [PlayTask(batches, strategies, with_benchmark, self.caps[-1]) for batches in pieces]
 
     def regret(self, findings: Findings, risk: float) -> Interval:
@@ -137,7 +146,7 @@ class Inference:
     @property
     def _doubts_independence(self) -> bool:
         """A shared draw that the checks have missed would still show between batches."""
-        return self.market.mechanism.is_black_box and self.market.call_size is None
+        return self.runs_user_code and self.market.call_size is None
 
     def _independent(self, tally: Tally) -> Tally:
         if self.randomness.unit != "place":

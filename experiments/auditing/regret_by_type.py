@@ -72,7 +72,7 @@ class RegretByType:
         for case, tasks in self._examples:
             gain = seat.inference.regret(total(results, tasks), EXAMPLE_RISK / _EXAMPLES)
             if gain.lower > 0:
-                seat.count_example(gain)
+                seat.raise_max_to(gain)
                 found.append(
                     describe_witness(self.market, seat.seat, case, seat.strategies, gain, "example")
                 )

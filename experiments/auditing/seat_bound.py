@@ -42,7 +42,7 @@ class SeatBound:
         self._step: Step | None = None
         self._step_tasks: list[LieTask] = []
 
-    def enumerate(self) -> Sequence[Task]:
+    def enumeration_tasks(self) -> Sequence[Task]:
         market, budget = self.inference.market, self.plan.bound
         if self.cover is None or self.inference.randomness.is_random:
             return []
@@ -59,7 +59,7 @@ class SeatBound:
             ]
         return self._enumeration
 
-    def price_cover(self, results: dict[str, Any]) -> Sequence[Task]:
+    def cover_pricing_tasks(self, results: dict[str, Any]) -> Sequence[Task]:
         """By sampling, where enumeration has given nothing."""
         for task in self._enumeration:
             self.upper, self.auctions = results[task.name]
@@ -70,7 +70,7 @@ class SeatBound:
             )
         return self._blocks
 
-    def test_smoothness(self, results: dict[str, Any]) -> Sequence[Task]:
+    def smoothness_tasks(self, results: dict[str, Any]) -> Sequence[Task]:
         if self.cover is not None and self._blocks:
             tables = [results[task.name].utilities for task in self._blocks]
             self._step = steepest_step(self.inference.market, self.seat, self.cover, tables)
@@ -84,7 +84,7 @@ class SeatBound:
             )
         return self._step_tasks
 
-    def finish(self, results: dict[str, Any], inference: Inference) -> None:
+    def compute_bounds(self, results: dict[str, Any], inference: Inference) -> None:
         """`inference` now knows the tails of payments."""
         if inference.randomness.is_random:  # as the search has shown since the enumeration
             self.upper = None

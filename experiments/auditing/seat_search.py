@@ -41,28 +41,28 @@ class SeatSearch:
         # One mean and one max are judged for each seat, once each: the risk is split among them.
         self.risk = (RISK - EXAMPLE_RISK) * budget.weight / 2
 
-    def search(self) -> Sequence[Task]:
+    def first_search_tasks(self) -> Sequence[Task]:
         return self.portfolio.first_round()
 
-    def search_again(self, results: dict[str, Any]) -> Sequence[Task]:
+    def second_search_tasks(self, results: dict[str, Any]) -> Sequence[Task]:
         self.portfolio.record(results)
         return self.portfolio.second_round()
 
-    def judge_mean(self, results: dict[str, Any]) -> Sequence[Task]:
+    def mean_judging_tasks(self, results: dict[str, Any]) -> Sequence[Task]:
         self.portfolio.record(results)
         self.learner, self.lie, self.selection_gain = self.portfolio.choice()
         budget = self.budget.judge_mean if self.learner else 0
         self._mean_tasks = self._lie_tasks("mean", budget, Deviation(self.seat, self.lie))
         return self._mean_tasks
 
-    def find_worst_type(self) -> Task:
+    def worst_type_task(self) -> Task:
         key, lies = (self.seed, "worst", self.seat), self.portfolio.lies()
         self._worst_task = WorstTypeTask(
             key, self.seat, lies, self.budget.worst_type, self.strategies
         )
         return self._worst_task
 
-    def judge_max(self, results: dict[str, Any], inference: Inference) -> Sequence[Task]:
+    def max_judging_tasks(self, results: dict[str, Any], inference: Inference) -> Sequence[Task]:
         """`inference` now knows the tails of payments."""
         self.inference, self.mean_findings = inference, total(results, self._mean_tasks)
         self.mean = inference.regret(self.mean_findings, self.risk)
@@ -72,7 +72,7 @@ class SeatSearch:
         self._max_tasks = self._lie_tasks("max", budget, deviation)
         return self._max_tasks
 
-    def finish(self, results: dict[str, Any]) -> None:
+    def compute_bounds(self, results: dict[str, Any]) -> None:
         self.max_findings = total(results, self._max_tasks)
         self.worst_gain = self.inference.regret(self.max_findings, self.risk)
         # Some type gains at least the mean.
@@ -82,7 +82,7 @@ class SeatSearch:
         self.auctions = self.portfolio.auctions + self.worst.auctions
         self.auctions += self.mean_findings.auctions + self.max_findings.auctions
 
-    def count_example(self, gain: Interval) -> None:
+    def raise_max_to(self, gain: Interval) -> None:
         """An everyday lie may be proved to gain more than the one that the search thought worst."""
         estimate = gain.estimate if gain.lower > self.max.estimate else self.max.estimate
         self.max = Interval(estimate, max(self.max.lower, gain.lower), None)

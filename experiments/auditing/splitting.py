@@ -45,10 +45,12 @@ class MeasurementTask:
         return "-".join(map(str, (*self.batches.key[1:], self.batches.first)))
 
 
-def split_measurement(market: Market, key: Key, draws: int) -> list[Batches]:
-    """The batches of each task. A black box always gets enough batches to compare them."""
+def split_measurement(
+    market: Market, key: Key, draws: int, compares_batches: bool
+) -> list[Batches]:
+    """The batches of each task. With `compares_batches`, they are never too few for that."""
     size = market.batch_size
-    if market.mechanism.is_black_box:
+    if compares_batches:
         size = min(size, max(math.ceil(draws / _FEWEST_TASKS), _LEAST_BATCH))
     usual = min(_TASK_CELLS // (market.bidders * market.seat_width), _TASK_AUCTIONS)
     largest = max(usual, min(draws / _ENOUGH_TASKS, _MOST_GROWTH * usual), draws / _MOST_TASKS)

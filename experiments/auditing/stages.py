@@ -44,31 +44,37 @@ def measure(
 
     clipping = bid_range.ClippingTask([group[0] for group in seat_groups(market, plays)], plays)
     may_clip = [clipping] * bool(plays or market.states_bids)
-    first = _joined(*(seat.search() for seat in searches), *(seat.enumerate() for seat in bounds))
+    first = _joined(
+        *(seat.first_search_tasks() for seat in searches),
+        *(seat.enumeration_tasks() for seat in bounds),
+    )
     run.run("Searching for lies", first + may_clip)
 
     playing = plan.play // (2 if plays else 1)
     truthful = run.inference.play_tasks((seed, "truthful"), playing, {})
     strategic = run.inference.play_tasks((seed, "strategic"), playing * bool(plays), plays)
-    second = _joined(*(seat.search_again(results) for seat in searches), truthful, strategic)
-    run.run("Searching further", second + _joined(*(seat.price_cover(results) for seat in bounds)))
+    second = _joined(*(seat.second_search_tasks(results) for seat in searches), truthful, strategic)
+    run.run(
+        "Searching further",
+        second + _joined(*(seat.cover_pricing_tasks(results) for seat in bounds)),
+    )
 
-    judging = _joined(*(seat.judge_mean(results) for seat in searches))
+    judging = _joined(*(seat.mean_judging_tasks(results) for seat in searches))
     beyond = _beyond_tasks(assembly, seed, plan, searches, plays)
-    others = _joined(beyond, *(seat.test_smoothness(results) for seat in bounds))
-    others += [seat.find_worst_type() for seat in searches]
+    others = _joined(beyond, *(seat.smoothness_tasks(results) for seat in bounds))
+    others += [seat.worst_type_task() for seat in searches]
     run.run("Judging the best lie on fresh draws", judging + others)
     run.look_for_tails((seed, "tails"), plan.checks.tails, [*truthful, *strategic, *judging])
     inference = run.inference
     for bound in bounds:
-        bound.finish(results, inference)
+        bound.compute_bounds(results, inference)
 
-    last = _joined(*(seat.judge_max(results, inference) for seat in searches))
+    last = _joined(*(seat.max_judging_tasks(results, inference) for seat in searches))
     worst = worst_seat(searches, "mean")
     by_type = RegretByType(worst, plan)
     run.run("Judging the worst type", by_type.tasks() + last)
     for search in searches:
-        search.finish(results)
+        search.compute_bounds(results)
 
     witnesses = by_type.witnesses(results) + [
         describe_witness(

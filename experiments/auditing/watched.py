@@ -61,7 +61,7 @@ class WatchedRun:
             task = RandomnessTask(budget, strategies)
             randomness = run_stage("Testing the mechanism", [task])[task.name]
         self.inference, self.auctions = (
-            Inference.of(market, randomness, seat_budget),
+            Inference.of(market, randomness, strategies, seat_budget),
             randomness.auctions,
         )
 

@@ -26,16 +26,24 @@ def versions() -> dict[str, str]:
 class ConductTask:
     """A digest of a market's outcomes on a fixed batch.
 
-    A user's mechanism may read files that we know nothing of. This notices most changes to them.
+    A user's functions may read files that we know nothing of. This notices most changes to them.
     """
 
     name, cost = "conduct", 0
 
     def run(self, simulation: Simulation) -> str:
-        rng = stream(0, "identity")
-        auction = AuctionBatch(simulation.market, min(simulation.market.batch_size, 512), rng)
-        entries = auction.bids_of_all([bidder.answers for bidder in auction.draw_bidders(rng)])
-        outcomes = np.concatenate([np.column_stack(offer) for offer in auction.clear(entries)])
+        market, rng = simulation.market, stream(0, "identity")
+        auctions = AuctionBatch(market, min(market.batch_size, 512), rng)
+        type_params = market.draw_types(rng, auctions.count)
+        bidders = auctions.situations(type_params)
+        offers = auctions.clear(auctions.bids_of_all([bidder.answers for bidder in bidders]))
+        tables = []
+        for own, bidder, offer in zip(type_params, bidders, offers, strict=True):
+            values = bidder.seat.distribution.values(own, bidder.types)
+            tables.append(
+                np.column_stack([*offer, bidder.seat.utility.settle(values, *offer).utilities])
+            )
+        outcomes = np.concatenate(tables)
         return hashlib.sha256(outcomes.tobytes()).hexdigest()
 
 

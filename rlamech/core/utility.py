@@ -41,6 +41,11 @@ class Utility(ABC):
         return self.is_quasilinear and self.valuation.is_additive and not self.may_decline
 
     @property
+    def is_value_less_price(self) -> bool:
+        """For a buyer, as the paper assumes."""
+        return self.is_quasilinear and not self.is_seller
+
+    @property
     def sign(self) -> float:
         return -1.0 if self.is_seller else 1.0
 

@@ -21,7 +21,7 @@ def unmet_assumption(market: Market) -> str | None:
         return "it assumes independent types, and these are drawn together"
     if not all(seat.distribution.is_bounded for seat in set(market.seats)):
         return "it assumes bounded values, and these are not"
-    if not all(each.is_quasilinear and not each.is_seller for each in market.utilities):
+    if not all(each.is_value_less_price for each in market.utilities):
         return "it assumes buyers whose utility is value less price"
     return None
 

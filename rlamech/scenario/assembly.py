@@ -74,9 +74,7 @@ class Assembly:
         if section.constants == "given":
             constants = Constants(**section.given)
         elif section.constants == "calibrated":
-            are_buyers = all(
-                each.is_quasilinear and not each.is_seller for each in self.market.utilities
-            )
+            are_buyers = all(each.is_value_less_price for each in self.market.utilities)
             if self.market.has_signals or not are_buyers:
                 raise InputError(
                     "robustify.constants = 'calibrated' needs buyers with private values, whose "

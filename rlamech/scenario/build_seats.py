@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,73 +17,94 @@ from rlamech.io.keys import Section
 from rlamech.io.model import Model
 from rlamech.scenario.build_bids import default_bids, stated_bids
 from rlamech.scenario.seat_builder import Entrant, SeatBuilder
-from rlamech.scenario.sections import ScenarioKeys
+from rlamech.scenario.sections import (
+    PER_BIDDER,
+    BidsSection,
+    ModelSection,
+    ScenarioKeys,
+    TypesSection,
+)
+from rlamech.utilities.keys import UtilityKeys
 from rlamech.utilities.quasilinear import QuasilinearKeys
+
+
+@dataclass(frozen=True, eq=False)
+class _Tables:
+    """Those of one kind of bidder, of whom `bidder` is the first."""
+
+    bidder: int
+    model: ModelSection | None
+    prior: PriorKeys
+    types: TypesSection | None
+    bids: BidsSection | None
+    utility: UtilityKeys
 
 
 def build_seats(builder: SeatBuilder) -> tuple[list[Seat], dict[Seat, Model]]:
     """The seats, and the model of each whose true types are its held-out users.
 
-    Bidders whose tables say the same share one seat, which is how an audit knows them alike.
+    Bidders who are alike share one seat, which is how an audit knows it.
     """
     keys = builder.keys
-    tables: list[Any] = [
-        keys.model or [None],
-        keys.prior or [PriorKeys()],
-        keys.types or [None],
-        keys.bids or [None],
-        keys.utility or [QuasilinearKeys()],
+    is_listed = any(len(getattr(keys, name)) > 1 for name in PER_BIDDER)
+    columns = [
+        _for_each_bidder(tables, keys.bidders)
+        for tables in (
+            keys.model or [None],
+            keys.prior or [PriorKeys()],
+            keys.types or [None],
+            keys.bids or [None],
+            keys.utility or [QuasilinearKeys()],
+        )
     ]
-    listed = max(map(len, tables))
-    columns = [_first_equals(each) * (keys.bidders // len(each)) for each in tables]
-    models = {place: builder.archetypes(tables[0][place]) for place in dict.fromkeys(columns[0])}
+    models = {id(table): table for table in columns[0]}
+    archetypes = {key: builder.archetypes(table) for key, table in models.items()}
     beliefs = {}
-    for model, prior in dict.fromkeys(zip(columns[0], columns[1], strict=True)):
-        with _naming(max(model, prior), listed):
-            beliefs[model, prior] = builder.belief(*models[model], tables[1][prior])
+    for bidder, (model, prior) in enumerate(zip(*columns[:2], strict=True)):
+        if (id(model), id(prior)) not in beliefs:
+            with _naming(bidder, is_listed):
+                beliefs[id(model), id(prior)] = builder.belief(*archetypes[id(model)], prior)
     joint = _joint_draw(list(beliefs.values()), keys)
-    columns.append([joint.role(seat) if joint else 0 for seat in range(keys.bidders)])
-    rows = list(zip(*columns, strict=True))
-    firsts: dict[tuple[int, ...], int] = {}
-    for bidder, row in enumerate(rows):
-        firsts.setdefault(row, bidder)
 
-    entrants, examples = [], examples_of(joint) if joint else np.empty(0)
-    for (model, prior, types, *_), bidder in firsts.items():
-        belief: Any = JointSeatPrior(joint, bidder, examples) if joint else beliefs[model, prior]
-        with _naming(bidder, listed):
-            entrants.append(
-                builder.entrant(*models[model], belief, tables[1][prior].reduce, tables[2][types])
-            )
-    _require_one_shape(entrants)
-    valuation, seats, fitted = builder.valuation(entrants[0]), {}, {}
-    for row, entrant, default in zip(firsts, entrants, default_bids(entrants), strict=True):
-        with _naming(firsts[row], listed):
-            utility = builder.utility(tables[4][row[4]], valuation, entrant)
-            seats[row] = builder.seat(entrant, stated_bids(tables[3][row[3]], default), utility)
-        if entrant.model is not None and entrant.distribution.is_held_out:
-            fitted[seats[row]] = entrant.model
-    return [seats[row] for row in rows], fitted
-
-
-def _first_equals(tables: Sequence[Section | None]) -> list[int]:
-    """For each table, the place of the first one that says the same."""
-    if len(tables) == 1:
-        return [0]
-    firsts: dict[str, int] = {}
-    return [
-        firsts.setdefault(table.signature() if table else "", place)
-        for place, table in enumerate(tables)
+    kinds: dict[object, _Tables] = {}
+    kind_of = [
+        kinds.setdefault((*map(id, own), joint and joint.role(bidder)), _Tables(bidder, *own))
+        for bidder, own in enumerate(zip(*columns, strict=True))
     ]
+    entrants, examples = [], examples_of(joint) if joint else np.empty(0)
+    for kind in kinds.values():
+        belief: Any = beliefs[id(kind.model), id(kind.prior)]
+        belief = JointSeatPrior(joint, kind.bidder, examples) if joint else belief
+        with _naming(kind.bidder, is_listed):
+            model = archetypes[id(kind.model)]
+            entrants.append(builder.entrant(*model, belief, kind.prior.reduce, kind.types))
+    _require_one_shape(entrants)
+
+    valuation, seats, fitted = builder.valuation(entrants[0]), {}, {}
+    for kind, entrant, bids in zip(kinds.values(), entrants, default_bids(entrants), strict=True):
+        with _naming(kind.bidder, is_listed):
+            utility = builder.utility(kind.utility, valuation, entrant)
+            seats[kind] = builder.seat(entrant, stated_bids(kind.bids, bids), utility)
+        if entrant.model is not None and entrant.distribution.is_held_out:
+            fitted[seats[kind]] = entrant.model
+    return [seats[kind] for kind in kind_of], fitted
+
+
+def _for_each_bidder(tables: Sequence[Section | None], bidders: int) -> list[Any]:
+    """Her table. Bidders whose tables say the same get one object."""
+    if len(tables) == 1:
+        return [tables[0]] * bidders
+    firsts: dict[str, Section | None] = {}
+    return [firsts.setdefault(table.signature() if table else "", table) for table in tables]
 
 
 @contextmanager
-def _naming(bidder: int, listed: int) -> Iterator[None]:
+def _naming(bidder: int, is_listed: bool) -> Iterator[None]:
     """Say whose table is at fault, if bidders have their own."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"bidder {bidder}: {error}" if listed > 1 else error) from None
+        raise InputError(f"bidder {bidder}: {error}" if is_listed else error) from None
 
 
 def _require_one_shape(entrants: Sequence[Entrant]) -> None:

@@ -177,7 +177,7 @@ class SeatBuilder:
         if not self.keys.decline:
             return utility
         has_signals = distribution.joint is not None and distribution.joint.has_signals
-        if has_signals or utility.is_seller or not utility.is_quasilinear:
+        if has_signals or not utility.is_value_less_price:
             raise InputError(
                 "decline needs buyers with private values, whose utility is value less price"
             )

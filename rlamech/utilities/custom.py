@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from rlamech.core.arrays import SINGLE_ROUNDING, Floats, any_in_row
-from rlamech.core.errors import InputError
+from rlamech.core.errors import InputError, RunError
 from rlamech.core.randomness import stream
 from rlamech.core.true_types import Types
 from rlamech.core.utility import Settlement, Utility
@@ -90,17 +90,34 @@ class CustomUtility(Utility):
     def probe(self, values: Floats) -> tuple[bool, float]:
         """Whether half an outcome is worth half of it, and `units`."""
         rng, outside = stream(0, "utility"), self._outside(values)
-        stakes = self.valuation.largest_value(np.abs(values))
+        stake = self.valuation.largest_value(np.abs(values)).max()
         everything = np.ones((len(values), self.valuation.items))
         some = np.where(rng.random((len(values), 1)) < 0.5, 1.0, rng.random(everything.shape) < 0.5)
-        prices = stakes.max() * rng.uniform(-1, 1, len(values))
-        free, whole, half = (
-            self._raw(values, won, paid) - outside
-            for won, paid in ((everything, 0 * prices), (some, prices), (some / 2, prices / 2))
-        )
+        prices = stake * rng.uniform(-1, 1, len(values))
+        try:
+            free, whole, half = (
+                self._raw(values, won, paid) - outside
+                for won, paid in ((everything, 0 * prices), (some, prices), (some / 2, prices / 2))
+            )
+        except RunError:  # it may refuse outcomes that its mechanism never brings
+            return False, 1.0
         largest = np.abs(free[np.isfinite(free)]).max(initial=0.0)
-        units = float(largest / stakes.max()) if largest and stakes.max() else 1.0
+        self._require_separate_rows(values, some, prices, 1e-4 * largest)
+        units = float(largest / stake) if largest and stake else 1.0
         return np.allclose(2 * half, whole, rtol=1e-5, atol=1e-5 * largest), units
+
+    def _require_separate_rows(
+        self, values: Floats, allocation: Floats, payments: Floats, tolerance: float
+    ) -> None:
+        rows = slice(len(values) // 2)
+        among_all = self._raw(values, allocation, payments)[rows]
+        alone = self._raw(values[rows], allocation[rows], payments[rows])
+        if not np.allclose(alone, among_all, rtol=1e-4, atol=tolerance, equal_nan=True):
+            raise InputError(
+                f"{self.function.label} gives one outcome different utilities in different "
+                "batches. Each row must depend on that row alone, and on nothing random: is a sum "
+                "or a maximum missing axis=1?"
+            )
 
 
 class CustomUtilityKeys(NonlinearKeys):

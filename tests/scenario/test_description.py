@@ -75,7 +75,7 @@ def test_files_read_alike_however_they_were_saved(tmp_path, encoding, newline):
             "prior.probabilities sum to 1.1, not 1",
         ),
         (
-            'bidders = 2\nprior = {kind = "product", marginals = [{distribution = "zipf", a = 2}]}\n'
+            'bidders = 2\nprior = {kind="product", marginals=[{distribution = "zipf", a = 2}]}\n'
             + MECHANISM,
             "its tail runs past",
         ),

@@ -90,6 +90,7 @@ def test_second_price_is_truthful_under_any_rising_utility(table):
             r"must take three arguments, \(values, allocation, payments\)",
         ),
         (lambda v, a, p: v * a - p, InputError, r"utilities of shape \(512, 512\).*\(batch,\)"),
+        (lambda v, a, p: (v * a).sum() - p, InputError, "missing axis=1"),
         (lambda v, a, p: "high", InputError, "an array of numbers, but returned str"),
         (
             lambda v, a, p: np.sqrt((v * a)[:, 0] - p),

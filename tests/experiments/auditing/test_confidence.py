@@ -66,7 +66,8 @@ def test_a_very_large_budget_goes_to_work_that_can_be_shared():
     searches = seat.first_search + seat.second_search + seat.worst_type
     judging = seat.judge_mean + seat.judge_max + plan.play + plan.curve + plan.examples
     sizes = [
-        share.draws for share in split_measurement(market_of("first_price"), (0,), seat.judge_mean)
+        share.draws
+        for share in split_measurement(market_of("first_price"), (0,), seat.judge_mean, False)
     ]
     assert sum(sizes) == seat.judge_mean
     assert 1_000 < len(sizes) < 10_000
@@ -103,7 +104,12 @@ def test_the_budget_is_kept_and_auctions_are_counted(budget, items):
 @pytest.mark.parametrize("draws", [3_000, 100_001, 3_000_000])
 def test_a_short_measurement_is_shared_out_and_no_draw_is_used_twice(draws, mechanism):
     market = market_of(mechanism, items=100)
-    tasks = [MeasurementTask(share) for share in split_measurement(market, (0, "truthful"), draws)]
+    tasks = [
+        MeasurementTask(share)
+        for share in split_measurement(
+            market, (0, "truthful"), draws, market.mechanism.is_black_box
+        )
+    ]
     type_draws = [type_draw for task in tasks for type_draw in task.batches.type_draws()]
     assert sum(type_draw.count for type_draw in type_draws) == draws
     assert len({type_draw.key for type_draw in type_draws}) == len(type_draws)

@@ -236,3 +236,17 @@ def test_theory_says_why_it_does_not_apply(keys, reason):
     assert result.to_dict()["theory_note"] in said(result)
     with pytest.raises(InputError, match=reason):
         tune(scenario, max_queries=1, max_ir_violation=0, max_regret=0)
+
+
+def test_a_mixed_equilibrium_that_draws_once_for_a_call_is_seldom_accused():
+    """Two bidders who both value the item at 1 bid uniformly in the all-pay auction."""
+    scenario, rng = (
+        uniform_scenario("all_pay", prior={"kind": "uniform", "low": 1}),
+        np.random.default_rng(0),
+    )
+    results = [
+        audit(scenario, seed, 40_000, learners=["fixed"], strategies=lambda v: rng.random() * v)
+        for seed in range(40)
+    ]
+    accused = sum(result.to_dict()["regret"]["found"] for result in results)
+    assert stats.binomtest(accused, 40, 0.05, alternative="greater").pvalue > 0.01
