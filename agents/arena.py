@@ -111,11 +111,11 @@ class Arena:
 
     def own_type_params(self, count: int) -> Floats:
         distribution = self.seat.distribution
-        return distribution.draw(spread_uniforms(self.rng, count, distribution.uniforms))
+        return distribution.draw(spread_uniforms(self.rng, count, distribution.uniform_count))
 
     def situation_of(self, type_params: Floats) -> Situation:
         rows = self.seat.protocol.ask(
-            self.rng.random((len(type_params), self.seat.protocol.uniforms))
+            self.rng.random((len(type_params), self.seat.protocol.uniform_count))
         )
         return self.seat.situation(type_params, rows).after(self.strategies.get(self.index))
 

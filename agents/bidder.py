@@ -59,7 +59,7 @@ class TypeDraw:
         if deviation is not None and deviation.seat == index and deviation.type_params is not None:
             return np.tile(deviation.type_params, (self.count // len(deviation.type_params), 1))
         uniforms = stream(*self.key, "types", index).random(
-            (self.count, seat.distribution.uniforms)
+            (self.count, seat.distribution.uniform_count)
         )
         if index in self.stratified:
             axes, axis = len(self.stratified), self.stratified.index(index)

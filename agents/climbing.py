@@ -31,7 +31,7 @@ def climb(
     """Better `lies`, one row for each group. `trials(n)` draws n auctions for each, on average."""
     rounds = budget // (2 * len(lies))
     repeats = max(rounds // _MOST_STEPS, min(2, rounds), 1)
-    steps, box, size = rounds // repeats, arena.seat.reports, 0.0
+    steps, box, size = rounds // repeats, arena.seat.accepted_reports, 0.0
     shape, rank = _move_shape(arena), lies.shape[1]
     for step in range(steps):
         slopes = np.zeros(lies.shape)

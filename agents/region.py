@@ -26,9 +26,9 @@ class Region:
 
     @classmethod
     def of(cls, seat: Seat) -> "Region":
-        box, distribution = seat.reports, seat.distribution
+        box, distribution = seat.accepted_reports, seat.distribution
         type_params = distribution.draw(
-            spread_uniforms(stream(0, "region"), 512, distribution.uniforms)
+            spread_uniforms(stream(0, "region"), 512, distribution.uniform_count)
         )
         core = Box(
             *np.quantile(box.clip(distribution.types(type_params).latent), _ORDINARY, axis=0)

@@ -72,7 +72,7 @@ def _every_case(arena: Arena, most: int) -> Cases | None:
     may_exclude = robustifier is not None and np.isfinite(robustifier.constants.radius)
     if listing is None or bids is None or market.has_grid or may_exclude:
         return None
-    type_params, lies = listing[0], arena.seat.reports.clip(bids)
+    type_params, lies = listing[0], arena.seat.accepted_reports.clip(bids)
     if len(type_params) * len(lies) > min(most, _MOST_LISTED):
         return None
     return Cases(np.repeat(type_params, len(lies), axis=0), np.tile(lies, (len(type_params), 1)))

@@ -50,7 +50,9 @@ class Controls:
 
     def require_reach(self, seats: Sequence[Seat]) -> None:
         """An action may span all the bids that are accepted, and no more."""
-        most = max(1.0, *((seat.reports.width / seat.own_reports.scale).max() for seat in seats))
+        most = max(
+            1.0, *((seat.accepted_reports.width / seat.own_reports.scale).max() for seat in seats)
+        )
         if not 0 < self.reach <= most:
             raise InputError(f"reach must be above 0 and at most {most:g}, not {self.reach!r}")
 
@@ -63,7 +65,7 @@ class Controls:
                 seat.entries, _MAX_OBSERVED_ENTRIES, "entries of a type, for observe_type"
             )
         rng = np.random.default_rng(0)
-        rows = seat.protocol.ask(rng.random((1, seat.protocol.uniforms)))
+        rows = seat.protocol.ask(rng.random((1, seat.protocol.uniform_count)))
         return self.observe(seat.situation(seat.distribution.sample(rng, 1), rows)).shape[1]
 
     def observe(self, situation: Situation) -> Floats:

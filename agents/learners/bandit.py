@@ -64,7 +64,10 @@ class EditSequence:
         """Her report as shares, before the edits and after."""
         seat = situation.seat
         baseline = edited = _as_shares(seat, situation.report)
-        accepted = Box(_as_shares(seat, seat.reports.low), _as_shares(seat, seat.reports.high))
+        accepted = Box(
+            _as_shares(seat, seat.accepted_reports.low),
+            _as_shares(seat, seat.accepted_reports.high),
+        )
         for edit in self.edits:
             contexts = _contexts(baseline, edit.axes, len(edit.scales))
             edited = accepted.clip(edit.scales[contexts] * edited + edit.shifts[contexts])

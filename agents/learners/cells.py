@@ -109,5 +109,5 @@ def _climbed(arena: Arena, lies: CellLies, budget: int) -> CellLies:
             cells = lies.cells(situation)
             yield Trial(view, cells, lies.scales[cells] * (situation.report - usual[cells]))
 
-    start = arena.seat.reports.clip(lies.scales * usual + lies.shifts)
+    start = arena.seat.accepted_reports.clip(lies.scales * usual + lies.shifts)
     return replace(lies, shifts=climb(arena, start, trials, budget) - lies.scales * usual)

@@ -59,7 +59,7 @@ class UserClimb:
 
 def first_lies(arena: Arena, users: Situation, budget: int) -> Floats:
     """Each user's best from a menu of their latent types and a cover of the range."""
-    box, count = arena.seat.reports, min(len(users.types), 512)
+    box, count = arena.seat.accepted_reports, min(len(users.types), 512)
     cover = arena.region.at(
         spread_uniforms(arena.rng, max(count // 2, min(budget // 64, 256)), arena.seat.rank) * 1.2
         - 0.1

@@ -23,7 +23,7 @@ class FixedLies:
             *(Inflate(size * spread) for size in (0.03, 0.1, 0.3, 1.0)),
             *(InfluentialLie(size * spread, 2) for size in (-0.5, 0.5)),
             Imitate(arena.typical[0]),
-            Imitate(seat.reports.high),
+            Imitate(seat.accepted_reports.high),
             OwnFit(),
         ]
         count = arena.remaining // (len(lies) + 1)

@@ -26,7 +26,7 @@ class ConformanceTask:
         market, rng, half = simulation.market, stream(0, "conformance"), self.size // 2
         priors = [seat.prior for seat in market.seats]
         bids = np.stack(
-            [prior.sample(rng.random((self.size, prior.uniforms))) for prior in priors], 1
+            [prior.sample(rng.random((self.size, prior.uniform_count))) for prior in priors], 1
         )
         changed = np.concatenate([bids[:half], (bids[half:] + bids.min(axis=0)) / 2])
         generators = [stream(0, "conformance", "mechanism") for _ in range(3)]

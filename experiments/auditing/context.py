@@ -137,7 +137,9 @@ def theory_figures(
 
 
 def _cuts_prior(seat: Seat) -> bool:
-    return bool(seat.reports.outside(np.array([seat.prior.box.low, seat.prior.box.high])).any())
+    return bool(
+        seat.accepted_reports.outside(np.array([seat.prior.box.low, seat.prior.box.high])).any()
+    )
 
 
 def _theory_assumptions(assembly: Assembly) -> list[str]:

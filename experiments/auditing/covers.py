@@ -33,7 +33,7 @@ class Cover:
         """The point that stands for each report, and whether the report is admitted."""
         market, seat = view.market, view.market.seats[view.seat]
         if not self.is_finite:
-            shares = (reports - seat.reports.low) / seat.reports.scale
+            shares = (reports - seat.accepted_reports.low) / seat.accepted_reports.scale
             steps = np.round(shares * (self.per_axis - 1)).astype(np.int64)
             return np.ravel_multi_index(tuple(steps.T), (self.per_axis,) * seat.rank), np.ones(
                 len(reports)
@@ -82,7 +82,7 @@ def choose_cover(market: Market, index: int, budget: int) -> Cover | None:
     per_axis = int(points ** (1 / seat.rank) + 1e-9)
     if per_axis < 2 or 2 * slope * _reach(seat, per_axis) > _USEFUL_SLACK * market.largest_value:
         return None
-    return Cover(seat.reports.grid(per_axis), per_axis)
+    return Cover(seat.accepted_reports.grid(per_axis), per_axis)
 
 
 def covering_types(market: Market, index: int, cover: Cover) -> tuple[Floats, float, float] | None:
@@ -104,4 +104,4 @@ def covering_types(market: Market, index: int, cover: Cover) -> tuple[Floats, fl
 
 
 def _reach(seat: Seat, per_axis: int) -> float:
-    return float(seat.reports.width.sum()) / (per_axis - 1) / 2
+    return float(seat.accepted_reports.width.sum()) / (per_axis - 1) / 2

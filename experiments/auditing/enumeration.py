@@ -32,7 +32,9 @@ _CALLS = 1_024  # over which the repeats of a small game are spread
 
 def enumeration_cost(market: Market, seat: int, cover: Cover, strategies: Strategies) -> float:
     """The fewest auctions that it takes; infinite where anything but the types is random."""
-    is_fixed = not any(other.protocol.uniforms or other.channel.noise for other in market.seats)
+    is_fixed = not any(
+        other.protocol.uniform_count or other.channel.noise for other in market.seats
+    )
     are_ours = all(map(is_storable, strategies.values()))
     if not (cover.is_finite and is_fixed and are_ours) or market.has_grid:
         return math.inf

@@ -130,7 +130,9 @@ def _full_information_revenue(auction: AuctionBatch, type_draw: TypeDraw) -> Flo
         return rule.run(profile, rng)[1].sum(axis=1)
     bids = [each.latent for each in types]
     if market.states_bids:  # it may not accept them all
-        bids = [seat.reports.clip(own) for seat, own in zip(market.seats, bids, strict=True)]
+        bids = [
+            seat.accepted_reports.clip(own) for seat, own in zip(market.seats, bids, strict=True)
+        ]
     return auction.base_outcome(bids)[1].T.sum(axis=0)
 
 

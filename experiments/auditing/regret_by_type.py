@@ -38,7 +38,7 @@ class RegretByType:
         rng, distribution = stream(seat.seed, "by type"), market.seats[seat.seat].distribution
         draws = min(self.plan.curve, _MAX_CURVE_AUCTIONS) // 2
         types = min(_TYPES, int(draws**0.5) * 2, draws // 2)
-        type_params = distribution.draw(spread_uniforms(rng, types, distribution.uniforms))
+        type_params = distribution.draw(spread_uniforms(rng, types, distribution.uniform_count))
         deviation = Deviation(seat.seat, seat.lie, type_params)
         whole = draws // (2 * types) * 2 * types
         batches = Batches((seat.seed, "curve"), whole, max(market.batch_size // types, 1) * types)

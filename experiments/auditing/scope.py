@@ -86,8 +86,8 @@ def _bids(market: Market) -> list[dict[str, Any]]:
         if seat not in known:
             finite = finite_bids(market, index)
             entry = {
-                "low": seat.reports.low.tolist(),
-                "high": seat.reports.high.tolist(),
+                "low": seat.accepted_reports.low.tolist(),
+                "high": seat.accepted_reports.high.tolist(),
                 "distinct": None if finite is None else len(finite),
             }
             known[seat] = entries.setdefault(repr(entry), {"bidders": [], **entry})

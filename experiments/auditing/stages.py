@@ -112,7 +112,7 @@ def measure(
         "new_users": context.new_user_figures(
             market, honest, worst.mean_findings, regret.of_seat(worst.seat, "mean")
         ),
-        "queries": max(seat.questions for seat in market.seats),
+        "queries": max(seat.most_questions for seat in market.seats),
         "auctions": comparing
         + sum(results[task.name][1] for task in beyond)
         + sum(part.auctions for part in parts),  # type: ignore[attr-defined]

@@ -51,7 +51,7 @@ def _largest_claim(market: Market, seat: Seat) -> float:
 def _ordinary_stake(market: Market, seat: Seat) -> float:
     distribution = seat.distribution
     type_params = distribution.draw(
-        spread_uniforms(stream(0, "stakes"), 256, distribution.uniforms)
+        spread_uniforms(stream(0, "stakes"), 256, distribution.uniform_count)
     )
     sizes = stakes(market, distribution.types(type_params))
     return float(np.quantile(sizes[sizes > 0], _ORDINARY)) if sizes.any() else 0.0

@@ -122,7 +122,7 @@ class BlocksTask(KeyedTask):
                     market, self.seat, count, rng, self.strategies, shifts=shifts(count)
                 )
             )
-        is_random = seat.protocol.uniforms or seat.channel.noise or market.has_grid
+        is_random = seat.protocol.uniform_count or seat.channel.noise or market.has_grid
         repeated = np.tile(
             type_params, (min(self.draws, 2**16 // len(type_params) + 1, 64) if is_random else 1, 1)
         )

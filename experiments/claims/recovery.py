@@ -23,7 +23,7 @@ def recovery_errors(
     protocol: QueryProtocol, latent: Floats, error: Floats, trials: int, rng: np.random.Generator
 ) -> Floats:
     """‖Q(t) − z‖_p in independent runs of the protocol on the one type t = Az + `error`."""
-    rows = protocol.ask(rng.random((trials, protocol.uniforms)))
+    rows = protocol.ask(rng.random((trials, protocol.uniform_count)))
     found = protocol.recover(rows, (protocol.archetypes @ latent + error)[rows])
     return np.linalg.norm(found - latent, protocol.norm, axis=1)
 

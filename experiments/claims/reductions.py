@@ -40,7 +40,7 @@ def reduction_claims(seed: int) -> Iterator[Claim]:
 def _at_shift(trial: Trial, reports: Floats, shift: Floats) -> Iterator[Claim]:
     promise, market, prior = trial.guarantee, trial.market, trial.prior
     n, K, delta, radius = market.bidders, promise.latent_lipschitz, promise.delta, promise.radius
-    grid, floor = Grid(shift * delta, delta), market.seats[0].reports.low
+    grid, floor = Grid(shift * delta, delta), market.seats[0].accepted_reports.low
     model, rounded = round_down(grid, prior.support, floor), round_down(grid, reports, floor)
     rho = n * total_variation(model.cells, prior.probabilities, rounded.cells, trial.chances)
 

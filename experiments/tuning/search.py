@@ -119,7 +119,7 @@ class Search:
         surveys = self._runner.run(stage, list(tasks.values()))
         for rules, task in tasks.items():
             seats, self._far[rules] = task.folds[0].seats, surveys[task.name].far
-            questions = max(seat.questions for seat in seats)
+            questions = max(seat.most_questions for seat in seats)
             for pricing, regret in surveys[task.name].pricings:
                 trial = Trial(rules, seats[0].rank, questions, pricing, regret)
                 self._trials.setdefault((rules, pricing), trial)

@@ -142,7 +142,9 @@ class Space:
         market = self.probes[model]
         valuation, seat, kind = market.valuation, market.seats[0], self._keys.mechanism.kind
         count = min(max(2**22 // valuation.items, 16), 1_024)
-        bids = seat.prior.sample(spread_uniforms(stream(0, "reserves"), count, seat.prior.uniforms))
+        bids = seat.prior.sample(
+            spread_uniforms(stream(0, "reserves"), count, seat.prior.uniform_count)
+        )
         types = ExactTypes(seat.archetypes, bids)
         if kind == "gsp":
             values = bids

@@ -185,7 +185,7 @@ def _independent_types(
     market: Market, seats: list[int], count: int, rng: np.random.Generator, spread: bool
 ) -> dict[int, Floats]:
     distributions = [market.seats[seat].distribution for seat in seats]
-    ends = list(accumulate(each.uniforms for each in distributions))
+    ends = list(accumulate(each.uniform_count for each in distributions))
     uniforms = spread_uniforms(rng, count, ends[-1]) if spread else rng.random((count, ends[-1]))
     parts = zip(seats, distributions, np.split(uniforms, ends[:-1], axis=1), strict=True)
     return {seat: distribution.draw(own) for seat, distribution, own in parts}

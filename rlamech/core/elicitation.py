@@ -19,7 +19,7 @@ class Elicitation(ABC):
 
     archetypes: Floats
     queries: int  # length of a list of answers
-    uniforms: int = 0  # how many U[0,1) numbers `ask` takes; 0 if the questions are fixed
+    uniform_count: int = 0  # how many U[0,1) numbers `ask` takes; 0 if the questions are fixed
     is_direct = False  # whether her answers are her latent report itself
     is_projection = False  # whether it brings no two exact types further apart
     planned_queries: int | None = None  # how many the paper's recovery theorem needs
@@ -32,7 +32,7 @@ class Elicitation(ABC):
 
     @abstractmethod
     def ask(self, uniforms: Floats) -> Ints:
-        """(batch, uniforms) -> rows (batch, queries)."""
+        """(batch, uniform_count) -> rows (batch, queries)."""
 
     @abstractmethod
     def recover(self, rows: Ints, answers: Floats) -> Floats:
@@ -56,7 +56,7 @@ class Elicitation(ABC):
 
     def asked_once(self, rows: Ints, answers: Floats) -> Floats:
         """A row that was drawn twice is asked once: its first answer stands for both."""
-        if not self.uniforms:
+        if not self.uniform_count:
             return answers
         rows, entries = np.ascontiguousarray(rows, np.int64), len(self.archetypes)
         if entries <= _FEW_ROWS:
@@ -71,7 +71,7 @@ class Elicitation(ABC):
                 f"types have {table.shape[1]} entries, but the archetypes have "
                 f"{len(self.archetypes)} rows"
             )
-        rows = self.ask(rng.random((len(table), self.uniforms)))
+        rows = self.ask(rng.random((len(table), self.uniform_count)))
         return self.recover(rows, np.take_along_axis(table, rows, axis=1))
 
 

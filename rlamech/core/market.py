@@ -172,8 +172,8 @@ class Market:
 
     def draw_for(self, seat: int, rng: np.random.Generator, count: int) -> SellerDraws:
         place = self.seats[seat]
-        asking, noise = place.protocol.uniforms, place.noise_uniforms
-        uniforms = rng.random((count, asking + noise + self.has_grid * place.prior.uniforms))
+        asking, noise = place.protocol.uniform_count, place.noise_uniforms
+        uniforms = rng.random((count, asking + noise + self.has_grid * place.prior.uniform_count))
         return SellerDraws(
             place.protocol.ask(uniforms[:, :asking]),
             uniforms[:, asking : asking + noise],

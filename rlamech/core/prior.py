@@ -7,7 +7,9 @@ import numpy as np
 
 from rlamech.core.arrays import Bools, Floats, Ints
 from rlamech.core.box import Box
+from rlamech.core.errors import InputError
 from rlamech.core.grid import Grid
+from rlamech.core.randomness import stream
 
 
 class FiniteSupport(Protocol):
@@ -25,7 +27,7 @@ class Prior(ABC):
     box: Box  # holds every draw
     is_bounded = True  # if not, `box` cuts off tails that are too rare ever to be drawn
     has_variance = True
-    uniforms: int  # how many U[0,1) numbers one draw takes
+    uniform_count: int  # how many U[0,1) numbers one draw takes
 
     @property
     def usual(self) -> Box:
@@ -39,7 +41,7 @@ class Prior(ABC):
 
     @abstractmethod
     def sample(self, uniforms: Floats) -> Floats:
-        """(batch, uniforms) -> (batch, k)."""
+        """(batch, uniform_count) -> (batch, k)."""
 
     @abstractmethod
     def has_mass(self, grid: Grid, cells: Ints) -> Bools:
@@ -60,3 +62,11 @@ class Prior(ABC):
     def holds(self, points: Floats) -> bool:
         """Whether all of `points` could have been drawn."""
         return np.allclose(self.nearest(points, 2), points)
+
+    def require_consistent(self) -> None:
+        """Bounds rest on the box, so a new kind of prior that leaves it must not go unnoticed."""
+        count = max(min(2**16 // len(self.box.low), 256), 2)
+        draws = self.sample(stream(0, "consistency").random((count, self.uniform_count)))
+        if draws.shape != (count, len(self.box.low)) or (self.box.outside(draws) > 1e-9).any():
+            name = type(self).__name__
+            raise InputError(f"prior: {name}.sample must give (batch, k) types within its box")

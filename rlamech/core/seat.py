@@ -26,7 +26,7 @@ class Seat:
     distribution: TypeDistribution  # where true types come from
     protocol: Elicitation
     channel: Channel
-    reports: Box  # the bids that the mechanism accepts, as latent reports
+    accepted_reports: Box  # the bids that the mechanism accepts, as latent reports
     own_answers: Box  # the answers that go with `own_reports`
     utility: Utility
 
@@ -42,19 +42,23 @@ class Seat:
 
         Only plain types have a range that all their sensible bids keep to.
         """
-        if self.reports.same_as(self.own_reports) or not self.distribution.is_plain:
+        if self.accepted_reports.same_as(self.own_reports) or not self.distribution.is_plain:
             return self
         channel = replace(self.channel, allowed=self.own_answers)
-        return replace(self, channel=channel, reports=self.own_reports)
+        return replace(self, channel=channel, accepted_reports=self.own_reports)
 
     @property
     def claims(self) -> Box:
         """Holds the values that any accepted bid claims."""
-        return self.reports if self.archetypes is None else self.reports.image(self.archetypes)
+        return (
+            self.accepted_reports
+            if self.archetypes is None
+            else self.accepted_reports.image(self.archetypes)
+        )
 
     @property
     def rank(self) -> int:
-        return len(self.reports.low)
+        return len(self.accepted_reports.low)
 
     @property
     def entries(self) -> int:
@@ -80,7 +84,7 @@ class Seat:
         return self.protocol.queries if self.channel.noise else 0
 
     @property
-    def questions(self) -> int:
+    def most_questions(self) -> int:
         """The most questions that this bidder can be asked."""
         return self.protocol.distinct_queries * max(self.channel.price_rounds, 1)
 
@@ -93,15 +97,17 @@ class Seat:
         heard = self.channel.transmit(answers, noise_uniforms)
         if self.is_direct:
             return heard
-        return self.reports.clip(self.protocol.recover(rows, self.protocol.asked_once(rows, heard)))
+        return self.accepted_reports.clip(
+            self.protocol.recover(rows, self.protocol.asked_once(rows, heard))
+        )
 
     def imitate(self, rows: Ints, latent: Floats) -> Floats:
-        return self.protocol.imitate(rows, self.reports.clip(latent), self.channel.allowed)
+        return self.protocol.imitate(rows, self.accepted_reports.clip(latent), self.channel.allowed)
 
     def reachable(self, latent: Floats) -> Floats:
         """The reports that come of trying to imitate `latent`, where that can be known ahead."""
-        if self.protocol.uniforms or self.is_direct:
-            return self.reports.clip(latent)
+        if self.protocol.uniform_count or self.is_direct:
+            return self.accepted_reports.clip(latent)
         rows = self.protocol.ask(np.empty((len(latent), 0)))
         return self.read(rows, self.imitate(rows, latent))
 

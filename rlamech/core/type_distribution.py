@@ -17,7 +17,7 @@ from rlamech.core.true_types import Types
 
 
 class TypeDistribution(ABC):
-    uniforms: int  # how many U[0,1) numbers one draw takes
+    uniform_count: int  # how many U[0,1) numbers one draw takes
     bounds: Box  # holds every type: (d,) each
     is_held_out = False  # whether these are a sample of users, standing in for new ones
     table: Floats | None = None  # the users, if it draws from a fixed list of them
@@ -39,7 +39,7 @@ class TypeDistribution(ABC):
 
     @abstractmethod
     def draw(self, uniforms: Floats) -> Floats:
-        """(batch, uniforms) -> parameters."""
+        """(batch, uniform_count) -> parameters."""
 
     @abstractmethod
     def types(self, type_params: Floats) -> Types:
@@ -58,7 +58,7 @@ class TypeDistribution(ABC):
         """Whether stored `type_params` name types of this distribution."""
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
-        return self.draw(rng.random((count, self.uniforms)))
+        return self.draw(rng.random((count, self.uniform_count)))
 
     def moved(self, type_params: Floats, latent: Floats) -> Floats:
         """Parameters of possible types whose latent part is as near `latent` as can be arranged."""

@@ -12,7 +12,7 @@ class SortedPrior(SampledPrior):
     """The draws of a prior whose coordinates are alike and independent, highest first."""
 
     def __init__(self, unsorted: Prior) -> None:
-        self.unsorted, self.box, self.uniforms = unsorted, unsorted.box, unsorted.uniforms
+        self.unsorted, self.box, self.uniform_count = unsorted, unsorted.box, unsorted.uniform_count
         self.is_bounded, self.has_variance = unsorted.is_bounded, unsorted.has_variance
 
     @property

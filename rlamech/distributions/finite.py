@@ -19,7 +19,7 @@ _MOST_SCANNED = 2**14  # numbers in a support that is quicker to scan than to se
 class FinitePrior(Prior):
     """Repeated types are merged, and types of probability 0 are no part of the support."""
 
-    uniforms = 1
+    uniform_count = 1
 
     def __init__(self, types: Floats, weights: Floats | None = None) -> None:
         support, merged = np.unique(types, axis=0, return_inverse=True)  # sorted by first axis

@@ -24,7 +24,7 @@ class JointSeatPrior(SampledPrior):
     """Her signals, without regard to her rivals'. Its box holds her values too, since those are
     what she may sensibly bid."""
 
-    uniforms = 1
+    uniform_count = 1
 
     def __init__(self, joint: JointDistribution, seat: int, examples: Floats) -> None:
         self.joint, self.examples = joint, np.ascontiguousarray(examples[:, seat])
@@ -50,7 +50,7 @@ class JointSeatPrior(SampledPrior):
 class JointSeatDistribution(TypeDistribution):
     """The parameters are her signals, and then her values if those differ."""
 
-    uniforms, stated_error = 1, 0.0
+    uniform_count, stated_error = 1, 0.0
 
     def __init__(self, archetypes: Floats | None, prior: JointSeatPrior) -> None:
         self.archetypes, self.prior, self.joint = archetypes, prior, prior.joint

@@ -15,7 +15,7 @@ from rlamech.core.type_distribution import TypeDistribution
 class ListedDistribution(TypeDistribution):
     """Users drawn from a table, with replacement. The parameter is the row number."""
 
-    uniforms = 1
+    uniform_count = 1
     table: Floats
 
     def __init__(

@@ -35,7 +35,7 @@ class ModelDistribution(TypeDistribution):
         self.is_bounded = prior.is_bounded
         self.stated_error = max(error, outliers)
         self.is_exact = error == 0 and outliers == 0
-        self.uniforms = prior.uniforms + (0 if self.is_exact else 2)
+        self.uniform_count = prior.uniform_count + (0 if self.is_exact else 2)
         self._exact_bounds = prior.box if archetypes is None else prior.box.image(archetypes)
         self.bounds = self._exact_bounds
         if not self.is_exact:
@@ -46,7 +46,7 @@ class ModelDistribution(TypeDistribution):
             self.bounds = Box(np.minimum(self.bounds.low, 0.0), self.bounds.high + self._step)
 
     def draw(self, uniforms: Floats) -> Floats:
-        latent = self.prior.sample(uniforms[:, : self.prior.uniforms])
+        latent = self.prior.sample(uniforms[:, : self.prior.uniform_count])
         if self.is_exact:
             return latent
         is_outlier = uniforms[:, -1] < self.outliers

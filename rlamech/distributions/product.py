@@ -20,7 +20,7 @@ from rlamech.io.sources import Sources
 
 class ProductPrior(Prior):
     def __init__(self, marginals: Sequence[Marginal]) -> None:
-        self.marginals, self.uniforms = list(marginals), len(marginals)
+        self.marginals, self.uniform_count = list(marginals), len(marginals)
         self.box = Box(*np.array([marginal.ends for marginal in marginals]).T)
         self._usual = Box(*np.array([marginal.usual_ends for marginal in marginals]).T)
         self.is_bounded = all(marginal.is_bounded for marginal in marginals)

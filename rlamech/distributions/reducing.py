@@ -26,5 +26,5 @@ def stand_ins(prior: Prior) -> tuple[Floats, Floats]:
     """Points and weights that represent a prior."""
     if prior.finite:
         return prior.finite.support, prior.finite.probabilities
-    uniforms = spread_uniforms(stream(0, "stand-ins"), _SAMPLE, prior.uniforms)
+    uniforms = spread_uniforms(stream(0, "stand-ins"), _SAMPLE, prior.uniform_count)
     return prior.sample(uniforms), np.full(_SAMPLE, 1 / _SAMPLE)

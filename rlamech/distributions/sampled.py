@@ -12,11 +12,11 @@ _STAND_INS = 4_096
 
 
 class SampledPrior(Prior):
-    """A subclass sets `box` and `uniforms`, and defines `sample`."""
+    """A subclass sets `box` and `uniform_count`, and defines `sample`."""
 
     @cached_property
     def _stand_ins(self) -> FinitePrior:
-        uniforms = spread_uniforms(stream(0, "stand-ins"), _STAND_INS, self.uniforms)
+        uniforms = spread_uniforms(stream(0, "stand-ins"), _STAND_INS, self.uniform_count)
         return FinitePrior(self.sample(uniforms))
 
     def has_mass(self, grid: Grid, cells: Ints) -> Bools:

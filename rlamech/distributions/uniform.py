@@ -16,7 +16,7 @@ from rlamech.io.sources import Sources
 class UniformPrior(Prior):
     def __init__(self, box: Box) -> None:
         self.box = box
-        self.uniforms = len(box.low)
+        self.uniform_count = len(box.low)
 
     def sample(self, uniforms: Floats) -> Floats:
         return self.box.at(uniforms)

@@ -94,10 +94,10 @@ class QueryProtocol(Elicitation):
         self._sampler: VolumeSampler | AliasTable
         if sampling == "volume":
             self._sampler = VolumeSampler(self.archetypes, sample_size)
-            self.uniforms = self.repeats * self._sampler.uniforms
+            self.uniform_count = self.repeats * self._sampler.uniform_count
         else:
             self._sampler = AliasTable(chances)
-            self.uniforms = self.queries
+            self.uniform_count = self.queries
 
     @property
     def distinct_queries(self) -> int:
@@ -106,7 +106,7 @@ class QueryProtocol(Elicitation):
     def ask(self, uniforms: Floats) -> Ints:
         if isinstance(self._sampler, AliasTable):
             return self._sampler.draw(uniforms)
-        rows, _ = self._sampler.draw(uniforms.reshape(-1, self._sampler.uniforms))
+        rows, _ = self._sampler.draw(uniforms.reshape(-1, self._sampler.uniform_count))
         return rows.reshape(len(uniforms), self.queries)
 
     def recover(self, rows: Ints, answers: Floats) -> Floats:

@@ -4,6 +4,7 @@ import numpy as np
 
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.mechanism import Mechanism, Outcome, Setting
+from rlamech.core.randomness import spread_uniforms, stream
 from rlamech.core.seat import Seat
 from rlamech.core.true_types import ExactTypes
 from rlamech.distributions.finite import FinitePrior
@@ -19,12 +20,14 @@ class _Ladder:
 
     def __init__(self, seat: Seat, setting: Setting) -> None:
         quantiles = np.arange(_QUANTILES)[:, None] / _QUANTILES
+        if (count := seat.prior.uniform_count) != 1:
+            quantiles = spread_uniforms(stream(0, "myerson"), _QUANTILES, count)
         prior = seat.prior.finite or FinitePrior(seat.prior.sample(quantiles))
         everything = np.ones((1, setting.valuation.items))
         types = ExactTypes(seat.archetypes, prior.support)
         values = setting.valuation.cross_values(types, everything)[:, 0]
         virtual = ironed_virtual_values(values, prior.probabilities)
-        self.bids = np.append(seat.reports.low, prior.support[:, 0])
+        self.bids = np.append(seat.accepted_reports.low, prior.support[:, 0])
         self.values = np.append(0.0, values)
         self.virtual = np.append(-np.inf, np.maximum.accumulate(virtual))
 

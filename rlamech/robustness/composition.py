@@ -25,7 +25,7 @@ class Robustifier(Robustification):
         prior = self.setting.seats[seat].prior
         if self.has_grid:
             grid = Grid(shifts * self.constants.delta, self.constants.delta)
-            rounded = round_down(grid, reports, self.setting.seats[seat].reports.low)
+            rounded = round_down(grid, reports, self.setting.seats[seat].accepted_reports.low)
             cells, distances = map_to_support(grid, rounded, prior, self.norm)
             claims, bids = rounded.corners, resample(grid, cells, prior, uniforms)
         else:

@@ -16,13 +16,13 @@ from rlamech.elicitation.regression.sigma import sigma_min
 def unmet_assumption(market: Market) -> str | None:
     """Why the paper's theorem is not about these bidders, if it is not."""
     if market.has_signals:
-        return "it assumes private values, and these bidders see only signals"
+        return "its theorem assumes private values, and these bidders see only signals"
     if market.joint is not None:
-        return "it assumes independent types, and these are drawn together"
+        return "its theorem assumes independent types, and these are drawn together"
     if not all(seat.distribution.is_bounded for seat in set(market.seats)):
-        return "it assumes bounded values, and these are not"
+        return "its theorem assumes bounded values, and these are not"
     if not all(each.is_value_less_price for each in market.utilities):
-        return "it assumes buyers whose utility is value less price"
+        return "its theorem assumes buyers whose utility is value less price"
     return None
 
 

@@ -148,6 +148,7 @@ class SeatBuilder:
                 f"prior: its types have {found} coordinates, but the archetypes or items call "
                 f"for {rank}"
             )
+        prior.require_consistent()
         summary = reduced(prior, reduce)
         if isinstance(prior, JointSeatPrior):
             return Entrant(
@@ -210,7 +211,7 @@ class SeatBuilder:
         if self.keys.protocol is None or self.keys.protocol.sampling != "design":
             return seat.protocol
         entrant = Entrant(model.archetypes, model, seat.prior, None, seat.distribution)
-        return self._protocol(self.keys.protocol, entrant, seat.reports, seat.channel)
+        return self._protocol(self.keys.protocol, entrant, seat.accepted_reports, seat.channel)
 
     def _generate(self, family: str, section: ModelSection) -> Floats:
         if family not in (*FAMILIES, "bundles"):

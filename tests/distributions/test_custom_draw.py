@@ -64,7 +64,7 @@ def test_a_draw_that_raises_is_named_with_its_line(tmp_path, capsys):
     ],
 )
 def test_bids_reach_the_highest_value_by_default(draw, high):
-    assert market_of("first_price", prior=draw).seats[0].reports.high == [high]
+    assert market_of("first_price", prior=draw).seats[0].accepted_reports.high == [high]
 
 
 def test_one_draw_serves_all_bidders():

@@ -5,7 +5,10 @@ import pytest
 from scipy import stats
 
 from rlamech import InputError
+from rlamech.core.box import Box
 from rlamech.distributions.marginals import as_table, read_marginal
+from rlamech.distributions.sampled import SampledPrior
+from rlamech.distributions.uniform import UniformKeys
 from support import assert_mean, market_of
 
 CHANCES = np.array([1e-6, 0.01, 0.3, 0.5, 0.9, 0.999, 1 - 1e-6])
@@ -48,3 +51,19 @@ def test_sorted_values_are_order_statistics():
     assert_mean(values, [1 + 1 / 2 + 1 / 3, 1 / 2 + 1 / 3, 1 / 3])
     assert distribution.holds(values)
     assert not distribution.holds(values[:, ::-1])
+
+
+def test_a_new_prior_may_take_several_uniforms_and_must_keep_to_its_box(monkeypatch):
+    class Triangular(SampledPrior):
+        box, uniform_count, top = Box(np.zeros(1), np.ones(1)), 2, 1
+
+        def sample(self, uniforms):
+            return self.top * uniforms.mean(axis=1, keepdims=True)
+
+    monkeypatch.setattr(UniformKeys, "build", lambda *_: Triangular())
+    mechanism = market_of("myerson", bidders=1).mechanism
+    _, price = mechanism(np.ones((1, 1, 1)), np.random.default_rng(0))
+    assert price.item() == pytest.approx(6**-0.5, abs=0.02)  # which maximises p(1 - 2p²)
+    Triangular.top = 2
+    with pytest.raises(InputError, match="within its box"):
+        market_of("myerson")

@@ -23,11 +23,11 @@ MEANS = {"uniform": [0.6, 1.0], "product": [2 / 7, 1.2], "finite": [0.395, 0.475
 @pytest.mark.parametrize("name", PRIORS)
 def test_resampling_within_a_cell_keeps_the_distribution(name):
     prior, rng, count = PRIORS[name], stream(1), 40_000
-    types = prior.sample(rng.random((count, prior.uniforms)))
+    types = prior.sample(rng.random((count, prior.uniform_count)))
     grid = Grid(0.3 * rng.random((count, 2)), 0.3)
     cells = grid.cells(types)
     assert prior.has_mass(grid, cells).all()
-    again = prior.sample_cells(grid, cells, rng.random((count, prior.uniforms)))
+    again = prior.sample_cells(grid, cells, rng.random((count, prior.uniform_count)))
     assert (grid.cells(again) == cells).all()
     assert (again != types).any()
     assert_mean(types, MEANS[name])

@@ -130,7 +130,7 @@ def test_answers_above_the_limit_are_heard_as_the_limit():
 def test_asking_nothing_reports_the_prior_mean():
     seat = designed_seat(queries=0)
     situation = seat.situation(np.eye(3), seat.protocol.ask(np.empty((3, 0))))
-    assert seat.questions == 0
+    assert seat.most_questions == 0
     np.testing.assert_allclose(situation.report, 0.5, atol=1e-3)
     assert situation.imitate(np.ones((3, 3))).shape == (3, 0)
 

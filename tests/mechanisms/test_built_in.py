@@ -97,7 +97,7 @@ def test_no_lie_gains_on_any_draw_of_a_dominant_strategy_mechanism(mechanism, ke
         return market.valuation.value(types, allocation[:, 1]) - payments[:, 1]
 
     truthful = utility()
-    bids[:, 1] = seat.reports.at(rng.random(types.latent.shape))
+    bids[:, 1] = seat.accepted_reports.at(rng.random(types.latent.shape))
     gains = utility() - truthful
     assert truthful.min() >= -1e-9
     assert gains.max() <= 1e-7

@@ -109,8 +109,10 @@ class BeyondTask(KeyedTask):
             nearest + shares * (furthest - nearest),
             nearest * (furthest / nearest) ** shares,
         )
-        steps = np.where(rng.random((count, 1)) < 0.5, even, geometric) * seat.reports.scale
-        outside = (seat.reports.high if nearest > 0 else seat.reports.low) + steps
+        steps = (
+            np.where(rng.random((count, 1)) < 0.5, even, geometric) * seat.accepted_reports.scale
+        )
+        outside = (seat.accepted_reports.high if nearest > 0 else seat.accepted_reports.low) + steps
         is_moved = np.arange(seat.rank) == rng.integers(seat.rank, size=(count, 1))
         return (
             type_params,
@@ -130,7 +132,9 @@ class BeyondTask(KeyedTask):
             gaps = np.abs(own.types.latent - example) / seat.own_reports.scale
             lies = (gaps[:, :2] < _LIKE).all(axis=1, keepdims=True) & (bids != truths)
             truths, bids = own.report, np.where(lies, bids, own.report)
-        settled = [view.settle(reports) for reports in (bids, truths, seat.reports.clip(bids))]
+        settled = [
+            view.settle(reports) for reports in (bids, truths, seat.accepted_reports.clip(bids))
+        ]
         lie, *others = (each.utilities for each in settled)
         return lie - np.array(others), spread_around_zero(*(each.payments for each in settled))
 
@@ -141,7 +145,7 @@ def beyond_warnings(lies: Sequence[OutsideLie], inference: Inference) -> list[st
     for lie in sorted(lies, key=lambda lie: lie.over_truth.tallies["gain"].mean):
         gains = [inference.regret(found, _RISK) for found in (lie.over_truth, lie.over_edge)]
         if all(gain.lower > 0 for gain in gains):
-            box = inference.market.seats[lie.seat].reports
+            box = inference.market.seats[lie.seat].accepted_reports
             key = "high" if (lie.bid > box.high).any() else "low"
             near = "" if inference.market.joint is None else "signals near "
             warnings[key] = (
@@ -162,12 +166,12 @@ def edge_warnings(market: Market, witnesses: Sequence[dict[str, Any]]) -> list[s
             region.shares(np.array(witness[key])) for key in ("report", "truthful_report")
         )
         is_moved = np.abs(lie - truth) > 0.005
-        ends = {"high": lie > 0.998, "low": (lie < 0.002) & (seat.reports.low != 0)}
+        ends = {"high": lie > 0.998, "low": (lie < 0.002) & (seat.accepted_reports.low != 0)}
         for key in (key for key, is_at_end in ends.items() if (is_at_end & is_moved).any()):
             return [
                 f"Warning: a best lie of bidder {witness['bidder']} sits on the edge of the range "
-                f"of bids, which is {_range(seat.reports)}. If the mechanism accepts more, "
-                f"set bids.{key}: regret may then be higher."
+                f"of bids, which is {_range(seat.accepted_reports)}. If the mechanism accepts "
+                f"more, set bids.{key}: regret may then be higher."
             ]
     return []
 
@@ -198,7 +202,7 @@ class ClippingTask:
                 warnings.setdefault(
                     kind,
                     f"Warning: {100 * shares[kind]:.3g}% of bidder {index}'s {whose} are clipped "
-                    f"to the range, which is {_range(seat.reports)}. The figures are for "
+                    f"to the range, which is {_range(seat.accepted_reports)}. The figures are for "
                     "the clipped bids. If the mechanism accepts more, set [bids].",
                 )
         return list(warnings.values())
@@ -212,7 +216,7 @@ def _excess(seat: Seat, situation: Situation) -> Floats:
         if seat.is_direct
         else seat.protocol.recover(rows, seat.protocol.asked_once(rows, answers))
     )
-    return seat.reports.outside(reports).max(axis=1)
+    return seat.accepted_reports.outside(reports).max(axis=1)
 
 
 def _range(box: Box) -> str:

@@ -36,7 +36,7 @@ class VolumeSampler:
             raise InputError("archetypes are all zero, so no query can reveal anything")
         transform = whitening(matrix)
         self.rank: int = transform.shape[1]
-        self.queries = self.uniforms = positive_integer(queries, "queries")
+        self.queries = self.uniform_count = positive_integer(queries, "queries")
         if self.queries < self.rank:
             raise InputError(f"volume sampling needs at least {self.rank} queries, not {queries}")
 
@@ -51,8 +51,10 @@ class VolumeSampler:
 
     def draw(self, u: Floats) -> tuple[Ints, Floats]:
         """Rows and their regression weights, both (batch, queries), from u (batch, uniforms)."""
-        if u.ndim != 2 or u.shape[1] != self.uniforms:
-            raise InputError(f"expected (batch, {self.uniforms}) uniform numbers, not {u.shape}")
+        if u.ndim != 2 or u.shape[1] != self.uniform_count:
+            raise InputError(
+                f"expected (batch, {self.uniform_count}) uniform numbers, not {u.shape}"
+            )
         rows = self._by_leverage.draw(u)
         _draw_spanning(
             kernel_input(self._basis), kernel_input(self._prefix_grams), kernel_input(u), rows

@@ -36,7 +36,7 @@ def test_the_estimate_is_unbiased():
     A = rng.standard_t(3, (50, 3))
     target = (A**2).sum(axis=1)
     sampler = VolumeSampler(A, 8)
-    rows, weights = sampler.draw(rng.random((100_000, sampler.uniforms)))
+    rows, weights = sampler.draw(rng.random((100_000, sampler.uniform_count)))
     z = lp_regression(A, rows, weights, target[rows], 2)
     error = z.mean(axis=0) - np.linalg.lstsq(A, target)[0]
     assert (np.abs(error) < 4 * z.std(axis=0) / np.sqrt(len(z))).all()

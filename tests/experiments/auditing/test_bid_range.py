@@ -153,7 +153,7 @@ def test_a_search_region_spans_the_range_and_keeps_to_ordinary_bids():
 )
 def test_the_range_of_each_seat(keys, highs):
     seats = market_of("first_price", items=2, **keys).seats
-    assert [seat.reports.high.tolist() for seat in seats] == highs
+    assert [seat.accepted_reports.high.tolist() for seat in seats] == highs
 
 
 @pytest.mark.parametrize(
