@@ -18,11 +18,13 @@ from rlamech.core.joint import SignalRegion
 from rlamech.core.seat import Situation, Strategy
 
 _OVERSAMPLING = 24  # the most draws that are made and thrown away, for each that was budgeted
-_LEAST_CHANCES = (0.04, 0.004)  # of the region, after each narrowing
+_LEAST_CHANCES = (0.04, 0.004)  # of the region, after each narrowing, unless a peak stands out
+_RAREST = 0.0005  # the least chance of such a peak
 _LEAST_DRAWS = 16
 _BINS, _MOST_AXES = 64, 16
 _CAUTION = 2.0  # standard errors
 _INNER_CAUTION = 4.0  # for intervals that reach neither end, of which there are many more
+_PEAK_CAUTION = 8.0  # for intervals of less than the least chance
 _CANDIDATES = 16
 
 
@@ -50,7 +52,8 @@ def find_worst_region(
         signals = arena.seat.distribution.types(type_params).latent
         chance = 1.0 if region is None else region.chance
         fewest = max(int(least / chance * draws), _LEAST_DRAWS)
-        narrowed = [_narrowed(signals, own, fewest) for own in gains]
+        fewest_at_peak = max(int(_RAREST / chance * draws), _LEAST_DRAWS)
+        narrowed = [_narrowed(signals, own, (fewest_at_peak, fewest)) for own in gains]
         best = max(range(len(lies)), key=lambda place: narrowed[place][1])
         kept, lies = narrowed[best][0], [lies[best]]
         ends = signals[kept].min(axis=0), signals[kept].max(axis=0)
@@ -87,7 +90,7 @@ def _gains(
     return np.vstack(type_params), np.hstack(gains)
 
 
-def _narrowed(signals: Floats, gains: Floats, fewest: int) -> tuple[Ints, float]:
+def _narrowed(signals: Floats, gains: Floats, fewest: tuple[int, int]) -> tuple[Ints, float]:
     """The draws in a box whose mean gain is high even on a cautious view, and that view of it."""
     kept, score = np.arange(len(gains)), -np.inf
     axes = np.argsort(-signals.std(axis=0), kind="stable")[:_MOST_AXES]
@@ -100,17 +103,21 @@ def _narrowed(signals: Floats, gains: Floats, fewest: int) -> tuple[Ints, float]
     return kept, score
 
 
-def _best_interval(signals: Floats, gains: Floats, fewest: int) -> tuple[Bools, float]:
-    """On one axis, between any two quantiles. Equal signals always fall in the same bin."""
+def _best_interval(signals: Floats, gains: Floats, fewest: tuple[int, int]) -> tuple[Bools, float]:
+    """On one axis, between any two quantiles. Equal signals always fall in the same bin.
+
+    `fewest` are the draws that it must hold at a peak, and elsewhere.
+    """
     edges = np.unique(np.quantile(signals, np.arange(1, _BINS) / _BINS, method="lower"))
     bins = np.searchsorted(edges, signals) + np.searchsorted(edges, signals, side="right")
     running = [np.append(0, np.bincount(bins, part).cumsum()) for part in (None, gains, gains**2)]
     counts, sums, squares = (each[None] - each[:, None] for each in running)
-    is_enough, counts = counts >= min(fewest, len(gains)), np.maximum(counts, 1)
+    is_enough, counts = counts >= min(fewest[0], len(gains)), np.maximum(counts, 1)
     means = sums / counts
     variances = np.maximum(squares / counts - means**2, 0.1 * gains.var())
     cautions = np.full(counts.shape, _INNER_CAUTION)
     cautions[0], cautions[:, -1] = _CAUTION, _CAUTION
+    cautions[counts < min(fewest[1], len(gains))] = _PEAK_CAUTION
     scores = np.where(is_enough, means - cautions * np.sqrt(variances / counts), -np.inf)
     start, stop = np.unravel_index(scores.argmax(), scores.shape)
     return (bins >= start) & (bins < stop), float(scores.max())

@@ -68,14 +68,22 @@ class CellSearch:
 
 
 def _anchors(arena: Arena, budget: int) -> Floats:
-    signals = arena.situations(2_048).types.latent
+    """Most cells are about equally likely. The rest go to the signals that lie furthest out."""
+    signals = arena.situations(min(2**14, 2**20 // arena.market.seat_width + 2)).types.latent
     count = int(np.clip((budget * min(arena.seat.rank, 4)) ** 0.5 / 24, 2, _MOST_CELLS))
     distinct = np.unique(signals, axis=0)
     if len(distinct) <= max(count, 16):
         return distinct
     if arena.seat.rank > 1:
-        return arena.rng.permutation(distinct)[:count]
-    return np.unique(np.quantile(signals, (np.arange(count) + 0.5) / count))[:, None]
+        anchors = arena.rng.permutation(distinct)[:count]
+    else:
+        anchors = np.unique(np.quantile(signals, (np.arange(count) + 0.5) / count))[:, None]
+    gaps = np.abs(distinct - anchors[Neighbours(anchors)(distinct)[0]]).sum(axis=1)
+    for _ in range(count // 8 + 1):
+        if gaps.max() > 0:
+            anchors = np.vstack([anchors, distinct[gaps.argmax()]])
+            gaps = np.minimum(gaps, np.abs(distinct - anchors[-1]).sum(axis=1))
+    return anchors
 
 
 def _best_by_cell(arena: Arena, lies: Sequence[CellLies], budget: int) -> CellLies:

@@ -47,7 +47,7 @@ class UserClimb:
         lies = (
             start.reports
             if isinstance(start, AnchoredMenu)
-            else first_lies(arena, users, budget // 2)
+            else first_lies(arena, users, budget // 2)[0]
         )
         trials = partial(user_trials, arena, type_params)
         lies = climb(arena, lies, trials, int(0.85 * arena.remaining))
@@ -57,8 +57,8 @@ class UserClimb:
         return AnchoredMenu(users.types.latent, lies, gains + errors)
 
 
-def first_lies(arena: Arena, users: Situation, budget: int) -> Floats:
-    """Each user's best from a menu of their latent types and a cover of the range."""
+def first_lies(arena: Arena, users: Situation, budget: int) -> tuple[Floats, Floats]:
+    """Each user's best from a menu of their latent types and a cover, and its gain there."""
     box, count = arena.seat.accepted_reports, min(len(users.types), 512)
     cover = arena.region.at(
         spread_uniforms(arena.rng, max(count // 2, min(budget // 64, 256)), arena.seat.rank) * 1.2
@@ -67,4 +67,4 @@ def first_lies(arena: Arena, users: Situation, budget: int) -> Floats:
     entries = box.clip(np.vstack([arena.rng.permutation(users.types.latent)[:count], cover]))
     menu, _, gains = price_menu(arena, users, entries, budget, 1)
     arena.log(gains.mean())
-    return menu.best(users)[0]
+    return menu.best(users)

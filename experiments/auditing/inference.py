@@ -93,7 +93,8 @@ class Inference:
         if not findings.auctions:
             return False
         tally = findings.tallies["gain"]
-        unseen = 6 * self.market.utility_span(self.caps[-1]) / findings.auctions
+        stake = min(self.caps[-1], self.market.value_spread or math.inf)
+        unseen = 6 * self.market.utility_span(stake) / findings.auctions
         noise = 4 * tally.standard_error + unseen + self.rounding
         return tally.mean > noise
 

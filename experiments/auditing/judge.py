@@ -11,12 +11,13 @@ from rlamech.agents.bidder import Deviation, TypeDraw
 from rlamech.core.arrays import Bools, Floats, Ints
 from rlamech.core.auction_batch import AuctionBatch, Offer
 from rlamech.core.bidder_view import Strategies
+from rlamech.core.errors import InputError
 from rlamech.core.interim import spread_around_zero
 from rlamech.core.market import Market
 from rlamech.core.mechanism import Profile
 from rlamech.core.randomness import stream
 from rlamech.core.robustification import BaseBids
-from rlamech.core.utility import Settlement
+from rlamech.core.utility import UNBEARABLE, Settlement
 from rlamech.experiments.auditing.splitting import MeasurementTask, batches_at_once
 from rlamech.experiments.auditing.stakes import claimed_stakes, stakes
 from rlamech.experiments.auditing.statistics import Tally, UserTally
@@ -93,6 +94,17 @@ def _auctions(
         yield from zip(chunk, auctions, bidders.settle(offers), strict=True)
 
 
+def _require_bearable(settled: Settlement, seat: int) -> Settlement:
+    """A lie may risk what she cannot bear, and is then seen to lose. Her baseline may not."""
+    if settled.utilities.min() < UNBEARABLE / 2:
+        raise InputError(
+            f"the utility of bidder {seat} is not finite, or is below {UNBEARABLE:g}, when she "
+            f"does not lie and pays {settled.payments[settled.utilities.argmin()]:.6g}, so her "
+            "regret is infinite. For an outcome that she could not bear, return a large penalty."
+        )
+    return settled
+
+
 def _baseline_bids(auction: AuctionBatch, answers: Mapping[int, list[Floats]]) -> list[BaseBids]:
     return auction.bids_of_all([answers[seat][0] for seat in range(len(answers))])
 
@@ -110,8 +122,8 @@ def _users(market: Market, type_draw: TypeDraw) -> tuple[Ints, int] | None:
 
 
 def has_full_information(market: Market) -> bool:
-    """Whether the base mechanism can be run on true types."""
-    if market.has_signals:
+    """Whether the base mechanism can be run on true types, and its prices would be paid."""
+    if market.has_signals or not all(utility.is_quasilinear for utility in market.utilities):
         return False
     return market.mechanism.by_values is not None or all(
         seat.archetypes is None or seat.distribution.is_exact for seat in set(market.seats)
@@ -156,6 +168,8 @@ class PlayTask(MeasurementTask):
         ):
             by_seat = (settled[seat][0] for seat in range(market.bidders))
             values, payments, utilities = map(np.array, zip(*by_seat, strict=True))
+            worst = int(utilities.min(axis=1).argmin())
+            _require_bearable(settled[worst][0], worst)
             losses, amounts = -utilities, np.abs(values).sum(axis=0)
             # Prices may be differences of sums over all bidders, and are rounded as those are.
             units = market.utility_span(self.ordinary_stake) / self.ordinary_stake
@@ -237,6 +251,7 @@ class LieTask(MeasurementTask):
 
         for type_draw, _, settled in _auctions(simulation, type_draws, offers):
             truth, lie = settled[liar]
+            _require_bearable(truth, liar)
             at_stake = None
             if claims:
                 types = seat.distribution.types(type_draw.type_params(seat, liar, self.deviation))

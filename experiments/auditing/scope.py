@@ -62,7 +62,11 @@ def assumptions(inference: Inference, regret: Regret) -> list[str]:
     market, methods = inference.market, regret.methods
     is_held_out = all(seat.distribution.is_held_out for seat in market.seats)
     whom = "the held-out users" if is_held_out else "the scenario's true types"
-    notes = ["Lower bounds hold together, over all seats, with 95% confidence at any sample size."]
+    trusts = market.mechanism.is_black_box or not market.has_known_range
+    notes = [
+        "Lower bounds hold together, over all seats, with 95% confidence at any sample size"
+        + (", if what is taken on trust is true." if trusts else ".")
+    ]
     if not methods:
         reason = "one was contradicted" if regret.warnings else "not every report was covered"
         return [*notes, f"There is no upper bound, since {reason}: a better lie may exist."]

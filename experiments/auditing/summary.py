@@ -1,6 +1,7 @@
 """A result in plain words. The terminal and the report say the same thing."""
 
 import textwrap
+from collections.abc import Callable
 from typing import Any
 
 from rlamech.experiments.terminal import printable
@@ -15,9 +16,10 @@ def number(value: float | None) -> str:
     return f"{value:,.0f}" if 1_000 <= abs(value) < 1e12 else f"{value:.4g}"
 
 
-def listed(numbers: Any, digits: int = 3) -> str:
+def listed(numbers: Any, digits: int = 3, spell: Callable[[float], str] | None = None) -> str:
     """One number, or the first few of a list."""
-    shown = [f"{round(float(each), digits + 3) + 0.0:.{digits}g}" for each in numbers[:_LISTED]]
+    spell = spell or (lambda each: f"{round(each, digits + 3) + 0.0:.{digits}g}")
+    shown = [spell(float(each)) for each in numbers[:_LISTED]]
     if len(numbers) == 1:
         return shown[0]
     return f"({', '.join(shown)}{', …' if len(numbers) > len(shown) else ''})"

@@ -14,6 +14,7 @@ from rlamech.core.bidder_view import BidderView, Strategies
 from rlamech.core.joint import SignalRegion
 from rlamech.core.market import Market
 from rlamech.core.randomness import stream
+from rlamech.core.seat import Situation
 from rlamech.experiments.auditing.statistics import Interval
 from rlamech.experiments.auditing.summary import listed
 
@@ -42,28 +43,11 @@ def describe_witness(
     rows = baseline.questions[0]
     asked = slice(None) if place.is_direct else np.sort(np.unique(rows, return_index=True)[1])
     said, lied = (place.channel.allowed.clip(each.answers)[0, asked] for each in (baseline, lying))
-    is_user = place.distribution.is_held_out
-    who = (
-        f"As held-out user {int(case.type_params[0, 0])}, whose" if is_user else "With a type whose"
-    )
-    if near is not None:
-        noun, ends = "signal" if market.has_signals else "type", (near.region.low, near.region.high)
-        low, high = map(listed, ends)
-        where = f"of {low}" if low == high else f"from {low} to {high}"
-        before, after = listed(baseline.report[0]), listed(lying.report[0])
-        text = f"With a {noun} {where}, change a report such as {before} to {after}"
-    elif place.is_direct and place.archetypes is None and seat not in strategies:
-        subject = "it" if place.rank == 1 else "the items"
-        has = "With a cost of" if place.utility.is_seller else f"Valuing {subject} at"
-        text = f"{has} {listed(said)}, answer {listed(lied)}"
-    else:
-        usual = "usual" if seat in strategies else "truthful"
-        before, after = listed(baseline.report[0]), listed(lying.report[0])
-        text = f"{who} {usual} report is {before}, answer as {after}"
+    text = _advice(market, seat in strategies, case, baseline, lying.report[0], near)
     return {
         "bidder": seat,
         "kind": kind,
-        "text": f"{text} and gain {gain.estimate:.3g}.",
+        "text": f"{text} and gain {gain.estimate:.3g}{' on average' if near else ''}.",
         "gain": gain.estimate,
         "gain_lower": gain.lower,
         "type": (baseline.types.dense if is_listed else baseline.types.latent)[0].tolist(),
@@ -82,6 +66,50 @@ def describe_witness(
             "shifts": near.lie.shifts.tolist(),
         },
     }
+
+
+def _advice(
+    market: Market,
+    plays: bool,
+    case: Cases,
+    baseline: Situation,
+    lie: Floats,
+    near: RegionLie | None,
+) -> str:
+    """Who she is, and what she should say. With `plays`, her usual report is not the truth."""
+    seat, usual = baseline.seat, baseline.report[0]
+    step = float(np.abs(lie - usual).max())
+    before, after = _precisely(usual, step), _precisely(lie, step)
+    if near is not None:
+        width = float((near.region.high - near.region.low).max())
+        low, high = (_precisely(end, 10 * width) for end in (near.region.low, near.region.high))
+        where = f"of {low}" if low == high else f"from {low} to {high}"
+        noun = "signal" if market.has_signals else "type"
+        return f"With a {noun} {where}, change a report such as {before} to {after}"
+    if seat.is_direct and seat.archetypes is None:
+        subject = "it" if seat.rank == 1 else "the items"
+        has = "With a cost of" if seat.utility.is_seller else f"Valuing {subject} at"
+        has = "With the type" if seat.utility.is_black_box else has
+        values = _precisely(baseline.types.latent[0], step)
+        return f"{has} {values}, answer {after}" + f" in place of {before}" * plays
+    who = "With a type whose"
+    if seat.distribution.is_held_out:
+        who = f"As held-out user {int(case.type_params[0, 0])}, whose"
+    return f"{who} {'usual' if plays else 'truthful'} report is {before}, answer as {after}"
+
+
+def _precisely(numbers: Floats, step: float) -> str:
+    """With enough digits to show a change of `step`, and to tell 1.0002 from the 1 it beats."""
+
+    def spelled(number: float) -> str:
+        for digits in range(3, 10):
+            rounded = float(f"{number:.{digits}g}")
+            error, looks_exact = abs(rounded - number), rounded == float(f"{number:.2g}")
+            if error <= 1e-9 * (abs(number) + step) or (error <= step / 50 and not looks_exact):
+                break
+        return f"{0.0 if abs(rounded) < 1e-9 * step else rounded:.10g}"
+
+    return listed(numbers, spell=spelled)
 
 
 def witness_deviation(market: Market, witness: dict[str, Any]) -> Deviation | None:

@@ -92,12 +92,14 @@ def placement(
 def parse_plays(plays: Sequence[str], bidders: int) -> dict[int, Any]:
     """The values of --play, as strategies by seat."""
     from rlamech.agents.saved import parse_strategy
+    from rlamech.scenario.strategies import names_function
 
     strategies: dict[int, Any] = {}
-    parse = cache(parse_strategy)  # so that seats which play alike are seen to
+    load = cache(parse_strategy)  # a file is run once, and its seats are then seen to play alike
     for play in sorted(plays, key=lambda play: bool(_FOR_SEAT.match(play))):
         seat = _FOR_SEAT.match(play)
-        strategy = parse(seat[2] if seat else play)
+        text = seat[2] if seat else play
+        strategy = load(text) if names_function(text) else parse_strategy(text)
         strategies |= dict.fromkeys([int(seat[1])] if seat else range(bidders), strategy)
     return strategies
 

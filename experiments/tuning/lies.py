@@ -7,7 +7,7 @@ import numpy as np
 from rlamech.agents.arena import Arena
 from rlamech.agents.climbing import climb, user_gains, user_trials
 from rlamech.agents.learners.climb import first_lies
-from rlamech.core.arrays import Floats
+from rlamech.core.arrays import Bools, Floats
 from rlamech.core.bidder_view import BidderView
 from rlamech.core.interim import InterimTable
 from rlamech.core.market import Market
@@ -19,16 +19,16 @@ _USERS = (24, 400)  # the fewest and the most that are searched for
 def quick_gains(market: Market, seat: int, auctions: int, rng: np.random.Generator) -> Floats:
     """Each user's gain from a short search, scored on fresh draws. Its mean errs low."""
     arena, users = _arena(market, seat, auctions, auctions // 3, rng)
-    lies = first_lies(arena, arena.situation_of(users), int(0.8 * auctions))
+    lies, expected = first_lies(arena, arena.situation_of(users), int(0.8 * auctions))
     gains, _ = user_gains(arena, users, lies, max(auctions // (10 * len(users)), 1))
-    return _beyond_rounding(market, gains)
+    return gains * _pays(market, expected)
 
 
 def deep_gains(market: Market, seat: int, auctions: int, rng: np.random.Generator) -> Floats:
     """Each user's gain from a long search, scored on the draws that chose it. That errs high."""
     arena, users = _arena(market, seat, auctions, auctions, rng)
     own = BidderView.alone(market, seat, users, rng, {})
-    first = first_lies(arena, own.situation(), int(0.15 * auctions))
+    first, _ = first_lies(arena, own.situation(), int(0.15 * auctions))
     climbed = climb(arena, first, partial(user_trials, arena, users), int(0.6 * auctions))
     truths = own.baseline_reports(own.situation())
     reports = np.vstack([truths, first, arena.seat.reachable(climbed)])
@@ -36,7 +36,8 @@ def deep_gains(market: Market, seat: int, auctions: int, rng: np.random.Generato
     for view in arena.views(max(auctions // (4 * len(reports)), 1)):
         table.add(view)
     utilities = table.utilities()
-    return _beyond_rounding(market, utilities.max(axis=1) - utilities.diagonal())
+    gains = utilities.max(axis=1) - utilities.diagonal()
+    return gains * _pays(market, gains)
 
 
 def _arena(
@@ -50,5 +51,5 @@ def _arena(
     return Arena(market, seat, {}, auctions + 16 * count, rng), users
 
 
-def _beyond_rounding(market: Market, gains: Floats) -> Floats:
-    return gains * (np.abs(gains) > market.rounding * stake_caps(market)[-1])
+def _pays(market: Market, gains: Floats) -> Bools:
+    return gains > market.rounding * stake_caps(market)[-1]

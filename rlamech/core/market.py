@@ -111,6 +111,12 @@ class Market:
         return max(float(self.valuation.largest_value(box.width)) for box in boxes)
 
     @cached_property
+    def value_spread(self) -> float:
+        """How much more one bidder's type can value an allocation than another of her types."""
+        boxes = [seat.distribution.bounds for seat in set(self.seats)]
+        return max(float(self.valuation.largest_value(box.width)) for box in boxes)
+
+    @cached_property
     def seat_width(self) -> int:
         """About how many numbers one bidder adds to one auction."""
         return self.valuation.items + max(seat.protocol.queries for seat in self.seats)

@@ -32,7 +32,8 @@ class Setting:
     @cached_property
     def shares_ties(self) -> bool:
         """Whether a tie may be returned as equal shares, in place of one draw."""
-        return all(seat.utility.is_linear for seat in self.seats)
+        joint = self.seats[0].distribution.joint  # with signals, a share would hide who is cursed
+        return all(s.utility.is_linear for s in self.seats) and not (joint and joint.has_signals)
 
     @cached_property
     def has_common_archetypes(self) -> bool:

@@ -13,6 +13,8 @@ from rlamech.core.arrays import Floats
 from rlamech.core.true_types import Types
 from rlamech.core.valuation import Valuation
 
+UNBEARABLE = -1e50  # stands for any utility below it, minus infinity included
+
 
 class Settlement(NamedTuple):
     """What came of a batch of auctions for one seat: (batch,) each."""
@@ -29,6 +31,7 @@ class Utility(ABC):
     # What mechanisms, short cuts and bounds may ask for:
     is_seller = False  # her type is a cost, and she expects to be paid
     is_quasilinear = False  # utility is money: what the allocation is worth, less the payment
+    is_black_box = False  # a user's code, which alone knows what a type means
     may_decline = False  # she refuses an outcome by which she would lose
     has_known_range = False  # `span` holds for every outcome, and not only for usual ones
     rounding = 0.0  # of the amounts in an auction; a smaller gain or loss is none

@@ -14,7 +14,7 @@ from scipy.special import expit, logit
 
 from rlamech.core.arrays import Floats
 from rlamech.core.errors import InputError, suggest
-from rlamech.io.keys import plain
+from rlamech.io.keys import is_distribution, plain
 
 TAIL_CHANCE = 1e-12
 USUAL_TAIL_CHANCE = 1e-3  # beyond this, a type is too rare to be searched as the worst one
@@ -99,8 +99,18 @@ def _quantiles(by_logit: Callable[[Floats], Floats], chances: Floats) -> Floats:
 
 def as_table(marginal: Any) -> Any:
     """A frozen distribution, such as `lognorm(1)`, as the table that a file would give."""
-    if not hasattr(marginal, "dist"):
+    if not is_distribution(marginal):
         return marginal
+    from scipy import stats
+
+    family = getattr(marginal, "dist", None)
+    if family is None or type(family) is not type(getattr(stats, family.name, None)):
+        raise ValueError(
+            "must be one of the named distributions of scipy.stats, with its parameters, such as "
+            "lognorm(1). List other values with kind = 'discrete' or 'empirical', or draw them in "
+            "a function: prior=lambda rng, count: yours.rvs(size=(count, bidders, 1), "
+            "random_state=rng)"
+        )
     names = [*(marginal.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
     parameters = dict(zip(names, marginal.args, strict=False)) | marginal.kwds
     return {"distribution": marginal.dist.name} | {k: plain(v) for k, v in parameters.items()}

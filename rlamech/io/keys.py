@@ -194,3 +194,8 @@ class Kinds:
     def _section(self, home: str) -> type[Section]:
         module, name = home.split(":")
         return getattr(importlib.import_module(f"{self.package}.{module}"), name)
+
+
+def is_distribution(value: Any) -> bool:
+    """Whether it is an object from scipy.stats, or acts like one."""
+    return hasattr(value, "cdf")

@@ -13,6 +13,7 @@ from typing import ClassVar
 import numpy as np
 
 from rlamech.core.mechanism import Mechanism, Outcome, Profile, Setting, ValueMechanism
+from rlamech.core.randomness import stream
 from rlamech.io.keys import Amount
 from rlamech.io.sources import Sources
 from rlamech.mechanisms.keys import MechanismKeys
@@ -57,4 +58,11 @@ class MultiUnitKeys(MechanismKeys):
     def build(self, setting: Setting, sources: Sources) -> Mechanism:
         self.require(float(setting.supply).is_integer(), "a whole number of units as its supply")
         self.require(setting.valuation.is_additive, "additive values, one for each further unit")
+        for distribution in {seat.distribution for seat in setting.seats}:
+            type_params = distribution.sample(stream(0, "units"), 64)
+            values = distribution.values(type_params, distribution.types(type_params)).dense
+            self.require(
+                (np.diff(values, axis=1) <= 1e-9 * np.abs(values).max()).all(),
+                "values that never rise from one unit to the next. Set prior.sorted = true",
+            )
         return MultiUnit(setting, str(self.kind), self.reserve)

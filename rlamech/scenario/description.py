@@ -13,6 +13,7 @@ from pydantic import ValidationError
 
 from rlamech.core.errors import InputError, key_path, suggest
 from rlamech.core.limits import require_within
+from rlamech.io.keys import is_distribution
 from rlamech.io.model import Model
 from rlamech.io.storage import write_text
 from rlamech.io.tables import decode_text
@@ -36,7 +37,7 @@ class Scenario:
 
     `mechanism` may also be a function `auction(bids, rng)`, `prior` a function `draw(rng, count)`,
     `utility` a function `utility(values, allocation, payments)`, and `model` a fitted `Model`.
-    File names are relative to `folder`.
+    `prior` may be a scipy.stats distribution too. File names are relative to `folder`.
 
     >>> Scenario(bidders=2, prior={"kind": "uniform"}, mechanism={"kind": "first_price"}).bidders
     2
@@ -244,7 +245,9 @@ def _rename_file(table: dict[str, Any], key: str, rename: Callable[[str], str]) 
 
 
 def _as_table(value: Any) -> Any:
-    """A function, where it stands for a table that names it."""
+    """A function or a distribution, where it stands for a table that names it."""
     if isinstance(value, list | tuple):
         return [_as_table(part) for part in value]
+    if is_distribution(value):
+        return {"kind": "product", "marginals": [value]}
     return {"python": value} if callable(value) else value

@@ -13,7 +13,7 @@ from rlamech.core.arrays import SINGLE_ROUNDING, Floats, any_in_row
 from rlamech.core.errors import InputError, RunError
 from rlamech.core.randomness import stream
 from rlamech.core.true_types import Types
-from rlamech.core.utility import Settlement, Utility
+from rlamech.core.utility import UNBEARABLE, Settlement, Utility
 from rlamech.core.valuation import Valuation
 from rlamech.io.keys import Flag, Function, Timeout
 from rlamech.io.sources import Sources
@@ -30,6 +30,7 @@ class CustomUtility(Utility):
     takes_fractions: bool = True
     units: float = 1.0  # of utility, for one of value
 
+    is_black_box = True
     rounding = SINGLE_ROUNDING
     cross_cost = 16
 
@@ -68,7 +69,13 @@ class CustomUtility(Utility):
 
     def _outside(self, values: Floats) -> Floats:
         count = len(values)
-        return self._checked(values, np.zeros((count, self.valuation.items)), np.zeros(count))
+        outside = self._checked(values, np.zeros((count, self.valuation.items)), np.zeros(count))
+        if outside.min() <= UNBEARABLE:
+            raise InputError(
+                f"{self.function.label} is not finite for a bidder with values "
+                f"{shown(values[outside.argmin()])} who gets nothing and pays nothing"
+            )
+        return outside
 
     def _raw(self, values: Floats, allocation: Floats, payments: Floats) -> Floats:
         with self.function.timed(len(values)), np.errstate(all="ignore"):
@@ -77,13 +84,14 @@ class CustomUtility(Utility):
 
     def _checked(self, values: Floats, allocation: Floats, payments: Floats) -> Floats:
         utilities = self._raw(values, allocation, payments)
-        if not (is_fine := np.abs(utilities) < 1e100).all():
+        np.maximum(utilities, UNBEARABLE, out=utilities)  # a search may well go so far
+        if not (is_fine := utilities < -UNBEARABLE).all():
             row = int(is_fine.argmin())
             raise InputError(
-                f"{self.function.label} returned {utilities[row]}, which is not finite, for values "
-                f"{shown(values[row])}, allocation {shown(allocation[row])} and payment "
-                f"{payments[row]:.6g}. It must rank every outcome that a lie can bring, losses "
-                "too. For one that she could not bear, return a large penalty."
+                f"{self.function.label} returned {utilities[row]}, which is not finite or is too "
+                f"large, for values {shown(values[row])}, allocation {shown(allocation[row])} and "
+                f"payment {payments[row]:.6g}. It must rank every outcome that a lie can bring, "
+                "losses too."
             )
         return utilities
 

@@ -67,3 +67,16 @@ def test_a_new_prior_may_take_several_uniforms_and_must_keep_to_its_box(monkeypa
     Triangular.top = 2
     with pytest.raises(InputError, match="within its box"):
         market_of("myerson")
+
+
+@pytest.mark.parametrize(
+    "unnamed",
+    [stats.rv_histogram(([1, 2], [0, 1, 2]))(), stats.rv_discrete(values=([1, 2], [0.5, 0.5]))],
+)
+def test_a_distribution_with_no_name_is_refused_with_advice_that_works(unnamed):
+    with pytest.raises(InputError, match="draw them in a function"):
+        market_of("first_price", prior=unnamed)
+    market = market_of(
+        "first_price", prior=lambda rng, count: unnamed.rvs(size=(count, 2, 1), random_state=rng)
+    )
+    assert market.seats[0].accepted_reports.high == [2]

@@ -11,6 +11,7 @@ from rlamech.scenario.description import as_market
 from support import assert_mean, market_of
 
 BUYER, SELLER = {"kind": "quasilinear"}, {"kind": "cost"}
+FALLING = {"kind": "uniform", "sorted": True}
 
 
 def run(market, bids):
@@ -52,7 +53,13 @@ def test_multi_unit_prices(units, wanted, reserve):
     bids = -np.sort(-np.random.default_rng(0).random((20, 3, wanted)), axis=2)
     (won, uniform), (_, own), (_, vickrey) = (
         run(
-            market_of({"kind": kind, "reserve": reserve}, bidders=3, items=wanted, supply=units),
+            market_of(
+                {"kind": kind, "reserve": reserve},
+                bidders=3,
+                items=wanted,
+                supply=units,
+                prior=FALLING,
+            ),
             bids,
         )
         for kind in ("uniform_price", "discriminatory", "vickrey")
@@ -67,7 +74,10 @@ def test_multi_unit_prices(units, wanted, reserve):
 
 
 def test_multi_unit_ties_fall_fairly():
-    won, _ = run(market_of("uniform_price", bidders=3, items=2, supply=3), np.ones((4_000, 3, 2)))
+    won, _ = run(
+        market_of("uniform_price", bidders=3, items=2, supply=3, prior=FALLING),
+        np.ones((4_000, 3, 2)),
+    )
     assert_mean(won.sum(axis=2), 1)
 
 
@@ -98,6 +108,7 @@ def test_local_prices_are_the_nearest_point_of_the_least_core(rule):
         ("procurement", {"utility": None}, "procurement needs bidders who sell"),
         ("double_auction", {"utility": None}, "needs buyers and sellers"),
         ("double_auction", {"items": 2}, "needs one item"),
+        ("vickrey", {"prior.sorted": None}, "never rise from one unit to the next"),
         ("vickrey", {"supply": 2.5}, "whole number of units"),
         ("vickrey", {"valuation": "unit_demand"}, "needs additive values"),
         ("first_price", {"supply": 2}, "supply does not apply to the mechanism 'first_price'"),

@@ -3,6 +3,7 @@ import time
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from rlamech import InputError, RunError
 from rlamech.core.true_types import ExactTypes
@@ -95,9 +96,10 @@ def test_second_price_is_truthful_under_any_rising_utility(table):
         (
             lambda v, a, p: np.sqrt((v * a)[:, 0] - p),
             InputError,
-            "nan, which is not finite, for values",
+            "nan, which is not finite.*for values",
         ),
         (lambda v, a, p: np.where(p > 0.5, -np.inf, 0), InputError, "return a large penalty"),
+        (lambda v, a, p: np.log(p), InputError, "who gets nothing and pays nothing"),
         (lambda v, a, p: v[:, 3], RunError, r"raised IndexError.*test_utilities.py, line"),
         (lambda v, a, p: time.sleep(60), RunError, r"hung.*utility\.timeout"),
     ],
@@ -106,3 +108,18 @@ def test_a_bad_utility_is_refused(utility, error, message):
     scenario = uniform_scenario("first_price", utility={"python": utility, "timeout": 1})
     with pytest.raises(error, match=f"the utility .*{message}"):
         audit(scenario, budget=20_000)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_utility_may_overflow_where_only_a_foolish_lie_goes():
+    def cara(values, allocation, payments):
+        return 1 - np.exp(payments - (values * allocation).sum(axis=1))
+
+    own, built_in = (
+        audit(
+            uniform_scenario("first_price", prior=stats.lognorm(1), utility=utility), budget=400_000
+        )
+        for utility in (cara, {"kind": "cara", "aversion": 1})
+    )
+    assert own.mean_regret.lower > 0
+    assert own.mean_regret.estimate == pytest.approx(built_in.mean_regret.estimate, rel=0.03)

@@ -1,5 +1,7 @@
 """Games beyond independent private values and value less price, against their known answers."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
@@ -250,3 +252,41 @@ def test_a_mixed_equilibrium_that_draws_once_for_a_call_is_seldom_accused():
     ]
     accused = sum(result.to_dict()["regret"]["found"] for result in results)
     assert stats.binomtest(accused, 40, 0.05, alternative="greater").pvalue > 0.01
+
+
+def test_only_the_winner_of_a_tie_is_cursed():
+    """Four bid 1/2 for a value of 0 or 1. One wins, and loses 1/2 half of the time."""
+
+    def draw(rng, count):
+        return np.full((count, 4, 1), 0.5), np.repeat(
+            rng.integers(2, size=(count, 1, 1)), 4, axis=1
+        )
+
+    ir = audit(uniform_scenario("second_price", 4, prior=draw), budget=200_000).to_dict()["ir"]
+    assert ir == {"violation_rate": pytest.approx(1 / 8, abs=4 / 8 / 16_000**0.5), "worst": -0.5}
+
+
+def test_a_rare_high_type_of_a_joint_draw_gets_a_lie_and_a_region_of_her_own():
+    def draw(rng, count):
+        return np.where(rng.random((count, 2, 1)) < 0.002, 100, rng.random((count, 2, 1)))
+
+    result = audit(uniform_scenario("first_price", prior=draw), budget=2_000_000)
+    assert result.mean_regret.estimate == pytest.approx(1 / 12 + 0.002 * 99, rel=0.15)
+    assert 90 < result.max_regret.lower < 0.998 * 99
+
+
+def test_a_gain_that_is_small_beside_the_values_is_suspected_and_spelled_out():
+    def audited(low):
+        prior = {"kind": "uniform", "low": low, "high": low + 1}
+        return audit(uniform_scenario("first_price", prior=prior), budget=QUICK)
+
+    assert "Lying may pay, but that is not proved" in said(audited(100_000))
+    assert re.search(r"Valuing it at 101, answer 100\.[45]\d* and gain 0\.2", said(audited(100)))
+
+
+def test_a_lie_that_just_beats_a_tie_is_not_rounded_onto_it():
+    prior = {"kind": "discrete", "types": [[1], [3]], "probabilities": [0.9, 0.1]}
+    text = audit(uniform_scenario("first_price", prior=prior), budget=QUICK).to_dict()["witnesses"][
+        0
+    ]["text"]
+    assert re.match(r"Valuing it at 3, answer 1\.0\d*[1-9] and", text)

@@ -44,13 +44,11 @@ def plays(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["half", "Half", "instance", "built_in"])
-def test_a_function_or_a_strategy_plays_as_the_built_in_one_does(name, capsys):
-    own, built_in = (
-        run_json(capsys, "audit", "first_price", *QUICK, "--play", play)
-        for play in (f"plays.py:{name}", "shade:0.5")
-    )
+def test_a_function_or_a_strategy_plays_the_equilibrium(name, capsys):
+    own = run_json(capsys, "audit", "first_price", *QUICK, "--play", f"plays.py:{name}")
     assert not own["regret"]["found"]
-    assert own["strategic_play"] == built_in["strategic_play"]
+    revenue = own["strategic_play"]["revenue"]
+    assert revenue["lower"] < 1 / 3 < revenue["upper"] < revenue["lower"] + 0.02
 
 
 def test_a_result_names_the_file_so_that_it_can_be_replayed_from_elsewhere(

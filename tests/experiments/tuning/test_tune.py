@@ -224,7 +224,7 @@ def test_models_must_share_one_split(ratings, missing):
         ({"budget": 10}, "too small"),
         ({"models": "one.npz"}, "must be a list"),
         ({"models": ["absent.npz"]}, "cannot read"),
-        ({"out": "tuned.toml"}, "only if its model and mechanism are in files"),
+        ({"out": "tuned.toml"}, "only if its model and its functions are in files"),
     ],
 )
 def test_bad_arguments_are_refused(scenario, arguments, cause):
