@@ -14,6 +14,7 @@ from rlamech.agents.arena import Arena
 from rlamech.agents.strategies import Rescale
 from rlamech.agents.worst_type import Cases
 from rlamech.core.arrays import Bools, Floats, Ints
+from rlamech.core.box import Box
 from rlamech.core.joint import SignalRegion
 from rlamech.core.seat import Situation, Strategy
 
@@ -45,19 +46,25 @@ def find_worst_region(
 
     `strategies` come best first.
     """
-    budget, lies, region = arena.remaining, list(strategies[:2]), None
+    assert arena.market.joint is not None
+    budget, lies, ranges = (
+        arena.remaining,
+        list(strategies[:2]),
+        arena.market.joint.ranges(arena.index),
+    )
+    region, rank = None, arena.seat.rank
+    box = Box(ranges.low[:rank], ranges.high[:rank])
     for share, least in zip((0.45, 0.3), _LEAST_CHANCES, strict=True):
-        draws = affordable_draws(int(share * budget) // (len(lies) + 1), region)
-        type_params, gains = _gains(arena, lies, max(draws, 1), region)
+        draws = max(affordable_draws(int(share * budget) // (len(lies) + 1), region), 1)
+        type_params, gains = _gains(arena, lies, draws, region)
         signals = arena.seat.distribution.types(type_params).latent
+        box = Box.around([box, Box(signals.min(axis=0), signals.max(axis=0))])
         chance = 1.0 if region is None else region.chance
-        fewest = max(int(least / chance * draws), _LEAST_DRAWS)
-        fewest_at_peak = max(int(_RAREST / chance * draws), _LEAST_DRAWS)
-        narrowed = [_narrowed(signals, own, (fewest_at_peak, fewest)) for own in gains]
-        best = max(range(len(lies)), key=lambda place: narrowed[place][1])
-        kept, lies = narrowed[best][0], [lies[best]]
-        ends = signals[kept].min(axis=0), signals[kept].max(axis=0)
-        region = SignalRegion(arena.index, *ends, chance * len(kept) / len(signals))
+        fewest = [max(int(each / chance * draws), _LEAST_DRAWS) for each in (_RAREST, least)]
+        narrowed = [_narrowed(box, signals, own, fewest) for own in gains]
+        best = max(range(len(lies)), key=lambda place: narrowed[place][2])
+        (box, kept, _), lies = narrowed[best], [lies[best]]
+        region = SignalRegion(arena.index, box.low, box.high, chance * len(kept) / draws)
     assert region is not None
 
     inside = arena.situation_of(type_params[kept[:512]])
@@ -90,20 +97,26 @@ def _gains(
     return np.vstack(type_params), np.hstack(gains)
 
 
-def _narrowed(signals: Floats, gains: Floats, fewest: tuple[int, int]) -> tuple[Ints, float]:
-    """The draws in a box whose mean gain is high even on a cautious view, and that view of it."""
-    kept, score = np.arange(len(gains)), -np.inf
+def _narrowed(
+    box: Box, signals: Floats, gains: Floats, fewest: Sequence[int]
+) -> tuple[Box, Ints, float]:
+    """A box whose mean gain is high even on a cautious view, the draws in it, and that view."""
+    low, high, kept, score = box.low.copy(), box.high.copy(), np.arange(len(gains)), -np.inf
     axes = np.argsort(-signals.std(axis=0), kind="stable")[:_MOST_AXES]
     for _ in range(min(2 * len(axes) - 1, 6)):
-        cuts = [_best_interval(signals[kept, axis], gains[kept], fewest) for axis in axes]
-        is_inside, best = max(cuts, key=lambda cut: cut[1])
-        kept, score = kept[is_inside], best
+        cuts = {axis: _best_interval(signals[kept, axis], gains[kept], fewest) for axis in axes}
+        axis = max(cuts, key=lambda axis: cuts[axis][1])
+        is_inside, score = cuts[axis]
         if is_inside.all():
             break
-    return kept, score
+        before, kept = signals[kept, axis], kept[is_inside]
+        after = signals[kept, axis]
+        low[axis] = after.min() if after.min() > before.min() else low[axis]
+        high[axis] = after.max() if after.max() < before.max() else high[axis]
+    return Box(low, high), kept, score
 
 
-def _best_interval(signals: Floats, gains: Floats, fewest: tuple[int, int]) -> tuple[Bools, float]:
+def _best_interval(signals: Floats, gains: Floats, fewest: Sequence[int]) -> tuple[Bools, float]:
     """On one axis, between any two quantiles. Equal signals always fall in the same bin.
 
     `fewest` are the draws that it must hold at a peak, and elsewhere.

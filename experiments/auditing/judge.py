@@ -94,7 +94,7 @@ def _auctions(
         yield from zip(chunk, auctions, bidders.settle(offers), strict=True)
 
 
-def _require_bearable(settled: Settlement, seat: int) -> Settlement:
+def _require_bearable(settled: Settlement, seat: int) -> None:
     """A lie may risk what she cannot bear, and is then seen to lose. Her baseline may not."""
     if settled.utilities.min() < UNBEARABLE / 2:
         raise InputError(
@@ -102,7 +102,6 @@ def _require_bearable(settled: Settlement, seat: int) -> Settlement:
             f"does not lie and pays {settled.payments[settled.utilities.argmin()]:.6g}, so her "
             "regret is infinite. For an outcome that she could not bear, return a large penalty."
         )
-    return settled
 
 
 def _baseline_bids(auction: AuctionBatch, answers: Mapping[int, list[Floats]]) -> list[BaseBids]:

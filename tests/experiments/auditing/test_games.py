@@ -290,3 +290,13 @@ def test_a_lie_that_just_beats_a_tie_is_not_rounded_onto_it():
         0
     ]["text"]
     assert re.match(r"Valuing it at 3, answer 1\.0\d*[1-9] and", text)
+
+
+@pytest.mark.parametrize(("bidders", "items"), [(1, 1), (2, 60), (12, 2)])
+def test_joint_types_of_any_shape_run_on_the_least_budget(bidders, items):
+    def draw(rng, count):
+        return rng.lognormal(size=(count, 1, 1)) * rng.random((count, bidders, items))
+
+    scenario = uniform_scenario("first_price", bidders, items, prior=draw)
+    for seed in range(3):
+        assert 0 < audit(scenario, seed, 1_000 * bidders).to_dict()["auctions"] <= 1_000 * bidders
