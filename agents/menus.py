@@ -8,23 +8,31 @@ import numpy as np
 import scipy
 
 from rlamech.core.arrays import Floats, Ints, any_in_row
+from rlamech.core.numerics.nearest import MOST_SCANNED, scan_nearest
 from rlamech.core.seat import Situation
 
 _SCORE_CELLS = 2**17  # types times entries that are scored at once
 
 
 class Neighbours:
-    """The `count` nearest of some points. On a line, bisection beats a tree several times over."""
+    """The `count` nearest of some points. Bisection on a line, and a scan where they are few or
+    have many axes, each beat a tree several times over."""
 
     def __init__(self, points: Floats, count: int = 1) -> None:
         self.count = min(count, len(points))
-        self._tree = scipy.spatial.KDTree(points) if points.shape[1] > 1 else None
+        is_scanned = points.size <= MOST_SCANNED and len(points) <= 256 * (points.shape[1] - 1) ** 2
+        self._by_axis = np.ascontiguousarray(points.T, np.float64) if is_scanned else None
+        self._tree = None if is_scanned or points.shape[1] == 1 else scipy.spatial.KDTree(points)
         self._order = np.argsort(points[:, 0])
         line = points[self._order, 0]
         self._breaks = (line[1:] + line[:-1]) / 2 if self.count == 1 else line[1:-1]
 
     def __call__(self, queries: Floats) -> list[Ints]:
         """On a line, two neighbours are one on either side."""
+        if self._by_axis is not None:
+            return list(
+                scan_nearest(self._by_axis, np.ascontiguousarray(queries, np.float64), self.count)
+            )
         if self._tree is not None:
             return list(self._tree.query(queries, range(1, self.count + 1))[1].T)
         places = np.searchsorted(self._breaks, queries[:, 0])

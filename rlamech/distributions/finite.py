@@ -8,12 +8,11 @@ from rlamech.core.arrays import Bools, Floats, Ints
 from rlamech.core.box import Box
 from rlamech.core.grid import Grid
 from rlamech.core.numerics.alias import AliasTable
+from rlamech.core.numerics.nearest import MOST_SCANNED, scan_nearest
 from rlamech.core.prior import Prior
 from rlamech.distributions.keys import PriorKeys, probabilities
 from rlamech.io.keys import Matrix, Numbers
 from rlamech.io.sources import Sources
-
-_MOST_SCANNED = 2**14  # numbers in a support that is quicker to scan than to search as a tree
 
 
 class FinitePrior(Prior):
@@ -51,8 +50,8 @@ class FinitePrior(Prior):
         return self.support[self.nearest_index(points, norm)]
 
     def nearest_index(self, points: Floats, norm: float = 2) -> Ints:
-        if norm == 2 and self.support.size <= _MOST_SCANNED:
-            return _scan_nearest(self._by_axis, np.ascontiguousarray(points))
+        if norm == 2 and self.support.size <= MOST_SCANNED:
+            return scan_nearest(self._by_axis, np.ascontiguousarray(points), 1)[0]
         return self._tree.query(points, p=norm)[1]
 
     def _pick(self, grid: Grid, cells: Ints, uniforms: Floats) -> Ints:
@@ -116,35 +115,3 @@ def _pick_in_cells(
             if remaining < 0:
                 break
     return picks
-
-
-@njit(cache=True, fastmath={"contract"})
-def _scan_nearest(by_axis: Floats, points: Floats) -> Ints:
-    """Squared distances to the whole support, four axes at a time, in loops that vectorise.
-
-    Squares are never negative, so their bits order as integers do. With a point's index in the
-    lowest bits, one integer minimum finds the nearest, to a relative 4e-12.
-    """
-    nearest = np.empty(len(points), dtype=np.int64)
-    squares = np.zeros(by_axis.shape[1])
-    bits, whole = squares.view(np.int64), len(by_axis) // 4 * 4
-    for row in range(len(points)):
-        for axis in range(0, whole, 4):
-            a, b, c, d = points[row, axis : axis + 4]
-            for place in range(len(squares)):
-                squares[place] += (
-                    (by_axis[axis, place] - a) ** 2
-                    + (by_axis[axis + 1, place] - b) ** 2
-                    + (by_axis[axis + 2, place] - c) ** 2
-                    + (by_axis[axis + 3, place] - d) ** 2
-                )
-        for axis in range(whole, len(by_axis)):
-            a = points[row, axis]
-            for place in range(len(squares)):
-                squares[place] += (by_axis[axis, place] - a) ** 2
-        least = np.iinfo(np.int64).max
-        for place in range(len(bits)):
-            least = min(least, bits[place] & -_MOST_SCANNED | place)
-            bits[place] = 0
-        nearest[row] = least & (_MOST_SCANNED - 1)
-    return nearest

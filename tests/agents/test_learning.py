@@ -5,6 +5,7 @@ import pytest
 
 from rlamech import InputError, Scenario, load_scenario
 from rlamech.agents import Imitate, Inflate, InfluentialLie, Shade, load_policy
+from rlamech.agents.menus import Neighbours
 from rlamech.core.randomness import stream
 from rlamech.experiments import audit, fit, self_play, train
 from rlamech.experiments.benchmarks.tuning import regret_by_answer_search
@@ -147,3 +148,11 @@ def test_a_users_learner_joins_the_portfolio_and_earns_more_budget():
     assert rows["scan"]["auctions"] > 1.5 * min(row["auctions"] for row in rows.values())
     with pytest.raises(InputError, match=r"arena\.remaining"):
         audit("first_price", budget=50_000, learners=[ShadeScan(overspend=2)])
+
+
+@pytest.mark.parametrize("shape", [(2, 2), (40, 2), (600, 2), (500, 13)])
+def test_neighbours_are_the_nearest(shape):
+    rng = np.random.default_rng(0)
+    points, queries = rng.random(shape), rng.random((50, shape[1]))
+    order = np.linalg.norm(queries[:, None] - points, axis=2).argsort(axis=1)
+    assert np.array_equal(Neighbours(points, 2)(queries), order[:, :2].T)
