@@ -197,5 +197,5 @@ class Kinds:
 
 
 def is_distribution(value: Any) -> bool:
-    """Whether it is an object from scipy.stats, or acts like one."""
-    return hasattr(value, "cdf")
+    """Whether it is a distribution from scipy.stats, which a user's callable object is not."""
+    return any(base.__module__.startswith("scipy.stats") for base in type(value).__mro__)

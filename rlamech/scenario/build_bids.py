@@ -11,7 +11,7 @@ import numpy as np
 from rlamech.core.box import Box
 from rlamech.core.errors import InputError
 from rlamech.io.keys import one_each
-from rlamech.scenario.seat_builder import Entrant
+from rlamech.scenario.entrant import Entrant
 from rlamech.scenario.sections import BidsSection
 
 

@@ -16,7 +16,8 @@ from rlamech.distributions.keys import PriorKeys
 from rlamech.io.keys import Section
 from rlamech.io.model import Model
 from rlamech.scenario.build_bids import default_bids, stated_bids
-from rlamech.scenario.seat_builder import Entrant, SeatBuilder
+from rlamech.scenario.entrant import Entrant
+from rlamech.scenario.seat_builder import SeatBuilder
 from rlamech.scenario.sections import (
     PER_BIDDER,
     BidsSection,

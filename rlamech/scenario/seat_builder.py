@@ -25,17 +25,16 @@ from rlamech.distributions.joint_seat import JointSeatDistribution, JointSeatPri
 from rlamech.distributions.keys import PriorKeys, probabilities
 from rlamech.distributions.listed import ListedDistribution
 from rlamech.distributions.modelled import ModelDistribution
-from rlamech.distributions.reducing import reduced, stand_ins
+from rlamech.distributions.reducing import reduced
 from rlamech.elicitation.archetypes import FAMILIES, bundle_archetypes
-from rlamech.elicitation.design import Moments, choose_rows, posterior_protocol
 from rlamech.elicitation.direct import DirectReport
-from rlamech.elicitation.fixed import BoxProtocol, LinearProtocol, max_norm_protocol
-from rlamech.elicitation.sampled import QueryProtocol, require_independent
+from rlamech.elicitation.sampled import require_independent
 from rlamech.io.model import Model
 from rlamech.io.sources import Sources
+from rlamech.scenario.build_protocol import allowed_answers, build_protocol
+from rlamech.scenario.entrant import Entrant
 from rlamech.scenario.sections import (
     ModelSection,
-    ProtocolSection,
     ScenarioKeys,
     TypesSection,
 )
@@ -56,17 +55,6 @@ def validation_fold(model: Model, fold: int, folds: int) -> Model:
         training_types=model.training_types[~validates],
         holdout_types=model.training_types[validates],
     )
-
-
-@dataclass(frozen=True, eq=False)
-class Entrant:
-    """Who comes to a seat, before it is settled what she may bid."""
-
-    archetypes: Floats | None
-    model: Model | None
-    prior: Prior
-    types: TypesSection | None
-    distribution: TypeDistribution
 
 
 @dataclass(frozen=True)
@@ -139,10 +127,8 @@ class SeatBuilder:
         reduce: int | None,
         types: TypesSection | None,
     ) -> Entrant:
-        rank, found = (
-            self.entries if archetypes is None else archetypes.shape[1],
-            len(prior.box.low),
-        )
+        rank = self.entries if archetypes is None else archetypes.shape[1]
+        found = len(prior.box.low)
         if rank not in (None, found) and not (self.has_free_types and archetypes is None):
             raise InputError(
                 f"prior: its types have {found} coordinates, but the archetypes or items call "
@@ -150,13 +136,12 @@ class SeatBuilder:
             )
         prior.require_consistent()
         summary = reduced(prior, reduce)
-        if isinstance(prior, JointSeatPrior):
-            return Entrant(
-                archetypes, model, summary, types, JointSeatDistribution(archetypes, prior)
-            )
-        return Entrant(
-            archetypes, model, summary, types, self._distribution(archetypes, model, summary, types)
+        distribution = (
+            JointSeatDistribution(archetypes, prior)
+            if isinstance(prior, JointSeatPrior)
+            else self._distribution(archetypes, model, summary, types)
         )
+        return Entrant(archetypes, model, summary, types, distribution)
 
     def valuation(self, entrant: Entrant) -> Valuation:
         keys, entries = self.keys, len(entrant.distribution.bounds.low)
@@ -195,11 +180,13 @@ class SeatBuilder:
             )
 
         allowed, own_answers = (
-            _answers(self.keys.protocol, entrant, box) for box in (reports, own)
+            allowed_answers(self.keys.protocol, entrant, box) for box in (reports, own)
         )
         channel = Channel(allowed, self.keys.protocol.noise, self.keys.protocol.price_rounds)
         try:
-            protocol = self._protocol(self.keys.protocol, entrant, reports, channel)
+            protocol = build_protocol(
+                self.keys.protocol, entrant, reports, channel, self.keys.bidders
+            )
         except InputError as error:
             raise InputError(f"protocol: {error}") from None
         return Seat(
@@ -211,7 +198,9 @@ class SeatBuilder:
         if self.keys.protocol is None or self.keys.protocol.sampling != "design":
             return seat.protocol
         entrant = Entrant(model.archetypes, model, seat.prior, None, seat.distribution)
-        return self._protocol(self.keys.protocol, entrant, seat.accepted_reports, seat.channel)
+        return build_protocol(
+            self.keys.protocol, entrant, seat.accepted_reports, seat.channel, self.keys.bidders
+        )
 
     def _generate(self, family: str, section: ModelSection) -> Floats:
         if family not in (*FAMILIES, "bundles"):
@@ -249,65 +238,3 @@ class SeatBuilder:
             raise InputError(f"types.table: a row has {table.shape[1]} entries, not {entries}")
         chances = probabilities(types.probabilities, len(table), "types")
         return ListedDistribution(archetypes, table, chances)
-
-    def _protocol(
-        self, section: ProtocolSection, entrant: Entrant, reports: Box, channel: Channel
-    ) -> Elicitation:
-        archetypes, model, types = entrant.archetypes, entrant.model, entrant.types
-        assert archetypes is not None
-        if math.isinf(section.norm):
-            return max_norm_protocol(archetypes, section.queries)
-        if section.sampling != "design":
-            return QueryProtocol(
-                archetypes,
-                int(section.norm),
-                section.queries,
-                sampling="lewis" if section.sampling == "leverage" else section.sampling,
-                repeats=section.repeats,
-                bidders=self.keys.bidders,
-                failure=section.failure,
-            )
-
-        entries, rank = archetypes.shape
-        queries = section.queries or 0
-        if queries > entries:
-            raise InputError(f"queries = {queries} is more than the {entries} questions there are")
-        require_within(queries * entries, MAX_ARRAY_CELLS, "queries times entries, for a design")
-        if types is None and model is not None and model.training_types is not None:
-            heard = channel.allowed.clip(model.training_types)
-            moments = Moments.of_users(archetypes, model.prior_types, heard)
-        else:
-            variance = (types.error if types else 0.0) ** 2 / entries
-            points, weights = stand_ins(entrant.prior)
-            moments = Moments.of_model(archetypes, points, variance, weights)
-        moments = replace(moments, noise=moments.noise + _variance(channel))
-        rows = choose_rows(archetypes, moments, queries)
-        if section.recovery == "posterior":
-            return posterior_protocol(archetypes, moments, rows)
-        if queries < rank or np.linalg.matrix_rank(archetypes[rows]) < rank:
-            raise InputError(
-                f"queries = {queries} is too few: the rows chosen do not determine all {rank} "
-                "archetypes. Raise it, or use recovery = 'posterior'."
-            )
-        if section.recovery == "box":
-            return BoxProtocol(archetypes, rows, reports)
-        return LinearProtocol(archetypes, rows)
-
-
-def _answers(section: ProtocolSection, entrant: Entrant, reports: Box) -> Box:
-    """The answers that `reports` and known types call for. These limits are part of the rules,
-    so held-out users have no say in them."""
-    assert entrant.archetypes is not None
-    spans, model = [reports.image(entrant.archetypes)], entrant.model
-    if entrant.types is not None:
-        spans.append(entrant.distribution.bounds)
-    if model is not None and model.training_types is not None:
-        spans.append(Box(model.training_types.min(axis=0), model.training_types.max(axis=0)))
-    low = min(0.0, *(span.low.min() for span in spans))
-    high = section.answer_max or max(span.high.max() for span in spans)
-    return Box(np.array([low]), np.array([high]))
-
-
-def _variance(channel: Channel) -> float:
-    """Of what the seller mishears: the noise and the rounding are each about uniform."""
-    return (channel.noise**2 + (channel.error - channel.noise) ** 2) / 3

@@ -9,7 +9,7 @@ from rlamech.core.box import Box
 from rlamech.distributions.marginals import as_table, read_marginal
 from rlamech.distributions.sampled import SampledPrior
 from rlamech.distributions.uniform import UniformKeys
-from support import assert_mean, market_of
+from support import assert_mean, market_of, second_price
 
 CHANCES = np.array([1e-6, 0.01, 0.3, 0.5, 0.9, 0.999, 1 - 1e-6])
 
@@ -80,3 +80,13 @@ def test_a_distribution_with_no_name_is_refused_with_advice_that_works(unnamed):
         "first_price", prior=lambda rng, count: unnamed.rvs(size=(count, 2, 1), random_state=rng)
     )
     assert market.seats[0].accepted_reports.high == [2]
+
+
+def test_a_mechanism_that_knows_a_cdf_is_still_a_mechanism():
+    class Reserve:
+        cdf = stats.uniform.cdf
+
+        def __call__(self, bids, rng):
+            return second_price(bids, rng)
+
+    assert market_of(Reserve()).mechanism.is_black_box

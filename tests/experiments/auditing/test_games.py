@@ -95,7 +95,10 @@ def test_a_learner_that_needs_independence_refuses_joint_types(learner):
         audit("wallet", budget=50_000, learners=[learner])
 
 
-@pytest.mark.parametrize("learner", ["cells", "bandit", "cma", "gradient", "fixed"])
+@pytest.mark.parametrize(
+    "learner",
+    ["cells", "bandit", "cma", "gradient", "fixed", pytest.param("ppo", marks=pytest.mark.slow)],
+)
 def test_each_learner_that_suits_signals_finds_the_wallet_lie(learner):
     assert 0.9 / 6 < train("wallet", budget=500_000, learner=learner).gain.lower < 1 / 6
 

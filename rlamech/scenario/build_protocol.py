@@ -1,0 +1,81 @@
+"""From the [protocol] table to an elicitation, and the answers that it allows."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from rlamech.core.box import Box
+from rlamech.core.channel import Channel
+from rlamech.core.elicitation import Elicitation
+from rlamech.core.errors import InputError
+from rlamech.core.limits import MAX_ARRAY_CELLS, require_within
+from rlamech.distributions.reducing import stand_ins
+from rlamech.elicitation.design import Moments, choose_rows, posterior_protocol
+from rlamech.elicitation.fixed import BoxProtocol, LinearProtocol, max_norm_protocol
+from rlamech.elicitation.sampled import QueryProtocol
+from rlamech.scenario.entrant import Entrant
+from rlamech.scenario.sections import ProtocolSection
+
+
+def build_protocol(
+    section: ProtocolSection, entrant: Entrant, reports: Box, channel: Channel, bidders: int
+) -> Elicitation:
+    archetypes, model, types = entrant.archetypes, entrant.model, entrant.types
+    assert archetypes is not None
+    if math.isinf(section.norm):
+        return max_norm_protocol(archetypes, section.queries)
+    if section.sampling != "design":
+        return QueryProtocol(
+            archetypes,
+            int(section.norm),
+            section.queries,
+            sampling="lewis" if section.sampling == "leverage" else section.sampling,
+            repeats=section.repeats,
+            bidders=bidders,
+            failure=section.failure,
+        )
+
+    entries, rank = archetypes.shape
+    queries = section.queries or 0
+    if queries > entries:
+        raise InputError(f"queries = {queries} is more than the {entries} questions there are")
+    require_within(queries * entries, MAX_ARRAY_CELLS, "queries times entries, for a design")
+    if types is None and model is not None and model.training_types is not None:
+        heard = channel.allowed.clip(model.training_types)
+        moments = Moments.of_users(archetypes, model.prior_types, heard)
+    else:
+        variance = (types.error if types else 0.0) ** 2 / entries
+        points, weights = stand_ins(entrant.prior)
+        moments = Moments.of_model(archetypes, points, variance, weights)
+    moments = replace(moments, noise=moments.noise + _variance(channel))
+    rows = choose_rows(archetypes, moments, queries)
+    if section.recovery == "posterior":
+        return posterior_protocol(archetypes, moments, rows)
+    if queries < rank or np.linalg.matrix_rank(archetypes[rows]) < rank:
+        raise InputError(
+            f"queries = {queries} is too few: the rows chosen do not determine all {rank} "
+            "archetypes. Raise it, or use recovery = 'posterior'."
+        )
+    if section.recovery == "box":
+        return BoxProtocol(archetypes, rows, reports)
+    return LinearProtocol(archetypes, rows)
+
+
+def allowed_answers(section: ProtocolSection, entrant: Entrant, reports: Box) -> Box:
+    """The answers that `reports` and known types call for. These limits are part of the rules,
+    so held-out users have no say in them."""
+    assert entrant.archetypes is not None
+    spans, model = [reports.image(entrant.archetypes)], entrant.model
+    if entrant.types is not None:
+        spans.append(entrant.distribution.bounds)
+    if model is not None and model.training_types is not None:
+        spans.append(Box(model.training_types.min(axis=0), model.training_types.max(axis=0)))
+    low = min(0.0, *(span.low.min() for span in spans))
+    high = section.answer_max or max(span.high.max() for span in spans)
+    return Box(np.array([low]), np.array([high]))
+
+
+def _variance(channel: Channel) -> float:
+    """Of what the seller mishears: the noise and the rounding are each about uniform."""
+    return (channel.noise**2 + (channel.error - channel.noise) ** 2) / 3
