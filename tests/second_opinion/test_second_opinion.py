@@ -39,14 +39,24 @@ def test_the_general_solver_gives_figures_worked_by_hand():
     assert (exact.revenue, exact.welfare) == (1, 4)
 
 
-@pytest.mark.parametrize("games", [6, pytest.param(30, marks=pytest.mark.slow)])
-@pytest.mark.parametrize("family", FAMILIES)
-def test_bounds_hold_the_exact_answers_of_random_games(family, games):
+def checked_totals(family, games):
     totals = sum((compare(seed, FAMILIES[family]) for seed in range(games)), Counter())
-    assert totals["exact bounds"] >= games // 30
     assert totals["exact bounds missed"] == totals["withheld"] == 0
     for name in MISSES:
         trials = max(totals[name], 1)
         test = binomtest(totals[f"{name} missed"], trials, 0.05, alternative="greater")
         assert test.pvalue > 0.01, name
-    assert totals["proved to within a half"] >= totals["manipulable"] // 4
+    return totals
+
+
+@pytest.mark.parametrize(("family", "games"), [("plain", 12), ("general", 6)])
+def test_bounds_hold_in_a_few_random_games(family, games):
+    assert checked_totals(family, games)["manipulable and proved so"] > 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("family", "games", "exact"), [("plain", 60, 2), ("general", 30, 1)])
+def test_bounds_hold_the_exact_answers_of_random_games(family, games, exact):
+    totals = checked_totals(family, games)
+    assert totals["exact bounds"] >= exact
+    assert totals["proved to within a half"] > totals["manipulable"] / 3
