@@ -22,7 +22,7 @@ from rlamech.experiments.running.identity import (
 from rlamech.experiments.running.resuming import ResumableRunner
 from rlamech.experiments.running.work import Placement
 from rlamech.experiments.terminal import Progress, no_progress
-from rlamech.io.records import is_storable
+from rlamech.io.records import are_storable
 from rlamech.io.storage import require_writable
 from rlamech.scenario.assembly import Assembly
 from rlamech.scenario.description import Scenario, as_scenario, assemble
@@ -100,4 +100,4 @@ def _can_resume(assembly: Assembly, learners: Sequence[Learner], plays: Strategi
     """Not if the run has objects of the user's, which may have changed unseen."""
     are_ours = all(type(learner).__module__.startswith("rlamech.") for learner in learners)
     is_in_file = not assembly.keys.has_function_objects
-    return are_ours and is_in_file and all(map(is_storable, plays.values()))
+    return are_ours and is_in_file and are_storable(plays.values())

@@ -22,7 +22,7 @@ from rlamech.experiments.auditing.checks.trial_bids import differ, outcome_table
 from rlamech.experiments.auditing.covers import Cover
 from rlamech.experiments.auditing.upper import UpperBound, listed_types, table_regrets
 from rlamech.experiments.running.work import KeyedTask, Simulation
-from rlamech.io.records import is_storable
+from rlamech.io.records import are_storable
 from rlamech.io.usercode.contents import may_draw_unseen
 from rlamech.mechanisms.custom import CustomMechanism
 
@@ -35,7 +35,7 @@ def enumeration_cost(market: Market, seat: int, cover: Cover, strategies: Strate
     is_fixed = not any(
         other.protocol.uniform_count or other.channel.noise for other in market.seats
     )
-    are_ours = all(map(is_storable, strategies.values()))
+    are_ours = are_storable(strategies.values())
     if not (cover.is_finite and is_fixed and are_ours) or market.has_grid:
         return math.inf
     listings = [listed_types(market, other, cover) for other in range(market.bidders)]

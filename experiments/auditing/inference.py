@@ -28,7 +28,7 @@ from rlamech.experiments.auditing.judge import (
 from rlamech.experiments.auditing.splitting import split_measurement
 from rlamech.experiments.auditing.stakes import stake_caps
 from rlamech.experiments.auditing.statistics import RISK, Interval, Tally
-from rlamech.io.records import is_storable
+from rlamech.io.records import are_storable
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ class Inference:
         longer, so both the size of calls and their number grow with its root."""
         if randomness.unit == "call":
             market = replace(market, call_size=max(math.isqrt(budget) // 16, 2))
-        are_ours = all(map(is_storable, {id(play): play for play in strategies.values()}.values()))
+        are_ours = are_storable(strategies.values())
         return cls(
             market, stake_caps(market), randomness, market.mechanism.is_black_box or not are_ours
         )

@@ -74,7 +74,7 @@ class Market:
 
     @property
     def has_signals(self) -> bool:
-        return self.joint is not None and self.joint.has_signals
+        return self.seats[0].distribution.has_signals
 
     @cached_property
     def has_known_range(self) -> bool:

@@ -32,8 +32,9 @@ class Setting:
     @cached_property
     def shares_ties(self) -> bool:
         """Whether a tie may be returned as equal shares, in place of one draw."""
-        joint = self.seats[0].distribution.joint  # with signals, a share would hide who is cursed
-        return all(s.utility.is_linear for s in self.seats) and not (joint and joint.has_signals)
+        if self.seats[0].distribution.has_signals:  # a share would hide who is cursed
+            return False
+        return all(seat.utility.is_linear for seat in self.seats)
 
     @cached_property
     def has_common_archetypes(self) -> bool:

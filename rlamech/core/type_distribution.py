@@ -28,6 +28,11 @@ class TypeDistribution(ABC):
     joint: JointDistribution | None = None
 
     @property
+    def has_signals(self) -> bool:
+        """Whether what she knows differs from what things are worth to her."""
+        return self.joint is not None and self.joint.has_signals
+
+    @property
     def is_plain(self) -> bool:
         """Bounded, and independent of her rivals', as the paper assumes."""
         return self.is_bounded and self.joint is None
@@ -59,6 +64,10 @@ class TypeDistribution(ABC):
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
         return self.draw(rng.random((count, self.uniform_count)))
+
+    def sample_values(self, rng: np.random.Generator, count: int) -> Types:
+        type_params = self.sample(rng, count)
+        return self.values(type_params, self.types(type_params))
 
     def moved(self, type_params: Floats, latent: Floats) -> Floats:
         """Parameters of possible types whose latent part is as near `latent` as can be arranged."""

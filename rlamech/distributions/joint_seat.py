@@ -65,6 +65,8 @@ class JointSeatDistribution(TypeDistribution):
         return ExactTypes(self.archetypes, type_params[:, : self.prior.rank].copy())
 
     def values(self, type_params: Floats, known: Types) -> Types:
+        if not self.has_signals:
+            return known
         return ExactTypes(self.archetypes, type_params[:, -self.prior.rank :].copy())
 
     def listing(self) -> None:

@@ -1,6 +1,7 @@
 """Nested results as JSON plus arrays, so that they are stored and read back without pickles."""
 
 import json
+from collections.abc import Iterable
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -39,10 +40,10 @@ def to_plain(value: Any, arrays: dict[str, np.ndarray] | None = None) -> Any:
     return {"class": type(value).__name__, "fields": parts}
 
 
-def is_storable(value: Any) -> bool:
-    """Whether it is made of our own classes alone."""
+def are_storable(values: Iterable[Any]) -> bool:
+    """Whether they are made of our own classes alone. One that is repeated is looked at once."""
     try:
-        to_plain(value, {})
+        to_plain(list({id(value): value for value in values}.values()), {})
     except NotStorable:
         return False
     return True

@@ -59,8 +59,7 @@ class MultiUnitKeys(MechanismKeys):
         self.require(float(setting.supply).is_integer(), "a whole number of units as its supply")
         self.require(setting.valuation.is_additive, "additive values, one for each further unit")
         for distribution in {seat.distribution for seat in setting.seats}:
-            type_params = distribution.sample(stream(0, "units"), 64)
-            values = distribution.values(type_params, distribution.types(type_params)).dense
+            values = distribution.sample_values(stream(0, "units"), 64).dense
             self.require(
                 (np.diff(values, axis=1) <= 1e-9 * np.abs(values).max()).all(),
                 "values that never rise from one unit to the next. Set prior.sorted = true",

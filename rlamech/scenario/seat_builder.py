@@ -157,13 +157,11 @@ class SeatBuilder:
     def utility(self, section: UtilityKeys, valuation: Valuation, entrant: Entrant) -> Utility:
         distribution = entrant.distribution
         count = min(max(2**18 // len(distribution.bounds.low), 2), 512)
-        type_params = distribution.sample(stream(0, "utility"), count)
-        examples = distribution.values(type_params, distribution.types(type_params))
+        examples = distribution.sample_values(stream(0, "utility"), count)
         utility = section.build(valuation, examples, self.sources)
         if not self.keys.decline:
             return utility
-        has_signals = distribution.joint is not None and distribution.joint.has_signals
-        if has_signals or not utility.is_value_less_price:
+        if distribution.has_signals or not utility.is_value_less_price:
             raise InputError(
                 "decline needs buyers with private values, whose utility is value less price"
             )
