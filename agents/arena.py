@@ -14,13 +14,13 @@ import numpy as np
 
 from rlamech.agents.region import Region
 from rlamech.core.arrays import Floats
-from rlamech.core.bidder_view import BidderView, Strategies
+from rlamech.core.bidder_view import BidderView
 from rlamech.core.errors import InputError
 from rlamech.core.joint import SignalRegion
 from rlamech.core.market import Market
 from rlamech.core.mechanism import Mechanism, Outcome
 from rlamech.core.randomness import draw_seed, spread_uniforms
-from rlamech.core.seat import Situation, Strategy
+from rlamech.core.seat import Situation, Strategies, Strategy
 from rlamech.envs.misreport import MisreportVectorEnv
 
 
@@ -36,7 +36,9 @@ class Learner(Protocol):
         """
 
 
-class _Meter(Mechanism):
+class Meter(Mechanism):
+    """Counts the auctions that a search runs, and holds it to its budget."""
+
     def __init__(self, mechanism: Mechanism, budget: int) -> None:
         self.mechanism, self.budget, self.spent = mechanism, budget, 0
 
@@ -67,7 +69,7 @@ class Arena:
         budget: int,
         rng: np.random.Generator,
     ) -> None:
-        self._meter = _Meter(market.mechanism, budget)
+        self._meter = Meter(market.mechanism, budget)
         self.market = replace(market, mechanism=self._meter)
         self.index, self.seat, self.strategies, self.rng = seat, market.seats[seat], strategies, rng
         self.curve: list[tuple[int, float]] = []

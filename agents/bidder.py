@@ -14,26 +14,30 @@ import numpy as np
 from rlamech.agents.strategies import Truthful
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.auction_batch import Offer
-from rlamech.core.bidder_view import Strategies
 from rlamech.core.joint import JointDistribution, SignalRegion
 from rlamech.core.randomness import Key, stream
-from rlamech.core.seat import Seat, Strategy
+from rlamech.core.seat import Seat, Situation, Strategies, Strategy
 from rlamech.core.true_types import Types
 from rlamech.core.utility import Settlement
+from rlamech.deviations.party import Party
+from rlamech.deviations.party_seat import PartySeat
+from rlamech.deviations.party_types import PartyDistribution
+from rlamech.deviations.profiles import Profiles
 
 
 @dataclass(frozen=True, eq=False)
 class Deviation:
-    """One seat's lie, told by all her types unless one of the last two fields narrows them."""
+    """A party's lie, told by all its types unless one of the last three fields narrows them."""
 
-    seat: int
+    party: Party
     strategy: Strategy
-    type_params: Floats | None = None  # independent types: hers are these rows in turn
-    region: SignalRegion | None = None  # joint types: only draws with her signal in here are kept
+    type_params: Floats | None = None  # independent types: its own are these rows in turn
+    region: SignalRegion | None = None  # joint types: only draws with its signals in here are kept
+    profiles: Profiles | None = None  # ex post: the auctions are these, each as often as the rest
 
     def announced(self) -> "Deviation":
         """What the other seats are told: who deviates, and not how."""
-        return Deviation(self.seat, Truthful())
+        return Deviation(self.party, Truthful(), profiles=self.profiles)
 
 
 @dataclass(frozen=True)
@@ -53,11 +57,12 @@ class TypeDraw:
     within: SignalRegion | None = None
 
     def type_params(self, seat: Seat, index: int, deviation: Deviation | None = None) -> Floats:
+        if deviation is not None and deviation.profiles is not None:
+            own = deviation.profiles.type_params[index]
+            return np.repeat(own, self.count // len(own), axis=0)
         if seat.distribution.joint is not None:
             assert deviation is None or deviation.type_params is None
             return _joint_types(seat.distribution.joint, self)[:, index]
-        if deviation is not None and deviation.seat == index and deviation.type_params is not None:
-            return np.tile(deviation.type_params, (self.count // len(deviation.type_params), 1))
         uniforms = stream(*self.key, "types", index).random(
             (self.count, seat.distribution.uniform_count)
         )
@@ -69,6 +74,14 @@ class TypeDraw:
             first[:] = np.minimum((own_part + first) / parts, np.nextafter(1.0, 0.0))
         return seat.distribution.draw(uniforms)
 
+    def of_party(self, seats: Sequence[Seat], deviation: Deviation) -> list[Floats]:
+        """The type parameters of each of those who deviate."""
+        members, given = deviation.party.members, deviation.type_params
+        if given is None:
+            return [self.type_params(seats[member], member, deviation) for member in members]
+        party = PartyDistribution(deviation.party, [seats[each].distribution for each in members])
+        return party.by_member(np.tile(given, (self.count // len(given), 1)))
+
 
 @lru_cache(maxsize=1)  # for bidders who share a process
 def _joint_types(joint: JointDistribution, draw: TypeDraw) -> Floats:
@@ -76,25 +89,45 @@ def _joint_types(joint: JointDistribution, draw: TypeDraw) -> Floats:
 
 
 class Bidder:
-    def __init__(self, index: int, seat: Seat) -> None:
-        self.index, self.seat = index, seat
+    """`seats` are the public facts of all bidders, of which she needs only those of her party."""
+
+    def __init__(self, index: int, seats: Sequence[Seat]) -> None:
+        self.index, self.seat, self._seats = index, seats[index], seats
         self.brief({}, None)
 
     def brief(self, strategies: Strategies, deviation: Deviation | None) -> None:
-        self._strategy = strategies.get(self.index)
-        self._deviation = deviation if deviation and deviation.seat == self.index else None
-        self._awaits_offers = deviation is None or self._deviation is not None
+        self._strategy, self._deviation = strategies.get(self.index), deviation
+        self._lies = deviation is not None and self.index in deviation.party.members
+        self._party: PartySeat | None = None
+        if deviation is not None and self._lies and deviation.party.size > 1:
+            self._party = PartySeat.of(self._seats, deviation.party, strategies)
         self._unsettled: deque[Types] = deque()
 
     def answer(self, type_draw: TypeDraw, questions: Ints) -> list[Floats]:
-        """Her answers; then, if she is the one who deviates, her lies."""
-        type_params = type_draw.type_params(self.seat, self.index, self._deviation)
+        """Her answers; then, if she deviates, the lies from each seat that she takes.
+
+        A party shares what it knows. So a member is given the `questions` of all its places, side
+        by side, and sees her partners' types. Each works out the party's lie, and tells her part.
+        """
+        deviation, party = self._deviation, self._party
+        if deviation is None or not self._lies:
+            type_params = type_draw.type_params(self.seat, self.index, deviation)
+            return [self._situation(type_params, questions, deviation is None).answers]
+        shared = type_draw.of_party(self._seats, deviation)
+        if party is None:
+            situation = self._situation(shared[0], questions, True)
+            return [situation.answers, situation.after(deviation.strategy).answers]
+        places, asked = deviation.party.places_of(self.index), party.protocol.by_place(questions)
+        own = self._situation(shared[places.start], asked[places.start], True)
+        together = party.situation(np.hstack(shared), party.protocol.joined(asked))
+        lies = party.protocol.by_place(together.after(deviation.strategy).answers)
+        return [own.answers, *lies[places]]
+
+    def _situation(self, type_params: Floats, questions: Ints, awaits_offers: bool) -> Situation:
         situation = self.seat.situation(type_params, questions).after(self._strategy)
-        if self._awaits_offers:
+        if awaits_offers:
             self._unsettled.append(self.seat.distribution.values(type_params, situation.types))
-        if self._deviation is None:
-            return [situation.answers]
-        return [situation.answers, situation.after(self._deviation.strategy).answers]
+        return situation
 
     def settle(self, offers: Sequence[Offer]) -> list[Settlement]:
         """The offers are for the oldest batch that she has answered and not settled."""
@@ -110,8 +143,8 @@ class BidderHost:
 
     is_remote = False
 
-    def __init__(self, seats: Mapping[int, Seat]) -> None:
-        self._bidders = {index: Bidder(index, seat) for index, seat in seats.items()}
+    def __init__(self, seats: Sequence[Seat], hosted: Iterable[int]) -> None:
+        self._bidders = {index: Bidder(index, seats) for index in hosted}
 
     def brief(self, strategies: Strategies, deviation: Deviation | None) -> None:
         for bidder in self._bidders.values():

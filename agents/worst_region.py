@@ -47,13 +47,10 @@ def find_worst_region(
     `strategies` come best first.
     """
     assert arena.market.joint is not None
-    budget, lies, ranges = (
-        arena.remaining,
-        list(strategies[:2]),
-        arena.market.joint.ranges(arena.index),
-    )
-    region, rank = None, arena.seat.rank
-    box = Box(ranges.low[:rank], ranges.high[:rank])
+    budget, lies, region = arena.remaining, list(strategies[:2]), None
+    behind = arena.market.bidders_behind(arena.index)
+    ranges, rank = map(arena.market.joint.ranges, behind), arena.seat.rank // len(behind)
+    box = Box.joined([Box(each.low[:rank], each.high[:rank]) for each in ranges])
     for share, least in zip((0.45, 0.3), _LEAST_CHANCES, strict=True):
         draws = max(affordable_draws(int(share * budget) // (len(lies) + 1), region), 1)
         type_params, gains = _gains(arena, lies, draws, region)
@@ -64,7 +61,7 @@ def find_worst_region(
         narrowed = [_narrowed(box, signals, own, fewest) for own in gains]
         best = max(range(len(lies)), key=lambda place: narrowed[place][2])
         (box, kept, _), lies = narrowed[best], [lies[best]]
-        region = SignalRegion(arena.index, box.low, box.high, chance * len(kept) / draws)
+        region = SignalRegion(behind, box.low, box.high, chance * len(kept) / draws)
     assert region is not None
 
     inside = arena.situation_of(type_params[kept[:512]])

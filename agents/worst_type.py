@@ -6,6 +6,7 @@ leaders about, type and lie together or apart, on every scale from a third of th
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -16,6 +17,9 @@ from rlamech.agents.strategies import Imitate
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.interim import finite_bids
 from rlamech.core.seat import Strategy
+from rlamech.deviations.false_names import FalseName
+from rlamech.deviations.party import Party
+from rlamech.deviations.party_seat import PartySeat
 
 _PARENTS = 6
 _CHILDREN = 42
@@ -35,9 +39,9 @@ class Cases:
     def __getitem__(self, chosen: Ints | slice) -> "Cases":
         return Cases(self.type_params[chosen], self.lies[chosen])
 
-    def deviation(self, seat: int) -> Deviation:
+    def deviation(self, party: Party) -> Deviation:
         """Of the first case."""
-        return Deviation(seat, Imitate(self.lies[0]), self.type_params[:1])
+        return Deviation(party, Imitate(self.lies[0]), self.type_params[:1])
 
     def __add__(self, other: "Cases") -> "Cases":
         return Cases(
@@ -139,6 +143,11 @@ def _children(arena: Arena, parents: Cases, count: int = _CHILDREN) -> Cases:
 
 def _best(arena: Arena, cases: Cases, budget: int, keep: int) -> tuple[Cases, float]:
     """The `keep` cases that gain most on common draws, best first, and the best gain."""
+    gains = case_gains(arena, cases, budget)
+    return cases[np.argsort(-gains, kind="stable")[:keep]], float(gains.max())
+
+
+def case_gains(arena: Arena, cases: Cases, budget: int) -> Floats:
     totals, draws = np.zeros(len(cases)), budget // (2 * len(cases))
     lies = arena.seat.reachable(cases.lies)
     for count in arena.market.batches(draws):
@@ -148,4 +157,16 @@ def _best(arena: Arena, cases: Cases, budget: int, keep: int) -> tuple[Cases, fl
             gains = view.utility(np.repeat(lies[part], count, axis=0))
             gains -= view.utility(view.baseline_reports(situation))
             totals[part] += gains.reshape(-1, count).sum(axis=1)
-    return cases[np.argsort(-totals, kind="stable")[:keep]], float(totals.max()) / max(draws, 1)
+    return totals / max(draws, 1)
+
+
+def without_idle_names(arena: Arena, case: Cases) -> Cases:
+    """The same lie, less each false name that adds nothing to it, which would only mislead."""
+    assert isinstance(arena.seat, PartySeat)
+    for place in range(len(arena.seat.places) - 1, 0, -1):
+        parts = arena.seat.reports_by_place(case.lies)
+        parts[place] = cast(FalseName, arena.seat.places[place]).absence[None]
+        both = case + Cases(case.type_params, np.hstack(parts))
+        with_it, without = case_gains(arena, both, arena.remaining // place)
+        case = both[1:] if without >= 0.995 * with_it > 0 else case
+    return case

@@ -18,3 +18,13 @@ gymnasium.register(
     vector_entry_point="rlamech.envs.misreport:MisreportVectorEnv",
 )
 gymnasium.register("rlamech/PriceQueries-v0", "rlamech.envs.price_queries:PriceQueriesEnv")
+gymnasium.register(
+    "rlamech/Ring-v0",
+    entry_point="rlamech.envs.parties:RingEnv",
+    vector_entry_point="rlamech.envs.parties:RingVectorEnv",
+)
+gymnasium.register(
+    "rlamech/FalseNames-v0",
+    entry_point="rlamech.envs.parties:FalseNamesEnv",
+    vector_entry_point="rlamech.envs.parties:FalseNamesVectorEnv",
+)

@@ -1,6 +1,6 @@
 """One seat's view of a batch of auctions, which the environments share."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Literal
 
@@ -10,7 +10,7 @@ from rlamech.core.arrays import Floats
 from rlamech.core.bidder_view import BidderView
 from rlamech.core.errors import InputError, RunError, suggest
 from rlamech.core.market import Market
-from rlamech.core.seat import Situation
+from rlamech.core.seat import Situation, Strategies
 from rlamech.scenario.description import Scenario, assemble
 from rlamech.scenario.strategies import Plays, seat_strategies
 
@@ -32,6 +32,13 @@ def playing_market(source: Source) -> Market:
     return market if market.states_bids else market.with_seats(lambda seat: seat.confined)
 
 
+def opposing(market: Market, opponents: Plays, own: Sequence[int]) -> Strategies:
+    """One strategy is for all but the seats `own`. A mapping says itself whom it is for."""
+    strategies = seat_strategies(market, opponents)
+    is_listed = isinstance(opponents, Mapping)
+    return {seat: play for seat, play in strategies.items() if is_listed or seat not in own}
+
+
 class SeatGame:
     """`opponents` is one strategy for all the others, or one for each listed seat.
 
@@ -43,9 +50,7 @@ class SeatGame:
         self.market = playing_market(scenario)
         self.index, self.reward = self.market.require_seat(seat), reward
         self.seat = self.market.seats[seat]
-        self.strategies = seat_strategies(self.market, opponents)
-        if not isinstance(opponents, Mapping):
-            self.strategies.pop(seat, None)
+        self.strategies = opposing(self.market, opponents, [seat])
         self._drawn: tuple[BidderView, Situation] | None = None
 
     @property

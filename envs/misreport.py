@@ -57,11 +57,12 @@ class MisreportVectorEnv(VectorEnv):
     """`num_envs` auctions in one batch. Every step ends them all, and draws the next at once."""
 
     metadata = {"autoreset_mode": AutoresetMode.SAME_STEP, "render_modes": []}  # noqa: RUF012
+    single: type[MisreportEnv] = MisreportEnv
 
     def __init__(self, num_envs: int = 1, **options: Any) -> None:
         if num_envs < 1:
             raise InputError(f"num_envs must be at least 1, not {num_envs}")
-        single = MisreportEnv(**options)
+        single = self.single(**options)
         self.num_envs, self.game, self.controls = num_envs, single.game, single.controls
         self.single_observation_space = single.observation_space
         self.single_action_space = single.action_space

@@ -1,4 +1,4 @@
-"""Drivers: audit, fit, train, replay, sweep, tune and verify. See docs/reference.md."""
+"""Drivers: overview, audit, fit, train, replay, sweep, tune and verify. See docs/reference.md."""
 
 from typing import TYPE_CHECKING
 
@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from rlamech.experiments.auditing.result import AuditResult, load_result
     from rlamech.experiments.claims.driver import verify
     from rlamech.experiments.data import RatingsOptions, fit
+    from rlamech.experiments.overviewing.driver import overview
     from rlamech.experiments.replaying import replay
     from rlamech.experiments.running.connection import embedded_ray
     from rlamech.experiments.sweeping import sweep
@@ -24,6 +25,7 @@ _HOMES = {
     "embedded_ray": "running.connection",
     "fit": "data",
     "load_result": "auditing.result",
+    "overview": "overviewing.driver",
     "replay": "replaying",
     "self_play": "training",
     "sweep": "sweeping",
@@ -39,6 +41,7 @@ __all__ = [
     "embedded_ray",
     "fit",
     "load_result",
+    "overview",
     "replay",
     "self_play",
     "sweep",

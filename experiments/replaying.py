@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from rlamech.core.errors import InputError
 from rlamech.core.randomness import require_seed
+from rlamech.deviations.threat import Threat
 from rlamech.experiments.auditing.budget import LEAST_PER_SEAT, require_budget, usual_budget
 from rlamech.experiments.auditing.result import AuditResult, load_result, restored_strategies
 from rlamech.experiments.auditing.statistics import RISK, Interval
@@ -46,14 +47,15 @@ def replay(
         for name, digest in figures["files"].items():
             if own and assembly.sources.digests.get(name) != digest:
                 logging.getLogger("rlamech").warning("%s has changed since the audit.", name)
-        market = assembly.market
+        threat = Threat.of_result(figures)
+        market = assembly.market_for(threat)
         if (deviation := witness_deviation(market, lie)) is None:
             raise InputError(f"the type of witness {witness} is not one of this scenario's")
         auctions = (
             usual_budget(market) // 8 if budget is None else require_budget(budget, LEAST_PER_SEAT)
         )
         plays = restored_strategies(figures["strategies"])
-        judge = LocalJudge(market, (require_seed(seed), "replay"), auctions, plays)
+        judge = LocalJudge(market, (require_seed(seed), "replay"), auctions, plays, threat)
         findings, inference = judge.judge(deviation, judge.budget)
     for warning in inference.randomness.warnings:
         logging.getLogger("rlamech").warning(warning)

@@ -14,6 +14,7 @@ from rlamech.core.arrays import Floats
 from rlamech.core.market import Market
 from rlamech.core.randomness import require_seed, stream
 from rlamech.core.seat import Strategy
+from rlamech.deviations.party import Party
 from rlamech.experiments.auditing.budget import LEAST_PER_SEAT, require_budget, usual_budget
 from rlamech.experiments.auditing.search import LearnTask, thinned
 from rlamech.experiments.auditing.statistics import RISK, Interval
@@ -47,10 +48,10 @@ def train(
         auctions, key = _budget(market, budget), (require_seed(seed), "train")
         judge = LocalJudge(market, (*key, "judge"), auctions, plays)
         judging = int(_JUDGING_SHARE * judge.budget)
-        task = LearnTask(key, seat, student, None, judge.budget - judging - 2, 1, plays)
+        task = LearnTask(key, Party.of(seat), student, None, judge.budget - judging - 2, 1, plays)
         judge.watched.run("Training", [task])
         attempt = judge.watched.results[task.name]
-        findings, inference = judge.judge(Deviation(seat, attempt.strategy), judging)
+        findings, inference = judge.judge(Deviation(Party.of(seat), attempt.strategy), judging)
     gain = inference.regret(findings, RISK)
     return TrainResult(_policy(market, attempt.strategy, student.name, attempt.curve), gain)
 

@@ -11,6 +11,7 @@ BUILT_IN_LEARNERS = {
     "slices": "slices:SliceSearch",
     "climb": "climb:UserClimb",
     "cells": "cells:CellSearch",
+    "schemes": "schemes:SchemeSearch",
     "bandit": "bandit:EditBandit",
     "cma": "evolution:AffineEvolution",
     "gradient": "gradient:PolicyGradient",
@@ -18,7 +19,7 @@ BUILT_IN_LEARNERS = {
     "ppo": "stable_baselines:Ppo",
     "sac": "stable_baselines:Sac",
 }
-_DEFAULTS = ("climb", "slices", "cells", "menu", "bandit", "cma", "gradient", "fixed")
+_DEFAULTS = ("schemes", "climb", "slices", "cells", "menu", "bandit", "cma", "gradient", "fixed")
 
 
 def default_portfolio(market: Market) -> list[Learner]:

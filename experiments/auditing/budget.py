@@ -1,18 +1,27 @@
 """How many auctions an audit runs, and on what. Timing has no say in it."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, field, replace
 
-from rlamech.core.bidder_view import Strategies
+from rlamech.agents.informed import thorough_tries
 from rlamech.core.errors import InputError
 from rlamech.core.market import Market
+from rlamech.core.seat import Strategies
+from rlamech.deviations.threat import Threat
 from rlamech.experiments.auditing.covers import Cover, choose_cover
 from rlamech.experiments.auditing.enumeration import enumeration_cost
+from rlamech.experiments.auditing.monotone import monotone_grid_size
 
 LEAST_PER_SEAT = 1_000
 _CROWD = 5  # seats; fewer are each searched with enough of the budget
 _MOST_SEARCH = 8  # times the usual budget
 _BOUND_DRAWS = 8_192  # of the opponents, for each report of a cover, at the default budget
+_SEARCHED = 0.52  # the sum of the first three of each of these
+_USUAL_SHARES = (0.22, 0.20, 0.10, 0.28, 0.07)
+_JOINT_SHARES = (0.16, 0.16, 0.20, 0.24, 0.16)  # max regret is over regions, which take more draws
+_EX_POST_SHARES = (0.20, 0.18, 0.14, 0.35, 0.03)
+_EX_POST_PROFILES, _MOST_EX_POST = 3_000, 4  # for each seat; and times the usual budget
 
 
 def seat_groups(market: Market, strategies: Strategies) -> list[list[int]]:
@@ -91,7 +100,9 @@ class Plan:
     checks: CheckBudget
     searching: int  # for all seats together, as is the rest
     judging: int
-    is_joint: bool = False  # if so, max regret is over regions, which take more draws
+    # Of `searching`, for two rounds and the worst case; and of `judging`, for the mean and max.
+    shares: tuple[float, ...] = _USUAL_SHARES
+    grids: dict[int, int] = field(default_factory=dict)  # bids on each axis, for a monotone rule
 
     @property
     def play(self) -> int:
@@ -105,6 +116,10 @@ class Plan:
     def examples(self) -> int:
         return int(0.02 * self.judging)
 
+    def after(self, auctions: int) -> "Plan":
+        """What is left once so many have been taken from the searches."""
+        return replace(self, searching=self.searching - math.ceil(auctions / _SEARCHED))
+
     def seat_budgets(self, groups: Sequence[Sequence[int]]) -> list[SeatBudget]:
         """Equal shares would leave each of many seats too little to prove anything. But so many
         are seldom far from alike, and the largest group then gets half."""
@@ -112,8 +127,7 @@ class Plan:
         if len(groups) >= _CROWD:
             weights = [weight / 2 for weight in weights]
             weights[max(range(len(groups)), key=lambda place: len(groups[place]))] += 0.5
-        searches = (0.16, 0.16, 0.20) if self.is_joint else (0.22, 0.20, 0.10)
-        judgements = (0.24, 0.16) if self.is_joint else (0.28, 0.07)
+        searches, judgements = self.shares[:3], self.shares[3:]
         return [
             SeatBudget(
                 weight,
@@ -124,57 +138,70 @@ class Plan:
         ]
 
 
-def plan_budget(market: Market, strategies: Strategies, budget: int | None) -> Plan:
-    groups = alike_seats(market, strategies)
+def plan_budget(
+    market: Market, strategies: Strategies, budget: int | None, threat: Threat | None = None
+) -> Plan:
+    threat, groups = threat or Threat(), alike_seats(market, strategies)
     seats = [group[0] for group in groups]
-    usual = max(
-        usual_budget(market) * _effort(market, len(seats)) // len(seats), 20 * LEAST_PER_SEAT
-    )
-    cover = choose_cover(market, seats[0], usual)
-    wanted = 0.0
-    if cover is not None:
-        exact = enumeration_cost(market, seats[0], cover, strategies)
-        wanted = min(max(len(cover.points) * _BOUND_DRAWS, usual / 3), 2.5 * usual)
-        wanted = usual / 10 if exact < usual / 1_000 else wanted
+    usual = max(_usual_total(market, threat, len(seats)) // len(seats), 20 * LEAST_PER_SEAT)
+    wanted = _bound_budget(market, seats[0], strategies, usual) if threat.is_plain else 0.0
     crowds = [] if market.mechanism.is_anonymous else seat_groups(market, strategies)
     crowds = [group for group in crowds if len(group) >= _CROWD]
     default = int(usual + wanted) * len(seats)
     if budget is None:
-        budget = default + sum(astuple(check_budget(market, default, bool(crowds))))
+        budget = default + sum(astuple(check_budget(market, default, bool(crowds), threat)))
     budget = require_budget(budget, LEAST_PER_SEAT * len(seats))
 
     # A check or a search is one task. So past a point the budget goes to judging, which any
     # number of workers can share.
-    checks = check_budget(market, min(budget, _MOST_SEARCH * default), bool(crowds))
+    checks = check_budget(market, min(budget, _MOST_SEARCH * default), bool(crowds), threat)
     each = (budget - sum(astuple(checks))) // len(seats)
     bound = int(each * wanted / (usual + wanted))
-    covers = {seat: choose_cover(market, seat, bound) for seat in seats}
+    grids = {seat: size for seat in seats if (size := monotone_grid_size(market, seat, bound))}
+    covers = {seat: choose_cover(market, seat, bound) for seat in seats if seat not in grids}
     affordable = {seat: c for seat, c in covers.items() if c and bound >= 2 * len(c.points)}
-    bound = bound if affordable else 0
+    bound = bound if affordable or grids else 0
     left = (each - bound) * len(seats)
     searching = min(left, _MOST_SEARCH * usual * len(seats))
-    judging = int(left + (left - searching) * 0.52 / 0.48)
+    judging = int(left + (left - searching) * _SEARCHED / (1 - _SEARCHED))
+    shares = _JOINT_SHARES if market.joint else _USUAL_SHARES
+    shares = _EX_POST_SHARES if threat.is_ex_post else shares
     return Plan(
-        budget,
-        groups,
-        crowds,
-        affordable,
-        bound,
-        checks,
-        searching,
-        judging,
-        market.joint is not None,
+        budget, groups, crowds, affordable, bound, checks, searching, judging, shares, grids
     )
 
 
-def check_budget(market: Market, budget: int, has_crowd: bool = False) -> CheckBudget:
-    mechanism = market.mechanism
+def _usual_total(market: Market, threat: Threat, seats: int) -> int:
+    usual = usual_budget(market)
+    if not threat.is_ex_post:
+        return usual * _effort(market, seats)
+    wanted = seats * _EX_POST_PROFILES * thorough_tries(threat.seats * market.seats[0].rank)
+    return min(max(usual, wanted), _MOST_EX_POST * usual)
+
+
+def _bound_budget(market: Market, seat: int, strategies: Strategies, usual: int) -> float:
+    """What an upper bound for one seat adds to the default budget."""
+    if monotone_grid_size(market, seat, usual // 2):
+        return usual / 2
+    if (cover := choose_cover(market, seat, usual)) is None:
+        return 0.0
+    if enumeration_cost(market, seat, cover, strategies) < usual / 1_000:
+        return usual / 10
+    return min(max(len(cover.points) * _BOUND_DRAWS, usual / 3), 2.5 * usual)
+
+
+def check_budget(
+    market: Market, budget: int, has_crowd: bool = False, threat: Threat | None = None
+) -> CheckBudget:
+    mechanism, is_plain = market.mechanism, threat is None or threat.is_plain
     if not mechanism.is_black_box:
         return CheckBudget(symmetry=budget // 32 * has_crowd)
     return CheckBudget(
         randomness=min(max(budget // 50, 48), 2_048 + 4 * market.batch_size),
         symmetry=budget // 32 * (has_crowd or mechanism.is_anonymous),
-        smoothness=budget // 50 * (mechanism.lipschitz is not None),
+        smoothness=budget
+        // 50
+        * (is_plain and (mechanism.lipschitz is not None or mechanism.is_monotone)),
         tails=min(budget // 50, 8_192),
-        beyond=budget // 50 * (market.mapping == "none"),
+        beyond=budget // 50 * (is_plain and market.mapping == "none"),
     )

@@ -8,6 +8,7 @@ import numpy as np
 
 from rlamech.core.market import Market
 from rlamech.core.seat import Seat
+from rlamech.deviations.threat import Threat
 from rlamech.experiments.auditing.inference import Inference
 from rlamech.experiments.auditing.judge import Findings
 from rlamech.experiments.auditing.statistics import Interval, around, sampling_error
@@ -16,6 +17,11 @@ from rlamech.scenario.assembly import Assembly
 
 
 def play_figures(findings: Findings, inference: Inference) -> dict[str, Any]:
+    is_buying = all(utility.is_seller for utility in inference.market.utilities)
+    balance = {
+        "deficit_rate": findings.tallies["deficits"].mean,
+        "worst": 0.0 - findings.largest["deficit"],
+    }
     return {
         "revenue": asdict(inference.amount(findings.tallies["revenue"], is_money=True)),
         "welfare": asdict(inference.amount(findings.tallies["welfare"], is_money=False)),
@@ -23,6 +29,26 @@ def play_figures(findings: Findings, inference: Inference) -> dict[str, Any]:
             "violation_rate": findings.tallies["violations"].mean,
             "worst": 0.0 - findings.largest["loss"],
         },
+        "efficiency": _efficiency(findings, inference),
+        "budget_balance": None if is_buying else balance,
+    }
+
+
+def _efficiency(findings: Findings, inference: Inference) -> dict[str, float] | None:
+    """The ends of the two intervals are paired at their worst. The lower end also allows for
+    auctions too rare to have been drawn, in which all is lost: the rule of three."""
+    if "most_welfare" not in findings.tallies:
+        return None
+    tally = findings.tallies["lost_welfare"]
+    most = inference.amount(findings.tallies["most_welfare"], is_money=False)
+    lost = inference.amount(tally, is_money=False)
+    if most.lower <= 0 or most.upper is None or lost.upper is None:
+        return None
+    unseen = 3 / inference.independent_draws(tally)
+    return {
+        "estimate": 1 - lost.estimate / most.estimate,
+        "lower": 1 - lost.upper / most.lower - unseen,
+        "upper": 1 - max(lost.lower, 0.0) / most.upper,
     }
 
 
@@ -105,7 +131,7 @@ def market_figures(market: Market) -> dict[str, Any]:
 
 
 def theory_figures(
-    assembly: Assembly, revenue_at_stake: float
+    assembly: Assembly, threat: Threat, revenue_at_stake: float
 ) -> tuple[dict[str, Any] | None, str | None]:
     """The paper's constants and bounds; or else None, and why they do not apply."""
     market, section = assembly.market, assembly.keys.robustify
@@ -113,6 +139,8 @@ def theory_figures(
         return None, reason
     if section is None:
         return None, None
+    if not threat.is_plain:
+        return None, "its theorem is about one bidder who lies alone, not knowing her rivals' bids"
     if market.mechanism.is_manipulable:
         return None, "its theorem needs a base mechanism that is BIC, and this one is not"
     if section.mapping != "nearest" or section.cushion or market.may_decline:

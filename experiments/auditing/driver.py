@@ -1,15 +1,19 @@
 """`audit`: how much can a bidder gain by lying, and what does the seller earn?"""
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
 from rlamech.agents.arena import Learner
-from rlamech.agents.learners import as_learner, default_portfolio
-from rlamech.core.bidder_view import Strategies
+from rlamech.agents.learners import as_learner
+from rlamech.core.errors import InputError
 from rlamech.core.randomness import require_seed
+from rlamech.core.seat import Strategies
+from rlamech.deviations.threat import Notion, Threat
 from rlamech.experiments.auditing.budget import plan_budget
+from rlamech.experiments.auditing.parties import default_learners
 from rlamech.experiments.auditing.result import RESULT_FORMAT, AuditResult, stored_strategies
 from rlamech.experiments.auditing.stages import measure
 from rlamech.experiments.auditing.statistics import RISK
@@ -34,6 +38,9 @@ def audit(
     seed: int = 0,
     budget: int | None = None,
     *,
+    notion: Notion = "interim",
+    coalition: int = 1,
+    identities: int = 1,
     learners: Sequence[str | Learner] | None = None,
     strategies: Plays = None,
     out: str | Path | None = None,
@@ -48,6 +55,9 @@ def audit(
         scenario: a Scenario, a file, or a built-in name.
         seed: with the scenario and the budget, it settles every number, wherever the audit runs.
         budget: the most auctions to simulate. The default suits the size of the scenario.
+        notion: "interim", or "ex-post" for a liar who knows her rivals' bids.
+        coalition: how many bidders lie together, sharing their types and their money.
+        identities: how many seats one bidder may take. Each further one adds a bidder.
         learners: names or objects. The default is a portfolio that needs no torch.
         strategies: how the bidders play, for all or by seat: a Strategy, or a function from
             truthful reports to bids. Regret is then the gain from leaving that play, which is zero
@@ -59,16 +69,21 @@ def audit(
         progress: called with a stage and the share of the work that is done.
     """
     scenario, seed = as_scenario(scenario), require_seed(seed)
-    placement = Placement(workers, ray_address, patience)
+    threat, placement = (
+        Threat(notion, coalition, identities),
+        Placement(workers, ray_address, patience),
+    )
     names = learners if isinstance(learners, list | tuple | None) else [learners]
     portfolio = [as_learner(learner) for learner in names or ()]  # type: ignore[arg-type]
+    if portfolio and threat.is_ex_post:
+        raise InputError("an ex-post audit takes no learners: it searches each profile by itself")
     with threadpool_limits(1), ResumableRunner(None, placement, None, progress, 1) as runner:
         progress("Building the market", 0.0)
         assembly = assemble(scenario)
-        market = assembly.market
+        market = assembly.market_for(threat)
         plays = seat_strategies(market, strategies)
-        portfolio = portfolio or default_portfolio(market)
-        plan = plan_budget(market, plays, budget)
+        portfolio = portfolio or default_learners(market, threat)
+        plan = plan_budget(market, plays, budget, threat)
         runner.market, runner.total_cost = market, plan.total
         if out is not None:
             require_writable(Path(out) / "result.json")
@@ -76,8 +91,9 @@ def audit(
             (conduct,) = runner.run("Looking for finished work", [ConductTask()]).values()
             run = [seed, plan.total, [each.name for each in portfolio], stored_strategies(plays)]
             identity = {"scenario": scenario_identity(scenario, assembly, conduct), "run": run}
+            identity["threat"] = asdict(threat)
             runner.folder = work_folder(Path(out), identity)
-        figures = measure(assembly, seed, plan, portfolio, plays, runner.run)
+        figures = measure(assembly, market, threat, seed, plan, portfolio, plays, runner.run)
     how_made = {
         "format": RESULT_FORMAT,
         "seed": seed,

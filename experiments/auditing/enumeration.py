@@ -12,11 +12,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rlamech.core.arrays import Floats
-from rlamech.core.bidder_view import BidderView, Strategies
+from rlamech.core.bidder_view import BidderView
 from rlamech.core.interim import InterimTable
 from rlamech.core.market import Market, split
 from rlamech.core.mechanism import Mechanism, Outcome
 from rlamech.core.randomness import stream
+from rlamech.core.seat import Strategies
 from rlamech.experiments.auditing.checks.generators import DrawCounter, own_generators
 from rlamech.experiments.auditing.checks.trial_bids import differ, outcome_table
 from rlamech.experiments.auditing.covers import Cover

@@ -7,15 +7,16 @@ a rare payment can be.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from rlamech.agents.bidder import Deviation
 from rlamech.agents.worst_region import affordable_draws
-from rlamech.core.bidder_view import Strategies
 from rlamech.core.market import Market
 from rlamech.core.randomness import Key
+from rlamech.core.seat import Strategies
+from rlamech.deviations.threat import Threat
 from rlamech.experiments.auditing.checks.randomness import Randomness
 from rlamech.experiments.auditing.checks.tails import Tail
 from rlamech.experiments.auditing.judge import (
@@ -38,23 +39,27 @@ class Inference:
     randomness: Randomness
     runs_user_code: bool  # as the mechanism, or as a strategy
     tails: Sequence[Tail] = ()
+    threat: Threat = field(default_factory=Threat)
 
     @classmethod
     def of(
-        cls, market: Market, randomness: Randomness, strategies: Strategies, budget: int
+        cls,
+        market: Market,
+        randomness: Randomness,
+        strategies: Strategies,
+        budget: int,
+        threat: Threat,
     ) -> "Inference":
         """`budget` is the auctions for one seat. Smaller calls give narrower bounds and take
         longer, so both the size of calls and their number grow with its root."""
         if randomness.unit == "call":
             market = replace(market, call_size=max(math.isqrt(budget) // 16, 2))
-        are_ours = are_storable(strategies.values())
-        return cls(
-            market, stake_caps(market), randomness, market.mechanism.is_black_box or not are_ours
-        )
+        runs_user_code = market.mechanism.is_black_box or not are_storable(strategies.values())
+        return cls(market, stake_caps(market), randomness, runs_user_code, threat=threat)
 
     @property
     def rounding(self) -> float:
-        return self.market.rounding * self.market.utility_span(self.caps[-1])
+        return self.threat.seats * self.market.rounding * self.market.utility_span(self.caps[-1])
 
     def lie_tasks(
         self, key: Key, budget: int, strategies: Strategies, deviation: Deviation
@@ -94,8 +99,8 @@ class Inference:
             return False
         tally = findings.tallies["gain"]
         stake = min(self.caps[-1], self.market.value_spread or math.inf)
-        unseen = 6 * self.market.utility_span(stake) / findings.auctions
-        noise = 4 * tally.standard_error + unseen + self.rounding
+        unseen = 6 * self.threat.seats * self.market.utility_span(stake) / findings.auctions
+        noise = 4 * findings.tallies.get("profile", tally).standard_error + unseen + self.rounding
         return tally.mean > noise
 
     def amount(self, tally: Tally, *, is_money: bool) -> Interval:
@@ -134,15 +139,19 @@ class Inference:
     def _lower(self, findings: Findings, rung: int, risk: float) -> float:
         tally, cap = findings.tallies[on_rung("gain", rung)], self.caps[rung]
         risk /= len(self.caps) * (2 if self.tails else 1)
-        spread = self.payment_spread(findings.largest[on_rung("payment", rung)], cap)
-        independent = self._independent(tally)
-        span, money = self.market.utility_span, min(cap, self.market.largest_value) + spread
-        largest_loss = max(span(money), findings.largest.get(on_rung("utility", rung), 0.0))
-        lower = independent.lower_bound(largest_loss, risk)
+        seats, span = self.threat.seats, self.market.utility_span  # amounts are for each seat
+        spread = self.payment_spread(findings.largest[on_rung("payment", rung)] / seats, cap)
+        independent, money = self._independent(tally), min(cap, self.market.largest_value) + spread
+        seen = findings.largest.get(on_rung("utility", rung), 0.0)
+        largest_loss = max(seats * span(money), span(seats * money), seen)
+        profiles = findings.tallies.get(on_rung("profile", rung))
+        lower = independent.lower_bound(largest_loss, risk, profiles)
         if self._doubts_independence:
             lower = min(lower, tally.mean - tally.reach_by_batches(risk))
         unseen = _unseen(self.tails, cap / self.caps[-1], spread, independent.count, risk)
-        return lower - unseen * span(money) / money - self.market.rounding * span(cap)
+        return (
+            lower - seats * unseen * span(money) / money - seats * self.market.rounding * span(cap)
+        )
 
     @property
     def _doubts_independence(self) -> bool:

@@ -3,27 +3,33 @@
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
 from rlamech.agents.bidder import Deviation, TypeDraw
 from rlamech.core.arrays import Bools, Floats, Ints
 from rlamech.core.auction_batch import AuctionBatch, Offer
-from rlamech.core.bidder_view import Strategies
 from rlamech.core.errors import InputError
 from rlamech.core.interim import spread_around_zero
 from rlamech.core.market import Market
 from rlamech.core.mechanism import Profile
 from rlamech.core.randomness import stream
 from rlamech.core.robustification import BaseBids
+from rlamech.core.seat import Strategies
 from rlamech.core.utility import UNBEARABLE, Settlement
+from rlamech.deviations.false_names import FalseName, with_false_names
+from rlamech.deviations.party import Party
+from rlamech.deviations.party_market import member_offers
 from rlamech.experiments.auditing.splitting import MeasurementTask, batches_at_once
 from rlamech.experiments.auditing.stakes import claimed_stakes, stakes
 from rlamech.experiments.auditing.statistics import Tally, UserTally
-from rlamech.experiments.running.work import Simulation
+from rlamech.experiments.running.work import Simulation, Task
+from rlamech.mechanisms.efficiency import has_most_welfare, most_welfare
 
 _STRATIFIED_SEATS = 3
+
+Answers = Mapping[int, list[Floats]]  # by bidder: her usual ones, and then any lies
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,21 +82,30 @@ def call_means(draws: Floats, call_size: int | None) -> Floats:
 def _auctions(
     simulation: Simulation,
     type_draws: Sequence[TypeDraw],
-    make_offers: Callable[
-        [AuctionBatch, Mapping[int, list[Floats]]], Mapping[int, Sequence[Offer]]
-    ],
+    make_offers: Callable[[AuctionBatch, Answers], Mapping[int, Sequence[Offer]]],
+    deviation: Deviation | None = None,
 ) -> Iterator[tuple[TypeDraw, AuctionBatch, dict[int, list[Settlement]]]]:
     """Question the bidders, make them offers for their answers, and see what those were worth."""
     market, bidders = simulation.market, simulation.bidders
+    party = Party.of(0) if deviation is None else deviation.party
+    table, places = with_false_names(market, party), party.seats(market.bidders)
+
+    def opened(type_draw: TypeDraw) -> AuctionBatch:
+        auction = AuctionBatch(table, type_draw.count, stream(*type_draw.key, "seller"))
+        if deviation is not None and deviation.profiles is not None:
+            auction.ask(deviation.profiles.asked(type_draw.count))
+        return auction
+
+    def questions(auction: AuctionBatch) -> dict[int, Ints]:
+        own = {seat: auction.questions(seat) for seat in range(market.bidders)}
+        shared = np.hstack([auction.questions(place) for place in places])
+        return own | dict.fromkeys(party.members, shared)
+
     step = batches_at_once(market, type_draws) if bidders.is_remote else 1
     for start in range(0, len(type_draws), step):
         chunk = type_draws[start : start + step]
-        auctions = [
-            AuctionBatch(market, type_draw.count, stream(*type_draw.key, "seller"))
-            for type_draw in chunk
-        ]
-        questions = ({i: each.questions(i) for i in range(market.bidders)} for each in auctions)
-        offers = map(make_offers, auctions, bidders.answer(chunk, questions))
+        auctions = list(map(opened, chunk))
+        offers = map(make_offers, auctions, bidders.answer(chunk, map(questions, auctions)))
         yield from zip(chunk, auctions, bidders.settle(offers), strict=True)
 
 
@@ -104,19 +119,22 @@ def _require_bearable(settled: Settlement, seat: int) -> None:
         )
 
 
-def _baseline_bids(auction: AuctionBatch, answers: Mapping[int, list[Floats]]) -> list[BaseBids]:
-    return auction.bids_of_all([answers[seat][0] for seat in range(len(answers))])
+def _baseline_bids(auction: AuctionBatch, answers: Answers) -> list[BaseBids]:
+    names = cast(Sequence[FalseName], auction.market.seats[len(answers) :])
+    usual = [answers[seat][0] for seat in range(len(answers))]
+    return auction.bids_of_all(usual + [name.silence(auction.count) for name in names])
 
 
-def _users(market: Market, type_draw: TypeDraw) -> tuple[Ints, int] | None:
+def _users(
+    market: Market, type_draw: TypeDraw, deviation: Deviation | None = None
+) -> tuple[Ints, int] | None:
     """Who sat in each seat, if all come from one table. The seller is not told."""
     distributions = {seat.distribution for seat in market.seats}
     tables = {np.shape(each.table) for each in distributions}  # type: ignore[arg-type]
     if not all(each.is_held_out for each in distributions) or len(tables) > 1:
         return None
-    type_params = [
-        type_draw.type_params(seat, index)[:, 0] for index, seat in enumerate(market.seats)
-    ]
+    seats = enumerate(market.seats)
+    type_params = [type_draw.type_params(seat, index, deviation)[:, 0] for index, seat in seats]
     return np.array(type_params, dtype=np.int64), tables.pop()[0]
 
 
@@ -149,7 +167,7 @@ def _full_information_revenue(auction: AuctionBatch, type_draw: TypeDraw) -> Flo
 
 @dataclass(frozen=True, eq=False)
 class PlayTask(MeasurementTask):
-    """Revenue, welfare and IR, when everyone follows `strategies`."""
+    """Revenue, welfare, efficiency, IR and budget balance, when everyone follows `strategies`."""
 
     strategies: Strategies
     with_benchmark: bool  # also run the same types with full information
@@ -173,21 +191,42 @@ class PlayTask(MeasurementTask):
             # Prices may be differences of sums over all bidders, and are rounded as those are.
             units = market.utility_span(self.ordinary_stake) / self.ordinary_stake
             is_loss = losses > market.rounding * units * np.maximum(amounts, self.ordinary_stake)
+            revenue = payments.sum(axis=0)
+            moved = np.maximum(np.abs(payments).sum(axis=0), self.ordinary_stake)
+            is_deficit = revenue < -market.rounding * moved
             draws = {
-                "revenue": payments.sum(axis=0),
+                "revenue": revenue,
                 "welfare": values.sum(axis=0),
                 "violations": is_loss.mean(axis=0),
+                "deficits": is_deficit * 1.0,
             }
             if self.with_benchmark:
                 draws["full_information"] = _full_information_revenue(auction, type_draw)
-            loss = float(losses[is_loss].max(initial=0.0))
+            largest = {
+                "loss": float(losses[is_loss].max(initial=0.0)),
+                "deficit": float(-revenue[is_deficit].min(initial=0.0)),
+            }
             auctions = type_draw.count * (1 + self.with_benchmark)
-            findings += Findings.of(market, auctions, draws, _users(market, type_draw), loss=loss)
+            found = Findings.of(market, auctions, draws, _users(market, type_draw), **largest)
+            if has_most_welfare(market):
+                found.tallies.update(self._efficiency(market, type_draw, draws["welfare"]))
+            findings += found
         return findings
 
-    def _offers(
-        self, auction: AuctionBatch, answers: Mapping[int, list[Floats]]
-    ) -> dict[int, list[Offer]]:
+    def _efficiency(self, market: Market, type_draw: TypeDraw, welfare: Floats) -> dict[str, Tally]:
+        """The best allocation is slow to find, unless values are additive. So it is found for only
+        the first auctions of a batch."""
+        count = type_draw.count if market.valuation.is_additive else max(type_draw.count // 64, 32)
+        values = []
+        for index, seat in enumerate(market.seats):
+            own = type_draw.type_params(seat, index)[:count]
+            values.append(seat.distribution.values(own, seat.distribution.types(own)))
+        most = most_welfare(market, values)
+        lost = most - welfare[:count]
+        lost[np.abs(lost) <= market.rounding * np.maximum(most, self.ordinary_stake)] = 0.0
+        return Findings.of(market, count, {"most_welfare": most, "lost_welfare": lost}).tallies
+
+    def _offers(self, auction: AuctionBatch, answers: Answers) -> dict[int, list[Offer]]:
         offers = auction.clear(_baseline_bids(auction, answers))
         return {seat: [offer] for seat, offer in enumerate(offers)}
 
@@ -196,7 +235,8 @@ class PlayTask(MeasurementTask):
 class LieTask(MeasurementTask):
     """The gain of a frozen lie, with the lie and the baseline answers on the same draws.
 
-    Under each of the lower `caps` on her stake, auctions that pass the cap count as no gain.
+    A party's gain is the sum over its members. Under each of the lower `caps` on their stakes,
+    auctions that pass the cap count as no gain.
     """
 
     strategies: Strategies
@@ -219,51 +259,69 @@ class LieTask(MeasurementTask):
                 largest[on_rung("payment", rung)] = spread_around_zero(*paid)
                 if not market.has_known_range:
                     largest[on_rung("utility", rung)] = spread_around_zero(before, after)
-            users = _users(market, type_draw) if self.deviation.type_params is None else None
-            findings += Findings.of(market, 2 * type_draw.count, draws, users, **largest)
+            findings += self._findings(market, type_draw, draws, largest)
         return findings
+
+    def _findings(
+        self,
+        market: Market,
+        type_draw: TypeDraw,
+        draws: dict[str, Floats],
+        largest: dict[str, float],
+    ) -> Findings:
+        is_drawn = self.deviation.type_params is None
+        users = _users(market, type_draw, self.deviation) if is_drawn else None
+        return Findings.of(market, 2 * type_draw.count, draws, users, **largest)
 
     def _settlements(
         self, simulation: Simulation
     ) -> Iterator[tuple[TypeDraw, Settlement, Settlement, Floats | None]]:
-        """For each batch: what the truth and the lie bring her, and her stakes if they matter."""
-        market, liar, type_params = (
-            simulation.market,
-            self.deviation.seat,
-            self.deviation.type_params,
+        """For each batch: what the truth and the lie bring, and the stakes if they matter."""
+        market, deviation = simulation.market, self.deviation
+        liars, type_params = deviation.party.members, deviation.type_params
+        simulation.bidders.brief(self.strategies, deviation)
+        rivals = [seat for seat in range(market.bidders) if seat not in liars]
+        drawn = (
+            [*liars, *rivals] if type_params is None else rivals if len(type_params) == 1 else []
         )
-        simulation.bidders.brief(self.strategies, self.deviation)
-        rivals = [seat for seat in range(market.bidders) if seat != liar]
-        drawn = [liar, *rivals] if type_params is None else rivals if len(type_params) == 1 else []
         # Strata would make the calls of a batch differ, and widen a bound that goes by calls.
         stratified = () if market.call_size else tuple(drawn[:_STRATIFIED_SEATS])
-        type_draws = self.batches.type_draws(stratified, self.deviation.region)
-        seat, claims = market.seats[liar], deque[Floats]()
+        type_draws = self.batches.type_draws(stratified, deviation.region)
+        claims = deque[list[Floats]]()
 
-        def offers(
-            auction: AuctionBatch, answers: Mapping[int, list[Floats]]
-        ) -> dict[int, list[Offer]]:
+        def offers(auction: AuctionBatch, answers: Answers) -> dict[int, list[Offer]]:
+            places = deviation.party.seats(market.bidders)
+            told = zip(places, (lie for liar in liars for lie in answers[liar][1:]), strict=True)
+            lies = dict(told)
             if len(self.caps) > 1:
-                reports = (seat.read(auction.questions(liar), said) for said in answers[liar])
-                claims.append(np.maximum(*(claimed_stakes(market, seat, each) for each in reports)))
-            return self._offers(auction, answers)
+                said = [*lies.items(), *((liar, answers[liar][0]) for liar in liars)]
+                claims.append([_claims(auction, *each) for each in said])
+            entries = _baseline_bids(auction, answers)
+            baseline = auction.clear(entries, liars)
+            for place, lie in lies.items():
+                entries[place] = auction.bids_of(place, lie)
+            lying = member_offers(market, deviation.party, auction.clear(entries, places))
+            return {liar: [own, lying[liar]] for liar, own in zip(liars, baseline, strict=True)}
 
-        for type_draw, _, settled in _auctions(simulation, type_draws, offers):
-            truth, lie = settled[liar]
-            _require_bearable(truth, liar)
+        for type_draw, _, settled in _auctions(simulation, type_draws, offers, deviation):
+            for liar in liars:
+                _require_bearable(settled[liar][0], liar)
+            truth, lie = (_together([settled[liar][told] for liar in liars]) for told in (0, 1))
             at_stake = None
             if claims:
-                types = seat.distribution.types(type_draw.type_params(seat, liar, self.deviation))
-                at_stake = np.maximum(claims.popleft(), stakes(market, types))
+                owned = zip(liars, type_draw.of_party(market.seats, deviation), strict=True)
+                types = (market.seats[liar].distribution.types(own) for liar, own in owned)
+                at_stake = np.max([*claims.popleft(), *(stakes(market, each) for each in types)], 0)
             yield type_draw, truth, lie, at_stake
 
-    def _offers(
-        self, auction: AuctionBatch, answers: Mapping[int, list[Floats]]
-    ) -> dict[int, list[Offer]]:
-        liar, entries = self.deviation.seat, _baseline_bids(auction, answers)
-        baseline = auction.clear(entries, [liar])
-        entries[liar] = auction.bids_of(liar, answers[liar][1])
-        return {liar: baseline + auction.clear(entries, [liar])}
+
+def _claims(auction: AuctionBatch, place: int, answers: Floats) -> Floats:
+    seat = auction.market.seats[place]
+    return claimed_stakes(auction.market, seat, seat.read(auction.questions(place), answers))
+
+
+def _together(settlements: Sequence[Settlement]) -> Settlement:
+    return Settlement(*(sum(parts[1:], parts[0]) for parts in zip(*settlements, strict=True)))
 
 
 class TypeByTypeTask(LieTask):
@@ -289,6 +347,6 @@ def on_rung(name: str, rung: int) -> str:
     return f"{name} under cap {rung}" if rung else name
 
 
-def total(results: dict[str, Any], tasks: Sequence[PlayTask | LieTask]) -> Findings:
+def total(results: dict[str, Any], tasks: Sequence[Task]) -> Findings:
     """In the order of the tasks, so that the sum does not depend on which finished first."""
     return sum((results[task.name] for task in tasks), Findings.none())

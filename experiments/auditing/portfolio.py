@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,11 @@ import numpy as np
 from rlamech.agents.arena import Learner
 from rlamech.agents.learners import budget_weight, is_of_use
 from rlamech.agents.strategies import Truthful
-from rlamech.core.bidder_view import Strategies
 from rlamech.core.market import Market
-from rlamech.core.seat import Strategy
+from rlamech.core.randomness import Key
+from rlamech.core.seat import Strategies, Strategy
+from rlamech.deviations.party import Party
+from rlamech.deviations.party_market import OneBidder, as_one_bidder
 from rlamech.experiments.auditing.search import Attempt, LearnTask
 
 _FINALISTS = 2
@@ -20,11 +23,11 @@ _SELECTION_SHARE = 0.22  # of a round's budget, spent on comparing what was foun
 
 @dataclass
 class Portfolio:
-    """The search for one seat. Learners are known by their place in `learners`."""
+    """The search for one party. Learners are known by their place in `learners`."""
 
     market: Market
-    seed: int
-    seat: int
+    key: Key
+    party: Party
     learners: Sequence[Learner]
     strategies: Strategies
     first_budget: int
@@ -61,10 +64,6 @@ class Portfolio:
             return None, Truthful(), 0.0
         return self.learners[place].name, best.strategy, best.gain
 
-    @property
-    def auctions(self) -> int:
-        return sum(attempt.auctions for rounds in self.attempts.values() for attempt in rounds)
-
     def summary(self) -> list[dict[str, Any]]:
         rows = []
         for place, rounds in self.attempts.items():
@@ -75,7 +74,8 @@ class Portfolio:
                 spent += attempt.auctions
             rows.append(
                 {
-                    "bidder": self.seat,
+                    "bidder": self.party.behind[0],
+                    "party": self.party.stored,
                     "name": self.learners[place].name,
                     "auctions": spent,
                     "gain": rounds[-1].gain,
@@ -91,8 +91,12 @@ class Portfolio:
 
     def _weight(self, learner: Learner) -> float:
         """One who suits other seats sits this one out. One who suits none was asked for by name."""
-        own = budget_weight(learner, self.market, self.seat)
-        return own or float(not is_of_use(learner, self.market))
+        market, seat, _ = self._liar
+        return budget_weight(learner, market, seat) or float(not is_of_use(learner, market))
+
+    @cached_property
+    def _liar(self) -> OneBidder:
+        return as_one_bidder(self.market, self.party, self.strategies)
 
     def _prospects(self, place: int, best: float) -> float:
         """A finalist's weight: less if she is well behind, or has little use for more draws."""
@@ -115,8 +119,8 @@ class Portfolio:
         unit = max(budget - plays * draws, 0) / np.sum([*weights.values(), 1e-9])
         self._running = {
             place: LearnTask(
-                (self.seed, "learn", self.seat, place, round_number),
-                self.seat,
+                (*self.key, "learn", self.party.label, place, round_number),
+                self.party,
                 self.learners[place],
                 self.attempts[place][-1].strategy if place in self.attempts else None,
                 int(weight * unit),

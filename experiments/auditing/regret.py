@@ -6,23 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from rlamech.core.market import Market
+from rlamech.experiments.auditing.inference import Inference
+from rlamech.experiments.auditing.party_search import PartySearch
 from rlamech.experiments.auditing.seat_bound import SeatBound
-from rlamech.experiments.auditing.seat_search import SeatSearch
 from rlamech.experiments.auditing.statistics import Interval
-from rlamech.experiments.auditing.upper import UpperBound
 
 _STATISTICS = ("mean", "max")
 
 
-def worst_seat(seats: Sequence[SeatSearch], statistic: str) -> SeatSearch:
-    """The seat that looked worst while searching, unless another has been proved worse.
+def worst_search(searches: Sequence[PartySearch], statistic: str) -> PartySearch:
+    """The party that looked worst while searching, unless another has been proved worse.
 
     To pick by the fresh scores would bias the estimate upward.
     """
-    gaining = [seat for seat in seats if getattr(seat, statistic).lower > 0] or seats
+    gaining = [each for each in searches if getattr(each, statistic).lower > 0] or searches
     expected = max(gaining, key=lambda s: s.selection_gain if statistic == "mean" else s.worst.gain)
-    proved = max(seats, key=lambda seat: getattr(seat, statistic).lower)
+    proved = max(searches, key=lambda each: getattr(each, statistic).lower)
     is_worse = getattr(proved, statistic).lower > getattr(expected, statistic).estimate
     return proved if is_worse else expected
 
@@ -33,14 +32,20 @@ class Regret:
 
     def __init__(
         self,
-        market: Market,
-        searches: Sequence[SeatSearch],
+        inference: Inference,
+        alike: Sequence[Sequence[int]],
+        searches: Sequence[PartySearch],
         bounds: Sequence[SeatBound],
         witnesses: Sequence[dict[str, Any]],
     ) -> None:
-        self.market, self.searches = market, searches
-        self._search_of = {seat: search for search in searches for seat in search.group}
-        self._bound_of = {seat: bound for bound in bounds for seat in bound.group}
+        """`alike` are the groups of seats that are known to be so."""
+        self.market, self.threat, self.searches = inference.market, inference.threat, searches
+        self._first_alike = {seat: group[0] for group in alike for seat in group}
+        self._upper_of = {seat: bound.upper for bound in bounds for seat in bound.group}
+        self._searches_of: dict[int, list[PartySearch]] = {}
+        for search in searches:
+            for seat in search.group:
+                self._searches_of.setdefault(seat, []).append(search)
         conflicts = [*self._passed_bounds(), *self._passed_slopes(witnesses)]
         self.warnings = [
             f"Warning: {conflict} The lie stands, and every upper bound is void. A declaration "
@@ -49,22 +54,21 @@ class Regret:
         ]
         self.uppers = [] if conflicts else [bound.upper for bound in bounds if bound.upper]
 
-    def of_seat(self, seat: int, statistic: str) -> Interval:
-        search, bound = self._search_of[seat], self._bound_of[seat]
-        found, upper = getattr(search, statistic), self._upper(bound.upper, statistic)
+    def of_search(self, search: PartySearch, statistic: str, seat: int | None = None) -> Interval:
+        """In one of the seats that it stands for; by default its own."""
+        seat = search.seat if seat is None else seat
+        found, upper = getattr(search, statistic), self._upper(seat, statistic)
         # A lie that was judged in another seat proves nothing here, if their likeness is a guess.
-        lower = found.lower if search.seat in bound.group else 0.0
-        return Interval(
-            found.estimate if upper is None else min(found.estimate, upper), lower, upper
-        )
+        is_alike = self._first_alike[seat] in map(self._first_alike.get, search.party.members)
+        estimate = found.estimate if upper is None else min(found.estimate, upper)
+        return Interval(estimate, found.lower if is_alike else 0.0, upper)
 
     def overall(self, statistic: str) -> Interval:
-        intervals = [self.of_seat(seat, statistic) for seat in range(self.market.bidders)]
-        uppers = [interval.upper for interval in intervals if interval.upper is not None]
+        uppers = [self._upper(seat, statistic) for seat in range(self.market.bidders)]
         return Interval(
-            intervals[worst_seat(self.searches, statistic).seat].estimate,
-            max(interval.lower for interval in intervals),
-            max(uppers) if len(uppers) == len(intervals) else None,
+            self.of_search(worst_search(self.searches, statistic), statistic).estimate,
+            max(getattr(search, statistic).lower for search in self.searches),
+            None if None in uppers else max(uppers),  # type: ignore[type-var]
         )
 
     @property
@@ -76,23 +80,37 @@ class Regret:
     def figures(self, curve: list[dict[str, float]]) -> dict[str, Any]:
         is_found = self.overall("max").lower > 0
         return {
+            **asdict(self.threat),
             **{statistic: asdict(self.overall(statistic)) for statistic in _STATISTICS},
             "found": is_found,
             "suspected": not is_found and any(map(_has_plain_gain, self.searches)),
             "curve": curve,
-            "by_bidder": [
+            "by_bidder": [self._of_bidder(seat) for seat in sorted(self._searches_of)],
+            "by_ring": [
                 {
-                    "bidder": seat,
-                    **{name: asdict(self.of_seat(seat, name)) for name in _STATISTICS},
+                    "members": search.party.stored,
+                    **{name: asdict(self.of_search(search, name)) for name in _STATISTICS},
                     "learner": search.learner,
-                    "measured_in_seat": search.seat,
                 }
-                for seat, search in sorted(self._search_of.items())
+                for search in self.searches
+                if self.threat.coalition > 1
             ],
             "upper_method": " and ".join(self.methods) or None,
         }
 
-    def _upper(self, bound: UpperBound | None, statistic: str) -> float | None:
+    def _of_bidder(self, seat: int) -> dict[str, Any]:
+        """In a ring, her figures are those of the worst one that she could join."""
+        worst = {name: worst_search(self._searches_of[seat], name) for name in _STATISTICS}
+        members = worst["mean"].party.members
+        return {
+            "bidder": seat,
+            **{name: asdict(self.of_search(worst[name], name, seat)) for name in _STATISTICS},
+            "learner": worst["mean"].learner,
+            "measured_in_seat": seat if seat in members else members[0],
+        }
+
+    def _upper(self, seat: int, statistic: str) -> float | None:
+        bound = self._upper_of.get(seat)
         upper = getattr(bound, statistic) if bound and self.uppers else None
         most = self.market.utility_span(self.market.largest_value)
         return None if upper is None or upper >= most else upper  # vacuous
@@ -102,7 +120,7 @@ class Regret:
             f"a lie is proved to gain at least {lower:.4g} in seat {search.seat}, but {statistic} "
             f"regret was bounded by {upper:.4g}, through {bound.method}."
             for search in self.searches
-            if (bound := self._bound_of[search.seat].upper)
+            if (bound := self._upper_of.get(search.seat))
             for statistic in _STATISTICS
             if (upper := getattr(bound, statistic)) is not None
             and (lower := getattr(search, statistic).lower) > upper
@@ -113,7 +131,7 @@ class Regret:
         slope, conflicts = self.market.mechanism.lipschitz, []
         for lie in witnesses if self.market.robustifier is None else ():
             distance = np.abs(np.subtract(lie["report"], lie["truthful_report"])).sum()
-            is_bounded = self._bound_of[lie["bidder"]].upper is not None
+            is_bounded = self._upper_of.get(lie["bidder"]) is not None
             is_direct = self.market.seats[lie["bidder"]].is_direct
             if (
                 slope is not None
@@ -128,5 +146,5 @@ class Regret:
         return conflicts
 
 
-def _has_plain_gain(search: SeatSearch) -> bool:
+def _has_plain_gain(search: PartySearch) -> bool:
     return any(map(search.inference.is_plain_gain, (search.mean_findings, search.max_findings)))

@@ -1,4 +1,4 @@
-"""How regret is spread over types, for the worst seat: the curve, and a few everyday lies."""
+"""How regret is spread over types, for the worst party: the curve, and a few everyday lies."""
 
 from typing import Any
 
@@ -8,11 +8,13 @@ from rlamech.agents.bidder import Deviation
 from rlamech.agents.worst_type import Cases
 from rlamech.core.bidder_view import BidderView
 from rlamech.core.randomness import spread_uniforms, stream
+from rlamech.core.seat import Strategy
+from rlamech.deviations.party_market import as_one_bidder
 from rlamech.experiments.auditing.budget import Plan
 from rlamech.experiments.auditing.judge import LieTask, TypeByTypeTask, total
-from rlamech.experiments.auditing.seat_search import EXAMPLE_RISK, SeatSearch
+from rlamech.experiments.auditing.party_search import EXAMPLE_RISK, PartySearch
 from rlamech.experiments.auditing.splitting import Batches
-from rlamech.experiments.auditing.witnesses import describe_witness, regret_curve
+from rlamech.experiments.auditing.witnesses import regret_curve, type_witness
 from rlamech.experiments.running.work import Task
 
 _TYPES = 512
@@ -26,35 +28,34 @@ class RegretByType:
     It gives her one type after another, and so it needs independent types.
     """
 
-    def __init__(self, seat: SeatSearch, plan: Plan) -> None:
-        self.seat, self.plan, self.market = seat, plan, seat.inference.market
+    def __init__(self, search: PartySearch, lie: Strategy, plan: Plan) -> None:
+        self.search, self.lie, self.plan, self.market = search, lie, plan, search.inference.market
         self._curve: list[TypeByTypeTask] = []
         self._examples: list[tuple[Cases, list[LieTask]]] = []
 
     def tasks(self) -> list[Task]:
-        seat, market = self.seat, self.market
-        if seat.mean.lower <= 0 or market.joint is not None:
+        search, market = self.search, self.market
+        if search.mean.lower <= 0 or market.joint is not None:
             return []
-        rng, distribution = stream(seat.seed, "by type"), market.seats[seat.seat].distribution
+        own, seat, plays = as_one_bidder(market, search.party, search.strategies)
+        rng, distribution = stream(*search.key, "by type"), own.seats[seat].distribution
         draws = min(self.plan.curve, _MAX_CURVE_AUCTIONS) // 2
         types = min(_TYPES, int(draws**0.5) * 2, draws // 2)
         type_params = distribution.draw(spread_uniforms(rng, types, distribution.uniform_count))
-        deviation = Deviation(seat.seat, seat.lie, type_params)
+        deviation = Deviation(search.party, self.lie, type_params)
         whole = draws // (2 * types) * 2 * types
-        batches = Batches((seat.seed, "curve"), whole, max(market.batch_size // types, 1) * types)
-        self._curve = [TypeByTypeTask(batches, seat.strategies, deviation, ())]
+        batches = Batches((*search.key, "curve"), whole, max(market.batch_size // types, 1) * types)
+        self._curve = [TypeByTypeTask(batches, search.strategies, deviation, ())]
 
-        situation = BidderView.alone(
-            market, seat.seat, type_params, rng, seat.strategies
-        ).situation()
-        lies = situation.after(seat.lie).report
+        situation = BidderView.alone(own, seat, type_params, rng, plays).situation()
+        lies = situation.after(self.lie).report
         distinct = np.sort(np.unique(type_params, axis=0, return_index=True)[1])
         liars = distinct[(lies != situation.report).any(axis=1)[distinct]]
         for place, row in enumerate(liars[:_EXAMPLES]):
             case = Cases(type_params, lies)[row : row + 1]
-            told = case.deviation(seat.seat)
-            budget, key = self.plan.examples // _EXAMPLES, (seat.seed, "example", place)
-            tasks = seat.inference.lie_tasks(key, budget, seat.strategies, told)
+            told = case.deviation(search.party)
+            budget, key = self.plan.examples // _EXAMPLES, (*search.key, "example", place)
+            tasks = search.inference.lie_tasks(key, budget, search.strategies, told)
             self._examples.append((case, tasks))
         return [*self._curve, *(task for _, tasks in self._examples for task in tasks)]
 
@@ -68,12 +69,14 @@ class RegretByType:
         return regret_curve(results[self._curve[0].name]) if self._curve else []
 
     def witnesses(self, results: dict[str, Any]) -> list[dict[str, Any]]:
-        seat, found = self.seat, []
+        search, found = self.search, []
         for case, tasks in self._examples:
-            gain = seat.inference.regret(total(results, tasks), EXAMPLE_RISK / _EXAMPLES)
+            gain = search.inference.regret(total(results, tasks), EXAMPLE_RISK / _EXAMPLES)
             if gain.lower > 0:
-                seat.raise_max_to(gain)
+                search.raise_max_to(gain)
                 found.append(
-                    describe_witness(self.market, seat.seat, case, seat.strategies, gain, "example")
+                    type_witness(
+                        self.market, search.party, case, search.strategies, gain, "example"
+                    )
                 )
         return found

@@ -4,9 +4,8 @@ import copy
 from pathlib import Path
 from typing import Any
 
-from rlamech.core.bidder_view import Strategies
 from rlamech.core.errors import InputError
-from rlamech.core.seat import Strategy
+from rlamech.core.seat import Strategies, Strategy
 from rlamech.experiments.auditing.schema import result_fault
 from rlamech.experiments.auditing.statistics import Interval
 from rlamech.experiments.auditing.summary import summarise
@@ -58,6 +57,10 @@ def load_result(path: str | Path) -> AuditResult:
     """Read a result.json, or the one in a run folder. No code is run."""
     if (Path(path) / "sweep.json").exists():
         raise InputError(f"{path} holds a sweep. Its results are {Path(path) / 'cells' / '*'}")
+    if (Path(path) / "overview.json").exists():
+        raise InputError(
+            f"{path} holds an overview. Name one of its folders, such as {Path(path) / 'interim'}"
+        )
     file = result_file(path)
     figures = read_json(file, "result", RESULT_FORMAT)
     if fault := result_fault(figures):

@@ -8,7 +8,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from rlamech.core.errors import key_path
+from rlamech.core.errors import InputError, key_path
+from rlamech.deviations.threat import Threat
 
 Number = Annotated[float, Field(gt=-1e300, lt=1e300, allow_inf_nan=False)]
 Whole = Annotated[int, Field(gt=-(10**300), lt=10**300)]
@@ -31,10 +32,17 @@ class _Rationality(_Table):
     worst: Number
 
 
+class _Balance(_Table):
+    deficit_rate: Number
+    worst: Number
+
+
 class _Play(_Table):
     revenue: _Interval
     welfare: _Interval
     ir: _Rationality
+    efficiency: _Interval | None = None
+    budget_balance: _Balance | None = None
 
 
 class _StoredStrategy(_Table):
@@ -81,6 +89,12 @@ class _SeatRegret(_Table):
     measured_in_seat: Whole
 
 
+class _RingRegret(_Table):
+    mean: _Interval
+    max: _Interval
+    members: list[Whole]
+
+
 class _RegretPoint(_Table):
     mu: Number
     eta: Number
@@ -91,9 +105,21 @@ class _Regret(_Table):
     max: _Interval
     found: bool
     suspected: bool = False
+    notion: str = "interim"
+    coalition: Whole = 1
+    identities: Whole = 1
+    by_ring: list[_RingRegret] = []
     curve: list[_RegretPoint]
     by_bidder: Annotated[list[_SeatRegret], Field(min_length=1)]
     assumptions: list[str]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        try:
+            Threat(self.notion, self.coalition, self.identities)  # type: ignore[arg-type]
+        except InputError as error:
+            raise ValueError(f"is wrong: {error}") from None
+        return self
 
 
 class _Scope(_Table):
@@ -131,6 +157,7 @@ class _LearningPoint(_Table):
 
 class _Learner(_LearningPoint):
     bidder: Whole
+    party: list[Whole] | None = None
     name: str
     chosen: bool
     curve: list[_LearningPoint]
@@ -144,8 +171,24 @@ class _Region(_Table):
     shifts: list[Number]
 
 
+class _Outcome(_Table):
+    truthful_payment: Number
+    truthful_utility: Number
+    payment: Number
+    utility: Number
+
+
+class _Profile(_Table):
+    codes: list[list[Number]]
+    questions: list[list[Whole]]
+    outcome: _Outcome | None
+
+
 class _Witness(_Table):
     bidder: Whole
+    party: list[Whole] | None = None
+    places: list[Whole] | None = None
+    profile: _Profile | None = None
     kind: str
     text: str
     gain: Number
@@ -157,7 +200,12 @@ class _Witness(_Table):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        lists = (self.answers, self.truthful_answers, self.questions or self.answers)
+        lists = (
+            self.answers,
+            self.truthful_answers,
+            self.questions or self.answers,
+            self.places or self.answers,
+        )
         if len(set(map(len, lists))) > 1:
             raise ValueError("has lists of answers and questions that differ in length")
         return self
@@ -190,6 +238,13 @@ class _Result(_Play):
     def _check(self) -> Self:
         if self.regret.suspected and "scope" not in self.model_fields_set:
             raise ValueError("scope is missing")
+        for index, witness in enumerate(self.witnesses):
+            behind = witness.party or [witness.bidder]
+            sizes = self.regret.coalition, self.regret.coalition * self.regret.identities
+            if (len(set(behind)), len(behind)) != sizes or not set(witness.places or ()) <= set(
+                range(sizes[1])
+            ):
+                raise ValueError(f"witnesses[{index}] is not of the party that was audited")
         return self
 
 

@@ -1,16 +1,20 @@
 """What a verdict covers, and what it takes on trust: as data, and in sentences."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 from rlamech.core.box import Box
 from rlamech.core.interim import finite_bids
 from rlamech.core.market import Market
 from rlamech.core.seat import Seat
+from rlamech.deviations.threat import Threat
 from rlamech.distributions.marginals import TAIL_CHANCE, USUAL_TAIL_CHANCE
 from rlamech.experiments.auditing.checks.tails import RAREST_PROBED
 from rlamech.experiments.auditing.inference import Inference
 from rlamech.experiments.auditing.judge import Findings
+from rlamech.experiments.auditing.liars import liar_knows, what_she_knows, who_lies
+from rlamech.experiments.auditing.parties import PartyChoice
 from rlamech.experiments.auditing.regret import Regret
 from rlamech.experiments.auditing.statistics import RISK
 from rlamech.experiments.auditing.summary import number, range_of_bids
@@ -19,16 +23,17 @@ _MOST_RANGES = 3  # that are spelled out
 
 
 def scope_figures(
-    inference: Inference, regret: Regret, play: Findings, comparing: int
+    inference: Inference,
+    regret: Regret,
+    play: Findings,
+    groups: Sequence[Sequence[int]],
+    choice: PartyChoice,
+    comparing: int,
 ) -> dict[str, Any]:
-    """`comparing` is the number of auctions on which seats were compared."""
-    market = inference.market
-    bids, declarations = _bids(market), _declarations(market, regret, comparing)
-    guessed = (
-        []
-        if market.mechanism.is_anonymous
-        else [s.group for s in regret.searches if len(s.group) > 1]
-    )
+    """`groups` are the seats that shared a search, after they were compared on so many auctions."""
+    market, threat = inference.market, inference.threat
+    bids, declarations = _bids(market), _declarations(market, regret, len(groups), comparing)
+    guessed = [group for group in groups if len(group) > 1 and not market.mechanism.is_anonymous]
     unseen = _unseen_chance(inference, regret, play)
     trusted = [
         *(declaration["text"] for declaration in declarations),
@@ -38,21 +43,16 @@ def scope_figures(
         *_unknown_range(market),
     ]
     return {
-        "notion": "interim",
-        "liar_knows": [
-            f"her own {_known(market)}",
-            "her questions",
-            "the rules",
-            "the prior of her rivals",
-        ],
+        "notion": threat.notion,
+        "liar_knows": liar_knows(market, threat),
         "bids": bids,
         "bids_stated": market.states_bids,
-        "max_over": _max_over(market),
+        "max_over": _max_over(market, threat),
         "independent_unit": inference.randomness.unit,
         "declarations": declarations,
         "seats_guessed_alike": [list(group) for group in guessed],
         "unseen_tail_chance": unseen,
-        "covered": _covered(inference, bids),
+        "covered": [*who_lies(market, threat, choice), *_covered(inference, bids)],
         "trusted": trusted,
     }
 
@@ -63,8 +63,9 @@ def assumptions(inference: Inference, regret: Regret) -> list[str]:
     is_held_out = all(seat.distribution.is_held_out for seat in market.seats)
     whom = "the held-out users" if is_held_out else "the scenario's true types"
     trusts = market.mechanism.is_black_box or not market.has_known_range
+    parties = "seats" if inference.threat.coalition == 1 else "rings"
     notes = [
-        "Lower bounds hold together, over all seats, with 95% confidence at any sample size"
+        f"Lower bounds hold together, over all {parties}, with 95% confidence at any sample size"
         + (", if what is taken on trust is true." if trusts else ".")
     ]
     if not methods:
@@ -107,10 +108,8 @@ def _covered(inference: Inference, bids: list[dict[str, Any]]) -> list[str]:
     span = ", ".join(listed[:_MOST_RANGES]) + ", and so on" * (len(listed) > _MOST_RANGES)
     span = next(iter(ranges)) if len(ranges) == 1 else span
     sentences = [
-        f"Regret is interim: one bidder lies alone, knowing her own {_known(market)} but not "
-        "her rivals' bids.",
         f"{noun} run from {span}, {_range_source(market)}.",
-        *_meaning_of_max(market),
+        *_meaning_of_max(market, inference.threat),
     ]
     sizes = sorted({each["distinct"] for each in bids if each["distinct"]})
     if market.mapping != "none" and sizes:
@@ -130,10 +129,6 @@ def _covered(inference: Inference, bids: list[dict[str, Any]]) -> list[str]:
     return sentences
 
 
-def _known(market: Market) -> str:
-    return "signal" if market.has_signals else "type"
-
-
 def _unbounded(market: Market) -> list[Seat]:
     return [seat for seat in dict.fromkeys(market.seats) if not seat.distribution.is_bounded]
 
@@ -148,17 +143,22 @@ def _range_source(market: Market) -> str:
     return "the highest value of any bidder"
 
 
-def _max_over(market: Market) -> str:
+def _max_over(market: Market, threat: Threat) -> str:
+    if threat.is_ex_post:
+        return "profiles"
     if market.joint is not None:
         return "regions"
     return "usual types" if _unbounded(market) else "types"
 
 
-def _meaning_of_max(market: Market) -> list[str]:
+def _meaning_of_max(market: Market, threat: Threat) -> list[str]:
+    if market.joint is not None and threat.is_ex_post:
+        return ["Types are drawn together, so max regret is that of the worst profile drawn."]
     if market.joint is not None:
+        known = what_she_knows(market)
         return [
             "Types are drawn together, so max regret is the mean gain in the worst region of "
-            f"{_known(market)}s that was found. A single {_known(market)} may gain more."
+            f"{known}s that was found. A single {known} may gain more."
         ]
     if not (seats := _unbounded(market)):
         return []
@@ -180,13 +180,15 @@ def _unknown_range(market: Market) -> list[str]:
     ]
 
 
-def _declarations(market: Market, regret: Regret, comparing: int) -> list[dict[str, Any]]:
+def _declarations(
+    market: Market, regret: Regret, groups: int, comparing: int
+) -> list[dict[str, Any]]:
     mechanism, found = market.mechanism, []
 
     def add(key: str, value: Any, text: str) -> None:
         found.append({"key": f"mechanism.{key}", "value": value, "text": text})
 
-    if mechanism.is_black_box and len(regret.searches) < market.bidders and mechanism.is_anonymous:
+    if mechanism.is_black_box and groups < market.bidders and mechanism.is_anonymous:
         add(
             "symmetric",
             True,
@@ -203,6 +205,13 @@ def _declarations(market: Market, regret: Regret, comparing: int) -> list[dict[s
             mechanism.lipschitz,
             f"Upper bounds rest on mechanism.lipschitz = {mechanism.lipschitz:g}, which was tested "
             "on a grid of bids but not between its points.",
+        )
+    if mechanism.is_black_box and any(upper.method == "monotone" for upper in regret.uppers):
+        add(
+            "monotone",
+            True,
+            "Upper bounds rest on mechanism.monotone, which was tested on a grid of bids but not "
+            "between its points.",
         )
     if mechanism.payment_range is not None:
         low, high = mechanism.payment_range

@@ -9,12 +9,13 @@ from rlamech.agents.arena import Arena, Learner
 from rlamech.agents.bidder import Deviation
 from rlamech.agents.strategies import Truthful
 from rlamech.agents.worst_region import RegionLie, find_worst_region
-from rlamech.agents.worst_type import Cases, find_worst_case
+from rlamech.agents.worst_type import Cases, find_worst_case, without_idle_names
 from rlamech.core.arrays import Floats
-from rlamech.core.bidder_view import Strategies
 from rlamech.core.errors import InputError
 from rlamech.core.randomness import stream
-from rlamech.core.seat import Strategy
+from rlamech.core.seat import Strategies, Strategy
+from rlamech.deviations.party import Party
+from rlamech.deviations.party_market import as_one_bidder
 from rlamech.experiments.running.work import KeyedTask, Simulation
 
 _CURVE_POINTS = 40
@@ -42,7 +43,7 @@ def thinned(curve: Sequence[tuple[int, float]]) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class LearnTask(KeyedTask):
-    seat: int
+    party: Party
     learner: Learner
     start: Strategy | None
     budget: int
@@ -54,8 +55,8 @@ class LearnTask(KeyedTask):
         return self.budget + (2 + (self.start is not None)) * self.selection_draws
 
     def run(self, simulation: Simulation) -> Attempt:
-        market = simulation.market
-        arena = Arena(market, self.seat, self.strategies, self.budget, stream(*self.key))
+        liar = as_one_bidder(simulation.market, self.party, self.strategies)
+        arena = Arena(*liar, self.budget, stream(*self.key))
         strategy = self.learner.learn(arena, self.start) if self.budget else Truthful()
         if not callable(getattr(strategy, "answers", None)):
             raise InputError(
@@ -63,8 +64,8 @@ class LearnTask(KeyedTask):
                 "no method answers(situation)"
             )
         rivals = [strategy] if self.start is None else [strategy, self.start]
-        rng = stream(self.key[0], "selection", self.seat, len(rivals))
-        selection = Arena(market, self.seat, self.strategies, self.cost - self.budget, rng)
+        rng = stream(self.key[0], "selection", self.party.label, len(rivals))
+        selection = Arena(*liar, self.cost - self.budget, rng)
         gains = selection.gains(rivals, self.selection_draws)
         spent = arena.spent + selection.spent
         return Attempt(rivals[gains.argmax()], float(gains.max()), spent, thinned(arena.curve))
@@ -77,22 +78,26 @@ class WorstCase:
     auctions: int
     near: RegionLie | None = None  # where types are drawn together; `case` is then an example
 
-    def deviation(self, seat: int) -> Deviation:
+    def deviation(self, party: Party) -> Deviation:
         if self.near is None:
-            return self.case.deviation(seat)
-        return Deviation(seat, self.near.lie, region=self.near.region)
+            return self.case.deviation(party)
+        return Deviation(party, self.near.lie, region=self.near.region)
 
 
 @dataclass(frozen=True, eq=False)
 class WorstTypeTask(KeyedTask):
-    seat: int
+    party: Party
     lies: Sequence[Strategy]
     cost: int
     strategies: Strategies
 
     def run(self, simulation: Simulation) -> WorstCase:
-        arena = Arena(simulation.market, self.seat, self.strategies, self.cost, stream(*self.key))
-        if arena.market.joint is None:
-            return WorstCase(*find_worst_case(arena, self.lies), arena.spent)
-        near, example, gain = find_worst_region(arena, self.lies)
-        return WorstCase(example, gain, arena.spent, near)
+        liar = as_one_bidder(simulation.market, self.party, self.strategies)
+        rng, tidying = stream(*self.key), self.cost // 25 * bool(self.party.false_names)
+        arena, tidier = Arena(*liar, self.cost - tidying, rng), Arena(*liar, tidying, rng)
+        if arena.market.joint is not None:
+            near, example, gain = find_worst_region(arena, self.lies)
+            return WorstCase(example, gain, arena.spent, near)
+        case, gain = find_worst_case(arena, self.lies)
+        case = without_idle_names(tidier, case) if tidying else case
+        return WorstCase(case, gain, arena.spent + tidier.spent)

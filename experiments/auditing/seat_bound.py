@@ -1,16 +1,22 @@
 """The steps that bound regret from above, for seats that are known to be alike."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from rlamech.agents.bidder import Deviation
 from rlamech.agents.strategies import Imitate
-from rlamech.core.bidder_view import Strategies
+from rlamech.core.seat import Strategies
+from rlamech.deviations.party import Party
 from rlamech.experiments.auditing.budget import Plan
+from rlamech.experiments.auditing.checks.monotony import MonotonyTask
 from rlamech.experiments.auditing.checks.smoothness import RISK_OF_REFUSAL, Step, steepest_step
 from rlamech.experiments.auditing.enumeration import EnumerationTask, enumeration_cost
 from rlamech.experiments.auditing.inference import Inference
 from rlamech.experiments.auditing.judge import LieTask, total
+from rlamech.experiments.auditing.monotone import BLOCKS, GridBlockTask, GridTask, bound_from_grid
 from rlamech.experiments.auditing.upper import (
     BlocksTask,
     UpperBound,
@@ -19,8 +25,10 @@ from rlamech.experiments.auditing.upper import (
 )
 from rlamech.experiments.running.work import Task
 
+_MOST_BLOCK_DRAWS = 2**16
 
-class SeatBound:
+
+class SeatBound(ABC):
     """Each step takes the results so far, and returns the tasks that they make possible."""
 
     def __init__(
@@ -33,18 +41,89 @@ class SeatBound:
     ) -> None:
         self.inference, self.seed, self.group, self.seat = inference, seed, group, group[0]
         self.plan, self.strategies = plan, strategies
-        is_possible = inference.randomness.unit in ("auction", "call")
-        self.cover = plan.covers.get(self.seat) if is_possible else None
         self.upper: UpperBound | None = None
         self.auctions = 0
+
+    @abstractmethod
+    def first_tasks(self) -> Sequence[Task]: ...
+
+    @abstractmethod
+    def pricing_tasks(self, results: dict[str, Any]) -> Sequence[Task]: ...
+
+    @abstractmethod
+    def checking_tasks(self, results: dict[str, Any]) -> Sequence[Task]:
+        """Those that test a declaration on which the bound rests."""
+
+    @abstractmethod
+    def compute_bounds(self, results: dict[str, Any], inference: Inference) -> None:
+        """`inference` now knows the tails of payments."""
+
+
+def seat_bounds(
+    inference: Inference, seed: int, plan: Plan, strategies: Strategies
+) -> list[SeatBound]:
+    """For each group of seats that has a way to an upper bound."""
+    if inference.randomness.unit not in ("auction", "call"):
+        return []
+    kinds = dict.fromkeys(plan.covers, CoverBound) | dict.fromkeys(plan.grids, MonotoneBound)
+    groups = (group for group in plan.groups if group[0] in kinds)
+    return [kinds[group[0]](inference, seed, group, plan, strategies) for group in groups]
+
+
+class MonotoneBound(SeatBound):
+    """By a grid of bids, for a monotone rule."""
+
+    def first_tasks(self) -> Sequence[Task]:
+        key, size = (self.seed, "grid", self.seat), self.plan.grids[self.seat]
+        self._placing = GridTask(key, self.seat, size, self.plan.bound // 8, self.strategies)
+        return [self._placing]
+
+    def pricing_tasks(self, results: dict[str, Any]) -> Sequence[Task]:
+        self._grids, self.auctions = results[self._placing.name]
+        draws = (self.plan.bound - self.auctions) // (BLOCKS * sum(map(len, self._grids)))
+        draws = min(draws, _MOST_BLOCK_DRAWS)
+        self._blocks = [
+            GridBlockTask(
+                (self.seed, "bound", self.seat, part),
+                self.seat,
+                self._grids,
+                draws,
+                self.strategies,
+            )
+            for part in range(BLOCKS)
+        ]
+        return self._blocks
+
+    def checking_tasks(self, results: dict[str, Any]) -> Sequence[Task]:
+        by_axis = zip(*(results[task.name].curves for task in self._blocks), strict=True)
+        budget = self.plan.checks.smoothness // len(self.plan.groups)
+        key, stake = (self.seed, "monotony", self.seat), self.inference.caps[0]
+        curves = list(map(np.array, by_axis))
+        task = MonotonyTask(key, self.seat, self._grids, curves, stake, budget, self.strategies)
+        self._checks = [task] if budget else []
+        return self._checks
+
+    def compute_bounds(self, results: dict[str, Any], inference: Inference) -> None:
+        blocks = [results[task.name] for task in self._blocks]
+        self.upper = bound_from_grid(inference, self._blocks[0].draws, blocks)
+        self.auctions += sum(task.cost for task in self._blocks)
+        self.auctions += sum(results[task.name] for task in self._checks)
+
+
+class CoverBound(SeatBound):
+    """By a cover of her reports: enumerated where that is possible, and otherwise sampled."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.cover = self.plan.covers[self.seat]
         self._enumeration: list[EnumerationTask] = []
         self._blocks: list[BlocksTask] = []
         self._step: Step | None = None
         self._step_tasks: list[LieTask] = []
 
-    def enumeration_tasks(self) -> Sequence[Task]:
+    def first_tasks(self) -> Sequence[Task]:
         market, budget = self.inference.market, self.plan.bound
-        if self.cover is None or self.inference.randomness.is_random:
+        if self.inference.randomness.is_random:
             return []
         # An exact bound does not rest on a declaration, so a black box is enumerated in each seat.
         seats = self.group if market.mechanism.is_black_box else self.group[:1]
@@ -59,19 +138,18 @@ class SeatBound:
             ]
         return self._enumeration
 
-    def cover_pricing_tasks(self, results: dict[str, Any]) -> Sequence[Task]:
-        """By sampling, where enumeration has given nothing."""
+    def pricing_tasks(self, results: dict[str, Any]) -> Sequence[Task]:
         for task in self._enumeration:
             self.upper, self.auctions = results[task.name]
-        if self.cover is not None and self.upper is None:
+        if self.upper is None:
             key, left = (self.seed, "bound", self.seat), self.plan.bound - self.auctions
             self._blocks = block_tasks(
                 self.inference.market, key, self.seat, self.cover, left, self.strategies
             )
         return self._blocks
 
-    def smoothness_tasks(self, results: dict[str, Any]) -> Sequence[Task]:
-        if self.cover is not None and self._blocks:
+    def checking_tasks(self, results: dict[str, Any]) -> Sequence[Task]:
+        if self._blocks:
             tables = [results[task.name].utilities for task in self._blocks]
             self._step = steepest_step(self.inference.market, self.seat, self.cover, tables)
         if self._step is not None:
@@ -80,12 +158,11 @@ class SeatBound:
                 (self.seed, "smoothness", self.seat),
                 self.plan.checks.smoothness // len(self.plan.groups),
                 {**self.strategies, self.seat: worse},
-                Deviation(self.seat, better, self._step.type_params[None]),
+                Deviation(Party.of(self.seat), better, self._step.type_params[None]),
             )
         return self._step_tasks
 
     def compute_bounds(self, results: dict[str, Any], inference: Inference) -> None:
-        """`inference` now knows the tails of payments."""
         if inference.randomness.is_random:  # as the search has shown since the enumeration
             self.upper = None
         if self._step is not None and self._step_tasks:

@@ -5,19 +5,23 @@ from dataclasses import asdict
 from typing import Any
 
 from rlamech.agents.arena import Learner
-from rlamech.core.bidder_view import Strategies
+from rlamech.core.market import Market
+from rlamech.core.seat import Strategies
+from rlamech.deviations.threat import Threat
 from rlamech.experiments.auditing import context
-from rlamech.experiments.auditing.budget import Plan, seat_groups
+from rlamech.experiments.auditing.budget import Plan, SeatBudget, seat_groups
 from rlamech.experiments.auditing.checks import bid_range
 from rlamech.experiments.auditing.checks.symmetry import LookAlikeTask, SymmetryTask
+from rlamech.experiments.auditing.ex_post_search import ExPostSearch
+from rlamech.experiments.auditing.interim_search import InterimSearch
 from rlamech.experiments.auditing.judge import total
-from rlamech.experiments.auditing.regret import Regret, worst_seat
-from rlamech.experiments.auditing.regret_by_type import RegretByType
+from rlamech.experiments.auditing.parties import choose_parties
+from rlamech.experiments.auditing.party_search import Candidate, PartySearch
+from rlamech.experiments.auditing.regret import Regret, worst_search
 from rlamech.experiments.auditing.scope import assumptions, scope_figures
-from rlamech.experiments.auditing.seat_bound import SeatBound
-from rlamech.experiments.auditing.seat_search import SeatSearch
+from rlamech.experiments.auditing.seat_bound import seat_bounds
 from rlamech.experiments.auditing.watched import RunStage, WatchedRun
-from rlamech.experiments.auditing.witnesses import describe_witness
+from rlamech.experiments.auditing.witnesses import WITNESS_KINDS
 from rlamech.experiments.running.work import Task
 from rlamech.scenario.assembly import Assembly
 
@@ -26,6 +30,8 @@ _MOST_PROBED = 8  # seats, for lies beyond the range
 
 def measure(
     assembly: Assembly,
+    market: Market,
+    threat: Threat,
     seed: int,
     plan: Plan,
     learners: Sequence[Learner],
@@ -33,70 +39,67 @@ def measure(
     run_stage: RunStage,
 ) -> dict[str, Any]:
     seat_budget = plan.total // min(len(plan.groups), 4)
-    run = WatchedRun(run_stage, assembly.market, plays, plan.checks.randomness, seat_budget)
+    run = WatchedRun(run_stage, market, plays, plan.checks.randomness, seat_budget, threat)
     market, results = run.inference.market, run.results
     groups, comparing = _compare_seats(run, seed, plan, plays)
-    searches = [
-        SeatSearch(run.inference, seed, group, budget, learners, plays)
-        for group, budget in zip(groups, plan.seat_budgets(groups), strict=True)
-    ]
-    bounds = [SeatBound(run.inference, seed, group, plan, plays) for group in plan.groups]
+
+    def search_for(candidate: Candidate, budget: SeatBudget, *labels: str) -> PartySearch:
+        kind = ExPostSearch if threat.is_ex_post else InterimSearch
+        return kind(run.inference, (seed, *labels), candidate, budget, learners, plays)
+
+    choice = choose_parties(run, groups, plan, search_for)
+    budgets = plan.after(choice.auctions).seat_budgets([each.group for each in choice.candidates])
+    searches = list(map(search_for, choice.candidates, budgets))
+    bounds = seat_bounds(run.inference, seed, plan, plays)
 
     clipping = bid_range.ClippingTask([group[0] for group in seat_groups(market, plays)], plays)
     may_clip = [clipping] * bool(plays or market.states_bids)
     first = _joined(
-        *(seat.first_search_tasks() for seat in searches),
-        *(seat.enumeration_tasks() for seat in bounds),
+        *(search.first_search_tasks() for search in searches),
+        *(bound.first_tasks() for bound in bounds),
     )
     run.run("Searching for lies", first + may_clip)
 
     playing = plan.play // (2 if plays else 1)
     truthful = run.inference.play_tasks((seed, "truthful"), playing, {})
     strategic = run.inference.play_tasks((seed, "strategic"), playing * bool(plays), plays)
-    second = _joined(*(seat.second_search_tasks(results) for seat in searches), truthful, strategic)
-    run.run(
-        "Searching further",
-        second + _joined(*(seat.cover_pricing_tasks(results) for seat in bounds)),
-    )
+    second = _joined(*(each.second_search_tasks(results) for each in searches), truthful, strategic)
+    pricing = _joined(*(bound.pricing_tasks(results) for bound in bounds))
+    run.run("Searching further", second + pricing)
 
-    judging = _joined(*(seat.mean_judging_tasks(results) for seat in searches))
+    judging = _joined(*(search.mean_judging_tasks(results) for search in searches))
     beyond = _beyond_tasks(assembly, seed, plan, searches, plays)
-    others = _joined(beyond, *(seat.smoothness_tasks(results) for seat in bounds))
-    others += [seat.worst_type_task() for seat in searches]
+    others = _joined(beyond, *(bound.checking_tasks(results) for bound in bounds))
+    others += [search.worst_case_task() for search in searches]
     run.run("Judging the best lie on fresh draws", judging + others)
     run.look_for_tails((seed, "tails"), plan.checks.tails, [*truthful, *strategic, *judging])
     inference = run.inference
     for bound in bounds:
         bound.compute_bounds(results, inference)
 
-    last = _joined(*(seat.max_judging_tasks(results, inference) for seat in searches))
-    worst = worst_seat(searches, "mean")
-    by_type = RegretByType(worst, plan)
-    run.run("Judging the worst type", by_type.tasks() + last)
+    last = _joined(*(search.max_judging_tasks(results, inference) for search in searches))
+    worst = worst_search(searches, "mean")
+    examples = worst.examples(plan)
+    run.run("Judging the worst case", [*examples.tasks(), *last])
     for search in searches:
         search.compute_bounds(results)
 
-    witnesses = by_type.witnesses(results) + [
-        describe_witness(
-            market, seat.seat, seat.worst.case, plays, seat.worst_gain, "worst", seat.worst.near
-        )
-        for seat in searches
-        if seat.worst_gain.lower > 0
-    ]
-    witnesses.sort(key=lambda each: (each["kind"] != "worst", -each["gain"]))
-    regret = Regret(market, searches, bounds, witnesses)
+    witnesses = examples.witnesses(results)
+    witnesses += [search.worst_witness() for search in searches if search.worst_gain.lower > 0]
+    witnesses.sort(key=lambda each: (WITNESS_KINDS.index(each["kind"]), -each["gain"]))
+    regret = Regret(inference, plan.groups, searches, bounds, witnesses)
     honest, played = total(results, truthful), total(results, strategic)
     benchmark = honest.tallies.get("full_information")
     theory, why_not = context.theory_figures(
-        assembly, (benchmark or honest.tallies["welfare"]).mean
+        assembly, threat, (benchmark or honest.tallies["welfare"]).mean
     )
     outside = [lie for task in beyond for lie in results[task.name][0]]
-    parts = [run, honest, played, by_type, *searches, *bounds]
+    parts = [run, choice, honest, played, examples, *searches, *bounds]
     return {
         "market": context.market_figures(market),
-        "regret": regret.figures(by_type.curve(results))
+        "regret": regret.figures(examples.curve(results))
         | {"assumptions": assumptions(inference, regret)},
-        "scope": scope_figures(inference, regret, honest, comparing),
+        "scope": scope_figures(inference, regret, honest, groups, choice, comparing),
         "warnings": [
             *inference.randomness.warnings,
             *regret.warnings,
@@ -110,7 +113,7 @@ def measure(
         and asdict(inference.amount(benchmark, is_money=True)),
         "strategic_play": context.play_figures(played, inference) if plays else None,
         "new_users": context.new_user_figures(
-            market, honest, worst.mean_findings, regret.of_seat(worst.seat, "mean")
+            market, honest, worst.mean_findings, regret.of_search(worst, "mean")
         ),
         "queries": max(seat.most_questions for seat in market.seats),
         "auctions": comparing
@@ -118,7 +121,7 @@ def measure(
         + sum(part.auctions for part in parts),  # type: ignore[attr-defined]
         "theory": theory,
         "theory_note": why_not and f"The paper's bounds do not apply: {why_not}.",
-        "learners": [row for seat in searches for row in seat.portfolio.summary()],
+        "learners": [row for search in searches for row in search.learner_rows()],
         "witnesses": witnesses,
     }
 
@@ -153,7 +156,7 @@ def _compare_seats(
 
 
 def _beyond_tasks(
-    assembly: Assembly, seed: int, plan: Plan, searches: Sequence[SeatSearch], plays: Strategies
+    assembly: Assembly, seed: int, plan: Plan, searches: Sequence[PartySearch], plays: Strategies
 ) -> list[Task]:
     count = min(len(searches), _MOST_PROBED, plan.checks.beyond // bid_range.LEAST_PROBE)
     probed = sorted(searches, key=lambda search: -search.budget.weight)[:count]

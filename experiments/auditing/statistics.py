@@ -60,6 +60,10 @@ class Tally:
         return replace(self, count=count, squares=self.squares * count / self.count)
 
     @property
+    def mean_square(self) -> float:
+        return self.squares / self.count + self.mean**2
+
+    @property
     def standard_error(self) -> float:
         return math.sqrt(self.squares / max(self.count - 1, 1) / max(self.count, 1))
 
@@ -88,7 +92,9 @@ class Tally:
         below, above = max(self.mean - self.least, 0.0), max(self.most - self.mean, 0.0)
         return Interval(self.mean, self.mean - reach(below), self.mean + reach(above))
 
-    def lower_bound(self, largest_loss: float, risk: float) -> float:
+    def lower_bound(
+        self, largest_loss: float, risk: float, profiles: "Tally | None" = None
+    ) -> float:
         """An empirical Bernstein bound on the mean of draws that are at least −`largest_loss`.
 
         It holds at any sample size, and for stratified draws too. A normal approximation would
@@ -98,12 +104,23 @@ class Tally:
         For y ≥ −1 and 0 < λ < 1, exp(λy − ψy²) ≤ 1 + λy, where ψ = −ln(1 − λ) − λ (Fan, Grama and
         Liu). So the product of exp(λ(y − Ey) − ψy²) over the draws has mean at most 1, and Markov's
         inequality gives the bound. The risk is split over a ladder of λ, fixed by the count alone.
+
+        Ex post, each of the `profiles` is run J times, and only they are independent. A profile's
+        regret r is at least 0, and at least the mean of its draws. So its factor e in that product,
+        without the Ey, has a mean of at most exp(λJr). Replace e by 1 + ln e where it is above 1:
+        that is concave, so the mean is then at most 1 + λJr, which is linear in r as is needed.
+        The price is at most half the square of λJ times the mean of the profile's draws.
         """
         if not self.count or largest_loss <= 0:
             return -math.inf
-        stakes = 0.8 / 2 ** np.arange(max(self.count.bit_length() // 2 - 1, 1))
-        second_moments = (self.squares + self.count * self.mean**2) / largest_loss**2
+        repeats = 1 if profiles is None else max(self.count // profiles.count, 1)
+        stakes = 0.8 / 2 ** np.arange(max((self.count * repeats).bit_length() // 2 - 1, 1))
+        second_moments = self.count * self.mean_square / largest_loss**2
         penalties = math.log(len(stakes) / risk) - (np.log1p(-stakes) + stakes) * second_moments
+        if profiles is not None:
+            penalties += (
+                self.count * repeats * profiles.mean_square * (stakes / largest_loss) ** 2 / 2
+            )
         return self.mean - largest_loss * float((penalties / stakes).min()) / self.count
 
 

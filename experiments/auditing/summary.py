@@ -1,9 +1,10 @@
 """A result in plain words. The terminal and the report say the same thing."""
 
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
+from rlamech.deviations.threat import Threat
 from rlamech.experiments.terminal import printable
 
 _WIDTH = 96
@@ -23,6 +24,10 @@ def listed(numbers: Any, digits: int = 3, spell: Callable[[float], str] | None =
     if len(numbers) == 1:
         return shown[0]
     return f"({', '.join(shown)}{', …' if len(numbers) > len(shown) else ''})"
+
+
+def joined(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
 def range_of_bids(low: list[float], high: list[float], digits: int = 7) -> str:
@@ -60,18 +65,64 @@ def range_phrase(interval: dict[str, Any], percent: bool = False) -> str:
     )
 
 
+def liar_name(threat: Threat) -> str:
+    who = "A bidder" if threat.coalition == 1 else f"A ring of {threat.coalition}"
+    who += f" with up to {threat.identities} names" * (threat.identities > 1)
+    informed = (
+        " who knows her rivals' bids" if threat.coalition == 1 else " that knows its rivals' bids"
+    )
+    return who + informed * threat.is_ex_post
+
+
+def threat_of(figures: dict[str, Any]) -> Threat:
+    return Threat.of_result(figures)
+
+
+def case_noun(figures: dict[str, Any]) -> str:
+    """What max regret is the worst of."""
+    threat = threat_of(figures)
+    return "profile" if threat.is_ex_post else "type" if threat.coalition == 1 else "case"
+
+
+def liars_of(row: dict[str, Any]) -> str:
+    """Of a witness, or of a learner's row."""
+    members = [str(member) for member in dict.fromkeys(row.get("party") or [row["bidder"]])]
+    return f"Bidder{'s' * (len(members) > 1)} {joined(members)}"
+
+
+def lie_phrase(witness: dict[str, Any]) -> str:
+    """With what is needed to check it by hand, where chance has no say in it."""
+    text = f"{liars_of(witness)}: {witness['text']}"
+    if not (outcome := (witness.get("profile") or {}).get("outcome")):
+        return f"{text.removesuffix('.')} (at least {witness['gain_lower']:.3g})."
+    return f"{text} {outcome_phrase(outcome)}"
+
+
+def outcome_phrase(outcome: dict[str, float]) -> str:
+    paid, utility = (
+        " to ".join(number(round(outcome[lie + name], 12) + 0.0) for lie in ("truthful_", ""))
+        for name in ("payment", "utility")
+    )
+    return f"Payment goes from {paid}, and utility from {utility}."
+
+
 def verdict_parts(figures: dict[str, Any]) -> tuple[str, str]:
     """The finding in a few words, and the sentence that backs it."""
     mean, worst = figures["regret"]["mean"], figures["regret"]["max"]
     act = "Leaving the given strategies" if figures["strategies"] else "Lying"
+    liar, case = liar_name(threat_of(figures)), case_noun(figures)
     if mean["lower"] > 0:
-        average = f"A bidder can gain {number(mean['estimate'])} on average"
-        if worst["estimate"] <= mean["estimate"]:  # then the type that was tried is not the worst
+        average = f"{liar} can gain {number(mean['estimate'])} on average"
+        if worst["estimate"] <= mean["estimate"]:  # then the case that was tried is not the worst
             return f"{act} pays.", f"{average}."
         gain = number(worst["estimate"])
+        if case != "type":
+            return f"{act} pays.", f"{average}, and {gain} in the worst {case} found."
         return f"{act} pays.", f"{average}, and the worst type found gains {gain}."
     if worst["lower"] > 0:
         gain = number(worst["estimate"])
+        if not threat_of(figures).is_plain:
+            return f"{act} pays in some cases.", f"{liar} gains {gain} in the worst one found."
         return f"{act} pays for some types.", f"The worst one found gains {gain}."
     if figures["regret"].get("suspected"):
         gain = number(max(worst["estimate"], mean["estimate"]))
@@ -141,7 +192,10 @@ def headline_rows(figures: dict[str, Any]) -> list[tuple[str, str]]:
             f"Mean regret (gain {'from a change' if figures['strategies'] else 'from lying'})",
             regret_phrase(figures["regret"]["mean"]),
         ),
-        ("Max regret (of the worst type)", regret_phrase(figures["regret"]["max"])),
+        (
+            f"Max regret (of the worst {case_noun(figures)})",
+            regret_phrase(figures["regret"]["max"]),
+        ),
         *outcome_rows(figures),
     ]
 
@@ -157,11 +211,15 @@ def outcome_rows(figures: dict[str, Any]) -> list[tuple[str, str]]:
         )
     rows += [
         ("Welfare", range_phrase(figures["welfare"])),
+        *_efficiency_rows(figures),
         ("Overcharged (IR violations)", ir_phrase(figures["ir"])),
     ]
+    if (balance := figures.get("budget_balance")) and balance["deficit_rate"]:
+        rows.append(("Pays out more than it takes", deficit_phrase(balance)))
     if played := figures["strategic_play"]:
         rows += [
             ("Revenue, with the strategies", range_phrase(played["revenue"])),
+            *_efficiency_rows(played),
             ("  overcharged", ir_phrase(played["ir"])),
         ]
     if constants := figures["market"]["constants"]:
@@ -170,10 +228,25 @@ def outcome_rows(figures: dict[str, Any]) -> list[tuple[str, str]]:
     return rows
 
 
+def _efficiency_rows(play: dict[str, Any]) -> list[tuple[str, str]]:
+    efficiency = play.get("efficiency")
+    return [("  efficiency", efficiency_phrase(efficiency))] if efficiency else []
+
+
+def efficiency_phrase(efficiency: dict[str, float]) -> str:
+    estimate, lower, upper = (f"{efficiency[end]:.2%}" for end in ("estimate", "lower", "upper"))
+    return f"{estimate} of the most welfare" + f" ({lower} to {upper})" * (lower != upper)
+
+
+def deficit_phrase(balance: dict[str, float]) -> str:
+    worst = number(-balance["worst"])
+    return f"in {rate_phrase(balance['deficit_rate'])} of auctions, by up to {worst}"
+
+
 def leading_learners(figures: dict[str, Any]) -> list[dict[str, Any]]:
-    """The learners of the seat in which the search scored best."""
-    seat = max(figures["learners"], key=lambda row: row["gain"])["bidder"]
-    return [row for row in figures["learners"] if row["bidder"] == seat]
+    """The learners of the party for which the search scored best."""
+    liars = liars_of(max(figures["learners"], key=lambda row: row["gain"]))
+    return [row for row in figures["learners"] if liars_of(row) == liars]
 
 
 def scenario_name(figures: dict[str, Any]) -> str:
@@ -209,34 +282,30 @@ def summarise(figures: dict[str, Any]) -> str:
     blocks = [
         f"{scenario_name(figures)}: {describe_market(figures)} "
         f"({figures['auctions']:,} auctions, seed {figures['seed']})",
-        *map(_paragraph, figures["warnings"]),
-        _paragraph(verdict(figures)),
+        *map(paragraph, figures["warnings"]),
+        paragraph(verdict(figures)),
         _table(headline_rows(figures)),
-        "\n".join(_paragraph(" ".join(each)) for each in scope_paragraphs(figures)),
+        "\n".join(paragraph(" ".join(each)) for each in scope_paragraphs(figures)),
     ]
     if figures["witnesses"]:
-        lies = (
-            f"Bidder {each['bidder']}: {each['text'].removesuffix('.')} "
-            f"(at least {each['gain_lower']:.3g})."
-            for each in figures["witnesses"][:3]
-        )
-        blocks.append("\n".join(["Best lies found:", *(_paragraph(lie, "  ") for lie in lies)]))
-    if figures["regret"]["found"]:
+        lies = map(lie_phrase, figures["witnesses"][:3])
+        blocks.append("\n".join(["Best lies found:", *(paragraph(lie, "  ") for lie in lies)]))
+    if figures["regret"]["found"] and not threat_of(figures).is_ex_post:
         gains = ", ".join(f"{row['name']} {row['gain']:.3g}" for row in leading_learners(figures))
-        blocks.append(_paragraph(f"Mean gain that each learner found (selection scores): {gains}"))
+        blocks.append(paragraph(f"Mean gain that each learner found (selection scores): {gains}"))
     if users := figures["new_users"]:
         blocks.append(f"{new_user_heading(users)}:\n{_table(new_user_rows(users))}")
     if theory := figures["theory"]:
-        blocks.append(_paragraph(f"{theory_promise(theory)} {theory_verdict(theory)}"))
+        blocks.append(paragraph(f"{theory_promise(theory)} {theory_verdict(theory)}"))
     elif figures["theory_note"] and figures["market"]["constants"]:
-        blocks.append(_paragraph(figures["theory_note"]))
-    blocks.append(_paragraph(" ".join(figures["regret"]["assumptions"])))
+        blocks.append(paragraph(figures["theory_note"]))
+    blocks.append(paragraph(" ".join(figures["regret"]["assumptions"])))
     return "\n\n".join(blocks)
 
 
-def _paragraph(text: str, indent: str = "") -> str:
+def paragraph(text: str, indent: str = "", width: int = _WIDTH) -> str:
     return textwrap.fill(
-        printable(text), _WIDTH, initial_indent=indent, subsequent_indent=2 * indent
+        printable(text), width, initial_indent=indent, subsequent_indent=2 * indent
     )
 
 

@@ -12,10 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from rlamech.core.arrays import Floats
-from rlamech.core.bidder_view import BidderView, Strategies
+from rlamech.core.bidder_view import BidderView
 from rlamech.core.interim import InterimTable
 from rlamech.core.market import Market, split
 from rlamech.core.randomness import Key, stream
+from rlamech.core.seat import Strategies
 from rlamech.experiments.auditing.checks.smoothness import extreme_types
 from rlamech.experiments.auditing.covers import (
     Cover,
@@ -27,6 +28,7 @@ from rlamech.experiments.auditing.inference import Inference
 from rlamech.experiments.auditing.statistics import RISK, student_upper
 from rlamech.experiments.running.work import KeyedTask, Simulation
 
+BOUND_RISK = RISK / 2  # for the mean, and again for the max
 _TASKS = 16
 _MAX_LISTED = 8_192  # types
 _MAX_TABLE = 2**24  # types times reports
@@ -36,7 +38,7 @@ _MAX_TABLE = 2**24  # types times reports
 class UpperBound:
     mean: float
     max: float | None
-    method: str  # "enumeration", "finite reports" or "cover"
+    method: str  # "enumeration", "finite reports", "cover" or "monotone"
     repeats: int = 0  # in an enumeration of a black box: how often each auction came out the same
 
 
@@ -164,29 +166,37 @@ def bound_from_blocks(
     type does.
     """
     market = inference.market
-    index, cover, risk = tasks[0].seat, tasks[0].cover, RISK / 2
+    index, cover = tasks[0].seat, tasks[0].cover
     count = sum(part.count for part in parts)
     sums, squares = (
         np.sum([getattr(p, name) for p in parts], axis=0) for name in ("sums", "squares")
     )
-    bounds = student_upper(sums, squares, count, risk)
+    bounds = student_upper(sums, squares, count, BOUND_RISK)
     payment = max(part.largest_payment for part in parts)
     seat = market.seats[index]
     draws = count if market.has_grid and cover.is_finite else count * tasks[0].draws
     draws = max(draws // (market.call_size or 1), count)
-    payment = inference.payment_spread(payment, inference.caps[0])
-    unseen = max(market.largest_value, payment) * math.log(1 / risk)
-    slope = 0.0 if cover.is_finite else lipschitz(market, payment) or 0.0
+    spread = inference.payment_spread(payment, inference.caps[0])
+    slope = 0.0 if cover.is_finite else lipschitz(market, spread) or 0.0
     slack = 2 * slope * cover.reach(seat)  # once for her best report, and once for her baseline one
-    slack += inference.unseen_tail(payment, draws, risk)
     types_seen = sum(part.types_seen for part in parts)
-    mean = float(bounds[0]) + slack + unseen / min(draws, types_seen or draws)
+    mean = float(bounds[0]) + slack + room_for_unseen(inference, payment, draws, types_seen)
 
     worst = None
     if len(bounds) > 1:
-        worst = float(bounds[1:].max()) + slack + unseen / draws
+        worst = float(bounds[1:].max()) + slack + room_for_unseen(inference, payment, draws)
         if types_seen:
             _, value_shift, report_shift = covering_types(market, index, cover)  # type: ignore[misc]
             worst += 2 * value_shift + slope * report_shift
     method = "finite reports" if cover.is_finite else "cover"
     return UpperBound(mean, worst, method)
+
+
+def room_for_unseen(inference: Inference, payment: float, draws: int, types: int = 0) -> float:
+    """For an event that `draws` of the rivals have all missed, or so many sampled `types` of hers.
+
+    `payment` is the spread of payments that was seen.
+    """
+    spread = inference.payment_spread(payment, inference.caps[0])
+    largest = max(inference.market.largest_value, spread) * math.log(1 / BOUND_RISK)
+    return largest / min(draws, types or draws) + inference.unseen_tail(spread, draws, BOUND_RISK)

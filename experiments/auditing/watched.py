@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from rlamech.agents.bidder import Deviation
-from rlamech.core.bidder_view import Strategies
 from rlamech.core.market import Market
 from rlamech.core.randomness import Key
+from rlamech.core.seat import Strategies
+from rlamech.deviations.threat import Threat
 from rlamech.experiments.auditing.budget import check_budget
 from rlamech.experiments.auditing.checks.randomness import Randomness, RandomnessTask
 from rlamech.experiments.auditing.checks.tails import PaymentWatch, Tail, TailTask
@@ -50,6 +51,7 @@ class WatchedRun:
         strategies: Strategies,
         budget: int,
         seat_budget: int,
+        threat: Threat,
     ) -> None:
         """`budget` is for this test, and `seat_budget` is what one seat's tasks will take."""
         self._run_stage, self._strategies = run_stage, strategies
@@ -61,7 +63,7 @@ class WatchedRun:
             task = RandomnessTask(budget, strategies)
             randomness = run_stage("Testing the mechanism", [task])[task.name]
         self.inference, self.auctions = (
-            Inference.of(market, randomness, strategies, seat_budget),
+            Inference.of(market, randomness, strategies, seat_budget, threat),
             randomness.auctions,
         )
 
@@ -96,7 +98,14 @@ class WatchedRun:
 class LocalJudge:
     """For one lie that is judged in this process, outside an audit."""
 
-    def __init__(self, market: Market, key: Key, budget: int, strategies: Strategies) -> None:
+    def __init__(
+        self,
+        market: Market,
+        key: Key,
+        budget: int,
+        strategies: Strategies,
+        threat: Threat | None = None,
+    ) -> None:
         simulation, self._checks = Simulation.in_process(market), check_budget(market, budget)
         self._key, self._strategies = key, strategies
         self.budget = budget - self._checks.randomness - self._checks.tails  # that is left
@@ -104,7 +113,9 @@ class LocalJudge:
         def run_here(stage: str, tasks: Sequence[Task]) -> dict[str, Any]:
             return {task.name: task.run(simulation) for task in tasks}
 
-        self.watched = WatchedRun(run_here, market, strategies, self._checks.randomness, budget)
+        self.watched = WatchedRun(
+            run_here, market, strategies, self._checks.randomness, budget, threat or Threat()
+        )
 
     def judge(self, deviation: Deviation, budget: int) -> tuple[Findings, Inference]:
         tasks = self.watched.inference.lie_tasks(self._key, budget, self._strategies, deviation)

@@ -7,56 +7,46 @@ from scipy.optimize import isotonic_regression
 
 from rlamech.agents.bidder import Deviation
 from rlamech.agents.strategies import Imitate, Rescale
+from rlamech.agents.worst_profile import ProfileLies
 from rlamech.agents.worst_region import RegionLie
 from rlamech.agents.worst_type import Cases
-from rlamech.core.arrays import Floats, finite_array
-from rlamech.core.bidder_view import BidderView, Strategies
+from rlamech.core.arrays import Floats, Ints, finite_array
+from rlamech.core.bidder_view import BidderView
 from rlamech.core.joint import SignalRegion
 from rlamech.core.market import Market
 from rlamech.core.randomness import stream
-from rlamech.core.seat import Situation
+from rlamech.core.seat import Seat, Situation, Strategies
+from rlamech.deviations.party import Party
+from rlamech.deviations.party_market import PartyMarket
+from rlamech.deviations.party_seat import PartySeat
+from rlamech.deviations.profiles import KnownBids, Profiles
+from rlamech.experiments.auditing.advice import advice
 from rlamech.experiments.auditing.statistics import Interval
-from rlamech.experiments.auditing.summary import listed
 
+WITNESS_KINDS = ("simplest", "worst", "example")  # in the order of a result
 _MAX_LISTED_ENTRIES = 4_096
 _SHARES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
 
 
-def describe_witness(
+def type_witness(
     market: Market,
-    seat: int,
+    party: Party,
     case: Cases,
     strategies: Strategies,
     gain: Interval,
     kind: str,
     near: RegionLie | None = None,
 ) -> dict[str, Any]:
-    """Her lie is to imitate `report`. Where questions are random, `answers` are for one draw.
+    """The lie is to imitate `report`. Where questions are random, `answers` are for one draw.
 
     With `near`, the gain is the mean over a region of signals, of which `case` is an example.
     """
-    view = BidderView.alone(market, seat, case.type_params, stream(0, "witness"), strategies)
-    baseline = view.situation()
+    own = PartyMarket.of(market, party, strategies)
+    baseline = BidderView.alone(own, 0, case.type_params, stream(0, "witness"), {}).situation()
     lying = baseline.after(Imitate(case.lies[0]))
-    place = baseline.seat
-    is_listed = place.entries <= _MAX_LISTED_ENTRIES
-    rows = baseline.questions[0]
-    asked = slice(None) if place.is_direct else np.sort(np.unique(rows, return_index=True)[1])
-    said, lied = (place.channel.allowed.clip(each.answers)[0, asked] for each in (baseline, lying))
-    text = _advice(market, seat in strategies, case, baseline, lying.report[0], near)
-    return {
-        "bidder": seat,
-        "kind": kind,
-        "text": f"{text} and gain {gain.estimate:.3g}{' on average' if near else ''}.",
-        "gain": gain.estimate,
-        "gain_lower": gain.lower,
-        "type": (baseline.types.dense if is_listed else baseline.types.latent)[0].tolist(),
-        "code": case.type_params[0].tolist(),
-        "report": case.lies[0].tolist(),
-        "truthful_report": baseline.report[0].tolist(),
-        "questions": None if place.is_direct else rows[asked].tolist(),
-        "answers": lied.tolist(),
-        "truthful_answers": said.tolist(),
+    text = advice(own, case.type_params, baseline, lying.report[0], near)
+    text += f" and gain {gain.estimate:.3g}{' on average' if near else ''}."
+    return _witness(own.seat, baseline, lying, case.type_params, case.lies[0], gain, kind, text) | {
         "region": near
         and {
             "low": near.region.low.tolist(),
@@ -68,65 +58,106 @@ def describe_witness(
     }
 
 
-def _advice(
-    market: Market,
-    plays: bool,
-    case: Cases,
+def profile_witness(
+    market: PartyMarket, case: ProfileLies, outcomes: Floats | None, gain: Interval, kind: str
+) -> dict[str, Any]:
+    """`outcomes` are those of a `ProfileCase`."""
+    known = KnownBids(market, case.profiles)
+    baseline, lying = known.situation, known.situation.after(Imitate(case.lies[0]))
+    rivals = {seat: rival.report[0] for seat, rival in known.rivals.items()}
+    text = advice(market, known.type_params, baseline, lying.report[0], rivals=rivals)
+    text += f" and gain {gain.estimate:.3g}{' on average' if outcomes is None else ''}."
+    names = ("truthful_payment", "truthful_utility", "payment", "utility")
+    return _witness(
+        market.seat, baseline, lying, known.type_params, case.lies[0], gain, kind, text
+    ) | {
+        "profile": {
+            "codes": [own[0].tolist() for own in case.profiles.type_params],
+            "questions": [own[0].tolist() for own in case.profiles.questions],
+            "rivals": [{"bidder": seat, "report": bid.tolist()} for seat, bid in rivals.items()],
+            "outcome": None
+            if outcomes is None
+            else dict(zip(names, outcomes.tolist(), strict=True)),
+        }
+    }
+
+
+def _witness(
+    seat: PartySeat,
     baseline: Situation,
-    lie: Floats,
-    near: RegionLie | None,
-) -> str:
-    """Who she is, and what she should say. With `plays`, her usual report is not the truth."""
-    seat, usual = baseline.seat, baseline.report[0]
-    step = float(np.abs(lie - usual).max())
-    before, after = _precisely(usual, step), _precisely(lie, step)
-    if near is not None:
-        width = float((near.region.high - near.region.low).max())
-        low, high = (_precisely(end, 10 * width) for end in (near.region.low, near.region.high))
-        where = f"of {low}" if low == high else f"from {low} to {high}"
-        noun = "signal" if market.has_signals else "type"
-        return f"With a {noun} {where}, change a report such as {before} to {after}"
-    if seat.is_direct and seat.archetypes is None:
-        subject = "it" if seat.rank == 1 else "the items"
-        has = "With a cost of" if seat.utility.is_seller else f"Valuing {subject} at"
-        has = "With the type" if seat.utility.is_black_box else has
-        values = _precisely(baseline.types.latent[0], step)
-        return f"{has} {values}, answer {after}" + f" in place of {before}" * plays
-    who = "With a type whose"
-    if seat.distribution.is_held_out:
-        who = f"As held-out user {int(case.type_params[0, 0])}, whose"
-    return f"{who} {'usual' if plays else 'truthful'} report is {before}, answer as {after}"
+    lying: Situation,
+    type_params: Floats,
+    report: Floats,
+    gain: Interval,
+    kind: str,
+    text: str,
+) -> dict[str, Any]:
+    entries, rows = seat.places[0].entries, baseline.questions[0]
+    asked = (
+        np.arange(seat.rank) if seat.is_direct else np.sort(np.unique(rows, return_index=True)[1])
+    )
+    places = asked // seat.places[0].rank if seat.is_direct else rows[asked] // entries
+    said, lied = (seat.channel.allowed.clip(each.answers)[0, asked] for each in (baseline, lying))
+    types = baseline.types.dense if entries <= _MAX_LISTED_ENTRIES else baseline.types.latent
+    return {
+        "bidder": seat.party.behind[0],
+        "party": seat.party.stored,
+        "kind": kind,
+        "text": text,
+        "gain": gain.estimate,
+        "gain_lower": gain.lower,
+        "type": types[0].tolist(),
+        "code": type_params[0].tolist(),
+        "report": report.tolist(),
+        "truthful_report": baseline.report[0].tolist(),
+        "questions": None if seat.is_direct else (rows[asked] % entries).tolist(),
+        "answers": lied.tolist(),
+        "truthful_answers": said.tolist(),
+        "places": seat.party.stored and places.tolist(),
+        "region": None,
+        "profile": None,
+    }
 
 
-def _precisely(numbers: Floats, step: float) -> str:
-    """With enough digits to show a change of `step`, and to tell 1.0002 from the 1 it beats."""
-
-    def spelled(number: float) -> str:
-        for digits in range(3, 10):
-            rounded = float(f"{number:.{digits}g}")
-            error, looks_exact = abs(rounded - number), rounded == float(f"{number:.2g}")
-            if error <= 1e-9 * (abs(number) + step) or (error <= step / 50 and not looks_exact):
-                break
-        return f"{0.0 if abs(rounded) < 1e-9 * step else rounded:.10g}"
-
-    return listed(numbers, spell=spelled)
+def witness_party(witness: dict[str, Any]) -> Party:
+    return Party(tuple(witness.get("party") or [witness["bidder"]]))
 
 
 def witness_deviation(market: Market, witness: dict[str, Any]) -> Deviation | None:
     """A stored witness, as a lie to judge again. None if this market has no such type."""
-    index = market.require_seat(witness["bidder"])
-    seat, region = market.seats[index], witness.get("region")
+    party = Party(tuple(map(market.require_seat, witness_party(witness).behind)))
+    own, region = PartyMarket.of(market, party, {}), witness.get("region")
+    lie = finite_array([witness["report"]], "the witness's report", 2)
+    if profile := witness.get("profile"):
+        profiles = _stored_profile(own, profile)
+        fits = profiles is not None and lie.shape[1] == own.seat.rank
+        return ProfileLies(profiles, lie).deviation(party) if profiles and fits else None
     if market.joint is not None:
         ends = [np.array(region[key]) for key in ("low", "high", "scales", "shifts") if region]
-        if region is None or any(len(part) != seat.rank for part in ends):
+        if region is None or any(len(part) != own.seat.rank for part in ends):
             return None
-        signals = SignalRegion(index, ends[0], ends[1], region["chance"])
-        return Deviation(index, Rescale(*ends[2:]), region=signals)
+        signals = SignalRegion(party.behind, ends[0], ends[1], region["chance"])
+        return Deviation(party, Rescale(*ends[2:]), region=signals)
     type_params = finite_array([witness["code"]], "the witness's code", 2)
-    lie = finite_array([witness["report"]], "the witness's report", 2)
-    return (
-        Cases(type_params, lie).deviation(index) if seat.distribution.holds(type_params) else None
-    )
+    is_possible = own.seat.distribution.holds(type_params)
+    return Cases(type_params, lie).deviation(party) if is_possible else None
+
+
+def _stored_profile(market: PartyMarket, profile: dict[str, Any]) -> Profiles | None:
+    """Its questions stand where this market could have asked them. Otherwise it asks its own."""
+    codes = [finite_array([own], "the witness's codes", 2) for own in profile["codes"]]
+    seats, questions = market.real.seats, Profiles.draw(market, 1, stream(0, "witness")).questions
+    if len(codes) != len(seats) or not all(
+        seat.distribution.holds(own) for seat, own in zip(seats, codes, strict=True)
+    ):
+        return None
+
+    def asked(seat: Seat, drawn: Ints, stored: list[int]) -> Ints:
+        fits = len(stored) == drawn.shape[1] and all(0 <= row < seat.entries for row in stored)
+        return np.array([stored], dtype=np.int64) if fits and seat.protocol.uniform_count else drawn
+
+    stored: list[list[int]] = [*profile["questions"], *[[]] * len(questions)]
+    return Profiles(codes, list(map(asked, market.table.seats, questions, stored)))
 
 
 def regret_curve(halves: Floats) -> list[dict[str, float]]:

@@ -20,7 +20,7 @@ BAD_INPUT, RUN_FAILED, INTERRUPTED = 2, 3, 130
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
 @click.version_option(package_name="rlamech")
 def cli() -> None:
-    """Measure how much a bidder can gain by lying to an auction.
+    """Measure how much a bidder can gain by lying to an auction. Start with `overview`.
 
     Exit status: 0 done; 1 a stated limit is provably exceeded; 2 bad input; 3 the run failed.
     """

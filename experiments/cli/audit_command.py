@@ -5,10 +5,9 @@ from typing import Any
 
 import click
 
-from rlamech.experiments.cli import options
+from rlamech.deviations.threat import Notion
+from rlamech.experiments.cli import gate, options
 from rlamech.experiments.terminal import printable
-
-LIMIT_EXCEEDED = 1
 
 
 @click.command("audit")
@@ -18,34 +17,27 @@ LIMIT_EXCEEDED = 1
     type=click.Path(file_okay=False, path_type=Path),
     help="Run folder, for result.json and report.html. The same command resumes from it.",
 )
+@options.threat_options
 @options.seed_option
 @options.json_option
-@click.option(
-    "--max-regret",
-    type=float,
-    callback=options.finite_amount,
-    help="Exit with status 1 if regret is proved to be above this.",
-)
-@click.option(
-    "--statistic",
-    type=click.Choice(["mean", "max"]),
-    default="mean",
-    help="What --max-regret limits.",
-)
+@gate.limit_options
 @options.budget_option
 @click.option(
     "--learner",
     "learners",
     multiple=True,
     metavar="NAME",
-    help="menu, slices, climb, cells, bandit, cma, gradient, fixed, ppo or sac. Repeatable. "
-    "[default: all that suit the scenario, but ppo and sac]",
+    help="menu, slices, climb, cells, schemes, bandit, cma, gradient, fixed, ppo or sac. "
+    "Repeatable. [default: all that suit the scenario, but ppo and sac]",
 )
 @options.play_option
 @options.placement_options
 def command(
     scenario: str,
     out: Path | None,
+    notion: Notion,
+    coalition: int,
+    identities: int,
     seed: int,
     as_json: bool,
     max_regret: float | None,
@@ -70,6 +62,9 @@ def command(
             loaded,
             seed,
             budget,
+            notion=notion,
+            coalition=coalition,
+            identities=identities,
             learners=learners or None,
             strategies=options.parse_plays(plays, loaded.bidders),
             out=out,
@@ -82,14 +77,4 @@ def command(
         click.echo(result.summary())
         if out is not None:
             click.echo(f"\nSaved result.json and report.html in {printable(str(out))}")
-    if max_regret is None:
-        return 0
-    regret = result.mean_regret if statistic == "mean" else result.max_regret
-    if regret.lower > max_regret:
-        finding = f"is exceeded: it is at least {regret.lower:.4g}"
-    elif regret.upper is not None and regret.upper <= max_regret:
-        finding = f"is met: it is at most {regret.upper:.4g}"
-    else:
-        finding = "is not proved to be exceeded, nor to be met"
-    click.echo(f"The limit of {max_regret:g} on {statistic} regret {finding}.", err=True)
-    return LIMIT_EXCEEDED if regret.lower > max_regret else 0
+    return gate.status({"": result}, max_regret, statistic)

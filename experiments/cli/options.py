@@ -12,6 +12,7 @@ from typing import Any
 
 import click
 
+from rlamech.deviations.threat import NOTIONS
 from rlamech.experiments.running.allocator import keep_freed_memory
 from rlamech.experiments.terminal import Progress, progress_bar
 
@@ -52,6 +53,22 @@ def finite_amount(
     if value is not None and not 0 <= value < math.inf:
         raise click.BadParameter(f"{value} is not a finite number of 0 or more")
     return value
+
+
+def threat_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Adds --notion, --coalition and --identities."""
+    for option in (
+        click.option("--identities", default=1, metavar="N", help="One bidder may take N seats."),
+        click.option("--coalition", default=1, metavar="N", help="N bidders lie together."),
+        click.option(
+            "--notion",
+            type=click.Choice(NOTIONS),
+            default="interim",
+            help="Ex post, the liar knows her rivals' bids.",
+        ),
+    ):
+        command = option(command)
+    return command
 
 
 def placement_options(command: Callable[..., Any]) -> Callable[..., Any]:

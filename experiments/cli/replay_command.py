@@ -22,7 +22,7 @@ def command(
 
     RESULT is a run folder or its result.json. If its scenario names a Python file, that is run.
     """
-    from rlamech.experiments.auditing.summary import range_phrase
+    from rlamech.experiments.auditing.summary import liars_of, range_phrase
     from rlamech.experiments.replaying import replay
 
     with options.working():
@@ -31,7 +31,7 @@ def command(
         options.print_json(replayed)
         return
     lie = replayed["witness"]
-    click.echo(printable(f"The audit said, of bidder {lie['bidder']}: {lie['text']}"))
+    click.echo(printable(f"The audit said, of {liars_of(lie).lower()}: {lie['text']}"))
     click.echo(
         f"On {replayed['auctions']:,} fresh auctions it gains {range_phrase(replayed['gain'])}."
     )

@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from rlamech.core.errors import InputError
+from rlamech.deviations.threat import Notion
 from rlamech.experiments.cli import options
 from rlamech.experiments.terminal import printable
 
@@ -31,6 +32,7 @@ _OPENINGS = ("[", "{", '"', "'")
     type=click.Path(file_okay=False, path_type=Path),
     help="Folder for sweep.csv, plots and each cell's result. The same command resumes from it.",
 )
+@options.threat_options
 @options.budget_option
 @options.json_option
 @options.placement_options
@@ -39,6 +41,9 @@ def command(
     settings: tuple[str, ...],
     seeds: str,
     out: Path,
+    notion: Notion,
+    coalition: int,
+    identities: int,
     budget: int | None,
     as_json: bool,
     **where: Any,
@@ -55,7 +60,18 @@ def command(
     with options.working() as progress:
         from rlamech.experiments.sweeping import sweep
 
-        table = sweep(scenario, grid, listed, budget, out=out, progress=progress, **placement)
+        table = sweep(
+            scenario,
+            grid,
+            listed,
+            budget,
+            notion=notion,
+            coalition=coalition,
+            identities=identities,
+            out=out,
+            progress=progress,
+            **placement,
+        )
     if as_json:
         options.print_json(table)
     else:

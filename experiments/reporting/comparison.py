@@ -3,9 +3,11 @@
 import json
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from rlamech.deviations.threat import Threat
 from rlamech.experiments.reporting import charts
 from rlamech.experiments.reporting.figures import COLOURS
 from rlamech.experiments.reporting.marks import shortened
@@ -76,6 +78,7 @@ def _differences(runs: Mapping[str, dict[str, Any]]) -> dict[str, dict[str, str]
 def _settings(run: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield from _dotted(run["scenario"])
     yield from ((f"SHA-256 of {name}", digest[:12]) for name, digest in run["files"].items())
+    yield from ((key, str(value)) for key, value in asdict(Threat.of_result(run)).items())
     yield "seed", str(run["seed"])
     yield "budget", f"{run['budget']:,}"
     yield "learners", ", ".join(learner_names(run))

@@ -4,7 +4,8 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from rlamech.experiments.auditing.summary import leading_learners
+from rlamech.deviations.threat import Threat
+from rlamech.experiments.auditing.summary import joined, leading_learners
 from rlamech.experiments.reporting import charts
 from rlamech.experiments.reporting.rendering import Page, render
 from rlamech.experiments.reporting.repeating import SCENARIO_FILE, recipe
@@ -14,6 +15,8 @@ _MAX_SEATS, _MAX_LIES, _MAX_ANSWERS = 10, 6, 8  # shown; result.json has them al
 
 def report_page(figures: dict[str, Any]) -> Page:
     seats = [s for s in figures["regret"]["by_bidder"] if s["bidder"] == s["measured_in_seat"]]
+    rings = figures["regret"].get("by_ring", [])
+    seats = [ring | {"bidder": joined(list(map(str, ring["members"])))} for ring in rings] or seats
     worst_seats = sorted(seats, key=lambda seat: (-seat["mean"]["lower"], -seat["max"]["lower"]))
     lies = figures["witnesses"][:_MAX_LIES]
     usual = "Usual" if figures["strategies"] else "Truthful"
@@ -21,6 +24,7 @@ def report_page(figures: dict[str, Any]) -> Page:
         "report.jinja",
         _charts(figures, lies, usual),
         run=figures,
+        threat=Threat.of_result(figures),
         seats=worst_seats[:_MAX_SEATS],
         measured_seats=len(seats),
         lies=[{**lie, "changes": _largest_changes(lie)} for lie in lies],
@@ -57,8 +61,20 @@ def _charts(figures: dict[str, Any], lies: list[dict[str, Any]], usual: str) -> 
     return drawn | {"revenue": charts.amount_chart(rows, "Mean of one auction")}
 
 
-def _largest_changes(lie: dict[str, Any]) -> list[tuple[int, float, float]]:
+def _largest_changes(lie: dict[str, Any]) -> list[tuple[str, float, float]]:
     """Rows of the entry asked about, her usual answer, and the answer that she gives."""
-    asked = lie["questions"] or range(len(lie["answers"]))
-    rows = zip(asked, lie["truthful_answers"], lie["answers"], strict=True)
-    return sorted(sorted(rows, key=lambda row: -abs(row[2] - row[1]))[:_MAX_ANSWERS])
+    places = lie.get("places") or [0] * len(lie["answers"])
+    asked = lie["questions"] or [row - places.index(place) for row, place in enumerate(places)]
+    rows = zip(places, asked, lie["truthful_answers"], lie["answers"], strict=True)
+    largest = sorted(sorted(rows, key=lambda row: -abs(row[3] - row[2]))[:_MAX_ANSWERS])
+    return [(f"{entry}{_asked_of(lie, place)}", *said) for place, entry, *said in largest]  # type: ignore[misc]
+
+
+def _asked_of(lie: dict[str, Any], place: int) -> str:
+    if not (party := lie.get("party")):
+        return ""
+    return (
+        f", of false name {place}"
+        if party[place] in party[:place]
+        else f", of bidder {party[place]}"
+    )

@@ -7,6 +7,7 @@ from typing import Any
 import tomli_w
 
 from rlamech.agents.learners import BUILT_IN_LEARNERS
+from rlamech.deviations.threat import Threat
 from rlamech.experiments.auditing.summary import leading_learners
 from rlamech.io.keys import IN_MEMORY
 from rlamech.scenario.sections import SCENARIO_FORMAT
@@ -33,8 +34,10 @@ class Recipe:
 def recipe(figures: dict[str, Any]) -> Recipe:
     """Learners are always named, since the default ones depend on the market."""
     learners, plays = learner_names(figures), play_options(figures)
+    asked = Threat.of_result(figures).options
     words = ["rlamech", "audit", SCENARIO_FILE]
     words += ["--seed", str(figures["seed"]), "--budget", str(figures["budget"])]
+    words += [word for key, value in asked.items() for word in (f"--{key}", str(value))]
     words += [word for name in learners for word in ("--learner", name)]
     words += [word for play in plays for word in ("--play", play)]
 
@@ -44,11 +47,13 @@ def recipe(figures: dict[str, Any]) -> Recipe:
         if file.endswith(".npz")
     ]
     if objects := _python_objects(figures):
-        strategies = ", strategies=…" if figures["strategies"] else ""
+        given = asked | ({"learners": learners} if learners else {})
+        keywords = "".join(f", {key}={value!r}" for key, value in given.items())
+        keywords += ", strategies=…" if figures["strategies"] else ""
         notes = [
             f"No command can repeat this run, since it used objects made in Python: "
             f"{', '.join(objects)}. Pass the same ones to audit(scenario, seed={figures['seed']}, "
-            f"budget={figures['budget']}, learners={learners!r}{strategies})."
+            f"budget={figures['budget']}{keywords})."
         ]
     toml = _as_toml(figures["scenario"])
     is_shown = len(toml) <= _MAX_SHOWN_CHARACTERS
@@ -59,6 +64,8 @@ def recipe(figures: dict[str, Any]) -> Recipe:
 
 
 def learner_names(figures: dict[str, Any]) -> list[str]:
+    if Threat.of_result(figures).is_ex_post:
+        return []
     return [row["name"] for row in leading_learners(figures)]
 
 

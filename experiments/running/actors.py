@@ -37,13 +37,12 @@ def _prepare_process() -> None:
 
 @ray.remote(num_cpus=0)
 class BidderActor(MailedHost):
-    """It is given its own seats, and nothing of the mechanism or of the other bidders."""
+    """It hosts the bidders `indices`. It is given the public facts of all, and no mechanism."""
 
     def __init__(self, seats: Pickled, indices: list[int]) -> None:
         _prepare_process()
         all_seats = seats.open()
-        own = {index: all_seats[index] for index in indices}
-        super().__init__(BidderHost(own), all_seats[0].utility.valuation.items)
+        super().__init__(BidderHost(all_seats, indices), all_seats[0].utility.valuation.items)
 
 
 @ray.remote(num_cpus=1)

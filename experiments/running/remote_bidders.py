@@ -10,7 +10,7 @@ from numba import njit
 from rlamech.agents.bidder import BidderHost, Deviation, TypeDraw
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.auction_batch import Offer
-from rlamech.core.bidder_view import Strategies
+from rlamech.core.seat import Strategies
 from rlamech.core.utility import Settlement
 from rlamech.experiments.running.mailbox import Address, Letter, Mailbox
 from rlamech.utilities.valuations.bundles import bundle_items
@@ -78,10 +78,12 @@ class RemoteBidders:
         self._briefings: dict[int, Briefing] = {}  # they go with the next questions
 
     def brief(self, strategies: Strategies, deviation: Deviation | None) -> None:
+        members = () if deviation is None else deviation.party.members
         for place in range(len(self._hosts)):
-            own = {seat: play for seat, play in strategies.items() if self._place(seat) == place}
-            is_secret = deviation is not None and self._place(deviation.seat) != place
-            self._briefings[place] = own, deviation.announced() if is_secret else deviation  # type: ignore[union-attr]
+            partners = members if place in map(self._place, members) else ()
+            known = (seat for seat in strategies if self._place(seat) == place or seat in partners)
+            told = deviation if deviation is None or partners else deviation.announced()
+            self._briefings[place] = {seat: strategies[seat] for seat in known}, told
 
     def answer(
         self, type_draws: Sequence[TypeDraw], questions: Iterable[Mapping[int, Ints]]

@@ -14,10 +14,10 @@ from threadpoolctl import threadpool_limits
 from rlamech.agents.bidder import BidderHost, Deviation, TypeDraw
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.auction_batch import Offer
-from rlamech.core.bidder_view import Strategies
 from rlamech.core.errors import InputError
 from rlamech.core.market import Market
 from rlamech.core.randomness import Key
+from rlamech.core.seat import Strategies
 from rlamech.core.utility import Settlement
 
 
@@ -46,8 +46,7 @@ class Simulation:
 
     @classmethod
     def in_process(cls, market: Market) -> "Simulation":
-        seats = dict(enumerate(market.seats))
-        return cls(market, BidderHost(seats))
+        return cls(market, BidderHost(market.seats, range(market.bidders)))
 
 
 class Task(Protocol):

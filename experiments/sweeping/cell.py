@@ -3,11 +3,12 @@
 import hashlib
 import json
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import partial
 from typing import Any
 
 from rlamech.core.errors import InputError, RunError
+from rlamech.deviations.threat import Threat
 from rlamech.experiments.auditing.driver import audit
 from rlamech.experiments.running.identity import scenario_identity
 from rlamech.experiments.running.work import Task
@@ -49,13 +50,15 @@ class CellTask:
     scenario: Callable[[], Scenario]
     seed: int
     budget: int | None
+    threat: Threat
     cost: float = 1.0
 
     def run(self, simulation: None) -> Outcome:
         try:
             scenario = self.scenario()
             identity = json.dumps(scenario_identity(scenario, assemble(scenario)))
-            figures = json.dumps(audit(scenario, self.seed, self.budget).to_dict(), allow_nan=False)
+            result = audit(scenario, self.seed, self.budget, **asdict(self.threat))
+            figures = json.dumps(result.to_dict(), allow_nan=False)
         except Exception as error:
             return Failure.of(error)
         is_object = scenario._keys.has_function_objects
@@ -85,11 +88,13 @@ class CellTask:
             source: Callable[[], Scenario] = Packer().pack(scenario).open
         except Exception as error:
             source = partial(_fail, Failure.of(error).message)
-        return CellTask, (self.name, source, self.seed, self.budget)
+        return CellTask, (self.name, source, self.seed, self.budget, self.threat)
 
 
-def cell_name(base: Scenario, keys: Any, seed: int, budget: int | None) -> str:
-    described = json.dumps([str(base.folder), keys, seed, budget], sort_keys=True, default=str)
+def cell_name(base: Scenario, keys: Any, seed: int, budget: int | None, threat: Threat) -> str:
+    described = json.dumps(
+        [str(base.folder), keys, seed, budget, asdict(threat)], sort_keys=True, default=str
+    )
     return f"cell-{hashlib.sha256(described.encode()).hexdigest()[:20]}"
 
 

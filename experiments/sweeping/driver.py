@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import asdict
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from rlamech.core.errors import InputError
+from rlamech.deviations.threat import Notion, Threat
 from rlamech.experiments.auditing.budget import LEAST_PER_SEAT, require_budget
 from rlamech.experiments.running.identity import work_folder
 from rlamech.experiments.running.resuming import WORK_FORMAT, ResumableRunner
@@ -29,6 +31,9 @@ def sweep(
     seeds: Iterable[int] = (0,),
     budget: int | None = None,
     *,
+    notion: Notion = "interim",
+    coalition: int = 1,
+    identities: int = 1,
     out: str | Path | None = None,
     workers: int | None = None,
     ray_address: str | None = None,
@@ -44,6 +49,7 @@ def sweep(
         grid: the values for each dotted key, as in {"protocol.queries": [10, 20]}.
         seeds: each combination is audited once for each.
         budget: the most auctions for one cell. The default is that of `audit`, cell by cell.
+        notion, coalition, identities: who lies in every cell, as for `audit`.
         out: a folder for the table, the plots, each cell's result and the work to resume from.
         workers: run this many cells at once on Ray. By default, run in this process.
         ray_address: join this cluster, in place of starting a private one.
@@ -56,7 +62,8 @@ def sweep(
         Placement(workers, ray_address, patience),
         grid_points(base, grid, len(seeds)),
     )
-    cells = _cells(points, seeds, budget)
+    threat = Threat(notion, coalition, identities)
+    cells = _cells(points, seeds, budget, threat)
     tasks, folder = [task for _, task in cells], None
     if out is not None:
         require_writable(Path(out) / "sweep.json")
@@ -74,6 +81,7 @@ def sweep(
         "keys": list(grid),
         "seeds": seeds,
         "budget": budget,
+        **asdict(threat),
         "failed": sum(row["status"] == "failed" for row in rows),
         "cells": rows,
     }
@@ -84,7 +92,7 @@ def sweep(
 
 
 def _cells(
-    points: Sequence[Point], seeds: Sequence[int], budget: int | None
+    points: Sequence[Point], seeds: Sequence[int], budget: int | None, threat: Threat
 ) -> list[tuple[Point, CellTask]]:
     """A cell is named by what it is, not by its place, so a grid can grow and keep its results."""
     latest = lru_cache(maxsize=1)(Point.scenario)  # a point's seeds share one market
@@ -96,9 +104,9 @@ def _cells(
         except InputError:
             keys = point.settings
         for seed in seeds:
-            name = cell_name(point.base, keys, seed, budget)
+            name = cell_name(point.base, keys, seed, budget, threat)
             seen[name] += 1  # objects that differ, such as two lambdas, may be described alike
-            task = CellTask(f"{name}-{seen[name]}", partial(latest, point), seed, budget)
+            task = CellTask(f"{name}-{seen[name]}", partial(latest, point), seed, budget, threat)
             cells.append((point, task))
     return cells
 

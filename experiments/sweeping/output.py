@@ -35,6 +35,9 @@ _COLUMNS = {
     "queries": "queries",
     "auctions": "auctions",
     **{f"theory_{name}": f"theory.{name}" for name in ("eta", "mu", "vacuous", "constants_used")},
+    **{f"efficiency{suffix}": f"efficiency.{end}" for end, suffix in _SUFFIXES.items()},
+    "deficit_rate": "budget_balance.deficit_rate",
+    **{name: f"regret.{name}" for name in ("notion", "coalition", "identities")},
 }
 
 

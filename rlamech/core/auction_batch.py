@@ -1,6 +1,7 @@
 """The seller's side of a batch of auctions: she asks, is given answers, and makes offers."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,6 +22,11 @@ class AuctionBatch:
         self.shifts = market.draw_shifts(rng, count)
         self.draws = [market.draw_for(seat, rng, count) for seat in range(market.bidders)]
         self.mechanism_seed = draw_seed(rng)
+
+    def ask(self, questions: Sequence[Ints]) -> None:
+        """Put these questions to the seats, in place of those that were drawn."""
+        pairs = zip(self.draws, questions, strict=True)
+        self.draws = [replace(draws, questions=rows) for draws, rows in pairs]
 
     def questions(self, seat: int) -> Ints:
         return self.draws[seat].questions

@@ -7,20 +7,17 @@ differences carry little noise. A searcher is shown utilities, never the inside 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import accumulate
 
 import numpy as np
 
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.joint import SignalRegion
-from rlamech.core.market import Market, SellerDraws
-from rlamech.core.randomness import draw_seed, spread_uniforms
+from rlamech.core.market import Market, Sampling, SellerDraws
+from rlamech.core.randomness import draw_seed
 from rlamech.core.robustification import BaseBids
-from rlamech.core.seat import Situation, Strategy
+from rlamech.core.seat import Situation, Strategies, Strategy
 from rlamech.core.true_types import Types
 from rlamech.core.utility import Settlement
-
-Strategies = Mapping[int, Strategy]  # by seat; a seat that is not listed is truthful
 
 _CALLS, _LEAST_CALL = 128, 8  # for one view, where a call shares a draw; and auctions in each
 
@@ -56,24 +53,11 @@ class BidderView:
         `shifts` fix the grid. Independent types can be `fixed` for some seats, and joint ones kept
         `within` a region.
         """
-        if fixed is not None:
-            market.require_independence("fixing a type")
-        order = [other for other in range(market.bidders) if other != seat] + [seat]
-        if market.joint is not None:
-            drawn = dict(enumerate(market.joint.sample_within(rng, count, within).swapaxes(0, 1)))
-        else:
-            drawn = _independent_types(market, order, count, rng, spread) | dict(fixed or {})
-        shifts = market.draw_shifts(rng, count) if shifts is None else shifts
-        bids = np.zeros((count, market.bidders, market.seats[seat].rank))
-        for other in order:
-            draws = market.draw_for(other, rng, count)
-            if other != seat:
-                truthful = market.seats[other].situation(drawn[other], draws.questions)
-                answers = truthful.after(strategies.get(other)).answers
-                reports = market.recover_reports(other, draws, answers)
-                bids[:, other] = market.to_bids(other, draws, shifts, reports).bids
+        how = Sampling(spread, shifts, fixed, within)
+        type_params, shifts, bids = market.draw_around([seat], count, rng, strategies, how)
+        draws = market.draw_for(seat, rng, count)
         seed, baseline = draw_seed(rng), strategies.get(seat)
-        return cls(market, seat, drawn[seat], draws, shifts, bids, seed, baseline)
+        return cls(market, seat, type_params, draws, shifts, bids, seed, baseline)
 
     @classmethod
     def alone(
@@ -154,7 +138,7 @@ class BidderView:
 
     def offer(self, base_bids: BaseBids) -> tuple[Floats, Floats]:
         """Her allocation and payments, if she enters the base mechanism so."""
-        self.bids[:, self.seat] = base_bids.bids
+        self.market.enter(self.seat, base_bids, self.bids)
         rng = np.random.default_rng(self.mechanism_seed)
         if self.market.call_size is None:
             return self.market.outcome_for(
@@ -179,13 +163,3 @@ class BidderView:
 
     def utility(self, reports: Floats) -> Floats:
         return self.settle(reports).utilities
-
-
-def _independent_types(
-    market: Market, seats: list[int], count: int, rng: np.random.Generator, spread: bool
-) -> dict[int, Floats]:
-    distributions = [market.seats[seat].distribution for seat in seats]
-    ends = list(accumulate(each.uniform_count for each in distributions))
-    uniforms = spread_uniforms(rng, count, ends[-1]) if spread else rng.random((count, ends[-1]))
-    parts = zip(seats, distributions, np.split(uniforms, ends[:-1], axis=1), strict=True)
-    return {seat: distribution.draw(own) for seat, distribution, own in parts}

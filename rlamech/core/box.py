@@ -18,6 +18,11 @@ class Box:
         """The smallest box that holds all of `boxes`."""
         return cls(np.min([b.low for b in boxes], axis=0), np.max([b.high for b in boxes], axis=0))
 
+    @classmethod
+    def joined(cls, boxes: Sequence["Box"]) -> "Box":
+        """The box whose axes are those of `boxes`, one after another."""
+        return cls(np.concatenate([b.low for b in boxes]), np.concatenate([b.high for b in boxes]))
+
     @property
     def width(self) -> Floats:
         return self.high - self.low

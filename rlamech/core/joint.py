@@ -6,6 +6,7 @@ keep only the draws in which her signal falls in a small region.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,12 +22,14 @@ _PATIENCE = 50  # times the draws that a region's chance calls for
 
 @dataclass(frozen=True, eq=False)
 class SignalRegion:
-    seat: int
+    seats: Sequence[int]  # whose signals, side by side, must lie in it
     low: Floats
     high: Floats
     chance: float  # about
 
-    def contains(self, signals: Floats) -> Bools:
+    def contains(self, profiles: Floats) -> Bools:
+        signals = profiles[:, list(self.seats), : len(self.low) // len(self.seats)]
+        signals = signals.reshape(len(profiles), -1)
         return ~any_in_row((signals < self.low) | (signals > self.high))
 
 
@@ -61,9 +64,11 @@ class JointDistribution(ABC):
         kept, missing, drawn, size = [], count, 0, min(count, 256)
         while missing > 0:
             if drawn > _PATIENCE * count / region.chance:
-                raise InputError(f"bidder {region.seat} hardly ever has a signal in this region")
+                raise InputError(
+                    f"bidder {region.seats[0]} hardly ever has a signal in this region"
+                )
             profiles = self.sample(rng, size)
-            kept.append(profiles[region.contains(profiles[:, region.seat, : len(region.low)])])
+            kept.append(profiles[region.contains(profiles)])
             missing, drawn = missing - len(kept[-1]), drawn + size
             size = int(min(1.1 * missing / region.chance, _ROUND_CELLS / profiles[0].size)) + 16
         return np.concatenate(kept)[:count]

@@ -6,19 +6,21 @@ run on the same draws.
 """
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from itertools import accumulate
 from typing import Self
 
 import numpy as np
 
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.errors import InputError
-from rlamech.core.joint import JointDistribution
+from rlamech.core.joint import JointDistribution, SignalRegion
 from rlamech.core.mechanism import Mechanism, Setting
+from rlamech.core.randomness import spread_uniforms
 from rlamech.core.robustification import BaseBids, Robustification
-from rlamech.core.seat import Seat
+from rlamech.core.seat import Seat, Strategies
 from rlamech.core.utility import Utility
 from rlamech.core.valuation import Valuation
 
@@ -46,6 +48,16 @@ class SellerDraws:
 
 
 @dataclass(frozen=True, eq=False)
+class Sampling:
+    """How types are drawn for a view. `BidderView.draw` explains each field."""
+
+    spread: bool = False
+    shifts: Floats | None = None
+    fixed: Mapping[int, Floats] | None = None
+    within: SignalRegion | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class Market:
     setting: Setting
     mechanism: Mechanism
@@ -53,6 +65,8 @@ class Market:
     states_bids: bool = False  # whether the scenario says which bids are accepted
     # Set where one random draw may serve a whole call of the mechanism: the auctions in a call.
     call_size: int | None = None
+    # For false names: a built-in mechanism, as it is with so many further seats of one kind.
+    wider: Mapping[tuple[Seat, int], Mechanism] = field(default_factory=dict)
 
     @property
     def seats(self) -> Sequence[Seat]:
@@ -163,6 +177,10 @@ class Market:
             raise InputError(f"there is no seat {seat!r}: they run from 0 to {self.bidders - 1}")
         return seat
 
+    def bidders_behind(self, seat: int) -> tuple[int, ...]:
+        """Whose types a seat knows. It is one bidder's, unless it stands for a party."""
+        return (seat,)
+
     def batches(self, auctions: int) -> list[int]:
         return split(auctions, self.batch_size)
 
@@ -171,6 +189,43 @@ class Market:
         if self.joint is not None:
             return list(np.ascontiguousarray(self.joint.sample(rng, count).swapaxes(0, 1)))
         return [seat.distribution.sample(rng, count) for seat in self.seats]
+
+    def draw_around(
+        self,
+        insiders: Sequence[int],
+        count: int,
+        rng: np.random.Generator,
+        strategies: Strategies,
+        how: Sampling,
+    ) -> tuple[Floats, Floats, Floats]:
+        """The type parameters of `insiders`, side by side; the grid's shifts; and the base bids
+        (count, bidders, k), in which only the other seats are filled in."""
+        if how.fixed is not None:
+            self.require_independence("fixing a type")
+        rivals = [seat for seat in range(self.bidders) if seat not in insiders]
+        if self.joint is not None:
+            drawn = dict(enumerate(self.joint.sample_within(rng, count, how.within).swapaxes(0, 1)))
+        else:
+            drawn = self._independent_types([*rivals, *insiders], count, rng, how.spread)
+            drawn |= how.fixed or {}
+        shifts = self.draw_shifts(rng, count) if how.shifts is None else how.shifts
+        bids = np.zeros((count, self.bidders, self.seats[0].rank))
+        for rival in rivals:
+            draws = self.draw_for(rival, rng, count)
+            truthful = self.seats[rival].situation(drawn[rival], draws.questions)
+            answers = truthful.after(strategies.get(rival)).answers
+            reports = self.recover_reports(rival, draws, answers)
+            bids[:, rival] = self.to_bids(rival, draws, shifts, reports).bids
+        return np.hstack([drawn[seat] for seat in insiders]), shifts, bids
+
+    def _independent_types(
+        self, seats: list[int], count: int, rng: np.random.Generator, spread: bool
+    ) -> dict[int, Floats]:
+        distributions = [self.seats[seat].distribution for seat in seats]
+        *cuts, axes = accumulate(each.uniform_count for each in distributions)
+        uniforms = spread_uniforms(rng, count, axes) if spread else rng.random((count, axes))
+        parts = zip(seats, distributions, np.split(uniforms, cuts, axis=1), strict=True)
+        return {seat: distribution.draw(own) for seat, distribution, own in parts}
 
     def draw_shifts(self, rng: np.random.Generator, count: int) -> Floats:
         """Where each auction's grid lies. All its bidders share it, and none sees it."""
@@ -195,6 +250,10 @@ class Market:
         if self.robustifier is None:
             return BaseBids(reports)
         return self.robustifier.to_bids(seat, reports, shifts, draws.resampling)
+
+    def enter(self, seat: int, base_bids: BaseBids, bids: Floats) -> None:
+        """Write one seat's bids among the `bids` of all."""
+        bids[:, seat] = base_bids.bids
 
     def outcome_for(
         self, seat: int, base_bids: BaseBids, outcome: tuple[Floats, Floats]

@@ -1,13 +1,14 @@
 """The interface of a base mechanism, and what built-in ones know about their bidders."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from rlamech.core.arrays import Floats, Ints
+from rlamech.core.randomness import draw_seed
 from rlamech.core.seat import Seat
 from rlamech.core.true_types import ExactTypes, Types
 from rlamech.core.valuation import Valuation
@@ -62,9 +63,14 @@ class Mechanism(ABC):
     is_anonymous = False  # whether bidders who are alike fare alike, whatever their seats
     is_manipulable = False  # known not to be BIC, so that the paper's theorem is not about it
     lipschitz: float | None = None  # of interim utility, for a unit ℓ1 change of the bid
+    # Whether, on average, a higher bid wins no less and pays no less; for a seller, wins no more.
+    # A bid of several numbers must be for items that are each sold by themselves.
+    is_monotone = False
     is_black_box = False  # a user's code, of which nothing is known that is not tested or declared
     payment_range: tuple[float, float] | None = None  # declared, and checked in every auction
     rounding = 1e-9  # of the amounts in an auction; a smaller gain or loss is none
+    counts_units = False  # a bidder's j-th item is her j-th unit of one good
+    takes_false_asks = True  # whether a seller could deliver all that several names of hers win
 
     @abstractmethod
     def __call__(self, bids: Floats, rng: np.random.Generator) -> Outcome:
@@ -81,6 +87,11 @@ class Mechanism(ABC):
         Built-in mechanisms draw for each auction, and have nothing to do about it.
         """
         return self(bids, rng)
+
+    def most_welfare(self, values: Floats) -> Floats | None:
+        """Of each auction, for values (batch, bidders, d). None if all that limits an allocation
+        is one of each item."""
+        return None
 
     def distinct_bids(self, seat: int) -> Floats | None:
         """Finitely many bids, one of which acts just like any given bid; None if unknown."""
@@ -114,3 +125,20 @@ class ValueMechanism(Mechanism):
             Profile(batch, bidders, lambda i: ExactTypes(seats[i].archetypes, bids[:, i]), pooled),
             rng,
         )
+
+
+def separate_calls(
+    bids: Floats, rng: np.random.Generator, size: int | None
+) -> Iterable[tuple[Floats, np.random.Generator]]:
+    """Each call has a generator of its own, whatever the calls before it have drawn."""
+    if size is None:
+        return [(bids, rng)]
+    seed, starts = draw_seed(rng), range(0, len(bids), size)
+    return ((bids[at : at + size], np.random.default_rng([seed, at])) for at in starts)
+
+
+def joined_outcomes(outcomes: Sequence[Outcome]) -> Outcome:
+    if len(outcomes) == 1:
+        return outcomes[0]
+    allocations, payments = zip(*outcomes, strict=True)
+    return np.concatenate(allocations), np.concatenate(payments)

@@ -1,5 +1,6 @@
 """One bidder's place in an auction, and what she knows when she must answer."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
@@ -131,6 +132,9 @@ class Strategy(Protocol):
 
     def answers(self, situation: "Situation") -> Floats:
         """One list of answers for each auction, shaped like `situation.answers`."""
+
+
+Strategies = Mapping[int, Strategy]  # by seat; a seat that is not listed is truthful
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,12 +27,17 @@ _RELEASED = {
 # In the unfinished work of a run folder, which only the very same code reads again.
 _WORK = {
     "core.joint": ("SignalRegion",),
+    "deviations.profiles": ("Profiles",),
+    "agents.learners.schemes": ("Scheme",),
+    "agents.worst_profile": ("ProfileLies",),
     "agents.worst_region": ("RegionLie",),
     "agents.worst_type": ("Cases",),
     "experiments.auditing.checks.bid_range": ("OutsideLie",),
     "experiments.auditing.checks.randomness": ("Randomness",),
     "experiments.auditing.checks.tails": ("Tail",),
+    "experiments.auditing.ex_post_tasks": ("ProfileCase", "WorstProfile"),
     "experiments.auditing.judge": ("Findings",),
+    "experiments.auditing.monotone": ("GridBlock",),
     "experiments.auditing.search": ("Attempt", "WorstCase"),
     "experiments.auditing.statistics": ("Tally", "UserTally"),
     "experiments.auditing.upper": ("UpperBound", "Blocks"),

@@ -6,13 +6,14 @@ from rlamech.core.arrays import Floats
 from rlamech.core.mechanism import Mechanism, Outcome, Setting
 from rlamech.io.keys import Numbers
 from rlamech.io.sources import Sources
+from rlamech.mechanisms.assignment import matched_welfare
 from rlamech.mechanisms.keys import MechanismKeys
 
 
 class GeneralisedSecondPrice(Mechanism):
     """A bid is a value per click. The j-th highest gets the j-th best slot, at the next bid."""
 
-    is_anonymous = True
+    is_anonymous = is_monotone = True
 
     def __init__(self, click_rates: Floats, reserve: float) -> None:
         self.click_rates, self.reserve = click_rates, reserve
@@ -33,6 +34,10 @@ class GeneralisedSecondPrice(Mechanism):
             allocation[auctions, ranking[:, place], slot] = is_sold
             payments[auctions, ranking[:, place]] = is_sold * price
         return allocation, payments
+
+    def most_welfare(self, values: Floats) -> Floats:
+        """No bidder may have two slots."""
+        return matched_welfare(values)
 
 
 class AdSlotKeys(MechanismKeys):

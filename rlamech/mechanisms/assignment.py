@@ -43,6 +43,12 @@ def vcg_matching(values: Floats) -> tuple[Ints, Floats]:
     return assigned, payments
 
 
+def matched_welfare(values: Floats) -> Floats:
+    """The most that one item for each bidder can give: (batch, n, m) -> (batch,)."""
+    worths = np.maximum(values, 0.0)
+    return np.array([table[linear_sum_assignment(table, maximize=True)].sum() for table in worths])
+
+
 def vcg_bundles(values: Floats) -> tuple[Ints, Floats]:
     """Each bidder's bundle as a bit mask, and her payment: (batch, n, 2^m) -> two (batch, n).
 

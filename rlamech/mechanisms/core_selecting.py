@@ -37,6 +37,9 @@ class CoreSelecting(Mechanism):
         wins = np.hstack([locals_win, locals_win, ~locals_win]) * 1.0
         return wins[..., None], wins * np.hstack([prices, together])
 
+    def most_welfare(self, values: Floats) -> Floats:
+        return np.maximum(values[:, :2, 0].clip(min=0).sum(axis=1), values[:, 2, 0])
+
 
 class CoreSelectingKeys(MechanismKeys):
     rule: Rule = "nearest_vcg"

@@ -1,7 +1,7 @@
 """A user's own function as a mechanism, with every output checked."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, NoReturn, Self
 
@@ -10,8 +10,7 @@ from pydantic import model_validator
 
 from rlamech.core.arrays import SINGLE_ROUNDING, Bools, Floats
 from rlamech.core.errors import InputError
-from rlamech.core.mechanism import Mechanism, Outcome, Setting
-from rlamech.core.randomness import draw_seed
+from rlamech.core.mechanism import Mechanism, Outcome, Setting, joined_outcomes, separate_calls
 from rlamech.core.valuation import TOLERANCE, Valuation
 from rlamech.io.keys import Amount, Flag, Function, Numbers, Timeout
 from rlamech.io.sources import Sources
@@ -26,6 +25,7 @@ class CustomMechanism(Mechanism):
     supply: float
     is_anonymous: bool = False
     lipschitz: float | None = None
+    is_monotone: bool = False
     payment_range: tuple[float, float] | None = None
     observer: Callable[[Floats, Floats], None] | None = None  # is shown all bids and payments
 
@@ -36,20 +36,13 @@ class CustomMechanism(Mechanism):
         return self.in_calls(bids, rng, None)
 
     def in_calls(self, bids: Floats, rng: np.random.Generator, size: int | None) -> Outcome:
-        """Each call has a generator of its own, whatever the calls before it have drawn."""
-        calls: Iterable[tuple[Floats, np.random.Generator]] = [(bids, rng)]
-        if size is not None:
-            seed, starts = draw_seed(rng), range(0, len(bids), size)
-            calls = ((bids[at : at + size], np.random.default_rng([seed, at])) for at in starts)
         with self.function.timed(min(size or len(bids), len(bids))) as restart:
             outcomes = []
-            for part, generator in calls:
+            for part, generator in separate_calls(bids, rng, size):
                 returned = self.function(part.copy(), generator)
                 outcomes.append(self._as_arrays(returned, *part.shape[:2]))
                 restart()
-        allocation, payments = (
-            outcomes[0] if len(outcomes) == 1 else map(np.concatenate, zip(*outcomes, strict=True))
-        )
+        allocation, payments = joined_outcomes(outcomes)
         if self.observer is not None:
             self.observer(bids, payments)
         self._check(bids, allocation, payments)
@@ -108,6 +101,7 @@ class CustomMechanismKeys(MechanismKeys):
     python: Function
     symmetric: Flag = False
     lipschitz: Amount | None = None
+    monotone: Flag = False
     payments: Numbers = None
     probe_beyond: Flag = True
     timeout: Timeout = 60.0
@@ -130,5 +124,6 @@ class CustomMechanismKeys(MechanismKeys):
             setting.supply,
             is_anonymous=self.symmetric,
             lipschitz=self.lipschitz,
+            is_monotone=self.monotone,
             payment_range=self.payments and (self.payments[0], self.payments[1]),
         )

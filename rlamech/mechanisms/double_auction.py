@@ -21,7 +21,8 @@ class DoubleAuction(Mechanism):
     is_seller: Bools
     share: float  # of the way from the lowest clearing price to the highest
 
-    is_anonymous = is_manipulable = True
+    is_anonymous = is_manipulable = counts_units = True
+    takes_false_asks = False
 
     def __call__(self, bids: Floats, rng: np.random.Generator) -> Outcome:
         offers, units = bids[:, :, 0], int(self.is_seller.sum())
@@ -31,6 +32,11 @@ class DoubleAuction(Mechanism):
         price = lowest + self.share * (highest - lowest)
         trades = (ranking.argsort(axis=1) < units) != self.is_seller
         return trades[..., None] * 1.0, trades * np.outer(price, 1 - 2 * self.is_seller)
+
+    def most_welfare(self, values: Floats) -> Floats:
+        """The gains from trade, when the units end up with those who value them most."""
+        highest = np.sort(values[:, :, 0])[:, -self.is_seller.sum() :]
+        return highest.sum(axis=1) - values[:, self.is_seller, 0].sum(axis=1)
 
 
 class DoubleAuctionKeys(MechanismKeys):

@@ -22,7 +22,7 @@ class Price(IntEnum):
 class ItemAuctions(ValueMechanism):
     """Each item goes to a bidder with the highest value for it alone, if that meets its reserve."""
 
-    is_anonymous = True
+    is_anonymous = is_monotone = True
 
     def __init__(self, setting: Setting, price: Price, reserves: Floats) -> None:
         super().__init__(setting)
@@ -46,7 +46,7 @@ class GrandBundle(ItemAuctions):
 
     def __init__(self, setting: Setting, reserve: float) -> None:
         super().__init__(setting, Price.SECOND, np.array([reserve]))
-        self.is_manipulable = False
+        self.is_manipulable, self.is_monotone = False, setting.seats[0].rank == 1
 
     def run(self, profile: Profile, rng: np.random.Generator) -> Outcome:
         everything = np.ones((1, self.valuation.items))

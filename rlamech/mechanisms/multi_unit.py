@@ -12,6 +12,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from rlamech.core.arrays import Floats
 from rlamech.core.mechanism import Mechanism, Outcome, Profile, Setting, ValueMechanism
 from rlamech.core.randomness import stream
 from rlamech.io.keys import Amount
@@ -21,12 +22,13 @@ from rlamech.mechanisms.ties import shuffled
 
 
 class MultiUnit(ValueMechanism):
-    is_anonymous = True
+    is_anonymous = counts_units = True
 
     def __init__(self, setting: Setting, rule: str, reserve: float) -> None:
         super().__init__(setting)
         self.rule, self.reserve, self.units = rule, reserve, int(setting.supply)
         self.is_manipulable = rule != "vickrey"
+        self.is_monotone = self.valuation.items == 1
 
     def run(self, profile: Profile, rng: np.random.Generator) -> Outcome:
         bids, restore = shuffled(profile.each(self.valuation.item_values), rng)
@@ -48,6 +50,9 @@ class MultiUnit(ValueMechanism):
             payments = won * self.reserve + (is_displaced * excess[:, None]).sum(axis=2)
         won, payments = (np.take_along_axis(part, restore, axis=1) for part in (won, payments))
         return (np.arange(wanted) < won[..., None]) * 1.0, payments
+
+    def most_welfare(self, values: Floats) -> Floats:
+        return np.sort(values.reshape(len(values), -1).clip(min=0))[:, -self.units :].sum(axis=1)
 
 
 class MultiUnitKeys(MechanismKeys):

@@ -19,7 +19,7 @@ class PostedPrices(ValueMechanism):
 
     def __init__(self, setting: Setting, prices: Floats) -> None:
         super().__init__(setting)
-        self.prices = prices
+        self.prices, self.is_monotone = prices, self.valuation.is_additive
 
     def run(self, profile: Profile, rng: np.random.Generator) -> Outcome:
         allocation = np.empty((profile.batch, profile.bidders, self.valuation.items))

@@ -19,6 +19,7 @@ from rlamech.mechanisms.keys import MechanismKeys
 class Procurement(ItemAuctions):
     def __init__(self, setting: Setting, price: Price, highest_asks: Floats) -> None:
         super().__init__(setting, price, -highest_asks)
+        self.is_monotone = price == Price.SECOND  # at her own price, a higher ask may earn more
 
     def run(self, profile: Profile, rng: np.random.Generator) -> Outcome:
         return self._sell(-profile.each(self.valuation.item_values), rng)

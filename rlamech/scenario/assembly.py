@@ -13,6 +13,8 @@ from rlamech.core.market import Market
 from rlamech.core.mechanism import Mechanism, Setting
 from rlamech.core.robustification import Constants
 from rlamech.core.seat import Seat
+from rlamech.deviations.false_names import ready_for_names
+from rlamech.deviations.threat import Threat
 from rlamech.distributions.finite import FinitePrior
 from rlamech.distributions.listed import ListedDistribution
 from rlamech.io.sources import Sources
@@ -56,6 +58,24 @@ class Assembly:
         """The paper's constants and bounds for these bidders, if its protocol is the one used."""
         errors = {seat: self.model_error(seat).size for seat in set(self.market.seats)}
         return guarantee(self.market, errors, self.norm)
+
+    def market_for(self, threat: Threat) -> Market:
+        """The market, with all that the liars of `threat` need."""
+        market = self.market
+        if threat.coalition > market.bidders:
+            raise InputError(
+                f"a coalition of {threat.coalition} needs that many bidders, and this scenario has "
+                f"{market.bidders}"
+            )
+        if threat.is_ex_post and market.has_signals:
+            raise InputError(
+                "ex-post regret needs private values. Here a bidder has only a signal, and a draw "
+                "does not say what she would expect her value to be, given her rivals' bids."
+            )
+        if threat.identities == 1:
+            return market
+        build = partial(self.keys.mechanism.build, sources=self.sources)
+        return ready_for_names(market, threat.identities - 1, build)
 
     def _robustify(self, section: RobustifySection) -> None:
         setting, mechanism, best_reports = self.market.setting, self.market.mechanism, []

@@ -10,16 +10,20 @@ import numpy as np
 
 from rlamech.core.box import Box
 from rlamech.core.errors import InputError
+from rlamech.core.valuation import Valuation
 from rlamech.io.keys import one_each
 from rlamech.scenario.entrant import Entrant
 from rlamech.scenario.sections import BidsSection
 
 
-def default_bids(entrants: Sequence[Entrant]) -> list[Box]:
+def default_bids(entrants: Sequence[Entrant], valuation: Valuation) -> list[Box]:
     """For each entrant, from 0 to the highest value that any of them can have."""
     boxes = [entrant.prior.box for entrant in entrants]
     boxes += [entrant.distribution.bounds for entrant in entrants if entrant.archetypes is None]
     common = Box.around(boxes).with_origin()
+    if not valuation.lists_items and entrants[0].archetypes is None:
+        # One who values only a pair may still bid for its halves. The first entry is for nothing.
+        common.high[1:] = common.high.max()
     # Where archetypes differ, one latent report claims different values in different seats.
     highest = max(_highest_value(entrant, entrant.prior.box) for entrant in entrants)
     reached = [_highest_value(entrant, common) for entrant in entrants]

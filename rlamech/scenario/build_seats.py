@@ -82,7 +82,8 @@ def build_seats(builder: SeatBuilder) -> tuple[list[Seat], dict[Seat, Model]]:
     _require_one_shape(entrants)
 
     valuation, seats, fitted = builder.valuation(entrants[0]), {}, {}
-    for kind, entrant, bids in zip(kinds.values(), entrants, default_bids(entrants), strict=True):
+    defaults = default_bids(entrants, valuation)
+    for kind, entrant, bids in zip(kinds.values(), entrants, defaults, strict=True):
         with _naming(kind.bidder, is_listed):
             utility = builder.utility(kind.utility, valuation, entrant)
             seats[kind] = builder.seat(entrant, stated_bids(kind.bids, bids), utility)

@@ -9,17 +9,19 @@ import numpy as np
 
 from rlamech.agents.region import Region
 from rlamech.core.arrays import Floats
-from rlamech.core.bidder_view import BidderView, Strategies
+from rlamech.core.bidder_view import BidderView
 from rlamech.core.box import Box
 from rlamech.core.errors import InputError, RunError
 from rlamech.core.interim import spread_around_zero
 from rlamech.core.market import Market
 from rlamech.core.randomness import stream
-from rlamech.core.seat import Seat, Situation
+from rlamech.core.seat import Seat, Situation, Strategies
+from rlamech.deviations.party_seat import PartySeat
 from rlamech.experiments.auditing.checks.tails import PaymentWatch
 from rlamech.experiments.auditing.inference import Inference
 from rlamech.experiments.auditing.judge import Findings
 from rlamech.experiments.auditing.summary import listed, range_of_bids
+from rlamech.experiments.auditing.witnesses import witness_party
 from rlamech.experiments.running.work import KeyedTask, Simulation
 from rlamech.mechanisms.custom import CustomMechanism
 
@@ -160,18 +162,22 @@ def beyond_warnings(lies: Sequence[OutsideLie], inference: Inference) -> list[st
 def edge_warnings(market: Market, witnesses: Sequence[dict[str, Any]]) -> list[str]:
     """A bid of 0 is not taken for an edge: it is to stay out, which needs no wider range."""
     for witness in witnesses if market.mapping == "none" else ():
-        seat = market.seats[witness["bidder"]]
+        seat = PartySeat.of(market.seats, witness_party(witness), {})
         region = Region.of(seat)
         lie, truth = (
             region.shares(np.array(witness[key])) for key in ("report", "truthful_report")
         )
         is_moved = np.abs(lie - truth) > 0.005
+        if witness.get("party"):  # nor is the highest ask, by which a seller in a party stays out
+            is_moved &= np.repeat(
+                [not each.utility.is_seller for each in seat.places], seat.places[0].rank
+            )
         ends = {"high": lie > 0.998, "low": (lie < 0.002) & (seat.accepted_reports.low != 0)}
         for key in (key for key, is_at_end in ends.items() if (is_at_end & is_moved).any()):
             return [
                 f"Warning: a best lie of bidder {witness['bidder']} sits on the edge of the range "
-                f"of bids, which is {_range(seat.accepted_reports)}. If the mechanism accepts "
-                f"more, set bids.{key}: regret may then be higher."
+                f"of bids, which is {_range(seat.places[0].accepted_reports)}. If the mechanism "
+                f"accepts more, set bids.{key}: regret may then be higher."
             ]
     return []
 

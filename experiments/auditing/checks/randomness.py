@@ -12,9 +12,9 @@ from typing import Literal
 import numpy as np
 
 from rlamech.core.arrays import Floats
-from rlamech.core.bidder_view import Strategies
 from rlamech.core.market import Market
 from rlamech.core.randomness import stream
+from rlamech.core.seat import Strategies
 from rlamech.experiments.auditing.checks.generators import DrawCounter, own_generators
 from rlamech.experiments.auditing.checks.trial_bids import differ, outcome_table, trial_bids
 from rlamech.experiments.auditing.stakes import stake_caps

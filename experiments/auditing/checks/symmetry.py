@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rlamech.core.arrays import Floats, Ints
-from rlamech.core.bidder_view import Strategies
 from rlamech.core.errors import InputError
 from rlamech.core.market import Market
 from rlamech.core.randomness import draw_seed, stream
+from rlamech.core.seat import Strategies
 from rlamech.experiments.auditing.checks.trial_bids import differ, outcome_table, trial_bids
 from rlamech.experiments.auditing.judge import call_means
 from rlamech.experiments.running.work import KeyedTask, Simulation

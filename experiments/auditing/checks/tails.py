@@ -12,10 +12,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from rlamech.core.arrays import Floats
-from rlamech.core.bidder_view import Strategies
 from rlamech.core.errors import InputError, RunError
 from rlamech.core.market import Market
 from rlamech.core.randomness import stream
+from rlamech.core.seat import Strategies
 from rlamech.experiments.auditing.checks.generators import DrawCounter
 from rlamech.experiments.auditing.checks.trial_bids import trial_bids
 from rlamech.experiments.auditing.stakes import claimed_stakes

@@ -8,8 +8,9 @@ import numpy as np
 
 from rlamech.agents.region import Region
 from rlamech.core.arrays import Floats
-from rlamech.core.bidder_view import BidderView, Strategies
+from rlamech.core.bidder_view import BidderView
 from rlamech.core.market import Market
+from rlamech.core.seat import Strategies
 
 
 def trial_bids(

@@ -9,6 +9,7 @@ import pytest
 from rlamech import load_scenario
 from rlamech.agents import Shade
 from rlamech.agents.bidder import BidderHost, Deviation
+from rlamech.deviations.party import Party
 from rlamech.experiments.auditing import splitting
 from rlamech.experiments.auditing.judge import LieTask, PlayTask
 from rlamech.experiments.auditing.splitting import Batches
@@ -75,8 +76,7 @@ def by_mail(monkeypatch, market, size):
     monkeypatch.setattr(remote_bidders, "ray", SimpleNamespace(get=list))
     monkeypatch.setattr(Mailbox, "create", lambda: create(size) if size else (Mailbox(), None))
     monkeypatch.setattr(splitting, "_EXCHANGE_AUCTIONS", 2 * market.batch_size)
-    shares = [{i: market.seats[i] for i in range(first, market.bidders, 2)} for first in (0, 1)]
-    hosts = [BidderHost(seats) for seats in shares]
+    hosts = [BidderHost(market.seats, range(first, market.bidders, 2)) for first in (0, 1)]
     actors = [AsAnActor(MailedHost(host, market.valuation.items)) for host in hosts]
     return Simulation(market, RemoteBidders(actors)), actors
 
@@ -100,9 +100,9 @@ def test_bidders_reached_by_mail_give_the_findings_of_bidders_in_process(monkeyp
     batches = Batches((0, "mail"), 4 * market.batch_size + 3, market.batch_size)
     plays, caps = {1: Shade(0.8)}, [market.largest_value, market.largest_value / 2]
     for task in (
-        LieTask(batches, plays, Deviation(2, Shade(0.7)), caps),
+        LieTask(batches, plays, Deviation(Party.of(2), Shade(0.7)), caps),
         PlayTask(batches, plays, False, 1.0),
-        LieTask(batches, {}, Deviation(1, Shade(0.6)), caps),
+        LieTask(batches, {}, Deviation(Party.of(1), Shade(0.6)), caps),
     ):
         found, expected = task.run(simulation), task.run(Simulation.in_process(market))
         assert (found.tallies, found.largest) == (expected.tallies, expected.largest)
@@ -114,7 +114,7 @@ def test_calls_carry_no_arrays_and_no_strategy_of_another_actor(monkeypatch):
     market = as_market("first_price")
     simulation, (liar, rival) = by_mail(monkeypatch, market, 2**28)
     batches = Batches((0, "lie"), 100_000, market.batch_size)
-    LieTask(batches, {}, Deviation(0, Shade(0.7)), [1.0]).run(simulation)
+    LieTask(batches, {}, Deviation(Party.of(0), Shade(0.7)), [1.0]).run(simulation)
     assert max(map(len, liar.sent + rival.sent)) < 2_000
     assert any(b"Shade" in call for call in liar.sent)
     assert not any(b"Shade" in call for call in rival.sent)

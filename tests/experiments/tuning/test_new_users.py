@@ -6,6 +6,7 @@ import pytest
 from rlamech import Scenario
 from rlamech.agents.bidder import Deviation
 from rlamech.agents.strategies import Shade
+from rlamech.deviations.party import Party
 from rlamech.experiments.auditing.context import new_user_figures
 from rlamech.experiments.auditing.judge import Findings, PlayTask
 from rlamech.experiments.auditing.splitting import Batches
@@ -33,7 +34,7 @@ def figures(market, sample, lie=None):
     if lie is None:
         return new_user_figures(market, play, Findings.none(), Interval(0.0, 0.0, None))
     judge = LocalJudge(market, (sample, "lie"), 200_000, {})
-    gains, inference = judge.judge(Deviation(0, lie), judge.budget)
+    gains, inference = judge.judge(Deviation(Party.of(0), lie), judge.budget)
     regret = inference.regret(gains, 0.05)
     return {"held_out": regret, **new_user_figures(market, play, gains, regret)}
 

@@ -1,0 +1,116 @@
+"""The steps that find one party's best lies, and judge them on fresh draws."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from rlamech.agents.arena import Learner
+from rlamech.agents.bidder import Deviation
+from rlamech.core.randomness import Key
+from rlamech.core.seat import Strategies
+from rlamech.deviations.party import Party
+from rlamech.experiments.auditing.budget import Plan, SeatBudget
+from rlamech.experiments.auditing.inference import Inference
+from rlamech.experiments.auditing.judge import LieTask, total
+from rlamech.experiments.auditing.statistics import RISK, Interval
+from rlamech.experiments.running.work import Task
+
+EXAMPLE_RISK = RISK / 10  # set aside for the everyday lies that a result shows
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    party: Party
+    group: Sequence[int]  # the bidders whom it stands for
+
+
+class Examples(Protocol):
+    """Further lies to show, for the worst party alone."""
+
+    @property
+    def auctions(self) -> int: ...
+
+    def tasks(self) -> Sequence[Task]: ...
+
+    def witnesses(self, results: dict[str, Any]) -> list[dict[str, Any]]: ...
+
+    def curve(self, results: dict[str, Any]) -> list[dict[str, float]]: ...
+
+
+class PartySearch(ABC):
+    """Each step takes the results so far, and returns the tasks that they make possible."""
+
+    learner: str | None  # who found the lie behind the mean
+    selection_gain: float  # what that gained while it was chosen
+    worst: Any  # the case behind the max, with its `gain`, `auctions` and `deviation(party)`
+    _mean_tasks: Sequence[Task]
+    _worst_task: Task
+
+    def __init__(
+        self,
+        inference: Inference,
+        key: Key,
+        candidate: Candidate,
+        budget: SeatBudget,
+        learners: Sequence[Learner],
+        strategies: Strategies,
+    ) -> None:
+        self.inference, self.key, self.party = inference, key, candidate.party
+        self.group, self.seat = candidate.group, candidate.party.behind[0]
+        self.budget, self.learners, self.strategies = budget, learners, strategies
+        # One mean and one max are judged for each party, once each: the risk is split among them.
+        self.risk = (RISK - EXAMPLE_RISK) * budget.weight / 2
+
+    @abstractmethod
+    def first_search_tasks(self) -> Sequence[Task]: ...
+
+    @abstractmethod
+    def second_search_tasks(self, results: dict[str, Any]) -> Sequence[Task]:
+        """It also sets `selection_gain`, from the first search."""
+
+    @abstractmethod
+    def mean_judging_tasks(self, results: dict[str, Any]) -> Sequence[Task]: ...
+
+    @abstractmethod
+    def worst_case_task(self) -> Task: ...
+
+    @abstractmethod
+    def worst_witness(self) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def examples(self, plan: Plan) -> Examples: ...
+
+    @abstractmethod
+    def learner_rows(self) -> list[dict[str, Any]]:
+        """For a result. Their `auctions` add up to all that the search for the mean has used."""
+
+    def max_judging_tasks(self, results: dict[str, Any], inference: Inference) -> Sequence[Task]:
+        """`inference` now knows the tails of payments."""
+        self.inference, self.mean_findings = inference, total(results, self._mean_tasks)
+        self.mean = inference.regret(self.mean_findings, self.risk)
+        self.worst = results[self._worst_task.name]
+        budget = self.budget.judge_max * (self.worst.gain > 0)
+        self._max_tasks = self.lie_tasks("max", budget, self.worst.deviation(self.party))
+        return self._max_tasks
+
+    def compute_bounds(self, results: dict[str, Any]) -> None:
+        self.max_findings = total(results, self._max_tasks)
+        self.worst_gain = self.inference.regret(self.max_findings, self.risk)
+        # Some type gains at least the mean.
+        lower = max(self.worst_gain.lower, self.mean.lower)
+        is_short = self.mean.lower > 0 and self.worst_gain.estimate < self.mean.estimate
+        self.max = Interval((self.mean if is_short else self.worst_gain).estimate, lower, None)
+        self.auctions = sum(row["auctions"] for row in self.learner_rows()) + self.worst.auctions
+        self.auctions += self.mean_findings.auctions + self.max_findings.auctions
+
+    def raise_max_to(self, gain: Interval) -> None:
+        """An everyday lie may be proved to gain more than the one that the search thought worst."""
+        estimate = gain.estimate if gain.lower > self.max.estimate else self.max.estimate
+        self.max = Interval(estimate, max(self.max.lower, gain.lower), None)
+
+    def key_for(self, purpose: str) -> Key:
+        return (*self.key, purpose, self.party.label)
+
+    def lie_tasks(self, purpose: str, budget: int, deviation: Deviation) -> list[LieTask]:
+        return self.inference.lie_tasks(self.key_for(purpose), budget, self.strategies, deviation)

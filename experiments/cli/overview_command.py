@@ -1,0 +1,71 @@
+"""`rlamech overview`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from rlamech.experiments.cli import gate, options
+from rlamech.experiments.terminal import printable
+
+
+@click.command("overview")
+@click.argument("scenario")
+@click.option(
+    "--out",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="Folder for report.html and each audit. The same command resumes from it.",
+)
+@click.option("--coalition", default=2, metavar="N", help="The size of the ring.")
+@click.option("--identities", default=2, metavar="N", help="The seats that one bidder may take.")
+@options.seed_option
+@options.json_option
+@gate.limit_options
+@options.budget_option
+@options.play_option
+@options.placement_options
+def command(
+    scenario: str,
+    out: Path | None,
+    coalition: int,
+    identities: int,
+    seed: int,
+    as_json: bool,
+    max_regret: float | None,
+    statistic: str,
+    budget: int | None,
+    plays: tuple[str, ...],
+    **where: Any,
+) -> int:
+    """Test every guarantee of an auction. Start here.
+
+    Can a bidder gain by lying: alone, knowing her rivals' bids, in a ring, or under false names?
+    Is anyone overcharged, is there a deficit, and how much welfare is lost?
+
+    SCENARIO is a file, or a built-in name such as second_price or gsp. The budget is for each of
+    the four audits.
+    """
+    from rlamech.scenario.description import load_scenario
+
+    placement, loaded = options.placement(**where), load_scenario(scenario)
+    with options.working() as progress:
+        from rlamech.experiments.overviewing.driver import overview
+
+        result = overview(
+            loaded,
+            seed,
+            budget,
+            coalition=coalition,
+            identities=identities,
+            strategies=options.parse_plays(plays, loaded.bidders),
+            out=out,
+            progress=progress,
+            **placement,
+        )
+    if as_json:
+        options.print_json(result.to_dict())
+    else:
+        click.echo(result.summary())
+        if out is not None:
+            click.echo(f"\nSaved report.html and each audit in {printable(str(out))}")
+    return gate.status(result.audits, max_regret, statistic)

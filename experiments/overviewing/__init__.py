@@ -1,0 +1,1 @@
+"""Every guarantee of one auction, side by side."""

@@ -1,0 +1,88 @@
+"""`overview`: audit an auction against each kind of lie."""
+
+from contextlib import ExitStack
+from dataclasses import asdict
+from pathlib import Path
+
+from rlamech.core.errors import InputError
+from rlamech.deviations.threat import Threat
+from rlamech.experiments.auditing.driver import audit
+from rlamech.experiments.auditing.result import AuditResult
+from rlamech.experiments.overviewing.result import Overview
+from rlamech.experiments.running.work import Placement
+from rlamech.experiments.terminal import Progress, no_progress
+from rlamech.io.storage import require_writable
+from rlamech.scenario.description import Scenario, as_scenario
+from rlamech.scenario.strategies import Plays
+
+
+def overview(
+    scenario: Scenario | str | Path,
+    seed: int = 0,
+    budget: int | None = None,
+    *,
+    coalition: int = 2,
+    identities: int = 2,
+    strategies: Plays = None,
+    out: str | Path | None = None,
+    workers: int | None = None,
+    ray_address: str | None = None,
+    patience: float = Placement.patience,
+    progress: Progress = no_progress,
+) -> Overview:
+    """Run four audits: of a lone bidder, an informed one, a ring, and false names.
+
+    One of the last three that this auction does not allow is listed as not tested, with the reason.
+
+    Args:
+        scenario: a Scenario, a file, or a built-in name.
+        seed, budget, strategies: as for `audit`. The budget is for each of the four.
+        coalition: the size of the ring.
+        identities: the most seats that one bidder may take.
+        out: a folder for overview.json, report.html, and a run folder for each audit.
+        workers, ray_address, patience, progress: as for `audit`.
+    """
+    scenario, placement = as_scenario(scenario), Placement(workers, ray_address, patience)
+    threats = {
+        "interim": Threat(),
+        "ex-post": Threat("ex-post"),
+        "ring": Threat(coalition=coalition),
+        "false-names": Threat(identities=identities),
+    }
+    if min(coalition, identities) < 2:
+        raise InputError("an overview needs a coalition and identities of at least 2")
+    if out is not None:
+        require_writable(Path(out) / "overview.json")
+    outcomes: dict[str, AuditResult | str] = {}
+    with ExitStack() as stack:
+        if not placement.is_local:
+            from rlamech.experiments.running.connection import ray_connection
+
+            progress("Starting Ray", 0.0)
+            stack.enter_context(ray_connection(placement))
+        for done, (name, threat) in enumerate(threats.items()):
+
+            def report(stage: str, share: float, done: int = done, name: str = name) -> None:
+                progress(f"Auditing: {name}", (done + share) / len(threats))
+
+            try:
+                outcomes[name] = audit(
+                    scenario,
+                    seed,
+                    budget,
+                    **asdict(threat),
+                    strategies=strategies,
+                    out=None if out is None else Path(out) / name,
+                    workers=workers,
+                    ray_address=ray_address,
+                    patience=patience,
+                    progress=report,
+                )
+            except InputError as error:
+                if threat.is_plain:
+                    raise
+                outcomes[name] = str(error)
+    result = Overview(threats, outcomes)
+    if out is not None:
+        result.write(out)
+    return result

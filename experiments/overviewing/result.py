@@ -1,0 +1,82 @@
+"""The result of an overview, and its files."""
+
+import textwrap
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from rlamech.deviations.threat import Threat
+from rlamech.experiments.auditing.result import AuditResult
+from rlamech.experiments.auditing.summary import describe_market, paragraph, scenario_name
+from rlamech.experiments.overviewing import findings
+from rlamech.io.storage import write_json, write_text
+
+OVERVIEW_FORMAT = 1
+
+
+class Overview:
+    """`audits` holds each result by name: "interim", "ex-post", "ring" and "false-names".
+
+    One that could not be run is left out.
+    """
+
+    def __init__(
+        self, threats: Mapping[str, Threat], outcomes: Mapping[str, AuditResult | str]
+    ) -> None:
+        """An outcome is a result, or the reason why there is none."""
+        self.audits = {name: each for name, each in outcomes.items() if not isinstance(each, str)}
+        self._results = {name: result.to_dict() for name, result in self.audits.items()}
+        self._alone = self._results["interim"]
+        self._findings = [
+            findings.untested(name, findings.guarantee_words(threats[name]), outcome)
+            if isinstance(outcome, str)
+            else findings.of_audit(name, self._results[name], self._alone)
+            for name, outcome in outcomes.items()
+        ] + findings.of_outcomes(self._alone)
+
+    def to_dict(self) -> dict[str, Any]:
+        """docs/guarantees.md describes every key."""
+        return {
+            "format": OVERVIEW_FORMAT,
+            "guarantees": list(map(asdict, self._findings)),
+            "audits": {name: result.to_dict() for name, result in self.audits.items()},
+        }
+
+    def summary(self) -> str:
+        """A line for each guarantee, as the command line prints it."""
+        lines = []
+        for each in self._findings:
+            lines.append(f"{each.guarantee:<30}{each.headline}")
+            details = filter(None, (each.text, each.lie))
+            lines += [textwrap.indent(paragraph(text, width=92), "    ") for text in details]
+        title = f"{scenario_name(self._alone)}: {describe_market(self._alone)}"
+        blocks = [f"{title} (seed {self._alone['seed']})", "\n".join(lines)]
+        return "\n\n".join([*blocks, *map(paragraph, [*self._warnings, *self._notes])])
+
+    def write(self, folder: str | Path) -> None:
+        """overview.json, and a page that links to the run folders in `folder`."""
+        from rlamech.experiments.reporting.rendering import render
+
+        content = {"findings": self._findings, "warnings": self._warnings, "notes": self._notes}
+        page = render("overview.jinja", {}, run=self._alone, audits=list(self.audits), **content)
+        write_json(Path(folder) / "overview.json", self.to_dict())
+        write_text(Path(folder) / "report.html", page.html)
+
+    @property
+    def _warnings(self) -> list[str]:
+        return list(
+            dict.fromkeys(each for own in self._results.values() for each in own["warnings"])
+        )
+
+    @property
+    def _notes(self) -> list[str]:
+        scope, plays = self._alone["scope"], self._alone["strategies"]
+        notes = [
+            "Gains are from leaving the given strategies." if plays else "",
+            "Each line holds with 95% confidence by itself.",
+            *scope["covered"][1:],
+            *(f"Taken on trust: {text}" for text in [" ".join(scope["trusted"])] if text),
+            "Each audit's own report gives its whole scope.",
+        ]
+        return [" ".join(filter(None, notes))]

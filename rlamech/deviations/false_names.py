@@ -1,0 +1,179 @@
+"""False names: further seats, which a bidder may fill or leave empty in each auction.
+
+A name that answers as one who wants nothing stays away, and the auction runs without its seat. So
+the truth is still the auction that the user brought, and she need not use every name that she has.
+To take a seat and bid next to nothing is another lie, which pays where losers get a rebate.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from rlamech.core.arrays import Bools, Floats, Ints, any_in_row
+from rlamech.core.auction_batch import Offer
+from rlamech.core.box import Box
+from rlamech.core.errors import InputError, RunError
+from rlamech.core.market import Market, SellerDraws
+from rlamech.core.mechanism import Mechanism, Outcome, Setting, joined_outcomes, separate_calls
+from rlamech.core.robustification import BaseBids
+from rlamech.core.seat import Seat, Situation
+from rlamech.core.true_types import Types
+from rlamech.deviations.party import Party
+from rlamech.io.usercode.calling import shown
+
+
+def staying_out(seat: Seat, box: Box) -> Floats:
+    """The point of `box` that wants nothing: a bid of 0, or the highest ask."""
+    return box.high if seat.utility.is_seller else box.clip(np.zeros(len(box.low)))
+
+
+class FalseName(Seat):
+    """A seat like her own, which is questioned by itself, and is empty unless she lies."""
+
+    @classmethod
+    def like(cls, seat: Seat) -> "FalseName":
+        return cls(*(getattr(seat, part.name) for part in fields(seat)))
+
+    def silence(self, count: int) -> Floats:
+        """The answers of a name that stays away, in `count` auctions."""
+        shape = count, self.protocol.queries
+        return np.broadcast_to(staying_out(self, self.channel.allowed), shape)
+
+    @cached_property
+    def absence(self) -> Floats:
+        """The report that silence amounts to."""
+        return staying_out(self, self.accepted_reports)
+
+    def is_absent(self, reports: Floats) -> Bools:
+        return ~any_in_row(reports != self.absence)
+
+    def read(self, rows: Ints, answers: Floats, noise_uniforms: Floats | None = None) -> Floats:
+        speaks = any_in_row(self.channel.allowed.clip(answers) != self.silence(1))
+        return np.where(speaks[:, None], super().read(rows, answers, noise_uniforms), self.absence)
+
+    def imitate(self, rows: Ints, latent: Floats) -> Floats:
+        is_absent = self.is_absent(self.accepted_reports.clip(latent))
+        return np.where(is_absent[:, None], self.silence(1), super().imitate(rows, latent))
+
+    def situation_of(self, types: Types, rows: Ints) -> Situation:
+        return Situation(self, types, rows, self.silence(len(types)))
+
+
+@dataclass(frozen=True, eq=False)
+class OptionalSeats(Mechanism):
+    """Runs each auction among those who came. The bid of a name that stays away is NaN."""
+
+    by_names: Sequence[Mechanism]  # for each number of false names, from 0
+    items: int
+
+    def __call__(self, bids: Floats, rng: np.random.Generator) -> Outcome:
+        is_absent = np.isnan(bids[:, :, 0])
+        present, most = bids.shape[1] - is_absent.sum(axis=1), len(self.by_names) - 1
+        allocation, payments = np.zeros((*is_absent.shape, self.items)), np.zeros(is_absent.shape)
+        for names in range(most + 1):
+            bidders = bids.shape[1] - most + names
+            rows = np.flatnonzero(present == bidders)
+            if not len(rows):
+                continue
+            came: Any = rows, slice(bidders)
+            if 0 < names < most:
+                came = rows[:, None], is_absent[rows].argsort(axis=1, kind="stable")[:, :bidders]
+            allocation[came], payments[came] = self._run(names, bids[came], rng)
+        return allocation, payments
+
+    def in_calls(self, bids: Floats, rng: np.random.Generator, size: int | None) -> Outcome:
+        outcomes = [self(*call) for call in separate_calls(bids, rng, size)]
+        return joined_outcomes(outcomes)
+
+    def _run(self, names: int, bids: Floats, rng: np.random.Generator) -> Outcome:
+        try:
+            return self.by_names[names](bids, rng)
+        except (InputError, RunError) as error:
+            if not names:
+                raise
+            raise InputError(f"{_adds_seats(bids.shape[1])}: {error}") from None
+
+
+class MarketWithNames(Market):
+    """A market whose last seats are false names."""
+
+    def to_bids(self, seat: int, draws: SellerDraws, shifts: Floats, reports: Floats) -> BaseBids:
+        base_bids, name = super().to_bids(seat, draws, shifts, reports), self.seats[seat]
+        if not isinstance(name, FalseName):
+            return base_bids
+        return replace(
+            base_bids, bids=np.where(name.is_absent(reports)[:, None], np.nan, base_bids.bids)
+        )
+
+    def outcome_for(self, seat: int, base_bids: BaseBids, outcome: Outcome) -> Outcome:
+        allocation, payments = super().outcome_for(seat, base_bids, outcome)
+        return allocation, np.where(np.isnan(base_bids.bids[:, 0]), 0.0, payments)
+
+
+def with_false_names(market: Market, party: Party) -> Market:
+    """The market in which `party` bids. It is `market` itself, if it has no false name."""
+    if not party.false_names:
+        return market
+    seat, own = market.seats[party.behind[0]], market.mechanism
+    wider = [
+        own if own.is_black_box else market.wider[seat, names]
+        for names in range(1, party.false_names + 1)
+    ]
+    names = [FalseName.like(seat)] * party.false_names
+    setting = replace(market.setting, seats=[*market.seats, *names])
+    return MarketWithNames(
+        setting,
+        OptionalSeats([own, *wider], market.valuation.items),
+        market.robustifier and replace(market.robustifier, setting=setting),
+        market.states_bids,
+        market.call_size,
+    )
+
+
+def ready_for_names(market: Market, names: int, build: Callable[[Setting], Mechanism]) -> Market:
+    """`market`, with its mechanism built for up to `names` further seats of any one bidder."""
+    if market.mapping == "best_report":
+        raise InputError(
+            "false names do not go with robustify.mapping = 'best_report', which is worked out "
+            "for a fixed number of bidders"
+        )
+    if market.mechanism.is_black_box:
+        return market
+    wider = {}
+    for seat, count in product(dict.fromkeys(market.seats), range(1, names + 1)):
+        try:
+            seats = [*market.seats, *[seat] * count]
+            wider[seat, count] = build(replace(market.setting, seats=seats))
+        except InputError as error:
+            raise InputError(f"{_adds_seats(market.bidders + count)}: {error}") from None
+    return replace(market, wider=wider)
+
+
+def may_take_names(market: Market, bidder: int) -> bool:
+    return market.mechanism.takes_false_asks or not market.seats[bidder].utility.is_seller
+
+
+def pooled(market: Market, offers: Sequence[Offer]) -> Offer:
+    """All that one bidder's names win and pay, as a single offer to her."""
+    if len(offers) == 1:
+        return offers[0]
+    allocation, payments = (np.sum(parts, axis=0) for parts in zip(*offers, strict=True))
+    if market.mechanism.counts_units:
+        units = allocation.sum(axis=1, keepdims=True)
+        return np.clip(units - np.arange(allocation.shape[1]), 0.0, 1.0), payments
+    if not market.valuation.counts_copies:
+        allocation = np.minimum(allocation, 1.0)
+    if (unsettled := market.valuation.unsettled(allocation)).any():
+        raise InputError(
+            f"the names of one bidder won the fractions {shown(allocation[unsettled.argmax()])} "
+            "between them, and this valuation needs one draw. Draw the outcome from rng."
+        )
+    return allocation, payments
+
+
+def _adds_seats(bidders: int) -> str:
+    return f"false names add seats, and the mechanism fails with {bidders} bidders"

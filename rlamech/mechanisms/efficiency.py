@@ -1,0 +1,49 @@
+"""The most welfare that an auction could give, against which its efficiency is measured."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rlamech.core.arrays import Floats
+from rlamech.core.market import Market
+from rlamech.core.true_types import Types
+from rlamech.mechanisms.assignment import matched_welfare, vcg_bundles
+from rlamech.utilities.valuations.bundles import bundle_items
+
+_MOST_DIVIDED = 10  # items; the best split takes 3^items steps for each bidder
+
+
+def has_most_welfare(market: Market) -> bool:
+    """Not where only a user's code knows what things are worth, or what may be allocated. Nor in
+    procurement, where welfare is a cost, and a share of it would mislead."""
+    valuation, utilities = market.valuation, market.utilities
+    if any(each.is_black_box for each in utilities) or all(each.is_seller for each in utilities):
+        return False
+    if (
+        valuation.lists_items
+        and market.mechanism.most_welfare(np.zeros((1, market.bidders, valuation.items)))
+        is not None
+    ):
+        return True
+    is_simple = (
+        valuation.is_additive or valuation.is_unit_demand or valuation.items <= _MOST_DIVIDED
+    )
+    return (
+        is_simple and market.setting.supply == 1 and not any(each.is_seller for each in utilities)
+    )
+
+
+def most_welfare(market: Market, values: Sequence[Types]) -> Floats:
+    """Of each auction. `values` are those of each bidder."""
+    valuation = market.valuation
+    if valuation.lists_items:
+        table = np.stack([each.dense for each in values], axis=1)
+        if (own := market.mechanism.most_welfare(table)) is not None:
+            return own
+        if valuation.is_additive:
+            return table.max(axis=1).clip(min=0).sum(axis=1)
+        if valuation.is_unit_demand:
+            return matched_welfare(table)
+    bundles = bundle_items(np.arange(2**valuation.items), valuation.items)
+    table = np.stack([valuation.cross_values(each, bundles) for each in values], axis=1)
+    return np.take_along_axis(table, vcg_bundles(table)[0][..., None], axis=2).sum(axis=(1, 2))
