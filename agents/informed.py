@@ -43,7 +43,7 @@ class Effort:
 
 def thorough_tries(rank: int) -> int:
     """Beyond this, more tries have found next to nothing more."""
-    return rank * min(120 + 36 * rank, 480)
+    return rank * min(120 + 20 * rank, 320)
 
 
 def profiles_at_once(market: PartyMarket, effort: Effort) -> int:

@@ -85,3 +85,8 @@ def assert_mean(draws, expected, errors=4):
     draws = np.asarray(draws, dtype=float)
     error = draws.std(axis=0, ddof=1) / np.sqrt(len(draws))
     assert np.all(np.abs(draws.mean(axis=0) - expected) <= errors * error + 1e-12), draws.mean(0)
+
+
+def assert_finds(regret, truth, share=0.9):
+    """The lower bound holds the truth, and is at least `share` of it."""
+    assert share * truth <= regret.lower <= truth, regret

@@ -21,7 +21,7 @@ _SEARCHED = 0.52  # the sum of the first three of each of these
 _USUAL_SHARES = (0.22, 0.20, 0.10, 0.28, 0.07)
 _JOINT_SHARES = (0.16, 0.16, 0.20, 0.24, 0.16)  # max regret is over regions, which take more draws
 _EX_POST_SHARES = (0.20, 0.18, 0.14, 0.35, 0.03)
-_EX_POST_PROFILES, _MOST_EX_POST = 3_000, 4  # for each seat; and times the usual budget
+_EX_POST_PROFILES, _MOST_EX_POST = 6_000, 4  # for each seat; and times the usual budget
 
 
 def seat_groups(market: Market, strategies: Strategies) -> list[list[int]]:
@@ -149,12 +149,12 @@ def plan_budget(
     crowds = [group for group in crowds if len(group) >= _CROWD]
     default = int(usual + wanted) * len(seats)
     if budget is None:
-        budget = default + sum(astuple(check_budget(market, default, bool(crowds), threat)))
+        budget = default + sum(astuple(check_budget(market, default, threat, bool(crowds))))
     budget = require_budget(budget, LEAST_PER_SEAT * len(seats))
 
     # A check or a search is one task. So past a point the budget goes to judging, which any
     # number of workers can share.
-    checks = check_budget(market, min(budget, _MOST_SEARCH * default), bool(crowds), threat)
+    checks = check_budget(market, min(budget, _MOST_SEARCH * default), threat, bool(crowds))
     each = (budget - sum(astuple(checks))) // len(seats)
     bound = int(each * wanted / (usual + wanted))
     grids = {seat: size for seat in seats if (size := monotone_grid_size(market, seat, bound))}
@@ -191,17 +191,17 @@ def _bound_budget(market: Market, seat: int, strategies: Strategies, usual: int)
 
 
 def check_budget(
-    market: Market, budget: int, has_crowd: bool = False, threat: Threat | None = None
+    market: Market, budget: int, threat: Threat, has_crowd: bool = False
 ) -> CheckBudget:
-    mechanism, is_plain = market.mechanism, threat is None or threat.is_plain
+    mechanism, is_plain, probes = market.mechanism, threat.is_plain, len(threat.probed_names)
     if not mechanism.is_black_box:
         return CheckBudget(symmetry=budget // 32 * has_crowd)
     return CheckBudget(
-        randomness=min(max(budget // 50, 48), 2_048 + 4 * market.batch_size),
+        randomness=probes * min(max(budget // 50, 48), 2_048 + 4 * market.batch_size),
         symmetry=budget // 32 * (has_crowd or mechanism.is_anonymous),
         smoothness=budget
         // 50
         * (is_plain and (mechanism.lipschitz is not None or mechanism.is_monotone)),
-        tails=min(budget // 50, 8_192),
+        tails=probes * min(budget // 50, 8_192),
         beyond=budget // 50 * (is_plain and market.mapping == "none"),
     )

@@ -42,7 +42,7 @@ def _efficiency(findings: Findings, inference: Inference) -> dict[str, float] | 
     tally = findings.tallies["lost_welfare"]
     most = inference.amount(findings.tallies["most_welfare"], is_money=False)
     lost = inference.amount(tally, is_money=False)
-    if most.lower <= 0 or most.upper is None or lost.upper is None:
+    if most.lower <= 0 or most.upper is None or lost.upper is None or tally.least < 0:
         return None
     unseen = 3 / inference.independent_draws(tally)
     return {

@@ -25,7 +25,7 @@ from rlamech.experiments.running.work import Task
 
 SEARCH_NAME = "profiles"
 _TASKS = 16
-_ENOUGH_PROFILES, _MANY_PROFILES = 1_500, 100_000
+_ENOUGH_PROFILES, _MANY_PROFILES = 4_000, 100_000
 _JUDGING = 0.06  # auctions with the lie, for each one of the search
 
 

@@ -112,8 +112,9 @@ class ProfilesTask(_PartyTask):
             profiles = Profiles.draw(market, count, stream(*self.key, "profiles", part))
             rng = stream(*self.key, "search", part)
             lies, gains = best_lies(KnownBids(market, profiles), self.effort, rng)
+            order = rng.permutation(count)  # code that seeds itself repeats the luck of each row
             for start in range(0, count, step):
-                rows = slice(start, start + step)
+                rows = order[start : start + step]
                 cases = ProfileLies(profiles, lies)[rows]
                 draws = len(cases) * self.judged
                 batches = Batches((*self.key, "judge", part, start), draws, draws)

@@ -64,13 +64,11 @@ def _false_names(market: Market, threat: Threat) -> list[str]:
     ]
     if not all(may_take_names(market, bidder) for bidder in range(market.bidders)):
         sentences.append("Sellers take none, since each has only one unit.")
-    if (
-        market.mechanism.is_black_box
-        and market.setting.supply > 1
-        and market.valuation.counts_copies
-    ):
-        sentences.append(
-            "If two of her names win the same item, she has two copies of it. With additive values "
-            "each is worth as much as the first; if she wants one, set valuation = 'unit_demand'."
+    if market.mechanism.is_black_box and market.mechanism.counts_units is not None:
+        worth = (
+            "The units that her names win count as her first, her second and so on"
+            if market.mechanism.counts_units
+            else "Each copy of an item is worth as much as the first"
         )
+        sentences.append(f"{worth}, as mechanism.counts_units says.")
     return sentences

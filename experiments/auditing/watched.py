@@ -60,7 +60,7 @@ class WatchedRun:
         self._tails: dict[str, list[Tail]] = {}
         randomness = Randomness()
         if self._is_watched:
-            task = RandomnessTask(budget, strategies)
+            task = RandomnessTask(budget, strategies, threat.probed_names)
             randomness = run_stage("Testing the mechanism", [task])[task.name]
         self.inference, self.auctions = (
             Inference.of(market, randomness, strategies, seat_budget, threat),
@@ -85,7 +85,14 @@ class WatchedRun:
         suspects = [tail for tails in self._tails.values() for tail in tails]
         is_random = inference.randomness.is_random
         task = TailTask(
-            key, measured, suspects, is_random, inference.caps, budget, self._strategies
+            key,
+            measured,
+            suspects,
+            is_random,
+            inference.caps,
+            budget,
+            self._strategies,
+            inference.threat.probed_names,
         )
         found, auctions = self._run_stage("Looking for rare payments", [task])[task.name]
         self.auctions += auctions
@@ -106,7 +113,8 @@ class LocalJudge:
         strategies: Strategies,
         threat: Threat | None = None,
     ) -> None:
-        simulation, self._checks = Simulation.in_process(market), check_budget(market, budget)
+        simulation, threat = Simulation.in_process(market), threat or Threat()
+        self._checks = check_budget(market, budget, threat)
         self._key, self._strategies = key, strategies
         self.budget = budget - self._checks.randomness - self._checks.tails  # that is left
 
@@ -114,7 +122,7 @@ class LocalJudge:
             return {task.name: task.run(simulation) for task in tasks}
 
         self.watched = WatchedRun(
-            run_here, market, strategies, self._checks.randomness, budget, threat or Threat()
+            run_here, market, strategies, self._checks.randomness, budget, threat
         )
 
     def judge(self, deviation: Deviation, budget: int) -> tuple[Findings, Inference]:

@@ -80,16 +80,19 @@ def time_to_accuracy() -> dict[str, Any]:
     return figures
 
 
-def batching(ratings: Path) -> dict[str, Any]:
-    """The full pipeline on fitted ratings: in batches, one at a time, and as bare arithmetic."""
-    scenario = Scenario(
+def ratings_scenario(ratings: str | Path) -> Scenario:
+    return Scenario(
         bidders=3,
         model=fit(ratings, 4).model,
         protocol={"queries": 25},
         mechanism={"kind": "second_price"},
         robustify={"constants": "calibrated", "ir_violation": 0.04},
     )
-    market, count, singles = as_market(scenario), 50_000, 300
+
+
+def batching(ratings: Path) -> dict[str, Any]:
+    """The full pipeline on fitted ratings: in batches, one at a time, and as bare arithmetic."""
+    market, count, singles = as_market(ratings_scenario(ratings)), 50_000, 300
     one, square = playing(market, 1), stream(0).random((256, 256))
     batched, alone, product = fastest(
         playing(market, count), lambda: [one() for _ in range(singles)], lambda: square @ square

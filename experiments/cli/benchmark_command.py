@@ -12,6 +12,8 @@ BENCHMARK_FORMAT = 1
 _HOMES = {
     "known-answers": "accuracy:known_answers",
     "games": "games:other_games",
+    "guarantees": "guarantees:known_gains",
+    "proofs": "guarantees:proof_gaps",
     "planted-flaws": "accuracy:planted_flaws",
     "false-alarms": "accuracy:false_alarms",
     "hazards": "hazards:hazards",
@@ -28,6 +30,7 @@ _HOMES = {
 }
 _ON_RATINGS = {
     "batching": "speed:batching",
+    "pipeline": "guarantees:pipeline_gains",
     "tuning": "tuning:tuned_splits",
     "tuning-at-25": "tuning:tuned_splits_at_25",
     "protocols": "tuning:protocol_comparison",

@@ -69,7 +69,7 @@ class Mechanism(ABC):
     is_black_box = False  # a user's code, of which nothing is known that is not tested or declared
     payment_range: tuple[float, float] | None = None  # declared, and checked in every auction
     rounding = 1e-9  # of the amounts in an auction; a smaller gain or loss is none
-    counts_units = False  # a bidder's j-th item is her j-th unit of one good
+    counts_units: bool | None = False  # whether a bidder's j-th item is her j-th unit of one good
     takes_false_asks = True  # whether a seller could deliver all that several names of hers win
 
     @abstractmethod

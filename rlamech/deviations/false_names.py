@@ -5,7 +5,8 @@ the truth is still the auction that the user brought, and she need not use every
 To take a seat and bid next to nothing is another lie, which pays where losers get a rebate.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from itertools import product
@@ -22,6 +23,7 @@ from rlamech.core.mechanism import Mechanism, Outcome, Setting, joined_outcomes,
 from rlamech.core.robustification import BaseBids
 from rlamech.core.seat import Seat, Situation
 from rlamech.core.true_types import Types
+from rlamech.core.valuation import TOLERANCE, is_fractional
 from rlamech.deviations.party import Party
 from rlamech.io.usercode.calling import shown
 
@@ -90,12 +92,8 @@ class OptionalSeats(Mechanism):
         return joined_outcomes(outcomes)
 
     def _run(self, names: int, bids: Floats, rng: np.random.Generator) -> Outcome:
-        try:
+        with blamed_on_names(names, bids.shape[1] - names):
             return self.by_names[names](bids, rng)
-        except (InputError, RunError) as error:
-            if not names:
-                raise
-            raise InputError(f"{_adds_seats(bids.shape[1])}: {error}") from None
 
 
 class MarketWithNames(Market):
@@ -142,15 +140,42 @@ def ready_for_names(market: Market, names: int, build: Callable[[Setting], Mecha
             "for a fixed number of bidders"
         )
     if market.mechanism.is_black_box:
+        _require_clear_meaning(market)
         return market
     wider = {}
     for seat, count in product(dict.fromkeys(market.seats), range(1, names + 1)):
-        try:
+        with blamed_on_names(count, market.bidders):
             seats = [*market.seats, *[seat] * count]
             wider[seat, count] = build(replace(market.setting, seats=seats))
-        except InputError as error:
-            raise InputError(f"{_adds_seats(market.bidders + count)}: {error}") from None
     return replace(market, wider=wider)
+
+
+def _require_clear_meaning(market: Market) -> None:
+    """A guess at what a further seat means to a user's function could invent a gain."""
+    if len({utility.is_seller for utility in market.utilities}) > 1:
+        raise InputError(
+            "false names add seats, and your function could not tell whether one buys or sells"
+        )
+    has_copies = market.setting.supply > 1 and market.valuation.counts_copies
+    if has_copies and market.mechanism.counts_units is None:
+        raise InputError(
+            "two names could win the same item, and the scenario does not say what that is worth. "
+            "Set mechanism.counts_units = true if her j-th item is her j-th unit of one good, or "
+            "false if each copy is worth as much as the first. If she wants one of each item, set "
+            f'valuation = {{kind = "constrained_additive", capacity = {market.valuation.items}}}.'
+        )
+
+
+@contextmanager
+def blamed_on_names(names: int, bidders: int) -> Iterator[None]:
+    """A mechanism that fails once so many `names` join the `bidders` is not made for them."""
+    try:
+        yield
+    except (InputError, RunError) as error:
+        if not names:
+            raise
+        cause = f"false names add seats, and the mechanism fails with {bidders + names} bidders"
+        raise InputError(f"{cause}: {error}") from None
 
 
 def may_take_names(market: Market, bidder: int) -> bool:
@@ -161,19 +186,22 @@ def pooled(market: Market, offers: Sequence[Offer]) -> Offer:
     """All that one bidder's names win and pay, as a single offer to her."""
     if len(offers) == 1:
         return offers[0]
-    allocation, payments = (np.sum(parts, axis=0) for parts in zip(*offers, strict=True))
-    if market.mechanism.counts_units:
-        units = allocation.sum(axis=1, keepdims=True)
-        return np.clip(units - np.arange(allocation.shape[1]), 0.0, 1.0), payments
-    if not market.valuation.counts_copies:
-        allocation = np.minimum(allocation, 1.0)
-    if (unsettled := market.valuation.unsettled(allocation)).any():
+    by_name, payments = (np.array(parts) for parts in zip(*offers, strict=True))
+    allocation, valuation = by_name.sum(axis=0), market.valuation
+    if valuation.counts_copies and not market.mechanism.counts_units:
+        return allocation, payments.sum(axis=0)
+    # Chances do not say how the lotteries of two names are related, unless they share one item.
+    is_shared = (by_name.max(axis=2) > TOLERANCE).sum(axis=0) > 1
+    is_open = is_shared & is_fractional(by_name).any(axis=0)
+    if market.setting.supply == 1:
+        is_open &= (allocation > TOLERANCE).sum(axis=1) > 1
+    if is_open.any():
         raise InputError(
-            f"the names of one bidder won the fractions {shown(allocation[unsettled.argmax()])} "
-            "between them, and this valuation needs one draw. Draw the outcome from rng."
+            f"the names of one bidder won the chances {shown(by_name[:, is_open.argmax()])}, which "
+            "do not settle what they are worth together. False names need a mechanism that draws "
+            "its outcome from rng."
         )
-    return allocation, payments
-
-
-def _adds_seats(bidders: int) -> str:
-    return f"false names add seats, and the mechanism fails with {bidders} bidders"
+    if market.mechanism.counts_units:
+        in_turn = allocation.sum(axis=1, keepdims=True) - np.arange(allocation.shape[1])
+        allocation = np.where(is_shared[:, None], in_turn, allocation)
+    return allocation.clip(0.0, 1.0), payments.sum(axis=0)

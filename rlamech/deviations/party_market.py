@@ -58,7 +58,7 @@ class PartyMarket(Market):
     @classmethod
     def of(cls, market: Market, party: Party, strategies: Strategies) -> "PartyMarket":
         table = with_false_names(market, party)
-        seat = PartySeat.of(market.seats, party, strategies, market.mechanism.counts_units)
+        seat = PartySeat.of(market.seats, party, strategies, bool(market.mechanism.counts_units))
         return cls(
             Setting([seat], market.setting.supply),
             _PartyMechanism(table.mechanism, _distinct_bids(market, seat)),

@@ -47,6 +47,11 @@ class Threat:
         return self.coalition * self.identities
 
     @property
+    def probed_names(self) -> list[int]:
+        """The numbers of false names with which a user's mechanism is tested."""
+        return sorted({*range(min(self.identities, 3)), self.identities - 1})
+
+    @property
     def is_plain(self) -> bool:
         """Whether it is that of Bayesian incentive compatibility, and so of the paper."""
         return self.seats == 1 and not self.is_ex_post

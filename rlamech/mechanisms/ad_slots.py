@@ -4,6 +4,7 @@ import numpy as np
 
 from rlamech.core.arrays import Floats
 from rlamech.core.mechanism import Mechanism, Outcome, Setting
+from rlamech.core.true_types import ExactTypes
 from rlamech.io.keys import Numbers
 from rlamech.io.sources import Sources
 from rlamech.mechanisms.assignment import matched_welfare
@@ -13,10 +14,10 @@ from rlamech.mechanisms.keys import MechanismKeys
 class GeneralisedSecondPrice(Mechanism):
     """A bid is a value per click. The j-th highest gets the j-th best slot, at the next bid."""
 
-    is_anonymous = is_monotone = True
+    is_anonymous = True
 
-    def __init__(self, click_rates: Floats, reserve: float) -> None:
-        self.click_rates, self.reserve = click_rates, reserve
+    def __init__(self, click_rates: Floats, reserve: float, is_monotone: bool) -> None:
+        self.click_rates, self.reserve, self.is_monotone = click_rates, reserve, is_monotone
         self.is_manipulable = len(click_rates) > 1
 
     def __call__(self, bids: Floats, rng: np.random.Generator) -> Outcome:
@@ -51,4 +52,6 @@ class AdSlotKeys(MechanismKeys):
         )
         archetypes = setting.seats[0].archetypes
         click_rates = np.ones(1) if archetypes is None else archetypes[:, 0]
-        return GeneralisedSecondPrice(click_rates, self.amounts("reserve", 1)[0])
+        worths = setting.valuation.item_values(ExactTypes(archetypes, np.ones((1, 1))))[0]
+        can_use_all = np.array_equal(worths, click_rates)  # else a better slot may be worth less
+        return GeneralisedSecondPrice(click_rates, self.amounts("reserve", 1)[0], can_use_all)

@@ -26,6 +26,7 @@ class CustomMechanism(Mechanism):
     is_anonymous: bool = False
     lipschitz: float | None = None
     is_monotone: bool = False
+    counts_units: bool | None = None  # None until the user says
     payment_range: tuple[float, float] | None = None
     observer: Callable[[Floats, Floats], None] | None = None  # is shown all bids and payments
 
@@ -102,6 +103,7 @@ class CustomMechanismKeys(MechanismKeys):
     symmetric: Flag = False
     lipschitz: Amount | None = None
     monotone: Flag = False
+    counts_units: Flag | None = None
     payments: Numbers = None
     probe_beyond: Flag = True
     timeout: Timeout = 60.0
@@ -125,5 +127,6 @@ class CustomMechanismKeys(MechanismKeys):
             is_anonymous=self.symmetric,
             lipschitz=self.lipschitz,
             is_monotone=self.monotone,
+            counts_units=self.counts_units,
             payment_range=self.payments and (self.payments[0], self.payments[1]),
         )

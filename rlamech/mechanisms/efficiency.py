@@ -19,25 +19,23 @@ def has_most_welfare(market: Market) -> bool:
     valuation, utilities = market.valuation, market.utilities
     if any(each.is_black_box for each in utilities) or all(each.is_seller for each in utilities):
         return False
-    if (
-        valuation.lists_items
-        and market.mechanism.most_welfare(np.zeros((1, market.bidders, valuation.items)))
-        is not None
-    ):
+    has_sellers = any(each.is_seller for each in utilities)
+    if has_sellers and market.robustifier is not None:  # it may cancel one side of a trade
+        return False
+    nothing = np.zeros((1, market.bidders, valuation.items))
+    if valuation.lists_items and market.mechanism.most_welfare(nothing) is not None:
         return True
     is_simple = (
         valuation.is_additive or valuation.is_unit_demand or valuation.items <= _MOST_DIVIDED
     )
-    return (
-        is_simple and market.setting.supply == 1 and not any(each.is_seller for each in utilities)
-    )
+    return is_simple and market.setting.supply == 1 and not has_sellers
 
 
 def most_welfare(market: Market, values: Sequence[Types]) -> Floats:
     """Of each auction. `values` are those of each bidder."""
     valuation = market.valuation
     if valuation.lists_items:
-        table = np.stack([each.dense for each in values], axis=1)
+        table = np.stack([valuation.item_values(each) for each in values], axis=1)
         if (own := market.mechanism.most_welfare(table)) is not None:
             return own
         if valuation.is_additive:

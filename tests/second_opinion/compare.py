@@ -4,9 +4,11 @@
 """
 
 import sys
-from collections import Counter
+from collections import Counter, defaultdict
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import asdict
 from functools import partial
+from itertools import combinations
 
 import numpy as np
 
@@ -14,10 +16,11 @@ from rlamech import InputError
 from rlamech.experiments import audit
 from second_opinion.games import random_case
 from second_opinion.general_games import random_general_case
+from second_opinion.threat_games import notion_of, random_threat_case
 
 BUDGET = 200_000
-FAMILIES = {"plain": random_case, "general": random_general_case}
-MISSES = ("lower bounds", "upper bounds", "revenue", "welfare")
+FAMILIES = {"plain": random_case, "general": random_general_case, "threats": random_threat_case}
+MISSES = ("lower bounds", "upper bounds", "revenue", "welfare", "efficiency")
 
 
 def compare(seed, family=random_case):
@@ -27,9 +30,9 @@ def compare(seed, family=random_case):
     state = np.random.get_state()  # noqa: NPY002
     np.random.seed(seed)  # noqa: NPY002  (some of these mechanisms draw from it)
     try:
-        result = audit(case.scenario, seed, BUDGET).to_dict()
+        result = audit(case.scenario, seed, BUDGET, **asdict(case.threat)).to_dict()
     except InputError as error:
-        if case.may_be_refused and "symmetric is false" in str(error):
+        if case.false_claim and f"{case.false_claim} is false" in str(error):
             return Counter(games=1, refused=1)
         raise
     finally:
@@ -38,12 +41,12 @@ def compare(seed, family=random_case):
     regret, pairs = result["regret"], []
     for name, truths in (("mean", exact.mean_regret), ("max", exact.max_regret)):
         pairs.append((regret[name], float(max(truths))))
-        seats = zip(regret["by_bidder"], truths, strict=True)
-        pairs += [(seat[name], float(truth)) for seat, truth in seats]
+        pairs += [(liar[name], float(truth)) for liar, truth in _by_liar(regret, truths, case)]
     bounded = [(found["upper"], truth) for found, truth in pairs if found["upper"] is not None]
     is_exact, worst = regret["upper_method"] == "enumeration", float(max(exact.max_regret))
     counts = {
         "games": True,
+        "false claim let through": case.false_claim is not None,
         "lower bounds": True,
         "lower bounds missed": any(found["lower"] > truth + slack for found, truth in pairs),
         "exact bounds": is_exact,
@@ -59,25 +62,50 @@ def compare(seed, family=random_case):
         "manipulable": worst > 0,
         "manipulable and proved so": worst > 0 and regret["found"],
         "proved to within a half": worst > 0 and regret["max"]["lower"] > worst / 2,
+        "mean estimated to 90%": 0 < 0.9 * max(exact.mean_regret) <= regret["mean"]["estimate"],
+        "max estimated to 90%": 0 < 0.9 * worst <= regret["max"]["estimate"],
         "withheld": result["scope"]["independent_unit"] == "none",
     }
     for name in ("revenue", "welfare"):
         truth, found = float(getattr(exact, name)), result[name]
         counts[name] = True
         counts[f"{name} missed"] = not found["lower"] - slack <= truth <= found["upper"] + slack
+    if found := result["efficiency"]:
+        truth = exact.welfare / exact.most_welfare
+        counts["efficiency"] = True
+        counts["efficiency missed"] = not found["lower"] - 1e-6 <= truth <= found["upper"] + 1e-6
     return Counter({name: int(count) for name, count in counts.items()})
 
 
+def _by_liar(regret, truths, case):
+    """Pairs of what the audit says of a seat, or of a ring that it searched, and the truth."""
+    if case.threat.coalition == 1:
+        return zip(regret["by_bidder"], truths, strict=True)
+    assert regret["by_ring"]
+    rings = combinations(range(len(regret["by_bidder"])), case.threat.coalition)
+    truths = dict(zip(rings, truths, strict=True))
+    return [(ring, truths[tuple(ring["members"])]) for ring in regret["by_ring"]]
+
+
+def tally(family, games, run=map):
+    """The counts of a family's first games: under "all", and for each notion if it has several."""
+    columns, seeds = defaultdict(Counter), range(games)
+    results = run(partial(compare, family=FAMILIES[family]), seeds)
+    for seed, counts in zip(seeds, results, strict=True):
+        columns["all"].update(counts)
+        if family == "threats":
+            columns[notion_of(seed)].update(counts)
+        for name in (name for name in +counts if name.endswith(("missed", "withheld"))):
+            print(f"game {seed}: {name}", file=sys.stderr)
+    return dict(columns)
+
+
 if __name__ == "__main__":
-    family, seeds, totals = FAMILIES[sys.argv[1]], range(int(sys.argv[2])), Counter()
     with ProcessPoolExecutor() as pool:
-        for seed, counts in zip(
-            seeds, pool.map(partial(compare, family=family), seeds), strict=True
-        ):
-            totals.update(counts)
-            for name in (name for name in +counts if name.endswith(("missed", "withheld"))):
-                print(f"game {seed}: {name}", file=sys.stderr)
-    for name, count in totals.items():
-        print(f"{name:<28}{count:>6}")
+        columns = tally(sys.argv[1], int(sys.argv[2]), pool.map)
+    totals = columns["all"]
+    print(" " * 28, *(f"{title:>13}" for title in columns))
+    for name in totals:
+        print(f"{name:<28}", *(f"{column[name]:>13}" for column in columns.values()))
     too_many = any(totals[f"{name} missed"] > 0.05 * totals[name] for name in MISSES)
     sys.exit(too_many or totals["exact bounds missed"] > 0)

@@ -14,7 +14,7 @@ from functools import partial
 import numpy as np
 
 from rlamech import Scenario
-from second_opinion.solver import Game, Rule, Solution, solve
+from second_opinion.solver import ALONE, Game, Rule, Solution, Threat, solve
 
 LEVELS = 6  # of a value, in ticks
 
@@ -36,7 +36,8 @@ class Case:
     solve: Callable[[], Solution]  # in money
     scale: float  # about the most that is at stake
     scenario: Scenario
-    may_be_refused: bool  # since it falsely declares that seats are alike
+    false_claim: str | None = None  # a declaration that is untrue, for which it may be refused
+    threat: Threat = ALONE
 
 
 def random_case(seed):
@@ -48,14 +49,7 @@ def random_case(seed):
     priors *= bidders // len(priors)
     odds = choose.choice([1, 1, Fraction(1, 2), Fraction(1, 10), Fraction(99, 100)])
     rules = [(random_rule(choose, bidders), chance) for chance in (odds, 1 - odds) if chance]
-    style = Style(
-        tick=choose.choice([0.2, 0.2, 0.003, 70.0]),
-        dtype=choose.choice([np.float64, np.float32]),
-        draws=choose.choice(["auction", "call"]),
-        source=choose.choice(["rng", "rng", "rng", "global", "held", "hidden"]),
-        charge_chance=choose.choice([1, 1, 1, 1, 0.5, 0.01, 1e-4]),
-        subsidy_chance=choose.choice([1, 1, 0.1, 1e-3]),
-    )
+    style = random_style(choose)
     keys = {"mechanism": {"python": written_mechanism(rules, style, seed)}}
     tops = [max(values[item] for prior in priors for values, _ in prior) for item in range(items)]
     if choose.random() < 0.3:
@@ -65,23 +59,15 @@ def random_case(seed):
     if choose.random() < 0.6:  # each bid then counts as the nearest type of her prior
         keys["robustify"] = {"delta": 0.0}
         bids = [[values for values, _ in prior] for prior in priors]
-    is_fair = all(rule.ties != "first seat" and len(set(rule.discounts)) == 1 for rule, _ in rules)
-    keys["mechanism"]["symmetric"] = choose.random() < (0.5 if is_fair else 0.15)
-    tables = [
-        {
-            "kind": "discrete",
-            "types": [[value * style.tick for value in values] for values, _ in prior],
-            "probabilities": [float(chance) for _, chance in prior],
-        }
-        for prior in priors
-    ]
+    keys["mechanism"]["symmetric"] = choose.random() < (0.5 if is_fair(rules) else 0.15)
+    tables = [prior_table(prior, style.tick) for prior in priors]
     scenario = Scenario(bidders=bidders, items=items, prior=tables, **keys)
     game = Game(tuple(priors), tuple(rules), tuple(bids))
     return Case(
         partial(_solve_in_money, game, style.tick),
         LEVELS * style.tick,
         scenario,
-        keys["mechanism"]["symmetric"] and not is_fair,
+        "symmetric" if keys["mechanism"]["symmetric"] and not is_fair(rules) else None,
     )
 
 
@@ -89,8 +75,31 @@ def _solve_in_money(game, tick):
     return Solution(*(tick * np.array(part, dtype=float) for part in astuple(solve(game))))
 
 
-def random_prior(choose, items):
-    top = choose.randint(2, LEVELS - 1)
+def is_fair(rules):
+    return all(rule.ties != "first seat" and len(set(rule.discounts)) == 1 for rule, _ in rules)
+
+
+def prior_table(prior, tick):
+    return {
+        "kind": "discrete",
+        "types": [[value * tick for value in values] for values, _ in prior],
+        "probabilities": [float(chance) for _, chance in prior],
+    }
+
+
+def random_style(choose):
+    return Style(
+        tick=choose.choice([0.2, 0.2, 0.003, 70.0]),
+        dtype=choose.choice([np.float64, np.float32]),
+        draws=choose.choice(["auction", "call"]),
+        source=choose.choice(["rng", "rng", "rng", "global", "held", "hidden"]),
+        charge_chance=choose.choice([1, 1, 1, 1, 0.5, 0.01, 1e-4]),
+        subsidy_chance=choose.choice([1, 1, 0.1, 1e-3]),
+    )
+
+
+def random_prior(choose, items, levels=LEVELS):
+    top = choose.randint(2, levels - 1)
     types = choose.sample(
         list(itertools.product(range(top + 1), repeat=items)), choose.randint(2, 3)
     )
@@ -153,9 +162,12 @@ def _run(rule, style, ticks, rows, rng):
         "second": won * np.maximum(second, rule.reserve),
         "half": won * ticks / 2,
         "all-pay": ticks,
-    }[rule.price].sum(axis=2) * (1 - np.array(rule.discounts, dtype=style.dtype))
+    }[rule.price].sum(axis=2) * (1 - np.array(rule.discounts[:bidders], dtype=style.dtype))
     paid = by_lottery(due, style.charge_chance)
     if rule.subsidy:
         lucky = (ticks[:, :, 0] == rule.lucky_bid) * style.dtype(rule.subsidy)
         paid = paid - by_lottery(lucky, style.subsidy_chance)
-    return won, paid
+    if rule.has_rebate and bidders > 2:
+        others = [np.sort(np.delete(ticks, seat, axis=1), axis=1) for seat in range(bidders)]
+        paid = paid - np.stack([bids[:, -2].sum(axis=1) for bids in others], axis=1) / bidders
+    return won, paid - style.dtype(rule.stipend)

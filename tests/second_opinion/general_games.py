@@ -10,7 +10,15 @@ from math import prod
 import numpy as np
 
 from rlamech import Scenario
-from second_opinion.games import LEVELS, Case, Style, random_prior, random_rule, written_mechanism
+from second_opinion.games import (
+    LEVELS,
+    Case,
+    Style,
+    prior_table,
+    random_prior,
+    random_rule,
+    written_mechanism,
+)
 from second_opinion.general_solver import GeneralGame, solve_general
 
 
@@ -32,35 +40,36 @@ def random_general_case(seed):
 
     priors = [random_prior(choose, items) for _ in range(bidders)]
     if types == "independent":
-        profiles = [
-            (*[tuple(values for values, _ in drawn)] * 2, prod(chance for _, chance in drawn))
-            for drawn in itertools.product(*priors)
-        ]
-        keys["prior"] = [
-            {
-                "kind": "discrete",
-                "types": np.array([values for values, _ in prior]) * tick,
-                "probabilities": [float(chance) for _, chance in prior],
-            }
-            for prior in priors
-        ]
+        profiles = independent_profiles(priors)
+        keys["prior"] = [prior_table(prior, tick) for prior in priors]
+        for table in keys["prior"]:
+            table["types"] = np.array(table["types"])
     else:
-        profiles = _joint_profiles(choose, priors, types == "signals")
-        keys["prior"] = _draw(profiles, tick, types == "signals")
+        profiles = joint_profiles(choose, priors, types == "signals")
+        keys["prior"] = written_draw(profiles, tick, types == "signals")
     tops = np.max([[signals, values] for signals, values, _ in profiles], axis=(0, 1, 2))
     bids = [list(itertools.product(*(range(top + 1) for top in tops)))] * bidders
     if types == "independent" and choose.random() < 0.6:
         keys["robustify"] = {"delta": 0.0}  # each bid then counts as the nearest type of her prior
         bids = [[values for values, _ in prior] for prior in priors]
 
-    utilities = [_utility(choose, tick) for _ in range(choose.choice([1, bidders]))]
-    scenario = Scenario(bidders=bidders, items=items, utility=list(map(_table, utilities)), **keys)
+    utilities = [random_utility(choose, tick) for _ in range(choose.choice([1, bidders]))]
+    scenario = Scenario(
+        bidders=bidders, items=items, utility=list(map(utility_table, utilities)), **keys
+    )
     utilities *= bidders // len(utilities)
     game = GeneralGame(tuple(profiles), tuple(rules), tuple(bids), tuple(utilities), tick)
-    return Case(partial(solve_general, game), 30 * max(LEVELS * tick, tick**0.5), scenario, False)
+    return Case(partial(solve_general, game), 30 * max(LEVELS * tick, tick**0.5), scenario)
 
 
-def _joint_profiles(choose, priors, has_signals):
+def independent_profiles(priors):
+    return [
+        (*[tuple(values for values, _ in drawn)] * 2, prod(chance for _, chance in drawn))
+        for drawn in itertools.product(*priors)
+    ]
+
+
+def joint_profiles(choose, priors, has_signals):
     weights, profiles = [choose.choice([1, 10, 20, 40]) for _ in range(choose.randint(3, 6))], []
     for weight in weights:
         signals = tuple(choose.choice(prior)[0] for prior in priors)
@@ -70,7 +79,7 @@ def _joint_profiles(choose, priors, has_signals):
     return profiles
 
 
-def _draw(profiles, tick, has_signals):
+def written_draw(profiles, tick, has_signals):
     signals, values, chances = (np.array(part, dtype=float) for part in zip(*profiles, strict=True))
 
     def draw(rng, count):
@@ -80,7 +89,7 @@ def _draw(profiles, tick, has_signals):
     return draw
 
 
-def _utility(choose, tick):
+def random_utility(choose, tick):
     return choose.choice(
         [
             ("quasilinear", None),
@@ -93,7 +102,7 @@ def _utility(choose, tick):
     )
 
 
-def _table(utility):
+def utility_table(utility):
     kind, number = utility
 
     def loss_averse(values, allocation, payments):

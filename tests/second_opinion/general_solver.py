@@ -7,7 +7,7 @@ her signal.
 import math
 from collections import defaultdict
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from itertools import permutations
 
 from second_opinion.solver import Solution, sell
@@ -16,7 +16,7 @@ from second_opinion.solver import Solution, sell
 @dataclass(frozen=True)
 class GeneralGame:
     profiles: tuple  # of (each seat's signal, each seat's values, chance), in ticks
-    rules: tuple  # pairs of a rule and its chance; ties are drawn, or go to the first seat
+    rules: tuple  # pairs of a rule and its chance; ties are shared only if utilities are linear
     bids: tuple  # for each seat, every bid that she can make
     utilities: tuple  # for each seat, a kind and its number
     tick: float
@@ -40,17 +40,29 @@ def settle(utility, worth, price):
     return surplus, price, worth
 
 
-def solve_general(game):
-    seats = range(len(game.bids))
-    orders = list(permutations(seats))
+def play_out(game, bids):
+    """Every outcome of one auction, as its chance, what each seat wins, and what each pays."""
+    is_linear = all(kind in ("quasilinear", "cost") for kind, _ in game.utilities)
+    orders = [None] if is_linear else list(permutations(range(len(bids))))
+    return [
+        (chance / len(orders), *sell(rule, bids, order))
+        for rule, chance in game.rules
+        for order in orders
+    ]
 
-    @cache
-    def outcomes(bids):
-        return [
-            (chance / len(orders), *sell(rule, bids, order))
-            for rule, chance in game.rules
-            for order in orders
-        ]
+
+def most_welfare(game):
+    """Each item goes to the buyer who values it most. A seller could only lose by it."""
+    buyers = [seat for seat, (kind, _) in enumerate(game.utilities) if kind != "cost"]
+    return game.tick * sum(
+        odds * max((values[seat][item] for seat in buyers), default=0)
+        for _, values, odds in game.profiles
+        for item in range(len(values[0]))
+    )
+
+
+def solve_general(game):
+    seats, outcomes = range(len(game.bids)), cache(partial(play_out, game))
 
     def expected(seat, bid, profiles):
         """Sums of `settle`, weighted by chance, against truthful rivals."""
@@ -76,4 +88,4 @@ def solve_general(game):
             revenue, welfare = revenue + paid, welfare + worth
         means.append(mean)
         maxima.append(worst)
-    return Solution(means, maxima, revenue, welfare)
+    return Solution(means, maxima, revenue, welfare, most_welfare(game))

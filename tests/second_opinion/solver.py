@@ -21,6 +21,8 @@ class Rule:
     discounts: tuple  # the share of its price that each seat is spared
     lucky_bid: int  # whoever bids this on the first item...
     subsidy: int  # ...is paid this, on average
+    stipend: Fraction = 0  # paid to every seat; a negative one is a fee
+    has_rebate: bool = False  # each of n seats gets 1/n of the second highest of the other bids
 
 
 @dataclass(frozen=True)
@@ -31,11 +33,24 @@ class Game:
 
 
 @dataclass(frozen=True)
+class Threat:
+    """Who lies, knowing what. The fields are keywords of the audit."""
+
+    notion: str = "interim"
+    coalition: int = 1
+    identities: int = 1
+
+
+ALONE = Threat()
+
+
+@dataclass(frozen=True)
 class Solution:
-    mean_regret: list
+    mean_regret: list  # for each seat, or for each ring in the order of `combinations`
     max_regret: list
     revenue: Fraction
     welfare: Fraction
+    most_welfare: Fraction
 
 
 def sell(rule, profile, priority=None):
@@ -60,8 +75,10 @@ def sell(rule, profile, priority=None):
             }[rule.price]
             shares[seat].append(share)
             payments[seat] += due * (1 - rule.discounts[seat])
+            if rule.has_rebate and len(rivals) > 1:
+                payments[seat] -= Fraction(sorted(rivals)[-2], len(bids))
     for seat in seats:
-        payments[seat] -= rule.subsidy * (profile[seat][0] == rule.lucky_bid)
+        payments[seat] -= rule.subsidy * (profile[seat][0] == rule.lucky_bid) + rule.stipend
     return shares, payments
 
 
@@ -93,4 +110,9 @@ def solve(game):
             welfare += chance * (utilities[values] + menu[values][1])
         means.append(sum(r * chance for r, (_, chance) in zip(regrets, prior, strict=True)))
         maxima.append(max(regrets))
-    return Solution(means, maxima, revenue, welfare)
+    most = sum(
+        prod(chance for _, chance in drawn)
+        * sum(map(max, zip(*(values for values, _ in drawn), strict=True)))
+        for drawn in product(*game.priors)
+    )
+    return Solution(means, maxima, revenue, welfare, most)

@@ -4,9 +4,13 @@ from fractions import Fraction
 import pytest
 from scipy.stats import binomtest
 
+from rlamech.deviations.threat import NOTIONS
 from second_opinion.compare import FAMILIES, MISSES, compare
+from second_opinion.general_games import independent_profiles
 from second_opinion.general_solver import GeneralGame, solve_general
-from second_opinion.solver import Game, Rule, solve
+from second_opinion.solver import Game, Rule, Threat, solve
+from second_opinion.threat_games import notion_of
+from second_opinion.threat_solver import solve_threat
 
 
 def test_the_solver_gives_figures_worked_by_hand():
@@ -39,8 +43,24 @@ def test_the_general_solver_gives_figures_worked_by_hand():
     assert (exact.revenue, exact.welfare) == (1, 4)
 
 
-def checked_totals(family, games):
-    totals = sum((compare(seed, FAMILIES[family]) for seed in range(games)), Counter())
+def test_the_solver_of_threats_gives_figures_worked_by_hand():
+    """Two bidders with values of 0 or 2, who may also bid 1."""
+    profiles = independent_profiles([[((0,), Fraction(1, 2)), ((2,), Fraction(1, 2))]] * 2)
+
+    def solved(price, threat, stipend=0):
+        rules = [(Rule(price, 0, "shared", (0, 0, 0), 0, 0, stipend), 1)]
+        bids, utilities = [[(0,), (1,), (2,)]] * 2, [("quasilinear", None)] * 2
+        exact = solve_threat(GeneralGame(profiles, rules, bids, utilities, 1.0), threat)
+        return exact.mean_regret[0], exact.max_regret[0]
+
+    assert solved("second", Threat("ex-post")) == solved("second", Threat(identities=2)) == (0, 0)
+    assert solved("first", Threat("ex-post")) == (1 / 4, 1)  # she bids 1 against a 0
+    assert solved("second", Threat(coalition=2)) == (2 / 4, 2)  # two values of 2 pay nothing
+    assert solved("second", Threat(identities=2), Fraction(1, 4)) == (1 / 4, 1 / 4)
+
+
+def checked_totals(family, seeds):
+    totals = sum((compare(seed, FAMILIES[family]) for seed in seeds), Counter())
     assert totals["exact bounds missed"] == totals["withheld"] == 0
     for name in MISSES:
         trials = max(totals[name], 1)
@@ -49,14 +69,22 @@ def checked_totals(family, games):
     return totals
 
 
-@pytest.mark.parametrize(("family", "games"), [("plain", 12), ("general", 6)])
+@pytest.mark.parametrize(("family", "games"), [("plain", 12), ("general", 6), ("threats", 6)])
 def test_bounds_hold_in_a_few_random_games(family, games):
-    assert checked_totals(family, games)["manipulable and proved so"] > 0
+    assert checked_totals(family, range(games))["manipulable and proved so"] > 0
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("family", "games", "exact"), [("plain", 60, 2), ("general", 30, 1)])
 def test_bounds_hold_the_exact_answers_of_random_games(family, games, exact):
-    totals = checked_totals(family, games)
+    totals = checked_totals(family, range(games))
     assert totals["exact bounds"] >= exact
+    assert totals["proved to within a half"] > totals["manipulable"] / 3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("notion", NOTIONS)
+def test_bounds_hold_for_every_other_kind_of_lie(notion):
+    seeds = [seed for seed in range(8 * len(NOTIONS)) if notion_of(seed) == notion]
+    totals = checked_totals("threats", seeds)
     assert totals["proved to within a half"] > totals["manipulable"] / 3

@@ -6,8 +6,9 @@ has its own, many small calls use as many as one large call. If they use more, o
 be counted, the call is the unit.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from rlamech.core.arrays import Floats
 from rlamech.core.market import Market
 from rlamech.core.randomness import stream
 from rlamech.core.seat import Strategies
+from rlamech.deviations.false_names import blamed_on_names
 from rlamech.experiments.auditing.checks.generators import DrawCounter, own_generators
 from rlamech.experiments.auditing.checks.trial_bids import differ, outcome_table, trial_bids
 from rlamech.experiments.auditing.stakes import stake_caps
@@ -25,6 +27,8 @@ _AGREEMENT = 1e-4  # float32 arithmetic differs this little between batches
 _TRIALS, _RUNS = 256, 12  # auctions, and the most times that they are run
 _PIECES = 16
 
+Unit = Literal["auction", "call", "place", "none"]  # each worse than the last
+
 
 @dataclass(frozen=True)
 class Randomness:
@@ -34,10 +38,19 @@ class Randomness:
     differ. It is "none" where the auctions of a batch affect each other.
     """
 
-    unit: Literal["auction", "call", "place", "none"] = "auction"
+    unit: Unit = "auction"
     is_random: bool = False
     has_own_source: bool = False  # of randomness, other than rng
     auctions: int = 0
+
+    def __add__(self, other: "Randomness") -> "Randomness":
+        """The worse of two findings."""
+        return Randomness(
+            max(self.unit, other.unit, key=get_args(Unit).index),
+            self.is_random or other.is_random,
+            self.has_own_source or other.has_own_source,
+            self.auctions + other.auctions,
+        )
 
     @property
     def allows_proof(self) -> bool:
@@ -68,14 +81,21 @@ class Randomness:
 class RandomnessTask:
     cost: int
     strategies: Strategies
+    names: Sequence[int] = (0,)  # numbers of false names, each of which gets a test
 
     name = "randomness"
 
     def run(self, simulation: Simulation) -> Randomness:
-        market = simulation.market
-        count = max(min(self.cost // _RUNS, market.batch_size, _TRIALS) // 2 * 2, 2)
+        found = Randomness()
+        for names in self.names:
+            with blamed_on_names(names, simulation.market.bidders):
+                found += self._test(simulation.market, names, self.cost // len(self.names))
+        return found
+
+    def _test(self, market: Market, names: int, budget: int) -> Randomness:
+        count = max(min(budget // _RUNS, market.batch_size, _TRIALS) // 2 * 2, 2)
         rng = stream(0, "randomness")
-        bids = trial_bids(market, 0, count, self.strategies, rng)
+        bids = trial_bids(market, 0, count, self.strategies, rng, names)
         trial = _Trial(market)
         first, drawn = trial.run(bids)
         watched = DrawCounter(own_generators(trial.mechanism))
@@ -84,14 +104,14 @@ class RandomnessTask:
             trial.require_again(piece, trial.run(piece)[0])
         is_seen = watched.has_drawn()
 
-        unit: Literal["auction", "call", "place", "none"] = "auction"
+        unit: Unit = "auction"
         if trial.repeats and not is_seen and trial.auctions_interact(bids, first, drawn):
             unit = "none"
         elif is_seen or drawn != 0:
             unit = "call" if trial.shares_draws(bids) else "auction"
         elif trial.repeats:  # a rare draw that is the same in every call shows only in a large one
-            count = min((self.cost - trial.auctions) // 4, market.batch_size)
-            if trial.place_matters(trial_bids(market, 0, count, self.strategies, rng)):
+            count = min((budget - trial.auctions) // 4, market.batch_size)
+            if trial.place_matters(trial_bids(market, 0, count, self.strategies, rng, names)):
                 unit = "place"
         if not (trial.repeats or is_seen):  # its source of chance is hidden, and cannot be counted
             unit = "call"

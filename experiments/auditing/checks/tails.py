@@ -94,6 +94,7 @@ class TailTask(KeyedTask):
     caps: Sequence[float]
     cost: int
     strategies: Strategies
+    names: Sequence[int]  # numbers of false names, with each of which draws are pushed
 
     def run(self, simulation: Simulation) -> tuple[list[Tail], int]:
         market, rng = simulation.market, stream(*self.key)
@@ -103,8 +104,11 @@ class TailTask(KeyedTask):
         tails, spent = [*self.measured, *lucky], _RERUNS * len(tested)
         if not self.is_random:
             return tails, spent
-        pushed, more = self._push_draws(market, self.cost - spent, rng)
-        return tails + suspects[len(tested) :] + pushed, spent + more
+        tails, each = tails + suspects[len(tested) :], (self.cost - spent) // len(self.names)
+        for names in self.names:
+            pushed, more = self._push_draws(market, names, each, rng)
+            tails, spent = tails + pushed, spent + more
+        return tails, spent
 
     def _is_luck(self, market: Market, tail: Tail, rng: np.random.Generator) -> bool:
         times = 0
@@ -115,12 +119,12 @@ class TailTask(KeyedTask):
         return times <= _RERUNS // 2
 
     def _push_draws(
-        self, market: Market, budget: int, rng: np.random.Generator
+        self, market: Market, names: int, budget: int, rng: np.random.Generator
     ) -> tuple[list[Tail], int]:
         count = min(budget // (2 * len(_CHANCES) + 1), 256, market.batch_size)
         if count < 2:
             return [], 0
-        bids = trial_bids(market, 0, count, self.strategies, rng)
+        bids = trial_bids(market, 0, count, self.strategies, rng, names)
         counter = DrawCounter([rng])
         usual = np.abs(market.mechanism(bids, rng)[1]).max(axis=1)
         words, tails, spent = counter.words(), [], count

@@ -14,9 +14,14 @@ from rlamech.core.seat import Strategies
 
 
 def trial_bids(
-    market: Market, seat: int, count: int, strategies: Strategies, rng: np.random.Generator
+    market: Market,
+    seat: int,
+    count: int,
+    strategies: Strategies,
+    rng: np.random.Generator,
+    names: int = 0,
 ) -> Floats:
-    """(count, bidders, k), as they reach the base mechanism."""
+    """(count, bidders + names, k), as they reach the base mechanism. The `names` are hers too."""
     view, region = (
         BidderView.draw(market, seat, count, rng, strategies),
         Region.of(market.seats[seat]),
@@ -31,9 +36,13 @@ def trial_bids(
         region.at(rng.integers(2, size=baseline.shape) * 1.0),
         region.moved(view.bids.max(axis=1), rng.uniform(1e-3, 0.05, baseline.shape)),  # to win
     ]
-    kind = rng.choice(len(kinds), size=(count, 1), p=[0.25, 0.25, 0.2, 0.1, 0.2])
-    view.bids[:, seat] = view.to_bids(np.choose(kind, kinds)).bids
-    return view.bids
+
+    def own_bids() -> Floats:
+        kind = rng.choice(len(kinds), size=(count, 1), p=[0.25, 0.25, 0.2, 0.1, 0.2])
+        return view.to_bids(np.choose(kind, kinds)).bids
+
+    view.bids[:, seat] = own_bids()
+    return np.hstack([view.bids, *(own_bids()[:, None] for _ in range(names))])
 
 
 def outcome_table(allocation: Floats, payments: Floats, stake: float) -> Floats:

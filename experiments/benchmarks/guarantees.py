@@ -1,0 +1,101 @@
+"""The other guarantees: their known answers, and how the paper's pipeline fares against them."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from rlamech.core.randomness import stream
+from rlamech.deviations.threat import Threat
+from rlamech.experiments.auditing.driver import audit
+from rlamech.experiments.benchmarks.accuracy import half_bid
+from rlamech.experiments.benchmarks.speed import ratings_scenario
+from rlamech.scenario.description import Scenario, assemble, load_scenario
+
+_UNIFORM = {"kind": "uniform"}
+STANDARD_AUCTIONS = ("first_price", "second_price", "third_price", "all_pay", "gsp")
+_THREATS = {
+    "alone": Threat(),
+    "informed": Threat("ex-post"),
+    "ring": Threat(coalition=2),
+    "false name": Threat(identities=2),
+}
+_FULL_INFORMATION_TYPES = 1_024
+
+
+@dataclass(frozen=True)
+class KnownGain:
+    scenario: Scenario | str
+    threat: Threat
+    mean: float
+    max: float
+
+
+KNOWN_GAINS = {
+    "ex post, second price": KnownGain("second_price", Threat("ex-post"), 0, 0),
+    "ex post, half bid": KnownGain(
+        Scenario(bidders=2, prior=_UNIFORM, mechanism=half_bid), Threat("ex-post"), 1 / 8, 1 / 2
+    ),
+    "ex post, first price": KnownGain("first_price", Threat("ex-post"), 1 / 6, 1),
+    "a ring of 2, second price with 3 bidders": KnownGain(
+        Scenario(bidders=3, prior=_UNIFORM, mechanism={"kind": "second_price"}),
+        Threat(coalition=2),
+        1 / 12,
+        1 / 2,
+    ),
+    "two names, VCG for a pair": KnownGain("vcg_pair", Threat(identities=2), 1 / 3, 1 / 2),
+    "two names, first price": KnownGain("first_price", Threat(identities=2), 1 / 12, 1 / 4),
+}
+
+
+def known_gains(seed: int = 0) -> dict[str, dict[str, float]]:
+    """At the default budget: each estimate, beside the true value."""
+    rows = {}
+    for name, known in KNOWN_GAINS.items():
+        result = audit(known.scenario, seed, **asdict(known.threat))
+        found = {"mean": result.mean_regret.estimate, "max": result.max_regret.estimate}
+        rows[name] = found | {"true_mean": known.mean, "true_max": known.max}
+    return rows
+
+
+def proof_gaps(seed: int = 0) -> dict[str, dict[str, float | None]]:
+    """At the default budget: each upper bound less its lower one."""
+    results = {name: audit(name, seed) for name in STANDARD_AUCTIONS}
+    return {
+        name: {
+            statistic: None if regret.upper is None else regret.upper - regret.lower
+            for statistic, regret in (("mean", result.mean_regret), ("max", result.max_regret))
+        }
+        for name, result in results.items()
+    }
+
+
+def pipeline_gains(ratings: str | Path) -> dict[str, Any]:
+    """Mean gains in the paper's pipeline, and in the same auction with full information."""
+    scenarios = {"ratings": ratings_scenario(ratings), "demo": load_scenario("demo")}
+    return {
+        name: {"pipeline": _gains(scenario), "full information": _gains(_told_everything(scenario))}
+        for name, scenario in scenarios.items()
+    }
+
+
+def _gains(scenario: Scenario) -> dict[str, Any]:
+    results = {name: audit(scenario, **asdict(threat)) for name, threat in _THREATS.items()}
+    figures = results["alone"].to_dict()
+    return {
+        **{name: asdict(result.mean_regret) for name, result in results.items()},
+        "revenue": figures["revenue"]["estimate"],
+        "efficiency": figures["efficiency"]["estimate"],
+    }
+
+
+def _told_everything(scenario: Scenario) -> Scenario:
+    """The base mechanism, for the same bidders, who now bid for every item."""
+    distribution = assemble(scenario).market.seats[0].distribution
+    types = distribution.table
+    if types is None:
+        types = distribution.sample_values(stream(0, "types"), _FULL_INFORMATION_TYPES).dense
+    return Scenario(
+        bidders=scenario.bidders,
+        prior={"kind": "empirical", "types": types},
+        mechanism=scenario.to_dict()["mechanism"],
+    )
