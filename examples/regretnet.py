@@ -1,12 +1,12 @@
 """Audit a trained RegretNet auction.
 
-    python examples/regretnet.py regretnet_2x2.npz [BUDGET]
+    python examples/regretnet.py regretnet_2x2.npz [BUDGET] [--notion ex-post]
 
 The file holds two perceptrons with tanh between layers, `alloc_layers.I.{weight,bias}` and
 `pay_layers.I.{weight,bias}`, as saved by github.com/dimonenka/optimaler. Values are U[0, 1].
 """
 
-import sys
+import argparse
 
 import numpy as np
 
@@ -53,5 +53,9 @@ def regretnet_scenario(path):
 
 
 if __name__ == "__main__":
-    budget = int(sys.argv[2]) if len(sys.argv) > 2 else None
-    print(audit(regretnet_scenario(sys.argv[1]), budget=budget).summary())
+    parser = argparse.ArgumentParser()
+    parser.add_argument("file")
+    parser.add_argument("budget", type=int, nargs="?")
+    parser.add_argument("--notion", default="interim")
+    given = parser.parse_args()
+    print(audit(regretnet_scenario(given.file), budget=given.budget, notion=given.notion).summary())

@@ -50,17 +50,20 @@ class AuditResult:
 
 
 def result_file(path: str | Path) -> Path:
-    return Path(path) / "result.json" if Path(path).is_dir() else Path(path)
+    path = Path(path)
+    if not path.is_dir():
+        return path
+    if not (file := path / "result.json").exists():
+        if (path / "sweep.json").exists():
+            raise InputError(f"{path} holds a sweep. Its results are {path / 'cells' / '*'}")
+        if (path / "overview.json").exists():
+            advice = f"Name one of its folders, such as {path / 'interim'}"
+            raise InputError(f"{path} holds an overview. {advice}")
+    return file
 
 
 def load_result(path: str | Path) -> AuditResult:
     """Read a result.json, or the one in a run folder. No code is run."""
-    if (Path(path) / "sweep.json").exists():
-        raise InputError(f"{path} holds a sweep. Its results are {Path(path) / 'cells' / '*'}")
-    if (Path(path) / "overview.json").exists():
-        raise InputError(
-            f"{path} holds an overview. Name one of its folders, such as {Path(path) / 'interim'}"
-        )
     file = result_file(path)
     figures = read_json(file, "result", RESULT_FORMAT)
     if fault := result_fault(figures):

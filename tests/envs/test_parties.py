@@ -56,8 +56,21 @@ def test_two_names_can_bid_for_the_halves_of_a_pair():
 
 
 def test_an_agent_that_sees_only_the_environment_finds_a_false_name():
-    result = audit("vcg_pair", budget=1_000_000, identities=2, learners=["gradient"])
-    assert_finds(result.mean_regret, 1 / 3, 0.5)
+    """The cross-entropy method, over actions that are the same for every type."""
+    env, rng = gymnasium.make_vec(NAMES, 200 * 20, scenario="vcg_pair"), np.random.default_rng(0)
+    env.reset(seed=0)
+    best = rng.uniform(-1, 1, (20, 8))
+    for _ in range(12):
+        actions = rng.normal(best.mean(axis=0), best.std(axis=0) + 0.1, (200, 8)).clip(-1, 1)
+        rewards = env.step(actions.repeat(20, axis=0))[1].reshape(200, 20).mean(axis=1)
+        best = actions[rewards.argsort()[-20:]]
+    assert env.step(np.tile(best.mean(axis=0), (200 * 20, 1)))[1].mean() > 0.9 / 3
+
+
+def test_a_policy_gradient_finds_what_a_ring_gains():
+    scenario = uniform_scenario("second_price", 3)
+    result = audit(scenario, budget=1_000_000, coalition=2, learners=["gradient"])
+    assert_finds(result.mean_regret, 1 / 12, 0.7)
 
 
 @pytest.mark.parametrize(

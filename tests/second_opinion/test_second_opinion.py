@@ -4,12 +4,11 @@ from fractions import Fraction
 import pytest
 from scipy.stats import binomtest
 
-from rlamech.deviations.threat import NOTIONS
 from second_opinion.compare import FAMILIES, MISSES, compare
 from second_opinion.general_games import independent_profiles
 from second_opinion.general_solver import GeneralGame, solve_general
 from second_opinion.solver import Game, Rule, Threat, solve
-from second_opinion.threat_games import notion_of
+from second_opinion.threat_games import NOTIONS, notion_of
 from second_opinion.threat_solver import solve_threat
 
 

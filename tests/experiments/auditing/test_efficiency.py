@@ -13,7 +13,7 @@ from support import market_of, second_price, uniform_scenario
 
 
 def figures(scenario, **options):
-    return audit(scenario, budget=300_000, learners=["fixed"], **options).to_dict()
+    return audit(scenario, budget=600_000, learners=["fixed"], **options).to_dict()
 
 
 def lottery(bids, rng):

@@ -71,7 +71,7 @@ def test_she_does_not_see_the_mechanisms_coin(draws):
 
     regret = ex_post(uniform_scenario(auction), 300_000).to_dict()["regret"]
     assert not regret["found"]
-    assert regret["mean"]["estimate"] < 0.02
+    assert regret["mean"]["estimate"] < 4 * 0.5 / 1_000**0.5  # ±0.5, on some 1,000 coins or more
 
 
 def test_she_does_not_see_a_coin_that_every_call_repeats():

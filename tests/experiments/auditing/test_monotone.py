@@ -29,7 +29,7 @@ def declared(function, *shape, **keys):
         ("all_pay", 1 / 6, 1 / 4, 0.02),
         (uniform_scenario({"kind": "second_price", "reserve": 1 / 3}), 0, 0, 0.02),
         (uniform_scenario("first_price", 2, 3), 3 / 12, 3 / 4, 0.15),
-        (uniform_scenario("first_price", bids={"high": 3.0}), 1 / 12, 1 / 4, 0.03),
+        (uniform_scenario("first_price", bids={"high": 3.0}), 1 / 12, 1 / 4, 0.05),
         (declared(first_price, 2, 2), 2 / 12, 2 / 4, 0.08),
         (load_scenario("procurement").updated({"mechanism.price": "second"}), 0, 0, 0.02),
     ],

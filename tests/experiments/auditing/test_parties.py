@@ -256,7 +256,7 @@ def vickrey_for_two_units(bids, rng):
 
 
 @pytest.mark.parametrize("items", [1, 2])
-def test_the_user_says_what_a_second_copy_is_worth(items):
+def test_the_user_says_that_items_are_units(items):
     def audited(**declared):
         mechanism = {"python": vickrey_for_two_units, "symmetric": True, **declared}
         prior = {"kind": "uniform", "sorted": True}
@@ -266,9 +266,23 @@ def test_the_user_says_what_a_second_copy_is_worth(items):
     with pytest.raises(InputError, match=r"Set mechanism\.counts_units = true if"):
         audited()
     assert not audited(counts_units=True).to_dict()["regret"]["found"]
-    copies = audited(counts_units=False)
-    assert copies.mean_regret.lower > 0
-    assert "Each copy of an item is worth as much as the first" in said(copies)
+
+
+def test_the_user_says_what_a_second_copy_is_worth():
+    def download(bids, rng):
+        return bids > 0.5, (bids[:, :, 0] > 0.5) / 2
+
+    once, twice = (
+        audit(
+            uniform_scenario({"python": download, "counts_units": counts}, 1, supply="inf"),
+            budget=BUDGET,
+            identities=2,
+        )
+        for counts in (True, False)
+    )
+    assert once.mean_regret.estimate == 0
+    assert_finds(twice.mean_regret, 1 / 8)
+    assert "Each copy of an item is worth as much as the first" in said(twice)
 
 
 def test_lotteries_of_two_names_are_not_taken_to_exclude_each_other():

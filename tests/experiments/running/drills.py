@@ -11,7 +11,7 @@ import pytest
 
 from rlamech import RunError, Scenario, load_scenario
 from rlamech.agents import Shade
-from rlamech.experiments import audit, sweep, tune
+from rlamech.experiments import audit, overview, sweep, tune
 from rlamech.experiments.running.connection import embedded_ray
 from rlamech.scenario.description import assemble
 from support import half_bid, uniform_scenario
@@ -163,6 +163,29 @@ def other_games():
 
         with pytest.raises(RunError, match=r"the utility .* raised AssertionError"):
             run(uniform_scenario("first_price", utility=late), workers=1)
+
+
+def other_guarantees():
+    """Each member of a ring has an actor of her own, and it holds only her types."""
+    with embedded_ray(1):
+        scenario = own_scenario(3)
+        for options in ({"coalition": 2}, {"identities": 2}, {"notion": "ex-post", "coalition": 2}):
+            expected = run(scenario, **options)
+            assert expected["witnesses"]
+            assert run(scenario, workers=1, **options) == expected
+        expected = overview("vcg_pair", budget=40_000).to_dict()
+        assert overview("vcg_pair", budget=40_000, workers=1).to_dict() == expected
+
+        def where(values, allocation, payments):
+            if psutil.Process().cmdline()[0].startswith("ray::Bidder"):
+                Path(f"actor-{os.getpid()}-{values.max() >= 2}").touch()
+            return (values * allocation).sum(axis=1) - payments
+
+        priors = [{"kind": "uniform"}, {"kind": "uniform", "low": 2.0, "high": 3.0}]
+        ring = uniform_scenario("second_price", prior=priors, utility=where)
+        assert audit(ring, budget=20_000, coalition=2, workers=1).mean_regret.lower > 0
+        actors = [path.name.split("-") for path in Path().glob("actor-*")]
+        assert len({process for _, process, _ in actors}) == len(actors) == 2
 
 
 def two_nodes():

@@ -34,7 +34,9 @@ def finished_tasks(folder):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("drill", ["workers_and_lost_actors", "bad_mechanisms", "other_games"])
+@pytest.mark.parametrize(
+    "drill", ["workers_and_lost_actors", "bad_mechanisms", "other_games", "other_guarantees"]
+)
 def test_on_an_embedded_cluster(tmp_path, drill):
     assert "drill passed" in run_to_end([*DRILLS, drill], tmp_path)
 
