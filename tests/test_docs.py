@@ -16,7 +16,7 @@ import numpy as np
 import pytest
 
 from isolation import quiet_ray, run_to_end
-from rlamech.experiments import audit
+from rlamech.experiments import audit, overview
 from rlamech.experiments.cli import cli
 from rlamech.scenario import description
 from rlamech.scenario.kinds import UTILITIES
@@ -67,12 +67,16 @@ def test_examples_run(path, tmp_path, monkeypatch, capsys):
                 subprocess.run(["bash", "-ec", command], check=True)
 
 
-def test_the_readme_shows_a_real_result():
-    shown = re.search(r"^```text\n(.*?)^```", (ROOT / "README.md").read_text(), re.M | re.S)[1]
-    printed = audit("first_price").summary()
-    numbers = [[float(x) for x in re.findall(r"\d\.\d+", text)] for text in (shown, printed)]
+@pytest.mark.parametrize(
+    ("place", "run", "scenario"), [(0, overview, "second_price"), (1, audit, "first_price")]
+)
+def test_the_readme_shows_real_results(place, run, scenario):
+    shown = re.findall(r"^```text\n(.*?)^```", (ROOT / "README.md").read_text(), re.M | re.S)[place]
+    texts, number = (shown, run(scenario).summary().split("\n\n", 1)[1]), r"\d+(?:\.\d+)?"
+    numbers = [[float(x) for x in re.findall(number, text)] for text in texts]
     assert len(numbers[0]) > 8
     assert numbers[0] == pytest.approx(numbers[1][: len(numbers[0])], abs=0.02)
+    assert re.sub(number, "", texts[1]).startswith(re.sub(number, "", shown))
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)

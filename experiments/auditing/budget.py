@@ -78,6 +78,7 @@ class CheckBudget:
     smoothness: int = 0
     tails: int = 0
     beyond: int = 0
+    idle_seat: int = 0
 
 
 @dataclass(frozen=True)
@@ -204,4 +205,5 @@ def check_budget(
         * (is_plain and (mechanism.lipschitz is not None or mechanism.is_monotone)),
         tails=probes * min(budget // 50, 8_192),
         beyond=budget // 50 * (is_plain and market.mapping == "none"),
+        idle_seat=2 * min(budget // 100, market.batch_size, 1_024) * (threat.identities > 1),
     )

@@ -11,6 +11,7 @@ from rlamech.deviations.threat import Threat
 from rlamech.experiments.auditing import context
 from rlamech.experiments.auditing.budget import Plan, SeatBudget, seat_groups
 from rlamech.experiments.auditing.checks import bid_range
+from rlamech.experiments.auditing.checks.idle_seat import IdleSeatTask
 from rlamech.experiments.auditing.checks.symmetry import LookAlikeTask, SymmetryTask
 from rlamech.experiments.auditing.ex_post_search import ExPostSearch
 from rlamech.experiments.auditing.interim_search import InterimSearch
@@ -53,12 +54,14 @@ def measure(
     bounds = seat_bounds(run.inference, seed, plan, plays)
 
     clipping = bid_range.ClippingTask([group[0] for group in seat_groups(market, plays)], plays)
-    may_clip = [clipping] * bool(plays or market.states_bids)
+    idle_seat = IdleSeatTask((seed, "idle"), plan.checks.idle_seat, plays)
+    cautions: list[Task] = [clipping] * bool(plays or market.states_bids)
+    cautions += [idle_seat] * bool(idle_seat.cost)
     first = _joined(
         *(search.first_search_tasks() for search in searches),
         *(bound.first_tasks() for bound in bounds),
     )
-    run.run("Searching for lies", first + may_clip)
+    run.run("Searching for lies", first + cautions)
 
     playing = plan.play // (2 if plays else 1)
     truthful = run.inference.play_tasks((seed, "truthful"), playing, {})
@@ -104,7 +107,7 @@ def measure(
             *inference.randomness.warnings,
             *regret.warnings,
             *context.variance_warnings(market),
-            *(results[clipping.name] if may_clip else []),
+            *(warning for task in cautions for warning in results[task.name]),
             *bid_range.beyond_warnings(outside, inference),
             *bid_range.edge_warnings(market, witnesses),
         ],
@@ -117,6 +120,7 @@ def measure(
         ),
         "queries": max(seat.most_questions for seat in market.seats),
         "auctions": comparing
+        + idle_seat.cost
         + sum(results[task.name][1] for task in beyond)
         + sum(part.auctions for part in parts),  # type: ignore[attr-defined]
         "theory": theory,

@@ -235,7 +235,7 @@ def _efficiency_rows(play: dict[str, Any]) -> list[tuple[str, str]]:
 
 def efficiency_phrase(efficiency: dict[str, float]) -> str:
     estimate, lower, upper = (f"{efficiency[end]:.2%}" for end in ("estimate", "lower", "upper"))
-    return f"{estimate} of the most welfare" + f" ({lower} to {upper})" * (lower != upper)
+    return f"{estimate} of the most possible welfare" + f" ({lower} to {upper})" * (lower != upper)
 
 
 def deficit_phrase(balance: dict[str, float]) -> str:

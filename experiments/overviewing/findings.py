@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from rlamech.deviations.threat import Threat
+from rlamech.experiments.auditing.checks import idle_seat
 from rlamech.experiments.auditing.summary import (
     deficit_phrase,
     efficiency_phrase,
@@ -43,6 +44,8 @@ def of_audit(name: str, figures: dict[str, Any], alone: dict[str, Any]) -> Findi
     """`alone` is the result for a lone bidder, interim."""
     regret, threat = figures["regret"], Threat.of_result(figures)
     guarantee, text = guarantee_words(threat), verdict_parts(figures)[1]
+    if regret["found"] and idle_seat.WARNING in figures["warnings"]:
+        return Finding(name, guarantee, "suspected", "may be broken", f"{text} See the warning.")
     if regret["found"]:
         lie = lie_phrase(figures["witnesses"][0]) if figures["witnesses"] else None
         return Finding(name, guarantee, "broken", "broken", text + _beside(figures, alone), lie)
@@ -88,6 +91,7 @@ def of_outcomes(figures: dict[str, Any]) -> list[Finding]:
 
     efficient = untested("efficiency", "Efficiency", "the most welfare cannot be computed here")
     if efficiency := play["efficiency"]:
-        headline, _, text = efficiency_phrase(efficiency).partition(" ")
-        efficient = replace(efficient, status="measured", headline=headline, text=f"O{text[1:]}.")
+        efficient = replace(
+            efficient, status="measured", headline=efficiency_phrase(efficiency), text=""
+        )
     return [rational, balanced, efficient]

@@ -10,7 +10,7 @@ from rlamech.core.bidder_view import BidderView
 from rlamech.deviations.party import Party
 from rlamech.deviations.party_market import PartyMarket
 from rlamech.deviations.threat import Threat
-from rlamech.experiments import audit, load_result, replay
+from rlamech.experiments import audit, load_result, overview, replay
 from rlamech.experiments.benchmarks.guarantees import known_gains
 from rlamech.scenario.description import assemble
 from support import (
@@ -324,3 +324,22 @@ def test_chance_that_only_a_further_seat_meets_is_allowed_for():
     assert coin["scope"]["independent_unit"] == "call"
     assert not coin["regret"]["found"]
     assert not lottery["regret"]["found"]
+
+
+def test_a_function_that_is_right_only_for_two_brings_a_warning():
+    def mirrored(bids, rng):
+        won = bids > bids[:, ::-1]
+        return won, (won * bids[:, ::-1]).sum(axis=2)
+
+    def drawn_ties(bids, rng):
+        won = highest(bids + 1e-9 * rng.random(bids.shape))
+        return won, np.zeros(bids.shape[:2])
+
+    few = {"kind": "discrete", "types": [[0.0], [1.0]]}
+    scenarios = [uniform_scenario(each) for each in (mirrored, second_price, rebates)]
+    scenarios.append(uniform_scenario(drawn_ties, prior=few))
+    texts = [said(audit(each, budget=100_000, identities=2)) for each in scenarios]
+    assert ["a fixed number of bidders" in text for text in texts] == [True, False, False, False]
+    assert (
+        overview(scenarios[0], budget=100_000).to_dict()["guarantees"][3]["status"] == "suspected"
+    )
