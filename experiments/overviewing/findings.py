@@ -91,7 +91,7 @@ def of_outcomes(figures: dict[str, Any]) -> list[Finding]:
 
     efficient = untested("efficiency", "Efficiency", "the most welfare cannot be computed here")
     if efficiency := play["efficiency"]:
-        efficient = replace(
-            efficient, status="measured", headline=efficiency_phrase(efficiency), text=""
-        )
+        headline, _, rest = efficiency_phrase(efficiency).partition(" ")
+        text = f"That is its share {rest}."
+        efficient = replace(efficient, status="measured", headline=headline, text=text)
     return [rational, balanced, efficient]

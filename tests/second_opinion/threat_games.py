@@ -44,6 +44,8 @@ def random_threat_case(seed):
         types = choose.choice([types, "joint", "joint" if "post" in notion else "signals"])
         if types == "independent" or choose.random() < 0.5:
             utilities = [general_games.random_utility(choose, tick) for _ in range(bidders)]
+            if "names" in notion and any(kind == "cost" for kind, _ in utilities):
+                utilities = utilities[:1] * bidders  # a market with two sides takes no false name
             keys["utility"] = list(map(general_games.utility_table, utilities))
     if types == "independent":
         profiles = general_games.independent_profiles(priors)
