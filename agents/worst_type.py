@@ -49,15 +49,20 @@ class Cases:
         )
 
 
-def find_worst_case(arena: Arena, strategies: Sequence[Strategy]) -> tuple[Cases, float]:
-    """One type and lie, and its gain on the draws that chose it. `strategies` come best first."""
+def find_worst_case(
+    arena: Arena, strategies: Sequence[Strategy], known: Cases | None = None
+) -> tuple[Cases, float]:
+    """One type and lie, and its gain on the draws that chose it. `strategies` come best first.
+
+    Given `known` cases, it starts from those alone.
+    """
     budget = arena.remaining
     count = int(np.clip(budget // 600, 2, 4_096))
     if (cases := _every_case(arena, count)) is not None:
         for rungs_left in range(max(len(cases) - 1, 1).bit_length(), 0, -1):
             cases, gain = _best(arena, cases, arena.remaining // rungs_left, -(-len(cases) // 2))
         return cases, gain
-    cases = _first_cases(arena, strategies, count)
+    cases = known or _first_cases(arena, strategies, count)
     rungs = max(int(np.ceil(np.log(len(cases) / _PARENTS) / np.log(4))), 1)
     for _ in range(rungs):
         cases, _ = _best(arena, cases, int(0.35 * budget) // rungs, max(len(cases) // 4, _PARENTS))

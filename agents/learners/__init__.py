@@ -1,10 +1,12 @@
 """The built-in learners, by name."""
 
 import importlib
+from collections.abc import Sequence
 
 from rlamech.agents.arena import Learner
 from rlamech.core.errors import InputError, suggest
 from rlamech.core.market import Market
+from rlamech.core.seat import Strategy
 
 BUILT_IN_LEARNERS = {
     "menu": "menu:MenuSearch",
@@ -35,8 +37,22 @@ def is_of_use(learner: Learner, market: Market) -> bool:
 
 def budget_weight(learner: Learner, market: Market, seat: int) -> float:
     """Her share of the first round, relative to the others. Built-in learners say their own."""
-    is_ours = type(learner).__module__.startswith(__name__)
-    return learner.weight(market, seat) if is_ours and hasattr(learner, "weight") else 1.0
+    return learner.weight(market, seat) if _is_ours(learner) and hasattr(learner, "weight") else 1.0
+
+
+def least_auctions(learner: Learner) -> int:
+    """With a smaller search than this, she would waste her share of it."""
+    return getattr(learner, "least_auctions", 0) if _is_ours(learner) else 0
+
+
+def merged_lie(learner: Learner, lies: Sequence[Strategy]) -> Strategy | None:
+    """One lie made of several that she has found from one start, if she knows how."""
+    can_merge = len(lies) > 1 and _is_ours(learner)
+    return learner.merge(lies) if can_merge and hasattr(learner, "merge") else None
+
+
+def _is_ours(learner: Learner) -> bool:
+    return type(learner).__module__.startswith(__name__)
 
 
 def as_learner(learner: str | Learner) -> Learner:

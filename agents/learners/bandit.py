@@ -138,7 +138,7 @@ def assorted_edits(arena: Arena, count: int) -> tuple[Floats, Floats]:
 
 
 class EditBandit:
-    name = "bandit"
+    name, least_auctions = "bandit", 20_000
 
     def learn(self, arena: Arena, start: Strategy | None) -> Strategy:
         policy = start if isinstance(start, EditSequence) else EditSequence([])

@@ -37,7 +37,7 @@ class AffineLie:
 
 
 class AffineEvolution:
-    name = "cma"
+    name, least_auctions = "cma", 12_000
 
     def weight(self, market: Market, seat: int) -> float:
         return 0.7

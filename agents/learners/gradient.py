@@ -96,7 +96,7 @@ def schedule(episodes: int, largest_batch: int) -> tuple[int, int, int]:
 
 
 class PolicyGradient:
-    name = "gradient"
+    name, least_auctions = "gradient", 12_000
 
     def weight(self, market: Market, seat: int) -> float:
         return 0.7

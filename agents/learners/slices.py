@@ -28,7 +28,7 @@ _MAX_PAIRS = 400
 
 
 class SliceSearch:
-    name = "slices"
+    name, least_auctions = "slices", 16_000
 
     def weight(self, market: Market, seat: int) -> float:
         is_useful = market.seats[seat].rank >= 3 and finite_bids(market, seat) is None

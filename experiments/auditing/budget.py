@@ -1,8 +1,10 @@
-"""How many auctions an audit runs, and on what. Timing has no say in it."""
+"""How an audit shares out its auctions. Timing has no say in it, and nor have the workers."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass, field, replace
+
+import numpy as np
 
 from rlamech.agents.informed import thorough_tries
 from rlamech.core.errors import InputError
@@ -15,10 +17,11 @@ from rlamech.experiments.auditing.monotone import monotone_grid_size
 
 LEAST_PER_SEAT = 1_000
 _CROWD = 5  # seats; fewer are each searched with enough of the budget
-_MOST_SEARCH = 8  # times the usual budget
+_MOST_CHECKS = 8  # times the usual budget; a check is one task
 _BOUND_DRAWS = 8_192  # of the opponents, for each report of a cover, at the default budget
-_SEARCHED = 0.52  # the sum of the first three of each of these
 _USUAL_SHARES = (0.22, 0.20, 0.10, 0.28, 0.07)
+_SCARCE_SHARES = (0.26, 0.06, 0.14, 0.13, 0.28)  # a proof takes a least number of draws
+_SCARCE, _PLENTY = 5_000, 20_000  # auctions for one seat
 _JOINT_SHARES = (0.16, 0.16, 0.20, 0.24, 0.16)  # max regret is over regions, which take more draws
 _EX_POST_SHARES = (0.20, 0.18, 0.14, 0.35, 0.03)
 _EX_POST_PROFILES, _MOST_EX_POST = 6_000, 4  # for each seat; and times the usual budget
@@ -59,6 +62,10 @@ def _effort(market: Market, searches: int) -> int:
     return min(len(set(market.seats)), 3) if 2 < market.bidders < _CROWD else 1
 
 
+def least_budget(market: Market, strategies: Strategies) -> int:
+    return LEAST_PER_SEAT * len(alike_seats(market, strategies))
+
+
 def require_budget(budget: int, least: int) -> int:
     if isinstance(budget, bool) or not hasattr(budget, "__index__"):
         raise InputError(f"the budget must be a whole number of auctions, not {budget!r}")
@@ -89,6 +96,7 @@ class SeatBudget:
     worst_type: int
     judge_mean: int
     judge_max: int
+    pieces: float = 1.0  # into which each search is cut
 
 
 @dataclass(frozen=True)
@@ -104,6 +112,7 @@ class Plan:
     # Of `searching`, for two rounds and the worst case; and of `judging`, for the mean and max.
     shares: tuple[float, ...] = _USUAL_SHARES
     grids: dict[int, int] = field(default_factory=dict)  # bids on each axis, for a monotone rule
+    pieces: float = 1.0  # into which each search is cut
 
     @property
     def play(self) -> int:
@@ -119,7 +128,7 @@ class Plan:
 
     def after(self, auctions: int) -> "Plan":
         """What is left once so many have been taken from the searches."""
-        return replace(self, searching=self.searching - math.ceil(auctions / _SEARCHED))
+        return replace(self, searching=self.searching - math.ceil(auctions / sum(self.shares[:3])))
 
     def seat_budgets(self, groups: Sequence[Sequence[int]]) -> list[SeatBudget]:
         """Equal shares would leave each of many seats too little to prove anything. But so many
@@ -128,15 +137,14 @@ class Plan:
         if len(groups) >= _CROWD:
             weights = [weight / 2 for weight in weights]
             weights[max(range(len(groups)), key=lambda place: len(groups[place]))] += 0.5
-        searches, judgements = self.shares[:3], self.shares[3:]
-        return [
-            SeatBudget(
-                weight,
-                *(int(share * weight * self.searching) for share in searches),
-                *(int(share * weight * self.judging) for share in judgements),
+        pots = [self.searching] * 3 + [self.judging] * 2
+        budgets = []
+        for weight in weights:
+            first, second, worst, mean, most = (
+                int(share * weight * pot) for share, pot in zip(self.shares, pots, strict=True)
             )
-            for weight in weights
-        ]
+            budgets.append(SeatBudget(weight, first, second, worst, mean, most, self.pieces))
+        return budgets
 
 
 def plan_budget(
@@ -151,11 +159,9 @@ def plan_budget(
     default = int(usual + wanted) * len(seats)
     if budget is None:
         budget = default + sum(astuple(check_budget(market, default, threat, bool(crowds))))
-    budget = require_budget(budget, LEAST_PER_SEAT * len(seats))
+    budget = require_budget(budget, least_budget(market, strategies))
 
-    # A check or a search is one task. So past a point the budget goes to judging, which any
-    # number of workers can share.
-    checks = check_budget(market, min(budget, _MOST_SEARCH * default), threat, bool(crowds))
+    checks = check_budget(market, min(budget, _MOST_CHECKS * default), threat, bool(crowds))
     each = (budget - sum(astuple(checks))) // len(seats)
     bound = int(each * wanted / (usual + wanted))
     grids = {seat: size for seat in seats if (size := monotone_grid_size(market, seat, bound))}
@@ -163,13 +169,24 @@ def plan_budget(
     affordable = {seat: c for seat, c in covers.items() if c and bound >= 2 * len(c.points)}
     bound = bound if affordable or grids else 0
     left = (each - bound) * len(seats)
-    searching = min(left, _MOST_SEARCH * usual * len(seats))
-    judging = int(left + (left - searching) * _SEARCHED / (1 - _SEARCHED))
-    shares = _JOINT_SHARES if market.joint else _USUAL_SHARES
+    pieces = search_pieces(left / (usual * len(seats)))
+    shares = _JOINT_SHARES if market.joint else _independent_shares(each - bound)
     shares = _EX_POST_SHARES if threat.is_ex_post else shares
     return Plan(
-        budget, groups, crowds, affordable, bound, checks, searching, judging, shares, grids
+        budget, groups, crowds, affordable, bound, checks, left, left, shares, grids, pieces
     )
+
+
+def _independent_shares(auctions: int) -> tuple[float, ...]:
+    """With few, most go to the worst type, whose gain is the largest and the soonest proved."""
+    pairs = zip(_SCARCE_SHARES, _USUAL_SHARES, strict=True)
+    return tuple(float(np.interp(auctions, (_SCARCE, _PLENTY), pair)) for pair in pairs)
+
+
+def search_pieces(scale: float) -> float:
+    """For a budget of `scale` times the usual. The pieces grow too, but their number grows faster,
+    so that a large budget can keep a large cluster busy."""
+    return scale ** (2 / 3) if scale > 2 else 1.0
 
 
 def _usual_total(market: Market, threat: Threat, seats: int) -> int:

@@ -1,8 +1,9 @@
 """`audit`: how much can a bidder gain by lying, and what does the seller earn?"""
 
+import logging
 from collections.abc import Sequence
-from dataclasses import asdict
 from pathlib import Path
+from time import monotonic
 
 from threadpoolctl import threadpool_limits
 
@@ -10,27 +11,18 @@ from rlamech.agents.arena import Learner
 from rlamech.agents.learners import as_learner
 from rlamech.core.errors import InputError
 from rlamech.core.randomness import require_seed
-from rlamech.core.seat import Strategies
 from rlamech.deviations.threat import Notion, Threat
-from rlamech.experiments.auditing.budget import plan_budget
-from rlamech.experiments.auditing.parties import default_learners
-from rlamech.experiments.auditing.result import RESULT_FORMAT, AuditResult, stored_strategies
-from rlamech.experiments.auditing.stages import measure
-from rlamech.experiments.auditing.statistics import RISK
-from rlamech.experiments.running.identity import (
-    ConductTask,
-    scenario_identity,
-    versions,
-    work_folder,
-)
+from rlamech.experiments.auditing.pacing import require_seconds
+from rlamech.experiments.auditing.result import AuditResult
+from rlamech.experiments.auditing.run import AuditRun
 from rlamech.experiments.running.resuming import ResumableRunner
 from rlamech.experiments.running.work import Placement
-from rlamech.experiments.terminal import Progress, no_progress
-from rlamech.io.records import are_storable
+from rlamech.experiments.terminal import Progress, duration, no_progress
 from rlamech.io.storage import require_writable
-from rlamech.scenario.assembly import Assembly
-from rlamech.scenario.description import Scenario, as_scenario, assemble
-from rlamech.scenario.strategies import Plays, seat_strategies
+from rlamech.scenario.description import Scenario, as_scenario
+from rlamech.scenario.strategies import Plays
+
+logger = logging.getLogger("rlamech")
 
 
 def audit(
@@ -38,6 +30,7 @@ def audit(
     seed: int = 0,
     budget: int | None = None,
     *,
+    time: float | None = None,
     notion: Notion = "interim",
     coalition: int = 1,
     identities: int = 1,
@@ -55,6 +48,8 @@ def audit(
         scenario: a Scenario, a file, or a built-in name.
         seed: with the scenario and the budget, it settles every number, wherever the audit runs.
         budget: the most auctions to simulate. The default suits the size of the scenario.
+        time: seconds to spend. It chooses the budget, up to `budget` if that is given too, and the
+            result records the one that it chose.
         notion: "interim", or "ex-post" for a liar who knows her rivals' bids.
         coalition: how many bidders lie together, sharing their types and their money.
         identities: how many seats one bidder may take. Each further one adds a bidder.
@@ -67,7 +62,11 @@ def audit(
         ray_address: join this cluster, in place of starting a private one.
         patience: seconds to wait for the cluster to find room.
         progress: called with a stage and the share of the work that is done.
+
+    If a long audit is interrupted, the KeyboardInterrupt has an attribute `result`: the verdict
+    at a smaller budget, or None if there is none yet.
     """
+    deadline = None if time is None else monotonic() + require_seconds(time)
     scenario, seed = as_scenario(scenario), require_seed(seed)
     threat, placement = (
         Threat(notion, coalition, identities),
@@ -77,43 +76,34 @@ def audit(
     portfolio = [as_learner(learner) for learner in names or ()]  # type: ignore[arg-type]
     if portfolio and threat.is_ex_post:
         raise InputError("an ex-post audit takes no learners: it searches each profile by itself")
-    with threadpool_limits(1), ResumableRunner(None, placement, None, progress, 1) as runner:
-        progress("Building the market", 0.0)
-        assembly = assemble(scenario)
-        market = assembly.market_for(threat)
-        plays = seat_strategies(market, strategies)
-        portfolio = portfolio or default_learners(market, threat)
-        plan = plan_budget(market, plays, budget, threat)
-        runner.market, runner.total_cost = market, plan.total
-        if out is not None:
-            require_writable(Path(out) / "result.json")
-        if out is not None and _can_resume(assembly, portfolio, plays):
-            (conduct,) = runner.run("Looking for finished work", [ConductTask()]).values()
-            run = [seed, plan.total, [each.name for each in portfolio], stored_strategies(plays)]
-            identity = {"scenario": scenario_identity(scenario, assembly, conduct), "run": run}
-            identity["threat"] = asdict(threat)
-            runner.folder = work_folder(Path(out), identity)
-        figures = measure(assembly, market, threat, seed, plan, portfolio, plays, runner.run)
-    how_made = {
-        "format": RESULT_FORMAT,
-        "seed": seed,
-        "budget": plan.total,
-        "confidence": 1 - RISK,
-        "scenario": scenario.to_dict(),
-        "scenario_folder": str(scenario.folder) if assembly.sources.digests else None,
-        "files": assembly.sources.digests,
-        "strategies": stored_strategies(plays),
-        "versions": dict(versions()),
-    }
-    result = AuditResult(how_made | figures)
-    if out is not None:
+    folder, result = None if out is None else Path(out), None
+    try:
+        with threadpool_limits(1), ResumableRunner(None, placement, None, progress, 1) as runner:
+            progress("Building the market", 0.0)
+            run = AuditRun(runner, scenario, seed, threat, portfolio, strategies)
+            run.plan(budget)  # a bad budget is refused before the folder is made
+            if folder is not None:
+                require_writable(folder / "result.json")
+            for verdict in run.verdicts(budget, deadline, folder):
+                result = verdict
+    except KeyboardInterrupt as stop:
+        stop.result = result  # type: ignore[attr-defined]
+        if result is not None:
+            _say_how_to_repeat(result, "The audit was stopped. This verdict is from")
+            if folder is not None and not (folder / "result.json").exists():
+                result.save(folder)
+        raise
+    assert result is not None
+    if time is not None and deadline is not None:
+        late = monotonic() - deadline
+        overrun = f"The run passed its limit by {duration(late)}, and had"
+        _say_how_to_repeat(result, overrun if late > 2 + time / 5 else "The time allowed")
+    if folder is not None:
         progress("Writing the report", 1.0)
-        result.save(out)
+        result.save(folder)
     return result
 
 
-def _can_resume(assembly: Assembly, learners: Sequence[Learner], plays: Strategies) -> bool:
-    """Not if the run has objects of the user's, which may have changed unseen."""
-    are_ours = all(type(learner).__module__.startswith("rlamech.") for learner in learners)
-    is_in_file = not assembly.keys.has_function_objects
-    return are_ours and is_in_file and are_storable(plays.values())
+def _say_how_to_repeat(result: AuditResult, opening: str) -> None:
+    budget = result.to_dict()["budget"]
+    logger.info(f"{opening} a budget of {budget:,} auctions. To repeat it, give --budget {budget}.")

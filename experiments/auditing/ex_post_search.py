@@ -21,7 +21,7 @@ from rlamech.experiments.auditing.judge import total
 from rlamech.experiments.auditing.party_search import EXAMPLE_RISK, Examples, PartySearch
 from rlamech.experiments.auditing.statistics import Interval
 from rlamech.experiments.auditing.witnesses import profile_witness
-from rlamech.experiments.running.work import Task
+from rlamech.experiments.running.work import Rounds, Task
 
 SEARCH_NAME = "profiles"
 _TASKS = 16
@@ -32,16 +32,13 @@ _JUDGING = 0.06  # auctions with the lie, for each one of the search
 class ExPostSearch(PartySearch):
     worst: WorstProfile
 
-    def first_search_tasks(self) -> Sequence[Task]:
-        budget = self.budget.first_search
+    def search_rounds(self, results: dict[str, Any]) -> Rounds:
+        budget = int(self.budget.first_search / self.budget.pieces)
         budget = budget // 16 if self.budget.judge_mean else budget  # or it only compares rings
         self._trial = TrialSearchTask(self.key_for("trial"), self.party, self.strategies, budget)
         self._searched = budget
-        return [self._trial]
-
-    def second_search_tasks(self, results: dict[str, Any]) -> Sequence[Task]:
+        yield [self._trial]
         self._repeats, self.selection_gain = results[self._trial.name]
-        return []
 
     def mean_judging_tasks(self, results: dict[str, Any]) -> Sequence[Task]:
         """A small budget cuts the search of each profile short, before it leaves too few."""
@@ -56,7 +53,7 @@ class ExPostSearch(PartySearch):
         judged = 1 << round(math.log2(max(_JUDGING * effort.auctions, 1)))
         judged = min(judged, 1 << (market.batch_size.bit_length() - 1))
         profiles = auctions // (effort.auctions + 2 * judged)
-        counts = split(profiles, max(-(-profiles // _TASKS), 1))
+        counts = split(profiles, max(math.ceil(profiles / (_TASKS * budget.pieces)), 1))
         self._effort, self._searched = effort, self._searched + profiles * effort.auctions
         self._mean_tasks = [
             ProfilesTask(
@@ -74,16 +71,15 @@ class ExPostSearch(PartySearch):
         self.learner = SEARCH_NAME
         return self._mean_tasks
 
-    def worst_case_task(self) -> Task:
-        self._worst_task = WorstProfileTask(
-            self.key_for("worst"),
-            self.party,
-            self.strategies,
-            self._effort,
-            self.budget.worst_type,
-            self.inference.rounding,
-        )
-        return self._worst_task
+    def worst_case_rounds(self, results: dict[str, Any]) -> Rounds:
+        keys, rounding = self.worst_case_keys(), self.inference.rounding
+        budget = self.budget.worst_type // len(keys)
+        tasks = [
+            WorstProfileTask(key, self.party, self.strategies, self._effort, budget, rounding)
+            for key in keys
+        ]
+        yield tasks
+        self.worst = self.best_of([results[task.name] for task in tasks])
 
     def worst_witness(self) -> dict[str, Any]:
         return self.witness(self.worst.worst, self.worst_gain, "worst")

@@ -16,6 +16,7 @@ from rlamech.deviations.threat import Threat
 from rlamech.experiments.auditing.budget import LEAST_PER_SEAT, Plan, SeatBudget
 from rlamech.experiments.auditing.party_search import Candidate, PartySearch
 from rlamech.experiments.auditing.watched import WatchedRun
+from rlamech.experiments.running.work import side_by_side
 
 _MOST_SEARCHED, _FINALISTS = 6, 3  # rings; of more than the first number, the second go on
 _MOST_TRIED = 48
@@ -45,7 +46,8 @@ def choose_parties(
             if threat.identities == 1 or may_take_names(market, group[0])
         ]
         return PartyChoice(candidates, len(candidates), len(candidates))
-    possible, budget = _count_rings(groups, threat.coalition), int(_TRIAL_SHARE * plan.searching)
+    possible = _count_rings(groups, threat.coalition)
+    budget = int(_TRIAL_SHARE * plan.searching / plan.pieces)
     most = max(
         min(_MOST_TRIED, budget // LEAST_PER_SEAT),
         min(_MOST_SEARCHED, plan.searching // LEAST_PER_SEAT),
@@ -56,13 +58,13 @@ def choose_parties(
         return PartyChoice(rings, possible, len(rings))
     each = SeatBudget(1.0, budget // len(rings), 0, 0, 0, 0)
     trials = [search(ring, each, "rings") for ring in rings]
-    tasks = [task for trial in trials for task in trial.first_search_tasks()]
-    run.run("Choosing who joins the ring", tasks)
-    for trial in trials:
-        trial.second_search_tasks(run.results)
+    auctions = 0.0
+    for tasks in side_by_side(*(trial.search_rounds(run.results) for trial in trials)):
+        run.run("Choosing who joins the ring", tasks)
+        auctions += sum(task.cost for task in tasks)
     order = sorted(range(len(rings)), key=lambda place: -trials[place].selection_gain)
     best = [rings[place] for place in sorted(order[:_FINALISTS])]
-    return PartyChoice(best, possible, len(rings), int(sum(task.cost for task in tasks)))
+    return PartyChoice(best, possible, len(rings), int(auctions))
 
 
 def default_learners(market: Market, threat: Threat) -> list[Learner]:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 from rlamech.agents.arena import Learner
@@ -14,7 +14,7 @@ from rlamech.experiments.auditing.budget import Plan, SeatBudget
 from rlamech.experiments.auditing.inference import Inference
 from rlamech.experiments.auditing.judge import LieTask, total
 from rlamech.experiments.auditing.statistics import RISK, Interval
-from rlamech.experiments.running.work import Task
+from rlamech.experiments.running.work import Rounds, Task
 
 EXAMPLE_RISK = RISK / 10  # set aside for the everyday lies that a result shows
 
@@ -45,7 +45,6 @@ class PartySearch(ABC):
     selection_gain: float  # what that gained while it was chosen
     worst: Any  # the case behind the max, with its `gain`, `auctions` and `deviation(party)`
     _mean_tasks: Sequence[Task]
-    _worst_task: Task
 
     def __init__(
         self,
@@ -63,17 +62,15 @@ class PartySearch(ABC):
         self.risk = (RISK - EXAMPLE_RISK) * budget.weight / 2
 
     @abstractmethod
-    def first_search_tasks(self) -> Sequence[Task]: ...
-
-    @abstractmethod
-    def second_search_tasks(self, results: dict[str, Any]) -> Sequence[Task]:
-        """It also sets `selection_gain`, from the first search."""
+    def search_rounds(self, results: dict[str, Any]) -> Rounds:
+        """When they are over, `selection_gain` is set."""
 
     @abstractmethod
     def mean_judging_tasks(self, results: dict[str, Any]) -> Sequence[Task]: ...
 
     @abstractmethod
-    def worst_case_task(self) -> Task: ...
+    def worst_case_rounds(self, results: dict[str, Any]) -> Rounds:
+        """When they are over, `worst` is set."""
 
     @abstractmethod
     def worst_witness(self) -> dict[str, Any]: ...
@@ -89,7 +86,6 @@ class PartySearch(ABC):
         """`inference` now knows the tails of payments."""
         self.inference, self.mean_findings = inference, total(results, self._mean_tasks)
         self.mean = inference.regret(self.mean_findings, self.risk)
-        self.worst = results[self._worst_task.name]
         budget = self.budget.judge_max * (self.worst.gain > 0)
         self._max_tasks = self.lie_tasks("max", budget, self.worst.deviation(self.party))
         return self._max_tasks
@@ -111,6 +107,17 @@ class PartySearch(ABC):
 
     def key_for(self, purpose: str) -> Key:
         return (*self.key, purpose, self.party.label)
+
+    def worst_case_keys(self) -> list[Key]:
+        """One for each of the searches for the worst case that run side by side."""
+        key, count = self.key_for("worst"), round(self.budget.pieces)
+        return [key] if count == 1 else [(*key, part) for part in range(count)]
+
+    @staticmethod
+    def best_of(cases: Sequence[Any]) -> Any:
+        """The case that gained most, charged with the auctions of them all."""
+        best = max(cases, key=lambda case: case.gain)
+        return replace(best, auctions=sum(case.auctions for case in cases))
 
     def lie_tasks(self, purpose: str, budget: int, deviation: Deviation) -> list[LieTask]:
         return self.inference.lie_tasks(self.key_for(purpose), budget, self.strategies, deviation)

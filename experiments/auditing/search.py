@@ -49,6 +49,7 @@ class LearnTask(KeyedTask):
     budget: int
     selection_draws: int
     strategies: Strategies
+    round_number: int = 1
 
     @property
     def cost(self) -> int:
@@ -64,11 +65,29 @@ class LearnTask(KeyedTask):
                 "no method answers(situation)"
             )
         rivals = [strategy] if self.start is None else [strategy, self.start]
-        rng = stream(self.key[0], "selection", self.party.label, len(rivals))
+        rng = stream(self.key[0], "selection", self.party.label, self.round_number)
         selection = Arena(*liar, self.cost - self.budget, rng)
         gains = selection.gains(rivals, self.selection_draws)
         spent = arena.spent + selection.spent
         return Attempt(rivals[gains.argmax()], float(gains.max()), spent, thinned(arena.curve))
+
+
+@dataclass(frozen=True, eq=False)
+class ScoreTask(KeyedTask):
+    """The mean gain of each of `lies`, on common draws."""
+
+    party: Party
+    lies: Sequence[Strategy]
+    draws: int
+    strategies: Strategies
+
+    @property
+    def cost(self) -> int:
+        return (len(self.lies) + 1) * self.draws
+
+    def run(self, simulation: Simulation) -> Floats:
+        liar = as_one_bidder(simulation.market, self.party, self.strategies)
+        return Arena(*liar, self.cost, stream(*self.key)).gains(self.lies, self.draws)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +109,7 @@ class WorstTypeTask(KeyedTask):
     lies: Sequence[Strategy]
     cost: int
     strategies: Strategies
+    known: Cases | None = None  # what other searches have found, to go on from
 
     def run(self, simulation: Simulation) -> WorstCase:
         liar = as_one_bidder(simulation.market, self.party, self.strategies)
@@ -98,6 +118,6 @@ class WorstTypeTask(KeyedTask):
         if arena.market.joint is not None:
             near, example, gain = find_worst_region(arena, self.lies)
             return WorstCase(example, gain, arena.spent, near)
-        case, gain = find_worst_case(arena, self.lies)
+        case, gain = find_worst_case(arena, self.lies, self.known)
         case = without_idle_names(tidier, case) if tidying else case
         return WorstCase(case, gain, arena.spent + tidier.spent)

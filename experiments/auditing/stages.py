@@ -23,7 +23,7 @@ from rlamech.experiments.auditing.scope import assumptions, scope_figures
 from rlamech.experiments.auditing.seat_bound import seat_bounds
 from rlamech.experiments.auditing.watched import RunStage, WatchedRun
 from rlamech.experiments.auditing.witnesses import WITNESS_KINDS
-from rlamech.experiments.running.work import Task
+from rlamech.experiments.running.work import Rounds, Task, side_by_side
 from rlamech.scenario.assembly import Assembly
 
 _MOST_PROBED = 8  # seats, for lies beyond the range
@@ -57,24 +57,24 @@ def measure(
     idle_seat = IdleSeatTask((seed, "idle"), plan.checks.idle_seat, plays)
     cautions: list[Task] = [clipping] * bool(plays or market.states_bids)
     cautions += [idle_seat] * bool(idle_seat.cost)
-    first = _joined(
-        *(search.first_search_tasks() for search in searches),
-        *(bound.first_tasks() for bound in bounds),
-    )
-    run.run("Searching for lies", first + cautions)
-
     playing = plan.play // (2 if plays else 1)
     truthful = run.inference.play_tasks((seed, "truthful"), playing, {})
     strategic = run.inference.play_tasks((seed, "strategic"), playing * bool(plays), plays)
-    second = _joined(*(each.second_search_tasks(results) for each in searches), truthful, strategic)
-    pricing = _joined(*(bound.pricing_tasks(results) for bound in bounds))
-    run.run("Searching further", second + pricing)
+
+    def beside_the_search() -> Rounds:
+        yield _joined(*(bound.first_tasks() for bound in bounds), cautions)
+        yield _joined(truthful, strategic, *(bound.pricing_tasks(results) for bound in bounds))
+
+    rounds = side_by_side(*(each.search_rounds(results) for each in searches), beside_the_search())
+    for number, tasks in enumerate(rounds):
+        run.run("Searching further" if number else "Searching for lies", tasks)
 
     judging = _joined(*(search.mean_judging_tasks(results) for search in searches))
     beyond = _beyond_tasks(assembly, seed, plan, searches, plays)
     others = _joined(beyond, *(bound.checking_tasks(results) for bound in bounds))
-    others += [search.worst_case_task() for search in searches]
-    run.run("Judging the best lie on fresh draws", judging + others)
+    worst_cases = (search.worst_case_rounds(results) for search in searches)
+    for tasks in side_by_side([judging + others], *worst_cases):
+        run.run("Judging the best lie on fresh draws", tasks)
     run.look_for_tails((seed, "tails"), plan.checks.tails, [*truthful, *strategic, *judging])
     inference = run.inference
     for bound in bounds:

@@ -291,7 +291,8 @@ def summarise(figures: dict[str, Any]) -> str:
         lies = map(lie_phrase, figures["witnesses"][:3])
         blocks.append("\n".join(["Best lies found:", *(paragraph(lie, "  ") for lie in lies)]))
     if figures["regret"]["found"] and not threat_of(figures).is_ex_post:
-        gains = ", ".join(f"{row['name']} {row['gain']:.3g}" for row in leading_learners(figures))
+        ran = [row for row in leading_learners(figures) if row["auctions"]]
+        gains = ", ".join(f"{row['name']} {row['gain']:.3g}" for row in ran)
         blocks.append(paragraph(f"Mean gain that each learner found (selection scores): {gains}"))
     if users := figures["new_users"]:
         blocks.append(f"{new_user_heading(users)}:\n{_table(new_user_rows(users))}")

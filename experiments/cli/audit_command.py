@@ -1,13 +1,16 @@
 """`rlamech audit`."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from rlamech.deviations.threat import Notion
 from rlamech.experiments.cli import gate, options
 from rlamech.experiments.terminal import printable
+
+if TYPE_CHECKING:
+    from rlamech.experiments.auditing.result import AuditResult
 
 
 @click.command("audit")
@@ -22,6 +25,7 @@ from rlamech.experiments.terminal import printable
 @options.json_option
 @gate.limit_options
 @options.budget_option
+@options.time_option
 @click.option(
     "--learner",
     "learners",
@@ -43,6 +47,7 @@ def command(
     max_regret: float | None,
     statistic: str,
     budget: int | None,
+    time: float | None,
     learners: tuple[str, ...],
     plays: tuple[str, ...],
     **where: Any,
@@ -55,26 +60,36 @@ def command(
     from rlamech.scenario.description import load_scenario
 
     placement, loaded = options.placement(**where), load_scenario(scenario)
-    with options.working() as progress:
-        from rlamech.experiments.auditing.driver import audit
+    try:
+        with options.working() as progress:
+            from rlamech.experiments.auditing.driver import audit
 
-        result = audit(
-            loaded,
-            seed,
-            budget,
-            notion=notion,
-            coalition=coalition,
-            identities=identities,
-            learners=learners or None,
-            strategies=options.parse_plays(plays, loaded.bidders),
-            out=out,
-            progress=progress,
-            **placement,
-        )
+            result = audit(
+                loaded,
+                seed,
+                budget,
+                time=time,
+                notion=notion,
+                coalition=coalition,
+                identities=identities,
+                learners=learners or None,
+                strategies=options.parse_plays(plays, loaded.bidders),
+                out=out,
+                progress=progress,
+                **placement,
+            )
+    except KeyboardInterrupt as stop:
+        if (so_far := getattr(stop, "result", None)) is not None:
+            _show(so_far, as_json)
+        raise
+    _show(result, as_json)
+    if out is not None and not as_json:
+        click.echo(f"\nSaved result.json and report.html in {printable(str(out))}")
+    return gate.status({"": result}, max_regret, statistic)
+
+
+def _show(result: "AuditResult", as_json: bool) -> None:
     if as_json:
         options.print_json(result.to_dict())
     else:
         click.echo(result.summary())
-        if out is not None:
-            click.echo(f"\nSaved result.json and report.html in {printable(str(out))}")
-    return gate.status({"": result}, max_regret, statistic)

@@ -32,6 +32,12 @@ budget_option = click.option(
     metavar="AUCTIONS",
     help="The most auctions to simulate.",
 )
+time_option = click.option(
+    "--time",
+    type=float,
+    metavar="SECONDS",
+    help="Spend about this long, and no longer. It chooses the budget.",
+)
 play_option = click.option(
     "--play",
     "plays",

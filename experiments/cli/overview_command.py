@@ -22,6 +22,7 @@ from rlamech.experiments.terminal import printable
 @options.json_option
 @gate.limit_options
 @options.budget_option
+@options.time_option
 @options.play_option
 @options.placement_options
 def command(
@@ -34,6 +35,7 @@ def command(
     max_regret: float | None,
     statistic: str,
     budget: int | None,
+    time: float | None,
     plays: tuple[str, ...],
     **where: Any,
 ) -> int:
@@ -43,7 +45,7 @@ def command(
     Is anyone overcharged, is there a deficit, and how much welfare is lost?
 
     SCENARIO is a file, or a built-in name such as second_price or gsp. The budget is for each of
-    the four audits.
+    the four audits, and the time for all together.
     """
     from rlamech.scenario.description import load_scenario
 
@@ -55,6 +57,7 @@ def command(
             loaded,
             seed,
             budget,
+            time=time,
             coalition=coalition,
             identities=identities,
             strategies=options.parse_plays(plays, loaded.bidders),

@@ -3,10 +3,12 @@
 from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
+from time import monotonic
 
 from rlamech.core.errors import InputError
 from rlamech.deviations.threat import Threat
 from rlamech.experiments.auditing.driver import audit
+from rlamech.experiments.auditing.pacing import require_seconds
 from rlamech.experiments.auditing.result import AuditResult
 from rlamech.experiments.overviewing.result import Overview
 from rlamech.experiments.running.work import Placement
@@ -21,6 +23,7 @@ def overview(
     seed: int = 0,
     budget: int | None = None,
     *,
+    time: float | None = None,
     coalition: int = 2,
     identities: int = 2,
     strategies: Plays = None,
@@ -37,11 +40,13 @@ def overview(
     Args:
         scenario: a Scenario, a file, or a built-in name.
         seed, budget, strategies: as for `audit`. The budget is for each of the four.
+        time: seconds to spend on all four together.
         coalition: the size of the ring.
         identities: the most seats that one bidder may take.
         out: a folder for overview.json, report.html, and a run folder for each audit.
         workers, ray_address, patience, progress: as for `audit`.
     """
+    deadline = time is not None and monotonic() + require_seconds(time)
     scenario, placement = as_scenario(scenario), Placement(workers, ray_address, patience)
     threats = {
         "interim": Threat(),
@@ -70,6 +75,9 @@ def overview(
                     scenario,
                     seed,
                     budget,
+                    time=max(deadline - monotonic(), 1e-3) / (len(threats) - done)
+                    if deadline
+                    else None,
                     **asdict(threat),
                     strategies=strategies,
                     out=None if out is None else Path(out) / name,

@@ -15,7 +15,7 @@ from rlamech.core.errors import InputError, RunError
 from rlamech.experiments.running.allocator import keep_freed_memory
 from rlamech.experiments.running.connection import REAL_HOME
 from rlamech.experiments.running.pickled import Pickled
-from rlamech.experiments.running.remote_bidders import MailedHost, RemoteBidders
+from rlamech.experiments.running.remote_bidders import PackedHost, RemoteBidders
 from rlamech.experiments.running.work import Simulation
 from rlamech.io.usercode.calling import GuardedFunction
 
@@ -36,7 +36,7 @@ def _prepare_process() -> None:
 
 
 @ray.remote(num_cpus=0)
-class BidderActor(MailedHost):
+class BidderActor(PackedHost):
     """It hosts the bidders `indices`. It is given the public facts of all, and no mechanism."""
 
     def __init__(self, seats: Pickled, indices: list[int]) -> None:

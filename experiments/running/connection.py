@@ -25,7 +25,6 @@ import psutil
 
 from rlamech.core.errors import InputError, RunError
 from rlamech.experiments.running import janitor
-from rlamech.experiments.running.trimming import trimmed_ray
 from rlamech.experiments.running.work import Placement
 
 REAL_HOME = "RLAMECH_REAL_HOME"  # workers put this back before they run any user's code
@@ -34,16 +33,14 @@ _QUIET: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False
 
 
 @contextmanager
-def ray_connection(placement: Placement) -> Iterator[int]:
-    """Connect, and yield the number of workers to use. A Ray that is running is used as it is."""
+def ray_connection(placement: Placement) -> Iterator[None]:
+    """A Ray that is running is used as it is."""
     if "ray" in sys.modules and sys.modules["ray"].is_initialized():
-        yield placement.workers or _cluster_cpus()
-    elif placement.address is None:
-        with embedded_ray(placement.workers or 1):
-            yield placement.workers or 1
-    else:
-        with _joined(placement.address):
-            yield placement.workers or _cluster_cpus()
+        yield
+        return
+    address = placement.address
+    with embedded_ray(placement.workers or 1) if address is None else _joined(address):
+        yield
 
 
 @contextmanager
@@ -60,7 +57,7 @@ def embedded_ray(cpus: int) -> Iterator[None]:
         "PYTHONUSERBASE": site.getuserbase(),
         **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
     }
-    with _environment(settings), _private_home() as home, trimmed_ray():
+    with _environment(settings), _private_home() as home, _one_machine():
         import ray
 
         try:
@@ -80,6 +77,27 @@ def embedded_ray(cpus: int) -> Iterator[None]:
                 started = janitor.started_with(str(home), psutil.Process())
                 ray.shutdown()
                 janitor.clear_away(started, str(home))
+
+
+@contextmanager
+def _one_machine() -> Iterator[None]:
+    """Ray reads RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER once, as it is imported, and has no public way
+    to change it later. So if the caller has imported Ray already, its private copy is set."""
+    is_imported = "ray" in sys.modules
+    constants: Any = sys.modules.get("ray._private.ray_constants")
+    if is_imported and not hasattr(constants, "ENABLE_RAY_CLUSTER"):
+        raise RunError(
+            "this version of Ray cannot be kept to this machine once it is imported. Import it "
+            "later, or start it yourself before the run."
+        )
+    if not is_imported:
+        yield
+        return
+    before, constants.ENABLE_RAY_CLUSTER = constants.ENABLE_RAY_CLUSTER, False
+    try:
+        yield
+    finally:
+        constants.ENABLE_RAY_CLUSTER = before
 
 
 @contextmanager
@@ -106,12 +124,6 @@ def _joined(address: str) -> Iterator[None]:
             yield
         finally:
             ray.shutdown()
-
-
-def _cluster_cpus() -> int:
-    import ray
-
-    return max(int(ray.cluster_resources().get("CPU", 0)), 1)
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """Worker groups on Ray. A group that is lost is replaced, and its task is run again."""
 
 import logging
+import math
 import time
 from collections import Counter, deque
 from collections.abc import Sequence
@@ -20,6 +21,7 @@ from rlamech.experiments.running.work import OnDone, OnLost, Task
 
 MAX_BIDDER_ACTORS = 4  # in a group; past this, each hosts several seats
 ATTEMPTS = 3
+_CENSUS_SECONDS = 2.0
 
 logger = logging.getLogger("rlamech")
 
@@ -53,13 +55,16 @@ class _Group:
 
 
 class RayRunner:
-    def __init__(self, market: Market | None, workers: int, patience: float) -> None:
+    """Without a number of `workers`, it has a group for each CPU, and grows with the cluster."""
+
+    def __init__(self, market: Market | None, workers: int | None, patience: float) -> None:
         self._packer, self._patience = Packer(), patience
         self._bidders = 0 if market is None else market.bidders
         self._market = ray.put(self._packer.pack(market, share=True))
         seats = None if market is None else market.seats
         self._seats = ray.put(self._packer.pack(seats, share=True))
-        self._groups = [self._new_group() for _ in range(workers)]
+        self._groups = [self._new_group() for _ in range(workers or _cluster_cpus())]
+        self._next_census = math.inf if workers else 0.0
         self._is_placed = False
         self._failed_starts = 0
 
@@ -73,6 +78,7 @@ class RayRunner:
         losses: Counter[str] = Counter()
         idle_since = time.monotonic()
         while waiting or any(group.task for group in self._groups):
+            self._grow()
             for group in self._groups:
                 if waiting and group.call is None:
                     group.task = waiting.popleft()
@@ -106,6 +112,11 @@ class RayRunner:
                     self._failed_starts = 0
                     on_done(task, result)
 
+    def _grow(self) -> None:
+        if time.monotonic() > self._next_census:
+            self._groups += [self._new_group() for _ in range(_cluster_cpus() - len(self._groups))]
+            self._next_census = time.monotonic() + _CENSUS_SECONDS
+
     def _new_group(self) -> _Group:
         return _Group(self._market, self._seats, self._bidders)
 
@@ -129,6 +140,10 @@ class RayRunner:
         logger.warning("A worker was lost. It is replaced, and its work is repeated.")
         group.dismiss()
         self._groups[self._groups.index(group)] = self._new_group()
+
+
+def _cluster_cpus() -> int:
+    return max(int(ray.cluster_resources().get("CPU", 0)), 1)
 
 
 def cannot_start(error: RayError) -> RunError:

@@ -1,6 +1,6 @@
 """Bidders in Ray actors: both ends of what passes between them and their seller."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,69 +12,48 @@ from rlamech.core.arrays import Floats, Ints
 from rlamech.core.auction_batch import Offer
 from rlamech.core.seat import Strategies
 from rlamech.core.utility import Settlement
-from rlamech.experiments.running.mailbox import Address, Letter, Mailbox
 from rlamech.utilities.valuations.bundles import bundle_items
 
 _BITS = bundle_items(np.arange(256), 8)  # the allocation that each byte stands for
 
 Briefing = tuple[Strategies, Deviation | None]
-Message = list[dict[int, Any]]  # for each batch, for each seat, some letters
+Message = list[dict[int, Any]]  # for each batch, for each seat, some arrays
 
 
-class MailedHost:
-    """The bidders' end. Each call says how much of the mailbox is used, and so does each reply."""
+class PackedHost:
+    """The bidders' end. Questions come in the smallest integers, and whole items as bits."""
 
     def __init__(self, host: BidderHost, items: int) -> None:
-        self._host, self._items, self._mail = host, items, Mailbox()
-
-    def connect(self, address: Address | None) -> bool:
-        self._mail = Mailbox.open(address)
-        return self._mail.is_shared
+        self._host, self._items = host, items
 
     def answer(
-        self, used: int, message: Message, type_draws: Sequence[TypeDraw], briefing: Briefing | None
-    ) -> tuple[int, Message]:
-        mail, mail.used = self._mail, used
+        self, message: Message, type_draws: Sequence[TypeDraw], briefing: Briefing | None
+    ) -> Message:
         if briefing is not None:
             self._host.brief(*briefing)
         questions = (
-            {seat: mail.take(rows).astype(np.int64) for seat, rows in batch.items()}
-            for batch in message
+            {seat: rows.astype(np.int64) for seat, rows in batch.items()} for batch in message
         )
-        reply = [
-            {seat: list(map(mail.put, lists)) for seat, lists in batch.items()}
-            for batch in self._host.answer(type_draws, questions)
-        ]
-        return mail.used, reply
+        return list(self._host.answer(type_draws, questions))
 
-    def settle(self, used: int, message: Message) -> tuple[int, Message]:
-        mail, mail.used = self._mail, used
+    def settle(self, message: Message) -> Message:
         offers = (
-            {seat: [self._offer(*each) for each in own] for seat, own in batch.items()}
+            {
+                seat: [(_unpacked(won, len(paid), self._items), paid) for won, paid in own]
+                for seat, own in batch.items()
+            }
             for batch in message
         )
-        reply = [
-            {seat: [tuple(map(mail.put, each)) for each in own] for seat, own in batch.items()}
-            for batch in self._host.settle(offers)
-        ]
-        return mail.used, reply
-
-    def _offer(self, allocation: Letter, payments: Letter) -> Offer:
-        won, paid = self._mail.take(allocation), self._mail.take(payments)
-        return _unpacked(won, len(paid), self._items), paid
+        return list(self._host.settle(offers))
 
 
 class RemoteBidders:
-    """The seller's end. Seat i is hosted by actor i modulo the number of actors.
-
-    Answers and settlements are valid until the next call of `answer`.
-    """
+    """The seller's end. Seat i is hosted by actor i modulo the number of actors."""
 
     is_remote = True
 
     def __init__(self, hosts: Sequence[Any]) -> None:
         self._hosts = hosts
-        self._mail: list[Mailbox] = []
         self._briefings: dict[int, Briefing] = {}  # they go with the next questions
 
     def brief(self, strategies: Strategies, deviation: Deviation | None) -> None:
@@ -88,73 +67,56 @@ class RemoteBidders:
     def answer(
         self, type_draws: Sequence[TypeDraw], questions: Iterable[Mapping[int, Ints]]
     ) -> Iterator[dict[int, list[Floats]]]:
-        self._mail = self._mail or self._connect()
-        for mail in self._mail:
-            mail.used = 0
-        calls = {
-            place: self._hosts[place].answer.remote(
-                self._mail[place].used, message, type_draws, self._briefings.pop(place, None)
-            )
-            for place, message in self._messages(questions, _put_questions).items()
-        }
-        return self._replies(calls, lambda mail, lists: list(map(mail.take, lists)))
+        return _replies(
+            self._hosts[place].answer.remote(message, type_draws, self._briefings.pop(place, None))
+            for place, message in self._messages(questions, _small_questions).items()
+        )
 
     def settle(
         self, offers: Iterable[Mapping[int, Sequence[Offer]]]
     ) -> Iterator[dict[int, list[Settlement]]]:
-        calls = {
-            place: self._hosts[place].settle.remote(self._mail[place].used, message)
-            for place, message in self._messages(offers, _put_offers).items()
-        }
-        return self._replies(calls, lambda mail, own: [Settlement(*map(mail.take, s)) for s in own])
+        return _replies(
+            self._hosts[place].settle.remote(message)
+            for place, message in self._messages(offers, _small_offers).items()
+        )
 
     def _place(self, seat: int) -> int:
         return seat % len(self._hosts)
 
-    def _connect(self) -> list[Mailbox]:
-        made = [Mailbox.create() for _ in self._hosts]
-        calls = [host.connect.remote(to) for host, (_, to) in zip(self._hosts, made, strict=True)]
-        opened = zip(made, ray.get(calls), strict=True)
-        return [mail if is_shared else Mailbox() for (mail, _), is_shared in opened]
-
-    def _messages(self, batches: Iterable[Mapping[int, Any]], put: Any) -> dict[int, Message]:
-        """Each batch is put as it is made, while it is still in the cache."""
+    def _messages(
+        self, batches: Iterable[Mapping[int, Any]], shrink: Callable[[Any], Any]
+    ) -> dict[int, Message]:
+        """Each batch is shrunk as it is made, while it is still in the cache."""
         messages: dict[int, Message] = {}
         for batch in batches:
             shares: dict[int, dict[int, Any]] = {}
             for seat, content in batch.items():
-                place = self._place(seat)
-                shares.setdefault(place, {})[seat] = put(self._mail[place], content)
+                shares.setdefault(self._place(seat), {})[seat] = shrink(content)
             for place, share in shares.items():
                 messages.setdefault(place, []).append(share)
         return messages
 
-    def _replies(self, calls: Mapping[int, Any], take: Any) -> Iterator[dict[int, Any]]:
-        messages = []
-        for place, (used, message) in zip(calls, ray.get(list(calls.values())), strict=True):
-            self._mail[place].used = used
-            messages.append(message)
-        return (
-            {
-                seat: take(self._mail[self._place(seat)], letters)
-                for share in shares
-                for seat, letters in share.items()
-            }
-            for shares in zip(*messages, strict=True)
-        )
+
+def _replies(calls: Iterable[Any]) -> Iterator[dict[int, Any]]:
+    """The replies of all actors, a batch at a time."""
+    return (
+        {seat: reply for share in shares for seat, reply in share.items()}
+        for shares in zip(*ray.get(list(calls)), strict=True)
+    )
 
 
-def _put_questions(mail: Mailbox, rows: Ints) -> Letter:
-    return mail.put(rows, np.min_scalar_type(rows.max(initial=0)))
+def _small_questions(rows: Ints) -> np.ndarray:
+    return rows.astype(np.min_scalar_type(rows.max(initial=0)), order="C")
 
 
-def _put_offers(mail: Mailbox, offers: Sequence[Offer]) -> list[tuple[Letter, Letter]]:
-    return [(mail.put(_packed(won)), mail.put(paid)) for won, paid in offers]
+def _small_offers(offers: Sequence[Offer]) -> list[Offer]:
+    return [(_packed(won), np.ascontiguousarray(paid)) for won, paid in offers]
 
 
 def _packed(allocation: Floats) -> np.ndarray:
     """Where an allocation is of whole items, a bit for each."""
-    won, is_whole = _whole_items(np.ascontiguousarray(allocation).reshape(-1))
+    allocation = np.ascontiguousarray(allocation)
+    won, is_whole = _whole_items(allocation.reshape(-1))
     return np.packbits(won, bitorder="little") if is_whole else allocation
 
 

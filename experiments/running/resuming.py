@@ -25,7 +25,7 @@ WORK_FORMAT = 1
 class ResumableRunner:
     """Runs the tasks that `folder` holds no result for. Ray starts only when one is needed.
 
-    `market`, `folder` and `total_cost` may be set later. A market that is assembled within the
+    `folder`, `progress` and `total_cost` may be set later. A market that is assembled within the
     `with` block calls a user's mechanism only where the tasks run.
     """
 
@@ -37,19 +37,26 @@ class ResumableRunner:
         progress: Progress,
         total_cost: float,
     ) -> None:
-        self.market, self.folder, self.total_cost = market, folder, total_cost
-        self._placement, self._progress, self._done = placement, progress, 0.0
+        self._market, self.folder, self.total_cost = market, folder, total_cost
+        self.placement, self.progress, self._done = placement, progress, 0.0
         self._runner: Runner | None = None
         self._apart: Callable[[Callable[[], Any]], Any] | None = None
-        self._stack = ExitStack()
+        self._stack, self._workers = ExitStack(), ExitStack()
+        self._is_connected = False
 
     def __enter__(self) -> "ResumableRunner":
-        if not self._placement.is_local:
+        if not self.placement.is_local:
             self._stack.callback(RUN_APART.reset, RUN_APART.set(self._run_apart))
         return self
 
     def __exit__(self, *error: Any) -> None:
-        self._stack.__exit__(*error)
+        with self._stack:
+            self._workers.close()
+
+    def load(self, market: Market) -> None:
+        """Later tasks run on this market. Workers who hold another are dismissed."""
+        self._workers.close()
+        self._market, self._runner = market, None
 
     def run(
         self, stage: str, tasks: Sequence[Task], on_lost: OnLost | None = None
@@ -73,18 +80,24 @@ class ResumableRunner:
                 note(task, read_record(self.folder / f"{task.name}.npz", "task", WORK_FORMAT))  # type: ignore[operator]
         waiting = [task for task in tasks if task.name not in results]
         if waiting:
-            if self._runner is None:
-                if not self._placement.is_local:
-                    self._report("Starting Ray")
-                self._runner = self._stack.enter_context(open_runner(self.market, self._placement))
+            self._runner = self._runner or self._open()
             self._report(stage)
             self._runner.run(waiting, keep, on_lost)
         return {task.name: results[task.name] for task in tasks}
 
+    def _open(self) -> Runner:
+        if not (self.placement.is_local or self._is_connected):
+            from rlamech.experiments.running.connection import ray_connection
+
+            self._report("Starting Ray")
+            self._stack.enter_context(ray_connection(self.placement))
+            self._is_connected = True
+        return self._workers.enter_context(open_runner(self._market, self.placement))
+
     def _report(self, stage: str) -> None:
-        self._progress(stage, min(self._done / max(self.total_cost, 1), 1.0))
+        self.progress(stage, min(self._done / max(self.total_cost, 1), 1.0))
 
     def _run_apart(self, work: Callable[[], Any]) -> Any:
         if self._apart is None:
-            self._apart = self._stack.enter_context(open_spare_worker(self._placement))
+            self._apart = self._stack.enter_context(open_spare_worker(self.placement))
         return self._apart(work)

@@ -7,6 +7,7 @@ and however often it runs.
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Any, Protocol
 
 from threadpoolctl import threadpool_limits
@@ -73,6 +74,16 @@ class KeyedTask:
         return "-".join(map(str, self.key[1:]))
 
 
+# Work that goes on from its own results. Each round's are stored before the next is asked for.
+Rounds = Iterator[Sequence[Task]]
+
+
+def side_by_side(*works: Iterable[Sequence[Task]]) -> Rounds:
+    """The first round of each, then the second of each, and so on."""
+    for parts in zip_longest(*works, fillvalue=()):
+        yield [task for part in parts for task in part]
+
+
 OnDone = Callable[[Task, Any], None]
 OnLost = Callable[[Task, Exception], Any]
 
@@ -113,18 +124,18 @@ class LocalRunner:
 
 @contextmanager
 def open_runner(market: Market | None, placement: Placement) -> Iterator[Runner]:
-    """One BLAS thread everywhere: batches are small, and results must not depend on the cores."""
+    """One BLAS thread everywhere: batches are small, and results must not depend on the cores.
+
+    Unless the placement is local, Ray must be connected already.
+    """
     with threadpool_limits(1):
         if placement.is_local:
             yield LocalRunner(market)
             return
-        from rlamech.experiments.running.connection import ray_connection
+        from rlamech.experiments.running.pool import RayRunner
 
-        with ray_connection(placement) as workers:
-            from rlamech.experiments.running.pool import RayRunner
-
-            with closing(RayRunner(market, workers, placement.patience)) as runner:
-                yield runner
+        with closing(RayRunner(market, placement.workers, placement.patience)) as runner:
+            yield runner
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import partial
 from typing import Any
 
@@ -50,7 +50,7 @@ class CellTask:
     scenario: Callable[[], Scenario]
     seed: int
     budget: int | None
-    threat: Threat
+    threat: Threat = field(default_factory=Threat)
     cost: float = 1.0
 
     def run(self, simulation: None) -> Outcome:

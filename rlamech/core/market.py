@@ -65,6 +65,7 @@ class Market:
     states_bids: bool = False  # whether the scenario says which bids are accepted
     # Set where one random draw may serve a whole call of the mechanism: the auctions in a call.
     call_size: int | None = None
+    batch_limit: int | None = None  # for a slow mechanism
     # For false names: a built-in mechanism, as it is with so many further seats of one kind.
     wider: Mapping[tuple[Seat, int], Mechanism] = field(default_factory=dict)
 
@@ -140,7 +141,8 @@ class Market:
         fits_cache = min(max(_CACHE_CELLS // self.seat_width, 128), 16_384)
         if self.bidders >= MANY_BIDDERS:  # the whole batch fits no cache anyway, so save memory
             fits_cache = min(fits_cache, 4_096 if self.seat_width < 16 else 1_024)
-        return max(min(fits_cache, _MEMORY_CELLS // (self.seat_width * self.bidders)), 1)
+        fits_memory = _MEMORY_CELLS // (self.seat_width * self.bidders)
+        return max(min(fits_cache, fits_memory, self.batch_limit or fits_cache), 1)
 
     @property
     def largest_call(self) -> int:

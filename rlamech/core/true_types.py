@@ -12,7 +12,6 @@ import numpy as np
 from numba import njit
 
 from rlamech.core.arrays import Floats, Ints
-from rlamech.core.numerics.prefetch import LOOK_AHEAD, prefetch
 
 
 class Types(ABC):
@@ -55,11 +54,8 @@ class ExactTypes(Types):
 @njit(cache=True)
 def _rows_dot(matrix: Floats, rows: Ints, latent: Floats) -> Floats:
     values = np.empty(rows.shape)
-    upcoming = rows.reshape(-1)[LOOK_AHEAD:]
     for entry in range(rows.shape[0]):
         for place in range(rows.shape[1]):
-            if entry * rows.shape[1] + place < len(upcoming):
-                prefetch(matrix, upcoming[entry * rows.shape[1] + place])
             total = 0.0
             for axis in range(matrix.shape[1]):
                 total += matrix[rows[entry, place], axis] * latent[entry, axis]

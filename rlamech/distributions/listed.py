@@ -7,7 +7,6 @@ import numpy as np
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.box import Box
 from rlamech.core.numerics.alias import AliasTable
-from rlamech.core.numerics.prefetch import gather
 from rlamech.core.true_types import Types
 from rlamech.core.type_distribution import TypeDistribution
 
@@ -55,7 +54,7 @@ class ListedTypes(Types):
     latent: Floats
 
     def at(self, rows: Ints) -> Floats:
-        return gather(self.table, rows + self.users[:, None] * self.table.shape[1])
+        return self.table.take(rows + self.users[:, None] * self.table.shape[1])
 
     def _dense(self) -> Floats:
         return self.table.take(self.users, axis=0)

@@ -8,7 +8,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from rlamech.core.arrays import Bools, Floats, Ints
 from rlamech.core.box import Box
-from rlamech.core.numerics.prefetch import gather
 from rlamech.core.prior import Prior
 from rlamech.core.randomness import stream
 from rlamech.core.true_types import ExactTypes, Types
@@ -106,7 +105,7 @@ class NoisyTypes(Types):
         self.latent = self.exact.latent
 
     def at(self, rows: Ints) -> Floats:
-        noise = gather(self.noise, (rows + self.starts[:, None]) & (NOISE_PERIOD - 1))
+        noise = self.noise.take((rows + self.starts[:, None]) & (NOISE_PERIOD - 1))
         return self._perturb(self.exact.at(rows), noise, self.tops[rows[self.outliers]])
 
     def _dense(self) -> Floats:

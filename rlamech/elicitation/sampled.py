@@ -10,7 +10,6 @@ from rlamech.core.elicitation import Elicitation
 from rlamech.core.errors import InputError, suggest
 from rlamech.core.limits import MAX_QUERIES, require_within
 from rlamech.core.numerics.alias import AliasTable
-from rlamech.core.numerics.prefetch import gather
 from rlamech.elicitation.regression.boosting import Booster
 from rlamech.elicitation.regression.guarantees import query_plan, recovery_radius
 from rlamech.elicitation.regression.lewis import lewis_weights
@@ -111,7 +110,7 @@ class QueryProtocol(Elicitation):
 
     def recover(self, rows: Ints, answers: Floats) -> Floats:
         samples = rows.reshape(-1, self.queries // self.repeats)
-        weights = gather(self.row_weights, samples)
+        weights = self.row_weights.take(samples)
         solutions = lp_regression(
             self.archetypes, samples, weights, answers.reshape(samples.shape), self.norm
         )

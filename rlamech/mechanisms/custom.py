@@ -3,19 +3,21 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar, NoReturn, Self
+from typing import Annotated, Any, ClassVar, NoReturn, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from rlamech.core.arrays import SINGLE_ROUNDING, Bools, Floats
 from rlamech.core.errors import InputError
 from rlamech.core.mechanism import Mechanism, Outcome, Setting, joined_outcomes, separate_calls
 from rlamech.core.valuation import TOLERANCE, Valuation
-from rlamech.io.keys import Amount, Flag, Function, Numbers, Timeout
+from rlamech.io.keys import Amount, Count, Flag, Function, Numbers, Timeout
 from rlamech.io.sources import Sources
 from rlamech.io.usercode.calling import GuardedFunction, shown
 from rlamech.mechanisms.keys import MechanismKeys
+
+LEAST_BATCH = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +30,8 @@ class CustomMechanism(Mechanism):
     is_monotone: bool = False
     counts_units: bool | None = None  # None until the user says
     payment_range: tuple[float, float] | None = None
+    is_batched: bool = True  # or else its function runs one auction, and has no batch axis
+    batch_size: int | None = None  # the most auctions that its function is given at once
     observer: Callable[[Floats, Floats], None] | None = None  # is shown all bids and payments
 
     is_black_box = True
@@ -37,19 +41,22 @@ class CustomMechanism(Mechanism):
         return self.in_calls(bids, rng, None)
 
     def in_calls(self, bids: Floats, rng: np.random.Generator, size: int | None) -> Outcome:
-        with self.function.timed(min(size or len(bids), len(bids))) as restart:
-            outcomes = []
+        outcomes: list[Outcome] = []
+        step = min(size or len(bids), self.batch_size or len(bids), len(bids))
+        with self.function.timed(step if self.is_batched else 1) as restart:
             for part, generator in separate_calls(bids, rng, size):
-                returned = self.function(part.copy(), generator)
-                outcomes.append(self._as_arrays(returned, *part.shape[:2]))
-                restart()
+                pieces = (part[at : at + step] for at in range(0, len(part), step))
+                for given in pieces if self.is_batched else part:
+                    returned = self.function(given.copy(), generator)
+                    outcomes.append(self._as_arrays(returned, given.shape[:-1]))
+                    restart()
         allocation, payments = joined_outcomes(outcomes)
         if self.observer is not None:
             self.observer(bids, payments)
         self._check(bids, allocation, payments)
         return allocation, payments
 
-    def _as_arrays(self, returned: Any, batch: int, bidders: int) -> Outcome:
+    def _as_arrays(self, returned: Any, seats: tuple[int, ...]) -> Outcome:
         try:
             allocation, payments = (np.asarray(part, dtype=np.float64) for part in returned)
         except (TypeError, ValueError, RuntimeError):
@@ -57,21 +64,19 @@ class CustomMechanism(Mechanism):
                 f"{self.function.label} must return two arrays of numbers, (allocation, payments), "
                 f"but returned {type(returned).__name__}"
             ) from None
-        shape, as_array = (batch, bidders, self.valuation.items), self.function.as_array
-        return (
-            as_array(allocation, "an allocation", "(batch, bidders, items)", shape),
-            as_array(payments, "payments", "(batch, bidders)", shape[:2]),
-        )
+        axes = "batch, bidders" if self.is_batched else "bidders"
+        items, as_array = self.valuation.items, self.function.as_array
+        allocation = as_array(allocation, "an allocation", f"({axes}, items)", (*seats, items))
+        payments = as_array(payments, "payments", f"({axes})", seats)
+        return (allocation, payments) if self.is_batched else (allocation[None], payments[None])
 
     def _check(self, bids: Floats, allocation: Floats, payments: Floats) -> None:
         def refuse(fault: str, found: Bools, advice: str = "") -> NoReturn:
             auction = int(np.argwhere(found)[0, 0])
             parts = (shown(part[auction]) for part in (bids, allocation, payments))
             details = "bids {}, allocation {}, payments {}".format(*parts)
-            raise InputError(
-                f"{self.function.label} {fault} in auction {auction} of its batch: "
-                f"{details}{advice}"
-            )
+            where = f" in auction {auction} of its batch" * self.is_batched
+            raise InputError(f"{self.function.label} {fault}{where}: {details}{advice}")
 
         given = np.einsum("bnm->bm", allocation)
         if not np.isfinite(payments).all():
@@ -107,6 +112,8 @@ class CustomMechanismKeys(MechanismKeys):
     payments: Numbers = None
     probe_beyond: Flag = True
     timeout: Timeout = 60.0
+    batched: Flag = True
+    batch_size: Annotated[Count, Field(ge=LEAST_BATCH)] | None = None
 
     takes_supply: ClassVar = True
 
@@ -116,6 +123,10 @@ class CustomMechanismKeys(MechanismKeys):
         if ends is not None and (np.shape(ends) != (2,) or ends[0] > ends[1]):
             raise ValueError(f"payments must be [lowest, highest], not {ends}")
         return self
+
+    @property
+    def batch_limit(self) -> int | None:
+        return self.batch_size
 
     def build(self, setting: Setting, sources: Sources) -> Mechanism:
         function = sources.guarded(self.python, "mechanism", "mechanism", self.timeout)
@@ -129,4 +140,6 @@ class CustomMechanismKeys(MechanismKeys):
             is_monotone=self.monotone,
             counts_units=self.counts_units,
             payment_range=self.payments and (self.payments[0], self.payments[1]),
+            is_batched=self.batched,
+            batch_size=self.batch_size,
         )

@@ -20,6 +20,11 @@ class MechanismKeys(Section):
     @abstractmethod
     def build(self, setting: Setting, sources: Sources) -> Mechanism: ...
 
+    @property
+    def batch_limit(self) -> int | None:
+        """The most auctions in a batch, if it is too slow for the usual number."""
+        return None
+
     def amounts(self, key: str, count: int) -> Floats:
         """The value of a key that holds prices: one number for all, or a list of `count`."""
         amounts = one_each(getattr(self, key), count, f"mechanism.{key}")

@@ -49,7 +49,9 @@ class Assembly:
         )
         if not (has_item_values or mechanism.is_black_box):
             raise InputError(f"items: {NEEDS_ITEM_VALUES}")
-        self.market = Market(setting, mechanism, states_bids=bool(keys.bids))
+        self.market = Market(
+            setting, mechanism, states_bids=bool(keys.bids), batch_limit=keys.mechanism.batch_limit
+        )
         if keys.robustify is not None:
             self._robustify(keys.robustify)
 

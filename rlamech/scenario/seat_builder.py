@@ -13,7 +13,6 @@ from rlamech.core.elicitation import Elicitation
 from rlamech.core.errors import InputError, suggest
 from rlamech.core.joint import JointDistribution
 from rlamech.core.limits import MAX_ARRAY_CELLS, MAX_BUNDLE_ITEMS, MAX_RANK, require_within
-from rlamech.core.numerics.prefetch import line_aligned
 from rlamech.core.prior import Prior
 from rlamech.core.randomness import stream
 from rlamech.core.seat import Seat
@@ -104,7 +103,7 @@ class SeatBuilder:
                 f"calls for {self.entries}"
             )
         require_independent(archetypes, key)
-        return line_aligned(archetypes), model
+        return np.array(archetypes, np.float64, order="C"), model
 
     def belief(
         self, archetypes: Floats | None, model: Model | None, section: PriorKeys

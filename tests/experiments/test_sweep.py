@@ -47,9 +47,9 @@ def audited(monkeypatch):
     """The bidders and seed of each audit that was really run."""
     calls = []
 
-    def counting(scenario, seed, budget):
+    def counting(scenario, seed, budget, **threat):
         calls.append((scenario.bidders, seed))
-        return audit(scenario, seed, budget)
+        return audit(scenario, seed, budget, **threat)
 
     monkeypatch.setattr(cell, "audit", counting)
     return calls
@@ -231,11 +231,11 @@ def test_functions_of_one_name_are_kept_apart_and_never_resumed(tmp_path, audite
 def test_only_one_market_is_held_at_a_time(monkeypatch):
     markets, alive = [], []
 
-    def watching(scenario, seed, budget):
+    def watching(scenario, seed, budget, **threat):
         markets.append(weakref.ref(assemble(scenario).market))
         gc.collect()
         alive.append(sum(market() is not None for market in markets))
-        return audit(scenario, seed, budget)
+        return audit(scenario, seed, budget, **threat)
 
     monkeypatch.setattr(cell, "audit", watching)
     sweep("first_price", {"bidders": [2, 3, 4]}, budget=BUDGET)
@@ -271,6 +271,7 @@ def test_a_cell_that_kills_its_worker_fails_alone(tmp_path, monkeypatch):
 
     with monkeypatch.context() as patch:
         patch.setattr(resuming, "open_runner", opening)
+        patch.setattr("rlamech.experiments.running.connection.ray_connection", nullcontext)
         table = sweep("first_price", {}, [0, 1], BUDGET, out=tmp_path, workers=1)
     assert [row["error"] for row in table["cells"]] == ["died running this cell", None]
     assert sweep("first_price", {}, [0, 1], BUDGET, out=tmp_path)["failed"] == 0

@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from rlamech.core.arrays import Floats, Ints, finite_array
 from rlamech.core.errors import InputError
 from rlamech.core.numerics.linear import kernel_input
-from rlamech.core.numerics.prefetch import LOOK_AHEAD, prefetch
 
 _COMPACT_FROM = 2**17  # outcomes; half the memory is then worth thresholds rounded at 6e-8
 
@@ -75,9 +74,8 @@ def _draw(slots: Floats, u: Floats, indices: Ints) -> bool:
         indices[i] = min(int(u[i] * d), d - 1)
     if not are_valid:
         return False
-    flat, last = slots.reshape(-1), len(u) - 1
+    flat = slots.reshape(-1)
     for i in range(len(u)):
-        prefetch(slots, indices[min(i + LOOK_AHEAD, last)])
         slot = indices[i]
         place = np.uint64(2 * slot)  # unsigned, which spares the check for a negative index
         # Arithmetic, not a branch: a misprediction would wait for the cache miss.

@@ -14,7 +14,6 @@ from numba import njit
 from rlamech.core.arrays import Bools, Floats, Ints
 from rlamech.core.errors import InputError, RunError
 from rlamech.core.numerics.linear import kernel_input, positive_integer
-from rlamech.core.numerics.prefetch import prefetch
 from rlamech.elicitation.regression.factor import VECTORISE, dot, orthonormalise, solve_positive
 from rlamech.elicitation.regression.least_absolute import fit_least_absolute
 from rlamech.elicitation.regression.least_powers import fit_least_powers
@@ -66,7 +65,6 @@ def _solve_normal_equations(
     sample, gram, moment = np.empty((k + 1, s)), np.empty((k, k + 1)), np.empty(k)
     for entry in range(len(rows)):
         for i in range(s):
-            prefetch(A, rows[min(entry + 1, len(rows) - 1), i])
             row, weight = np.uint64(rows[entry, i]), weights[entry, i]
             for j in range(k):
                 sample[j, i] = weight * A[row, j]

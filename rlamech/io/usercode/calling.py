@@ -59,8 +59,9 @@ class GuardedFunction:
             with _deadline(self.timeout, self.is_expendable) as restart:
                 yield restart
         except _Overdue:
+            work = "one auction" if batch == 1 else f"a batch of {batch:,} auctions"
             raise RunError(
-                f"{self.label} hung: a batch of {batch:,} auctions took more than "
+                f"{self.label} hung: {work} took more than "
                 f"{self.timeout:g} s. If it is only slow, raise {self.table}.timeout."
             ) from None
 

@@ -1,3 +1,4 @@
+import re
 import shutil
 
 import numpy as np
@@ -49,7 +50,8 @@ def test_the_curve_and_the_witnesses_of_a_first_price_auction():
         (value,), (bid,) = witness["type"], witness["answers"]
         assert witness["gain_lower"] <= bid * (value - bid)
         assert witness["gain"] == pytest.approx(bid * (value - bid), abs=0.008)
-        assert witness["text"].startswith(f"Valuing it at {value:.3g}, answer {bid:.3g} and gain")
+        said = re.match(r"Valuing it at (\S+), answer (\S+) and gain", witness["text"]).groups()
+        assert list(map(float, said)) == pytest.approx([value, bid], abs=5e-4)
 
 
 def test_seats_with_different_priors_are_audited_apart():

@@ -52,10 +52,12 @@ def test_a_random_mechanism_is_never_taken_for_an_exact_one(source):
     assert CHANCES @ exact <= found["mean"]["upper"] < 1.15 * CHANCES @ exact
 
 
-def test_there_is_no_upper_bound_while_reports_off_the_support_are_open():
+def test_reports_off_the_support_count_towards_a_bound():
     found = regret("first_price", prior=FINITE)
-    assert found["mean"]["upper"] is found["max"]["upper"] is found["upper_method"] is None
     assert found["max"]["lower"] > first_price_regrets(2).max()  # just outbidding a rival pays more
+    assert found["max"]["upper"] >= found["max"]["estimate"]
+    found = regret(half_bid, prior=FINITE)
+    assert found["mean"]["upper"] is found["max"]["upper"] is found["upper_method"] is None
 
 
 def test_a_grid_over_a_finite_prior_is_bounded():

@@ -60,7 +60,7 @@ def test_exit_status(capsys, flags, status):
 
 
 def test_finding_nothing_is_not_called_truthful(capsys):
-    _, output, errors = run_cli(capsys, "audit", "second_price", *QUICK, "--max-regret", 0)
+    _, output, errors = run_cli(capsys, "audit", "vickrey", *QUICK, "--max-regret", 0)
     assert "none found. That is no proof" in output
     assert "not proved to be exceeded, nor to be met" in errors
 

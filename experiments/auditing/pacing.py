@@ -1,0 +1,102 @@
+"""Audits against the clock.
+
+Every number of an audit is settled by its seed and its budget, so time only chooses the budget. A
+long audit is preceded by whole audits at smaller budgets, each a sixteenth of the next. They show
+how fast it runs, and the last one to finish stands as the verdict if the run is stopped.
+"""
+
+import math
+import time
+from dataclasses import dataclass
+from numbers import Real
+
+from rlamech.core.errors import InputError
+from rlamech.core.market import Market
+from rlamech.core.randomness import stream
+from rlamech.core.seat import Strategies
+from rlamech.experiments.auditing.budget import usual_budget
+from rlamech.experiments.auditing.checks.trial_bids import trial_bids
+from rlamech.experiments.running.work import Simulation
+from rlamech.mechanisms.custom import LEAST_BATCH
+
+_STEP = 16  # from one budget to the next
+_USUAL_SECONDS = 10.0  # roughly, of the usual budget with a built-in mechanism
+_SHORTEST = 1.5  # seconds; a shorter audit is not worth running ahead of another
+_AIM = 0.85  # of the time that is left
+_SERIAL_SHARE = 0.3  # of a small audit, which further workers do not speed up
+_MOST_AUCTIONS = 10**12
+
+
+class OutOfTime(Exception):
+    """The limit has passed, and a smaller audit has a verdict."""
+
+
+def require_seconds(seconds: float) -> float:
+    is_number = isinstance(seconds, Real) and not isinstance(seconds, bool)
+    if not (is_number and 0 < seconds < math.inf):
+        raise InputError(f"time must be a finite number of seconds above 0, not {seconds!r}")
+    return seconds
+
+
+@dataclass(frozen=True, eq=False)
+class TimingTask:
+    """The seconds that a user's mechanism takes for one auction.
+
+    Batches grow until their time grows with them, since a call may have a cost of its own.
+    """
+
+    most: int  # auctions in one batch
+    strategies: Strategies
+
+    name, cost = "timing", 0
+
+    def run(self, simulation: Simulation) -> float:
+        market, rng = simulation.market, stream(0, "timing")
+
+        def seconds(count: int) -> float:
+            bids, start = trial_bids(market, 0, count, self.strategies, rng), time.perf_counter()
+            market.mechanism(bids, rng)
+            return time.perf_counter() - start
+
+        seconds(2)  # its first call may load or compile something
+        count, before, taken = 2, math.inf, seconds(2)
+        while 4 * count <= min(self.most, market.batch_size) and taken < max(3 * before, 0.05):
+            count, before, taken = 4 * count, taken, seconds(4 * count)
+        return taken / count
+
+
+def batch_within(timeout: float, seconds_each: float) -> int:
+    """A batch that leaves ample time. It is a power of 4, which timing noise seldom changes."""
+    most = max(timeout / 4 / max(seconds_each, 1e-12), LEAST_BATCH)
+    return int(4 ** math.floor(math.log(most, 4) + 1e-9))
+
+
+@dataclass(frozen=True)
+class Pace:
+    """What an audit is expected to take."""
+
+    seconds_each: float  # for each auction
+
+    @classmethod
+    def expected(cls, market: Market, mechanism_seconds: float, workers: int) -> "Pace":
+        alone = _USUAL_SECONDS / usual_budget(market) + mechanism_seconds
+        return cls(alone * (_SERIAL_SHARE + (1 - _SERIAL_SHARE) / workers))
+
+    def up_to(self, budget: int, least: int) -> list[int]:
+        """The budgets to run in turn, the last of which is `budget`. The first is soon over."""
+        least = max(least, math.ceil(_SHORTEST / self.seconds_each))
+        ladder = _ladder(budget, least)
+        return [least] * (len(ladder) > 1 and ladder[0] >= 2.5 * least) + ladder
+
+    def after(self, last: int, seconds_left: float, budget: int | None, least: int) -> int | None:
+        """The budget to run next, if a larger one is worth it. `last` is 0 before the first."""
+        affordable = int(_AIM * seconds_left / self.seconds_each)
+        goal = max(min(affordable, budget or _MOST_AUCTIONS), least)
+        if not last:
+            return self.up_to(goal, least)[0]
+        is_worth_it = goal >= 1.5 * last or last < goal == budget
+        return _ladder(goal, 2 * last)[0] if is_worth_it else None
+
+
+def _ladder(budget: int, least: int) -> list[int]:
+    return [*_ladder(budget // _STEP, least), budget] if budget >= _STEP * least else [budget]
