@@ -88,7 +88,10 @@ class Arena:
         self.curve.append((self.spent, float(gain)))
 
     def env(self, num_envs: int, **options: Any) -> MisreportVectorEnv:
-        """`rlamech/Misreport-v0` for this seat, batched and seeded. A step costs 2 * num_envs."""
+        """`rlamech/Misreport-v0` for this seat, batched and seeded.
+
+        A step costs 2 * num_envs. Copies share the truth, so with them it is less.
+        """
         env = MisreportVectorEnv(
             num_envs, scenario=self.market, seat=self.index, opponents=self.strategies, **options
         )

@@ -14,6 +14,7 @@ from rlamech.agents.arena import Arena
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.bidder_view import BidderView
 from rlamech.core.market import split
+from rlamech.envs.normalising import value_metric
 
 _PROBE = 0.25  # of the spread of reports
 _MOST_STEPS = 1_000
@@ -52,10 +53,7 @@ def climb(
 
 def _move_shape(arena: Arena) -> Floats:
     """Maps standard normal numbers to moves that change her values alike in every direction."""
-    archetypes, rank = arena.seat.archetypes, arena.seat.rank
-    metric: Floats = (
-        np.eye(rank) if archetypes is None else np.asarray(np.linalg.qr(archetypes, mode="r"))
-    )
+    metric, rank = value_metric(arena.seat), arena.seat.rank
     spread = np.sqrt((arena.situations(512).report @ metric.T).var(axis=0).mean())
     floor = 0.02 * np.linalg.norm(arena.region.core.scale @ metric.T) / rank**0.5
     return max(spread, floor) * np.linalg.inv(metric).T

@@ -9,28 +9,7 @@ from rlamech.core.arrays import Floats
 from rlamech.core.errors import InputError
 from rlamech.core.seat import Situation
 from rlamech.envs.controls import Controls
-
-
-@dataclass(frozen=True, eq=False)
-class Whitening:
-    """Makes observations uncorrelated, with unit variance.
-
-    A report and the latent type behind it are nearly equal, and it is their difference that pays.
-    """
-
-    mean: Floats
-    matrix: Floats
-
-    @classmethod
-    def of(cls, observations: Floats) -> "Whitening":
-        variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(observations.T.astype(np.float64))))
-        floor = 1e-4 * variances.max() + 1e-6
-        return cls(
-            observations.mean(axis=0), (axes / np.sqrt(np.maximum(variances, floor))) @ axes.T
-        )
-
-    def __call__(self, observations: Floats) -> Floats:
-        return np.clip((observations - self.mean) @ self.matrix, -5, 5)
+from rlamech.envs.normalising import Whitening
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,13 +20,15 @@ class NetworkPolicy:
     biases: list[Floats]
     activation: Literal["tanh", "relu"] = "tanh"
     squashed: bool = False  # whether tanh is applied to the output too
+    shortcut: Floats | None = None  # (inputs, actions): a linear term beside the layers
 
     def actions(self, observations: Floats) -> Floats:
-        signal = self.whitening(observations)
+        signal = inputs = self.whitening(observations)
         for weights, biases in zip(self.weights[:-1], self.biases, strict=False):
             signal = signal.astype(weights.dtype, copy=False) @ weights + biases
             signal = np.tanh(signal) if self.activation == "tanh" else np.maximum(signal, 0)
         signal = signal @ self.weights[-1] + self.biases[-1]
+        signal = signal if self.shortcut is None else signal + inputs @ self.shortcut
         return np.tanh(signal) if self.squashed else signal
 
     def answers(self, situation: Situation) -> Floats:

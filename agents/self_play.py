@@ -1,48 +1,40 @@
-"""All bidders learn at once, each by her own policy gradient.
+"""All bidders learn at once, each by her own policy gradient against the others' current play.
 
-Nothing makes this converge. Audit the strategies that it returns, to see how near an equilibrium
-they are.
+This is in the manner of NPGA (Bichler, Fichtl, Heidekrüger, Kohring and Sutterer). It suits any
+game, but nothing makes it converge.
 """
 
 import numpy as np
 
-from rlamech.agents.learners.gradient import Reinforce, new_policy, schedule, survey
-from rlamech.agents.network import NetworkPolicy
+from rlamech.agents.arena import Arena
+from rlamech.agents.learners.gradient import Reinforce, env_options, schedule, truthful_policy
 from rlamech.core.errors import InputError
 from rlamech.core.market import Market
-from rlamech.envs.controls import Controls
-from rlamech.envs.table import TableGame
+from rlamech.core.seat import Strategy
 
-_SPREAD = 0.1  # less than when learning alone, since rivals adapt to her exploration too
+Curve = list[tuple[int, float]]  # the auctions used, and the mean gain over the truth
 
 
 def learn_together(
     market: Market, budget: int, rng: np.random.Generator
-) -> tuple[list[NetworkPolicy], list[tuple[int, float]]]:
-    """Each seat's policy, and the mean gain over the truth against the auctions used."""
-    cost = market.bidders + 1  # the auction as played, and each seat's truthful alternative
-    updates, batches, size = schedule(budget // cost, market.batch_size)
+) -> tuple[list[Strategy], Curve]:
+    each = budget // market.bidders
+    updates, batches, size = schedule(each, market.batch_size)
     if not updates:
         raise InputError(f"a budget of {budget:,} auctions is too small for self-play")
-    rank = market.seats[0].rank
-    surveys = [
-        survey(seen, rank) for seen in TableGame(market, Controls(), "gain").draw_types(rng, 1_024)
+    alone = [Arena(market, seat, {}, 0, rng) for seat in range(market.bidders)]
+    options = [env_options(arena) for arena in alone]
+    policies = [
+        truthful_policy(arena.env(size, **own), rng)
+        for arena, own in zip(alone, options, strict=True)
     ]
-    controls = max((controls for controls, _ in surveys), key=lambda controls: controls.reach)
-    trainers = [
-        Reinforce(new_policy(controls, whitening, rank, rng), updates, rng, _SPREAD)
-        for _, whitening in surveys
-    ]
-    game, curve = TableGame(market, controls, "gain"), []
-    for update in range(updates):
-        earned = 0.0
-        for _ in range(batches):
-            seen = zip(trainers, game.draw_types(rng, size), strict=True)
-            rewards, _utilities = game.play([trainer.explore(view) for trainer, view in seen])
-            for trainer, reward in zip(trainers, rewards, strict=True):
-                trainer.observe(reward)
-            earned += float(np.mean(rewards)) / batches
-        for trainer in trainers:
-            trainer.update()
-        curve.append(((update + 1) * batches * size * cost, earned))
-    return [trainer.policy for trainer in trainers], curve
+    arenas, trainers = [], []
+    for seat, policy in enumerate(policies):
+        rivals = {other: play for other, play in enumerate(policies) if other != seat}
+        arenas.append(Arena(market, seat, rivals, each, rng))
+        trainers.append(Reinforce(policy, arenas[-1].env(size, **options[seat]), updates, rng))
+    curve = []
+    for _ in range(updates):
+        earned = np.mean([trainer.update(batches) for trainer in trainers])
+        curve.append((sum(arena.spent for arena in arenas), float(earned)))
+    return list(policies), curve

@@ -26,11 +26,11 @@ def as_observation(parts: list[Floats]) -> Floats:
     return np.clip(np.concatenate(parts, axis=1, dtype=np.float32), -1, 1)
 
 
-def unit_box(size: int) -> spaces.Box:
-    return spaces.Box(-1.0, 1.0, (size,), np.float32)
+def unit_box(size: int, end: float = 1.0) -> spaces.Box:
+    return spaces.Box(-end, end, (size,), np.float32)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Controls:
     """An action is a change to the truth, in [-1, 1] for each coordinate; zero changes nothing.
 
@@ -41,6 +41,7 @@ class Controls:
     action: Literal["latent", "answers"] = "latent"
     reach: float = 1.0
     observe_type: bool = False
+    moves: Floats | None = None  # if given, row i stands for her range along action i
 
     def __post_init__(self) -> None:
         if self.action not in ACTIONS:
@@ -97,7 +98,13 @@ class Controls:
         if not np.isfinite(moves).all():
             raise InputError("an action must be finite")
         moves = np.clip(moves, -1, 1)
-        if self.action == "answers" or seat.is_direct:
-            return situation.answers + moves * (self.reach * seat.own_answers.width)
-        target = situation.report + moves * (self.reach * seat.own_reports.width)
-        return situation.imitate(target, any_in_row(moves))
+        is_said = self.action == "answers" or seat.is_direct
+        own = seat.own_answers if is_said else seat.own_reports
+        step = (
+            moves * (self.reach * own.width)
+            if self.moves is None
+            else self.reach * moves @ self.moves
+        )
+        if is_said:
+            return situation.answers + step
+        return situation.imitate(situation.report + step, any_in_row(moves))

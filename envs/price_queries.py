@@ -57,7 +57,7 @@ class PriceQueriesEnv(gymnasium.Env):
         nearest = np.clip(truth, self._search.low, self._search.high - margin)
         self._answers[:, [self._place]] = nearest
         if self._asked + 1 == len(self._places) * self.rounds:
-            rewards, utility = self.game.play(self._answers)
+            rewards, utility, _ = self.game.play(self._answers)
             return self._observe(), float(rewards[0]), True, False, {"utility": float(utility[0])}
         self._asked += 1
         if self._asked % self.rounds == 0:

@@ -13,7 +13,7 @@ from rlamech.deviations.threat import Threat
 from rlamech.experiments.auditing.budget import LEAST_PER_SEAT, require_budget, usual_budget
 from rlamech.experiments.auditing.result import AuditResult, load_result, restored_strategies
 from rlamech.experiments.auditing.statistics import RISK, Interval
-from rlamech.experiments.auditing.watched import LocalJudge
+from rlamech.experiments.auditing.watched import SingleJudge
 from rlamech.experiments.auditing.witnesses import witness_deviation
 from rlamech.scenario.description import Scenario, assemble
 
@@ -55,7 +55,7 @@ def replay(
             usual_budget(market) // 8 if budget is None else require_budget(budget, LEAST_PER_SEAT)
         )
         plays = restored_strategies(figures["strategies"])
-        judge = LocalJudge(market, (require_seed(seed), "replay"), auctions, plays, threat)
+        judge = SingleJudge(market, (require_seed(seed), "replay"), auctions, plays, threat)
         findings, inference = judge.judge(deviation, judge.budget)
     for warning in inference.randomness.warnings:
         logging.getLogger("rlamech").warning(warning)

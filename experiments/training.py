@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from rlamech.agents.arena import Learner
@@ -15,14 +16,24 @@ from rlamech.core.market import Market
 from rlamech.core.randomness import require_seed, stream
 from rlamech.core.seat import Strategy
 from rlamech.deviations.party import Party
-from rlamech.experiments.auditing.budget import LEAST_PER_SEAT, require_budget, usual_budget
-from rlamech.experiments.auditing.search import LearnTask, thinned
+from rlamech.experiments.auditing.budget import (
+    LEAST_PER_SEAT,
+    SeatBudget,
+    require_budget,
+    search_pieces,
+    usual_budget,
+)
+from rlamech.experiments.auditing.portfolio import Portfolio
+from rlamech.experiments.auditing.search import thinned
 from rlamech.experiments.auditing.statistics import RISK, Interval
-from rlamech.experiments.auditing.watched import LocalJudge
+from rlamech.experiments.auditing.watched import SingleJudge
+from rlamech.experiments.running.resuming import ResumableRunner
+from rlamech.experiments.running.work import Placement
+from rlamech.experiments.terminal import Progress, no_progress
 from rlamech.scenario.description import Scenario, assemble
 from rlamech.scenario.strategies import Plays, seat_strategies
 
-_JUDGING_SHARE = 0.3
+_JUDGING_SHARE, _SELECTION_SHARE = 0.25, 0.1
 
 
 @dataclass(frozen=True)
@@ -39,21 +50,40 @@ def train(
     learner: str | Learner = "gradient",
     seat: int = 0,
     opponents: Plays = None,
+    workers: int | None = None,
+    ray_address: str | None = None,
+    patience: float = Placement.patience,
+    progress: Progress = no_progress,
 ) -> TrainResult:
-    """Train one learner in one seat, and score what it learned on fresh draws."""
-    with threadpool_limits(1):
+    """Train one learner in one seat, and score what it learned on fresh draws.
+
+    If what it learned is not seen to beat the truth, the policy is the truth. Past twice the
+    default budget, training is cut into tasks that workers can share. The last four arguments are
+    as for `audit`.
+    """
+    placement, party = Placement(workers, ray_address, patience), Party.of(seat)
+    with threadpool_limits(1), ResumableRunner(None, placement, None, progress, 1) as runner:
         market, student = assemble(scenario).market, as_learner(learner)
         plays = seat_strategies(market, opponents)
         plays.pop(market.require_seat(seat), None)
         auctions, key = _budget(market, budget), (require_seed(seed), "train")
-        judge = LocalJudge(market, (*key, "judge"), auctions, plays)
-        judging = int(_JUDGING_SHARE * judge.budget)
-        task = LearnTask(key, Party.of(seat), student, None, judge.budget - judging - 2, 1, plays)
-        judge.watched.run("Training", [task])
-        attempt = judge.watched.results[task.name]
-        findings, inference = judge.judge(Deviation(Party.of(seat), attempt.strategy), judging)
-    gain = inference.regret(findings, RISK)
-    return TrainResult(_policy(market, attempt.strategy, student.name, attempt.curve), gain)
+        runner.load(market)
+        runner.total_cost = auctions
+        judge = SingleJudge(market, (*key, "judge"), auctions, plays, run_stage=runner.run)
+        judging, pieces = (
+            int(_JUDGING_SHARE * judge.budget),
+            search_pieces(auctions / _budget(market, None)),
+        )
+        half = (judge.budget - judging) // 2
+        shares = SeatBudget(1.0, half, half, 0, judging, 0, pieces)
+        portfolio = Portfolio(market, key, party, [student], plays, shares, _SELECTION_SHARE)
+        for tasks in portfolio.rounds(judge.watched.results):
+            judge.watched.run("Training", tasks)
+        _, strategy, _ = portfolio.choice()
+        findings, inference = judge.judge(Deviation(party, strategy), judging)
+    curve = [[point["auctions"], point["gain"]] for point in portfolio.summary()[0]["curve"]]
+    policy = _policy(market, strategy, student.name, np.array(curve))
+    return TrainResult(policy, inference.regret(findings, RISK))
 
 
 def self_play(

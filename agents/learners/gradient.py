@@ -1,125 +1,150 @@
 """A policy gradient in NumPy, which sees nothing but `rlamech/Misreport-v0`.
 
-REINFORCE with a Gaussian policy whose mean is a small network. The reward is the gain over the
-truth on the same draws, which already removes most of the noise. Exploration and the step size
-shrink on a schedule.
+It is REINFORCE with a Gaussian policy, whose mean is a linear term plus a small network and starts
+at the truth. Each auction is played in several copies, with mirrored noise, and an action is judged
+against its copies. That leaves none of the luck of her type or her rivals in the gradient.
+Exploration and the step size shrink on a schedule.
 """
 
 import copy
-from dataclasses import asdict
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from rlamech.agents.arena import Arena
-from rlamech.agents.network import NetworkPolicy, Whitening
+from rlamech.agents.network import NetworkPolicy
 from rlamech.agents.strategies import Truthful
 from rlamech.core.arrays import Floats
 from rlamech.core.market import Market
 from rlamech.core.seat import Strategy
-from rlamech.envs.controls import Controls
+from rlamech.envs.misreport import MisreportVectorEnv
 
-_HIDDEN = 32
-_UPDATES = 400
-_LEAST_BATCH = 128
-
-
-def survey(observations: Floats, rank: int) -> tuple[Controls, Whitening]:
-    """Controls and whitening that suit a sample of observations, which begin with her report.
-
-    An action of 1 moves her report by three standard deviations.
-    """
-    reach = 3 * float(observations[:, :rank].std(axis=0).mean()) / 2
-    return Controls(reach=float(np.clip(reach, 0.05, 1.0))), Whitening.of(observations)
+COPIES = 4
+_FEWEST_UPDATES, _MOST_UPDATES = 200, 1_200
+_LEAST_GROUPS, _USUAL_GROUPS, _MOST_GROUPS = 16, 256, 1_024  # of copies, in one batch
+_MOST_OBSERVED = 256  # entries of a type
 
 
-def new_policy(
-    controls: Controls, whitening: Whitening, rank: int, rng: np.random.Generator
-) -> NetworkPolicy:
-    """A network that tells the truth."""
-    inputs = len(whitening.mean)
-    first = rng.normal(0, 0.7 / np.sqrt(inputs), (inputs, _HIDDEN))
-    weights = [first.astype(np.float32), np.zeros((_HIDDEN, rank), np.float32)]
-    biases = [rng.normal(0, 0.5, _HIDDEN).astype(np.float32), np.zeros(rank, np.float32)]
-    return NetworkPolicy(controls, whitening, weights, biases)
+def env_options(arena: Arena) -> dict[str, Any]:
+    """Where the same few users keep coming, each has tastes of her own that are worth seeing."""
+    options = {"normalise": True, "reward": "advantage", "copies": COPIES}
+    sample = arena.env(4_096)
+    seen, rank = sample.reset()[0], sample.action_space.shape[1]  # type: ignore[index]
+    best_fits = seen[:, rank:]
+    are_few = best_fits.size > 0 and len(np.unique(best_fits, axis=0)) < len(seen) / 2
+    return options | {"observe_type": are_few and arena.seat.entries <= _MOST_OBSERVED}
+
+
+def truthful_policy(env: MisreportVectorEnv, rng: np.random.Generator) -> NetworkPolicy:
+    assert env.whitening is not None
+    inputs, actions = len(env.whitening.mean), env.action_space.shape[1]  # type: ignore[index]
+    hidden = 32 if inputs <= 2 else 128
+    first = rng.normal(0, 1.5 / np.sqrt(inputs), (inputs, hidden)).astype(np.float32)
+    weights = [first, np.zeros((hidden, actions), np.float32)]
+    biases = [rng.normal(0, 0.5, hidden).astype(np.float32), np.zeros(actions, np.float32)]
+    shortcut = np.zeros((inputs, actions), np.float32)
+    return NetworkPolicy(env.controls, env.whitening, weights, biases, shortcut=shortcut)
+
+
+def parameters(policy: NetworkPolicy) -> list[Floats]:
+    assert policy.shortcut is not None
+    return [*policy.weights, *policy.biases, policy.shortcut]
+
+
+def schedule(auctions: int, largest_batch: int) -> tuple[int, int, int]:
+    """(updates, batches for each, environments in a batch) that use at most `auctions`."""
+    groups = auctions // (COPIES + 1)
+    wanted = int(np.clip(groups // _USUAL_GROUPS, _FEWEST_UPDATES, _MOST_UPDATES))
+    updates = min(wanted, groups // _LEAST_GROUPS)
+    per_update = groups // max(updates, 1)
+    batches = -(-per_update // min(max(largest_batch // COPIES, _LEAST_GROUPS), _MOST_GROUPS))
+    return updates, batches, COPIES * (per_update // max(batches, 1))
 
 
 class Reinforce:
-    """Trains `policy` in place, over `updates` steps."""
+    """Trains `policy` in place, over `updates` steps. `pace` scales exploration and steps."""
 
     def __init__(
-        self, policy: NetworkPolicy, updates: int, rng: np.random.Generator, spread: float = 0.2
+        self,
+        policy: NetworkPolicy,
+        env: MisreportVectorEnv,
+        updates: int,
+        rng: np.random.Generator,
+        pace: float = 1.0,
     ) -> None:
-        self.policy, self.updates, self.rng, self.first_spread = policy, updates, rng, spread
-        self._parameters = [*policy.weights, *policy.biases]
-        self._gradients = [np.zeros_like(part) for part in self._parameters]
+        self.policy, self.env, self.updates, self.rng, self.pace = policy, env, updates, rng, pace
+        self._parameters = parameters(policy)
         self._moments = [(np.zeros_like(part), np.zeros_like(part)) for part in self._parameters]
-        self._steps = 0
+        inputs, hidden = policy.weights[0].shape
+        linear = min((8 / inputs) ** 0.25, 1.0)
+        self._rates = (4.0, 4 / hidden**0.5, 4.0, 1.0, linear)
+        self._steps, self._observations = 0, env.reset()[0]
 
-    def explore(self, observations: Floats) -> Floats:
-        (first, second), (first_bias, second_bias) = self.policy.weights, self.policy.biases
-        self._inputs = self.policy.whitening(observations).astype(np.float32)
-        self._hidden = np.tanh(self._inputs @ first + first_bias)
-        self._noise = self.rng.standard_normal((len(observations), len(second_bias)), np.float32)
-        spread = self.first_spread * 0.15 ** (self._steps / self.updates)
-        return self._hidden @ second + second_bias + spread * self._noise
-
-    def observe(self, rewards: Floats) -> None:
-        """Add the gradient of the last `explore`. The baseline is a linear fit to the rewards."""
-        inputs, centred = self._inputs, rewards - rewards.mean()
-        advantages = centred - inputs @ (centred @ inputs / (len(inputs) + 4 * inputs.shape[1]))
-        output = (advantages / (advantages.std() + 1e-30)).astype(np.float32)[:, None] * self._noise
-        hidden = output @ self.policy.weights[1].T * (1 - self._hidden**2)
-        terms = (inputs.T @ hidden, self._hidden.T @ output, hidden.sum(0), output.sum(0))
-        for gradient, term in zip(self._gradients, terms, strict=True):
-            gradient += term
-
-    def update(self) -> None:
-        """One step of Adam."""
-        size = 0.03 * self.first_spread * (1 - self._steps / self.updates) ** 2
+    def update(self, batches: int) -> float:
+        """One step of Adam. Returns the mean gain while exploring."""
+        gradients, gains = zip(*(self._gradient() for _ in range(batches)), strict=True)
+        size = self.pace * min(1.2 / self.updates, 0.006) * (1 - self._steps / self.updates)
         self._steps += 1
-        for part, gradient, (mean, square) in zip(
-            self._parameters, self._gradients, self._moments, strict=True
-        ):
+        parts = zip(self._parameters, self._rates, self._moments, *gradients, strict=True)
+        for part, rate, (mean, square), *terms in parts:
+            gradient = sum(terms)
             mean += 0.1 * (gradient - mean)
             square += 0.01 * (gradient**2 - square)
             scale = np.sqrt(square / (1 - 0.99**self._steps)) + 1e-12
-            part += size * mean / (1 - 0.9**self._steps) / scale
-            gradient[:] = 0
+            part += rate * size * mean / (1 - 0.9**self._steps) / scale
+        return float(np.mean(gains))
 
+    def _gradient(self) -> tuple[list[Floats], float]:
+        first, second, first_bias, second_bias, shortcut = self._parameters
+        inputs = self._observations[: self.env.num_envs // COPIES]
+        hidden = np.tanh(inputs @ first + first_bias)
+        means = hidden @ second + second_bias + inputs @ shortcut
+        noise = self.rng.standard_normal((COPIES // 2, *means.shape), np.float32)
+        noise = np.concatenate([noise, -noise])
+        spread = self.pace * 0.1 * 0.3 ** (self._steps / self.updates)
+        actions = (means + spread * noise).reshape(self.env.num_envs, -1)
+        self._observations, rewards, _, _, info = self.env.step(actions)
 
-def schedule(episodes: int, largest_batch: int) -> tuple[int, int, int]:
-    """(updates, batches for each, episodes in a batch) that use at most `episodes`."""
-    updates = min(_UPDATES, episodes // _LEAST_BATCH)
-    per_update = episodes // max(updates, 1)
-    batches = -(-per_update // min(largest_batch, 4_096))
-    return updates, batches, per_update // max(batches, 1)
+        advantages = (rewards / (rewards.std() + 1e-30)).astype(np.float32).reshape(COPIES, -1, 1)
+        output = (advantages * noise).mean(axis=0)
+        inner = output @ second.T * (1 - hidden**2)
+        terms = [
+            inputs.T @ inner,
+            hidden.T @ output,
+            inner.sum(0),
+            output.sum(0),
+            inputs.T @ output,
+        ]
+        return terms, info["final_info"]["gain"].mean()
 
 
 class PolicyGradient:
     name, least_auctions = "gradient", 12_000
 
     def weight(self, market: Market, seat: int) -> float:
-        return 0.7
+        return 0.7 if market.seats[seat].rank < 3 else 1.5
 
     def learn(self, arena: Arena, start: Strategy | None) -> Strategy:
-        updates, batches, size = schedule(arena.remaining // 2, arena.market.batch_size)
+        updates, batches, size = schedule(arena.remaining, arena.market.batch_size)
         if not updates:
-            return Truthful()
+            return start or Truthful()
         if isinstance(start, NetworkPolicy):
-            trainer = Reinforce(copy.deepcopy(start), updates, arena.rng, spread=0.1)
+            options = env_options(arena) | {"observe_type": start.controls.observe_type}
+            env, policy, pace = arena.env(size, **options), copy.deepcopy(start), 0.5
         else:
-            sample = arena.env(1_024)
-            rank = sample.action_space.shape[1]  # type: ignore[index]
-            policy = new_policy(*survey(sample.reset()[0], rank), rank, arena.rng)
-            trainer = Reinforce(policy, updates, arena.rng)
-        env = arena.env(size, **asdict(trainer.policy.controls))
-        observations, _ = env.reset()
-        for _update in range(updates):
-            earned = 0.0
-            for _batch in range(batches):
-                observations, rewards, *_ = env.step(trainer.explore(observations))
-                trainer.observe(rewards)
-                earned += rewards.mean() / batches
-            trainer.update()
-            arena.log(earned)
-        return trainer.policy
+            env, pace = arena.env(size, **env_options(arena)), 1.0
+            policy = truthful_policy(env, np.random.default_rng(0))
+        trainer = Reinforce(policy, env, updates, arena.rng, pace)
+        for _ in range(updates):
+            arena.log(trainer.update(batches))
+        return policy
+
+    def merge(self, lies: Sequence[Strategy]) -> Strategy | None:
+        """Networks that set out from the same weights stay near enough to be averaged."""
+        policies = [lie for lie in lies if isinstance(lie, NetworkPolicy)]
+        if len(policies) < 2:
+            return None
+        mean = [np.mean(parts, axis=0) for parts in zip(*map(parameters, policies), strict=True)]
+        return replace(policies[0], weights=mean[:2], biases=mean[2:4], shortcut=mean[4])

@@ -3,20 +3,17 @@
 import random
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
-from gymnasium import spaces
 
 from rlamech.agents.arena import Arena
-from rlamech.agents.learners.gradient import survey
-from rlamech.agents.network import NetworkPolicy, Whitening
+from rlamech.agents.learners.gradient import COPIES, env_options
+from rlamech.agents.network import NetworkPolicy
 from rlamech.agents.strategies import Truthful
 from rlamech.core.arrays import Floats
 from rlamech.core.errors import InputError
 from rlamech.core.seat import Strategy
-from rlamech.envs.controls import Controls
 
 try:
     import torch
@@ -30,29 +27,27 @@ _PROBE = 256  # episodes that show the size of rewards
 
 
 class _Batched(VecEnv):
-    """The batched environment in Stable-Baselines3's terms, whitened and with rewards of size 1."""
+    """The batched environment in Stable-Baselines3's terms, with rewards of size 1."""
 
-    def __init__(self, arena: Arena, size: int, controls: Controls, whitening: Whitening) -> None:
-        probe = arena.env(_PROBE, **asdict(controls))
+    def __init__(self, arena: Arena, size: int) -> None:
+        options = env_options(arena)
+        probe = arena.env(_PROBE, **options)
         probe.reset()
-        rewards = probe.step(arena.rng.normal(0, 0.2, probe.action_space.shape))[1]
+        rewards = probe.step(arena.rng.normal(0, 0.1, probe.action_space.shape))[1]
         self.reward_scale = float(rewards.std()) or 1.0
-        self.arena, self.whitening = arena, whitening
-        self.env = arena.env(size, **asdict(controls))
-        seen = spaces.Box(-5.0, 5.0, self.env.single_observation_space.shape, np.float32)
-        super().__init__(size, seen, self.env.single_action_space)
+        self.arena, self.env = arena, arena.env(size, **options)
+        super().__init__(size, self.env.single_observation_space, self.env.single_action_space)
 
     def reset(self) -> Floats:
-        return self.whitening(self.env.reset()[0]).astype(np.float32)
+        return self.env.reset()[0]
 
     def step_async(self, actions: Floats) -> None:
         self._actions = actions
 
     def step_wait(self) -> tuple[Floats, Floats, Any, list[dict[str, Any]]]:
-        observations, rewards, ended, _, _ = self.env.step(self._actions)
-        self.arena.log(rewards.mean())
-        seen = self.whitening(observations).astype(np.float32)
-        return seen, rewards / self.reward_scale, ended, [{} for _ in ended]
+        observations, rewards, ended, _, info = self.env.step(self._actions)
+        self.arena.log(info["final_info"]["gain"].mean())
+        return observations, rewards / self.reward_scale, ended, [{} for _ in ended]
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
         return [getattr(self.env, attr_name)] * self.num_envs
@@ -101,12 +96,11 @@ class _Algorithm:
         raise NotImplementedError
 
     def learn(self, arena: Arena, start: Strategy | None) -> Strategy:
-        episodes = min(arena.remaining // 2 - _PROBE, self.most_episodes) // self.envs * self.envs
+        affordable = arena.remaining * COPIES // (COPIES + 1) - _PROBE
+        episodes = min(affordable, self.most_episodes) // self.envs * self.envs
         if episodes < 2 * self.envs:
             return Truthful()
-        sample = arena.env(1_024)
-        controls, whitening = survey(sample.reset()[0], sample.action_space.shape[1])  # type: ignore[index]
-        env = _Batched(arena, self.envs, controls, whitening)
+        env = _Batched(arena, self.envs)
         with _private_torch():
             model = self.build(env, episodes, int(arena.rng.integers(2**31)))
             model.set_logger(Logger(None, []))
@@ -114,22 +108,24 @@ class _Algorithm:
         linear = [layer for layer in self.layers(model) if isinstance(layer, torch.nn.Linear)]
         weights = [layer.weight.detach().numpy().T.copy() for layer in linear]
         biases = [layer.bias.detach().numpy().copy() for layer in linear]
+        controls, whitening = env.env.controls, env.env.whitening
+        assert whitening is not None
         return NetworkPolicy(controls, whitening, weights, biases, self.activation, self.squashed)
 
 
 class Ppo(_Algorithm):
-    name, envs, most_episodes, activation, squashed = "ppo", 2_048, 400_000, "tanh", False
+    name, envs, most_episodes, activation, squashed = "ppo", 1_024, 2_000_000, "tanh", False
 
     def build(self, env: VecEnv, episodes: int, seed: int) -> PPO:
         return PPO(
             "MlpPolicy",
             env,
             n_steps=1,
-            batch_size=512,
-            n_epochs=3,
+            batch_size=1_024,
+            n_epochs=2,
             gamma=0.0,
-            learning_rate=lambda left: 2e-3 * left,
-            policy_kwargs={"net_arch": [32, 32], "log_std_init": -1.8},
+            learning_rate=lambda left: min(1_000 / episodes, 3e-3) * left,
+            policy_kwargs={"net_arch": {"pi": [128], "vf": []}, "log_std_init": -2.6},
             seed=seed,
             device="cpu",
         )

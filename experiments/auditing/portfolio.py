@@ -68,9 +68,11 @@ class Portfolio:
         learners: Sequence[Learner],
         strategies: Strategies,
         budget: SeatBudget,
+        selection_share: float = _SELECTION_SHARE,
     ) -> None:
         self.market, self.key, self.party, self.strategies = market, key, party, strategies
         self.budget, self._lines = budget, [_Line(learner) for learner in learners]
+        self._selection_share = selection_share
 
     def rounds(self, results: dict[str, Any]) -> Rounds:
         """The tasks of each round. Their results must be in `results` before the next is asked."""
@@ -151,7 +153,7 @@ class Portfolio:
         """One round, with a task for each of `weights`."""
         # Selection plays the truth, the new lie and, after the first round, the old one.
         plays = (2 + (number > 1)) * len(weights)
-        draws = max(int(_SELECTION_SHARE * budget) // plays, 1)
+        draws = max(int(self._selection_share * budget) // plays, 1)
         unit = max(budget - plays * draws, 0) / np.sum([*(weight for _, weight in weights), 1e-9])
         tasks: dict[int, list[LearnTask]] = {}
         for line, weight in weights:

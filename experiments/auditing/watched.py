@@ -102,8 +102,8 @@ class WatchedRun:
         self.inference = replace(inference, tails=[] if is_declared else found)
 
 
-class LocalJudge:
-    """For one lie that is judged in this process, outside an audit."""
+class SingleJudge:
+    """For one lie that is judged outside an audit: by `run_stage`, or else in this process."""
 
     def __init__(
         self,
@@ -112,6 +112,7 @@ class LocalJudge:
         budget: int,
         strategies: Strategies,
         threat: Threat | None = None,
+        run_stage: RunStage | None = None,
     ) -> None:
         simulation, threat = Simulation.in_process(market), threat or Threat()
         self._checks = check_budget(market, budget, threat)
@@ -122,7 +123,7 @@ class LocalJudge:
             return {task.name: task.run(simulation) for task in tasks}
 
         self.watched = WatchedRun(
-            run_here, market, strategies, self._checks.randomness, budget, threat
+            run_stage or run_here, market, strategies, self._checks.randomness, budget, threat
         )
 
     def judge(self, deviation: Deviation, budget: int) -> tuple[Findings, Inference]:

@@ -11,7 +11,7 @@ _RELEASED = {
     "agents.learners.cells": ("CellLies",),
     "agents.learners.evolution": ("AffineLie",),
     "agents.menus": ("PricedMenu", "AnchoredMenu", "CombinedMenus"),
-    "agents.network": ("Whitening", "NetworkPolicy"),
+    "agents.network": ("NetworkPolicy",),
     "agents.saved": ("Policy",),
     "agents.strategies": (
         "Truthful",
@@ -23,6 +23,7 @@ _RELEASED = {
         "InfluentialLie",
     ),
     "envs.controls": ("Controls",),
+    "envs.normalising": ("Whitening",),
 }
 # In the unfinished work of a run folder, which only the very same code reads again.
 _WORK = {

@@ -11,7 +11,7 @@ from rlamech.experiments.auditing.context import new_user_figures
 from rlamech.experiments.auditing.judge import Findings, PlayTask
 from rlamech.experiments.auditing.splitting import Batches
 from rlamech.experiments.auditing.statistics import Interval
-from rlamech.experiments.auditing.watched import LocalJudge
+from rlamech.experiments.auditing.watched import SingleJudge
 from rlamech.experiments.running.work import Simulation
 from rlamech.io.model import Model
 from rlamech.scenario.description import as_market
@@ -33,7 +33,7 @@ def figures(market, sample, lie=None):
     )
     if lie is None:
         return new_user_figures(market, play, Findings.none(), Interval(0.0, 0.0, None))
-    judge = LocalJudge(market, (sample, "lie"), 200_000, {})
+    judge = SingleJudge(market, (sample, "lie"), 200_000, {})
     gains, inference = judge.judge(Deviation(Party.of(0), lie), judge.budget)
     regret = inference.regret(gains, 0.05)
     return {"held_out": regret, **new_user_figures(market, play, gains, regret)}
