@@ -11,6 +11,7 @@ from rlamech.core.seat import Strategy
 BUILT_IN_LEARNERS = {
     "menu": "menu:MenuSearch",
     "slices": "slices:SliceSearch",
+    "detours": "detours:DetourSearch",
     "climb": "climb:UserClimb",
     "cells": "cells:CellSearch",
     "schemes": "schemes:SchemeSearch",
@@ -21,7 +22,18 @@ BUILT_IN_LEARNERS = {
     "ppo": "stable_baselines:Ppo",
     "sac": "stable_baselines:Sac",
 }
-_DEFAULTS = ("schemes", "climb", "slices", "cells", "menu", "bandit", "cma", "gradient", "fixed")
+_DEFAULTS = (
+    "schemes",
+    "climb",
+    "slices",
+    "detours",
+    "cells",
+    "menu",
+    "bandit",
+    "cma",
+    "gradient",
+    "fixed",
+)
 
 
 def default_portfolio(market: Market) -> list[Learner]:

@@ -1,4 +1,4 @@
-"""Auctions with a planted flaw whose regret is known in closed form.
+"""Auctions with a planted flaw whose regret is known: in closed form, or as an integral of one.
 
 Values are U[0, 1]. Most start from two bidders of whom the winner pays half her bid. There, as in
 a second-price auction, a bid that is d from the truth costs d²/2 in expectation. But lies do gain
@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from rlamech.core.arrays import Floats
+from rlamech.core.randomness import spread_uniforms, stream
 from rlamech.scenario.description import Scenario
 
 # (bids, won, the rival's highest bids, rng) -> payments (batch, bidders)
@@ -43,7 +44,7 @@ def _priced(prices: Callable[[Floats, Floats], Floats]) -> Pricing:
     return lambda bids, won, rivals, rng: _total(won, prices(bids, rivals))
 
 
-def _between(bids: Floats, low: float, high: float) -> Floats:
+def _between(bids: Floats, low: Any, high: Any) -> Floats:
     return (bids >= low) & (bids <= high)
 
 
@@ -73,12 +74,50 @@ def _with_offer(offer: float, bids: Floats, rng: np.random.Generator) -> tuple[F
     return bought, np.where(bids.min(axis=2) >= 0.9, offer, 0.5 * bought.sum(axis=2))
 
 
+def _with_volume_rebate(
+    rebate: float, bids: Floats, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    bought = (bids >= 0.5) * 1.0
+    count = bought.sum(axis=2)
+    return bought, 0.5 * count - rebate * (count >= 16)
+
+
+def _rebate_if(is_met: Callable[[Floats], Any]) -> Pricing:
+    return _half_bid_less(lambda bids, won: 0.1 * is_met(bids))
+
+
+def _mean_gain(rebate: float, axes: int, cost: Callable[[Floats], Floats]) -> float:
+    """Where each type who lacks the rebate can have it at a `cost`. The error is under 1%."""
+    costs = cost(spread_uniforms(stream(0, "flaws"), 2**17, axes))
+    return float((np.maximum(rebate - costs, 0) * (costs > 0)).mean())
+
+
+def _smallest(count: int, costs: Floats) -> Floats:
+    return np.sort(costs, axis=1)[:, :count].sum(axis=1)
+
+
+def _outside(values: Floats, low: Any, high: Any) -> Floats:
+    """What it costs to move each bid into its window."""
+    return (np.clip(values, low, high) - values) ** 2 / 2
+
+
+def _cost_of_sum(values: Floats) -> Floats:
+    """She raises all six bids alike, each as far as 1, until they add up to 4.5."""
+    rooms, short = np.sort(1 - values, axis=1), np.maximum(4.5 - values.sum(axis=1), 0)
+    cost = np.zeros(len(values))
+    for place in range(6):
+        step = np.minimum(rooms[:, place], short / (6 - place))
+        cost, short = cost + step**2 / 2, short - step
+    return cost
+
+
 def _reach(rebate: float) -> float:
     """∫ (rebate − d²/2) over the distances d, on one side, at which the detour pays."""
     return 2 / 3 * rebate * sqrt(2 * rebate)
 
 
 _WINDOW = (2 * _reach(0.05), 0.05)
+_BOX = (np.array([0.2, 0.7, 0.45]), np.array([0.3, 0.8, 0.55]))
 _CORNER = (pi * 0.1**2 / 4 + 2 * 0.05 * _reach(0.1), 0.1)
 
 
@@ -175,3 +214,40 @@ FLAWS = [
         {"bidders": 1, "items": 2},
     ),
 ]
+
+# Each of these needs three or more bids changed together.
+WIDE_FLAWS = [
+    Flaw(
+        "a rebate for buying 16 items of 20",
+        _mean_gain(1.0, 20, lambda values: _smallest(16, np.maximum(0.5 - values, 0))),
+        1.0,
+        partial(_with_volume_rebate, 1.0),
+        partial(_with_volume_rebate, 0.0),
+        {"bidders": 1, "items": 20},
+    ),
+    _flaw(
+        "a rebate if six bids of twelve add up to 4.5",
+        (_mean_gain(0.1, 6, _cost_of_sum), 0.1),
+        _rebate_if(lambda bids: bids[..., ::2].sum(axis=2) >= 4.5),
+        items=12,
+    ),
+    _flaw(
+        "a rebate for high bids on a bundle of four, of twelve",
+        (_mean_gain(0.1, 4, lambda values: _outside(values, 0.85, 1).sum(axis=1)), 0.1),
+        _rebate_if(lambda bids: bids[..., [1, 4, 5, 10]].min(axis=2) >= 0.85),
+        items=12,
+    ),
+    _flaw(
+        "a window 10% wide in three bids of eight",
+        (_mean_gain(0.1, 3, lambda values: _outside(values, *_BOX).sum(axis=1)), 0.1),
+        _rebate_if(lambda bids: _between(bids[..., [0, 3, 6]], *_BOX).all(axis=2)),
+        items=8,
+    ),
+    _flaw(
+        "a surcharge unless five bids of ten are below 0.2",
+        (_mean_gain(0.1, 10, lambda values: _smallest(5, _outside(values, 0, 0.2))), 0.1),
+        _half_bid_less(lambda bids, won: -0.1 * ((bids <= 0.2).sum(axis=2) < 5)),
+        items=10,
+    ),
+]
+FLAWS += WIDE_FLAWS

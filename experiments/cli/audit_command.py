@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     "learners",
     multiple=True,
     metavar="NAME",
-    help="menu, slices, climb, cells, schemes, bandit, cma, gradient, fixed, ppo or sac. "
+    help="menu, slices, detours, climb, cells, schemes, bandit, cma, gradient, fixed, ppo or sac. "
     "Repeatable. [default: all that suit the scenario, but ppo and sac]",
 )
 @options.play_option

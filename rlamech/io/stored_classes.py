@@ -22,6 +22,7 @@ _RELEASED = {
         "OwnFit",
         "InfluentialLie",
     ),
+    "agents.targets": ("CountTarget", "SumTarget", "Detour", "Detours"),
     "envs.controls": ("Controls",),
     "envs.normalising": ("Whitening",),
 }
