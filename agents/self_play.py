@@ -7,12 +7,11 @@ game, but nothing makes it converge.
 import numpy as np
 
 from rlamech.agents.arena import Arena
+from rlamech.agents.dual_averaging import Curve
 from rlamech.agents.learners.gradient import Reinforce, env_options, schedule, truthful_policy
 from rlamech.core.errors import InputError
 from rlamech.core.market import Market
 from rlamech.core.seat import Strategy
-
-Curve = list[tuple[int, float]]  # the auctions used, and the mean gain over the truth
 
 
 def learn_together(

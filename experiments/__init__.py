@@ -9,12 +9,13 @@ if TYPE_CHECKING:
     from rlamech.experiments.auditing.result import AuditResult, load_result
     from rlamech.experiments.claims.driver import verify
     from rlamech.experiments.data import RatingsOptions, fit
+    from rlamech.experiments.equilibrium import self_play
     from rlamech.experiments.overviewing.driver import overview
     from rlamech.experiments.replaying import replay
     from rlamech.experiments.running.connection import embedded_ray
     from rlamech.experiments.sweeping import sweep
     from rlamech.experiments.testing import assert_regret_at_most
-    from rlamech.experiments.training import self_play, train
+    from rlamech.experiments.training import train
     from rlamech.experiments.tuning.driver import tune
 
 _HOMES = {
@@ -27,7 +28,7 @@ _HOMES = {
     "load_result": "auditing.result",
     "overview": "overviewing.driver",
     "replay": "replaying",
-    "self_play": "training",
+    "self_play": "equilibrium",
     "sweep": "sweeping",
     "train": "training",
     "tune": "tuning.driver",

@@ -1,4 +1,4 @@
-"""Train a strategy to keep, for one seat or for all at once."""
+"""Train a strategy to keep, for one seat."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,10 +10,9 @@ from rlamech.agents.arena import Learner
 from rlamech.agents.bidder import Deviation
 from rlamech.agents.learners import as_learner
 from rlamech.agents.saved import Policy
-from rlamech.agents.self_play import learn_together
 from rlamech.core.arrays import Floats
 from rlamech.core.market import Market
-from rlamech.core.randomness import require_seed, stream
+from rlamech.core.randomness import require_seed
 from rlamech.core.seat import Strategy
 from rlamech.deviations.party import Party
 from rlamech.experiments.auditing.budget import (
@@ -24,7 +23,6 @@ from rlamech.experiments.auditing.budget import (
     usual_budget,
 )
 from rlamech.experiments.auditing.portfolio import Portfolio
-from rlamech.experiments.auditing.search import thinned
 from rlamech.experiments.auditing.statistics import RISK, Interval
 from rlamech.experiments.auditing.watched import SingleJudge
 from rlamech.experiments.running.resuming import ResumableRunner
@@ -66,13 +64,13 @@ def train(
         market, student = assemble(scenario).market, as_learner(learner)
         plays = seat_strategies(market, opponents)
         plays.pop(market.require_seat(seat), None)
-        auctions, key = _budget(market, budget), (require_seed(seed), "train")
+        auctions, key = training_budget(market, budget), (require_seed(seed), "train")
         runner.load(market)
         runner.total_cost = auctions
         judge = SingleJudge(market, (*key, "judge"), auctions, plays, run_stage=runner.run)
         judging, pieces = (
             int(_JUDGING_SHARE * judge.budget),
-            search_pieces(auctions / _budget(market, None)),
+            search_pieces(auctions / training_budget(market, None)),
         )
         half = (judge.budget - judging) // 2
         shares = SeatBudget(1.0, half, half, 0, judging, 0, pieces)
@@ -82,26 +80,15 @@ def train(
         _, strategy, _ = portfolio.choice()
         findings, inference = judge.judge(Deviation(party, strategy), judging)
     curve = [[point["auctions"], point["gain"]] for point in portfolio.summary()[0]["curve"]]
-    policy = _policy(market, strategy, student.name, np.array(curve))
+    policy = as_policy(market, strategy, student.name, np.array(curve))
     return TrainResult(policy, inference.regret(findings, RISK))
 
 
-def self_play(
-    scenario: Scenario | str | Path, seed: int = 0, budget: int | None = None
-) -> dict[int, Policy]:
-    """Let all bidders learn at once. Pass the policies to `audit(strategies=...)` to check them."""
-    with threadpool_limits(1):
-        market = assemble(scenario).market
-        rng = stream(require_seed(seed), "self-play")
-        learned, curve = learn_together(market, _budget(market, budget), rng)
-    points = thinned(curve)
-    return {seat: _policy(market, own, "self-play", points) for seat, own in enumerate(learned)}
-
-
-def _budget(market: Market, budget: int | None) -> int:
+def training_budget(market: Market, budget: int | None) -> int:
     return usual_budget(market) // 2 if budget is None else require_budget(budget, LEAST_PER_SEAT)
 
 
-def _policy(market: Market, strategy: Strategy, learner: str, curve: Floats) -> Policy:
+def as_policy(market: Market, strategy: Strategy, learner: str, curve: Floats) -> Policy:
+    """`curve` has rows of (auctions used, gain)."""
     shape = [market.seats[0].entries, market.seats[0].rank]
     return Policy(strategy, learner, shape, curve.tolist(), is_confined=False)

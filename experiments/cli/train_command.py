@@ -3,6 +3,7 @@
 import shlex
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import click
 from click.core import ParameterSource
@@ -25,16 +26,19 @@ TRAINING_FORMAT = 1
 @click.option(
     "--learner",
     default="gradient",
-    help="gradient, ppo, sac, cma, bandit, menu, slices, climb or fixed.",
+    help="gradient, ppo, sac, cma, bandit, menu, slices, detours, climb, cells or fixed.",
 )
 @click.option("--seat", default=0, help="The seat to learn in.")
 @click.option(
-    "--self-play", is_flag=True, help="Let all seats learn at once; writes POLICY-SEAT.npz."
+    "--self-play",
+    is_flag=True,
+    help="Let all seats learn at once, and audit the result. Writes POLICY-SEAT.npz.",
 )
 @options.play_option
 @options.seed_option
 @options.budget_option
 @options.json_option
+@options.placement_options
 def command(
     scenario: str,
     out: Path,
@@ -45,9 +49,14 @@ def command(
     seed: int,
     budget: int | None,
     as_json: bool,
+    **where: Any,
 ) -> None:
-    """Train a bidder, and save her policy and its learning curve."""
-    from rlamech.experiments import training
+    """Train a bidder, and save her policy and its learning curve.
+
+    It runs in this process, unless --workers or --ray-address is given.
+    """
+    from rlamech.experiments import equilibrium, training
+    from rlamech.experiments.auditing.budget import LEAST_PER_SEAT
     from rlamech.experiments.auditing.summary import regret_phrase
     from rlamech.io.storage import require_writable, write_json
     from rlamech.scenario.description import load_scenario
@@ -57,21 +66,34 @@ def command(
         source(name) != ParameterSource.DEFAULT for name in ("learner", "seat", "plays")
     ):
         raise click.UsageError("--self-play does not go with --learner, --seat or --play")
-    loaded, gain = load_scenario(scenario), None
+    placement = options.placement(**where) if where["workers"] or where["ray_address"] else {}
+    loaded, gain, check = load_scenario(scenario), None, None
     require_writable(out)
     with options.working() as progress:
         progress("Training", 0.0)
         if self_play:
-            learned = training.self_play(loaded, seed, budget)
+            learned = equilibrium.self_play(loaded, seed, budget)
             files = {out.with_stem(f"{out.stem}-{index}"): own for index, own in learned.items()}
         else:
             opponents = options.parse_plays(plays, loaded.bidders)
             trained = training.train(
-                loaded, seed, budget, learner=learner, seat=seat, opponents=opponents
+                loaded,
+                seed,
+                budget,
+                learner=learner,
+                seat=seat,
+                opponents=opponents,
+                progress=progress,
+                **placement,
             )
             files, gain = {out: trained.policy}, asdict(trained.gain)
-    for path, policy in files.items():
-        policy.save(path)
+        for path, policy in files.items():
+            policy.save(path)
+        if self_play:
+            auctions = budget and max(budget, LEAST_PER_SEAT * loaded.bidders)
+            check = equilibrium.Convergence.of(
+                loaded, learned, seed, auctions, progress=progress, **placement
+            )
     record = {
         "format": TRAINING_FORMAT,
         "seed": seed,
@@ -80,12 +102,26 @@ def command(
         "gain": gain,
         "curve": [{"auctions": int(used), "gain": earned} for used, earned in policy.curve],
     }
+    if check is not None:
+        figures = check.result.to_dict()["regret"]
+        regret = {name: figures[name] for name in ("mean", "max")}
+        record |= {"converged": check.has_converged, "tolerance": check.tolerance, "regret": regret}
     write_json(out.with_suffix(".curve.json"), record)
     if as_json:
         options.print_json(record)
         return
     if gain is not None:
         click.echo(f"Mean gain over the truth, on fresh draws: {regret_phrase(gain)}")
+    if check is not None:
+        opening, than = (
+            ("converged", "within") if check.has_converged else ("did not converge", "above")
+        )
+        click.echo(
+            f"Self-play {opening}: the most that an audit found any type to gain by leaving this "
+            f"play is {check.regret:.3g}, {than} the tolerance of {check.tolerance:.3g}."
+        )
+        for name, interval in regret.items():
+            click.echo(f"  {name.capitalize()} regret: {regret_phrase(interval)}")
     flags = [f"--play={index}={path}" for index, path in enumerate(files, 0 if self_play else seat)]
     click.echo(
         printable(f"Saved {', '.join(map(str, files))} and {out.with_suffix('.curve.json')}")

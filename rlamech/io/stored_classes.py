@@ -7,6 +7,7 @@ import importlib
 
 # In policy files and results. A class may move, but its name and fields are part of the format.
 _RELEASED = {
+    "agents.dual_averaging": ("BidTable",),
     "agents.learners.bandit": ("Edit", "EditSequence"),
     "agents.learners.cells": ("CellLies",),
     "agents.learners.evolution": ("AffineLie",),

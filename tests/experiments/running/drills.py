@@ -3,16 +3,19 @@
 import os
 import sys
 import tempfile
+import threading
 from contextlib import suppress
 from pathlib import Path
 
 import psutil
 import pytest
+from hosts import Hosts, wait_until
 
 from rlamech import RunError, Scenario, load_scenario
 from rlamech.agents import Shade
 from rlamech.experiments import audit, overview, sweep, tune
-from rlamech.experiments.running.connection import embedded_ray
+from rlamech.experiments.running.connection import embedded_ray, ray_connection
+from rlamech.experiments.running.work import Placement
 from rlamech.scenario.description import assemble
 from support import half_bid, uniform_scenario
 
@@ -207,6 +210,68 @@ def two_nodes():
         assert not waiting
     finally:
         cluster.shutdown()
+
+
+HOSTED = """
+import os
+import numpy as np
+from neighbour import PRICE
+
+def auction(bids, rng):
+    if os.environ.get("MARKS"):  # which host this is, and whether it can see the scenario
+        network = os.stat("/proc/self/ns/net").st_ino
+        open(f"{os.environ['MARKS']}/{network}-{os.path.exists(FOLDER + '/s.toml')}", "w").close()
+    won = bids > bids[:, ::-1]
+    return won, (won * bids).sum(axis=2) * (PRICE + 0.1 * rng.random((len(bids), 1)))
+"""
+
+
+def three_hosts():
+    """A head and two workers. One is killed, one is cut off and returns, and one is added."""
+    folder, marks = Path("scenario").resolve(), Path("marks").resolve()
+    folder.mkdir(), marks.mkdir()
+    (folder / "mine.py").write_text(f"FOLDER = {str(folder)!r}{HOSTED}")
+    (folder / "neighbour.py").write_text("PRICE = 0.9")
+    (folder / "s.toml").write_text(
+        'bidders = 2\nprior.kind = "uniform"\nmechanism.python = "mine.py:auction"'
+    )
+    budget = 120_000_000  # enough for further rounds of search
+    expected = audit(folder / "s.toml", 1, budget).to_dict()
+    os.environ["MARKS"] = str(marks)
+
+    def alive():
+        nodes = sys.modules["ray"].nodes()
+        return {int(node["NodeManagerAddress"].split(".")[3]) for node in nodes if node["Alive"]}
+
+    def survives(*faults):
+        """Returns the number of hosts that ran the mechanism."""
+        progress, waiting = once_at([0.12, 0.3][: len(faults)], faults)
+        result = audit(folder / "s.toml", 1, budget, ray_address=hosts.address, progress=progress)
+        assert result.to_dict() == expected
+        assert not waiting
+        seen = [mark.name for mark in marks.iterdir() if not mark.unlink()]
+        assert all(name.endswith("-False") for name in seen)
+        return len(seen)
+
+    def add(number):
+        hosts.add(number)
+        wait_until(lambda: number in alive())
+
+    def cut_briefly():
+        hosts.cut_off(2)
+        threading.Timer(3, hosts.reconnect, [2]).start()
+
+    def return_after_being_given_up():
+        wait_until(lambda: 2 not in alive())
+        hosts.restart(2)
+        wait_until(lambda: 2 in alive())
+
+    with Hosts(hidden=folder) as hosts, ray_connection(Placement(address=hosts.address)):
+        add(2), add(3)
+        assert survives(cut_briefly, lambda: hosts.kill(3)) == 2
+        wait_until(lambda: 3 not in alive())
+        assert survives(lambda: add(4)) == 2
+        assert survives(lambda: hosts.cut_off(2), return_after_being_given_up) >= 2
 
 
 def bad_mechanisms():

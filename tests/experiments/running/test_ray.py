@@ -46,6 +46,11 @@ def test_on_two_nodes_and_after_losing_one(tmp_path):
     assert "drill passed" in run_to_end([*DRILLS, "two_nodes"], tmp_path, **quiet_ray(tmp_path))
 
 
+@pytest.mark.slow
+def test_on_three_hosts_through_each_fault(tmp_path):
+    assert "drill passed" in run_to_end([*DRILLS, "three_hosts"], tmp_path, **quiet_ray(tmp_path))
+
+
 @pytest.mark.skipif(not shutil.which("strace"), reason="this needs strace")
 def test_the_embedded_cluster_keeps_to_loopback_and_leaves_nothing(tmp_path):
     (tmp_path / "home").mkdir()

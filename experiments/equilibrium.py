@@ -1,0 +1,95 @@
+"""Look for an equilibrium by self-play, and measure how near the result is to one."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from rlamech.agents.dual_averaging import Curve, grid_size, solve
+from rlamech.agents.saved import Policy
+from rlamech.agents.self_play import learn_together
+from rlamech.core.box import Box
+from rlamech.core.market import Market
+from rlamech.core.randomness import require_seed, stream
+from rlamech.core.seat import Strategy
+from rlamech.experiments.auditing.driver import audit
+from rlamech.experiments.auditing.result import AuditResult
+from rlamech.experiments.auditing.search import thinned
+from rlamech.experiments.training import as_policy, training_budget
+from rlamech.scenario.description import Scenario, as_scenario, assemble
+
+TOLERANCE = 0.005  # of the range of a bidder's values
+_LEAST_CHECK = 20_000  # auctions for one seat
+
+
+def self_play(
+    scenario: Scenario | str | Path, seed: int = 0, budget: int | None = None
+) -> dict[int, Policy]:
+    """Let all bidders learn at once. Pass the policies to `audit(strategies=...)` to check them.
+
+    A small game is first solved on a grid. If that leaves too much regret, or the game does not
+    suit it, the bidders follow their policy gradients. Of two results, the better is returned.
+    """
+    scenario, seed = as_scenario(scenario), require_seed(seed)
+    with threadpool_limits(1):
+        market, rng = assemble(scenario).market, stream(seed, "self-play")
+        auctions = training_budget(market, budget)
+        check = auctions // 8
+        size = grid_size(market, auctions // 4) * (check >= _LEAST_CHECK * market.bidders)
+        if not size:
+            return _policies(market, *learn_together(market, auctions, rng))
+        on_grid = _policies(market, *solve(market, size, rng))
+        first = Convergence.of(scenario, on_grid, seed + 1, check)
+        if first.has_converged:
+            return on_grid
+        learned = _policies(market, *learn_together(market, auctions // 2, rng))
+        second = Convergence.of(scenario, learned, seed + 1, check)
+        return on_grid if first.regret <= second.regret else learned
+
+
+def _policies(market: Market, strategies: list[Strategy], curve: Curve) -> dict[int, Policy]:
+    return {
+        seat: as_policy(market, strategy, "self-play", thinned(curve))
+        for seat, strategy in enumerate(strategies)
+    }
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """An audit of some play. It has converged if no type was found to gain over `tolerance`."""
+
+    result: AuditResult
+    tolerance: float
+
+    @classmethod
+    def of(
+        cls,
+        scenario: Scenario,
+        policies: dict[int, Policy],
+        seed: int,
+        budget: int | None,
+        **options: Any,
+    ) -> "Convergence":
+        result = audit(scenario, seed, budget, strategies=policies, **options)
+        return cls(result, TOLERANCE * _range_of_values(assemble(scenario).market))
+
+    @property
+    def regret(self) -> float:
+        return max(self.result.max_regret.estimate, self.result.mean_regret.estimate)
+
+    @property
+    def has_converged(self) -> bool:
+        return self.regret <= self.tolerance
+
+
+def _range_of_values(market: Market) -> float:
+    """What all the items are worth to a keen type, less what they are worth to a cool one."""
+    ranges = []
+    for seat in dict.fromkeys(market.seats):
+        sample = seat.distribution.types(seat.distribution.sample(stream(0, "range"), 4_096))
+        box = Box(*np.quantile(sample.latent, (0.01, 0.99), axis=0))
+        box = box if seat.archetypes is None else box.image(seat.archetypes)
+        ranges.append(float(market.valuation.largest_value(box.width)))
+    return max(ranges) or market.largest_value
