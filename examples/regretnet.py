@@ -1,6 +1,6 @@
 """Audit a trained RegretNet auction.
 
-    python examples/regretnet.py regretnet_2x2.npz [BUDGET] [--notion ex-post]
+    python examples/regretnet.py regretnet_2x2.npz [BUDGET] [--notion ex-post] [--workers N]
 
 The file holds two perceptrons with tanh between layers, `alloc_layers.I.{weight,bias}` and
 `pay_layers.I.{weight,bias}`, as saved by github.com/dimonenka/optimaler. Values are U[0, 1].
@@ -57,5 +57,6 @@ if __name__ == "__main__":
     parser.add_argument("file")
     parser.add_argument("budget", type=int, nargs="?")
     parser.add_argument("--notion", default="interim")
-    given = parser.parse_args()
-    print(audit(regretnet_scenario(given.file), budget=given.budget, notion=given.notion).summary())
+    parser.add_argument("--workers", type=int)
+    given = vars(parser.parse_args())
+    print(audit(regretnet_scenario(given.pop("file")), **given).summary())

@@ -1,38 +1,70 @@
-"""Train PPO from RLlib to bid in a first-price auction.
+"""Train PPO from RLlib to lie in an auction, with its rollouts on a Ray worker.
 
-Needs the extra `rllib`. RLlib would start Ray with defaults that contact outside addresses, so
-this starts a private one first.
+    python examples/rllib.py [SCENARIO] [EPISODES]
+
+Needs the extra `rllib`. In `first_price`, the default, the best mean gain is 0.0833. In `demo`, the
+paper's pipeline, an audit finds 0.54; give it 30,000 episodes. RLlib would start Ray with defaults
+that contact outside addresses, so this starts a private one first.
 """
 
+import sys
+
 import gymnasium
+import numpy as np
 import torch
 
 from rlamech.experiments import embedded_ray
 
 MISREPORT = "rlamech.envs:rlamech/Misreport-v0"
+scenario = sys.argv[1] if len(sys.argv) > 1 else "first_price"
+episodes = int(sys.argv[2]) if len(sys.argv) > 2 else 6_144
 
-with embedded_ray(1):
+
+def start_near_the_truth(bias):
+    """The policy's outputs are its means, and then the logarithms of its deviations."""
+    torch.nn.init.zeros_(bias)
+    torch.nn.init.constant_(bias[(len(bias) + 1) // 2 :], -2.8)
+
+
+with embedded_ray(2):
     from ray.rllib.algorithms.ppo import PPOConfig
     from ray.tune import register_env
 
-    register_env("first_price", lambda _: gymnasium.make(MISREPORT, scenario="first_price"))
+    options = {"scenario": scenario, "normalise": True}
+    register_env("misreport", lambda _: gymnasium.make(MISREPORT, draws=16, **options))
     algorithm = (
         PPOConfig()
-        .environment("first_price")
-        .env_runners(num_env_runners=0)
+        .environment("misreport")
+        .env_runners(num_env_runners=1, num_envs_per_env_runner=16)
         .training(
-            gamma=0.0, lr=5e-3, train_batch_size_per_learner=512, num_epochs=10, use_kl_loss=False
+            gamma=0.0,  # an episode is one step
+            lr=[[0, 2e-3], [2 * episodes, 0.0]],
+            train_batch_size_per_learner=512,
+            num_epochs=5,
+            use_kl_loss=False,
+            vf_clip_param=1e9,
+            vf_loss_coeff=0.01,
         )
-        .rl_module(model_config={"fcnet_hiddens": [32], "free_log_std": True})
+        .rl_module(
+            model_config={
+                "fcnet_hiddens": [64],
+                "vf_share_layers": False,
+                "head_fcnet_kernel_initializer": "zeros_",
+                "head_fcnet_bias_initializer": start_near_the_truth,
+            }
+        )
         .debugging(seed=0, log_level="ERROR")
         .build_algo()
     )
-    for _ in range(7):
+    for _ in range(episodes // 512):
         algorithm.train()
 
-    many = gymnasium.make_vec(MISREPORT, 100_000, scenario="first_price")
-    observations, _ = many.reset(seed=1)
-    output = algorithm.get_module().forward_inference({"obs": torch.from_numpy(observations)})
-    actions = output["action_dist_inputs"][:, :1].detach().numpy()  # the means
+    many = gymnasium.make_vec(MISREPORT, 1_000, **options)
+    observations, gains = many.reset(seed=1)[0], []
+    for _ in range(100):
+        output = algorithm.get_module().forward_inference({"obs": torch.from_numpy(observations)})
+        means, _ = output["action_dist_inputs"].detach().chunk(2, dim=1)
+        observations, rewards, *_ = many.step(means.numpy())
+        gains.append(rewards.mean())
     algorithm.stop()
-print(f"Gain over the truth: {many.step(actions)[1].mean():.4f} (the best possible is 0.0833)")
+print(f"Gain over the truth: {np.mean(gains):.4f}")

@@ -144,6 +144,7 @@ def test_docstring_examples_run():
         assert doctest.testmod(module).failed == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("example", "library"), [("stable_baselines", "stable_baselines3"), ("rllib", "tree")]
 )
@@ -151,7 +152,7 @@ def test_the_rl_examples_learn_to_shade(tmp_path, example, library):
     pytest.importorskip(library)
     settings = quiet_ray(tmp_path) if example == "rllib" else {}
     output = run_to_end([sys.executable, ROOT / "examples" / f"{example}.py"], tmp_path, **settings)
-    assert float(re.search(r"Gain over the truth: (\S+)", output)[1]) > 0.04
+    assert float(re.search(r"Gain over the truth: (\S+)", output)[1]) > 0.85 / 12
 
 
 def test_a_new_part_is_one_file_and_one_line(monkeypatch):

@@ -74,7 +74,7 @@ class AuditRun:
         for each in budgets:
             if out is not None and identity:
                 self.runner.folder = work_folder(out, identity | {"budget": each})
-            yield self._at(each, is_trial=each < total)
+            yield self.at(each, is_trial=each < total)
 
     def _until(
         self, deadline: float, pace: Pace, most: int | None, least: int
@@ -92,7 +92,7 @@ class AuditRun:
         while budget := pace.after(done_with, deadline - time.monotonic(), most, least):
             begun = time.monotonic()
             try:
-                result = self._at(budget)
+                result = self.at(budget)
             except OutOfTime:
                 return
             yield result
@@ -101,7 +101,7 @@ class AuditRun:
                 Pace((time.monotonic() - begun) / result.to_dict()["auctions"]),
             )
 
-    def _at(self, budget: int, is_trial: bool = False) -> AuditResult:
+    def at(self, budget: int, is_trial: bool = False) -> AuditResult:
         def run_stage(stage: str, tasks: Sequence[Task]) -> dict[str, Any]:
             return self.runner.run("A short audit first" if is_trial else stage, tasks)
 

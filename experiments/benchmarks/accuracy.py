@@ -7,7 +7,7 @@ import numpy as np
 
 from rlamech.core.arrays import Floats
 from rlamech.experiments.auditing.driver import audit
-from rlamech.experiments.benchmarks.flaws import FLAWS
+from rlamech.experiments.benchmarks.flaws import FLAWS, WIDE_FLAWS
 from rlamech.scenario.description import Scenario
 
 
@@ -83,6 +83,18 @@ def planted_flaws() -> dict[str, Any]:
             "mean": result.mean_regret.estimate / flaw.mean,
             "max": result.max_regret.estimate / flaw.max,
             "false_alarm": audit(flaw.scenario(repaired=True)).max_regret.lower > 0,
+        }
+    return shares
+
+
+def wide_flaws() -> dict[str, Any]:
+    """The share that is found of each flaw that needs many bids changed, at seeds 1 to 5."""
+    shares = {}
+    for flaw in WIDE_FLAWS:
+        results = [audit(flaw.scenario(), seed) for seed in range(1, 6)]
+        shares[flaw.name] = {
+            "mean": [result.mean_regret.estimate / flaw.mean for result in results],
+            "max": [result.max_regret.estimate / flaw.max for result in results],
         }
     return shares
 

@@ -1,5 +1,8 @@
 """How cost grows with workers, auctions, bidders and the size of a type."""
 
+import pickle
+import time
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
@@ -10,9 +13,12 @@ import numpy as np
 
 from rlamech.core.arrays import Floats
 from rlamech.core.mechanism import Mechanism, Outcome
-from rlamech.experiments.benchmarks.timing import command_cost, fastest, playing, seconds
+from rlamech.deviations.threat import Threat
+from rlamech.experiments.auditing.run import AuditRun
+from rlamech.experiments.benchmarks.timing import command_cost, fastest, playing
+from rlamech.experiments.running.pickled import Packer
 from rlamech.experiments.running.resuming import ResumableRunner
-from rlamech.experiments.running.work import KeyedTask, Placement
+from rlamech.experiments.running.work import Placement, Simulation, Task
 from rlamech.experiments.terminal import no_progress
 from rlamech.scenario.description import Scenario, as_market, load_scenario
 
@@ -55,22 +61,58 @@ def _placed_three_ways(scenario: Scenario, budget: int) -> dict[str, Any]:
 
 
 @dataclass(frozen=True, eq=False)
-class _Idle(KeyedTask):
-    cost = 1
+class _Timed:
+    task: Task
+    name: str
+    cost: float
 
-    def run(self, simulation: None) -> int:
-        return 0
+    def run(self, simulation: Simulation) -> tuple[Any, float]:
+        start = time.perf_counter()
+        return self.task.run(simulation), time.perf_counter() - start
+
+
+class _Metered(ResumableRunner):
+    """For each task, it notes the bytes each way, and the seconds of its worker."""
+
+    rows: list[tuple[int, int, float]]
+    driver_seconds: float
+
+    def run(self, stage: str, tasks: Sequence[Task], on_lost: Any = None) -> dict[str, Any]:
+        start = time.process_time()
+        timed = super().run(stage, [_Timed(task, task.name, task.cost) for task in tasks])
+        self.driver_seconds += time.process_time() - start
+        for task, (result, taken) in zip(tasks, timed.values(), strict=True):
+            self.rows.append((len(Packer().pack(task).code), len(pickle.dumps(result)), taken))
+        return {name: result for name, (result, _) in timed.items()}
 
 
 def dispatch() -> dict[str, Any]:
-    """How many tasks a second the driver can hand out and store, when they take no time."""
-    tasks = [_Idle((0, "idle", part)) for part in range(2_001)]
-    with (
-        TemporaryDirectory() as folder,
-        ResumableRunner(None, Placement(1), Path(folder), no_progress, 1) as runner,
-    ):
-        runner.run("starting", tasks[:1])
-        return {"tasks_a_second": len(tasks[1:]) / seconds(lambda: runner.run("idling", tasks[1:]))}
+    """What each task of an audit costs the driver, and so how many workers it can keep busy."""
+    figures = {}
+    for name, budget in (("first_price", 500_000_000), ("demo", 2_000_000)):
+        with (
+            TemporaryDirectory() as out,
+            _Metered(None, Placement(2), None, no_progress, 1) as runner,
+        ):
+            run = AuditRun(runner, load_scenario(name), 0, Threat(), [], None)
+            for auctions in (20_000, budget):  # the first starts Ray, and is not counted
+                runner.rows, runner.driver_seconds, runner.folder = (
+                    [],
+                    0.0,
+                    Path(out, str(auctions)),
+                )
+                run.at(auctions)
+        sent, returned, taken = np.mean(runner.rows, axis=0).tolist()
+        driver = runner.driver_seconds / len(runner.rows)
+        figures[name] = {
+            "tasks": len(runner.rows),
+            "bytes_sent": sent,
+            "bytes_returned": returned,
+            "driver_ms": 1e3 * driver,
+            "worker_ms": 1e3 * taken,
+            "workers_fed": taken / driver,
+        }
+    return figures
 
 
 def auctions() -> dict[str, Any]:

@@ -15,6 +15,8 @@ _HOMES = {
     "guarantees": "guarantees:known_gains",
     "proofs": "guarantees:proof_gaps",
     "planted-flaws": "accuracy:planted_flaws",
+    "wide-flaws": "accuracy:wide_flaws",
+    "equilibria": "learning:equilibria",
     "false-alarms": "accuracy:false_alarms",
     "hazards": "hazards:hazards",
     "coverage": "accuracy:coverage",
@@ -31,6 +33,7 @@ _HOMES = {
 _ON_RATINGS = {
     "batching": "speed:batching",
     "pipeline": "guarantees:pipeline_gains",
+    "rl": "learning:rl_gains",
     "tuning": "tuning:tuned_splits",
     "tuning-at-25": "tuning:tuned_splits_at_25",
     "protocols": "tuning:protocol_comparison",

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from rlamech.core.errors import InputError
 from rlamech.core.market import Market
@@ -44,7 +44,7 @@ class ResumableRunner:
         self._stack, self._workers = ExitStack(), ExitStack()
         self._is_connected = False
 
-    def __enter__(self) -> "ResumableRunner":
+    def __enter__(self) -> Self:
         if not self.placement.is_local:
             self._stack.callback(RUN_APART.reset, RUN_APART.set(self._run_apart))
         return self

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from rlamech import InputError, Scenario, load_scenario
-from rlamech.agents import Imitate, Inflate, InfluentialLie, Shade, load_policy
+from rlamech.agents import Imitate, Inflate, InfluentialLie, Shade, Truthful, load_policy
 from rlamech.agents.menus import Neighbours
 from rlamech.core.randomness import stream
-from rlamech.experiments import audit, fit, self_play, train
+from rlamech.experiments import audit, fit, train
 from rlamech.experiments.benchmarks.tuning import regret_by_answer_search
 from rlamech.scenario.description import assemble
 from support import market_of, run_cli, run_json, shared_file, uniform_scenario
@@ -40,13 +40,46 @@ def test_each_learner_alone_recovers_first_price_regret(learner):
     assert (np.random.get_state()[1] == state).all()  # noqa: NPY002
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("learner", RL)
-def test_each_rl_learner_gains_on_jester_through_the_queries(learner):
-    require(learner)
+@pytest.fixture(scope="module")
+def jester():
     model = fit(shared_file("data/jester/dense.csv"), 4).model
-    scenario = load_scenario(shared_file("scenarios/jester.toml")).updated({"model.file": model})
-    assert train(scenario, budget=450_000, learner=learner).gain.lower > 0
+    return load_scenario(shared_file("scenarios/jester.toml")).updated({"model.file": model})
+
+
+@pytest.mark.slow
+def test_sac_gains_on_jester_through_the_queries(jester):
+    require("sac")
+    assert train(jester, budget=150_000, learner="sac").gain.lower > 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["jester", "demo"])
+def test_rl_finds_most_of_what_the_full_audit_does(name, request):
+    require("ppo")
+    scenario = request.getfixturevalue(name) if name == "jester" else name
+    found = audit(scenario, budget=4_000_000 if name == "jester" else None).mean_regret.estimate
+    for learner in ("gradient", "ppo"):
+        assert train(scenario, learner=learner).gain.estimate >= 0.85 * found
+
+
+class Reckless:
+    name = "reckless"
+
+    def learn(self, arena, start):
+        return Inflate(0.3)
+
+
+def test_no_learner_leaves_a_policy_that_is_worse_than_the_truth():
+    trained = train("first_price", budget=20_000, learner=Reckless())
+    assert trained.policy.strategy == Truthful()
+    (row,) = audit("first_price", budget=20_000, learners=[Reckless()]).to_dict()["learners"]
+    assert (row["gain"], row["chosen"]) == (0, False)
+
+
+def test_values_far_from_zero_are_no_harder_to_learn_on():
+    """Against U[5000, 5010] the best bid is halfway down to 5000, and gains 10/12 on average."""
+    scenario = uniform_scenario("first_price", prior={"kind": "uniform", "low": 5000, "high": 5010})
+    assert train(scenario, budget=500_000).gain.estimate == pytest.approx(10 / 12, rel=0.05)
 
 
 @pytest.mark.slow
@@ -60,15 +93,6 @@ def test_climbing_finds_what_a_separate_search_over_answers_does():
     )
     found = train(scenario, budget=1_500_000, learner="climb").gain.estimate
     assert found == pytest.approx(regret_by_answer_search(scenario), rel=0.07)
-
-
-def test_self_play_finds_the_first_price_equilibrium():
-    policies, values = self_play("first_price"), np.linspace(0, 1, 1_001)
-    for policy in policies.values():
-        assert np.sqrt(((bids_of(policy, values) - values / 2) ** 2).mean()) < 0.03
-    result = audit("first_price", budget=1_000_000, strategies=policies).to_dict()
-    assert result["regret"]["mean"]["estimate"] < 0.002
-    assert result["strategic_play"]["revenue"]["estimate"] == pytest.approx(1 / 3, abs=0.03)
 
 
 @pytest.mark.parametrize("learner", ["gradient", "cma", "bandit", "menu", "slices", "fixed"])

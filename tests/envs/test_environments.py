@@ -28,6 +28,7 @@ SETUPS = [
     (MISREPORT, {"scenario": QUERIED}),
     (MISREPORT, {"scenario": QUERIED, "action": "answers", "observe_type": True}),
     (MISREPORT, {"scenario": YES_NO, "seat": 2}),
+    (MISREPORT, {"scenario": QUERIED, "normalise": True, "draws": 3}),
     (PRICES, {"scenario": YES_NO}),
 ]
 
@@ -183,3 +184,56 @@ def test_misuse_gets_a_clear_error():
     env.step([0.0])
     with pytest.raises(RunError, match="call reset"):
         env.step([0.0])
+
+
+def test_normalised_observations_are_white_and_actions_move_values_evenly():
+    env = vector(QUERIED, normalise=True)
+    seen = env.reset(seed=0)[0]
+    raw, white = (np.linalg.eigvalsh(np.cov(x.T)) for x in (vector(QUERIED).reset(seed=0)[0], seen))
+    assert raw.max() > 10 * raw.min()
+    assert 0.5 < white.min() < white.max() < 1.15  # rare wild reports are clipped, which lowers it
+    assert not env.step(np.zeros((20_000, 2)))[1].any()
+    game = env.unwrapped.game
+    changes = env.unwrapped.controls.moves @ game.seat.archetypes.T
+    gram = changes @ changes.T
+    assert gram == pytest.approx(gram[0, 0] * np.eye(2), abs=1e-9)
+
+
+def test_draws_average_out_her_rivals():
+    """In first price a value v who bids v/2 gains v²/4, with variance (v/2)³(1 - v/2)."""
+    env = vector("first_price", 5_000, draws=25)
+    values = (env.reset(seed=0)[0][:, 0] + 1) / 2
+    errors = env.step(-values[:, None] / 2)[1] - values**2 / 4
+    assert_mean(errors, 0)
+    assert_mean(errors**2 - (values / 2) ** 3 * (1 - values / 2) / 25, 0)
+
+
+@pytest.mark.parametrize("draws", [1, 3])
+def test_copies_share_an_auction_and_advantages_compare_them(draws):
+    envs = [vector(QUERIED, 600, copies=3, draws=draws, reward=r) for r in ("gain", "advantage")]
+    seen = [env.reset(seed=0)[0] for env in envs][1].reshape(3, 200, -1)
+    assert (seen == seen[0]).all()
+    actions = np.repeat([0.0, 0.1, 0.1], 200)[:, None] * np.ones(2)
+    gains = envs[0].step(actions)[1].reshape(3, -1)
+    _, advantages, _, _, info = envs[1].step(actions)
+    assert not gains[0].any()
+    assert gains[1].any()
+    assert gains[1] == pytest.approx(gains[2])
+    assert advantages == pytest.approx((gains - gains.mean(axis=0)).ravel())
+    assert info["final_info"]["gain"] == pytest.approx(gains.ravel())
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: vector("first_price", 10, copies=4), "multiple of copies"),
+        (lambda: vector("first_price", 8, reward="advantage"), "copies of 2 or more"),
+        (lambda: vector("first_price", 8, draws=0), "draws must be"),
+        (lambda: vector("wallet", 8, draws=2), "needs independent types"),
+        (lambda: gymnasium.make(MISREPORT, copies=2).reset(), "needs a vector environment"),
+        (lambda: parallel_env("first_price", reward="advantage"), "copies of 2 or more"),
+    ],
+)
+def test_options_that_cannot_be_met_are_refused(make, message):
+    with pytest.raises(InputError, match=message):
+        make()

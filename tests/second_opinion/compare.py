@@ -82,7 +82,7 @@ def _by_liar(regret, truths, case):
     if case.threat.coalition == 1:
         return zip(regret["by_bidder"], truths, strict=True)
     assert regret["by_ring"]
-    rings = combinations(range(len(regret["by_bidder"])), case.threat.coalition)
+    rings = combinations(range(case.scenario.bidders), case.threat.coalition)
     truths = dict(zip(rings, truths, strict=True))
     return [(ring, truths[tuple(ring["members"])]) for ring in regret["by_ring"]]
 

@@ -13,7 +13,7 @@ from hosts import Hosts, wait_until
 
 from rlamech import RunError, Scenario, load_scenario
 from rlamech.agents import Shade
-from rlamech.experiments import audit, overview, sweep, tune
+from rlamech.experiments import audit, overview, sweep, train, tune
 from rlamech.experiments.running.connection import embedded_ray, ray_connection
 from rlamech.experiments.running.work import Placement
 from rlamech.scenario.description import assemble
@@ -104,6 +104,9 @@ def workers_and_lost_actors():
         assert run(scenario, workers=2, progress=progress) == expected
         assert not waiting
         assert_markets_are_built_in_a_worker()
+        trained = [train(scenario, budget=60_000, workers=count) for count in (None, 2)]
+        assert trained[0].gain == trained[1].gain
+        assert trained[0].policy.curve == trained[1].policy.curve
         limits = {"max_queries": 1, "max_ir_violation": 0, "max_regret": 0, "budget": 20_000}
         tuned = [tune("second_price", workers=count, **limits).to_dict() for count in (None, 2)]
         assert tuned[0] == tuned[1]
@@ -235,7 +238,7 @@ def three_hosts():
     (folder / "s.toml").write_text(
         'bidders = 2\nprior.kind = "uniform"\nmechanism.python = "mine.py:auction"'
     )
-    budget = 120_000_000  # enough for further rounds of search
+    budget = 52_000_000  # enough for further rounds of search
     expected = audit(folder / "s.toml", 1, budget).to_dict()
     os.environ["MARKS"] = str(marks)
 

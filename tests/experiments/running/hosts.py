@@ -78,14 +78,13 @@ class Hosts:
         """A worker host with one CPU, at 10.77.0.NUMBER."""
         address = f"10.77.0.{number}"
         private = [self._hidden, self._temporary.name, "/dev/shm"]
+        start = [_RAY, "start", f"--address={self.address}", f"--node-ip-address={address}"]
+        start += ["--num-cpus=1", *_SMALL]
         script = [
             *(f"mount -t tmpfs none {shlex.quote(str(folder))}" for folder in private),
             "until ip link show eth0; do sleep 0.1; done",
             f"ip addr add {address}/24 dev eth0 && ip link set eth0 up && ip link set lo up",
-            shlex.join(
-                ["exec", _RAY, "start", f"--address={self.address}", f"--node-ip-address={address}"]
-                + ["--num-cpus=1", *_SMALL]
-            ),
+            f"exec {shlex.join(start)}",
         ]
         host = self._start(number, [*_APART, "--net", "bash", "-ec", "\n".join(script)])
         ours = os.readlink("/proc/self/ns/net")
