@@ -36,46 +36,57 @@ class Jumps:
         return Jumps(self.before[chosen], self.after[chosen], self.sizes[chosen])
 
 
-def rises(arena: Arena, paths: Floats, draws: int) -> Floats:
-    """Of each step of `paths` (paths, points, k), on common draws."""
+def step_gains(arena: Arena, paths: Floats, draws: int) -> tuple[Floats, Floats]:
+    """For each step of `paths` (paths, points, k), on common draws: what the type at its start
+    gains by taking it, and what the type at its end gains by taking it backwards."""
     seat, reports = arena.seat, paths.reshape(-1, paths.shape[2])
-    halfway = [(reports + np.roll(reports, shift, axis=0)) / 2 for shift in (1, -1)]
-    worths = np.zeros((2, len(reports)))
+    types = [np.roll(reports, shift, axis=0) for shift in (1, 0, -1)]
+    worths = np.zeros((3, len(reports)))
     for count in arena.market.batches(draws):
         for part, view in arena.view(count).for_each(len(reports)):
             offer = view.offer(view.to_bids(np.repeat(seat.reachable(reports[part]), count, 0)))
-            for worth, latent in zip(worths, halfway, strict=True):
+            for worth, latent in zip(worths, types, strict=True):
                 values = ExactTypes(seat.archetypes, np.repeat(latent[part], count, axis=0))
                 utilities = seat.utility.settle(values, *offer).utilities
                 worth[part] += utilities.reshape(-1, count).sum(axis=1)
-    arriving, leaving = worths.reshape(2, *paths.shape[:2]) / draws
-    return arriving[:, 1:] - leaving[:, :-1]
+    to_previous, own, to_next = worths.reshape(3, *paths.shape[:2]) / draws
+    return to_previous[:, 1:] - own[:, :-1], to_next[:, :-1] - own[:, 1:]
 
 
 def steepest(arena: Arena, starts: Floats, ends: Floats, sign: int) -> Jumps:
     """On each line, close in on the step that rises most; or with a `sign` of -1, falls most."""
-    lines, shares = np.arange(len(starts)), np.linspace(0, 1, _STEPS + 1)[:, None]
+    region, lines = arena.region, np.arange(len(starts))
+    shares = np.linspace(0, 1, _STEPS + 1)[:, None]
     for zoom in range(_ZOOMS):
-        paths = starts[:, None] + shares * (ends - starts)[:, None]
-        found = sign * rises(arena, paths, _DRAWS * (1 if zoom else 4))
+        spans = region.shares(ends) - region.shares(starts)
+        paths = region.moved(starts[:, None], shares * spans[:, None])
+        paths[:, -1] = ends
+        onward, back = step_gains(arena, paths, _DRAWS * (1 if zoom else 4))
+        found = sign * (onward - back) / 2
         step = found.argmax(axis=1)
         starts, ends = paths[lines, step], paths[lines, step + 1]
     return Jumps(starts, ends, sign * found[lines, step])
 
 
 def find_jumps(arena: Arena, budget: int) -> Jumps:
-    """Race pairs of nearby reports by their rise, and close in on the best. Largest first."""
+    """Race pairs of nearby reports by what one gains as a lie, and close in on the best."""
     finalists = int(np.clip(budget // 8 // _ZOOM_COST, 1, 64))
     racing = budget - finalists * _ZOOM_COST
     pairs = _nearby_pairs(arena, max(int(0.6 * racing) // (2 * _DRAWS), finalists))
     for share, kept in ((0.6, len(pairs) // 8), (0.3, len(pairs) // 64), (0.1, 0)):
         draws = max(int(share * racing) // (2 * len(pairs)), 1)
-        found = rises(arena, pairs, 1 << (draws.bit_length() - 1))[:, 0]
-        pairs = np.where((found < 0)[:, None, None], pairs[:, ::-1], pairs)
-        order = np.argsort(-np.abs(found), kind="stable")[: max(kept, finalists)]
-        pairs, sizes = pairs[order], np.abs(found[order])
+        onward, back = (
+            each[:, 0] for each in step_gains(arena, pairs, 1 << (draws.bit_length() - 1))
+        )
+        pairs, gains = (
+            np.where((back > onward)[:, None, None], pairs[:, ::-1], pairs),
+            np.maximum(onward, back),
+        )
+        order = np.argsort(-gains, kind="stable")[: max(kept, finalists)]
+        pairs, sizes = pairs[order], gains[order]
     jumps = steepest(arena, pairs[:, 0], pairs[:, 1], 1)
-    real = np.flatnonzero(jumps.sizes > np.maximum(sizes / 4, 1e-4 * arena.market.largest_value))
+    least = 1e-4 * arena.region.core.width.sum() * arena.seat.largest_entry
+    real = np.flatnonzero(jumps.sizes > np.maximum(sizes / 4, least))
     return jumps[real[np.argsort(-jumps.sizes[real], kind="stable")]]
 
 
@@ -89,7 +100,7 @@ def _nearby_pairs(arena: Arena, count: int) -> Floats:
     points = region.at(1.02 * shares - 0.01)
     usual = arena.situations(min(count // 2 + 1, 2**22 // arena.market.seat_width)).report
     points[: len(usual)] = usual
-    sizes = np.exp(rng.uniform(np.log(0.04), np.log(0.12), (count, 1)))
+    sizes = np.exp(rng.uniform(np.log(0.03), np.log(0.1), (count, 1)))
     return np.stack([points, region.moved(points, sizes * rng.normal(size=points.shape))], axis=1)
 
 

@@ -41,7 +41,7 @@ class Controls:
     action: Literal["latent", "answers"] = "latent"
     reach: float = 1.0
     observe_type: bool = False
-    moves: Floats | None = None  # if given, row i stands for her range along action i
+    moves: Floats | None = None  # if given, row i is what action i moves, in shares of her range
 
     def __post_init__(self) -> None:
         if self.action not in ACTIONS:
@@ -100,11 +100,7 @@ class Controls:
         moves = np.clip(moves, -1, 1)
         is_said = self.action == "answers" or seat.is_direct
         own = seat.own_answers if is_said else seat.own_reports
-        step = (
-            moves * (self.reach * own.width)
-            if self.moves is None
-            else self.reach * moves @ self.moves
-        )
+        step = (moves if self.moves is None else moves @ self.moves) * (self.reach * own.width)
         if is_said:
             return situation.answers + step
         return situation.imitate(situation.report + step, any_in_row(moves))

@@ -65,4 +65,4 @@ def _even_moves(sample: Situation) -> Floats:
     spread = np.sqrt((box.clip(sample.report) @ metric.T).var(axis=0).mean())
     whole_range = np.linalg.norm(metric @ box.scale) / seat.rank**0.5
     size = _DEVIATIONS * spread if spread > 1e-9 * whole_range else whole_range
-    return size * np.linalg.inv(metric).T
+    return size * np.linalg.inv(metric).T / box.scale

@@ -3,8 +3,8 @@
     python examples/rllib.py [SCENARIO] [EPISODES]
 
 Needs the extra `rllib`. In `first_price`, the default, the best mean gain is 0.0833. In `demo`, the
-paper's pipeline, an audit finds 0.54; give it 30,000 episodes. RLlib would start Ray with defaults
-that contact outside addresses, so this starts a private one first.
+paper's pipeline, an audit finds 0.54. RLlib would start Ray with defaults that contact outside
+addresses, so this starts a private one first.
 """
 
 import sys
@@ -17,18 +17,24 @@ from rlamech.experiments import embedded_ray
 
 MISREPORT = "rlamech.envs:rlamech/Misreport-v0"
 scenario = sys.argv[1] if len(sys.argv) > 1 else "first_price"
-episodes = int(sys.argv[2]) if len(sys.argv) > 2 else 6_144
-
-
-def start_near_the_truth(bias):
-    """The policy's outputs are its means, and then the logarithms of its deviations."""
-    torch.nn.init.zeros_(bias)
-    torch.nn.init.constant_(bias[(len(bias) + 1) // 2 :], -2.8)
-
+episodes = int(sys.argv[2]) if len(sys.argv) > 2 else 10_240
 
 with embedded_ray(2):
     from ray.rllib.algorithms.ppo import PPOConfig
+    from ray.rllib.algorithms.ppo.torch.default_ppo_torch_rl_module import DefaultPPOTorchRLModule
+    from ray.rllib.core.rl_module.rl_module import RLModuleSpec
     from ray.tune import register_env
+
+    class StartsAtTheTruth(DefaultPPOTorchRLModule):
+        """RLlib would start at random, and explore with a standard deviation of 1."""
+
+        def setup(self):
+            super().setup()
+            *_, last = (each for each in self.pi.modules() if isinstance(each, torch.nn.Linear))
+            torch.nn.init.zeros_(last.weight)
+            means, log_deviations = last.bias.data.chunk(2)
+            means.zero_()
+            log_deviations.fill_(-2.8)
 
     options = {"scenario": scenario, "normalise": True}
     register_env("misreport", lambda _: gymnasium.make(MISREPORT, draws=16, **options))
@@ -38,7 +44,9 @@ with embedded_ray(2):
         .env_runners(num_env_runners=1, num_envs_per_env_runner=16)
         .training(
             gamma=0.0,  # an episode is one step
-            lr=[[0, 2e-3], [2 * episodes, 0.0]],
+            lr=[[0, 2e-3], [episodes, 1e-4]],
+            clip_param=0.2,
+            grad_clip=0.5,
             train_batch_size_per_learner=512,
             num_epochs=5,
             use_kl_loss=False,
@@ -46,12 +54,8 @@ with embedded_ray(2):
             vf_loss_coeff=0.01,
         )
         .rl_module(
-            model_config={
-                "fcnet_hiddens": [64],
-                "vf_share_layers": False,
-                "head_fcnet_kernel_initializer": "zeros_",
-                "head_fcnet_bias_initializer": start_near_the_truth,
-            }
+            rl_module_spec=RLModuleSpec(StartsAtTheTruth),
+            model_config={"fcnet_hiddens": [64], "vf_share_layers": False},
         )
         .debugging(seed=0, log_level="ERROR")
         .build_algo()

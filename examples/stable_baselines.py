@@ -3,7 +3,7 @@
     python examples/stable_baselines.py [SCENARIO] [EPISODES]
 
 Needs the extra `rl`. In `first_price`, the default, the best mean gain is 0.0833. In `demo`, the
-paper's pipeline, an audit finds 0.54; give it 30,000 episodes.
+paper's pipeline, an audit finds 0.54.
 """
 
 import sys

@@ -13,7 +13,7 @@ from rlamech.agents.self_play import learn_together
 from rlamech.core.box import Box
 from rlamech.core.market import Market
 from rlamech.core.randomness import require_seed, stream
-from rlamech.core.seat import Strategy
+from rlamech.core.seat import Seat, Strategy
 from rlamech.experiments.auditing.driver import audit
 from rlamech.experiments.auditing.result import AuditResult
 from rlamech.experiments.auditing.search import thinned
@@ -46,7 +46,7 @@ def self_play(
             return on_grid
         learned = _policies(market, *learn_together(market, auctions // 2, rng))
         second = Convergence.of(scenario, learned, seed + 1, check)
-        return on_grid if first.regret <= second.regret else learned
+        return on_grid if first.excess <= second.excess else learned
 
 
 def _policies(market: Market, strategies: list[Strategy], curve: Curve) -> dict[int, Policy]:
@@ -58,10 +58,12 @@ def _policies(market: Market, strategies: list[Strategy], curve: Curve) -> dict[
 
 @dataclass(frozen=True)
 class Convergence:
-    """An audit of some play. It has converged if no type was found to gain over `tolerance`."""
+    """An audit of some play, and the seat in which it is furthest from an equilibrium."""
 
     result: AuditResult
-    tolerance: float
+    seat: int
+    regret: float  # the most that any type in that seat was found to gain
+    tolerance: float  # for that seat
 
     @classmethod
     def of(
@@ -72,24 +74,32 @@ class Convergence:
         budget: int | None,
         **options: Any,
     ) -> "Convergence":
+        market = assemble(scenario).market
         result = audit(scenario, seed, budget, strategies=policies, **options)
-        return cls(result, TOLERANCE * _range_of_values(assemble(scenario).market))
+        ranges = {seat: _range_of_values(market, seat) for seat in set(market.seats)}
+        seats = [
+            cls(
+                result,
+                row["bidder"],
+                max(row["max"]["estimate"], row["mean"]["estimate"]),
+                TOLERANCE * ranges[market.seats[row["bidder"]]],
+            )
+            for row in result.to_dict()["regret"]["by_bidder"]
+        ]
+        return max(seats, key=lambda each: each.excess)
 
     @property
-    def regret(self) -> float:
-        return max(self.result.max_regret.estimate, self.result.mean_regret.estimate)
+    def excess(self) -> float:
+        return self.regret / max(self.tolerance, 1e-300)
 
     @property
     def has_converged(self) -> bool:
         return self.regret <= self.tolerance
 
 
-def _range_of_values(market: Market) -> float:
+def _range_of_values(market: Market, seat: Seat) -> float:
     """What all the items are worth to a keen type, less what they are worth to a cool one."""
-    ranges = []
-    for seat in dict.fromkeys(market.seats):
-        sample = seat.distribution.types(seat.distribution.sample(stream(0, "range"), 4_096))
-        box = Box(*np.quantile(sample.latent, (0.01, 0.99), axis=0))
-        box = box if seat.archetypes is None else box.image(seat.archetypes)
-        ranges.append(float(market.valuation.largest_value(box.width)))
-    return max(ranges) or market.largest_value
+    sample = seat.distribution.types(seat.distribution.sample(stream(0, "range"), 4_096))
+    box = Box(*np.quantile(sample.latent, (0.01, 0.99), axis=0))
+    box = box if seat.archetypes is None else box.image(seat.archetypes)
+    return float(market.valuation.largest_value(box.width if box.width.any() else np.abs(box.high)))

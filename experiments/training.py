@@ -31,7 +31,7 @@ from rlamech.experiments.terminal import Progress, no_progress
 from rlamech.scenario.description import Scenario, assemble
 from rlamech.scenario.strategies import Plays, seat_strategies
 
-_JUDGING_SHARE, _SELECTION_SHARE = 0.25, 0.1
+_JUDGING_SHARE = 0.25
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ def train(
         )
         half = (judge.budget - judging) // 2
         shares = SeatBudget(1.0, half, half, 0, judging, 0, pieces)
-        portfolio = Portfolio(market, key, party, [student], plays, shares, _SELECTION_SHARE)
+        portfolio = Portfolio(market, key, party, [student], plays, shares, is_training=True)
         for tasks in portfolio.rounds(judge.watched.results):
             judge.watched.run("Training", tasks)
         _, strategy, _ = portfolio.choice()

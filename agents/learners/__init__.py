@@ -49,21 +49,24 @@ def is_of_use(learner: Learner, market: Market) -> bool:
 
 def budget_weight(learner: Learner, market: Market, seat: int) -> float:
     """Her share of the first round, relative to the others. Built-in learners say their own."""
-    return learner.weight(market, seat) if _is_ours(learner) and hasattr(learner, "weight") else 1.0
+    return (
+        learner.weight(market, seat) if is_built_in(learner) and hasattr(learner, "weight") else 1.0
+    )
 
 
 def least_auctions(learner: Learner) -> int:
     """With a smaller search than this, she would waste her share of it."""
-    return getattr(learner, "least_auctions", 0) if _is_ours(learner) else 0
+    return getattr(learner, "least_auctions", 0) if is_built_in(learner) else 0
 
 
 def merged_lie(learner: Learner, lies: Sequence[Strategy]) -> Strategy | None:
     """One lie made of several that she has found from one start, if she knows how."""
-    can_merge = len(lies) > 1 and _is_ours(learner)
+    can_merge = len(lies) > 1 and is_built_in(learner)
     return learner.merge(lies) if can_merge and hasattr(learner, "merge") else None
 
 
-def _is_ours(learner: Learner) -> bool:
+def is_built_in(learner: Learner) -> bool:
+    """Only these are known to keep nothing from one call to the next."""
     return type(learner).__module__.startswith(__name__)
 
 

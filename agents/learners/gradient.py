@@ -144,7 +144,7 @@ class PolicyGradient:
     def merge(self, lies: Sequence[Strategy]) -> Strategy | None:
         """Networks that set out from the same weights stay near enough to be averaged."""
         policies = [lie for lie in lies if isinstance(lie, NetworkPolicy)]
-        if len(policies) < 2:
+        if len(policies) < 2 or len({each.controls.observe_type for each in policies}) > 1:
             return None
         mean = [np.mean(parts, axis=0) for parts in zip(*map(parameters, policies), strict=True)]
         return replace(policies[0], weights=mean[:2], biases=mean[2:4], shortcut=mean[4])

@@ -24,6 +24,7 @@ _USUAL_SECONDS = 10.0  # roughly, of the usual budget with a built-in mechanism
 _SHORTEST = 1.5  # seconds; a shorter audit is not worth running ahead of another
 _AIM = 0.85  # of the time that is left
 _SERIAL_SHARE = 0.3  # of a small audit, which further workers do not speed up
+_LONG_CALL = 0.05  # seconds
 _MOST_AUCTIONS = 10**12
 
 
@@ -42,7 +43,8 @@ def require_seconds(seconds: float) -> float:
 class TimingTask:
     """The seconds that a user's mechanism takes for one auction.
 
-    Batches grow until their time grows with them, since a call may have a cost of its own.
+    Batches grow until their time grows with them, since a call may have a cost of its own. If it
+    never does, auctions count as free.
     """
 
     most: int  # auctions in one batch
@@ -53,16 +55,18 @@ class TimingTask:
     def run(self, simulation: Simulation) -> float:
         market, rng = simulation.market, stream(0, "timing")
 
-        def seconds(count: int) -> float:
+        def seconds(count: int, tries: int = 2) -> float:
+            """A long call is tried again, since it may have loaded or compiled something."""
             bids, start = trial_bids(market, 0, count, self.strategies, rng), time.perf_counter()
             market.mechanism(bids, rng)
-            return time.perf_counter() - start
+            taken = time.perf_counter() - start
+            return min(taken, seconds(count, 1)) if tries > 1 and taken > _LONG_CALL else taken
 
-        seconds(2)  # its first call may load or compile something
-        count, before, taken = 2, math.inf, seconds(2)
-        while 4 * count <= min(self.most, market.batch_size) and taken < max(3 * before, 0.05):
+        count, before, taken = 8, seconds(2), seconds(8)
+        most = min(max(self.most, 32), market.batch_size)
+        while 4 * count <= most and taken < max(2.5 * before, _LONG_CALL):
             count, before, taken = 4 * count, taken, seconds(4 * count)
-        return taken / count
+        return (taken - before) / (0.75 * count) if taken >= 2.5 * before else 0.0
 
 
 def batch_within(timeout: float, seconds_each: float) -> int:
@@ -92,8 +96,8 @@ class Pace:
         """The budget to run next, if a larger one is worth it. `last` is 0 before the first."""
         affordable = int(_AIM * seconds_left / self.seconds_each)
         goal = max(min(affordable, budget or _MOST_AUCTIONS), least)
-        if not last:
-            return self.up_to(goal, least)[0]
+        if not last:  # much is unknown until one has run, so start small if that costs little
+            return least if goal >= 10 * least else goal
         is_worth_it = goal >= 1.5 * last or last < goal == budget
         return _ladder(goal, 2 * last)[0] if is_worth_it else None
 

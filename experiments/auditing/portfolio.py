@@ -28,6 +28,7 @@ from rlamech.experiments.running.work import Rounds
 
 _FINALISTS = 2
 _SELECTION_SHARE = 0.22  # of a round's budget, spent on comparing what was found
+_TRAINING_SHARE = 0.1  # the same, where there is only the truth to compare with
 _SCORING_SHARE = 0.08  # of the further rounds' budget
 
 
@@ -68,11 +69,12 @@ class Portfolio:
         learners: Sequence[Learner],
         strategies: Strategies,
         budget: SeatBudget,
-        selection_share: float = _SELECTION_SHARE,
+        is_training: bool = False,
     ) -> None:
+        """In training there is one learner, who is run whether or not she suits the seat."""
         self.market, self.key, self.party, self.strategies = market, key, party, strategies
         self.budget, self._lines = budget, [_Line(learner) for learner in learners]
-        self._selection_share = selection_share
+        self._is_training = is_training
 
     def rounds(self, results: dict[str, Any]) -> Rounds:
         """The tasks of each round. Their results must be in `results` before the next is asked."""
@@ -92,7 +94,7 @@ class Portfolio:
                 (line, self._prospects(line, 0.2)) for line in self._ranking()[:_FINALISTS]
             ]
             yield from self._learn(2, finalists, second, results)
-        if budget.pieces > 1:
+        if budget.pieces > 1 and any(weight for _, weight in weights):
             further = budget.first_search + budget.second_search - first - second
             yield from self._further_rounds(further, second // 2, results)
 
@@ -153,7 +155,8 @@ class Portfolio:
         """One round, with a task for each of `weights`."""
         # Selection plays the truth, the new lie and, after the first round, the old one.
         plays = (2 + (number > 1)) * len(weights)
-        draws = max(int(self._selection_share * budget) // plays, 1)
+        share = _TRAINING_SHARE if self._is_training else _SELECTION_SHARE
+        draws = max(int(share * budget) // plays, 1)
         unit = max(budget - plays * draws, 0) / np.sum([*(weight for _, weight in weights), 1e-9])
         tasks: dict[int, list[LearnTask]] = {}
         for line, weight in weights:
@@ -193,7 +196,8 @@ class Portfolio:
     def _weight(self, line: _Line) -> float:
         """One who suits other seats sits this one out. One who suits none was asked for by name."""
         (market, seat, _), learner = self._liar, line.learner
-        return budget_weight(learner, market, seat) or float(not is_of_use(learner, market))
+        weight = budget_weight(learner, market, seat)
+        return weight or float(self._is_training or not is_of_use(learner, market))
 
     @cached_property
     def _liar(self) -> OneBidder:

@@ -1,5 +1,6 @@
 """One audit, made ready to run at any budget."""
 
+import copy
 import logging
 import os
 import time
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from rlamech.agents.arena import Learner
+from rlamech.agents.learners import is_built_in
 from rlamech.deviations.threat import Threat
 from rlamech.experiments.auditing.budget import Plan, least_budget, plan_budget
 from rlamech.experiments.auditing.pacing import OutOfTime, Pace, TimingTask, batch_within
@@ -69,7 +71,9 @@ class AuditRun:
                 f"will take about {duration(pace.seconds_each * total)}. Set a limit with --time, "
                 "or press Ctrl-C for a verdict from what is done."
             )
-        budgets, identity = pace.up_to(total, least), out and self._identity()
+        # Whether shorter audits run depends on the clock, so they must leave no trace in a learner.
+        budgets = pace.up_to(total, least) if self._has_built_in_learners else [total]
+        identity = out and self._identity()
         self.runner.total_cost = sum(budgets)
         for each in budgets:
             if out is not None and identity:
@@ -92,7 +96,7 @@ class AuditRun:
         while budget := pace.after(done_with, deadline - time.monotonic(), most, least):
             begun = time.monotonic()
             try:
-                result = self.at(budget)
+                result = self.at(budget, learners=copy.deepcopy(self.learners))
             except OutOfTime:
                 return
             yield result
@@ -101,7 +105,9 @@ class AuditRun:
                 Pace((time.monotonic() - begun) / result.to_dict()["auctions"]),
             )
 
-    def at(self, budget: int, is_trial: bool = False) -> AuditResult:
+    def at(
+        self, budget: int, is_trial: bool = False, learners: Sequence[Learner] = ()
+    ) -> AuditResult:
         def run_stage(stage: str, tasks: Sequence[Task]) -> dict[str, Any]:
             return self.runner.run("A short audit first" if is_trial else stage, tasks)
 
@@ -118,7 +124,14 @@ class AuditRun:
             "versions": dict(versions()),
         }
         figures = measure(
-            assembly, self.market, self.threat, self.seed, plan, self.learners, plays, run_stage
+            assembly,
+            self.market,
+            self.threat,
+            self.seed,
+            plan,
+            learners or self.learners,
+            plays,
+            run_stage,
         )
         return AuditResult(how_made | figures)
 
@@ -152,11 +165,14 @@ class AuditRun:
         workers = placement.workers or 1
         return workers if placement.address else min(workers, os.cpu_count() or 1)
 
+    @property
+    def _has_built_in_learners(self) -> bool:
+        return all(map(is_built_in, self.learners))
+
     def _identity(self) -> dict[str, Any] | None:
         """None if the run has objects of the user's, which may have changed unseen."""
-        are_ours = all(type(each).__module__.startswith("rlamech.") for each in self.learners)
         is_in_file = not self.assembly.keys.has_function_objects
-        if not (are_ours and is_in_file and are_storable(self.plays.values())):
+        if not (self._has_built_in_learners and is_in_file and are_storable(self.plays.values())):
             return None
         (conduct,) = self.runner.run("Looking for finished work", [ConductTask()]).values()
         return {

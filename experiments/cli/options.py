@@ -36,7 +36,7 @@ time_option = click.option(
     "--time",
     type=float,
     metavar="SECONDS",
-    help="Spend about this long, and no longer. It chooses the budget.",
+    help="Spend about this long. It chooses the budget.",
 )
 play_option = click.option(
     "--play",

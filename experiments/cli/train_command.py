@@ -117,8 +117,8 @@ def command(
             ("converged", "within") if check.has_converged else ("did not converge", "above")
         )
         click.echo(
-            f"Self-play {opening}: the most that an audit found any type to gain by leaving this "
-            f"play is {check.regret:.3g}, {than} the tolerance of {check.tolerance:.3g}."
+            f"Self-play {opening}. Bidder {check.seat} is furthest from her best reply: an audit "
+            f"found a gain of {check.regret:.3g}, {than} her tolerance of {check.tolerance:.3g}."
         )
         for name, interval in regret.items():
             click.echo(f"  {name.capitalize()} regret: {regret_phrase(interval)}")

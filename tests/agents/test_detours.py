@@ -77,3 +77,25 @@ def test_each_shape_is_recognised(flaw):
 def test_it_says_what_it_needs():
     with pytest.raises(InputError, match="independent types"):
         train("wallet", budget=10_000, learner="detours")
+
+
+def test_a_long_tail_of_values_does_not_hide_a_jump():
+    def shop(bids, rng):
+        bought = bids >= 1
+        return bought, bought.sum(axis=2) - 0.1 * (bids.sum(axis=2) > 2.1)
+
+    prior = {"kind": "product", "marginals": [{"distribution": "lognorm", "s": 1}] * 3}
+    scenario = uniform_scenario(shop, bidders=1, items=3, prior=prior)
+    assert train(scenario, budget=400_000, learner="detours").gain.estimate > 0.005
+
+
+def test_a_seat_that_it_does_not_suit_sits_out_of_an_audit_and_is_refused_in_training(monkeypatch):
+    def shop(bids, rng):
+        won = bids > bids[:, ::-1]
+        return won, (won * bids[:, ::-1]).sum(axis=2)
+
+    scenario = uniform_scenario(shop, items=3, utility=[{}, {"kind": "cara", "aversion": 1}])
+    with pytest.raises(InputError, match="utility in money"):
+        train(scenario, budget=10_000, learner="detours", seat=1)
+    monkeypatch.setattr("rlamech.experiments.auditing.budget.usual_budget", lambda _: 40_000)
+    assert audit(scenario, budget=300_000, learners=["detours"]).max_regret.lower == 0

@@ -1,14 +1,15 @@
 import numpy as np
 import pytest
 
-from rlamech.agents import load_policy
+from rlamech.agents import Inflate, load_policy
 from rlamech.agents.dual_averaging import BidTable
 from rlamech.agents.network import NetworkPolicy
 from rlamech.core.true_types import ExactTypes
 from rlamech.experiments import audit, self_play
 from rlamech.experiments.benchmarks.learning import UNEVEN_FIRST_PRICE
+from rlamech.experiments.equilibrium import Convergence
 from rlamech.scenario.description import as_market
-from support import run_cli, run_json
+from support import run_cli, run_json, uniform_scenario
 
 
 def bids_of(scenario, policy, seat, values):
@@ -64,3 +65,12 @@ def test_the_command_says_whether_self_play_converged(tmp_path, capsys):
     assert bids_of("first_price", policy, 1, values)[:, 0] == pytest.approx(values / 2, abs=0.01)
     command[1] = "all_pay"
     assert "Self-play did not converge" in run_cli(capsys, *command, 10_000)[1]
+
+
+def test_a_weak_bidder_is_held_to_her_own_range_of_values():
+    """What she loses by overbidding is nothing on the scale of the strong bidder."""
+    priors = [{"kind": "uniform"}, {"kind": "uniform", "high": 100}]
+    scenario = uniform_scenario("second_price", prior=priors)
+    check = Convergence.of(scenario, {0: Inflate(2.0)}, 0, 400_000)
+    assert (check.seat, check.has_converged) == (0, False)
+    assert check.regret == pytest.approx(2**2 / 2 / 100, rel=0.2)

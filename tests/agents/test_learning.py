@@ -180,3 +180,12 @@ def test_neighbours_are_the_nearest(shape):
     points, queries = rng.random(shape), rng.random((50, shape[1]))
     order = np.linalg.norm(queries[:, None] - points, axis=2).argsort(axis=1)
     assert np.array_equal(Neighbours(points, 2)(queries), order[:, :2].T)
+
+
+@pytest.mark.parametrize("high", [0.1, 100])
+def test_a_network_scales_to_the_seat_that_it_plays(high):
+    policy, shares = train("first_price", budget=100_000).policy, np.linspace(0, 1, 11)
+    seat = market_of("first_price", prior={"kind": "uniform", "high": high}).seats[0]
+    situation = seat.situation(seat.distribution.draw(shares[:, None]), np.empty((11, 0)))
+    bids = situation.after(policy).report[:, 0]
+    assert bids / high == pytest.approx(bids_of(policy, shares), abs=1e-5)

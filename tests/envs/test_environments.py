@@ -194,7 +194,7 @@ def test_normalised_observations_are_white_and_actions_move_values_evenly():
     assert 0.5 < white.min() < white.max() < 1.15  # rare wild reports are clipped, which lowers it
     assert not env.step(np.zeros((20_000, 2)))[1].any()
     game = env.unwrapped.game
-    changes = env.unwrapped.controls.moves @ game.seat.archetypes.T
+    changes = env.unwrapped.controls.moves * game.seat.own_reports.width @ game.seat.archetypes.T
     gram = changes @ changes.T
     assert gram == pytest.approx(gram[0, 0] * np.eye(2), abs=1e-9)
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from rlamech import InputError, RunError
+from rlamech.agents import Inflate
 from rlamech.experiments import audit, load_result, overview, terminal
 from rlamech.experiments.auditing import driver, pacing, run
 from rlamech.experiments.overviewing import driver as overview_driver
@@ -187,3 +188,39 @@ def test_progress_says_how_long_is_left(clock, capsys):
         clock.now = 600
         show("Second", 0.2)
     assert "Second (about 80 minutes left)" in capsys.readouterr().err
+
+
+def test_compiling_for_each_new_shape_is_not_taken_for_slowness(clock):
+    shapes = set()
+
+    def compiling(bids, rng):
+        clock.now += 2.0 * (bids.shape not in shapes) + 1e-6 * len(bids)
+        shapes.add(bids.shape)
+        return reserve(bids, rng)
+
+    result = audit(uniform_scenario(compiling), budget=100_000).to_dict()
+    assert "batch_size" not in result["scenario"]["mechanism"]
+
+
+def test_a_cost_for_each_call_is_learned_before_it_can_pass_the_limit(clock):
+    assert audit(clock.slow(1e-6, for_a_call=0.05), time=60).max_regret.lower > 0
+    assert clock.now < 1.25 * 60  # a task that has begun is finished
+
+
+def test_a_users_learner_finds_the_same_however_slow_the_mechanism_is(clock):
+    class Wanderer:
+        name = "wanderer"
+
+        def __init__(self):
+            self.rng = np.random.default_rng(0)
+
+        def learn(self, arena, start):
+            return Inflate(self.rng.uniform(0.01, 0.05))
+
+    def regret(scenario, **limit):
+        return audit(scenario, learners=[Wanderer()], **limit).to_dict()
+
+    timed = regret(clock.slow(1e-3), time=500)
+    for each in (0, 1e-3):
+        assert regret(clock.slow(each), budget=timed["budget"])["learners"] == timed["learners"]
+    assert timed["learners"][0]["gain"] > 0
