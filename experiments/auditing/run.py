@@ -68,8 +68,8 @@ class AuditRun:
         if mechanism_seconds * total > _LONG * self._workers:
             logger.warning(
                 f"Your mechanism takes {duration(mechanism_seconds)} an auction, so this audit "
-                f"will take about {duration(pace.seconds_each * total)}. Set a limit with --time, "
-                "or press Ctrl-C for a verdict from what is done."
+                f"would take about {duration(mechanism_seconds * total)} on one core. Set a limit "
+                "with --time, or press Ctrl-C for a verdict from what is done."
             )
         # Whether shorter audits run depends on the clock, so they must leave no trace in a learner.
         budgets = pace.up_to(total, least) if self._has_built_in_learners else [total]

@@ -145,7 +145,7 @@ def test_a_long_audit_says_so_and_leaves_a_verdict_when_stopped(clock, caplog, t
     clock.stop_at, scenario = 300, clock.slow(0.01, batched=False)
     with pytest.raises(KeyboardInterrupt) as stopped:
         audit(scenario, out=tmp_path)
-    assert "10 ms an auction, so this audit will take about 3 days" in caplog.text
+    assert "10 ms an auction, so this audit would take about 3 days on one core" in caplog.text
     clock.stop_at, result = np.inf, stopped.value.result.to_dict()
     assert result == load_result(tmp_path).to_dict()
     assert result == audit(scenario, budget=result["budget"]).to_dict()
