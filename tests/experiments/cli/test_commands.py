@@ -6,6 +6,7 @@ import pytest
 
 from rlamech import InputError
 from rlamech.experiments import assert_regret_at_most, audit, load_result, replay
+from rlamech.experiments.auditing.pacing import TimingTask
 from support import half_bid, run_cli, run_json, uniform_scenario
 
 QUICK = ("--local", "--budget", 200_000)
@@ -77,8 +78,9 @@ def test_a_failed_run_leaves_earlier_output_whole(own, capsys):
     assert before == {name: (out / name).read_bytes() for name in before}
 
 
-def test_a_run_resumes_but_never_mixes_in_a_changed_scenario(own, capsys):
+def test_a_run_resumes_but_never_mixes_in_a_changed_scenario(own, capsys, monkeypatch):
     out = own.parent / "run"
+    monkeypatch.setattr(TimingTask, "run", lambda *_: 0.0)  # its calls depend on the clock
 
     def run():
         status, output, errors = run_cli(capsys, "audit", own, *QUICK, "--out", out, "--json")
