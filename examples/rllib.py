@@ -32,9 +32,8 @@ with embedded_ray(2):
             super().setup()
             *_, last = (each for each in self.pi.modules() if isinstance(each, torch.nn.Linear))
             torch.nn.init.zeros_(last.weight)
-            means, log_deviations = last.bias.data.chunk(2)
-            means.zero_()
-            log_deviations.fill_(-2.8)
+            torch.nn.init.zeros_(last.bias)
+            torch.nn.init.constant_(self.pi.log_std, -2.8)
 
     options = {"scenario": scenario, "normalise": True}
     register_env("misreport", lambda _: gymnasium.make(MISREPORT, draws=16, **options))
@@ -47,7 +46,7 @@ with embedded_ray(2):
             lr=[[0, 2e-3], [episodes, 1e-4]],
             clip_param=0.2,
             grad_clip=0.5,
-            train_batch_size_per_learner=512,
+            train_batch_size_per_learner=256,
             num_epochs=5,
             use_kl_loss=False,
             vf_clip_param=1e9,
@@ -55,12 +54,12 @@ with embedded_ray(2):
         )
         .rl_module(
             rl_module_spec=RLModuleSpec(StartsAtTheTruth),
-            model_config={"fcnet_hiddens": [64], "vf_share_layers": False},
+            model_config={"fcnet_hiddens": [64], "vf_share_layers": False, "free_log_std": True},
         )
         .debugging(seed=0, log_level="ERROR")
         .build_algo()
     )
-    for _ in range(episodes // 512):
+    for _ in range(episodes // 256):
         algorithm.train()
 
     many = gymnasium.make_vec(MISREPORT, 1_000, **options)

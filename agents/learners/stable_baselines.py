@@ -29,8 +29,7 @@ _PROBE = 256  # episodes that show the size of rewards
 class _Batched(VecEnv):
     """The batched environment in Stable-Baselines3's terms, with rewards of size 1."""
 
-    def __init__(self, arena: Arena, size: int) -> None:
-        options = env_options(arena)
+    def __init__(self, arena: Arena, size: int, options: dict[str, Any]) -> None:
         probe = arena.env(_PROBE, **options)
         probe.reset()
         rewards = probe.step(arena.rng.normal(0, 0.1, probe.action_space.shape))[1]
@@ -95,12 +94,15 @@ class _Algorithm:
     def layers(self, model: Any) -> list[Any]:
         raise NotImplementedError
 
+    def options(self, arena: Arena) -> dict[str, Any]:
+        return env_options(arena)
+
     def learn(self, arena: Arena, start: Strategy | None) -> Strategy:
         affordable = arena.remaining * COPIES // (COPIES + 1) - _PROBE
         episodes = min(affordable, self.most_episodes) // self.envs * self.envs
         if episodes < 2 * self.envs:
             return Truthful()
-        env = _Batched(arena, self.envs)
+        env = _Batched(arena, self.envs, self.options(arena))
         with _private_torch():
             model = self.build(env, episodes, int(arena.rng.integers(2**31)))
             model.set_logger(Logger(None, []))
@@ -137,21 +139,30 @@ class Ppo(_Algorithm):
 class Sac(_Algorithm):
     name, envs, most_episodes, activation, squashed = "sac", 64, 160_000, "relu", True
 
+    def options(self, arena: Arena) -> dict[str, Any]:
+        """Its critic must tell small actions apart, which many inputs or a wide reach hide."""
+        reach = 1.0 if arena.seat.is_direct else 0.5
+        return env_options(arena) | {"observe_type": False, "reach": reach}
+
     def build(self, env: VecEnv, episodes: int, seed: int) -> SAC:
-        return SAC(
+        model = SAC(
             "MlpPolicy",
             env,
             buffer_size=episodes,
-            learning_starts=self.envs,
+            learning_starts=0,
             batch_size=512,
             gamma=0.0,
             ent_coef="auto_0.1",
-            target_entropy=-1.0 * env.action_space.shape[0],  # type: ignore[index]
+            target_entropy=-1.5 * env.action_space.shape[0],  # type: ignore[index]
             learning_rate=lambda left: 4e-3 * left + 1e-4,
             policy_kwargs={"net_arch": {"pi": [32, 32], "qf": [64, 64]}},
             seed=seed,
             device="cpu",
         )
+        for layer, bias in ((model.actor.mu, 0.0), (model.actor.log_std, -2.0)):  # start truthful
+            torch.nn.init.zeros_(layer.weight)  # type: ignore[arg-type]
+            torch.nn.init.constant_(layer.bias, bias)  # type: ignore[arg-type]
+        return model
 
     def layers(self, model: SAC) -> list[Any]:
         return [*model.actor.latent_pi, model.actor.mu]
