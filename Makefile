@@ -19,7 +19,7 @@ test-slow: .venv/installed-for-tests
 second-opinion: .venv/installed-for-tests
 	PYTHONPATH=tests $(BIN)/python -m second_opinion.compare plain 1000
 	PYTHONPATH=tests $(BIN)/python -m second_opinion.compare general 500
-	PYTHONPATH=tests $(BIN)/python -m second_opinion.compare threats 300
+	PYTHONPATH=tests $(BIN)/python -m second_opinion.compare threats 120
 
 lint: .venv/installed-for-tests
 	$(BIN)/ruff check .

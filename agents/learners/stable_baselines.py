@@ -160,8 +160,8 @@ class Sac(_Algorithm):
             device="cpu",
         )
         for layer, bias in ((model.actor.mu, 0.0), (model.actor.log_std, -2.0)):  # start truthful
-            torch.nn.init.zeros_(layer.weight)  # type: ignore[arg-type]
-            torch.nn.init.constant_(layer.bias, bias)  # type: ignore[arg-type]
+            torch.nn.init.zeros_(layer.weight)  # type: ignore[arg-type, union-attr]
+            torch.nn.init.constant_(layer.bias, bias)  # type: ignore[arg-type, union-attr]
         return model
 
     def layers(self, model: SAC) -> list[Any]:
