@@ -5,7 +5,7 @@ differences carry little noise. A searcher is shown utilities, never the inside 
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,7 @@ import numpy as np
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.joint import SignalRegion
 from rlamech.core.market import Market, Sampling, SellerDraws
+from rlamech.core.mechanism import Memo
 from rlamech.core.randomness import draw_seed
 from rlamech.core.robustification import BaseBids
 from rlamech.core.seat import Situation, Strategies, Strategy
@@ -33,6 +34,7 @@ class BidderView:
     mechanism_seed: int
     baseline: Strategy | None  # how she plays unless she deviates
     tiles: int = 1  # how many times over it holds the same draws
+    memo: Memo = field(default_factory=dict)  # the mechanism's, which copies of this view share
 
     @classmethod
     def draw(
@@ -141,9 +143,8 @@ class BidderView:
         self.market.enter(self.seat, base_bids, self.bids)
         rng = np.random.default_rng(self.mechanism_seed)
         if self.market.call_size is None:
-            return self.market.outcome_for(
-                self.seat, base_bids, self.market.mechanism(self.bids, rng)
-            )
+            outcome = self.market.mechanism.for_seat(self.seat, self.bids, rng, self.memo)
+            return self.market.outcome_for(self.seat, base_bids, outcome)
         return self.market.outcome_for(self.seat, base_bids, self._in_calls(rng))
 
     def _in_calls(self, rng: np.random.Generator) -> tuple[Floats, Floats]:
@@ -163,3 +164,14 @@ class BidderView:
 
     def utility(self, reports: Floats) -> Floats:
         return self.settle(reports).utilities
+
+    def utility_of(self, lie: Strategy | None) -> Floats:
+        """If she answers by `lie`; with None, if she does not deviate."""
+        situation = self._situation
+        if lie is None:
+            return self.utility(self.baseline_reports(situation))
+        return self.utility(self.recover_reports(situation.after(lie).answers))
+
+    @cached_property
+    def _situation(self) -> Situation:
+        return self.situation()

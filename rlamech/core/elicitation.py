@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from rlamech.core.arrays import Floats, Ints, finite_array
 from rlamech.core.box import Box
+from rlamech.core.bundle_table import BundleTable
 from rlamech.core.errors import InputError
 from rlamech.core.true_types import ExactTypes, Types
 
@@ -21,6 +22,7 @@ class Elicitation(ABC):
     queries: int  # length of a list of answers
     uniform_count: int = 0  # how many U[0,1) numbers `ask` takes; 0 if the questions are fixed
     is_direct = False  # whether her answers are her latent report itself
+    is_adaptive = False  # whether questions come in rounds, and depend on earlier answers
     is_projection = False  # whether it brings no two exact types further apart
     planned_queries: int | None = None  # how many the paper's recovery theorem needs
     query_cost = 6  # relative work for one answer
@@ -73,6 +75,40 @@ class Elicitation(ABC):
             )
         rows = self.ask(rng.random((len(table), self.uniform_count)))
         return self.recover(rows, np.take_along_axis(table, rows, axis=1))
+
+
+NEEDS_FIXED_QUESTIONS = (
+    "needs questions that are all put at once, and with protocol.sampling = 'adaptive' they come "
+    "in rounds"
+)
+
+
+class AdaptiveElicitation(Elicitation):
+    """Questions are bundles: "what are these items worth to you?". The empty one is a blank.
+
+    `ask` gives the opening round. Answers amount to no latent report: they are her bids.
+    """
+
+    is_adaptive = True
+    round_sizes: list[int]  # the opening, the follow-up, and then each closing round
+    table_size: float  # of an estimate, on average
+
+    @abstractmethod
+    def follow_up(self, bundles: Ints, answers: Floats) -> Ints:
+        """The second round for one bidder, from the first."""
+
+    @abstractmethod
+    def estimate(self, bundles: Ints, answers: Floats, before: BundleTable | None) -> BundleTable:
+        """One bidder's values, from all her answers. It may be the estimate `before`, unchanged."""
+
+    def recover(self, rows: Ints, answers: Floats) -> Floats:
+        raise InputError(f"a latent report {NEEDS_FIXED_QUESTIONS}")
+
+    def influence(self, rows: Ints, direction: Floats) -> Floats:
+        raise InputError(f"the influence of an answer {NEEDS_FIXED_QUESTIONS}")
+
+    def imitate(self, rows: Ints, latent: Floats, allowed: Box) -> Floats:
+        raise InputError(f"to imitate a latent type {NEEDS_FIXED_QUESTIONS}")
 
 
 @njit(cache=True)

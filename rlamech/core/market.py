@@ -15,6 +15,7 @@ from typing import Self
 import numpy as np
 
 from rlamech.core.arrays import Floats, Ints
+from rlamech.core.elicitation import NEEDS_FIXED_QUESTIONS
 from rlamech.core.errors import InputError
 from rlamech.core.joint import JointDistribution, SignalRegion
 from rlamech.core.mechanism import Mechanism, Setting
@@ -28,6 +29,7 @@ _CACHE_CELLS = 2**17  # numbers in one seat's widest array: it should stay in th
 _MEMORY_CELLS = 2**25  # numbers in the widest array of a whole batch
 _BLOCK_CELLS = 2**16
 MANY_BIDDERS = 8
+_COSTLY_BATCH = 16  # auctions, where each takes milliseconds and holds whole tables of bundles
 
 
 def split(total: int, size: int) -> list[int]:
@@ -88,6 +90,15 @@ class Market:
         return self.seats[0].distribution.joint
 
     @property
+    def is_adaptive(self) -> bool:
+        return self.seats[0].protocol.is_adaptive
+
+    @property
+    def is_costly(self) -> bool:
+        """Whether an audit can afford thousands of auctions, and not millions."""
+        return self.mechanism.auction_seconds > 0
+
+    @property
     def has_signals(self) -> bool:
         return self.seats[0].distribution.has_signals
 
@@ -95,6 +106,7 @@ class Market:
     def has_known_range(self) -> bool:
         """Whether values and payments settle the most that a bidder can lose in one auction."""
         is_surveyed = self.joint is not None and self.joint.surveyed_draws is not None
+        is_surveyed |= any(seat.distribution.is_surveyed for seat in set(self.seats))
         are_known = all(utility.has_known_range for utility in self.utilities)
         return are_known and not is_surveyed and math.isfinite(self.setting.supply)
 
@@ -138,6 +150,8 @@ class Market:
 
     @cached_property
     def batch_size(self) -> int:
+        if self.is_costly:
+            return _COSTLY_BATCH
         fits_cache = min(max(_CACHE_CELLS // self.seat_width, 128), 16_384)
         if self.bidders >= MANY_BIDDERS:  # the whole batch fits no cache anyway, so save memory
             fits_cache = min(fits_cache, 4_096 if self.seat_width < 16 else 1_024)
@@ -160,6 +174,10 @@ class Market:
     def require_independence(self, who: str) -> None:
         if self.joint is not None:
             raise InputError(f"{who} needs independent types, and this prior draws them together")
+
+    def require_fixed_questions(self, who: str) -> None:
+        if self.is_adaptive:
+            raise InputError(f"{who} {NEEDS_FIXED_QUESTIONS}")
 
     def with_constants(self, **changes: float) -> Self:
         """This robustified market, with some of its constants changed."""

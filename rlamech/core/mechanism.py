@@ -1,19 +1,22 @@
 """The interface of a base mechanism, and what built-in ones know about their bidders."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, MutableMapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from rlamech.core.arrays import Floats, Ints
+from rlamech.core.bundle_table import BundleTable
 from rlamech.core.randomness import draw_seed
 from rlamech.core.seat import Seat
 from rlamech.core.true_types import ExactTypes, Types
 from rlamech.core.valuation import Valuation
 
 Outcome = tuple[Floats, Floats]  # allocation (batch, bidders, items), payments (batch, bidders)
+Memo = MutableMapping[Hashable, Any]  # work that has been done on a batch, and may be needed again
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +74,8 @@ class Mechanism(ABC):
     rounding = 1e-9  # of the amounts in an auction; a smaller gain or loss is none
     counts_units: bool | None = False  # whether a bidder's j-th item is her j-th unit of one good
     takes_false_asks = True  # whether a seller could deliver all that several names of hers win
+    # Roughly what an auction takes, if that is milliseconds. Budgets and batches are cut to suit.
+    auction_seconds = 0.0
 
     @abstractmethod
     def __call__(self, bids: Floats, rng: np.random.Generator) -> Outcome:
@@ -80,6 +85,16 @@ class Mechanism(ABC):
     def by_values(self) -> "ValueMechanism | None":
         """Itself, if it can also be run on true values in place of latent bids."""
         return None
+
+    @property
+    def by_packages(self) -> "PackageMechanism | None":
+        """Itself, if it can also be run on bids for bundles."""
+        return None
+
+    def for_seat(self, seat: int, bids: Floats, rng: np.random.Generator, memo: Memo) -> Outcome:
+        """An outcome that need be right only for `seat`. What depends on her rivals alone may be
+        kept in `memo`, for other bids of hers against them."""
+        return self(bids, rng)
 
     def in_calls(self, bids: Floats, rng: np.random.Generator, size: int | None) -> Outcome:
         """Run a batch so that at most `size` neighbouring auctions share any random draw.
@@ -125,6 +140,38 @@ class ValueMechanism(Mechanism):
             Profile(batch, bidders, lambda i: ExactTypes(seats[i].archetypes, bids[:, i]), pooled),
             rng,
         )
+
+
+class PackageMechanism(ValueMechanism):
+    """A rule for bids on bundles, an auction at a time. Ties go by the `order` of the seats."""
+
+    has_limits = False  # on who may win what
+
+    @property
+    def by_packages(self) -> "PackageMechanism":
+        return self
+
+    @abstractmethod
+    def sell(
+        self, bids: Sequence[BundleTable], order: Sequence[int], seats: Sequence[int], memo: Memo
+    ) -> tuple[Ints, Floats]:
+        """Each bidder's bundle and payment. Only the payments of `seats` need be right."""
+
+    @abstractmethod
+    def deciding_bundles(
+        self, bids: Sequence[BundleTable], order: Sequence[int], memo: Memo
+    ) -> Ints:
+        """(bidders, bidders): what each would win, and then her bundles that would set prices."""
+
+    @abstractmethod
+    def best_welfare(self, values: Sequence[Types]) -> Floats:
+        """Of each auction, within its limits on who may win what."""
+
+
+def remembered(memo: Memo, key: Hashable, work: Callable[[], Any]) -> Any:
+    if key not in memo:
+        memo[key] = work()
+    return memo[key]
 
 
 def separate_calls(

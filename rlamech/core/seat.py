@@ -145,6 +145,12 @@ class Situation:
     types: Types  # what she knows: her values, or with signals only her signal
     questions: Ints  # (batch, queries) rows of the archetype matrix; no columns for direct reports
     answers: Floats  # (batch, queries): what she says unless she deviates; at first, the truth
+    earlier: "Situation | None" = None  # if questions come in rounds: the last, as she answered it
+
+    @property
+    def round(self) -> int:
+        """How many rounds she has answered."""
+        return 0 if self.earlier is None else self.earlier.round + 1
 
     @cached_property
     def report(self) -> Floats:

@@ -12,6 +12,7 @@ import numpy as np
 from numba import njit
 
 from rlamech.core.arrays import Floats, Ints
+from rlamech.core.bundle_table import BundleTable
 
 
 class Types(ABC):
@@ -31,6 +32,10 @@ class Types(ABC):
 
     @abstractmethod
     def _dense(self) -> Floats: ...
+
+    def bundle_table(self, row: int) -> BundleTable:
+        """One of the types, where each has an entry for every bundle."""
+        return BundleTable.over(self.dense.shape[1] - 1, self.dense[row])
 
 
 @dataclass(eq=False)

@@ -24,6 +24,8 @@ class TypeDistribution(ABC):
     stated_error: float | None = None  # the paper's ε, if it makes types to that error
     is_exact = False  # whether every type is Az, for a z of the prior
     is_bounded = True  # whether `bounds` are known to hold, and cut off no tail
+    is_sampled = False  # whether the archetypes are fitted to a sample from the prior
+    is_surveyed = False  # whether `bounds` rest on a sample, and so may be passed
     # Set where the seats are drawn together. `draw` then gives examples of her type alone.
     joint: JointDistribution | None = None
 

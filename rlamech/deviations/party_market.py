@@ -45,6 +45,10 @@ class _PartyMechanism(Mechanism):
     def in_calls(self, bids: Floats, rng: np.random.Generator, size: int | None) -> Outcome:
         return self.inner.in_calls(bids, rng, size)
 
+    @property
+    def auction_seconds(self) -> float:  # type: ignore[override]
+        return self.inner.auction_seconds
+
     def distinct_bids(self, seat: int) -> Floats | None:
         return self.bids
 

@@ -5,6 +5,7 @@ Treat (z, t) as jointly Gaussian. Each next question is the one that most lowers
 in the answers. It is not exact even when t = Az, so the paper's ζ does not hold for it.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,8 +57,13 @@ class Moments:
         return np.einsum("fd,fd->d", self.entry_factors, self.entry_factors) + self.noise
 
 
-def choose_rows(archetypes: Floats, moments: Moments, queries: int) -> Ints:
-    """Greedy variance reduction, as a pivoted Cholesky factorisation of Cov(t)."""
+def choose_rows(
+    archetypes: Floats, moments: Moments, queries: int, first: Sequence[int] = ()
+) -> Ints:
+    """Greedy variance reduction, as a pivoted Cholesky factorisation of Cov(t).
+
+    The rows `first` have been chosen already, and count among the `queries`.
+    """
     variances = moments.variances()
     floor = _NOISE_FLOOR * max(variances.max(), np.finfo(float).tiny)
     # Covariance of each entry with Az, in coordinates where ‖Az‖ is the Euclidean norm.
@@ -69,7 +75,7 @@ def choose_rows(archetypes: Floats, moments: Moments, queries: int) -> Ints:
     for step in range(queries):
         reductions = (relevance**2).sum(axis=0) / (np.maximum(variances, 0) + floor)
         reductions[rows] = -1
-        row = int(reductions.argmax())
+        row = first[step] if step < len(first) else int(reductions.argmax())
         covariances = moments.entry_factors[:, row] @ moments.entry_factors
         covariances -= explained[:step, row] @ explained[:step]
         deviation = np.sqrt(max(variances[row], 0) + floor)

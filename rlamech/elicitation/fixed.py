@@ -12,7 +12,7 @@ from rlamech.core.randomness import stream
 from rlamech.elicitation.archetypes import dominant_block_rows
 from rlamech.elicitation.regression.guarantees import max_norm_bound
 
-_IMITATION_STEPS = 80
+_IMITATION_STEPS, _NEAR = 80, 1e-4
 _BOX_SWEEPS = 2_000
 
 
@@ -29,7 +29,10 @@ class LinearProtocol(Elicitation):
         self.archetypes, self.rows, self.queries = archetypes, rows, len(rows)
         self.slopes = np.linalg.pinv(archetypes[rows]) if slopes is None else slopes
         self.intercept = np.zeros(archetypes.shape[1]) if intercept is None else intercept
-        self._inverse = np.linalg.pinv(self.slopes)
+        # A change d of z changes values by ‖metric d‖. That says which z is nearest to another.
+        self._metric = np.asarray(np.linalg.qr(archetypes, mode="r"))
+        self._effects = self._metric @ self.slopes
+        self._inverse = np.linalg.pinv(self._effects)
 
     def ask(self, uniforms: Floats) -> Ints:
         return np.tile(self.rows, (len(uniforms), 1))
@@ -46,22 +49,32 @@ class LinearProtocol(Elicitation):
         return np.tile(direction @ self.slopes, (len(rows), 1))
 
     def imitate(self, rows: Ints, latent: Floats, allowed: Box) -> Floats:
-        """Undo any shrinkage by exaggerating; where that breaks a limit, use the other answers."""
+        """Undo any shrinkage by exaggerating; where that breaks a limit, use the other answers.
+
+        Where no allowed answers give `latent`, give the report whose values are nearest to it.
+        """
         plain = latent @ self.archetypes[self.rows].T
-        answers = plain + self._correction(plain, latent)
-        over = (allowed.clip(answers) != answers).any(axis=1)
-        if over.any():
-            answers[over] = self._nearest_allowed(answers[over], latent[over], allowed)
+        goals = (latent - self.intercept) @ self._metric.T
+        answers = plain + (goals - plain @ self._effects.T) @ self._inverse.T
+        over = np.flatnonzero((allowed.clip(answers) != answers).any(axis=1))
+        if not len(over):
+            return answers
+        if self.queries > len(self.intercept):  # then many lists of answers give one report
+            answers[over] = self._descend(answers[over], goals[over], self._inverse, allowed)
+            misses = np.linalg.norm(goals[over] - answers[over] @ self._effects.T, axis=1)
+            over = over[misses > _NEAR * np.linalg.norm(goals[over], axis=1)]
+        else:
+            answers[over] = plain[over]
+        gradient = self._effects.T / (np.linalg.norm(self._effects, 2) ** 2 or 1.0)
+        answers[over] = self._descend(answers[over], goals[over], gradient, allowed)
         return answers
 
-    def _correction(self, answers: Floats, latent: Floats) -> Floats:
-        return (latent - self.intercept - answers @ self.slopes.T) @ self._inverse.T
-
-    def _nearest_allowed(self, start: Floats, latent: Floats, allowed: Box) -> Floats:
-        """Accelerated projected gradient descent on the distance to the answers that hit z."""
+    def _descend(self, start: Floats, goals: Floats, remedy: Floats, allowed: Box) -> Floats:
+        """Accelerated projected descent. `remedy` turns a miss into a change of answers."""
         answers = ahead = allowed.clip(start)
-        for step in range(_IMITATION_STEPS):
-            previous, answers = answers, allowed.clip(ahead + self._correction(ahead, latent))
+        for step in range(_IMITATION_STEPS if len(start) else 0):
+            misses = goals - ahead @ self._effects.T
+            previous, answers = answers, allowed.clip(ahead + misses @ remedy.T)
             ahead = answers + step / (step + 3) * (answers - previous)
         return answers
 

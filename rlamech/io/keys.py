@@ -93,7 +93,12 @@ Flag = Annotated[bool, Field(strict=True), Plain]
 Numbers = Annotated[Any, BeforeValidator(_numbers)]
 Matrix = Annotated[Any, BeforeValidator(_matrix), PlainSerializer(plain), NAMES_FILE]
 Positive = Annotated[Amount, Field(gt=0)]
-Function = Annotated[Any, BeforeValidator(_function), PlainSerializer(function_name), NAMES_FILE]
+Function = Annotated[
+    Any,
+    BeforeValidator(_function),
+    PlainSerializer(function_name, when_used="unless-none"),
+    NAMES_FILE,
+]
 Timeout = Annotated[Positive, Field(le=1e6)]
 
 

@@ -24,6 +24,7 @@ _RELEASED = {
         "InfluentialLie",
     ),
     "agents.targets": ("CountTarget", "SumTarget", "Detour", "Detours"),
+    "agents.tilts": ("Tilt",),
     "envs.controls": ("Controls",),
     "envs.normalising": ("Whitening",),
 }
@@ -35,6 +36,7 @@ _WORK = {
     "agents.worst_profile": ("ProfileLies",),
     "agents.worst_region": ("RegionLie",),
     "agents.worst_type": ("Cases",),
+    "agents.worst_tilt": ("TiltCase",),
     "experiments.auditing.checks.bid_range": ("OutsideLie",),
     "experiments.auditing.checks.randomness": ("Randomness",),
     "experiments.auditing.checks.tails": ("Tail",),

@@ -22,6 +22,8 @@ def has_most_welfare(market: Market) -> bool:
     has_sellers = any(each.is_seller for each in utilities)
     if has_sellers and market.robustifier is not None:  # it may cancel one side of a trade
         return False
+    if market.mechanism.by_packages is not None:
+        return not has_sellers
     nothing = np.zeros((1, market.bidders, valuation.items))
     if valuation.lists_items and market.mechanism.most_welfare(nothing) is not None:
         return True
@@ -31,9 +33,17 @@ def has_most_welfare(market: Market) -> bool:
     return is_simple and market.setting.supply == 1 and not has_sellers
 
 
+def auctions_to_solve(market: Market, batch: int) -> int:
+    """The best allocation is slow to find, unless values are additive. So it is found for only the
+    first auctions of a batch."""
+    return batch if market.valuation.is_additive else max(batch // 64, 32)
+
+
 def most_welfare(market: Market, values: Sequence[Types]) -> Floats:
     """Of each auction. `values` are those of each bidder."""
     valuation = market.valuation
+    if rule := market.mechanism.by_packages:
+        return rule.best_welfare(values)
     if valuation.lists_items:
         table = np.stack([valuation.item_values(each) for each in values], axis=1)
         if (own := market.mechanism.most_welfare(table)) is not None:

@@ -21,6 +21,11 @@ class MechanismKeys(Section):
     def build(self, setting: Setting, sources: Sources) -> Mechanism: ...
 
     @property
+    def keys_by_bidder(self) -> list[str]:
+        """Those that were given as a list, with an entry for each bidder."""
+        return []
+
+    @property
     def batch_limit(self) -> int | None:
         """The most auctions in a batch, if it is too slow for the usual number."""
         return None

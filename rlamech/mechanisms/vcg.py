@@ -1,14 +1,19 @@
 """The Vickrey-Clarke-Groves mechanism, for unit demand and for bundles."""
 
+from typing import Annotated, Any
+
 import numpy as np
 
+from rlamech.core.bundle_table import MAX_TABLE_ITEMS, bundle_of
 from rlamech.core.errors import InputError
+from rlamech.core.limits import require_within
 from rlamech.core.mechanism import Mechanism, Outcome, Profile, Setting, ValueMechanism
-from rlamech.io.keys import Count
+from rlamech.io.keys import Count, Plain, Whole, one_each
 from rlamech.io.sources import Sources
 from rlamech.mechanisms.assignment import vcg_bundles, vcg_matching
 from rlamech.mechanisms.highest_bid import ItemAuctions, Price
 from rlamech.mechanisms.keys import MechanismKeys
+from rlamech.mechanisms.package_vcg import PackageVcg
 from rlamech.mechanisms.ties import shuffled
 from rlamech.utilities.valuations.bundles import bundle_items
 
@@ -49,9 +54,25 @@ class BundleVcg(ValueMechanism):
 
 class VcgKeys(MechanismKeys):
     lots: Count | None = None
+    max_items: Annotated[Count | list[Count], Plain] | None = None
+    barred: Annotated[list[Annotated[list[Whole], Plain]], Plain] | None = None
+
+    @property
+    def keys_by_bidder(self) -> list[str]:
+        return [key for key in ("max_items", "barred") if isinstance(getattr(self, key), list)]
 
     def build(self, setting: Setting, sources: Sources) -> Mechanism:
         valuation = setting.valuation
+        has_limits = self.max_items is not None or self.barred is not None
+        is_table = self.lots is None and not valuation.lists_items
+        if has_limits or setting.seats[0].protocol.is_adaptive:
+            self.require(
+                is_table,
+                "valuation = 'bundles' and no lots, for limits or adaptive questions",
+            )
+            return self._for_packages(setting)
+        if is_table and MAX_LOTS < valuation.items <= MAX_TABLE_ITEMS:
+            return self._for_packages(setting)
         if self.lots is None and valuation.is_additive:
             return ItemAuctions(setting, Price.SECOND, np.zeros(valuation.items))
         if self.lots is None and valuation.is_unit_demand:
@@ -63,3 +84,23 @@ class VcgKeys(MechanismKeys):
                 f"{min(MAX_LOTS, valuation.items)}, to sell runs of neighbouring items together."
             )
         return BundleVcg(setting, lots)
+
+    def _for_packages(self, setting: Setting) -> PackageVcg:
+        bidders, items = len(setting.seats), setting.valuation.items
+        require_within(items, MAX_TABLE_ITEMS, "mechanism: items in a vcg auction of bundles")
+        given: Any = self.max_items or items
+        most = one_each(given, bidders, "mechanism.max_items")
+        barred = [[]] * bidders if self.barred is None else self.barred
+        if len(barred) != bidders:
+            raise InputError(
+                f"mechanism.barred: needs a list of items for each of the {bidders} bidders, but "
+                f"has {len(barred)}"
+            )
+        for bidder, own in enumerate(barred):
+            if max(own, default=0) >= items:
+                raise InputError(
+                    f"mechanism.barred[{bidder}]: there is no item {max(own)}; they run from 0 to "
+                    f"{items - 1}"
+                )
+        allowed = (2**items - 1 - bundle_of(own) for own in barred)
+        return PackageVcg(setting, list(zip(map(int, most), allowed, strict=True)))

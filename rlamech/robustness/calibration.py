@@ -15,7 +15,7 @@ from rlamech.core.randomness import stream
 from rlamech.core.robustification import Constants
 from rlamech.utilities.quasilinear import Quasilinear
 
-_AUCTIONS = 30_000
+_AUCTIONS, _COSTLY_AUCTIONS = 30_000, 400
 _MAX_CELLS = 30_000_000
 
 
@@ -40,6 +40,7 @@ def _rehearse(rehearsals: Sequence[Market], given: dict[str, float]) -> tuple[Fl
     for fold, rehearsal in enumerate(rehearsals):
         market = rehearsal.with_constants(**given)
         auctions = min(_AUCTIONS, _MAX_CELLS // (market.bidders * market.seat_width))
+        auctions = min(auctions, _COSTLY_AUCTIONS) if market.is_costly else auctions
         rng, accepting = stream(0, "calibration", fold), Quasilinear(market.valuation)
         for count in market.batches(max(auctions // len(rehearsals), 1)):
             auction = AuctionBatch(market, count, rng)

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rlamech.core.randomness import stream
 from rlamech.core.seat import Seat
 from rlamech.core.true_types import ExactTypes
 from rlamech.io.model import Model
 from rlamech.robustness.distances import MAX_PAIRS, prokhorov_distance
 
-_QUANTILE = 0.95
+_QUANTILE, _USERS = 0.95, 40  # of residuals; and how many are drawn, where they are not listed
 
 
 @dataclass(frozen=True)
@@ -26,8 +27,7 @@ def model_error(seat: Seat, fitted: Model | None, norm: float) -> ModelError:
     if fitted is not None and fitted.training_types is not None:
         table, latent, weights = fitted.training_types, fitted.prior_types, None
     else:
-        listing = distribution.listing()
-        assert listing is not None
+        listing = distribution.listing() or (distribution.sample(stream(0, "error"), _USERS), None)
         users, weights = distribution.types(listing[0]), listing[1]
         table, latent = users.dense, users.latent
     fits = ExactTypes(seat.archetypes, prior.nearest(latent, norm)).dense

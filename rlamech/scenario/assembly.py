@@ -1,10 +1,8 @@
 """Put a scenario's parts together into a market, and settle its constants."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -18,7 +16,6 @@ from rlamech.deviations.threat import Threat
 from rlamech.distributions.finite import FinitePrior
 from rlamech.distributions.listed import ListedDistribution
 from rlamech.io.sources import Sources
-from rlamech.io.usercode.calling import RUN_APART
 from rlamech.robustness.best_report import BestReports
 from rlamech.robustness.calibration import calibrate
 from rlamech.robustness.composition import Robustifier
@@ -64,6 +61,8 @@ class Assembly:
     def market_for(self, threat: Threat) -> Market:
         """The market, with all that the liars of `threat` need."""
         market = self.market
+        if not threat.is_plain:
+            market.require_fixed_questions("an audit ex post, of rings or of false names")
         if threat.coalition > market.bidders:
             raise InputError(
                 f"a coalition of {threat.coalition} needs that many bidders, and this scenario has "
@@ -76,6 +75,10 @@ class Assembly:
             )
         if threat.identities == 1:
             return market
+        for key in self.keys.mechanism.keys_by_bidder:
+            raise InputError(
+                f"false names add seats, and mechanism.{key} does not say what limits those have"
+            )
         build = partial(self.keys.mechanism.build, sources=self.sources)
         return ready_for_names(market, threat.identities - 1, build)
 
@@ -84,7 +87,7 @@ class Assembly:
         if section.mapping == "best_report":
             if not all(seat.prior.finite for seat in setting.seats):
                 raise InputError("robustify.mapping = 'best_report' needs finite priors")
-            best_reports = self._simulated(_best_reports, setting, mechanism)
+            best_reports = self._builder.apart(_best_reports, setting, mechanism)
         constants = Constants(cushion=section.cushion)
         robustifier = Robustifier(setting, constants, self.norm, section.mapping, best_reports)
         self.market = replace(self.market, robustifier=robustifier)
@@ -103,7 +106,9 @@ class Assembly:
                     "utility is value less price. Give the constants yourself."
                 )
             rehearsals = self._rehearsals()
-            constants = self._simulated(calibrate, rehearsals, section.ir_violation, section.given)
+            constants = self._builder.apart(
+                calibrate, rehearsals, section.ir_violation, section.given
+            )
         elif self.guarantee is None or not np.isfinite(self.guarantee.zeta):
             raise InputError(
                 "robustify.constants = 'paper' needs a protocol for which the paper gives a finite "
@@ -113,12 +118,6 @@ class Assembly:
             constants = self.guarantee.constants
         constants = replace(constants, cushion=section.cushion)
         self.market = replace(self.market, robustifier=replace(robustifier, constants=constants))
-
-    def _simulated(self, work: Callable[..., Any], *arguments: Any) -> Any:
-        """The result of `work`, which runs the mechanism."""
-        if self.keys.functions:
-            return RUN_APART.get()(partial(work, *arguments))
-        return work(*arguments)
 
     def _rehearsals(self) -> list[Market]:
         """The market again, with training users where held-out users would be."""

@@ -23,6 +23,7 @@ def build_protocol(
 ) -> Elicitation:
     archetypes, model, types = entrant.archetypes, entrant.model, entrant.types
     assert archetypes is not None
+    assert section.sampling != "adaptive"
     if math.isinf(section.norm):
         return max_norm_protocol(archetypes, section.queries)
     if section.sampling != "design":
@@ -45,7 +46,7 @@ def build_protocol(
         heard = channel.allowed.clip(model.training_types)
         moments = Moments.of_users(archetypes, model.prior_types, heard)
     else:
-        variance = (types.error if types else 0.0) ** 2 / entries
+        variance = (types.error if types else 0.0) ** 2 / entries + entrant.residual
         points, weights = stand_ins(entrant.prior)
         moments = Moments.of_model(archetypes, points, variance, weights)
     moments = replace(moments, noise=moments.noise + _variance(channel))

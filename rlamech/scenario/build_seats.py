@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,29 +15,14 @@ from rlamech.distributions.keys import PriorKeys
 from rlamech.io.keys import Section
 from rlamech.io.model import Model
 from rlamech.scenario.build_bids import default_bids, stated_bids
-from rlamech.scenario.entrant import Entrant
+from rlamech.scenario.entrant import Entrant, SeatTables
+from rlamech.scenario.population_seats import population_seat
 from rlamech.scenario.seat_builder import SeatBuilder
 from rlamech.scenario.sections import (
     PER_BIDDER,
-    BidsSection,
-    ModelSection,
     ScenarioKeys,
-    TypesSection,
 )
-from rlamech.utilities.keys import UtilityKeys
 from rlamech.utilities.quasilinear import QuasilinearKeys
-
-
-@dataclass(frozen=True, eq=False)
-class _Tables:
-    """Those of one kind of bidder, of whom `bidder` is the first."""
-
-    bidder: int
-    model: ModelSection | None
-    prior: PriorKeys
-    types: TypesSection | None
-    bids: BidsSection | None
-    utility: UtilityKeys
 
 
 def build_seats(builder: SeatBuilder) -> tuple[list[Seat], dict[Seat, Model]]:
@@ -58,6 +42,8 @@ def build_seats(builder: SeatBuilder) -> tuple[list[Seat], dict[Seat, Model]]:
             keys.utility or [QuasilinearKeys()],
         )
     ]
+    if keys.has_populations:
+        return _population_seats(builder, columns, is_listed), {}
     models = {id(table): table for table in columns[0]}
     archetypes = {key: builder.archetypes(table) for key, table in models.items()}
     beliefs = {}
@@ -67,9 +53,9 @@ def build_seats(builder: SeatBuilder) -> tuple[list[Seat], dict[Seat, Model]]:
                 beliefs[id(model), id(prior)] = builder.belief(*archetypes[id(model)], prior)
     joint = _joint_draw(list(beliefs.values()), keys)
 
-    kinds: dict[object, _Tables] = {}
+    kinds: dict[object, SeatTables] = {}
     kind_of = [
-        kinds.setdefault((*map(id, own), joint and joint.role(bidder)), _Tables(bidder, *own))
+        kinds.setdefault((*map(id, own), joint and joint.role(bidder)), SeatTables(bidder, *own))
         for bidder, own in enumerate(zip(*columns, strict=True))
     ]
     entrants, examples = [], examples_of(joint) if joint else np.empty(0)
@@ -90,6 +76,18 @@ def build_seats(builder: SeatBuilder) -> tuple[list[Seat], dict[Seat, Model]]:
         if entrant.model is not None and entrant.distribution.is_held_out:
             fitted[seats[kind]] = entrant.model
     return [seats[kind] for kind in kind_of], fitted
+
+
+def _population_seats(
+    builder: SeatBuilder, columns: list[list[Any]], is_listed: bool
+) -> list[Seat]:
+    kinds, seats = dict[object, Seat](), []
+    for bidder, own in enumerate(zip(*columns, strict=True)):
+        if (kind := (*map(id, own), own[1].role(bidder))) not in kinds:
+            with _naming(bidder, is_listed):
+                kinds[kind] = population_seat(builder, SeatTables(bidder, *own))
+        seats.append(kinds[kind])
+    return seats
 
 
 def _for_each_bidder(tables: Sequence[Section | None], bidders: int) -> list[Any]:

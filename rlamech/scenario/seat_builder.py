@@ -1,8 +1,11 @@
 """From the [model], [prior], [types], [utility] and [protocol] tables to one seat."""
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -30,6 +33,7 @@ from rlamech.elicitation.direct import DirectReport
 from rlamech.elicitation.sampled import require_independent
 from rlamech.io.model import Model
 from rlamech.io.sources import Sources
+from rlamech.io.usercode.calling import RUN_APART
 from rlamech.scenario.build_protocol import allowed_answers, build_protocol
 from rlamech.scenario.entrant import Entrant
 from rlamech.scenario.sections import (
@@ -84,6 +88,12 @@ class SeatBuilder:
             require_within(self.keys.items, MAX_BUNDLE_ITEMS, "items, with valuation = 'bundles'")
             return 2**self.keys.items
         return self.keys.items
+
+    def apart(self, work: Callable[..., Any], *arguments: Any) -> Any:
+        """The result of `work`, which may run the user's code."""
+        if self.keys.functions:
+            return RUN_APART.get()(partial(work, *arguments))
+        return work(*arguments)
 
     def archetypes(self, section: ModelSection | None) -> tuple[Floats | None, Model | None]:
         if section is None:

@@ -16,18 +16,21 @@ from pydantic import (
     model_validator,
 )
 
-from rlamech.core.limits import MAX_BIDDERS, MAX_ITEMS, MAX_QUERIES, MAX_RANK
+from rlamech.core.limits import MAX_BIDDERS, MAX_ITEMS, MAX_QUERIES, MAX_RANK, MAX_SAMPLES
 from rlamech.distributions.keys import PriorKeys
+from rlamech.distributions.population import PopulationKeys
 from rlamech.io.keys import (
     IN_MEMORY,
     NAMES_FILE,
     Amount,
     Count,
     Flag,
+    Function,
     Matrix,
     Numbers,
     Section,
     Share,
+    Timeout,
     Whole,
     plain,
 )
@@ -66,14 +69,18 @@ class ModelSection(Section):
     ] = None
     archetypes: Matrix = None
     family: str | None = None
+    samples: Annotated[Count, Field(ge=2, le=MAX_SAMPLES)] | None = None
+    clusters: Annotated[Count, Field(le=MAX_RANK)] = 20
     rank: Annotated[Count, Field(le=MAX_RANK)] = 4
     seed: Whole = 0
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        self._need_one("file archetypes family")
-        if self.family is None:
-            self._refuse("rank seed", "goes with 'family'")
+        self._need_one("file archetypes family samples")
+        if self.family is None and self.samples is None:
+            self._refuse("rank seed", "goes with 'family' or 'samples'")
+        if self.samples is None:
+            self._refuse("clusters", "goes with 'samples'")
         return self
 
 
@@ -82,9 +89,22 @@ class TypesSection(Section):
     outliers: Share = 0.0
     table: Matrix = None
     probabilities: Numbers = None
+    # For a prior that is a population, these say how the true one differs from it.
+    python: Function = None
+    timeout: Timeout = 60.0
+    synergy_error: Share = 0.0
+    threshold_error: Annotated[Amount, Field(le=100)] = 0.0
+
+    @property
+    def population_keys(self) -> set[str]:
+        return self.model_fields_set & {"python", "timeout", "synergy_error", "threshold_error"}
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.python is not None:
+            self._refuse("synergy_error threshold_error", "does not go with 'python'")
+        else:
+            self._refuse("timeout", "goes with 'python'")
         if self.table is None:
             self._refuse("probabilities", "goes with 'table'")
         else:
@@ -106,7 +126,8 @@ class BidsSection(Section):
 class ProtocolSection(Section):
     norm: Annotated[float, BeforeValidator(_norm), _SpelledInfinity] = 2
     queries: Annotated[Whole, Field(le=MAX_QUERIES)] | None = None
-    sampling: Literal["lewis", "leverage", "uniform", "volume", "design"] = "lewis"
+    sampling: Literal["lewis", "leverage", "uniform", "volume", "design", "adaptive"] = "lewis"
+    closing_rounds: Count | None = None
     repeats: Count | None = None
     failure: Annotated[Share, Field(gt=0, lt=1)] = 0.05
     recovery: Literal["posterior", "box", "least_squares"] = "posterior"
@@ -116,6 +137,13 @@ class ProtocolSection(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.sampling == "adaptive":
+            unused = "norm repeats failure recovery noise price_rounds"
+            self._refuse(unused, "does not apply to sampling = 'adaptive'")
+            if self.queries is None:
+                raise ValueError("sampling = 'adaptive' needs the key 'queries'")
+            return self
+        self._refuse("closing_rounds", "needs sampling = 'adaptive'")
         if math.isinf(self.norm):
             self._refuse("sampling repeats failure", "does not apply to norm = inf")
         elif self.sampling in ("leverage", "volume", "design") and self.norm != 2:
@@ -220,6 +248,50 @@ class ScenarioKeys(Section):
                 )
         if self.protocol is not None and not self.model:
             raise ValueError("[protocol] needs archetypes: add a [model] table")
+        self._check_populations()
         if self.supply != 1 and not self.mechanism.takes_supply:
             raise ValueError(f"supply does not apply to the mechanism {self.mechanism.kind!r}")
         return self
+
+    @property
+    def has_populations(self) -> bool:
+        return any(isinstance(table, PopulationKeys) for table in self.prior)
+
+    @property
+    def is_adaptive(self) -> bool:
+        return self.protocol is not None and self.protocol.sampling == "adaptive"
+
+    def _check_populations(self) -> None:
+        """Tables that go with a prior from which archetypes are fitted, or with no other."""
+        kinds = "a prior of the kind 'gsvm', 'lsvm' or 'bundles'"
+        own = ["model.samples" for table in self.model if table.samples]
+        own += [f"types.{key}" for table in self.types for key in sorted(table.population_keys)]
+        own += ["protocol.sampling = 'adaptive'"] * self.is_adaptive
+        if not self.has_populations:
+            for key in own:
+                raise ValueError(f"{key} needs {kinds}")
+            return
+        needs = {
+            "such a prior for every bidder": all(isinstance(t, PopulationKeys) for t in self.prior),
+            "valuation = 'bundles'": self.valuation.kind == "bundles",
+            "the key 'items'": self.items is not None,
+            "model.samples, the number of bidders to fit archetypes to": self.model
+            and all(table.samples for table in self.model),
+            "one model.rank for all bidders": len({table.rank for table in self.model}) == 1,
+            "a [protocol]": self.protocol is not None,
+        }
+        for need in (need for need, is_met in needs.items() if not is_met):
+            raise ValueError(f"{kinds} needs {need}")
+        for table in self.types:
+            for key in table.model_fields_set - table.population_keys:
+                raise ValueError(f"types.{key} does not go with {kinds}")
+        if not self.is_adaptive:
+            if any("clusters" in table.model_fields_set for table in self.model):
+                raise ValueError("model.clusters needs protocol.sampling = 'adaptive'")
+            return
+        if self.mechanism.kind != "vcg":
+            raise ValueError("protocol.sampling = 'adaptive' needs mechanism.kind = 'vcg'")
+        unused = {"[robustify]": self.robustify, "[bids]": self.bids}
+        unused["prior.reduce"] = tuple(table for table in self.prior if table.reduce)  # type: ignore[misc]
+        for name in (name for name, given in unused.items() if given):
+            raise ValueError(f"{name} does not go with protocol.sampling = 'adaptive'")

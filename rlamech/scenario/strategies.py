@@ -39,7 +39,8 @@ class UserStrategy:
             with self.function.blamed(), code.active():
                 strategy = code.function() if isinstance(code.function, type) else code.function
                 return strategy.answers(situation)  # type: ignore[attr-defined]
-        truths = situation.answers if seat.is_direct else situation.report
+        are_bids = seat.is_direct or seat.protocol.is_adaptive
+        truths = situation.answers if are_bids else situation.report
         with np.errstate(all="ignore"):
             returned = self.function(truths.copy())
         bids = self.function.as_array(returned, "bids", "(batch, k)", truths.shape)
@@ -49,6 +50,8 @@ class UserStrategy:
                 f"{self.function.label} returned the bid {shown(bids[row])}, which is not finite, "
                 f"for the truthful report {shown(truths[row])}"
             )
+        if seat.protocol.is_adaptive:
+            return bids
         return situation.imitate(bids, any_in_row(bids != truths))
 
 

@@ -1,0 +1,71 @@
+"""Archetypes for bundles, fitted to a sample of bidders.
+
+A sample of 400 types of 2^18 entries would fill a gigabyte. So principal components are found on a
+few thousand *probes*, which are bundles of every size. Each component is a weighted sum of the
+sampled bidders, and only those sums are worked out for all bundles.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from rlamech.core.arrays import Floats, Ints
+from rlamech.core.limits import MAX_ARRAY_CELLS, require_within
+from rlamech.distributions.population import Population
+
+_PROBES = 4_096
+_NEGLIGIBLE = 1e-6  # of the largest singular value
+_CHUNK_CELLS = 2**23
+
+
+@dataclass(frozen=True, eq=False)
+class BundleSample:
+    population: Population
+    type_params: Floats
+    probes: Ints
+    values: Floats  # (bidders, probes)
+
+    @classmethod
+    def draw(cls, population: Population, count: int, rng: np.random.Generator) -> Self:
+        probes, type_params = _probes(population.items, rng), population.sample(rng, count)
+        values = population.types(type_params).at(np.broadcast_to(probes, (count, len(probes))))
+        return cls(population, type_params, probes, values)
+
+    def take(self, bidders: Ints) -> "BundleSample":
+        return BundleSample(
+            self.population, self.type_params[bidders], self.probes, self.values[bidders]
+        )
+
+    def sums(self, weights: Floats, items: int) -> Floats:
+        """(bidders, sums) -> their values for each subset of `items`: (subsets, sums)."""
+        entries = 2 ** items.bit_count()
+        require_within(entries * weights.shape[1], MAX_ARRAY_CELLS, "numbers in the archetypes")
+        totals, step = np.zeros((entries, weights.shape[1])), max(_CHUNK_CELLS // entries, 1)
+        for start in range(0, len(weights), step):
+            chunk = self.type_params[start : start + step]
+            tables = np.array([self.population.bundle_table(own).spread(items) for own in chunk])
+            totals += tables.T @ weights[start : start + step]
+        return totals
+
+    def archetypes(self, most: int) -> Floats:
+        """(2^m, k), with entries of about 1. k is less than `most` if fewer explain everything."""
+        weights, sizes = components(self.values, most)
+        weights *= np.where(weights.sum(axis=0) < 0, -1, 1) * len(self.probes) ** 0.5 / sizes
+        return self.sums(weights, 2**self.population.items - 1)
+
+
+def components(values: Floats, most: int, floor: float = 0.0) -> tuple[Floats, Floats]:
+    """The leading left singular vectors, and their singular values."""
+    triangle = np.asarray(np.linalg.qr(values.T, mode="r"))
+    vectors, sizes, _ = np.linalg.svd(triangle.T, full_matrices=False)
+    count = min(most, np.count_nonzero(sizes > _NEGLIGIBLE * max(sizes[0], floor)))
+    return vectors[:, :count], sizes[:count]
+
+
+def _probes(items: int, rng: np.random.Generator) -> Ints:
+    if 2**items <= _PROBES:
+        return np.arange(1, 2**items)
+    sizes = np.arange(_PROBES) % items + 1
+    is_held = rng.random((_PROBES, items)).argsort(axis=1) < sizes[:, None]
+    return np.unique(is_held @ (1 << np.arange(items)))
