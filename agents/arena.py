@@ -16,9 +16,10 @@ from rlamech.agents.region import Region
 from rlamech.core.arrays import Floats
 from rlamech.core.bidder_view import BidderView
 from rlamech.core.errors import InputError
+from rlamech.core.interview import InterviewView
 from rlamech.core.joint import SignalRegion
 from rlamech.core.market import Market
-from rlamech.core.mechanism import Mechanism, Outcome
+from rlamech.core.mechanism import Mechanism, Memo, Outcome, PackageMechanism
 from rlamech.core.randomness import draw_seed, spread_uniforms
 from rlamech.core.seat import Situation, Strategies, Strategy
 from rlamech.envs.misreport import MisreportVectorEnv
@@ -41,18 +42,31 @@ class Meter(Mechanism):
 
     def __init__(self, mechanism: Mechanism, budget: int) -> None:
         self.mechanism, self.budget, self.spent = mechanism, budget, 0
+        self.auction_seconds = mechanism.auction_seconds
 
     def __call__(self, bids: Floats, rng: np.random.Generator) -> Outcome:
         return self.in_calls(bids, rng, None)
 
     def in_calls(self, bids: Floats, rng: np.random.Generator, size: int | None) -> Outcome:
-        if self.spent + len(bids) > self.budget:
+        self.charge(len(bids))
+        return self.mechanism.in_calls(bids, rng, size)
+
+    def for_seat(self, seat: int, bids: Floats, rng: np.random.Generator, memo: Memo) -> Outcome:
+        self.charge(len(bids))
+        return self.mechanism.for_seat(seat, bids, rng, memo)
+
+    def charge(self, auctions: int) -> None:
+        if self.spent + auctions > self.budget:
             raise InputError(
-                f"a learner asked for {len(bids):,} auctions with {self.budget - self.spent:,} "
+                f"a learner asked for {auctions:,} auctions with {self.budget - self.spent:,} "
                 "left. Check arena.remaining, and count the truth as well as each lie."
             )
-        self.spent += len(bids)
-        return self.mechanism.in_calls(bids, rng, size)
+        self.spent += auctions
+
+    @property
+    def by_packages(self) -> PackageMechanism | None:
+        """Whoever runs it so must `charge` for that."""
+        return self.mechanism.by_packages
 
     def distinct_bids(self, seat: int) -> Floats | None:
         return self.mechanism.distinct_bids(seat)
@@ -92,6 +106,7 @@ class Arena:
 
         A step costs 2 * num_envs. Copies share the truth, so with them it is less.
         """
+        self.market.require_fixed_questions("every built-in learner but tilt, and arena.env,")
         env = MisreportVectorEnv(
             num_envs, scenario=self.market, seat=self.index, opponents=self.strategies, **options
         )
@@ -102,13 +117,18 @@ class Arena:
         """Each strategy's mean gain on the same `count` draws; costs (len + 1) * count."""
         totals = np.zeros(len(strategies))
         for batch in self.market.batches(count):
-            view = self.view(batch)
-            situation = view.situation()
-            totals -= view.utility(view.baseline_reports(situation)).sum()
-            for place, strategy in enumerate(strategies):
-                reports = view.recover_reports(situation.after(strategy).answers)
-                totals[place] += view.utility(reports).sum()
+            view = self.interviews(batch) if self.market.is_adaptive else self.view(batch)
+            totals -= self.utility_of(view, None).sum()
+            totals += [self.utility_of(view, strategy).sum() for strategy in strategies]
         return totals / count
+
+    def utility_of(self, view: BidderView | InterviewView, lie: Strategy | None) -> Floats:
+        if isinstance(view, InterviewView):
+            self._meter.charge(len(view))
+        return view.utility_of(lie)
+
+    def interviews(self, count: int) -> InterviewView:
+        return InterviewView.draw(self.market, self.index, count, self.rng, self.strategies)
 
     def situations(self, count: int) -> Situation:
         """A batch of her own types and questions. It runs no auction, and costs nothing."""
@@ -138,6 +158,7 @@ class Arena:
         self, count: int, spread: bool = True, within: SignalRegion | None = None
     ) -> BidderView:
         """Spread rows are even as a whole, but not within every n-th row."""
+        self.market.require_fixed_questions("every built-in learner but tilt")
         return BidderView.draw(
             self.market, self.index, count, self.rng, self.strategies, spread=spread, within=within
         )

@@ -14,6 +14,7 @@ import numpy as np
 from rlamech.agents.strategies import Truthful
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.auction_batch import Offer
+from rlamech.core.interview import Respondent
 from rlamech.core.joint import JointDistribution, SignalRegion
 from rlamech.core.randomness import Key, stream
 from rlamech.core.seat import Seat, Situation, Strategies, Strategy
@@ -83,6 +84,15 @@ class TypeDraw:
         return party.by_member(np.tile(given, (self.count // len(given), 1)))
 
 
+@dataclass(frozen=True)
+class Turn:
+    """One round of questions, where they come in rounds."""
+
+    type_draw: TypeDraw
+    is_first: bool
+    with_lie: bool  # whether the deviation is played in this interview
+
+
 @lru_cache(maxsize=1)  # for bidders who share a process
 def _joint_types(joint: JointDistribution, draw: TypeDraw) -> Floats:
     return joint.sample_within(stream(*draw.key, "types"), draw.count, draw.within)
@@ -102,6 +112,7 @@ class Bidder:
         if deviation is not None and self._lies and deviation.party.size > 1:
             self._party = PartySeat.of(self._seats, deviation.party, strategies)
         self._unsettled: deque[Types] = deque()
+        self._respondent: Respondent | None = None
 
     def answer(self, type_draw: TypeDraw, questions: Ints) -> list[Floats]:
         """Her answers; then, if she deviates, the lies from each seat that she takes.
@@ -122,6 +133,28 @@ class Bidder:
         together = party.situation(np.hstack(shared), party.protocol.joined(asked))
         lies = party.protocol.by_place(together.after(deviation.strategy).answers)
         return [own.answers, *lies[places]]
+
+    def reply(self, turn: Turn, questions: Ints) -> Floats:
+        """Her answers to one round. A batch is interviewed to the end before the next begins."""
+        deviation = self._deviation if self._lies else None
+        if turn.is_first:
+            self._respondent = Respondent(self.seat, self._types(turn), self._strategy)
+        assert self._respondent is not None
+        lie = deviation.strategy if deviation is not None and turn.with_lie else None
+        return self._respondent.answer(questions, lie)
+
+    def _types(self, turn: Turn) -> Types:
+        """The lie is told by the same types as the truth just before it."""
+        if turn.with_lie and self._respondent is not None:
+            return self._respondent.types
+        if self._deviation is not None and self._lies:
+            (type_params,) = turn.type_draw.of_party(self._seats, self._deviation)
+        else:
+            type_params = turn.type_draw.type_params(self.seat, self.index)
+        types = self.seat.distribution.types(type_params)
+        if self._deviation is None or self._lies:
+            self._unsettled.append(types)
+        return types
 
     def _situation(self, type_params: Floats, questions: Ints, awaits_offers: bool) -> Situation:
         situation = self.seat.situation(type_params, questions).after(self._strategy)
@@ -157,6 +190,9 @@ class BidderHost:
             yield {
                 seat: self._bidders[seat].answer(type_draw, rows) for seat, rows in batch.items()
             }
+
+    def reply(self, turn: Turn, questions: Mapping[int, Ints]) -> dict[int, Floats]:
+        return {seat: self._bidders[seat].reply(turn, rows) for seat, rows in questions.items()}
 
     def settle(
         self, offers: Iterable[Mapping[int, Sequence[Offer]]]

@@ -18,6 +18,7 @@ from rlamech.scenario.strategies import Plays, seat_strategies
 Source = Scenario | str | Path | Market
 Reward = Literal["gain", "utility", "advantage"]
 REWARDS = ("gain", "utility", "advantage")
+ONE_STEP = "use rlamech/Rounds-v0, since this environment"
 
 
 def check_reward(reward: str, copies: int = 1) -> None:
@@ -75,6 +76,7 @@ class SeatGame:
         self.draws, self.copies = require_count(draws, "draws"), require_count(copies, "copies")
         check_reward(reward, copies)
         self.market = playing_market(scenario)
+        self.market.require_fixed_questions(ONE_STEP)
         if draws > 1:
             self.market.require_independence("the option draws")
         self.index, self.reward = self.market.require_seat(seat), reward

@@ -9,7 +9,7 @@ from rlamech.core.auction_batch import AuctionBatch
 from rlamech.core.market import Market
 from rlamech.core.robustification import BaseBids
 from rlamech.envs.controls import Controls
-from rlamech.envs.game import Reward, check_reward
+from rlamech.envs.game import ONE_STEP, Reward, check_reward
 
 
 class TableGame:
@@ -17,6 +17,7 @@ class TableGame:
 
     def __init__(self, market: Market, controls: Controls, reward: Reward) -> None:
         check_reward(reward)
+        market.require_fixed_questions(ONE_STEP)
         controls.require_reach(market.seats)
         self.market, self.controls, self.reward = market, controls, reward
 

@@ -13,12 +13,14 @@ BUILT_IN_LEARNERS = {
     "slices": "slices:SliceSearch",
     "detours": "detours:DetourSearch",
     "climb": "climb:UserClimb",
+    "items": "items:ItemModel",
     "cells": "cells:CellSearch",
     "schemes": "schemes:SchemeSearch",
     "bandit": "bandit:EditBandit",
     "cma": "evolution:AffineEvolution",
     "gradient": "gradient:PolicyGradient",
     "fixed": "fixed:FixedLies",
+    "tilt": "tilt:TiltSearch",
     "ppo": "stable_baselines:Ppo",
     "sac": "stable_baselines:Sac",
 }
@@ -33,12 +35,15 @@ _DEFAULTS = (
     "cma",
     "gradient",
     "fixed",
+    "items",
 )
+_FRUGAL = ("schemes", "tilt", "fixed")  # for a mechanism that takes milliseconds
 
 
 def default_portfolio(market: Market) -> list[Learner]:
     """The learners that need no torch, less any that is of no use in this market."""
-    learners = [as_learner(name) for name in _DEFAULTS]
+    names = ("tilt",) if market.is_adaptive else _FRUGAL if market.is_costly else _DEFAULTS
+    learners = [as_learner(name) for name in names]
     return [learner for learner in learners if is_of_use(learner, market)]
 
 

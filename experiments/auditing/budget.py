@@ -11,11 +11,13 @@ from rlamech.core.errors import InputError
 from rlamech.core.market import Market
 from rlamech.core.seat import Strategies
 from rlamech.deviations.threat import Threat
+from rlamech.experiments.auditing.ceiling import has_ceiling
 from rlamech.experiments.auditing.covers import Cover, choose_cover
 from rlamech.experiments.auditing.enumeration import enumeration_cost
 from rlamech.experiments.auditing.monotone import monotone_grid_size
 
 LEAST_PER_SEAT = 1_000
+_COSTLY_SECONDS, _MOST_COSTLY = 240, 100_000  # of a usual budget, where auctions are slow
 _CROWD = 5  # seats; fewer are each searched with enough of the budget
 _MOST_CHECKS = 8  # times the usual budget; a check is one task
 _BOUND_DRAWS = 8_192  # of the opponents, for each report of a cover, at the default budget
@@ -43,7 +45,12 @@ def alike_seats(market: Market, strategies: Strategies) -> list[list[int]]:
 
 
 def usual_budget(market: Market) -> int:
-    """Some seconds' work: fewer auctions, the more bidders, items and queries each has."""
+    """Some seconds' work: fewer auctions, the more bidders, items and queries each has.
+
+    Some minutes' work, where an auction takes milliseconds.
+    """
+    if market.is_costly:
+        return int(min(_COSTLY_SECONDS / market.mechanism.auction_seconds, _MOST_COSTLY))
     protocol, items = market.seats[0].protocol, market.valuation.items
     per_item = 1 if market.valuation.is_additive else 6
     work = market.bidders * (8 + per_item * items + protocol.query_cost * protocol.queries)
@@ -57,6 +64,8 @@ def _effort(market: Market, searches: int) -> int:
     Joint types allow no quasi-random draws, and no outcome that serves many types, so each seat
     needs more. So do three or four bidders who differ: a share would leave each little.
     """
+    if market.is_costly:
+        return 1
     if market.joint is not None:
         return 2 * min(searches, 3)
     return min(len(set(market.seats)), 3) if 2 < market.bidders < _CROWD else 1
@@ -152,7 +161,8 @@ def plan_budget(
 ) -> Plan:
     threat, groups = threat or Threat(), alike_seats(market, strategies)
     seats = [group[0] for group in groups]
-    usual = max(_usual_total(market, threat, len(seats)) // len(seats), 20 * LEAST_PER_SEAT)
+    least = LEAST_PER_SEAT * (1 if market.is_costly else 20)
+    usual = max(_usual_total(market, threat, len(seats)) // len(seats), least)
     wanted = _bound_budget(market, seats[0], strategies, usual) if threat.is_plain else 0.0
     crowds = [] if market.mechanism.is_anonymous else seat_groups(market, strategies)
     crowds = [group for group in crowds if len(group) >= _CROWD]
@@ -167,7 +177,7 @@ def plan_budget(
     grids = {seat: size for seat in seats if (size := monotone_grid_size(market, seat, bound))}
     covers = {seat: choose_cover(market, seat, bound) for seat in seats if seat not in grids}
     affordable = {seat: c for seat, c in covers.items() if c and bound >= 2 * len(c.points)}
-    bound = bound if affordable or grids else 0
+    bound = bound if affordable or grids or has_ceiling(market, strategies) else 0
     left = (each - bound) * len(seats)
     pieces = search_pieces(left / (usual * len(seats)))
     shares = _JOINT_SHARES if market.joint else _independent_shares(each - bound)
@@ -199,7 +209,7 @@ def _usual_total(market: Market, threat: Threat, seats: int) -> int:
 
 def _bound_budget(market: Market, seat: int, strategies: Strategies, usual: int) -> float:
     """What an upper bound for one seat adds to the default budget."""
-    if monotone_grid_size(market, seat, usual // 2):
+    if has_ceiling(market, strategies) or monotone_grid_size(market, seat, usual // 2):
         return usual / 2
     if (cover := choose_cover(market, seat, usual)) is None:
         return 0.0

@@ -45,9 +45,13 @@ def _efficiency(findings: Findings, inference: Inference) -> dict[str, float] | 
     if most.lower <= 0 or most.upper is None or lost.upper is None or tally.least < 0:
         return None
     unseen = 3 / inference.independent_draws(tally)
+    lower, welfare = 1 - lost.upper / most.lower - unseen, findings.tallies["welfare"]
+    may_be_negative = welfare.least < 0 or any(
+        each.is_seller for each in inference.market.utilities
+    )
     return {
         "estimate": 1 - lost.estimate / most.estimate,
-        "lower": 1 - lost.upper / most.lower - unseen,
+        "lower": lower if may_be_negative else max(lower, 0.0),
         "upper": 1 - max(lost.lower, 0.0) / most.upper,
     }
 
@@ -60,11 +64,16 @@ def new_user_figures(
         return None
     influence = {name: tally.influence(market.bidders) for name, tally in play.by_user.items()}
     means = {name: tally.mean for name, tally in play.tallies.items()}
-    users, share = len(influence["revenue"]), None
-    if full := means.get("full_information"):
-        ratio = means["revenue"] / full
-        moves = (influence["revenue"] - ratio * influence["full_information"]) / full
-        share = asdict(around(ratio, sampling_error(moves)))
+    users, efficiency = len(influence["revenue"]), None
+
+    def share(part: str, whole: str) -> tuple[float, float]:
+        """With its standard error."""
+        ratio = means[part] / means[whole]
+        return ratio, sampling_error(influence[part] - ratio * influence[whole]) / means[whole]
+
+    if means.get("most_welfare", 0.0) > 0:
+        lost = _new_rate(*share("lost_welfare", "most_welfare"), users)
+        efficiency = Interval(1 - lost.estimate, 1 - (lost.upper or 0.0), 1 - lost.lower)
     violations = Interval(0.0, 0.0, 0.0)
     if not market.may_decline:
         violations = _new_rate(means["violations"], sampling_error(influence["violations"]), users)
@@ -72,7 +81,10 @@ def new_user_figures(
     return {
         "users": users,
         "revenue": asdict(around(means["revenue"], sampling_error(influence["revenue"]))),
-        "revenue_share": share,
+        "revenue_share": asdict(around(*share("revenue", "full_information")))
+        if means.get("full_information")
+        else None,
+        "efficiency": efficiency and asdict(efficiency),
         "ir_violation_rate": asdict(violations),
         "mean_regret": asdict(
             Interval(regret.estimate, 0.0, None)

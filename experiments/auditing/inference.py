@@ -93,6 +93,14 @@ class Inference:
         whole = [j for j, cap in enumerate(self.caps) if not j or findings.largest["stake"] <= cap]
         return max(self._lower(findings, rung, risk) for rung in whole)
 
+    def least_provable(self, draws: int, risk: float) -> float:
+        """A lie that gained this much on every one of so many draws would only just be proved."""
+        rungs = range(len(self.caps))
+        gains = {on_rung("gain", rung): np.zeros(draws) for rung in rungs}
+        payments = {on_rung("payment", rung): 0.0 for rung in rungs}
+        steady = Findings.of(self.market, draws, gains, None, **payments)
+        return -max(self._lower(steady, rung, risk) for rung in rungs)
+
     def is_plain_gain(self, findings: Findings) -> bool:
         """Whether a gain is beyond ordinary noise, though perhaps not proved."""
         if not findings.auctions:

@@ -7,11 +7,12 @@ from typing import Any, Self, cast
 
 import numpy as np
 
-from rlamech.agents.bidder import Deviation, TypeDraw
+from rlamech.agents.bidder import Deviation, Turn, TypeDraw
 from rlamech.core.arrays import Bools, Floats, Ints
 from rlamech.core.auction_batch import AuctionBatch, Offer
 from rlamech.core.errors import InputError
 from rlamech.core.interim import spread_around_zero
+from rlamech.core.interview import Interview
 from rlamech.core.market import Market
 from rlamech.core.mechanism import Profile
 from rlamech.core.randomness import stream
@@ -25,7 +26,7 @@ from rlamech.experiments.auditing.splitting import MeasurementTask, batches_at_o
 from rlamech.experiments.auditing.stakes import claimed_stakes, stakes
 from rlamech.experiments.auditing.statistics import Tally, UserTally
 from rlamech.experiments.running.work import Simulation, Task
-from rlamech.mechanisms.efficiency import has_most_welfare, most_welfare
+from rlamech.mechanisms.efficiency import auctions_to_solve, has_most_welfare, most_welfare
 
 _STRATIFIED_SEATS = 3
 
@@ -87,6 +88,9 @@ def _auctions(
 ) -> Iterator[tuple[TypeDraw, AuctionBatch, dict[int, list[Settlement]]]]:
     """Question the bidders, make them offers for their answers, and see what those were worth."""
     market, bidders = simulation.market, simulation.bidders
+    if market.is_adaptive:
+        yield from (_in_rounds(simulation, type_draw, deviation) for type_draw in type_draws)
+        return
     party = Party.of(0) if deviation is None else deviation.party
     table, places = with_false_names(market, party), party.seats(market.bidders)
 
@@ -107,6 +111,25 @@ def _auctions(
         auctions = list(map(opened, chunk))
         offers = map(make_offers, auctions, bidders.answer(chunk, map(questions, auctions)))
         yield from zip(chunk, auctions, bidders.settle(offers), strict=True)
+
+
+def _in_rounds(
+    simulation: Simulation, type_draw: TypeDraw, deviation: Deviation | None
+) -> tuple[TypeDraw, AuctionBatch, dict[int, list[Settlement]]]:
+    """A lie changes what everyone is asked, so it gets a whole interview of its own."""
+    market, bidders, memo = simulation.market, simulation.bidders, dict[Any, Any]()
+    auction = AuctionBatch(market, type_draw.count, stream(*type_draw.key, "seller"))
+    seats = range(market.bidders) if deviation is None else deviation.party.members
+    offers = []
+    for with_lie in (False, True)[: 1 + (deviation is not None)]:
+        interview, is_first = Interview(market, auction.count, auction.mechanism_seed, memo), True
+        while interview.questions:
+            turn, is_first = Turn(type_draw, is_first, with_lie), False
+            answers = bidders.reply(turn, dict(enumerate(interview.questions)))
+            interview.hear([answers[seat] for seat in range(market.bidders)])
+        offers.append(interview.offers(seats))
+    (settled,) = bidders.settle([dict(zip(seats, zip(*offers, strict=True), strict=True))])
+    return type_draw, auction, settled
 
 
 def _require_bearable(settled: Settlement, seat: int) -> None:
@@ -207,16 +230,19 @@ class PlayTask(MeasurementTask):
                 "deficit": float(-revenue[is_deficit].min(initial=0.0)),
             }
             auctions = type_draw.count * (1 + self.with_benchmark)
-            found = Findings.of(market, auctions, draws, _users(market, type_draw), **largest)
+            users = _users(market, type_draw)
+            found = Findings.of(market, auctions, draws, users, **largest)
             if has_most_welfare(market):
-                found.tallies.update(self._efficiency(market, type_draw, draws["welfare"]))
+                efficiency = self._efficiency(market, type_draw, draws["welfare"], users)
+                found.tallies.update(efficiency.tallies)
+                found.by_user.update(efficiency.by_user)
             findings += found
         return findings
 
-    def _efficiency(self, market: Market, type_draw: TypeDraw, welfare: Floats) -> dict[str, Tally]:
-        """The best allocation is slow to find, unless values are additive. So it is found for only
-        the first auctions of a batch."""
-        count = type_draw.count if market.valuation.is_additive else max(type_draw.count // 64, 32)
+    def _efficiency(
+        self, market: Market, type_draw: TypeDraw, welfare: Floats, users: tuple[Ints, int] | None
+    ) -> Findings:
+        count = auctions_to_solve(market, type_draw.count)
         values = []
         for index, seat in enumerate(market.seats):
             own = type_draw.type_params(seat, index)[:count]
@@ -224,7 +250,8 @@ class PlayTask(MeasurementTask):
         most = most_welfare(market, values)
         lost = most - welfare[:count]
         lost[np.abs(lost) <= market.rounding * np.maximum(most, self.ordinary_stake)] = 0.0
-        return Findings.of(market, count, {"most_welfare": most, "lost_welfare": lost}).tallies
+        draws = {"most_welfare": most, "lost_welfare": lost}
+        return Findings.of(market, count, draws, users and (users[0][:, :count], users[1]))
 
     def _offers(self, auction: AuctionBatch, answers: Answers) -> dict[int, list[Offer]]:
         offers = auction.clear(_baseline_bids(auction, answers))

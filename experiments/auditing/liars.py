@@ -38,7 +38,21 @@ def who_lies(market: Market, threat: Threat, choice: PartyChoice) -> list[str]:
             f"Regret is ex post: {who}, knowing {own} and {her} rivals' bids, but not the "
             "mechanism's random draws. The mean is over profiles of types."
         )
-    return [opening, *_ring(market, threat, choice), *_false_names(market, threat)]
+    return [
+        opening,
+        *_ring(market, threat, choice),
+        *_false_names(market, threat),
+        *_rounds(market),
+    ]
+
+
+def _rounds(market: Market) -> list[str]:
+    if not market.is_adaptive:
+        return []
+    return [
+        "Questions come in rounds, so her answers steer them, and they tell her something of her "
+        "rivals. The paper's theorem does not cover that."
+    ]
 
 
 def _ring(market: Market, threat: Threat, choice: PartyChoice) -> list[str]:

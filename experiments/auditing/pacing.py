@@ -83,7 +83,8 @@ class Pace:
 
     @classmethod
     def expected(cls, market: Market, mechanism_seconds: float, workers: int) -> "Pace":
-        alone = _USUAL_SECONDS / usual_budget(market) + mechanism_seconds
+        own = market.mechanism.auction_seconds or _USUAL_SECONDS / usual_budget(market)
+        alone = own + mechanism_seconds
         return cls(alone * (_SERIAL_SHARE + (1 - _SERIAL_SHARE) / workers))
 
     def up_to(self, budget: int, least: int) -> list[int]:

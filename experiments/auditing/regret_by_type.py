@@ -25,7 +25,8 @@ _MAX_CURVE_AUCTIONS = 8_000_000
 class RegretByType:
     """It runs only where a gain is proved, so that it never suggests one that is not.
 
-    It gives her one type after another, and so it needs independent types.
+    It gives her one type after another, and so it needs independent types. Its lies are latent
+    reports, and so it needs questions that are all put at once.
     """
 
     def __init__(self, search: PartySearch, lie: Strategy, plan: Plan) -> None:
@@ -35,7 +36,7 @@ class RegretByType:
 
     def tasks(self) -> list[Task]:
         search, market = self.search, self.market
-        if search.mean.lower <= 0 or market.joint is not None:
+        if search.mean.lower <= 0 or market.joint is not None or market.is_adaptive:
             return []
         own, seat, plays = as_one_bidder(market, search.party, search.strategies)
         rng, distribution = stream(*search.key, "by type"), own.seats[seat].distribution

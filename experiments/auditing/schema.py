@@ -132,6 +132,7 @@ class _NewUsers(_Table):
     users: Whole
     revenue: _Interval
     revenue_share: _Interval | None
+    efficiency: _Interval | None = None
     ir_violation_rate: _Interval
     mean_regret: _Interval
 

@@ -15,7 +15,7 @@ from rlamech.experiments.auditing.inference import Inference
 from rlamech.experiments.auditing.judge import Findings
 from rlamech.experiments.auditing.liars import liar_knows, what_she_knows, who_lies
 from rlamech.experiments.auditing.parties import PartyChoice
-from rlamech.experiments.auditing.regret import Regret
+from rlamech.experiments.auditing.regret import Regret, worst_search
 from rlamech.experiments.auditing.statistics import RISK
 from rlamech.experiments.auditing.summary import number, range_of_bids
 
@@ -34,7 +34,7 @@ def scope_figures(
     market, threat = inference.market, inference.threat
     bids, declarations = _bids(market), _declarations(market, regret, len(groups), comparing)
     guessed = [group for group in groups if len(group) > 1 and not market.mechanism.is_anonymous]
-    unseen = _unseen_chance(inference, regret, play)
+    unseen, resolution = _unseen_chance(inference, regret, play), _resolution(inference, regret)
     trusted = [
         *(declaration["text"] for declaration in declarations),
         *_determinism(market, regret),
@@ -52,7 +52,12 @@ def scope_figures(
         "declarations": declarations,
         "seats_guessed_alike": [list(group) for group in guessed],
         "unseen_tail_chance": unseen,
-        "covered": [*who_lies(market, threat, choice), *_covered(inference, bids)],
+        "resolution": resolution,
+        "covered": [
+            *who_lies(market, threat, choice),
+            *_covered(inference, bids),
+            *_coarseness(resolution),
+        ],
         "trusted": trusted,
     }
 
@@ -76,10 +81,37 @@ def assumptions(inference: Inference, regret: Regret) -> list[str]:
     notes.append(f"The upper bound covers every list of answers, on average over {whom}. {extent}")
     if methods == ["enumeration"]:
         return [*notes, "It is exact: every profile of types was enumerated."]
+    if methods == ["ceiling"]:
+        highest = number(market.largest_value)
+        return [*notes, f"It has 95% confidence at any sample size, if no value exceeds {highest}."]
     return [
         *notes,
         "It has 95% confidence if means over blocks of draws are about normal, and if an event too "
         "rare to be drawn moves utility by at most the largest value or payment.",
+    ]
+
+
+def _resolution(inference: Inference, regret: Regret) -> dict[str, Any] | None:
+    """Where draws are scarce, "none found" says little, and the reader must know how little."""
+    if not inference.market.is_costly or inference.threat.is_ex_post:
+        return None
+    search = worst_search(regret.searches, "mean")
+    draws, tally = max(search.budget.judge_mean // 2, 1), search.mean_findings.tallies.get("gain")
+    return {
+        "draws": draws,
+        "least_provable": inference.least_provable(draws, search.risk),
+        "standard_error": tally and tally.standard_error,
+    }
+
+
+def _coarseness(resolution: dict[str, Any] | None) -> list[str]:
+    if resolution is None:
+        return []
+    error = resolution["standard_error"]
+    return [
+        f"Auctions are slow here, so there are only {resolution['draws']:,} draws to judge a lie "
+        f"on, and no mean gain under {resolution['least_provable']:.3g} could be proved."
+        + (f" The estimate of the mean has a standard error of {error:.2g}." if error else "")
     ]
 
 
@@ -120,6 +152,8 @@ def _covered(inference: Inference, bids: list[dict[str, Any]]) -> list[str]:
         )
     elif market.mapping != "none":
         sentences.append("Each is mapped to the support of the prior.")
+    if (rule := market.mechanism.by_packages) and rule.has_limits:
+        sentences.append("The most possible welfare is that within the limits on who may win what.")
     if market.call_size is not None:
         sentences.append(
             "One random draw may serve a whole call of your mechanism, so it was called on few "
@@ -136,10 +170,16 @@ def _unbounded(market: Market) -> list[Seat]:
 def _range_source(market: Market) -> str:
     if market.states_bids:
         return "as [bids] states"
+    if not market.is_adaptive and any(seat.distribution.is_sampled for seat in set(market.seats)):
+        return "which reaches well beyond those of the sampled bidders"
+    if any(seat.distribution.is_surveyed for seat in set(market.seats)):
+        return "which is protocol.answer_max, or else twice the highest value in a sample"
     if market.joint is not None and (draws := market.joint.surveyed_draws):
         return f"the highest value in {draws:,} draws, rounded up"
     if _unbounded(market):
         return f"which a value passes with a chance of {TAIL_CHANCE:g}"
+    if market.is_adaptive:
+        return "which is protocol.answer_max, or else the highest value in that seat"
     return "the highest value of any bidder"
 
 

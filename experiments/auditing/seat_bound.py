@@ -1,5 +1,6 @@
 """The steps that bound regret from above, for seats that are known to be alike."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any
@@ -8,15 +9,18 @@ import numpy as np
 
 from rlamech.agents.bidder import Deviation
 from rlamech.agents.strategies import Imitate
+from rlamech.core.market import split
 from rlamech.core.seat import Strategies
 from rlamech.deviations.party import Party
 from rlamech.experiments.auditing.budget import Plan
+from rlamech.experiments.auditing.ceiling import CeilingTask, has_ceiling
 from rlamech.experiments.auditing.checks.monotony import MonotonyTask
 from rlamech.experiments.auditing.checks.smoothness import RISK_OF_REFUSAL, Step, steepest_step
 from rlamech.experiments.auditing.enumeration import EnumerationTask, enumeration_cost
 from rlamech.experiments.auditing.inference import Inference
 from rlamech.experiments.auditing.judge import LieTask, total
 from rlamech.experiments.auditing.monotone import BLOCKS, GridBlockTask, GridTask, bound_from_grid
+from rlamech.experiments.auditing.statistics import RISK, Tally
 from rlamech.experiments.auditing.upper import (
     BlocksTask,
     UpperBound,
@@ -25,7 +29,7 @@ from rlamech.experiments.auditing.upper import (
 )
 from rlamech.experiments.running.work import Task
 
-_MOST_BLOCK_DRAWS = 2**16
+_MOST_BLOCK_DRAWS, _MOST_CEILING_DRAWS = 2**16, 2**10
 
 
 class SeatBound(ABC):
@@ -65,9 +69,38 @@ def seat_bounds(
     """For each group of seats that has a way to an upper bound."""
     if inference.randomness.unit not in ("auction", "call"):
         return []
+    if has_ceiling(inference.market, strategies):
+        return [CeilingBound(inference, seed, group, plan, strategies) for group in plan.groups]
     kinds = dict.fromkeys(plan.covers, CoverBound) | dict.fromkeys(plan.grids, MonotoneBound)
     groups = (group for group in plan.groups if group[0] in kinds)
     return [kinds[group[0]](inference, seed, group, plan, strategies) for group in groups]
+
+
+class CeilingBound(SeatBound):
+    """By the ceiling on her utility. The first seat asks for the auctions, which serve all."""
+
+    def first_tasks(self) -> Sequence[Task]:
+        draws = self.plan.bound * len(self.plan.groups)
+        sizes = split(draws, min(math.ceil(draws / 16), _MOST_CEILING_DRAWS))
+        self._tasks = [
+            CeilingTask((self.seed, "ceiling", part), self.plan.groups, size)
+            for part, size in enumerate(sizes)
+        ]
+        self.auctions = self.plan.bound
+        return self._tasks * (self.group == self.plan.groups[0])
+
+    def pricing_tasks(self, results: dict[str, Any]) -> Sequence[Task]:
+        return []
+
+    def checking_tasks(self, results: dict[str, Any]) -> Sequence[Task]:
+        return []
+
+    def compute_bounds(self, results: dict[str, Any], inference: Inference) -> None:
+        place, risk = self.plan.groups.index(list(self.group)), RISK / len(self.plan.groups)
+        tally = sum((results[task.name][place] for task in self._tasks), Tally())
+        self.upper = UpperBound(
+            -tally.lower_bound(inference.market.largest_value, risk), None, "ceiling"
+        )
 
 
 class MonotoneBound(SeatBound):

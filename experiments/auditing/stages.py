@@ -9,6 +9,7 @@ from rlamech.core.market import Market
 from rlamech.core.seat import Strategies
 from rlamech.deviations.threat import Threat
 from rlamech.experiments.auditing import context
+from rlamech.experiments.auditing.adaptive_search import AdaptiveSearch
 from rlamech.experiments.auditing.budget import Plan, SeatBudget, seat_groups
 from rlamech.experiments.auditing.checks import bid_range
 from rlamech.experiments.auditing.checks.idle_seat import IdleSeatTask
@@ -45,7 +46,8 @@ def measure(
     groups, comparing = _compare_seats(run, seed, plan, plays)
 
     def search_for(candidate: Candidate, budget: SeatBudget, *labels: str) -> PartySearch:
-        kind = ExPostSearch if threat.is_ex_post else InterimSearch
+        interim = AdaptiveSearch if market.is_adaptive else InterimSearch
+        kind = ExPostSearch if threat.is_ex_post else interim
         return kind(run.inference, (seed, *labels), candidate, budget, learners, plays)
 
     choice = choose_parties(run, groups, plan, search_for)
@@ -55,7 +57,11 @@ def measure(
 
     clipping = bid_range.ClippingTask([group[0] for group in seat_groups(market, plays)], plays)
     idle_seat = IdleSeatTask((seed, "idle"), plan.checks.idle_seat, plays)
-    cautions: list[Task] = [clipping] * bool(plays or market.states_bids)
+    cautions: list[Task] = [clipping] * bool(
+        (plays or market.states_bids) and not market.is_adaptive
+    )
+    if market.seats[0].distribution.is_sampled:
+        cautions.append(bid_range.HighValueTask(clipping.seats))
     cautions += [idle_seat] * bool(idle_seat.cost)
     playing = plan.play // (2 if plays else 1)
     truthful = run.inference.play_tasks((seed, "truthful"), playing, {})

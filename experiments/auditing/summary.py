@@ -268,6 +268,8 @@ def new_user_rows(users: dict[str, Any]) -> list[tuple[str, str]]:
         rows.append(
             ("Share of full information", range_phrase(users["revenue_share"], percent=True))
         )
+    if efficiency := users.get("efficiency"):
+        rows.append(("Efficiency", range_phrase(efficiency, percent=True)))
     return [*rows, ("IR violations", range_phrase(users["ir_violation_rate"], percent=True))]
 
 

@@ -38,7 +38,7 @@ _MAX_TABLE = 2**24  # types times reports
 class UpperBound:
     mean: float
     max: float | None
-    method: str  # "enumeration", "finite reports", "cover" or "monotone"
+    method: str  # "enumeration", "finite reports", "cover", "monotone" or "ceiling"
     repeats: int = 0  # in an enumeration of a black box: how often each auction came out the same
 
 

@@ -7,11 +7,14 @@ from scipy.optimize import isotonic_regression
 
 from rlamech.agents.bidder import Deviation
 from rlamech.agents.strategies import Imitate, Rescale
+from rlamech.agents.tilts import TILTS, Tilt
 from rlamech.agents.worst_profile import ProfileLies
 from rlamech.agents.worst_region import RegionLie
+from rlamech.agents.worst_tilt import TiltCase
 from rlamech.agents.worst_type import Cases
 from rlamech.core.arrays import Floats, Ints, finite_array
 from rlamech.core.bidder_view import BidderView
+from rlamech.core.interview import InterviewView
 from rlamech.core.joint import SignalRegion
 from rlamech.core.market import Market
 from rlamech.core.randomness import stream
@@ -22,6 +25,7 @@ from rlamech.deviations.party_seat import PartySeat
 from rlamech.deviations.profiles import KnownBids, Profiles
 from rlamech.experiments.auditing.advice import advice
 from rlamech.experiments.auditing.statistics import Interval
+from rlamech.experiments.auditing.summary import joined
 
 WITNESS_KINDS = ("simplest", "worst", "example")  # in the order of a result
 _MAX_LISTED_ENTRIES = 4_096
@@ -82,6 +86,36 @@ def profile_witness(
     }
 
 
+def tilt_witness(
+    market: Market, seat: int, case: TiltCase, strategies: Strategies, gain: Interval
+) -> dict[str, Any]:
+    """`report` holds the tilt's weights. The questions and answers are those of one auction."""
+    view = InterviewView.draw(market, seat, 1, stream(0, "witness"), strategies)
+    interview, bidders = view.with_types(case.type_params).play(case.lie)
+    bundles, answers = (part[0] for part in interview.transcript(seat))
+    asked, types = np.flatnonzero(bundles), bidders[seat].types
+    text = f"Valuing all the items at {types.latent[0, 0]:.4g}, {joined(case.lie.in_words())}"
+    return {
+        "bidder": seat,
+        "party": None,
+        "kind": "worst",
+        "text": f"{text}, and gain {gain.estimate:.3g}.",
+        "gain": gain.estimate,
+        "gain_lower": gain.lower,
+        "type": types.latent[0].tolist(),
+        "code": case.type_params[0].tolist(),
+        "report": case.lie.weights.tolist(),
+        "truthful_report": [0.0] * len(TILTS),
+        "questions": bundles[asked].tolist(),
+        "answers": answers[asked].tolist(),
+        "truthful_answers": types.at(bundles[None, asked])[0].tolist(),
+        "places": None,
+        "region": None,
+        "profile": None,
+        "is_tilt": True,
+    }
+
+
 def _witness(
     seat: PartySeat,
     baseline: Situation,
@@ -126,8 +160,15 @@ def witness_party(witness: dict[str, Any]) -> Party:
 def witness_deviation(market: Market, witness: dict[str, Any]) -> Deviation | None:
     """A stored witness, as a lie to judge again. None if this market has no such type."""
     party = Party(tuple(map(market.require_seat, witness_party(witness).behind)))
-    own, region = PartyMarket.of(market, party, {}), witness.get("region")
     lie = finite_array([witness["report"]], "the witness's report", 2)
+    if witness.get("is_tilt"):
+        type_params = finite_array([witness["code"]], "the witness's code", 2)
+        seat = market.seats[party.behind[0]]
+        asks_bundles = not (market.valuation.lists_items or seat.is_direct)
+        fits = asks_bundles and lie.shape[1] == len(TILTS) and seat.distribution.holds(type_params)
+        return TiltCase(type_params, Tilt(lie[0])).deviation(party) if fits else None
+    market.require_fixed_questions("this witness")
+    own, region = PartyMarket.of(market, party, {}), witness.get("region")
     if profile := witness.get("profile"):
         profiles = _stored_profile(own, profile)
         fits = profiles is not None and lie.shape[1] == own.seat.rank

@@ -31,8 +31,8 @@ if TYPE_CHECKING:
     "learners",
     multiple=True,
     metavar="NAME",
-    help="menu, slices, detours, climb, cells, schemes, bandit, cma, gradient, fixed, ppo or sac. "
-    "Repeatable. [default: all that suit the scenario, but ppo and sac]",
+    help="menu, slices, detours, climb, items, cells, schemes, bandit, cma, gradient, fixed, tilt, "
+    "ppo or sac. Repeatable. [default: all that suit the scenario, but ppo and sac]",
 )
 @options.play_option
 @options.placement_options

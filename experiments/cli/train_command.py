@@ -26,7 +26,8 @@ TRAINING_FORMAT = 1
 @click.option(
     "--learner",
     default="gradient",
-    help="gradient, ppo, sac, cma, bandit, menu, slices, detours, climb, cells or fixed.",
+    help="gradient, ppo, sac, cma, bandit, menu, slices, detours, climb, items, cells, tilt or "
+    "fixed.",
 )
 @click.option("--seat", default=0, help="The seat to learn in.")
 @click.option(

@@ -11,6 +11,7 @@ import numpy as np
 
 import rlamech
 from rlamech.core.auction_batch import AuctionBatch
+from rlamech.core.interview import InterviewView
 from rlamech.core.randomness import stream
 from rlamech.experiments.running.work import Simulation
 from rlamech.scenario.assembly import Assembly
@@ -36,7 +37,11 @@ class ConductTask:
         auctions = AuctionBatch(market, min(market.batch_size, 512), rng)
         type_params = market.draw_types(rng, auctions.count)
         bidders = auctions.situations(type_params)
-        offers = auctions.clear(auctions.bids_of_all([bidder.answers for bidder in bidders]))
+        if market.is_adaptive:
+            view = InterviewView(market, 0, [bidder.types for bidder in bidders], 0, {})
+            offers = view.play()[0].offers(range(market.bidders))
+        else:
+            offers = auctions.clear(auctions.bids_of_all([bidder.answers for bidder in bidders]))
         tables = []
         for own, bidder, offer in zip(type_params, bidders, offers, strict=True):
             values = bidder.seat.distribution.values(own, bidder.types)

@@ -7,7 +7,7 @@ import numpy as np
 import ray
 from numba import njit
 
-from rlamech.agents.bidder import BidderHost, Deviation, TypeDraw
+from rlamech.agents.bidder import BidderHost, Deviation, Turn, TypeDraw
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.auction_batch import Offer
 from rlamech.core.seat import Strategies
@@ -35,6 +35,11 @@ class PackedHost:
             {seat: rows.astype(np.int64) for seat, rows in batch.items()} for batch in message
         )
         return list(self._host.answer(type_draws, questions))
+
+    def reply(self, message: Message, turn: Turn, briefing: Briefing | None) -> Message:
+        if briefing is not None:
+            self._host.brief(*briefing)
+        return [self._host.reply(turn, questions) for questions in message]
 
     def settle(self, message: Message) -> Message:
         offers = (
@@ -71,6 +76,13 @@ class RemoteBidders:
             self._hosts[place].answer.remote(message, type_draws, self._briefings.pop(place, None))
             for place, message in self._messages(questions, _small_questions).items()
         )
+
+    def reply(self, turn: Turn, questions: Mapping[int, Ints]) -> dict[int, Floats]:
+        (answers,) = _replies(
+            self._hosts[place].reply.remote(message, turn, self._briefings.pop(place, None))
+            for place, message in self._messages([questions], np.ascontiguousarray).items()
+        )
+        return answers
 
     def settle(
         self, offers: Iterable[Mapping[int, Sequence[Offer]]]

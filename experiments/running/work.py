@@ -12,7 +12,7 @@ from typing import Any, Protocol
 
 from threadpoolctl import threadpool_limits
 
-from rlamech.agents.bidder import BidderHost, Deviation, TypeDraw
+from rlamech.agents.bidder import BidderHost, Deviation, Turn, TypeDraw
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.auction_batch import Offer
 from rlamech.core.errors import InputError
@@ -32,6 +32,8 @@ class Bidders(Protocol):
     def answer(
         self, type_draws: Sequence[TypeDraw], questions: Iterable[Mapping[int, Ints]]
     ) -> Iterator[dict[int, list[Floats]]]: ...
+
+    def reply(self, turn: Turn, questions: Mapping[int, Ints]) -> dict[int, Floats]: ...
 
     def settle(
         self, offers: Iterable[Mapping[int, Sequence[Offer]]]

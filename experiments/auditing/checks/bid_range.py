@@ -29,6 +29,7 @@ LEAST_PROBE = 600  # auctions
 # How far out a probe goes, in widths of the range. They run apart, since code may fail on some.
 _NEAR, _FAR, _BELOW = (1e-3, 1.0), (1.0, 100.0), (-1e-3, -10.0)
 _RISK = 1e-3
+_VALUED = 500  # types
 _LIKE = 0.2  # of her range
 
 
@@ -161,7 +162,7 @@ def beyond_warnings(lies: Sequence[OutsideLie], inference: Inference) -> list[st
 
 def edge_warnings(market: Market, witnesses: Sequence[dict[str, Any]]) -> list[str]:
     """A bid of 0 is not taken for an edge: it is to stay out, which needs no wider range."""
-    for witness in witnesses if market.mapping == "none" else ():
+    for witness in witnesses if market.mapping == "none" and not market.is_adaptive else ():
         seat = PartySeat.of(market.seats, witness_party(witness), {})
         region = Region.of(seat)
         lie, truth = (
@@ -212,6 +213,32 @@ class ClippingTask:
                     "the clipped bids. If the mechanism accepts more, set [bids].",
                 )
         return list(warnings.values())
+
+
+@dataclass(frozen=True, eq=False)
+class HighValueTask:
+    """A warning that bidders drawn from a population cannot state their values."""
+
+    seats: Sequence[int]
+
+    name, cost = "high-values", 0
+
+    def run(self, simulation: Simulation) -> list[str]:
+        market, rng = simulation.market, stream(0, "high values")
+        everything = np.full((_VALUED, 1), 2**market.valuation.items - 1)
+        for index in self.seats:
+            seat = market.seats[index]
+            values, top = (
+                seat.distribution.sample_values(rng, _VALUED),
+                seat.channel.allowed.high[0],
+            )
+            if share := (values.at(everything) > top).mean():
+                return [
+                    f"Warning: {share:.1%} of bidder {index}'s types value all the items at more "
+                    f"than {top:.4g}, which is the highest answer. The figures are for clipped "
+                    "answers. If higher ones are accepted, raise protocol.answer_max."
+                ]
+        return []
 
 
 def _excess(seat: Seat, situation: Situation) -> Floats:

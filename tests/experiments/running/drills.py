@@ -11,6 +11,7 @@ import psutil
 import pytest
 from hosts import Hosts, wait_until
 
+from bundle_games import bundle_scenario, erratic, steering_game
 from rlamech import RunError, Scenario, load_scenario
 from rlamech.agents import Shade
 from rlamech.experiments import audit, overview, sweep, train, tune
@@ -169,6 +170,23 @@ def other_games():
 
         with pytest.raises(RunError, match=r"the utility .* raised AssertionError"):
             run(uniform_scenario("first_price", utility=late), workers=1)
+
+
+def questions_in_rounds():
+    """Every round goes to the actors, and a sampler of one's own runs in them."""
+
+    def in_actors(rng):
+        if psutil.Process().cmdline()[0].startswith("ray::Bidder"):
+            Path(f"actor-{os.getpid()}").touch()
+        return erratic(rng)
+
+    with embedded_ray(2):
+        wrong_prior = bundle_scenario({"types.python": in_actors, "protocol.closing_rounds": 2})
+        for scenario, budget in ((wrong_prior, 1_000), (steering_game(), 6_000)):
+            expected = audit(scenario, budget=budget).to_dict()
+            assert audit(scenario, budget=budget, workers=2).to_dict() == expected
+        assert expected["witnesses"]
+        assert len(list(Path().glob("actor-*"))) >= 3
 
 
 def other_guarantees():

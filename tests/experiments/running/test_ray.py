@@ -35,7 +35,14 @@ def finished_tasks(folder):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "drill", ["workers_and_lost_actors", "bad_mechanisms", "other_games", "other_guarantees"]
+    "drill",
+    [
+        "workers_and_lost_actors",
+        "bad_mechanisms",
+        "other_games",
+        "other_guarantees",
+        "questions_in_rounds",
+    ],
 )
 def test_on_an_embedded_cluster(tmp_path, drill):
     assert "drill passed" in run_to_end([*DRILLS, drill], tmp_path)

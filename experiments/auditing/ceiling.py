@@ -1,0 +1,57 @@
+"""An upper bound on regret where questions come in rounds, which covers every way of answering.
+
+Under VCG, her utility is the welfare of the outcome, less the most that her rivals bid for an
+allocation without her. No lie can raise the first above the most welfare that there is. Nor can it
+lower the second below their bids in the first auction without her, since those questions do not
+depend on her. So the difference is a *ceiling* on her utility, even if she knew her rivals' types.
+Its mean excess over what the truth gets her bounds her mean regret.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rlamech.core.arrays import Floats
+from rlamech.core.interview import InterviewView
+from rlamech.core.market import Market
+from rlamech.core.randomness import stream
+from rlamech.core.seat import Strategies
+from rlamech.experiments.auditing.statistics import Tally
+from rlamech.experiments.running.work import KeyedTask, Simulation
+from rlamech.mechanisms.efficiency import most_welfare
+
+
+def has_ceiling(market: Market, strategies: Strategies) -> bool:
+    are_buyers = all(utility.is_value_less_price for utility in market.utilities)
+    return market.is_adaptive and are_buyers and not strategies
+
+
+def headroom(view: InterviewView) -> Floats:
+    """(batch, bidders): the most that any lie could gain in each of these auctions."""
+    market, (interview, _) = view.market, view.play()
+    settled = zip(market.seats, view.types, interview.offers(range(market.bidders)), strict=True)
+    truthful = np.array(
+        [seat.utility.settle(own, *offer).utilities for seat, own, offer in settled]
+    )
+    ceilings = most_welfare(market, view.types)[:, None] - interview.assured_welfare()
+    return np.maximum(ceilings - truthful.T, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class CeilingTask(KeyedTask):
+    """For each group of seats, minus its mean headroom: a tally's bounds are from below."""
+
+    groups: Sequence[Sequence[int]]
+    cost: int
+
+    def run(self, simulation: Simulation) -> list[Tally]:
+        market, rng, tallies = simulation.market, stream(*self.key), [Tally()] * len(self.groups)
+        for count in market.batches(self.cost):
+            gains = headroom(InterviewView.draw(market, 0, count, rng, {}))
+            gains = np.minimum(gains, market.largest_value)
+            pairs = zip(tallies, self.groups, strict=True)
+            tallies = [
+                tally + Tally.of(-gains[:, list(group)].mean(axis=1)) for tally, group in pairs
+            ]
+        return tallies
