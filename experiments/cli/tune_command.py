@@ -34,6 +34,14 @@ LIMIT_MISSED = 1
     help="The greatest mean gain from lying.",
 )
 @click.option(
+    "--min-welfare",
+    type=click.FloatRange(0, 1),
+    default=0.0,
+    metavar="SHARE",
+    callback=options.finite_amount,
+    help="The least share of the most possible welfare, such as 0.9.",
+)
+@click.option(
     "--out",
     type=click.Path(dir_okay=False, path_type=Path),
     required=True,
@@ -60,6 +68,7 @@ def command(
     max_queries: int,
     max_ir_violation: float,
     max_regret: float,
+    min_welfare: float,
     out: Path,
     models: tuple[Path, ...],
     seed: int,
@@ -83,6 +92,7 @@ def command(
             max_queries=max_queries,
             max_ir_violation=max_ir_violation,
             max_regret=max_regret,
+            min_welfare=min_welfare,
             models=models,
             seed=seed,
             budget=budget,

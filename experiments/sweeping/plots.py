@@ -23,6 +23,7 @@ _QUANTITIES = {
     "mean_regret": "Mean regret",
     "max_regret": "Max regret",
     "revenue": "Revenue, if all are truthful",
+    "efficiency": "Share of the most possible welfare",
     "ir_violation_rate": "Bidders overcharged",
 }
 _MAX_SERIES, _MAX_TICKS = 21, 12
@@ -36,7 +37,10 @@ def save_plots(folder: Path, table: Mapping[str, Any]) -> None:
     for name in _QUANTITIES:
         for file in files[name]:
             file.unlink(missing_ok=True)
-    for name in _QUANTITIES if table["failed"] < len(table["cells"]) else ():
+    done = [row for row in table["cells"] if row["status"] == "done"]
+    for name in _QUANTITIES:
+        if not done or any(row.get(name) is None for row in done):
+            continue
         figure = sweep_chart(table, name)
         for file in files[name]:
             save_figure(figure, file)
@@ -79,15 +83,16 @@ def sweep_chart(table: Mapping[str, Any], quantity: str) -> Figure:
             key.append(Line2D([], [], color=colour, marker=marker, label=shortened(label, 64)))
 
     axes.set(xlabel=across, ylabel=_QUANTITIES[quantity])
-    axes.update_datalim([(place, 0.0) for place in places.values()], updatey=quantity != "revenue")
+    from_zero = quantity not in ("revenue", "efficiency")
+    axes.update_datalim([(place, 0.0) for place in places.values()], updatey=from_zero)
     axes.autoscale_view()
     if not is_scale or len(places) <= _MAX_TICKS:
         labels = [shortened(label, 18) for label in places]
         slant: dict[str, Any] = {"rotation": 35, "ha": "right"} if len("".join(labels)) > 48 else {}
         axes.set_xticks(list(places.values()), labels, **slant)
-    if quantity != "revenue":
+    if from_zero:
         axes.set_ylim(bottom=0)
-    if quantity == "ir_violation_rate":
+    if quantity in ("ir_violation_rate", "efficiency"):
         axes.yaxis.set_major_formatter(PercentFormatter(1))
     if left_out := len(rows) - len(drawn):
         why = "failed" if len(shown) == len(series) else "failed or did not fit"

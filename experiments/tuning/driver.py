@@ -1,4 +1,4 @@
-"""`tune`: the most revenue within limits on queries, IR violations and regret."""
+"""`tune`: the most revenue within limits on queries, IR violations, regret and welfare."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -17,6 +17,7 @@ from rlamech.experiments.tuning.search import EXPECTED_COST, Search
 from rlamech.experiments.tuning.space import Space
 from rlamech.experiments.tuning.trials import Limits
 from rlamech.io.model import Model
+from rlamech.mechanisms.efficiency import has_most_welfare
 from rlamech.scenario.description import Scenario, as_scenario
 
 _SEARCH_SHARE = 0.9  # of the progress bar
@@ -28,6 +29,7 @@ def tune(
     max_queries: int,
     max_ir_violation: float,
     max_regret: float,
+    min_welfare: float = 0.0,
     models: Sequence[str | Path | Model] = (),
     seed: int = 0,
     budget: int | None = None,
@@ -45,6 +47,7 @@ def tune(
         max_queries: the most questions for one bidder.
         max_ir_violation: the greatest share of truthful bidders who may be overcharged.
         max_regret: the greatest mean gain from lying.
+        min_welfare: the least efficiency, which is welfare as a share of the most possible.
         models: fitted models of one split of users, to try in place of the scenario's.
         seed: with the other arguments, it settles every number, wherever the search runs.
         budget: auctions for the final audit. The search takes about ten times as many.
@@ -52,8 +55,8 @@ def tune(
         workers, ray_address, patience, progress: as for `audit`.
     """
     scenario, seed = as_scenario(scenario), require_seed(seed)
-    limits = Limits(max_queries, max_ir_violation, max_regret)
-    limits = Limits(int(max_queries), float(max_ir_violation), float(max_regret))
+    limits = Limits(max_queries, max_ir_violation, max_regret, min_welfare)
+    limits = Limits(int(max_queries), *map(float, (max_ir_violation, max_regret, min_welfare)))
     placement = Placement(workers, ray_address, patience)
     if isinstance(models, str | Path | Model):
         raise InputError("models must be a list of models, or of their files")
@@ -63,6 +66,8 @@ def tune(
         if out is not None:
             require_savable(Path(out), scenario, models)
         market = space.markets(space.starts()[0])[0]
+        if limits.welfare and not has_most_welfare(market):
+            raise InputError("min_welfare: the most possible welfare cannot be computed here")
         unit = usual_budget(market) if budget is None else plan_budget(market, {}, budget).total
 
         def searching(stage: str, done: float) -> None:

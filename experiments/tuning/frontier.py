@@ -1,4 +1,4 @@
-"""The trade between revenue, regret, IR violations and queries, as a table and a plot."""
+"""Revenue against efficiency, regret, IR violations and queries, as a table and a plot."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -16,13 +16,19 @@ _PANELS = (  # the key, its label, and the factor by which it is shown
     ("ir_violation", "IR violations (%)", 100),
     ("queries", "Queries", 1),
 )
+_EFFICIENCY = ("efficiency", "Efficiency (%)", 100)
 _REVENUE_SHOWN = 0.7  # of the best; the table has the rest
 
 
 def frontier_rows(trials: Sequence[Trial], limits: Limits, has_winner: bool) -> list[Row]:
     """A row for each trial, of which the first may be the winner."""
     rows = [trial.to_row() for trial in trials]
-    costs = np.array([[-row["revenue"], *(row[key] for key, _, _ in _PANELS)] for row in rows])
+    costs = np.array(
+        [
+            [-row["revenue"], -(row["efficiency"] or 0), *(row[key] for key, _, _ in _PANELS)]
+            for row in rows
+        ]
+    )
     is_deep = np.array([trial.search != "quick" for trial in trials])
     for place, (row, own) in enumerate(zip(rows, costs, strict=True)):
         rivals = costs[is_deep] if is_deep[place] else costs  # a quick search understates regret
@@ -57,15 +63,23 @@ def _plot(rows: Sequence[Row], limits: dict[str, float], path: Path) -> None:
             {"color": COLOURS[1], "marker": "*", "s": 90},
         ),
     ]
-    figure, panels = new_figure(1, len(_PANELS), size=(7.6, 3.0), sharey=True)
-    for axes, (key, label, factor) in zip(panels, _PANELS, strict=True):
+    has_efficiency = all(row["efficiency"] is not None for row in rows)
+    shows, limits = (
+        [_EFFICIENCY] * has_efficiency + [*_PANELS],
+        limits | {"efficiency": limits["welfare"]},
+    )
+    figure, panels = new_figure(1, len(shows), size=(1 + 2.2 * len(shows), 3.0), sharey=True)
+    for axes, (key, label, factor) in zip(panels, shows, strict=True):
         for name, members, style in groups:
             if members:
                 points = np.array([(factor * row[key], row["revenue"]) for row in members])
                 axes.scatter(*points.T, label=name, **style)
-        axes.axvline(factor * limits[key], color=GREY, linestyle="--", linewidth=1, label="Limit")
+        if limits[key] or key != "efficiency":
+            axes.axvline(
+                factor * limits[key], color=GREY, linestyle="--", linewidth=1, label="Limit"
+            )
         axes.set_xlabel(label)
     panels[0].set_ylabel("Revenue on validation users")
     panels[-1].xaxis.get_major_locator().set_params(integer=True)
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
+    figure.legend(*panels[-1].get_legend_handles_labels(), loc="outside upper center", ncols=5)
     save_figure(figure, path)

@@ -1,4 +1,4 @@
-"""Regret on validation users, by the steps of the learner `climb`."""
+"""Regret on validation users, by the steps of the learners `climb` and `items`."""
 
 from functools import partial
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from rlamech.agents.arena import Arena
 from rlamech.agents.climbing import climb, user_gains, user_trials
+from rlamech.agents.item_model import modelled_lies, suits_item_model
 from rlamech.agents.learners.climb import first_lies
 from rlamech.core.arrays import Bools, Floats
 from rlamech.core.bidder_view import BidderView
@@ -19,7 +20,11 @@ _USERS = (24, 400)  # the fewest and the most that are searched for
 def quick_gains(market: Market, seat: int, auctions: int, rng: np.random.Generator) -> Floats:
     """Each user's gain from a short search, scored on fresh draws. Its mean errs low."""
     arena, users = _arena(market, seat, auctions, auctions // 3, rng)
-    lies, expected = first_lies(arena, arena.situation_of(users), int(0.8 * auctions))
+    situation = arena.situation_of(users)
+    if suits_item_model(arena.seat):
+        lies, expected = modelled_lies(arena, situation, auctions // 2), np.full(len(users), np.inf)
+    else:
+        lies, expected = first_lies(arena, situation, int(0.8 * auctions))
     gains, _ = user_gains(arena, users, lies, max(auctions // (10 * len(users)), 1))
     return gains * _pays(market, expected)
 
@@ -29,9 +34,13 @@ def deep_gains(market: Market, seat: int, auctions: int, rng: np.random.Generato
     arena, users = _arena(market, seat, auctions, auctions, rng)
     own = BidderView.alone(market, seat, users, rng, {})
     first, _ = first_lies(arena, own.situation(), int(0.15 * auctions))
-    climbed = climb(arena, first, partial(user_trials, arena, users), int(0.6 * auctions))
+    is_modelled = suits_item_model(arena.seat)
+    climbing = int((0.55 if is_modelled else 0.6) * auctions)
+    found = [climb(arena, first, partial(user_trials, arena, users), climbing)]
+    if is_modelled:
+        found.append(modelled_lies(arena, own.situation(), auctions // 20))
     truths = own.baseline_reports(own.situation())
-    reports = np.vstack([truths, first, arena.seat.reachable(climbed)])
+    reports = np.vstack([truths, first, *map(arena.seat.reachable, found)])
     table = InterimTable(market, seat, reports, own.types)
     for view in arena.views(max(auctions // (4 * len(reports)), 1)):
         table.add(view)

@@ -8,13 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rlamech.core.arrays import Floats, Ints
+from rlamech.core.arrays import Bools, Floats, Ints
 from rlamech.core.auction_batch import AuctionBatch
 from rlamech.core.market import Market
 from rlamech.core.randomness import stream
 from rlamech.experiments.auditing.stakes import stake_caps
 from rlamech.experiments.auditing.statistics import Tally, UserTally, sampling_error
 from rlamech.experiments.tuning.trials import Estimate, Pricing, rounded
+from rlamech.mechanisms.efficiency import auctions_to_solve, has_most_welfare, most_welfare
 from rlamech.robustness.cushion import capped, claimed_value
 from rlamech.robustness.reductions import discounted
 
@@ -31,6 +32,7 @@ class Play:
     payments: Floats
     values: Floats
     claimed: Floats
+    most_welfare: Floats  # of each auction; NaN where it was not worked out
     users: Ints | None  # who sat in each seat, if they come from a table
     far: float
     may_decline: bool
@@ -50,11 +52,12 @@ class Play:
                 parts.append(part)
                 distances += away
             users_before += _listed_users(market)
-        payments, values, claimed, users = np.concatenate(parts, axis=2)
+        payments, values, claimed, users, most = np.concatenate(parts, axis=2)
         return cls(
             payments,
             values,
             claimed,
+            most[0],
             users.astype(np.int64) if users_before else None,
             rounded(np.quantile(np.concatenate(distances), _FAR)),
             folds[0].may_decline,
@@ -69,10 +72,19 @@ class Play:
         else:
             violations = self._rate(loses.mean(axis=0))
         revenue, welfare = (float(part.sum() / part.shape[1]) for part in (payments, values))
-        return Pricing(discount, cushion, revenue, welfare, violations)
+        return Pricing(discount, cushion, revenue, welfare, violations, self._lost_welfare(values))
 
-    def best_pricing(self, cushion_share: float, ir_violation: float) -> Pricing:
-        """The most revenue within `ir_violation`, with this share of the relief as a cushion."""
+    def best_pricing(
+        self, cushion_share: float, ir_violation: float, welfare: float = 0.0
+    ) -> Pricing:
+        """The most revenue within `ir_violation`, with this share of the relief as a cushion.
+
+        Prices move welfare only where bidders may decline. There it keeps to the floor `welfare`.
+        """
+
+        def standing(pricing: Pricing) -> tuple[float, float]:
+            lost = pricing.lost_welfare.bound if pricing.lost_welfare and welfare else 0.0
+            return max(lost - (1 - welfare), 0.0), -pricing.revenue
 
         def relieved(amount: float) -> Pricing:
             cushion = cushion_share * amount
@@ -84,7 +96,7 @@ class Play:
         )
         if self.may_decline:  # a lower price can earn more, by being accepted
             amounts = np.append(0.0, enough * np.geomspace(0.01, 1, _AMOUNTS))
-            return max(map(relieved, amounts), key=lambda pricing: pricing.revenue)
+            return min(map(relieved, amounts), key=standing)
         target = max(ir_violation, relieved(enough).ir_violation.bound)
         if relieved(0.0).ir_violation.bound <= target:
             return relieved(0.0)
@@ -98,13 +110,30 @@ class Play:
         return relieved(enough)
 
     def _rate(self, shares: Floats) -> Estimate:
+        return Estimate.of(shares.mean(), self._error(shares, slice(None)), self._unseen)
+
+    @property
+    def _unseen(self) -> float:
+        """Of n users and a new one, she is the worst off once in n + 1 times."""
+        return 0.0 if self.users is None else 1 / (int(self.users.max()) + 2)
+
+    def _lost_welfare(self, values: Floats) -> Estimate | None:
+        is_known = ~np.isnan(self.most_welfare)
+        most = self.most_welfare[is_known]
+        if not most.any():
+            return None
+        lost = most - values[:, is_known].sum(axis=0)
+        lost[lost <= self.tolerance] = 0.0
+        share = lost.sum() / most.sum()
+        error = self._error((lost - share * most) / most.mean(), is_known)
+        return Estimate.of(share, error, self._unseen)
+
+    def _error(self, draws: Floats, auctions: Bools | slice) -> float:
+        """Of their mean; where users come from a table, over those."""
         if self.users is None:
-            tally = Tally.of(shares)
-            return Estimate.of(tally.mean, tally.standard_error)
-        count = int(self.users.max()) + 1
-        error = sampling_error(UserTally.of(shares, self.users, count).influence(len(self.users)))
-        # One new user in count + 1 is worse off than all of these.
-        return Estimate.of(shares.mean(), error, least=1 / (count + 1))
+            return Tally.of(draws).standard_error
+        by_user = UserTally.of(draws, self.users[:, auctions], int(self.users.max()) + 1)
+        return sampling_error(by_user.influence(len(self.users)))
 
 
 def _listed_users(market: Market) -> int:
@@ -117,7 +146,8 @@ def _listed_users(market: Market) -> int:
 def _play_batch(
     auction: AuctionBatch, doors: Sequence[np.random.Generator]
 ) -> tuple[Floats, list[Floats]]:
-    """Payments, values, claimed values and users, stacked; and distances from the support."""
+    """Payments, values, claimed values, users and the most welfare, stacked; and distances from
+    the support."""
     market = auction.market
     type_params = [
         seat.distribution.sample(door, auction.count)
@@ -127,7 +157,12 @@ def _play_batch(
         seat.situation(type_params[i], auction.questions(i)) for i, seat in enumerate(market.seats)
     ]
     entries = auction.bids_of_all([bidder.answers for bidder in bidders])
-    part = np.zeros((4, market.bidders, auction.count))
+    part = np.full((5, market.bidders, auction.count), np.nan)
+    if has_most_welfare(market):
+        count = auctions_to_solve(market, auction.count)
+        drawn = zip(market.seats, type_params, strict=True)
+        first = [seat.distribution.types(own[:count]) for seat, own in drawn]
+        part[4, :, :count] = most_welfare(market, first)
     for seat, (won, payments) in enumerate(auction.clear(entries)):
         part[0, seat] = payments
         part[1, seat] = market.valuation.value(bidders[seat].types, won)

@@ -115,7 +115,9 @@ class Search:
                 if strict:
                     raise
                 continue
-            tasks[rules] = SurveyTask(f"survey-{place}", folds, aims, *sizes, self._seed)
+            tasks[rules] = SurveyTask(
+                f"survey-{place}", folds, aims, *sizes, self._seed, self._limits.welfare
+            )
         surveys = self._runner.run(stage, list(tasks.values()))
         for rules, task in tasks.items():
             seats, self._far[rules] = task.folds[0].seats, surveys[task.name].far

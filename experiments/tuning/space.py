@@ -44,6 +44,11 @@ class Space:
     ) -> None:
         self._keys, self._sources = scenario._keys, Sources(scenario.folder)
         self._max_queries, self.notes = max_queries, list[str]()
+        if self._keys.has_populations:
+            raise InputError(
+                "tuning does not take archetypes that are fitted to a prior. Compare settings with "
+                "`rlamech sweep`."
+            )
         if any(section.table is not None for section in self._keys.types):
             raise InputError(
                 "types.table: these are the users of the final audit, and tuning needs others. "
@@ -95,8 +100,11 @@ class Space:
         if not self._keys.model:
             return
         most, own = self._most_queries(rules.model), self._keys.protocol
+        # With barely enough answers, least squares within a box is erratic, and very slow.
+        is_tight = most < 2 * self.probes[rules.model].seats[0].rank
         for sampling, recovery in _PROTOCOLS:
-            yield replace(rules, sampling=sampling, recovery=recovery, queries=most)
+            if not (is_tight and recovery == "box"):
+                yield replace(rules, sampling=sampling, recovery=recovery, queries=most)
         for share in _QUERY_SHARES:
             yield replace(rules, queries=int(share * most))
         if own is not None and (own.norm != 2 or own.sampling == "volume" or own.repeats):

@@ -7,6 +7,7 @@ from rlamech.experiments.auditing import summary as audits
 from rlamech.experiments.auditing.summary import number
 
 _LABELS = {"queries": "Queries", "ir_violation": "IR violations", "regret": "Mean regret"}
+_LABELS |= {"welfare": "Lost welfare"}
 _VERDICTS = {
     "met": "met",
     "below": "below the limit in this audit, which is not proof",
@@ -19,12 +20,14 @@ def summarise(figures: dict[str, Any]) -> str:
     tried, limits = len(figures["trials"]), figures["limits"]
     notes = [textwrap.fill(note, 96) for note in figures["notes"]]
     if figures["choice"] is None:
+        floor = f", efficiency {limits['welfare']:.1%}" if limits["welfare"] else ""
         heading = (
             f"None of the {tried} choices tried was found to meet the limits: "
             f"{limits['queries']} queries, IR violations {limits['ir_violation']:.2%}, "
-            f"mean regret {number(limits['regret'])}.\nThe nearest, on validation users:"
+            f"mean regret {number(limits['regret'])}{floor}.\nThe nearest, on validation users:"
         )
         return "\n\n".join([heading, *map(_describe, figures["nearest"]), *notes])
+    limits = limits | {"welfare": 1 - limits["welfare"]}
     verdicts = (
         f"  {f'{_LABELS[name]} at most {limits[name]:g}':<32}{_VERDICTS[verdict]}"
         for name, verdict in figures["verdicts"].items()
@@ -51,9 +54,15 @@ def _describe(row: dict[str, Any]) -> str:
         level = row["reserve_level"]
         rules.append(f"reserve at the prior's {level:g} quantile" if level else "no reserve")
     caveat = ", by a quick search only" if row["search"] == "quick" else ""
+    efficiency = ""
+    if row["efficiency"] is not None:
+        efficiency = (
+            f"; efficiency {row['efficiency']:.1%} ({row['efficiency_bound']:.1%} with margin)"
+        )
     return (
         f"  {', '.join(filter(None, rules))}\n"
-        f"  revenue {number(row['revenue'])}; IR violations {row['ir_violation']:.2%} "
+        f"  revenue {number(row['revenue'])}{efficiency}\n"
+        f"  IR violations {row['ir_violation']:.2%} "
         f"({row['ir_violation_bound']:.2%} with margin); mean regret {number(row['regret'])} "
         f"({number(row['regret_bound'])} with margin){caveat}"
     )

@@ -54,6 +54,7 @@ class SurveyTask:
     play_auctions: int
     search_auctions: int
     seed: int
+    welfare: float = 0.0  # the least efficiency
 
     @property
     def cost(self) -> int:
@@ -65,7 +66,9 @@ class SurveyTask:
             all(takes_cushion(fold.setting, fold.mechanism, fold.mapping) for fold in self.folds),
         )
         pricings = dict.fromkeys(
-            play.priced(0.0, 0.0) if limit >= 1 else play.best_pricing(share * may_cushion, limit)
+            play.priced(0.0, 0.0)
+            if limit >= 1
+            else play.best_pricing(share * may_cushion, limit, self.welfare)
             for share, limit in self.aims
         )
         return Survey([(pricing, self._regret(pricing)) for pricing in pricings], play.far)

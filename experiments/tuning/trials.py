@@ -18,17 +18,23 @@ class Limits:
     queries: int
     ir_violation: float
     regret: float
+    welfare: float = 0.0  # the least share of the most possible
 
     def __post_init__(self) -> None:
         for name, limit in asdict(self).items():
+            name = f"{'min' if name == 'welfare' else 'max'}_{name}"
             is_number = hasattr(limit, "__float__") and not isinstance(limit, bool)
             if not (is_number and 0 <= limit < math.inf):
-                raise InputError(f"max_{name} must be a finite number of 0 or more, not {limit!r}")
+                raise InputError(f"{name} must be a finite number of 0 or more, not {limit!r}")
         if not hasattr(self.queries, "__index__"):
             raise InputError(f"max_queries must be a whole number, not {self.queries!r}")
         if self.ir_violation > 1:
             raise InputError(
                 f"max_ir_violation is a share of bidders, from 0 to 1, not {self.ir_violation:g}"
+            )
+        if self.welfare > 1:
+            raise InputError(
+                f"min_welfare is a share of the most possible, from 0 to 1, not {self.welfare:g}"
             )
 
 
@@ -77,6 +83,7 @@ class Pricing:
     revenue: float
     welfare: float
     ir_violation: Estimate
+    lost_welfare: Estimate | None  # as a share of the most possible, where that is known
 
     def applied_to(self, market: Market) -> Market:
         return market.with_constants(discount=self.discount, cushion=self.cushion)
@@ -93,7 +100,9 @@ class Trial:
 
     def excess(self, limits: Limits, regret_factor: float = 1.0) -> float:
         """0 within the limits; otherwise how far the worst figure is from its limit, up to 1."""
+        lost = self.pricing.lost_welfare
         pairs = (
+            (lost.bound if lost and limits.welfare else 0.0, 1 - limits.welfare),
             (self.questions, limits.queries),
             (self.pricing.ir_violation.bound, limits.ir_violation),
             (self.regret.bound * regret_factor, limits.regret),
@@ -102,7 +111,7 @@ class Trial:
         return max(1 - (limit + 1e-9) / (figure + 1e-9) for figure, limit in (*pairs, (0, 0)))
 
     def to_row(self) -> dict[str, Any]:
-        pricing = self.pricing
+        pricing, lost = self.pricing, self.pricing.lost_welfare
         return {
             "revenue": pricing.revenue,
             "regret": self.regret.value,
@@ -111,6 +120,8 @@ class Trial:
             "ir_violation_bound": pricing.ir_violation.bound,
             "queries": self.questions,
             "welfare": pricing.welfare,
+            "efficiency": lost and 1 - lost.value,
+            "efficiency_bound": lost and 1 - lost.bound,
             "search": self.search,
             "rank": self.rank,
             **{key: value for key, value in asdict(self.rules).items() if key != "queries"},

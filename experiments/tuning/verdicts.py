@@ -30,7 +30,15 @@ def verdicts(limits: Limits, audit: dict[str, Any], market: Market) -> dict[str,
         "queries": "met" if audit["queries"] <= limits.queries else "exceeded",
         "ir_violation": _verdict(violations, limits.ir_violation),
         "regret": _verdict(regret, limits.regret),
-    }
+    } | ({"welfare": _floor_verdict(audit, limits.welfare)} if limits.welfare else {})
+
+
+def _floor_verdict(audit: dict[str, Any], floor: float) -> str:
+    """It is that of the share lost, so "below" and "exceeded" mean the same as for other limits."""
+    if (efficiency := (audit["new_users"] or audit)["efficiency"]) is None:
+        return "above"
+    ends = {"estimate": "estimate", "lower": "upper", "upper": "lower"}
+    return _verdict({end: 1 - efficiency[other] for end, other in ends.items()}, 1 - floor)
 
 
 def _simulated_rate(rate: float, auctions: int) -> dict[str, float]:

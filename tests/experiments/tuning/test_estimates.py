@@ -72,3 +72,18 @@ def test_on_jester_a_cushion_buys_the_same_ir_for_less_than_a_discount():
     discount, cushion = (play.best_pricing(share, 0.01) for share in (0.0, 1.0))
     assert max(discount.ir_violation.bound, cushion.ir_violation.bound) <= 0.01
     assert cushion.revenue > 1.02 * discount.revenue
+
+
+def test_at_a_high_rank_the_audit_finds_what_a_search_of_answers_does():
+    """With as many questions as archetypes, most reports are beyond the range of answers."""
+    rng = np.random.default_rng(0)
+    tastes = rng.random((300, 3)) @ rng.dirichlet(np.ones(3), 30).T
+    ratings = 1 + 9 * (tastes + rng.normal(0, 0.2, tastes.shape)).clip(0, 1)
+    scenario = Scenario(
+        bidders=3,
+        model=fit(ratings, 14).model,
+        protocol={"sampling": "design", "queries": 14},
+        mechanism={"kind": "second_price"},
+    )
+    checked = benchmarks.regret_by_answer_search(scenario)
+    assert audit(scenario, budget=300_000).mean_regret.estimate > 0.85 * checked > 0

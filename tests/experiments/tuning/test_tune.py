@@ -14,6 +14,7 @@ from rlamech.experiments.data import fit
 from rlamech.experiments.running.work import LocalRunner
 from rlamech.experiments.tuning.driver import tune
 from rlamech.experiments.tuning.models import require_one_split
+from rlamech.experiments.tuning.pricing import Play
 from rlamech.experiments.tuning.space import Space
 from rlamech.experiments.tuning.tasks import RehearsalTask
 from rlamech.experiments.tuning.trials import Limits, Pricing
@@ -51,6 +52,49 @@ def test_the_winner_keeps_the_limits_with_a_margin(tuned):
     assert choice["revenue"] > 0.99 * max(rivals)
 
 
+def test_a_floor_under_welfare_gives_up_the_reserve():
+    """With a reserve r, two uniform bidders keep 1 - r³ of the welfare. The best one is 1/2."""
+    auction = Scenario(**UNIFORM, mechanism={"kind": "second_price"})
+    limits = {"max_queries": 1, "max_ir_violation": 0, "max_regret": 0, "budget": 100_000}
+    for floor, reserve in ((0.0, 0.5), (0.95, 0.3), (1.0, 0.0)):
+        result = tune(auction, **limits, min_welfare=floor)
+        figures = result.to_dict()
+        choice, chosen = figures["choice"], figures["scenario"]["mechanism"].get("reserve", 0)
+        assert chosen == pytest.approx(reserve, abs=0.01)
+        error = (choice["efficiency"] - choice["efficiency_bound"]) / 1.645
+        assert abs(choice["efficiency"] - (1 - chosen**3)) <= 4 * error
+        assert choice["efficiency_bound"] >= floor
+        assert figures["verdicts"].get("welfare") == {0.95: "met", 1.0: "below"}.get(floor)
+        assert f"efficiency {choice['efficiency']:.1%}" in result.summary()
+
+
+def test_where_bidders_may_decline_a_discount_buys_welfare(scenario):
+    space = Space(scenario.updated({"decline": True}), [], 3)
+    play = Play.simulate(space.markets(space.starts()[0]), 6_000, 0)
+    richest, floored = (play.best_pricing(0.0, 0.03, floor) for floor in (0.0, 0.93))
+    assert floored.lost_welfare.bound <= 0.07 < richest.lost_welfare.value
+    assert floored.discount > richest.discount
+
+
+def test_few_users_prove_little_about_efficiency(ratings):
+    model = fit(ratings[:60], 1).model
+    same = replace(model, holdout_types=model.prior_types[:19] @ model.archetypes.T)
+    auction = Scenario(bidders=3, model=same, mechanism={"kind": "second_price"})
+    efficiency = audit(auction, budget=3_000).to_dict()["new_users"]["efficiency"]
+    assert efficiency == pytest.approx({"estimate": 1, "lower": 1 - 3 / 19, "upper": 1})
+
+
+def test_a_floor_that_cannot_be_met_or_measured_is_said(folder, capsys):
+    flags = [*FLAGS, "--max-regret", 0.2, "--out", "tuned.toml"]
+    status, output, _ = run_cli(capsys, "tune", "auction.toml", *flags, "--min-welfare", 1)
+    assert status == 1
+    assert "efficiency 100.0%" in output
+    with pytest.raises(InputError, match="min_welfare is a share"):
+        tune("second_price", **LIMITS, min_welfare=91)
+    with pytest.raises(InputError, match="most possible welfare cannot be computed"):
+        tune("bundles", **LIMITS | {"max_queries": 24}, min_welfare=0.5)
+
+
 def test_every_kind_of_rule_is_tried(tuned):
     for key in ("sampling", "recovery", "queries", "mapping", "delta", "radius", "reserve_level"):
         assert len({row[key] for row in tuned["trials"]}) > 1, key
@@ -59,7 +103,7 @@ def test_every_kind_of_rule_is_tried(tuned):
 def test_the_frontier_is_what_nothing_beats(tuned):
     def beats(one, other):
         gaps = [other[key] - one[key] for key in ("regret", "ir_violation", "queries")]
-        gaps.append(one["revenue"] - other["revenue"])
+        gaps += [one[key] - other[key] for key in ("revenue", "efficiency")]
         is_fair = one["search"] != "quick" or other["search"] == "quick"
         return is_fair and min(gaps) >= 0 and max(gaps) > 0
 
@@ -90,7 +134,7 @@ def test_validation_users_are_left_out_of_the_prior_and_the_design(scenario, mod
     np.testing.assert_array_equal(before[0].prior.support, after[0].prior.support)
     np.testing.assert_array_equal(after[0].distribution.table, changed.training_types[::3])
     assert not np.allclose(before[1].protocol.slopes, after[1].protocol.slopes)
-    rehearsal = spaces[0].rehearsal(spaces[0].starts()[0], Pricing(0.0, 0.0, 0, 0, None), 0)
+    rehearsal = spaces[0].rehearsal(spaces[0].starts()[0], Pricing(0.0, 0.0, 0, 0, None, None), 0)
     assert model.holdout_types.tobytes() not in pickle.dumps(rehearsal)
 
 
