@@ -2,11 +2,13 @@
 
 import time
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numba import njit
+from scipy.optimize import lsq_linear
 from threadpoolctl import threadpool_limits
 
 from rlamech.core.arrays import Floats
@@ -16,13 +18,15 @@ from rlamech.elicitation.fixed import LinearProtocol
 from rlamech.experiments.auditing.driver import audit
 from rlamech.experiments.data import fit
 from rlamech.experiments.tuning.driver import tune
+from rlamech.experiments.tuning.pricing import Play
+from rlamech.experiments.tuning.space import Space
 from rlamech.io.model import Model
 from rlamech.mechanisms.highest_bid import ItemAuctions
 from rlamech.scenario.description import Scenario, assemble
 
-_RANK = 4
+_RANK, _HIGH_RANK = 4, 50
 _QUERIES, _IR_VIOLATION, _REGRET_PER_ITEM = 25, 0.025, 0.0055
-_STEPS = 400
+_STEPS, _SHORT_AUDIT = 400, 1_000_000
 _SEARCH_CELLS = 150_000  # pairs of opponents times items; ten times as many judge
 
 
@@ -34,23 +38,54 @@ def tuned_splits(
     ranks: Sequence[int] = (1, 2, 4),
     splits: int = 5,
     budget: int | None = None,
+    min_welfare: float = 0.0,
 ) -> dict[str, Any]:
     """Fit and tune on each split of the users. Medians are null if any split had no winner."""
     rows = []
     for seed in range(splits):
         models = [fit(ratings, rank, seed=seed).model for rank in ranks]
-        rows.append(_tuned(models, max_queries, max_ir_violation, max_regret, budget))
-    medians = {
+        rows.append(_tuned(models, max_queries, max_ir_violation, max_regret, budget, min_welfare))
+    return {"splits": rows, "median": _medians(rows)}
+
+
+def _medians(rows: Sequence[dict[str, Any]]) -> dict[str, float | None]:
+    return {
         key: float(np.median([row[key] for row in rows]))
         if all(row.get(key) is not None for row in rows)
         else None
         for key in ("revenue_share", "welfare_share", "ir_violation", "regret", "checked_regret")
     }
-    return {"splits": rows, "median": medians}
 
 
 def tuned_splits_at_25(ratings: str | Path) -> dict[str, Any]:
     return tuned_splits(ratings, _QUERIES, _IR_VIOLATION, 0.55)
+
+
+def tuned_for_welfare(ratings: str | Path) -> dict[str, Any]:
+    """A floor under welfare needs a high rank, so that predictions can use all that is asked."""
+    limits = _QUERIES, _IR_VIOLATION, 0.55
+    return tuned_splits(ratings, *limits, [_HIGH_RANK], budget=_SHORT_AUDIT, min_welfare=0.91)
+
+
+def welfare_frontier(ratings: str | Path, splits: int = 5) -> dict[str, Any]:
+    """Medians over splits, with designed questions and the least cushion that keeps IR."""
+
+    @cache
+    def model(rank: int, seed: int) -> Model:
+        return fit(ratings, rank, seed=seed).model
+
+    def figures(queries: int, rank: int, seed: int) -> dict[str, Any]:
+        space = Space(_auction(model(rank, seed)), [], queries)
+        (rules,) = space.starts()
+        pricing = Play.simulate(space.markets(rules), 30_000, 0).best_pricing(1.0, _IR_VIOLATION)
+        return _audited(space.scenario(rules, pricing), _SHORT_AUDIT // 2)
+
+    return {
+        f"{queries} queries, rank {rank}": _medians(
+            [figures(queries, rank, s) for s in range(splits)]
+        )
+        for queries, rank in ((25, 1), (25, 4), (25, 25), (25, 50), (50, 25), (50, 50))
+    }
 
 
 def protocol_comparison(ratings: str | Path, budget: int | None = None) -> dict[str, Any]:
@@ -89,7 +124,12 @@ def _auction(model: Model, **keys: Any) -> Scenario:
 
 
 def _tuned(
-    models: Sequence[Model], queries: int, ir_violation: float, regret: float, budget: int | None
+    models: Sequence[Model],
+    queries: int,
+    ir_violation: float,
+    regret: float,
+    budget: int | None,
+    min_welfare: float = 0.0,
 ) -> dict[str, Any]:
     start = time.process_time()
     result = tune(
@@ -97,6 +137,7 @@ def _tuned(
         max_queries=queries,
         max_ir_violation=ir_violation,
         max_regret=regret,
+        min_welfare=min_welfare,
         models=models,
         budget=budget,
     )
@@ -165,10 +206,19 @@ def regret_by_answer_search(scenario: Scenario) -> float | None:
 
     practice, lies = rivals(_SEARCH_CELLS), allowed.clip(truth)
     best, effective = utilities(lies, practice), np.linalg.pinv(protocol.slopes) @ protocol.slopes
+    # The answers from which the seller would come nearest to her true values.
+    effects, unexplained = (
+        protocol.archetypes @ protocol.slopes,
+        users - protocol.archetypes @ protocol.intercept,
+    )
+    limits = allowed.low[0], allowed.high[0]
+    nearest = np.array([lsq_linear(effects, own, limits, "bvls").x for own in unexplained])
     for step in range(_STEPS):
         size = allowed.width * np.exp(rng.uniform(-4.5, 0, (count, 1)))
         noise = size * rng.normal(size=truth.shape)
-        if step % 8 == 0:  # another user's answers, or her changes to them
+        if not step:
+            tried = nearest
+        elif step % 8 == 0:  # another user's answers, or her changes to them
             tried = rng.permutation(lies) if step % 16 else truth + rng.permutation(lies - truth)
         else:  # mostly in the directions that move her report
             tried = lies + noise @ effective + 0.2 * noise

@@ -28,6 +28,7 @@ _HOMES = {
     "auctions": "scaling:auctions",
     "bidders": "scaling:bidders",
     "bundles": "scaling:bundles",
+    "spectrum": "spectrum:spectrum",
     "ratings": "ratings:ratings_scaling",
 }
 _ON_RATINGS = {
@@ -36,6 +37,8 @@ _ON_RATINGS = {
     "rl": "learning:rl_gains",
     "tuning": "tuning:tuned_splits",
     "tuning-at-25": "tuning:tuned_splits_at_25",
+    "tuning-for-welfare": "tuning:tuned_for_welfare",
+    "welfare-frontier": "tuning:welfare_frontier",
     "protocols": "tuning:protocol_comparison",
     "declining": "tuning:declining_cost",
 }
@@ -48,11 +51,22 @@ _ON_RATINGS = {
     type=click.Path(exists=True, dir_okay=False, path_type=Path),
     help=f"A ratings file, for {', '.join(_ON_RATINGS)}.",
 )
+@click.option(
+    "--plot",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="A .png, .pdf or .svg file, for the plot of spectrum.",
+)
 @options.json_option
-def command(names: tuple[str, ...], data: Path | None, as_json: bool) -> None:
-    """Repeat the measurements in the docs. Most take minutes; workers, about an hour."""
+def command(names: tuple[str, ...], data: Path | None, plot: Path | None, as_json: bool) -> None:
+    """Repeat the measurements in the docs. Most take minutes; workers and spectrum, an hour."""
     from threadpoolctl import threadpool_limits
 
+    from rlamech.io.storage import require_writable
+
+    if plot is not None:
+        if "spectrum" not in names or plot.suffix.lower() not in (".png", ".pdf", ".svg"):
+            raise click.UsageError("--plot goes with spectrum, and names a .png, .pdf or .svg file")
+        require_writable(plot)
     for name in _ON_RATINGS.keys() & names if data is None else ():
         raise click.UsageError(f"{name} needs --data")
     figures = {}
@@ -69,6 +83,10 @@ def command(names: tuple[str, ...], data: Path | None, as_json: bool) -> None:
         options.print_json({"format": BENCHMARK_FORMAT, "benchmarks": figures})
     else:
         click.echo(_outline(figures).lstrip("\n"))
+    if plot is not None:
+        from rlamech.experiments.benchmarks.spectrum_plot import save_spectrum_plot
+
+        save_spectrum_plot(figures["spectrum"], plot)
 
 
 def _outline(figure: Any, depth: int = 0) -> str:

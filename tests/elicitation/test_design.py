@@ -8,7 +8,7 @@ from rlamech import Scenario
 from rlamech.core.box import Box
 from rlamech.core.errors import InputError
 from rlamech.elicitation.design import Moments, choose_rows, posterior_protocol
-from rlamech.elicitation.fixed import BoxProtocol
+from rlamech.elicitation.fixed import BoxProtocol, LinearProtocol
 from rlamech.io.model import Model
 from rlamech.scenario.description import assemble
 
@@ -154,3 +154,18 @@ def test_a_noisy_channel_shrinks_the_posterior_of_fitted_users(channel, variance
 def test_impossible_designs_are_refused(protocol, cause):
     with pytest.raises(InputError, match=cause):
         designed_seat(**protocol)
+
+
+@pytest.mark.parametrize("queries", [4, 8, 12])
+def test_a_report_out_of_reach_is_imitated_as_nearly_as_it_can_be_in_values(queries):
+    rng = np.random.default_rng(queries)
+    archetypes = rng.random((30, 8))
+    protocol = LinearProtocol(
+        archetypes, np.arange(queries), np.linalg.pinv(archetypes)[:, :queries]
+    )
+    targets, rows = rng.normal(size=(5, 8)), protocol.ask(np.empty((5, 0)))
+    answers = protocol.imitate(rows, targets, Box(np.zeros(1), np.ones(1)))
+    misses = np.linalg.norm((protocol.recover(rows, answers) - targets) @ archetypes.T, axis=1)
+    effects = archetypes @ protocol.slopes
+    least = [lsq_linear(effects, archetypes @ target, (0, 1), "bvls").fun for target in targets]
+    assert misses == pytest.approx(np.linalg.norm(least, axis=1), rel=1e-4)

@@ -1,0 +1,116 @@
+"""The runs behind docs/spectrum.md: GSVM and LSVM, on the instances that others have published on.
+
+Loss and revenue are for truthful bidders in the instances of seeds 101 to 200. Regret comes from
+an audit, which draws bidders of its own.
+"""
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from rlamech.core.arrays import Floats
+from rlamech.core.auction_batch import AuctionBatch
+from rlamech.core.interview import InterviewView
+from rlamech.core.market import Market
+from rlamech.core.randomness import stream
+from rlamech.distributions.published import published_uniforms
+from rlamech.experiments.auditing.budget import alike_seats
+from rlamech.experiments.auditing.ceiling import headroom
+from rlamech.experiments.auditing.driver import audit
+from rlamech.mechanisms.efficiency import most_welfare
+from rlamech.scenario.description import Scenario, assemble, load_scenario
+
+SEEDS = range(101, 201)
+WRONG_PRIOR = {"synergy_error": 0.5, "threshold_error": 2.0}
+# The model, the sampling, the queries, and whether the prior is right.
+SETTINGS = [
+    *(("gsvm", sampling, 20, True) for sampling in ("leverage", "adaptive")),
+    *(
+        ("lsvm", sampling, queries, is_right)
+        for is_right in (True, False)
+        for sampling in ("leverage", "adaptive")
+        for queries in (20, 50, 100)
+    ),
+]
+_AUDIT_BUDGET = {"gsvm": 7_000, "lsvm": 4_000}
+
+
+def spectrum() -> dict[str, Any]:
+    return {"rows": [measured(*setting) for setting in SETTINGS]}
+
+
+def spectrum_scenario(model: str, sampling: str, queries: int, is_right: bool = True) -> Scenario:
+    """In LSVM the paper's sampling gets 7 archetypes for 10 queries. Fewer lose more welfare."""
+    changes: dict[str, Any] = {"protocol": {"sampling": sampling, "queries": queries}}
+    if model == "lsvm" and sampling != "adaptive":
+        changes["model.rank"] = queries * 7 // 10
+    return load_scenario(model).updated(changes | {"types": None if is_right else WRONG_PRIOR})
+
+
+def measured(model: str, sampling: str, queries: int, is_right: bool) -> dict[str, Any]:
+    scenario = spectrum_scenario(model, sampling, queries, is_right)
+    outcomes = published_outcomes(assemble(scenario).market, model)
+    budget = _AUDIT_BUDGET[model] * (3 if sampling == "adaptive" else 2) // 2  # a third to bound
+    audited = audit(scenario, budget=budget).to_dict()
+    return {
+        "model": model,
+        "sampling": sampling,
+        "queries": queries,
+        "prior": "right" if is_right else "wrong",
+        **outcomes,
+        "regret": audited["regret"]["mean"] | audited["scope"]["resolution"],
+    }
+
+
+def published_outcomes(market: Market, model: str, seeds: Sequence[int] = SEEDS) -> dict[str, Any]:
+    """Loss and revenue are in per cent of each instance's most welfare."""
+    rows = np.array([_instance(market, model, seed) for seed in seeds])
+    most, welfare, revenue, overcharged, asked, seconds = rows.T[:6]
+    losses = 100 * np.maximum(1 - welfare / most, 0.0)
+    return {
+        "most_welfare": float(most.mean()),
+        "loss": float(losses.mean()),
+        "loss_error": float(losses.std(ddof=1) / len(losses) ** 0.5),
+        "revenue": float(100 * (revenue / most).mean()),
+        "overcharged": float(100 * overcharged.mean()),
+        "headroom": _worst_seat(market, rows[:, 6:]) if market.is_adaptive else None,
+        "most_asked": int(asked.max()),
+        "mean_seconds": float(seconds[1:].mean()),  # the first may compile something
+        "most_seconds": float(seconds[1:].max()),
+    }
+
+
+def _worst_seat(market: Market, amounts: Floats) -> float:
+    return max(float(amounts[:, group].mean()) for group in alike_seats(market, {}))
+
+
+def _instance(market: Market, model: str, seed: int) -> list[float]:
+    drawn = zip(market.seats, published_uniforms(model, seed), strict=True)
+    type_params = [seat.distribution.draw(uniforms[None]) for seat, uniforms in drawn]
+    auction, start = AuctionBatch(market, 1, stream(seed, "seller")), time.process_time()
+    bidders = auction.situations(type_params)
+    types, seats = [bidder.types for bidder in bidders], range(market.bidders)
+    view = InterviewView(market, 0, types, auction.mechanism_seed, {})
+    if market.is_adaptive:
+        interview, _ = view.play()
+        offers, asked = interview.offers(seats), [interview.transcript(i)[0] for i in seats]
+    else:
+        offers = auction.clear(auction.bids_of_all([bidder.answers for bidder in bidders]))
+        asked = [bidder.questions for bidder in bidders]
+    seconds = time.process_time() - start
+    settled: Floats = np.array(
+        [market.seats[i].utility.settle(types[i], *offers[i]) for i in seats]
+    )
+    values, payments, utilities = settled[..., 0].T
+    most = most_welfare(market, types)[0]
+    return [
+        most,
+        values.sum(),
+        payments.sum(),
+        (utilities < -market.rounding * most).mean(),
+        max(len(np.setdiff1d(own, 0)) for own in asked),
+        seconds,
+        *(headroom(view)[0] if market.is_adaptive else ()),
+    ]
