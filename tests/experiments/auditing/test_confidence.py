@@ -19,10 +19,12 @@ def assert_rate_at_most_five_percent(count):
     assert binomtest(count, SEEDS, 0.05, alternative="greater").pvalue > 0.01
 
 
+@pytest.mark.slow
 def test_false_alarms_in_the_half_bid_auction():
     assert_rate_at_most_five_percent(false_alarms(SEEDS)["alarms"])
 
 
+@pytest.mark.slow
 def test_intervals_cover_known_values():
     found = coverage(SEEDS)
     for misses in found["misses"].values():

@@ -74,6 +74,7 @@ def test_on_jester_a_cushion_buys_the_same_ir_for_less_than_a_discount():
     assert cushion.revenue > 1.02 * discount.revenue
 
 
+@pytest.mark.slow
 def test_at_a_high_rank_the_audit_finds_what_a_search_of_answers_does():
     """With as many questions as archetypes, most reports are beyond the range of answers."""
     rng = np.random.default_rng(0)

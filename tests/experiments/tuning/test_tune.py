@@ -84,6 +84,7 @@ def test_few_users_prove_little_about_efficiency(ratings):
     assert efficiency == pytest.approx({"estimate": 1, "lower": 1 - 3 / 19, "upper": 1})
 
 
+@pytest.mark.slow
 def test_a_floor_that_cannot_be_met_or_measured_is_said(folder, capsys):
     flags = [*FLAGS, "--max-regret", 0.2, "--out", "tuned.toml"]
     status, output, _ = run_cli(capsys, "tune", "auction.toml", *flags, "--min-welfare", 1)
