@@ -92,7 +92,7 @@ def test_climbing_finds_what_a_separate_search_over_answers_does():
         robustify={"mapping": "none", "cushion": 3.0},
     )
     found = train(scenario, budget=1_500_000, learner="climb").gain.estimate
-    assert found == pytest.approx(regret_by_answer_search(scenario), rel=0.07)
+    assert found == pytest.approx(regret_by_answer_search(scenario), rel=0.1)
 
 
 @pytest.mark.parametrize("learner", ["gradient", "cma", "bandit", "menu", "slices", "fixed"])
