@@ -36,6 +36,7 @@ def clone(tmp_path):
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.slow
 def test_an_installed_copy_audits_on_ray_beside_the_users_own_packages(tmp_path, clone, source):
     requirement = f"git+{clone.as_uri()}"
     if source == "wheel":
