@@ -106,7 +106,9 @@ class Arena:
 
         A step costs 2 * num_envs. Copies share the truth, so with them it is less.
         """
-        self.market.require_fixed_questions("every built-in learner but tilt, and arena.env,")
+        self.market.require_fixed_questions(
+            "every built-in learner but tilt and aim, and arena.env,"
+        )
         env = MisreportVectorEnv(
             num_envs, scenario=self.market, seat=self.index, opponents=self.strategies, **options
         )
@@ -123,7 +125,7 @@ class Arena:
         return totals / count
 
     def utility_of(self, view: BidderView | InterviewView, lie: Strategy | None) -> Floats:
-        if isinstance(view, InterviewView):
+        if isinstance(view, InterviewView) and self.market.asks_bundles:  # those pass the meter by
             self._meter.charge(len(view))
         return view.utility_of(lie)
 
@@ -158,7 +160,7 @@ class Arena:
         self, count: int, spread: bool = True, within: SignalRegion | None = None
     ) -> BidderView:
         """Spread rows are even as a whole, but not within every n-th row."""
-        self.market.require_fixed_questions("every built-in learner but tilt")
+        self.market.require_fixed_questions("every built-in learner but tilt and aim")
         return BidderView.draw(
             self.market, self.index, count, self.rng, self.strategies, spread=spread, within=within
         )

@@ -5,22 +5,22 @@ from typing import Any, cast
 import gymnasium
 import numpy as np
 
-from rlamech.core.arrays import Floats
-from rlamech.core.elicitation import AdaptiveElicitation
+from rlamech.core.arrays import Floats, Ints
+from rlamech.core.bundle_table import bundle_items
 from rlamech.core.errors import InputError, RunError
-from rlamech.core.interview import InterviewView
+from rlamech.core.interview import AdaptiveElicitation, InterviewView
 from rlamech.core.seat import Situation
 from rlamech.envs.controls import as_observation, unit_box
 from rlamech.envs.game import Reward, Source, check_reward, opposing, playing_market
 from rlamech.scenario.strategies import Plays
-from rlamech.utilities.valuations.bundles import bundle_items
 
 
 class RoundsEnv(gymnasium.Env):
     """An action has a number in [-1, 1] for each question of the longest round.
 
-    It changes that answer by up to `reach` times her value for all the items, so zeros are the
-    truth. The reward comes with the last round. docs/spectrum.md describes the observation.
+    It changes that answer by up to `reach` times the most that a question could be worth to her,
+    so zeros are the truth. The reward comes with the last round. docs/adaptive.md describes the
+    observation.
     """
 
     def __init__(
@@ -54,9 +54,12 @@ class RoundsEnv(gymnasium.Env):
         self._view = InterviewView.draw(self.market, self.index, 1, self.np_random, self.strategies)
         self._truthful = self._view.utility_of(None)[0] if self.reward == "gain" else 0.0
         self._interview, self._bidders = self._view.open()
-        bundles = np.append(2**self._items - 1, 1 << np.arange(self._items))
-        self._values = self._view.types[self.index].at(bundles[None])[0]
-        self._whole = self._values[0] or 1.0
+        types, items = self._view.types[self.index], np.eye(self._items)
+        self._values = self.market.valuation.cross_values(types, items)[0]
+        # The most that one question could be worth to her.
+        everything = self.market.valuation.value(types, np.ones((1, self._items)))[0]
+        self._top = everything if self.market.asks_bundles else np.abs(self._values).max()
+        self._whole = self._top or 1.0
         return self._next_round(), {}
 
     def step(self, action: Floats) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
@@ -66,39 +69,41 @@ class RoundsEnv(gymnasium.Env):
         if moves.shape != (self._slots,) or not np.isfinite(moves).all():
             raise InputError(f"an action must be {self._slots} finite numbers, not {action!r:.60}")
         changes = np.clip(moves[: situation.answers.shape[1]], -1, 1) * self.reach * self._whole
-        self._hear(_Changed(changes))
+        self._view.answer_round(self._interview, self._bidders, _Changed(changes))
         observation = self._next_round()
         if self._situation is not None:
             return observation, 0.0, False, False, {}
         utility = float(self._view.utility_in(self._interview)[0])
         return observation, utility - float(self._truthful), True, False, {"utility": utility}
 
-    def _hear(self, lie: "_Changed | None") -> None:
-        asked = enumerate(zip(self._bidders, self._interview.questions, strict=True))
-        self._interview.hear(
-            [each.answer(rows, lie if i == self.index else None) for i, (each, rows) in asked]
-        )
-
     def _next_round(self) -> Floats:
         """Its observation. A round of no questions takes no step."""
         while self._interview.questions and not self._interview.questions[0].size:
-            self._hear(None)
+            self._view.answer_round(self._interview, self._bidders, None)
         self._situation, stage = None, np.zeros(len(self._sizes))
-        bundles, answers, given = np.zeros(self._slots, np.int64), *np.zeros((2, self._slots))
+        subjects, (answers, given) = (
+            np.zeros((self._slots, self._items)),
+            np.zeros((2, self._slots)),
+        )
         if self._interview.questions:
             own = self._bidders[self.index].situation(self._interview.questions[self.index])
             self._situation, stage[own.round], asked = own, 1.0, own.answers.shape[1]
-            bundles[:asked], answers[:asked] = own.questions[0], own.answers[0]
+            subjects[:asked], answers[:asked] = self._items_in(own.questions[0]), own.answers[0]
         if (last := self._bidders[self.index].answered) is not None:
             truths = last.types.at(last.questions)
             given[: truths.size] = (last.answers - truths)[0] / self.reach
         parts = [
             stage,
-            self._values[:1] / self.seat.distribution.largest_entry,
-            np.concatenate([self._values[1:], answers, given]) / self._whole,
-            bundle_items(bundles, self._items).ravel(),
+            np.array([self._top]) / self.seat.distribution.largest_entry,
+            np.concatenate([self._values, answers, given]) / self._whole,
+            subjects.ravel(),
         ]
         return as_observation([part[None] for part in parts])[0]
+
+    def _items_in(self, questions: Ints) -> Floats:
+        if self.market.asks_bundles:
+            return bundle_items(questions, self._items)
+        return (questions[:, None] == np.arange(self._items)) * 1.0
 
 
 class _Changed:

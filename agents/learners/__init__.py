@@ -21,6 +21,7 @@ BUILT_IN_LEARNERS = {
     "gradient": "gradient:PolicyGradient",
     "fixed": "fixed:FixedLies",
     "tilt": "tilt:TiltSearch",
+    "aim": "aim:AimSearch",
     "ppo": "stable_baselines:Ppo",
     "sac": "stable_baselines:Sac",
 }
@@ -37,12 +38,13 @@ _DEFAULTS = (
     "fixed",
     "items",
 )
+_IN_ROUNDS = ("tilt", "aim")
 _FRUGAL = ("schemes", "tilt", "fixed")  # for a mechanism that takes milliseconds
 
 
 def default_portfolio(market: Market) -> list[Learner]:
     """The learners that need no torch, less any that is of no use in this market."""
-    names = ("tilt",) if market.is_adaptive else _FRUGAL if market.is_costly else _DEFAULTS
+    names = _IN_ROUNDS if market.is_adaptive else _FRUGAL if market.is_costly else _DEFAULTS
     learners = [as_learner(name) for name in names]
     return [learner for learner in learners if is_of_use(learner, market)]
 

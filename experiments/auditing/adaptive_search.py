@@ -9,36 +9,36 @@ from dataclasses import dataclass
 from typing import Any
 
 from rlamech.agents.arena import Arena
-from rlamech.agents.worst_tilt import TiltCase, find_worst_tilt
+from rlamech.agents.worst_rule import RuleCase, find_worst_rule
 from rlamech.core.randomness import stream
 from rlamech.core.seat import Strategies, Strategy
 from rlamech.experiments.auditing.interim_search import InterimSearch
-from rlamech.experiments.auditing.witnesses import tilt_witness
+from rlamech.experiments.auditing.witnesses import rule_witness
 from rlamech.experiments.running.work import KeyedTask, Rounds, Simulation
 
 
 @dataclass(frozen=True, eq=False)
-class WorstTiltTask(KeyedTask):
+class WorstRuleTask(KeyedTask):
     seat: int
     lies: Sequence[Strategy]
     cost: int
     strategies: Strategies
 
-    def run(self, simulation: Simulation) -> TiltCase:
+    def run(self, simulation: Simulation) -> RuleCase:
         arena = Arena(simulation.market, self.seat, self.strategies, self.cost, stream(*self.key))
-        return find_worst_tilt(arena, self.lies)
+        return find_worst_rule(arena, self.lies)
 
 
 class AdaptiveSearch(InterimSearch):
-    worst: TiltCase  # type: ignore[assignment]
+    worst: RuleCase  # type: ignore[assignment]
 
     def worst_case_rounds(self, results: dict[str, Any]) -> Rounds:
         keys, lies = self.worst_case_keys(), self.portfolio.lies()
         budget = self.budget.worst_type // len(keys)
-        tasks = [WorstTiltTask(key, self.seat, lies, budget, self.strategies) for key in keys]
+        tasks = [WorstRuleTask(key, self.seat, lies, budget, self.strategies) for key in keys]
         yield tasks
         self.worst = self.best_of([results[task.name] for task in tasks])
 
     def worst_witness(self) -> dict[str, Any]:
         market = self.inference.market
-        return tilt_witness(market, self.seat, self.worst, self.strategies, self.worst_gain)
+        return rule_witness(market, self.seat, self.worst, self.strategies, self.worst_gain)

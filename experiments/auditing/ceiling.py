@@ -1,4 +1,4 @@
-"""An upper bound on regret where questions come in rounds, which covers every way of answering.
+"""An upper bound on regret where bundles are asked about in rounds. It covers every lie.
 
 Under VCG, her utility is the welfare of the outcome, less the most that her rivals bid for an
 allocation without her. No lie can raise the first above the most welfare that there is. Nor can it
@@ -9,14 +9,17 @@ Its mean excess over what the truth gets her bounds her mean regret.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
 from rlamech.core.arrays import Floats
-from rlamech.core.interview import InterviewView
+from rlamech.core.auction_batch import AuctionBatch
 from rlamech.core.market import Market
 from rlamech.core.randomness import stream
+from rlamech.core.sale import Sale, truthful_sale
 from rlamech.core.seat import Strategies
+from rlamech.elicitation.bundle_rounds import BundleInterview
 from rlamech.experiments.auditing.statistics import Tally
 from rlamech.experiments.running.work import KeyedTask, Simulation
 from rlamech.mechanisms.efficiency import most_welfare
@@ -24,17 +27,17 @@ from rlamech.mechanisms.efficiency import most_welfare
 
 def has_ceiling(market: Market, strategies: Strategies) -> bool:
     are_buyers = all(utility.is_value_less_price for utility in market.utilities)
-    return market.is_adaptive and are_buyers and not strategies
+    return market.is_adaptive and market.asks_bundles and are_buyers and not strategies
 
 
-def headroom(view: InterviewView) -> Floats:
+def headroom(market: Market, sale: Sale) -> Floats:
     """(batch, bidders): the most that any lie could gain in each of these auctions."""
-    market, (interview, _) = view.market, view.play()
-    settled = zip(market.seats, view.types, interview.offers(range(market.bidders)), strict=True)
+    settled = zip(market.seats, sale.types, sale.offers, strict=True)
     truthful = np.array(
         [seat.utility.settle(own, *offer).utilities for seat, own, offer in settled]
     )
-    ceilings = most_welfare(market, view.types)[:, None] - interview.assured_welfare()
+    assured = cast(BundleInterview, sale.interview).assured_welfare()
+    ceilings = most_welfare(market, sale.types)[:, None] - assured
     return np.maximum(ceilings - truthful.T, 0.0)
 
 
@@ -48,8 +51,9 @@ class CeilingTask(KeyedTask):
     def run(self, simulation: Simulation) -> list[Tally]:
         market, rng, tallies = simulation.market, stream(*self.key), [Tally()] * len(self.groups)
         for count in market.batches(self.cost):
-            gains = headroom(InterviewView.draw(market, 0, count, rng, {}))
-            gains = np.minimum(gains, market.largest_value)
+            type_params = market.draw_types(rng, count)
+            sale = truthful_sale(AuctionBatch(market, count, rng), type_params)
+            gains = np.minimum(headroom(market, sale), market.largest_value)
             pairs = zip(tallies, self.groups, strict=True)
             tallies = [
                 tally + Tally.of(-gains[:, list(group)].mean(axis=1)) for tally, group in pairs

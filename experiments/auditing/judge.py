@@ -122,7 +122,8 @@ def _in_rounds(
     seats = range(market.bidders) if deviation is None else deviation.party.members
     offers = []
     for with_lie in (False, True)[: 1 + (deviation is not None)]:
-        interview, is_first = Interview(market, auction.count, auction.mechanism_seed, memo), True
+        interview = Interview.begin(market, auction.count, auction.mechanism_seed, memo)
+        is_first = True
         while interview.questions:
             turn, is_first = Turn(type_draw, is_first, with_lie), False
             answers = bidders.reply(turn, dict(enumerate(interview.questions)))

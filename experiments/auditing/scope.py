@@ -179,7 +179,7 @@ def _range_source(market: Market) -> str:
     if _unbounded(market):
         return f"which a value passes with a chance of {TAIL_CHANCE:g}"
     if market.is_adaptive:
-        return "which is protocol.answer_max, or else the highest value in that seat"
+        return "which is protocol.answer_max, or else the highest value expected in that seat"
     return "the highest value of any bidder"
 
 

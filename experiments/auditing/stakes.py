@@ -25,9 +25,7 @@ _MOST_ENTRIES = 4_096  # of a type; a stake takes a look at every one
 def stake_caps(market: Market) -> list[float]:
     """Falling caps, of which the first admits every auction. Most markets have only that one."""
     seats, top = list(dict.fromkeys(market.seats)), market.largest_value or 1.0
-    if market.is_adaptive:  # she pays no more than she has bid
-        top = max(top, *(float(seat.channel.allowed.high.max()) for seat in seats))
-    if market.states_bids:
+    if market.states_bids or market.is_adaptive:
         top = max(top, *(_largest_claim(market, seat) for seat in seats))
     # With signals she does not know her stake, nor in rounds what she will yet have to bid.
     if seats[0].entries > _MOST_ENTRIES or market.has_signals or market.is_adaptive:

@@ -1,16 +1,19 @@
 """Lies that a person can read and check, and the curve of η against μ."""
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 from scipy.optimize import isotonic_regression
 
+from rlamech.agents.aims import AIMS, Aim
 from rlamech.agents.bidder import Deviation
+from rlamech.agents.racing import Rule
 from rlamech.agents.strategies import Imitate, Rescale
 from rlamech.agents.tilts import TILTS, Tilt
 from rlamech.agents.worst_profile import ProfileLies
 from rlamech.agents.worst_region import RegionLie
-from rlamech.agents.worst_tilt import TiltCase
+from rlamech.agents.worst_rule import RuleCase
 from rlamech.agents.worst_type import Cases
 from rlamech.core.arrays import Floats, Ints, finite_array
 from rlamech.core.bidder_view import BidderView
@@ -86,33 +89,38 @@ def profile_witness(
     }
 
 
-def tilt_witness(
-    market: Market, seat: int, case: TiltCase, strategies: Strategies, gain: Interval
+def rule_witness(
+    market: Market, seat: int, case: RuleCase, strategies: Strategies, gain: Interval
 ) -> dict[str, Any]:
-    """`report` holds the tilt's weights. The questions and answers are those of one auction."""
+    """The questions and answers are those of one auction."""
     view = InterviewView.draw(market, seat, 1, stream(0, "witness"), strategies)
     interview, bidders = view.with_types(case.type_params).play(case.lie)
-    bundles, answers = (part[0] for part in interview.transcript(seat))
-    asked, types = np.flatnonzero(bundles), bidders[seat].types
-    text = f"Valuing all the items at {types.latent[0, 0]:.4g}, {joined(case.lie.in_words())}"
+    rows, answers = (part[0] for part in interview.transcript(seat))
+    types, lie = bidders[seat].types, case.lie
+    asked = np.flatnonzero(rows) if market.asks_bundles else np.arange(len(rows))
+    whole = market.valuation.value(types, np.ones((1, market.valuation.items)))[0]
+    text = f"Valuing all the items at {whole:.4g}, {joined(lie.in_words())}"
+    fields = {name: part.tolist() for name, part in asdict(lie).items() if name != "weights"}
+    return _common(seat, "worst", f"{text}, and gain {gain.estimate:.3g}.", gain) | {
+        "type": (types.latent if market.asks_bundles else types.dense)[0].tolist(),
+        "code": case.type_params[0].tolist(),
+        "report": lie.weights.tolist(),
+        "truthful_report": [0.0] * len(lie.weights),
+        "questions": rows[asked].tolist(),
+        "answers": answers[asked].tolist(),
+        "truthful_answers": types.at(rows[None, asked])[0].tolist(),
+        "rule": {"kind": type(lie).__name__.lower(), **fields},
+    }
+
+
+def _common(bidder: int, kind: str, text: str, gain: Interval) -> dict[str, Any]:
     return {
-        "bidder": seat,
-        "party": None,
-        "kind": "worst",
-        "text": f"{text}, and gain {gain.estimate:.3g}.",
+        "bidder": bidder,
+        "kind": kind,
+        "text": text,
         "gain": gain.estimate,
         "gain_lower": gain.lower,
-        "type": types.latent[0].tolist(),
-        "code": case.type_params[0].tolist(),
-        "report": case.lie.weights.tolist(),
-        "truthful_report": [0.0] * len(TILTS),
-        "questions": bundles[asked].tolist(),
-        "answers": answers[asked].tolist(),
-        "truthful_answers": types.at(bundles[None, asked])[0].tolist(),
-        "places": None,
-        "region": None,
-        "profile": None,
-        "is_tilt": True,
+        **dict.fromkeys(("party", "places", "region", "profile")),
     }
 
 
@@ -133,13 +141,8 @@ def _witness(
     places = asked // seat.places[0].rank if seat.is_direct else rows[asked] // entries
     said, lied = (seat.channel.allowed.clip(each.answers)[0, asked] for each in (baseline, lying))
     types = baseline.types.dense if entries <= _MAX_LISTED_ENTRIES else baseline.types.latent
-    return {
-        "bidder": seat.party.behind[0],
+    return _common(seat.party.behind[0], kind, text, gain) | {
         "party": seat.party.stored,
-        "kind": kind,
-        "text": text,
-        "gain": gain.estimate,
-        "gain_lower": gain.lower,
         "type": types[0].tolist(),
         "code": type_params[0].tolist(),
         "report": report.tolist(),
@@ -148,8 +151,6 @@ def _witness(
         "answers": lied.tolist(),
         "truthful_answers": said.tolist(),
         "places": seat.party.stored and places.tolist(),
-        "region": None,
-        "profile": None,
     }
 
 
@@ -161,12 +162,12 @@ def witness_deviation(market: Market, witness: dict[str, Any]) -> Deviation | No
     """A stored witness, as a lie to judge again. None if this market has no such type."""
     party = Party(tuple(map(market.require_seat, witness_party(witness).behind)))
     lie = finite_array([witness["report"]], "the witness's report", 2)
-    if witness.get("is_tilt"):
+    if stored := witness.get("rule"):
         type_params = finite_array([witness["code"]], "the witness's code", 2)
         seat = market.seats[party.behind[0]]
-        asks_bundles = not (market.valuation.lists_items or seat.is_direct)
-        fits = asks_bundles and lie.shape[1] == len(TILTS) and seat.distribution.holds(type_params)
-        return TiltCase(type_params, Tilt(lie[0])).deviation(party) if fits else None
+        rule = _stored_rule(market, stored, lie[0])
+        fits = rule is not None and seat.distribution.holds(type_params)
+        return RuleCase(type_params, rule).deviation(party) if rule and fits else None
     market.require_fixed_questions("this witness")
     own, region = PartyMarket.of(market, party, {}), witness.get("region")
     if profile := witness.get("profile"):
@@ -182,6 +183,18 @@ def witness_deviation(market: Market, witness: dict[str, Any]) -> Deviation | No
     type_params = finite_array([witness["code"]], "the witness's code", 2)
     is_possible = own.seat.distribution.holds(type_params)
     return Cases(type_params, lie).deviation(party) if is_possible else None
+
+
+def _stored_rule(market: Market, stored: dict[str, Any], weights: Floats) -> Rule | None:
+    if stored.get("kind") == "tilt":
+        return Tilt(weights) if market.asks_bundles and len(weights) == len(TILTS) else None
+    means, deviations, forecasts = (
+        finite_array(stored.get(name, []), f"the witness's {name}", axes)
+        for name, axes in (("means", 1), ("deviations", 1), ("forecasts", 3))
+    )
+    fits = len(means) == len(deviations) == market.valuation.items and len(weights) == len(AIMS)
+    fits &= market.is_adaptive and not market.asks_bundles and forecasts.shape[1:] == (2, 4)
+    return Aim(weights, means, deviations, forecasts) if fits else None
 
 
 def _stored_profile(market: PartyMarket, profile: dict[str, Any]) -> Profiles | None:

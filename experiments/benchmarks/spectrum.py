@@ -12,9 +12,9 @@ import numpy as np
 
 from rlamech.core.arrays import Floats
 from rlamech.core.auction_batch import AuctionBatch
-from rlamech.core.interview import InterviewView
 from rlamech.core.market import Market
 from rlamech.core.randomness import stream
+from rlamech.core.sale import truthful_sale
 from rlamech.distributions.published import published_uniforms
 from rlamech.experiments.auditing.budget import alike_seats
 from rlamech.experiments.auditing.ceiling import headroom
@@ -90,16 +90,9 @@ def _instance(market: Market, model: str, seed: int) -> list[float]:
     drawn = zip(market.seats, published_uniforms(model, seed), strict=True)
     type_params = [seat.distribution.draw(uniforms[None]) for seat, uniforms in drawn]
     auction, start = AuctionBatch(market, 1, stream(seed, "seller")), time.process_time()
-    bidders = auction.situations(type_params)
-    types, seats = [bidder.types for bidder in bidders], range(market.bidders)
-    view = InterviewView(market, 0, types, auction.mechanism_seed, {})
-    if market.is_adaptive:
-        interview, _ = view.play()
-        offers, asked = interview.offers(seats), [interview.transcript(i)[0] for i in seats]
-    else:
-        offers = auction.clear(auction.bids_of_all([bidder.answers for bidder in bidders]))
-        asked = [bidder.questions for bidder in bidders]
-    seconds = time.process_time() - start
+    sale = truthful_sale(auction, type_params)
+    seconds, seats = time.process_time() - start, range(market.bidders)
+    types, offers = sale.types, sale.offers
     settled: Floats = np.array(
         [market.seats[i].utility.settle(types[i], *offers[i]) for i in seats]
     )
@@ -110,7 +103,7 @@ def _instance(market: Market, model: str, seed: int) -> list[float]:
         values.sum(),
         payments.sum(),
         (utilities < -market.rounding * most).mean(),
-        max(len(np.setdiff1d(own, 0)) for own in asked),
+        max(len(np.setdiff1d(own, 0)) for own in sale.questions),
         seconds,
-        *(headroom(view)[0] if market.is_adaptive else ()),
+        *(headroom(market, sale)[0] if market.is_adaptive else ()),
     ]

@@ -42,6 +42,11 @@ LIMIT_MISSED = 1
     help="The least share of the most possible welfare, such as 0.9.",
 )
 @click.option(
+    "--adaptive/--no-adaptive",
+    default=None,
+    help="Try questions in rounds too. By default, with --min-welfare or an adaptive scenario.",
+)
+@click.option(
     "--out",
     type=click.Path(dir_okay=False, path_type=Path),
     required=True,
@@ -69,6 +74,7 @@ def command(
     max_ir_violation: float,
     max_regret: float,
     min_welfare: float,
+    adaptive: bool | None,
     out: Path,
     models: tuple[Path, ...],
     seed: int,
@@ -93,6 +99,7 @@ def command(
             max_ir_violation=max_ir_violation,
             max_regret=max_regret,
             min_welfare=min_welfare,
+            adaptive=adaptive,
             models=models,
             seed=seed,
             budget=budget,

@@ -11,8 +11,8 @@ import numpy as np
 
 import rlamech
 from rlamech.core.auction_batch import AuctionBatch
-from rlamech.core.interview import InterviewView
 from rlamech.core.randomness import stream
+from rlamech.core.sale import truthful_sale
 from rlamech.experiments.running.work import Simulation
 from rlamech.scenario.assembly import Assembly
 from rlamech.scenario.description import Scenario
@@ -36,18 +36,10 @@ class ConductTask:
         market, rng = simulation.market, stream(0, "identity")
         auctions = AuctionBatch(market, min(market.batch_size, 512), rng)
         type_params = market.draw_types(rng, auctions.count)
-        bidders = auctions.situations(type_params)
-        if market.is_adaptive:
-            view = InterviewView(market, 0, [bidder.types for bidder in bidders], 0, {})
-            offers = view.play()[0].offers(range(market.bidders))
-        else:
-            offers = auctions.clear(auctions.bids_of_all([bidder.answers for bidder in bidders]))
-        tables = []
-        for own, bidder, offer in zip(type_params, bidders, offers, strict=True):
-            values = bidder.seat.distribution.values(own, bidder.types)
-            tables.append(
-                np.column_stack([*offer, bidder.seat.utility.settle(values, *offer).utilities])
-            )
+        sale, tables = truthful_sale(auctions, type_params), []
+        for index, (seat, offer) in enumerate(zip(market.seats, sale.offers, strict=True)):
+            values = seat.distribution.values(type_params[index], sale.types[index])
+            tables.append(np.column_stack([*offer, seat.utility.settle(values, *offer).utilities]))
         outcomes = np.concatenate(tables)
         return hashlib.sha256(outcomes.tobytes()).hexdigest()
 

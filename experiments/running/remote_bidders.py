@@ -10,9 +10,9 @@ from numba import njit
 from rlamech.agents.bidder import BidderHost, Deviation, Turn, TypeDraw
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.auction_batch import Offer
+from rlamech.core.bundle_table import bundle_items
 from rlamech.core.seat import Strategies
 from rlamech.core.utility import Settlement
-from rlamech.utilities.valuations.bundles import bundle_items
 
 _BITS = bundle_items(np.arange(256), 8)  # the allocation that each byte stands for
 

@@ -30,6 +30,7 @@ def tune(
     max_ir_violation: float,
     max_regret: float,
     min_welfare: float = 0.0,
+    adaptive: bool | None = None,
     models: Sequence[str | Path | Model] = (),
     seed: int = 0,
     budget: int | None = None,
@@ -48,6 +49,8 @@ def tune(
         max_ir_violation: the greatest share of truthful bidders who may be overcharged.
         max_regret: the greatest mean gain from lying.
         min_welfare: the least efficiency, which is welfare as a share of the most possible.
+        adaptive: whether to try questions in rounds too. By default they are tried if there is a
+            floor under welfare, or if the scenario's own questions are adaptive.
         models: fitted models of one split of users, to try in place of the scenario's.
         seed: with the other arguments, it settles every number, wherever the search runs.
         budget: auctions for the final audit. The search takes about ten times as many.
@@ -62,7 +65,9 @@ def tune(
         raise InputError("models must be a list of models, or of their files")
     with threadpool_limits(1):
         progress("Building the markets", 0.0)
-        space = Space(scenario, models, limits.queries)
+        if adaptive is None:
+            adaptive = bool(limits.welfare) or scenario._keys.is_adaptive
+        space = Space(scenario, models, limits.queries, adaptive)
         if out is not None:
             require_savable(Path(out), scenario, models)
         market = space.markets(space.starts()[0])[0]

@@ -1,4 +1,8 @@
-"""Regret on validation users, by the steps of the learners `climb` and `items`."""
+"""Regret on validation users, by the steps of the learners `climb` and `items`.
+
+Those search each user's reports. Where there are no reports, or too few auctions to search them,
+the audit's own learners look for one rule for all users.
+"""
 
 from functools import partial
 
@@ -7,6 +11,8 @@ import numpy as np
 from rlamech.agents.arena import Arena
 from rlamech.agents.climbing import climb, user_gains, user_trials
 from rlamech.agents.item_model import modelled_lies, suits_item_model
+from rlamech.agents.learners import default_portfolio
+from rlamech.agents.learners.aim import plain_aim
 from rlamech.agents.learners.climb import first_lies
 from rlamech.core.arrays import Bools, Floats
 from rlamech.core.bidder_view import BidderView
@@ -15,10 +21,13 @@ from rlamech.core.market import Market
 from rlamech.experiments.auditing.stakes import stake_caps
 
 _USERS = (24, 400)  # the fewest and the most that are searched for
+_LEAST_FOR_RULES = 48  # auctions
 
 
 def quick_gains(market: Market, seat: int, auctions: int, rng: np.random.Generator) -> Floats:
     """Each user's gain from a short search, scored on fresh draws. Its mean errs low."""
+    if market.is_adaptive or market.is_costly:
+        return _rule_gains(market, seat, auctions, rng, is_deep=False)
     arena, users = _arena(market, seat, auctions, auctions // 3, rng)
     situation = arena.situation_of(users)
     if suits_item_model(arena.seat):
@@ -31,6 +40,8 @@ def quick_gains(market: Market, seat: int, auctions: int, rng: np.random.Generat
 
 def deep_gains(market: Market, seat: int, auctions: int, rng: np.random.Generator) -> Floats:
     """Each user's gain from a long search, scored on the draws that chose it. That errs high."""
+    if market.is_adaptive or market.is_costly:
+        return _rule_gains(market, seat, auctions, rng, is_deep=True)
     arena, users = _arena(market, seat, auctions, auctions, rng)
     own = BidderView.alone(market, seat, users, rng, {})
     first, _ = first_lies(arena, own.situation(), int(0.15 * auctions))
@@ -47,6 +58,32 @@ def deep_gains(market: Market, seat: int, auctions: int, rng: np.random.Generato
     utilities = table.utilities()
     gains = utilities.max(axis=1) - utilities.diagonal()
     return gains * _pays(market, gains)
+
+
+def _rule_gains(
+    market: Market, seat: int, auctions: int, rng: np.random.Generator, is_deep: bool
+) -> Floats:
+    """The gains of the best rule found, on fresh draws. They err low, however deep the search."""
+    learners, auctions = default_portfolio(market), max(auctions, _LEAST_FOR_RULES)
+    if is_deep or market.asks_bundles:
+        share = auctions // (2 * len(learners))
+        lies = [each.learn(Arena(market, seat, {}, share, rng), None) for each in learners]
+    else:
+        lies = [plain_aim(Arena(market, seat, {}, auctions, rng))]
+    arena, lie = Arena(market, seat, {}, auctions, rng), lies[0]
+    if len(lies) > 1:
+        lie = lies[arena.gains(lies, max(auctions // (8 * (len(lies) + 1)), 1)).argmax()]
+    distribution, draws = arena.seat.distribution, auctions // 4
+    listing = distribution.listing() if distribution.is_held_out else None
+    users = rng.permutation(listing[0])[:draws] if listing else distribution.sample(rng, draws)
+    repeats, gains = draws // len(users), []
+    players, start = np.tile(users, (repeats, 1)), 0
+    for count in market.batches(len(players)):
+        view = arena.interviews(count) if market.is_adaptive else arena.view(count, spread=False)
+        view, start = view.with_types(players[start : start + count]), start + count
+        gains.append(arena.utility_of(view, lie) - arena.utility_of(view, None))
+    means = np.concatenate(gains).reshape(repeats, -1).mean(axis=0)
+    return means * _pays(market, np.abs(means))
 
 
 def _arena(

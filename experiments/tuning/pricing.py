@@ -5,6 +5,7 @@ Neither a discount nor a cushion changes who wins, so one simulation serves all 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from rlamech.core.arrays import Bools, Floats, Ints
 from rlamech.core.auction_batch import AuctionBatch
 from rlamech.core.market import Market
 from rlamech.core.randomness import stream
+from rlamech.core.sale import truthful_sale
 from rlamech.experiments.auditing.stakes import stake_caps
 from rlamech.experiments.auditing.statistics import Tally, UserTally, sampling_error
 from rlamech.experiments.tuning.trials import Estimate, Pricing, rounded
@@ -69,10 +71,11 @@ class Play:
         values, loses = self.values, payments - self.values > self.tolerance
         if self.may_decline:
             values, payments, violations = values * ~loses, payments * ~loses, Estimate(0.0, 0.0)
+            lost = self._lost_welfare(values)
         else:
-            violations = self._rate(loses.mean(axis=0))
+            violations, lost = self._rate(loses.mean(axis=0)), self._lost_if_all_accept
         revenue, welfare = (float(part.sum() / part.shape[1]) for part in (payments, values))
-        return Pricing(discount, cushion, revenue, welfare, violations, self._lost_welfare(values))
+        return Pricing(discount, cushion, revenue, welfare, violations, lost)
 
     def best_pricing(
         self, cushion_share: float, ir_violation: float, welfare: float = 0.0
@@ -117,6 +120,10 @@ class Play:
         """Of n users and a new one, she is the worst off once in n + 1 times."""
         return 0.0 if self.users is None else 1 / (int(self.users.max()) + 2)
 
+    @cached_property
+    def _lost_if_all_accept(self) -> Estimate | None:
+        return self._lost_welfare(self.values)
+
     def _lost_welfare(self, values: Floats) -> Estimate | None:
         is_known = ~np.isnan(self.most_welfare)
         most = self.most_welfare[is_known]
@@ -153,19 +160,17 @@ def _play_batch(
         seat.distribution.sample(door, auction.count)
         for seat, door in zip(market.seats, doors, strict=True)
     ]
-    bidders = [
-        seat.situation(type_params[i], auction.questions(i)) for i, seat in enumerate(market.seats)
-    ]
-    entries = auction.bids_of_all([bidder.answers for bidder in bidders])
+    sale = truthful_sale(auction, type_params)
     part = np.full((5, market.bidders, auction.count), np.nan)
     if has_most_welfare(market):
         count = auctions_to_solve(market, auction.count)
         drawn = zip(market.seats, type_params, strict=True)
         first = [seat.distribution.types(own[:count]) for seat, own in drawn]
         part[4, :, :count] = most_welfare(market, first)
-    for seat, (won, payments) in enumerate(auction.clear(entries)):
+    for seat, (won, payments) in enumerate(sale.offers):
         part[0, seat] = payments
-        part[1, seat] = market.valuation.value(bidders[seat].types, won)
-        part[2, seat] = claimed_value(market.setting, seat, entries[seat].bids, won)
+        part[1:3, seat] = market.valuation.value(sale.types[seat], won)
+        if sale.base_bids is not None:
+            part[2, seat] = claimed_value(market.setting, seat, sale.base_bids[seat].bids, won)
         part[3, seat] = type_params[seat][:, 0] * market.seats[seat].distribution.is_held_out
-    return part, [entry.distances for entry in entries if entry.distances is not None]
+    return part, sale.distances

@@ -6,6 +6,7 @@ from statistics import median
 
 from rlamech.core.errors import InputError
 from rlamech.core.randomness import draw_seed, stream
+from rlamech.experiments.auditing.budget import usual_budget
 from rlamech.experiments.running.resuming import ResumableRunner
 from rlamech.experiments.tuning.models import FOLDS
 from rlamech.experiments.tuning.space import Space
@@ -22,7 +23,7 @@ from rlamech.scenario.description import assemble
 # Auctions for each piece of work, as multiples of an audit's.
 _PLAY, _QUICK, _DEEP = 0.02, 0.04, 1.0
 EXPECTED_COST = 8
-_LEAST_PLAY = 6_000
+_LEAST_PLAY, _LEAST_COSTLY_PLAY = 6_000, 600
 _DEEP_SEARCHES = 3  # at a time, at most
 _REHEARSALS = 3
 _LEAST_GAIN = 0.002  # of revenue, that each extra rule must add
@@ -46,7 +47,8 @@ class Search:
         self._trials: dict[Choice, Trial] = {}
         self._far: dict[Rules, float] = {}  # for all rules that were surveyed
         self._deep: dict[Choice, list[Gains]] = {}
-        self._shortfalls: dict[int, list[float]] = {}  # by model: deep regret over quick regret
+        # Deep regret over quick regret, by model and by whether questions come in rounds.
+        self._shortfalls: dict[tuple[int, bool], list[float]] = {}
 
     def run(self) -> list[Trial]:
         """Every trial, best first. The first is within the limits only if it was audited."""
@@ -70,9 +72,17 @@ class Search:
                 self._rehearse(best)
         return sorted(self._trials.values(), key=self._final_standing)
 
+    def _unit_for(self, rules: Rules) -> int:
+        """Auctions in rounds are slower, so they get fewer, as they do in an audit."""
+        first = self._space.starts()[0]
+        if rules.is_adaptive == first.is_adaptive:
+            return self._unit
+        own, other = (usual_budget(self._space.markets(each)[0]) for each in (rules, first))
+        return min(self._unit * own // other, self._unit)
+
     def _standing(self, trial: Trial) -> tuple[float, float, int]:
         """Least is best. A quick search is taken to miss as much as it did for this model."""
-        shortfalls = self._shortfalls.get(trial.rules.model, [1.0])
+        shortfalls = self._shortfalls.get((trial.rules.model, trial.rules.is_adaptive), [1.0])
         factor = max(median(shortfalls), 1.0) if trial.search == "quick" else 1.0
         revenue = trial.pricing.revenue
         worth = revenue - _LEAST_GAIN * trial.rules.extras * abs(revenue)
@@ -104,7 +114,11 @@ class Search:
         again: bool = False,
     ) -> None:
         """Rules that cannot be built, as with too few queries, are skipped unless `strict`."""
-        sizes = max(int(_PLAY * self._unit), _LEAST_PLAY), int(_QUICK * self._unit)
+        # All rules meet the same bidders, so the slowest kind says how many.
+        starts, least = self._space.starts(), _LEAST_PLAY
+        if any(self._space.markets(rules)[0].is_costly for rules in starts):
+            least = _LEAST_COSTLY_PLAY
+        play = max(int(_PLAY * min(map(self._unit_for, starts))), least)
         tasks: dict[Rules, SurveyTask] = {}
         for place, rules in enumerate(candidates):
             if rules in self._far and not again:
@@ -115,6 +129,7 @@ class Search:
                 if strict:
                     raise
                 continue
+            sizes = play, int(_QUICK * self._unit_for(rules))
             tasks[rules] = SurveyTask(
                 f"survey-{place}", folds, aims, *sizes, self._seed, self._limits.welfare
             )
@@ -123,7 +138,7 @@ class Search:
             seats, self._far[rules] = task.folds[0].seats, surveys[task.name].far
             questions = max(seat.most_questions for seat in seats)
             for pricing, regret in surveys[task.name].pricings:
-                trial = Trial(rules, seats[0].rank, questions, pricing, regret)
+                trial = Trial(rules, self._space.rank(rules), questions, pricing, regret)
                 self._trials.setdefault((rules, pricing), trial)
 
     def _settle(self) -> Trial:
@@ -137,14 +152,15 @@ class Search:
 
     def _deepen(self, trial: Trial) -> None:
         rules, pricing = choice = trial.rules, trial.pricing
-        cost = int(_DEEP * self._unit) // FOLDS
+        cost = int(_DEEP * self._unit_for(rules)) // FOLDS
         markets = [pricing.applied_to(market) for market in self._space.markets(rules)]
         tasks = [DeepTask(f"deep-{i}", each, i, cost, self._seed) for i, each in enumerate(markets)]
         gains = list(self._runner.run("Searching the leader for lies", tasks).values())
         regret, self._deep[choice] = pooled_regret(gains), gains
         self._trials[choice] = replace(trial, regret=regret, search="deep")
         if trial.regret.value > 0:
-            self._shortfalls.setdefault(rules.model, []).append(regret.bound / trial.regret.bound)
+            shortfalls = self._shortfalls.setdefault((rules.model, rules.is_adaptive), [])
+            shortfalls.append(regret.bound / trial.regret.bound)
 
     def _rehearse(self, trial: Trial) -> None:
         """Add whatever a real audit of the first fold finds beyond the deep search of that fold."""
@@ -152,7 +168,7 @@ class Search:
         scenario = self._space.rehearsal(*choice, fold=0)
         assemble(scenario)  # here, since a worker may not have the scenario's files
         seed = draw_seed(stream(self._seed, "tuning rehearsal"))  # not the final audit's draws
-        task = RehearsalTask("rehearsal", scenario, self._budget, self._unit, seed)
+        task = RehearsalTask("rehearsal", scenario, self._budget, self._unit_for(trial.rules), seed)
         found = self._runner.run("Auditing the leader on validation users", [task])[task.name]
         missed = max(found - pooled_regret(self._deep[choice][:1]).value, 0.0)
         self._trials[choice] = replace(trial, regret=trial.regret.plus(missed), search="audited")

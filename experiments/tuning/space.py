@@ -40,15 +40,16 @@ _MOST_RESERVES = 10_000  # past this many items, all share one reserve
 
 class Space:
     def __init__(
-        self, scenario: Scenario, models: Sequence[str | Path | Model], max_queries: int
+        self,
+        scenario: Scenario,
+        models: Sequence[str | Path | Model],
+        max_queries: int,
+        adaptive: bool = False,
     ) -> None:
         self._keys, self._sources = scenario._keys, Sources(scenario.folder)
-        self._max_queries, self.notes = max_queries, list[str]()
-        if self._keys.has_populations:
-            raise InputError(
-                "tuning does not take archetypes that are fitted to a prior. Compare settings with "
-                "`rlamech sweep`."
-            )
+        self._max_queries, self._adaptive, self.notes = max_queries, adaptive, list[str]()
+        if self._keys.has_populations and models:
+            raise InputError("other models cannot be tried where archetypes are fitted to a prior")
         if any(section.table is not None for section in self._keys.types):
             raise InputError(
                 "types.table: these are the users of the final audit, and tuning needs others. "
@@ -58,10 +59,13 @@ class Space:
         self._keys = self._bases[0]._keys
         self._folds = [self._fold_scenarios(base) for base in self._bases]
         self._rehearsals: dict[Rules, list[Scenario]] = {}
-        plain = {"protocol": None, "robustify": None}
+        plain: dict[str, Any] = {"protocol": None, "robustify": None}
+        if self._keys.has_populations:
+            plain = self._changes(Rules(0, *_PROTOCOLS[0], 0), None)
         self.probes = [assemble(folds[0].updated(plain)).market for folds in self._folds]
         if reason := unmet_assumption(self.probes[0]):
             raise InputError(f"tuning chooses the rules of the paper's auction, and {reason}")
+        self._starts = self._find_starts()
 
     def scenario(self, rules: Rules, pricing: Pricing) -> Scenario:
         """With the real held-out users."""
@@ -78,17 +82,35 @@ class Space:
             self._rehearsals[rules] = [built[fold] for fold in folds]
         return [assemble(each).market for each in self._rehearsals[rules]]
 
+    def rank(self, rules: Rules) -> int:
+        return self.probes[rules.model].seats[0].rank
+
     def starts(self) -> list[Rules]:
-        """For each model: the design with every question allowed."""
+        """For each model: the design with every question allowed, and then adaptive questions."""
+        return self._starts
+
+    def _find_starts(self) -> list[Rules]:
         if not self._keys.model:
             return [Rules()]
-        return [
+        designs = [
             Rules(model, *_PROTOCOLS[0], self._most_queries(model))
             for model in range(len(self._bases))
         ]
+        in_rounds = [replace(rules, sampling="adaptive", recovery=None) for rules in designs]
+        return designs + [rules for rules in in_rounds if self._adaptive and self._builds(rules)]
+
+    def _builds(self, rules: Rules) -> bool:
+        try:
+            return bool(self.markets(rules))
+        except InputError as error:
+            if (note := f"Adaptive questions were not tried: {error}.") not in self.notes:
+                self.notes.append(note)
+            return False
 
     def alternatives(self, rules: Rules) -> list[list[Rules]]:
         """For each thing that can be changed, `rules` with its other values."""
+        if rules.is_adaptive:
+            return [list(self._protocols(rules)), list(self._reserves(rules))]
         width = float(self.probes[rules.model].seats[0].own_reports.width.max())
         mapped = [
             replace(rules, mapping="nearest", delta=rounded(share * width), radius=None)
@@ -109,7 +131,7 @@ class Space:
             yield replace(rules, queries=int(share * most))
         if own is not None and (own.norm != 2 or own.sampling == "volume" or own.repeats):
             yield replace(rules, sampling=None, recovery=None, queries=most)
-        if own is None or own.answer_max is None:
+        if not self._keys.has_populations and (own is None or own.answer_max is None):
             seats = self.probes[rules.model].seats
             top = max(seat.distribution.largest_entry for seat in seats)
             yield replace(rules, answer_max=rounded(top))
@@ -136,9 +158,15 @@ class Space:
         if self._keys.model:
             own = self._keys.protocol.model_dump(exclude_unset=True) if self._keys.protocol else {}
             if rules.sampling is not None:
-                own = {key: own[key] for key in _CHANNEL_KEYS if key in own}
+                kept = (*_CHANNEL_KEYS, *["closing_rounds"] * rules.is_adaptive)
+                own = {key: own[key] for key in kept if key in own}
             keys = ("sampling", "recovery", "queries", "answer_max")
             changes["protocol"] = own | _given({key: getattr(rules, key) for key in keys})
+        if self._keys.has_populations and rules.is_adaptive:
+            changes["robustify"] = None  # no truthful bidder is overcharged
+        elif self._keys.has_populations:
+            tables = (each.model_dump(exclude_unset=True) for each in self._keys.model)
+            changes["model"] = [_given(table | {"clusters": None}) for table in tables]
         if rules.reserve_level is not None:
             changes["mechanism.reserve"] = self._reserve(rules.model, rules.reserve_level)
         return changes

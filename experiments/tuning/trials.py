@@ -53,6 +53,10 @@ class Rules:
     reserve_level: float | None = None  # a quantile of the prior; None keeps the scenario's
 
     @property
+    def is_adaptive(self) -> bool:
+        return self.sampling == "adaptive"
+
+    @property
     def extras(self) -> int:
         """How many of the optional rules are in use."""
         options = (self.answer_max, self.mapping != "none", self.delta, self.radius)
@@ -86,6 +90,8 @@ class Pricing:
     lost_welfare: Estimate | None  # as a share of the most possible, where that is known
 
     def applied_to(self, market: Market) -> Market:
+        if market.robustifier is None:  # bids on bundles, of which no bidder pays more than hers
+            return market
         return market.with_constants(discount=self.discount, cushion=self.cushion)
 
 

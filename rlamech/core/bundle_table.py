@@ -23,6 +23,11 @@ def bundle_of(items: list[int]) -> int:
     return sum(1 << item for item in set(items))
 
 
+def bundle_items(masks: Ints, items: int) -> Floats:
+    """Bit masks (...) -> allocations (..., items). Item j is bit j."""
+    return ((masks[..., None] >> np.arange(items)) & 1).astype(np.float64)
+
+
 @lru_cache(maxsize=256)
 def subsets(bundle: int) -> Ints:
     """All of them, in increasing order."""

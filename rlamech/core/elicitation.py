@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from rlamech.core.arrays import Floats, Ints, finite_array
 from rlamech.core.box import Box
-from rlamech.core.bundle_table import BundleTable
 from rlamech.core.errors import InputError
 from rlamech.core.true_types import ExactTypes, Types
 
@@ -81,34 +80,6 @@ NEEDS_FIXED_QUESTIONS = (
     "needs questions that are all put at once, and with protocol.sampling = 'adaptive' they come "
     "in rounds"
 )
-
-
-class AdaptiveElicitation(Elicitation):
-    """Questions are bundles: "what are these items worth to you?". The empty one is a blank.
-
-    `ask` gives the opening round. Answers amount to no latent report: they are her bids.
-    """
-
-    is_adaptive = True
-    round_sizes: list[int]  # the opening, the follow-up, and then each closing round
-    table_size: float  # of an estimate, on average
-
-    @abstractmethod
-    def follow_up(self, bundles: Ints, answers: Floats) -> Ints:
-        """The second round for one bidder, from the first."""
-
-    @abstractmethod
-    def estimate(self, bundles: Ints, answers: Floats, before: BundleTable | None) -> BundleTable:
-        """One bidder's values, from all her answers. It may be the estimate `before`, unchanged."""
-
-    def recover(self, rows: Ints, answers: Floats) -> Floats:
-        raise InputError(f"a latent report {NEEDS_FIXED_QUESTIONS}")
-
-    def influence(self, rows: Ints, direction: Floats) -> Floats:
-        raise InputError(f"the influence of an answer {NEEDS_FIXED_QUESTIONS}")
-
-    def imitate(self, rows: Ints, latent: Floats, allowed: Box) -> Floats:
-        raise InputError(f"to imitate a latent type {NEEDS_FIXED_QUESTIONS}")
 
 
 @njit(cache=True)

@@ -94,6 +94,11 @@ class Market:
         return self.seats[0].protocol.is_adaptive
 
     @property
+    def asks_bundles(self) -> bool:
+        """Whether questions are bit masks of items."""
+        return not (self.valuation.lists_items or self.seats[0].is_direct)
+
+    @property
     def is_costly(self) -> bool:
         """Whether an audit can afford thousands of auctions, and not millions."""
         return self.mechanism.auction_seconds > 0

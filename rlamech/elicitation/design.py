@@ -6,7 +6,7 @@ in the answers. It is not exact even when t = Az, so the paper's ζ does not hol
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,14 +37,19 @@ class Moments:
         return cls(mean, archetypes @ mean, factors, factors @ archetypes.T, noises)
 
     @classmethod
+    def of_fit(cls, archetypes: Floats, latent: Floats, types: Floats) -> "Moments":
+        """The model that was fitted to these users, with the errors that it left."""
+        noise, weights = (types - latent @ archetypes.T).var(axis=0), np.ones(len(types))
+        model = cls.of_model(archetypes, latent, noise, weights / len(types))
+        return replace(model, entry_mean=types.mean(axis=0))
+
+    @classmethod
     def of_users(cls, archetypes: Floats, latent: Floats, types: Floats) -> "Moments":
         """The users' own covariance, shrunk towards the model's the more, the fewer they are."""
-        users, entries = types.shape
-        noise = (types - latent @ archetypes.T).var(axis=0)
-        model = cls.of_model(archetypes, latent, noise, np.full(users, 1 / users))
+        (users, entries), model = types.shape, cls.of_fit(archetypes, latent, types)
         trust = users / (users + entries)
         own, shrunk = np.sqrt(trust / users), np.sqrt(1 - trust)
-        entry_mean = types.mean(axis=0)
+        entry_mean = model.entry_mean
         return cls(
             model.latent_mean,
             entry_mean,

@@ -7,6 +7,7 @@ import importlib
 
 # In policy files and results. A class may move, but its name and fields are part of the format.
 _RELEASED = {
+    "agents.aims": ("Aim",),
     "agents.dual_averaging": ("BidTable",),
     "agents.learners.bandit": ("Edit", "EditSequence"),
     "agents.learners.cells": ("CellLies",),
@@ -36,7 +37,7 @@ _WORK = {
     "agents.worst_profile": ("ProfileLies",),
     "agents.worst_region": ("RegionLie",),
     "agents.worst_type": ("Cases",),
-    "agents.worst_tilt": ("TiltCase",),
+    "agents.worst_rule": ("RuleCase",),
     "experiments.auditing.checks.bid_range": ("OutsideLie",),
     "experiments.auditing.checks.randomness": ("Randomness",),
     "experiments.auditing.checks.tails": ("Tail",),

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from rlamech.core.arrays import Floats
+from rlamech.core.bundle_table import bundle_items
 from rlamech.core.market import Market
 from rlamech.core.true_types import Types
 from rlamech.mechanisms.assignment import matched_welfare, vcg_bundles
-from rlamech.utilities.valuations.bundles import bundle_items
 
 _MOST_DIVIDED = 10  # items; the best split takes 3^items steps for each bidder
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from rlamech.core.arrays import Floats, Ints
+from rlamech.core.bundle_table import bundle_items
 from rlamech.core.errors import InputError
 from rlamech.core.limits import require_within
 from rlamech.core.mechanism import Mechanism, Outcome, Setting
@@ -10,7 +11,6 @@ from rlamech.core.true_types import ExactTypes
 from rlamech.io.sources import Sources
 from rlamech.mechanisms.keys import MechanismKeys
 from rlamech.mechanisms.optimal_lp import solve_optimal
-from rlamech.utilities.valuations.bundles import bundle_items
 
 _MAX_ITEMS = 2_000
 _MAX_BUNDLED_ITEMS = 10

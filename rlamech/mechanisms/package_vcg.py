@@ -12,14 +12,13 @@ from functools import partial
 import numpy as np
 
 from rlamech.core.arrays import Floats, Ints
-from rlamech.core.bundle_table import BundleTable
-from rlamech.core.elicitation import AdaptiveElicitation
+from rlamech.core.bundle_table import BundleTable, bundle_items
+from rlamech.core.interview import AdaptiveElicitation
 from rlamech.core.mechanism import Memo, Outcome, PackageMechanism, Profile, Setting, remembered
 from rlamech.core.seat import Seat
 from rlamech.core.true_types import ExactTypes, Types
 from rlamech.mechanisms.ties import random_order
 from rlamech.mechanisms.winners import Winners, best_allocation
-from rlamech.utilities.valuations.bundles import bundle_items
 
 Limit = tuple[int, int]  # the most items that she may win, and the bundle that they must be from
 

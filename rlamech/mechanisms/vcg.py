@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from rlamech.core.bundle_table import MAX_TABLE_ITEMS, bundle_of
+from rlamech.core.bundle_table import MAX_TABLE_ITEMS, bundle_items, bundle_of
 from rlamech.core.errors import InputError
 from rlamech.core.limits import require_within
 from rlamech.core.mechanism import Mechanism, Outcome, Profile, Setting, ValueMechanism
@@ -15,7 +15,6 @@ from rlamech.mechanisms.highest_bid import ItemAuctions, Price
 from rlamech.mechanisms.keys import MechanismKeys
 from rlamech.mechanisms.package_vcg import PackageVcg
 from rlamech.mechanisms.ties import shuffled
-from rlamech.utilities.valuations.bundles import bundle_items
 
 MAX_LOTS = 10  # finding the best split takes 3^lots steps for each bidder
 

@@ -13,6 +13,7 @@ from rlamech.core.auction_batch import AuctionBatch
 from rlamech.core.market import Market
 from rlamech.core.randomness import stream
 from rlamech.core.robustification import Constants
+from rlamech.core.sale import truthful_sale
 from rlamech.utilities.quasilinear import Quasilinear
 
 _AUCTIONS, _COSTLY_AUCTIONS = 30_000, 400
@@ -44,11 +45,8 @@ def _rehearse(rehearsals: Sequence[Market], given: dict[str, float]) -> tuple[Fl
         rng, accepting = stream(0, "calibration", fold), Quasilinear(market.valuation)
         for count in market.batches(max(auctions // len(rehearsals), 1)):
             auction = AuctionBatch(market, count, rng)
-            bidders = auction.draw_bidders(rng)
-            entries = auction.bids_of_all([bidder.answers for bidder in bidders])
-            for bidder, (allocation, payments) in zip(bidders, auction.clear(entries), strict=True):
-                losses.append(-accepting.settle(bidder.types, allocation, payments).utilities)
-            distances += [
-                base_bids.distances for base_bids in entries if base_bids.distances is not None
-            ]
+            sale = truthful_sale(auction, market.draw_types(rng, count))
+            for types, offer in zip(sale.types, sale.offers, strict=True):
+                losses.append(-accepting.settle(types, *offer).utilities)
+            distances += sale.distances
     return np.concatenate(distances), np.concatenate(losses)

@@ -1,10 +1,12 @@
 """From the [protocol] table to an elicitation, and the answers that it allows."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from rlamech.core.arrays import Floats
 from rlamech.core.box import Box
 from rlamech.core.channel import Channel
 from rlamech.core.elicitation import Elicitation
@@ -13,6 +15,7 @@ from rlamech.core.limits import MAX_ARRAY_CELLS, require_within
 from rlamech.distributions.reducing import stand_ins
 from rlamech.elicitation.design import Moments, choose_rows, posterior_protocol
 from rlamech.elicitation.fixed import BoxProtocol, LinearProtocol, max_norm_protocol
+from rlamech.elicitation.item_rounds import ContestedProtocol, item_round_sizes
 from rlamech.elicitation.sampled import QueryProtocol
 from rlamech.scenario.entrant import Entrant
 from rlamech.scenario.sections import ProtocolSection
@@ -21,7 +24,7 @@ from rlamech.scenario.sections import ProtocolSection
 def build_protocol(
     section: ProtocolSection, entrant: Entrant, reports: Box, channel: Channel, bidders: int
 ) -> Elicitation:
-    archetypes, model, types = entrant.archetypes, entrant.model, entrant.types
+    archetypes = entrant.archetypes
     assert archetypes is not None
     assert section.sampling != "adaptive"
     if math.isinf(section.norm):
@@ -37,19 +40,8 @@ def build_protocol(
             failure=section.failure,
         )
 
-    entries, rank = archetypes.shape
-    queries = section.queries or 0
-    if queries > entries:
-        raise InputError(f"queries = {queries} is more than the {entries} questions there are")
-    require_within(queries * entries, MAX_ARRAY_CELLS, "queries times entries, for a design")
-    if types is None and model is not None and model.training_types is not None:
-        heard = channel.allowed.clip(model.training_types)
-        moments = Moments.of_users(archetypes, model.prior_types, heard)
-    else:
-        variance = (types.error if types else 0.0) ** 2 / entries + entrant.residual
-        points, weights = stand_ins(entrant.prior)
-        moments = Moments.of_model(archetypes, points, variance, weights)
-    moments = replace(moments, noise=moments.noise + _variance(channel))
+    rank, queries = archetypes.shape[1], section.queries or 0
+    moments = _moments(queries, entrant, channel, Moments.of_users)
     rows = choose_rows(archetypes, moments, queries)
     if section.recovery == "posterior":
         return posterior_protocol(archetypes, moments, rows)
@@ -61,6 +53,35 @@ def build_protocol(
     if section.recovery == "box":
         return BoxProtocol(archetypes, rows, reports)
     return LinearProtocol(archetypes, rows)
+
+
+def contested_protocol(
+    section: ProtocolSection, entrant: Entrant, channel: Channel, reserves: Floats
+) -> Elicitation:
+    assert entrant.archetypes is not None
+    sizes = item_round_sizes(section.queries or 0, section.closing_rounds)
+    moments = _moments(sum(sizes), entrant, channel, Moments.of_fit)
+    return ContestedProtocol(entrant.archetypes, moments, sizes, reserves)
+
+
+def _moments(
+    queries: int, entrant: Entrant, channel: Channel, of_users: Callable[..., Moments]
+) -> Moments:
+    """What the seller knows of types when she designs so many questions."""
+    archetypes, model, types = entrant.archetypes, entrant.model, entrant.types
+    assert archetypes is not None
+    if queries > (entries := len(archetypes)):
+        raise InputError(f"queries = {queries} is more than the {entries} questions there are")
+    require_within(queries * entries, MAX_ARRAY_CELLS, "queries times entries, for a design")
+    if types is None and model is not None and model.training_types is not None:
+        moments = of_users(
+            archetypes, model.prior_types, channel.allowed.clip(model.training_types)
+        )
+    else:
+        variance = (types.error if types else 0.0) ** 2 / entries + entrant.residual
+        points, weights = stand_ins(entrant.prior)
+        moments = Moments.of_model(archetypes, points, variance, weights)
+    return replace(moments, noise=moments.noise + _variance(channel))
 
 
 def allowed_answers(section: ProtocolSection, entrant: Entrant, reports: Box) -> Box:

@@ -17,7 +17,7 @@ from rlamech.distributions.lsvm import LsvmBidders
 from rlamech.distributions.own_bundles import OwnBidders
 from rlamech.distributions.population import Population, PopulationKeys
 from rlamech.distributions.reducing import reduced
-from rlamech.elicitation.adaptive import MixtureProtocol, round_sizes
+from rlamech.elicitation.bundle_rounds import MixtureProtocol, round_sizes
 from rlamech.elicitation.bundle_sample import BundleSample
 from rlamech.elicitation.padded import PaddedProtocol, padded
 from rlamech.scenario.build_bids import stated_bids

@@ -17,7 +17,7 @@ from rlamech.core.errors import InputError, suggest
 from rlamech.core.joint import JointDistribution
 from rlamech.core.limits import MAX_ARRAY_CELLS, MAX_BUNDLE_ITEMS, MAX_RANK, require_within
 from rlamech.core.prior import Prior
-from rlamech.core.randomness import stream
+from rlamech.core.randomness import spread_uniforms, stream
 from rlamech.core.seat import Seat
 from rlamech.core.type_distribution import TypeDistribution
 from rlamech.core.utility import Utility
@@ -34,7 +34,7 @@ from rlamech.elicitation.sampled import require_independent
 from rlamech.io.model import Model
 from rlamech.io.sources import Sources
 from rlamech.io.usercode.calling import RUN_APART
-from rlamech.scenario.build_protocol import allowed_answers, build_protocol
+from rlamech.scenario.build_protocol import allowed_answers, build_protocol, contested_protocol
 from rlamech.scenario.entrant import Entrant
 from rlamech.scenario.sections import (
     ModelSection,
@@ -191,23 +191,36 @@ class SeatBuilder:
         )
         channel = Channel(allowed, self.keys.protocol.noise, self.keys.protocol.price_rounds)
         try:
-            protocol = build_protocol(
-                self.keys.protocol, entrant, reports, channel, self.keys.bidders
-            )
+            protocol = self._protocol(entrant, reports, channel)
         except InputError as error:
             raise InputError(f"protocol: {error}") from None
-        return Seat(
-            archetypes, prior, distribution, protocol, channel, reports, own_answers, utility
-        )
+        if not protocol.is_adaptive:
+            return Seat(
+                archetypes, prior, distribution, protocol, channel, reports, own_answers, utility
+            )
+        # The mechanism is given her estimated values, and knows nothing of archetypes.
+        typical = prior.sample(spread_uniforms(stream(0, "typical"), 1_024, prior.uniform_count))
+        values, ones = FinitePrior(typical @ archetypes.T), np.ones(len(archetypes))
+        bids = Box(allowed.low * ones, allowed.high * ones)
+        return Seat(None, values, distribution, protocol, channel, bids, allowed, utility)
 
     def refitted(self, seat: Seat, model: Model) -> Elicitation:
         """The seat's protocol, had it been designed on the training users of `model`."""
-        if self.keys.protocol is None or self.keys.protocol.sampling != "design":
+        if self.keys.protocol is None or self.keys.protocol.sampling not in ("design", "adaptive"):
             return seat.protocol
         entrant = Entrant(model.archetypes, model, seat.prior, None, seat.distribution)
-        return build_protocol(
-            self.keys.protocol, entrant, seat.accepted_reports, seat.channel, self.keys.bidders
-        )
+        return self._protocol(entrant, seat.accepted_reports, seat.channel)
+
+    def _protocol(self, entrant: Entrant, reports: Box, channel: Channel) -> Elicitation:
+        assert self.keys.protocol is not None
+        if not self.keys.is_adaptive:
+            return build_protocol(self.keys.protocol, entrant, reports, channel, self.keys.bidders)
+        if entrant.distribution.joint is not None:
+            raise InputError("sampling = 'adaptive' needs independent types")
+        items = len(entrant.distribution.bounds.low)
+        require_within(items, _MAX_DIRECT_ENTRIES, "items, with sampling = 'adaptive'")
+        reserves = self.keys.mechanism.amounts("reserve", items)
+        return contested_protocol(self.keys.protocol, entrant, channel, reserves)
 
     def _generate(self, family: str, section: ModelSection) -> Floats:
         if family not in (*FAMILIES, "bundles"):

@@ -249,6 +249,8 @@ class ScenarioKeys(Section):
         if self.protocol is not None and not self.model:
             raise ValueError("[protocol] needs archetypes: add a [model] table")
         self._check_populations()
+        if self.is_adaptive:
+            self._check_rounds()
         if self.supply != 1 and not self.mechanism.takes_supply:
             raise ValueError(f"supply does not apply to the mechanism {self.mechanism.kind!r}")
         return self
@@ -266,7 +268,6 @@ class ScenarioKeys(Section):
         kinds = "a prior of the kind 'gsvm', 'lsvm' or 'bundles'"
         own = ["model.samples" for table in self.model if table.samples]
         own += [f"types.{key}" for table in self.types for key in sorted(table.population_keys)]
-        own += ["protocol.sampling = 'adaptive'"] * self.is_adaptive
         if not self.has_populations:
             for key in own:
                 raise ValueError(f"{key} needs {kinds}")
@@ -285,13 +286,28 @@ class ScenarioKeys(Section):
         for table in self.types:
             for key in table.model_fields_set - table.population_keys:
                 raise ValueError(f"types.{key} does not go with {kinds}")
-        if not self.is_adaptive:
-            if any("clusters" in table.model_fields_set for table in self.model):
-                raise ValueError("model.clusters needs protocol.sampling = 'adaptive'")
-            return
-        if self.mechanism.kind != "vcg":
-            raise ValueError("protocol.sampling = 'adaptive' needs mechanism.kind = 'vcg'")
-        unused = {"[robustify]": self.robustify, "[bids]": self.bids}
-        unused["prior.reduce"] = tuple(table for table in self.prior if table.reduce)  # type: ignore[misc]
-        for name in (name for name, given in unused.items() if given):
-            raise ValueError(f"{name} does not go with protocol.sampling = 'adaptive'")
+        if not self.is_adaptive and any("clusters" in t.model_fields_set for t in self.model):
+            raise ValueError("model.clusters needs protocol.sampling = 'adaptive'")
+
+    def _check_rounds(self) -> None:
+        """Adaptive questions are about bundles for a population, and otherwise about items."""
+        adaptive, unused = "protocol.sampling = 'adaptive'", ["[bids]"] * bool(self.bids)
+        unused += ["prior.reduce" for table in self.prior if table.reduce]
+        if self.has_populations:
+            unused += ["[robustify]"] * bool(self.robustify)
+            needs = {"mechanism.kind = 'vcg'": self.mechanism.kind == "vcg"}
+        else:
+            needs = {
+                "valuation = 'additive', or else a prior of the kind 'gsvm', 'lsvm' or 'bundles'": (
+                    self.valuation.kind == "additive"
+                ),
+                "mechanism.kind = 'second_price' or 'first_price'": (
+                    self.mechanism.kind in ("second_price", "first_price")
+                ),
+                "robustify.mapping = 'none'": not self.robustify
+                or self.robustify.mapping == "none",
+            }
+        for need in (need for need, is_met in needs.items() if not is_met):
+            raise ValueError(f"{adaptive} needs {need}")
+        for name in unused:
+            raise ValueError(f"{name} does not go with {adaptive}")

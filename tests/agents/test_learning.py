@@ -8,7 +8,7 @@ from rlamech.agents import Imitate, Inflate, InfluentialLie, Shade, Truthful, lo
 from rlamech.agents.menus import Neighbours
 from rlamech.core.randomness import stream
 from rlamech.experiments import audit, fit, train
-from rlamech.experiments.benchmarks.tuning import regret_by_answer_search
+from rlamech.experiments.benchmarks.regret_checks import regret_by_answer_search
 from rlamech.scenario.description import assemble
 from support import market_of, run_cli, run_json, shared_file, uniform_scenario
 

@@ -10,6 +10,7 @@ from rlamech import InputError, load_scenario
 from rlamech.agents import Shade
 from rlamech.agents.tilts import TILTS, Tilt
 from rlamech.core.interview import InterviewView
+from rlamech.core.sale import Sale
 from rlamech.experiments.auditing.ceiling import headroom
 from rlamech.experiments.benchmarks.spectrum import published_outcomes, spectrum_scenario
 from rlamech.mechanisms.assignment import vcg_bundles
@@ -73,6 +74,11 @@ def test_remembered_work_changes_no_outcome():
     assert np.array_equal(view.utility_of(Tilt(np.zeros(len(TILTS)))), truth)
 
 
+def headroom_in(view):
+    interview, _ = view.play()
+    return headroom(view.market, Sale(view.types, [], None, interview.offers(range(3)), interview))
+
+
 @pytest.mark.parametrize("seat", range(3))
 def test_no_lie_passes_the_ceiling_in_any_auction(seat):
     rng = np.random.default_rng(seat)
@@ -82,11 +88,11 @@ def test_no_lie_passes_the_ceiling_in_any_auction(seat):
             return situation.answers * rng.choice([0, 0.7, 1, 1, 1.4, 9], situation.answers.shape)
 
     view = view_of(WRONG, seat=seat)
-    most, truth = headroom(view)[:, seat], view.utility_of(None)
+    most, truth = headroom_in(view)[:, seat], view.utility_of(None)
     gains = np.max([view.utility_of(Wild()) - truth for _ in range(10)], axis=0)
     assert (gains <= most + 1e-9).all()
     assert gains.max() > 0.01
-    assert headroom(view_of()).max() < 1e-9
+    assert headroom_in(view_of()).max() < 1e-9
 
 
 def test_the_last_round_leaves_nothing_to_gain():

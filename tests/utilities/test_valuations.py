@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 
 from rlamech.core.box import Box
+from rlamech.core.bundle_table import bundle_items
 from rlamech.core.randomness import stream
 from rlamech.core.true_types import ExactTypes
 from rlamech.distributions.modelled import ModelDistribution
 from rlamech.distributions.uniform import UniformPrior
 from rlamech.utilities.valuations.additive import Additive
-from rlamech.utilities.valuations.bundles import Bundles, bundle_items
+from rlamech.utilities.valuations.bundles import Bundles
 from rlamech.utilities.valuations.constrained import Capped, FeasibleSets, UnitDemand
 from support import assert_mean
 

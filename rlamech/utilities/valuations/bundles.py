@@ -3,15 +3,11 @@
 import numpy as np
 
 from rlamech.core.arrays import Bools, Floats, Ints
+from rlamech.core.bundle_table import bundle_items
 from rlamech.core.errors import InputError
 from rlamech.core.true_types import Types
 from rlamech.core.valuation import Valuation
 from rlamech.utilities.valuations.keys import ValuationKeys
-
-
-def bundle_items(masks: Ints, items: int) -> Floats:
-    """Bit masks (...) -> allocations (..., items). Item j is bit j."""
-    return ((masks[..., None] >> np.arange(items)) & 1).astype(np.float64)
 
 
 class Bundles(Valuation):

@@ -8,7 +8,7 @@ from rlamech import InputError, Scenario
 from rlamech.agents import Shade, load_policy
 from rlamech.agents.tilts import TILTS, Tilt
 from rlamech.core.interview import Respondent
-from rlamech.experiments import audit, load_result, replay, train, tune
+from rlamech.experiments import audit, load_result, replay, train
 from rlamech.scenario.description import assemble
 from support import said
 
@@ -72,8 +72,6 @@ def test_what_needs_fixed_questions_says_so():
     ):
         with pytest.raises(InputError, match="all put at once"):
             audit(steering_game(), budget=6_000, **options)
-    with pytest.raises(InputError, match="rlamech sweep"):
-        tune(steering_game(), max_queries=3, max_ir_violation=0, max_regret=1)
     with pytest.raises(InputError, match="tilt needs one bidder, who is asked about bundles"):
         audit("first_price", budget=2_000, learners=["tilt"])
 
@@ -123,7 +121,10 @@ def test_nothing_is_proved_below_what_was_said_to_be_provable():
 
 
 def test_the_papers_constants_on_fitted_archetypes_give_everything_away():
-    paper = {"protocol": {"queries": 12}, "robustify.constants": "paper"}
-    figures = audit(bundle_scenario(paper), budget=1_000).to_dict()
+    fixed = {"protocol": {"queries": 12}}
+    figures = audit(
+        bundle_scenario(fixed | {"robustify.constants": "paper"}), budget=1_000
+    ).to_dict()
     assert figures["theory"]["vacuous"]
-    assert figures["revenue"]["estimate"] == 0
+    assert figures["theory"]["discount"] > figures["market"]["largest_value"]
+    assert figures["revenue"]["estimate"] == 0 < figures["full_information_revenue"]["lower"]

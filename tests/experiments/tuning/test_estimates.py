@@ -6,6 +6,7 @@ import pytest
 from rlamech import Scenario
 from rlamech.experiments import audit
 from rlamech.experiments.benchmarks import tuning as benchmarks
+from rlamech.experiments.benchmarks.regret_checks import regret_by_answer_search
 from rlamech.experiments.data import fit
 from rlamech.experiments.tuning.lies import deep_gains, quick_gains
 from rlamech.experiments.tuning.pricing import Play
@@ -41,7 +42,7 @@ def test_the_deep_search_finds_what_the_audit_and_a_search_of_answers_find(
     deep = deep_gains(as_market(scenario), 0, 500_000, np.random.default_rng(0)).mean()
     audited = audit(scenario, budget=400_000, learners=["menu"]).mean_regret
     assert deep > audited.lower > 0
-    assert benchmarks.regret_by_answer_search(scenario) == pytest.approx(deep, rel=0.15)
+    assert regret_by_answer_search(scenario) == pytest.approx(deep, rel=0.15)
 
 
 def test_the_least_discount_has_its_closed_form():
@@ -86,5 +87,5 @@ def test_at_a_high_rank_the_audit_finds_what_a_search_of_answers_does():
         protocol={"sampling": "design", "queries": 14},
         mechanism={"kind": "second_price"},
     )
-    checked = benchmarks.regret_by_answer_search(scenario)
+    checked = regret_by_answer_search(scenario)
     assert audit(scenario, budget=300_000).mean_regret.estimate > 0.85 * checked > 0

@@ -1,4 +1,4 @@
-"""The search behind `regret.max` where questions come in rounds: a type, together with a tilt."""
+"""The search behind `regret.max` where questions come in rounds: a type, and how she answers."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,20 +7,22 @@ import numpy as np
 
 from rlamech.agents.arena import Arena
 from rlamech.agents.bidder import Deviation
-from rlamech.agents.tilts import Tilt, plain_tilts
+from rlamech.agents.learners.aim import plain_aim
+from rlamech.agents.racing import Rule
+from rlamech.agents.tilts import plain_tilts
 from rlamech.core.arrays import Floats
 from rlamech.core.seat import Strategy
 from rlamech.deviations.party import Party
 
 _LEGS = 4
 _LIES = 3  # for each type
-_FIRST_DRAWS = 4
+_FIRST_DRAWS, _MOST_TYPES = 4, 256
 
 
 @dataclass(frozen=True, eq=False)
-class TiltCase:
+class RuleCase:
     type_params: Floats  # one row
-    lie: Tilt
+    lie: Rule
     gain: float = 0.0  # on the draws that chose it
     auctions: int = 0
 
@@ -28,13 +30,19 @@ class TiltCase:
         return Deviation(party, self.lie, self.type_params)
 
 
-def find_worst_tilt(arena: Arena, found: Sequence[Strategy]) -> TiltCase:
-    """Types race, each with the best tilt that was `found` and with some plain ones of her own."""
-    count = max(arena.remaining // (_LEGS * _FIRST_DRAWS * (_LIES + 1)), 1)
-    plain, known = plain_tilts(has_rounds=True), [lie for lie in found if isinstance(lie, Tilt)][:1]
+def find_worst_rule(arena: Arena, found: Sequence[Strategy]) -> RuleCase:
+    """Types race, each with the best rule that was `found` and with some plain ones of her own."""
+    known = [lie for lie in found if isinstance(lie, Rule)][:1]
+    if arena.market.asks_bundles:
+        plain: Sequence[Rule] = plain_tilts(has_rounds=True)
+    else:  # an aim suits itself to her type
+        plain = [] if known else [plain_aim(arena)]
+    lies = min(len(known) + len(plain), _LIES)
+    count = max(arena.remaining // (_LEGS * _FIRST_DRAWS * (lies + 1)), 1)
+    types = np.unique(arena.own_type_params(min(count, _MOST_TYPES)), axis=0)
     racing = [
-        TiltCase(own[None], lie)
-        for own in arena.own_type_params(count)
+        RuleCase(own[None], lie)
+        for own in types
         for lie in [*known, *(plain[i] for i in arena.rng.permutation(len(plain)))][:_LIES]
     ]
     totals, draws = np.zeros(len(racing)), 0
@@ -47,7 +55,7 @@ def find_worst_tilt(arena: Arena, found: Sequence[Strategy]) -> TiltCase:
     return replace(racing[0], gain=float(totals[0]) / max(draws, 1), auctions=arena.spent)
 
 
-def _gains(arena: Arena, cases: Sequence[TiltCase], count: int) -> Floats:
+def _gains(arena: Arena, cases: Sequence[RuleCase], count: int) -> Floats:
     """Summed over `count` draws of her rivals, which all cases share."""
     rivals, truths, gains = arena.interviews(count), dict[bytes, float](), []
     for case in cases:

@@ -1,0 +1,140 @@
+"""Second opinions on mean regret, for additive bidders and a second-price auction of each item."""
+
+import numpy as np
+from numba import njit
+from scipy.optimize import lsq_linear
+
+from rlamech.core.arrays import Floats
+from rlamech.core.auction_batch import AuctionBatch
+from rlamech.core.randomness import stream
+from rlamech.core.robustification import BaseBids, Constants
+from rlamech.core.sale import truthful_sale
+from rlamech.elicitation.fixed import LinearProtocol
+from rlamech.elicitation.item_rounds import ContestedProtocol, ItemInterview
+from rlamech.mechanisms.highest_bid import ItemAuctions
+from rlamech.scenario.description import Scenario, assemble
+
+_STEPS = 400
+_SEARCH_CELLS = 150_000  # pairs of opponents times items; ten times as many judge
+
+
+def held_out_users(scenario: Scenario) -> Floats:
+    table = assemble(scenario).market.seats[0].distribution.table
+    assert table is not None
+    return table
+
+
+def regret_by_answer_search(scenario: Scenario) -> float | None:
+    """Mean regret by a search that shares no learner, and no auction code, with the audit.
+
+    Each held-out user climbs through lists of answers, and is then scored on fresh opponents.
+    None unless the questions are fixed and reports are not mapped.
+    """
+    market, users, rng = (
+        assemble(scenario).market,
+        held_out_users(scenario),
+        stream(0, "answer search"),
+    )
+    seat, protocol, mechanism = market.seats[0], market.seats[0].protocol, market.mechanism
+    if not (isinstance(protocol, LinearProtocol) and protocol.queries) or market.mapping != "none":
+        return None
+    assert isinstance(mechanism, ItemAuctions)
+    constants = market.robustifier.constants if market.robustifier else Constants()
+    prices = constants.discount, constants.cushion
+    allowed, truth = seat.channel.allowed, users[:, protocol.rows]
+    count, values = len(users), users.astype(np.float32)
+
+    def bids(answers: Floats) -> Floats:
+        return (seat.read(protocol.rows, answers) @ protocol.archetypes.T).astype(np.float32)
+
+    def rivals(cells: int) -> Floats:
+        pairs = np.tile(np.arange(count), (2, cells // users.size + 1))
+        highest = bids(truth)[rng.permuted(pairs, axis=1)].max(axis=0)
+        return np.maximum(highest, mechanism.reserves).astype(np.float32)
+
+    def utilities(answers: Floats, highest: Floats) -> Floats:
+        return _second_price_utilities(values, bids(answers), highest, *prices, market.may_decline)
+
+    practice, lies = rivals(_SEARCH_CELLS), allowed.clip(truth)
+    best, effective = utilities(lies, practice), np.linalg.pinv(protocol.slopes) @ protocol.slopes
+    # The answers from which the seller would come nearest to her true values.
+    effects, unexplained = (
+        protocol.archetypes @ protocol.slopes,
+        users - protocol.archetypes @ protocol.intercept,
+    )
+    limits = allowed.low[0], allowed.high[0]
+    nearest = np.array([lsq_linear(effects, own, limits, "bvls").x for own in unexplained])
+    for step in range(_STEPS):
+        size = allowed.width * np.exp(rng.uniform(-4.5, 0, (count, 1)))
+        noise = size * rng.normal(size=truth.shape)
+        if not step:
+            tried = nearest
+        elif step % 8 == 0:  # another user's answers, or her changes to them
+            tried = rng.permutation(lies) if step % 16 else truth + rng.permutation(lies - truth)
+        else:  # mostly in the directions that move her report
+            tried = lies + noise @ effective + 0.2 * noise
+        tried = allowed.clip(tried)
+        scores = utilities(tried, practice)
+        lies[scores > best] = tried[scores > best]
+        best = np.maximum(best, scores)
+    fresh = rivals(10 * _SEARCH_CELLS)
+    return float((utilities(lies, fresh) - utilities(truth, fresh)).mean())
+
+
+def regret_with_foresight(scenario: Scenario, auctions: int = 20_000) -> float:
+    """What she would gain if all her adaptive questions were put at once, and her rivals' stood.
+
+    She is shown the questions that the truth would bring, and climbs to the best answers against
+    normal prices. No real liar is shown that much, but nor does this one steer or read her
+    questions. So it is no bound. It shows what answering one round at a time leaves on the table.
+    """
+    market, rng, gains = assemble(scenario).market, stream(0, "foresight"), []
+    seat, protocol = market.seats[0], market.seats[0].protocol
+    assert isinstance(protocol, ContestedProtocol)
+    for count in market.batches(auctions):
+        auction = AuctionBatch(market, count, rng)
+        sale = truthful_sale(auction, market.draw_types(rng, count))
+        assert isinstance(sale.interview, ItemInterview)
+        assert sale.base_bids is not None
+        prices, values, items = sale.interview.prices(0), sale.types[0].dense, sale.questions[0]
+        middles, spreads = prices.mean(axis=0), prices.std(axis=0)
+        units = np.eye(protocol.queries + 1, protocol.queries, -1)
+        base, *moved = (protocol.estimates(items, np.tile(unit, (count, 1))) for unit in units)
+        effects = np.stack(moved, axis=1) - base[:, None]
+        answers = ahead = sale.types[0].at(items)
+        rate = 1 / np.linalg.norm(effects, 2, axis=(1, 2))[:, None] ** 2
+        for step in range(_STEPS // 4):
+            bids = base + (ahead[:, None] @ effects)[:, 0]
+            rises = np.exp(-(((bids - middles) / spreads) ** 2) / 2) * spreads.min() / spreads
+            slopes = (effects @ ((values - bids) * rises)[..., None])[..., 0]
+            before, answers = answers, seat.channel.allowed.clip(ahead + rate * slopes)
+            ahead = answers + step / (step + 3) * (answers - before)
+        lie = BaseBids(seat.accepted_reports.clip(protocol.estimates(items, answers)))
+        (offer,) = auction.clear([lie, *sale.base_bids[1:]], [0])
+        lying, truthful = (seat.utility.settle(sale.types[0], *o) for o in (offer, sale.offers[0]))
+        gains.append(lying.utilities - truthful.utilities)
+    return float(np.concatenate(gains).mean())
+
+
+@njit(cache=True, fastmath=True)
+def _second_price_utilities(
+    values: Floats, bids: Floats, rivals: Floats, discount: float, cushion: float, may_decline: bool
+) -> Floats:
+    """Each user's mean utility against rows of highest rival bids. A tie wins half."""
+    totals, half = np.zeros(len(values)), np.float32(0.5)
+    for user in range(len(values)):
+        own, bid = values[user], bids[user]
+        for row in range(len(rivals)):
+            rival = rivals[row]
+            worth = claimed = price = np.float32(0)
+            for item in range(len(bid)):
+                won = half * (
+                    np.float32(bid[item] > rival[item]) + np.float32(bid[item] >= rival[item])
+                )
+                worth += won * own[item]
+                claimed += won * bid[item]
+                price += won * rival[item]
+            paid = min(float(price), float(claimed) - cushion) - discount
+            utility = worth - max(paid, 0.0)
+            totals[user] += max(utility, 0.0) if may_decline else utility
+    return totals / len(rivals)
