@@ -29,8 +29,10 @@ def scope_figures(
     groups: Sequence[Sequence[int]],
     choice: PartyChoice,
     comparing: int,
+    caveats: Sequence[str],
 ) -> dict[str, Any]:
-    """`groups` are the seats that shared a search, after they were compared on so many auctions."""
+    """`groups` are the seats that shared a search, after they were compared on so many auctions.
+    `caveats` are about the data."""
     market, threat = inference.market, inference.threat
     bids, declarations = _bids(market), _declarations(market, regret, len(groups), comparing)
     guessed = [group for group in groups if len(group) > 1 and not market.mechanism.is_anonymous]
@@ -57,6 +59,7 @@ def scope_figures(
             *who_lies(market, threat, choice),
             *_covered(inference, bids),
             *_coarseness(resolution),
+            *caveats,
         ],
         "trusted": trusted,
     }

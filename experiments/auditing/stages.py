@@ -108,7 +108,9 @@ def measure(
         "market": context.market_figures(market),
         "regret": regret.figures(examples.curve(results))
         | {"assumptions": assumptions(inference, regret)},
-        "scope": scope_figures(inference, regret, honest, groups, choice, comparing),
+        "scope": scope_figures(
+            inference, regret, honest, groups, choice, comparing, list(assembly.sources.caveats)
+        ),
         "warnings": [
             *inference.randomness.warnings,
             *regret.warnings,

@@ -24,16 +24,18 @@ from rlamech.experiments.terminal import printable, progress_bar
 @click.option("--min-item-ratings", type=int, show_default="up to 20", help="Drop rarer items.")
 @click.option("--scale", type=(float, float), metavar="LOW HIGH", help="Ratings for 0 and 1.")
 @click.option(
-    "--layout", type=click.Choice(["dense", "long"]), help="A row for each user, or each rating."
+    "--layout",
+    type=click.Choice(["dense", "long", "bids"]),
+    help="A row for each user, rating or bid.",
 )
 @click.option("--columns", metavar="USER,ITEM,RATING", help="Names, or positions from 1.")
 @click.option("--ignore-columns", metavar="A,B,...", help="Names, or positions from 1.")
 @click.option("--missing", multiple=True, metavar="CODE", help="Code for not rated, or 'none'.")
 @click.option(
     "--repeats",
-    type=click.Choice(["mean", "first", "last"]),
+    type=click.Choice(["mean", "first", "last", "max"]),
     default="mean",
-    help="What counts when a user rated an item twice.",
+    help="What counts when a user rated an item, or bid for it, twice.",
 )
 @click.option("--header/--no-header", default=None, help="Whether the first row holds names.")
 @click.option("--id-column/--no-id-column", default=None, help="Whether the first column is ids.")
@@ -43,9 +45,9 @@ from rlamech.experiments.terminal import printable, progress_bar
 @click.option("--encoding", help="Text encoding, such as cp1251.")
 @click.option("--sheet", help="Sheet of a workbook.")
 def command(data: Path, out: Path, as_json: bool, **given: Any) -> None:
-    """Fit archetypes and a prior to the ratings in DATA.
+    """Fit archetypes and a prior to the ratings or bids in DATA.
 
-    DATA has a row for each user or for each rating, as text, xlsx, Parquet or .npy, and may be
+    DATA has a row for each user, rating or bid, as text, xlsx, Parquet or .npy, and may be
     in gzip. Its form is found from the file; the options from --layout on overrule that.
     """
     from dataclasses import fields
@@ -63,8 +65,7 @@ def command(data: Path, out: Path, as_json: bool, **given: Any) -> None:
         with progress_bar() as progress:
             result = fit(data, options=options, progress=progress, **given)
     except UnclearTable as error:
-        flags = " or ".join(_as_flag(*remedy) for remedy in error.remedies)
-        raise InputError(f"{error.cause}. Pass {flags}.") from None
+        raise error.advising("Pass", lambda remedy: _as_flag(*remedy)) from None
     result.model.save(out)
     if as_json:
         print_json(result.to_dict())
@@ -87,7 +88,11 @@ def _in_words(fit: dict[str, Any], out: Path) -> str:
         "Read": counts(**fit),
         "Kept": f"{counts(**kept)} (users with {kept['min_user_ratings']}+ ratings, items with "
         f"{kept['min_item_ratings']}+ from training users)",
-        "Scale": f"{scale['low']:g} becomes 0, and {scale['high']:g} becomes 1"
+        "Scale": (
+            "none: values are in the log's own money"
+            if fit["in_own_units"]
+            else f"{scale['low']:g} becomes 0, and {scale['high']:g} becomes 1"
+        )
         + f"; {scale['clipped']:,} held-out rating(s) clipped" * bool(scale["clipped"]),
     }
     for label, key in (("Training", "training"), ("Held out", "holdout")):

@@ -6,15 +6,25 @@ from collections import Counter
 import numpy as np
 
 from rlamech.core import limits
+from rlamech.core.arrays import Bools
 from rlamech.core.errors import InputError
 from rlamech.core.limits import require_within
-from rlamech.experiments.data.ids import IdCoder
-from rlamech.experiments.data.layout import is_time
 from rlamech.experiments.data.missing import USUAL_CODES, find_missing
 from rlamech.experiments.data.options import RatingsOptions
 from rlamech.experiments.data.ratings import Ratings, from_triples
 from rlamech.io.tables.cells import is_missing, plain_name, rough_values, scale_values, share
-from rlamech.io.tables.columns import holds_text, is_blank, open_columns, split_columns
+from rlamech.io.tables.columns import (
+    counts_rows,
+    holds_text,
+    ignoring,
+    is_blank,
+    is_series,
+    is_time,
+    open_columns,
+    refuse_shifted,
+    split_columns,
+)
+from rlamech.io.tables.ids import IdCoder
 from rlamech.io.tables.numbers import NumberParser
 from rlamech.io.tables.options import UnclearTable
 from rlamech.io.tables.table import Table
@@ -32,11 +42,17 @@ def read_dense(table: Table, options: RatingsOptions) -> Ratings:
 
     parser = NumberParser(table, columns, [str(word) for word in options.missing])
     coder = IdCoder(limits.MAX_USERS, f"users in {table.name}")
-    needed = max(column for column in columns if not is_blank(table, column)) + 1
+    # Margins, and separators that end every line, leave columns with no name and no content.
+    is_item = np.array([not is_blank(table, column) for column in columns])
+    needed = int(np.array(columns)[is_item].max()) + 1
+    is_outside = ~is_item & (
+        table.has_header | (np.array(columns) >= needed) & _has_no_gaps(table, columns, is_item)
+    )
     counts, item_parts, value_parts = [], [], []
     for block in table.blocks(needed):
         cells = parser.parse(block)
         is_rated = ~np.isnan(cells)
+        refuse_shifted(parser, block, is_rated & is_outside)
         counts.append(is_rated.sum(axis=1))
         item_parts.append(np.nonzero(is_rated)[1].astype(np.int32))
         value_parts.append(cells[is_rated])
@@ -46,9 +62,7 @@ def read_dense(table: Table, options: RatingsOptions) -> Ratings:
     del item_parts, value_parts
     users = _user_of_each_row(table, coder, id_column, len(per_row))
 
-    # Margins, and separators that end every line, leave columns with no name and no content.
-    is_item = np.bincount(items, minlength=len(columns)) > 0
-    is_item |= [not is_blank(table, column) for column in columns]
+    is_item |= np.bincount(items, minlength=len(columns)) > 0
     if not is_item.all():
         table.notes.append(f"ignored {np.sum(~is_item)} column(s) with no name and no content")
     items = (np.cumsum(is_item, dtype=np.int32) - 1)[items]
@@ -56,7 +70,7 @@ def read_dense(table: Table, options: RatingsOptions) -> Ratings:
     width = len(columns)
     if gaps := len(per_row) * width - len(values):
         table.notes.append(f"{gaps:,} cells are empty or say NA, NaN or the like: not rated")
-    keep = ~find_missing(table, values, options, code, is_dense=True)
+    keep = ~find_missing(table, values, options, code)
     shape = (int(users.max()) + 1, width)
     matrix = from_triples(
         np.repeat(users, per_row)[keep], items[keep], values[keep], shape, options.repeats
@@ -65,6 +79,12 @@ def read_dense(table: Table, options: RatingsOptions) -> Ratings:
     if twice := [name for name, count in Counter(item_ids).items() if count > 1]:
         table.notes.append(f"columns that share a name, such as {twice[0]!r}, are separate items")
     return Ratings(matrix, item_ids, int(keep.sum()) - matrix.nnz)
+
+
+def _has_no_gaps(table: Table, columns: list[int], is_item: Bools) -> bool:
+    """Without a header, only that tells a shifted row from a rating of an item that few rated."""
+    items = np.array(columns)[is_item][-50:]
+    return share(bool(row[column]) for row in table.sample[:200] for column in items) > 0.95
 
 
 def _user_of_each_row(table: Table, coder: IdCoder, id_column: int | None, rows: int) -> np.ndarray:
@@ -76,7 +96,9 @@ def _user_of_each_row(table: Table, coder: IdCoder, id_column: int | None, rows:
         users[nameless] = len(ids) + np.arange(len(nameless))
     if users.max() + 1 < 0.5 * rows:
         cause = f"{table.name}: {table.label(id_column)} repeats too often to name one user a row"
-        raise UnclearTable(cause, ("layout", "long"), ("ignore_columns", [id_column + 1]))
+        if table.width < 3:
+            raise InputError(f"{cause}. A row for each rating needs a user, an item and a rating.")
+        raise UnclearTable(cause, ("layout", "long"), ignoring(table, id_column))
     return users
 
 
@@ -101,10 +123,14 @@ def _without_counts(
 
 
 def _without_extras(table: Table, columns: list[int], options: RatingsOptions) -> list[int]:
-    """Leave out times and totals, and ask about a column that is on a scale of its own."""
+    """Leave out times, counters and totals, and ask about a column on a scale of its own."""
     ends = sorted({*columns[:5], *columns[-5:]})  # where such columns stand
     names = {column: plain_name(table.names[column]) for column in ends}
     extras = [c for c in ends if _NOT_AN_ITEM.fullmatch(names[c]) or is_time(table, c)]
+    if len(columns) > 1 and not is_series(table, columns) and options.id_column is not False:
+        extras += [
+            c for c in ends if c not in extras and len(table.sample) > 20 and counts_rows(table, c)
+        ]
     extras += _summaries(table, [column for column in columns if column not in extras])
     if extras:
         table.notes.append(f"ignored as no item: {', '.join(map(table.label, extras))}")
@@ -150,4 +176,4 @@ def _refuse_strays(table: Table, columns: list[int]) -> None:
                 f"where others run from {low:g} to {high:g}, so it may not be an item. "
                 "Leave it out, or else keep it as one"
             )
-            raise UnclearTable(cause, ("ignore_columns", [column + 1]), ("layout", "dense"))
+            raise UnclearTable(cause, ignoring(table, column), ("layout", "dense"))

@@ -2,6 +2,7 @@
 
 import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +21,8 @@ from rlamech.experiments.data.result import FitResult, model_error
 from rlamech.experiments.data.split import Split, split_users
 from rlamech.experiments.terminal import Progress, no_progress
 from rlamech.io.model import Model
+from rlamech.io.tables import is_frame
+from rlamech.io.tables.options import UnclearTable
 
 STORED_CELLS = 20_000_000  # of training types, and again of held-out types
 STORED_USERS = (100, 50_000)  # the bounds on how many users that makes
@@ -27,7 +30,7 @@ _DEPENDENT = 1e-6  # a singular value this far below the largest counts as zero
 
 
 def fit(
-    data: str | Path | ArrayLike,
+    data: str | Path | ArrayLike | Any,
     rank: int,
     *,
     seed: int = 0,
@@ -38,11 +41,30 @@ def fit(
     options: RatingsOptions | None = None,
     progress: Progress = no_progress,
 ) -> FitResult:
-    """Fit `rank` non-negative archetypes to a ratings file, or to a users × items array.
+    """Fit non-negative archetypes to ratings or bids, and hold some users out to test on.
 
-    In an array, NaN means "not rated". A share `holdout` of the users is kept out of the fit,
-    to serve as true types. `scale` gives the ratings that become 0 and 1; by default they are
-    the least and greatest among training users. `options` says how to read a file.
+    Args:
+        data: a file, a pandas or Polars frame, or a users × items array or sparse matrix. In an
+            array, NaN means "not rated". In a sparse matrix, a cell that is not stored does.
+        rank: the number of archetypes.
+        seed: it settles the split of the users, and the values that are filled in.
+        holdout: the share of users who are kept out of the fit, to serve as true types.
+        min_user_ratings: users with fewer ratings are dropped. By default it is up to 10.
+        min_item_ratings: items with fewer ratings are dropped. By default it is up to 20.
+        scale: the ratings that become 0 and 1. By default they are the least and the greatest
+            among training users, and bids stay in their own money.
+        options: how to read a file or a frame.
+        progress: as for `audit`.
+
+    Returns:
+        Its `model` goes in a `Scenario`, or in a file by `model.save`. `to_dict()` says what was
+            read, and how well the model fits.
+
+    Examples:
+        >>> import numpy as np
+        >>> stars = np.random.default_rng(0).integers(1, 6, size=(200, 30))
+        >>> fit(stars, rank=3).model.archetypes.shape
+        (30, 3)
     """
     _check_settings(rank, seed, holdout, (min_user_ratings, min_item_ratings), scale)
     progress("Reading", 0.0)
@@ -50,8 +72,9 @@ def fit(
     _check_ratings(ratings, rank, scale)
     # One stream for each step, so that held-out users cannot shift the draws of the others.
     splitting, checking, factoring, validating, *filling = np.random.default_rng(seed).spawn(6)
+    is_money = ratings.are_bids and scale is None
     split = split_users(
-        ratings.matrix, holdout, min_user_ratings, min_item_ratings, scale, splitting
+        ratings.matrix, holdout, min_user_ratings, min_item_ratings, scale, splitting, is_money
     )
     _check_rank(split, rank, checking)
 
@@ -66,10 +89,12 @@ def fit(
         donors = cross_validate(split.training, rank, validating)
         types = [filled(x, factors, donors, rng) for x, rng in zip(parts, filling, strict=True)]
     progress("Choosing archetypes", 0.85)
-    archetypes = fit_archetypes(factors.basis, types[0])
+    archetypes, unit = fit_archetypes(factors.basis, types[0]), split.scale[1] if is_money else 1.0
+    latent = [latent_types(archetypes, part) for part in types]
+    for array in (archetypes, *types) if is_money else ():
+        array *= unit
     singular = np.linalg.svd(archetypes, compute_uv=False)
     _require_independent(singular)
-    latent = [latent_types(archetypes, part) for part in types]
 
     item_ids = tuple(ratings.item_ids[item] for item in split.items)
     summary = {
@@ -88,25 +113,29 @@ def fit(
             "ratings": split.training.nnz + split.holdout.nnz,
         },
         "scale": {"low": split.scale[0], "high": split.scale[1], "clipped": split.clipped},
+        "in_own_units": is_money,
         "training": _describe(split.training, parts[0]),
         "holdout": _describe(split.holdout, parts[1]),
         "model_error": {
             "training": model_error(archetypes, latent[0], types[0]),
             "holdout": model_error(archetypes, latent[1], types[1]),
         },
-        "prediction_rmse": donors and float(np.sqrt(np.mean(donors.residuals**2))),
+        "prediction_rmse": donors and unit * float(np.sqrt(np.mean(donors.residuals**2))),
         "sigma_min": float(singular[-1]),
         "condition_number": float(singular[0] / singular[-1]),
     }
     return FitResult(Model(archetypes, latent[0], types[1], types[0], item_ids), summary)
 
 
-def _load(data: str | Path | ArrayLike, options: RatingsOptions) -> Ratings:
-    if not isinstance(data, str | Path):
-        return from_array(data)
+def _load(data: Any, options: RatingsOptions) -> Ratings:
+    if not (isinstance(data, str | Path) or is_frame(data)):
+        return from_array(data, options)
     from rlamech.experiments.data.reading import read_ratings  # Arrow is slow to import
 
-    return read_ratings(Path(data), options)
+    try:
+        return read_ratings(data, options)
+    except UnclearTable as error:
+        raise error.advising("In RatingsOptions, set", lambda fix: f"{fix[0]}={fix[1]!r}") from None
 
 
 def _is_full(ratings: csr_array) -> bool:

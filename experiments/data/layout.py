@@ -1,88 +1,111 @@
-"""Whether a table has one rating a row, and if so in which columns."""
+"""Whether a table has one rating or bid a row, and if so in which columns."""
 
-import math
-import re
+from contextlib import suppress
+from typing import NamedTuple
 
 from rlamech.core.errors import InputError
 from rlamech.experiments.data.options import RatingsOptions
-from rlamech.io.tables.cells import (
-    is_text,
-    plain_name,
-    rough_values,
-    scale_values,
-    share,
-    shown,
-)
-from rlamech.io.tables.columns import holds_text, is_blank, is_series, open_columns, sampled_values
+from rlamech.io.tables.cells import is_id_name, is_text, rough_values, scale_values, share, shown
+from rlamech.io.tables.columns import counts_rows, holds_text, is_series, is_time, sampled_values
 from rlamech.io.tables.options import UnclearTable
+from rlamech.io.tables.roles import ITEM, RATING, USER, find_bid_columns, used_columns
 from rlamech.io.tables.table import Table
 
-_ROLES = (  # patterns for the user, the item and the rating: the likeliest names first
-    "user uid customer cust reviewer rater bidder buyer respondent participant member person",
-    "item iid movie film product joke book isbn asin song track game anime business sku title",
-    "ratings? (book|movie|item|user)rating score stars value valuation overall grade vote bid",
-)
-_TIME_NAME = re.compile(r"(unix|review)?(time(stamp)?|date(time)?|ts|year)|(created|updated)(at)?")
 _WIDEST_UNNAMED = 8
 
 
-def find_rating_columns(table: Table, options: RatingsOptions) -> list[int] | None:
-    """The columns of the user, the item and the rating; None if each row is a user."""
+class LongColumns(NamedTuple):
+    user: int
+    item: int
+    rating: int
+    are_bids: bool = False
+
+
+def find_long_columns(table: Table, options: RatingsOptions) -> LongColumns | None:
+    """None if each row is a user."""
+    is_told_long = options.layout in ("long", "bids")
+    if options.layout == "dense" or (
+        options.id_column is not None and not (is_told_long or options.columns)
+    ):
+        return None
+    bids = None if options.layout == "long" else find_bid_columns(table)
     if options.columns:
-        told = [table.find_column(key) for key in options.columns]
+        user, item, rating = told = [table.find_column(key) for key in options.columns]
         if len(set(told)) < 3:
             raise InputError("the user, the item and the rating must be three different columns")
-        return told
-    is_told_long = options.layout == "long"
-    if options.layout == "dense" or (options.id_column is not None and not is_told_long):
-        return None
-    columns = [column for column in open_columns(table) if not is_blank(table, column)]
+        are_bids = options.layout == "bids" or (bids is not None and bids.amount == rating)
+        return LongColumns(user, item, rating, are_bids)
+    columns = used_columns(table)
+    if bids is not None and (options.layout or RATING.find(table, columns) is None):
+        sold = bids.auction if bids.item is None else bids.item
+        if bids.bidder is not None and sold is not None:
+            return LongColumns(bids.bidder, sold, bids.amount, True)
+        raise _lacking(table, "bidder" if bids.bidder is None else "item or auction", len(columns))
     if table.has_header and len(columns) > 3 and not table.names[columns[0]]:
         columns = columns[1:]  # the row numbers that pandas and R write
+    found = _rating_columns(table, columns, is_told_long)
+    return found and found._replace(are_bids=options.layout == "bids")
+
+
+def _rating_columns(table: Table, columns: list[int], is_told_long: bool) -> LongColumns | None:
+    user, item, rating = roles = [role.find(table, columns) for role in (USER, ITEM, RATING)]
+    unnamed = [c for c in columns if c not in roles and not is_time(table, c)]
+    counters = [column for column in unnamed[:50] if counts_rows(table, column)]
+    known = 3 - roles.count(None)
+    if known == 2:
+        unnamed = [column for column in unnamed if column not in counters]
+        if rating is None:
+            unnamed = [column for column in unnamed if not is_id_name(table.names[column])]
+        elif not unnamed and (user is None or _recurs(table, user)):
+            raise _lacking(table, "user" if user is None else "item", len(columns))
+    elif counters and len(columns) > 3:
+        with suppress(UnclearTable):  # it may be a user's id after all
+            rest = [column for column in columns if column != counters[0]]
+            if (found := _rating_columns(table, rest, is_told_long)) and _recurs(table, found.user):
+                return found
     if len(columns) < 3:
         if is_told_long:
             raise InputError(f"{table.name} needs columns for the user, the item and the rating")
         return None
-    user, item, rating = (_named(table, columns, role) for role in _ROLES)
-    unnamed = [c for c in columns if c not in (user, item, rating) and not is_time(table, c)]
-    known = 3 - [user, item, rating].count(None)
     is_named_long = known == 3 or (known == 2 and len(unnamed) == 1)
     if user is None:
         user = unnamed.pop(0) if unnamed else columns[0]
     if item is None:
         item = unnamed.pop(0) if unnamed else columns[1]
     numeric = [column for column in unnamed[:50] if not holds_text(table, column)]
-    candidates = numeric if rating is None else [rating]
+    candidates = [c for c in numeric if c not in counters] if rating is None else [rating]
     if not (
         is_told_long or is_named_long or _looks_long(table, user, item, {*candidates, *numeric})
     ):
         return None
-    if len(candidates) != 1 or (rating is None and _looks_swapped(table, item, candidates[0])):
+    if not candidates:
+        raise InputError(
+            f"{table.name} has no column of ratings: a row reads {shown(table.sample[0])}"
+        )
+    is_swapped = rating is None and _looks_swapped(table, item, candidates[0])
+    if len(candidates) > 1 or is_swapped:
         cause = f"{table.name} seems to have one rating a row, but its column is not clear"
-        guess = ("columns", [user + 1, item + 1, (candidates or columns)[0] + 1])
-        raise UnclearTable(f"{cause} in {shown(table.sample[0])}", guess, ("layout", "dense"))
-    return [user, item, candidates[0]]
+        orders = [(item, each) for each in candidates[:3]] + [(candidates[0], item)] * is_swapped
+        guesses = [("columns", [user + 1, first + 1, second + 1]) for first, second in orders]
+        dense = [] if _recurs(table, user) else [("layout", "dense")]
+        raise UnclearTable(f"{cause} in {shown(table.sample[0])}", *guesses, *dense)
+    return LongColumns(user, item, candidates[0])
 
 
-def is_time(table: Table, column: int) -> bool:
-    """By its name, or because it follows the ratings and counts seconds since 1970."""
-
-    def least(index: int) -> float:
-        return min(rough_values(table.column(index)[:200]), default=math.nan)
-
-    if _TIME_NAME.fullmatch(plain_name(table.names[column])):
-        return not least(column) < 1000  # a film may be called "Time"
-    return column > 2 and least(column) > 1e7 and not least(column - 1) > 1e5
+def _recurs(table: Table, column: int) -> bool:
+    return len(set(cells := table.column(column))) < 0.9 * len(cells)
 
 
-def _named(table: Table, columns: list[int], role: str) -> int | None:
-    names = {plain_name(table.names[column]): column for column in reversed(columns)}
-    for word in role.split() if len(columns) < 100 else ():
-        for suffix in ("id", "", "(name|title|no|nr|key|code|idx|index)"):
-            for name, column in names.items():
-                if re.fullmatch(word + suffix, name):
-                    return column
-    return None
+def _lacking(table: Table, role: str, columns: int) -> InputError:
+    cause = (
+        f"{table.name} has no {role} column among {shown(table.names)}. A fit needs to know who "
+        "gave each number, and for what"
+    )
+    if columns < 3:
+        return InputError(f"{cause}. Add that column.")
+    return UnclearTable(
+        f"{cause}. Add that column, or name it", ("columns", ["USER", "ITEM", "RATING"])
+    )
 
 
 def _looks_long(table: Table, user: int, item: int, candidates: set[int]) -> bool:
@@ -92,7 +115,7 @@ def _looks_long(table: Table, user: int, item: int, candidates: set[int]) -> boo
         return False
     if not all(share(map(_may_be_id, cells)) > 0.95 for cells in (users, items)):
         return False
-    users_recur = len(set(users)) < 0.9 * len(users)
+    users_recur = _recurs(table, user)
     if holds_text(table, item):
         return users_recur or len(candidates) == 1  # otherwise an id, a name and the ratings
     if users_recur and holds_text(table, user):

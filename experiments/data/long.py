@@ -1,58 +1,36 @@
-"""Tables with one rating a row."""
+"""Tables with a row for each rating, or for each bid."""
 
 import numpy as np
-import pyarrow.compute as pc
 
 from rlamech.core import limits
-from rlamech.core.errors import InputError
-from rlamech.experiments.data.ids import IdCoder
+from rlamech.experiments.data.layout import LongColumns
 from rlamech.experiments.data.missing import find_missing
 from rlamech.experiments.data.options import RatingsOptions
 from rlamech.experiments.data.ratings import Ratings, from_triples
-from rlamech.io.tables.columns import is_blank
-from rlamech.io.tables.numbers import NumberParser
-from rlamech.io.tables.options import UnclearTable
-from rlamech.io.tables.rows import to_numpy
+from rlamech.io.tables.ids import IdCoder
 from rlamech.io.tables.table import Table
+from rlamech.io.tables.triples import read_entries
 
 
-def read_long(table: Table, columns: list[int], options: RatingsOptions) -> Ratings:
-    """`columns` are those of the user, the item and the rating."""
-    user, item, rating = columns
-    table.notes.append(
-        "users are in {}, items in {}, ratings in {}".format(*map(table.label, columns))
-    )
-    if others := [c for c in range(table.width) if c not in columns and not is_blank(table, c)]:
-        table.notes.append(f"ignored {', '.join(map(table.label, others[:20]))}")
-    words = [str(word).lower() for word in options.missing]
-    parser = NumberParser(table, [rating], words)
+def read_long(table: Table, columns: LongColumns, options: RatingsOptions) -> Ratings:
+    user, item, rating, are_bids = columns
+    words = ("bidders", "items", "bids") if are_bids else ("users", "items", "ratings")
+    places = map(table.label, (user, item, rating))
+    table.notes.append("{0} are in {3}, {1} in {4}, {2} in {5}".format(*words, *places))
     coders = {
         user: IdCoder(limits.MAX_USERS, f"users in {table.name}"),
         item: IdCoder(limits.MAX_ITEMS, f"items in {table.name}"),
     }
-    parts = []
-    for block in table.blocks(needed=max(columns) + 1):
-        for column, coder in coders.items():
-            ids = block.take([column])
-            if (row := pc.index(ids, "").as_py()) >= 0:
-                raise InputError(f"{table.place(block.lines[row], column)}: the id is empty")
-            coder.add(ids)
-        parts.append(parser.parse(block).ravel())
-        if "nan" not in words and np.isnan(parts[-1]).any():
-            is_nan = to_numpy(pc.match_substring(block.take([rating]), "nan", ignore_case=True))
-            if is_nan.any():  # a row exists to hold a rating, so this is likely a failed sum
-                cause = (
-                    f"{parser.describe(block, is_nan)} is not a number, unless it means not rated"
-                )
-                raise UnclearTable(cause, ("missing", ["nan"]))
-    values = np.concatenate(parts)
-    del parts
-    # Sorted ids make the model independent of the order of the rows.
-    (users, user_ids), (items, item_ids) = (coder.finish(sort=True) for coder in coders.values())
-    keep = ~np.isnan(values)
+    entries = read_entries(table, coders, rating, [str(word).lower() for word in options.missing])
+    (users, items), (user_ids, item_ids) = entries.codes.values(), entries.ids.values()
+    values, keep = entries.values, ~np.isnan(entries.values)
     if not keep.all():
-        table.notes.append(f"{len(keep) - keep.sum():,} row(s) have no rating")
-    keep[keep] = ~find_missing(table, values[keep], options, None, is_dense=False)
+        table.notes.append(f"{len(keep) - keep.sum():,} row(s) have no {words[2][:-1]}")
+        is_rated = np.bincount(items[keep], minlength=len(item_ids)) > 0  # or else it is no item
+        items = (np.cumsum(is_rated, dtype=np.int32) - 1)[items]
+        item_ids = [name for name, is_item in zip(item_ids, is_rated, strict=True) if is_item]
+    if options.missing or not are_bids:  # 99 is a bid like any other
+        keep[keep] = ~find_missing(table, values[keep], options, None)
     if not keep.all():
         users, items, values = users[keep], items[keep], values[keep]
     for kind, ids in (("user", user_ids), ("item", item_ids)):
@@ -61,4 +39,4 @@ def read_long(table: Table, columns: list[int], options: RatingsOptions) -> Rati
                 f"{kind} ids that differ only in case or leading zeros are kept apart"
             )
     matrix = from_triples(users, items, values, (len(user_ids), len(item_ids)), options.repeats)
-    return Ratings(matrix, tuple(item_ids), len(values) - matrix.nnz)
+    return Ratings(matrix, tuple(item_ids), len(values) - matrix.nnz, are_bids=are_bids)

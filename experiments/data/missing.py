@@ -12,13 +12,13 @@ USUAL_CODES = (99, 999, 9999, -9, -99, -999, -9999, -1, 0)
 
 
 def find_missing(
-    table: Table, values: Floats, options: RatingsOptions, proven: float | None, *, is_dense: bool
+    table: Table, values: Floats, options: RatingsOptions, proven: float | None
 ) -> Bools:
     """Which of `values` are codes: those the user gave, one `proven` by counts, or a plain one."""
     if options.missing:
         codes = rough_values(map(str, options.missing))
     else:
-        codes = [proven] if proven is not None else _guess_codes(table, values, is_dense)
+        codes = [proven] if proven is not None else _guess_codes(table, values)
     is_code = np.isin(values, codes)
     if is_code.any():
         listed = " and ".join(f"{code:g}" for code in codes)
@@ -26,7 +26,7 @@ def find_missing(
     return is_code
 
 
-def _guess_codes(table: Table, values: Floats, is_dense: bool) -> list[float]:
+def _guess_codes(table: Table, values: Floats) -> list[float]:
     if not len(values):
         return []
     for code in {float(values.min()), float(values.max())}.intersection(USUAL_CODES):
@@ -38,10 +38,11 @@ def _guess_codes(table: Table, values: Floats, is_dense: bool) -> list[float]:
         gap = max(low - code, code - high)
         if abs(code) > 9 and gap > 2 * (high - low):
             return [code]
-        if code == 0:  # zeros that fill most of a table of stars
-            is_doubtful = is_dense and low >= 0.5 and is_rating.mean() < 0.7
+        is_apart = gap > 0.5 * (high - low) > 1
+        if code == 0:  # or zeros fill much of a table of stars
+            is_doubtful = low >= 0.5 and (is_apart or is_rating.mean() < 0.7)
         else:
-            is_doubtful = (code < 0 <= low and high > 2) or gap > 0.5 * (high - low) > 1
+            is_doubtful = is_apart or (code < 0 <= low and high > 2)
         if is_doubtful:
             cause = f"{table.name}: {code:g} may mean not rated, as the rest run from {low:g}"
             remedies = ("missing", [f"{code:g}"]), ("missing", ["none"])

@@ -1,15 +1,18 @@
 """Ratings in memory. They stay sparse, and a stored zero is a rating like any other."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import csr_array
+from scipy.sparse import coo_array, csr_array, issparse
 
 from rlamech.core import limits
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.errors import InputError
 from rlamech.core.limits import require_within
+from rlamech.experiments.data.options import RatingsOptions
+from rlamech.io.tables.cells import rough_values
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,40 +21,64 @@ class Ratings:
     item_ids: tuple[str, ...]
     repeats: int = 0  # ratings merged into another of the same user and item
     understood: tuple[str, ...] = ()
+    are_bids: bool = False  # and so amounts of money, which are not scaled
 
 
 def from_triples(
     users: Ints, items: Ints, values: Floats, shape: tuple[int, int], repeats: str
 ) -> csr_array:
-    """One value for each (user, item): the mean, first or last of those given."""
+    """One value for each (user, item): the mean, first, last or greatest of those given."""
     matrix = csr_array((values, (users, items)), shape)  # adds up repeats
     if matrix.nnz == len(values):
         return matrix
     if repeats == "mean":
         matrix.data /= csr_array((np.ones(len(values), np.int32), (users, items)), shape).data
     else:
-        step = 1 if repeats == "first" else -1
-        cells = users.astype(np.int64) * shape[1] + items
-        matrix.data = values[::step][np.unique(cells[::step], return_index=True)[1]]
+        from rlamech.io.tables.triples import merged  # Arrow is slow to import
+
+        matrix.data = merged(users.astype(np.int64) * shape[1] + items, values, repeats)
     return matrix
 
 
-def from_array(data: ArrayLike) -> Ratings:
-    """A users × items array, in which NaN or a mask means "not rated"."""
+def from_array(data: Any, options: RatingsOptions) -> Ratings:
+    """A users × items array or sparse matrix. NaN, a mask, or no entry means "not rated"."""
+    cells = _stored_cells(data) if issparse(data) else _unmasked_cells(data)
+    require_within(cells.shape[0], limits.MAX_USERS, "users")
+    require_within(cells.shape[1], limits.MAX_ITEMS, "items")
+    for cell in np.flatnonzero(np.isinf(cells.data))[:1]:
+        place = [int(cells.row[cell]), int(cells.col[cell])]
+        raise InputError(f"ratings{place} is infinite, and values must be finite")
+    kept = ~np.isnan(cells.data) & ~np.isin(cells.data, rough_values(map(str, options.missing)))
+    values = cells.data[kept]
+    matrix = from_triples(cells.row[kept], cells.col[kept], values, cells.shape, options.repeats)
+    names = tuple(str(item + 1) for item in range(cells.shape[1]))
+    return Ratings(matrix, names, len(values) - matrix.nnz, are_bids=options.layout == "bids")
+
+
+def _stored_cells(matrix: Any) -> coo_array:
+    _require_table(matrix.shape)
+    if matrix.dtype.kind == "c":
+        raise InputError("the ratings must be real numbers")
+    cells = coo_array(matrix)
+    cells = coo_array((cells.data.astype(np.float64), cells.coords), cells.shape)
+    if matrix.format in ("bsr", "dia"):  # these store zeros that nobody gave
+        cells.eliminate_zeros()
+    return cells
+
+
+def _unmasked_cells(data: ArrayLike) -> coo_array:
     try:
         array = np.ma.filled(np.ma.asarray(data, dtype=np.float64), np.nan)
     except (TypeError, ValueError):
         raise InputError("the ratings must hold only numbers, in rows of equal length") from None
-    if array.ndim != 2 or array.size == 0:
-        raise InputError(f"the ratings must be a users × items table, but have shape {array.shape}")
-    require_within(array.shape[0], limits.MAX_USERS, "users")
-    require_within(array.shape[1], limits.MAX_ITEMS, "items")
-    if np.isinf(array).any():
-        place = np.argwhere(np.isinf(array))[0].tolist()
-        raise InputError(f"ratings{place} is infinite, and values must be finite")
-    rated = ~np.isnan(array)
-    matrix = csr_array((array[rated], np.nonzero(rated)), array.shape)
-    return Ratings(matrix, tuple(str(item + 1) for item in range(array.shape[1])))
+    _require_table(array.shape)
+    is_rated = ~np.isnan(array)
+    return coo_array((array[is_rated], np.nonzero(is_rated)), array.shape)
+
+
+def _require_table(shape: tuple[int, ...]) -> None:
+    if len(shape) != 2 or 0 in shape:
+        raise InputError(f"the ratings must be a users × items table, but have shape {shape}")
 
 
 def with_values(matrix: csr_array, values: Floats) -> csr_array:

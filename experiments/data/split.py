@@ -14,7 +14,8 @@ ITEM_RATINGS, USER_RATINGS = 20, 10  # the default filters, where the data is la
 
 @dataclass(frozen=True, eq=False)
 class Split:
-    """Values lie in [0, 1]. Users are in random order, so any first few are a fair sample."""
+    """Values lie in [0, 1], but for held-out bids above all others. Users are in random order, so
+    any first few are a fair sample."""
 
     training: csr_array
     holdout: csr_array
@@ -32,7 +33,9 @@ def split_users(
     min_item_ratings: int | None,
     scale: tuple[float, float] | None,
     rng: np.random.Generator,
+    is_money: bool = False,
 ) -> Split:
+    """Amounts of money are scaled from 0, so that a factor turns them back."""
     order = rng.permutation(ratings.shape[0])
     held = int(np.clip(round(holdout_share * len(order)), 1, len(order) - 1))
     training = ratings[order[held:]]
@@ -58,9 +61,14 @@ def split_users(
             )
 
     low, high = scale or _observed_scale(training)
-    clipped = np.count_nonzero((holdout.data < low) | (holdout.data > high))
+    if is_money:
+        if (least := ratings.data.min()) < 0:
+            raise InputError(f"bids must not be negative, but one is {least:g}")
+        low, high = 0.0, float(training.data.max())
+    top = np.inf if is_money else high
+    clipped = np.count_nonzero((holdout.data < low) | (holdout.data > top))
     for part in (training, holdout):
-        part.data = np.clip((part.data - low) / (high - low), 0, 1)
+        part.data = (np.clip(part.data, low, top) - low) / (high - low)
     return Split(
         training, holdout, items, min_user_ratings, min_item_ratings, (low, high), int(clipped)
     )

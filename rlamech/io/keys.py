@@ -24,7 +24,8 @@ from pydantic import TypeAdapter as Adapter
 from rlamech.core.arrays import Floats, finite_array
 from rlamech.core.errors import InputError, suggest
 from rlamech.io.model import Model
-from rlamech.io.tables import TableOptions
+from rlamech.io.tables import MatrixOptions, ReadMatrix, is_frame, read_matrix
+from rlamech.io.tables.options import UnclearTable
 
 IN_MEMORY = "<in memory>"  # stands in stored results for an object that has no file
 NAMES_FILE = "names a file"  # marks the keys whose values are relative to the scenario's folder
@@ -32,6 +33,8 @@ NAMES_FILE = "names a file"  # marks the keys whose values are relative to the s
 
 def plain(value: Any) -> Any:
     """NumPy values and paths as the Python values that a file would give."""
+    if isinstance(value, ReadMatrix):
+        value = value.matrix
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     return str(value) if isinstance(value, Path) else value
@@ -48,23 +51,33 @@ def _numbers(value: Any) -> Any:
 
 
 def _matrix(value: Any) -> Any:
-    """Rows of numbers, the name of a table file, or a table with `file` and options to read it."""
+    """Rows of numbers, a table file or a data frame, or a table with such a `file` and options."""
     if isinstance(value, str | Path):
         return str(value)
+    if is_frame(value):
+        value = {"file": value}
     if not isinstance(value, Mapping):
         return finite_array(value, "the table", 2)
-    options = {option.name for option in fields(TableOptions)}
-    for key in value.keys() - {"file", *options}:
-        raise ValueError(f"unknown key {key!r}. {suggest(key, {'file', *options})}")
+    known = {"file", *(option.name for option in fields(MatrixOptions))}
+    for key in value.keys() - known:
+        raise ValueError(f"unknown key {key!r}. {suggest(key, known)}")
+    options = table_options(value)
+    if is_frame(value.get("file")):
+        try:
+            return read_matrix(value["file"], "the table", options=options)
+        except UnclearTable as error:
+            raise error.advising(
+                "Give",
+                lambda fix: repr({"file": "FRAME", fix[0]: fix[1]}).replace("'FRAME'", "frame"),
+            ) from None
     if not isinstance(value.get("file"), str | Path):
         raise ValueError("needs the key 'file', with the name of a table file")
-    table_options(value)
     return {key: plain(part) for key, part in value.items()}
 
 
-def table_options(source: Mapping[str, Any]) -> TableOptions:
+def table_options(source: Mapping[str, Any]) -> MatrixOptions:
     try:
-        return Adapter(TableOptions).validate_python(
+        return Adapter(MatrixOptions).validate_python(
             {k: source[k] for k in source.keys() - {"file"}}
         )
     except ValidationError as error:

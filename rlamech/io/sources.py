@@ -12,7 +12,8 @@ from rlamech.core.arrays import Floats
 from rlamech.core.errors import InputError
 from rlamech.io.keys import IN_MEMORY, function_name, table_options
 from rlamech.io.model import Model, load_model
-from rlamech.io.tables import read_matrix
+from rlamech.io.tables import ReadMatrix, read_matrix
+from rlamech.io.tables.options import Remedy, UnclearTable, as_key
 from rlamech.io.usercode.calling import GuardedFunction
 from rlamech.io.usercode.function import UserFunction
 
@@ -21,14 +22,27 @@ class Sources:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.digests: dict[str, str] = {}  # SHA-256 of each file read, by its name in the scenario
+        self.caveats: dict[str, None] = {}  # what their data is taken to mean, in order
         self._models: dict[str, Model] = {}
         self._stamps: dict[Path, object] = {}
 
     def matrix(self, source: Any, key: str) -> Floats:
         if isinstance(source, np.ndarray):
             return source
+        read = source if isinstance(source, ReadMatrix) else self._read(source, key)
+        self.caveats |= dict.fromkeys(read.caveats)
+        return read.matrix
+
+    def _read(self, source: str | dict[str, Any], key: str) -> ReadMatrix:
         table = {"file": source} if isinstance(source, str) else source
-        return read_matrix(self._path(table["file"], key), key, options=table_options(table))
+
+        def with_remedy(remedy: Remedy) -> str:
+            return f"{key} = {{ {', '.join(map(as_key, (table | dict([remedy])).items()))} }}"
+
+        try:
+            return read_matrix(self._path(table["file"], key), key, options=table_options(table))
+        except UnclearTable as error:
+            raise error.advising("Write", with_remedy) from None
 
     def model(self, source: str | Model) -> Model:
         if isinstance(source, Model):

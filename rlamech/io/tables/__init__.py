@@ -1,24 +1,44 @@
 """Tables as people save them: any separator, encoding or container, with or without labels.
 
 `sources` turns a file into rows of text, `table` finds the header and evens the rows out,
-`columns` tells ids from values, and `numbers` parses the values.
+`columns` tells ids from values, and `numbers` parses the values. `roles` and `triples` are for
+tables with a row for each rating or bid.
 """
 
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from rlamech.core.arrays import Floats
 from rlamech.io.tables.decoding import decode_text
-from rlamech.io.tables.options import TableOptions
+from rlamech.io.tables.options import MatrixOptions, TableOptions
 
-__all__ = ["TableOptions", "decode_text", "read_matrix"]
+__all__ = ["MatrixOptions", "ReadMatrix", "TableOptions", "decode_text", "is_frame", "read_matrix"]
 
 
-def read_matrix(path: str | Path, what: str, *, options: TableOptions | None = None) -> Floats:
-    """The finite numbers of a table file, without its header and ids. `what` names it in errors.
+@dataclass(frozen=True, eq=False)
+class ReadMatrix:
+    """The finite numbers of a table, without its header and ids."""
 
-    What was understood is logged to the logger "rlamech". Where the file can be read in two
+    matrix: Floats
+    caveats: tuple[str, ...] = ()  # what a verdict that rests on them takes on trust
+
+
+def is_frame(data: object) -> bool:
+    """Whether it is a frame or a series of pandas or Polars, or an Arrow table."""
+    libraries = {base.__module__.partition(".")[0] for base in type(data).__mro__}
+    is_tabular = any(hasattr(type(data), name) for name in ("columns", "to_frame"))
+    return is_tabular and not libraries.isdisjoint(("pandas", "polars", "pyarrow"))
+
+
+def read_matrix(
+    source: str | Path | Any, what: str, *, options: MatrixOptions | None = None
+) -> ReadMatrix:
+    """`source` is a file or a data frame, and `what` names it in errors.
+
+    What was understood is logged to the logger "rlamech". Where the table can be read in two
     ways, the `InputError` names the option that settles it.
     """
-    from rlamech.io.tables.matrix import matrix_from_file  # Arrow is slow to import
+    from rlamech.io.tables.matrix import matrix_from  # Arrow is slow to import
 
-    return matrix_from_file(Path(path), what, options or TableOptions())
+    return ReadMatrix(*matrix_from(source, what, options or MatrixOptions()))

@@ -1,7 +1,7 @@
-"""Parquet and .npy files. Their numbers pass through text, which loses no digit."""
+"""Parquet, .npy and Arrow columns. Their numbers pass through text, which loses no digit."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import IO
 
 import numpy as np
@@ -30,7 +30,20 @@ def open_parquet(file: IO[bytes], name: str) -> Source:
             line += len(batch)
 
     names = ["" if label.startswith("__index_level_") else label for label in names]
-    return Source(blocks(), "Parquet", parquet.metadata.num_rows, names=names)
+    indices = sum(name in index for name in schema.names)
+    return Source(
+        blocks(), "Parquet", parquet.metadata.num_rows, names=names, index_columns=indices
+    )
+
+
+def from_arrays(columns: Sequence[pa.Array], names: list[str], index_columns: int) -> Source:
+    """Of a data frame."""
+    height, step = len(columns[0]), max(200, BLOCK_CELLS // len(columns))
+    blocks = (
+        _from_columns([column.slice(start, step) for column in columns], start + 1)
+        for start in range(0, height, step)
+    )
+    return Source(blocks, "a data frame", height, names=names, index_columns=index_columns)
 
 
 def open_npy(file: IO[bytes], name: str) -> Source:
@@ -73,6 +86,8 @@ def _from_columns(columns: list[pa.Array], first_line: int) -> Rows:
 
 
 def _as_text(column: pa.Array) -> pa.Array:
+    if pa.types.is_dictionary(column.type):
+        return _as_text(column.dictionary).take(column.indices).fill_null("")
     if pa.types.is_boolean(column.type):
         column = column.cast(pa.int8())
     try:

@@ -15,7 +15,9 @@ _NUMBER = re.compile(
 )
 _ID_NAME = re.compile(
     r"(user|customer|person|respondent|participant|subject|member|reviewer|rater|bidder|buyer"
-    r"|item|product|movie|row)?(id|name|no|nr|number|key|index|idx|code|label)?|users|items|uid|unnamed0"
+    r"|item|product|movie|row|auction|listing)?(id|name|no|nr|number|key|index|idx|code|label)?"
+    r"|(rating|review|bid|lot|sale|order|record|entry|event|line|session|transaction)"
+    r"(id|no|nr|number|key|index|idx)|users|items|uid|unnamed0"
 )
 
 

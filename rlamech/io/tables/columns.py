@@ -1,7 +1,10 @@
 """Telling ids from values, in a table that has one row for each user or item."""
 
+import math
 import re
+from itertools import pairwise
 
+from rlamech.core.arrays import Bools
 from rlamech.core.errors import InputError
 from rlamech.io.tables.cells import (
     is_counting,
@@ -14,8 +17,14 @@ from rlamech.io.tables.cells import (
     share,
     shown,
 )
-from rlamech.io.tables.options import UnclearTable
+from rlamech.io.tables.numbers import NumberParser
+from rlamech.io.tables.options import Remedy, UnclearTable
+from rlamech.io.tables.rows import Block
 from rlamech.io.tables.table import Table
+
+_TIME_NAME = re.compile(
+    r"(unix|review|bid)?(time(stamp)?|date(time)?|ts|year)|(created|updated)(at)?"
+)
 
 
 def open_columns(table: Table) -> list[int]:
@@ -24,13 +33,63 @@ def open_columns(table: Table) -> list[int]:
     return [column for column in range(table.width) if column not in ignored]
 
 
+def ignoring(table: Table, *columns: int) -> Remedy:
+    """The advice to leave these out, as well as those that are left out already."""
+    return "ignore_columns", [*table.options.ignore_columns, *(column + 1 for column in columns)]
+
+
 def is_blank(table: Table, column: int) -> bool:
-    """Whether a column has no name and no sampled content, as after a trailing separator."""
-    return not table.names[column] and not any(table.column(column))
+    """Whether a column has no name and no content, as after a trailing separator.
+
+    Beside named or full columns, a few cells do not make it one: their rows have shifted.
+    """
+    if table.names[column]:
+        return False
+    filled = share(map(bool, table.column(column)))
+    if not 0 < filled < 0.2 or not column:
+        return not filled
+    return table.has_header or (column == table.width - 1 and _are_full(table, column))
+
+
+def _are_full(table: Table, columns: int) -> bool:
+    return share(bool(cell) for row in table.sample[:200] for cell in row[:columns][-50:]) > 0.95
 
 
 def holds_text(table: Table, column: int) -> bool:
     return share(is_text(cell) for cell in table.column(column)[:200] if not is_missing(cell)) > 0.5
+
+
+def counts_rows(table: Table, column: int) -> bool:
+    """Whether its whole numbers nearly always go up, or down, by one from row to row."""
+    numbers = rough_values(table.column(column))
+    steps = [after - before for before, after in pairwise(numbers)]
+    is_whole = len(numbers) == len(table.sample) > 7 and all(map(float.is_integer, numbers))
+    is_distinct = len(set(numbers)) == len(numbers)
+    return (
+        is_whole
+        and is_distinct
+        and abs(sum(step for step in steps if abs(step) == 1)) > 0.8 * len(steps)
+    )
+
+
+def is_time(table: Table, column: int) -> bool:
+    """By its name, or because it follows the ratings and counts seconds since 1970."""
+
+    def least(index: int) -> float:
+        return min(rough_values(table.column(index)[:200]), default=math.nan)
+
+    if _TIME_NAME.fullmatch(plain_name(table.names[column])):
+        return not least(column) < 1000  # a film may be called "Time"
+    return column > 2 and least(column) > 1e7 and not least(column - 1) > 1e5
+
+
+def refuse_shifted(parser: NumberParser, block: Block, is_stray: Bools) -> None:
+    """`is_stray` marks the numbers that stand in columns which are no part of the table."""
+    if is_stray.any():
+        fault = (
+            "stands in a column with no name and little else. Have the cells of this row shifted?"
+        )
+        parser.refuse(block, is_stray, fault)
 
 
 def sampled_values(table: Table, columns: list[int]) -> list[float]:
@@ -49,7 +108,10 @@ def split_columns(table: Table, columns: list[int]) -> tuple[int | None, list[in
     if not used:
         raise InputError(f"{table.name} has no columns left to read")
     first, told = used[0], table.options.id_column
-    named = [c for c in used if is_id_name(table.names[c]) and (c != first or told is None)]
+    is_id = [
+        is_id_name(name) or c < table.source.index_columns for c, name in enumerate(table.names)
+    ]
+    named = [c for c in used if is_id[c] and (c != first or told is None)]
     text = [c for c in used if holds_text(table, c) and (c != first or told is None)]
     labels = sorted({*named, *text})
     if first not in labels:

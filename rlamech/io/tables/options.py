@@ -1,7 +1,9 @@
 """What a user can say about a table file, and the error that asks her to."""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal, Self
 
 from rlamech.core.errors import InputError
 
@@ -32,13 +34,48 @@ class TableOptions:
             raise InputError(f"the rows to skip must be 0 or more, not {self.skip_rows}")
 
 
-class UnclearTable(InputError):
-    """A file that cannot be read without being told more. Each remedy is (option, value)."""
+REPEATS = ("mean", "first", "last", "max")
+Repeats = Literal["mean", "first", "last", "max"]
 
-    def __init__(self, cause: str, *remedies: tuple[str, object]) -> None:
+
+@dataclass(frozen=True, kw_only=True)
+class MatrixOptions(TableOptions):
+    """For a table in a scenario, which may be a log of bids."""
+
+    layout: Literal["dense", "bids"] | None = None  # a row for each type, or for each bid
+    columns: tuple[str | int, ...] | None = None  # the amount; or bidder, auction and amount
+    repeats: Repeats = "max"  # of one bidder's bids in one auction
+    item: str | None = None  # the one whose bids are read, of a log that has several
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.columns is not None and len(self.columns) not in (1, 3):
+            raise InputError(
+                "columns must name the amount, or the bidder, the auction and the amount"
+            )
+        if self.layout == "dense" and (self.columns or self.item):
+            raise InputError("columns and item are for a log of bids, and not for the dense layout")
+
+
+Remedy = tuple[str, object]  # an option, and its value
+
+
+class UnclearTable(InputError):
+    """A file that cannot be read without being told more. Any one of the `remedies` settles it."""
+
+    def __init__(self, cause: str, *remedies: Remedy) -> None:
         super().__init__(cause, *remedies)
         self.cause, self.remedies = cause, remedies
+        self.advice = "Set " + " or ".join(map(as_key, remedies))
 
     def __str__(self) -> str:
-        settings = (f"{name} = {json.dumps(value)}" for name, value in self.remedies)
-        return f"{self.cause}. Set {' or '.join(settings)}."
+        return f"{self.cause}. {self.advice}."
+
+    def advising(self, verb: str, spell: Callable[[Remedy], str]) -> Self:
+        """With the remedies as this caller's user would write them."""
+        self.advice = f"{verb} " + " or ".join(map(spell, self.remedies))
+        return self
+
+
+def as_key(remedy: Remedy) -> str:
+    return f"{remedy[0]} = {json.dumps(remedy[1], ensure_ascii=False)}"

@@ -54,6 +54,7 @@ class Source:
     separator: str | None = None  # None unless the file is text
     names: list[str] | None = None  # of columns, where the format itself says; [] for none
     notes: list[str] = field(default_factory=list)
+    index_columns: int = 0  # how many of the first columns are ids, where the format says so
 
 
 def in_blocks(rows: Iterable[tuple[int, list[str]]]) -> Iterator[Rows]:

@@ -14,11 +14,12 @@ _STAND_IN = "\x1f"  # for "::", since the csv module takes one character
 
 def find_separator(lines: list[str]) -> str:
     """The first separator that sets a number apart in most of `lines`."""
+    header = next((line[:2000] for line in lines if line.strip()), "")
     lines = [line[:2000] for line in lines if re.search(r"\d", line) and not line.startswith("#")]
     lines = lines[len(lines) // 3 :]  # titles and the header mislead
     for separator in NAMES:
         if share(_separates(line, separator) for line in lines) > 0.5:
-            return separator
+            return "," if separator == " " and _fits_commas(header, lines) else separator
     return next((mark for mark in ("\t", ";") if lines and all(mark in x for x in lines)), ",")
 
 
@@ -34,6 +35,13 @@ def split_lines(lines: Iterable[str], separator: str) -> Iterator[tuple[int, lis
     for row in reader:
         yield start, row
         start = reader.line_num
+
+
+def _fits_commas(header: str, lines: list[str]) -> bool:
+    """Under "item,rating", the row "film 1,4" is no name followed by 1.4."""
+    same_commas = share(line.count(",") == header.count(",") > 0 for line in lines)
+    same_spaces = share(len(line.split()) == len(header.split()) for line in lines)
+    return same_commas > 0.9 and not (same_spaces > 0.9 and re.search(r"\d,\d", header))
 
 
 def _separates(line: str, separator: str) -> bool:

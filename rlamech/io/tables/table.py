@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow.compute as pc
@@ -15,6 +16,7 @@ from rlamech.core import limits
 from rlamech.core.errors import InputError, suggest
 from rlamech.core.limits import require_within
 from rlamech.io.tables.cells import is_number, is_text, plain_name, shown
+from rlamech.io.tables.frames import open_frame
 from rlamech.io.tables.header import Row, filled_length, find_header, usual_length
 from rlamech.io.tables.options import TableOptions
 from rlamech.io.tables.rows import Block, Rows, Source, to_numpy
@@ -198,6 +200,10 @@ class Table:
 
 
 @contextmanager
-def open_table(path: Path, what: str, options: TableOptions) -> Iterator[Table]:
-    with open_source(path, what, options) as source:
-        yield Table(source, str(path), options)
+def open_table(data: str | Path | Any, what: str, options: TableOptions) -> Iterator[Table]:
+    """`data` is a file or a data frame."""
+    if not isinstance(data, str | Path):
+        yield Table(open_frame(data, "the data frame"), "the data frame", options)
+        return
+    with open_source(Path(data), what, options) as source:
+        yield Table(source, str(data), options)

@@ -49,7 +49,7 @@ def test_dense_long_and_array_give_one_model(capsys, tmp_path, data):
     [
         np.where(TABLE < 3.5, 0, TABLE),
         np.column_stack([np.arange(40) * 7 % 41, TABLE]),
-        np.column_stack([TABLE, np.arange(1980, 2020)]),
+        np.column_stack([TABLE, 1980 + np.arange(40) % 9]),
     ],
 )
 def test_each_flag_that_a_message_offers_works(capsys, tmp_path, data, table):

@@ -127,9 +127,11 @@ def test_parquet_with_a_pandas_index(tmp_path):
     assert_holds(read_ratings(tmp_path / "r", RatingsOptions()), table)
 
 
-@pytest.mark.parametrize(("rule", "value"), [("mean", 3), ("first", 5), ("last", 4)])
+@pytest.mark.parametrize(("rule", "value"), [("mean", 3), ("first", 5), ("last", 4), ("max", 5)])
 def test_repeats(read, rule, value):
-    ratings = read("user,item,rating\nb,x,5\na,y,0\nb,x,0\na,x,2\nb,x,4\n", repeats=rule)
+    ratings = read(
+        "user,item,rating\nb,x,5\na,y,0\nb,x,0\na,x,2\nb,x,4\n", repeats=rule, missing="none"
+    )
     assert_holds(ratings, [[2, 0], [value, np.nan]])
     assert f"2 rating(s) repeat a user and item: the {rule} is used" in ratings.understood
 
@@ -157,7 +159,7 @@ SPARSE = np.where(np.random.default_rng(1).random(FULL.shape) < 0.6, np.nan, FUL
         (np.nan_to_num(SPARSE), {"missing": ("0",)}, SPARSE),
         (np.nan_to_num(SPARSE), {"missing": ("none",)}, np.nan_to_num(SPARSE)),
         (np.nan_to_num(SPARSE, nan=-1), {"missing": (-1,)}, SPARSE),
-        ([(*row, 1980 + n) for n, row in enumerate(FULL)], {"ignore_columns": (13,)}, FULL),
+        ([(*row, 1980 + n % 9) for n, row in enumerate(FULL)], {"ignore_columns": (13,)}, FULL),
         ([(u, i, 7, v) for u, i, v in triples(SPARSE)], {"columns": (1, 2, 4)}, SPARSE),
         ([(u, int(v), 20 + i) for u, i, v in triples(FULL)], {"columns": (1, 3, 2)}, FULL // 1),
         ([(7 * n % 31 + 90, *row) for n, row in enumerate(FULL)], {"id_column": True}, FULL),

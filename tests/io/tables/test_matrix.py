@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from rlamech.core import limits
 from rlamech.core.errors import InputError
-from rlamech.io.tables import TableOptions, read_matrix, text
+from rlamech.io.tables import MatrixOptions, read_matrix, text
 
 MATRIX = np.random.default_rng(0).normal(size=(9, 3)).round(4)
 
@@ -25,7 +25,7 @@ def read(tmp_path_factory):
 
     def read(content, **options):
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_matrix(path, "archetypes", options=TableOptions(**options))
+        return read_matrix(path, "archetypes", options=MatrixOptions(**options)).matrix
 
     return read
 

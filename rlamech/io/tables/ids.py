@@ -10,7 +10,7 @@ from rlamech.io.tables.rows import to_numpy
 
 
 class IdCoder:
-    """Ids are compared as text, so "007" and "7" differ. But "7.0" is "7"."""
+    """Ids are compared as text, so "007" and "7" differ. But "7.0" is "7", and spaces are alike."""
 
     def __init__(self, limit: int, what: str) -> None:
         self._limit, self._what = limit, what
@@ -48,11 +48,12 @@ class IdCoder:
 
 
 def _normalised(ids: pa.Array) -> pa.Array:
-    """Without what programs add to a number, and with accents composed."""
+    """Without what programs add to a number, with plain single spaces, and accents composed."""
     if not pc.all(pc.ascii_is_alnum(ids)).as_py():
         ids = pc.replace_substring_regex(ids, r"""^(?:'|=")?(\d+)(?:[.,]0+|")?$""", r"\1")
         is_savetxt = pc.match_substring_regex(ids, r"^\d\.\d{18}e\+0\d$")  # NumPy's default
         numbers = pc.if_else(is_savetxt, ids, "0").cast(pa.float64())
         ids = pc.if_else(is_savetxt, numbers.cast(pa.string()), ids)
-        ids = pc.utf8_normalize(ids, "NFC")
+        ids = pc.replace_substring_regex(ids, r"[\x{200b}\x{2060}\x{feff}\x{ad}]", "")
+        ids = pc.utf8_normalize(pc.replace_substring_regex(ids, r"[\s\pZ]+", " "), "NFC")
     return ids
