@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
-from numba import njit
 
 from rlamech.core.arrays import Bools, Floats, Ints
+from rlamech.core.compiled import compiled
 from rlamech.core.errors import InputError
 from rlamech.core.seat import Situation
 from rlamech.elicitation.item_rounds import ContestedProtocol
@@ -111,7 +111,7 @@ def _protocol(situation: Situation) -> ContestedProtocol:
     return cast(ContestedProtocol, situation.seat.protocol)
 
 
-@njit(cache=True, fastmath=True)
+@compiled(fastmath=True)
 def _best_answers(
     values: Floats,
     estimates: Floats,
@@ -176,7 +176,7 @@ def _best_answers(
     return best
 
 
-@njit(cache=True, fastmath=True)
+@compiled(fastmath=True)
 def _weighted_sum(numbers: Floats, weights: Floats) -> float:
     total = 0.0
     for place in range(len(numbers)):

@@ -22,7 +22,7 @@ from rlamech.core.market import Market
 from rlamech.core.mechanism import Mechanism, Memo, Outcome, PackageMechanism
 from rlamech.core.randomness import draw_seed, spread_uniforms
 from rlamech.core.seat import Situation, Strategies, Strategy
-from rlamech.envs.misreport import MisreportVectorEnv
+from rlamech.envs.vector import MisreportVectorEnv
 
 
 class Learner(Protocol):

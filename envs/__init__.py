@@ -15,7 +15,7 @@ __getattr__ = lazy_names(__name__, {"parallel_env": "parallel"})
 gymnasium.register(
     "rlamech/Misreport-v0",
     entry_point="rlamech.envs.misreport:MisreportEnv",
-    vector_entry_point="rlamech.envs.misreport:MisreportVectorEnv",
+    vector_entry_point="rlamech.envs.vector:MisreportVectorEnv",
 )
 gymnasium.register("rlamech/PriceQueries-v0", "rlamech.envs.price_queries:PriceQueriesEnv")
 gymnasium.register("rlamech/Rounds-v0", "rlamech.envs.rounds:RoundsEnv")

@@ -20,8 +20,29 @@ def parallel_env(
     reward: Reward = "utility",
     reach: float = 1.0,
     observe_type: bool = False,
+    render_mode: str | None = None,
+    max_episode_steps: int | None = None,
 ) -> ParallelEnv:
-    """Agents "bidder_0", "bidder_1", ..., each with the spaces of `rlamech/Misreport-v0`."""
+    """A PettingZoo environment whose agents are "bidder_0", "bidder_1" and so on.
+
+    Each has the spaces of `rlamech/Misreport-v0`, and an episode is one auction.
+
+    Args:
+        scenario: a Scenario, a file, or a built-in name.
+        action: "latent" moves her report, and "answers" moves each answer. Zeros are the truth.
+        reward: her "utility", or its "gain" over the truth against the same rivals.
+        reach: how far an action of 1 moves, as a share of her range.
+        observe_type: whether she also sees the latent type that fits her best.
+        render_mode: accepted for trainers that pass it. There is nothing to draw.
+        max_episode_steps: accepted likewise. An episode is one step.
+
+    Examples:
+        >>> env = parallel_env("second_price")
+        >>> observations, _ = env.reset(seed=0)
+        >>> _, utilities, *_ = env.step({agent: [0.0] for agent in env.agents})
+        >>> min(utilities.values())  # that of the loser
+        0.0
+    """
     return AuctionEnv(
         TableGame(playing_market(scenario), Controls(action, reach, observe_type), reward)
     )
@@ -40,7 +61,8 @@ class AuctionEnv(ParallelEnv):
             [unit_box(controls.observation_size(s)) for s in seats]
         )
         self.action_spaces = self._named([unit_box(controls.action_size(s)) for s in seats])
-        self._rng = np.random.default_rng()
+        # None until it is seeded. Copies would share a generator that was made for them.
+        self._rng: np.random.Generator | None = None
 
     def observation_space(self, agent: str) -> spaces.Box:
         return self.observation_spaces[agent]
@@ -54,7 +76,8 @@ class AuctionEnv(ParallelEnv):
         if seed is not None:
             self._rng = np.random.default_rng(seed)
         self.agents = list(self.possible_agents)
-        observations = [batch[0] for batch in self.game.draw_types(self._rng, 1)]
+        rng = self._rng or np.random.default_rng()
+        observations = [batch[0] for batch in self.game.draw_types(rng, 1)]
         return self._named(observations), {agent: {} for agent in self.agents}
 
     def step(self, actions: dict[str, Floats]) -> tuple[Any, Any, Any, Any, Any]:

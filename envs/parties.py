@@ -14,7 +14,8 @@ from rlamech.deviations.party import Party
 from rlamech.deviations.party_market import PartyMarket
 from rlamech.deviations.threat import Threat
 from rlamech.envs.game import opposing
-from rlamech.envs.misreport import MisreportEnv, MisreportVectorEnv
+from rlamech.envs.misreport import MisreportEnv
+from rlamech.envs.vector import MisreportVectorEnv
 from rlamech.scenario.description import Scenario, assemble
 from rlamech.scenario.strategies import Plays
 

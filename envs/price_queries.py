@@ -26,7 +26,7 @@ class PriceQueriesEnv(gymnasium.Env):
         seat: int = 0,
         reward: Reward = "gain",
         opponents: Plays = None,
-        render_mode: None = None,
+        render_mode: str | None = None,
     ) -> None:
         self.game = SeatGame(scenario, seat, reward, opponents)
         self.seat = self.game.seat

@@ -31,7 +31,7 @@ class RoundsEnv(gymnasium.Env):
         reward: Reward = "gain",
         opponents: Plays = None,
         reach: float = 0.25,
-        render_mode: None = None,
+        render_mode: str | None = None,
     ) -> None:
         check_reward(reward)
         self.market, self.reward, self.reach = playing_market(scenario), reward, reach

@@ -19,7 +19,7 @@ from rlamech.agents.strategies import Truthful
 from rlamech.core.arrays import Floats
 from rlamech.core.market import Market
 from rlamech.core.seat import Strategy
-from rlamech.envs.misreport import MisreportVectorEnv
+from rlamech.envs.vector import MisreportVectorEnv
 
 COPIES = 4
 _FEWEST_UPDATES, _MOST_UPDATES = 200, 1_200

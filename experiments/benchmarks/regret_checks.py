@@ -1,11 +1,11 @@
 """Second opinions on mean regret, for additive bidders and a second-price auction of each item."""
 
 import numpy as np
-from numba import njit
 from scipy.optimize import lsq_linear
 
 from rlamech.core.arrays import Floats
 from rlamech.core.auction_batch import AuctionBatch
+from rlamech.core.compiled import compiled
 from rlamech.core.randomness import stream
 from rlamech.core.robustification import BaseBids, Constants
 from rlamech.core.sale import truthful_sale
@@ -116,7 +116,7 @@ def regret_with_foresight(scenario: Scenario, auctions: int = 20_000) -> float:
     return float(np.concatenate(gains).mean())
 
 
-@njit(cache=True, fastmath=True)
+@compiled(fastmath=True)
 def _second_price_utilities(
     values: Floats, bids: Floats, rivals: Floats, discount: float, cushion: float, may_decline: bool
 ) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 
 from rlamech.core.market import Market
 from rlamech.core.randomness import stream
-from rlamech.envs.misreport import MisreportVectorEnv
+from rlamech.envs.vector import MisreportVectorEnv
 from rlamech.experiments.auditing.driver import audit
 from rlamech.experiments.benchmarks.timing import fastest, playing
 from rlamech.experiments.data import fit

@@ -12,6 +12,7 @@ from contextlib import contextmanager
 import click
 
 from rlamech.core.errors import InputError, RunError
+from rlamech.experiments.running.machine import ACCELERATE_THREADS
 from rlamech.experiments.terminal import printable
 
 BAD_INPUT, RUN_FAILED, INTERRUPTED = 2, 3, 130
@@ -55,6 +56,7 @@ def _notes_on_stderr() -> Iterator[None]:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status. RLAMECH_DEBUG=1 shows tracebacks."""
+    os.environ.setdefault(ACCELERATE_THREADS, "1")  # before NumPy is imported
     try:
         with _notes_on_stderr():
             return cli.main(arguments, "rlamech", standalone_mode=False) or 0

@@ -13,7 +13,7 @@ from typing import Any
 import click
 
 from rlamech.deviations.threat import NOTIONS
-from rlamech.experiments.running.allocator import keep_freed_memory
+from rlamech.experiments.running.machine import keep_freed_memory
 from rlamech.experiments.terminal import Progress, progress_bar
 
 MAX_WORKERS = 10_000

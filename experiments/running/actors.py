@@ -12,8 +12,8 @@ from threadpoolctl import threadpool_limits
 
 from rlamech.agents.bidder import BidderHost
 from rlamech.core.errors import InputError, RunError
-from rlamech.experiments.running.allocator import keep_freed_memory
-from rlamech.experiments.running.connection import REAL_HOME
+from rlamech.experiments.running.connection import HOME_VARIABLES, REAL_HOME
+from rlamech.experiments.running.machine import keep_freed_memory
 from rlamech.experiments.running.pickled import Pickled
 from rlamech.experiments.running.remote_bidders import PackedHost, RemoteBidders
 from rlamech.experiments.running.work import Simulation
@@ -29,7 +29,7 @@ class Failed:
 
 def _prepare_process() -> None:
     if REAL_HOME in os.environ:
-        os.environ["HOME"] = os.environ[REAL_HOME]
+        os.environ.update(dict.fromkeys(HOME_VARIABLES, os.environ[REAL_HOME]))
     threadpool_limits(1)
     keep_freed_memory()
     GuardedFunction.is_expendable = True

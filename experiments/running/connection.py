@@ -5,6 +5,7 @@ services where it runs, even with usage statistics and the dashboard off. Two va
 node address and a private home with an empty `ray_bootstrap_config.yaml` stop both.
 """
 
+import importlib
 import logging
 import os
 import secrets
@@ -25,10 +26,18 @@ import psutil
 
 from rlamech.core.errors import InputError, RunError
 from rlamech.experiments.running import janitor
+from rlamech.experiments.running.machine import THREAD_LIMITS, has_token_authentication
 from rlamech.experiments.running.work import Placement
 
 REAL_HOME = "RLAMECH_REAL_HOME"  # workers put this back before they run any user's code
-_TOKEN = secrets.token_hex(32)  # Ray keeps the first token that a process uses
+HOME_VARIABLES = ("HOME", "USERPROFILE") if os.name == "nt" else ("HOME",)
+_TOKEN = secrets.token_hex(32)  # one for the process, in case Ray cannot be made to forget it
+# Ray reads these variables once, as it is imported: each has its constant, and its default there.
+_ONE_MACHINE = {
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": ("ENABLE_RAY_CLUSTER", sys.platform == "linux")
+}
+# Under `uv run`, Ray would ship the project to each worker, and install it there again.
+_NO_UV = {"RAY_ENABLE_UV_RUN_RUNTIME_ENV": ("RAY_ENABLE_UV_RUN_RUNTIME_ENV", True)}
 _QUIET: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
 
 
@@ -45,23 +54,40 @@ def ray_connection(placement: Placement) -> Iterator[None]:
 
 @contextmanager
 def embedded_ray(cpus: int) -> Iterator[None]:
-    """A private cluster on loopback, which leaves no process and no file behind."""
+    """A private Ray cluster on loopback, which leaves no process and no file behind.
+
+    Audits within the block share it, and so may your own Ray code.
+
+    Args:
+        cpus: how many it offers.
+
+    Examples:
+        >>> from rlamech.experiments import audit
+        >>> with embedded_ray(cpus=1):
+        ...     result = audit("first_price", budget=100_000, workers=1)
+        >>> round(result.mean_regret.estimate, 2)
+        0.08
+    """
     settings = {
-        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
         "RAY_USAGE_STATS_ENABLED": "0",
         "RAY_AUTH_MODE": "token",
         "RAY_AUTH_TOKEN": os.environ.get("RAY_AUTH_TOKEN", _TOKEN),
     }
     for_ray_alone = {
-        REAL_HOME: str(Path.home()),
+        REAL_HOME: os.path.expanduser("~"),
         "PYTHONUSERBASE": site.getuserbase(),
-        **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
+        **dict.fromkeys(THREAD_LIMITS, "1"),
     }
-    with _environment(settings), _private_home() as home, _one_machine():
+    if not has_token_authentication():
+        logging.getLogger("rlamech").warning(
+            "This version of Ray has no token authentication, so other users of this machine could "
+            "run code on the private cluster while it is up. --local starts none."
+        )
+    with _fresh_token(settings), _private_home() as home, _imported_with(_ONE_MACHINE | _NO_UV):
         import ray
 
         try:
-            with _environment({**for_ray_alone, "HOME": str(home)}):
+            with _environment(for_ray_alone | dict.fromkeys(HOME_VARIABLES, str(home))):
                 ray.init(
                     address="local",
                     num_cpus=cpus,
@@ -80,24 +106,51 @@ def embedded_ray(cpus: int) -> Iterator[None]:
 
 
 @contextmanager
-def _one_machine() -> Iterator[None]:
-    """Ray reads RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER once, as it is imported, and has no public way
-    to change it later. So if the caller has imported Ray already, its private copy is set."""
-    is_imported = "ray" in sys.modules
-    constants: Any = sys.modules.get("ray._private.ray_constants")
-    if is_imported and not hasattr(constants, "ENABLE_RAY_CLUSTER"):
-        raise RunError(
-            "this version of Ray cannot be kept to this machine once it is imported. Import it "
-            "later, or start it yourself before the run."
-        )
-    if not is_imported:
-        yield
-        return
-    before, constants.ENABLE_RAY_CLUSTER = constants.ENABLE_RAY_CLUSTER, False
+def _imported_with(switches: Mapping[str, tuple[str, bool]]) -> Iterator[None]:
+    """Ray, as if it had been imported with these switches off; and afterwards, as if it had not.
+
+    It has no public way to change them once it is imported, so its private copies are set.
+    """
+    was_imported = "ray" in sys.modules
+    stated = {
+        name: os.environ[name].lower() in ("1", "true") for name in switches & os.environ.keys()
+    }
+    with _environment(dict.fromkeys(switches, "0")):
+        importlib.import_module("ray")
+        constants, before = sys.modules.get("ray._private.ray_constants"), {}
+        for variable, (name, default) in switches.items():
+            if hasattr(constants, name):
+                now = getattr(constants, name)
+                before[name] = now if was_imported else stated.get(variable, default)
+            elif was_imported and variable in _ONE_MACHINE:
+                raise RunError(
+                    "this version of Ray cannot be kept to this machine once it is imported. "
+                    "Import it later, or start it yourself before the run."
+                )
+        for name in before:
+            setattr(constants, name, False)
+        try:
+            yield
+        finally:
+            for name, value in before.items():
+                setattr(constants, name, value)
+
+
+@contextmanager
+def _fresh_token(settings: Mapping[str, str]) -> Iterator[None]:
+    """Ray keeps the first token that a process uses. Ours must not meet another cluster's."""
+
+    def forget() -> None:
+        if "ray" in sys.modules:
+            helpers = importlib.import_module("ray.cluster_utils")
+            getattr(helpers, "reset_auth_token_state", lambda: None)()
+
     try:
-        yield
+        with _environment(settings):
+            forget()
+            yield
     finally:
-        constants.ENABLE_RAY_CLUSTER = before
+        forget()
 
 
 @contextmanager
@@ -113,7 +166,8 @@ def _joined(address: str) -> Iterator[None]:
         except OSError as error:
             raise RunError(f"no Ray cluster answers at {address}: {error}") from None
     is_loopback = host in ("localhost", "[::1]") or host.startswith("127.")
-    with _environment({"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"} if is_loopback else {}):
+    switches = {name: each for name, each in _NO_UV.items() if name not in os.environ}
+    with _fresh_token({}), _imported_with(switches | (_ONE_MACHINE if is_loopback else {})):
         import ray
 
         try:

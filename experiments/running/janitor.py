@@ -4,9 +4,9 @@ Some of Ray's agents outlive a driver that gets SIGKILL. This runs as a script b
 notes its processes, and acts when its standard input, a pipe from the driver, closes.
 """
 
-import select
 import shutil
 import sys
+import threading
 from collections.abc import Iterable
 from contextlib import suppress
 
@@ -36,7 +36,10 @@ def clear_away(processes: Iterable[psutil.Process], home: str) -> None:
 if __name__ == "__main__":
     private_home, parent, seen = sys.argv[1], psutil.Process(int(sys.argv[2])), set()
     pause = 0.5  # it grows, since the processes that outlive a driver all start early
-    while not select.select([sys.stdin], [], [], pause)[0]:
+    reader = threading.Thread(target=sys.stdin.read, daemon=True)  # Windows cannot select a pipe
+    reader.start()
+    while reader.is_alive():
         seen.update(started_with(private_home, parent))
+        reader.join(pause)
         pause = min(pause * 1.2, 10.0)
     clear_away(seen, private_home)

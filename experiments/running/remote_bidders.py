@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 import ray
-from numba import njit
 
 from rlamech.agents.bidder import BidderHost, Deviation, Turn, TypeDraw
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.auction_batch import Offer
 from rlamech.core.bundle_table import bundle_items
+from rlamech.core.compiled import compiled
 from rlamech.core.seat import Strategies
 from rlamech.core.utility import Settlement
 
@@ -138,7 +138,7 @@ def _unpacked(allocation: np.ndarray, batch: int, items: int) -> Floats:
     return _BITS.take(allocation, axis=0).reshape(-1)[: batch * items].reshape(batch, items)
 
 
-@njit(cache=True)
+@compiled()
 def _whole_items(shares: Floats) -> tuple[np.ndarray, bool]:
     won, fractions = np.empty(len(shares), np.bool_), 0
     for place in range(len(shares)):

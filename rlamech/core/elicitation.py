@@ -3,11 +3,11 @@
 from abc import ABC, abstractmethod
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
 from rlamech.core.arrays import Floats, Ints, finite_array
 from rlamech.core.box import Box
+from rlamech.core.compiled import compiled
 from rlamech.core.errors import InputError
 from rlamech.core.true_types import ExactTypes, Types
 
@@ -82,7 +82,7 @@ NEEDS_FIXED_QUESTIONS = (
 )
 
 
-@njit(cache=True)
+@compiled()
 def _first_answers_by_row(rows: Ints, answers: Floats, entries: int) -> Floats:
     """Write each list backwards into a whole type, so that first answers remain; read it back."""
     whole, kept = np.empty(entries), np.empty(answers.shape)
@@ -94,7 +94,7 @@ def _first_answers_by_row(rows: Ints, answers: Floats, entries: int) -> Floats:
     return kept
 
 
-@njit(cache=True)
+@compiled()
 def _first_answers_by_hash(rows: Ints, answers: Floats) -> Floats:
     """One pass over each list, with an open-addressing table of the rows seen so far."""
     slots = 4

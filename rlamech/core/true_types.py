@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numba import njit
 
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.bundle_table import BundleTable
+from rlamech.core.compiled import compiled
 
 
 class Types(ABC):
@@ -56,7 +56,7 @@ class ExactTypes(Types):
         return self.latent if self.archetypes is None else self.latent @ self.archetypes.T
 
 
-@njit(cache=True)
+@compiled()
 def _rows_dot(matrix: Floats, rows: Ints, latent: Floats) -> Floats:
     values = np.empty(rows.shape)
     for entry in range(rows.shape[0]):

@@ -2,10 +2,10 @@
 
 import numpy as np
 import scipy
-from numba import njit
 
 from rlamech.core.arrays import Bools, Floats, Ints
 from rlamech.core.box import Box
+from rlamech.core.compiled import compiled
 from rlamech.core.grid import Grid
 from rlamech.core.numerics.alias import AliasTable
 from rlamech.core.numerics.nearest import MOST_SCANNED, scan_nearest
@@ -76,7 +76,7 @@ class DiscreteKeys(EmpiricalKeys):
         return FinitePrior(types, probabilities(self.probabilities, len(types), "prior"))
 
 
-@njit(cache=True)
+@compiled()
 def _pick_in_cells(
     support: Floats,
     first_axis: Floats,

@@ -10,10 +10,10 @@ A type's parameters are her value for each item, 0 if she does not want it, and 
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.bundle_table import BundleTable, bundle_of, subsets
+from rlamech.core.compiled import compiled
 from rlamech.distributions.population import Population, PopulationKeys, PopulationTypes
 from rlamech.io.sources import Sources
 
@@ -86,7 +86,7 @@ class LsvmBidders(Population):
         return _values(types.type_params, np.ascontiguousarray(bundles, np.int64))
 
 
-@njit(cache=True)
+@compiled()
 def _values(type_params: Floats, bundles: Ints) -> Floats:
     values = np.zeros(bundles.shape)
     sums, sizes = np.zeros((ROWS, 2**COLUMNS)), np.zeros(2**COLUMNS, np.int64)  # within one row

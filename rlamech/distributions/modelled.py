@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from numpy.lib.stride_tricks import sliding_window_view
 
 from rlamech.core.arrays import Bools, Floats, Ints
 from rlamech.core.box import Box
+from rlamech.core.compiled import compiled
 from rlamech.core.prior import Prior
 from rlamech.core.randomness import stream
 from rlamech.core.true_types import ExactTypes, Types
@@ -118,7 +118,7 @@ class NoisyTypes(Types):
         return values
 
 
-@njit(cache=True)
+@compiled()
 def _add_signed_steps(exact: Floats, noise: Ints, step: float) -> Floats:
     values = np.empty(exact.shape)
     for entry in range(exact.shape[0]):

@@ -12,10 +12,10 @@ from functools import cached_property
 from typing import cast
 
 import numpy as np
-from numba import njit
 
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.auction_batch import AuctionBatch, Offer
+from rlamech.core.compiled import compiled
 from rlamech.core.errors import InputError
 from rlamech.core.interview import AdaptiveElicitation, Interview
 from rlamech.core.market import Market
@@ -126,7 +126,7 @@ class ItemInterview(Interview):
         return np.array([np.where(own < first, first, second) for own in estimates])
 
 
-@njit(cache=True)
+@compiled()
 def _most_contested(gaps: Floats, variances: Floats, count: int) -> Ints:
     """The items whose answers are expected to add most welfare, best first.
 

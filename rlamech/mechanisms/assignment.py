@@ -5,10 +5,10 @@ adds nothing to her value. Ties are settled in a fixed way: permute the bidders 
 """
 
 import numpy as np
-from numba import njit
 from scipy.optimize import linear_sum_assignment
 
 from rlamech.core.arrays import Floats, Ints
+from rlamech.core.compiled import compiled
 from rlamech.core.errors import InputError
 from rlamech.core.limits import require_within
 from rlamech.core.numerics.linear import kernel_input
@@ -71,7 +71,7 @@ def _checked(values: Floats) -> Floats:
     return array
 
 
-@njit(cache=True)
+@compiled()
 def _divide_items(values: Floats) -> tuple[Ints, Floats]:
     batch, bidders, size = values.shape
     masks, payments = np.zeros((batch, bidders), np.int64), np.zeros((batch, bidders))
@@ -98,7 +98,7 @@ def _divide_items(values: Floats) -> tuple[Ints, Floats]:
     return masks, payments
 
 
-@njit(cache=True)
+@compiled()
 def _best_share(own: Floats, others: Floats, stock: int) -> tuple[float, int]:
     """The best split of the items in `stock`: its welfare, and the least mask that `own` takes."""
     best, choice, share = own[0] + others[stock], 0, 0

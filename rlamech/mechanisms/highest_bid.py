@@ -3,9 +3,9 @@
 from enum import IntEnum
 
 import numpy as np
-from numba import njit
 
 from rlamech.core.arrays import Floats
+from rlamech.core.compiled import compiled
 from rlamech.core.mechanism import Mechanism, Outcome, Profile, Setting, ValueMechanism
 from rlamech.io.keys import Numbers
 from rlamech.io.sources import Sources
@@ -73,7 +73,7 @@ class GrandBundleKeys(ItemAuctionKeys):
         return GrandBundle(setting, self.amounts("reserve", 1)[0])
 
 
-@njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz"})
+@compiled(error_model="numpy", fastmath={"reassoc", "contract", "nsz"})
 def _sell_items(values: Floats, price: int, reserves: Floats, tie_draws: Floats) -> Outcome:
     """Without `tie_draws`, tied bidders get equal shares. Inner loops run over items, in SIMD."""
     batch, bidders, items = values.shape
@@ -122,7 +122,7 @@ def _sell_items(values: Floats, price: int, reserves: Floats, tie_draws: Floats)
     return allocation, payments
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _sell_one_item(values: Floats, price: int, reserve: float) -> Outcome:
     """`_sell_items` with shared ties. Without its loops over items, it is five times as fast."""
     batch, bidders, _ = values.shape

@@ -9,10 +9,10 @@ search: any others would give the same allocation, more slowly.
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
 
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.bundle_table import MAX_TABLE_ITEMS, BundleTable
+from rlamech.core.compiled import compiled
 
 _HALF = MAX_TABLE_ITEMS // 2  # a bundle's price is looked up in two halves
 _MOST_PASSES, _MOST_PIVOTS = 40, 2_000
@@ -42,12 +42,12 @@ def clearing_prices(tables: Sequence[BundleTable], items: int) -> tuple[Floats, 
     return prices, tops
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def bundle_price(prices: Floats, bundle: int) -> float:
     return prices[0, bundle & (2**_HALF - 1)] + prices[1, bundle >> _HALF]
 
 
-@njit(cache=True)
+@compiled()
 def _price_halves(item_prices: Floats) -> Floats:
     prices = np.zeros((2, 2**_HALF))
     for item, price in enumerate(item_prices):
@@ -57,7 +57,7 @@ def _price_halves(item_prices: Floats) -> Floats:
     return prices
 
 
-@njit(cache=True, fastmath={"nnan", "nsz", "reassoc"})
+@compiled(fastmath={"nnan", "nsz", "reassoc"})
 def _survey(
     rows: Ints, columns: Ints, values: Floats, prices: Floats, surplus: float
 ) -> tuple[Floats, Ints, Floats]:
@@ -79,7 +79,7 @@ def _survey(
     return tops, bundles, worths
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _largest_difference(values: Floats, prices: Floats) -> float:
     """Four running maxima, since one would wait for itself at every step."""
     a = b = c = d = values[0] - prices[0]
@@ -92,7 +92,7 @@ def _largest_difference(values: Floats, prices: Floats) -> float:
     return max(a, b, c, d)
 
 
-@njit(cache=True)
+@compiled()
 def _simplex(
     bundles: Ints,
     values: Floats,

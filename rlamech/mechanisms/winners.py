@@ -12,10 +12,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.bundle_table import BundleTable
+from rlamech.core.compiled import compiled
 from rlamech.mechanisms.item_prices import bundle_price, clearing_prices
 
 _ROUNDING, _FIRST_ALLOWANCE = 1e-11, 2e-3  # of the ceiling
@@ -54,7 +54,7 @@ def best_allocation(tables: Sequence[BundleTable], items: int) -> Winners:
     return winners
 
 
-@njit(cache=True)
+@compiled()
 def _near_best(
     rows: Ints,
     columns: Ints,
@@ -79,7 +79,7 @@ def _near_best(
     return bundles[order], worths[order], forgone[order]
 
 
-@njit(cache=True)
+@compiled()
 def _pack(
     bundles: Ints, forgone: Floats, starts: Ints, prices: Floats, items: int, allowance: float
 ) -> Ints:
@@ -139,7 +139,7 @@ def _pack(
     return chosen
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _subset_count(bundle: int) -> int:
     count = 1
     while bundle:

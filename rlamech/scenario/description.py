@@ -2,9 +2,11 @@
 
 import copy
 import os
+import pickle
 import re
 import tomllib
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -73,6 +75,18 @@ class Scenario:
 
     def __deepcopy__(self, memo: object) -> Self:
         return self  # it never changes, and Gymnasium copies an environment's arguments
+
+    def __getstate__(self) -> bytes | dict[str, Any]:
+        """With the user's code inside, since a subprocess may be unable to import it."""
+        from rlamech.io.usercode.pickling import CodePickler
+
+        if self._keys.functions:
+            with suppress(pickle.PicklingError, TypeError):  # then it may still go by name
+                return CodePickler().dumps(vars(self))
+        return vars(self)
+
+    def __setstate__(self, state: bytes | dict[str, Any]) -> None:
+        vars(self).update(pickle.loads(state) if isinstance(state, bytes) else state)
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r} with {self.bidders} bidders>"

@@ -5,10 +5,10 @@ One uniform number picks both the slot, by its integer part, and the side, by it
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
 from rlamech.core.arrays import Floats, Ints, finite_array
+from rlamech.core.compiled import compiled
 from rlamech.core.errors import InputError
 from rlamech.core.numerics.linear import kernel_input
 
@@ -42,7 +42,7 @@ class AliasTable:
         return indices
 
 
-@njit(cache=True)
+@compiled()
 def _pack(slots: Floats) -> None:
     """Fill each short slot from a tall one (Vose). Rounding leftovers go to the preset alias."""
     d = len(slots)
@@ -66,7 +66,7 @@ def _pack(slots: Floats) -> None:
             short -= 1
 
 
-@njit(cache=True)
+@compiled()
 def _draw(slots: Floats, u: Floats, indices: Ints) -> bool:
     d, are_valid = len(slots), True
     for i in range(len(u)):

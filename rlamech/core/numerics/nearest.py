@@ -1,14 +1,14 @@
 """Nearest neighbours among a few points, for which a scan is quicker than a tree."""
 
 import numpy as np
-from numba import njit
 
 from rlamech.core.arrays import Floats, Ints
+from rlamech.core.compiled import compiled
 
 MOST_SCANNED = 2**14  # numbers in all the points together
 
 
-@njit(cache=True, fastmath={"contract"})
+@compiled(fastmath={"contract"})
 def scan_nearest(by_axis: Floats, points: Floats, count: int) -> Ints:
     """For each of `points`, the `count` nearest columns of `by_axis`: (count, points).
 

@@ -7,10 +7,10 @@ majority, and so a good candidate. The winner is therefore within 3ρ of z.
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
 from rlamech.core.arrays import Floats, Ints, finite_array
+from rlamech.core.compiled import compiled
 from rlamech.core.errors import InputError
 from rlamech.core.numerics.linear import kernel_input, positive_integer
 from rlamech.elicitation.regression.factor import VECTORISE
@@ -76,7 +76,7 @@ def _embed(A: Floats, weights: Floats, p: int, size: int, seed: int) -> Floats:
     return A[order[kept]] * chances[kept, None] ** (-1 / p)
 
 
-@njit(cache=True, fastmath=VECTORISE, error_model="numpy")
+@compiled(fastmath=VECTORISE, error_model="numpy")
 def _most_central(columns: Floats, candidates: Floats, p: int) -> Ints:
     batch, count, k = candidates.shape
     size = columns.shape[1]
@@ -118,7 +118,7 @@ def _most_central(columns: Floats, candidates: Floats, p: int) -> Ints:
     return best
 
 
-@njit(cache=True, fastmath=VECTORISE, error_model="numpy")
+@compiled(fastmath=VECTORISE, error_model="numpy")
 def _high_norm(gaps: Floats, powers: Floats, p: int) -> float:
     """‖gaps‖_p of non-negative gaps, scaled so that their powers stay in range."""
     largest = 0.0

@@ -5,16 +5,16 @@ run over adjacent memory.
 """
 
 import numpy as np
-from numba import njit
 
 from rlamech.core.arrays import Floats
+from rlamech.core.compiled import compiled
 from rlamech.core.numerics.linear import EPSILON
 
 # Sums may be reordered, which lets them vectorise. NaN and infinity keep their meaning.
 VECTORISE = {"reassoc", "contract"}
 
 
-@njit(cache=True, fastmath=VECTORISE)
+@compiled(fastmath=VECTORISE)
 def dot(left: Floats, right: Floats) -> float:
     """The inner product of two vectors."""
     total = 0.0
@@ -23,7 +23,7 @@ def dot(left: Floats, right: Floats) -> float:
     return total
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def solve_positive(matrix: Floats, vector: Floats, size: int) -> float:
     """Overwrite `vector` with matrix⁻¹ · vector, using the lower triangle of the leading block.
 
@@ -63,7 +63,7 @@ def solve_positive(matrix: Floats, vector: Floats, size: int) -> float:
     return condition
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def orthonormalise(columns: Floats, back: Floats) -> int:
     """Turn the first `rank` rows of `columns` (k, s) into an orthonormal basis; return the rank.
 
@@ -111,7 +111,7 @@ def orthonormalise(columns: Floats, back: Floats) -> int:
     return rank
 
 
-@njit(cache=True)
+@compiled()
 def _rotate(first: Floats, second: Floats, cosine: float, sine: float) -> None:
     for i in range(len(first)):
         x, y = first[i], second[i]

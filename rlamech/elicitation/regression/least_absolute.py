@@ -9,9 +9,9 @@ fit passes through the chosen points' true targets.
 """
 
 import numpy as np
-from numba import njit
 
 from rlamech.core.arrays import Floats, Ints
+from rlamech.core.compiled import compiled
 from rlamech.elicitation.regression.factor import dot
 
 JITTER = 1e-12
@@ -19,7 +19,7 @@ FLAT_SLOPE = 1e-10
 SMALLEST_PIVOT = 1e-10  # as a share of the largest candidate
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def fit_least_absolute(basis: Floats, target: Floats, coefficients: Floats) -> bool:
     """Minimise ‖coefficients @ basis − target‖₁ for orthonormal rows; say if it converged."""
     rank, s = basis.shape
@@ -61,7 +61,7 @@ def fit_least_absolute(basis: Floats, target: Floats, coefficients: Floats) -> b
     return converged
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _jittered(target: Floats) -> Floats:
     """`target` plus a fixed pseudo-random jitter, whose size one wild answer cannot inflate."""
     logs, count = 0.0, 0
@@ -78,7 +78,7 @@ def _jittered(target: Floats) -> Floats:
     return result
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _lowest_point(edge: Floats, residual: Floats, ratios: Floats, points: Ints) -> int:
     """The point fitted exactly where Σ|residual − t·edge| is least: a weighted quickselect."""
     largest = 0.0
@@ -121,7 +121,7 @@ def _lowest_point(edge: Floats, residual: Floats, ratios: Floats, points: Ints) 
             return point
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _pivot(tableau: Floats, residual: Floats, edge: int, point: int) -> None:
     """Move along `edge` until `point` is fitted, and keep it fitted along every other edge."""
     rank, s = tableau.shape

@@ -4,15 +4,15 @@ Residuals are rescaled at every step so that the largest is 1, which keeps p-th 
 """
 
 import numpy as np
-from numba import njit
 
 from rlamech.core.arrays import Floats
+from rlamech.core.compiled import compiled
 from rlamech.elicitation.regression.factor import dot, solve_positive
 
 RIDGE = 1e-13  # the Hessian is singular along directions in which the fit is exact
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def fit_least_powers(basis: Floats, target: Floats, p: int, coefficients: Floats) -> bool:
     """Improve `coefficients` until ‖coefficients @ basis − target‖_p is least; say if it is."""
     rank, s = basis.shape
@@ -59,7 +59,7 @@ def fit_least_powers(basis: Floats, target: Floats, p: int, coefficients: Floats
     return False
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _line_search(residual: Floats, change: Floats, p: int) -> tuple[float, float]:
     """A power of two within a factor 2 of the best step, and the share of the loss it saves."""
     start, length = _loss(residual, change, 0.0, p), 1.0
@@ -76,7 +76,7 @@ def _line_search(residual: Floats, change: Floats, p: int) -> tuple[float, float
     return 0.0, 0.0
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _loss(residual: Floats, change: Floats, length: float, p: int) -> float:
     total = 0.0
     for i in range(len(residual)):

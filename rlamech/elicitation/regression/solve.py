@@ -9,9 +9,9 @@ is solved in an orthonormal basis from an SVD of the sample, which also settles 
 """
 
 import numpy as np
-from numba import njit
 
 from rlamech.core.arrays import Bools, Floats, Ints
+from rlamech.core.compiled import compiled
 from rlamech.core.errors import InputError, RunError
 from rlamech.core.numerics.linear import kernel_input, positive_integer
 from rlamech.elicitation.regression.factor import VECTORISE, dot, orthonormalise, solve_positive
@@ -56,7 +56,7 @@ def lp_regression(A: Floats, rows: Ints, weights: Floats, answers: Floats, norm:
     return result
 
 
-@njit(cache=True, fastmath=VECTORISE, error_model="numpy")
+@compiled(fastmath=VECTORISE, error_model="numpy")
 def _solve_normal_equations(
     A: Floats, rows: Ints, weights: Floats, answers: Floats, result: Floats, pending: Bools
 ) -> None:
@@ -87,7 +87,7 @@ def _solve_normal_equations(
                     pending[entry] = True
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _solve_in_basis(
     A: Floats, rows: Ints, weights: Floats, answers: Floats, p: int, result: Floats, pending: Bools
 ) -> int:
@@ -120,7 +120,7 @@ def _solve_in_basis(
     return _SOLVED
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _normalise(values: Floats) -> float:
     """Divide by the largest magnitude, and return it; infinity if a value is not finite."""
     largest = 0.0

@@ -12,10 +12,10 @@ stored Gram matrices allow a binary search.
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
 from rlamech.core.arrays import Floats, Ints, finite_array
+from rlamech.core.compiled import compiled
 from rlamech.core.errors import InputError
 from rlamech.core.numerics.alias import AliasTable
 from rlamech.core.numerics.linear import kernel_input, positive_integer, whitening
@@ -62,7 +62,7 @@ class VolumeSampler:
         return rows, np.sqrt(self.rank / (self.queries * self._leverage[rows]))
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _draw_spanning(basis: Floats, prefix_grams: Floats, u: Floats, rows: Ints) -> None:
     """Overwrite the first k rows of each entry with a draw from the projection DPP."""
     d, k = basis.shape

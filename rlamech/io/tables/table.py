@@ -166,7 +166,7 @@ class Table:
         if self._header and row == self._header[: filled_length(self._header)]:
             return "repeat(s) of the header"
         row = row[self._margin :] or row
-        if self._header and not row[0] and not any(map(is_number, row)):
+        if self._header and (not row[0] or row[0] in "-–—") and not any(map(is_number, row)):
             return "row(s) with no id and no number"
         is_alone = len(row) == 1 < self.width and is_text(row[0])
         if re.match("# |```", row[0]) or (is_alone and re.search("^#| ", row[0])):
@@ -176,7 +176,7 @@ class Table:
     def _without_remarks(self, block: Block) -> Block:
         first = block.take([self._margin])
         suspect = pc.match_substring_regex(
-            first, f"(?i)^[#`]| |^$|^({'|'.join(_SUMMARY_NAMES)}):?$"
+            first, f"(?i)^[#`]| |^[-–—]?$|^({'|'.join(_SUMMARY_NAMES)}):?$"
         )
         if self._header:
             suspect = pc.or_(suspect, pc.equal(first, self._header[self._margin]))

@@ -1,30 +1,23 @@
 """Call a user's function so that whatever goes wrong in it ends in one clear error."""
 
-import faulthandler
 import inspect
-import os
-import signal
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from operator import call
-from typing import Any, ClassVar, NoReturn
+from typing import Any, ClassVar
 
 import numpy as np
 
 from rlamech.core.arrays import Floats
 from rlamech.core.errors import InputError, RunError
+from rlamech.io.usercode.deadlines import Overdue, deadline
 from rlamech.io.usercode.function import UserFunction, where_raised
 
 # While a market is assembled, work that calls a user's function is handed to this. A run on Ray
 # sets it to a function that does the work in a worker, which her code is free to kill.
 RUN_APART: ContextVar[Callable[[Callable[[], Any]], Any]] = ContextVar("run_apart", default=call)
-
-
-class _Overdue(BaseException):
-    """Not an Exception, so that the user's own `except Exception` cannot swallow it."""
 
 
 def shown(numbers: Floats) -> str:
@@ -56,9 +49,9 @@ class GuardedFunction:
     def timed(self, batch: int) -> Iterator[Callable[[], None]]:
         """Allows the block `timeout` seconds, and yields a function that grants them anew."""
         try:
-            with _deadline(self.timeout, self.is_expendable) as restart:
+            with deadline(self.timeout, self.is_expendable) as restart:
                 yield restart
-        except _Overdue:
+        except Overdue:
             work = "one auction" if batch == 1 else f"a batch of {batch:,} auctions"
             raise RunError(
                 f"{self.label} hung: {work} took more than "
@@ -96,40 +89,3 @@ class GuardedFunction:
                 + str(shape).replace("-1", "k")
             )
         return array
-
-
-@contextmanager
-def _deadline(seconds: float, may_exit: bool) -> Iterator[Callable[[], None]]:
-    """Interrupt the block after `seconds`, where the alarm signal is free for that.
-
-    It yields a function that grants the time anew. Compiled code may never look at signals. With
-    `may_exit`, the process ends at twice the time.
-    """
-    is_main = threading.current_thread() is threading.main_thread()
-    if not (is_main and hasattr(signal, "setitimer")) or signal.getitimer(signal.ITIMER_REAL)[0]:
-        yield lambda: None
-        return
-
-    def interrupt(*_: object) -> NoReturn:
-        raise _Overdue
-
-    def start() -> None:
-        signal.setitimer(signal.ITIMER_REAL, seconds)
-        if sink is not None:
-            faulthandler.dump_traceback_later(2 * seconds, file=sink, exit=True)
-
-    def restart() -> None:
-        if signal.getitimer(signal.ITIMER_REAL)[0] < 0.99 * seconds:  # starting is not free
-            start()
-
-    previous = signal.signal(signal.SIGALRM, interrupt)
-    sink = os.open(os.devnull, os.O_WRONLY) if may_exit else None
-    try:
-        start()
-        yield restart
-    finally:
-        signal.setitimer(signal.ITIMER_REAL, 0)
-        signal.signal(signal.SIGALRM, previous)
-        if sink is not None:
-            faulthandler.cancel_dump_traceback_later()
-            os.close(sink)

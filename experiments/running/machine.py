@@ -1,0 +1,26 @@
+"""What differs between machines, and settings for the processes that are ours alone."""
+
+import ctypes
+import sys
+from importlib import metadata
+
+# Apple's Accelerate obeys only its variable, and not threadpoolctl.
+ACCELERATE_THREADS = "VECLIB_MAXIMUM_THREADS"
+THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", ACCELERATE_THREADS)
+_TRIM_THRESHOLD, _MMAP_MAX = -1, -4  # glibc's names for mallopt
+
+
+def keep_freed_memory() -> None:
+    """Have glibc reuse large arrays' memory, in place of returning it after every batch.
+
+    Faulting those pages in again took up to a third of an audit's time.
+    """
+    mallopt = getattr(ctypes.CDLL(None), "mallopt", None) if sys.platform == "linux" else None
+    if mallopt is not None:
+        mallopt(_TRIM_THRESHOLD, 2**30)
+        mallopt(_MMAP_MAX, 0)
+
+
+def has_token_authentication() -> bool:
+    """The last Ray for Intel Macs has none."""
+    return tuple(map(int, metadata.version("ray").split(".")[:2])) >= (2, 52)
