@@ -3,10 +3,14 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test test-slow second-opinion lint clean
+.PHONY: demo notebook test test-slow test-versions docs second-opinion lint clean
 
 demo: .venv/installed
 	$(BIN)/rlamech audit demo --out runs/demo
+
+notebook: .venv/installed
+	$(PIP) --editable ".[notebook]"
+	$(BIN)/jupyter lab examples/first_audit.ipynb
 
 test: .venv/installed-for-tests
 	$(BIN)/python -m pytest -n 2 --dist loadgroup -m "not slow" $(ARGS)
@@ -14,6 +18,17 @@ test: .venv/installed-for-tests
 # The second tier: audits at their default budgets, long training runs, and drills on Ray.
 test-slow: .venv/installed-for-tests
 	$(BIN)/python -m pytest -n 2 --dist loadgroup -m slow $(ARGS)
+
+# The oldest Ray that we support, and the newest Gymnasium, which RLlib's pin keeps out of .venv.
+test-versions: .venv/installed-for-tests
+	rm -rf .venv/versions
+	$(PIP) --no-deps --target .venv/versions ray==2.49.2 gymnasium
+	PYTHONPATH=$(CURDIR)/.venv/versions $(BIN)/python -m pytest -n 2 -m "not slow" \
+	  tests/envs tests/experiments/running/test_ray.py $(ARGS)
+
+# The manual, as a site in site/. A dead link fails the build.
+docs: .venv/installed-for-tests
+	$(BIN)/mkdocs build --strict
 
 # The audit against a brute-force solver, on many more games than the tests try.
 second-opinion: .venv/installed-for-tests
@@ -28,7 +43,7 @@ lint: .venv/installed-for-tests
 	$(BIN)/lint-imports
 
 clean:
-	rm -rf .venv build runs
+	rm -rf .venv build runs site
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || { \
@@ -44,5 +59,5 @@ $(BIN)/python:
 .venv/installed-for-tests: pyproject.toml .ci/constraints.txt | $(BIN)/python
 	@echo "Installing rlamech, torch and the test tools into .venv (a few minutes)"
 	$(PIP) torch==2.13.0
-	$(PIP) --constraint .ci/constraints.txt --editable ".[dev,rl,rllib]"
+	$(PIP) --constraint .ci/constraints.txt --editable ".[dev,docs,rl,rllib]"
 	touch $@ .venv/installed

@@ -26,7 +26,18 @@ from rlamech.envs.vector import MisreportVectorEnv
 
 
 class Learner(Protocol):
-    """A search for a profitable lie."""
+    """A search for a profitable lie: anything with a `name` and a method `learn`.
+
+    Examples:
+        >>> from rlamech.agents import Shade
+        >>> from rlamech.experiments import audit
+        >>> class Guess:
+        ...     name = "guess"
+        ...     def learn(self, arena, start):
+        ...         return Shade(0.5)
+        >>> round(audit("first_price", budget=200_000, learners=[Guess()]).mean_regret.estimate, 2)
+        0.08
+    """
 
     name: str
 
@@ -73,7 +84,26 @@ class Meter(Mechanism):
 
 
 class Arena:
-    """Public: `remaining`, `rng`, `env`, `gains`, `situations` and `log`."""
+    """A learner's own simulation of the auction, with a budget. The audit makes these.
+
+    Args:
+        market: the assembled auction.
+        seat: hers.
+        strategies: how the bidders play, by seat.
+        budget: the auctions that she may run.
+        rng: the generator that she should draw from, as `arena.rng`.
+
+    Examples:
+        >>> from rlamech.agents import Shade
+        >>> from rlamech.experiments import train
+        >>> class Scan:
+        ...     name = "scan"
+        ...     def learn(self, arena, start):
+        ...         lies = [Shade(0.1), Shade(0.5), Shade(0.9)]
+        ...         return lies[arena.gains(lies, arena.remaining // 4).argmax()]
+        >>> train("first_price", budget=50_000, learner=Scan()).policy.strategy
+        Shade(factor=0.5)
+    """
 
     def __init__(
         self,

@@ -53,7 +53,17 @@ class Policy:
 
 
 def load_policy(path: str | Path) -> Policy:
-    """Read what `rlamech train` wrote. No code is run."""
+    """Read a trained strategy. No code is run.
+
+    Args:
+        path: a file from `rlamech train`, or from a policy's `save`.
+
+    Examples:
+        >>> from rlamech.experiments import train
+        >>> train("first_price", budget=20_000, learner="menu").policy.save("policy.npz")
+        >>> load_policy("policy.npz").learner
+        'menu'
+    """
     policy = read_record(Path(path), "policy", POLICY_FORMAT)
     if not isinstance(policy, Policy):
         raise InputError(f"{path} is not a policy")

@@ -12,7 +12,14 @@ from rlamech.core.seat import Situation
 
 @dataclass(frozen=True)
 class Truthful:
-    """Give the true answers."""
+    """Give the true answers.
+
+    Examples:
+        >>> from rlamech.experiments import audit
+        >>> result = audit("first_price", budget=50_000, strategies={0: Truthful()})
+        >>> round(result.to_dict()["strategic_play"]["revenue"]["estimate"], 1)  # 2/3
+        0.7
+    """
 
     def answers(self, situation: Situation) -> Floats:
         return situation.answers
@@ -20,7 +27,17 @@ class Truthful:
 
 @dataclass(frozen=True)
 class Shade:
-    """Give `factor` times each true answer."""
+    """Give `factor` times each true answer.
+
+    Args:
+        factor: 0.5 bids half.
+
+    Examples:
+        >>> from rlamech.experiments import audit
+        >>> result = audit("first_price", budget=50_000, strategies=Shade(0.5))
+        >>> round(result.to_dict()["strategic_play"]["revenue"]["estimate"], 1)  # 1/3
+        0.3
+    """
 
     factor: float = 0.5
 
@@ -30,7 +47,17 @@ class Shade:
 
 @dataclass(frozen=True)
 class Inflate:
-    """Add `amount` to each true answer."""
+    """Add `amount` to each true answer.
+
+    Args:
+        amount: it may be negative.
+
+    Examples:
+        >>> from rlamech.experiments import audit
+        >>> result = audit("second_price", budget=50_000, strategies=Inflate(0.1))
+        >>> round(result.to_dict()["strategic_play"]["revenue"]["estimate"], 1)  # about 1/3 + 0.1
+        0.4
+    """
 
     amount: float = 0.1
 
@@ -40,7 +67,17 @@ class Inflate:
 
 @dataclass(frozen=True, eq=False)
 class Imitate:
-    """Answer as the latent type `latent` would, whatever her own type is."""
+    """Answer as the latent type `latent` would, whatever her own type is.
+
+    Args:
+        latent: one number for each coordinate of a report.
+
+    Examples:
+        >>> from rlamech.experiments import audit
+        >>> result = audit("first_price", budget=50_000, strategies=Imitate([0.2]))
+        >>> round(result.to_dict()["strategic_play"]["revenue"]["estimate"], 1)  # all bid 0.2
+        0.2
+    """
 
     latent: Sequence[float] | Floats
 
@@ -86,7 +123,18 @@ class OwnFit:
 
 @dataclass(frozen=True)
 class InfluentialLie:
-    """Add `amount` to the `count` answers on which her reported total value depends most."""
+    """Add `amount` to the `count` answers on which her reported total value depends most.
+
+    Args:
+        amount: it may be negative.
+        count: how many answers change.
+
+    Examples:
+        >>> from rlamech.experiments import audit
+        >>> result = audit("second_price", budget=50_000, strategies=InfluentialLie(0.1))
+        >>> round(result.to_dict()["strategic_play"]["revenue"]["estimate"], 1)  # about 1/3 + 0.1
+        0.4
+    """
 
     amount: float = 0.1
     count: int = 1

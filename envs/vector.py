@@ -94,10 +94,9 @@ class MisreportVectorEnv(VectorEnv):
             self._batches = [(copy.copy(game), own) for game, own in kept if own.any()]
             drawn = self._observe(self.game.draw_types(self.np_random, self.num_envs))
             self._batches.append((self.game, rows))
-            is_whole = self._observations is None or rows.all()
-            self._observations = (
-                drawn if is_whole else np.where(rows[:, None], drawn, self._observations)
-            )  # type: ignore[arg-type]
+            if self._observations is not None and not rows.all():
+                drawn = np.where(rows[:, None], drawn, self._observations)
+            self._observations = drawn
         return np.array(self._observations)
 
     def _checked(self, mask: Any) -> Bools:

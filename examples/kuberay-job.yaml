@@ -1,8 +1,13 @@
-# UNTESTED: this has never been run on Kubernetes. Check it against your version of KubeRay.
+# A KubeRay job. It follows KubeRay's documentation, but has never been run on Kubernetes.
 #
-# Build an image with Python 3.11 and `pip install . "ray[default]"` from a clone of rlamech, and
-# put its name in place of YOUR_IMAGE. The claim holds the scenario and the run folder, so that a
-# job which is started again resumes. Workers need no files.
+# Put the name of your image in place of YOUR_IMAGE. The image needs:
+#   - Python 3.11 or later, and `pip install . "ray[default]"` from a clone of rlamech. KubeRay
+#     submits the job through Ray's dashboard, which that extra provides.
+#   - bash and wget, which the probes of many versions of KubeRay call. Slim images have no wget,
+#     and their pods then never become ready.
+#
+# The claim holds the scenario and the run folder, so a job that is started again resumes.
+# Workers need no files.
 apiVersion: ray.io/v1
 kind: RayJob
 metadata:
@@ -11,6 +16,8 @@ spec:
   entrypoint: >-
     rlamech audit /runs/scenario.toml --out /runs/audit --budget 2000000000
     --ray-address auto --workers 32 --patience 600
+  # Without this, a job that loses its head is not tried again. Each try gets a new cluster.
+  backoffLimit: 3
   shutdownAfterJobFinishes: true
   rayClusterSpec:
     headGroupSpec:

@@ -31,6 +31,19 @@ def self_play(
 
     A small game is first solved on a grid. If that leaves too much regret, or the game does not
     suit it, the bidders follow their policy gradients. Of two results, the better is returned.
+
+    Args:
+        scenario: a Scenario, a file, or a built-in name.
+        seed: it settles every number.
+        budget: about how many auctions to simulate.
+
+    Returns:
+        A policy for each seat.
+
+    Examples:
+        >>> policies = self_play("first_price", budget=400_000)
+        >>> audit("first_price", budget=100_000, strategies=policies).mean_regret.lower < 0.005
+        True
     """
     scenario, seed = as_scenario(scenario), require_seed(seed)
     with threadpool_limits(1):

@@ -28,10 +28,27 @@ def replay(
     witness: int = 0,
     scenario: Scenario | str | Path | None = None,
 ) -> dict[str, Any]:
-    """The gain of one of a result's witnesses, with a two-sided 95% interval.
+    """Score a stored lie again, on fresh draws.
 
-    It runs the result's own scenario, and so any Python file that this names. Give `scenario` to
-    try the lie on another one, such as a repaired mechanism.
+    It runs the result's own scenario, and so any Python file that this names.
+
+    Args:
+        result: an AuditResult, a result.json or a run folder.
+        seed: it settles the draws.
+        budget: the most auctions to simulate.
+        witness: which of the result's lies, counted from 0.
+        scenario: another one to try the lie on, such as a repaired mechanism.
+
+    Returns:
+        A dict, whose `gain` is a two-sided 95% interval.
+
+    Examples:
+        >>> from rlamech.experiments import audit
+        >>> result = audit("first_price", budget=100_000)
+        >>> replay(result, budget=20_000)["gain"]["lower"] > 0.2
+        True
+        >>> replay(result, budget=20_000, scenario="second_price")["gain"]["upper"] < 0
+        True
     """
     figures = (result if isinstance(result, AuditResult) else load_result(result)).to_dict()
     witnesses = figures["witnesses"]

@@ -1,8 +1,11 @@
 """Text and progress for a terminal. Users' text is shown, never obeyed."""
 
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+
+from rlamech.core.errors import InputError
 
 Progress = Callable[[str, float], None]  # called with a stage and the share of all work done
 
@@ -26,6 +29,29 @@ def no_progress(stage: str, done: float) -> None:
     """The progress callback that shows nothing."""
 
 
+def as_progress(progress: Progress | bool | None) -> Progress:
+    """True prints a line for each stage, which suits a notebook as well as a terminal."""
+    if callable(progress):
+        return progress
+    if progress not in (True, False, None):
+        raise InputError(f"progress must be True, False or a function, not {progress!r}")
+    return _ProgressLines() if progress else no_progress
+
+
+class _ProgressLines:
+    """Within a stage, it prints again for each further tenth of the work."""
+
+    def __init__(self) -> None:
+        self._clock, self._stage, self._done = _Clock(), "", 0.0
+
+    def __call__(self, stage: str, done: float) -> None:
+        left = self._clock.time_left(done)
+        if stage != self._stage or (left and done > self._done + 0.1):
+            self._stage, self._done = stage, done
+            line = f"[{done:4.0%}] {printable(stage)}{f' ({left})' * bool(left)}"
+            print(line, file=sys.stderr, flush=True)
+
+
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
     """A bar on standard error. Where that is no terminal, one line for each stage."""
@@ -33,6 +59,9 @@ def progress_bar() -> Iterator[Progress]:
     from rich.console import Console
 
     console = Console(stderr=True, markup=False, highlight=False)
+    if not console.is_terminal:
+        yield _ProgressLines()
+        return
     bar = progress.Progress(
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(),
@@ -42,25 +71,28 @@ def progress_bar() -> Iterator[Progress]:
         console=console,
         transient=True,
         redirect_stdout=False,
-        disable=not console.is_terminal,
     )
-    task = bar.add_task("", total=1.0, left="")
-    begun: list[tuple[float, float]] = []  # the time and the share, when work was first seen done
+    task, clock = bar.add_task("", total=1.0, left=""), _Clock()
 
     def show(stage: str, done: float) -> None:
-        stage = printable(stage)
-        begun.extend([(time.monotonic(), done)] * (done > 0 and not begun))
-        left = _time_left(*begun[0], done) if begun else ""
-        if not console.is_terminal and stage != bar.tasks[0].description:
-            console.print(f"[{done:4.0%}] {stage}{f' ({left})' * bool(left)}")
-        bar.update(task, description=stage, completed=done, left=left)
+        bar.update(task, description=printable(stage), completed=done, left=clock.time_left(done))
 
     with bar:
         yield show
 
 
-def _time_left(since: float, done_then: float, done: float) -> str:
-    taken = time.monotonic() - since
-    if taken < 5 or not done_then < done < 1:
-        return ""
-    return f"about {duration(max(taken * (1 - done) / (done - done_then), 2))} left"
+class _Clock:
+    def __init__(self) -> None:
+        self._begun: tuple[float, float] | None = (
+            None  # when work was first seen done, and how much
+        )
+
+    def time_left(self, done: float) -> str:
+        """In words; empty while it is too early to say."""
+        if self._begun is None:
+            self._begun = (time.monotonic(), done) if done > 0 else None
+            return ""
+        taken, done_then = time.monotonic() - self._begun[0], self._begun[1]
+        if taken < 5 or not done_then < done < 1:
+            return ""
+        return f"about {duration(max(taken * (1 - done) / (done - done_then), 2))} left"

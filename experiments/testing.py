@@ -17,10 +17,21 @@ def assert_regret_at_most(
     prove: bool = False,
     **options: Any,
 ) -> AuditResult:
-    """Audit `scenario`, and fail if regret is shown to be above `limit`.
+    """Audit a scenario in your own tests, and fail if regret is shown to be above a limit.
 
-    A pass then means only that no such lie was found. With `prove`, it passes only on an upper
-    bound of at most `limit`. Other keywords go to `audit`.
+    Args:
+        scenario: a Scenario, a file, or a built-in name.
+        limit: the most that a lie may gain.
+        statistic: "mean" over her types, or "max" for the type who gains most.
+        prove: pass only on an upper bound within the limit. Otherwise a pass means only that no
+            such lie was found.
+        **options: as for `audit`.
+
+    Examples:
+        >>> result = assert_regret_at_most("second_price", 0.001, budget=50_000)
+        >>> assert_regret_at_most("first_price", 0.001, budget=50_000)
+        Traceback (most recent call last):
+        AssertionError: mean regret is at least ...
     """
     __tracebackhide__ = True
     if statistic not in ("mean", "max") or not limit >= 0:

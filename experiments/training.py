@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -27,17 +28,35 @@ from rlamech.experiments.auditing.statistics import RISK, Interval
 from rlamech.experiments.auditing.watched import SingleJudge
 from rlamech.experiments.running.resuming import ResumableRunner
 from rlamech.experiments.running.work import Placement
-from rlamech.experiments.terminal import Progress, no_progress
+from rlamech.experiments.showing import Shown
+from rlamech.experiments.terminal import Progress, as_progress, no_progress
 from rlamech.scenario.description import Scenario, assemble
 from rlamech.scenario.strategies import Plays, seat_strategies
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _JUDGING_SHARE = 0.25
 
 
 @dataclass(frozen=True)
-class TrainResult:
+class TrainResult(Shown):
     policy: Policy
     gain: Interval  # over the truth, on fresh draws; a lower bound on mean regret
+
+    def summary(self) -> str:
+        return (
+            f"The policy of {self.policy.learner} gains {self.gain.estimate:.4g} over the truth "
+            f"(at least {self.gain.lower:.4g}), on fresh draws."
+        )
+
+    def _rows(self) -> list[dict[str, Any]]:
+        return [{"auctions": auctions, "gain": gain} for auctions, gain in self.policy.curve]
+
+    def _charts(self) -> dict[str, "Figure"]:
+        from rlamech.experiments.reporting.charts import learning_chart
+
+        return {"learning": learning_chart([{"name": self.policy.learner, "curve": self._rows()}])}
 
 
 def train(
@@ -51,14 +70,33 @@ def train(
     workers: int | None = None,
     ray_address: str | None = None,
     patience: float = Placement.patience,
-    progress: Progress = no_progress,
+    progress: Progress | bool = no_progress,
 ) -> TrainResult:
     """Train one learner in one seat, and score what it learned on fresh draws.
 
     If what it learned is not seen to beat the truth, the policy is the truth. Past twice the
-    default budget, training is cut into tasks that workers can share. The last four arguments are
-    as for `audit`.
+    default budget, training is cut into tasks that workers can share.
+
+    Args:
+        scenario: a Scenario, a file, or a built-in name.
+        seed: it settles every number.
+        budget: the most auctions to simulate.
+        learner: a name or a `Learner`.
+        seat: the bidder who learns, counted from 0.
+        opponents: how the others play, for all or by seat. By default they are truthful.
+        workers: as for `audit`.
+        ray_address: as for `audit`.
+        patience: as for `audit`.
+        progress: as for `audit`.
+
+    Returns:
+        It has the `policy`, its `gain` over the truth, `summary`, `to_frame` and `plot`.
+
+    Examples:
+        >>> round(train("first_price", budget=200_000, learner="menu").gain.estimate, 2)
+        0.08
     """
+    progress = as_progress(progress)
     placement, party = Placement(workers, ray_address, patience), Party.of(seat)
     with threadpool_limits(1), ResumableRunner(None, placement, None, progress, 1) as runner:
         market, student = assemble(scenario).market, as_learner(learner)

@@ -14,6 +14,7 @@ import pytest
 from support import ROOT
 
 RLAMECH = [sys.executable, "-m", "rlamech.experiments.cli"]
+_PATH = [str(ROOT / "tests"), *filter(None, [os.environ.get("PYTHONPATH")])]
 _ALONE = ["unshare", "--net", "bash", "-c", 'ip link set lo up && exec "$@"', "--"]
 
 
@@ -46,7 +47,7 @@ class Watched:
             self.process = subprocess.Popen(
                 [*(_ALONE if _can_isolate() else []), *map(str, command)],
                 cwd=folder,
-                env=os.environ | {"PYTHONPATH": str(ROOT / "tests")} | settings,
+                env=os.environ | {"PYTHONPATH": os.pathsep.join(_PATH)} | settings,
                 stdout=output,
                 stderr=errors,
                 start_new_session=True,

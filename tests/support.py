@@ -15,7 +15,7 @@ SHARED = ROOT.parent / "shared"
 
 
 def shared_file(name):
-    """A file of public data or a reference scenario; the test is skipped where it is absent."""
+    """A file of public data; the test is skipped where it is absent."""
     path = SHARED / name
     if not path.exists():
         pytest.skip(f"../shared/{name} is not here")

@@ -9,6 +9,7 @@ import venv
 import zipfile
 
 import pytest
+from uv import find_uv_bin
 
 from isolation import run_to_end
 from support import ROOT
@@ -36,8 +37,11 @@ def clone(tmp_path):
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.parametrize("tool", ["pip", "uv"])
 @pytest.mark.slow
-def test_an_installed_copy_audits_on_ray_beside_the_users_own_packages(tmp_path, clone, source):
+def test_an_installed_copy_audits_on_ray_beside_the_users_own_packages(
+    tmp_path, clone, source, tool
+):
     requirement = f"git+{clone.as_uri()}"
     if source == "wheel":
         subprocess.run([*PIP, "wheel", *ALONE, "-w", tmp_path, clone], check=True)
@@ -59,9 +63,12 @@ def test_an_installed_copy_audits_on_ray_beside_the_users_own_packages(tmp_path,
     with open(f"{site}/borrowed.pth", "w") as file:
         file.write(sysconfig.get_path("purelib"))
     python = tmp_path / "env" / "bin" / "python"
-    subprocess.run(
-        [python, *PIP[1:], "install", *ALONE, "--ignore-installed", requirement], check=True
-    )
+    uv = [find_uv_bin(), "--offline", "--no-cache"]
+    install = {
+        "pip": [python, *PIP[1:], "install", *ALONE, "--ignore-installed"],
+        "uv": [*uv, "pip", "install", "--python", python, "--no-deps", "--no-build-isolation"],
+    }
+    subprocess.run([*install[tool], requirement], check=True)
     shutil.rmtree(clone)
 
     home = tmp_path / "project"
@@ -71,6 +78,8 @@ def test_an_installed_copy_audits_on_ray_beside_the_users_own_packages(tmp_path,
     (home / "agents" / "mine.py").write_text(
         "def auction(bids, rng):\n"
         "    import rlamech.agents\n"
+        "    import os\n"
+        "    assert 'runtime_resources' not in os.getcwd()\n"
         f"    assert rlamech.agents.__file__.startswith({site!r})\n"
         "    won = bids > bids[:, ::-1]\n"
         "    return won, (won * bids).sum(axis=2)\n"
@@ -79,6 +88,10 @@ def test_an_installed_copy_audits_on_ray_beside_the_users_own_packages(tmp_path,
         'bidders = 2\nprior.kind = "uniform"\nmechanism.python = "agents.mine:auction"'
     )
     command = [python.with_name("rlamech"), "audit", "a.toml", "--workers", 1, "--budget", 200_000]
-    result = json.loads(run_to_end([*command, "--json", "--out", "run"], home, PYTHONPATH=""))
+    settings = {"PYTHONPATH": "", "UV_PROJECT_ENVIRONMENT": str(tmp_path / "env")}
+    if tool == "uv":  # Ray would send this project to its workers, where it cannot be installed
+        (home / "pyproject.toml").write_text('[project]\nname = "mine"\nversion = "1"')
+        command = [uv[0], "run", *uv[1:], "--no-sync", *command]
+    result = json.loads(run_to_end([*command, "--json", "--out", "run"], home, **settings))
     assert result["regret"]["mean"]["estimate"] == pytest.approx(1 / 12, abs=0.01)
     assert (home / "run" / "report.html").exists()

@@ -17,7 +17,7 @@ from rlamech.experiments.auditing.result import AuditResult
 from rlamech.experiments.auditing.run import AuditRun
 from rlamech.experiments.running.resuming import ResumableRunner
 from rlamech.experiments.running.work import Placement
-from rlamech.experiments.terminal import Progress, duration, no_progress
+from rlamech.experiments.terminal import Progress, as_progress, duration, no_progress
 from rlamech.io.storage import require_writable
 from rlamech.scenario.description import Scenario, as_scenario
 from rlamech.scenario.strategies import Plays
@@ -40,7 +40,7 @@ def audit(
     workers: int | None = None,
     ray_address: str | None = None,
     patience: float = Placement.patience,
-    progress: Progress = no_progress,
+    progress: Progress | bool = no_progress,
 ) -> AuditResult:
     """Search for profitable lies, judge the best on fresh draws, and bound the rest if possible.
 
@@ -61,11 +61,23 @@ def audit(
         workers: run on this many Ray worker groups. By default, run in this process.
         ray_address: join this cluster, in place of starting a private one.
         patience: seconds to wait for the cluster to find room.
-        progress: called with a stage and the share of the work that is done.
+        progress: True prints each stage. A function is called with the stage and the share done.
 
     If a long audit is interrupted, the KeyboardInterrupt has an attribute `result`: the verdict
     at a smaller budget, or None if there is none yet.
+
+    Examples:
+        In a first-price auction a bidder gains 1/12 on average, by bidding half her value:
+
+        >>> round(audit("first_price", budget=200_000).mean_regret.estimate, 2)
+        0.08
+
+        If both do that, neither can gain more:
+
+        >>> audit("first_price", budget=200_000, strategies=lambda v: v / 2).mean_regret.lower
+        0.0
     """
+    progress = as_progress(progress)
     deadline = None if time is None else monotonic() + require_seconds(time)
     scenario, seed = as_scenario(scenario), require_seed(seed)
     threat, placement = (

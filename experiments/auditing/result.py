@@ -2,36 +2,58 @@
 
 import copy
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rlamech.core.errors import InputError
 from rlamech.core.seat import Strategies, Strategy
 from rlamech.experiments.auditing.schema import result_fault
 from rlamech.experiments.auditing.statistics import Interval
-from rlamech.experiments.auditing.summary import summarise
+from rlamech.experiments.auditing.summary import summarise, verdict_parts
+from rlamech.experiments.showing import Shown
 from rlamech.io.keys import function_name
 from rlamech.io.records import NotStorable, from_plain, to_plain
 from rlamech.io.storage import atomic_file, read_json, write_json
 from rlamech.scenario.strategies import UserStrategy
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 RESULT_FORMAT = 1
 
 
-class AuditResult:
-    """docs/results.md describes every key of `to_dict()`."""
+class AuditResult(Shown):
+    """What `audit` and `load_result` return. A notebook shows its summary and its plots.
+
+    `to_frame()` has a row for each quantity, with its `estimate`, `lower` and `upper`. A bound that
+    is missing is NaN. `plot()` draws "regret", "eta_mu", "learning", "lies" or "revenue".
+
+    Args:
+        figures: what `to_dict()` gives.
+
+    Examples:
+        >>> from rlamech.experiments import audit
+        >>> result = audit("first_price", budget=100_000)
+        >>> result.mean_regret.lower < 1 / 12 < result.mean_regret.upper
+        True
+        >>> result.to_frame().loc["revenue", "estimate"].round(1).item()
+        0.7
+    """
 
     def __init__(self, figures: dict[str, Any]) -> None:
         self._figures = figures
 
     def to_dict(self) -> dict[str, Any]:
+        """Every figure, as result.json holds it."""
         return copy.deepcopy(self._figures)
 
     @property
     def mean_regret(self) -> Interval:
+        """The gain from lying, on average over her types: its `estimate`, `lower` and `upper`."""
         return Interval(**self._figures["regret"]["mean"])
 
     @property
     def max_regret(self) -> Interval:
+        """The same, for the type who gains most. `upper` is None unless every lie was covered."""
         return Interval(**self._figures["regret"]["max"])
 
     def summary(self) -> str:
@@ -48,6 +70,25 @@ class AuditResult:
             draft.flush()
             write_json(Path(folder) / "result.json", self._figures)
 
+    def __repr__(self) -> str:
+        return f"<AuditResult: {verdict_parts(self._figures)[0]}>"
+
+    def _rows(self) -> list[dict[str, Any]]:
+        figures = self._figures
+        intervals = {f"{name}_regret": figures["regret"][name] for name in ("mean", "max")}
+        for name in ("revenue", "full_information_revenue", "welfare", "efficiency"):
+            intervals[name] = figures.get(name)
+        intervals["ir_violation_rate"] = {"estimate": figures["ir"]["violation_rate"]}
+        return [{"quantity": name, **each} for name, each in intervals.items() if each]
+
+    def _indexed(self, frame: Any) -> Any:
+        return frame.set_index("quantity").astype(float)
+
+    def _charts(self) -> dict[str, "Figure"]:
+        from rlamech.experiments.reporting.page import audit_charts
+
+        return audit_charts(self._figures)
+
 
 def result_file(path: str | Path) -> Path:
     path = Path(path)
@@ -63,7 +104,17 @@ def result_file(path: str | Path) -> Path:
 
 
 def load_result(path: str | Path) -> AuditResult:
-    """Read a result.json, or the one in a run folder. No code is run."""
+    """Read a stored result. No code is run.
+
+    Args:
+        path: a result.json, or a run folder.
+
+    Examples:
+        >>> from rlamech.experiments import audit
+        >>> result = audit("first_price", budget=20_000, out="run")
+        >>> load_result("run").mean_regret == result.mean_regret
+        True
+    """
     file = result_file(path)
     figures = read_json(file, "result", RESULT_FORMAT)
     if fault := result_fault(figures):

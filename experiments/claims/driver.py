@@ -14,7 +14,7 @@ from rlamech.experiments.claims.recovery import recovery_claims, rescaling_claim
 from rlamech.experiments.claims.reductions import reduction_claims
 from rlamech.experiments.claims.result import VerifyResult
 from rlamech.experiments.claims.rounded_distance import rounded_distance_claims
-from rlamech.experiments.terminal import Progress, no_progress
+from rlamech.experiments.terminal import Progress, as_progress, no_progress
 from rlamech.io.storage import require_writable
 
 EXPERIMENTS: dict[str, Callable[[int], Iterable[Claim]]] = {
@@ -33,15 +33,23 @@ EXPERIMENTS: dict[str, Callable[[int], Iterable[Claim]]] = {
 
 
 def verify(
-    seed: int = 0, *, plots: str | Path | None = None, progress: Progress = no_progress
+    seed: int = 0, *, plots: str | Path | None = None, progress: Progress | bool = no_progress
 ) -> VerifyResult:
     """Test each claim of the paper on the library's own code, in this process.
 
     Args:
         seed: it settles every number.
         plots: a folder in which to draw recovery.png and robustness.png.
-        progress: called with a stage and the share of the work that is done.
+        progress: True prints each stage. A function is called with the stage and the share done.
+
+    Returns:
+        It has `passed`, `summary`, `to_dict`, `to_frame` and `plot`.
+
+    Examples:
+        >>> verify().passed
+        True
     """
+    progress = as_progress(progress)
     seed = require_seed(seed)
     if plots is not None:
         require_writable(Path(plots) / "recovery.png")

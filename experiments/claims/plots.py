@@ -1,6 +1,8 @@
-"""The two figures of docs/paper.md."""
+"""The two figures of docs/paper.md, and one of the claims."""
 
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -8,6 +10,7 @@ from matplotlib.figure import Figure
 
 from rlamech.experiments.claims import curves
 from rlamech.experiments.claims.settings import near_reserve, twin_types
+from rlamech.experiments.reporting.figures import GREY, new_figure
 from rlamech.io.storage import atomic_file
 
 _QUERIES = (8, 16, 32, 64, 128, 256, 512)
@@ -19,6 +22,20 @@ def draw_plots(folder: Path, seed: int) -> None:
     for name, figure in (("recovery", _recovery(seed)), ("robustness", _robustness())):
         with atomic_file(folder / f"{name}.png") as file:
             FigureCanvasAgg(figure).print_png(file)
+
+
+def claims_chart(claims: Sequence[dict[str, Any]]) -> Figure:
+    """A claim holds below the diagonal. Figures too small to tell from 0 stand at the edge."""
+    figure, axes = new_figure(size=(4.6, 3.6))
+    for verdict, marker in (("holds", "o"), ("fails", "X"), ("vacuous", "s")):
+        rows = [(row["bound"], row["measured"]) for row in claims if row["verdict"] == verdict]
+        axes.loglog(*np.reshape(rows, (-1, 2)).T.clip(1e-8), marker, markersize=4, label=verdict)
+    axes.axline((1, 1), (2, 2), color=GREY, linestyle="--", linewidth=1)
+    axes.set(xlabel="The paper's bound", ylabel="Measured")
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter("{x:g}")
+    axes.legend()
+    return figure
 
 
 def _recovery(seed: int) -> Figure:

@@ -4,19 +4,23 @@ import copy
 import textwrap
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rlamech.experiments.claims.claim import Claim
 from rlamech.experiments.running.identity import versions
+from rlamech.experiments.showing import Shown
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 VERIFY_FORMAT = 1
 
 
-class VerifyResult:
+class VerifyResult(Shown):
     """docs/paper.md describes every key of `to_dict()`."""
 
     def __init__(self, seed: int, claims: Sequence[Claim]) -> None:
-        self._seed, self._rows = seed, [claim.to_dict() for claim in claims]
+        self._seed, self._claims = seed, [claim.to_dict() for claim in claims]
 
     @property
     def passed(self) -> bool:
@@ -29,24 +33,24 @@ class VerifyResult:
             "seed": self._seed,
             "versions": versions(),
             "passed": self.passed,
-            "claims": copy.deepcopy(self._rows),
+            "claims": copy.deepcopy(self._claims),
         }
 
     def summary(self) -> str:
         """The result as the command line prints it."""
-        width = max(len(row["name"]) for row in self._rows)
+        width = max(len(row["name"]) for row in self._claims)
         table = [f"{'Claim':<{width}}{'Bound':>11}{'Measured':>11}{'Trivial':>10}  Verdict"]
         table += [
             f"{row['name']:<{width}}{row['bound']:>11.3g}{row['measured']:>11.3g}"
             f"{row['trivial_bound']:>10.3g}  {row['verdict']}"
-            for row in self._rows
+            for row in self._claims
         ]
         notes = [
             f"The text as printed is false ({row['name']}). {row['counterexample']}"
-            for row in self._rows
+            for row in self._claims
             if row["as_printed"] and row["verdict"] == "fails"
         ]
-        counts = Counter(row["verdict"] for row in self._rows)
+        counts = Counter(row["verdict"] for row in self._claims)
         failures = "; ".join(self._failures()) or "none"
         notes.append(
             f"Holds: {counts['holds']}. Vacuous, that is, no better than the trivial bound: "
@@ -55,5 +59,13 @@ class VerifyResult:
         )
         return "\n\n".join(["\n".join(table), *(textwrap.fill(note, 96) for note in notes)])
 
+    def _rows(self) -> list[dict[str, Any]]:
+        return self._claims
+
+    def _charts(self) -> dict[str, "Figure"]:
+        from rlamech.experiments.claims.plots import claims_chart
+
+        return {"claims": claims_chart(self._claims)}
+
     def _failures(self) -> list[str]:
-        return [r["name"] for r in self._rows if r["verdict"] == "fails" and not r["as_printed"]]
+        return [r["name"] for r in self._claims if r["verdict"] == "fails" and not r["as_printed"]]

@@ -53,6 +53,7 @@ def command(data: Path, out: Path, as_json: bool, **given: Any) -> None:
     from dataclasses import fields
 
     from rlamech.experiments.data import RatingsOptions, fit
+    from rlamech.experiments.data.result import in_words
     from rlamech.io.tables.options import UnclearTable
 
     if out.exists() and data.exists() and out.samefile(data):
@@ -70,7 +71,7 @@ def command(data: Path, out: Path, as_json: bool, **given: Any) -> None:
     if as_json:
         print_json(result.to_dict())
     else:
-        click.echo(_in_words(result.to_dict(), out))
+        click.echo(f"{in_words(result.to_dict())}\n{'Saved':<13}{printable(str(out))}")
 
 
 def _as_flag(option: str, value: object) -> str:
@@ -79,41 +80,3 @@ def _as_flag(option: str, value: object) -> str:
         return f"--{flag}" if value else f"--no-{flag}"
     text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
     return f"--{flag} " + (f"'{text}'" if text in ".," else shlex.quote(text))
-
-
-def _in_words(fit: dict[str, Any], out: Path) -> str:
-    counts = "{users:,} users, {items:,} items, {ratings:,} ratings".format
-    kept, scale = fit["filter"], fit["scale"]
-    lines = {
-        "Read": counts(**fit),
-        "Kept": f"{counts(**kept)} (users with {kept['min_user_ratings']}+ ratings, items with "
-        f"{kept['min_item_ratings']}+ from training users)",
-        "Scale": (
-            "none: values are in the log's own money"
-            if fit["in_own_units"]
-            else f"{scale['low']:g} becomes 0, and {scale['high']:g} becomes 1"
-        )
-        + f"; {scale['clipped']:,} held-out rating(s) clipped" * bool(scale["clipped"]),
-    }
-    for label, key in (("Training", "training"), ("Held out", "holdout")):
-        part = fit[key]
-        lines[label] = f"{part['users']:,} users"
-        if part["stored"] < part["users"]:
-            lines[label] += f", of whom a random {part['stored']:,} are stored"
-        if part["filled_share"]:
-            lines[label] += f"; {part['filled_share']:.1%} of their values are filled in"
-    if fit["prediction_rmse"] is not None:
-        lines["Filling"] = (
-            "a prediction plus a cross-validated residual "
-            f"(root mean square {fit['prediction_rmse']:.3f})"
-        )
-    lines["Archetypes"] = (
-        f"rank {fit['rank']}, σ_min {fit['sigma_min']:.3g} at p = 2, "
-        f"condition number {fit['condition_number']:.3g}"
-    )
-    lines["Model error"] = (
-        "held-out users: {rmse:.3f} a value (root mean square); "
-        "‖t − Az‖₂ is {mean:.3g} on average and {max:.3g} at most"
-    ).format(**fit["model_error"]["holdout"])
-    lines["Saved"] = printable(str(out))
-    return "\n".join(f"{label:<13}{text}" for label, text in lines.items())

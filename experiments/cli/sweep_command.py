@@ -12,7 +12,6 @@ from rlamech.deviations.threat import Notion
 from rlamech.experiments.cli import options
 from rlamech.experiments.terminal import printable
 
-_MAX_PRINTED_CELLS = 60
 _OPENINGS = ("[", "{", '"', "'")
 
 
@@ -75,7 +74,7 @@ def command(
     if as_json:
         options.print_json(table)
     else:
-        _print_table(table)
+        click.echo(table.summary())
         click.echo(f"\nSaved {printable(str(out / 'sweep.csv'))}")
     _print_failures(table)
     return RUN_FAILED if table["failed"] else 0
@@ -121,31 +120,12 @@ def _bare(text: str) -> float | str:
     return text
 
 
-def _print_table(table: dict[str, Any]) -> None:
-    from rlamech.experiments.auditing.summary import number, rate_phrase, regret_phrase
-    from rlamech.experiments.sweeping.grid import value_phrase
-    from rlamech.experiments.sweeping.output import row_interval
-
-    keys, rows = [*table["keys"], "seed"], table["cells"]
-    lines = [[*keys, "mean regret", "revenue", "overcharged"]]
-    for row in rows[:_MAX_PRINTED_CELLS]:
-        found = ["failed", "", ""]
-        if row["status"] == "done":
-            regret = regret_phrase(row_interval(row, "mean_regret"))
-            found = [regret, number(row["revenue"]), rate_phrase(row["ir_violation_rate"])]
-        lines.append([*(printable(value_phrase(row[key])) for key in keys), *found])
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        click.echo("  ".join(map(str.ljust, line, widths)).rstrip())
-    if len(rows) > _MAX_PRINTED_CELLS:
-        click.echo(f"... and {len(rows) - _MAX_PRINTED_CELLS:,} more cells")
-
-
 def _print_failures(table: dict[str, Any]) -> None:
     from rlamech.experiments.sweeping.grid import settings_phrase
+    from rlamech.experiments.sweeping.result import MAX_PRINTED_CELLS
 
     failed = [row for row in table["cells"] if row["status"] == "failed"]
-    for row in failed[:_MAX_PRINTED_CELLS]:
+    for row in failed[:MAX_PRINTED_CELLS]:
         cell = settings_phrase({key: row[key] for key in (*table["keys"], "seed")})
         click.echo(printable(f"Failed: {cell}: {row['error']}"), err=True)
     if failed:

@@ -19,7 +19,7 @@ from rlamech.experiments.data.options import RatingsOptions
 from rlamech.experiments.data.ratings import Ratings, from_array
 from rlamech.experiments.data.result import FitResult, model_error
 from rlamech.experiments.data.split import Split, split_users
-from rlamech.experiments.terminal import Progress, no_progress
+from rlamech.experiments.terminal import Progress, as_progress, no_progress
 from rlamech.io.model import Model
 from rlamech.io.tables import is_frame
 from rlamech.io.tables.options import UnclearTable
@@ -39,7 +39,7 @@ def fit(
     min_item_ratings: int | None = None,
     scale: tuple[float, float] | None = None,
     options: RatingsOptions | None = None,
-    progress: Progress = no_progress,
+    progress: Progress | bool = no_progress,
 ) -> FitResult:
     """Fit non-negative archetypes to ratings or bids, and hold some users out to test on.
 
@@ -66,6 +66,7 @@ def fit(
         >>> fit(stars, rank=3).model.archetypes.shape
         (30, 3)
     """
+    progress = as_progress(progress)
     _check_settings(rank, seed, holdout, (min_user_ratings, min_item_ratings), scale)
     progress("Reading", 0.0)
     ratings = _load(data, options or RatingsOptions())

@@ -12,7 +12,7 @@ from rlamech.experiments.auditing.pacing import require_seconds
 from rlamech.experiments.auditing.result import AuditResult
 from rlamech.experiments.overviewing.result import Overview
 from rlamech.experiments.running.work import Placement
-from rlamech.experiments.terminal import Progress, no_progress
+from rlamech.experiments.terminal import Progress, as_progress, no_progress
 from rlamech.io.storage import require_writable
 from rlamech.scenario.description import Scenario, as_scenario
 from rlamech.scenario.strategies import Plays
@@ -31,7 +31,7 @@ def overview(
     workers: int | None = None,
     ray_address: str | None = None,
     patience: float = Placement.patience,
-    progress: Progress = no_progress,
+    progress: Progress | bool = no_progress,
 ) -> Overview:
     """Run four audits: of a lone bidder, an informed one, a ring, and false names.
 
@@ -39,13 +39,26 @@ def overview(
 
     Args:
         scenario: a Scenario, a file, or a built-in name.
-        seed, budget, strategies: as for `audit`. The budget is for each of the four.
+        seed: as for `audit`.
+        strategies: as for `audit`.
+        budget: the most auctions for each of the four.
         time: seconds to spend on all four together.
         coalition: the size of the ring.
         identities: the most seats that one bidder may take.
         out: a folder for overview.json, report.html, and a run folder for each audit.
-        workers, ray_address, patience, progress: as for `audit`.
+        workers: as for `audit`.
+        ray_address: as for `audit`.
+        patience: as for `audit`.
+        progress: as for `audit`.
+
+    Returns:
+        It has the four `audits` by name, `summary`, `to_dict`, `to_frame` and `plot`.
+
+    Examples:
+        >>> overview("second_price", budget=50_000).to_frame().loc["ring", "status"]
+        'broken'
     """
+    progress = as_progress(progress)
     deadline = time is not None and monotonic() + require_seconds(time)
     scenario, placement = as_scenario(scenario), Placement(workers, ray_address, patience)
     threats = {

@@ -4,18 +4,22 @@ import textwrap
 from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rlamech.deviations.threat import Threat
 from rlamech.experiments.auditing.result import AuditResult
 from rlamech.experiments.auditing.summary import describe_market, paragraph, scenario_name
 from rlamech.experiments.overviewing import findings
+from rlamech.experiments.showing import Shown
 from rlamech.io.storage import write_json, write_text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 OVERVIEW_FORMAT = 1
 
 
-class Overview:
+class Overview(Shown):
     """`audits` holds each result by name: "interim", "ex-post", "ring" and "false-names".
 
     One that could not be run is left out.
@@ -62,6 +66,23 @@ class Overview:
         page = render("overview.jinja", {}, run=self._alone, audits=list(self.audits), **content)
         write_json(Path(folder) / "overview.json", self.to_dict())
         write_text(Path(folder) / "report.html", page.html)
+
+    def _rows(self) -> list[dict[str, Any]]:
+        return list(map(asdict, self._findings))
+
+    def _indexed(self, frame: Any) -> Any:
+        return frame.set_index("name")
+
+    def _charts(self) -> dict[str, "Figure"]:
+        from rlamech.experiments.reporting.charts import regret_chart
+
+        return {
+            f"{statistic}_regret": regret_chart(
+                {name: own["regret"][statistic] for name, own in self._results.items()},
+                f"{statistic.capitalize()} regret",
+            )
+            for statistic in ("mean", "max")
+        }
 
     @property
     def _warnings(self) -> list[str]:

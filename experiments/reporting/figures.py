@@ -48,12 +48,19 @@ _STYLE: dict[Any, Any] = {
 }
 
 
+class _ShownFigure(Figure):
+    """A notebook shows it, whether or not pyplot has been set up."""
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        return figure_bytes(self, "png"), {"width": round(100 * self.get_figwidth())}
+
+
 def new_figure(
     rows: int = 1, columns: int = 1, *, size: tuple[float, float] = (5.6, 3.4), **options: Any
 ) -> tuple[Figure, Any]:
     """A figure of `size` inches and its axes, as `Figure.subplots(rows, columns, **options)`."""
     with _styled():
-        figure = Figure(figsize=size, layout="constrained")
+        figure = _ShownFigure(figsize=size, layout="constrained")
         return figure, figure.subplots(rows, columns, **options)
 
 

@@ -19,16 +19,15 @@ def report_page(figures: dict[str, Any]) -> Page:
     seats = [ring | {"bidder": joined(list(map(str, ring["members"])))} for ring in rings] or seats
     worst_seats = sorted(seats, key=lambda seat: (-seat["mean"]["lower"], -seat["max"]["lower"]))
     lies = figures["witnesses"][:_MAX_LIES]
-    usual = "Usual" if figures["strategies"] else "Truthful"
     return render(
         "report.jinja",
-        _charts(figures, lies, usual),
+        audit_charts(figures),
         run=figures,
         threat=Threat.of_result(figures),
         seats=worst_seats[:_MAX_SEATS],
         measured_seats=len(seats),
         lies=[{**lie, "changes": _largest_changes(lie)} for lie in lies],
-        usual=usual,
+        usual=_usual(figures),
         recipe=recipe(figures),
         scenario_file=SCENARIO_FILE,
     )
@@ -39,8 +38,12 @@ def measured_curve(figures: dict[str, Any]) -> list[dict[str, float]]:
     return figures["regret"]["curve"] if figures["regret"]["mean"]["lower"] > 0 else []
 
 
-def _charts(figures: dict[str, Any], lies: list[dict[str, Any]], usual: str) -> dict[str, Figure]:
-    regret, drawn = figures["regret"], {}
+def _usual(figures: dict[str, Any]) -> str:
+    return "Usual" if figures["strategies"] else "Truthful"
+
+
+def audit_charts(figures: dict[str, Any]) -> dict[str, Figure]:
+    regret, lies, drawn = figures["regret"], figures["witnesses"][:_MAX_LIES], {}
     if regret["found"] or regret["mean"]["upper"] is not None:
         rows = {"Mean": regret["mean"], "Max": regret["max"]}
         drawn["regret"] = charts.regret_chart(rows, "Regret")
@@ -49,7 +52,7 @@ def _charts(figures: dict[str, Any], lies: list[dict[str, Any]], usual: str) -> 
     if learners := [learner for learner in leading_learners(figures) if learner["curve"]]:
         drawn["learning"] = charts.learning_chart(learners)
     if lies:
-        drawn["lies"] = charts.lies_chart(lies, usual)
+        drawn["lies"] = charts.lies_chart(lies, _usual(figures))
     full = figures["full_information_revenue"]
     money = {
         "Welfare": figures["welfare"],

@@ -19,7 +19,8 @@ from rlamech.experiments.running.work import Placement
 from rlamech.experiments.sweeping.cell import CellTask, Finished, cell_name, lost
 from rlamech.experiments.sweeping.grid import Point, checked_seeds, grid_points
 from rlamech.experiments.sweeping.output import SWEEP_FORMAT, cell_row, save_sweep
-from rlamech.experiments.terminal import Progress, no_progress
+from rlamech.experiments.sweeping.result import SweepResult
+from rlamech.experiments.terminal import Progress, as_progress, no_progress
 from rlamech.io.records import read_record
 from rlamech.io.storage import require_writable
 from rlamech.scenario.description import Scenario, as_scenario
@@ -38,8 +39,8 @@ def sweep(
     workers: int | None = None,
     ray_address: str | None = None,
     patience: float = Placement.patience,
-    progress: Progress = no_progress,
-) -> dict[str, Any]:
+    progress: Progress | bool = no_progress,
+) -> SweepResult:
     """Audit each cell of a grid, and return what `rlamech sweep --json` prints.
 
     A cell that fails raises nothing: its row has the message, and `failed` counts it.
@@ -49,13 +50,24 @@ def sweep(
         grid: the values for each dotted key, as in {"protocol.queries": [10, 20]}.
         seeds: each combination is audited once for each.
         budget: the most auctions for one cell. The default is that of `audit`, cell by cell.
-        notion, coalition, identities: who lies in every cell, as for `audit`.
+        notion: as for `audit`.
+        coalition: as for `audit`.
+        identities: as for `audit`.
         out: a folder for the table, the plots, each cell's result and the work to resume from.
         workers: run this many cells at once on Ray. By default, run in this process.
         ray_address: join this cluster, in place of starting a private one.
         patience: seconds to wait for the cluster to find room.
-        progress: called with a stage and the share of the cells that are done.
+        progress: True prints each stage. A function is called with the stage and the share done.
+
+    Returns:
+        A dict, which also has `summary`, `to_frame` and `plot`.
+
+    Examples:
+        >>> table = sweep("first_price", {"bidders": [2, 4]}, budget=50_000)
+        >>> [round(cell["revenue"], 1) for cell in table["cells"]]  # 2/3 and 4/5
+        [0.7, 0.8]
     """
+    progress = as_progress(progress)
     base, seeds = as_scenario(scenario), checked_seeds(seeds)
     budget = None if budget is None else require_budget(budget, LEAST_PER_SEAT)
     placement, points = (
@@ -88,7 +100,7 @@ def sweep(
     if out is not None:
         progress("Writing the table and the plots", 1.0)
         save_sweep(Path(out), table, list(outcomes.values()))
-    return table
+    return SweepResult(table)
 
 
 def _cells(

@@ -37,13 +37,15 @@ def save_plots(folder: Path, table: Mapping[str, Any]) -> None:
     for name in _QUANTITIES:
         for file in files[name]:
             file.unlink(missing_ok=True)
-    done = [row for row in table["cells"] if row["status"] == "done"]
-    for name in _QUANTITIES:
-        if not done or any(row.get(name) is None for row in done):
-            continue
-        figure = sweep_chart(table, name)
+    for name, figure in sweep_charts(table).items():
         for file in files[name]:
             save_figure(figure, file)
+
+
+def sweep_charts(table: Mapping[str, Any]) -> dict[str, Figure]:
+    done = [row for row in table["cells"] if row["status"] == "done"]
+    known = [name for name in _QUANTITIES if done and all(r.get(name) is not None for r in done)]
+    return {name: sweep_chart(table, name) for name in known}
 
 
 def sweep_chart(table: Mapping[str, Any], quantity: str) -> Figure:

@@ -11,7 +11,7 @@ from rlamech.experiments.auditing.budget import plan_budget, usual_budget
 from rlamech.experiments.auditing.driver import audit
 from rlamech.experiments.running.resuming import ResumableRunner
 from rlamech.experiments.running.work import Placement
-from rlamech.experiments.terminal import Progress, no_progress
+from rlamech.experiments.terminal import Progress, as_progress, no_progress
 from rlamech.experiments.tuning.result import TuneResult, describe_run, require_savable
 from rlamech.experiments.tuning.search import EXPECTED_COST, Search
 from rlamech.experiments.tuning.space import Space
@@ -38,7 +38,7 @@ def tune(
     workers: int | None = None,
     ray_address: str | None = None,
     patience: float = Placement.patience,
-    progress: Progress = no_progress,
+    progress: Progress | bool = no_progress,
 ) -> TuneResult:
     """Choose rules on training users, then audit the winner once on held-out users.
 
@@ -55,8 +55,23 @@ def tune(
         seed: with the other arguments, it settles every number, wherever the search runs.
         budget: auctions for the final audit. The search takes about ten times as many.
         out: the scenario file to write. The frontier's table and plot go beside it.
-        workers, ray_address, patience, progress: as for `audit`.
+        workers: as for `audit`.
+        ray_address: as for `audit`.
+        patience: as for `audit`.
+        progress: as for `audit`.
+
+    Returns:
+        Its `scenario` is the winner, or None. It has `summary`, `to_dict`, `to_frame` and `plot`.
+
+    Examples:
+        It finds Myerson's reserve of 1/2:
+
+        >>> limits = {"max_queries": 1, "max_ir_violation": 0, "max_regret": 0}
+        >>> tuned = tune("second_price", **limits, budget=100_000).scenario
+        >>> round(tuned.to_dict()["mechanism"]["reserve"], 1)
+        0.5
     """
+    progress = as_progress(progress)
     scenario, seed = as_scenario(scenario), require_seed(seed)
     limits = Limits(max_queries, max_ir_violation, max_regret, min_welfare)
     limits = Limits(int(max_queries), *map(float, (max_ir_violation, max_regret, min_welfare)))

@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rlamech.experiments.reporting.cells import write_csv
 from rlamech.experiments.tuning.trials import Limits, Trial
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Row = dict[str, Any]
 
@@ -40,12 +43,14 @@ def frontier_rows(trials: Sequence[Trial], limits: Limits, has_winner: bool) -> 
 
 
 def save_frontier(figures: dict[str, Any], table: Path, plot: Path) -> None:
+    from rlamech.experiments.reporting.figures import save_figure
+
     write_csv(table, figures["trials"])
-    _plot(figures["trials"], figures["limits"], plot)
+    save_figure(frontier_chart(figures["trials"], figures["limits"]), plot)
 
 
-def _plot(rows: Sequence[Row], limits: dict[str, float], path: Path) -> None:
-    from rlamech.experiments.reporting.figures import COLOURS, GREY, new_figure, save_figure
+def frontier_chart(rows: Sequence[Row], limits: dict[str, float]) -> "Figure":
+    from rlamech.experiments.reporting.figures import COLOURS, GREY, new_figure
 
     least = _REVENUE_SHOWN * max(row["revenue"] for row in rows)
     shown = [row for row in rows if row["revenue"] >= least or row["search"] != "quick"]
@@ -82,4 +87,4 @@ def _plot(rows: Sequence[Row], limits: dict[str, float], path: Path) -> None:
     panels[0].set_ylabel("Revenue on validation users")
     panels[-1].xaxis.get_major_locator().set_params(integer=True)
     figure.legend(*panels[-1].get_legend_handles_labels(), loc="outside upper center", ncols=5)
-    save_figure(figure, path)
+    return figure

@@ -4,12 +4,13 @@ import copy
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rlamech.core.errors import InputError
 from rlamech.experiments.auditing.result import AuditResult
 from rlamech.experiments.running.identity import versions
-from rlamech.experiments.tuning.frontier import frontier_rows, save_frontier
+from rlamech.experiments.showing import Shown
+from rlamech.experiments.tuning.frontier import frontier_chart, frontier_rows, save_frontier
 from rlamech.experiments.tuning.summary import summarise
 from rlamech.experiments.tuning.trials import Limits, Trial
 from rlamech.experiments.tuning.verdicts import verdicts
@@ -17,12 +18,15 @@ from rlamech.io.model import Model
 from rlamech.io.storage import require_writable
 from rlamech.scenario.description import UNSAVABLE, Scenario, assemble
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 TUNE_FORMAT = 1
 _NEAREST = 3
 _NOTABLE_GAIN = 0.02  # of revenue, for which a choice outside the limits is shown
 
 
-class TuneResult:
+class TuneResult(Shown):
     """docs/tuning.md describes every key of `to_dict()`."""
 
     def __init__(self, figures: dict[str, Any], scenario: Scenario | None) -> None:
@@ -41,6 +45,12 @@ class TuneResult:
         if self.scenario is not None:
             self.scenario.save(path)
         save_frontier(self._figures, *frontier_paths(Path(path)))
+
+    def _rows(self) -> list[dict[str, Any]]:
+        return self._figures["trials"]
+
+    def _charts(self) -> dict[str, "Figure"]:
+        return {"frontier": frontier_chart(self._figures["trials"], self._figures["limits"])}
 
 
 def frontier_paths(out: Path) -> tuple[Path, Path]:

@@ -6,11 +6,32 @@ from unicodedata import normalize
 
 
 class InputError(ValueError):
-    """Something that the user gave is wrong. The command line exits with status 2."""
+    """Something that the user gave is wrong. The command line exits with status 2.
+
+    Examples:
+        >>> from rlamech import Scenario
+        >>> try:
+        ...     Scenario(bidders=2, mechanism={"kind": "secondprice"})
+        ... except InputError as error:
+        ...     print(error)
+        mechanism: unknown kind 'secondprice'. Did you mean 'second_price'?
+    """
 
 
 class RunError(RuntimeError):
-    """The input was accepted, but the run failed. The command line exits with status 3."""
+    """The input was accepted, but the run failed. The command line exits with status 3.
+
+    Examples:
+        >>> from rlamech import Scenario
+        >>> from rlamech.experiments import audit
+        >>> def broken(bids, rng):
+        ...     return 1 / 0
+        >>> try:
+        ...     audit(Scenario(bidders=2, prior={"kind": "uniform"}, mechanism=broken))
+        ... except RunError as error:
+        ...     print(error)
+        the mechanism ... raised ZeroDivisionError: ...
+    """
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

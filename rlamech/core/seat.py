@@ -128,7 +128,16 @@ class Seat:
 
 
 class Strategy(Protocol):
-    """Anything that answers a batch of questions."""
+    """Anything that answers a batch of questions.
+
+    Examples:
+        >>> from rlamech.experiments import audit
+        >>> class Half:
+        ...     def answers(self, situation):
+        ...         return situation.answers / 2
+        >>> audit("first_price", budget=50_000, strategies=Half()).mean_regret.lower
+        0.0
+    """
 
     def answers(self, situation: "Situation") -> Floats:
         """One list of answers for each auction, shaped like `situation.answers`."""
@@ -139,13 +148,29 @@ Strategies = Mapping[int, Strategy]  # by seat; a seat that is not listed is tru
 
 @dataclass(frozen=True, eq=False)
 class Situation:
-    """All that a strategy may use: her own types, the questions put to her, and the rules."""
+    """All that a strategy may use, for a batch of auctions. The audit makes these.
+
+    Args:
+        seat: the public rules of her place.
+        types: what she knows. `types.dense` is her values, or with signals only her signal.
+        questions: (batch, queries) rows of the archetype matrix; no columns for direct reports.
+        answers: (batch, queries): what she says unless she deviates. At first, it is the truth.
+        earlier: if questions come in rounds, the last one, as she answered it.
+
+    Examples:
+        >>> from rlamech.experiments import audit
+        >>> class SquareHalved:
+        ...     def answers(self, situation):
+        ...         return situation.imitate(situation.report**2 / 2)
+        >>> audit("all_pay", budget=50_000, strategies=SquareHalved()).mean_regret.lower
+        0.0
+    """
 
     seat: Seat
-    types: Types  # what she knows: her values, or with signals only her signal
-    questions: Ints  # (batch, queries) rows of the archetype matrix; no columns for direct reports
-    answers: Floats  # (batch, queries): what she says unless she deviates; at first, the truth
-    earlier: "Situation | None" = None  # if questions come in rounds: the last, as she answered it
+    types: Types
+    questions: Ints
+    answers: Floats
+    earlier: "Situation | None" = None
 
     @property
     def round(self) -> int:

@@ -45,10 +45,14 @@ class QueryProtocol(Elicitation):
         repeats: boosting. The queries are split into this many samples, each is solved alone, and
             the most central solution is kept. The default is 1, one pooled regression, if
             `queries` is given, and otherwise what the theorem needs.
+        bidders: how many are to be recovered, for the default number of queries.
+        failure: the chance allowed that one of them is not.
 
-    >>> protocol = QueryProtocol([[1.0, 0.0], [0.0, 1.0], [1.0, 1.0]], norm=1, queries=30)
-    >>> protocol.elicit([[0.25, 0.5, 0.75]], np.random.default_rng(0)).round(6)
-    array([[0.25, 0.5 ]])
+    Examples:
+        >>> import numpy as np
+        >>> protocol = QueryProtocol([[1.0, 0.0], [0.0, 1.0], [1.0, 1.0]], norm=1, queries=30)
+        >>> protocol.elicit([[0.25, 0.5, 0.75]], np.random.default_rng(0)).round(6)
+        array([[0.25, 0.5 ]])
     """
 
     def __init__(

@@ -32,8 +32,15 @@ def total_variation(
 ) -> float:
     """The largest difference in the probability of an event. Points must be equal to count as one.
 
-    >>> total_variation([[0], [1]], [0.5, 0.5], [[1], [2]], [0.25, 0.75])
-    0.75
+    Args:
+        points_p: the support of one distribution, with a row for each point.
+        weights_p: their probabilities.
+        points_q: the support of the other.
+        weights_q: its probabilities.
+
+    Examples:
+        >>> total_variation([[0], [1]], [0.5, 0.5], [[1], [2]], [0.25, 0.75])
+        0.75
     """
     left, p, right, q = _supports(points_p, weights_p, points_q, weights_q)
     _, index = np.unique(np.vstack([left, right]), axis=0, return_inverse=True)
@@ -51,8 +58,16 @@ def prokhorov_distance(
 
     Masses are resolved to about 1e-10.
 
-    >>> prokhorov_distance([[0.0]], [1], [[0.25]], [1], 2)
-    0.25
+    Args:
+        points_p: the support of one distribution, with a row for each point.
+        weights_p: their probabilities.
+        points_q: the support of the other.
+        weights_q: its probabilities.
+        norm: p.
+
+    Examples:
+        >>> prokhorov_distance([[0.0]], [1], [[0.25]], [1], 2)
+        0.25
     """
     order = math.inf if norm == math.inf else positive_integer(norm, "norm")
     left, p, right, q = _supports(points_p, weights_p, points_q, weights_q)

@@ -35,14 +35,20 @@ BUILT_IN = Path(__file__).parent / "builtin"
 
 
 class Scenario:
-    """One auction to audit. The keywords are the keys of a scenario file, and tables are dicts.
+    """One auction to audit: who comes, and what the rules are.
 
-    `mechanism` may also be a function `auction(bids, rng)`, `prior` a function `draw(rng, count)`,
-    `utility` a function `utility(values, allocation, payments)`, and `model` a fitted `Model`.
-    `prior` may be a scipy.stats distribution too. File names are relative to `folder`.
+    Args:
+        folder: where the files that it names are.
+        **keys: the keys of a scenario file, with dicts for its tables. `bidders`, a prior and a
+            `mechanism` are needed. `mechanism` may also be a function `auction(bids, rng)`,
+            `prior` a scipy.stats distribution or a function `draw(rng, count)`, `utility` a
+            function `utility(values, allocation, payments)`, and `model` a fitted `Model`.
 
-    >>> Scenario(bidders=2, prior={"kind": "uniform"}, mechanism={"kind": "first_price"}).bidders
-    2
+    Examples:
+        >>> from scipy.stats import lognorm
+        >>> auction = Scenario(bidders=2, prior=lognorm(0.5), mechanism={"kind": "first_price"})
+        >>> auction.updated({"bidders": 3, "mechanism.reserve": 1}).to_dict()["mechanism"]
+        {'kind': 'first_price', 'reserve': 1.0}
     """
 
     def __init__(self, *, folder: str | Path = ".", **keys: Any) -> None:
@@ -148,7 +154,15 @@ def as_scenario(scenario: "Scenario | str | Path") -> Scenario:
 
 
 def load_scenario(source: str | Path) -> Scenario:
-    """Read a scenario file, or the built-in scenario of that name."""
+    """Read a scenario.
+
+    Args:
+        source: a TOML file, or the name of a built-in scenario.
+
+    Examples:
+        >>> load_scenario("third_price")
+        <Scenario 'third_price' with 3 bidders>
+    """
     if not isinstance(source, str | os.PathLike):
         raise InputError(
             f"a scenario must be a file, a built-in name or a Scenario, not "

@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from rlamech import InputError, Scenario, load_scenario
+from rlamech import InputError, Scenario
 from rlamech.agents import Imitate, Inflate, InfluentialLie, Shade, Truthful, load_policy
 from rlamech.agents.menus import Neighbours
 from rlamech.core.randomness import stream
@@ -43,7 +43,13 @@ def test_each_learner_alone_recovers_first_price_regret(learner):
 @pytest.fixture(scope="module")
 def jester():
     model = fit(shared_file("data/jester/dense.csv"), 4).model
-    return load_scenario(shared_file("scenarios/jester.toml")).updated({"model.file": model})
+    return Scenario(
+        bidders=3,
+        model=model,
+        protocol={"queries": 25},
+        mechanism={"kind": "second_price"},
+        robustify={"constants": "calibrated", "ir_violation": 0.04},
+    )
 
 
 @pytest.mark.slow

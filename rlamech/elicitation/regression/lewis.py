@@ -24,8 +24,13 @@ def lewis_weights(A: ArrayLike, norm: int) -> Floats:
 
     A row of zeros gets exactly 0.
 
-    >>> lewis_weights([[1.0], [3.0], [0.0]], 1).round(6).tolist()
-    [0.25, 0.75, 0.0]
+    Args:
+        A: the matrix.
+        norm: an integer p ≥ 1. For p = 2 the weights are leverage scores.
+
+    Examples:
+        >>> lewis_weights([[1.0], [3.0], [0.0]], 1).round(6).tolist()
+        [0.25, 0.75, 0.0]
     """
     matrix = finite_array(A, "archetypes", 2)
     p = positive_integer(norm, "norm")

@@ -48,8 +48,16 @@ def sigma_min(A: ArrayLike, norm: float) -> Bracket:
     and for p = ∞ with k ≤ 32. Otherwise they usually agree to 0.1% for k ≤ 4, and to a few
     percent for k ≤ 6. Without full column rank, `lower` is 0.
 
-    >>> round(sigma_min([[1, 0], [0, 2], [1, 1]], 1).lower, 6)
-    1.5
+    Args:
+        A: the matrix.
+        norm: p.
+
+    Returns:
+        Its `lower` and `upper` hold the least of ‖Ax‖ / ‖x‖ in that norm.
+
+    Examples:
+        >>> round(sigma_min([[1, 0], [0, 2], [1, 1]], 1).lower, 6)
+        1.5
     """
     matrix = finite_array(A, "archetypes", 2)
     p = math.inf if norm == math.inf else positive_integer(norm, "norm")

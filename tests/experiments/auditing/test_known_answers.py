@@ -1,5 +1,4 @@
 import re
-import shutil
 
 import numpy as np
 import pytest
@@ -105,19 +104,35 @@ def test_unit_demand_bidders_gain_in_separate_auctions_but_not_in_vcg():
     assert results[1].estimate == pytest.approx(0, abs=1e-12)
 
 
-@pytest.mark.parametrize(
-    ("name", "revenue"),
-    [
-        ("first_price", 2 / 3),
-        ("own_mechanism", 1 / 3),
-        ("robustified", 0.8**3 / 3),
-        ("optimal_bic", 51 / 16),
-    ],
-)
-def test_reference_scenarios_run_unchanged(capsys, name, revenue):
-    result = run_json(
-        capsys, "audit", shared_file(f"scenarios/{name}.toml"), "--local", "--budget", 1_000_000
-    )
+TWO_UNIFORM = 'bidders = 2\nprior.kind = "uniform"\n'
+SMALL_SCENARIOS = {
+    "first_price": (TWO_UNIFORM + 'mechanism.kind = "first_price"', 2 / 3),
+    "own_mechanism": (TWO_UNIFORM + 'mechanism.python = "support:half_bid"', 1 / 3),
+    "robustified": (
+        TWO_UNIFORM + 'mechanism.kind = "second_price"\nmodel.archetypes = [[1]]\n'
+        "protocol.queries = 1\nrobustify = {delta = 0.05, radius = 0.1, discount = 0.2}",
+        0.8**3 / 3,
+    ),
+    "optimal_bic": (
+        'bidders = 2\nmechanism.kind = "optimal_bic"\n'
+        'prior = {kind = "discrete", types = [[1, 1], [1, 2], [2, 1], [2, 2]]}',
+        51 / 16,
+    ),
+}
+CALIBRATED = """
+bidders = 3
+model.file = "jester.npz"
+protocol.queries = 25
+mechanism.kind = "second_price"
+robustify = {constants = "calibrated", ir_violation = 0.04}
+"""
+
+
+@pytest.mark.parametrize("name", SMALL_SCENARIOS)
+def test_scenario_files_earn_their_known_revenue(tmp_path, capsys, name):
+    text, revenue = SMALL_SCENARIOS[name]
+    (tmp_path / "s.toml").write_text(text)
+    result = run_json(capsys, "audit", tmp_path / "s.toml", "--local", "--budget", 1_000_000)
     width = result["revenue"]["upper"] - result["revenue"]["lower"]
     assert result["revenue"]["estimate"] == pytest.approx(revenue, abs=width)
     if name == "optimal_bic":
@@ -126,7 +141,7 @@ def test_reference_scenarios_run_unchanged(capsys, name, revenue):
 
 @pytest.mark.slow
 def test_jester(tmp_path, capsys):
-    scenario = shutil.copy(shared_file("scenarios/jester.toml"), tmp_path)
+    (scenario := tmp_path / "jester.toml").write_text(CALIBRATED)
     run_json(
         capsys,
         "fit",
@@ -143,7 +158,7 @@ def test_jester(tmp_path, capsys):
     assert 0.3 < mean["lower"] < mean["upper"] <= 1.25 * mean["lower"]
 
     papers = tmp_path / "paper.toml"
-    papers.write_text((tmp_path / "jester.toml").read_text().replace('= "calibrated"', '= "paper"'))
+    papers.write_text(CALIBRATED.replace('"calibrated", ir_violation = 0.04', '"paper"'))
     status, output, _ = run_cli(capsys, "audit", papers, "--local", "--budget", 50_000)
     assert status == 0
     assert "vacuous here" in " ".join(output.split()).replace("not vacuous", "")
@@ -151,7 +166,7 @@ def test_jester(tmp_path, capsys):
 
 
 def test_movielens(tmp_path, capsys):
-    scenario = shutil.copy(shared_file("scenarios/jester.toml"), tmp_path)
+    (scenario := tmp_path / "jester.toml").write_text(CALIBRATED)
     run_json(
         capsys,
         "fit",

@@ -1,6 +1,8 @@
 """Runs on Ray, with faults. test_ray.py starts each in a process and a network of its own."""
 
 import os
+import secrets
+import subprocess
 import sys
 import tempfile
 import threading
@@ -293,6 +295,37 @@ def three_hosts():
         wait_until(lambda: 3 not in alive())
         assert survives(lambda: add(4)) == 2
         assert survives(lambda: hosts.cut_off(2), return_after_being_given_up) >= 2
+
+
+def joining_after_a_private_cluster():
+    """Each cluster has a token of its own, or none."""
+
+    def regret(**where):
+        return audit("first_price", budget=20_000, **where).mean_regret
+
+    expected = regret(workers=1)
+    for port, mode in ((6391, "token"), (6392, "disabled")):
+        os.environ.update(RAY_AUTH_MODE=mode, RAY_AUTH_TOKEN=secrets.token_hex(16))
+        start = [
+            Path(sys.executable).with_name("ray"),
+            "start",
+            "--head",
+            "--block",
+            f"--port={port}",
+        ]
+        start += ["--node-ip-address=127.0.0.1", "--include-dashboard=false", "--num-cpus=1"]
+        unbuffered = os.environ | {"PYTHONUNBUFFERED": "1"}
+        with subprocess.Popen(start, stdout=subprocess.PIPE, text=True, env=unbuffered) as head:
+            try:
+                next(line for line in head.stdout if "block" in line)
+                assert regret(ray_address=f"127.0.0.1:{port}") == expected
+            finally:
+                head.terminate()
+    del os.environ["RAY_AUTH_MODE"], os.environ["RAY_AUTH_TOKEN"]
+    with embedded_ray(1):
+        ray = sys.modules["ray"]
+        limit = ray.remote(lambda: os.environ["VECLIB_MAXIMUM_THREADS"])
+        assert ray.get(limit.remote()) == "1"
 
 
 def bad_mechanisms():

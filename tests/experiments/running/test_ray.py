@@ -54,6 +54,12 @@ def test_on_two_nodes_and_after_losing_one(tmp_path):
 
 
 @pytest.mark.slow
+def test_a_cluster_can_be_joined_after_a_private_one(tmp_path):
+    drill = [*DRILLS, "joining_after_a_private_cluster"]
+    assert "drill passed" in run_to_end(drill, tmp_path, **quiet_ray(tmp_path))
+
+
+@pytest.mark.slow
 def test_on_three_hosts_through_each_fault(tmp_path):
     assert "drill passed" in run_to_end([*DRILLS, "three_hosts"], tmp_path, **quiet_ray(tmp_path))
 
