@@ -28,7 +28,7 @@ test-versions: .venv/installed-for-tests
 
 # The manual, as a site in site/. A dead link fails the build.
 docs: .venv/installed-for-tests
-	$(BIN)/mkdocs build --strict
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs site
 
 # The audit against a brute-force solver, on many more games than the tests try.
 second-opinion: .venv/installed-for-tests

@@ -1,22 +1,27 @@
-"""The docs' examples run, and the reference pages leave nothing out.
+"""The docs' examples print what the docs show, and the reference pages leave nothing out.
 
 Blocks marked `sh` or `python` are run in order, in an empty folder. Those marked `bash` are not.
+A `text` block holds what the last of them printed, with … for whatever is left out.
 """
 
 import doctest
-import importlib
+import inspect
 import re
 import shlex
 import subprocess
 import sys
+from fractions import Fraction
 from glob import glob
+from itertools import pairwise
 from types import ModuleType
 
 import numpy as np
 import pytest
 
+import rlamech
 from isolation import quiet_ray, run_to_end
-from rlamech.experiments import audit, overview
+from rlamech import agents, envs, experiments
+from rlamech.experiments import audit
 from rlamech.experiments.cli import cli
 from rlamech.scenario import description
 from rlamech.scenario.kinds import UTILITIES
@@ -24,7 +29,8 @@ from stored.interface import scenario_keys
 from support import ROOT, run_cli, uniform_scenario
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.M | re.S)
+BLOCK = re.compile(r"^```(sh|python|text)\n(.*?)^```", re.M | re.S)
+NUMBER = r"\d+(?:,\d{3})*(?:\.\d+)?(?:e-?\d+)?"
 COMMAND = re.compile(r"cat [^\n]*<<END\n.*?^END$|[^\n]+", re.M | re.S)
 
 
@@ -32,51 +38,84 @@ def page(name):
     return (ROOT / "docs" / name).read_text()
 
 
-def quickly(arguments):
-    """The same command, in this process and on a small budget."""
+def in_this_process(arguments):
     accepted = {flag for option in cli.commands[arguments[0]].params for flag in option.opts}
-    for flag, *value in (["--local"], ["--budget", 60_000]):
-        if flag in accepted and flag not in arguments:
-            arguments = [*arguments, flag, *value]
-    return arguments
+    return [*arguments, *["--local"] * ("--local" in accepted and "--local" not in arguments)]
+
+
+def printed_by(language, code, names, capsys):
+    if language == "python":
+        exec(code, names)
+        return capsys.readouterr().out
+    output = ""
+    for command in COMMAND.findall(code.replace("\\\n", "")):
+        if not command.startswith("rlamech "):
+            output += subprocess.check_output(["bash", "-ec", command], text=True)
+            continue
+        command, _, echo = command.partition("; echo ")
+        words = shlex.split(command, comments=True)[1:]
+        arguments = [each for word in words for each in sorted(glob(word)) or [word]]
+        status, text, errors = run_cli(capsys, *in_this_process(arguments))
+        assert status == 0 or echo, f"{command}\n{errors}"
+        output += text + echo.strip('"').replace("$?", f"{status}\n")
+    return output
+
+
+def assert_shows(shown, output):
+    """The words must be the same. Numbers may differ a little, as they do between processors."""
+    rest = " ".join(output.split())
+    for part in filter(None, (" ".join(part.split()) for part in shown.split("…"))):
+        found = re.search(f"({NUMBER})".join(map(re.escape, re.split(NUMBER, part))), rest)
+        assert found, f"{part}\n\nis not in\n\n{output}"
+        numbers = [
+            [float(n.replace(",", "")) for n in each]
+            for each in (re.findall(NUMBER, part), found.groups())
+        ]
+        assert numbers[0] == pytest.approx(numbers[1], rel=0.03, abs=2e-4), output
+        rest = rest[found.end() :]
+
+
+def test_that_comparison_can_fail():
+    assert_shows("gains 0.25 … of 1,000", "She gains 0.2501 in each\n of 1,000.")
+    for shown in ("gains 0.3", "loses 0.25", "of 1,000 … gains 0.25"):
+        with pytest.raises(AssertionError):
+            assert_shows(shown, "She gains 0.2501 in each of 1,000.")
 
 
 @pytest.mark.parametrize(
-    "path", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda p: p.name
+    "path",
+    [
+        pytest.param(path, id=path.name, marks=[pytest.mark.slow] * (path.parent != ROOT))
+        for path in PAGES
+        if BLOCK.search(path.read_text())
+    ],
 )
-def test_examples_run(path, tmp_path, monkeypatch, capsys):
+def test_examples_print_what_is_shown(path, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     rng = np.random.default_rng(0)
-    ratings = rng.random((400, 4)) @ rng.dirichlet(np.full(4, 0.3), 20).T + rng.normal(
-        0, 0.02, (400, 20)
-    )
-    np.savetxt(
-        "ratings.csv", ratings, "%.3f", ",", header=",".join("abcdefghijklmnopqrst"), comments=""
-    )
-    for language, code in BLOCK.findall(path.read_text()):
-        if language == "python":
-            exec(compile(code, path, "exec"), {"__name__": __name__})
-            continue
-        for command in COMMAND.findall(code.replace("\\\n", "")):
-            if command.startswith("rlamech "):
-                words = shlex.split(command, comments=True)[1:]
-                arguments = [each for word in words for each in sorted(glob(word)) or [word]]
-                status, _, errors = run_cli(capsys, *quickly(arguments))
-                assert status == 0, f"{command}\n{errors}"
-            else:
-                subprocess.run(["bash", "-ec", command], check=True)
+    ratings = rng.random((400, 4)) @ rng.dirichlet(np.full(4, 0.3), 20).T
+    header = ",".join("abcdefghijklmnopqrst")
+    ratings += rng.normal(0, 0.02, ratings.shape)
+    np.savetxt("ratings.csv", ratings, "%.3f", ",", header=header, comments="")
+    blocks, names = BLOCK.findall(path.read_text()), {"__name__": __name__}
+    for (language, code), (following, shown) in pairwise([*blocks, ("", "")]):
+        if language != "text":
+            output = printed_by(language, code, names, capsys)
+            assert following == "text" or not output, f"show what this prints:\n{code}\n{output}"
+            assert_shows(shown * (following == "text"), output)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    ("place", "run", "scenario"), [(0, overview, "second_price"), (1, audit, "first_price")]
+    ("name", "mean", "most"),
+    re.findall(r"^\| `(\w+)` \|[^|]+\| ([\d./]+) \| ([\d./]*) ?\|", page("gallery.md"), re.M),
 )
-def test_the_readme_shows_real_results(place, run, scenario):
-    shown = re.findall(r"^```text\n(.*?)^```", (ROOT / "README.md").read_text(), re.M | re.S)[place]
-    texts, number = (shown, run(scenario).summary().split("\n\n", 1)[1]), r"\d+(?:\.\d+)?"
-    numbers = [[float(x) for x in re.findall(number, text)] for text in texts]
-    assert len(numbers[0]) > 8
-    assert numbers[0] == pytest.approx(numbers[1][: len(numbers[0])], abs=0.02)
-    assert re.sub(number, "", texts[1]).startswith(re.sub(number, "", shown))
+def test_the_gallery_holds_the_regrets_that_an_audit_finds(name, mean, most):
+    first = audit(name, budget=3_000_000).to_dict()["regret"]["by_bidder"][0]
+    for known, found in ((mean, first["mean"]), (most, first["max"])):
+        if known:
+            assert found["lower"] <= float(Fraction(known)) * 1.005  # some are rounded
+            assert found["estimate"] == pytest.approx(float(Fraction(known)), rel=0.1, abs=1e-9)
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
@@ -98,7 +137,9 @@ def test_every_scenario_key_and_kind_is_described():
     words |= set(re.findall(r"\w+", page("games.md")))
     for keys in scenario_keys().values():
         assert {key.removeprefix("kind ") for key in keys} <= words
-    assert {file.stem for file in description.BUILT_IN.glob("*.toml")} <= words
+    assert {file.stem for file in description.BUILT_IN.glob("*.toml")} <= set(
+        re.findall(r"`(\w+)`", page("gallery.md"))
+    )
 
 
 def test_every_result_key_is_described():
@@ -126,22 +167,43 @@ def test_every_option_is_described(command):
     } <= flags
 
 
+PUBLIC = {
+    f"{module.__name__}.{name}": getattr(module, name)
+    for module in (rlamech, agents, envs, experiments)
+    for name in module.__all__
+}
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_every_public_name_is_listed_with_its_arguments(name):
+    assert f":: {name}\n" in page("api.md")
+    public = PUBLIC[name]
+    if not (isinstance(public, type) and issubclass(public, Exception)):
+        arguments = set(inspect.signature(public).parameters) - {"args", "kwargs"}
+        assert arguments <= set(re.findall(r"^ +\**(\w+): ", public.__doc__, re.M))
+
+
 @pytest.mark.parametrize(
-    "package", ["rlamech", "rlamech.agents", "rlamech.envs", "rlamech.experiments"]
+    "name",
+    [
+        pytest.param(name, marks=pytest.mark.slow) if "experiments" in name else name
+        for name in PUBLIC
+    ],
 )
-def test_every_public_name_is_listed_and_documented(package):
-    module = importlib.import_module(package)
-    for name in module.__all__:
-        assert f"`{name}`" in page("reference.md")
-        assert getattr(module, name).__doc__
-
-
-def test_docstring_examples_run():
-    sources = [path for path in (ROOT / "rlamech").rglob("*.py") if ">>>" in path.read_text()]
-    assert sources
-    for path in sources:
-        module = importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts))
-        assert doctest.testmod(module).failed == 0
+def test_every_public_name_has_an_example_that_runs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    public = PUBLIC[name]
+    if public is experiments.embedded_ray:
+        (tmp_path / "example.txt").write_text(
+            f">>> from rlamech.experiments import embedded_ray\n\n{inspect.getdoc(public)}"
+        )
+        run_to_end([sys.executable, "-m", "doctest", "example.txt"], tmp_path)
+        return
+    names = {full.rpartition(".")[2]: each for full, each in PUBLIC.items()}
+    example = doctest.DocTestParser().get_doctest(inspect.getdoc(public), names, name, None, 0)
+    failed, tried = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example)
+    assert tried
+    assert not failed
 
 
 @pytest.mark.slow

@@ -8,7 +8,7 @@ from rlamech.agents.targets import CountTarget, SumTarget
 from rlamech.core.box import Box
 from rlamech.experiments import audit, train
 from rlamech.experiments.benchmarks.flaws import WIDE_FLAWS
-from support import market_of, shared_file, uniform_scenario
+from support import market_of, uniform_scenario
 
 UNIT = Box(np.zeros(5), np.ones(5))
 
@@ -42,7 +42,7 @@ def test_the_volume_flaw_has_the_regret_of_its_case():
 
 @pytest.mark.slow
 def test_the_volume_case_is_found():
-    result = audit(shared_file("cases/verdicts/volume.toml"), seed=1)
+    result = audit(WIDE_FLAWS[0].scenario(), seed=1)
     assert result.mean_regret.estimate == pytest.approx(0.2289, rel=0.02)
 
 

@@ -184,7 +184,10 @@ def questions_in_rounds():
 
     with embedded_ray(2):
         wrong_prior = bundle_scenario({"types.python": in_actors, "protocol.closing_rounds": 2})
-        for scenario, budget in ((wrong_prior, 1_000), (steering_game(), 6_000)):
+        items = load_scenario("demo").updated(
+            {"items": 20, "protocol": {"sampling": "adaptive", "queries": 6}, "robustify": None}
+        )
+        for scenario, budget in ((items, 4_000), (wrong_prior, 1_000), (steering_game(), 6_000)):
             expected = audit(scenario, budget=budget).to_dict()
             assert audit(scenario, budget=budget, workers=2).to_dict() == expected
         assert expected["witnesses"]
