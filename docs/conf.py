@@ -11,3 +11,4 @@ add_module_names = False
 html_theme = "furo"
 html_title = project
 html_show_copyright = html_show_sourcelink = False
+smartquotes = False

@@ -4,7 +4,7 @@ import base64
 import html
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from rlamech.core.errors import InputError, RunError, suggest
 
@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
 
 class Shown(ABC):
+    _CAPTIONS: ClassVar[Mapping[str, str]] = {}  # by the name of a plot
+
     @abstractmethod
     def summary(self) -> str:
         """The result in plain words, as the command line prints it."""
@@ -53,9 +55,11 @@ class Shown(ABC):
         from rlamech.experiments.reporting.figures import figure_bytes
 
         images = (
-            f'<img alt="{name}" title="plot(&quot;{name}&quot;)" '
-            f'width="{figure.get_figwidth() * 90:.0f}" style="max-width:100%;vertical-align:top" '
+            f'<figure style="display:inline-block;vertical-align:top;margin:8px;max-width:100%;'
+            f'width:{figure.get_figwidth() * 90:.0f}px"><img alt="{name}" style="width:100%" '
             f'src="data:image/png;base64,{base64.b64encode(figure_bytes(figure, "png")).decode()}">'
+            f'<figcaption><code>plot("{name}")</code> {self._CAPTIONS.get(name, "")}</figcaption>'
+            "</figure>"
             for name, figure in self._charts().items()
         )
         text = f'<pre style="white-space:pre-wrap">{html.escape(self.summary())}</pre>'

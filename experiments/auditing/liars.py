@@ -40,10 +40,17 @@ def who_lies(market: Market, threat: Threat, choice: PartyChoice) -> list[str]:
         )
     return [
         opening,
+        *_worst_seat(threat, choice),
         *_ring(market, threat, choice),
         *_false_names(market, threat),
         *_rounds(market),
     ]
+
+
+def _worst_seat(threat: Threat, choice: PartyChoice) -> list[str]:
+    if threat.coalition > 1 or len(choice.candidates) == 1:
+        return []
+    return ["It is that of the bidder who gains most, as far as noise lets the audit tell."]
 
 
 def _rounds(market: Market) -> list[str]:

@@ -2,13 +2,13 @@
 
 import copy
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from rlamech.core.errors import InputError
 from rlamech.core.seat import Strategies, Strategy
 from rlamech.experiments.auditing.schema import result_fault
 from rlamech.experiments.auditing.statistics import Interval
-from rlamech.experiments.auditing.summary import summarise, verdict_parts
+from rlamech.experiments.auditing.summary import measured_seats, summarise, verdict_parts
 from rlamech.experiments.showing import Shown
 from rlamech.io.keys import function_name
 from rlamech.io.records import NotStorable, from_plain, to_plain
@@ -38,6 +38,14 @@ class AuditResult(Shown):
         >>> result.to_frame().loc["revenue", "estimate"].round(1).item()
         0.7
     """
+
+    _CAPTIONS: ClassVar = {
+        "regret": "The gain of the best lies found. The pale band starts at the lower bound.",
+        "eta_mu": "Who gains how much: a share μ of her types gains more than η by lying.",
+        "learning": "Each method's score while it searched. These are noisy, and prove nothing.",
+        "lies": "Proved lies, in the order of the list above. The truth is on the diagonal.",
+        "revenue": "What the auction gives if nobody lies, with 95% intervals.",
+    }
 
     def __init__(self, figures: dict[str, Any]) -> None:
         self._figures = figures
@@ -78,7 +86,13 @@ class AuditResult(Shown):
         intervals = {f"{name}_regret": figures["regret"][name] for name in ("mean", "max")}
         for name in ("revenue", "full_information_revenue", "welfare", "efficiency"):
             intervals[name] = figures.get(name)
+        if intervals["full_information_revenue"] == intervals["revenue"]:
+            del intervals["full_information_revenue"]
         intervals["ir_violation_rate"] = {"estimate": figures["ir"]["violation_rate"]}
+        for seat in measured_seats(figures):
+            intervals |= {
+                f"{s}_regret_of_bidder_{seat['bidder']}": seat[s] for s in ("mean", "max")
+            }
         return [{"quantity": name, **each} for name, each in intervals.items() if each]
 
     def _indexed(self, frame: Any) -> Any:

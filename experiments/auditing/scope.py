@@ -78,7 +78,8 @@ def assumptions(inference: Inference, regret: Regret) -> list[str]:
     ]
     if not methods:
         reason = "one was contradicted" if regret.warnings else "not every report was covered"
-        return [*notes, f"There is no upper bound, since {reason}: a better lie may exist."]
+        absent = f"There is no upper bound, since {reason}: a better lie may exist."
+        return [*notes, absent, *([] if regret.warnings else _way_to_a_bound(inference, regret))]
     has_max = regret.overall("max").upper is not None
     extent = "Max is bounded for every one of them." if has_max else "Max is not bounded."
     notes.append(f"The upper bound covers every list of answers, on average over {whom}. {extent}")
@@ -92,6 +93,20 @@ def assumptions(inference: Inference, regret: Regret) -> list[str]:
         "It has 95% confidence if means over blocks of draws are about normal, and if an event too "
         "rare to be drawn moves utility by at most the largest value or payment.",
     ]
+
+
+def _way_to_a_bound(inference: Inference, regret: Regret) -> list[str]:
+    """For whoever hoped to see her own auction proved truthful."""
+    market, mechanism = inference.market, inference.market.mechanism
+    if regret.overall("max").lower > 0 or not inference.threat.is_plain:
+        return []
+    if not all(seat.distribution.is_plain for seat in set(market.seats)):
+        return ["A bound needs values that are bounded, and independent between bidders."]
+    is_plain = market.robustifier is None and market.seats[0].archetypes is None
+    if is_plain and mechanism.is_black_box and not mechanism.is_monotone:
+        hint = _declare("monotone", "True")
+        return [f"If a higher bid never wins or pays less, {hint} to get one."]
+    return []
 
 
 def _resolution(inference: Inference, regret: Regret) -> dict[str, Any] | None:
@@ -209,7 +224,7 @@ def _meaning_of_max(market: Market, threat: Threat) -> list[str]:
     return [
         "Values are unbounded, and max regret may be too. Its figure is for types from "
         f"{range_of_bids(usual.low.tolist(), usual.high.tolist(), 4)}, "
-        f"which leaves out the rarest {USUAL_TAIL_CHANCE:.1%} of each tail. "
+        f"which leaves out the rarest {USUAL_TAIL_CHANCE:.1%} of each unbounded tail. "
         "Mean regret counts them all."
     ]
 
@@ -307,13 +322,17 @@ def _unseen_chance(inference: Inference, regret: Regret, play: Findings) -> floa
 
 def _tail_sentence(inference: Inference, chance: float) -> str:
     largest = max((abs(tail.size) for tail in inference.tails), default=0.0)
-    limit = f"the {number(largest)} that was seen" if largest else "the values at stake"
+    limit = f"the {number(largest)} that was seen" if largest else "what the items could be worth"
     unit = "calls" if inference.market.call_size else "auctions"
     pushed = ""
     if inference.randomness.is_random and not inference.randomness.has_own_source:
         pushed = f", though draws from rng were also tried as far out as {RAREST_PROBED:g}"
     return (
-        f"No payment exceeds {limit}. A larger one that comes less than once in "
-        f"{float(f'{1 / chance:.2g}'):,.0f} {unit} could have been missed{pushed}. "
-        "mechanism.payments can state their range."
+        f"No payment exceeds {limit}. The audit watched for larger ones, but one that comes less "
+        f"than once in {float(f'{1 / chance:.2g}'):,.0f} {unit} could have been missed{pushed}. "
+        f"To rule that out, {_declare('payments', '[lowest, highest]')}."
     )
+
+
+def _declare(key: str, value: str) -> str:
+    return f"declare mechanism.{key} (in Python, mechanism={{'python': f, '{key}': {value}}})"

@@ -8,7 +8,7 @@ from rlamech.deviations.threat import Threat
 from rlamech.experiments.terminal import printable
 
 _WIDTH = 96
-_LISTED = 12
+_LISTED, _SEATS = 12, 5
 
 
 def number(value: float | None) -> str:
@@ -196,8 +196,27 @@ def headline_rows(figures: dict[str, Any]) -> list[tuple[str, str]]:
             f"Max regret (of the worst {case_noun(figures)})",
             regret_phrase(figures["regret"]["max"]),
         ),
+        *_seat_rows(figures),
         *outcome_rows(figures),
     ]
+
+
+def measured_seats(figures: dict[str, Any]) -> list[dict[str, Any]]:
+    """Those that were searched apart, if there are several. A ring has no seat of its own."""
+    seats = [
+        row for row in figures["regret"]["by_bidder"] if row["bidder"] == row["measured_in_seat"]
+    ]
+    return seats if len(seats) > 1 and threat_of(figures).coalition == 1 else []
+
+
+def _seat_rows(figures: dict[str, Any]) -> list[tuple[str, str]]:
+    if not (figures["regret"]["found"] and 0 < len(seats := measured_seats(figures)) <= _SEATS):
+        return []
+
+    def by_seat(name: str) -> str:
+        return "; ".join(f"{row['bidder']}: {regret_parts(row[name])[0]}" for row in seats)
+
+    return [(f"  {name}, by bidder", by_seat(name)) for name in ("mean", "max")]
 
 
 def outcome_rows(figures: dict[str, Any]) -> list[tuple[str, str]]:
@@ -277,7 +296,8 @@ def describe_market(figures: dict[str, Any]) -> str:
     market = figures["market"]
     counts = {"bidder": market["bidders"], "item": market["items"], "question": figures["queries"]}
     bidders, items, questions = (f"{n:,} {noun}{'s' * (n != 1)}" for noun, n in counts.items())
-    return f"{bidders}, {items}, at most {questions} each"
+    is_asked = figures["scenario"].get("protocol") is not None
+    return f"{bidders}, {items}" + f", at most {questions} each" * is_asked
 
 
 def summarise(figures: dict[str, Any]) -> str:
@@ -295,7 +315,9 @@ def summarise(figures: dict[str, Any]) -> str:
     if figures["regret"]["found"] and not threat_of(figures).is_ex_post:
         ran = [row for row in leading_learners(figures) if row["auctions"]]
         gains = ", ".join(f"{row['name']} {row['gain']:.3g}" for row in ran)
-        blocks.append(paragraph(f"Mean gain that each learner found (selection scores): {gains}"))
+        blocks.append(
+            paragraph(f"Mean gain by method of search, before the best was judged: {gains}")
+        )
     if users := figures["new_users"]:
         blocks.append(f"{new_user_heading(users)}:\n{_table(new_user_rows(users))}")
     if theory := figures["theory"]:

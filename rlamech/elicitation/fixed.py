@@ -1,6 +1,7 @@
 """Protocols that put the same questions to everyone."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -65,9 +66,12 @@ class LinearProtocol(Elicitation):
             over = over[misses > _NEAR * np.linalg.norm(goals[over], axis=1)]
         else:
             answers[over] = plain[over]
-        gradient = self._effects.T / (np.linalg.norm(self._effects, 2) ** 2 or 1.0)
-        answers[over] = self._descend(answers[over], goals[over], gradient, allowed)
+        answers[over] = self._descend(answers[over], goals[over], self._gradient, allowed)
         return answers
+
+    @cached_property
+    def _gradient(self) -> Floats:
+        return self._effects.T / (np.linalg.norm(self._effects, 2) ** 2 or 1.0)
 
     def _descend(self, start: Floats, goals: Floats, remedy: Floats, allowed: Box) -> Floats:
         """Accelerated projected descent. `remedy` turns a miss into a change of answers."""

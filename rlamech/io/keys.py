@@ -174,7 +174,7 @@ class Kinds:
 
     def parse(self, table: Any) -> Section:
         if not isinstance(table, Mapping):
-            raise ValueError(f"must be a table, not {table!r:.60}")
+            raise ValueError(f"must be a table of keys, such as a dict, not {table!r:.60}")
         given = {key: value for key, value in table.items() if value is not None}
         kind, section = given.get("kind"), self._choose(given)
         for key in (key for key in table if key not in section.model_fields):

@@ -66,6 +66,10 @@ class CustomMechanism(Mechanism):
             ) from None
         axes = "batch, bidders" if self.is_batched else "bidders"
         items, as_array = self.valuation.items, self.function.as_array
+        if (allocation.shape, payments.shape) == (seats, (*seats, items)):
+            raise InputError(
+                f"{self.function.label} returned (payments, allocation). Swap the two."
+            )
         allocation = as_array(allocation, "an allocation", f"({axes}, items)", (*seats, items))
         payments = as_array(payments, "payments", f"({axes})", seats)
         return (allocation, payments) if self.is_batched else (allocation[None], payments[None])

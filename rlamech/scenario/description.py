@@ -10,6 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
 import tomli_w
 from pydantic import ValidationError
 
@@ -18,7 +19,7 @@ from rlamech.core.limits import require_within
 from rlamech.io.keys import is_distribution
 from rlamech.io.model import Model
 from rlamech.io.storage import write_text
-from rlamech.io.tables import decode_text
+from rlamech.io.tables import decode_text, is_frame
 from rlamech.scenario.sections import (
     PER_BIDDER,
     SCENARIO_FORMAT,
@@ -41,8 +42,9 @@ class Scenario:
         folder: where the files that it names are.
         **keys: the keys of a scenario file, with dicts for its tables. `bidders`, a prior and a
             `mechanism` are needed. `mechanism` may also be a function `auction(bids, rng)`,
-            `prior` a scipy.stats distribution or a function `draw(rng, count)`, `utility` a
-            function `utility(values, allocation, payments)`, and `model` a fitted `Model`.
+            `utility` a function `utility(values, allocation, payments)`, and `model` a fitted
+            `Model`. `prior` may be a scipy.stats distribution, a list with one for each bidder, a
+            frame or an array of sampled values, a log of bids, or a function `draw(rng, count)`.
 
     Examples:
         >>> from scipy.stats import lognorm
@@ -54,6 +56,10 @@ class Scenario:
     def __init__(self, *, folder: str | Path = ".", **keys: Any) -> None:
         for table in keys.keys() & {"mechanism", "prior", "utility"}:
             keys[table] = _as_table(keys[table])
+        if is_frame(keys.get("prior")) or isinstance(keys.get("prior"), np.ndarray):
+            samples = keys["prior"]
+            is_flat = isinstance(samples, np.ndarray) and samples.ndim == 1
+            keys["prior"] = {"kind": "empirical", "types": samples[:, None] if is_flat else samples}
         if isinstance(keys.get("model"), Model):
             keys["model"] = {"file": keys["model"]}
         version = keys.get("format")
@@ -228,7 +234,7 @@ def _explain(error: ValidationError, keys: Mapping[str, Any]) -> str:
         choices = re.findall(r"'(\w+)'", fault["ctx"]["expected"])
         cause = f"unknown value {fault['input']!r}. {suggest(str(fault['input']), choices)}"
     elif fault["type"] == "model_type":
-        cause = f"must be a table, not {fault['input']!r:.60}"
+        cause = f"must be a table of keys, such as a dict, not {fault['input']!r:.60}"
     else:
         cause = f"{fault['msg'].replace('Input should', 'must')}, not {fault['input']!r:.60}"
     return f"{place}: {cause}" if place else cause

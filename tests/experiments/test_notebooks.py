@@ -7,18 +7,20 @@ import re
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.image import imread
+from scipy.stats import lognorm
 
 from isolation import run_to_end
 from rlamech import InputError, RunError
 from rlamech.experiments import audit, fit, load_result, overview, sweep, train, tune
-from support import ROOT, uniform_scenario
+from support import ROOT, said, second_price, uniform_scenario
 
 STARS = np.random.default_rng(0).integers(1, 6, (60, 8))
 LIMITS = {"max_queries": 1, "max_ir_violation": 0, "max_regret": 0}
 RUNS = {  # and the rows of its frame, where that is known ahead
-    "audit": (lambda **more: audit("first_price", budget=20_000, **more), 7),
+    "audit": (lambda **more: audit("first_price", budget=20_000, **more), 6),
     "overview": (lambda **more: overview("second_price", budget=5_000, **more), 7),
     "fit": (lambda **more: fit(STARS, 2, **more), 8),
     "sweep": (lambda **more: sweep("all_pay", {"bidders": [2, 3]}, budget=5_000, **more), 2),
@@ -94,3 +96,36 @@ def test_the_example_notebook_runs(tmp_path):
     assert "none found" in repaired
     assert any("<table" in page for page in pages)
     assert any("image/png" in each for each in shown)
+
+
+def test_a_verdict_says_whose_regret_it_gives():
+    priors = [{"kind": "uniform", "high": high} for high in (1, 2)]
+    result = audit(uniform_scenario("first_price", prior=priors), budget=400_000)
+    frame = result.to_frame()["estimate"]
+    assert frame["mean_regret_of_bidder_0"] == pytest.approx(1 / 24, rel=0.1)  # v²/8 on average
+    assert frame["mean_regret"] == frame["mean_regret_of_bidder_1"] > 0.3
+    assert "mean, by bidder 0: 0.04" in said(result)
+    assert "the bidder who gains most" in said(result)
+
+
+def test_a_verdict_of_none_found_says_how_to_get_a_bound():
+    assert "'monotone': True" in said(audit(uniform_scenario(second_price), budget=5_000))
+    declared = {"python": second_price, "monotone": True}
+    assert audit(uniform_scenario(declared), budget=200_000).max_regret.upper < 0.2
+    unbounded = audit(uniform_scenario(declared, prior=lognorm(0.5)), budget=5_000)
+    assert "A bound needs values that are bounded" in said(unbounded)
+
+
+@pytest.mark.parametrize(
+    "wrap", [np.array, pd.Series, lambda values: pd.DataFrame({"bid": values})]
+)
+def test_sampled_values_serve_as_a_prior(wrap):
+    revenue = audit(
+        uniform_scenario("first_price", prior=wrap([1.0, 3.0])), budget=50_000
+    ).to_dict()["revenue"]
+    assert revenue["lower"] < 2.5 < revenue["upper"]
+
+
+def test_swapped_results_are_named():
+    with pytest.raises(InputError, match="Swap the two"):
+        audit(uniform_scenario(lambda bids, rng: second_price(bids, rng)[::-1]))

@@ -40,7 +40,7 @@ def matrix_from(
         values = read_bids(table, columns, options)
     sample = f"{len(values):,} values of one item, from {values.min():g} to {values.max():g}"
     table.log(f"{what}: a log of bids: {sample}")
-    caveat = f"{what} is a log of bids, and amounts are in its money. {TRUTHFUL_BIDS}"
+    caveat = f"Values come from a log of bids, and are in its money. {TRUTHFUL_BIDS}"
     return values[:, None], (caveat,)
 
 

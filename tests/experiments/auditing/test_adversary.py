@@ -56,6 +56,7 @@ def test_published_regretnet_figures_are_reached(size, budget, means, maxima):
         assert seat["max"]["estimate"] >= 0.95 * worst
 
 
+@pytest.mark.slow
 def test_the_large_regretnet_has_proved_regret():
     build = runpy.run_path(ROOT / "examples" / "regretnet.py")["regretnet_scenario"]
     scenario = build(shared_file("data/regretnet/regretnet_3x10.npz"))

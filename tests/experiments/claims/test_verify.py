@@ -9,6 +9,8 @@ from rlamech.experiments.claims.recovery import rescaling_claims
 from rlamech.experiments.claims.rounded_distance import rounded_distance_claims
 from support import ROOT, run_cli, run_json
 
+pytestmark = pytest.mark.xdist_group("verify")  # so that it is run once
+
 
 @pytest.fixture(scope="module")
 def result():
@@ -87,3 +89,10 @@ def test_bad_input_is_refused_before_any_work(tmp_path):
         with pytest.raises(InputError):
             driver.verify(**keys, progress=lambda stage, done: stages.append(stage))
     assert not stages
+
+
+def test_a_notebook_shows_each_claim(result):
+    assert len(result.to_frame()) == sum(
+        len(line.get_xdata()) for line in result.plot().axes[0].lines[:3]
+    )
+    assert "data:image/png" in result._repr_html_()

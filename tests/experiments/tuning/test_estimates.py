@@ -5,8 +5,7 @@ import pytest
 
 from rlamech import Scenario
 from rlamech.experiments import audit
-from rlamech.experiments.benchmarks import tuning as benchmarks
-from rlamech.experiments.benchmarks.regret_checks import regret_by_answer_search
+from rlamech.experiments.benchmarks import regret_checks
 from rlamech.experiments.data import fit
 from rlamech.experiments.tuning.lies import deep_gains, quick_gains
 from rlamech.experiments.tuning.pricing import Play
@@ -36,13 +35,13 @@ def test_searches_find_known_regret(search, kind, regret):
 def test_the_deep_search_finds_what_the_audit_and_a_search_of_answers_find(
     scenario, decline, monkeypatch
 ):
-    monkeypatch.setattr(benchmarks, "_SEARCH_CELLS", 10_000)
-    monkeypatch.setattr(benchmarks, "_STEPS", 120)
+    monkeypatch.setattr(regret_checks, "_SEARCH_CELLS", 10_000)
+    monkeypatch.setattr(regret_checks, "_STEPS", 120)
     scenario = designed(scenario, decline, discount=0.1, cushion=0.3)
     deep = deep_gains(as_market(scenario), 0, 500_000, np.random.default_rng(0)).mean()
     audited = audit(scenario, budget=400_000, learners=["menu"]).mean_regret
     assert deep > audited.lower > 0
-    assert regret_by_answer_search(scenario) == pytest.approx(deep, rel=0.15)
+    assert regret_checks.regret_by_answer_search(scenario) == pytest.approx(deep, rel=0.15)
 
 
 def test_the_least_discount_has_its_closed_form():
@@ -87,5 +86,5 @@ def test_at_a_high_rank_the_audit_finds_what_a_search_of_answers_does():
         protocol={"sampling": "design", "queries": 14},
         mechanism={"kind": "second_price"},
     )
-    checked = regret_by_answer_search(scenario)
+    checked = regret_checks.regret_by_answer_search(scenario)
     assert audit(scenario, budget=300_000).mean_regret.estimate > 0.85 * checked > 0
