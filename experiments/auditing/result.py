@@ -43,7 +43,7 @@ class AuditResult(Shown):
         "regret": "The gain of the best lies found. The pale band starts at the lower bound.",
         "eta_mu": "Who gains how much: a share μ of her types gains more than η by lying.",
         "learning": "Each method's score while it searched. These are noisy, and prove nothing.",
-        "lies": "Proved lies, in the order of the list above. The truth is on the diagonal.",
+        "lies": "Proved lies, the best first. The truth is on the diagonal.",
         "revenue": "What the auction gives if nobody lies, with 95% intervals.",
     }
 

@@ -45,9 +45,9 @@ def read_dense(table: Table, options: RatingsOptions) -> Ratings:
     # Margins, and separators that end every line, leave columns with no name and no content.
     is_item = np.array([not is_blank(table, column) for column in columns])
     needed = int(np.array(columns)[is_item].max()) + 1
-    is_outside = ~is_item & (
-        table.has_header | (np.array(columns) >= needed) & _has_no_gaps(table, columns, is_item)
-    )
+    is_outside = ~is_item
+    if not table.has_header:
+        is_outside &= (np.array(columns) >= needed) & _has_no_gaps(table, columns, is_item)
     counts, item_parts, value_parts = [], [], []
     for block in table.blocks(needed):
         cells = parser.parse(block)

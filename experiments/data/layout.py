@@ -40,7 +40,10 @@ def find_long_columns(table: Table, options: RatingsOptions) -> LongColumns | No
         sold = bids.auction if bids.item is None else bids.item
         if bids.bidder is not None and sold is not None:
             return LongColumns(bids.bidder, sold, bids.amount, True)
-        raise _lacking(table, "bidder" if bids.bidder is None else "item or auction", len(columns))
+        if bids.bidder is None or _recurs(table, bids.bidder):  # or else an item is called "Offer"
+            raise _lacking(
+                table, "bidder" if bids.bidder is None else "item or auction", len(columns)
+            )
     if table.has_header and len(columns) > 3 and not table.names[columns[0]]:
         columns = columns[1:]  # the row numbers that pandas and R write
     found = _rating_columns(table, columns, is_told_long)

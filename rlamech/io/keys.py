@@ -66,9 +66,9 @@ def _matrix(value: Any) -> Any:
         try:
             return read_matrix(value["file"], "the table", options=options)
         except UnclearTable as error:
+            given = {key: part for key, part in value.items() if key != "file"}
             raise error.advising(
-                "Give",
-                lambda fix: repr({"file": "FRAME", fix[0]: fix[1]}).replace("'FRAME'", "frame"),
+                "Give", lambda remedy: "{'file': frame, " + repr(given | dict([remedy]))[1:]
             ) from None
     if not isinstance(value.get("file"), str | Path):
         raise ValueError("needs the key 'file', with the name of a table file")

@@ -39,8 +39,12 @@ class Sources:
         def with_remedy(remedy: Remedy) -> str:
             return f"{key} = {{ {', '.join(map(as_key, (table | dict([remedy])).items()))} }}"
 
+        path, options = self._path(table["file"], key), table_options(table)
+        holds_types = key in ("prior.types", "types.table")
+        if not holds_types and (options.layout == "bids" or options.columns or options.item):
+            raise InputError(f"{key}: only a table of types can be a log of bids")
         try:
-            return read_matrix(self._path(table["file"], key), key, options=table_options(table))
+            return read_matrix(path, key, options=options, may_be_log=holds_types)
         except UnclearTable as error:
             raise error.advising("Write", with_remedy) from None
 

@@ -32,13 +32,18 @@ def is_frame(data: object) -> bool:
 
 
 def read_matrix(
-    source: str | Path | Any, what: str, *, options: MatrixOptions | None = None
+    source: str | Path | Any,
+    what: str,
+    *,
+    options: MatrixOptions | None = None,
+    may_be_log: bool = True,
 ) -> ReadMatrix:
-    """`source` is a file or a data frame, and `what` names it in errors.
+    """`source` is a file or a data frame, and `what` names it in errors. A table of types
+    `may_be_log` of bids.
 
     What was understood is logged to the logger "rlamech". Where the table can be read in two
     ways, the `InputError` names the option that settles it.
     """
     from rlamech.io.tables.matrix import matrix_from  # Arrow is slow to import
 
-    return ReadMatrix(*matrix_from(source, what, options or MatrixOptions()))
+    return ReadMatrix(*matrix_from(source, what, options or MatrixOptions(), may_be_log))

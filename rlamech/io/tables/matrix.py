@@ -29,12 +29,12 @@ _FAR_LARGER = 1_000  # than the values of other columns, as ids and times are
 
 
 def matrix_from(
-    source: str | Path | Any, what: str, options: MatrixOptions
+    source: str | Path | Any, what: str, options: MatrixOptions, may_be_log: bool
 ) -> tuple[Floats, tuple[str, ...]]:
     """And what a verdict that rests on it takes on trust."""
     with open_table(source, what, options) as table:
-        if (columns := bid_columns(table, options)) is None:
-            matrix = _read_rows(table, what, options)
+        if not may_be_log or (columns := bid_columns(table, options)) is None:
+            matrix = _read_rows(table, what, options, may_be_log)
             table.log(f"{what}: {len(matrix):,} rows of {matrix.shape[1]:,} numbers")
             return matrix, ()
         values = read_bids(table, columns, options)
@@ -44,12 +44,12 @@ def matrix_from(
     return values[:, None], (caveat,)
 
 
-def _read_rows(table: Table, what: str, options: MatrixOptions) -> Floats:
+def _read_rows(table: Table, what: str, options: MatrixOptions, may_be_log: bool) -> Floats:
     id_column, columns = split_columns(table, open_columns(table))
     blank = np.array([is_blank(table, column) for column in columns])
     used = np.array(columns)[~blank].tolist()
     if options.layout is None and len(used) > 1:
-        _refuse_labels(table, used, id_column)
+        _refuse_labels(table, used, id_column, may_be_log)
     cells = (table.source.row_count - 2) * len(columns)  # less a header and a last line break
     require_within(cells, limits.MAX_ARRAY_CELLS, f"numbers in {table.name}")
     parser, parts = NumberParser(table, columns), []
@@ -62,7 +62,9 @@ def _read_rows(table: Table, what: str, options: MatrixOptions) -> Floats:
     return np.ascontiguousarray(np.concatenate(parts))
 
 
-def _refuse_labels(table: Table, columns: list[int], id_column: int | None) -> None:
+def _refuse_labels(
+    table: Table, columns: list[int], id_column: int | None, may_be_log: bool
+) -> None:
     """Ask about a column that may count rows, or name things or times, and about a likely log."""
     if len(table.sample) < 8 or is_series(table, columns):
         return
@@ -75,14 +77,13 @@ def _refuse_labels(table: Table, columns: list[int], id_column: int | None) -> N
         if not is_told and (is_large or counts_rows(table, column) or is_time(table, column)):
             cause = (
                 f"{table.name}: {table.label(column)}, {shown(table.column(column)[:4])}, may hold "
-                "ids or times, and not values. Leave it out, keep it, or read a log of bids"
+                "ids or times, and not values"
             )
-            raise UnclearTable(
-                cause, ignoring(table, column), ("layout", "dense"), NAME_THE_COLUMNS
-            )
-    if id_column is None or not (
-        is_id_name(table.names[id_column]) or table.width - len(columns) > 1
-    ):
+            as_log = [NAME_THE_COLUMNS] * may_be_log
+            raise UnclearTable(cause, ignoring(table, column), ("layout", "dense"), *as_log)
+    if id_column is None or not may_be_log:
+        return
+    if not (is_id_name(table.names[id_column]) or table.width - len(columns) > 1):
         return
     if len(set(ids := table.column(id_column))) < 0.6 * len(ids):
         cause = (

@@ -113,3 +113,12 @@ def test_a_fit_scales_bids_if_it_is_told_to_and_takes_any_names():
     options = RatingsOptions(layout="bids", columns=(2, 1, 3), repeats="max")
     model = fit(LOG.set_axis(list("abcdef"), axis=1), 1, options=options).model
     assert max(model.training_types.max(), model.holdout_types.max()) == pytest.approx(99)
+
+
+def test_names_that_only_sound_like_a_log_make_none(tmp_path):
+    table = pd.DataFrame(VALUES[:, :3], columns=["Offer", "Heat", "Ran"]).rename_axis("user")
+    assert fit(table, 1).to_dict()["items"] == 3
+    (tmp_path / "A.csv").write_text("lot,price,size\nx,1,0\ny,0.5,2\n")
+    keys = {"model": {"archetypes": "A.csv"}, "prior": {"kind": "uniform"}}
+    scenario = Scenario(folder=tmp_path, bidders=2, mechanism={"kind": "second_price"}, **keys)
+    assert assemble(scenario).market.seats[0].archetypes.shape == (2, 2)
