@@ -53,7 +53,7 @@ def find_long_columns(table: Table, options: RatingsOptions) -> LongColumns | No
 def _rating_columns(table: Table, columns: list[int], is_told_long: bool) -> LongColumns | None:
     user, item, rating = roles = [role.find(table, columns) for role in (USER, ITEM, RATING)]
     unnamed = [c for c in columns if c not in roles and not is_time(table, c)]
-    counters = [column for column in unnamed[:50] if counts_rows(table, column)]
+    counters = [column for column in unnamed[:50] if _names_rows(table, column)]
     known = 3 - roles.count(None)
     if known == 2:
         unnamed = [column for column in unnamed if column not in counters]
@@ -93,6 +93,11 @@ def _rating_columns(table: Table, columns: list[int], is_told_long: bool) -> Lon
         dense = [] if _recurs(table, user) else [("layout", "dense")]
         raise UnclearTable(f"{cause} in {shown(table.sample[0])}", *guesses, *dense)
     return LongColumns(user, item, candidates[0])
+
+
+def _names_rows(table: Table, column: int) -> bool:
+    is_unique_id = is_id_name(table.names[column]) and not _recurs(table, column)
+    return is_unique_id or counts_rows(table, column)
 
 
 def _recurs(table: Table, column: int) -> bool:

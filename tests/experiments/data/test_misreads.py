@@ -39,6 +39,11 @@ def test_a_column_that_counts_rows_is_no_rating(read, header):
     assert (read(header, [(9000 + n, *row) for n, row in enumerate(TRIPLES)]) == STARS).all()
 
 
+def test_nor_is_one_that_names_them(read):
+    rows = [(n * 7919 % 1009, *row) for n, row in enumerate(TRIPLES)]
+    assert (read("review_id,Kunde,Ware,Note", rows) == STARS).all()
+
+
 def test_nor_is_it_when_the_ratings_are_absent(read):
     with pytest.raises(InputError, match="no column of ratings"):
         read("user,item,rating_id", [(*row[:2], n) for n, row in enumerate(TRIPLES)], layout="long")
