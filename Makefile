@@ -19,10 +19,10 @@ test: .venv/installed-for-tests
 test-slow: .venv/installed-for-tests
 	$(BIN)/python -m pytest -n 2 --dist loadgroup -m slow $(ARGS)
 
-# The oldest Ray that we support, and the newest Gymnasium, which RLlib's pin keeps out of .venv.
+# The oldest Ray that keeps to loopback, and the newest Gymnasium, which RLlib's pin keeps out of .venv.
 test-versions: .venv/installed-for-tests
 	rm -rf .venv/versions
-	$(PIP) --no-deps --target .venv/versions ray==2.49.2 gymnasium
+	$(PIP) --no-deps --target .venv/versions ray==2.54.0 gymnasium
 	PYTHONPATH=$(CURDIR)/.venv/versions $(BIN)/python -m pytest -n 2 -m "not slow" \
 	  tests/envs tests/experiments/running/test_ray.py $(ARGS)
 

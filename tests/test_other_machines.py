@@ -12,7 +12,7 @@ import pytest
 
 from isolation import RLAMECH, run_to_end
 from rlamech import RunError
-from rlamech.experiments import audit
+from rlamech.experiments import audit, embedded_ray
 from rlamech.experiments.cli import options
 from support import ROOT, second_price, uniform_scenario
 
@@ -37,11 +37,12 @@ def test_a_timeout_holds_with_no_alarm_signal_as_on_windows(monkeypatch):
         audit(uniform_scenario({"python": spin, "timeout": 0.2}))
 
 
-def test_where_ray_has_no_token_the_command_does_not_start_it_unasked(monkeypatch):
-    monkeypatch.setattr("importlib.metadata.version", lambda name: "2.49.2")
+def test_a_ray_that_would_listen_on_the_network_is_never_started(monkeypatch):
+    monkeypatch.setattr("importlib.metadata.version", lambda name: "2.53.0")
     assert options.placement(False, None, None, 60)["workers"] is None
-    assert options.placement(False, 2, None, 60)["workers"] == 2
-    monkeypatch.setattr("importlib.metadata.version", lambda name: "2.52.0")
+    with pytest.raises(RunError, match="open to the network"), embedded_ray(1):
+        pass
+    monkeypatch.setattr("importlib.metadata.version", lambda name: "2.54.0")
     assert options.placement(False, None, None, 60)["workers"] >= 1
 
 

@@ -13,7 +13,7 @@ from typing import Any
 import click
 
 from rlamech.deviations.threat import NOTIONS
-from rlamech.experiments.running.machine import has_token_authentication, keep_freed_memory
+from rlamech.experiments.running.machine import keep_freed_memory, ray_keeps_to_loopback
 from rlamech.experiments.terminal import Progress, progress_bar
 
 MAX_WORKERS = 10_000
@@ -106,7 +106,7 @@ def placement(
     """The keywords by which a driver is told where to run."""
     if local and (workers or ray_address):
         raise click.UsageError("--local does not go with --workers or --ray-address")
-    if not (local or workers or ray_address) and has_token_authentication():
+    if not (local or workers or ray_address) and ray_keeps_to_loopback():
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         workers = min(cores or 1, _MOST_DEFAULT_WORKERS)
     return {"workers": workers, "ray_address": ray_address, "patience": patience}

@@ -26,7 +26,7 @@ import psutil
 
 from rlamech.core.errors import InputError, RunError
 from rlamech.experiments.running import janitor
-from rlamech.experiments.running.machine import THREAD_LIMITS, has_token_authentication
+from rlamech.experiments.running.machine import THREAD_LIMITS, ray_keeps_to_loopback
 from rlamech.experiments.running.work import Placement
 
 REAL_HOME = "RLAMECH_REAL_HOME"  # workers put this back before they run any user's code
@@ -78,10 +78,10 @@ def embedded_ray(cpus: int) -> Iterator[None]:
         "PYTHONUSERBASE": site.getuserbase(),
         **dict.fromkeys(THREAD_LIMITS, "1"),
     }
-    if not has_token_authentication():
-        logging.getLogger("rlamech").warning(
-            "This version of Ray has no token authentication, so other users of this machine could "
-            "run code on the private cluster while it is up. --local starts none."
+    if not ray_keeps_to_loopback():
+        raise RunError(
+            "a private cluster needs Ray 2.54 or later, since an older one would be open to the "
+            "network. Upgrade Ray, or run without workers."
         )
     with _fresh_token(settings), _private_home() as home, _imported_with(_ONE_MACHINE | _NO_UV):
         import ray

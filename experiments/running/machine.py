@@ -21,6 +21,6 @@ def keep_freed_memory() -> None:
         mallopt(_MMAP_MAX, 0)
 
 
-def has_token_authentication() -> bool:
-    """The last Ray for Intel Macs has none."""
-    return tuple(map(int, metadata.version("ray").split(".")[:2])) >= (2, 52)
+def ray_keeps_to_loopback() -> bool:
+    """Before 2.54, some of its servers listen on every address. Intel Macs have no later one."""
+    return tuple(map(int, metadata.version("ray").split(".")[:2])) >= (2, 54)
