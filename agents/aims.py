@@ -17,6 +17,7 @@ from rlamech.core.compiled import compiled
 from rlamech.core.errors import InputError
 from rlamech.core.seat import Situation
 from rlamech.elicitation.item_rounds import ContestedProtocol
+from rlamech.elicitation.regression.factor import dot
 
 # What each weight does. All are 0 in a plain aim.
 AIMS = (
@@ -154,7 +155,7 @@ def _best_answers(
                 ] - own_price * chance
                 bends[item] = (1 + abs(own_price)) * (density + 0.02) / scale[item]
             for place in range(count):
-                gradient[place] = _weighted_sum(effects[place], slopes)
+                gradient[place] = dot(effects[place], slopes)
                 for other in range(place + 1):
                     total = 0.0
                     for item in range(entries):
@@ -174,11 +175,3 @@ def _best_answers(
                     for item in range(entries):
                         bids[item] += move * effects[place, item]
     return best
-
-
-@compiled(fastmath=True)
-def _weighted_sum(numbers: Floats, weights: Floats) -> float:
-    total = 0.0
-    for place in range(len(numbers)):
-        total += numbers[place] * weights[place]
-    return total

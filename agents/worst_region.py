@@ -86,11 +86,9 @@ def _gains(
     type_params, gains = [], []
     for count in arena.market.batches(draws):
         view = arena.view(count, within=region)
-        situation = view.situation()
-        told = (view.recover_reports(situation.after(lie).answers) for lie in lies)
-        baseline = view.utility(view.baseline_reports(situation))
+        baseline = view.utility_of(None)
         type_params.append(view.type_params.copy())
-        gains.append([view.utility(reports) - baseline for reports in told])
+        gains.append([view.utility_of(lie) - baseline for lie in lies])
     return np.vstack(type_params), np.hstack(gains)
 
 

@@ -63,7 +63,7 @@ class MisreportVectorEnv(VectorEnv):
         may_wait = self.autoreset_mode == AutoresetMode.NEXT_STEP
         if self._observations is None or not (may_wait or ended.all()):
             raise RunError("an episode is over, or has not begun: call reset() first")
-        paid, last, never = self._play(actions), self._observations.copy(), np.zeros_like(ended)
+        paid, last, never = self._play(actions), self._observations, np.zeros_like(ended)
         info = {"utility": paid.utilities.copy(), "_utility": ended.copy()} if ended.any() else {}
         if info and self.game.reward == "advantage":
             info |= {"gain": np.array(paid.gains), "_gain": ended.copy()}

@@ -6,7 +6,6 @@ from collections import Counter
 import numpy as np
 
 from rlamech.core import limits
-from rlamech.core.arrays import Bools
 from rlamech.core.errors import InputError
 from rlamech.core.limits import require_within
 from rlamech.experiments.data.missing import USUAL_CODES, find_missing
@@ -14,6 +13,7 @@ from rlamech.experiments.data.options import RatingsOptions
 from rlamech.experiments.data.ratings import Ratings, from_triples
 from rlamech.io.tables.cells import is_missing, plain_name, rough_values, scale_values, share
 from rlamech.io.tables.columns import (
+    are_full,
     counts_rows,
     holds_text,
     ignoring,
@@ -44,10 +44,11 @@ def read_dense(table: Table, options: RatingsOptions) -> Ratings:
     coder = IdCoder(limits.MAX_USERS, f"users in {table.name}")
     # Margins, and separators that end every line, leave columns with no name and no content.
     is_item = np.array([not is_blank(table, column) for column in columns])
-    needed = int(np.array(columns)[is_item].max()) + 1
+    item_columns = np.array(columns)[is_item].tolist()
+    needed = max(item_columns) + 1
     is_outside = ~is_item
     if not table.has_header:
-        is_outside &= (np.array(columns) >= needed) & _has_no_gaps(table, columns, is_item)
+        is_outside &= (np.array(columns) >= needed) & are_full(table, item_columns)
     counts, item_parts, value_parts = [], [], []
     for block in table.blocks(needed):
         cells = parser.parse(block)
@@ -79,12 +80,6 @@ def read_dense(table: Table, options: RatingsOptions) -> Ratings:
     if twice := [name for name, count in Counter(item_ids).items() if count > 1]:
         table.notes.append(f"columns that share a name, such as {twice[0]!r}, are separate items")
     return Ratings(matrix, item_ids, int(keep.sum()) - matrix.nnz)
-
-
-def _has_no_gaps(table: Table, columns: list[int], is_item: Bools) -> bool:
-    """Without a header, only that tells a shifted row from a rating of an item that few rated."""
-    items = np.array(columns)[is_item][-50:]
-    return share(bool(row[column]) for row in table.sample[:200] for column in items) > 0.95
 
 
 def _user_of_each_row(table: Table, coder: IdCoder, id_column: int | None, rows: int) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from itertools import pairwise
 
 from rlamech.core.arrays import Bools
@@ -48,11 +49,12 @@ def is_blank(table: Table, column: int) -> bool:
     filled = share(map(bool, table.column(column)))
     if not 0 < filled < 0.2 or not column:
         return not filled
-    return table.has_header or (column == table.width - 1 and _are_full(table, column))
+    return table.has_header or (column == table.width - 1 and are_full(table, range(column)))
 
 
-def _are_full(table: Table, columns: int) -> bool:
-    return share(bool(cell) for row in table.sample[:200] for cell in row[:columns][-50:]) > 0.95
+def are_full(table: Table, columns: Sequence[int]) -> bool:
+    """Without a header, only that tells a shifted row from a rating of an item that few rated."""
+    return share(bool(row[column]) for row in table.sample[:200] for column in columns[-50:]) > 0.95
 
 
 def holds_text(table: Table, column: int) -> bool:
