@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo notebook test test-slow test-versions docs second-opinion lint clean
+.PHONY: demo notebook test test-slow test-versions test-lowest docs second-opinion lint clean
 
 demo: .venv/installed
 	$(BIN)/rlamech audit demo --out runs/demo
@@ -25,6 +25,18 @@ test-versions: .venv/installed-for-tests
 	$(PIP) --no-deps --target .venv/versions ray==2.54.0 gymnasium
 	PYTHONPATH=$(CURDIR)/.venv/versions $(BIN)/python -m pytest -n 2 -m "not slow" \
 	  tests/envs tests/experiments/running/test_ray.py $(ARGS)
+
+# A quick tier, with every dependency at the lowest version that pyproject.toml allows. It starts no Ray.
+test-lowest: .venv/installed-for-tests
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/lowest
+	$(BIN)/python .ci/floors.py > .venv/lowest/floors.txt
+	$(BIN)/uv pip install --quiet --python .venv/lowest --requirements .venv/lowest/floors.txt \
+	  --editable . hypothesis polars pytest pytest-xdist
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv/lowest/numba .venv/lowest/bin/python -m pytest -n 2 -m "not slow" \
+	  tests/scenario tests/io tests/stored/test_released_formats.py tests/envs/test_environments.py \
+	  tests/experiments/cli/test_commands.py tests/experiments/reporting/test_report_command.py \
+	  $(addprefix tests/experiments/data/,test_fit_command.py test_frames.py test_reading.py) \
+	  "tests/agents/test_learning.py::test_each_learner_alone_recovers_first_price_regret[cma]" $(ARGS)
 
 # The manual, as a site in site/. A dead link fails the build.
 docs: .venv/installed-for-tests

@@ -113,6 +113,12 @@ def test_bad_scenarios_exit_with_one_clear_message(tmp_path, capsys, text, messa
     assert "a.toml" in error
 
 
+def test_the_number_of_bidders_has_no_default():
+    """Pydantic 2.9 to 2.11.0 fills in one bidder."""
+    with pytest.raises(InputError, match="'bidders' is missing"):
+        Scenario(prior={"kind": "uniform"}, mechanism={"kind": "second_price"})
+
+
 VALUES = st.recursive(
     st.sampled_from(
         [0, 1, 2, -1, 0.5, 1e30, np.nan, True, "", "uniform", "menu", "paper", "design", "x:y"]
