@@ -174,7 +174,8 @@ class Arena:
         rows = self.seat.protocol.ask(
             self.rng.random((len(type_params), self.seat.protocol.uniform_count))
         )
-        return self.seat.situation(type_params, rows).after(self.strategies.get(self.index))
+        truthful = self.seat.situation(type_params, rows, self.rng)
+        return truthful.after(self.strategies.get(self.index))
 
     @cached_property
     def typical(self) -> tuple[Floats, Floats]:

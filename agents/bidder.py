@@ -17,7 +17,7 @@ from rlamech.core.auction_batch import Offer
 from rlamech.core.interview import Respondent
 from rlamech.core.joint import JointDistribution, SignalRegion
 from rlamech.core.randomness import Key, stream
-from rlamech.core.seat import Seat, Situation, Strategies, Strategy
+from rlamech.core.seat import Seat, Strategies, Strategy
 from rlamech.core.true_types import Types
 from rlamech.core.utility import Settlement
 from rlamech.deviations.party import Party
@@ -75,6 +75,10 @@ class TypeDraw:
             first[:] = np.minimum((own_part + first) / parts, np.nextafter(1.0, 0.0))
         return seat.distribution.draw(uniforms)
 
+    def rng_of(self, index: int) -> np.random.Generator:
+        """For the draws of that bidder's strategy."""
+        return stream(*self.key, "play", index)
+
     def of_party(self, seats: Sequence[Seat], deviation: Deviation) -> list[Floats]:
         """The type parameters of each of those who deviate."""
         members, given = deviation.party.members, deviation.type_params
@@ -122,23 +126,30 @@ class Bidder:
         """
         deviation, party = self._deviation, self._party
         if deviation is None or not self._lies:
-            type_params = type_draw.type_params(self.seat, self.index, deviation)
-            return [self._situation(type_params, questions, deviation is None).answers]
-        shared = type_draw.of_party(self._seats, deviation)
+            return [self._usual_answers(type_draw, questions)]
+        shared, places = (
+            type_draw.of_party(self._seats, deviation),
+            deviation.party.places_of(self.index),
+        )
+        rng = type_draw.rng_of(deviation.party.behind[0])  # so that all members draw alike
         if party is None:
-            situation = self._situation(shared[0], questions, True)
+            situation = self.seat.situation(shared[0], questions, rng).after(self._strategy)
+            self._await_offers(shared[0], situation.types)
             return [situation.answers, situation.after(deviation.strategy).answers]
-        places, asked = deviation.party.places_of(self.index), party.protocol.by_place(questions)
-        own = self._situation(shared[places.start], asked[places.start], True)
-        together = party.situation(np.hstack(shared), party.protocol.joined(asked))
-        lies = party.protocol.by_place(together.after(deviation.strategy).answers)
-        return [own.answers, *lies[places]]
+        by_place, own = party.protocol.by_place, shared[places.start]
+        self._await_offers(own, self.seat.distribution.types(own))
+        together = party.situation(
+            np.hstack(shared), party.protocol.joined(by_place(questions)), rng
+        )
+        lies = by_place(together.after(deviation.strategy).answers)
+        return [by_place(together.answers)[places.start], *lies[places]]
 
     def reply(self, turn: Turn, questions: Ints) -> Floats:
         """Her answers to one round. A batch is interviewed to the end before the next begins."""
         deviation = self._deviation if self._lies else None
         if turn.is_first:
-            self._respondent = Respondent(self.seat, self._types(turn), self._strategy)
+            rng = turn.type_draw.rng_of(self.index)
+            self._respondent = Respondent(self.seat, self._types(turn), self._strategy, rng)
         assert self._respondent is not None
         lie = deviation.strategy if deviation is not None and turn.with_lie else None
         return self._respondent.answer(questions, lie)
@@ -156,11 +167,21 @@ class Bidder:
             self._unsettled.append(types)
         return types
 
-    def _situation(self, type_params: Floats, questions: Ints, awaits_offers: bool) -> Situation:
-        situation = self.seat.situation(type_params, questions).after(self._strategy)
-        if awaits_offers:
-            self._unsettled.append(self.seat.distribution.values(type_params, situation.types))
-        return situation
+    def _usual_answers(self, type_draw: TypeDraw, questions: Ints) -> Floats:
+        """Ex post the liars know them, so a mixed strategy is not drawn again."""
+        deviation = self._deviation
+        profiles = None if deviation is None else deviation.profiles
+        if profiles is not None and (known := profiles.answers[self.index]) is not None:
+            return np.repeat(known, type_draw.count // len(known), axis=0)
+        type_params = type_draw.type_params(self.seat, self.index, deviation)
+        rng = None if self._strategy is None else type_draw.rng_of(self.index)
+        situation = self.seat.situation(type_params, questions, rng).after(self._strategy)
+        if deviation is None:
+            self._await_offers(type_params, situation.types)
+        return situation.answers
+
+    def _await_offers(self, type_params: Floats, types: Types) -> None:
+        self._unsettled.append(self.seat.distribution.values(type_params, types))
 
     def settle(self, offers: Sequence[Offer]) -> list[Settlement]:
         """The offers are for the oldest batch that she has answered and not settled."""

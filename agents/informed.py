@@ -5,7 +5,8 @@ one coordinate at a time, with a step that grows when it pays and shrinks when i
 finds the top of a smooth hill, and the brink of a cliff too. Jumps to the ends of the range and to
 just past a rival's bid cross the flat stretches between. The better starts get more tries.
 
-A random mechanism is run several times for each try, on draws that the judge never uses.
+A random mechanism is run several times for each try, on draws that the judge never uses. A search
+is drawn to luck, such as a tie that a coin breaks, so how often is measured at the lies it finds.
 """
 
 from collections.abc import Callable, Iterator
@@ -20,6 +21,7 @@ from rlamech.agents.region import Region
 from rlamech.core.arrays import Bools, Floats, Ints
 from rlamech.core.interim import finite_bids
 from rlamech.core.utility import Settlement
+from rlamech.deviations.false_names import staying_out
 from rlamech.deviations.party_market import PartyMarket
 from rlamech.deviations.profiles import KnownBids
 
@@ -27,7 +29,7 @@ _FINEST = 1e-6  # of the range: the least step, and the margin by which a rival 
 _MOST_STARTS = 24
 _SCOUTING = 0.12  # of the tries
 _RUNGS = ((1, 0.55), (4, 0.3), (12, 0.15))  # one start in so many goes on, with this share
-_MOST_REPEATS = 32
+MOST_REPEATS = 32
 LEAST_TRIES = 8
 
 
@@ -66,7 +68,12 @@ class Trials:
         self._questions, size = known.situation.questions[rows], known.market.batch_size
         self._parts = [slice(start, start + size) for start in range(0, len(every), size)]
         self._views = [known.view(every[part], rng) for part in self._parts]
-        self.truth = self._settle(known.situation.answers[rows])
+        if self.seat.is_truthful:
+            self.truth = self._settle(known.situation.answers[rows])
+        else:  # each repeat has its own draw of a mixed strategy
+            asked = known.situation.questions[every]
+            usual = self.seat.situation(known.type_params[every], asked, rng).answers
+            self.truth = self._settle(usual, asked)
 
     def gains(self, lies: Floats) -> Floats:
         """The mean for each row."""
@@ -78,10 +85,13 @@ class Trials:
             lies if self.seat.is_direct else self.seat.imitate(self._questions, lies)
         )
 
-    def _settle(self, answers: Floats) -> Settlement:
+    def _settle(self, answers: Floats, questions: Ints | None = None) -> Settlement:
+        """`answers` are for each row; or, with their `questions`, for each repeat of each row."""
         is_noisy = self.seat.channel.noise
-        said = answers if is_noisy else self.seat.read(self._questions, answers)
-        said = np.tile(said, (self.repeats, 1)) if self.repeats > 1 else said
+        asked = self._questions if questions is None else questions
+        said = answers if is_noisy else self.seat.read(asked, answers)
+        if questions is None and self.repeats > 1:
+            said = np.tile(said, (self.repeats, 1))
         settled = [
             view.settle(view.recover_reports(said[part]) if is_noisy else said[part])
             for part, view in zip(self._parts, self._views, strict=True)
@@ -90,25 +100,39 @@ class Trials:
         return Settlement(*(np.concatenate(part).reshape(self.repeats, -1) for part in parts))
 
 
-def repeats_needed(known: KnownBids, rng: np.random.Generator) -> int:
-    """How often to run a try, for its luck to be small beside the differences between lies.
-
-    It takes four auctions for each profile.
-    """
+def repeats_at_random(known: KnownBids, rng: np.random.Generator) -> int:
+    """`repeats_needed`, for lies that are guessed. It takes four auctions for each profile."""
     rows = np.arange(len(known))
     lies = _Guesses(known, rows, rng).anew()
     trials = Trials(known, rows, 2, rng)
     first, second = trials.settle(lies).utilities - trials.truth.utilities
-    luck, spread = np.mean((first - second) ** 2), np.mean(first**2 + second**2)
-    return int(np.clip(np.ceil(200 * luck / (spread or 1.0)), 1, _MOST_REPEATS))
+    return repeats_needed(first, second, 1)
+
+
+def repeats_needed(first: Floats, second: Floats, repeats: int) -> int:
+    """How often to run a try, for its luck to be small beside the differences between lies.
+
+    `first` and `second` are the gains of the same lies, each over `repeats` separate draws.
+    """
+    luck, spread = repeats * np.mean((first - second) ** 2), np.mean(first**2 + second**2)
+    return int(np.clip(np.ceil(200 * luck / (spread or 1.0)), 1, MOST_REPEATS))
+
+
+def fresh_gains(known: KnownBids, lies: Floats, repeats: int, rng: np.random.Generator) -> Floats:
+    """Of one lie for each profile. It takes `2 * repeats` auctions for each."""
+    return Trials(known, np.arange(len(known)), repeats, rng).gains(lies)
 
 
 def best_lies(
-    known: KnownBids, effort: Effort, rng: np.random.Generator, starts: Floats | None = None
+    known: KnownBids,
+    effort: Effort,
+    rng: np.random.Generator,
+    starts: Floats | None = None,
+    hint: Floats | None = None,
 ) -> tuple[Floats, Floats]:
     """For each profile, a latent report and its gain, within `effort`. The gain may be negative.
 
-    `starts` are lies to go on from.
+    `starts` are lies to go on from, one for each profile. All of them try the report `hint`.
     """
     count, rank, tries = len(known), known.market.seat.rank, effort.tries - 2
     listed = finite_bids(known.market, 0)
@@ -123,6 +147,10 @@ def best_lies(
     for _ in range(scouts):
         climb.attempt(climb.guesses.anew())
     tries -= scouts * width
+    if hint is not None and tries > 2 * width:  # for one start, so that the others stay apart
+        is_last = np.arange(len(climb.points))[:, None] % width == width - 1
+        climb.attempt(np.where(is_last, hint, climb.guesses.anew()))
+        tries -= width
     for rung, (thinning, share) in enumerate(_RUNGS):
         kept, allowed = max(width // thinning, 1), int(share * tries)
         if rung and allowed >= 4 * kept:
@@ -145,10 +173,16 @@ class _Guesses:
         self._keenest = (
             self._rivals.min(axis=0) if seat.utility.sign < 0 else self._rivals.max(axis=0)
         )
+        self._absence = np.hstack(
+            [staying_out(each, each.accepted_reports) for each in seat.places]
+        )
         self._margin = seat.utility.sign * _FINEST * self.region.core.scale
 
     def anew(self) -> Floats:
-        """The truth, with one coordinate, some, one place's or all of them replaced."""
+        """The truth, with one coordinate, some, one place's or all of them replaced.
+
+        A party often does best with one place that bids, while the others stay out of its way.
+        """
         count, rank = self.truth.shape
         axes, chosen = np.arange(rank), self.rng.integers(rank, size=(count, 1))
         own = rank // self.places
@@ -160,7 +194,11 @@ class _Guesses:
         ]
         kinds = self.rng.choice(4, (count, 1), p=[0.15, 0.2, 0.15, 0.5])
         mask = np.choose(kinds, masks)
-        return np.where(mask, self.jumps(), self.truth)
+        guesses = np.where(mask, self.jumps(), self.truth)
+        if self.places == 1:
+            return guesses
+        stays_out = (self.rng.random((count, 1)) < 0.4) & (axes // own != chosen // own)
+        return np.where(stays_out, self._absence, guesses)
 
     def jumps(self) -> Floats:
         """A new value for every coordinate. In most rows they are all of one kind."""

@@ -2,6 +2,9 @@
 
 It breeds profiles. The best few each have children, in which some types are moved or drawn anew,
 and each child searches for a lie of its own, starting from its parent's.
+
+The best of many scores may be luck. So the leaders are scored again, and if that differs, later
+generations run each try more often.
 """
 
 from dataclasses import dataclass
@@ -9,7 +12,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from rlamech.agents.bidder import Deviation
-from rlamech.agents.informed import LEAST_TRIES, Effort, Trials, best_lies, profiles_at_once
+from rlamech.agents.informed import (
+    LEAST_TRIES,
+    MOST_REPEATS,
+    Effort,
+    best_lies,
+    fresh_gains,
+    profiles_at_once,
+    repeats_needed,
+)
 from rlamech.agents.strategies import ImitateEach
 from rlamech.core.arrays import Bools, Floats, Ints, any_in_row
 from rlamech.core.seat import Seat
@@ -18,6 +29,7 @@ from rlamech.deviations.party_market import PartyMarket
 from rlamech.deviations.profiles import KnownBids, Profiles
 
 _PARENTS = 8
+_LEAST_SIZE = 4  # of a generation; repeats grow no further than leaves this
 _KEPT_GAIN = 0.6  # a simpler lie must keep this share of the gain, which a mere tie does not
 _ROUNDINGS = (1, 0.5, 0.1, 0.05, 0.01, 0.005, 0.001, 1e-4, 1e-5)  # of a power of ten
 
@@ -35,6 +47,9 @@ class ProfileLies:
     def __getitem__(self, rows: Ints | slice) -> "ProfileLies":
         return ProfileLies(self.profiles[rows], self.lies[rows])
 
+    def gains(self, market: PartyMarket, repeats: int, rng: np.random.Generator) -> Floats:
+        return fresh_gains(KnownBids(market, self.profiles), self.lies, repeats, rng)
+
     def deviation(self, party: Party, is_told: Bools | None = None) -> Deviation:
         is_told = np.ones(len(self), dtype=bool) if is_told is None else is_told
         return Deviation(party, ImitateEach(self.lies, is_told), profiles=self.profiles)
@@ -46,20 +61,30 @@ def find_worst_profile(
     """One profile and lie, and its gain on the draws that chose it."""
     rank, repeats = market.seat.rank, effort.repeats
     tries = max(min(effort.tries // 8 + 8 * rank, budget // (40 * repeats)), LEAST_TRIES)
-    brief, searches = Effort(tries, repeats), int(0.9 * budget) // (tries * repeats)
+    searches = int(0.9 * budget) // (tries * repeats)
     generations = int(np.clip(searches**0.5 / 2, 1, 40 + 10 * rank))
-    size = min(searches // (generations + generations // 4), profiles_at_once(market, brief))
+    founding = generations // 4  # generations, before any are bred
+    each = int(0.9 * budget) // (generations + founding)
+    most_repeats = max(each // (_LEAST_SIZE * (tries + 2)), repeats)
     best: ProfileLies | None = None
-    for generation in range(generations + generations // 4 if size else 0):
-        newcomers = size if generation <= generations // 4 or market.joint else size // 8
+    for generation in range(generations + founding):
+        brief = Effort(tries, repeats)
+        size = min(each // ((tries + 2) * repeats), profiles_at_once(market, brief))
+        if not size:
+            break
+        newcomers = size if generation <= founding or market.joint else size // 8
         pool = _bred(market, best, size, newcomers, rng)
         lies, gains = best_lies(KnownBids(market, pool.profiles), brief, rng, pool.lies)
-        best = ProfileLies(pool.profiles, lies)[np.argsort(-gains, kind="stable")[:_PARENTS]]
+        leaders = np.argsort(-gains, kind="stable")[:_PARENTS]
+        best = ProfileLies(pool.profiles, lies)[leaders]
+        again = best.gains(market, repeats, rng)
+        needed = repeats_needed(gains[leaders], again, repeats)
+        repeats = min(max(repeats, needed), most_repeats)
     if best is None:
         return _bred(market, None, 1, 1, rng), 0.0
     last = Effort(min(budget // 10 // (len(best) * repeats), 4 * effort.tries), repeats)
     if last.tries < LEAST_TRIES:
-        return best[:1], float(gains.max())
+        return best[again.argmax(0, keepdims=True)], float(again.max())
     lies, gains = best_lies(KnownBids(market, best.profiles), last, rng, best.lies)
     return ProfileLies(best.profiles, lies)[gains.argmax(0, keepdims=True)], float(gains.max())
 
@@ -76,6 +101,8 @@ def _bred(
     for seat, own in zip(seats, fresh.type_params, strict=True):
         if not seat.distribution.is_bounded:  # there is no worst profile, so keep to usual ones
             own[:] = seat.distribution.moved(own, seat.distribution.types(own).latent)
+    if not all(seat.distribution.is_bounded for seat in seats):
+        fresh = Profiles.of(market, fresh.type_params, fresh.questions, rng)
     truths = KnownBids(market, fresh).situation.report
     if parents is None:
         return ProfileLies(fresh, truths)
@@ -85,9 +112,15 @@ def _bred(
     before = KnownBids(market, kin.profiles).situation.report
     chances = np.where(rng.random(len(kin)) < 0.3, 1.0, 1 / len(seats))
     chances[: len(parents)] = 0.0
+    changed = []
     for seat, own, drawn in zip(seats, kin.profiles.type_params, fresh.type_params, strict=True):
-        if (changes := rng.random(len(kin)) < chances).any():
+        changed.append(changes := rng.random(len(kin)) < chances)
+        if changes.any():
             own[changes] = _changed(seat, own[changes], drawn[: changes.sum()], rng)
+    anew = Profiles.of(market, kin.profiles.type_params, kin.profiles.questions, rng)
+    for kept, given, changes in zip(kin.profiles.answers, anew.answers, changed, strict=True):
+        if kept is not None and given is not None:
+            kept[changes] = given[changes]
     shifts = KnownBids(market, kin.profiles).situation.report - before
     lies = market.seat.accepted_reports.clip(
         kin.lies + shifts * rng.integers(2, size=(len(kin), 1))
@@ -116,15 +149,21 @@ def simplified(
     market: PartyMarket, worst: ProfileLies, repeats: int, budget: int, rng: np.random.Generator
 ) -> ProfileLies:
     """A lie that is easy to check by hand: in round numbers, and with few bids changed."""
-    count = min(budget // (2 * repeats * (len(_ROUNDINGS) + 9)), 64)
+    passes = 2 * (len(_ROUNDINGS) + 9)  # each of the truth or of a lie, for all its cases
+    # Rounding makes ties, and so may bring luck where there was none.
+    repeats = max(repeats, min(budget // (2 * 64 * passes), MOST_REPEATS))
+    count = min(budget // (2 * repeats * passes), 64)
     if count < 4 or not market.seat.is_direct:
         return worst
 
     def gains(cases: ProfileLies) -> Floats:
-        known, rows = KnownBids(market, cases.profiles), np.arange(len(cases))
-        return Trials(known, rows, repeats, rng).gains(cases.lies)
+        return cases.gains(market, repeats, rng)
 
-    enough, copies = _KEPT_GAIN * gains(worst)[0], np.zeros(count, dtype=np.int64)
+    def sure_gain(case: ProfileLies) -> float:
+        return float(gains(case[copies]).mean())
+
+    copies = np.zeros(count, dtype=np.int64)
+    enough = _KEPT_GAIN * sure_gain(worst)
     largest = max(
         np.abs(KnownBids(market, worst.profiles).situation.types.latent).max(),
         np.abs(worst.lies).max(),
@@ -132,8 +171,8 @@ def simplified(
     unit = 10 ** np.ceil(np.log10(largest) - 0.3) if largest else 1.0
     for step in _ROUNDINGS:
         cases = _rounded(market, worst[copies], step * unit, rng)
-        if (found := gains(cases)).max() >= enough:
-            worst = cases[found.argmax(0, keepdims=True)]
+        if sure_gain(leader := cases[gains(cases).argmax(0, keepdims=True)]) >= enough:
+            worst = leader
             break
     truth = KnownBids(market, worst.profiles).situation.report
     for _ in range(8):
@@ -144,8 +183,9 @@ def simplified(
             len(changed) // 2, size=(count, 1)
         )
         cases.lies[:, changed] = np.where(undone, truth[:, changed], cases.lies[:, changed])
-        if (scores := (gains(cases) >= enough) * undone.sum(axis=1)).any():
-            worst = cases[scores.argmax(0, keepdims=True)]
+        scores = (gains(cases) >= enough) * undone.sum(axis=1)
+        if scores.any() and sure_gain(leader := cases[scores.argmax(0, keepdims=True)]) >= enough:
+            worst = leader
     return worst
 
 
@@ -164,4 +204,4 @@ def _rounded(
         for seat, own in zip(market.real.seats, cases.profiles.type_params, strict=True)
     ]
     lies = market.seat.accepted_reports.clip(rounded(cases.lies))
-    return ProfileLies(Profiles(type_params, cases.profiles.questions), lies)
+    return ProfileLies(Profiles.of(market, type_params, cases.profiles.questions, rng), lies)

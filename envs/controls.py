@@ -67,7 +67,7 @@ class Controls:
             )
         rng = np.random.default_rng(0)
         rows = seat.protocol.ask(rng.random((1, seat.protocol.uniform_count)))
-        return self.observe(seat.situation(seat.distribution.sample(rng, 1), rows)).shape[1]
+        return self.observe(seat.situation(seat.distribution.sample(rng, 1), rows, rng)).shape[1]
 
     def observe(self, situation: Situation) -> Floats:
         """Her truthful report. Under a protocol, also the latent type that fits her best, and for

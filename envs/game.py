@@ -102,7 +102,7 @@ class SeatGame:
         if self.draws * self.copies > 1:
             rows = np.tile(np.arange(distinct), self.copies)
             types = self.seat.distribution.types(view.type_params[rows])
-            shown = Situation(self.seat, types, whole.questions[rows], whole.answers[rows])
+            shown = Situation(self.seat, types, whole.questions[rows], whole.answers[rows], rng=rng)
         self._drawn = view, whole, shown
         return shown
 

@@ -46,7 +46,7 @@ def normalised(
     """From a fixed sample of her own types, so that every copy of an environment agrees."""
     rng = stream(0, "normalising")
     rows = seat.protocol.ask(rng.random((_SAMPLE, seat.protocol.uniform_count)))
-    sample = seat.situation(seat.distribution.sample(rng, _SAMPLE), rows).after(baseline)
+    sample = seat.situation(seat.distribution.sample(rng, _SAMPLE), rows, rng).after(baseline)
     if controls.action == "latent":
         controls = replace(controls, moves=_even_moves(sample))
     return controls, Whitening.of(controls.observe(sample))

@@ -74,7 +74,7 @@ def replay(
         plays = restored_strategies(figures["strategies"])
         judge = SingleJudge(market, (require_seed(seed), "replay"), auctions, plays, threat)
         findings, inference = judge.judge(deviation, judge.budget)
-    for warning in inference.randomness.warnings:
+    for warning in inference.soundness.warnings:
         logging.getLogger("rlamech").warning(warning)
     tally, lower = findings.tallies["gain"], inference.least_gain(findings, RISK / 2)
     return {

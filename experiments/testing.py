@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from rlamech.core.errors import InputError
 from rlamech.experiments.auditing.driver import audit
+from rlamech.experiments.auditing.limit import standing
 from rlamech.experiments.auditing.result import AuditResult
 from rlamech.scenario.description import Scenario
 
@@ -18,6 +19,8 @@ def assert_regret_at_most(
     **options: Any,
 ) -> AuditResult:
     """Audit a scenario in your own tests, and fail if regret is shown to be above a limit.
+
+    It also fails on a verdict that is not sound, as when the mechanism remembers earlier calls.
 
     Args:
         scenario: a Scenario, a file, or a built-in name.
@@ -39,11 +42,13 @@ def assert_regret_at_most(
             f"needs a limit of 0 or more on 'mean' or 'max', not {limit!r} on {statistic!r}"
         )
     result = audit(scenario, **options)
-    regret = result.mean_regret if statistic == "mean" else result.max_regret
-    if regret.lower > limit:
-        problem = f"is at least {regret.lower:.4g}, above the limit of {limit:g}"
-    elif prove and (regret.upper is None or regret.upper > limit):
-        problem = f"is not proved to be at most {limit:g}"
-    else:
+    figures = result.to_dict()
+    found = standing(figures, limit, statistic, prove)
+    if found.passes:
         return result
+    if found.is_exceeded:
+        lower = figures["regret"][statistic]["lower"]
+        problem = f"is at least {lower:.4g}, above the limit of {limit:g}"
+    else:
+        problem = f"is not proved to be at most {limit:g}. The limit {found.text}."
     raise AssertionError(f"{statistic} regret {problem}\n\n{result.summary()}")

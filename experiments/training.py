@@ -112,7 +112,9 @@ def train(
         )
         half = (judge.budget - judging) // 2
         shares = SeatBudget(1.0, half, half, 0, judging, 0, pieces)
-        portfolio = Portfolio(market, key, party, [student], plays, shares, is_training=True)
+        portfolio = Portfolio(
+            market, key, party, [student], judge.watched.strategies, shares, is_training=True
+        )
         for tasks in portfolio.rounds(judge.watched.results):
             judge.watched.run("Training", tasks)
         _, strategy, _ = portfolio.choice()

@@ -39,6 +39,9 @@ class AdaptiveSearch(InterimSearch):
         yield tasks
         self.worst = self.best_of([results[task.name] for task in tasks])
 
+    def _worst_case(self) -> None:
+        return None
+
     def worst_witness(self) -> dict[str, Any]:
         market = self.inference.market
         return rule_witness(market, self.seat, self.worst, self.strategies, self.worst_gain)

@@ -24,11 +24,7 @@ def advice(
 ) -> str:
     """The start of a sentence, which the gain completes. `rivals` are their bids, if known."""
     seat, usual = market.seat, baseline.report[0]
-    party, first, plays = (
-        seat.party,
-        seat.places[0],
-        any(each is not None for each in seat.baselines),
-    )
+    party, first, plays = seat.party, seat.places[0], not seat.is_truthful
     step = float(np.abs(lie - usual).max())
     if rivals:  # the digits must show that she outbids them
         gaps = np.abs(

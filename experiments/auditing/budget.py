@@ -12,6 +12,7 @@ from rlamech.core.market import Market
 from rlamech.core.seat import Strategies
 from rlamech.deviations.threat import Threat
 from rlamech.experiments.auditing.ceiling import has_ceiling
+from rlamech.experiments.auditing.checks import memory
 from rlamech.experiments.auditing.covers import Cover, choose_cover
 from rlamech.experiments.auditing.enumeration import enumeration_cost
 from rlamech.experiments.auditing.monotone import monotone_grid_size
@@ -90,7 +91,11 @@ class CheckBudget:
     """Auctions for each check. Most are of a user's mechanism alone."""
 
     randomness: int = 0
+    memory: int = 0
+    utility_units: int = 0
     symmetry: int = 0
+    symmetry_on_lies: int = 0
+    seating: int = 0
     smoothness: int = 0
     tails: int = 0
     beyond: int = 0
@@ -106,6 +111,7 @@ class SeatBudget:
     judge_mean: int
     judge_max: int
     pieces: float = 1.0  # into which each search is cut
+    borrowing: int = 0  # the most of `judge_mean` that may go to trying the worst type's lie
 
 
 @dataclass(frozen=True)
@@ -122,6 +128,7 @@ class Plan:
     shares: tuple[float, ...] = _USUAL_SHARES
     grids: dict[int, int] = field(default_factory=dict)  # bids on each axis, for a monotone rule
     pieces: float = 1.0  # into which each search is cut
+    may_borrow: bool = True  # not if the user has chosen other learners
 
     @property
     def play(self) -> int:
@@ -152,7 +159,10 @@ class Plan:
             first, second, worst, mean, most = (
                 int(share * weight * pot) for share, pot in zip(self.shares, pots, strict=True)
             )
-            budgets.append(SeatBudget(weight, first, second, worst, mean, most, self.pieces))
+            borrowing = mean // 4 if self.may_borrow else 0
+            budgets.append(
+                SeatBudget(weight, first, second, worst, mean, most, self.pieces, borrowing)
+            )
         return budgets
 
 
@@ -222,11 +232,23 @@ def check_budget(
     market: Market, budget: int, threat: Threat, has_crowd: bool = False
 ) -> CheckBudget:
     mechanism, is_plain, probes = market.mechanism, threat.is_plain, len(threat.probed_names)
+    is_declared = mechanism.is_black_box and mechanism.is_anonymous
+    has_own_utility = any(utility.is_black_box for utility in market.utilities)
+    compares_seats = has_crowd or is_declared
+    for_any = CheckBudget(
+        utility_units=min(budget // 50, 512, market.batch_size) if has_own_utility else 0,
+        symmetry=budget // 32 if compares_seats else 0,
+        symmetry_on_lies=budget // 128 if is_declared else 0,
+        seating=min(budget // 50, 16_384) if compares_seats and threat.seats > 1 else 0,
+    )
     if not mechanism.is_black_box:
-        return CheckBudget(symmetry=budget // 32 * has_crowd)
-    return CheckBudget(
-        randomness=probes * min(max(budget // 50, 48), 2_048 + 4 * market.batch_size),
-        symmetry=budget // 32 * (has_crowd or mechanism.is_anonymous),
+        return for_any
+    chance = min(max(budget // 50, 48), 2_048 + 4 * market.batch_size)
+    remembering = max(chance // 4, memory.RUNS)
+    return replace(
+        for_any,
+        randomness=probes * chance - remembering,
+        memory=remembering,
         smoothness=budget
         // 50
         * (is_plain and (mechanism.lipschitz is not None or mechanism.is_monotone)),

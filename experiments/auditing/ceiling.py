@@ -20,6 +20,7 @@ from rlamech.core.randomness import stream
 from rlamech.core.sale import Sale, truthful_sale
 from rlamech.core.seat import Strategies
 from rlamech.elicitation.bundle_rounds import BundleInterview
+from rlamech.experiments.auditing.checks.value_range import outlier
 from rlamech.experiments.auditing.statistics import Tally
 from rlamech.experiments.running.work import KeyedTask, Simulation
 from rlamech.mechanisms.efficiency import most_welfare
@@ -43,19 +44,24 @@ def headroom(market: Market, sale: Sale) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class CeilingTask(KeyedTask):
-    """For each group of seats, minus its mean headroom: a tally's bounds are from below."""
+    """For each group of seats, minus its mean headroom: a tally's bounds are from below.
+
+    Also the `outlier` among its draws. If there is one, the cap on a gain is wrong, and so is this.
+    """
 
     groups: Sequence[Sequence[int]]
     cost: int
 
-    def run(self, simulation: Simulation) -> list[Tally]:
+    def run(self, simulation: Simulation) -> tuple[list[Tally], float]:
         market, rng, tallies = simulation.market, stream(*self.key), [Tally()] * len(self.groups)
+        furthest = 0.0
         for count in market.batches(self.cost):
             type_params = market.draw_types(rng, count)
+            furthest = max(furthest, outlier(market.seats, type_params))
             sale = truthful_sale(AuctionBatch(market, count, rng), type_params)
             gains = np.minimum(headroom(market, sale), market.largest_value)
             pairs = zip(tallies, self.groups, strict=True)
             tallies = [
                 tally + Tally.of(-gains[:, list(group)].mean(axis=1)) for tally, group in pairs
             ]
-        return tallies
+        return tallies, furthest

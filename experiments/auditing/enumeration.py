@@ -18,13 +18,13 @@ from rlamech.core.market import Market, split
 from rlamech.core.mechanism import Mechanism, Outcome
 from rlamech.core.randomness import stream
 from rlamech.core.seat import Strategies
-from rlamech.experiments.auditing.checks.generators import DrawCounter, own_generators
 from rlamech.experiments.auditing.checks.trial_bids import differ, outcome_table
 from rlamech.experiments.auditing.covers import Cover
 from rlamech.experiments.auditing.upper import UpperBound, listed_types, table_regrets
 from rlamech.experiments.running.work import KeyedTask, Simulation
 from rlamech.io.records import are_storable
 from rlamech.io.usercode.contents import may_draw_unseen
+from rlamech.io.usercode.generators import DrawCounter, own_generators
 from rlamech.mechanisms.custom import CustomMechanism
 
 _ROUNDING = 1e-12  # of the largest value
@@ -56,7 +56,7 @@ class _Repeated(Mechanism):
     def __call__(self, bids: Floats, rng: np.random.Generator) -> Outcome:
         mechanism, order, own = self.market.mechanism, stream(0, "repeats"), []
         if isinstance(mechanism, CustomMechanism):
-            own = own_generators(mechanism)
+            own = own_generators(mechanism.function.code)
             self.is_random |= may_draw_unseen(mechanism.function.code.function)
         counter, outcome = DrawCounter([rng, *own]), mechanism(bids, rng)
         self.auctions += len(bids)

@@ -8,6 +8,7 @@ import numpy as np
 
 from rlamech.agents.informed import LEAST_TRIES, Effort, thorough_tries
 from rlamech.core.market import split
+from rlamech.core.seat import Strategy
 from rlamech.deviations.party_market import PartyMarket
 from rlamech.experiments.auditing.budget import Plan
 from rlamech.experiments.auditing.ex_post_tasks import (
@@ -40,21 +41,33 @@ class ExPostSearch(PartySearch):
         yield [self._trial]
         self._repeats, self.selection_gain = results[self._trial.name]
 
-    def mean_judging_tasks(self, results: dict[str, Any]) -> Sequence[Task]:
+    @property
+    def _auctions(self) -> int:
+        """For the mean."""
+        budget = self.budget
+        return budget.first_search + budget.second_search + budget.judge_mean - self._trial.cost
+
+    @property
+    def _effort(self) -> Effort:
         """A small budget cuts the search of each profile short, before it leaves too few."""
-        budget, market = self.budget, self.inference.market
-        auctions = budget.first_search + budget.second_search + budget.judge_mean - self._trial.cost
-        rank = self.party.size * market.seats[0].rank
-        tries = auctions / self._repeats / (1 + 2 * _JUDGING)
+        rank = self.party.size * self.inference.market.seats[0].rank
+        tries = self._auctions / self._repeats / (1 + 2 * _JUDGING)
         thorough = thorough_tries(rank)
         wanted = thorough * max(tries / thorough / _MANY_PROFILES, 1) ** 0.5
         least = min(12 * rank + 12, max(tries // 100, LEAST_TRIES))
-        effort = Effort(int(min(max(tries / _ENOUGH_PROFILES, least), wanted)), self._repeats)
+        return Effort(int(min(max(tries / _ENOUGH_PROFILES, least), wanted)), self._repeats)
+
+    def best_lies(self) -> list[Strategy]:
+        return [self.own_part(self.worst.worst.case.lies[0])]
+
+    def mean_judging_tasks(self, results: dict[str, Any]) -> Sequence[Task]:
+        budget, market, effort = self.budget, self.inference.market, self._effort
+        hint = self.worst.worst.case.lies[0] if self.worst.gain > 0 else None
         judged = 1 << round(math.log2(max(_JUDGING * effort.auctions, 1)))
         judged = min(judged, 1 << (market.batch_size.bit_length() - 1))
-        profiles = auctions // (effort.auctions + 2 * judged)
+        profiles = self._auctions // (effort.auctions + 2 * judged)
         counts = split(profiles, max(math.ceil(profiles / (_TASKS * budget.pieces)), 1))
-        self._effort, self._searched = effort, self._searched + profiles * effort.auctions
+        self._searched += profiles * effort.auctions
         self._mean_tasks = [
             ProfilesTask(
                 (*self.key_for("mean"), part),
@@ -65,6 +78,7 @@ class ExPostSearch(PartySearch):
                 judged,
                 self.inference.caps,
                 self.inference.rounding,
+                hint,
             )
             for part, count in enumerate(counts)
         ]
@@ -120,9 +134,12 @@ class _SimplestLie:
         return self._tasks
 
     def witnesses(self, results: dict[str, Any]) -> list[dict[str, Any]]:
-        gain = self.search.inference.regret(total(results, self._tasks), EXAMPLE_RISK)
-        self.search.raise_max_to(gain)
-        return [self.search.witness(self.found, gain, "simplest")] if gain.lower > 0 else []
+        search, findings = self.search, total(results, self._tasks)
+        gain = search.inference.regret(findings, EXAMPLE_RISK)
+        search.raise_max_to(gain)
+        if gain.lower <= 0:
+            return []
+        return [search.witness(self.found, gain, "simplest") | {"losers": search.losers(findings)}]
 
     def curve(self, results: dict[str, Any]) -> list[dict[str, float]]:
         return []

@@ -15,10 +15,13 @@ from rlamech.agents.arena import Meter
 from rlamech.agents.bidder import Deviation, TypeDraw
 from rlamech.agents.informed import (
     LEAST_TRIES,
+    MOST_REPEATS,
     Effort,
     Trials,
     best_lies,
+    fresh_gains,
     profiles_at_once,
+    repeats_at_random,
     repeats_needed,
     thorough_tries,
 )
@@ -57,14 +60,18 @@ class TrialSearchTask(_PartyTask):
     def run(self, simulation: Simulation) -> tuple[int, float]:
         market, rng = self.market(simulation), stream(*self.key)
         probed = Profiles.draw(market, max(min(self.cost // 8, _PROBED), 1), rng)
-        repeats = repeats_needed(KnownBids(market, probed), rng)
+        repeats = repeats_at_random(KnownBids(market, probed), rng)
         left = self.cost - 4 * len(probed)
         tries = max(min(thorough_tries(market.seat.rank) // 4, left // (64 * repeats)), LEAST_TRIES)
         effort = Effort(tries, repeats)
-        if not (count := min(left // effort.auctions, profiles_at_once(market, effort))):
+        count = min(left // (effort.auctions + 2 * repeats), profiles_at_once(market, effort))
+        if not count:
             return repeats, 0.0
         known = KnownBids(market, Profiles.draw(market, count, rng))
-        return repeats, float(np.maximum(best_lies(known, effort, rng)[1], 0).mean())
+        lies, gains = best_lies(known, effort, rng)
+        again = fresh_gains(known, lies, repeats, rng)
+        needed = max(repeats, repeats_needed(gains, again, repeats))
+        return needed, float(np.maximum(gains, 0).mean())
 
 
 class _RepeatedLieTask(LieTask):
@@ -97,6 +104,7 @@ class ProfilesTask(_PartyTask):
     judged: int
     caps: Sequence[float]
     rounding: float
+    hint: Floats | None = None  # the worst profile's lie, which each profile tries
 
     @property
     def cost(self) -> int:
@@ -111,7 +119,7 @@ class ProfilesTask(_PartyTask):
         for part, count in enumerate(split(self.count, profiles_at_once(market, self.effort))):
             profiles = Profiles.draw(market, count, stream(*self.key, "profiles", part))
             rng = stream(*self.key, "search", part)
-            lies, gains = best_lies(KnownBids(market, profiles), self.effort, rng)
+            lies, gains = best_lies(KnownBids(market, profiles), self.effort, rng, hint=self.hint)
             order = rng.permutation(count)  # code that seeds itself repeats the luck of each row
             for start in range(0, count, step):
                 rows = order[start : start + step]
@@ -155,7 +163,7 @@ class WorstProfileTask(_PartyTask):
         market, rng = self.market(simulation), stream(*self.key)
         meter = Meter(market.mechanism, self.cost)
         market, checks = replace(market, mechanism=meter), min(_CHECKS, self.cost // 40)
-        tidying = min(self.cost // 10, 4_096 * self.effort.repeats)
+        tidying = min(self.cost // 10, 4_096 * MOST_REPEATS)
         searching = self.cost - tidying - 4 * checks
         worst, gain = find_worst_profile(market, self.effort, searching, rng)
         if gain <= self.rounding:

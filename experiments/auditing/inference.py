@@ -17,7 +17,7 @@ from rlamech.core.market import Market
 from rlamech.core.randomness import Key
 from rlamech.core.seat import Strategies
 from rlamech.deviations.threat import Threat
-from rlamech.experiments.auditing.checks.randomness import Randomness
+from rlamech.experiments.auditing.checks.soundness import Soundness
 from rlamech.experiments.auditing.checks.tails import Tail
 from rlamech.experiments.auditing.judge import (
     Findings,
@@ -36,7 +36,7 @@ from rlamech.io.records import are_storable
 class Inference:
     market: Market
     caps: list[float]  # on a bidder's stake
-    randomness: Randomness
+    soundness: Soundness
     runs_user_code: bool  # as the mechanism, or as a strategy
     tails: Sequence[Tail] = ()
     threat: Threat = field(default_factory=Threat)
@@ -45,17 +45,17 @@ class Inference:
     def of(
         cls,
         market: Market,
-        randomness: Randomness,
+        soundness: Soundness,
         strategies: Strategies,
         budget: int,
         threat: Threat,
     ) -> "Inference":
         """`budget` is the auctions for one seat. Smaller calls give narrower bounds and take
         longer, so both the size of calls and their number grow with its root."""
-        if randomness.unit == "call":
+        if "call" in (soundness.mechanism.unit, soundness.strategies.unit):
             market = replace(market, call_size=max(math.isqrt(budget) // 16, 2))
         runs_user_code = market.mechanism.is_black_box or not are_storable(strategies.values())
-        return cls(market, stake_caps(market), randomness, runs_user_code, threat=threat)
+        return cls(market, stake_caps(market), soundness, runs_user_code, threat=threat)
 
     @property
     def rounding(self) -> float:
@@ -84,7 +84,7 @@ class Inference:
         estimate = findings.tallies["gain"].mean
         if lower > max(estimate, 0.0):  # it loses at high stakes, where she need not tell it
             estimate = findings.tallies[on_rung("gain", rung)].mean
-        if not self.randomness.allows_proof:
+        if not self.soundness.allows_proof:
             lower = 0.0
         return Interval(estimate if estimate > self.rounding else 0.0, max(lower, 0.0), None)
 
@@ -167,7 +167,7 @@ class Inference:
         return self.runs_user_code and self.market.call_size is None
 
     def _independent(self, tally: Tally) -> Tally:
-        if self.randomness.unit != "place":
+        if self.soundness.unit != "place":
             return tally
         return tally.at_most(min(tally.count // tally.batches, self.market.largest_call))
 

@@ -5,17 +5,24 @@ from dataclasses import replace
 from typing import Any
 
 from rlamech.agents.bidder import Deviation
+from rlamech.agents.worst_type import Cases
+from rlamech.core.seat import Strategy
 from rlamech.experiments.auditing.budget import Plan
 from rlamech.experiments.auditing.party_search import Examples, PartySearch
 from rlamech.experiments.auditing.portfolio import Portfolio
 from rlamech.experiments.auditing.regret_by_type import RegretByType
-from rlamech.experiments.auditing.search import WorstCase, WorstTypeTask
+from rlamech.experiments.auditing.search import BorrowTask, WorstCase, WorstTypeTask
+from rlamech.experiments.auditing.summary import BORROWED
 from rlamech.experiments.auditing.witnesses import type_witness
 from rlamech.experiments.running.work import Rounds, Task
+
+_BORROWING = 50_000  # auctions, for each coordinate of a report
+_LEAST_BORROWING = 200
 
 
 class InterimSearch(PartySearch):
     worst: WorstCase
+    _borrowing: Sequence[Task]
 
     def search_rounds(self, results: dict[str, Any]) -> Rounds:
         self.portfolio = Portfolio(
@@ -24,10 +31,41 @@ class InterimSearch(PartySearch):
         yield from self.portfolio.rounds(results)
         self.learner, self.lie, self.selection_gain = self.portfolio.choice()
 
+    def borrowing_tasks(self) -> Sequence[Task]:
+        rank = self.party.size * self.inference.market.seats[0].rank
+        budget = self.budget.borrowing
+        if self.learner:  # its lie needs those draws, and with few coordinates is seldom beaten
+            budget = min(budget * rank // (rank + 8), _BORROWING * (rank + 3))
+            budget = budget if budget >= _LEAST_BORROWING else 0
+        self._borrowing = []
+        if budget and self.worst.gain > self.inference.rounding:
+            told, case = self.worst.deviation(self.party).strategy, self._worst_case()
+            key = self.key_for("borrow")
+            self._borrowing = [
+                BorrowTask(key, self.party, told, case, self.lie, budget, self.strategies)
+            ]
+        return self._borrowing
+
     def mean_judging_tasks(self, results: dict[str, Any]) -> Sequence[Task]:
-        budget = self.budget.judge_mean if self.learner else 0
-        self._mean_tasks = self.lie_tasks("mean", budget, Deviation(self.party, self.lie))
+        budget = self.budget.judge_mean
+        for task in self._borrowing:
+            attempt = results[task.name]
+            budget -= attempt.auctions
+            self.worst = replace(self.worst, auctions=self.worst.auctions + attempt.auctions)
+            if attempt.gain > 0:
+                self.learner, self.lie = BORROWED, attempt.strategy
+                self.selection_gain = attempt.gain
+        told = Deviation(self.party, self.lie)
+        self._mean_tasks = self.lie_tasks("mean", budget if self.learner else 0, told)
         return self._mean_tasks
+
+    def best_lies(self) -> list[Strategy]:
+        if self.party.size > 1:
+            return [self.own_part(self.worst.case.lies[0])]
+        return [self.worst.deviation(self.party).strategy, self.lie]
+
+    def _worst_case(self) -> Cases | None:
+        return self.worst.case
 
     def worst_case_rounds(self, results: dict[str, Any]) -> Rounds:
         """Several searches are followed by one that goes on from all their cases."""
@@ -55,4 +93,8 @@ class InterimSearch(PartySearch):
         return RegretByType(self, self.lie, plan)
 
     def learner_rows(self) -> list[dict[str, Any]]:
-        return self.portfolio.summary()
+        rows = self.portfolio.summary()
+        if self.learner != BORROWED:
+            return rows
+        own = {"name": BORROWED, "auctions": 0, "gain": self.selection_gain, "curve": []}
+        return [*(row | {"chosen": False} for row in rows), rows[0] | own | {"chosen": True}]

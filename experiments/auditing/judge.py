@@ -22,10 +22,12 @@ from rlamech.core.utility import UNBEARABLE, Settlement
 from rlamech.deviations.false_names import FalseName, with_false_names
 from rlamech.deviations.party import Party
 from rlamech.deviations.party_market import member_offers
+from rlamech.experiments.auditing.checks.value_range import outlier
 from rlamech.experiments.auditing.splitting import MeasurementTask, batches_at_once
 from rlamech.experiments.auditing.stakes import claimed_stakes, stakes
 from rlamech.experiments.auditing.statistics import Tally, UserTally
 from rlamech.experiments.running.work import Simulation, Task
+from rlamech.io.usercode.calling import shown
 from rlamech.mechanisms.efficiency import auctions_to_solve, has_most_welfare, most_welfare
 
 _STRATIFIED_SEATS = 3
@@ -189,6 +191,17 @@ def _full_information_revenue(auction: AuctionBatch, type_draw: TypeDraw) -> Flo
     return auction.base_outcome(bids)[1].T.sum(axis=0)
 
 
+def _outside_options(market: Market, type_params: Sequence[Floats]) -> Floats | float:
+    """What each bidder would have if she stayed out: (bidders, batch)."""
+    if not market.outside_options:
+        return 0.0
+    options = np.zeros((market.bidders, len(type_params[0])))
+    for index, option in market.outside_options.items():
+        seat, own = market.seats[index], type_params[index]
+        options[index] = option(seat.distribution.values(own, seat.distribution.types(own)))
+    return options
+
+
 @dataclass(frozen=True, eq=False)
 class PlayTask(MeasurementTask):
     """Revenue, welfare, efficiency, IR and budget balance, when everyone follows `strategies`."""
@@ -203,6 +216,7 @@ class PlayTask(MeasurementTask):
 
     def run(self, simulation: Simulation) -> Findings:
         market, findings = simulation.market, Findings.none()
+        needs_types = bool(market.outside_options) or not market.has_known_range
         simulation.bidders.brief(self.strategies, None)
         for type_draw, auction, settled in _auctions(
             simulation, self.batches.type_draws(), self._offers
@@ -211,7 +225,13 @@ class PlayTask(MeasurementTask):
             values, payments, utilities = map(np.array, zip(*by_seat, strict=True))
             worst = int(utilities.min(axis=1).argmin())
             _require_bearable(settled[worst][0], worst)
-            losses, amounts = -utilities, np.abs(values).sum(axis=0)
+            type_params = (
+                [type_draw.type_params(seat, i) for i, seat in enumerate(market.seats)]
+                if needs_types
+                else []
+            )
+            losses = _outside_options(market, type_params) - utilities
+            amounts = np.abs(values).sum(axis=0)
             # Prices may be differences of sums over all bidders, and are rounded as those are.
             units = market.utility_span(self.ordinary_stake) / self.ordinary_stake
             is_loss = losses > market.rounding * units * np.maximum(amounts, self.ordinary_stake)
@@ -229,6 +249,7 @@ class PlayTask(MeasurementTask):
             largest = {
                 "loss": float(losses[is_loss].max(initial=0.0)),
                 "deficit": float(-revenue[is_deficit].min(initial=0.0)),
+                "outlier": outlier(market.seats, type_params) if type_params else 0.0,
             }
             auctions = type_draw.count * (1 + self.with_benchmark)
             users = _users(market, type_draw)
@@ -250,7 +271,14 @@ class PlayTask(MeasurementTask):
             values.append(seat.distribution.values(own, seat.distribution.types(own)))
         most = most_welfare(market, values)
         lost = most - welfare[:count]
-        lost[np.abs(lost) <= market.rounding * np.maximum(most, self.ordinary_stake)] = 0.0
+        lost[np.abs(lost) <= market.rounding * np.maximum(np.abs(most), self.ordinary_stake)] = 0.0
+        if market.mechanism.states_most_welfare and lost.min() < 0:
+            row = int(lost.argmin())
+            raise InputError(
+                f"mechanism.most_welfare is false: it gives {most[row]:.6g} for the values "
+                f"{shown(np.array([each.dense[row] for each in values]))}, but the auction "
+                f"reached a welfare of {welfare[row]:.6g}"
+            )
         draws = {"most_welfare": most, "lost_welfare": lost}
         return Findings.of(market, count, draws, users and (users[0][:, :count], users[1]))
 
@@ -277,7 +305,7 @@ class LieTask(MeasurementTask):
 
     def run(self, simulation: Simulation) -> Any:
         market, findings = simulation.market, Findings.none()
-        for type_draw, truth, lie, at_stake in self._settlements(simulation):
+        for type_draw, truth, lie, at_stake, by_member in self._settlements(simulation):
             draws, largest = {}, {"stake": 0.0 if at_stake is None else float(at_stake.max())}
             for rung, cap in enumerate(self.caps):
                 counts = at_stake <= cap if rung and at_stake is not None else None
@@ -286,7 +314,11 @@ class LieTask(MeasurementTask):
                 draws[on_rung("gain", rung)] = after - before
                 largest[on_rung("payment", rung)] = spread_around_zero(*paid)
                 if not market.has_known_range:
-                    largest[on_rung("utility", rung)] = spread_around_zero(before, after)
+                    both = np.array([truth.utilities, lie.utilities])
+                    both = both if counts is None else both[:, counts]
+                    largest[on_rung("utility", rung)] = float(np.ptp(both)) if both.size else 0.0
+            if len(by_member) > 1:
+                draws |= {gain_of(member): gains for member, gains in by_member.items()}
             findings += self._findings(market, type_draw, draws, largest)
         return findings
 
@@ -303,8 +335,9 @@ class LieTask(MeasurementTask):
 
     def _settlements(
         self, simulation: Simulation
-    ) -> Iterator[tuple[TypeDraw, Settlement, Settlement, Floats | None]]:
-        """For each batch: what the truth and the lie bring, and the stakes if they matter."""
+    ) -> Iterator[tuple[TypeDraw, Settlement, Settlement, Floats | None, dict[int, Floats]]]:
+        """For each batch: what the truth and the lie bring, the stakes if they matter, and what
+        each liar gains."""
         market, deviation = simulation.market, self.deviation
         liars, type_params = deviation.party.members, deviation.type_params
         simulation.bidders.brief(self.strategies, deviation)
@@ -340,7 +373,10 @@ class LieTask(MeasurementTask):
                 owned = zip(liars, type_draw.of_party(market.seats, deviation), strict=True)
                 types = (market.seats[liar].distribution.types(own) for liar, own in owned)
                 at_stake = np.max([*claims.popleft(), *(stakes(market, each) for each in types)], 0)
-            yield type_draw, truth, lie, at_stake
+            gains = {
+                liar: settled[liar][1].utilities - settled[liar][0].utilities for liar in liars
+            }
+            yield type_draw, truth, lie, at_stake, gains
 
 
 def _claims(auction: AuctionBatch, place: int, answers: Floats) -> Floats:
@@ -359,7 +395,7 @@ class TypeByTypeTask(LieTask):
         assert self.deviation.type_params is not None
         types = len(self.deviation.type_params)
         halves, seen = np.zeros((2, types)), 0
-        for _, truth, lie, _ in self._settlements(simulation):
+        for _, truth, lie, *_ in self._settlements(simulation):
             rows = (lie.utilities - truth.utilities).reshape(-1, types)
             np.add.at(halves, (seen + np.arange(len(rows))) % 2, rows)
             seen += len(rows)
@@ -373,6 +409,11 @@ def _counted(counts: Bools | None, *amounts: Floats) -> Sequence[Floats]:
 def on_rung(name: str, rung: int) -> str:
     """What a finding is called under the cap of that number."""
     return f"{name} under cap {rung}" if rung else name
+
+
+def gain_of(member: int) -> str:
+    """What a finding is called that is about one member of a ring."""
+    return f"gain of bidder {member}"
 
 
 def total(results: dict[str, Any], tasks: Sequence[Task]) -> Findings:

@@ -8,6 +8,7 @@ are sold by themselves, regret is the sum of theirs, and each has a grid of its 
 As in `upper.py`, every type takes the best cell of each independent block of draws.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -23,7 +24,13 @@ from rlamech.experiments.auditing.bid_curves import are_neighbours, bid_curves, 
 from rlamech.experiments.auditing.covers import allows_sampled_bound
 from rlamech.experiments.auditing.inference import Inference
 from rlamech.experiments.auditing.statistics import student_upper
-from rlamech.experiments.auditing.upper import BOUND_RISK, UpperBound, room_for_unseen
+from rlamech.experiments.auditing.upper import (
+    BOUND_RISK,
+    UpperBound,
+    baseline_repeats,
+    fewest_draws,
+    room_for_unseen,
+)
 from rlamech.experiments.running.work import KeyedTask, Simulation
 
 METHOD = "monotone"
@@ -34,19 +41,31 @@ _MOST_LISTED = 4_096  # types
 
 def monotone_grid_size(market: Market, index: int, budget: int) -> int:
     """The levels on each axis that `budget` auctions can price; 0 if this method does not apply."""
-    seat, utility = market.seats[index], market.seats[index].utility
+    levels = min(int((budget / market.seats[index].rank) ** 0.5 / 4.5), _MOST_LEVELS)
+    return levels if levels >= _LEAST_LEVELS and unmet_need(market, index) is None else 0
+
+
+def unmet_need(market: Market, index: int) -> str | None:
+    """The first thing that this bound needs, and that this seat lacks."""
+    if not market.mechanism.is_monotone:
+        return "a monotone rule"
+    seat = market.seats[index]
     is_scalar = seat.rank == 1 and market.valuation.lists_items and not market.may_decline
-    applies = (
-        market.mechanism.is_monotone
-        and market.robustifier is None
-        and allows_sampled_bound(market)
-        and seat.is_direct
-        and (is_scalar or (utility.is_linear and seat.archetypes is None))
-        and (seat.archetypes is None or seat.distribution.is_exact)
-        and all(map(_is_plain_and_positive, set(market.seats)))
-    )
-    levels = min(int((budget / seat.rank) ** 0.5 / 4.5), _MOST_LEVELS)
-    return levels if applies and levels >= _LEAST_LEVELS else 0
+    needs = {
+        "a scenario with no [robustify]": market.robustifier is None,
+        "a finite supply": math.isfinite(market.setting.supply),
+        "values that are bounded, independent and not negative, and no negative bids": all(
+            map(_is_plain_and_positive, set(market.seats))
+        ),
+        "the built-in utility of a buyer or a seller, linear in money": allows_sampled_bound(
+            market
+        ),
+        "bids that are made directly, with no [protocol]": seat.is_direct,
+        "additive values, or bids of one number": is_scalar
+        or (seat.utility.is_linear and seat.archetypes is None),
+        "types that fit the model exactly": seat.archetypes is None or seat.distribution.is_exact,
+    }
+    return next((need for need, is_met in needs.items() if not is_met), None)
 
 
 def _is_plain_and_positive(seat: Seat) -> bool:
@@ -82,6 +101,7 @@ class GridBlock:
     # The worst type's is at most the sum, over these, of the largest entry. Empty if unknown.
     by_type: list[Floats]
     types_seen: int  # 0 if they are listed
+    baselines: int  # as `baseline_repeats` gives
     largest_payment: float
     curves: list[Floats]  # for each axis
 
@@ -116,11 +136,14 @@ class GridBlockTask(KeyedTask):
                 np.full(sampled, 1 / sampled),
             )
         )
-        own = BidderView.alone(market, self.seat, type_params, rng, self.strategies).situation()
+        baselines = baseline_repeats(self.strategies, self.seat, len(type_params))
+        repeated = np.tile(type_params, (max(baselines, 1), 1))
+        own = BidderView.alone(market, self.seat, repeated, rng, self.strategies).situation()
         columns = zip(cells, own.types.latent.T, own.report.T, strict=True)
         regrets = np.sum(
             [each.regrets(values, each.of(bids)) for each, values, bids in columns], axis=0
         )
+        regrets = regrets.reshape(-1, len(type_params)).mean(axis=0)
         by_type = [regrets] if is_listed else []
         if not is_listed and self.seat not in self.strategies:
             box = seat.distribution.bounds if seat.archetypes is None else seat.prior.box
@@ -130,7 +153,7 @@ class GridBlockTask(KeyedTask):
             ]
         largest = max(spread for _, spread in priced)
         return GridBlock(
-            float(chances @ regrets), by_type, sampled, largest, [c for c, _ in priced]
+            float(chances @ regrets), by_type, sampled, baselines, largest, [c for c, _ in priced]
         )
 
     def _view(self, market: Market, rng: np.random.Generator) -> BidderView:
@@ -192,6 +215,8 @@ def bound_from_grid(inference: Inference, draws: int, blocks: Sequence[GridBlock
         sum(b.types_seen for b in blocks),
     )
     seen = max(len(blocks) * draws // (inference.market.call_size or 1), len(blocks))
+    if not types:
+        seen = fewest_draws(inference, seen, len(blocks), blocks[0].baselines)
     mean = upper(np.array([block.mean for block in blocks]))
     parts = [np.array(part) for part in zip(*(block.by_type for block in blocks), strict=True)]
     worst = sum(map(upper, parts)) + room_for_unseen(inference, payment, seen) if parts else None

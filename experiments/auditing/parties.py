@@ -85,12 +85,16 @@ def _count_rings(groups: Sequence[Sequence[int]], size: int) -> int:
 
 
 def _rings(groups: Sequence[Sequence[int]], size: int, count: int) -> list[Candidate]:
-    """`count` rings that differ: neighbours first, and then others at random."""
+    """`count` rings that differ: neighbours, the first seats with each other, and any others."""
     group_of = [index for index, group in enumerate(groups) for _ in group[:size]]
     rng, found = stream(0, "rings"), dict[tuple[int, ...], None]()
     starts = np.unique(np.linspace(0, len(group_of) - size, max(count // 2, 1)).astype(int))
     for start in starts:
         found[tuple(group_of[start : start + size])] = None
+    # On a circle, every pair is like one that has the first seat. Start with the one opposite.
+    for last in np.roll(group_of[size - 1 :], -((len(group_of) - size) // 2)).tolist():
+        if len(found) < count - count // 8:
+            found[(*group_of[: size - 1], last)] = None
     while len(found) < count:
         # Random weights let a ring from one group be as likely as any mixed one.
         weights = rng.exponential(size=len(groups))[group_of] ** 2

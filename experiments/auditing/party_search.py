@@ -7,12 +7,14 @@ from typing import Any, Protocol
 
 from rlamech.agents.arena import Learner
 from rlamech.agents.bidder import Deviation
+from rlamech.agents.strategies import Imitate
+from rlamech.core.arrays import Floats
 from rlamech.core.randomness import Key
-from rlamech.core.seat import Strategies
+from rlamech.core.seat import Strategies, Strategy
 from rlamech.deviations.party import Party
 from rlamech.experiments.auditing.budget import Plan, SeatBudget
 from rlamech.experiments.auditing.inference import Inference
-from rlamech.experiments.auditing.judge import LieTask, total
+from rlamech.experiments.auditing.judge import Findings, LieTask, gain_of, total
 from rlamech.experiments.auditing.statistics import RISK, Interval
 from rlamech.experiments.running.work import Rounds, Task
 
@@ -66,11 +68,19 @@ class PartySearch(ABC):
         """When they are over, `selection_gain` is set."""
 
     @abstractmethod
+    def worst_case_rounds(self, results: dict[str, Any]) -> Rounds:
+        """When they are over, `worst` is set."""
+
+    def borrowing_tasks(self) -> Sequence[Task]:
+        """Those that try the lie of the worst case on all types."""
+        return []
+
+    @abstractmethod
     def mean_judging_tasks(self, results: dict[str, Any]) -> Sequence[Task]: ...
 
     @abstractmethod
-    def worst_case_rounds(self, results: dict[str, Any]) -> Rounds:
-        """When they are over, `worst` is set."""
+    def best_lies(self) -> list[Strategy]:
+        """For her own seat, to test declarations on."""
 
     @abstractmethod
     def worst_witness(self) -> dict[str, Any]: ...
@@ -90,8 +100,10 @@ class PartySearch(ABC):
         self._max_tasks = self.lie_tasks("max", budget, self.worst.deviation(self.party))
         return self._max_tasks
 
-    def compute_bounds(self, results: dict[str, Any]) -> None:
-        self.max_findings = total(results, self._max_tasks)
+    def compute_bounds(self, results: dict[str, Any], inference: Inference) -> None:
+        """`inference` now knows all that the checks have found."""
+        self.inference, self.max_findings = inference, total(results, self._max_tasks)
+        self.mean = inference.regret(self.mean_findings, self.risk)
         self.worst_gain = self.inference.regret(self.max_findings, self.risk)
         # Some type gains at least the mean.
         lower = max(self.worst_gain.lower, self.mean.lower)
@@ -104,6 +116,21 @@ class PartySearch(ABC):
         """An everyday lie may be proved to gain more than the one that the search thought worst."""
         estimate = gain.estimate if gain.lower > self.max.estimate else self.max.estimate
         self.max = Interval(estimate, max(self.max.lower, gain.lower), None)
+
+    def losers(self, findings: Findings) -> list[dict[str, Any]] | None:
+        """The members of a ring who plainly lose by the lie that was judged."""
+        if len(self.party.members) == 1:
+            return None
+        tallies = {member: findings.tallies[gain_of(member)] for member in self.party.members}
+        return [
+            {"bidder": member, "gain": tally.mean}
+            for member, tally in tallies.items()
+            if tally.mean < -4 * tally.standard_error - self.inference.rounding
+        ]
+
+    def own_part(self, report: Floats) -> Strategy:
+        """Of a report that lists the party's seats side by side."""
+        return Imitate(report[: len(report) // self.party.size])
 
     def key_for(self, purpose: str) -> Key:
         return (*self.key, purpose, self.party.label)

@@ -6,6 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from rlamech.experiments.auditing.checks.value_range import (
+    is_surveyed,
+    outlier_cause,
+    outlier_warning,
+)
 from rlamech.experiments.auditing.inference import Inference
 from rlamech.experiments.auditing.party_search import PartySearch
 from rlamech.experiments.auditing.seat_bound import SeatBound
@@ -37,8 +42,10 @@ class Regret:
         searches: Sequence[PartySearch],
         bounds: Sequence[SeatBound],
         witnesses: Sequence[dict[str, Any]],
+        outlier: float,
     ) -> None:
-        """`alike` are the groups of seats that are known to be so."""
+        """`alike` are the groups of seats that are known to be so. `outlier` is the highest value
+        that was drawn beyond the assumed range, or 0."""
         self.market, self.threat, self.searches = inference.market, inference.threat, searches
         self._first_alike = {seat: group[0] for group in alike for seat in group}
         self._upper_of = {seat: bound.upper for bound in bounds for seat in bound.group}
@@ -46,13 +53,23 @@ class Regret:
         for search in searches:
             for seat in search.group:
                 self._searches_of.setdefault(seat, []).append(search)
-        conflicts = [*self._passed_bounds(), *self._passed_slopes(witnesses)]
-        self.warnings = [
-            f"Warning: {conflict} The lie stands, and every upper bound is void. A declaration "
-            "may be false, or the mechanism may have randomness or memory that was not seen."
-            for conflict in conflicts[:1]
-        ]
-        self.uppers = [] if conflicts else [bound.upper for bound in bounds if bound.upper]
+        self.doubts = inference.soundness.doubts  # why the verdict is not sound
+        self.warnings: list[str] = []
+        if outlier:
+            self.warnings.append(outlier_warning(self.market, outlier))
+            if is_surveyed(self.market):
+                self.doubts.append(outlier_cause(outlier))
+        conflicts = [] if self.doubts else [*self._passed_bounds(), *self._passed_slopes(witnesses)]
+        if conflicts:
+            self.doubts.append("a proved lie contradicts an upper bound")
+            self.warnings.append(
+                f"Warning: {conflicts[0]} The lie stands, and every upper bound is void. A "
+                "declaration may be false, or the mechanism may have randomness or memory that "
+                "was not seen."
+            )
+        uppers = [bound.upper for bound in bounds if bound.upper]
+        self.uppers = [] if self.doubts else uppers
+        self.is_void = bool(self.doubts and uppers)
 
     def of_search(self, search: PartySearch, statistic: str, seat: int | None = None) -> Interval:
         """In one of the seats that it stands for; by default its own."""

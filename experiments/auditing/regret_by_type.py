@@ -67,17 +67,20 @@ class RegretByType:
         )
 
     def curve(self, results: dict[str, Any]) -> list[dict[str, float]]:
-        return regret_curve(results[self._curve[0].name]) if self._curve else []
+        is_proved = self._curve and self.search.mean.lower > 0
+        return regret_curve(results[self._curve[0].name]) if is_proved else []
 
     def witnesses(self, results: dict[str, Any]) -> list[dict[str, Any]]:
         search, found = self.search, []
         for case, tasks in self._examples:
-            gain = search.inference.regret(total(results, tasks), EXAMPLE_RISK / _EXAMPLES)
+            findings = total(results, tasks)
+            gain = search.inference.regret(findings, EXAMPLE_RISK / _EXAMPLES)
             if gain.lower > 0:
                 search.raise_max_to(gain)
                 found.append(
                     type_witness(
                         self.market, search.party, case, search.strategies, gain, "example"
                     )
+                    | {"losers": search.losers(findings)}
                 )
         return found

@@ -5,7 +5,7 @@ import logging
 import os
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -49,10 +49,13 @@ class AuditRun:
     ) -> None:
         self.runner, self.seed, self.threat, self._given_plays = runner, seed, threat, strategies
         self._load(scenario)
-        self.learners = learners or default_learners(self.market, threat)
+        defaults = default_learners(self.market, threat)
+        self.learners = learners or defaults
+        self._has_default_learners = list(map(type, self.learners)) == list(map(type, defaults))
 
     def plan(self, budget: int | None) -> Plan:
-        return plan_budget(self.market, self.plays, budget, self.threat)
+        plan = plan_budget(self.market, self.plays, budget, self.threat)
+        return replace(plan, may_borrow=self._has_default_learners)
 
     def verdicts(
         self, budget: int | None, deadline: float | None, out: Path | None
@@ -73,7 +76,7 @@ class AuditRun:
             )
         # Whether shorter audits run depends on the clock, so they must leave no trace in a learner.
         budgets = pace.up_to(total, least) if self._has_built_in_learners else [total]
-        identity = out and self._identity()
+        identity = out and self._identity(total)
         self.runner.total_cost = sum(budgets)
         for each in budgets:
             if out is not None and identity:
@@ -169,14 +172,16 @@ class AuditRun:
     def _has_built_in_learners(self) -> bool:
         return all(map(is_built_in, self.learners))
 
-    def _identity(self) -> dict[str, Any] | None:
-        """None if the run has objects of the user's, which may have changed unseen."""
+    def _identity(self, budget: int) -> dict[str, Any] | None:
+        """None if the run has anything that may have changed unseen, such as a user's object."""
         is_in_file = not self.assembly.keys.has_function_objects
         if not (self._has_built_in_learners and is_in_file and are_storable(self.plays.values())):
             return None
-        (conduct,) = self.runner.run("Looking for finished work", [ConductTask()]).values()
+        (conduct,) = self.runner.run("Looking for finished work", [ConductTask(budget)]).values()
+        if (scenario := scenario_identity(self.scenario, self.assembly, conduct)) is None:
+            return None
         return {
-            "scenario": scenario_identity(self.scenario, self.assembly, conduct),
+            "scenario": scenario,
             "run": [
                 self.seed,
                 [each.name for each in self.learners],

@@ -126,6 +126,9 @@ class _Scope(_Table):
     independent_unit: str
     covered: list[str]
     trusted: list[str]
+    remarks: list[str] = []
+    doubts: list[str] = []
+    assumed: dict[str, str] = {}
 
 
 class _NewUsers(_Table):
@@ -182,7 +185,13 @@ class _Outcome(_Table):
 class _Profile(_Table):
     codes: list[list[Number]]
     questions: list[list[Whole]]
+    answers: list[list[Number] | None] = []
     outcome: _Outcome | None
+
+
+class _Loser(_Table):
+    bidder: Whole
+    gain: Number
 
 
 class _Witness(_Table):
@@ -198,6 +207,7 @@ class _Witness(_Table):
     answers: list[Number]
     truthful_answers: list[Number]
     region: _Region | None = None
+    losers: list[_Loser] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -10,12 +10,14 @@ from rlamech.core.market import Market
 from rlamech.core.seat import Seat
 from rlamech.deviations.threat import Threat
 from rlamech.distributions.marginals import TAIL_CHANCE, USUAL_TAIL_CHANCE
+from rlamech.experiments.auditing.assumed import assumed, ignored
 from rlamech.experiments.auditing.checks.tails import RAREST_PROBED
 from rlamech.experiments.auditing.inference import Inference
 from rlamech.experiments.auditing.judge import Findings
 from rlamech.experiments.auditing.liars import liar_knows, what_she_knows, who_lies
 from rlamech.experiments.auditing.parties import PartyChoice
 from rlamech.experiments.auditing.regret import Regret, worst_search
+from rlamech.experiments.auditing.seating import Seating
 from rlamech.experiments.auditing.statistics import RISK
 from rlamech.experiments.auditing.summary import number, range_of_bids
 
@@ -26,16 +28,15 @@ def scope_figures(
     inference: Inference,
     regret: Regret,
     play: Findings,
-    groups: Sequence[Sequence[int]],
+    seating: Seating,
     choice: PartyChoice,
-    comparing: int,
     caveats: Sequence[str],
 ) -> dict[str, Any]:
-    """`groups` are the seats that shared a search, after they were compared on so many auctions.
-    `caveats` are about the data."""
+    """`caveats` are about the data."""
+    groups, comparing = seating.groups, seating.auctions
     market, threat = inference.market, inference.threat
     bids, declarations = _bids(market), _declarations(market, regret, len(groups), comparing)
-    guessed = [group for group in groups if len(group) > 1 and not market.mechanism.is_anonymous]
+    guessed = [group for group in groups if len(group) > 1 and group not in seating.alike]
     unseen, resolution = _unseen_chance(inference, regret, play), _resolution(inference, regret)
     trusted = [
         *(declaration["text"] for declaration in declarations),
@@ -50,7 +51,7 @@ def scope_figures(
         "bids": bids,
         "bids_stated": market.states_bids,
         "max_over": _max_over(market, threat),
-        "independent_unit": inference.randomness.unit,
+        "independent_unit": inference.soundness.unit,
         "declarations": declarations,
         "seats_guessed_alike": [list(group) for group in guessed],
         "unseen_tail_chance": unseen,
@@ -62,6 +63,9 @@ def scope_figures(
             *caveats,
         ],
         "trusted": trusted,
+        "assumed": assumed(market, threat),
+        "remarks": ignored(inference, regret, seating),
+        "doubts": regret.doubts,
     }
 
 
@@ -72,14 +76,16 @@ def assumptions(inference: Inference, regret: Regret) -> list[str]:
     whom = "the held-out users" if is_held_out else "the scenario's true types"
     trusts = market.mechanism.is_black_box or not market.has_known_range
     parties = "seats" if inference.threat.coalition == 1 else "rings"
+    if not inference.soundness.allows_proof:
+        return ["No bound holds, for the reason that the warning gives."]
     notes = [
         f"Lower bounds hold together, over all {parties}, with 95% confidence at any sample size"
         + (", if what is taken on trust is true." if trusts else ".")
     ]
     if not methods:
-        reason = "one was contradicted" if regret.warnings else "not every report was covered"
+        reason = "the warning voids it" if regret.is_void else "not every report was covered"
         absent = f"There is no upper bound, since {reason}: a better lie may exist."
-        return [*notes, absent, *([] if regret.warnings else _way_to_a_bound(inference, regret))]
+        return [*notes, absent, *([] if regret.is_void else _way_to_a_bound(inference, regret))]
     has_max = regret.overall("max").upper is not None
     extent = "Max is bounded for every one of them." if has_max else "Max is not bounded."
     notes.append(f"The upper bound covers every list of answers, on average over {whom}. {extent}")
@@ -325,7 +331,7 @@ def _tail_sentence(inference: Inference, chance: float) -> str:
     limit = f"the {number(largest)} that was seen" if largest else "what the items could be worth"
     unit = "calls" if inference.market.call_size else "auctions"
     pushed = ""
-    if inference.randomness.is_random and not inference.randomness.has_own_source:
+    if (found := inference.soundness.mechanism).is_random and not found.has_own_source:
         pushed = f", though draws from rng were also tried as far out as {RAREST_PROBED:g}"
     return (
         f"No payment exceeds {limit}. The audit watched for larger ones, but one that comes less "

@@ -7,6 +7,7 @@ import numpy as np
 
 from rlamech.agents.arena import Arena, Learner
 from rlamech.agents.bidder import Deviation
+from rlamech.agents.borrowing import borrow, clear_gain
 from rlamech.agents.strategies import Truthful
 from rlamech.agents.worst_region import RegionLie, find_worst_region
 from rlamech.agents.worst_type import Cases, find_worst_case, without_idle_names
@@ -121,3 +122,26 @@ class WorstTypeTask(KeyedTask):
         case, gain = find_worst_case(arena, self.lies, self.known)
         case = without_idle_names(tidier, case) if tidying else case
         return WorstCase(case, gain, arena.spent + tidier.spent)
+
+
+@dataclass(frozen=True, eq=False)
+class BorrowTask(KeyedTask):
+    """The worst type's lie as a strategy for all types. Its gain is 0 unless it beats `usual`."""
+
+    party: Party
+    worst: Strategy
+    case: Cases | None  # None where a lie is a rule for answering, which any type can follow
+    usual: Strategy
+    cost: int
+    strategies: Strategies
+
+    def run(self, simulation: Simulation) -> Attempt:
+        liar, rng = as_one_bidder(simulation.market, self.party, self.strategies), stream(*self.key)
+        arena, lie = Arena(*liar, int(0.8 * self.cost), rng), self.worst
+        if self.case is not None:
+            truth = arena.situation_of(self.case.type_params).report[0]
+            lie = borrow(arena, truth, self.case.lies[0], self.usual) or lie
+        selection = Arena(*liar, self.cost - arena.spent, rng)
+        gain = clear_gain(selection, lie, self.usual)
+        spent = arena.spent + selection.spent
+        return Attempt(lie if gain else Truthful(), gain or 0.0, spent, thinned([]))

@@ -10,7 +10,7 @@ import numpy as np
 from rlamech.agents.bidder import Deviation
 from rlamech.agents.strategies import Imitate
 from rlamech.core.market import split
-from rlamech.core.seat import Strategies
+from rlamech.core.seat import Strategies, Strategy
 from rlamech.deviations.party import Party
 from rlamech.experiments.auditing.budget import Plan
 from rlamech.experiments.auditing.ceiling import CeilingTask, has_ceiling
@@ -47,6 +47,7 @@ class SeatBound(ABC):
         self.plan, self.strategies = plan, strategies
         self.upper: UpperBound | None = None
         self.auctions = 0
+        self.outlier = 0.0  # the highest value that it drew beyond the assumed range
 
     @abstractmethod
     def first_tasks(self) -> Sequence[Task]: ...
@@ -55,8 +56,8 @@ class SeatBound(ABC):
     def pricing_tasks(self, results: dict[str, Any]) -> Sequence[Task]: ...
 
     @abstractmethod
-    def checking_tasks(self, results: dict[str, Any]) -> Sequence[Task]:
-        """Those that test a declaration on which the bound rests."""
+    def checking_tasks(self, results: dict[str, Any], lies: Sequence[Strategy]) -> Sequence[Task]:
+        """Those that test a declaration on which the bound rests. `lies` are her best ones."""
 
     @abstractmethod
     def compute_bounds(self, results: dict[str, Any], inference: Inference) -> None:
@@ -67,7 +68,7 @@ def seat_bounds(
     inference: Inference, seed: int, plan: Plan, strategies: Strategies
 ) -> list[SeatBound]:
     """For each group of seats that has a way to an upper bound."""
-    if inference.randomness.unit not in ("auction", "call"):
+    if inference.soundness.unit not in ("auction", "call"):
         return []
     if has_ceiling(inference.market, strategies):
         return [CeilingBound(inference, seed, group, plan, strategies) for group in plan.groups]
@@ -92,12 +93,13 @@ class CeilingBound(SeatBound):
     def pricing_tasks(self, results: dict[str, Any]) -> Sequence[Task]:
         return []
 
-    def checking_tasks(self, results: dict[str, Any]) -> Sequence[Task]:
+    def checking_tasks(self, results: dict[str, Any], lies: Sequence[Strategy]) -> Sequence[Task]:
         return []
 
     def compute_bounds(self, results: dict[str, Any], inference: Inference) -> None:
         place, risk = self.plan.groups.index(list(self.group)), RISK / len(self.plan.groups)
-        tally = sum((results[task.name][place] for task in self._tasks), Tally())
+        tally = sum((results[task.name][0][place] for task in self._tasks), Tally())
+        self.outlier = max(results[task.name][1] for task in self._tasks)
         self.upper = UpperBound(
             -tally.lower_bound(inference.market.largest_value, risk), None, "ceiling"
         )
@@ -127,12 +129,14 @@ class MonotoneBound(SeatBound):
         ]
         return self._blocks
 
-    def checking_tasks(self, results: dict[str, Any]) -> Sequence[Task]:
+    def checking_tasks(self, results: dict[str, Any], lies: Sequence[Strategy]) -> Sequence[Task]:
         by_axis = zip(*(results[task.name].curves for task in self._blocks), strict=True)
         budget = self.plan.checks.smoothness // len(self.plan.groups)
         key, stake = (self.seed, "monotony", self.seat), self.inference.caps[0]
         curves = list(map(np.array, by_axis))
-        task = MonotonyTask(key, self.seat, self._grids, curves, stake, budget, self.strategies)
+        task = MonotonyTask(
+            key, self.seat, self._grids, curves, stake, budget, self.strategies, lies
+        )
         self._checks = [task] if budget else []
         return self._checks
 
@@ -156,7 +160,7 @@ class CoverBound(SeatBound):
 
     def first_tasks(self) -> Sequence[Task]:
         market, budget = self.inference.market, self.plan.bound
-        if self.inference.randomness.is_random:
+        if self.inference.soundness.mechanism.is_random:
             return []
         # An exact bound does not rest on a declaration, so a black box is enumerated in each seat.
         seats = self.group if market.mechanism.is_black_box else self.group[:1]
@@ -181,7 +185,7 @@ class CoverBound(SeatBound):
             )
         return self._blocks
 
-    def checking_tasks(self, results: dict[str, Any]) -> Sequence[Task]:
+    def checking_tasks(self, results: dict[str, Any], lies: Sequence[Strategy]) -> Sequence[Task]:
         if self._blocks:
             tables = [results[task.name].utilities for task in self._blocks]
             self._step = steepest_step(self.inference.market, self.seat, self.cover, tables)
@@ -196,7 +200,7 @@ class CoverBound(SeatBound):
         return self._step_tasks
 
     def compute_bounds(self, results: dict[str, Any], inference: Inference) -> None:
-        if inference.randomness.is_random:  # as the search has shown since the enumeration
+        if inference.soundness.mechanism.is_random:  # as the search has shown since the enumeration
             self.upper = None
         if self._step is not None and self._step_tasks:
             findings = total(results, self._step_tasks)

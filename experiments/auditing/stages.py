@@ -6,14 +6,14 @@ from typing import Any
 
 from rlamech.agents.arena import Learner
 from rlamech.core.market import Market
-from rlamech.core.seat import Strategies
+from rlamech.core.seat import Strategies, Strategy
 from rlamech.deviations.threat import Threat
 from rlamech.experiments.auditing import context
 from rlamech.experiments.auditing.adaptive_search import AdaptiveSearch
 from rlamech.experiments.auditing.budget import Plan, SeatBudget, seat_groups
 from rlamech.experiments.auditing.checks import bid_range
 from rlamech.experiments.auditing.checks.idle_seat import IdleSeatTask
-from rlamech.experiments.auditing.checks.symmetry import LookAlikeTask, SymmetryTask
+from rlamech.experiments.auditing.checks.value_range import SurveyTask, is_surveyed
 from rlamech.experiments.auditing.ex_post_search import ExPostSearch
 from rlamech.experiments.auditing.interim_search import InterimSearch
 from rlamech.experiments.auditing.judge import total
@@ -21,7 +21,8 @@ from rlamech.experiments.auditing.parties import choose_parties
 from rlamech.experiments.auditing.party_search import Candidate, PartySearch
 from rlamech.experiments.auditing.regret import Regret, worst_search
 from rlamech.experiments.auditing.scope import assumptions, scope_figures
-from rlamech.experiments.auditing.seat_bound import seat_bounds
+from rlamech.experiments.auditing.seat_bound import SeatBound, seat_bounds
+from rlamech.experiments.auditing.seating import compare_seats, symmetry_on_lies
 from rlamech.experiments.auditing.watched import RunStage, WatchedRun
 from rlamech.experiments.auditing.witnesses import WITNESS_KINDS
 from rlamech.experiments.running.work import Rounds, Task, side_by_side
@@ -41,46 +42,46 @@ def measure(
     run_stage: RunStage,
 ) -> dict[str, Any]:
     seat_budget = plan.total // min(len(plan.groups), 4)
-    run = WatchedRun(run_stage, market, plays, plan.checks.randomness, seat_budget, threat)
-    market, results = run.inference.market, run.results
-    groups, comparing = _compare_seats(run, seed, plan, plays)
+    run = WatchedRun(run_stage, market, plays, plan.checks, seat_budget, threat)
+    market, results, plays = run.inference.market, run.results, run.strategies
+    seating = compare_seats(run, seed, plan)
 
     def search_for(candidate: Candidate, budget: SeatBudget, *labels: str) -> PartySearch:
         interim = AdaptiveSearch if market.is_adaptive else InterimSearch
         kind = ExPostSearch if threat.is_ex_post else interim
         return kind(run.inference, (seed, *labels), candidate, budget, learners, plays)
 
-    choice = choose_parties(run, groups, plan, search_for)
+    choice = choose_parties(run, seating.groups, plan, search_for)
     budgets = plan.after(choice.auctions).seat_budgets([each.group for each in choice.candidates])
     searches = list(map(search_for, choice.candidates, budgets))
     bounds = seat_bounds(run.inference, seed, plan, plays)
 
-    clipping = bid_range.ClippingTask([group[0] for group in seat_groups(market, plays)], plays)
-    idle_seat = IdleSeatTask((seed, "idle"), plan.checks.idle_seat, plays)
-    cautions: list[Task] = [clipping] * bool(
-        (plays or market.states_bids) and not market.is_adaptive
-    )
-    if market.seats[0].distribution.is_sampled:
-        cautions.append(bid_range.HighValueTask(clipping.seats))
-    cautions += [idle_seat] * bool(idle_seat.cost)
+    cautions = _caution_tasks(market, seed, plan, plays)
+    survey = [SurveyTask((seed, "survey"), plan.total)] if is_surveyed(market) else []
     playing = plan.play // (2 if plays else 1)
     truthful = run.inference.play_tasks((seed, "truthful"), playing, {})
     strategic = run.inference.play_tasks((seed, "strategic"), playing * bool(plays), plays)
 
     def beside_the_search() -> Rounds:
-        yield _joined(*(bound.first_tasks() for bound in bounds), cautions)
-        yield _joined(truthful, strategic, *(bound.pricing_tasks(results) for bound in bounds))
+        yield _joined(*(bound.first_tasks() for bound in bounds), cautions, survey)
+        yield _joined(*(bound.pricing_tasks(results) for bound in bounds))
 
     rounds = side_by_side(*(each.search_rounds(results) for each in searches), beside_the_search())
     for number, tasks in enumerate(rounds):
         run.run("Searching further" if number else "Searching for lies", tasks)
 
-    judging = _joined(*(search.mean_judging_tasks(results) for search in searches))
     beyond = _beyond_tasks(assembly, seed, plan, searches, plays)
-    others = _joined(beyond, *(bound.checking_tasks(results) for bound in bounds))
     worst_cases = (search.worst_case_rounds(results) for search in searches)
-    for tasks in side_by_side([judging + others], *worst_cases):
-        run.run("Judging the best lie on fresh draws", tasks)
+    for tasks in side_by_side(*worst_cases, [_joined(truthful, strategic, beyond)]):
+        run.run("Searching for the worst case", tasks)
+    run.run("Trying its lie on all types", _joined(*(each.borrowing_tasks() for each in searches)))
+
+    judging = _joined(*(search.mean_judging_tasks(results) for search in searches))
+    symmetry = symmetry_on_lies(run, seed, plan, searches)
+    checking = _joined(
+        *(bound.checking_tasks(results, _lies_of(bound, searches)) for bound in bounds)
+    )
+    run.run("Judging the best lie on fresh draws", _joined(judging, symmetry, checking))
     run.look_for_tails((seed, "tails"), plan.checks.tails, [*truthful, *strategic, *judging])
     inference = run.inference
     for bound in bounds:
@@ -89,30 +90,37 @@ def measure(
     last = _joined(*(search.max_judging_tasks(results, inference) for search in searches))
     worst = worst_search(searches, "mean")
     examples = worst.examples(plan)
-    run.run("Judging the worst case", [*examples.tasks(), *last])
+    run.run("Judging the worst case", [*examples.tasks(), *last], is_last=True)
+    inference = run.inference
     for search in searches:
-        search.compute_bounds(results)
+        search.compute_bounds(results, inference)
 
     witnesses = examples.witnesses(results)
-    witnesses += [search.worst_witness() for search in searches if search.worst_gain.lower > 0]
+    witnesses += [
+        search.worst_witness() | {"losers": search.losers(search.max_findings)}
+        for search in searches
+        if search.worst_gain.lower > 0
+    ]
     witnesses.sort(key=lambda each: (WITNESS_KINDS.index(each["kind"]), -each["gain"]))
-    regret = Regret(inference, plan.groups, searches, bounds, witnesses)
     honest, played = total(results, truthful), total(results, strategic)
+    outliers = [honest.largest["outlier"], played.largest.get("outlier", 0.0)]
+    outliers += [bound.outlier for bound in bounds] + [results[task.name] for task in survey]
+    regret = Regret(inference, seating.alike, searches, bounds, witnesses, max(outliers))
     benchmark = honest.tallies.get("full_information")
     theory, why_not = context.theory_figures(
         assembly, threat, (benchmark or honest.tallies["welfare"]).mean
     )
     outside = [lie for task in beyond for lie in results[task.name][0]]
-    parts = [run, choice, honest, played, examples, *searches, *bounds]
+    parts = [run, seating, choice, honest, played, examples, *searches, *bounds]
     return {
         "market": context.market_figures(market),
         "regret": regret.figures(examples.curve(results))
         | {"assumptions": assumptions(inference, regret)},
         "scope": scope_figures(
-            inference, regret, honest, groups, choice, comparing, list(assembly.sources.caveats)
+            inference, regret, honest, seating, choice, list(assembly.sources.caveats)
         ),
         "warnings": [
-            *inference.randomness.warnings,
+            *inference.soundness.warnings,
             *regret.warnings,
             *context.variance_warnings(market),
             *(warning for task in cautions for warning in results[task.name]),
@@ -127,8 +135,8 @@ def measure(
             market, honest, worst.mean_findings, regret.of_search(worst, "mean")
         ),
         "queries": max(seat.most_questions for seat in market.seats),
-        "auctions": comparing
-        + idle_seat.cost
+        "auctions": plan.checks.idle_seat
+        + sum(results[task.name] for task in symmetry)
         + sum(results[task.name][1] for task in beyond)
         + sum(part.auctions for part in parts),  # type: ignore[attr-defined]
         "theory": theory,
@@ -142,29 +150,23 @@ def _joined(*lists: Sequence[Task]) -> list[Task]:
     return [task for tasks in lists for task in tasks]
 
 
-def _compare_seats(
-    run: WatchedRun, seed: int, plan: Plan, plays: Strategies
-) -> tuple[list[list[int]], int]:
-    """The groups that each get one search, and the auctions that it took to settle them."""
-    mechanism, stake = run.inference.market.mechanism, run.inference.caps[-1]
-    is_declared = mechanism.is_black_box and mechanism.is_anonymous
-    if is_declared and run.inference.randomness.unit == "place":
-        return plan.groups, 0  # repeats would meet the same draws, and could show nothing
-    compared = [group for group in plan.groups if len(group) > 1] if is_declared else plan.crowds
-    kind, each = SymmetryTask if is_declared else LookAlikeTask, plan.checks.symmetry
-    each //= max(sum(map(len, compared)), 1)
-    tasks = [
-        kind((seed, "seats", group[0]), group, each * len(group), plays, stake)
-        for group in compared
-    ]
-    run.run("Comparing the seats", tasks)
-    found = [run.results[task.name] for task in tasks]
-    if is_declared:
-        return plan.groups, sum(found)
-    crowded = {seat for crowd in plan.crowds for seat in crowd}
-    groups = [group for group in plan.groups if group[0] not in crowded]
-    groups += [group for classes, _ in found for group in classes]
-    return sorted(groups), sum(auctions for _, auctions in found)
+def _caution_tasks(market: Market, seed: int, plan: Plan, plays: Strategies) -> list[Task]:
+    """Those whose results are lists of warnings."""
+    seats, tasks = [group[0] for group in seat_groups(market, plays)], list[Task]()
+    if (plays or market.states_bids) and not market.is_adaptive:
+        tasks.append(bid_range.ClippingTask(seats, plays))
+    if market.seats[0].distribution.is_sampled:
+        tasks.append(bid_range.HighValueTask(seats))
+    if plan.checks.idle_seat:
+        tasks.append(IdleSeatTask((seed, "idle"), plan.checks.idle_seat, plays))
+    return tasks
+
+
+def _lies_of(bound: SeatBound, searches: Sequence[PartySearch]) -> list[Strategy]:
+    """The best that were found in its seat, where a declaration of the user's is to be tested."""
+    if not bound.inference.market.mechanism.is_black_box:
+        return []
+    return [lie for search in searches if bound.seat in search.group for lie in search.best_lies()]
 
 
 def _beyond_tasks(

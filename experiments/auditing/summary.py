@@ -9,6 +9,8 @@ from rlamech.experiments.terminal import printable
 
 _WIDTH = 96
 _LISTED, _SEATS = 12, 5
+BORROWED = "witness"  # in place of a learner's name, where the worst type's lie did best
+CANNOT_STAY_OUT = "No bidder can stay out, as utility.outside states."
 
 
 def number(value: float | None) -> str:
@@ -93,9 +95,15 @@ def liars_of(row: dict[str, Any]) -> str:
 def lie_phrase(witness: dict[str, Any]) -> str:
     """With what is needed to check it by hand, where chance has no say in it."""
     text = f"{liars_of(witness)}: {witness['text']}"
-    if not (outcome := (witness.get("profile") or {}).get("outcome")):
-        return f"{text.removesuffix('.')} (at least {witness['gain_lower']:.3g})."
-    return f"{text} {outcome_phrase(outcome)}"
+    if outcome := (witness.get("profile") or {}).get("outcome"):
+        text = f"{text} {outcome_phrase(outcome)}"
+    else:
+        text = f"{text.removesuffix('.')} (at least {witness['gain_lower']:.3g})."
+    if losers := [
+        f"bidder {each['bidder']} loses {-each['gain']:.3g}" for each in witness.get("losers") or ()
+    ]:
+        text += f" It needs side payments, since {joined(losers)}."
+    return text
 
 
 def outcome_phrase(outcome: dict[str, float]) -> str:
@@ -130,6 +138,8 @@ def verdict_parts(figures: dict[str, Any]) -> tuple[str, str]:
         if figures["scope"]["independent_unit"] == "none":
             doubt = "but the auctions were not independent"
         return f"{act} may pay, but that is not proved.", f"The best try gained {gain}, {doubt}."
+    if doubts := figures.get("scope", {}).get("doubts"):
+        return "There is no verdict.", f"No lie was proved to pay, but {doubts[0]}."
     opening = f"Profitable {'deviations' if figures['strategies'] else 'lies'}: none found."
     if worst["upper"] is not None:
         return opening, f"No type can gain more than {number(worst['upper'])}."
@@ -147,7 +157,25 @@ def scope_paragraphs(figures: dict[str, Any]) -> list[tuple[str, str]]:
     if (scope := figures.get("scope")) is None:
         return [("Scope:", "Regret is interim. Each bid was clipped to that bidder's own prior.")]
     trusted = " ".join(scope["trusted"]) or "nothing about the mechanism."
-    return [("Scope:", " ".join(scope["covered"])), ("Taken on trust:", trusted)]
+    paragraphs = {
+        "Scope:": " ".join(scope["covered"]),
+        "Taken on trust:": trusted,
+        **_doubtful_assumptions(figures),
+        "Note:": " ".join(scope.get("remarks", [])),
+    }
+    return [(heading, text) for heading, text in paragraphs.items() if text]
+
+
+def _doubtful_assumptions(figures: dict[str, Any]) -> dict[str, str]:
+    """Those behind a figure that blames the auction, where only the user can know if they hold."""
+    assumed, found = figures["scope"].get("assumed", {}), {}
+    plays = [play for play in (figures, figures["strategic_play"]) if play]
+    if any(play["ir"]["violation_rate"] for play in plays):
+        found["Overcharging assumes:"] = assumed.get("ir", "")
+    is_lossy = any(play.get("efficiency") and play["efficiency"]["estimate"] < 1 for play in plays)
+    if is_lossy and "python" in figures["scenario"]["mechanism"]:
+        found["Efficiency assumes:"] = assumed.get("efficiency", "")
+    return found
 
 
 def theory_verdict(theory: dict[str, Any]) -> str:
@@ -180,6 +208,10 @@ def ir_phrase(ir: dict[str, float]) -> str:
     if not ir["violation_rate"]:
         return rate
     return f"{rate} of bidders; the worst loses {number(-ir['worst'])}"
+
+
+def can_stay_out(figures: dict[str, Any]) -> bool:
+    return figures.get("scope", {}).get("assumed", {}).get("ir") != CANNOT_STAY_OUT
 
 
 def constant_phrase(value: float | None) -> str:
@@ -231,7 +263,10 @@ def outcome_rows(figures: dict[str, Any]) -> list[tuple[str, str]]:
     rows += [
         ("Welfare", range_phrase(figures["welfare"])),
         *_efficiency_rows(figures),
-        ("Overcharged (IR violations)", ir_phrase(figures["ir"])),
+        (
+            "Overcharged (IR violations)",
+            ir_phrase(figures["ir"]) if can_stay_out(figures) else "not tested",
+        ),
     ]
     if (balance := figures.get("budget_balance")) and balance["deficit_rate"]:
         rows.append(("Pays out more than it takes", deficit_phrase(balance)))
@@ -313,7 +348,7 @@ def summarise(figures: dict[str, Any]) -> str:
         lies = map(lie_phrase, figures["witnesses"][:3])
         blocks.append("\n".join(["Best lies found:", *(paragraph(lie, "  ") for lie in lies)]))
     if figures["regret"]["found"] and not threat_of(figures).is_ex_post:
-        ran = [row for row in leading_learners(figures) if row["auctions"]]
+        ran = [row for row in leading_learners(figures) if row["auctions"] or row["chosen"]]
         gains = ", ".join(f"{row['name']} {row['gain']:.3g}" for row in ran)
         blocks.append(
             paragraph(f"Mean gain by method of search, before the best was judged: {gains}")

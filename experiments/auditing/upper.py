@@ -27,9 +27,11 @@ from rlamech.experiments.auditing.covers import (
 from rlamech.experiments.auditing.inference import Inference
 from rlamech.experiments.auditing.statistics import RISK, student_upper
 from rlamech.experiments.running.work import KeyedTask, Simulation
+from rlamech.io.records import are_storable
 
 BOUND_RISK = RISK / 2  # for the mean, and again for the max
 _TASKS = 16
+_BASELINES = 4_096  # answers of her own in a block
 _MAX_LISTED = 8_192  # types
 _MAX_TABLE = 2**24  # types times reports
 
@@ -46,6 +48,19 @@ def listed_types(market: Market, seat: int, cover: Cover) -> tuple[Floats, Float
     listing = market.seats[seat].distribution.listing()
     limit = min(_MAX_LISTED, _MAX_TABLE // len(cover.points))
     return listing if listing is not None and len(listing[0]) <= limit else None
+
+
+def baseline_repeats(strategies: Strategies, seat: int, types: int) -> int:
+    """How often each of so many types answers in a block, if her strategy may be mixed; else 0."""
+    is_own = seat in strategies and not are_storable([strategies[seat]])
+    return max(_BASELINES // types, 1) if is_own else 0
+
+
+def fewest_draws(inference: Inference, rivals: int, blocks: int, baselines: int) -> int:
+    """The draws that a rare event must have escaped: those of her rivals, or of her own mix."""
+    if not (baselines and inference.soundness.strategies.is_random):
+        return rivals
+    return min(rivals, blocks * max(baselines // (inference.market.call_size or 1), 1))
 
 
 def table_regrets(utilities: Floats, cover: Cover, own: BidderView) -> Floats:
@@ -125,9 +140,9 @@ class BlocksTask(KeyedTask):
                 )
             )
         is_random = seat.protocol.uniform_count or seat.channel.noise or market.has_grid
-        repeated = np.tile(
-            type_params, (min(self.draws, 2**16 // len(type_params) + 1, 64) if is_random else 1, 1)
-        )
+        repeats = min(self.draws, 2**16 // len(type_params) + 1, 64) if is_random else 1
+        repeats = max(repeats, baseline_repeats(self.strategies, self.seat, len(type_params)))
+        repeated = np.tile(type_params, (repeats, 1))
         own = BidderView.alone(
             market, self.seat, repeated, rng, self.strategies, shifts(len(repeated))
         )
@@ -176,6 +191,9 @@ def bound_from_blocks(
     seat = market.seats[index]
     draws = count if market.has_grid and cover.is_finite else count * tasks[0].draws
     draws = max(draws // (market.call_size or 1), count)
+    if len(bounds) > 1:
+        baselines = baseline_repeats(tasks[0].strategies, index, len(bounds) - 1)
+        draws = fewest_draws(inference, draws, count, baselines)
     spread = inference.payment_spread(payment, inference.caps[0])
     slope = 0.0 if cover.is_finite else lipschitz(market, spread) or 0.0
     slack = 2 * slope * cover.reach(seat)  # once for her best report, and once for her baseline one

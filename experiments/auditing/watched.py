@@ -1,4 +1,4 @@
-"""Run an audit's tasks on a user's mechanism as the checks have found necessary."""
+"""Run an audit's tasks on a user's code as the checks have found necessary."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -9,9 +9,18 @@ from rlamech.core.market import Market
 from rlamech.core.randomness import Key
 from rlamech.core.seat import Strategies
 from rlamech.deviations.threat import Threat
-from rlamech.experiments.auditing.budget import check_budget
+from rlamech.experiments.auditing.budget import CheckBudget, check_budget
+from rlamech.experiments.auditing.checks.memory import (
+    CONFIRMATIONS,
+    Memory,
+    MemoryTask,
+    RecheckTask,
+)
+from rlamech.experiments.auditing.checks.mixing import MixingTask, made_independent, own_strategies
 from rlamech.experiments.auditing.checks.randomness import Randomness, RandomnessTask
+from rlamech.experiments.auditing.checks.soundness import Soundness
 from rlamech.experiments.auditing.checks.tails import PaymentWatch, Tail, TailTask
+from rlamech.experiments.auditing.checks.utility_units import UtilityUnitsTask
 from rlamech.experiments.auditing.inference import Inference
 from rlamech.experiments.auditing.judge import Findings, total
 from rlamech.experiments.running.work import Simulation, Task
@@ -21,10 +30,11 @@ RunStage = Callable[[str, Sequence[Task]], dict[str, Any]]  # results by the nam
 
 @dataclass(frozen=True, eq=False)
 class _WatchedTask:
-    """A task's result, and the largest payments that were made in it."""
+    """A task's result, and the largest payments that a user's mechanism made in it."""
 
     task: Task
     call_size: int | None
+    utility_units: float
     caps: Sequence[float]
 
     @property
@@ -36,54 +46,88 @@ class _WatchedTask:
         return self.task.cost
 
     def run(self, simulation: Simulation) -> tuple[Any, list[Tail]]:
-        watch = PaymentWatch(replace(simulation.market, call_size=self.call_size), self.caps)
+        market = replace(
+            simulation.market, call_size=self.call_size, utility_units=self.utility_units
+        )
+        if not market.mechanism.is_black_box:
+            return self.task.run(replace(simulation, market=market)), []
+        watch = PaymentWatch(market, self.caps)
         return self.task.run(replace(simulation, market=watch.watching())), watch.tails
 
 
 class WatchedRun:
-    """It first tests how the mechanism uses chance. Later tasks then call it in pieces of the
-    right size, and their payments are watched. A built-in mechanism needs neither."""
+    """It first tests how a user's code uses chance. Later tasks then call it in pieces of the
+    right size, and her mechanism is watched for large payments and for memory.
+
+    Tasks must be given its `strategies`, which are called as those tests require.
+    """
 
     def __init__(
         self,
         run_stage: RunStage,
         market: Market,
         strategies: Strategies,
-        budget: int,
+        checks: CheckBudget,
         seat_budget: int,
         threat: Threat,
     ) -> None:
-        """`budget` is for this test, and `seat_budget` is what one seat's tasks will take."""
-        self._run_stage, self._strategies = run_stage, strategies
-        self._is_watched = market.mechanism.is_black_box
+        """`seat_budget` is what one seat's tasks will take."""
+        self._run_stage, self._is_black_box = run_stage, market.mechanism.is_black_box
         self.results: dict[str, Any] = {}
         self._tails: dict[str, list[Tail]] = {}
-        randomness = Randomness()
-        if self._is_watched:
-            task = RandomnessTask(budget, strategies, threat.probed_names)
-            randomness = run_stage("Testing the mechanism", [task])[task.name]
-        self.inference, self.auctions = (
-            Inference.of(market, randomness, strategies, seat_budget, threat),
-            randomness.auctions,
-        )
+        mechanism, memory, mixing = Randomness(), Memory(), []
+        if self._is_black_box:
+            test = RandomnessTask(checks.randomness, strategies, threat.probed_names)
+            mechanism = self._run_one("Testing the mechanism", test)
+            test_of_memory = MemoryTask(checks.memory, can_repeat=not mechanism.has_own_source)
+            memory = self._run_one("Testing the mechanism", test_of_memory)
+        if own_strategies(strategies):
+            trials = min(seat_budget // 50, 2_048 + 4 * market.batch_size)
+            mixing = self._run_one("Testing the strategies", MixingTask(strategies, trials))
+        if checks.utility_units:
+            units = self._run_one("Testing the utility", UtilityUnitsTask(checks.utility_units))
+            market = replace(market, utility_units=units)
+        soundness = Soundness(mechanism, sum(mixing, Randomness()), memory)
+        self.inference = Inference.of(market, soundness, strategies, seat_budget, threat)
+        # Ex post, no draw may serve two profiles.
+        call_size = 1 if threat.is_ex_post else self.inference.market.call_size or 1
+        self.strategies = made_independent(strategies, mixing, call_size)
+        self.auctions = mechanism.auctions + memory.auctions + checks.utility_units
+        self._left_for_memory = checks.memory - memory.auctions
 
-    def run(self, stage: str, tasks: Sequence[Task]) -> None:
-        if not self._is_watched:
-            self.results |= self._run_stage(stage, tasks)
-            return
-        call_size, caps = self.inference.market.call_size, self.inference.caps
-        watched = [_WatchedTask(task, call_size, caps) for task in tasks]
+    def run(self, stage: str, tasks: Sequence[Task], is_last: bool = False) -> None:
+        market, caps = self.inference.market, self.inference.caps
+        watched = [
+            _WatchedTask(task, market.call_size, market.utility_units, caps) for task in tasks
+        ]
         for name, (result, tails) in self._run_stage(stage, watched).items():
             self.results[name], self._tails[name] = result, tails
+        if tasks or is_last:
+            self._recheck_memory(stage, is_last)
+
+    def _run_one(self, stage: str, task: Task) -> Any:
+        return self._run_stage(stage, [task])[task.name]
+
+    def _recheck_memory(self, stage: str, is_last: bool) -> None:
+        soundness, left = self.inference.soundness, self._left_for_memory
+        if soundness.memory.is_shown or (outcomes := soundness.memory.outcomes) is None:
+            return
+        if not is_last and left < 2 * CONFIRMATIONS * len(outcomes):
+            return  # what is left is kept for the last stage
+        has_changed, auctions = self._run_one(stage, RecheckTask(f"memory-{left}", outcomes))
+        self.auctions, self._left_for_memory = self.auctions + auctions, left - auctions
+        if has_changed:
+            soundness = replace(soundness, memory=replace(soundness.memory, is_shown=True))
+            self.inference = replace(self.inference, soundness=soundness)
 
     def look_for_tails(self, key: Key, budget: int, measurements: Sequence[Task]) -> None:
         """Let `inference` allow for the rare payments of `measurements`, and of all other tasks."""
-        if not self._is_watched:
+        if not self._is_black_box:
             return
         inference = self.inference
         measured = [tail for task in measurements for tail in self._tails.pop(task.name)]
         suspects = [tail for tails in self._tails.values() for tail in tails]
-        is_random = inference.randomness.is_random
+        is_random = inference.soundness.mechanism.is_random
         task = TailTask(
             key,
             measured,
@@ -91,13 +135,14 @@ class WatchedRun:
             is_random,
             inference.caps,
             budget,
-            self._strategies,
+            self.strategies,
             inference.threat.probed_names,
         )
-        found, auctions = self._run_stage("Looking for rare payments", [task])[task.name]
+        found, auctions = self._run_one("Looking for rare payments", task)
         self.auctions += auctions
         if any(tail.is_luck for tail in found):
-            inference = replace(inference, randomness=replace(inference.randomness, is_random=True))
+            lucky = replace(inference.soundness.mechanism, is_random=True)
+            inference = replace(inference, soundness=replace(inference.soundness, mechanism=lucky))
         is_declared = inference.market.mechanism.payment_range is not None  # and so allowed for
         self.inference = replace(inference, tails=[] if is_declared else found)
 
@@ -116,18 +161,22 @@ class SingleJudge:
     ) -> None:
         simulation, threat = Simulation.in_process(market), threat or Threat()
         self._checks = check_budget(market, budget, threat)
-        self._key, self._strategies = key, strategies
-        self.budget = budget - self._checks.randomness - self._checks.tails  # that is left
+        self._key = key
+        checks = self._checks
+        checking = checks.randomness + checks.memory + checks.utility_units + checks.tails
+        self.budget = budget - checking  # that is left
 
         def run_here(stage: str, tasks: Sequence[Task]) -> dict[str, Any]:
             return {task.name: task.run(simulation) for task in tasks}
 
         self.watched = WatchedRun(
-            run_stage or run_here, market, strategies, self._checks.randomness, budget, threat
+            run_stage or run_here, market, strategies, self._checks, budget, threat
         )
 
     def judge(self, deviation: Deviation, budget: int) -> tuple[Findings, Inference]:
-        tasks = self.watched.inference.lie_tasks(self._key, budget, self._strategies, deviation)
-        self.watched.run("Judging", tasks)
+        tasks = self.watched.inference.lie_tasks(
+            self._key, budget, self.watched.strategies, deviation
+        )
+        self.watched.run("Judging", tasks, is_last=True)
         self.watched.look_for_tails((*self._key, "tails"), self._checks.tails, tasks)
         return total(self.watched.results, tasks), self.watched.inference

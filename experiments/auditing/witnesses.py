@@ -81,6 +81,7 @@ def profile_witness(
         "profile": {
             "codes": [own[0].tolist() for own in case.profiles.type_params],
             "questions": [own[0].tolist() for own in case.profiles.questions],
+            "answers": [None if own is None else own[0].tolist() for own in case.profiles.answers],
             "rivals": [{"bidder": seat, "report": bid.tolist()} for seat, bid in rivals.items()],
             "outcome": None
             if outcomes is None
@@ -120,7 +121,7 @@ def _common(bidder: int, kind: str, text: str, gain: Interval) -> dict[str, Any]
         "text": text,
         "gain": gain.estimate,
         "gain_lower": gain.lower,
-        **dict.fromkeys(("party", "places", "region", "profile")),
+        **dict.fromkeys(("party", "places", "region", "profile", "losers")),
     }
 
 
@@ -198,7 +199,10 @@ def _stored_rule(market: Market, stored: dict[str, Any], weights: Floats) -> Rul
 
 
 def _stored_profile(market: PartyMarket, profile: dict[str, Any]) -> Profiles | None:
-    """Its questions stand where this market could have asked them. Otherwise it asks its own."""
+    """Its questions stand where this market could have asked them. Otherwise it asks its own.
+
+    The rivals' answers stand with their questions.
+    """
     codes = [finite_array([own], "the witness's codes", 2) for own in profile["codes"]]
     seats, questions = market.real.seats, Profiles.draw(market, 1, stream(0, "witness")).questions
     if len(codes) != len(seats) or not all(
@@ -211,7 +215,13 @@ def _stored_profile(market: PartyMarket, profile: dict[str, Any]) -> Profiles | 
         return np.array([stored], dtype=np.int64) if fits and seat.protocol.uniform_count else drawn
 
     stored: list[list[int]] = [*profile["questions"], *[[]] * len(questions)]
-    return Profiles(codes, list(map(asked, market.table.seats, questions, stored)))
+    questions = list(map(asked, market.table.seats, questions, stored))
+    answers: list[Floats | None] = [None] * len(seats)
+    for index, given in enumerate((profile.get("answers") or [])[: len(seats)]):
+        is_same = questions[index][0].tolist() == stored[index]
+        if given and is_same and len(given) == seats[index].protocol.queries:
+            answers[index] = np.array([given], dtype=np.float64)
+    return Profiles(codes, questions, answers)
 
 
 def regret_curve(halves: Floats) -> list[dict[str, float]]:

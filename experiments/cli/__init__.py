@@ -12,6 +12,7 @@ from contextlib import contextmanager
 import click
 
 from rlamech.core.errors import InputError, RunError
+from rlamech.experiments.cli.stdout import own_stdout
 from rlamech.experiments.running.machine import ACCELERATE_THREADS
 from rlamech.experiments.terminal import printable
 
@@ -23,7 +24,8 @@ BAD_INPUT, RUN_FAILED, INTERRUPTED = 2, 3, 130
 def cli() -> None:
     """Measure how much a bidder can gain by lying to an auction. Start with `overview`.
 
-    Exit status: 0 done; 1 a stated limit is provably exceeded; 2 bad input; 3 the run failed.
+    Exit status: 0 done; 1 a stated limit is provably exceeded; 2 bad input; 3 the run failed;
+    4 a stated limit could not be settled.
     """
 
 
@@ -58,7 +60,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status. RLAMECH_DEBUG=1 shows tracebacks."""
     os.environ.setdefault(ACCELERATE_THREADS, "1")  # before NumPy is imported
     try:
-        with _notes_on_stderr():
+        with own_stdout(until_exit=arguments is None), _notes_on_stderr():
             return cli.main(arguments, "rlamech", standalone_mode=False) or 0
     except click.ClickException as error:
         error.show()

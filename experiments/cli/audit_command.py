@@ -46,6 +46,7 @@ def command(
     as_json: bool,
     max_regret: float | None,
     statistic: str,
+    prove: bool,
     budget: int | None,
     time: float | None,
     learners: tuple[str, ...],
@@ -59,6 +60,7 @@ def command(
     """
     from rlamech.scenario.description import load_scenario
 
+    gate.require_limit(max_regret, prove)
     placement, loaded = options.placement(**where), load_scenario(scenario)
     try:
         with options.working() as progress:
@@ -85,7 +87,7 @@ def command(
     _show(result, as_json)
     if out is not None and not as_json:
         click.echo(f"\nSaved result.json and report.html in {printable(str(out))}")
-    return gate.status({"": result}, max_regret, statistic)
+    return gate.status({"": result}, max_regret, statistic, prove)
 
 
 def _show(result: "AuditResult", as_json: bool) -> None:

@@ -5,17 +5,23 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from rlamech.experiments.auditing.limit import standing
 from rlamech.experiments.cli import options
 
 if TYPE_CHECKING:
     from rlamech.experiments.auditing.result import AuditResult
 
-LIMIT_EXCEEDED = 1
+LIMIT_EXCEEDED, NOT_SETTLED = 1, 4
 
 
 def limit_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Adds --max-regret and --statistic."""
+    """Adds --max-regret, --statistic and --prove."""
     for option in (
+        click.option(
+            "--prove",
+            is_flag=True,
+            help="Pass only on an upper bound within --max-regret. Otherwise exit with status 4.",
+        ),
         click.option(
             "--statistic",
             type=click.Choice(["mean", "max"]),
@@ -33,19 +39,22 @@ def limit_options(command: Callable[..., Any]) -> Callable[..., Any]:
     return command
 
 
-def status(results: Mapping[str, "AuditResult"], limit: float | None, statistic: str) -> int:
+def require_limit(limit: float | None, prove: bool) -> None:
+    if prove and limit is None:
+        raise click.UsageError("--prove needs --max-regret, the limit to prove")
+
+
+def status(
+    results: Mapping[str, "AuditResult"], limit: float | None, statistic: str, prove: bool
+) -> int:
     """It also says how each of `results` stands. Their names may be empty."""
     if limit is None:
         return 0
-    is_exceeded = False
+    standings = []
     for name, result in results.items():
-        regret = result.mean_regret if statistic == "mean" else result.max_regret
-        if regret.lower > limit:
-            finding, is_exceeded = f"is exceeded: it is at least {regret.lower:.4g}", True
-        elif regret.upper is not None and regret.upper <= limit:
-            finding = f"is met: it is at most {regret.upper:.4g}"
-        else:
-            finding = "is not proved to be exceeded, nor to be met"
+        standings.append(found := standing(result.to_dict(), limit, statistic, prove))
         prefix = f"{name}: " if name else ""
-        click.echo(f"{prefix}The limit of {limit:g} on {statistic} regret {finding}.", err=True)
-    return LIMIT_EXCEEDED if is_exceeded else 0
+        click.echo(f"{prefix}The limit of {limit:g} on {statistic} regret {found.text}.", err=True)
+    if any(each.is_exceeded for each in standings):
+        return LIMIT_EXCEEDED
+    return 0 if all(each.passes for each in standings) else NOT_SETTLED

@@ -34,6 +34,7 @@ def command(
     as_json: bool,
     max_regret: float | None,
     statistic: str,
+    prove: bool,
     budget: int | None,
     time: float | None,
     plays: tuple[str, ...],
@@ -49,6 +50,7 @@ def command(
     """
     from rlamech.scenario.description import load_scenario
 
+    gate.require_limit(max_regret, prove)
     placement, loaded = options.placement(**where), load_scenario(scenario)
     with options.working() as progress:
         from rlamech.experiments.overviewing.driver import overview
@@ -71,4 +73,4 @@ def command(
         click.echo(result.summary())
         if out is not None:
             click.echo(f"\nSaved report.html and each audit in {printable(str(out))}")
-    return gate.status(result.audits, max_regret, statistic)
+    return gate.status(result.audits, max_regret, statistic, prove)

@@ -1,11 +1,13 @@
 """`overview`: audit an auction against each kind of lie."""
 
-from contextlib import ExitStack
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
 from time import monotonic
 
-from rlamech.core.errors import InputError
+from rlamech.core.errors import InputError, NotApplicable
 from rlamech.deviations.threat import Threat
 from rlamech.experiments.auditing.driver import audit
 from rlamech.experiments.auditing.pacing import require_seconds
@@ -36,6 +38,7 @@ def overview(
     """Run four audits: of a lone bidder, an informed one, a ring, and false names.
 
     One of the last three that this auction does not allow is listed as not tested, with the reason.
+    Any other error ends the overview. Results that `out` already holds are removed first.
 
     Args:
         scenario: a Scenario, a file, or a built-in name.
@@ -71,8 +74,12 @@ def overview(
         raise InputError("an overview needs a coalition and identities of at least 2")
     if out is not None:
         require_writable(Path(out) / "overview.json")
+        _remove_results(Path(out), threats)
     outcomes: dict[str, AuditResult | str] = {}
+    begun: set[str] = set()
     with ExitStack() as stack:
+        if out is not None:
+            stack.enter_context(_without_idle_folders(Path(out), threats, begun))
         if not placement.is_local:
             from rlamech.experiments.running.connection import ray_connection
 
@@ -83,6 +90,7 @@ def overview(
             def report(stage: str, share: float, done: int = done, name: str = name) -> None:
                 progress(f"Auditing: {name}", (done + share) / len(threats))
 
+            begun.add(name)
             try:
                 outcomes[name] = audit(
                     scenario,
@@ -99,11 +107,34 @@ def overview(
                     patience=patience,
                     progress=report,
                 )
-            except InputError as error:
+            except NotApplicable as error:
                 if threat.is_plain:
                     raise
                 outcomes[name] = str(error)
+                begun.remove(name)
     result = Overview(threats, outcomes)
     if out is not None:
         result.write(out)
     return result
+
+
+def _remove_results(folder: Path, names: Iterable[str]) -> None:
+    """They may be of an earlier mechanism. Finished work stays, since it is checked before use."""
+    for run in (folder, *(folder / name for name in names)):
+        for file in ("overview.json" if run == folder else "result.json", "report.html"):
+            (run / file).unlink(missing_ok=True)
+
+
+@contextmanager
+def _without_idle_folders(folder: Path, names: Iterable[str], begun: set[str]) -> Iterator[None]:
+    """Afterwards, remove the folders of the audits that did not run. Ctrl-C leaves their work."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        begun.update(names)
+        raise
+    finally:
+        for name in set(names) - begun:
+            shutil.rmtree(folder / name / "work", ignore_errors=True)
+            with suppress(OSError):  # it is missing, or holds files of the user's
+                (folder / name).rmdir()

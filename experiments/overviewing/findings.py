@@ -6,6 +6,7 @@ from typing import Any, Literal
 from rlamech.deviations.threat import Threat
 from rlamech.experiments.auditing.checks import idle_seat
 from rlamech.experiments.auditing.summary import (
+    can_stay_out,
     deficit_phrase,
     efficiency_phrase,
     ir_phrase,
@@ -25,6 +26,7 @@ class Finding:
     headline: str  # the status, with its figure if it has one
     text: str
     lie: str | None = None
+    assumes: str | None = None
 
 
 def guarantee_words(threat: Threat) -> str:
@@ -42,6 +44,10 @@ def untested(name: str, guarantee: str, reason: str) -> Finding:
 
 def of_audit(name: str, figures: dict[str, Any], alone: dict[str, Any]) -> Finding:
     """`alone` is the result for a lone bidder, interim."""
+    return replace(_verdict(name, figures, alone), assumes=figures["scope"]["assumed"]["regret"])
+
+
+def _verdict(name: str, figures: dict[str, Any], alone: dict[str, Any]) -> Finding:
     regret, threat = figures["regret"], Threat.of_result(figures)
     guarantee, text = guarantee_words(threat), verdict_parts(figures)[1]
     if regret["found"] and idle_seat.WARNING in figures["warnings"]:
@@ -49,7 +55,10 @@ def of_audit(name: str, figures: dict[str, Any], alone: dict[str, Any]) -> Findi
     if regret["found"]:
         lie = lie_phrase(figures["witnesses"][0]) if figures["witnesses"] else None
         return Finding(name, guarantee, "broken", "broken", text + _beside(figures, alone), lie)
-    if regret["suspected"]:
+    if alone["regret"]["found"] and threat.coalition == 1:  # a ring's lie may cost a partner
+        text = "This search found no lie, but she can tell the one that pays alone, interim."
+        return Finding(name, guarantee, "broken", "broken", text)
+    if regret["suspected"] or figures["scope"]["doubts"]:
         return Finding(name, guarantee, "suspected", "may be broken", text)
     for statistic in ("max", "mean"):
         if (upper := regret[statistic]["upper"]) is not None:
@@ -58,7 +67,7 @@ def of_audit(name: str, figures: dict[str, Any], alone: dict[str, Any]) -> Findi
 
 
 def _beside(figures: dict[str, Any], alone: dict[str, Any]) -> str:
-    """A party gains whatever one of its members could alone, and that is no fault of its own."""
+    """What one of a party's members could gain alone is no fault of its own."""
     own, lone = figures["regret"], alone["regret"]
     if Threat.of_result(figures).seats == 1 or not lone["found"]:
         return ""
@@ -70,13 +79,23 @@ def _beside(figures: dict[str, Any], alone: dict[str, Any]) -> str:
 def of_outcomes(figures: dict[str, Any]) -> list[Finding]:
     """Individual rationality, budget balance and efficiency, when bidders play as they should."""
     play = figures["strategic_play"] or figures
-    rational = Finding("ir", "No one is overcharged (IR)", "none found", "none found", "")
-    if play["ir"]["violation_rate"]:
+    assumed = figures["scope"]["assumed"]
+    rational = Finding(
+        "ir", "No one is overcharged (IR)", "none found", "none found", "", assumes=assumed["ir"]
+    )
+    if not can_stay_out(figures):
+        rational = untested(rational.name, rational.guarantee, assumed["ir"])
+    elif play["ir"]["violation_rate"]:
         text = f"To take part is worse than to stay out for {ir_phrase(play['ir'])}."
         rational = replace(rational, status="broken", headline="broken", text=text)
 
     balanced = Finding(
-        "budget-balance", "No deficit (budget balance)", "none found", "none found", ""
+        "budget-balance",
+        "No deficit (budget balance)",
+        "none found",
+        "none found",
+        "",
+        assumes="The auctioneer has no costs, and no income but the payments.",
     )
     if (balance := play["budget_balance"]) is None:
         balanced = untested(
@@ -89,9 +108,18 @@ def of_outcomes(figures: dict[str, Any]) -> list[Finding]:
         )
         balanced = replace(balanced, status="broken", headline="broken", text=text)
 
-    efficient = untested("efficiency", "Efficiency", "the most welfare cannot be computed here")
+    reason = "the most welfare cannot be computed here"
+    if "python" in figures["scenario"]["mechanism"] and "efficiency" not in assumed:
+        reason += ", unless mechanism.most_welfare states it"
+    efficient = untested("efficiency", "Efficiency", reason)
     if efficiency := play["efficiency"]:
         headline, _, rest = efficiency_phrase(efficiency).partition(" ")
         text = f"That is its share {rest}."
-        efficient = replace(efficient, status="measured", headline=headline, text=text)
+        efficient = replace(
+            efficient,
+            status="measured",
+            headline=headline,
+            text=text,
+            assumes=assumed["efficiency"],
+        )
     return [rational, balanced, efficient]

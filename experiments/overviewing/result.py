@@ -52,7 +52,9 @@ class Overview(Shown):
         lines = []
         for each in self._findings:
             lines.append(f"{each.guarantee:<30}{each.headline}")
-            details = filter(None, (each.text, each.lie))
+            details = filter(
+                None, (each.text, each.lie, each.assumes and f"Assumed: {each.assumes}")
+            )
             lines += [textwrap.indent(paragraph(text, width=92), "    ") for text in details]
         title = f"{scenario_name(self._alone)}: {describe_market(self._alone)}"
         blocks = [f"{title} (seed {self._alone['seed']})", "\n".join(lines)]
@@ -100,4 +102,4 @@ class Overview(Shown):
             *(f"Taken on trust: {text}" for text in [" ".join(scope["trusted"])] if text),
             "Each audit's own report gives its whole scope.",
         ]
-        return [" ".join(filter(None, notes))]
+        return [*(f"Note: {remark}" for remark in scope["remarks"]), " ".join(filter(None, notes))]

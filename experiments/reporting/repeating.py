@@ -8,7 +8,7 @@ import tomli_w
 
 from rlamech.agents.learners import BUILT_IN_LEARNERS
 from rlamech.deviations.threat import Threat
-from rlamech.experiments.auditing.summary import leading_learners
+from rlamech.experiments.auditing.summary import BORROWED, leading_learners
 from rlamech.io.keys import IN_MEMORY
 from rlamech.scenario.sections import SCENARIO_FORMAT
 
@@ -66,7 +66,7 @@ def recipe(figures: dict[str, Any]) -> Recipe:
 def learner_names(figures: dict[str, Any]) -> list[str]:
     if Threat.of_result(figures).is_ex_post:
         return []
-    return [row["name"] for row in leading_learners(figures)]
+    return [row["name"] for row in leading_learners(figures) if row["name"] != BORROWED]
 
 
 def play_options(figures: dict[str, Any]) -> list[str]:
@@ -100,9 +100,10 @@ def _python_objects(figures: dict[str, Any]) -> list[str]:
     for part in ("mechanism", "prior", "utility"):
         tables = figures["scenario"].get(part, [])
         for table in tables if isinstance(tables, list) else [tables]:
-            function = table.get("python") if isinstance(table, dict) else None
-            if function and str(function).rpartition(":")[0] not in figures["files"]:
-                objects.append(f"the {part} {function}")
+            for key in ("python", "most_welfare", "outside") if isinstance(table, dict) else ():
+                home = str(table.get(key, "")).rpartition(":")[0]
+                if home and home not in figures["files"]:
+                    objects.append(f"the {part if key == 'python' else 'function'} {table[key]}")
     if IN_MEMORY in figures["files"]:
         objects.append("a model")
     stored = figures["strategies"] or {}

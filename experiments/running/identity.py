@@ -2,6 +2,9 @@
 
 import hashlib
 import json
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -10,12 +13,22 @@ from typing import Any
 import numpy as np
 
 import rlamech
+from rlamech.core.arrays import Floats
 from rlamech.core.auction_batch import AuctionBatch
+from rlamech.core.bidder_view import BidderView
+from rlamech.core.market import Market
 from rlamech.core.randomness import stream
 from rlamech.core.sale import truthful_sale
+from rlamech.experiments.auditing.budget import usual_budget
+from rlamech.experiments.auditing.checks.trial_bids import trial_reports
 from rlamech.experiments.running.work import Simulation
+from rlamech.io.usercode.calling import GuardedFunction
+from rlamech.io.usercode.function import UserFunction
+from rlamech.io.usercode.reads import compiled_libraries, file_digest, package_stamps, settings
 from rlamech.scenario.assembly import Assembly
 from rlamech.scenario.description import Scenario
+
+_MOST_TRIED, _MOST_LIARS = 2**16, 16
 
 
 @cache
@@ -24,32 +37,81 @@ def versions() -> dict[str, str]:
     return {name: metadata.version(name) for name in names}
 
 
+@dataclass(frozen=True)
 class ConductTask:
-    """A digest of a market's outcomes on a fixed batch.
+    """A digest of what a market does with fixed bids, true and false, and of all that a user's
+    code took from outside to do it. Also any way in which it reaches beyond inspection.
 
-    A user's functions may read files that we know nothing of. This notices most changes to them.
+    The outcomes are a last guard, for a change that nothing else shows.
     """
+
+    budget: int | None  # of the audit, which this should add little to
 
     name, cost = "conduct", 0
 
-    def run(self, simulation: Simulation) -> str:
-        market, rng = simulation.market, stream(0, "identity")
-        auctions = AuctionBatch(market, min(market.batch_size, 512), rng)
-        type_params = market.draw_types(rng, auctions.count)
-        sale, tables = truthful_sale(auctions, type_params), []
-        for index, (seat, offer) in enumerate(zip(market.seats, sale.offers, strict=True)):
-            values = seat.distribution.values(type_params[index], sale.types[index])
-            tables.append(np.column_stack([*offer, seat.utility.settle(values, *offer).utilities]))
-        outcomes = np.concatenate(tables)
-        return hashlib.sha256(outcomes.tobytes()).hexdigest()
+    def run(self, simulation: Simulation) -> tuple[str, str | None]:
+        market, digest = simulation.market, hashlib.sha256()
+        functions = _user_functions(market)
+        auctions = min((self.budget or usual_budget(market)) // 50, _MOST_TRIED)
+        for outcome in _outcomes(market, auctions if functions else 0):
+            digest.update(outcome.tobytes())
+        if functions:
+            digest.update(json.dumps(_surroundings(functions), sort_keys=True).encode())
+        ways = filter(None, (function.reads.reaches_out for function in functions))
+        return digest.hexdigest(), next(ways, None)
+
+
+def _outcomes(market: Market, lies: int) -> Iterator[Floats]:
+    """Of a truthful batch, and of about so many auctions in which one bidder lies."""
+    rng = stream(0, "identity")
+    auctions = AuctionBatch(market, min(market.batch_size, 512), rng)
+    type_params = market.draw_types(rng, auctions.count)
+    sale = truthful_sale(auctions, type_params)
+    for index, (seat, offer) in enumerate(zip(market.seats, sale.offers, strict=True)):
+        values = seat.distribution.values(type_params[index], sale.types[index])
+        yield np.column_stack([*offer, seat.utility.settle(values, *offer).utilities])
+    liars = range(0 if market.is_adaptive else min(market.bidders, _MOST_LIARS))
+    for index in liars:
+        for count in market.batches(lies // len(liars)):
+            view = BidderView.draw(market, index, count, rng, {})
+            offer = view.offer(view.to_bids(next(trial_reports(view, rng))))
+            utilities = market.seats[index].utility.settle(view.values, *offer).utilities
+            yield np.column_stack([*offer, utilities])
+
+
+def _user_functions(market: Market) -> list[UserFunction]:
+    distributions = dict.fromkeys(seat.distribution for seat in market.seats)
+    parts = [market.mechanism, *market.utilities, *distributions, *market.outside_options.values()]
+    held = (value for part in filter(None, [*parts, market.joint]) for value in vars(part).values())
+    return [value.code for value in held if isinstance(value, GuardedFunction)]
+
+
+def _surroundings(functions: Sequence[UserFunction]) -> dict[str, Any]:
+    sources = {name: source for each in functions for name, source in each.sources.items()}
+    files = compiled_libraries().union(*(f.reads.files(f.sources.values()) for f in functions))
+    imported = {each for name, source in sources.items() for each in source.imports(name)}
+    imported |= {str(getattr(each.function, "__module__", "")) for each in functions}
+    libraries = {name for name in imported if name.partition(".")[0] not in sources}
+    return {
+        "files": {str(path): file_digest(path) for path in files},
+        "libraries": package_stamps(libraries),
+        "installed": sorted({f"{each.name} {each.version}" for each in metadata.distributions()}),
+        "settings": settings(sources.values()),
+    }
 
 
 def scenario_identity(
-    scenario: Scenario, assembly: Assembly, conduct: str | None = None
-) -> dict[str, Any]:
-    """`conduct` is the result of ConductTask, if a worker has run it already."""
-    conduct = conduct or ConductTask().run(Simulation.in_process(assembly.market))
-    return {"keys": scenario.to_dict(), "files": assembly.sources.digests, "conduct": conduct}
+    scenario: Scenario, assembly: Assembly, conduct: tuple[str, str | None]
+) -> dict[str, Any] | None:
+    """`conduct` is the result of a ConductTask. None if sameness cannot be established."""
+    (digest, reaches_out), sources = conduct, assembly.sources
+    if way := reaches_out or sources.reaches_out:
+        logging.getLogger("rlamech").info(
+            f"No work is kept to resume from: your code {way}, and what answers may change unseen."
+        )
+        return None
+    keys = scenario.to_dict()
+    return {"keys": keys, "files": sources.digests, "held": sources.held, "conduct": digest}
 
 
 def work_folder(out: Path, identity: dict[str, Any]) -> Path:

@@ -1,5 +1,6 @@
 """Finished work, kept in a run folder so that the same command resumes."""
 
+import logging
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -42,7 +43,7 @@ class ResumableRunner:
         self._runner: Runner | None = None
         self._apart: Callable[[Callable[[], Any]], Any] | None = None
         self._stack, self._workers = ExitStack(), ExitStack()
-        self._is_connected = False
+        self._is_connected = self._has_reused = False
 
     def __enter__(self) -> Self:
         if not self.placement.is_local:
@@ -78,6 +79,12 @@ class ResumableRunner:
         for task in tasks if self.folder is not None else ():
             with suppress(InputError):  # missing or damaged, so it is done again
                 note(task, read_record(self.folder / f"{task.name}.npz", "task", WORK_FORMAT))  # type: ignore[operator]
+        if results and self.folder is not None and not self._has_reused:
+            self._has_reused = True
+            logging.getLogger("rlamech").warning(
+                f"Reusing finished work from {self.folder.parent}, since nothing that it depends "
+                "on has changed. Delete that folder to start afresh."
+            )
         waiting = [task for task in tasks if task.name not in results]
         if waiting:
             self._runner = self._runner or self._open()

@@ -10,8 +10,8 @@ from typing import Any
 from rlamech.core.errors import InputError, RunError
 from rlamech.deviations.threat import Threat
 from rlamech.experiments.auditing.driver import audit
-from rlamech.experiments.running.identity import scenario_identity
-from rlamech.experiments.running.work import Task
+from rlamech.experiments.running.identity import ConductTask, scenario_identity
+from rlamech.experiments.running.work import Simulation, Task
 from rlamech.scenario.description import Scenario, assemble
 
 
@@ -25,7 +25,7 @@ class Finished:
 
 @dataclass(frozen=True)
 class Unkept:
-    """A result whose mechanism is a Python object, which may change unseen. It is never resumed."""
+    """A result whose mechanism may change unseen, as a Python object may. It is never resumed."""
 
     figures: str
 
@@ -56,13 +56,20 @@ class CellTask:
     def run(self, simulation: None) -> Outcome:
         try:
             scenario = self.scenario()
-            identity = json.dumps(scenario_identity(scenario, assemble(scenario)))
+            identity = self._identity(scenario)
             result = audit(scenario, self.seed, self.budget, **asdict(self.threat))
             figures = json.dumps(result.to_dict(), allow_nan=False)
         except Exception as error:
             return Failure.of(error)
-        is_object = scenario._keys.has_function_objects
-        return Unkept(figures) if is_object else Finished(figures, identity)
+        return Unkept(figures) if identity is None else Finished(figures, identity)
+
+    def _identity(self, scenario: Scenario) -> str | None:
+        if scenario._keys.has_function_objects:
+            return None
+        assembly = assemble(scenario)
+        conduct = ConductTask(self.budget).run(Simulation.in_process(assembly.market))
+        identity = scenario_identity(scenario, assembly, conduct)
+        return None if identity is None else json.dumps(identity, sort_keys=True)
 
     def is_answered_by(self, stored: Finished) -> bool:
         """Files are compared first, so a mechanism that was edited is not run in this process."""
@@ -71,9 +78,8 @@ class CellTask:
             keys = scenario._keys
             may_call_own = keys.functions and keys.robustify is not None
             uncalibrated = scenario.updated({"robustify": None}) if may_call_own else scenario
-            return assemble(uncalibrated).sources.digests == identity["files"] and (
-                json.loads(json.dumps(scenario_identity(scenario, assemble(scenario)))) == identity
-            )
+            has_same_files = assemble(uncalibrated).sources.digests == identity["files"]
+            return has_same_files and self._identity(scenario) == stored.identity
         except Exception:  # running the cell will report it
             return False
 

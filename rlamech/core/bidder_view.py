@@ -14,7 +14,7 @@ from rlamech.core.arrays import Floats, Ints
 from rlamech.core.joint import SignalRegion
 from rlamech.core.market import Market, Sampling, SellerDraws
 from rlamech.core.mechanism import Memo
-from rlamech.core.randomness import draw_seed
+from rlamech.core.randomness import draw_seed, stream
 from rlamech.core.robustification import BaseBids
 from rlamech.core.seat import Situation, Strategies, Strategy
 from rlamech.core.true_types import Types
@@ -31,7 +31,7 @@ class BidderView:
     draws: SellerDraws  # for her seat
     shifts: Floats
     bids: Floats  # (batch, bidders, k): the opponents', as they reach the base mechanism
-    mechanism_seed: int
+    seed: int  # of the mechanism's draws, and of her strategy's
     baseline: Strategy | None  # how she plays unless she deviates
     tiles: int = 1  # how many times over it holds the same draws
     memo: Memo = field(default_factory=dict)  # the mechanism's, which copies of this view share
@@ -75,7 +75,8 @@ class BidderView:
         shifts = market.draw_shifts(rng, len(type_params)) if shifts is None else shifts
         draws = market.draw_for(seat, rng, len(type_params))
         nobody = np.empty((len(type_params), 0, 0))
-        return cls(market, seat, type_params, draws, shifts, nobody, 0, strategies.get(seat))
+        seed = draw_seed(rng.spawn(1)[0])
+        return cls(market, seat, type_params, draws, shifts, nobody, seed, strategies.get(seat))
 
     def __len__(self) -> int:
         return len(self.bids)
@@ -121,8 +122,8 @@ class BidderView:
         return replace(self, type_params=type_params)
 
     def situation(self) -> Situation:
-        truthful = self.market.seats[self.seat].situation_of(self.types, self.draws.questions)
-        return truthful.after(self.baseline)
+        seat, rng = self.market.seats[self.seat], stream(self.seed, "play")
+        return seat.situation_of(self.types, self.draws.questions, rng).after(self.baseline)
 
     def recover_reports(self, answers: Floats) -> Floats:
         return self.market.recover_reports(self.seat, self.draws, answers)
@@ -141,7 +142,7 @@ class BidderView:
     def offer(self, base_bids: BaseBids) -> tuple[Floats, Floats]:
         """Her allocation and payments, if she enters the base mechanism so."""
         self.market.enter(self.seat, base_bids, self.bids)
-        rng = np.random.default_rng(self.mechanism_seed)
+        rng = np.random.default_rng(self.seed)
         if self.market.call_size is None:
             outcome = self.market.mechanism.for_seat(self.seat, self.bids, rng, self.memo)
             return self.market.outcome_for(self.seat, base_bids, outcome)

@@ -1,4 +1,4 @@
-"""The two errors that the library raises on purpose."""
+"""The errors that the library raises on purpose."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -16,6 +16,10 @@ class InputError(ValueError):
         ...     print(error)
         mechanism: unknown kind 'secondprice'. Did you mean 'second_price'?
     """
+
+
+class NotApplicable(InputError):
+    """This auction does not allow the kind of lie that was asked about. Nothing has failed."""
 
 
 class RunError(RuntimeError):

@@ -19,7 +19,7 @@ from rlamech.core.elicitation import NEEDS_FIXED_QUESTIONS, Elicitation
 from rlamech.core.errors import InputError
 from rlamech.core.market import Market
 from rlamech.core.mechanism import Memo
-from rlamech.core.randomness import draw_seed
+from rlamech.core.randomness import draw_seed, stream
 from rlamech.core.robustification import BaseBids
 from rlamech.core.seat import Seat, Situation, Strategies, Strategy
 from rlamech.core.true_types import Types
@@ -90,11 +90,12 @@ class Respondent:
     seat: Seat
     types: Types
     baseline: Strategy | None
+    rng: np.random.Generator
     answered: Situation | None = None  # her latest round
 
     def situation(self, questions: Ints) -> Situation:
-        truthful = replace(self.seat.situation_of(self.types, questions), earlier=self.answered)
-        return truthful.after(self.baseline)
+        truthful = self.seat.situation_of(self.types, questions, self.rng)
+        return replace(truthful, earlier=self.answered).after(self.baseline)
 
     def answer(self, questions: Ints, lie: Strategy | None = None) -> Floats:
         """Strategies are not shown a round that has no questions."""
@@ -139,8 +140,10 @@ class InterviewView:
 
     def open(self) -> tuple[Interview, list[Respondent]]:
         memo = ChainMap({}, self._memo) if self._memo else self._memo
-        seats = enumerate(self.market.seats)
-        bidders = [Respondent(seat, self.types[i], self.strategies.get(i)) for i, seat in seats]
+        bidders = [
+            Respondent(seat, self.types[i], self.strategies.get(i), stream(self.seed, "play", i))
+            for i, seat in enumerate(self.market.seats)
+        ]
         return Interview.begin(self.market, len(self), self.seed, memo), bidders
 
     def play(self, lie: Strategy | None = None) -> tuple[Interview, list[Respondent]]:

@@ -16,12 +16,13 @@ import numpy as np
 
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.elicitation import NEEDS_FIXED_QUESTIONS
-from rlamech.core.errors import InputError
+from rlamech.core.errors import InputError, NotApplicable
 from rlamech.core.joint import JointDistribution, SignalRegion
 from rlamech.core.mechanism import Mechanism, Setting
 from rlamech.core.randomness import spread_uniforms
 from rlamech.core.robustification import BaseBids, Robustification
 from rlamech.core.seat import Seat, Strategies
+from rlamech.core.true_types import Types
 from rlamech.core.utility import Utility
 from rlamech.core.valuation import Valuation
 
@@ -70,6 +71,10 @@ class Market:
     batch_limit: int | None = None  # for a slow mechanism
     # For false names: a built-in mechanism, as it is with so many further seats of one kind.
     wider: Mapping[tuple[Seat, int], Mechanism] = field(default_factory=dict)
+    # By seat, where the scenario states it: what staying out is worth to each of a batch of types.
+    outside_options: Mapping[int, Callable[[Types], Floats]] = field(default_factory=dict)
+    # Once an audit has measured it: the most that a user's utility moves for one unit of value.
+    utility_units: float = math.inf
 
     @property
     def seats(self) -> Sequence[Seat]:
@@ -174,7 +179,12 @@ class Market:
         return max(_BLOCK_CELLS // (self.bidders * self.valuation.items), 1)
 
     def utility_span(self, money: float) -> float:
-        return max(utility.span(money) for utility in self.utilities)
+        return max(
+            min(each.span(money), self.utility_units * money)
+            if each.is_black_box
+            else each.span(money)
+            for each in self.utilities
+        )
 
     def require_independence(self, who: str) -> None:
         if self.joint is not None:
@@ -182,7 +192,7 @@ class Market:
 
     def require_fixed_questions(self, who: str) -> None:
         if self.is_adaptive:
-            raise InputError(f"{who} {NEEDS_FIXED_QUESTIONS}")
+            raise NotApplicable(f"{who} {NEEDS_FIXED_QUESTIONS}")
 
     def with_constants(self, **changes: float) -> Self:
         """This robustified market, with some of its constants changed."""
@@ -237,7 +247,7 @@ class Market:
         bids = np.zeros((count, self.bidders, self.seats[0].rank))
         for rival in rivals:
             draws = self.draw_for(rival, rng, count)
-            truthful = self.seats[rival].situation(drawn[rival], draws.questions)
+            truthful = self.seats[rival].situation(drawn[rival], draws.questions, rng)
             answers = truthful.after(strategies.get(rival)).answers
             reports = self.recover_reports(rival, draws, answers)
             bids[:, rival] = self.to_bids(rival, draws, shifts, reports).bids

@@ -71,6 +71,7 @@ class Mechanism(ABC):
     is_monotone = False
     is_black_box = False  # a user's code, of which nothing is known that is not tested or declared
     payment_range: tuple[float, float] | None = None  # declared, and checked in every auction
+    states_most_welfare = False  # whether a user's function gives `most_welfare`
     rounding = 1e-9  # of the amounts in an auction; a smaller gain or loss is none
     counts_units: bool | None = False  # whether a bidder's j-th item is her j-th unit of one good
     takes_false_asks = True  # whether a seller could deliver all that several names of hers win
@@ -104,8 +105,10 @@ class Mechanism(ABC):
         return self(bids, rng)
 
     def most_welfare(self, values: Floats) -> Floats | None:
-        """Of each auction, for values (batch, bidders, d). None if all that limits an allocation
-        is one of each item."""
+        """Return the highest possible welfare of each auction, for values (batch, bidders, d).
+
+        None if all that limits an allocation is one of each item.
+        """
         return None
 
     def distinct_bids(self, seat: int) -> Floats | None:

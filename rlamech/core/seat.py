@@ -13,7 +13,7 @@ from rlamech.core.channel import Channel
 from rlamech.core.elicitation import Elicitation
 from rlamech.core.errors import InputError
 from rlamech.core.prior import Prior
-from rlamech.core.true_types import Types
+from rlamech.core.true_types import SomeTypes, Types
 from rlamech.core.type_distribution import TypeDistribution
 from rlamech.core.utility import Utility
 
@@ -120,11 +120,16 @@ class Seat:
     def _entry_sums(self) -> Floats:
         return np.ones(self.rank) if self.archetypes is None else self.archetypes.sum(axis=0)
 
-    def situation(self, type_params: Floats, rows: Ints) -> "Situation":
-        return self.situation_of(self.distribution.types(type_params), rows)
+    def situation(
+        self, type_params: Floats, rows: Ints, rng: np.random.Generator | None = None
+    ) -> "Situation":
+        """Give `rng` if a strategy is to answer in it."""
+        return self.situation_of(self.distribution.types(type_params), rows, rng)
 
-    def situation_of(self, types: Types, rows: Ints) -> "Situation":
-        return Situation(self, types, rows, self.protocol.truthful(types, rows))
+    def situation_of(
+        self, types: Types, rows: Ints, rng: np.random.Generator | None = None
+    ) -> "Situation":
+        return Situation(self, types, rows, self.protocol.truthful(types, rows), rng=rng)
 
 
 class Strategy(Protocol):
@@ -156,6 +161,7 @@ class Situation:
         questions: (batch, queries) rows of the archetype matrix; no columns for direct reports.
         answers: (batch, queries): what she says unless she deviates. At first, it is the truth.
         earlier: if questions come in rounds, the last one, as she answered it.
+        rng: her own generator, from which a mixed strategy takes its draws.
 
     Examples:
         >>> from rlamech.experiments import audit
@@ -171,6 +177,7 @@ class Situation:
     questions: Ints
     answers: Floats
     earlier: "Situation | None" = None
+    rng: np.random.Generator | None = None
 
     @property
     def round(self) -> int:
@@ -191,6 +198,13 @@ class Situation:
         answers = self.answers.copy()
         answers[where] = self.seat.imitate(self.questions[where], latent[where])
         return answers
+
+    def part(self, rows: slice) -> "Situation":
+        """Some of its auctions."""
+        types, earlier = SomeTypes(self.types, rows), self.earlier and self.earlier.part(rows)
+        return Situation(
+            self.seat, types, self.questions[rows], self.answers[rows], earlier, self.rng
+        )
 
     def after(self, strategy: Strategy | None) -> "Situation":
         """The situation in which `strategy`'s answers stand. None changes nothing."""

@@ -56,6 +56,19 @@ class ExactTypes(Types):
         return self.latent if self.archetypes is None else self.latent @ self.archetypes.T
 
 
+class SomeTypes(Types):
+    """A run of neighbouring types from a batch."""
+
+    def __init__(self, batch: Types, rows: slice) -> None:
+        self._batch, self._rows, self.latent = batch, rows, batch.latent[rows]
+
+    def at(self, rows: Ints) -> Floats:
+        return np.take_along_axis(self.dense, rows, axis=1)
+
+    def _dense(self) -> Floats:
+        return self._batch.dense[self._rows]
+
+
 @compiled()
 def _rows_dot(matrix: Floats, rows: Ints, latent: Floats) -> Floats:
     values = np.empty(rows.shape)

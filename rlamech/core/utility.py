@@ -1,8 +1,8 @@
 """How a bidder ranks outcomes.
 
 Everything that compares a lie with the truth does so through this interface, and knows nothing of
-how value and price combine. Utility is measured from staying out: to get nothing and pay nothing
-is worth 0.
+how value and price combine. Utility is measured from getting nothing and paying nothing, which
+is worth 0. Unless a scenario says otherwise, that is what she has if she stays out.
 """
 
 from abc import ABC, abstractmethod
@@ -55,6 +55,10 @@ class Utility(ABC):
     def span(self, money: float) -> float:
         """How far apart the utilities of two outcomes can be that are `money` apart."""
         return money
+
+    def origin(self, values: Types) -> Floats | float:
+        """What its formula gives for getting nothing and paying nothing, which it takes off."""
+        return 0.0
 
     @abstractmethod
     def settle(self, values: Types, allocation: Floats, payments: Floats) -> Settlement:

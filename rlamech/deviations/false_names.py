@@ -17,7 +17,7 @@ import numpy as np
 from rlamech.core.arrays import Bools, Floats, Ints, any_in_row
 from rlamech.core.auction_batch import Offer
 from rlamech.core.box import Box
-from rlamech.core.errors import InputError, RunError
+from rlamech.core.errors import InputError, NotApplicable, RunError
 from rlamech.core.market import Market, SellerDraws
 from rlamech.core.mechanism import Mechanism, Outcome, Setting, joined_outcomes, separate_calls
 from rlamech.core.robustification import BaseBids
@@ -25,7 +25,7 @@ from rlamech.core.seat import Seat, Situation
 from rlamech.core.true_types import Types
 from rlamech.core.valuation import TOLERANCE, is_fractional
 from rlamech.deviations.party import Party
-from rlamech.io.usercode.calling import shown
+from rlamech.io.usercode.calling import Hung, shown
 
 
 def staying_out(seat: Seat, box: Box) -> Floats:
@@ -61,8 +61,10 @@ class FalseName(Seat):
         is_absent = self.is_absent(self.accepted_reports.clip(latent))
         return np.where(is_absent[:, None], self.silence(1), super().imitate(rows, latent))
 
-    def situation_of(self, types: Types, rows: Ints) -> Situation:
-        return Situation(self, types, rows, self.silence(len(types)))
+    def situation_of(
+        self, types: Types, rows: Ints, rng: np.random.Generator | None = None
+    ) -> Situation:
+        return Situation(self, types, rows, self.silence(len(types)), rng=rng)
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,7 +137,7 @@ def with_false_names(market: Market, party: Party) -> Market:
 def ready_for_names(market: Market, names: int, build: Callable[[Setting], Mechanism]) -> Market:
     """`market`, with its mechanism built for up to `names` further seats of any one bidder."""
     if market.mapping == "best_report":
-        raise InputError(
+        raise NotApplicable(
             "false names do not go with robustify.mapping = 'best_report', which is worked out "
             "for a fixed number of bidders"
         )
@@ -144,7 +146,7 @@ def ready_for_names(market: Market, names: int, build: Callable[[Setting], Mecha
         return market
     wider = {}
     for seat, count in product(dict.fromkeys(market.seats), range(1, names + 1)):
-        with blamed_on_names(count, market.bidders):
+        with blamed_on_names(count, market.bidders, is_first_try=True):
             seats = [*market.seats, *[seat] * count]
             wider[seat, count] = build(replace(market.setting, seats=seats))
     return replace(market, wider=wider)
@@ -153,12 +155,12 @@ def ready_for_names(market: Market, names: int, build: Callable[[Setting], Mecha
 def _require_clear_meaning(market: Market) -> None:
     """A guess at what a further seat means to a user's function could invent a gain."""
     if len({utility.is_seller for utility in market.utilities}) > 1:
-        raise InputError(
+        raise NotApplicable(
             "false names add seats, and your function could not tell whether one buys or sells"
         )
     has_copies = market.setting.supply > 1 and market.valuation.counts_copies
     if has_copies and market.mechanism.counts_units is None:
-        raise InputError(
+        raise NotApplicable(
             "two names could win the same item, and the scenario does not say what that is worth. "
             "Set mechanism.counts_units = true if her j-th item is her j-th unit of one good, or "
             "false if each copy is worth as much as the first. If she wants one of each item, set "
@@ -167,22 +169,27 @@ def _require_clear_meaning(market: Market) -> None:
 
 
 @contextmanager
-def blamed_on_names(names: int, bidders: int) -> Iterator[None]:
-    """A mechanism that fails once so many `names` join the `bidders` is not made for them."""
+def blamed_on_names(names: int, bidders: int, is_first_try: bool = False) -> Iterator[None]:
+    """Say that an error came once so many `names` had joined the `bidders`.
+
+    A mechanism that fails its first try with them, on ordinary bids, is not made for more seats.
+    Any later failure, and any hang, is a fault.
+    """
     try:
         yield
     except (InputError, RunError) as error:
         if not names:
             raise
+        kind = NotApplicable if is_first_try and not isinstance(error, Hung) else type(error)
         cause = f"false names add seats, and the mechanism fails with {bidders + names} bidders"
-        raise InputError(f"{cause}: {error}") from None
+        raise kind(f"{cause}: {error}") from None
 
 
 def may_take_names(market: Market, bidder: int) -> bool:
     return market.mechanism.takes_false_asks or not market.seats[bidder].utility.is_seller
 
 
-def pooled(market: Market, offers: Sequence[Offer]) -> Offer:
+def pooled(market: Market, seat: Seat, offers: Sequence[Offer]) -> Offer:
     """All that one bidder's names win and pay, as a single offer to her."""
     if len(offers) == 1:
         return offers[0]
@@ -196,7 +203,7 @@ def pooled(market: Market, offers: Sequence[Offer]) -> Offer:
     if market.setting.supply == 1:
         is_open &= (allocation > TOLERANCE).sum(axis=1) > 1
     if is_open.any():
-        raise InputError(
+        raise NotApplicable(
             f"the names of one bidder won the chances {shown(by_name[:, is_open.argmax()])}, which "
             "do not settle what they are worth together. False names need a mechanism that draws "
             "its outcome from rng."
@@ -204,4 +211,17 @@ def pooled(market: Market, offers: Sequence[Offer]) -> Offer:
     if market.mechanism.counts_units:
         in_turn = allocation.sum(axis=1, keepdims=True) - np.arange(allocation.shape[1])
         allocation = np.where(is_shared[:, None], in_turn, allocation)
-    return allocation.clip(0.0, 1.0), payments.sum(axis=0)
+    kept, paid = allocation.clip(0.0, 1.0), payments.sum(axis=0)
+    if may_discard(seat):
+        return kept, paid
+    is_oversold = by_name.sum(axis=(0, 2)) > kept.sum(axis=1) + TOLERANCE
+    return kept, np.where(is_oversold, np.maximum(paid, 0.0), paid)
+
+
+def may_discard(seat: Seat) -> bool:
+    """Whether a unit that she has no use for is known to cost her nothing.
+
+    Otherwise, as for a seller, she cannot take on more units than her type lists. If her names
+    do, she is paid nothing.
+    """
+    return seat.utility.is_value_less_price and bool(seat.distribution.bounds.low.min() >= 0)

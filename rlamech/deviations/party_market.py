@@ -155,7 +155,10 @@ def as_one_bidder(market: Market, party: Party, strategies: Strategies) -> OneBi
 
 def member_offers(market: Market, party: Party, offers: Sequence[Offer]) -> dict[int, Offer]:
     """From the offers to each place."""
-    return {member: pooled(market, offers[party.places_of(member)]) for member in party.members}
+    return {
+        member: pooled(market, market.seats[member], offers[party.places_of(member)])
+        for member in party.members
+    }
 
 
 def _distinct_bids(market: Market, seat: PartySeat) -> Floats | None:

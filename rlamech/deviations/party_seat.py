@@ -123,14 +123,21 @@ class PartySeat(Seat):
         parts = zip(self.places, asked, self.reports_by_place(latent), strict=True)
         return np.hstack([seat.imitate(*own) for seat, *own in parts])
 
-    def situation_of(self, types: Types, rows: Ints) -> Situation:
+    @property
+    def is_truthful(self) -> bool:
+        """Whether no place has a strategy of its own."""
+        return all(play is None for play in self.baselines)
+
+    def situation_of(
+        self, types: Types, rows: Ints, rng: np.random.Generator | None = None
+    ) -> Situation:
         assert isinstance(types, PartyTypes)
         asked = self.protocol.rows_by_place(rows)
         parts = zip(self.places, types.parts, asked, self.baselines, strict=True)
         answers = [
-            seat.situation_of(own, put).after(play).answers for seat, own, put, play in parts
+            seat.situation_of(own, put, rng).after(play).answers for seat, own, put, play in parts
         ]
-        return Situation(self, types, rows, np.hstack(answers))
+        return Situation(self, types, rows, np.hstack(answers), rng=rng)
 
 
 @lru_cache(maxsize=1)

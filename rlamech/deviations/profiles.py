@@ -1,17 +1,20 @@
-"""Profiles: auctions in which all types and questions are settled, and only chance is left.
+"""Profiles: auctions in which all types, questions and rivals' answers are settled.
 
-Ex post, the liars know all of a profile that bears on them, which is their rivals' answers. They
-never know the seller's other draws: noise, the grid, resampling, and the mechanism's own.
+Ex post, the liars know all of a profile that bears on them, which is their rivals' answers. If a
+rival mixes, that is the answer that she drew. They never know the seller's other draws: noise, the
+grid, resampling, and the mechanism's own. If the liars mix, a lie is compared with their whole mix.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.bidder_view import BidderView
-from rlamech.core.randomness import draw_seed
+from rlamech.core.randomness import draw_seed, stream
+from rlamech.core.seat import Situation
 from rlamech.deviations.party_market import PartyMarket
 
 
@@ -19,27 +22,51 @@ from rlamech.deviations.party_market import PartyMarket
 class Profiles:
     type_params: Sequence[Floats]  # for each bidder
     questions: Sequence[Ints]  # for each seat, false names too
+    answers: Sequence[Floats | None]  # for each bidder; None but for a rival who has a strategy
 
     @classmethod
     def draw(cls, market: PartyMarket, count: int, rng: np.random.Generator) -> "Profiles":
         seats = range(market.table.bidders)
         questions = [market.table.draw_for(seat, rng, count).questions for seat in seats]
-        return cls(market.real.draw_types(rng, count), questions)
+        return cls.of(market, market.real.draw_types(rng, count), questions, rng)
+
+    @classmethod
+    def of(
+        cls,
+        market: PartyMarket,
+        type_params: Sequence[Floats],
+        questions: Sequence[Ints],
+        rng: np.random.Generator,
+    ) -> "Profiles":
+        """With the answers that the rivals' strategies give."""
+        answers: list[Floats | None] = [None] * len(type_params)
+        for index, strategy in sorted(market.strategies.items()):
+            if index not in market.seat.party.members:
+                seat = market.real.seats[index]
+                truthful = seat.situation(type_params[index], questions[index], rng)
+                answers[index] = truthful.after(strategy).answers.copy()
+        return cls(type_params, questions, answers)
 
     def __len__(self) -> int:
         return len(self.type_params[0])
 
     def __getitem__(self, rows: Ints | slice) -> "Profiles":
         return Profiles(
-            [own[rows] for own in self.type_params], [own[rows] for own in self.questions]
+            [own[rows] for own in self.type_params],
+            [own[rows] for own in self.questions],
+            [None if own is None else own[rows] for own in self.answers],
         )
 
     def __add__(self, other: "Profiles") -> "Profiles":
-        pairs = (
-            zip(self.type_params, other.type_params, strict=True),
-            zip(self.questions, other.questions, strict=True),
+        def stacked(first: Sequence[Any], second: Sequence[Any]) -> list[Any]:
+            pairs = zip(first, second, strict=True)
+            return [None if pair[0] is None else np.vstack(pair) for pair in pairs]
+
+        return Profiles(
+            stacked(self.type_params, other.type_params),
+            stacked(self.questions, other.questions),
+            stacked(self.answers, other.answers),
         )
-        return Profiles(*([np.vstack(pair) for pair in each] for each in pairs))
 
     def asked(self, count: int) -> list[Ints]:
         """The questions of `count` auctions, in which each profile's repeats lie together."""
@@ -53,14 +80,14 @@ class KnownBids:
         self.market, self.profiles, seat = market, profiles, market.seat
         self.type_params = np.hstack([profiles.type_params[each] for each in seat.party.members])
         questions = seat.protocol.joined([profiles.questions[place] for place in market.places])
-        self.situation = seat.situation(self.type_params, questions)
-        self.rivals = {
-            index: rival.situation(profiles.type_params[index], profiles.questions[index]).after(
-                market.strategies.get(index)
-            )
-            for index, rival in enumerate(market.real.seats)
-            if index not in seat.party.members
-        }
+        # If the party mixes, this is one draw of its usual answers, for a search to start from.
+        self.situation = seat.situation(self.type_params, questions, stream(0, "usual"))
+        self.rivals: dict[int, Situation] = {}
+        for index, rival in enumerate(market.real.seats):
+            if index not in seat.party.members:
+                truthful = rival.situation(profiles.type_params[index], profiles.questions[index])
+                given = profiles.answers[index]
+                self.rivals[index] = truthful if given is None else replace(truthful, answers=given)
 
     def __len__(self) -> int:
         return len(self.profiles)

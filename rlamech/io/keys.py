@@ -29,6 +29,7 @@ from rlamech.io.tables.options import UnclearTable
 
 IN_MEMORY = "<in memory>"  # stands in stored results for an object that has no file
 NAMES_FILE = "names a file"  # marks the keys whose values are relative to the scenario's folder
+NAMES_CODE = "names code"  # marks those of them that may name a function
 
 
 def plain(value: Any) -> Any:
@@ -111,6 +112,7 @@ Function = Annotated[
     BeforeValidator(_function),
     PlainSerializer(function_name, when_used="unless-none"),
     NAMES_FILE,
+    NAMES_CODE,
 ]
 Timeout = Annotated[Positive, Field(le=1e6)]
 
@@ -147,6 +149,14 @@ class Section(BaseModel):
         """The keys that were given, and that may name a file or hold an object in its place."""
         declared = type(self).model_fields
         return [key for key in self.model_fields_set if NAMES_FILE in declared[key].metadata]
+
+    def own_functions(self) -> list[Any]:
+        """The user's own functions that it holds, or their names."""
+        declared = type(self).model_fields
+        given = (
+            getattr(self, key) for key in self.file_keys() if NAMES_CODE in declared[key].metadata
+        )
+        return [value for value in given if isinstance(value, str) or callable(value)]
 
     def _refuse(self, keys: str, reason: str) -> None:
         for key in keys.split():

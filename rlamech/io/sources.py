@@ -16,6 +16,7 @@ from rlamech.io.tables import ReadMatrix, read_matrix
 from rlamech.io.tables.options import Remedy, UnclearTable, as_key
 from rlamech.io.usercode.calling import GuardedFunction
 from rlamech.io.usercode.function import UserFunction
+from rlamech.io.usercode.reads import file_digest
 
 
 class Sources:
@@ -23,6 +24,8 @@ class Sources:
         self.folder = folder
         self.digests: dict[str, str] = {}  # SHA-256 of each file read, by its name in the scenario
         self.caveats: dict[str, None] = {}  # what their data is taken to mean, in order
+        self.held: dict[str, dict[str, str]] = {}  # digests of the data in each function as loaded
+        self.reaches_out: str | None = None  # how some of that code did so while it loaded
         self._models: dict[str, Model] = {}
         self._stamps: dict[Path, object] = {}
 
@@ -73,9 +76,13 @@ class Sources:
             loaded = UserFunction.load(path or home, name, folder, method)
         except InputError as error:
             raise InputError(f"{key}: {error}") from None
+        self.held[reference] = loaded.origin.contents if loaded.origin else {}
+        self.reaches_out = self.reaches_out or loaded.reads.reaches_out
+        for data in loaded.reads.files(loaded.sources.values()):
+            self._stamps.setdefault(data, _stamp(data))
         if loaded.modules is None:
             if file := getattr(sys.modules.get(home), "__file__", None):
-                self.digests[home] = _digest(Path(file))
+                self.digests[home] = file_digest(Path(file))
             return loaded
         for module, source in loaded.modules.sources.items():
             if source.file is None:
@@ -83,14 +90,17 @@ class Sources:
             if Path(source.file) != path:
                 label = home if module == home else self._relative(source.file)
                 self.digests[label] = hashlib.sha256(source.text).hexdigest()
-            for file in (Path(source.file), *source.named_files()):
-                self._stamps.setdefault(file, _stamp(file))
+            self._stamps.setdefault(Path(source.file), _stamp(Path(source.file)))
         return loaded
 
-    def guarded(self, reference: Any, table: str, noun: str, timeout: float) -> GuardedFunction:
-        """The function that the key `python` of `table` names."""
+    def guarded(
+        self, reference: Any, table: str, noun: str, timeout: float, key: str = "python"
+    ) -> GuardedFunction:
+        """The function that `key` of `table` names."""
         label = f"the {noun} {function_name(reference)}"
-        return GuardedFunction(self.function(reference, f"{table}.python"), label, table, timeout)
+        return GuardedFunction(
+            self.function(reference, f"{table}.{key}"), label, table, timeout, key
+        )
 
     def have_changed(self) -> bool:
         """Whether a file is no longer as it was read. One that is gone has not changed."""
@@ -110,21 +120,16 @@ class Sources:
             raise InputError(f"{key}: this was an object in Python, and is not in any file")
         path = self.folder / Path(name).expanduser()
         try:
-            self._stamps[path], self.digests[name] = _stamp(path), _digest(path)
+            self._stamps[path], self.digests[name] = _stamp(path), file_digest(path)
         except OSError as error:
             raise InputError(f"{key}: cannot read {path}: {error.strerror}") from None
         return path
-
-
-def _digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _stamp(path: Path) -> object:
     """Cheap to take, and different after an edit. None if the file cannot be read."""
     try:
         status = path.stat()
-        return _digest(path) if status.st_size < 2**20 else (status.st_size, status.st_mtime_ns)
+        return file_digest(path) if status.st_size < 2**20 else (status.st_size, status.st_mtime_ns)
     except OSError:
         return None

@@ -1,5 +1,6 @@
 """Stored files: written whole or not at all, versioned, and read without running code."""
 
+import errno
 import json
 import math
 import os
@@ -13,8 +14,10 @@ from typing import IO, Any
 
 import numpy as np
 
-from rlamech.core.errors import InputError
+from rlamech.core.errors import InputError, RunError
 from rlamech.core.limits import MAX_ARRAY_CELLS, require_within
+
+_DISK_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
 
 
 @contextmanager
@@ -32,7 +35,7 @@ def atomic_file(path: Path) -> Iterator[IO[bytes]]:
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror or error}") from None
+        raise _write_error(path, error) from None
 
 
 def require_writable(path: Path) -> None:
@@ -43,7 +46,13 @@ def require_writable(path: Path) -> None:
         probe.touch()
         probe.unlink()
     except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror or error}") from None
+        raise _write_error(path, error) from None
+
+
+def _write_error(path: Path, error: OSError) -> Exception:
+    """A full or failing disk is no fault of the input."""
+    kind = RunError if error.errno in _DISK_FAULTS else InputError
+    return kind(f"cannot write {path}: {error.strerror or error}")
 
 
 def write_text(path: Path, text: str) -> None:

@@ -33,6 +33,7 @@ class CustomMechanism(Mechanism):
     is_batched: bool = True  # or else its function runs one auction, and has no batch axis
     batch_size: int | None = None  # the most auctions that its function is given at once
     observer: Callable[[Floats, Floats], None] | None = None  # is shown all bids and payments
+    best: GuardedFunction | None = None  # gives `most_welfare`
 
     is_black_box = True
     rounding = SINGLE_ROUNDING
@@ -55,6 +56,23 @@ class CustomMechanism(Mechanism):
             self.observer(bids, payments)
         self._check(bids, allocation, payments)
         return allocation, payments
+
+    @property
+    def states_most_welfare(self) -> bool:  # type: ignore[override]
+        return self.best is not None
+
+    def most_welfare(self, values: Floats) -> Floats | None:
+        if self.best is None:
+            return None
+        with self.best.timed(len(values)):
+            returned = self.best(values.copy())
+        most = self.best.as_array(returned, "welfare", "(batch,)", (len(values),))
+        if not np.isfinite(most).all():
+            row = int(np.isfinite(most).argmin())
+            raise InputError(
+                f"{self.best.label} returned {most[row]} for the values {shown(values[row])}"
+            )
+        return most
 
     def _as_arrays(self, returned: Any, seats: tuple[int, ...]) -> Outcome:
         try:
@@ -114,6 +132,7 @@ class CustomMechanismKeys(MechanismKeys):
     monotone: Flag = False
     counts_units: Flag | None = None
     payments: Numbers = None
+    most_welfare: Function = None
     probe_beyond: Flag = True
     timeout: Timeout = 60.0
     batched: Flag = True
@@ -135,6 +154,12 @@ class CustomMechanismKeys(MechanismKeys):
     def build(self, setting: Setting, sources: Sources) -> Mechanism:
         function = sources.guarded(self.python, "mechanism", "mechanism", self.timeout)
         function.require_arguments("bids", "rng")
+        best = None
+        if self.most_welfare is not None:
+            best = sources.guarded(
+                self.most_welfare, "mechanism", "function", self.timeout, "most_welfare"
+            )
+            best.require_arguments("values")
         return CustomMechanism(
             function,
             setting.valuation,
@@ -146,4 +171,5 @@ class CustomMechanismKeys(MechanismKeys):
             payment_range=self.payments and (self.payments[0], self.payments[1]),
             is_batched=self.batched,
             batch_size=self.batch_size,
+            best=best,
         )

@@ -16,6 +16,8 @@ _MOST_DIVIDED = 10  # items; the best split takes 3^items steps for each bidder
 def has_most_welfare(market: Market) -> bool:
     """Not where only a user's code knows what things are worth, or what may be allocated. Nor in
     procurement, where welfare is a cost, and a share of it would mislead."""
+    if market.mechanism.states_most_welfare:
+        return True
     valuation, utilities = market.valuation, market.utilities
     if any(each.is_black_box for each in utilities) or all(each.is_seller for each in utilities):
         return False
@@ -40,8 +42,12 @@ def auctions_to_solve(market: Market, batch: int) -> int:
 
 
 def most_welfare(market: Market, values: Sequence[Types]) -> Floats:
-    """Of each auction. `values` are those of each bidder."""
+    """Return the highest possible welfare of each auction. `values` are those of each bidder."""
     valuation = market.valuation
+    if market.mechanism.states_most_welfare:
+        stated = market.mechanism.most_welfare(np.stack([each.dense for each in values], axis=1))
+        assert stated is not None
+        return stated
     if rule := market.mechanism.by_packages:
         return rule.best_welfare(values)
     if valuation.lists_items:

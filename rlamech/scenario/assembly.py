@@ -1,12 +1,13 @@
 """Put a scenario's parts together into a market, and settle its constants."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
 
-from rlamech.core.errors import InputError
+from rlamech.core.errors import InputError, NotApplicable
 from rlamech.core.market import Market
 from rlamech.core.mechanism import Mechanism, Setting
 from rlamech.core.robustification import Constants
@@ -25,6 +26,7 @@ from rlamech.robustness.theory import Guarantee, guarantee
 from rlamech.scenario.build_seats import build_seats
 from rlamech.scenario.seat_builder import SeatBuilder, validation_fold
 from rlamech.scenario.sections import RobustifySection, ScenarioKeys
+from rlamech.utilities.outside import OutsideOption
 from rlamech.utilities.valuations.additive import NEEDS_ITEM_VALUES
 
 _FOLDS = 5
@@ -47,7 +49,11 @@ class Assembly:
         if not (has_item_values or mechanism.is_black_box):
             raise InputError(f"items: {NEEDS_ITEM_VALUES}")
         self.market = Market(
-            setting, mechanism, states_bids=bool(keys.bids), batch_limit=keys.mechanism.batch_limit
+            setting,
+            mechanism,
+            states_bids=bool(keys.bids),
+            batch_limit=keys.mechanism.batch_limit,
+            outside_options=self._outside_options(seats),
         )
         if keys.robustify is not None:
             self._robustify(keys.robustify)
@@ -64,23 +70,33 @@ class Assembly:
         if not threat.is_plain:
             market.require_fixed_questions("an audit ex post, of rings or of false names")
         if threat.coalition > market.bidders:
-            raise InputError(
+            raise NotApplicable(
                 f"a coalition of {threat.coalition} needs that many bidders, and this scenario has "
                 f"{market.bidders}"
             )
         if threat.is_ex_post and market.has_signals:
-            raise InputError(
+            raise NotApplicable(
                 "ex-post regret needs private values. Here a bidder has only a signal, and a draw "
                 "does not say what she would expect her value to be, given her rivals' bids."
             )
         if threat.identities == 1:
             return market
-        for key in self.keys.mechanism.keys_by_bidder:
-            raise InputError(
-                f"false names add seats, and mechanism.{key} does not say what limits those have"
+        if keys := self.keys.mechanism.keys_by_bidder:
+            raise NotApplicable(
+                f"false names add seats, and mechanism.{keys[0]} does not say what limits "
+                "those have"
             )
         build = partial(self.keys.mechanism.build, sources=self.sources)
         return ready_for_names(market, threat.identities - 1, build)
+
+    def _outside_options(self, seats: Sequence[Seat]) -> dict[int, OutsideOption]:
+        tables, by_seat, options = self.keys.utility, dict[Seat, OutsideOption](), {}
+        for index, seat in enumerate(seats):
+            if tables and (table := tables[index % len(tables)]).outside is not None:
+                if seat not in by_seat:
+                    by_seat[seat] = table.outside_option(seat.utility, self.sources)
+                options[index] = by_seat[seat]
+        return options
 
     def _robustify(self, section: RobustifySection) -> None:
         setting, mechanism, best_reports = self.market.setting, self.market.mechanism, []

@@ -269,7 +269,9 @@ def _assign(table: Any, path: list[str], value: Any, dotted: str) -> None:
 
 
 def _rename_file(table: dict[str, Any], key: str, rename: Callable[[str], str]) -> None:
-    if key == "python":
+    if key in ("python", "most_welfare", "outside"):
+        if not isinstance(table[key], str):
+            return
         file, _, name = table[key].rpartition(":")
         table[key] = f"{rename(file)}:{name}" if file.endswith(".py") else table[key]
     elif isinstance(table[key], dict):

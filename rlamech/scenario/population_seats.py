@@ -42,6 +42,8 @@ def population_seat(builder: SeatBuilder, tables: SeatTables) -> Seat:
     if not sample.values.any():
         raise InputError(f"model.samples: none of the {model.samples} bidders values anything")
     highest = keys.protocol.answer_max or max(believed.highest, truth.highest)
+    if truth.is_surveyed:  # she may know of values that the survey missed
+        truth.highest = max(truth.highest, highest)
     answers = Box(np.zeros(1), np.array([highest]))
     channel = Channel(answers, keys.protocol.noise, keys.protocol.price_rounds)
     try:

@@ -230,7 +230,10 @@ class ScenarioKeys(Section):
     @property
     def functions(self) -> list[Any]:
         """The user's own functions, or their names."""
-        return [value for _, _, key, value in self.file_keys_of_tables() if key == "python"]
+        tables = [table for name in PER_BIDDER for table in getattr(self, name)]
+        return [
+            function for table in (*tables, self.mechanism) for function in table.own_functions()
+        ]
 
     @property
     def has_function_objects(self) -> bool:

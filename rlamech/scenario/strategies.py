@@ -1,7 +1,9 @@
 """How bidders play in place of the truth, as a user gives it: objects, functions or files."""
 
+import inspect
 import os
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,34 +17,54 @@ from rlamech.core.seat import Situation, Strategy
 from rlamech.io.keys import function_name
 from rlamech.io.sources import Sources
 from rlamech.io.usercode.calling import GuardedFunction, shown
+from rlamech.io.usercode.generators import own_generators, seeded_from
 
 
 @dataclass(frozen=True, eq=False)
 class UserStrategy:
-    """A function from truthful reports to bids; or a `Strategy`, or its class, from a file."""
+    """A function from truthful reports to bids; or a `Strategy`, or its class.
+
+    An audit sets the last two fields, if its checks find that her draws call for them.
+    """
 
     function: GuardedFunction
     reference: str | None = None  # "file.py:name", by which it can be loaded again
+    takes_rng: bool = False
+    is_reseeded: bool = False  # whether its own generators are seeded from `rng` for each batch
+    call_size: int | None = None  # the most auctions in one call
 
     @classmethod
-    def of(cls, given: str | Callable[..., Any]) -> "UserStrategy":
-        """`given` is a function, or "file.py:name". This runs the file."""
+    def of(cls, given: Any) -> "UserStrategy":
+        """`given` is a function, an object, or "file.py:name". This runs the file."""
         code = Sources(Path.cwd()).function(given, "the strategy", method="answers")
         function = GuardedFunction(code, f"the strategy {function_name(given)}")
+        takes_rng = _takes_rng(getattr(code.function, "answers", code.function))
         if not hasattr(code.function, "answers"):
-            function.require_arguments("reports")
-        return cls(function, os.path.abspath(given) if isinstance(given, str) else None)
+            function.require_arguments("reports", keywords=["rng"] if takes_rng else [])
+        return cls(function, os.path.abspath(given) if isinstance(given, str) else None, takes_rng)
 
     def answers(self, situation: Situation) -> Floats:
+        count, size = len(situation.answers), self.call_size
+        with ExitStack() as stack:
+            if self.is_reseeded and situation.rng is not None:
+                generators = own_generators(self.function.code)
+                stack.enter_context(seeded_from(situation.rng, generators))
+            if size is None or count <= size:
+                return self._answers(situation)
+            parts = (situation.part(slice(at, at + size)) for at in range(0, count, size))
+            return np.vstack([self._answers(part) for part in parts])
+
+    def _answers(self, situation: Situation) -> Floats:
         code, seat = self.function.code, situation.seat
+        named = {"rng": situation.rng} if self.takes_rng else {}
         if hasattr(code.function, "answers"):
             with self.function.blamed(), code.active():
                 strategy = code.function() if isinstance(code.function, type) else code.function
-                return strategy.answers(situation)  # type: ignore[attr-defined]
+                return strategy.answers(situation, **named)  # type: ignore[attr-defined]
         are_bids = seat.is_direct or seat.protocol.is_adaptive
         truths = situation.answers if are_bids else situation.report
         with np.errstate(all="ignore"):
-            returned = self.function(truths.copy())
+            returned = self.function(truths.copy(), **named)
         bids = self.function.as_array(returned, "bids", "(batch, k)", truths.shape)
         if not np.isfinite(bids).all():
             row = int(np.argwhere(~np.isfinite(bids))[0, 0])
@@ -55,7 +77,7 @@ class UserStrategy:
         return situation.imitate(bids, any_in_row(bids != truths))
 
 
-Play = Strategy | Callable[[Floats], Floats] | str
+Play = Strategy | Callable[..., Floats] | str
 Plays = Play | Mapping[int, Play] | None  # for all seats, or by seat
 
 
@@ -73,9 +95,16 @@ def names_function(text: str) -> bool:
     return text.rpartition(":")[0].endswith(".py")
 
 
+def _takes_rng(function: Callable[..., Any]) -> bool:
+    try:
+        return "rng" in inspect.signature(function).parameters
+    except (TypeError, ValueError):  # compiled functions may have no signature to read
+        return False
+
+
 def _as_strategy(play: Any) -> Strategy:
     if callable(getattr(play, "answers", None)) and not isinstance(play, type):
-        return play
+        return UserStrategy.of(play) if _takes_rng(play.answers) else play
     if callable(play) or (isinstance(play, str) and names_function(play)):
         return UserStrategy.of(play)
     raise InputError(

@@ -1,7 +1,8 @@
 """A user's own function as a utility, with every output checked.
 
-What it gives for staying out is taken off, so that a negative utility is a loss. It is also tried
-on a few outcomes beforehand, to learn its units and whether it takes a lottery at its mean.
+What it gives for getting nothing is taken off, so that a negative utility is a loss. It is also
+tried on a few outcomes beforehand, to learn whether it takes a lottery at its mean. That gives a
+first guess at its units too, but those outcomes may never occur, so an audit measures them again.
 """
 
 from dataclasses import dataclass, replace
@@ -21,6 +22,8 @@ from rlamech.io.usercode.calling import RUN_APART, GuardedFunction, shown
 from rlamech.utilities.nonlinear import NonlinearKeys, require_whole
 
 _CROSS_CELLS = 2**17  # numbers in one call, where every bidder meets every outcome
+_ORDINARY = 0.9  # a quantile
+_STEPS = (-1.0, -0.1, 0.1)  # by which a payment is changed, as shares of it
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +39,30 @@ class CustomUtility(Utility):
 
     def span(self, money: float) -> float:
         return self.units * money
+
+    def origin(self, values: Types) -> Floats:
+        return self._outside(values.dense)
+
+    def units_in(self, values: Floats, allocation: Floats, payments: Floats) -> float:
+        """How far it moves for one unit of value, in outcomes that have occurred.
+
+        In each, that is her surplus over the least outcome, or the weight of her payment if that is
+        more. A penalty may lie on either side of her price, so the weight is the least of several
+        estimates. A quantile leaves out a rare penalty. It is 1 if these outcomes show nothing.
+        """
+        least = np.full(len(values), np.abs(allocation).sum(axis=1).argmin())
+        try:
+            own = self._raw(values, allocation, payments)
+            other = self._raw(values, allocation[least], payments[least])
+            repriced = [self._raw(values, allocation, (1 + step) * payments) for step in _STEPS]
+        except RunError:  # it may refuse other prices
+            return self.units
+        with np.errstate(invalid="ignore"):
+            weights = np.fmin.reduce(np.abs((repriced - own) / np.array(_STEPS)[:, None]))
+            moves = np.fmax(np.abs(own - other), weights)
+        moves = moves[np.isfinite(moves) & (moves > 0)]
+        stake = np.quantile(self.valuation.largest_value(np.abs(values)), _ORDINARY)
+        return float(np.quantile(moves, _ORDINARY) / stake) if len(moves) and stake else 1.0
 
     def settle(self, values: Types, allocation: Floats, payments: Floats) -> Settlement:
         """Welfare is her utility plus her payment, since nothing tells what she won is worth."""

@@ -1,19 +1,47 @@
 """What the [utility] tables of all kinds have in common."""
 
+import math
 from abc import abstractmethod
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, PlainSerializer
 
 from rlamech.core.true_types import Types
 from rlamech.core.utility import Utility
 from rlamech.core.valuation import Valuation
-from rlamech.io.keys import Section
+from rlamech.io.keys import NAMES_CODE, NAMES_FILE, Section, function_name, plain
 from rlamech.io.sources import Sources
+from rlamech.utilities.outside import OutsideOption
+
+
+def _outside(value: Any) -> Any:
+    value = -math.inf if isinstance(value, str) and value == "-inf" else plain(value)
+    is_number = type(value) in (int, float) and value < math.inf
+    if not (is_number or callable(value) or (isinstance(value, str) and ":" in value)):
+        raise ValueError(f"must be a number, -inf, or a function as 'file.py:name', not {value!r}")
+    return value
+
+
+def _spelled(value: Any) -> Any:
+    return function_name(value) if callable(value) else "-inf" if value == -math.inf else value
 
 
 class UtilityKeys(Section):
     """A kind adds its own keys as fields, and builds its utility from them."""
 
     kind: str | None = None
+    outside: Annotated[
+        Any, BeforeValidator(_outside), PlainSerializer(_spelled), NAMES_FILE, NAMES_CODE
+    ] = None
 
     @abstractmethod
     def build(self, valuation: Valuation, examples: Types, sources: Sources) -> Utility:
         """`examples` are some of the values that it will meet."""
+
+    def outside_option(self, utility: Utility, sources: Sources) -> OutsideOption:
+        if isinstance(self.outside, int | float):
+            return OutsideOption(utility, float(self.outside))
+        timeout = getattr(self, "timeout", 60.0)
+        function = sources.guarded(self.outside, "utility", "outside option", timeout, "outside")
+        function.require_arguments("values")
+        return OutsideOption(utility, function)

@@ -2,11 +2,13 @@
 
 It makes two claims: that a higher bid wins and pays no less, and that each item is sold by itself.
 Pricing the grid shows where the first looks most false, and some trial bids do so for the second.
-Either may be noise, so each is then judged on fresh draws.
+Both are also tried at the best lies that the search has found, which go where a rule is oddest.
+Any sign may be noise, so each is then judged on fresh draws.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -18,7 +20,7 @@ from rlamech.core.errors import InputError
 from rlamech.core.interim import spread_around_zero
 from rlamech.core.market import Market
 from rlamech.core.randomness import stream
-from rlamech.core.seat import Strategies
+from rlamech.core.seat import Seat, Strategies, Strategy
 from rlamech.experiments.auditing.bid_curves import along, outcomes
 from rlamech.experiments.auditing.checks.smoothness import RISK_OF_REFUSAL
 from rlamech.experiments.auditing.judge import call_means
@@ -27,6 +29,8 @@ from rlamech.experiments.auditing.summary import listed
 from rlamech.experiments.running.work import KeyedTask, Simulation
 
 _TRIAL_BIDS = 16
+_TOLD = 3  # types, who each tell every lie
+_MOST_AXES = 4  # of a lie, that are compared with the grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +41,7 @@ class _Suspect:
     weights: Floats
     axis: int | None  # the sum is of the worth on this axis, or else of payments
     text: str
+    contrary: str | None = None  # the text for a mean below 0, if that refutes it too
 
     def draws(self, view: BidderView) -> tuple[Floats, float]:
         """The sum in each auction, and the spread of the amounts in it."""
@@ -62,11 +67,22 @@ class MonotonyTask(KeyedTask):
     stake: float
     cost: int
     strategies: Strategies
+    lies: Sequence[Strategy] = ()
 
     def run(self, simulation: Simulation) -> int:
         meter, rng = Meter(simulation.market.mechanism, self.cost), stream(*self.key)
         market = replace(simulation.market, mechanism=meter)
-        suspects = [*self._falls(market), *self._links(market, self.cost // 3, rng)]
+        seat = market.seats[self.seat]
+        trials = Region.of(seat).at(1.2 * rng.random((_TRIAL_BIDS, seat.rank)))
+        told = self._told(market, rng)
+        screened = [
+            ([each for bid in trials for each in _links(seat, bid, rng)], 4),
+            ([each for _, bid in told for each in _links(seat, bid, rng)], 8),
+            ([each for pair in told for each in self._steps(seat, *pair)], 16),
+        ]
+        suspects = self._falls(market)
+        for candidates, part in screened:
+            suspects += self._likeliest(market, candidates, self.cost // part, rng)
         each = (self.cost - meter.spent) // max(len(suspects), 1)
         for suspect in suspects:
             tally, spread = Tally(), self.stake if suspect.axis is None else 1.0
@@ -88,52 +104,85 @@ class MonotonyTask(KeyedTask):
     def _falls(self, market: Market) -> list[_Suspect]:
         """The deepest fall of worth, and that of payment, as the bid rises."""
         seat, found = market.seats[self.seat], []
-        wins = "wins more" if seat.utility.is_seller else "wins less"
-        for row, verb in enumerate((wins, "pays less")):
+        for row in (0, 1):
             means = [curves[:, row].mean(axis=0) for curves in self.curves]
             falls = [np.maximum.accumulate(mean) - mean for mean in means]
             axis = int(np.argmax([fall.max() for fall in falls]))
             if falls[axis].max() > 0:
                 end = int(falls[axis].argmax())
                 bids = along(seat, axis, self.grids[axis][[means[axis][:end].argmax(), end]])
-                text = (
-                    f"{verb} by bidding {listed(bids[1], 6)} than by bidding {listed(bids[0], 6)}"
-                )
-                found.append(_Suspect(bids, np.array([1.0, -1.0]), None if row else axis, text))
+                found.append(_fall(seat, bids, None if row else axis))
         return found
 
-    def _links(self, market: Market, budget: int, rng: np.random.Generator) -> list[_Suspect]:
-        """The trial bid whose outcome is furthest from that of bidding for one item at a time."""
-        seat = market.seats[self.seat]
-        count = min(budget // (_TRIAL_BIDS * (3 * seat.rank + 2)), market.batch_size)
-        if seat.rank == 1 or not count:
+    def _told(self, market: Market, rng: np.random.Generator) -> list[tuple[Floats, Floats]]:
+        """Pairs of a usual bid and a lie, with each lie once."""
+        type_params = market.seats[self.seat].distribution.sample(rng, _TOLD)
+        usual = BidderView.alone(market, self.seat, type_params, rng, self.strategies).situation()
+        pairs = {
+            bid.tobytes(): (truth, bid)
+            for lie in self.lies
+            for truth, bid in zip(usual.report, usual.after(lie).report, strict=True)
+        }
+        return list(pairs.values())
+
+    def _steps(self, seat: Seat, truth: Floats, bid: Floats) -> list[_Suspect]:
+        """From the point of the grid below a bid to the bid, and from there to the point above."""
+        found = []
+        for axis in np.argsort(-np.abs(bid - truth))[:_MOST_AXES].tolist():
+            grid, level = self.grids[axis], bid[axis]
+            levels = np.hstack([grid[grid < level][-1:], level, grid[grid > level][:1]])
+            for pair in pairwise(along(seat, axis, levels)):
+                found += [_fall(seat, np.array(pair), of) for of in (axis, None)]
+        return found
+
+    def _likeliest(
+        self, market: Market, suspects: list[_Suspect], budget: int, rng: np.random.Generator
+    ) -> list[_Suspect]:
+        """The one that a first few draws go furthest to prove, if any."""
+        count = min(budget // max(sum(len(each.bids) for each in suspects), 1), market.batch_size)
+        if not (suspects and count):
             return []
-        view, found = (
-            BidderView.draw(market, self.seat, count, rng, self.strategies, spread=True),
-            [],
-        )
-        for bid in Region.of(seat).at(1.2 * rng.random((_TRIAL_BIDS, seat.rank))):
-            alone = np.vstack([along(seat, axis, bid[[axis]]) for axis in range(seat.rank)])
-            differs = f"with the bid {listed(bid)} than by bidding for"
-            sums = [
-                _Suspect(
-                    np.array([bid, own]),
-                    np.array([1.0, -1.0]),
-                    axis,
-                    f"wins {{}} of item {axis} {differs} it alone",
+        view = BidderView.draw(market, self.seat, count, rng, self.strategies, spread=True)
+        best, found = 0.0, []
+        for suspect in suspects:
+            draws, unit = suspect.draws(view)[0], self.stake if suspect.axis is None else 1.0
+            draws *= np.abs(draws) > 1e-4 * unit
+            score = draws.sum() / (np.sqrt(draws @ draws) + unit / 8)
+            if score < 0 and suspect.contrary is not None:
+                score, suspect = (
+                    -score,
+                    replace(suspect, weights=-suspect.weights, text=suspect.contrary),
                 )
-                for axis, own in enumerate(alone)
-            ]
-            weights = np.array([1, *[-1] * seat.rank, seat.rank - 1.0])
-            together = np.vstack([bid, alone, seat.accepted_reports.low])
-            sums.append(_Suspect(together, weights, None, f"pays {{}} {differs} each item alone"))
-            for suspect in sums:
-                draws = suspect.draws(view)[0]
-                is_real = np.abs(draws) > 1e-4 * (self.stake if suspect.axis is None else 1.0)
-                found.append((draws @ is_real / np.sqrt(draws**2 @ is_real + 1e-300), suspect))
-        score, suspect = max(found, key=lambda pair: abs(pair[0]))
-        is_more = (score > 0) != (seat.utility.is_seller and suspect.axis is not None)
-        text = suspect.text.format("more" if is_more else "less")
-        return (
-            [replace(suspect, weights=np.sign(score) * suspect.weights, text=text)] if score else []
-        )
+            if score > best:
+                best, found = score, [suspect]
+        return found
+
+
+def _fall(seat: Seat, bids: Floats, axis: int | None) -> _Suspect:
+    """That the second, higher bid wins less on that axis, or with None pays less."""
+    verb = "pays less" if axis is None else "wins more" if seat.utility.is_seller else "wins less"
+    text = f"{verb} by bidding {listed(bids[1], 6)} than by bidding {listed(bids[0], 6)}"
+    return _Suspect(bids, np.array([1.0, -1.0]), axis, text)
+
+
+def _links(seat: Seat, bid: Floats, rng: np.random.Generator) -> list[_Suspect]:
+    """That a bid wins or pays otherwise than its parts do, if they are made one at a time."""
+    if seat.rank == 1:
+        return []
+    found, lowest = [], seat.accepted_reports.low
+    differs = f"with the bid {listed(bid)} than by bidding for"
+    more, less = ("less", "more") if seat.utility.is_seller else ("more", "less")
+    for axis in range(seat.rank):
+        bids = np.vstack([bid, along(seat, axis, bid[[axis]])])
+        texts = (f"wins {way} of item {axis} {differs} it alone" for way in (more, less))
+        found.append(_Suspect(bids, np.array([1.0, -1.0]), axis, *texts))
+    for _ in range(min(seat.rank - 1, 3)):
+        is_first = rng.permutation(seat.rank) < seat.rank // 2
+        halves = [np.where(half, bid, lowest) for half in (is_first, ~is_first)]
+        parts = "each item alone"
+        if seat.rank > 2:
+            parts = f"the items {listed(np.flatnonzero(is_first), 7)} and for the rest apart"
+        texts = (f"pays {way} {differs} {parts}" for way in ("more", "less"))
+        weights = np.array([1.0, -1.0, -1.0, 1.0])
+        found.append(_Suspect(np.array([bid, *halves, lowest]), weights, None, *texts))
+    return found

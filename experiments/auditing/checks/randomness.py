@@ -1,29 +1,36 @@
-"""How a user's mechanism uses chance, and so which of its auctions are independent.
+"""How a user's code uses chance, and so which of its auctions are independent.
 
 Code that tosses one coin for a whole call is a fair auction, but its auctions are not independent,
 and a bound that counted them would accuse it falsely. The test is to count draws. If each auction
 has its own, many small calls use as many as one large call. If they use more, or the draws cannot
-be counted, the call is the unit.
+be counted, the call is the unit. A mechanism and a strategy get the same test.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal, get_args
 
 import numpy as np
 
 from rlamech.core.arrays import Floats
-from rlamech.core.market import Market
 from rlamech.core.randomness import stream
 from rlamech.core.seat import Strategies
 from rlamech.deviations.false_names import blamed_on_names
-from rlamech.experiments.auditing.checks.generators import DrawCounter, own_generators
-from rlamech.experiments.auditing.checks.trial_bids import differ, outcome_table, trial_bids
+from rlamech.experiments.auditing.checks.trial_bids import (
+    differ,
+    ordinary_bids,
+    outcome_table,
+    trial_bids,
+)
 from rlamech.experiments.auditing.stakes import stake_caps
 from rlamech.experiments.running.work import Simulation
+from rlamech.io.usercode.contents import may_draw_unseen
+from rlamech.io.usercode.function import UserFunction
+from rlamech.io.usercode.generators import DrawCounter, own_generators
 from rlamech.mechanisms.custom import CustomMechanism
 
-_AGREEMENT = 1e-4  # float32 arithmetic differs this little between batches
+AGREEMENT = 1e-4  # float32 arithmetic differs this little between batches
 _TRIALS, _RUNS = 256, 12  # auctions, and the most times that they are run
 _PIECES = 16
 
@@ -41,6 +48,7 @@ class Randomness:
     unit: Unit = "auction"
     is_random: bool = False
     has_own_source: bool = False  # of randomness, other than rng
+    is_unexplained: bool = False  # a call did not repeat, and its code has no generator
     auctions: int = 0
 
     def __add__(self, other: "Randomness") -> "Randomness":
@@ -49,36 +57,15 @@ class Randomness:
             max(self.unit, other.unit, key=get_args(Unit).index),
             self.is_random or other.is_random,
             self.has_own_source or other.has_own_source,
+            self.is_unexplained or other.is_unexplained,
             self.auctions + other.auctions,
         )
-
-    @property
-    def allows_proof(self) -> bool:
-        return self.unit != "none"
-
-    @property
-    def warnings(self) -> list[str]:
-        if self.unit == "none":
-            return [
-                "Warning: in your mechanism, auctions of one batch affect each other. So nothing "
-                "is proved here, and the figures cannot be trusted. Let each auction depend on "
-                "its own bids alone."
-            ]
-        if self.unit == "place":
-            return [
-                "Warning: in your mechanism, an auction's outcome depends on its place in the "
-                "batch, as it does if each call seeds a generator. So bounds here are wide, and "
-                "there is no upper one. Draw from rng."
-            ]
-        own_source = (
-            "Warning: your mechanism draws random numbers that do not come from rng, so this run "
-            "cannot be repeated. If it remembers earlier calls, the bounds are void."
-        )
-        return [own_source] * self.has_own_source
 
 
 @dataclass(frozen=True, eq=False)
 class RandomnessTask:
+    """The test of a mechanism."""
+
     cost: int
     strategies: Strategies
     names: Sequence[int] = (0,)  # numbers of false names, each of which gets a test
@@ -86,63 +73,82 @@ class RandomnessTask:
     name = "randomness"
 
     def run(self, simulation: Simulation) -> Randomness:
-        found = Randomness()
+        market, found = simulation.market, Randomness()
+        mechanism, stake = market.mechanism, stake_caps(market)[-1]
+        assert isinstance(mechanism, CustomMechanism)
+
+        def outcomes(bids: Floats, rng: np.random.Generator) -> Floats:
+            return outcome_table(*mechanism(bids, rng), stake)
+
         for names in self.names:
-            with blamed_on_names(names, simulation.market.bidders):
-                found += self._test(simulation.market, names, self.cost // len(self.names))
+            rng, budget = stream(0, "randomness"), self.cost // len(self.names)
+            if names:
+                ordinary = ordinary_bids(market, max(min(budget // _RUNS, _TRIALS), 2), rng, names)
+                with blamed_on_names(names, market.bidders, is_first_try=True):
+                    mechanism(ordinary, rng)
+                found += Randomness(auctions=len(ordinary))
+                budget -= len(ordinary)
+            draw = partial(trial_bids, market, 0, strategies=self.strategies, rng=rng, names=names)
+            with blamed_on_names(names, market.bidders):
+                trial = Trial(outcomes, mechanism.function.code)
+                found += trial.randomness(draw, budget, market.batch_size)
         return found
 
-    def _test(self, market: Market, names: int, budget: int) -> Randomness:
-        count = max(min(budget // _RUNS, market.batch_size, _TRIALS) // 2 * 2, 2)
-        rng = stream(0, "randomness")
-        bids = trial_bids(market, 0, count, self.strategies, rng, names)
-        trial = _Trial(market)
-        first, drawn = trial.run(bids)
-        watched = DrawCounter(own_generators(trial.mechanism))
-        trial.require_again(bids, first)
+
+class Trial:
+    """`call` runs a user's `code` on a batch of inputs. Both it and they have three axes."""
+
+    def __init__(
+        self, call: Callable[[Floats, np.random.Generator], Floats], code: UserFunction
+    ) -> None:
+        self.call, self.code, self.auctions = call, code, 0
+        self.repeats = True  # until a call with the same bids and rng comes out otherwise
+
+    def randomness(self, draw: Callable[[int], Floats], budget: int, batch_size: int) -> Randomness:
+        """`draw` gives so many inputs."""
+        count = max(min(budget // _RUNS, batch_size, _TRIALS) // 2 * 2, 2)
+        bids = draw(count)
+        first, drawn = self.run(bids)
+        watched = DrawCounter(own_generators(self.code))
+        self.require_again(bids, first)
         for piece in np.array_split(bids, min(count // 2, _PIECES)):
-            trial.require_again(piece, trial.run(piece)[0])
+            self.require_again(piece, self.run(piece)[0])
         is_seen = watched.has_drawn()
 
         unit: Unit = "auction"
-        if trial.repeats and not is_seen and trial.auctions_interact(bids, first, drawn):
+        if self.repeats and not is_seen and self.auctions_interact(bids, first, drawn):
             unit = "none"
         elif is_seen or drawn != 0:
-            unit = "call" if trial.shares_draws(bids) else "auction"
-        elif trial.repeats:  # a rare draw that is the same in every call shows only in a large one
-            count = min((budget - trial.auctions) // 4, market.batch_size)
-            if trial.place_matters(trial_bids(market, 0, count, self.strategies, rng, names)):
+            unit = "call" if self.shares_draws(bids) else "auction"
+        elif self.repeats:  # a rare draw that is the same in every call shows only in a large one
+            count = min((budget - self.auctions) // 4, batch_size)
+            if self.place_matters(draw(max(count, 2))):
                 unit = "place"
-        if not (trial.repeats or is_seen):  # its source of chance is hidden, and cannot be counted
+        is_hidden = not (self.repeats or is_seen)
+        if is_hidden:  # its draws cannot be counted
             unit = "call"
-        has_own_source = is_seen or not trial.repeats
+        has_own_source = is_seen or not self.repeats
         is_random = has_own_source or drawn != 0 or unit == "place"
-        return Randomness(unit, is_random, has_own_source, trial.auctions)
-
-
-class _Trial:
-    def __init__(self, market: Market) -> None:
-        assert isinstance(market.mechanism, CustomMechanism)
-        self.mechanism, self.stake, self.auctions = market.mechanism, stake_caps(market)[-1], 0
-        self.repeats = True  # until a call with the same bids and rng comes out otherwise
+        is_unexplained = is_hidden and not may_draw_unseen(self.code.function)
+        return Randomness(unit, is_random, has_own_source, is_unexplained, self.auctions)
 
     def run(self, bids: Floats) -> tuple[Floats, int | None]:
         """The outcome, always from the same `rng`, and how much was drawn from that."""
         rng = stream(0, "randomness", "mechanism")
         counter = DrawCounter([rng])
         self.auctions += len(bids)
-        return outcome_table(*self.mechanism(bids, rng), self.stake), counter.words()
+        return self.call(bids, rng), counter.words()
 
     def require_again(self, bids: Floats, outcome: Floats) -> None:
-        self.repeats &= not differ(outcome, self.run(bids)[0], _AGREEMENT).any()
+        self.repeats &= not differ(outcome, self.run(bids)[0], AGREEMENT).any()
 
     def shares_draws(self, bids: Floats) -> bool:
         words = []
         for calls in (1, len(bids) // 2):
             rng = stream(0, "randomness", "mechanism")
-            counter = DrawCounter([rng, *own_generators(self.mechanism)])
+            counter = DrawCounter([rng, *own_generators(self.code)])
             for part in np.split(bids, calls):
-                self.mechanism(part, rng)
+                self.call(part, rng)
             self.auctions += len(bids)
             words.append(counter.words())
         whole, in_pairs = words
@@ -151,7 +157,7 @@ class _Trial:
 
     def place_matters(self, bids: Floats) -> bool:
         forward, backward = self.run(bids)[0], self.run(bids[::-1])[0]
-        if not differ(forward, backward[::-1], _AGREEMENT).any():
+        if not differ(forward, backward[::-1], AGREEMENT).any():
             return False
         self.require_again(bids, forward)
         self.require_again(bids[::-1], backward)
@@ -163,7 +169,7 @@ class _Trial:
         for kept, stand_in in ((is_first, totals.argmin()), (~is_first, totals.argmax())):
             changed = np.where(kept[:, None, None], bids, bids[stand_in])
             other, other_drawn = self.run(changed)
-            if other_drawn != drawn or not differ(outcome[kept], other[kept], _AGREEMENT).any():
+            if other_drawn != drawn or not differ(outcome[kept], other[kept], AGREEMENT).any():
                 continue
             # With chance at work, the draws may only have gone to other auctions. That would
             # move outcomes up as often as down.

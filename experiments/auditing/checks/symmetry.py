@@ -2,6 +2,9 @@
 
 Either way, one bidder is moved from seat to seat with the same bid and the same rivals, and what
 she gets is compared. Only seats with the same prior and strategy are compared.
+
+Seats can be alike while parties are not. On a circle every seat is like every other, but two
+neighbours are not like two who sit opposite. So parties have a test of their own.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -13,7 +16,9 @@ from rlamech.core.arrays import Floats, Ints
 from rlamech.core.errors import InputError
 from rlamech.core.market import Market
 from rlamech.core.randomness import draw_seed, stream
-from rlamech.core.seat import Strategies
+from rlamech.core.seat import Strategies, Strategy
+from rlamech.deviations.false_names import blamed_on_names
+from rlamech.deviations.threat import Threat
 from rlamech.experiments.auditing.checks.trial_bids import differ, outcome_table, trial_bids
 from rlamech.experiments.auditing.judge import call_means
 from rlamech.experiments.running.work import KeyedTask, Simulation
@@ -42,12 +47,13 @@ class _GroupTask(KeyedTask):
     cost: int
     strategies: Strategies
     stake: float
+    lies: Sequence[Strategy] = ()  # to tell in place of trial bids
 
     def _trials(self, market: Market, count: int, rng: np.random.Generator) -> Iterator[Floats]:
         """Trial bids, less near ties, which float32 would turn into ties that never come."""
         seat = self.group[0]
         for size in market.batches(count):
-            bids = trial_bids(market, seat, size, self.strategies, rng)
+            bids = trial_bids(market, seat, size, self.strategies, rng, lies=self.lies)
             gaps = np.abs(bids - bids[:, [seat]])
             is_near = (gaps > 0) & (gaps < 1e-6 * np.abs(bids))
             if len(bids := bids[~is_near.any(axis=(1, 2))]):
@@ -90,6 +96,55 @@ class LookAlikeTask(_GroupTask):
                 refined += [kin for _, kin in found]
             classes = refined
         return sorted([self.group[place] for place in places] for places in classes), auctions
+
+
+@dataclass(frozen=True, eq=False)
+class SeatingTask(KeyedTask):
+    """Whether a party fared the same in every trial, however the group was seated; and the
+    auctions used.
+
+    Chance may hide that it does. Its parties are then searched apart, which costs only budget.
+    """
+
+    group: Sequence[int]
+    cost: int
+    strategies: Strategies
+    stake: float
+    threat: Threat
+
+    def run(self, simulation: Simulation) -> tuple[bool, int]:
+        market, rng, group = simulation.market, stream(*self.key), np.array(self.group)
+        partners, names = min(self.threat.coalition, len(group)) - 1, self.threat.identities - 1
+        width = market.bidders + names
+        liars = [*group[: 1 + partners], *range(market.bidders, width)]
+        others = np.setdiff1d(np.arange(market.bidders), group)  # any of them may join a ring
+
+        def outcomes(bids: Floats, order: Ints, seed: int) -> Floats:
+            """Of the liars together, and of each of the others, if the seats are taken in order."""
+            seated = np.take_along_axis(bids, order[..., None], axis=1)
+            with blamed_on_names(names, market.bidders):
+                outcome = market.mechanism.in_calls(
+                    seated, np.random.default_rng(seed), market.call_size
+                )
+            table = outcome_table(*outcome, self.stake)
+            table = np.take_along_axis(table, order.argsort(axis=1)[..., None], axis=1)
+            return np.hstack([table[:, liars].sum(axis=1, keepdims=True), table[:, others]])
+
+        if names and not market.mechanism.is_black_box:
+            return True, 0  # the built-in rules give a further seat no neighbours
+        spent = 0
+        for count in market.batches(self.cost // 2):
+            bids = trial_bids(market, group[0], count, self.strategies, rng, partners + names)
+            if partners:
+                bids[:, group[1 : 1 + partners]] = bids[:, market.bidders :]
+            usual = np.tile(np.arange(width), (count, 1))
+            shuffled, seed = usual.copy(), draw_seed(rng)
+            shuffled[:, group] = rng.permuted(usual[:, group], axis=1)
+            before, after = (outcomes(bids[:, :width], order, seed) for order in (usual, shuffled))
+            spent += 2 * count
+            if differ(before, after, _AGREEMENT).any():
+                return False, spent
+        return True, spent
 
 
 class SymmetryTask(_GroupTask):

@@ -16,10 +16,10 @@ from rlamech.core.errors import InputError, RunError
 from rlamech.core.market import Market
 from rlamech.core.randomness import stream
 from rlamech.core.seat import Strategies
-from rlamech.experiments.auditing.checks.generators import DrawCounter
 from rlamech.experiments.auditing.checks.trial_bids import trial_bids
 from rlamech.experiments.auditing.stakes import claimed_stakes
 from rlamech.experiments.running.work import KeyedTask, Simulation
+from rlamech.io.usercode.generators import DrawCounter
 from rlamech.mechanisms.custom import CustomMechanism
 
 RAREST_PROBED = 1e-12

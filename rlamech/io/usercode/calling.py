@@ -1,7 +1,7 @@
 """Call a user's function so that whatever goes wrong in it ends in one clear error."""
 
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -20,6 +20,10 @@ from rlamech.io.usercode.function import UserFunction, where_raised
 RUN_APART: ContextVar[Callable[[Callable[[], Any]], Any]] = ContextVar("run_apart", default=call)
 
 
+class Hung(RunError):
+    """A call passed its timeout."""
+
+
 def shown(numbers: Floats) -> str:
     """An array in one line, for a message."""
     return np.array2string(numbers, threshold=60, precision=6, separator=", ").replace("\n", "")
@@ -31,12 +35,13 @@ class GuardedFunction:
     label: str  # as in "the mechanism f.py:auction"
     table: str = ""  # of the scenario, where its timeout is set
     timeout: float = 60.0
+    key: str = "python"  # of that table, which names it
 
     is_expendable: ClassVar[bool] = False  # in a worker, which may be ended to stop a hung call
 
-    def __call__(self, *arguments: Any) -> Any:
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
         with self.blamed():
-            return self.code(*arguments)
+            return self.code(*arguments, **named)
 
     @contextmanager
     def blamed(self) -> Iterator[None]:
@@ -53,17 +58,17 @@ class GuardedFunction:
                 yield restart
         except Overdue:
             work = "one auction" if batch == 1 else f"a batch of {batch:,} auctions"
-            raise RunError(
+            raise Hung(
                 f"{self.label} hung: {work} took more than "
                 f"{self.timeout:g} s. If it is only slow, raise {self.table}.timeout."
             ) from None
 
-    def require_arguments(self, *names: str) -> None:
+    def require_arguments(self, *names: str, keywords: Sequence[str] = ()) -> None:
         try:
-            inspect.signature(self.code.function).bind(*names)
+            inspect.signature(self.code.function).bind(*names, **dict.fromkeys(keywords))
         except TypeError:
             count = ("one argument", "two arguments", "three arguments")[len(names) - 1]
-            place = f"{self.table}.python: " if self.table else ""
+            place = f"{self.table}.{self.key}: " if self.table else ""
             raise InputError(
                 f"{place}{self.label} must take {count}, ({', '.join(names)})"
             ) from None

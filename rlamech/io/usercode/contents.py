@@ -1,9 +1,13 @@
 """What a user's function holds: the data and the random generators that it can reach."""
 
+import ast
 import hashlib
+import inspect
 import logging
 import random
 import sys
+import textwrap
+from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
@@ -20,11 +24,14 @@ _MAKERS = {"default_rng", "RandomState", "Random", "SystemRandom", "urandom", "s
 _PLAIN = (int, float, str, bytes, np.generic, np.ndarray)
 
 
-def fingerprint(function: Any) -> dict[str, str]:
-    """A digest of the data that `function` can reach, for each variable that leads to some."""
+def fingerprint(function: Any, only_amounts: bool = False) -> dict[str, str]:
+    """A digest of the data that `function` can reach, for each variable that leads to some.
+
+    `only_amounts` leaves out text and whole numbers, such as a count of calls.
+    """
     digests: dict[str, Any] = {}
     for variable, value in _reachable(function):
-        if _is_data(value):
+        if _is_data(value) and not (only_amounts and isinstance(value, int | str | bytes)):
             digests.setdefault(variable, hashlib.sha256()).update(_as_bytes(value))
     return {variable: digest.hexdigest() for variable, digest in digests.items()}
 
@@ -43,6 +50,35 @@ def may_draw_unseen(function: Any) -> bool:
         if isinstance(compiled, FunctionType) and "random" in _names(compiled.__code__):
             return True
     return False
+
+
+def names_read(function: Any) -> set[str]:
+    """The variables and attributes whose values its code uses. It only adds to any others."""
+    names: set[str] = set()
+    for _, value in _reachable(function):
+        if isinstance(value, FunctionType) and _is_users(value.__code__.co_filename):
+            try:
+                names.update(_names_read(ast.parse(textwrap.dedent(inspect.getsource(value)))))
+            except (OSError, SyntaxError):  # without its text, any name may be read
+                names.update(_names(value.__code__), value.__code__.co_freevars)
+    return names
+
+
+def _names_read(tree: ast.AST) -> Iterator[str]:
+    """All but the `x` of statements such as `x.append(y)`, `x[i] = y` and `x += y`."""
+    written = set()
+    for node in ast.walk(tree):
+        target: ast.AST | None = None
+        if isinstance(node, ast.Expr) and isinstance(node.value, ast.Call):
+            target = node.value.func
+        elif isinstance(getattr(node, "ctx", None), ast.Store | ast.Del):
+            target = node
+        while target is not None:
+            written.add(target)
+            target = target.value if isinstance(target, ast.Attribute | ast.Subscript) else None
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Name | ast.Attribute) and node not in written:
+            yield node.id if isinstance(node, ast.Name) else node.attr
 
 
 def _is_data(value: Any) -> bool:
@@ -89,7 +125,7 @@ def _parts(value: Any) -> list[tuple[str | None, Any]]:
         return _public(vars(value)) if _is_users(file) else []
     if isinstance(value, dict):
         parts = list(value.values())
-    elif isinstance(value, list | tuple):
+    elif isinstance(value, list | tuple | deque):
         parts = list(value)
     elif isinstance(value, partial):
         parts = [value.func, value.args, value.keywords]
@@ -100,7 +136,7 @@ def _parts(value: Any) -> list[tuple[str | None, Any]]:
     elif "__wrapped__" in (attributes := getattr(value, "__dict__", {})):
         parts = [attributes["__wrapped__"]]  # a cache or a compiler, with accounts of its own
     else:
-        parts = [type(value), attributes]
+        return [(None, type(value)), *_public(attributes)]
     return [(None, part) for part in parts]
 
 

@@ -15,7 +15,7 @@ import sys
 import traceback
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,7 @@ from rlamech.core.errors import InputError, RunError, suggest
 from rlamech.io.usercode.contents import fingerprint
 from rlamech.io.usercode.modules import PrivateModules
 from rlamech.io.usercode.pickling import CodePickler
+from rlamech.io.usercode.reads import Reads
 from rlamech.io.usercode.sources import Source, is_installed, own_modules
 
 _OURS = (str(Path(__file__).parent), "<frozen ")
@@ -52,6 +53,7 @@ class UserFunction:
     function: Callable[..., Any]
     modules: PrivateModules | None = None  # None for one that lives among the caller's modules
     origin: Origin | None = None
+    reads: Reads = field(default_factory=Reads)  # in this process, so far
 
     @classmethod
     def load(
@@ -62,9 +64,9 @@ class UserFunction:
         if isinstance(home, Path):  # under a name that shadows no other module
             module_name = f"rlamech_user_{hashlib.sha256(bytes(home)).hexdigest()[:12]}"
             modules.sources[module_name] = Source(str(home), home.read_bytes())
-        callers = sys.modules.get(module_name)
+        callers, reads = sys.modules.get(module_name), Reads()
         try:
-            with modules.loading():
+            with modules.loading(), reads.watching():
                 module = importlib.import_module(module_name)
         except (Exception, SystemExit) as error:
             if callers is None or modules.sources or not isinstance(error, ModuleNotFoundError):
@@ -78,14 +80,19 @@ class UserFunction:
             shown = home.name if isinstance(home, Path) else home
             raise InputError(f"{shown} has no function {name!r}. {hint}")
         if module_name not in modules.loaded:
-            return cls(function)
+            return cls(function, reads=reads)
         _note_other_copies(modules)
         with modules.active():
-            return cls(function, modules, Origin(module_name, name, fingerprint(function)))
+            return cls(function, modules, Origin(module_name, name, fingerprint(function)), reads)
 
-    def __call__(self, *arguments: Any) -> Any:
-        with self.active():
-            return self.function(*arguments)
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        with self.active(), self.reads.watching():
+            return self.function(*arguments, **named)
+
+    @property
+    def sources(self) -> dict[str, Source]:
+        """Of its own modules."""
+        return {} if self.modules is None else self.modules.sources
 
     def active(self) -> AbstractContextManager[object]:
         """Within this, its code finds its own modules."""
@@ -128,8 +135,9 @@ def _arrive(
 
 
 def _loaded_again(modules: PrivateModules, origin: Origin) -> UserFunction:
+    reads = Reads()
     try:
-        with modules.loading():
+        with modules.loading(), reads.watching():
             function = getattr(importlib.import_module(origin.module), origin.name)
             contents = fingerprint(function)
     except (Exception, SystemExit) as error:
@@ -142,7 +150,7 @@ def _loaded_again(modules: PrivateModules, origin: Origin) -> UserFunction:
             f"when your code is loaded again, {variable} holds other data, so each worker would "
             "audit another game. Seed whatever it draws while loading, or run with --local."
         )
-    return UserFunction(function, modules, origin)
+    return UserFunction(function, modules, origin, reads)
 
 
 def _modules_around(function: Callable[..., Any]) -> PrivateModules | None:

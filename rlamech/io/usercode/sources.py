@@ -77,9 +77,13 @@ class Source:
             elif isinstance(node, ast.Call) and "import" in ast.unparse(node.func):
                 yield from filter(None, map(_text, node.args[:1]))
 
+    def texts(self) -> set[str]:
+        """The short strings that it spells out."""
+        return {text for text in map(_text, self._nodes()) if text and len(text) < 256}
+
     def named_files(self) -> Iterator[Path]:
         """The files that it spells out, beside itself or in the working folder."""
-        names = {text for text in map(_text, self._nodes()) if text and len(text) < 256}
+        names = self.texts()
         homes = [Path(self.file).parent, Path.cwd()] if self.file else []
         for _ in range(2):  # a folder and a file in it may be named apart
             paths, homes = [home / name for home in homes for name in names], []

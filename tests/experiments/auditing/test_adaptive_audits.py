@@ -54,7 +54,7 @@ def test_a_trained_tilt_is_stored_and_leaves_nothing_to_gain(tmp_path):
 def test_a_tilt_can_act_on_what_the_questions_reveal():
     seat = assemble(steering_game()).market.seats[0]
     types = seat.distribution.types(np.zeros((3, 1)))
-    bidder = Respondent(seat, types, None)
+    bidder = Respondent(seat, types, None, np.random.default_rng(0))
     for _ in range(2):
         bidder.answer(np.full((3, 1), 3))
     closing = bidder.situation(np.array([[2, 3], [0, 3], [1, 0]]))

@@ -89,12 +89,12 @@ def test_a_run_resumes_but_never_mixes_in_a_changed_scenario(own, capsys, monkey
 
     first, calls = run()
     pieces = sorted(out.glob("work/*/learn-*.npz"))
-    assert run() == (first, 1)  # the one call that identifies the mechanism
+    assert run() == (first, 3)  # calls that identify it: all truthful, and each bidder lying
     pieces[0].unlink()
     pieces[1].write_bytes(pieces[1].read_bytes()[:100])
     again, fewer_calls = run()
     assert again == first
-    assert 1 < fewer_calls < calls
+    assert 3 < fewer_calls < calls
 
     (own.parent / "share.txt").write_text("0.5")  # a file that the scenario does not name
     assert run()[0] == audit(own, budget=200_000).to_dict() != first

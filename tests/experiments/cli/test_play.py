@@ -30,7 +30,7 @@ def broken(values):
 def undefined(values):
     return (values - 0.5) ** 0.5
 
-def two(values, rng):
+def two(values, others):
     return values
 """
 QUICK = ("--local", "--budget", 100_000)

@@ -1,27 +1,48 @@
-"""Watch random generators, to learn whether a mechanism draws from them, and how much.
+"""Watch random generators, to learn whether a user's code draws from them, and how much.
 
-Nothing here changes a generator. Draws are counted by stepping a copy of its earlier state.
+Draws are counted by stepping a copy of a generator's earlier state.
 """
 
 import copy
 import random
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import numpy as np
 
 from rlamech.io.usercode.contents import held_generators
-from rlamech.mechanisms.custom import CustomMechanism
+from rlamech.io.usercode.function import UserFunction
 
 _MOST_WORDS = 2**23
 
 
-def own_generators(mechanism: CustomMechanism) -> list[Any]:
-    """Those that a user's code may draw from in place of `rng`: the global ones, and its own."""
+def own_generators(code: UserFunction) -> list[Any]:
+    """Those that it may draw from in place of `rng`: the global ones, and those that it holds."""
     torch = [sys.modules["torch"].default_generator] if "torch" in sys.modules else []
-    held = held_generators(mechanism.function.code.function)
-    return [np.random, random, *torch, *(g for g in held if type(g) is not random.SystemRandom)]
+    held = held_generators(code.function)
+    return [np.random, random, *(g for g in held if type(g) is not random.SystemRandom), *torch]
+
+
+@contextmanager
+def seeded_from(rng: np.random.Generator, generators: Sequence[Any]) -> Iterator[None]:
+    """Within the block, their draws are settled by `rng`. Afterwards each is as it was."""
+    seeds = np.random.default_rng(rng.integers(2**63))
+    with ExitStack() as undo:
+        for generator in generators:
+            seed = int(seeds.integers(2**32))
+            if isinstance(generator, np.random.Generator):
+                bits = generator.bit_generator
+                undo.callback(setattr, bits, "state", bits.state)
+                bits.state = type(bits)(seed).state
+            elif hasattr(generator, "getstate"):
+                undo.callback(generator.setstate, generator.getstate())
+                generator.seed(seed)
+            else:
+                undo.callback(generator.set_state, generator.get_state())
+                getattr(generator, "manual_seed", generator.seed)(seed)
+        yield
 
 
 class DrawCounter:

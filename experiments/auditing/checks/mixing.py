@@ -1,0 +1,83 @@
+"""How the strategies that a user gives draw their random numbers, and how to call them so that
+auctions and seats stay independent."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rlamech.core.arrays import Floats
+from rlamech.core.market import Market
+from rlamech.core.randomness import stream
+from rlamech.core.seat import Seat, Strategies, Strategy
+from rlamech.experiments.auditing.checks.randomness import Randomness, Trial
+from rlamech.experiments.running.work import Simulation
+from rlamech.io.records import are_storable
+from rlamech.scenario.strategies import UserStrategy
+
+_LEAST_TRIALS = 600  # answers, for each strategy
+
+
+def own_strategies(strategies: Strategies) -> dict[int, Strategy]:
+    """Each distinct one that is a user's code, under the first seat that plays it."""
+    firsts = {id(play): seat for seat, play in sorted(strategies.items(), reverse=True)}
+    distinct = {seat: strategies[seat] for seat in sorted(firsts.values())}
+    return {seat: play for seat, play in distinct.items() if not are_storable([play])}
+
+
+@dataclass(frozen=True, eq=False)
+class MixingTask:
+    """The `Randomness` of each of `own_strategies`, from `trials` answers. It runs no auction."""
+
+    strategies: Strategies
+    trials: int
+
+    name, cost = "mixing", 0
+
+    def run(self, simulation: Simulation) -> list[Randomness]:
+        market, own = simulation.market, own_strategies(self.strategies)
+        each = max(self.trials // len(own), _LEAST_TRIALS)
+        return [_test(market, market.seats[seat], play, each) for seat, play in own.items()]
+
+
+def _test(market: Market, seat: Seat, strategy: Strategy, budget: int) -> Randomness:
+    """An input is her type's parameters, and then her questions."""
+    rng, scale = stream(0, "mixing"), float(seat.channel.allowed.scale.max())
+    width = seat.distribution.sample(rng, 1).shape[1]
+
+    def draw(count: int) -> Floats:
+        questions = seat.protocol.ask(rng.random((count, seat.protocol.uniform_count)))
+        return np.hstack([seat.distribution.sample(rng, count), questions])[:, None]
+
+    def answers(inputs: Floats, own: np.random.Generator) -> Floats:
+        type_params, questions = np.split(inputs[:, 0], [width], axis=1)
+        situation = seat.situation(type_params.copy(), questions.astype(np.int64), own)
+        return situation.after(strategy).answers[:, None] / scale
+
+    if market.is_adaptive and draw(1).size == width:  # the first round has no question
+        return Randomness(is_random=True)
+    found = Trial(answers, _guarded(strategy).function.code).randomness(
+        draw, budget, market.batch_size
+    )
+    return replace(found, auctions=0)
+
+
+def made_independent(
+    strategies: Strategies, found: list[Randomness], call_size: int
+) -> dict[int, Strategy]:
+    """The same play, called as its draws require.
+
+    Each process has its own copy of a generator that the code holds. So without a new seed for
+    each batch, the bidders of one auction would make the same draws.
+    """
+    changed: dict[int, Strategy] = {}
+    for play, own in zip(own_strategies(strategies).values(), found, strict=True):
+        if own.has_own_source or own.unit == "call":
+            size = call_size if own.unit == "call" else None
+            changed[id(play)] = replace(
+                _guarded(play), is_reseeded=own.has_own_source, call_size=size
+            )
+    return {seat: changed.get(id(play), play) for seat, play in strategies.items()}
+
+
+def _guarded(strategy: Strategy) -> UserStrategy:
+    return strategy if isinstance(strategy, UserStrategy) else UserStrategy.of(strategy)
