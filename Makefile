@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo notebook test test-slow test-versions test-lowest docs second-opinion lint clean
+.PHONY: demo notebook test test-slow test-versions test-lowest docs second-opinion metamorphic lint clean
 
 demo: .venv/installed
 	$(BIN)/rlamech audit demo --out runs/demo
@@ -47,6 +47,10 @@ second-opinion: .venv/installed-for-tests
 	PYTHONPATH=tests $(BIN)/python -m second_opinion.compare plain 1000
 	PYTHONPATH=tests $(BIN)/python -m second_opinion.compare general 500
 	PYTHONPATH=tests $(BIN)/python -m second_opinion.compare threats 120
+
+# The same game, written in other ways, must get the same verdict.
+metamorphic: .venv/installed-for-tests
+	PYTHONPATH=tests $(BIN)/python -m metamorphic.compare 500
 
 lint: .venv/installed-for-tests
 	$(BIN)/ruff check .
