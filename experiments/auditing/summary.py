@@ -274,8 +274,9 @@ def outcome_rows(figures: dict[str, Any]) -> list[tuple[str, str]]:
         rows += [
             ("Revenue, with the strategies", range_phrase(played["revenue"])),
             *_efficiency_rows(played),
-            ("  overcharged", ir_phrase(played["ir"])),
         ]
+        if can_stay_out(figures):
+            rows.append(("  overcharged", ir_phrase(played["ir"])))
     if constants := figures["market"]["constants"]:
         used = ", ".join(f"{name} {constant_phrase(value)}" for name, value in constants.items())
         rows.append(("Constants used", used))

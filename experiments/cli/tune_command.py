@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from rlamech.experiments.cli import options
+from rlamech.experiments.cli import gate, options
 from rlamech.experiments.terminal import printable
 
 LIMIT_MISSED = 1
@@ -118,4 +118,9 @@ def command(
         click.echo(f"\n{message} Saved {saved}", err=as_json)
         return LIMIT_MISSED
     click.echo(f"\nSaved {printable(str(out))}, {saved}", err=as_json)
-    return LIMIT_MISSED if "exceeded" in figures["verdicts"].values() else 0
+    if "exceeded" in figures["verdicts"].values():
+        return LIMIT_MISSED
+    if doubts := figures["audit"]["scope"]["doubts"]:
+        click.echo(f"The limit on regret cannot be judged, since {doubts[0]}.", err=True)
+        return gate.NOT_SETTLED
+    return 0

@@ -56,6 +56,7 @@ def cell_row(
         "seed": seed,
         "status": "failed" if figures is None else "done",
         **{column: _look_up(figures, dotted) for column, dotted in _COLUMNS.items()},
+        "doubt": figures and ("; ".join(figures["scope"]["doubts"]) or None),
         "cell": name,
         "error": error,
     }

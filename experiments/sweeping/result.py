@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from rlamech.experiments.auditing.summary import number, rate_phrase, regret_phrase
+from rlamech.experiments.auditing.summary import number, paragraph, rate_phrase, regret_phrase
 from rlamech.experiments.showing import Shown
 from rlamech.experiments.sweeping.grid import value_phrase
 from rlamech.experiments.sweeping.output import row_interval
@@ -24,7 +24,9 @@ class SweepResult(Shown, dict[str, Any]):
             found = ["failed", "", "", ""]
             if row["status"] == "done":
                 found = [
-                    regret_phrase(row_interval(row, "mean_regret")),
+                    "no verdict"
+                    if row.get("doubt") and not row["found"]
+                    else regret_phrase(row_interval(row, "mean_regret")),
                     number(row["revenue"]),
                     "" if row["efficiency"] is None else f"{row['efficiency']:.1%}",
                     rate_phrase(row["ir_violation_rate"]),
@@ -33,7 +35,11 @@ class SweepResult(Shown, dict[str, Any]):
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         text = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
         more = len(rows) - MAX_PRINTED_CELLS
-        return "\n".join(text + [f"... and {more:,} more cells"] * (more > 0))
+        if more > 0:
+            text.append(f"... and {more:,} more cells")
+        for doubt in list(dict.fromkeys(filter(None, (row.get("doubt") for row in rows))))[:3]:
+            text.append(paragraph(f"Warning: some verdicts are not sound, since {doubt}."))
+        return "\n".join(text)
 
     def _rows(self) -> list[dict[str, Any]]:
         return self["cells"]

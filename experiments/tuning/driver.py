@@ -86,6 +86,8 @@ def tune(
         if out is not None:
             require_savable(Path(out), scenario, models)
         market = space.markets(space.starts()[0])[0]
+        if market.outside_options:
+            raise InputError("tune takes staying out to be worth 0. Remove utility.outside.")
         if limits.welfare and not has_most_welfare(market):
             raise InputError("min_welfare: the most possible welfare cannot be computed here")
         unit = usual_budget(market) if budget is None else plan_budget(market, {}, budget).total
