@@ -19,9 +19,9 @@ MEMBERS = {
     "Scenario": "updated to_dict save name bidders",
     "Model": "save",
     "QueryProtocol": "elicit",
-    "AuditResult": "mean_regret max_regret summary to_dict save",
+    "AuditResult": "mean_regret max_regret summary to_dict save to_frame plot",
     "Arena": "remaining env gains situations log",
-    "Situation": "report imitate",
+    "Situation": "report round imitate",
 }
 MADE_BY_US = ("Arena", "AuditResult", "Learner", "Situation", "Strategy", "InputError", "RunError")
 
@@ -51,7 +51,7 @@ def python_names():
             for member in MEMBERS.get(name, "").split():
                 part = getattr(value, member)
                 found[f"{dotted}.{member}"] = parameters(part) if callable(part) else []
-    for name in ("rlamech/Misreport-v0", "rlamech/PriceQueries-v0"):
+    for name in sorted(name for name in gymnasium.registry if name.startswith("rlamech/")):
         found[name] = parameters(
             gymnasium.envs.registration.load_env_creator(gymnasium.spec(name).entry_point)
         )

@@ -13,7 +13,7 @@ from rlamech.experiments import load_result, replay
 from rlamech.scenario.description import assemble
 
 STORED = Path(__file__).parent
-FORMATS = [STORED / "1"]  # format 2 is of policies alone
+FORMATS = [STORED / "1"]
 UNEVEN = STORED / "1" / "uneven"
 POLICIES = [path for folder in FORMATS for path in sorted(folder.glob("policy-*.npz"))]
 
