@@ -127,15 +127,13 @@ class Bidder:
         deviation, party = self._deviation, self._party
         if deviation is None or not self._lies:
             return [self._usual_answers(type_draw, questions)]
-        shared, places = (
-            type_draw.of_party(self._seats, deviation),
-            deviation.party.places_of(self.index),
-        )
+        shared = type_draw.of_party(self._seats, deviation)
         rng = type_draw.rng_of(deviation.party.behind[0])  # so that all members draw alike
         if party is None:
             situation = self.seat.situation(shared[0], questions, rng).after(self._strategy)
             self._await_offers(shared[0], situation.types)
             return [situation.answers, situation.after(deviation.strategy).answers]
+        places = deviation.party.places_of(self.index)
         by_place, own = party.protocol.by_place, shared[places.start]
         self._await_offers(own, self.seat.distribution.types(own))
         together = party.situation(

@@ -22,10 +22,9 @@ from rlamech.experiments.auditing.checks.tails import Tail
 from rlamech.experiments.auditing.judge import (
     Findings,
     LieTask,
-    PlayTask,
-    has_full_information,
     on_rung,
 )
+from rlamech.experiments.auditing.play import PlayTask, has_full_information
 from rlamech.experiments.auditing.splitting import split_measurement
 from rlamech.experiments.auditing.stakes import stake_caps
 from rlamech.experiments.auditing.statistics import RISK, Interval, Tally
@@ -40,6 +39,7 @@ class Inference:
     runs_user_code: bool  # as the mechanism, or as a strategy
     tails: Sequence[Tail] = ()
     threat: Threat = field(default_factory=Threat)
+    rare_values: Sequence[Tail] = ()  # beyond the range of a user's draw
 
     @classmethod
     def of(
@@ -136,6 +136,10 @@ class Inference:
         """What the known tails could add to a mean of `draws` whose payments kept to `spread`."""
         return _unseen(self.tails, 1.0, spread, draws, risk)
 
+    def unseen_value(self, draws: int, risk: float) -> float:
+        """What the rare values that `draws` have all missed could add to a mean."""
+        return _unseen(self.rare_values, 1.0, 0.0, draws, risk)
+
     def payment_spread(self, seen: float, cap: float) -> float:
         """As it is declared; or else no wider than the stakes, or than it was seen to be."""
         declared = self.market.mechanism.payment_range
@@ -146,7 +150,7 @@ class Inference:
 
     def _lower(self, findings: Findings, rung: int, risk: float) -> float:
         tally, cap = findings.tallies[on_rung("gain", rung)], self.caps[rung]
-        risk /= len(self.caps) * (2 if self.tails else 1)
+        risk /= len(self.caps) * (1 + bool(self.tails) + bool(self._unknown_values))
         seats, span = self.threat.seats, self.market.utility_span  # amounts are for each seat
         spread = self.payment_spread(findings.largest[on_rung("payment", rung)] / seats, cap)
         independent, money = self._independent(tally), min(cap, self.market.largest_value) + spread
@@ -157,9 +161,17 @@ class Inference:
         if self._doubts_independence:
             lower = min(lower, tally.mean - tally.reach_by_batches(risk))
         unseen = _unseen(self.tails, cap / self.caps[-1], spread, independent.count, risk)
+        unseen += _unseen(
+            self._unknown_values, self.market.valuation.items, 0.0, independent.count, risk
+        )
         return (
             lower - seats * unseen * span(money) / money - seats * self.market.rounding * span(cap)
         )
+
+    @property
+    def _unknown_values(self) -> Sequence[Tail]:
+        """Those that she could meet without knowing it, and so could lose by a lie."""
+        return self.rare_values if self.market.has_signals else ()
 
     @property
     def _doubts_independence(self) -> bool:

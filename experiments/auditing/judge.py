@@ -14,7 +14,6 @@ from rlamech.core.errors import InputError
 from rlamech.core.interim import spread_around_zero
 from rlamech.core.interview import Interview
 from rlamech.core.market import Market
-from rlamech.core.mechanism import Profile
 from rlamech.core.randomness import stream
 from rlamech.core.robustification import BaseBids
 from rlamech.core.seat import Strategies
@@ -22,13 +21,10 @@ from rlamech.core.utility import UNBEARABLE, Settlement
 from rlamech.deviations.false_names import FalseName, with_false_names
 from rlamech.deviations.party import Party
 from rlamech.deviations.party_market import member_offers
-from rlamech.experiments.auditing.checks.value_range import outlier
 from rlamech.experiments.auditing.splitting import MeasurementTask, batches_at_once
 from rlamech.experiments.auditing.stakes import claimed_stakes, stakes
 from rlamech.experiments.auditing.statistics import Tally, UserTally
 from rlamech.experiments.running.work import Simulation, Task
-from rlamech.io.usercode.calling import shown
-from rlamech.mechanisms.efficiency import auctions_to_solve, has_most_welfare, most_welfare
 
 _STRATIFIED_SEATS = 3
 
@@ -82,7 +78,7 @@ def call_means(draws: Floats, call_size: int | None) -> Floats:
     return (np.add.reduceat(draws, starts).T / np.diff(starts, append=len(draws))).T
 
 
-def _auctions(
+def run_auctions(
     simulation: Simulation,
     type_draws: Sequence[TypeDraw],
     make_offers: Callable[[AuctionBatch, Answers], Mapping[int, Sequence[Offer]]],
@@ -135,7 +131,7 @@ def _in_rounds(
     return type_draw, auction, settled
 
 
-def _require_bearable(settled: Settlement, seat: int) -> None:
+def require_bearable(settled: Settlement, seat: int) -> None:
     """A lie may risk what she cannot bear, and is then seen to lose. Her baseline may not."""
     if settled.utilities.min() < UNBEARABLE / 2:
         raise InputError(
@@ -145,13 +141,13 @@ def _require_bearable(settled: Settlement, seat: int) -> None:
         )
 
 
-def _baseline_bids(auction: AuctionBatch, answers: Answers) -> list[BaseBids]:
+def baseline_bids(auction: AuctionBatch, answers: Answers) -> list[BaseBids]:
     names = cast(Sequence[FalseName], auction.market.seats[len(answers) :])
     usual = [answers[seat][0] for seat in range(len(answers))]
     return auction.bids_of_all(usual + [name.silence(auction.count) for name in names])
 
 
-def _users(
+def seated_users(
     market: Market, type_draw: TypeDraw, deviation: Deviation | None = None
 ) -> tuple[Ints, int] | None:
     """Who sat in each seat, if all come from one table. The seller is not told."""
@@ -162,129 +158,6 @@ def _users(
     seats = enumerate(market.seats)
     type_params = [type_draw.type_params(seat, index, deviation)[:, 0] for index, seat in seats]
     return np.array(type_params, dtype=np.int64), tables.pop()[0]
-
-
-def has_full_information(market: Market) -> bool:
-    """Whether the base mechanism can be run on true types, and its prices would be paid."""
-    if market.has_signals or not all(utility.is_quasilinear for utility in market.utilities):
-        return False
-    return market.mechanism.by_values is not None or all(
-        seat.archetypes is None or seat.distribution.is_exact for seat in set(market.seats)
-    )
-
-
-def _full_information_revenue(auction: AuctionBatch, type_draw: TypeDraw) -> Floats:
-    market = auction.market
-    types = [
-        seat.distribution.types(type_draw.type_params(seat, i))
-        for i, seat in enumerate(market.seats)
-    ]
-    if rule := market.mechanism.by_values:
-        profile = Profile(type_draw.count, market.bidders, types.__getitem__)
-        rng = np.random.default_rng(auction.mechanism_seed)
-        return rule.run(profile, rng)[1].sum(axis=1)
-    bids = [each.latent for each in types]
-    if market.states_bids:  # it may not accept them all
-        bids = [
-            seat.accepted_reports.clip(own) for seat, own in zip(market.seats, bids, strict=True)
-        ]
-    return auction.base_outcome(bids)[1].T.sum(axis=0)
-
-
-def _outside_options(market: Market, type_params: Sequence[Floats]) -> Floats | float:
-    """What each bidder would have if she stayed out: (bidders, batch)."""
-    if not market.outside_options:
-        return 0.0
-    options = np.zeros((market.bidders, len(type_params[0])))
-    for index, option in market.outside_options.items():
-        seat, own = market.seats[index], type_params[index]
-        options[index] = option(seat.distribution.values(own, seat.distribution.types(own)))
-    return options
-
-
-@dataclass(frozen=True, eq=False)
-class PlayTask(MeasurementTask):
-    """Revenue, welfare, efficiency, IR and budget balance, when everyone follows `strategies`."""
-
-    strategies: Strategies
-    with_benchmark: bool  # also run the same types with full information
-    ordinary_stake: float
-
-    @property
-    def cost(self) -> int:
-        return self.batches.draws * (1 + self.with_benchmark)
-
-    def run(self, simulation: Simulation) -> Findings:
-        market, findings = simulation.market, Findings.none()
-        needs_types = bool(market.outside_options) or not market.has_known_range
-        simulation.bidders.brief(self.strategies, None)
-        for type_draw, auction, settled in _auctions(
-            simulation, self.batches.type_draws(), self._offers
-        ):
-            by_seat = (settled[seat][0] for seat in range(market.bidders))
-            values, payments, utilities = map(np.array, zip(*by_seat, strict=True))
-            worst = int(utilities.min(axis=1).argmin())
-            _require_bearable(settled[worst][0], worst)
-            type_params = (
-                [type_draw.type_params(seat, i) for i, seat in enumerate(market.seats)]
-                if needs_types
-                else []
-            )
-            losses = _outside_options(market, type_params) - utilities
-            amounts = np.abs(values).sum(axis=0)
-            # Prices may be differences of sums over all bidders, and are rounded as those are.
-            units = market.utility_span(self.ordinary_stake) / self.ordinary_stake
-            is_loss = losses > market.rounding * units * np.maximum(amounts, self.ordinary_stake)
-            revenue = payments.sum(axis=0)
-            moved = np.maximum(np.abs(payments).sum(axis=0), self.ordinary_stake)
-            is_deficit = revenue < -market.rounding * moved
-            draws = {
-                "revenue": revenue,
-                "welfare": values.sum(axis=0),
-                "violations": is_loss.mean(axis=0),
-                "deficits": is_deficit * 1.0,
-            }
-            if self.with_benchmark:
-                draws["full_information"] = _full_information_revenue(auction, type_draw)
-            largest = {
-                "loss": float(losses[is_loss].max(initial=0.0)),
-                "deficit": float(-revenue[is_deficit].min(initial=0.0)),
-                "outlier": outlier(market.seats, type_params) if type_params else 0.0,
-            }
-            auctions = type_draw.count * (1 + self.with_benchmark)
-            users = _users(market, type_draw)
-            found = Findings.of(market, auctions, draws, users, **largest)
-            if has_most_welfare(market):
-                efficiency = self._efficiency(market, type_draw, draws["welfare"], users)
-                found.tallies.update(efficiency.tallies)
-                found.by_user.update(efficiency.by_user)
-            findings += found
-        return findings
-
-    def _efficiency(
-        self, market: Market, type_draw: TypeDraw, welfare: Floats, users: tuple[Ints, int] | None
-    ) -> Findings:
-        count = auctions_to_solve(market, type_draw.count)
-        values = []
-        for index, seat in enumerate(market.seats):
-            own = type_draw.type_params(seat, index)[:count]
-            values.append(seat.distribution.values(own, seat.distribution.types(own)))
-        most = most_welfare(market, values)
-        lost = most - welfare[:count]
-        lost[np.abs(lost) <= market.rounding * np.maximum(np.abs(most), self.ordinary_stake)] = 0.0
-        if market.mechanism.states_most_welfare and lost.min() < 0:
-            row = int(lost.argmin())
-            raise InputError(
-                f"mechanism.most_welfare is false: it gives {most[row]:.6g} for the values "
-                f"{shown(np.array([each.dense[row] for each in values]))}, but the auction "
-                f"reached a welfare of {welfare[row]:.6g}"
-            )
-        draws = {"most_welfare": most, "lost_welfare": lost}
-        return Findings.of(market, count, draws, users and (users[0][:, :count], users[1]))
-
-    def _offers(self, auction: AuctionBatch, answers: Answers) -> dict[int, list[Offer]]:
-        offers = auction.clear(_baseline_bids(auction, answers))
-        return {seat: [offer] for seat, offer in enumerate(offers)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -330,7 +203,7 @@ class LieTask(MeasurementTask):
         largest: dict[str, float],
     ) -> Findings:
         is_drawn = self.deviation.type_params is None
-        users = _users(market, type_draw, self.deviation) if is_drawn else None
+        users = seated_users(market, type_draw, self.deviation) if is_drawn else None
         return Findings.of(market, 2 * type_draw.count, draws, users, **largest)
 
     def _settlements(
@@ -357,16 +230,16 @@ class LieTask(MeasurementTask):
             if len(self.caps) > 1:
                 said = [*lies.items(), *((liar, answers[liar][0]) for liar in liars)]
                 claims.append([_claims(auction, *each) for each in said])
-            entries = _baseline_bids(auction, answers)
+            entries = baseline_bids(auction, answers)
             baseline = auction.clear(entries, liars)
             for place, lie in lies.items():
                 entries[place] = auction.bids_of(place, lie)
             lying = member_offers(market, deviation.party, auction.clear(entries, places))
             return {liar: [own, lying[liar]] for liar, own in zip(liars, baseline, strict=True)}
 
-        for type_draw, _, settled in _auctions(simulation, type_draws, offers, deviation):
+        for type_draw, _, settled in run_auctions(simulation, type_draws, offers, deviation):
             for liar in liars:
-                _require_bearable(settled[liar][0], liar)
+                require_bearable(settled[liar][0], liar)
             truth, lie = (_together([settled[liar][told] for liar in liars]) for told in (0, 1))
             at_stake = None
             if claims:

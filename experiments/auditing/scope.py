@@ -44,6 +44,8 @@ def scope_figures(
         *_crowds(guessed, comparing),
         *([] if unseen is None else [_tail_sentence(inference, unseen)]),
         *_unknown_range(market),
+        *_rare_values(inference),
+        *_no_memory(market, regret),
     ]
     return {
         "notion": threat.notion,
@@ -179,8 +181,9 @@ def _covered(inference: Inference, bids: list[dict[str, Any]]) -> list[str]:
     if (rule := market.mechanism.by_packages) and rule.has_limits:
         sentences.append("The most possible welfare is that within the limits on who may win what.")
     if market.call_size is not None:
+        part = "mechanism" if inference.soundness.mechanism.unit == "call" else "strategy"
         sentences.append(
-            "One random draw may serve a whole call of your mechanism, so it was called on few "
+            f"One random draw may serve a whole call of your {part}, so it was called on few "
             "auctions at a time, and bounds count calls. A draw from rng for each auction would "
             "be quicker, and give narrower bounds."
         )
@@ -244,6 +247,16 @@ def _unknown_range(market: Market) -> list[str]:
     ]
 
 
+def _rare_values(inference: Inference) -> list[str]:
+    if not inference.rare_values:
+        return []
+    largest = number(max(tail.size for tail in inference.rare_values))
+    return [
+        f"No value exceeds {largest} in size, which your prior gave when its draws were pushed far "
+        "out. The bounds allow for such values, and are wider for it."
+    ]
+
+
 def _declarations(
     market: Market, regret: Regret, groups: int, comparing: int
 ) -> list[dict[str, Any]]:
@@ -296,6 +309,12 @@ def _determinism(market: Market, regret: Regret) -> list[str]:
         "Your mechanism is deterministic: it was seen to draw nothing, and each auction came out "
         f"the same {min(repeats):,} times."
     ]
+
+
+def _no_memory(market: Market, regret: Regret) -> list[str]:
+    if not (market.mechanism.is_black_box and regret.uppers):
+        return []
+    return ["Your mechanism does not remember earlier calls. The audit saw no sign that it does."]
 
 
 def _crowds(guessed: list[Any], comparing: int) -> list[str]:

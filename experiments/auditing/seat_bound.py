@@ -100,9 +100,9 @@ class CeilingBound(SeatBound):
         place, risk = self.plan.groups.index(list(self.group)), RISK / len(self.plan.groups)
         tally = sum((results[task.name][0][place] for task in self._tasks), Tally())
         self.outlier = max(results[task.name][1] for task in self._tasks)
-        self.upper = UpperBound(
-            -tally.lower_bound(inference.market.largest_value, risk), None, "ceiling"
-        )
+        risk /= 2 if inference.rare_values else 1
+        mean = -tally.lower_bound(inference.market.largest_value, risk)
+        self.upper = UpperBound(mean + inference.unseen_value(tally.count, risk), None, "ceiling")
 
 
 class MonotoneBound(SeatBound):

@@ -78,23 +78,23 @@ def _for_parties(run: WatchedRun, seed: int, plan: Plan, alone: Seating) -> Seat
     ]
     run.run(_STAGE, tasks)
     tested = replace(alone, auctions=alone.auctions + sum(run.results[t.name][1] for t in tasks))
-    apart = [task.group for task in tasks if not run.results[task.name][0]]
+    apart = [list(task.group) for task in tasks if not run.results[task.name][0]]
     if not apart:
         return tested
 
-    def split(group: list[int]) -> list[list[int]]:
-        if threat.coalition > 1 or len(group) <= _FEW:
-            return [[seat] for seat in group]
-        # False names sit after the last seat, and so on a circle beside the first.
-        middle = len(group) // 2
-        return [group[:1], [group[middle], *group[1:middle], *group[middle + 1 : -1]], group[-1:]]
-
-    groups = [
-        part for group in alone.groups for part in (split(group) if group in apart else [group])
-    ]
-    alike = [
-        part
-        for group in alone.alike
-        for part in ([[s] for s in group] if group in apart else [group])
-    ]
+    groups, alike = list(alone.groups), list(alone.alike)
+    for group in apart:
+        each_alone = [[seat] for seat in group]
+        groups.remove(group)
+        groups += each_alone if threat.coalition > 1 or len(group) <= _FEW else _in_three(group)
+        if group in alike:
+            alike.remove(group)
+            alike += each_alone
     return Seating(sorted(groups), alike, tested.auctions, order_matters=True)
+
+
+def _in_three(group: list[int]) -> list[list[int]]:
+    """False names sit after the last seat, and so on a circle beside the first. The middle one
+    stands for the rest."""
+    middle = len(group) // 2
+    return [group[:1], [group[middle], *group[1:middle], *group[middle + 1 : -1]], group[-1:]]

@@ -1,7 +1,7 @@
 """The stages of an audit, from the first test of the mechanism to the figures of its result."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from rlamech.agents.arena import Learner
@@ -13,7 +13,7 @@ from rlamech.experiments.auditing.adaptive_search import AdaptiveSearch
 from rlamech.experiments.auditing.budget import Plan, SeatBudget, seat_groups
 from rlamech.experiments.auditing.checks import bid_range
 from rlamech.experiments.auditing.checks.idle_seat import IdleSeatTask
-from rlamech.experiments.auditing.checks.value_range import SurveyTask, is_surveyed
+from rlamech.experiments.auditing.checks.value_range import SurveyTask, needs_survey
 from rlamech.experiments.auditing.ex_post_search import ExPostSearch
 from rlamech.experiments.auditing.interim_search import InterimSearch
 from rlamech.experiments.auditing.judge import total
@@ -57,7 +57,7 @@ def measure(
     bounds = seat_bounds(run.inference, seed, plan, plays)
 
     cautions = _caution_tasks(market, seed, plan, plays)
-    survey = [SurveyTask((seed, "survey"), plan.total)] if is_surveyed(market) else []
+    survey = [SurveyTask((seed, "survey"), plan.total)] if needs_survey(market) else []
     playing = plan.play // (2 if plays else 1)
     truthful = run.inference.play_tasks((seed, "truthful"), playing, {})
     strategic = run.inference.play_tasks((seed, "strategic"), playing * bool(plays), plays)
@@ -83,6 +83,8 @@ def measure(
     )
     run.run("Judging the best lie on fresh draws", _joined(judging, symmetry, checking))
     run.look_for_tails((seed, "tails"), plan.checks.tails, [*truthful, *strategic, *judging])
+    rare_values = [tail for task in survey for tail in results[task.name][1]]
+    run.inference = replace(run.inference, rare_values=rare_values)
     inference = run.inference
     for bound in bounds:
         bound.compute_bounds(results, inference)
@@ -104,7 +106,7 @@ def measure(
     witnesses.sort(key=lambda each: (WITNESS_KINDS.index(each["kind"]), -each["gain"]))
     honest, played = total(results, truthful), total(results, strategic)
     outliers = [honest.largest["outlier"], played.largest.get("outlier", 0.0)]
-    outliers += [bound.outlier for bound in bounds] + [results[task.name] for task in survey]
+    outliers += [bound.outlier for bound in bounds] + [results[task.name][0] for task in survey]
     regret = Regret(inference, seating.alike, searches, bounds, witnesses, max(outliers))
     benchmark = honest.tallies.get("full_information")
     theory, why_not = context.theory_figures(

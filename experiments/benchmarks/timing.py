@@ -10,7 +10,7 @@ import psutil
 
 from rlamech.core.errors import RunError
 from rlamech.core.market import Market
-from rlamech.experiments.auditing.judge import PlayTask
+from rlamech.experiments.auditing.play import PlayTask
 from rlamech.experiments.auditing.splitting import Batches
 from rlamech.experiments.running.work import Simulation
 

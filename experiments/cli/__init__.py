@@ -1,5 +1,6 @@
 """The `rlamech` command. Each subcommand imports its heavy libraries only when it runs."""
 
+import errno
 import importlib
 import io
 import logging
@@ -12,6 +13,7 @@ from contextlib import contextmanager
 import click
 
 from rlamech.core.errors import InputError, RunError
+from rlamech.experiments.cli.exiting import failing_on_exit
 from rlamech.experiments.cli.stdout import own_stdout
 from rlamech.experiments.running.machine import ACCELERATE_THREADS
 from rlamech.experiments.terminal import printable
@@ -60,7 +62,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status. RLAMECH_DEBUG=1 shows tracebacks."""
     os.environ.setdefault(ACCELERATE_THREADS, "1")  # before NumPy is imported
     try:
-        with own_stdout(until_exit=arguments is None), _notes_on_stderr():
+        with (
+            failing_on_exit(RUN_FAILED),
+            own_stdout(until_exit=arguments is None),
+            _notes_on_stderr(),
+        ):
             return cli.main(arguments, "rlamech", standalone_mode=False) or 0
     except click.ClickException as error:
         error.show()
@@ -71,7 +77,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except Exception as error:
         if os.environ.get("RLAMECH_DEBUG"):
             raise
-        expected = isinstance(error, InputError | RunError)
+        is_disk_full = isinstance(error, OSError) and error.errno == errno.ENOSPC
+        expected = is_disk_full or isinstance(error, InputError | RunError)
         message = str(error) if expected else f"{error!r}. Set RLAMECH_DEBUG=1 for a traceback."
         print(f"Error: {printable(message, lines=True)}", file=sys.stderr)
         return BAD_INPUT if isinstance(error, InputError) else RUN_FAILED

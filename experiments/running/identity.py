@@ -21,10 +21,10 @@ from rlamech.core.randomness import stream
 from rlamech.core.sale import truthful_sale
 from rlamech.experiments.auditing.budget import usual_budget
 from rlamech.experiments.auditing.checks.trial_bids import trial_reports
+from rlamech.experiments.running.inputs import user_functions
 from rlamech.experiments.running.work import Simulation
-from rlamech.io.usercode.calling import GuardedFunction
 from rlamech.io.usercode.function import UserFunction
-from rlamech.io.usercode.reads import compiled_libraries, file_digest, package_stamps, settings
+from rlamech.io.usercode.reads import compiled_libraries, content_of, package_stamps
 from rlamech.scenario.assembly import Assembly
 from rlamech.scenario.description import Scenario
 
@@ -39,8 +39,8 @@ def versions() -> dict[str, str]:
 
 @dataclass(frozen=True)
 class ConductTask:
-    """A digest of what a market does with fixed bids, true and false, and of all that a user's
-    code took from outside to do it. Also any way in which it reaches beyond inspection.
+    """A digest of what a market does with fixed bids, true and false, and of the libraries and
+    files that a user's code names. Also any way in which it reaches beyond inspection.
 
     The outcomes are a last guard, for a change that nothing else shows.
     """
@@ -51,7 +51,7 @@ class ConductTask:
 
     def run(self, simulation: Simulation) -> tuple[str, str | None]:
         market, digest = simulation.market, hashlib.sha256()
-        functions = _user_functions(market)
+        functions = user_functions(market)
         auctions = min((self.budget or usual_budget(market)) // 50, _MOST_TRIED)
         for outcome in _outcomes(market, auctions if functions else 0):
             digest.update(outcome.tobytes())
@@ -79,24 +79,18 @@ def _outcomes(market: Market, lies: int) -> Iterator[Floats]:
             yield np.column_stack([*offer, utilities])
 
 
-def _user_functions(market: Market) -> list[UserFunction]:
-    distributions = dict.fromkeys(seat.distribution for seat in market.seats)
-    parts = [market.mechanism, *market.utilities, *distributions, *market.outside_options.values()]
-    held = (value for part in filter(None, [*parts, market.joint]) for value in vars(part).values())
-    return [value.code for value in held if isinstance(value, GuardedFunction)]
-
-
 def _surroundings(functions: Sequence[UserFunction]) -> dict[str, Any]:
     sources = {name: source for each in functions for name, source in each.sources.items()}
-    files = compiled_libraries().union(*(f.reads.files(f.sources.values()) for f in functions))
+    files = compiled_libraries().union(
+        *(each.reads.named_files(each.sources.values()) for each in functions)
+    )
     imported = {each for name, source in sources.items() for each in source.imports(name)}
     imported |= {str(getattr(each.function, "__module__", "")) for each in functions}
     libraries = {name for name in imported if name.partition(".")[0] not in sources}
     return {
-        "files": {str(path): file_digest(path) for path in files},
+        "files": {path: content for path in files if (content := content_of(path))},
         "libraries": package_stamps(libraries),
         "installed": sorted({f"{each.name} {each.version}" for each in metadata.distributions()}),
-        "settings": settings(sources.values()),
     }
 
 

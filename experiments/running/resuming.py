@@ -8,6 +8,12 @@ from typing import Any, Self
 
 from rlamech.core.errors import InputError
 from rlamech.core.market import Market
+from rlamech.experiments.running.inputs import (
+    Inputs,
+    ReportingTask,
+    standing_inputs,
+    user_functions,
+)
 from rlamech.experiments.running.work import (
     OnLost,
     Placement,
@@ -43,6 +49,7 @@ class ResumableRunner:
         self._runner: Runner | None = None
         self._apart: Callable[[Callable[[], Any]], Any] | None = None
         self._stack, self._workers = ExitStack(), ExitStack()
+        self._inputs: dict[Path, Inputs | None] = {}  # of each folder that has been checked
         self._is_connected = self._has_reused = False
 
     def __enter__(self) -> Self:
@@ -72,11 +79,17 @@ class ResumableRunner:
 
         def keep(task: Task, result: Any) -> None:
             if self.folder is not None:
+                if isinstance(task, ReportingTask):
+                    result = self._after_noting(self.folder, *result)
                 with suppress(NotStorable):  # then it is done again on resuming
                     write_record(self.folder / f"{task.name}.npz", result, WORK_FORMAT)
             note(task, result)
 
-        for task in tasks if self.folder is not None else ():
+        folder, market = self.folder, self._market
+        is_reported = folder is not None and market is not None and bool(user_functions(market))
+        if is_reported and folder is not None and folder not in self._inputs:
+            self._inputs[folder] = standing_inputs(folder)
+        for task in tasks if folder is not None else ():
             with suppress(InputError):  # missing or damaged, so it is done again
                 note(task, read_record(self.folder / f"{task.name}.npz", "task", WORK_FORMAT))  # type: ignore[operator]
         if results and self.folder is not None and not self._has_reused:
@@ -89,8 +102,18 @@ class ResumableRunner:
         if waiting:
             self._runner = self._runner or self._open()
             self._report(stage)
-            self._runner.run(waiting, keep, on_lost)
+            self._runner.run(
+                list(map(ReportingTask, waiting)) if is_reported else waiting, keep, on_lost
+            )
         return {task.name: results[task.name] for task in tasks}
+
+    def _after_noting(self, folder: Path, result: Any, inputs: Inputs) -> Any:
+        """Store the inputs first, so that no result is ever kept without them."""
+        known = self._inputs[folder]
+        if (merged := inputs if known is None else known + inputs) != known:
+            merged.save(folder)
+            self._inputs[folder] = merged
+        return result
 
     def _open(self) -> Runner:
         if not (self.placement.is_local or self._is_connected):

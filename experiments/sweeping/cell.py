@@ -11,16 +11,19 @@ from rlamech.core.errors import InputError, RunError
 from rlamech.deviations.threat import Threat
 from rlamech.experiments.auditing.driver import audit
 from rlamech.experiments.running.identity import ConductTask, scenario_identity
+from rlamech.experiments.running.inputs import Inputs
 from rlamech.experiments.running.work import Simulation, Task
+from rlamech.io.usercode.reads import collecting_reads
 from rlamech.scenario.description import Scenario, assemble
 
 
 @dataclass(frozen=True)
 class Finished:
-    """Both parts are JSON, which is small to hold for thousands of cells."""
+    """Its first two parts are JSON, which is small to hold for thousands of cells."""
 
     figures: str
     identity: str
+    inputs: Inputs
 
 
 @dataclass(frozen=True)
@@ -55,13 +58,16 @@ class CellTask:
 
     def run(self, simulation: None) -> Outcome:
         try:
-            scenario = self.scenario()
-            identity = self._identity(scenario)
-            result = audit(scenario, self.seed, self.budget, **asdict(self.threat))
+            with collecting_reads() as reads:
+                scenario = self.scenario()
+                identity = self._identity(scenario)
+                result = audit(scenario, self.seed, self.budget, **asdict(self.threat))
             figures = json.dumps(result.to_dict(), allow_nan=False)
         except Exception as error:
             return Failure.of(error)
-        return Unkept(figures) if identity is None else Finished(figures, identity)
+        return (
+            Unkept(figures) if identity is None else Finished(figures, identity, Inputs.of(reads))
+        )
 
     def _identity(self, scenario: Scenario) -> str | None:
         if scenario._keys.has_function_objects:
@@ -79,7 +85,11 @@ class CellTask:
             may_call_own = keys.functions and keys.robustify is not None
             uncalibrated = scenario.updated({"robustify": None}) if may_call_own else scenario
             has_same_files = assemble(uncalibrated).sources.digests == identity["files"]
-            return has_same_files and self._identity(scenario) == stored.identity
+            return (
+                has_same_files
+                and stored.inputs.stand
+                and self._identity(scenario) == stored.identity
+            )
         except Exception:  # running the cell will report it
             return False
 

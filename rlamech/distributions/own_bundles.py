@@ -40,8 +40,11 @@ class OwnBidders(Population):
         return BundleTable.of(self._values(int(type_params[0])))
 
     def _values(self, seed: int) -> Floats:
+        return self.values_from(stream(seed))
+
+    def values_from(self, rng: np.random.Generator) -> Floats:
         with self.function.timed(1):
-            returned = self.function(stream(seed))
+            returned = self.function(rng)
         values = self.function.as_array(returned, "values", "(2^items,)", (2**self.items,))
         is_wrong = ~((values >= 0) & (values < 1e100))
         is_wrong[0] = values[0] != 0

@@ -16,7 +16,7 @@ from rlamech.io.tables import ReadMatrix, read_matrix
 from rlamech.io.tables.options import Remedy, UnclearTable, as_key
 from rlamech.io.usercode.calling import GuardedFunction
 from rlamech.io.usercode.function import UserFunction
-from rlamech.io.usercode.reads import file_digest
+from rlamech.io.usercode.reads import are_unchanged, file_digest, settings
 
 
 class Sources:
@@ -24,10 +24,11 @@ class Sources:
         self.folder = folder
         self.digests: dict[str, str] = {}  # SHA-256 of each file read, by its name in the scenario
         self.caveats: dict[str, None] = {}  # what their data is taken to mean, in order
-        self.held: dict[str, dict[str, str]] = {}  # digests of the data in each function as loaded
+        self.held: dict[str, list[Any]] = {}  # digests of each function's data and environment
         self.reaches_out: str | None = None  # how some of that code did so while it loaded
         self._models: dict[str, Model] = {}
         self._stamps: dict[Path, object] = {}
+        self._functions: list[tuple[UserFunction, str]] = []  # with the environment of its loading
 
     def matrix(self, source: Any, key: str) -> Floats:
         if isinstance(source, np.ndarray):
@@ -76,9 +77,11 @@ class Sources:
             loaded = UserFunction.load(path or home, name, folder, method)
         except InputError as error:
             raise InputError(f"{key}: {error}") from None
-        self.held[reference] = loaded.origin.contents if loaded.origin else {}
+        own = loaded.sources.values()
+        self.held[reference] = [loaded.origin and loaded.origin.contents, settings(own)]
         self.reaches_out = self.reaches_out or loaded.reads.reaches_out
-        for data in loaded.reads.files(loaded.sources.values()):
+        self._functions.append((loaded, self.held[reference][1]))
+        for data in map(Path, loaded.reads.named_files(own)):
             self._stamps.setdefault(data, _stamp(data))
         if loaded.modules is None:
             if file := getattr(sys.modules.get(home), "__file__", None):
@@ -104,10 +107,21 @@ class Sources:
 
     def have_changed(self) -> bool:
         """Whether a file is no longer as it was read. One that is gone has not changed."""
+        for function, environment in self._functions:
+            present = {
+                path: digest
+                for path, digest in function.reads.files.items()
+                if os.path.exists(path)
+            }
+            if not are_unchanged(present) or settings(function.sources.values()) != environment:
+                return True
         return any(_stamp(path) not in (None, stamp) for path, stamp in self._stamps.items())
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_stamps": {}}  # another machine's files are not these
+        return vars(self) | {
+            "_stamps": {},
+            "_functions": [],
+        }  # another machine's files are not these
 
     def _relative(self, file: str) -> str:
         try:

@@ -49,6 +49,7 @@ _WORK = {
     "experiments.auditing.search": ("Attempt", "WorstCase"),
     "experiments.auditing.statistics": ("Tally", "UserTally"),
     "experiments.auditing.upper": ("UpperBound", "Blocks"),
+    "experiments.running.inputs": ("Inputs",),
     "experiments.sweeping.cell": ("Finished",),
 }
 _HOMES = {name: f"rlamech.{home}" for home, names in (_RELEASED | _WORK).items() for name in names}

@@ -6,7 +6,8 @@ gain. There are three ways to see it.
 - If a call can be repeated exactly, one batch is run again after each stage of the audit.
 - If not, a batch is run after low bids and after high ones, in random order. Without memory,
   its outcomes are as likely to be higher after either.
-- A memory may be slow to act. So look for amounts that its code adds to with each call, and reads.
+- A memory may be slow to act. So look for amounts that its code adds to with each call, and
+  that can bear on its result.
 """
 
 from dataclasses import dataclass
@@ -20,7 +21,8 @@ from rlamech.experiments.auditing.checks.randomness import AGREEMENT
 from rlamech.experiments.auditing.checks.trial_bids import differ, outcome_table, trial_bids
 from rlamech.experiments.auditing.stakes import stake_caps
 from rlamech.experiments.running.work import Simulation
-from rlamech.io.usercode.contents import fingerprint, names_read
+from rlamech.io.usercode.contents import fingerprint, own_functions
+from rlamech.io.usercode.dataflow import names_that_matter
 from rlamech.mechanisms.custom import CustomMechanism
 
 RUNS = 24  # the most times that the batch is run
@@ -32,7 +34,7 @@ _SURE = 28  # a sum of n fair signs passes the root of 28n with a chance under 2
 @dataclass(frozen=True, eq=False)
 class Memory:
     is_shown: bool = False  # earlier calls changed an outcome
-    kept: str | None = None  # a variable that grows with each call, and is read
+    kept: str | None = None  # a variable that grows with each call, and can bear on the result
     outcomes: Floats | None = None  # of the batch, if it can be repeated
     auctions: int = 0
 
@@ -64,13 +66,15 @@ class MemoryTask:
         assert isinstance(market.mechanism, CustomMechanism)
         count = self.cost // (RUNS if self.can_repeat else CONFIRMATIONS + 4 * _ROUNDS)
         batch = _Batch(market, min(max(count, 1), market.batch_size, 1_024))
-        function, runs, states = market.mechanism.function.code.function, [], []
+        code, runs, states = market.mechanism.function.code, [], []
         for _ in range(CONFIRMATIONS):
             runs.append(batch.run())
-            states.append(fingerprint(function, only_amounts=True))
+            with code.active():
+                states.append(fingerprint(code.function, only_amounts=True))
         # A cache or a buffer stops changing once it has met these bids.
         growing = {name for name, _ in states[-1].items() - states[-2].items()}
-        kept = min(growing & names_read(function), default=None) if growing else None
+        with code.active():
+            kept = min(growing & names_that_matter(own_functions(code.function)), default=None)
         if self.can_repeat:
             is_steady = not any(differ(runs[0], again, AGREEMENT).any() for again in runs)
             return Memory(False, kept, runs[0] if is_steady else None, batch.auctions)

@@ -161,7 +161,8 @@ class MonotonyTask(KeyedTask):
 def _fall(seat: Seat, bids: Floats, axis: int | None) -> _Suspect:
     """That the second, higher bid wins less on that axis, or with None pays less."""
     verb = "pays less" if axis is None else "wins more" if seat.utility.is_seller else "wins less"
-    text = f"{verb} by bidding {listed(bids[1], 6)} than by bidding {listed(bids[0], 6)}"
+    digits = next((n for n in (6, 9, 12) if listed(bids[0], n) != listed(bids[1], n)), 17)
+    text = f"{verb} by bidding {listed(bids[1], digits)} than by bidding {listed(bids[0], digits)}"
     return _Suspect(bids, np.array([1.0, -1.0]), axis, text)
 
 

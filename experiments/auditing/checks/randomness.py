@@ -129,7 +129,8 @@ class Trial:
             unit = "call"
         has_own_source = is_seen or not self.repeats
         is_random = has_own_source or drawn != 0 or unit == "place"
-        is_unexplained = is_hidden and not may_draw_unseen(self.code.function)
+        with self.code.active():
+            is_unexplained = is_hidden and not may_draw_unseen(self.code.function)
         return Randomness(unit, is_random, has_own_source, is_unexplained, self.auctions)
 
     def run(self, bids: Floats) -> tuple[Floats, int | None]:

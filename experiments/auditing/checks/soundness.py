@@ -58,7 +58,7 @@ class Soundness:
             return Fault(cause, f"{_NOTHING_PROVED} {advice}", True)
         if kept is not None:
             cause = f"your mechanism seems to remember earlier calls: each one changes `{kept}`"
-            advice = "If that is only a record, let the mechanism add to it but not read it."
+            advice = "If that is only a record, keep it apart from what decides the outcome."
             return Fault(cause, f"{_OVER_TIME} {_NO_BOUND} {advice}", True)
         if found.is_unexplained:
             cause = (

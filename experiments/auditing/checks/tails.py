@@ -23,7 +23,7 @@ from rlamech.io.usercode.generators import DrawCounter
 from rlamech.mechanisms.custom import CustomMechanism
 
 RAREST_PROBED = 1e-12
-_CHANCES = np.geomspace(1e-2, RAREST_PROBED, 11)
+CHANCES = np.geomspace(1e-2, RAREST_PROBED, 11)
 _CHOSEN_DRAWS = 312  # that fit in the state of a Mersenne Twister
 _RERUNS = 8
 
@@ -121,7 +121,7 @@ class TailTask(KeyedTask):
     def _push_draws(
         self, market: Market, names: int, budget: int, rng: np.random.Generator
     ) -> tuple[list[Tail], int]:
-        count = min(budget // (2 * len(_CHANCES) + 1), 256, market.batch_size)
+        count = min(budget // (2 * len(CHANCES) + 1), 256, market.batch_size)
         if count < 2:
             return [], 0
         bids = trial_bids(market, 0, count, self.strategies, rng, names)
@@ -133,22 +133,20 @@ class TailTask(KeyedTask):
         # So rare a draw may break the code, and is then no reason to end an audit. But one that
         # leaves a declared range is.
         ignored = () if market.mechanism.payment_range else (InputError,)
-        for chance in _CHANCES if size else ():
+        for chance in CHANCES if size else ():
             watch = PaymentWatch(market, self.caps)
             mechanism = watch.watching().mechanism
             for part in np.array_split(bids, -(-len(bids) // size)):
                 for is_high in (False, True):
                     spent += len(part)
                     with suppress(RunError, *ignored), np.errstate(all="ignore"):
-                        mechanism(part, _pushed_generator(rng, chance, is_high))
+                        mechanism(part, pushed_generator(rng, chance, is_high))
             found = (tail for tail in watch.tails if np.isfinite(tail.size))
             tails += [replace(tail, chance=10 * float(chance)) for tail in found]
         return tails, spent
 
 
-def _pushed_generator(
-    rng: np.random.Generator, chance: float, is_high: bool
-) -> np.random.Generator:
+def pushed_generator(rng: np.random.Generator, chance: float, is_high: bool) -> np.random.Generator:
     """Half of its first uniform draws lie within `chance` of 0, or of 1.
 
     A Mersenne Twister gives out its state, through a scrambling that can be undone. It makes a

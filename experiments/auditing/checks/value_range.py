@@ -1,17 +1,24 @@
 """Draws that pass the range of values, where that range was only guessed from a survey."""
 
+import copy
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
 from rlamech.core.arrays import Floats
+from rlamech.core.errors import InputError, RunError
 from rlamech.core.market import Market
 from rlamech.core.randomness import stream
 from rlamech.core.seat import Seat
+from rlamech.distributions.own_bundles import OwnBidders
+from rlamech.experiments.auditing.checks.tails import CHANCES, Tail, pushed_generator
 from rlamech.experiments.running.work import KeyedTask, Simulation
 
 _MOST_TYPES, _MOST_CELLS = 20_000, 2**26
+_PUSHES = 16  # draws, for each chance
 
 
 def outlier(seats: Sequence[Seat], type_params: Sequence[Floats]) -> float:
@@ -36,18 +43,48 @@ def outlier(seats: Sequence[Seat], type_params: Sequence[Floats]) -> float:
 
 @dataclass(frozen=True, eq=False)
 class SurveyTask(KeyedTask):
-    """The `outlier` among about as many further bidders as `auctions` have. It runs none."""
+    """Look for values beyond the range, and run no auction.
+
+    It gives the `outlier` among about as many further bidders as `auctions` have. It also gives
+    the values that a generator brings out whose draws lie far out, each with its greatest chance.
+    """
 
     auctions: int
 
     cost = 0
 
-    def run(self, simulation: Simulation) -> float:
+    def run(self, simulation: Simulation) -> tuple[float, list[Tail]]:
         market, rng = simulation.market, stream(*self.key)
         seats = [seat for seat in dict.fromkeys(market.seats) if seat.distribution.is_surveyed]
-        most = min(self.auctions * market.bidders, _MOST_TYPES, _MOST_CELLS // seats[0].entries)
-        count = max(most // len(seats), 1)
-        return outlier(seats, [seat.distribution.sample(rng, count) for seat in seats])
+        found = 0.0
+        if seats:
+            most = min(self.auctions * market.bidders, _MOST_TYPES, _MOST_CELLS // seats[0].entries)
+            count = max(most // len(seats), 1)
+            found = outlier(seats, [seat.distribution.sample(rng, count) for seat in seats])
+        tails = []
+        for chance in CHANCES:
+            pushed = (pushed_generator(rng, chance, bool(run % 2)) for run in range(_PUSHES))
+            if size := max(_furthest(market, seats, each) for each in pushed):
+                tails.append(Tail(size, np.empty(0), 10 * float(chance)))
+        return found, tails
+
+
+def _furthest(market: Market, seats: Sequence[Seat], rng: np.random.Generator) -> float:
+    """The `outlier` of one draw. So rare a draw may break the code, which is no fault."""
+    with suppress(InputError, RunError), np.errstate(all="ignore"):
+        if market.joint is not None:
+            return outlier(market.seats, market.draw_types(rng, 1))
+        samplers = (cast(OwnBidders, seat.distribution) for seat in seats)
+        tops = [(own.values_from(copy.deepcopy(rng)).max(), own.highest) for own in samplers]
+        return float(max((top for top, highest in tops if top > highest), default=0.0))
+    return 0.0
+
+
+def needs_survey(market: Market) -> bool:
+    """Whether a bound rests on a guessed range. With a private value, a lower one does not: she
+    can keep to the truth when her value is beyond it."""
+    is_guessed = market.joint is not None and bool(market.joint.surveyed_draws)
+    return is_surveyed(market) or (is_guessed and market.has_signals)
 
 
 def is_surveyed(market: Market) -> bool:

@@ -1,15 +1,15 @@
 """What a user's function holds: the data and the random generators that it can reach."""
 
-import ast
+import ctypes
 import hashlib
-import inspect
 import logging
 import random
 import sys
-import textwrap
 from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
+from decimal import Decimal
+from fractions import Fraction
 from functools import partial
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -21,7 +21,7 @@ from rlamech.io.usercode.sources import is_installed
 _MOST_VISITS = 100_000
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 _MAKERS = {"default_rng", "RandomState", "Random", "SystemRandom", "urandom", "secrets", "PRNGKey"}
-_PLAIN = (int, float, str, bytes, np.generic, np.ndarray)
+_PLAIN = (int, float, str, bytes, Decimal, Fraction, np.generic, np.ndarray)
 
 
 def fingerprint(function: Any, only_amounts: bool = False) -> dict[str, str]:
@@ -52,45 +52,29 @@ def may_draw_unseen(function: Any) -> bool:
     return False
 
 
-def names_read(function: Any) -> set[str]:
-    """The variables and attributes whose values its code uses. It only adds to any others."""
-    names: set[str] = set()
-    for _, value in _reachable(function):
-        if isinstance(value, FunctionType) and _is_users(value.__code__.co_filename):
-            try:
-                names.update(_names_read(ast.parse(textwrap.dedent(inspect.getsource(value)))))
-            except (OSError, SyntaxError):  # without its text, any name may be read
-                names.update(_names(value.__code__), value.__code__.co_freevars)
-    return names
-
-
-def _names_read(tree: ast.AST) -> Iterator[str]:
-    """All but the `x` of statements such as `x.append(y)`, `x[i] = y` and `x += y`."""
-    written = set()
-    for node in ast.walk(tree):
-        target: ast.AST | None = None
-        if isinstance(node, ast.Expr) and isinstance(node.value, ast.Call):
-            target = node.value.func
-        elif isinstance(getattr(node, "ctx", None), ast.Store | ast.Del):
-            target = node
-        while target is not None:
-            written.add(target)
-            target = target.value if isinstance(target, ast.Attribute | ast.Subscript) else None
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Name | ast.Attribute) and node not in written:
-            yield node.id if isinstance(node, ast.Name) else node.attr
+def own_functions(function: Any) -> list[FunctionType]:
+    """All of the user's that it can reach."""
+    reached = (value for _, value in _reachable(function) if isinstance(value, FunctionType))
+    return [each for each in reached if _is_users(each.__code__.co_filename)]
 
 
 def _is_data(value: Any) -> bool:
-    return isinstance(value, _PLAIN) or _is_tensor(value)
+    return isinstance(value, _PLAIN) or _is_tensor(value) or _is_table(value)
 
 
 def _as_bytes(value: Any) -> bytes:
+    if _is_table(value):
+        value = value.to_numpy()
     if _is_tensor(value):
         with suppress(RuntimeError, TypeError):
             value = value.detach().cpu().double().numpy()
     is_numbers = isinstance(value, np.ndarray) and value.dtype != object
     return value.tobytes() if is_numbers else repr(value).encode()
+
+
+def _is_table(value: Any) -> bool:
+    home = type(value).__module__.partition(".")[0]
+    return home in ("pandas", "polars") and type(value).__name__ in ("DataFrame", "Series")
 
 
 def _is_tensor(value: Any) -> bool:
@@ -121,8 +105,7 @@ def _parts(value: Any) -> list[tuple[str | None, Any]]:
     if isinstance(value, ModuleType):
         return _public(vars(value)) if _is_users(vars(value).get("__file__")) else []
     if isinstance(value, type):
-        file = getattr(sys.modules.get(value.__module__), "__file__", None)
-        return _public(vars(value)) if _is_users(file) else []
+        return _public(vars(value)) if _is_users_class(value) else []
     if isinstance(value, dict):
         parts = list(value.values())
     elif isinstance(value, list | tuple | deque):
@@ -131,12 +114,14 @@ def _parts(value: Any) -> list[tuple[str | None, Any]]:
         parts = [value.func, value.args, value.keywords]
     elif isinstance(value, MethodType):
         parts = [value.__func__, value.__self__]
-    elif isinstance(value, (logging.Logger, *_GENERATORS)):
+    elif isinstance(value, (logging.Logger, ctypes.CDLL, *_GENERATORS)):
         parts = []  # their state is no data, and a logger leads to every other
     elif "__wrapped__" in (attributes := getattr(value, "__dict__", {})):
         parts = [attributes["__wrapped__"]]  # a cache or a compiler, with accounts of its own
     else:
-        return [(None, type(value)), *_public(attributes)]
+        slots = getattr(value, "__slots__", ()) if _is_users_class(type(value)) else ()
+        in_slots = [(name, getattr(value, name, None)) for name in slots]
+        return [(None, type(value)), *_public(attributes), *in_slots]
     return [(None, part) for part in parts]
 
 
@@ -146,6 +131,7 @@ def _function_parts(function: FunctionType) -> list[tuple[str | None, Any]]:
     parts: list[tuple[str | None, Any]] = [
         (function.__name__, function.__defaults__),
         (function.__name__, function.__kwdefaults__),
+        *_public(vars(function)),
     ]
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
         with suppress(ValueError):  # not yet assigned
@@ -167,6 +153,10 @@ def _public(namespace: Any) -> list[tuple[str | None, Any]]:
         for name, value in namespace.items()
         if not name.startswith("__") or isinstance(value, FunctionType)
     ]
+
+
+def _is_users_class(cls: type) -> bool:
+    return _is_users(getattr(sys.modules.get(cls.__module__), "__file__", None))
 
 
 def _is_users(file: str | None) -> bool:

@@ -21,7 +21,8 @@ _MOST_WORDS = 2**23
 def own_generators(code: UserFunction) -> list[Any]:
     """Those that it may draw from in place of `rng`: the global ones, and those that it holds."""
     torch = [sys.modules["torch"].default_generator] if "torch" in sys.modules else []
-    held = held_generators(code.function)
+    with code.active():
+        held = held_generators(code.function)
     return [np.random, random, *(g for g in held if type(g) is not random.SystemRandom), *torch]
 
 

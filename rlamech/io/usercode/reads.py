@@ -1,14 +1,14 @@
 """What a user's code takes from outside itself: files, libraries, settings and other programs.
 
 Python's audit hooks report each file that it opens. Compiled code opens files unseen, so those
-that its source names count too.
+that its source names count too, in whole or by their endings.
 """
 
 import hashlib
 import inspect
 import os
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -25,40 +25,78 @@ _OUTSIDE_EVENTS = {
     "socket.connect": "opens a connection",
     **dict.fromkeys(("subprocess.Popen", "os.system", "os.posix_spawn"), "starts a program"),
 }
-_SYSTEM = ("/proc/", "/sys/", "/dev/", "/lib/", "/lib64/", "/usr/lib/", "/usr/lib64/")
+_SYSTEM = (
+    "/proc/",
+    "/sys/",
+    "/dev/",
+    "/lib/",
+    "/lib64/",
+    "/usr/lib/",
+    "/usr/lib64/",
+    f"{sys.base_prefix}/lib/",
+)
+_OF_THE_SHELL = ("_", "OLDPWD", "SHLVL")
 _CALLER = str(Path(__file__).with_name("function.py"))  # from which all of her code is run
 _WATCHER: ContextVar["Reads | None"] = ContextVar("watcher", default=None)
+
+_COLLECTED: ContextVar["set[Reads] | None"] = ContextVar("collected", default=None)
 
 
 @dataclass(eq=False)
 class Reads:
-    read: set[str] = field(default_factory=set)
+    files: dict[str, str | None] = field(default_factory=dict)  # `content_of` each when first read
     written: set[str] = field(default_factory=set)
     reaches_out: str | None = None  # how it uses something that cannot be inspected
 
     @contextmanager
     def watching(self) -> Iterator[None]:
         _install_hook()
+        if (collected := _COLLECTED.get()) is not None:
+            collected.add(self)
         token = _WATCHER.set(self)
         try:
             yield
         finally:
             _WATCHER.reset(token)
 
-    def files(self, sources: Iterable[Source]) -> set[Path]:
-        """Its data and compiled libraries, but no file that it only writes, such as a log."""
+    def named_files(self, sources: Iterable[Source]) -> set[str]:
+        """Those that its source names, but for any that it writes, such as a log."""
         named = {os.path.abspath(file) for source in sources for file in source.named_files()}
-        paths = map(Path, self.read | (named - self.written))
-        return {path for path in paths if _is_users(str(path)) and path.is_file()}
+        return set(filter(_is_users, named - self.written))
 
     def note(self, event: str, arguments: tuple[Any, ...]) -> None:
         if event in _OUTSIDE_EVENTS:
             self.reaches_out = _OUTSIDE_EVENTS[event]
-        elif isinstance(arguments[0], str | bytes | os.PathLike):
-            is_output = event == "open" and arguments[2] & os.O_WRONLY
-            path = os.path.abspath(os.fsdecode(arguments[0]))
-            if not path.endswith((".py", ".pyc")):  # modules are followed by their imports
-                (self.written if is_output else self.read).add(path)
+            return
+        if not isinstance(arguments[0], str | bytes | os.PathLike):
+            return
+        path = os.path.abspath(os.fsdecode(arguments[0]))
+        if event == "open" and arguments[2] & (os.O_WRONLY | os.O_EXCL):
+            self.written.add(path)
+        elif path not in self.files and path not in self.written and _is_users(path):
+            self.files[path] = None  # so that reading it here is not noted again
+            self.files[path] = content_of(path)
+
+
+@contextmanager
+def collecting_reads() -> Iterator[set[Reads]]:
+    """Those of all code that runs within the block."""
+    token = _COLLECTED.set(collected := set[Reads]())
+    try:
+        yield collected
+    finally:
+        _COLLECTED.reset(token)
+
+
+def are_unchanged(files: Mapping[str, str | None]) -> bool:
+    return all(content_of(path) == content for path, content in files.items())
+
+
+def content_of(path: str) -> str | None:
+    """A digest, or None if there is no such file."""
+    with suppress(OSError):
+        return file_digest(Path(path)) if os.path.isfile(path) else None
+    return None
 
 
 def file_digest(path: Path) -> str:
@@ -66,19 +104,14 @@ def file_digest(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def compiled_libraries() -> set[Path]:
+def compiled_libraries() -> set[str]:
     """Those in this process that are neither the system's nor part of an installed package."""
     import psutil
 
     with suppress(AttributeError, psutil.Error):  # macOS does not list them
         mapped = {each.path for each in psutil.Process().memory_maps()}
         libraries = (path for path in mapped if {".so", ".dll", ".pyd"} & set(Path(path).suffixes))
-        own = (
-            path
-            for path in libraries
-            if _is_users(path) and not path.startswith(sys.base_prefix + "/lib")
-        )
-        return {Path(path) for path in own if os.path.isfile(path)}
+        return set(filter(_is_users, libraries))
     return set()
 
 
@@ -94,10 +127,12 @@ def package_stamps(names: Iterable[str]) -> dict[str, str]:
     return stamps
 
 
-def settings(sources: Iterable[Source]) -> dict[str, str]:
-    """The environment variables that they name."""
-    names = {text for source in sources for text in source.texts()}
-    return {name: os.environ[name] for name in names & os.environ.keys()}
+def settings(sources: Iterable[Source]) -> str:
+    """A digest of the environment, if they look at it. The name of a variable may be computed."""
+    if not any(word in source.text for source in sources for word in (b"environ", b"getenv")):
+        return ""
+    variables = sorted(item for item in os.environ.items() if item[0] not in _OF_THE_SHELL)
+    return hashlib.sha256(ascii(variables).encode()).hexdigest()
 
 
 def _stamp_of_all(files: Iterable[Path]) -> str:
@@ -110,7 +145,9 @@ def _stamp_of_all(files: Iterable[Path]) -> str:
 
 
 def _is_users(path: str) -> bool:
-    return not (is_installed(path) or path.startswith(_SYSTEM) or "__pycache__" in path)
+    """Modules are left out, since they are followed by their imports."""
+    is_module = path.endswith((".py", ".pyc")) or "__pycache__" in path
+    return not (is_installed(path) or path.startswith(_SYSTEM) or is_module)
 
 
 @cache

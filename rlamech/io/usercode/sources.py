@@ -1,6 +1,9 @@
 """Which modules are the user's own, their text, and what that text refers to."""
 
 import ast
+import glob
+import os
+import re
 import sys
 import sysconfig
 from collections.abc import Iterator
@@ -77,16 +80,16 @@ class Source:
             elif isinstance(node, ast.Call) and "import" in ast.unparse(node.func):
                 yield from filter(None, map(_text, node.args[:1]))
 
-    def texts(self) -> set[str]:
-        """The short strings that it spells out."""
-        return {text for text in map(_text, self._nodes()) if text and len(text) < 256}
-
     def named_files(self) -> Iterator[Path]:
-        """The files that it spells out, beside itself or in the working folder."""
-        names = self.texts()
+        """The files that it spells out, beside itself or in the working folder. For a name that
+        is computed, as in f"{HERE}/rates/{year}.parquet", all those that it could be."""
+        names = {name for name in map(_pattern, self._nodes()) if name and len(name) < 256}
         homes = [Path(self.file).parent, Path.cwd()] if self.file else []
         for _ in range(2):  # a folder and a file in it may be named apart
-            paths, homes = [home / name for home in homes for name in names], []
+            paths, homes = (
+                [path for home in homes for name in names for path in _matches(home, name)],
+                [],
+            )
             for path in paths:
                 with suppress(OSError, ValueError):
                     homes += [path] * path.is_dir()
@@ -95,6 +98,20 @@ class Source:
     def _nodes(self) -> Iterator[ast.AST]:
         with suppress(SyntaxError, ValueError):  # importing it will say so
             yield from ast.walk(ast.parse(self.text))
+
+
+def _pattern(node: ast.AST) -> str | None:
+    """A string; or an f-string that ends as a file's name does, with * for each part filled in."""
+    if not isinstance(node, ast.JoinedStr):
+        return _text(node)
+    pattern = re.sub(r"\*+", "*", "".join(_text(part) or "*" for part in node.values))
+    return pattern.removeprefix("*/") if re.search(r"\.[A-Za-z]\w*$", pattern) else None
+
+
+def _matches(home: Path, name: str) -> list[Path]:
+    if "*" not in name or "**" in name or not re.search(r"\.\w+$", name):
+        return [home / name]
+    return list(map(Path, glob.glob(os.path.join(glob.escape(str(home)), name))))
 
 
 def _text(node: ast.AST) -> str | None:

@@ -127,6 +127,27 @@ def test_a_joint_draw_far_beyond_its_survey_is_reported():
     assert "beyond the range that a first sample of values had" in said(result)
 
 
+def test_a_common_loss_too_rare_to_be_drawn_invents_no_gain():
+    """An item is worth her signal on average, so the truth is best. It seems worth 0.3 more."""
+
+    def draw(rng, count):
+        signals = rng.random((count, 2, 1))
+        return signals, signals + 0.3 - 3e6 * (rng.random((count, 1, 1)) < 1e-7)
+
+    result = audit(uniform_scenario("second_price", prior=draw), budget=600_000)
+    assert result.max_regret.lower == 0 < result.mean_regret.estimate
+    assert "No value exceeds 3,000,000 in size" in said(result).replace("2,999,999", "3,000,000")
+
+
+def test_a_bidder_too_rare_to_be_drawn_leaves_no_narrow_bound():
+    def hardly_ever_rich(rng):
+        one, other = rng.uniform(1, 2, 2) * (1e7 if rng.random() < 1e-7 else 1)
+        return np.array([0, one, other, max(one, other)])
+
+    scenario = rich_scenario().updated({"prior.python": hardly_ever_rich})
+    assert audit(scenario, budget=1_000).mean_regret.upper is None
+
+
 def coin_for_ties(bids, rng):
     won = highest(bids + 1e-13 * rng.random(bids.shape) * (bids == ranked(bids, 1)))
     return won, (won * bids).sum(axis=2)

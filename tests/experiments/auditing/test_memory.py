@@ -3,6 +3,8 @@
 import ctypes
 import functools
 import itertools
+import logging
+import time
 from collections import deque
 
 import numpy as np
@@ -109,6 +111,21 @@ def keeps_a_log():
     return auction
 
 
+def logs_a_running_mean():
+    mean, last = 0.0, time.monotonic()
+
+    def auction(bids, rng):
+        nonlocal mean, last
+        won, payments = second_price(bids, rng)
+        mean, now = 0.9 * mean + 0.1 * payments.mean(), time.monotonic()
+        if now - last > 0:
+            logging.debug("mean payment %f after %f s", mean, now - last)
+        last = now
+        return won, payments
+
+    return auction
+
+
 def counts_calls():
     calls = 0
 
@@ -141,7 +158,8 @@ def draws_its_own():
 
 
 @pytest.mark.parametrize(
-    "make", [keeps_a_log, counts_calls, caches_outcomes, loads_late, draws_its_own]
+    "make",
+    [keeps_a_log, logs_a_running_mean, counts_calls, caches_outcomes, loads_late, draws_its_own],
 )
 def test_records_caches_and_own_draws_are_no_memory(make):
     result = assert_regret_at_most(uniform_scenario(make()), 0.01, budget=BUDGET)

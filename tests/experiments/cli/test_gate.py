@@ -97,6 +97,37 @@ def test_a_change_that_no_trial_bid_shows_still_starts_afresh(
         assert is_reused(capsys, scenario) == expected
 
 
+@pytest.mark.parametrize(
+    "rebate",
+    [
+        "float(open(next(HERE.glob('r*t*'))).read())",
+        "float(os.environ[f'REBATE_{len(HERE.name) > 0}'.upper()])",
+        "__import__('pyarrow.csv').csv.read_csv(f'{HERE}/t{1 + 1}.csv')['x'][0].as_py()",
+    ],
+)
+@pytest.mark.parametrize("command", ["audit", "sweep"])
+def test_so_does_a_change_to_what_is_read_only_when_a_ring_lies(
+    capsys, tmp_path, monkeypatch, command, rebate
+):
+    """Each member gets the rebate if both bid 0, which no lone liar brings about."""
+    body = f"if (both := (bids == 0).all(axis=1)).any(): paid -= both * {rebate}"
+    grid = ("--set", "bidders=2") if command == "sweep" else ()
+    arguments = (command, write_auction(tmp_path, body=body), *QUICK, "--coalition", 2, *grid)
+    for amount, expected in (("0", False), ("0", True), ("1", False)):
+        (tmp_path / "rate").write_text(amount)
+        (tmp_path / "t2.csv").write_text(f"x\n{amount}\n")
+        monkeypatch.setenv("REBATE_TRUE", amount)
+        status, _, errors = run_cli(capsys, *arguments, "--out", tmp_path / "o")
+        assert (status, "Reusing finished work" in errors) == (0, expected)
+
+
+@pytest.mark.slow
+def test_compiled_code_that_exits_with_status_0_fails_the_run(tmp_path):
+    scenario = write_auction(tmp_path, body="ctypes.CDLL(None).exit(0)")
+    done = run_apart("audit", scenario, *QUICK, *GATE)
+    assert (done.returncode, "ended the process" in done.stderr) == (3, True)
+
+
 def test_so_does_a_change_to_an_installed_library(capsys, tmp_path, monkeypatch):
     package = tmp_path / "site-packages" / "house_rules"
     package.mkdir(parents=True)
@@ -226,6 +257,22 @@ def test_a_full_disk_is_a_failed_run(capsys, tmp_path, monkeypatch, command):
 def test_prove_passes_only_on_an_upper_bound(capsys, arguments, status, words):
     found, _, errors = run_cli(capsys, *arguments, *QUICK, "--prove")
     assert (found, words in errors) == (status, True)
+
+
+@pytest.mark.parametrize(
+    ("top", "spent"),
+    [
+        ("class Books:\n    def __init__(self): self.spent = np.zeros(2)\nB = Books()", "B.spent"),
+        ("class Books:\n    __slots__ = ('spent',)\nB = Books(); B.spent = np.zeros(2)", "B.spent"),
+        ("class Books:\n    spent = np.zeros(2)", "Books.spent"),
+        ("def books(): pass\nbooks.spent = np.zeros(2)", "books.spent"),
+        ("import pandas\nT = pandas.DataFrame({'spent': [0.0, 0.0]})", "T['spent']"),
+    ],
+)
+def test_a_loyalty_discount_too_far_off_to_reach_does_not_pass(capsys, tmp_path, top, spent):
+    body = f"paid *= np.where({spent} > 1e12, 0.5, 1); {spent} += paid.sum(axis=0)"
+    status, _, errors = run_cli(capsys, "audit", write_auction(tmp_path, top, body), *QUICK, *GATE)
+    assert (status, "seems to remember" in errors) == (4, True)
 
 
 def test_a_verdict_that_is_not_sound_does_not_pass(capsys, tmp_path):

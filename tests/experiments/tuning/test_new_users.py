@@ -8,7 +8,8 @@ from rlamech.agents.bidder import Deviation
 from rlamech.agents.strategies import Shade
 from rlamech.deviations.party import Party
 from rlamech.experiments.auditing.context import new_user_figures
-from rlamech.experiments.auditing.judge import Findings, PlayTask
+from rlamech.experiments.auditing.judge import Findings
+from rlamech.experiments.auditing.play import PlayTask
 from rlamech.experiments.auditing.splitting import Batches
 from rlamech.experiments.auditing.statistics import Interval
 from rlamech.experiments.auditing.watched import SingleJudge
