@@ -8,13 +8,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from rlamech.agents.arena import Arena
+from rlamech.agents.racing import Rule
 from rlamech.agents.worst_rule import RuleCase, find_worst_rule
 from rlamech.core.randomness import stream
 from rlamech.core.seat import Strategies, Strategy
 from rlamech.experiments.auditing.interim_search import InterimSearch
 from rlamech.experiments.auditing.witnesses import rule_witness
-from rlamech.experiments.running.work import KeyedTask, Rounds, Simulation
+from rlamech.experiments.running.work import KeyedTask, Rounds, Simulation, Task
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +41,12 @@ class AdaptiveSearch(InterimSearch):
         tasks = [WorstRuleTask(key, self.seat, lies, budget, self.strategies) for key in keys]
         yield tasks
         self.worst = self.best_of([results[task.name] for task in tasks])
+
+    def borrowing_tasks(self) -> Sequence[Task]:
+        tasks = super().borrowing_tasks()
+        if isinstance(self.lie, Rule) and np.array_equal(self.lie.weights, self.worst.lie.weights):
+            self._borrowing = tasks = []  # all types follow that rule already
+        return tasks
 
     def _worst_case(self) -> None:
         return None
