@@ -64,6 +64,7 @@ def facility(**utility):
     return uniform_scenario(middle, 3, supply=math.inf, utility=table)
 
 
+@pytest.mark.slow
 def test_the_line_on_ir_says_what_staying_out_was_taken_to_be():
     assert "set utility.outside" in lines_of(facility())["ir"]["assumes"]
     assert lines_of(facility(outside=-math.inf))["ir"]["status"] == "not tested"

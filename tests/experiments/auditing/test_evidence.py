@@ -139,6 +139,7 @@ def test_a_common_loss_too_rare_to_be_drawn_invents_no_gain():
     assert "No value exceeds 3,000,000 in size" in said(result).replace("2,999,999", "3,000,000")
 
 
+@pytest.mark.slow
 def test_a_bidder_too_rare_to_be_drawn_leaves_no_narrow_bound():
     def hardly_ever_rich(rng):
         one, other = rng.uniform(1, 2, 2) * (1e7 if rng.random() < 1e-7 else 1)
@@ -166,6 +167,7 @@ def test_nor_does_it_where_built_in_rules_draw_ties_for_the_risk_averse():
     assert_finds(result.max_regret, 1 - np.exp(-1), 0.85)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "is_penalised",
     [

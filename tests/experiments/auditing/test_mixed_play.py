@@ -105,6 +105,7 @@ def test_ex_post_she_knows_the_bid_that_a_rival_drew():
     assert_finds(result.max_regret, 0.501)
 
 
+@pytest.mark.slow
 def test_ex_post_a_lie_is_compared_with_her_whole_mix_and_can_be_replayed(tmp_path):
     """Against a bid of nearly 1/2 her mix gets nothing. Against 0, one bid of hers might save 1/2,
     but her mix overpays by only its mean."""
@@ -131,6 +132,7 @@ def test_a_ring_that_mixes_gains_all_that_it_would_have_paid():
     assert_finds(audit(TWO_VALUES, budget=600_000, coalition=2, strategies=mix).mean_regret, 1 / 4)
 
 
+@pytest.mark.slow
 def test_a_rare_slip_in_her_own_mix_stays_under_the_upper_bound():
     """One time in 500 she bids 0 at second price, and so loses 1/2 or, in a tie, 1/4."""
     prior = {"kind": "discrete", "types": [[0], [1]]}

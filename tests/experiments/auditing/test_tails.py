@@ -7,7 +7,7 @@ from scipy import integrate
 from rlamech import InputError
 from rlamech.core.randomness import stream
 from rlamech.experiments import audit
-from rlamech.experiments.auditing.checks.tails import _pushed_generator
+from rlamech.experiments.auditing.checks.tails import pushed_generator
 from rlamech.experiments.auditing.stakes import stake_caps
 from rlamech.experiments.auditing.statistics import Tally
 from support import first_price, half_bid, market_of, said, second_price, uniform_scenario
@@ -60,7 +60,7 @@ def test_a_rare_subsidy_accuses_no_one():
 
 
 def test_a_pushed_generator_draws_half_of_its_numbers_in_the_tail():
-    low, high = (_pushed_generator(stream(0), 1e-9, side).random(312) for side in (False, True))
+    low, high = (pushed_generator(stream(0), 1e-9, side).random(312) for side in (False, True))
     for share in ((low < 1e-9).mean(), (high > 1 - 1.001e-9).mean()):
         assert share == pytest.approx(0.5, abs=4 * 0.5 / 312**0.5)
     assert low.min() > 0

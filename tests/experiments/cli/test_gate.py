@@ -97,6 +97,7 @@ def test_a_change_that_no_trial_bid_shows_still_starts_afresh(
         assert is_reused(capsys, scenario) == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "rebate",
     [
@@ -221,6 +222,7 @@ def test_a_failed_audit_ends_an_overview_and_leaves_no_earlier_result(
     assert all(json.loads(file.read_text())["files"] == now for file in out.glob("*/result.json"))
 
 
+@pytest.mark.slow
 def test_a_test_that_no_longer_applies_leaves_no_folder(capsys, tmp_path):
     out = tmp_path / "o"
     arguments = ("overview", write_auction(tmp_path), "--local", "--budget", 20_000, "--out", out)
