@@ -228,6 +228,11 @@ def _bound_budget(market: Market, seat: int, strategies: Strategies, usual: int)
     return min(max(len(cover.points) * _BOUND_DRAWS, usual / 3), 2.5 * usual)
 
 
+def most_trials(market: Market) -> int:
+    """All that a test of how a user's code uses chance can spend."""
+    return 2_048 + 4 * market.batch_size
+
+
 def check_budget(
     market: Market, budget: int, threat: Threat, has_crowd: bool = False
 ) -> CheckBudget:
@@ -243,7 +248,7 @@ def check_budget(
     )
     if not mechanism.is_black_box:
         return for_any
-    chance = min(max(budget // 50, 48), 2_048 + 4 * market.batch_size)
+    chance = min(max(budget // 50, 48), most_trials(market))
     remembering = max(chance // 4, memory.RUNS)
     return replace(
         for_any,

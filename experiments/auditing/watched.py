@@ -9,7 +9,7 @@ from rlamech.core.market import Market
 from rlamech.core.randomness import Key
 from rlamech.core.seat import Strategies
 from rlamech.deviations.threat import Threat
-from rlamech.experiments.auditing.budget import CheckBudget, check_budget
+from rlamech.experiments.auditing.budget import CheckBudget, check_budget, most_trials
 from rlamech.experiments.auditing.checks.memory import (
     CONFIRMATIONS,
     Memory,
@@ -23,27 +23,18 @@ from rlamech.experiments.auditing.checks.tails import PaymentWatch, Tail, TailTa
 from rlamech.experiments.auditing.checks.utility_units import UtilityUnitsTask
 from rlamech.experiments.auditing.inference import Inference
 from rlamech.experiments.auditing.judge import Findings, total
-from rlamech.experiments.running.work import Simulation, Task
+from rlamech.experiments.running.work import Simulation, Task, WrappingTask
 
 RunStage = Callable[[str, Sequence[Task]], dict[str, Any]]  # results by the name of each task
 
 
 @dataclass(frozen=True, eq=False)
-class _WatchedTask:
+class _WatchedTask(WrappingTask):
     """A task's result, and the largest payments that a user's mechanism made in it."""
 
-    task: Task
     call_size: int | None
     utility_units: float
     caps: Sequence[float]
-
-    @property
-    def name(self) -> str:
-        return self.task.name
-
-    @property
-    def cost(self) -> float:
-        return self.task.cost
 
     def run(self, simulation: Simulation) -> tuple[Any, list[Tail]]:
         market = replace(
@@ -82,7 +73,7 @@ class WatchedRun:
             test_of_memory = MemoryTask(checks.memory, can_repeat=not mechanism.has_own_source)
             memory = self._run_one("Testing the mechanism", test_of_memory)
         if own_strategies(strategies):
-            trials = min(seat_budget // 50, 2_048 + 4 * market.batch_size)
+            trials = min(seat_budget // 50, most_trials(market))
             mixing = self._run_one("Testing the strategies", MixingTask(strategies, trials))
         if checks.utility_units:
             units = self._run_one("Testing the utility", UtilityUnitsTask(checks.utility_units))

@@ -9,7 +9,7 @@ import tomli_w
 from rlamech.agents.learners import BUILT_IN_LEARNERS
 from rlamech.deviations.threat import Threat
 from rlamech.experiments.auditing.summary import BORROWED, leading_learners
-from rlamech.io.keys import IN_MEMORY
+from rlamech.io.keys import CODE_KEYS, IN_MEMORY
 from rlamech.scenario.sections import SCENARIO_FORMAT
 
 SCENARIO_FILE = "scenario.toml"
@@ -100,7 +100,7 @@ def _python_objects(figures: dict[str, Any]) -> list[str]:
     for part in ("mechanism", "prior", "utility"):
         tables = figures["scenario"].get(part, [])
         for table in tables if isinstance(tables, list) else [tables]:
-            for key in ("python", "most_welfare", "outside") if isinstance(table, dict) else ():
+            for key in CODE_KEYS if isinstance(table, dict) else ():
                 home = str(table.get(key, "")).rpartition(":")[0]
                 if home and home not in figures["files"]:
                     objects.append(f"the {part if key == 'python' else 'function'} {table[key]}")

@@ -13,7 +13,7 @@ from typing import Any
 
 from rlamech.core.errors import InputError
 from rlamech.core.market import Market
-from rlamech.experiments.running.work import Simulation, Task
+from rlamech.experiments.running.work import Simulation, WrappingTask
 from rlamech.io.records import read_record, write_record
 from rlamech.io.usercode.calling import GuardedFunction
 from rlamech.io.usercode.function import UserFunction
@@ -64,18 +64,8 @@ def standing_inputs(folder: Path) -> Inputs | None:
 
 
 @dataclass(frozen=True, eq=False)
-class ReportingTask:
+class ReportingTask(WrappingTask):
     """A task's result, and the `Inputs` so far."""
-
-    task: Task
-
-    @property
-    def name(self) -> str:
-        return self.task.name
-
-    @property
-    def cost(self) -> float:
-        return self.task.cost
 
     def run(self, simulation: Simulation) -> tuple[Any, Inputs]:
         result = self.task.run(simulation)

@@ -76,6 +76,21 @@ class KeyedTask:
         return "-".join(map(str, self.key[1:]))
 
 
+@dataclass(frozen=True, eq=False)
+class WrappingTask:
+    """A task that runs another, under that one's name and cost."""
+
+    task: Task
+
+    @property
+    def name(self) -> str:
+        return self.task.name
+
+    @property
+    def cost(self) -> float:
+        return self.task.cost
+
+
 # Work that goes on from its own results. Each round's are stored before the next is asked for.
 Rounds = Iterator[Sequence[Task]]
 

@@ -118,10 +118,8 @@ class Sources:
         return any(_stamp(path) not in (None, stamp) for path, stamp in self._stamps.items())
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {
-            "_stamps": {},
-            "_functions": [],
-        }  # another machine's files are not these
+        # Another machine's files are not these.
+        return vars(self) | {"_stamps": {}, "_functions": []}
 
     def _relative(self, file: str) -> str:
         try:

@@ -16,7 +16,7 @@ from pydantic import ValidationError
 
 from rlamech.core.errors import InputError, key_path, suggest
 from rlamech.core.limits import require_within
-from rlamech.io.keys import is_distribution
+from rlamech.io.keys import CODE_KEYS, is_distribution
 from rlamech.io.model import Model
 from rlamech.io.storage import write_text
 from rlamech.io.tables import decode_text, is_frame
@@ -269,7 +269,7 @@ def _assign(table: Any, path: list[str], value: Any, dotted: str) -> None:
 
 
 def _rename_file(table: dict[str, Any], key: str, rename: Callable[[str], str]) -> None:
-    if key in ("python", "most_welfare", "outside"):
+    if key in CODE_KEYS:
         if not isinstance(table[key], str):
             return
         file, _, name = table[key].rpartition(":")
