@@ -11,6 +11,7 @@ from functools import cache
 import psutil
 import pytest
 
+from rlamech.experiments.running.janitor import survivors
 from support import ROOT
 
 RLAMECH = [sys.executable, "-m", "rlamech.experiments.cli"]
@@ -83,13 +84,7 @@ class Watched:
         return self.process.returncode
 
     def left(self, grace=0.0):
-        psutil.wait_procs(self.seen, timeout=grace)
-        alive = []
-        for process in self.seen:
-            with suppress(psutil.Error):
-                if process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-                    alive.append(process)
-        return alive
+        return survivors(self.seen, grace)
 
 
 def run_to_end(command, folder, **settings):

@@ -7,7 +7,8 @@ notes its processes, and acts when its standard input, a pipe from the driver, c
 import shutil
 import sys
 import threading
-from collections.abc import Iterable
+import time
+from collections.abc import Collection
 from contextlib import suppress
 
 import psutil
@@ -24,12 +25,30 @@ def started_with(home: str, driver: psutil.Process) -> list[psutil.Process]:
     return found
 
 
-def clear_away(processes: Iterable[psutil.Process], home: str) -> None:
+def survivors(processes: Collection[psutil.Process], grace: float) -> list[psutil.Process]:
+    """Return those that still run after `grace` seconds.
+
+    `psutil.wait_procs` would raise if a thread has taken the id of one that ended.
+    """
+    deadline = time.monotonic() + grace
+    while (alive := list(filter(_is_alive, processes))) and time.monotonic() < deadline:
+        time.sleep(0.02)
+    return alive
+
+
+def _is_alive(process: psutil.Process) -> bool:
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.Error:
+        return False
+
+
+def clear_away(processes: Collection[psutil.Process], home: str) -> None:
     """psutil remembers when each process began, so a reused process id is left alone."""
     for process in processes:
         with suppress(psutil.Error):
             process.kill()
-    psutil.wait_procs(processes, timeout=0.2)
+    survivors(processes, grace=0.2)
     shutil.rmtree(home, ignore_errors=True)
 
 
