@@ -7,7 +7,7 @@ from rlamech.core.lazy import lazy_names
 if TYPE_CHECKING:
     from rlamech.agents.arena import Arena, Learner
     from rlamech.agents.saved import load_policy
-    from rlamech.agents.strategies import Imitate, Inflate, InfluentialLie, Shade, Truthful
+    from rlamech.agents.strategies.fixed import Imitate, Inflate, InfluentialLie, Shade, Truthful
     from rlamech.core.seat import Situation, Strategy
 
 __all__ = [
@@ -24,6 +24,6 @@ __all__ = [
 ]
 __getattr__ = lazy_names(
     __name__,
-    dict.fromkeys(__all__, "strategies")
+    dict.fromkeys(__all__, "strategies.fixed")
     | {"Arena": "arena", "Learner": "arena", "Strategy": "arena", "load_policy": "saved"},
 )

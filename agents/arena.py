@@ -12,7 +12,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from rlamech.agents.region import Region
+from rlamech.agents.search.region import Region
 from rlamech.core.arrays import Floats
 from rlamech.core.bidder_view import BidderView
 from rlamech.core.errors import InputError

@@ -11,7 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from rlamech.agents.strategies import Truthful
+from rlamech.agents.strategies.fixed import Truthful
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.auction_batch import Offer
 from rlamech.core.interview import Respondent

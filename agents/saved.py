@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from rlamech.agents import strategies
+from rlamech.agents.strategies import fixed
 from rlamech.core.arrays import Floats
 from rlamech.core.errors import InputError, suggest
 from rlamech.core.seat import Situation, Strategy
@@ -14,11 +14,11 @@ from rlamech.scenario.strategies import UserStrategy, names_function
 
 POLICY_FORMAT = 2
 _FIXED = {
-    "truthful": strategies.Truthful,
-    "shade": strategies.Shade,
-    "inflate": strategies.Inflate,
-    "influential": strategies.InfluentialLie,
-    "imitate": lambda *latent: strategies.Imitate(list(latent)),
+    "truthful": fixed.Truthful,
+    "shade": fixed.Shade,
+    "inflate": fixed.Inflate,
+    "influential": fixed.InfluentialLie,
+    "imitate": lambda *latent: fixed.Imitate(list(latent)),
 }
 
 

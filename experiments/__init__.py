@@ -6,12 +6,12 @@ from rlamech.core.lazy import lazy_names
 
 if TYPE_CHECKING:
     from rlamech.experiments.auditing.driver import audit
-    from rlamech.experiments.auditing.result import AuditResult, load_result
     from rlamech.experiments.claims.driver import verify
     from rlamech.experiments.data import RatingsOptions, fit
     from rlamech.experiments.equilibrium import self_play
     from rlamech.experiments.overviewing.driver import overview
     from rlamech.experiments.replaying import replay
+    from rlamech.experiments.results.result import AuditResult, load_result
     from rlamech.experiments.running.connection import embedded_ray
     from rlamech.experiments.sweeping import sweep
     from rlamech.experiments.testing import assert_regret_at_most
@@ -19,13 +19,13 @@ if TYPE_CHECKING:
     from rlamech.experiments.tuning.driver import tune
 
 _HOMES = {
-    "AuditResult": "auditing.result",
+    "AuditResult": "results.result",
     "RatingsOptions": "data",
     "assert_regret_at_most": "testing",
     "audit": "auditing.driver",
     "embedded_ray": "running.connection",
     "fit": "data",
-    "load_result": "auditing.result",
+    "load_result": "results.result",
     "overview": "overviewing.driver",
     "replay": "replaying",
     "self_play": "equilibrium",

@@ -11,10 +11,10 @@ from rlamech.core.errors import InputError
 from rlamech.core.randomness import require_seed
 from rlamech.deviations.threat import Threat
 from rlamech.experiments.auditing.budget import LEAST_PER_SEAT, require_budget, usual_budget
-from rlamech.experiments.auditing.result import AuditResult, load_result, restored_strategies
-from rlamech.experiments.auditing.statistics import RISK, Interval
+from rlamech.experiments.auditing.judging.statistics import RISK, Interval
+from rlamech.experiments.auditing.search.witnesses import witness_deviation
 from rlamech.experiments.auditing.watched import SingleJudge
-from rlamech.experiments.auditing.witnesses import witness_deviation
+from rlamech.experiments.results.result import AuditResult, load_result, restored_strategies
 from rlamech.scenario.description import Scenario, assemble
 
 REPLAY_FORMAT = 1

@@ -5,8 +5,8 @@ from typing import Any, Literal
 
 from rlamech.core.errors import InputError
 from rlamech.experiments.auditing.driver import audit
-from rlamech.experiments.auditing.limit import standing
-from rlamech.experiments.auditing.result import AuditResult
+from rlamech.experiments.results.limit import standing
+from rlamech.experiments.results.result import AuditResult
 from rlamech.scenario.description import Scenario
 
 

@@ -23,8 +23,8 @@ from rlamech.experiments.auditing.budget import (
     search_pieces,
     usual_budget,
 )
-from rlamech.experiments.auditing.portfolio import Portfolio
-from rlamech.experiments.auditing.statistics import RISK, Interval
+from rlamech.experiments.auditing.judging.statistics import RISK, Interval
+from rlamech.experiments.auditing.search.portfolio import Portfolio
 from rlamech.experiments.auditing.watched import SingleJudge
 from rlamech.experiments.running.resuming import ResumableRunner
 from rlamech.experiments.running.work import Placement

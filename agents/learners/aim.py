@@ -5,9 +5,9 @@ from typing import cast
 
 import numpy as np
 
-from rlamech.agents.aims import AIMS, Aim, price_clues
 from rlamech.agents.arena import Arena
-from rlamech.agents.racing import race
+from rlamech.agents.search.racing import race
+from rlamech.agents.strategies.aims import AIMS, Aim, price_clues
 from rlamech.core.arrays import Floats
 from rlamech.core.errors import InputError
 from rlamech.core.market import Market

@@ -12,10 +12,10 @@ from functools import cached_property
 import numpy as np
 
 from rlamech.agents.arena import Arena
-from rlamech.agents.climbing import Trial, climb
 from rlamech.agents.learners.bandit import assorted_edits
-from rlamech.agents.menus import Neighbours
-from rlamech.agents.strategies import Rescale, Truthful
+from rlamech.agents.search.climbing import Trial, climb
+from rlamech.agents.strategies.fixed import Rescale, Truthful
+from rlamech.agents.strategies.menus import Neighbours
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.market import Market, split
 from rlamech.core.seat import Situation, Strategy

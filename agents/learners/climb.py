@@ -9,10 +9,10 @@ from functools import partial
 import numpy as np
 
 from rlamech.agents.arena import Arena
-from rlamech.agents.climbing import climb, user_gains, user_trials
 from rlamech.agents.learners.menu import price_menu
-from rlamech.agents.menus import AnchoredMenu
-from rlamech.agents.strategies import Truthful
+from rlamech.agents.search.climbing import climb, user_gains, user_trials
+from rlamech.agents.strategies.fixed import Truthful
+from rlamech.agents.strategies.menus import AnchoredMenu
 from rlamech.core.arrays import Floats
 from rlamech.core.errors import InputError
 from rlamech.core.interim import finite_bids

@@ -10,9 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from rlamech.agents.arena import Arena
-from rlamech.agents.jumps import Jumps, find_jumps, shapes_behind, survey_cost
-from rlamech.agents.strategies import Truthful
-from rlamech.agents.targets import Detour, Detours, Target
+from rlamech.agents.search.jumps import Jumps, find_jumps, shapes_behind, survey_cost
+from rlamech.agents.strategies.fixed import Truthful
+from rlamech.agents.strategies.targets import Detour, Detours, Target
 from rlamech.core.arrays import Floats
 from rlamech.core.errors import InputError
 from rlamech.core.interim import finite_bids

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rlamech.agents.arena import Arena
-from rlamech.agents.strategies import Truthful
+from rlamech.agents.strategies.fixed import Truthful
 from rlamech.core.arrays import Floats
 from rlamech.core.market import Market
 from rlamech.core.seat import Situation, Strategy

@@ -1,7 +1,14 @@
 """The baseline: try a short list of fixed strategies, and keep the best."""
 
 from rlamech.agents.arena import Arena
-from rlamech.agents.strategies import Imitate, Inflate, InfluentialLie, OwnFit, Shade, Truthful
+from rlamech.agents.strategies.fixed import (
+    Imitate,
+    Inflate,
+    InfluentialLie,
+    OwnFit,
+    Shade,
+    Truthful,
+)
 from rlamech.core.market import Market
 from rlamech.core.seat import Strategy
 

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from rlamech.agents.arena import Arena
-from rlamech.agents.network import NetworkPolicy
-from rlamech.agents.strategies import Truthful
+from rlamech.agents.strategies.fixed import Truthful
+from rlamech.agents.strategies.network import NetworkPolicy
 from rlamech.core.arrays import Floats
 from rlamech.core.market import Market
 from rlamech.core.seat import Strategy

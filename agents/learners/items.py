@@ -3,10 +3,10 @@
 import numpy as np
 
 from rlamech.agents.arena import Arena
-from rlamech.agents.item_model import modelled_lies, suits_item_model
 from rlamech.agents.learners.climb import can_climb
-from rlamech.agents.menus import AnchoredMenu
-from rlamech.agents.strategies import Truthful
+from rlamech.agents.search.item_model import modelled_lies, suits_item_model
+from rlamech.agents.strategies.fixed import Truthful
+from rlamech.agents.strategies.menus import AnchoredMenu
 from rlamech.core.errors import InputError
 from rlamech.core.market import Market
 from rlamech.core.seat import Strategy

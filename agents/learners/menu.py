@@ -13,8 +13,8 @@ from typing import TypeVar
 import numpy as np
 
 from rlamech.agents.arena import Arena
-from rlamech.agents.menus import AnchoredMenu, Menu, Neighbours, PricedMenu
-from rlamech.agents.strategies import Truthful
+from rlamech.agents.strategies.fixed import Truthful
+from rlamech.agents.strategies.menus import AnchoredMenu, Menu, Neighbours, PricedMenu
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.interim import InterimTable, finite_bids
 from rlamech.core.market import Market

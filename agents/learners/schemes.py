@@ -13,7 +13,7 @@ from itertools import product
 import numpy as np
 
 from rlamech.agents.arena import Arena
-from rlamech.agents.strategies import Truthful
+from rlamech.agents.strategies.fixed import Truthful
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.errors import InputError
 from rlamech.core.market import Market

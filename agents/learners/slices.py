@@ -14,8 +14,8 @@ import numpy as np
 from rlamech.agents.arena import Arena
 from rlamech.agents.learners.climb import can_climb
 from rlamech.agents.learners.menu import SEARCH_SHARE, choose_anchors, refine_menu, with_best_margin
-from rlamech.agents.menus import CombinedMenus, PricedMenu
-from rlamech.agents.strategies import Truthful
+from rlamech.agents.strategies.fixed import Truthful
+from rlamech.agents.strategies.menus import CombinedMenus, PricedMenu
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.interim import finite_bids
 from rlamech.core.market import Market

@@ -9,8 +9,8 @@ import numpy as np
 
 from rlamech.agents.arena import Arena
 from rlamech.agents.learners.gradient import COPIES, env_options
-from rlamech.agents.network import NetworkPolicy
-from rlamech.agents.strategies import Truthful
+from rlamech.agents.strategies.fixed import Truthful
+from rlamech.agents.strategies.network import NetworkPolicy
 from rlamech.core.arrays import Floats
 from rlamech.core.errors import InputError
 from rlamech.core.seat import Strategy

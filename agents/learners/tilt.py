@@ -1,8 +1,8 @@
 """A race between tilts, for auctions of bundles in which only thousands of draws are affordable."""
 
 from rlamech.agents.arena import Arena
-from rlamech.agents.racing import offspring, race
-from rlamech.agents.tilts import Tilt, plain_tilts
+from rlamech.agents.search.racing import offspring, race
+from rlamech.agents.strategies.tilts import Tilt, plain_tilts
 from rlamech.core.errors import InputError
 from rlamech.core.market import Market
 from rlamech.core.seat import Strategy

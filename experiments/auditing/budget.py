@@ -6,16 +6,16 @@ from dataclasses import astuple, dataclass, field, replace
 
 import numpy as np
 
-from rlamech.agents.informed import thorough_tries
+from rlamech.agents.search.informed import thorough_tries
 from rlamech.core.errors import InputError
 from rlamech.core.market import Market
 from rlamech.core.seat import Strategies
 from rlamech.deviations.threat import Threat
-from rlamech.experiments.auditing.ceiling import has_ceiling
+from rlamech.experiments.auditing.bounds.ceiling import has_ceiling
+from rlamech.experiments.auditing.bounds.covers import Cover, choose_cover
+from rlamech.experiments.auditing.bounds.enumeration import enumeration_cost
+from rlamech.experiments.auditing.bounds.monotone import monotone_grid_size
 from rlamech.experiments.auditing.checks import memory
-from rlamech.experiments.auditing.covers import Cover, choose_cover
-from rlamech.experiments.auditing.enumeration import enumeration_cost
-from rlamech.experiments.auditing.monotone import monotone_grid_size
 
 LEAST_PER_SEAT = 1_000
 _COSTLY_SECONDS, _MOST_COSTLY = 240, 100_000  # of a usual budget, where auctions are slow

@@ -13,8 +13,8 @@ from rlamech.core.errors import InputError
 from rlamech.core.randomness import require_seed
 from rlamech.deviations.threat import Notion, Threat
 from rlamech.experiments.auditing.pacing import require_seconds
-from rlamech.experiments.auditing.result import AuditResult
 from rlamech.experiments.auditing.run import AuditRun
+from rlamech.experiments.results.result import AuditResult
 from rlamech.experiments.running.resuming import ResumableRunner
 from rlamech.experiments.running.work import Placement
 from rlamech.experiments.terminal import Progress, as_progress, duration, no_progress

@@ -13,11 +13,11 @@ from rlamech.agents.arena import Learner
 from rlamech.agents.learners import is_built_in
 from rlamech.deviations.threat import Threat
 from rlamech.experiments.auditing.budget import Plan, least_budget, plan_budget
+from rlamech.experiments.auditing.judging.statistics import RISK
 from rlamech.experiments.auditing.pacing import OutOfTime, Pace, TimingTask, batch_within
-from rlamech.experiments.auditing.parties import default_learners
-from rlamech.experiments.auditing.result import RESULT_FORMAT, AuditResult, stored_strategies
+from rlamech.experiments.auditing.search.parties import default_learners
 from rlamech.experiments.auditing.stages import measure
-from rlamech.experiments.auditing.statistics import RISK
+from rlamech.experiments.results.result import RESULT_FORMAT, AuditResult, stored_strategies
 from rlamech.experiments.running.identity import (
     ConductTask,
     scenario_identity,

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from rlamech.experiments.auditing.budget import Plan
 from rlamech.experiments.auditing.checks.symmetry import LookAlikeTask, SeatingTask, SymmetryTask
-from rlamech.experiments.auditing.party_search import PartySearch
+from rlamech.experiments.auditing.search.party_search import PartySearch
 from rlamech.experiments.auditing.watched import WatchedRun
 
 _STAGE = "Comparing the seats"

@@ -8,23 +8,23 @@ from rlamech.agents.arena import Learner
 from rlamech.core.market import Market
 from rlamech.core.seat import Strategies, Strategy
 from rlamech.deviations.threat import Threat
-from rlamech.experiments.auditing import context
-from rlamech.experiments.auditing.adaptive_search import AdaptiveSearch
+from rlamech.experiments.auditing.bounds.seat_bound import SeatBound, seat_bounds
 from rlamech.experiments.auditing.budget import Plan, SeatBudget, seat_groups
 from rlamech.experiments.auditing.checks import bid_range
 from rlamech.experiments.auditing.checks.idle_seat import IdleSeatTask
 from rlamech.experiments.auditing.checks.value_range import SurveyTask, needs_survey
-from rlamech.experiments.auditing.ex_post_search import ExPostSearch
-from rlamech.experiments.auditing.interim_search import InterimSearch
-from rlamech.experiments.auditing.judge import total
-from rlamech.experiments.auditing.parties import choose_parties
-from rlamech.experiments.auditing.party_search import Candidate, PartySearch
-from rlamech.experiments.auditing.regret import Regret, worst_search
-from rlamech.experiments.auditing.scope import assumptions, scope_figures
-from rlamech.experiments.auditing.seat_bound import SeatBound, seat_bounds
+from rlamech.experiments.auditing.judging.judge import total
+from rlamech.experiments.auditing.search.adaptive_search import AdaptiveSearch
+from rlamech.experiments.auditing.search.ex_post_search import ExPostSearch
+from rlamech.experiments.auditing.search.interim_search import InterimSearch
+from rlamech.experiments.auditing.search.parties import choose_parties
+from rlamech.experiments.auditing.search.party_search import Candidate, PartySearch
+from rlamech.experiments.auditing.search.witnesses import WITNESS_KINDS
 from rlamech.experiments.auditing.seating import compare_seats, symmetry_on_lies
+from rlamech.experiments.auditing.verdict import context
+from rlamech.experiments.auditing.verdict.regret import Regret, worst_search
+from rlamech.experiments.auditing.verdict.scope import assumptions, scope_figures
 from rlamech.experiments.auditing.watched import RunStage, WatchedRun
-from rlamech.experiments.auditing.witnesses import WITNESS_KINDS
 from rlamech.experiments.running.work import Rounds, Task, side_by_side
 from rlamech.scenario.assembly import Assembly
 

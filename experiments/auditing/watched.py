@@ -21,8 +21,8 @@ from rlamech.experiments.auditing.checks.randomness import Randomness, Randomnes
 from rlamech.experiments.auditing.checks.soundness import Soundness
 from rlamech.experiments.auditing.checks.tails import PaymentWatch, Tail, TailTask
 from rlamech.experiments.auditing.checks.utility_units import UtilityUnitsTask
-from rlamech.experiments.auditing.inference import Inference
-from rlamech.experiments.auditing.judge import Findings, total
+from rlamech.experiments.auditing.judging.inference import Inference
+from rlamech.experiments.auditing.judging.judge import Findings, total
 from rlamech.experiments.running.work import Simulation, Task, WrappingTask
 
 RunStage = Callable[[str, Sequence[Task]], dict[str, Any]]  # results by the name of each task

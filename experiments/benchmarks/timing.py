@@ -10,8 +10,8 @@ import psutil
 
 from rlamech.core.errors import RunError
 from rlamech.core.market import Market
-from rlamech.experiments.auditing.play import PlayTask
-from rlamech.experiments.auditing.splitting import Batches
+from rlamech.experiments.auditing.judging.play import PlayTask
+from rlamech.experiments.auditing.judging.splitting import Batches
 from rlamech.experiments.running.work import Simulation
 
 

@@ -9,7 +9,7 @@ from scipy.stats import binom
 
 from rlamech.core.arrays import Floats
 from rlamech.core.errors import RunError
-from rlamech.experiments.auditing.statistics import Interval
+from rlamech.experiments.auditing.judging.statistics import Interval
 
 QUANTILE_RISK = 1e-3  # on each side
 _ROUNDING = 1e-9  # values are of order 1, and linear programs are solved to about this

@@ -10,7 +10,7 @@ from rlamech.experiments.cli import gate, options
 from rlamech.experiments.terminal import printable
 
 if TYPE_CHECKING:
-    from rlamech.experiments.auditing.result import AuditResult
+    from rlamech.experiments.results.result import AuditResult
 
 
 @click.command("audit")

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from rlamech.experiments.auditing.limit import standing
 from rlamech.experiments.cli import options
+from rlamech.experiments.results.limit import standing
 
 if TYPE_CHECKING:
-    from rlamech.experiments.auditing.result import AuditResult
+    from rlamech.experiments.results.result import AuditResult
 
 LIMIT_EXCEEDED, NOT_SETTLED = 1, 4
 

@@ -22,8 +22,8 @@ def command(
 
     RESULT is a run folder or its result.json. If its scenario names a Python file, that is run.
     """
-    from rlamech.experiments.auditing.summary import liars_of, range_phrase
     from rlamech.experiments.replaying import replay
+    from rlamech.experiments.results.summary import liars_of, range_phrase
 
     with options.working():
         replayed = replay(result, seed, budget, witness=witness, scenario=scenario)

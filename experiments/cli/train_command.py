@@ -58,7 +58,7 @@ def command(
     """
     from rlamech.experiments import equilibrium, training
     from rlamech.experiments.auditing.budget import LEAST_PER_SEAT
-    from rlamech.experiments.auditing.summary import regret_phrase
+    from rlamech.experiments.results.summary import regret_phrase
     from rlamech.io.storage import require_writable, write_json
     from rlamech.scenario.description import load_scenario
 

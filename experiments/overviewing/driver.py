@@ -11,8 +11,8 @@ from rlamech.core.errors import InputError, NotApplicable
 from rlamech.deviations.threat import Threat
 from rlamech.experiments.auditing.driver import audit
 from rlamech.experiments.auditing.pacing import require_seconds
-from rlamech.experiments.auditing.result import AuditResult
 from rlamech.experiments.overviewing.result import Overview
+from rlamech.experiments.results.result import AuditResult
 from rlamech.experiments.running.work import Placement
 from rlamech.experiments.terminal import Progress, as_progress, no_progress
 from rlamech.io.storage import require_writable

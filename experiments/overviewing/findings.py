@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from rlamech.deviations.threat import Threat
 from rlamech.experiments.auditing.checks import idle_seat
-from rlamech.experiments.auditing.summary import (
+from rlamech.experiments.results.summary import (
     can_stay_out,
     deficit_phrase,
     efficiency_phrase,

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rlamech.deviations.threat import Threat
-from rlamech.experiments.auditing.result import AuditResult
-from rlamech.experiments.auditing.summary import describe_market, paragraph, scenario_name
 from rlamech.experiments.overviewing import findings
+from rlamech.experiments.results.result import AuditResult
+from rlamech.experiments.results.summary import describe_market, paragraph, scenario_name
 from rlamech.experiments.showing import Shown
 from rlamech.io.storage import write_json, write_text
 

@@ -11,8 +11,8 @@ import jinja2
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from rlamech.experiments.auditing import summary
 from rlamech.experiments.reporting.figures import figure_bytes
+from rlamech.experiments.results import summary
 from rlamech.experiments.terminal import printable
 
 REPORT_FORMAT = 1

@@ -8,7 +8,7 @@ import tomli_w
 
 from rlamech.agents.learners import BUILT_IN_LEARNERS
 from rlamech.deviations.threat import Threat
-from rlamech.experiments.auditing.summary import BORROWED, leading_learners
+from rlamech.experiments.results.summary import BORROWED, leading_learners
 from rlamech.io.keys import CODE_KEYS, IN_MEMORY
 from rlamech.scenario.sections import SCENARIO_FORMAT
 

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from rlamech.experiments.auditing.summary import number, paragraph, rate_phrase, regret_phrase
+from rlamech.experiments.results.summary import number, paragraph, rate_phrase, regret_phrase
 from rlamech.experiments.showing import Shown
 from rlamech.experiments.sweeping.grid import value_phrase
 from rlamech.experiments.sweeping.output import row_interval

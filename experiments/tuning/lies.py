@@ -9,16 +9,16 @@ from functools import partial
 import numpy as np
 
 from rlamech.agents.arena import Arena
-from rlamech.agents.climbing import climb, user_gains, user_trials
-from rlamech.agents.item_model import modelled_lies, suits_item_model
 from rlamech.agents.learners import default_portfolio
 from rlamech.agents.learners.aim import plain_aim
 from rlamech.agents.learners.climb import first_lies
+from rlamech.agents.search.climbing import climb, user_gains, user_trials
+from rlamech.agents.search.item_model import modelled_lies, suits_item_model
 from rlamech.core.arrays import Bools, Floats
 from rlamech.core.bidder_view import BidderView
 from rlamech.core.interim import InterimTable
 from rlamech.core.market import Market
-from rlamech.experiments.auditing.stakes import stake_caps
+from rlamech.experiments.auditing.judging.stakes import stake_caps
 
 _USERS = (24, 400)  # the fewest and the most that are searched for
 _LEAST_FOR_RULES = 48  # auctions

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rlamech.core.errors import InputError
-from rlamech.experiments.auditing.result import AuditResult
+from rlamech.experiments.results.result import AuditResult
 from rlamech.experiments.running.identity import versions
 from rlamech.experiments.showing import Shown
 from rlamech.experiments.tuning.frontier import frontier_chart, frontier_rows, save_frontier

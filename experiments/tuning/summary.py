@@ -3,8 +3,8 @@
 import textwrap
 from typing import Any
 
-from rlamech.experiments.auditing import summary as audits
-from rlamech.experiments.auditing.summary import number
+from rlamech.experiments.results import summary as audits
+from rlamech.experiments.results.summary import number
 
 _LABELS = {"queries": "Queries", "ir_violation": "IR violations", "regret": "Mean regret"}
 _LABELS |= {"welfare": "Lost welfare"}

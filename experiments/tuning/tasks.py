@@ -10,7 +10,7 @@ from rlamech.core.market import Market
 from rlamech.core.randomness import stream
 from rlamech.experiments.auditing.budget import alike_seats
 from rlamech.experiments.auditing.driver import audit
-from rlamech.experiments.auditing.statistics import Tally
+from rlamech.experiments.auditing.judging.statistics import Tally
 from rlamech.experiments.tuning.lies import deep_gains, quick_gains
 from rlamech.experiments.tuning.pricing import Play
 from rlamech.experiments.tuning.trials import Estimate, Pricing

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from rlamech.core.errors import InputError
 from rlamech.core.market import Market
-from rlamech.experiments.auditing.statistics import RISK
+from rlamech.experiments.auditing.judging.statistics import RISK
 
 _MARGIN = float(ndtri(1 - RISK))  # standard errors
 

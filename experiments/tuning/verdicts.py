@@ -5,7 +5,7 @@ from typing import Any
 
 from rlamech.core.market import Market
 from rlamech.experiments.auditing.budget import plan_budget
-from rlamech.experiments.auditing.statistics import RISK
+from rlamech.experiments.auditing.judging.statistics import RISK
 from rlamech.experiments.tuning.trials import Limits
 
 

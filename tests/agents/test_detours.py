@@ -4,7 +4,7 @@ from scipy.optimize import minimize
 
 from rlamech import InputError
 from rlamech.agents import load_policy
-from rlamech.agents.targets import CountTarget, SumTarget
+from rlamech.agents.strategies.targets import CountTarget, SumTarget
 from rlamech.core.box import Box
 from rlamech.experiments import audit, train
 from rlamech.experiments.benchmarks.flaws import WIDE_FLAWS

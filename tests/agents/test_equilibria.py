@@ -3,7 +3,7 @@ import pytest
 
 from rlamech.agents import Inflate, load_policy
 from rlamech.agents.dual_averaging import BidTable
-from rlamech.agents.network import NetworkPolicy
+from rlamech.agents.strategies.network import NetworkPolicy
 from rlamech.core.true_types import ExactTypes
 from rlamech.experiments import audit, self_play
 from rlamech.experiments.benchmarks.learning import UNEVEN_FIRST_PRICE

@@ -5,7 +5,7 @@ import pytest
 
 from rlamech import InputError, Scenario
 from rlamech.agents import Imitate, Inflate, InfluentialLie, Shade, Truthful, load_policy
-from rlamech.agents.menus import Neighbours
+from rlamech.agents.strategies.menus import Neighbours
 from rlamech.core.randomness import stream
 from rlamech.experiments import audit, fit, train
 from rlamech.experiments.benchmarks.regret_checks import regret_by_answer_search

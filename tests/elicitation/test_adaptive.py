@@ -8,10 +8,10 @@ from gymnasium.utils.env_checker import check_env
 from bundle_games import HELD, bundle_scenario, erratic, neighbours
 from rlamech import InputError, load_scenario
 from rlamech.agents import Shade
-from rlamech.agents.tilts import TILTS, Tilt
+from rlamech.agents.strategies.tilts import TILTS, Tilt
 from rlamech.core.interview import InterviewView
 from rlamech.core.sale import Sale
-from rlamech.experiments.auditing.ceiling import headroom
+from rlamech.experiments.auditing.bounds.ceiling import headroom
 from rlamech.experiments.benchmarks.spectrum import published_outcomes, spectrum_scenario
 from rlamech.mechanisms.assignment import vcg_bundles
 from rlamech.scenario.description import assemble

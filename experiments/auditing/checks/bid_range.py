@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rlamech.agents.region import Region
+from rlamech.agents.search.region import Region
 from rlamech.core.arrays import Floats
 from rlamech.core.bidder_view import BidderView
 from rlamech.core.box import Box
@@ -18,10 +18,10 @@ from rlamech.core.randomness import stream
 from rlamech.core.seat import Seat, Situation, Strategies
 from rlamech.deviations.party_seat import PartySeat
 from rlamech.experiments.auditing.checks.tails import PaymentWatch
-from rlamech.experiments.auditing.inference import Inference
-from rlamech.experiments.auditing.judge import Findings
-from rlamech.experiments.auditing.summary import listed, range_of_bids
-from rlamech.experiments.auditing.witnesses import witness_party
+from rlamech.experiments.auditing.judging.inference import Inference
+from rlamech.experiments.auditing.judging.judge import Findings
+from rlamech.experiments.auditing.search.witnesses import witness_party
+from rlamech.experiments.results.summary import listed, range_of_bids
 from rlamech.experiments.running.work import KeyedTask, Simulation
 from rlamech.mechanisms.custom import CustomMechanism
 

@@ -13,7 +13,7 @@ from rlamech.core.randomness import draw_seed, stream
 from rlamech.core.seat import Strategies
 from rlamech.deviations.false_names import blamed_on_names, staying_out
 from rlamech.experiments.auditing.checks.trial_bids import trial_bids
-from rlamech.experiments.auditing.judge import call_means
+from rlamech.experiments.auditing.judging.judge import call_means
 from rlamech.experiments.running.work import KeyedTask, Simulation
 
 WARNING = (

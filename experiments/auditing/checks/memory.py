@@ -19,7 +19,7 @@ from rlamech.core.market import Market
 from rlamech.core.randomness import stream
 from rlamech.experiments.auditing.checks.randomness import AGREEMENT
 from rlamech.experiments.auditing.checks.trial_bids import differ, outcome_table, trial_bids
-from rlamech.experiments.auditing.stakes import stake_caps
+from rlamech.experiments.auditing.judging.stakes import stake_caps
 from rlamech.experiments.running.work import Simulation
 from rlamech.io.usercode.contents import fingerprint, own_functions
 from rlamech.io.usercode.dataflow import names_that_matter

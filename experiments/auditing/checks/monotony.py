@@ -13,7 +13,7 @@ from itertools import pairwise
 import numpy as np
 
 from rlamech.agents.arena import Meter
-from rlamech.agents.region import Region
+from rlamech.agents.search.region import Region
 from rlamech.core.arrays import Floats
 from rlamech.core.bidder_view import BidderView
 from rlamech.core.errors import InputError
@@ -21,11 +21,11 @@ from rlamech.core.interim import spread_around_zero
 from rlamech.core.market import Market
 from rlamech.core.randomness import stream
 from rlamech.core.seat import Seat, Strategies, Strategy
-from rlamech.experiments.auditing.bid_curves import along, outcomes
+from rlamech.experiments.auditing.bounds.bid_curves import along, outcomes
 from rlamech.experiments.auditing.checks.smoothness import RISK_OF_REFUSAL
-from rlamech.experiments.auditing.judge import call_means
-from rlamech.experiments.auditing.statistics import Tally
-from rlamech.experiments.auditing.summary import listed
+from rlamech.experiments.auditing.judging.judge import call_means
+from rlamech.experiments.auditing.judging.statistics import Tally
+from rlamech.experiments.results.summary import listed
 from rlamech.experiments.running.work import KeyedTask, Simulation
 
 _TRIAL_BIDS = 16

@@ -23,7 +23,7 @@ from rlamech.experiments.auditing.checks.trial_bids import (
     outcome_table,
     trial_bids,
 )
-from rlamech.experiments.auditing.stakes import stake_caps
+from rlamech.experiments.auditing.judging.stakes import stake_caps
 from rlamech.experiments.running.work import Simulation
 from rlamech.io.usercode.contents import may_draw_unseen
 from rlamech.io.usercode.function import UserFunction

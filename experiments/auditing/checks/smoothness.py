@@ -14,8 +14,8 @@ from rlamech.core.arrays import Floats
 from rlamech.core.errors import InputError
 from rlamech.core.market import Market
 from rlamech.core.randomness import stream
-from rlamech.experiments.auditing.covers import Cover
-from rlamech.experiments.auditing.summary import listed
+from rlamech.experiments.auditing.bounds.covers import Cover
+from rlamech.experiments.results.summary import listed
 
 RISK_OF_REFUSAL = 1e-4
 _MOST_AXES = 4

@@ -20,7 +20,7 @@ from rlamech.core.seat import Strategies, Strategy
 from rlamech.deviations.false_names import blamed_on_names
 from rlamech.deviations.threat import Threat
 from rlamech.experiments.auditing.checks.trial_bids import differ, outcome_table, trial_bids
-from rlamech.experiments.auditing.judge import call_means
+from rlamech.experiments.auditing.judging.judge import call_means
 from rlamech.experiments.running.work import KeyedTask, Simulation
 from rlamech.io.usercode.calling import shown
 

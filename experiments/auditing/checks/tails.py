@@ -17,7 +17,7 @@ from rlamech.core.market import Market
 from rlamech.core.randomness import stream
 from rlamech.core.seat import Strategies
 from rlamech.experiments.auditing.checks.trial_bids import trial_bids
-from rlamech.experiments.auditing.stakes import claimed_stakes
+from rlamech.experiments.auditing.judging.stakes import claimed_stakes
 from rlamech.experiments.running.work import KeyedTask, Simulation
 from rlamech.io.usercode.generators import DrawCounter
 from rlamech.mechanisms.custom import CustomMechanism

@@ -9,7 +9,7 @@ from itertools import islice, repeat
 
 import numpy as np
 
-from rlamech.agents.region import Region
+from rlamech.agents.search.region import Region
 from rlamech.core.arrays import Floats
 from rlamech.core.bidder_view import BidderView
 from rlamech.core.market import Market

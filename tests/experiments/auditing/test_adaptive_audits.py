@@ -6,7 +6,7 @@ import pytest
 from bundle_games import bundle_scenario, steering_game
 from rlamech import InputError, Scenario
 from rlamech.agents import Shade, load_policy
-from rlamech.agents.tilts import TILTS, Tilt
+from rlamech.agents.strategies.tilts import TILTS, Tilt
 from rlamech.core.interview import Respondent
 from rlamech.experiments import audit, load_result, replay, train
 from rlamech.scenario.description import assemble

@@ -8,7 +8,7 @@ from numba import njit
 
 from rlamech import InputError
 from rlamech.experiments import audit
-from rlamech.experiments.auditing import seat_bound
+from rlamech.experiments.auditing.bounds import seat_bound
 from rlamech.experiments.auditing.checks.memory import RecheckTask
 from support import (
     first_price,

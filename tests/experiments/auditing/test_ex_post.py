@@ -8,12 +8,12 @@ import pytest
 
 from rlamech import InputError, Scenario
 from rlamech.agents.arena import Meter
-from rlamech.agents.informed import LEAST_TRIES, Effort, best_lies, thorough_tries
+from rlamech.agents.search.informed import LEAST_TRIES, Effort, best_lies, thorough_tries
 from rlamech.deviations.party import Party
 from rlamech.deviations.party_market import PartyMarket
 from rlamech.deviations.profiles import KnownBids, Profiles
 from rlamech.experiments import audit, replay
-from rlamech.experiments.auditing.statistics import Tally
+from rlamech.experiments.auditing.judging.statistics import Tally
 from support import (
     ROOT,
     assert_finds,

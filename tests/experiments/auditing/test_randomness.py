@@ -10,7 +10,7 @@ from scipy.stats import binomtest
 from rlamech.core.randomness import stream
 from rlamech.experiments import audit, replay, train
 from rlamech.experiments.auditing.checks.randomness import RandomnessTask
-from rlamech.experiments.auditing.statistics import Tally
+from rlamech.experiments.auditing.judging.statistics import Tally
 from rlamech.experiments.benchmarks.hazards import coin, coin_misses
 from rlamech.experiments.running.work import Simulation
 from support import first_price, market_of, ranked, said, second_price, sold_at, uniform_scenario

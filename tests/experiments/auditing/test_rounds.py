@@ -9,8 +9,8 @@ from rlamech.deviations.party import Party
 from rlamech.experiments import audit, train
 from rlamech.experiments.auditing import budget
 from rlamech.experiments.auditing.budget import plan_budget
-from rlamech.experiments.auditing.portfolio import Portfolio
-from rlamech.experiments.auditing.search import Attempt, LearnTask, thinned
+from rlamech.experiments.auditing.search.portfolio import Portfolio
+from rlamech.experiments.auditing.search.tasks import Attempt, LearnTask, thinned
 from rlamech.experiments.running.work import LocalRunner
 from support import market_of
 

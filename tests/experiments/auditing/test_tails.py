@@ -8,8 +8,8 @@ from rlamech import InputError
 from rlamech.core.randomness import stream
 from rlamech.experiments import audit
 from rlamech.experiments.auditing.checks.tails import pushed_generator
-from rlamech.experiments.auditing.stakes import stake_caps
-from rlamech.experiments.auditing.statistics import Tally
+from rlamech.experiments.auditing.judging.stakes import stake_caps
+from rlamech.experiments.auditing.judging.statistics import Tally
 from support import first_price, half_bid, market_of, said, second_price, uniform_scenario
 
 PARETO = {"kind": "product", "marginals": [{"distribution": "truncpareto", "b": 2, "c": 1e6}]}

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from rlamech import RunError
-from rlamech.experiments.auditing.statistics import Interval
+from rlamech.experiments.auditing.judging.statistics import Interval
 from rlamech.experiments.claims.claim import (
     QUANTILE_RISK,
     Claim,

@@ -7,10 +7,10 @@ from rlamech import load_scenario
 from rlamech.agents import Shade
 from rlamech.agents.bidder import BidderHost, Deviation
 from rlamech.deviations.party import Party
-from rlamech.experiments.auditing import splitting
-from rlamech.experiments.auditing.judge import LieTask
-from rlamech.experiments.auditing.play import PlayTask
-from rlamech.experiments.auditing.splitting import Batches
+from rlamech.experiments.auditing.judging import splitting
+from rlamech.experiments.auditing.judging.judge import LieTask
+from rlamech.experiments.auditing.judging.play import PlayTask
+from rlamech.experiments.auditing.judging.splitting import Batches
 from rlamech.experiments.running import remote_bidders
 from rlamech.experiments.running.remote_bidders import PackedHost, RemoteBidders
 from rlamech.experiments.running.work import Simulation

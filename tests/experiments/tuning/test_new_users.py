@@ -5,13 +5,13 @@ import pytest
 
 from rlamech import Scenario
 from rlamech.agents.bidder import Deviation
-from rlamech.agents.strategies import Shade
+from rlamech.agents.strategies.fixed import Shade
 from rlamech.deviations.party import Party
-from rlamech.experiments.auditing.context import new_user_figures
-from rlamech.experiments.auditing.judge import Findings
-from rlamech.experiments.auditing.play import PlayTask
-from rlamech.experiments.auditing.splitting import Batches
-from rlamech.experiments.auditing.statistics import Interval
+from rlamech.experiments.auditing.judging.judge import Findings
+from rlamech.experiments.auditing.judging.play import PlayTask
+from rlamech.experiments.auditing.judging.splitting import Batches
+from rlamech.experiments.auditing.judging.statistics import Interval
+from rlamech.experiments.auditing.verdict.context import new_user_figures
 from rlamech.experiments.auditing.watched import SingleJudge
 from rlamech.experiments.running.work import Simulation
 from rlamech.io.model import Model

@@ -1,0 +1,1 @@
+"""The methods of search that learners and audits share."""

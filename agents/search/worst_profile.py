@@ -1,0 +1,207 @@
+"""The search behind `regret.max`, ex post: the profile in which a lie gains most.
+
+It breeds profiles. The best few each have children, in which some types are moved or drawn anew,
+and each child searches for a lie of its own, starting from its parent's.
+
+The best of many scores may be luck. So the leaders are scored again, and if that differs, later
+generations run each try more often.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rlamech.agents.bidder import Deviation
+from rlamech.agents.search.informed import (
+    LEAST_TRIES,
+    MOST_REPEATS,
+    Effort,
+    best_lies,
+    fresh_gains,
+    profiles_at_once,
+    repeats_needed,
+)
+from rlamech.agents.strategies.fixed import ImitateEach
+from rlamech.core.arrays import Bools, Floats, Ints, any_in_row
+from rlamech.core.seat import Seat
+from rlamech.deviations.party import Party
+from rlamech.deviations.party_market import PartyMarket
+from rlamech.deviations.profiles import KnownBids, Profiles
+
+_PARENTS = 8
+_LEAST_SIZE = 4  # of a generation; repeats grow no further than leaves this
+_KEPT_GAIN = 0.6  # a simpler lie must keep this share of the gain, which a mere tie does not
+_ROUNDINGS = (1, 0.5, 0.1, 0.05, 0.01, 0.005, 0.001, 1e-4, 1e-5)  # of a power of ten
+
+
+@dataclass(frozen=True, eq=False)
+class ProfileLies:
+    """Profiles, each with the latent report that the party would imitate in it."""
+
+    profiles: Profiles
+    lies: Floats
+
+    def __len__(self) -> int:
+        return len(self.lies)
+
+    def __getitem__(self, rows: Ints | slice) -> "ProfileLies":
+        return ProfileLies(self.profiles[rows], self.lies[rows])
+
+    def gains(self, market: PartyMarket, repeats: int, rng: np.random.Generator) -> Floats:
+        return fresh_gains(KnownBids(market, self.profiles), self.lies, repeats, rng)
+
+    def deviation(self, party: Party, is_told: Bools | None = None) -> Deviation:
+        is_told = np.ones(len(self), dtype=bool) if is_told is None else is_told
+        return Deviation(party, ImitateEach(self.lies, is_told), profiles=self.profiles)
+
+
+def find_worst_profile(
+    market: PartyMarket, effort: Effort, budget: int, rng: np.random.Generator
+) -> tuple[ProfileLies, float]:
+    """One profile and lie, and its gain on the draws that chose it."""
+    rank, repeats = market.seat.rank, effort.repeats
+    tries = max(min(effort.tries // 8 + 8 * rank, budget // (40 * repeats)), LEAST_TRIES)
+    searches = int(0.9 * budget) // (tries * repeats)
+    generations = int(np.clip(searches**0.5 / 2, 1, 40 + 10 * rank))
+    founding = generations // 4  # generations, before any are bred
+    each = int(0.9 * budget) // (generations + founding)
+    most_repeats = max(each // (_LEAST_SIZE * (tries + 2)), repeats)
+    best: ProfileLies | None = None
+    for generation in range(generations + founding):
+        brief = Effort(tries, repeats)
+        size = min(each // ((tries + 2) * repeats), profiles_at_once(market, brief))
+        if not size:
+            break
+        newcomers = size if generation <= founding or market.joint else size // 8
+        pool = _bred(market, best, size, newcomers, rng)
+        lies, gains = best_lies(KnownBids(market, pool.profiles), brief, rng, pool.lies)
+        leaders = np.argsort(-gains, kind="stable")[:_PARENTS]
+        best = ProfileLies(pool.profiles, lies)[leaders]
+        again = best.gains(market, repeats, rng)
+        needed = repeats_needed(gains[leaders], again, repeats)
+        repeats = min(max(repeats, needed), most_repeats)
+    if best is None:
+        return _bred(market, None, 1, 1, rng), 0.0
+    last = Effort(min(budget // 10 // (len(best) * repeats), 4 * effort.tries), repeats)
+    if last.tries < LEAST_TRIES:
+        return best[again.argmax(0, keepdims=True)], float(again.max())
+    lies, gains = best_lies(KnownBids(market, best.profiles), last, rng, best.lies)
+    return ProfileLies(best.profiles, lies)[gains.argmax(0, keepdims=True)], float(gains.max())
+
+
+def _bred(
+    market: PartyMarket,
+    parents: ProfileLies | None,
+    size: int,
+    newcomers: int,
+    rng: np.random.Generator,
+) -> ProfileLies:
+    """`size` in all: the parents as they are, then their children, then `newcomers`."""
+    fresh, seats = Profiles.draw(market, size, rng), market.real.seats
+    for seat, own in zip(seats, fresh.type_params, strict=True):
+        if not seat.distribution.is_bounded:  # there is no worst profile, so keep to usual ones
+            own[:] = seat.distribution.moved(own, seat.distribution.types(own).latent)
+    if not all(seat.distribution.is_bounded for seat in seats):
+        fresh = Profiles.of(market, fresh.type_params, fresh.questions, rng)
+    truths = KnownBids(market, fresh).situation.report
+    if parents is None:
+        return ProfileLies(fresh, truths)
+    parents = parents[: size // 2]
+    picks = (rng.random(max(size - len(parents) - newcomers, 0)) ** 2 * len(parents)).astype(int)
+    kin = parents[np.append(np.arange(len(parents)), picks)]
+    before = KnownBids(market, kin.profiles).situation.report
+    chances = np.where(rng.random(len(kin)) < 0.3, 1.0, 1 / len(seats))
+    chances[: len(parents)] = 0.0
+    changed = []
+    for seat, own, drawn in zip(seats, kin.profiles.type_params, fresh.type_params, strict=True):
+        changed.append(changes := rng.random(len(kin)) < chances)
+        if changes.any():
+            own[changes] = _changed(seat, own[changes], drawn[: changes.sum()], rng)
+    anew = Profiles.of(market, kin.profiles.type_params, kin.profiles.questions, rng)
+    for kept, given, changes in zip(kin.profiles.answers, anew.answers, changed, strict=True):
+        if kept is not None and given is not None:
+            kept[changes] = given[changes]
+    shifts = KnownBids(market, kin.profiles).situation.report - before
+    lies = market.seat.accepted_reports.clip(
+        kin.lies + shifts * rng.integers(2, size=(len(kin), 1))
+    )
+    return ProfileLies(kin.profiles + fresh[len(kin) :], np.vstack([lies, truths[len(kin) :]]))
+
+
+def _changed(seat: Seat, type_params: Floats, drawn: Floats, rng: np.random.Generator) -> Floats:
+    """Types that are moved a little or a lot, pushed to the ends of their range, or `drawn`."""
+    latent, box = seat.distribution.types(type_params).latent, seat.prior.usual
+    count, rank = latent.shape
+    sizes = np.exp(rng.uniform(np.log(1e-3), 0, (count, 1)))
+    ends = box.at(rng.integers(2, size=(count, 1)))
+    targets = np.where(
+        rng.random((count, 1)) < 0.25,
+        ends,
+        latent + sizes * box.width * rng.normal(size=latent.shape),
+    )
+    moving = rng.random((count, rank)).argsort(axis=1) < rng.choice([1, 2, rank], (count, 1))
+    moved = seat.distribution.moved(type_params, np.where(moving, targets, latent))
+    is_redrawn = ~any_in_row(moved != type_params) | (rng.random(count) < 0.1)
+    return np.where(is_redrawn[:, None], drawn, moved)
+
+
+def simplified(
+    market: PartyMarket, worst: ProfileLies, repeats: int, budget: int, rng: np.random.Generator
+) -> ProfileLies:
+    """A lie that is easy to check by hand: in round numbers, and with few bids changed."""
+    passes = 2 * (len(_ROUNDINGS) + 9)  # each of the truth or of a lie, for all its cases
+    # Rounding makes ties, and so may bring luck where there was none.
+    repeats = max(repeats, min(budget // (2 * 64 * passes), MOST_REPEATS))
+    count = min(budget // (2 * repeats * passes), 64)
+    if count < 4 or not market.seat.is_direct:
+        return worst
+
+    def gains(cases: ProfileLies) -> Floats:
+        return cases.gains(market, repeats, rng)
+
+    def sure_gain(case: ProfileLies) -> float:
+        return float(gains(case[copies]).mean())
+
+    copies = np.zeros(count, dtype=np.int64)
+    enough = _KEPT_GAIN * sure_gain(worst)
+    largest = max(
+        np.abs(KnownBids(market, worst.profiles).situation.types.latent).max(),
+        np.abs(worst.lies).max(),
+    )
+    unit = 10 ** np.ceil(np.log10(largest) - 0.3) if largest else 1.0
+    for step in _ROUNDINGS:
+        cases = _rounded(market, worst[copies], step * unit, rng)
+        if sure_gain(leader := cases[gains(cases).argmax(0, keepdims=True)]) >= enough:
+            worst = leader
+            break
+    truth = KnownBids(market, worst.profiles).situation.report
+    for _ in range(8):
+        if len(changed := np.flatnonzero(worst.lies != truth)) < 2:
+            break
+        cases = worst[copies]
+        undone = rng.random((count, len(changed))).argsort(axis=1) <= rng.integers(
+            len(changed) // 2, size=(count, 1)
+        )
+        cases.lies[:, changed] = np.where(undone, truth[:, changed], cases.lies[:, changed])
+        scores = (gains(cases) >= enough) * undone.sum(axis=1)
+        if scores.any() and sure_gain(leader := cases[scores.argmax(0, keepdims=True)]) >= enough:
+            worst = leader
+    return worst
+
+
+def _rounded(
+    market: PartyMarket, cases: ProfileLies, step: float, rng: np.random.Generator
+) -> ProfileLies:
+    """Copies of one case, with types and lie rounded this way or that, where such types exist."""
+
+    def rounded(numbers: Floats) -> Floats:
+        leeway = np.linspace(0, 0.99, len(numbers))[:, None] * rng.uniform(-1, 1, numbers.shape)
+        whole = np.round(numbers / step + leeway)
+        return np.round(whole * step, 1 - int(np.floor(np.log10(step)))) + 0.0
+
+    type_params = [
+        seat.distribution.moved(own, rounded(seat.distribution.types(own).latent))
+        for seat, own in zip(market.real.seats, cases.profiles.type_params, strict=True)
+    ]
+    lies = market.seat.accepted_reports.clip(rounded(cases.lies))
+    return ProfileLies(Profiles.of(market, type_params, cases.profiles.questions, rng), lies)

@@ -1,0 +1,154 @@
+"""The search behind `regret.max` where types are drawn together.
+
+A joint draw cannot be asked for the rivals of one given type. But draws can be kept only where her
+signal falls in a region, and some type in a region gains at least the region's mean. So this
+narrows a box of signals to where the learners' lies gain most, and then fits one simple lie to it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rlamech.agents.arena import Arena
+from rlamech.agents.search.worst_type import Cases
+from rlamech.agents.strategies.fixed import Rescale
+from rlamech.core.arrays import Bools, Floats, Ints
+from rlamech.core.box import Box
+from rlamech.core.joint import SignalRegion
+from rlamech.core.seat import Situation, Strategy
+
+_OVERSAMPLING = 24  # the most draws that are made and thrown away, for each that was budgeted
+_LEAST_CHANCES = (0.04, 0.004)  # of the region, after each narrowing, unless a peak stands out
+_RAREST = 0.0005  # the least chance of such a peak
+_LEAST_DRAWS = 16
+_BINS, _MOST_AXES = 64, 16
+_CAUTION = 2.0  # standard errors
+_INNER_CAUTION = 4.0  # for intervals that reach neither end, of which there are many more
+_PEAK_CAUTION = 8.0  # for intervals of less than the least chance
+_CANDIDATES = 16
+
+
+@dataclass(frozen=True, eq=False)
+class RegionLie:
+    region: SignalRegion
+    lie: Rescale
+
+
+def affordable_draws(draws: int, region: SignalRegion | None) -> int:
+    return draws if region is None else int(draws * min(_OVERSAMPLING * region.chance, 1.0))
+
+
+def find_worst_region(
+    arena: Arena, strategies: Sequence[Strategy]
+) -> tuple[RegionLie, Cases, float]:
+    """The region and its lie, a type in it as an example, and the gain on the draws that chose it.
+
+    `strategies` come best first.
+    """
+    assert arena.market.joint is not None
+    budget, lies, region = arena.remaining, list(strategies[:2]), None
+    behind = arena.market.bidders_behind(arena.index)
+    ranges, rank = map(arena.market.joint.ranges, behind), arena.seat.rank // len(behind)
+    box = Box.joined([Box(each.low[:rank], each.high[:rank]) for each in ranges])
+    for share, least in zip((0.45, 0.3), _LEAST_CHANCES, strict=True):
+        draws = max(affordable_draws(int(share * budget) // (len(lies) + 1), region), 1)
+        type_params, gains = _gains(arena, lies, draws, region)
+        signals = arena.seat.distribution.types(type_params).latent
+        box = Box.around([box, Box(signals.min(axis=0), signals.max(axis=0))])
+        chance = 1.0 if region is None else region.chance
+        fewest = [max(int(each / chance * draws), _LEAST_DRAWS) for each in (_RAREST, least)]
+        narrowed = [_narrowed(box, signals, own, fewest) for own in gains]
+        best = max(range(len(lies)), key=lambda place: narrowed[place][2])
+        (box, kept, _), lies = narrowed[best], [lies[best]]
+        region = SignalRegion(behind, box.low, box.high, chance * len(kept) / draws)
+    assert region is not None
+
+    inside = arena.situation_of(type_params[kept[:512]])
+    candidates, gain = _simple_lies(arena, inside, inside.after(lies[0]).report), 0.0
+    for rounds_left in (2, 1):
+        draws = affordable_draws(arena.remaining // rounds_left // (len(candidates) + 1), region)
+        if draws:
+            gains = _gains(arena, candidates, draws, region)[1]
+            ahead = gains - gains[0]  # the first gives way only to one that is clearly better
+            best = int((ahead.mean(axis=1) - _CAUTION * ahead.std(axis=1) / draws**0.5).argmax())
+            candidates, gain = _varied(arena, candidates[best], _CANDIDATES), gains[best].mean()
+    offsets = np.abs(signals[kept] - np.median(signals[kept], axis=0)).sum(axis=1)
+    example = type_params[[kept[offsets.argmin()]]]
+    told = arena.situation_of(example).after(candidates[0]).report
+    return RegionLie(region, candidates[0]), Cases(example, told), float(gain)
+
+
+def _gains(
+    arena: Arena, lies: Sequence[Strategy], draws: int, region: SignalRegion | None
+) -> tuple[Floats, Floats]:
+    """Her types in `draws` auctions, and the gain of each lie in each."""
+    type_params, gains = [], []
+    for count in arena.market.batches(draws):
+        view = arena.view(count, within=region)
+        baseline = view.utility_of(None)
+        type_params.append(view.type_params.copy())
+        gains.append([view.utility_of(lie) - baseline for lie in lies])
+    return np.vstack(type_params), np.hstack(gains)
+
+
+def _narrowed(
+    box: Box, signals: Floats, gains: Floats, fewest: Sequence[int]
+) -> tuple[Box, Ints, float]:
+    """A box whose mean gain is high even on a cautious view, the draws in it, and that view."""
+    low, high, kept, score = box.low.copy(), box.high.copy(), np.arange(len(gains)), -np.inf
+    axes = np.argsort(-signals.std(axis=0), kind="stable")[:_MOST_AXES]
+    for _ in range(min(2 * len(axes) - 1, 6)):
+        cuts = {axis: _best_interval(signals[kept, axis], gains[kept], fewest) for axis in axes}
+        axis = max(cuts, key=lambda axis: cuts[axis][1])
+        is_inside, score = cuts[axis]
+        if is_inside.all():
+            break
+        before, kept = signals[kept, axis], kept[is_inside]
+        after = signals[kept, axis]
+        low[axis] = after.min() if after.min() > before.min() else low[axis]
+        high[axis] = after.max() if after.max() < before.max() else high[axis]
+    return Box(low, high), kept, score
+
+
+def _best_interval(signals: Floats, gains: Floats, fewest: Sequence[int]) -> tuple[Bools, float]:
+    """On one axis, between any two quantiles. Equal signals always fall in the same bin.
+
+    `fewest` are the draws that it must hold at a peak, and elsewhere.
+    """
+    edges = np.unique(np.quantile(signals, np.arange(1, _BINS) / _BINS, method="lower"))
+    bins = np.searchsorted(edges, signals) + np.searchsorted(edges, signals, side="right")
+    running = [np.append(0, np.bincount(bins, part).cumsum()) for part in (None, gains, gains**2)]
+    counts, sums, squares = (each[None] - each[:, None] for each in running)
+    is_enough, counts = counts >= min(fewest[0], len(gains)), np.maximum(counts, 1)
+    means = sums / counts
+    variances = np.maximum(squares / counts - means**2, 0.1 * gains.var())
+    cautions = np.full(counts.shape, _INNER_CAUTION)
+    cautions[0], cautions[:, -1] = _CAUTION, _CAUTION
+    cautions[counts < min(fewest[1], len(gains))] = _PEAK_CAUTION
+    scores = np.where(is_enough, means - cautions * np.sqrt(variances / counts), -np.inf)
+    start, stop = np.unravel_index(scores.argmax(), scores.shape)
+    return (bins >= start) & (bins < stop), float(scores.max())
+
+
+def _simple_lies(arena: Arena, inside: Situation, told: Floats) -> list[Rescale]:
+    """Lies like those `told`: the nearest straight line, a few of them as they are, and others."""
+    usual = inside.report - inside.report.mean(axis=0)
+    spread = (usual**2).mean(axis=0)
+    is_flat = spread <= (1e-9 * arena.region.core.scale) ** 2
+    scales = np.where(is_flat, 0.0, (usual * told).mean(axis=0) / np.where(is_flat, 1.0, spread))
+    scales = np.clip(scales, 0.0, 4.0)
+    fitted = Rescale(scales, (told - scales * inside.report).mean(axis=0))
+    lies = _varied(arena, fitted, _CANDIDATES // 2)
+    for truth, lie in zip(inside.report[: _CANDIDATES // 4], told, strict=False):
+        is_kept = (lie == truth) * 1.0
+        lies += [Rescale(is_kept, lie * (1 - is_kept)), Rescale(np.ones(len(lie)), lie - truth)]
+    return lies
+
+
+def _varied(arena: Arena, lie: Rescale, count: int) -> list[Rescale]:
+    """`lie`, and others that differ from it in one coordinate."""
+    rank, rng = arena.seat.rank, arena.rng
+    sizes = np.geomspace(0.005, 0.3, count - 1) * (-1) ** np.arange(count - 1)
+    steps = np.eye(rank)[rng.integers(rank, size=count - 1)] * arena.region.core.scale
+    return [lie, *(Rescale(lie.scales, lie.shifts + step) for step in sizes[:, None] * steps)]

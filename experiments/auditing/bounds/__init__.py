@@ -1,0 +1,1 @@
+"""Upper bounds on regret, each of which covers every possible lie."""

@@ -1,0 +1,223 @@
+"""Upper bounds for monotone rules, such as the standard auctions.
+
+Let x(b) and p(b) be what a bid wins and pays, on average. If neither falls as b rises, then any
+bid between two levels b₁ < b₂ of a grid is worth at most v·x(b₂) − p(b₁) to the value v, and at
+least v·x(b₁) − p(b₂). So a grid bounds every lie from above, and the truth from below. Where items
+are sold by themselves, regret is the sum of theirs, and each has a grid of its own.
+
+As in `upper.py`, every type takes the best cell of each independent block of draws.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rlamech.agents.bidder import TypeDraw
+from rlamech.core.arrays import Floats, Ints
+from rlamech.core.bidder_view import BidderView
+from rlamech.core.market import Market
+from rlamech.core.randomness import stream
+from rlamech.core.seat import Seat, Strategies
+from rlamech.experiments.auditing.bounds.bid_curves import are_neighbours, bid_curves, choose_levels
+from rlamech.experiments.auditing.bounds.covers import allows_sampled_bound
+from rlamech.experiments.auditing.bounds.upper import (
+    BOUND_RISK,
+    UpperBound,
+    baseline_repeats,
+    fewest_draws,
+    room_for_unseen,
+)
+from rlamech.experiments.auditing.judging.inference import Inference
+from rlamech.experiments.auditing.judging.statistics import student_upper
+from rlamech.experiments.running.work import KeyedTask, Simulation
+
+METHOD = "monotone"
+BLOCKS = 16
+_LEAST_LEVELS, _MOST_LEVELS = 16, 2_048
+_MOST_LISTED = 4_096  # types
+
+
+def monotone_grid_size(market: Market, index: int, budget: int) -> int:
+    """The levels on each axis that `budget` auctions can price; 0 if this method does not apply."""
+    levels = min(int((budget / market.seats[index].rank) ** 0.5 / 4.5), _MOST_LEVELS)
+    return levels if levels >= _LEAST_LEVELS and unmet_need(market, index) is None else 0
+
+
+def unmet_need(market: Market, index: int) -> str | None:
+    """The first thing that this bound needs, and that this seat lacks."""
+    if not market.mechanism.is_monotone:
+        return "a monotone rule"
+    seat = market.seats[index]
+    is_scalar = seat.rank == 1 and market.valuation.lists_items and not market.may_decline
+    needs = {
+        "a scenario with no [robustify]": market.robustifier is None,
+        "a finite supply": math.isfinite(market.setting.supply),
+        "values that are bounded, independent and not negative, and no negative bids": all(
+            map(_is_plain_and_positive, set(market.seats))
+        ),
+        "the built-in utility of a buyer or a seller, linear in money": allows_sampled_bound(
+            market
+        ),
+        "bids that are made directly, with no [protocol]": seat.is_direct,
+        "additive values, or bids of one number": is_scalar
+        or (seat.utility.is_linear and seat.archetypes is None),
+        "types that fit the model exactly": seat.archetypes is None or seat.distribution.is_exact,
+    }
+    return next((need for need, is_met in needs.items() if not is_met), None)
+
+
+def _is_plain_and_positive(seat: Seat) -> bool:
+    lowest = [seat.accepted_reports.low, seat.prior.box.low, seat.archetypes]
+    lowest += [seat.distribution.bounds.low] * (seat.archetypes is None)
+    return seat.distribution.is_plain and all(each is None or each.min() >= 0 for each in lowest)
+
+
+@dataclass(frozen=True, eq=False)
+class GridTask(KeyedTask):
+    """The levels of each axis, and the auctions used. Any levels would give a valid bound."""
+
+    seat: int
+    size: int
+    cost: int
+    strategies: Strategies
+
+    def run(self, simulation: Simulation) -> tuple[list[Floats], int]:
+        market, rng = simulation.market, stream(*self.key)
+        each = self.cost // market.seats[self.seat].rank
+        draws = int(np.clip(each // 512, 16, 2_048))
+        view = BidderView.draw(market, self.seat, draws, rng, self.strategies, spread=True)
+        axes = range(market.seats[self.seat].rank)
+        found = [choose_levels(view, axis, self.size, each // draws) for axis in axes]
+        return [levels for levels, _ in found], draws * sum(tried for _, tried in found)
+
+
+@dataclass(frozen=True, eq=False)
+class GridBlock:
+    """Bounds on regret from one block of draws."""
+
+    mean: float
+    # The worst type's is at most the sum, over these, of the largest entry. Empty if unknown.
+    by_type: list[Floats]
+    types_seen: int  # 0 if they are listed
+    baselines: int  # as `baseline_repeats` gives
+    largest_payment: float
+    curves: list[Floats]  # for each axis
+
+
+@dataclass(frozen=True, eq=False)
+class GridBlockTask(KeyedTask):
+    seat: int
+    grids: Sequence[Floats]
+    draws: int  # of the rivals
+    strategies: Strategies
+
+    @property
+    def cost(self) -> int:
+        return self.draws * sum(map(len, self.grids))
+
+    def run(self, simulation: Simulation) -> GridBlock:
+        market, rng = simulation.market, stream(*self.key)
+        seat, view = market.seats[self.seat], self._view(simulation.market, rng)
+        priced = [bid_curves(view, axis, levels) for axis, levels in enumerate(self.grids)]
+        cells = [
+            _Cells(levels, *curves) for levels, (curves, _) in zip(self.grids, priced, strict=True)
+        ]
+
+        listing = seat.distribution.listing()
+        is_listed = listing is not None and len(listing[0]) <= _MOST_LISTED
+        sampled = 0 if is_listed else min(4 * self.draws, 4_096)
+        type_params, chances = (
+            listing
+            if listing and is_listed
+            else (
+                TypeDraw((*self.key, "own"), sampled, (self.seat,)).type_params(seat, self.seat),
+                np.full(sampled, 1 / sampled),
+            )
+        )
+        baselines = baseline_repeats(self.strategies, self.seat, len(type_params))
+        repeated = np.tile(type_params, (max(baselines, 1), 1))
+        own = BidderView.alone(market, self.seat, repeated, rng, self.strategies).situation()
+        columns = zip(cells, own.types.latent.T, own.report.T, strict=True)
+        regrets = np.sum(
+            [each.regrets(values, each.of(bids)) for each, values, bids in columns], axis=0
+        )
+        regrets = regrets.reshape(-1, len(type_params)).mean(axis=0)
+        by_type = [regrets] if is_listed else []
+        if not is_listed and self.seat not in self.strategies:
+            box = seat.distribution.bounds if seat.archetypes is None else seat.prior.box
+            by_type = [
+                each.truthful_regrets(*ends)
+                for each, *ends in zip(cells, box.low, box.high, strict=True)
+            ]
+        largest = max(spread for _, spread in priced)
+        return GridBlock(
+            float(chances @ regrets), by_type, sampled, baselines, largest, [c for c, _ in priced]
+        )
+
+    def _view(self, market: Market, rng: np.random.Generator) -> BidderView:
+        """Strata lower the noise, and leave the auctions independent."""
+        rivals = [seat for seat in range(market.bidders) if seat != self.seat][:3]
+        draw = TypeDraw(self.key, self.draws, tuple(rivals))
+        fixed = {rival: draw.type_params(market.seats[rival], rival) for rival in rivals}
+        return BidderView.draw(market, self.seat, self.draws, rng, self.strategies, fixed=fixed)
+
+
+class _Cells:
+    """Of one axis. A cell is a pair of places in `levels`, which are equal where it is one bid."""
+
+    def __init__(self, levels: Floats, worths: Floats, payments: Floats) -> None:
+        self.levels, self.worths, self.payments = levels, worths, payments
+        starts = np.arange(len(levels))
+        self.all = np.array([starts, starts + np.append(~are_neighbours(levels), False)])
+
+    def of(self, bids: Floats) -> Ints:
+        return np.array(
+            [np.searchsorted(self.levels, bids, "right") - 1, np.searchsorted(self.levels, bids)]
+        )
+
+    def regrets(self, values: Floats, cells: Ints) -> Floats:
+        """The most that each value gains by leaving a bid in her cell. No value is negative."""
+        offered = np.outer(values, self.worths[self.all].max(axis=0))
+        offered -= self.payments[self.all].min(axis=0)
+        least = values * self.worths[cells].min(axis=0) - self.payments[cells].max(axis=0)
+        return offered.max(axis=1) - least
+
+    def truthful_regrets(self, low: float, high: float) -> Floats:
+        """For each run of values from `low` to `high` whose truthful bids share a cell.
+
+        Within a run the bound is convex in the value, and so is largest at an end.
+        """
+        ends = self.levels[self.all]
+        ends = np.column_stack(
+            [
+                ends,
+                [min(low, self.levels[0]), self.levels[0]],
+                [self.levels[-1], max(high, self.levels[-1])],
+            ]
+        )
+        cells = np.column_stack([self.all, [0, 0], self.all[:, -1]])
+        occurs = (ends[0] <= high) & (ends[1] >= low)
+        return np.maximum(
+            *(self.regrets(end[occurs].clip(low, high), cells[:, occurs]) for end in ends)
+        )
+
+
+def bound_from_grid(inference: Inference, draws: int, blocks: Sequence[GridBlock]) -> UpperBound:
+    """`draws` are those of one block. The axes' t bounds add up to at least that of their sum."""
+
+    def upper(table: Floats) -> float:
+        return float(student_upper(table.sum(0), (table**2).sum(0), len(table), BOUND_RISK).max())
+
+    payment, types = (
+        max(block.largest_payment for block in blocks),
+        sum(b.types_seen for b in blocks),
+    )
+    seen = max(len(blocks) * draws // (inference.market.call_size or 1), len(blocks))
+    if not types:
+        seen = fewest_draws(inference, seen, len(blocks), blocks[0].baselines)
+    mean = upper(np.array([block.mean for block in blocks]))
+    parts = [np.array(part) for part in zip(*(block.by_type for block in blocks), strict=True)]
+    worst = sum(map(upper, parts)) + room_for_unseen(inference, payment, seen) if parts else None
+    return UpperBound(mean + room_for_unseen(inference, payment, seen, types), worst, METHOD)

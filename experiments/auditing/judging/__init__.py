@@ -1,0 +1,1 @@
+"""The judge: frozen lies are told on fresh draws, and their gains bounded from below."""

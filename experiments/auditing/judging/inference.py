@@ -1,0 +1,191 @@
+"""From measurements to intervals, under what has been learned about the mechanism.
+
+A confidence bound needs independent draws, and a limit on what one draw can lose. For a built-in
+mechanism both are known. For a user's, the checks say which draws are independent, and how large
+a rare payment can be.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from rlamech.agents.bidder import Deviation
+from rlamech.agents.search.worst_region import affordable_draws
+from rlamech.core.market import Market
+from rlamech.core.randomness import Key
+from rlamech.core.seat import Strategies
+from rlamech.deviations.threat import Threat
+from rlamech.experiments.auditing.checks.soundness import Soundness
+from rlamech.experiments.auditing.checks.tails import Tail
+from rlamech.experiments.auditing.judging.judge import (
+    Findings,
+    LieTask,
+    on_rung,
+)
+from rlamech.experiments.auditing.judging.play import PlayTask, has_full_information
+from rlamech.experiments.auditing.judging.splitting import split_measurement
+from rlamech.experiments.auditing.judging.stakes import stake_caps
+from rlamech.experiments.auditing.judging.statistics import RISK, Interval, Tally
+from rlamech.io.records import are_storable
+
+
+@dataclass(frozen=True, eq=False)
+class Inference:
+    market: Market
+    caps: list[float]  # on a bidder's stake
+    soundness: Soundness
+    runs_user_code: bool  # as the mechanism, or as a strategy
+    tails: Sequence[Tail] = ()
+    threat: Threat = field(default_factory=Threat)
+    rare_values: Sequence[Tail] = ()  # beyond the range of a user's draw
+
+    @classmethod
+    def of(
+        cls,
+        market: Market,
+        soundness: Soundness,
+        strategies: Strategies,
+        budget: int,
+        threat: Threat,
+    ) -> "Inference":
+        """`budget` is the auctions for one seat. Smaller calls give narrower bounds and take
+        longer, so both the size of calls and their number grow with its root."""
+        if "call" in (soundness.mechanism.unit, soundness.strategies.unit):
+            market = replace(market, call_size=max(math.isqrt(budget) // 16, 2))
+        runs_user_code = market.mechanism.is_black_box or not are_storable(strategies.values())
+        return cls(market, stake_caps(market), soundness, runs_user_code, threat=threat)
+
+    @property
+    def rounding(self) -> float:
+        return self.threat.seats * self.market.rounding * self.market.utility_span(self.caps[-1])
+
+    def lie_tasks(
+        self, key: Key, budget: int, strategies: Strategies, deviation: Deviation
+    ) -> list[LieTask]:
+        pieces = split_measurement(
+            self.market, key, affordable_draws(budget // 2, deviation.region), self.runs_user_code
+        )
+        return [LieTask(batches, strategies, deviation, self.caps) for batches in pieces]
+
+    def play_tasks(self, key: Key, budget: int, strategies: Strategies) -> list[PlayTask]:
+        with_benchmark = not strategies and has_full_information(self.market)
+        pieces = split_measurement(
+            self.market, key, budget // (1 + with_benchmark), self.runs_user_code
+        )
+        return [PlayTask(batches, strategies, with_benchmark, self.caps[-1]) for batches in pieces]
+
+    def regret(self, findings: Findings, risk: float) -> Interval:
+        """What a lie shows of regret, which is never below 0, since she can keep to the truth."""
+        if not findings.auctions:
+            return Interval(0.0, 0.0, None)
+        lower, rung = max((self._lower(findings, j, risk), j) for j in range(len(self.caps)))
+        estimate = findings.tallies["gain"].mean
+        if lower > max(estimate, 0.0):  # it loses at high stakes, where she need not tell it
+            estimate = findings.tallies[on_rung("gain", rung)].mean
+        if not self.soundness.allows_proof:
+            lower = 0.0
+        return Interval(estimate if estimate > self.rounding else 0.0, max(lower, 0.0), None)
+
+    def least_gain(self, findings: Findings, risk: float) -> float:
+        """A lower bound on the gain of the lie just as it was told, at every stake that came."""
+        whole = [j for j, cap in enumerate(self.caps) if not j or findings.largest["stake"] <= cap]
+        return max(self._lower(findings, rung, risk) for rung in whole)
+
+    def least_provable(self, draws: int, risk: float) -> float:
+        """A lie that gained this much on every one of so many draws would only just be proved."""
+        rungs = range(len(self.caps))
+        gains = {on_rung("gain", rung): np.zeros(draws) for rung in rungs}
+        payments = {on_rung("payment", rung): 0.0 for rung in rungs}
+        steady = Findings.of(self.market, draws, gains, None, **payments)
+        return -max(self._lower(steady, rung, risk) for rung in rungs)
+
+    def is_plain_gain(self, findings: Findings) -> bool:
+        """Whether a gain is beyond ordinary noise, though perhaps not proved."""
+        if not findings.auctions:
+            return False
+        tally = findings.tallies["gain"]
+        stake = min(self.caps[-1], self.market.value_spread or math.inf)
+        unseen = 6 * self.threat.seats * self.market.utility_span(stake) / findings.auctions
+        noise = 4 * findings.tallies.get("profile", tally).standard_error + unseen + self.rounding
+        return tally.mean > noise
+
+    def amount(self, tally: Tally, *, is_money: bool) -> Interval:
+        """A two-sided interval for revenue, which `is_money`, or for welfare."""
+        reach = tally.reach_by_batches(RISK / 2) if self._doubts_independence else 0.0
+        tally = self._independent(tally)
+        plain = tally.interval()
+        lower, upper = (
+            min(plain.lower, tally.mean - reach),
+            max(plain.upper or 0, tally.mean + reach),
+        )
+        if not any(utility.is_seller for utility in self.market.utilities):
+            lower = max(lower, min(tally.least, 0.0))  # no amount is negative, unless one was seen
+        if is_money:
+            charges = [tail for tail in self.tails if tail.size > 0]
+            subsidies = [tail for tail in self.tails if tail.size < 0]
+            if declared := self.market.mechanism.payment_range:
+                subsidies = [Tail(min(declared[0], 0.0), np.empty(0))]
+                charges = [Tail(max(declared[1], 0.0), np.empty(0))]
+            upper += _unseen(charges, 1.0, tally.most, tally.count, RISK / 2)
+            lower -= _unseen(subsidies, 1.0, -tally.least, tally.count, RISK / 2)
+        return Interval(tally.mean, lower, upper)
+
+    def unseen_tail(self, spread: float, draws: int, risk: float) -> float:
+        """What the known tails could add to a mean of `draws` whose payments kept to `spread`."""
+        return _unseen(self.tails, 1.0, spread, draws, risk)
+
+    def unseen_value(self, draws: int, risk: float) -> float:
+        """What the rare values that `draws` have all missed could add to a mean."""
+        return _unseen(self.rare_values, 1.0, 0.0, draws, risk)
+
+    def payment_spread(self, seen: float, cap: float) -> float:
+        """As it is declared; or else no wider than the stakes, or than it was seen to be."""
+        declared = self.market.mechanism.payment_range
+        return max(cap, seen) if declared is None else max(declared[1], 0) - min(declared[0], 0)
+
+    def independent_draws(self, tally: Tally) -> int:
+        return self._independent(tally).count
+
+    def _lower(self, findings: Findings, rung: int, risk: float) -> float:
+        tally, cap = findings.tallies[on_rung("gain", rung)], self.caps[rung]
+        risk /= len(self.caps) * (1 + bool(self.tails) + bool(self._unknown_values))
+        seats, span = self.threat.seats, self.market.utility_span  # amounts are for each seat
+        spread = self.payment_spread(findings.largest[on_rung("payment", rung)] / seats, cap)
+        independent, money = self._independent(tally), min(cap, self.market.largest_value) + spread
+        seen = findings.largest.get(on_rung("utility", rung), 0.0)
+        largest_loss = max(seats * span(money), span(seats * money), seen)
+        profiles = findings.tallies.get(on_rung("profile", rung))
+        lower = independent.lower_bound(largest_loss, risk, profiles)
+        if self._doubts_independence:
+            lower = min(lower, tally.mean - tally.reach_by_batches(risk))
+        unseen = _unseen(self.tails, cap / self.caps[-1], spread, independent.count, risk)
+        unseen += _unseen(
+            self._unknown_values, self.market.valuation.items, 0.0, independent.count, risk
+        )
+        return (
+            lower - seats * unseen * span(money) / money - seats * self.market.rounding * span(cap)
+        )
+
+    @property
+    def _unknown_values(self) -> Sequence[Tail]:
+        """Those that she could meet without knowing it, and so could lose by a lie."""
+        return self.rare_values if self.market.has_signals else ()
+
+    @property
+    def _doubts_independence(self) -> bool:
+        """A shared draw that the checks have missed would still show between batches."""
+        return self.runs_user_code and self.market.call_size is None
+
+    def _independent(self, tally: Tally) -> Tally:
+        if self.soundness.unit != "place":
+            return tally
+        return tally.at_most(min(tally.count // tally.batches, self.market.largest_call))
+
+
+def _unseen(tails: Sequence[Tail], scale: float, seen: float, draws: int, risk: float) -> float:
+    """A tail that `draws` have all missed has a chance of at most ln(1/risk) / draws."""
+    missed = math.log(1 / risk) / draws
+    excesses = [max(abs(t.size) * scale - max(seen, 0), 0.0) * min(t.chance, missed) for t in tails]
+    return max(excesses, default=0.0)

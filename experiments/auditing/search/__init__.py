@@ -1,0 +1,1 @@
+"""The search: which parties lie, their best strategies, and their worst cases."""

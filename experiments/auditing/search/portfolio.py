@@ -1,0 +1,214 @@
+"""The search for one party's best strategy, in rounds.
+
+In the first round every learner gets a little, and in the second the two that found most get more.
+A budget well above the usual one goes on to further rounds of many tasks. A learner's tasks all
+start from the best lie that her earlier ones found, or from their merger if she can merge lies. A
+last round scores what is left standing. No part of this depends on the number of workers.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rlamech.agents.arena import Learner
+from rlamech.agents.learners import budget_weight, is_of_use, least_auctions, merged_lie
+from rlamech.agents.strategies.fixed import Truthful
+from rlamech.core.market import Market
+from rlamech.core.randomness import Key
+from rlamech.core.seat import Strategies, Strategy
+from rlamech.deviations.party import Party
+from rlamech.deviations.party_market import OneBidder, as_one_bidder
+from rlamech.experiments.auditing.budget import SeatBudget
+from rlamech.experiments.auditing.search.tasks import Attempt, LearnTask, ScoreTask
+from rlamech.experiments.running.work import Rounds
+
+_FINALISTS = 2
+_SELECTION_SHARE = 0.22  # of a round's budget, spent on comparing what was found
+_TRAINING_SHARE = 0.1  # the same, where there is only the truth to compare with
+_SCORING_SHARE = 0.08  # of the further rounds' budget
+
+
+@dataclass(eq=False)
+class _Line:
+    """What one learner has found so far."""
+
+    learner: Learner
+    lie: Strategy = field(default_factory=Truthful)
+    gain: float = 0.0
+    scored_in: int = 0  # the last round in which `gain` was measured
+    merger: Strategy | None = None  # of the lies of that round, which has not been scored yet
+    auctions: int = 0
+    curve: list[dict[str, float]] = field(default_factory=list)
+    credit: float = 0.0  # the tasks that she is owed
+
+    @property
+    def start(self) -> Strategy | None:
+        return self.merger or (self.lie if self.scored_in else None)
+
+    def record(self, attempts: Sequence[Attempt], round_number: int) -> None:
+        best = max(attempts, key=lambda attempt: attempt.gain)
+        self.lie, self.gain, self.scored_in = best.strategy, best.gain, round_number
+        self.merger = merged_lie(self.learner, [attempt.strategy for attempt in attempts])
+        self.curve += [
+            {"auctions": self.auctions + int(used) * len(attempts), "gain": gain}
+            for used, gain in best.curve.tolist()
+        ]
+        self.auctions += sum(attempt.auctions for attempt in attempts)
+
+
+class Portfolio:
+    def __init__(
+        self,
+        market: Market,
+        key: Key,
+        party: Party,
+        learners: Sequence[Learner],
+        strategies: Strategies,
+        budget: SeatBudget,
+        is_training: bool = False,
+    ) -> None:
+        """In training there is one learner, who is run whether or not she suits the seat."""
+        self.market, self.key, self.party, self.strategies = market, key, party, strategies
+        self.budget, self._lines = budget, [_Line(learner) for learner in learners]
+        self._is_training = is_training
+
+    def rounds(self, results: dict[str, Any]) -> Rounds:
+        """The tasks of each round. Their results must be in `results` before the next is asked."""
+        budget = self.budget
+        first, second = (
+            int(each / budget.pieces) for each in (budget.first_search, budget.second_search)
+        )
+        weights = [(line, self._weight(line)) for line in self._lines]
+        frugal = [pair for pair in weights if least_auctions(pair[0].learner) <= first + second]
+        weights = frugal if any(weight for _, weight in frugal) else weights
+        if len(weights) <= _FINALISTS or not second:
+            yield from self._learn(1, weights, first + second, results)
+        else:
+            yield from self._learn(1, weights, first, results)
+            # Where nothing was found, the budget goes to the learners listed first.
+            finalists = [
+                (line, self._prospects(line, 0.2)) for line in self._ranking()[:_FINALISTS]
+            ]
+            yield from self._learn(2, finalists, second, results)
+        if budget.pieces > 1 and any(weight for _, weight in weights):
+            further = budget.first_search + budget.second_search - first - second
+            yield from self._further_rounds(further, second // 2, results)
+
+    def lies(self) -> list[Strategy]:
+        """What each learner found, best first."""
+        return [line.lie for line in self._ranking()]
+
+    def choice(self) -> tuple[str | None, Strategy, float]:
+        """The lie to freeze: its learner, itself, and its gain on the selection draws."""
+        best = self._ranking()[0]
+        return (
+            (best.learner.name, best.lie, best.gain) if best.gain > 0 else (None, Truthful(), 0.0)
+        )
+
+    def summary(self) -> list[dict[str, Any]]:
+        """A learner whose lie loses is left with the truth, which gains 0."""
+        best = self._ranking()[0]
+        return [
+            {
+                "bidder": self.party.behind[0],
+                "party": self.party.stored,
+                "name": line.learner.name,
+                "auctions": line.auctions,
+                "gain": max(line.gain, 0.0),
+                "chosen": line is best and line.gain > 0,
+                "curve": line.curve,
+            }
+            for line in self._lines
+        ]
+
+    def _further_rounds(self, budget: int, piece: int, results: dict[str, Any]) -> Rounds:
+        scoring = int(_SCORING_SHARE * budget)
+        count = max((budget - scoring) // max(piece, 1), 2)
+        rounds = max(round(math.log2(count)) - 1, 1)
+        each = max(count // rounds // 2 * 2, 2)
+        for number in range(3, 3 + rounds):
+            seated = [(line, 1.0) for line in self._deal(each)]
+            yield from self._learn(number, seated, (budget - scoring) // rounds, results)
+        yield from self._score(3 + rounds, scoring, each, results)
+
+    def _deal(self, tasks: int) -> Iterator[_Line]:
+        """By her prospects. Even one who has found nothing gets a turn now and then."""
+        weights = np.array([self._prospects(line, 0.04) for line in self._lines])
+        for _ in range(tasks):
+            for line, share in zip(self._lines, weights / weights.sum(), strict=True):
+                line.credit += share
+            next_up = max(self._lines, key=lambda line: line.credit)
+            next_up.credit -= 1
+            yield next_up
+
+    def _learn(
+        self,
+        number: int,
+        weights: Sequence[tuple[_Line, float]],
+        budget: int,
+        results: dict[str, Any],
+    ) -> Rounds:
+        """One round, with a task for each of `weights`."""
+        # Selection plays the truth, the new lie and, after the first round, the old one.
+        plays = (2 + (number > 1)) * len(weights)
+        share = _TRAINING_SHARE if self._is_training else _SELECTION_SHARE
+        draws = max(int(share * budget) // plays, 1)
+        unit = max(budget - plays * draws, 0) / np.sum([*(weight for _, weight in weights), 1e-9])
+        tasks: dict[int, list[LearnTask]] = {}
+        for line, weight in weights:
+            place = self._lines.index(line)
+            own = tasks.setdefault(place, [])
+            key = (*self.key, "learn", self.party.label, place, number, *[len(own)] * bool(own))
+            size = int(weight * unit)
+            own.append(
+                LearnTask(
+                    key, self.party, line.learner, line.start, size, draws, self.strategies, number
+                )
+            )
+        yield [task for own in tasks.values() for task in own]
+        for place, own in tasks.items():
+            self._lines[place].record([results[task.name] for task in own], number)
+
+    def _score(self, number: int, budget: int, parts: int, results: dict[str, Any]) -> Rounds:
+        best = max(line.gain for line in self._lines)
+        rivals = [
+            (line, lie)
+            for line in self._lines
+            for lie in (line.lie, line.merger)
+            if lie is not None and line.gain > max(best / 2, 0.0)
+        ]
+        if not (rivals and (draws := budget // parts // (len(rivals) + 1))):
+            return
+        task = ScoreTask((), self.party, [lie for _, lie in rivals], draws, self.strategies)
+        key = (*self.key, "score", self.party.label)
+        tasks = [replace(task, key=(*key, part)) for part in range(parts)]
+        yield tasks
+        gains = np.mean([results[task.name] for task in tasks], axis=0)
+        for place in np.argsort(gains):  # so that each learner ends with her best
+            line, line.lie = rivals[place]
+            line.gain, line.scored_in = float(gains[place]), number
+        self._ranking()[0].auctions += sum(task.cost for task in tasks)
+
+    def _weight(self, line: _Line) -> float:
+        """One who suits other seats sits this one out. One who suits none was asked for by name."""
+        (market, seat, _), learner = self._liar, line.learner
+        weight = budget_weight(learner, market, seat)
+        return weight or float(self._is_training or not is_of_use(learner, market))
+
+    @cached_property
+    def _liar(self) -> OneBidder:
+        return as_one_bidder(self.market, self.party, self.strategies)
+
+    def _prospects(self, line: _Line, floor: float) -> float:
+        """Her weight: less if she is well behind, or has little use for more draws."""
+        best = max(each.gain for each in self._lines)
+        closeness = (max(line.gain, 0.0) / best) ** 4 if best > 0 else 1.0
+        return max(closeness, floor) * self._weight(line) ** 0.5
+
+    def _ranking(self) -> list[_Line]:
+        """Those who were scored last come first, since their scores rest on more draws."""
+        return sorted(self._lines, key=lambda line: (-line.scored_in, -max(line.gain, 0.0)))

@@ -1,0 +1,167 @@
+"""How the lies that were found and the upper bounds combine, in each seat and over all."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from rlamech.experiments.auditing.bounds.seat_bound import SeatBound
+from rlamech.experiments.auditing.checks.value_range import (
+    is_surveyed,
+    outlier_cause,
+    outlier_warning,
+)
+from rlamech.experiments.auditing.judging.inference import Inference
+from rlamech.experiments.auditing.judging.statistics import Interval
+from rlamech.experiments.auditing.search.party_search import PartySearch
+
+_STATISTICS = ("mean", "max")
+
+
+def worst_search(searches: Sequence[PartySearch], statistic: str) -> PartySearch:
+    """The party that looked worst while searching, unless another has been proved worse.
+
+    To pick by the fresh scores would bias the estimate upward.
+    """
+    gaining = [each for each in searches if getattr(each, statistic).lower > 0] or searches
+    expected = max(gaining, key=lambda s: s.selection_gain if statistic == "mean" else s.worst.gain)
+    proved = max(searches, key=lambda each: getattr(each, statistic).lower)
+    is_worse = getattr(proved, statistic).lower > getattr(expected, statistic).estimate
+    return proved if is_worse else expected
+
+
+class Regret:
+    """A proved lie always stands. If it contradicts an upper bound, then something that the
+    bounds rest on is false, so all of them are void."""
+
+    def __init__(
+        self,
+        inference: Inference,
+        alike: Sequence[Sequence[int]],
+        searches: Sequence[PartySearch],
+        bounds: Sequence[SeatBound],
+        witnesses: Sequence[dict[str, Any]],
+        outlier: float,
+    ) -> None:
+        """`alike` are the groups of seats that are known to be so. `outlier` is the highest value
+        that was drawn beyond the assumed range, or 0."""
+        self.market, self.threat, self.searches = inference.market, inference.threat, searches
+        self._first_alike = {seat: group[0] for group in alike for seat in group}
+        self._upper_of = {seat: bound.upper for bound in bounds for seat in bound.group}
+        self._searches_of: dict[int, list[PartySearch]] = {}
+        for search in searches:
+            for seat in search.group:
+                self._searches_of.setdefault(seat, []).append(search)
+        self.doubts = inference.soundness.doubts  # why the verdict is not sound
+        self.warnings: list[str] = []
+        if outlier:
+            self.warnings.append(outlier_warning(self.market, outlier))
+            if is_surveyed(self.market):
+                self.doubts.append(outlier_cause(outlier))
+        conflicts = [] if self.doubts else [*self._passed_bounds(), *self._passed_slopes(witnesses)]
+        if conflicts:
+            self.doubts.append("a proved lie contradicts an upper bound")
+            self.warnings.append(
+                f"Warning: {conflicts[0]} The lie stands, and every upper bound is void. A "
+                "declaration may be false, or the mechanism may have randomness or memory that "
+                "was not seen."
+            )
+        uppers = [bound.upper for bound in bounds if bound.upper]
+        self.uppers = [] if self.doubts else uppers
+        self.is_void = bool(self.doubts and uppers)
+
+    def of_search(self, search: PartySearch, statistic: str, seat: int | None = None) -> Interval:
+        """In one of the seats that it stands for; by default its own."""
+        seat = search.seat if seat is None else seat
+        found, upper = getattr(search, statistic), self._upper(seat, statistic)
+        # A lie that was judged in another seat proves nothing here, if their likeness is a guess.
+        is_alike = self._first_alike[seat] in map(self._first_alike.get, search.party.members)
+        estimate = found.estimate if upper is None else min(found.estimate, upper)
+        return Interval(estimate, found.lower if is_alike else 0.0, upper)
+
+    def overall(self, statistic: str) -> Interval:
+        uppers = [self._upper(seat, statistic) for seat in range(self.market.bidders)]
+        return Interval(
+            self.of_search(worst_search(self.searches, statistic), statistic).estimate,
+            max(getattr(search, statistic).lower for search in self.searches),
+            None if None in uppers else max(uppers),  # type: ignore[type-var]
+        )
+
+    @property
+    def methods(self) -> list[str]:
+        """Of the upper bound on the worst seat."""
+        is_bounded = self.overall("mean").upper is not None
+        return sorted({upper.method for upper in self.uppers if is_bounded})
+
+    def figures(self, curve: list[dict[str, float]]) -> dict[str, Any]:
+        is_found = self.overall("max").lower > 0
+        return {
+            **asdict(self.threat),
+            **{statistic: asdict(self.overall(statistic)) for statistic in _STATISTICS},
+            "found": is_found,
+            "suspected": not is_found and any(map(_has_plain_gain, self.searches)),
+            "curve": curve,
+            "by_bidder": [self._of_bidder(seat) for seat in sorted(self._searches_of)],
+            "by_ring": [
+                {
+                    "members": search.party.stored,
+                    **{name: asdict(self.of_search(search, name)) for name in _STATISTICS},
+                    "learner": search.learner,
+                }
+                for search in self.searches
+                if self.threat.coalition > 1
+            ],
+            "upper_method": " and ".join(self.methods) or None,
+        }
+
+    def _of_bidder(self, seat: int) -> dict[str, Any]:
+        """In a ring, her figures are those of the worst one that she could join."""
+        worst = {name: worst_search(self._searches_of[seat], name) for name in _STATISTICS}
+        members = worst["mean"].party.members
+        return {
+            "bidder": seat,
+            **{name: asdict(self.of_search(worst[name], name, seat)) for name in _STATISTICS},
+            "learner": worst["mean"].learner,
+            "measured_in_seat": seat if seat in members else members[0],
+        }
+
+    def _upper(self, seat: int, statistic: str) -> float | None:
+        bound = self._upper_of.get(seat)
+        upper = getattr(bound, statistic) if bound and self.uppers else None
+        most = self.market.utility_span(self.market.largest_value)
+        return None if upper is None or upper >= most else upper  # vacuous
+
+    def _passed_bounds(self) -> list[str]:
+        return [
+            f"a lie is proved to gain at least {lower:.4g} in seat {search.seat}, but {statistic} "
+            f"regret was bounded by {upper:.4g}, through {bound.method}."
+            for search in self.searches
+            if (bound := self._upper_of.get(search.seat))
+            for statistic in _STATISTICS
+            if (upper := getattr(bound, statistic)) is not None
+            and (lower := getattr(search, statistic).lower) > upper
+        ]
+
+    def _passed_slopes(self, witnesses: Sequence[dict[str, Any]]) -> list[str]:
+        """A lie may be steeper than was declared, and yet gain less than the bound allows."""
+        slope, conflicts = self.market.mechanism.lipschitz, []
+        for lie in witnesses if self.market.robustifier is None else ():
+            distance = np.abs(np.subtract(lie["report"], lie["truthful_report"])).sum()
+            is_bounded = self._upper_of.get(lie["bidder"]) is not None
+            is_direct = self.market.seats[lie["bidder"]].is_direct
+            if (
+                slope is not None
+                and is_bounded
+                and is_direct
+                and lie["gain_lower"] > slope * distance
+            ):
+                conflicts.append(
+                    f"bidder {lie['bidder']} gains more from a change of {distance:.3g} in her bid "
+                    f"than mechanism.lipschitz = {slope:g} allows. {lie['text']}"
+                )
+        return conflicts
+
+
+def _has_plain_gain(search: PartySearch) -> bool:
+    return any(map(search.inference.is_plain_gain, (search.mean_findings, search.max_findings)))

@@ -1,0 +1,1 @@
+"""The result of an audit: its figures, its file and its wording."""

@@ -1,0 +1,182 @@
+"""The result of an audit, and its file."""
+
+import copy
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from rlamech.core.errors import InputError
+from rlamech.core.seat import Strategies, Strategy
+from rlamech.experiments.auditing.judging.statistics import Interval
+from rlamech.experiments.results.schema import result_fault
+from rlamech.experiments.results.summary import measured_seats, summarise, verdict_parts
+from rlamech.experiments.showing import Shown
+from rlamech.io.keys import function_name
+from rlamech.io.records import NotStorable, from_plain, to_plain
+from rlamech.io.storage import atomic_file, read_json, write_json
+from rlamech.scenario.strategies import UserStrategy
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+RESULT_FORMAT = 1
+
+
+class AuditResult(Shown):
+    """What `audit` and `load_result` return. A notebook shows its summary and its plots.
+
+    `to_frame()` has a row for each quantity, with its `estimate`, `lower` and `upper`. A bound that
+    is missing is NaN. `plot()` draws "regret", "eta_mu", "learning", "lies" or "revenue".
+
+    Args:
+        figures: what `to_dict()` gives.
+
+    Examples:
+        >>> from rlamech.experiments import audit
+        >>> result = audit("first_price", budget=100_000)
+        >>> result.mean_regret.lower < 1 / 12 < result.mean_regret.upper
+        True
+        >>> result.to_frame().loc["revenue", "estimate"].round(1).item()
+        0.7
+    """
+
+    _CAPTIONS: ClassVar = {
+        "regret": "The gain of the best lies found. The pale band starts at the lower bound.",
+        "eta_mu": "Who gains how much: a share μ of her types gains more than η by lying.",
+        "learning": "Each method's score while it searched. These are noisy, and prove nothing.",
+        "lies": "Proved lies, the best first. The truth is on the diagonal.",
+        "revenue": "What the auction gives if nobody lies, with 95% intervals.",
+    }
+
+    def __init__(self, figures: dict[str, Any]) -> None:
+        self._figures = figures
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every figure, as result.json holds it."""
+        return copy.deepcopy(self._figures)
+
+    @property
+    def mean_regret(self) -> Interval:
+        """The gain from lying, on average over her types: its `estimate`, `lower` and `upper`."""
+        return Interval(**self._figures["regret"]["mean"])
+
+    @property
+    def max_regret(self) -> Interval:
+        """The same, for the type who gains most. `upper` is None unless every lie was covered."""
+        return Interval(**self._figures["regret"]["max"])
+
+    def summary(self) -> str:
+        """The result in plain words, as the command line prints it."""
+        return summarise(self._figures)
+
+    def save(self, folder: str | Path) -> None:
+        """Write result.json and report.html. If either cannot be made, earlier ones stay."""
+        from rlamech.experiments.reporting.page import report_page
+
+        page = report_page(self._figures).html.encode()
+        with atomic_file(Path(folder) / "report.html") as draft:
+            draft.write(page)
+            draft.flush()
+            write_json(Path(folder) / "result.json", self._figures)
+
+    def __repr__(self) -> str:
+        return f"<AuditResult: {verdict_parts(self._figures)[0]}>"
+
+    def _rows(self) -> list[dict[str, Any]]:
+        figures = self._figures
+        intervals = {f"{name}_regret": figures["regret"][name] for name in ("mean", "max")}
+        for name in ("revenue", "full_information_revenue", "welfare", "efficiency"):
+            intervals[name] = figures.get(name)
+        if intervals["full_information_revenue"] == intervals["revenue"]:
+            del intervals["full_information_revenue"]
+        intervals["ir_violation_rate"] = {"estimate": figures["ir"]["violation_rate"]}
+        for seat in measured_seats(figures):
+            intervals |= {
+                f"{s}_regret_of_bidder_{seat['bidder']}": seat[s] for s in ("mean", "max")
+            }
+        return [{"quantity": name, **each} for name, each in intervals.items() if each]
+
+    def _indexed(self, frame: Any) -> Any:
+        return frame.set_index("quantity").astype(float)
+
+    def _charts(self) -> dict[str, "Figure"]:
+        from rlamech.experiments.reporting.page import audit_charts
+
+        return audit_charts(self._figures)
+
+
+def result_file(path: str | Path) -> Path:
+    path = Path(path)
+    if not path.is_dir():
+        return path
+    if not (file := path / "result.json").exists():
+        if (path / "sweep.json").exists():
+            raise InputError(f"{path} holds a sweep. Its results are {path / 'cells' / '*'}")
+        if (path / "overview.json").exists():
+            advice = f"Name one of its folders, such as {path / 'interim'}"
+            raise InputError(f"{path} holds an overview. {advice}")
+    return file
+
+
+def load_result(path: str | Path) -> AuditResult:
+    """Read a stored result. No code is run.
+
+    Args:
+        path: a result.json, or a run folder.
+
+    Examples:
+        >>> from rlamech.experiments import audit
+        >>> result = audit("first_price", budget=20_000, out="run")
+        >>> load_result("run").mean_regret == result.mean_regret
+        True
+    """
+    file = result_file(path)
+    figures = read_json(file, "result", RESULT_FORMAT)
+    if fault := result_fault(figures):
+        raise InputError(f"{file} is damaged, or is not an audit's result: {fault}")
+    return AuditResult(figures)
+
+
+def stored_strategies(strategies: Strategies) -> dict[str, Any] | None:
+    """Each distinct strategy once, with the seats that play it."""
+    if not strategies:
+        return None
+    seats: dict[int, list[int]] = {}
+    for seat, strategy in sorted(strategies.items()):
+        seats.setdefault(id(strategy), []).append(seat)
+    try:
+        return {
+            "plays": [
+                {"seats": own, "strategy": _stored_strategy(strategies[own[0]])}
+                for own in seats.values()
+            ]
+        }
+    except NotStorable as error:
+        return {"unstored": str(error)}
+
+
+def restored_strategies(stored: dict[str, Any] | None) -> dict[int, Strategy]:
+
+    if stored is not None and "unstored" in stored:
+        raise InputError(
+            f"this audit used your own strategy {stored['unstored']}, which is not stored"
+        )
+    plays = [
+        (play["seats"], _restored_strategy(play["strategy"]))
+        for play in (stored or {}).get("plays", [])
+    ]
+    return {seat: strategy for seats, strategy in plays for seat in seats}
+
+
+def _stored_strategy(strategy: Strategy) -> Any:
+    """One from a file is stored by name. Only a replay runs it; reading a result never does."""
+    if not isinstance(strategy, UserStrategy):
+        return to_plain(strategy)
+    if strategy.reference is None:
+        raise NotStorable(function_name(strategy.function.code.function))
+    return {"class": UserStrategy.__name__, "fields": {"python": strategy.reference}}
+
+
+def _restored_strategy(stored: dict[str, Any]) -> Strategy:
+    if stored["class"] == UserStrategy.__name__:
+        return UserStrategy.of(str(stored["fields"].get("python")))
+    return from_plain(stored)
