@@ -6,6 +6,7 @@ of these draws is used to judge what she finds.
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Protocol
@@ -14,14 +15,14 @@ import numpy as np
 
 from rlamech.agents.search.region import Region
 from rlamech.core.arrays import Floats
-from rlamech.core.bidder_view import BidderView
-from rlamech.core.errors import InputError
-from rlamech.core.interview import InterviewView
 from rlamech.core.joint import SignalRegion
 from rlamech.core.market import Market
-from rlamech.core.mechanism import Mechanism, Memo, Outcome, PackageMechanism
 from rlamech.core.randomness import draw_seed, spread_uniforms
 from rlamech.core.seat import Situation, Strategies, Strategy
+from rlamech.deviations.bidder_view import BidderView, draw_view
+from rlamech.deviations.party import Party
+from rlamech.deviations.side import Meter, Side
+from rlamech.deviations.view import View
 from rlamech.envs.vector import MisreportVectorEnv
 
 
@@ -48,47 +49,12 @@ class Learner(Protocol):
         """
 
 
-class Meter(Mechanism):
-    """Counts the auctions that a search runs, and holds it to its budget."""
-
-    def __init__(self, mechanism: Mechanism, budget: int) -> None:
-        self.mechanism, self.budget, self.spent = mechanism, budget, 0
-        self.auction_seconds = mechanism.auction_seconds
-
-    def __call__(self, bids: Floats, rng: np.random.Generator) -> Outcome:
-        return self.in_calls(bids, rng, None)
-
-    def in_calls(self, bids: Floats, rng: np.random.Generator, size: int | None) -> Outcome:
-        self.charge(len(bids))
-        return self.mechanism.in_calls(bids, rng, size)
-
-    def for_seat(self, seat: int, bids: Floats, rng: np.random.Generator, memo: Memo) -> Outcome:
-        self.charge(len(bids))
-        return self.mechanism.for_seat(seat, bids, rng, memo)
-
-    def charge(self, auctions: int) -> None:
-        if self.spent + auctions > self.budget:
-            raise InputError(
-                f"a learner asked for {auctions:,} auctions with {self.budget - self.spent:,} "
-                "left. Check arena.remaining, and count the truth as well as each lie."
-            )
-        self.spent += auctions
-
-    @property
-    def by_packages(self) -> PackageMechanism | None:
-        """Whoever runs it so must `charge` for that."""
-        return self.mechanism.by_packages
-
-    def distinct_bids(self, seat: int) -> Floats | None:
-        return self.mechanism.distinct_bids(seat)
-
-
 class Arena:
     """A learner's own simulation of the auction, with a budget. The audit makes these.
 
     Args:
         market: the assembled auction.
-        seat: hers.
+        seat: hers, or a party that learns as one.
         strategies: how the bidders play, by seat.
         budget: the auctions that she may run.
         rng: the generator that she should draw from, as `arena.rng`.
@@ -108,14 +74,14 @@ class Arena:
     def __init__(
         self,
         market: Market,
-        seat: int,
+        seat: int | Party,
         strategies: Strategies,
         budget: int,
         rng: np.random.Generator,
     ) -> None:
-        self._meter = Meter(market.mechanism, budget)
-        self.market = replace(market, mechanism=self._meter)
-        self.index, self.seat, self.strategies, self.rng = seat, market.seats[seat], strategies, rng
+        self._meter = Meter(budget)
+        self.side = replace(Side.of(market, seat, strategies), meter=self._meter)
+        self.market, self.seat, self.rng = self.side.market, self.side.seat, rng
         self.curve: list[tuple[int, float]] = []
 
     @property
@@ -134,14 +100,9 @@ class Arena:
     def env(self, num_envs: int, **options: Any) -> MisreportVectorEnv:
         """`rlamech/Misreport-v0` for this seat, batched and seeded.
 
-        A step costs 2 * num_envs. Copies share the truth, so with them it is less.
+        A batch of episodes costs 2 * num_envs. Copies share the truth, so with them it is less.
         """
-        self.market.require_fixed_questions(
-            "every built-in learner but tilt and aim, and arena.env,"
-        )
-        env = MisreportVectorEnv(
-            num_envs, scenario=self.market, seat=self.index, opponents=self.strategies, **options
-        )
+        env = MisreportVectorEnv(num_envs, scenario=self.side, **options)
         env.np_random = np.random.default_rng(draw_seed(self.rng))
         return env
 
@@ -149,21 +110,13 @@ class Arena:
         """Each strategy's mean gain on the same `count` draws; costs (len + 1) * count."""
         totals = np.zeros(len(strategies))
         for batch in self.market.batches(count):
-            view = self.interviews(batch) if self.market.is_adaptive else self.view(batch)
-            totals -= self.utility_of(view, None).sum()
-            totals += [self.utility_of(view, strategy).sum() for strategy in strategies]
+            view = self.any_view(batch, spread=True)
+            totals -= view.utility_of(None).sum()
+            totals += [view.utility_of(strategy).sum() for strategy in strategies]
         return totals / count
 
-    def utility_of(self, view: BidderView | InterviewView, lie: Strategy | None) -> Floats:
-        if isinstance(view, InterviewView) and self.market.asks_bundles:  # those pass the meter by
-            self._meter.charge(len(view))
-        return view.utility_of(lie)
-
-    def interviews(self, count: int) -> InterviewView:
-        return InterviewView.draw(self.market, self.index, count, self.rng, self.strategies)
-
     def situations(self, count: int) -> Situation:
-        """A batch of her own types and questions. It runs no auction, and costs nothing."""
+        """Draw her own types and opening questions. That runs no auction, and costs nothing."""
         return self.situation_of(self.own_type_params(count))
 
     def own_type_params(self, count: int) -> Floats:
@@ -171,11 +124,7 @@ class Arena:
         return distribution.draw(spread_uniforms(self.rng, count, distribution.uniform_count))
 
     def situation_of(self, type_params: Floats) -> Situation:
-        rows = self.seat.protocol.ask(
-            self.rng.random((len(type_params), self.seat.protocol.uniform_count))
-        )
-        truthful = self.seat.situation(type_params, rows, self.rng)
-        return truthful.after(self.strategies.get(self.index))
+        return self.side.situation(type_params, self.rng)
 
     @cached_property
     def typical(self) -> tuple[Floats, Floats]:
@@ -187,14 +136,25 @@ class Arena:
     def region(self) -> Region:
         return Region.of(self.seat)
 
-    def view(
-        self, count: int, spread: bool = True, within: SignalRegion | None = None
-    ) -> BidderView:
-        """Spread rows are even as a whole, but not within every n-th row."""
-        self.market.require_fixed_questions("every built-in learner but tilt and aim")
-        return BidderView.draw(
-            self.market, self.index, count, self.rng, self.strategies, spread=spread, within=within
-        )
+    def any_view(
+        self, count: int, spread: bool = False, within: SignalRegion | None = None
+    ) -> View:
+        """Draw auctions in which to try strategies."""
+        return draw_view(self.side, count, self.rng, spread, within)
+
+    def view(self, count: int, spread: bool = True) -> BidderView:
+        """Draw auctions in which to try reports.
+
+        Spread rows are even as a whole, but not within every n-th row.
+        """
+        return BidderView.draw(self.side, count, self.rng, spread=spread)
+
+    @contextmanager
+    def keeping(self, auctions: int) -> Iterator[None]:
+        """Put so many auctions aside until the block ends."""
+        self._meter.budget -= auctions
+        yield
+        self._meter.budget += auctions
 
     def views(self, draws: int) -> Iterator[BidderView]:
         """Nearly `draws` in all, in batches of a power of two, which spread most evenly."""

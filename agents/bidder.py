@@ -4,25 +4,23 @@ A bidder holds her private types and her strategy. The seller sends questions an
 answers back. What an offer was worth goes to the experimenter, and has no effect on any auction.
 """
 
-from collections import deque
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 
-from rlamech.agents.strategies.fixed import Truthful
-from rlamech.core.arrays import Floats, Ints
-from rlamech.core.auction_batch import Offer
-from rlamech.core.interview import Respondent
+from rlamech.agents.strategies.fixed import Imitate, Truthful
+from rlamech.core.arrays import Floats
+from rlamech.core.game import Answers, Respondent, Turns
 from rlamech.core.joint import JointDistribution, SignalRegion
+from rlamech.core.mechanism import Offer
 from rlamech.core.randomness import Key, stream
-from rlamech.core.seat import Seat, Strategies, Strategy
-from rlamech.core.true_types import Types
+from rlamech.core.seat import Seat, Situation, Strategies, Strategy
 from rlamech.core.utility import Settlement
 from rlamech.deviations.party import Party
-from rlamech.deviations.party_seat import PartySeat
-from rlamech.deviations.party_types import PartyDistribution
+from rlamech.deviations.party_seats import player_of, usual_play
+from rlamech.deviations.party_types import PartyDistribution, PartyTypes
 from rlamech.deviations.profiles import Profiles
 
 
@@ -39,6 +37,26 @@ class Deviation:
     def announced(self) -> "Deviation":
         """What the other seats are told: who deviates, and not how."""
         return Deviation(self.party, Truthful(), profiles=self.profiles)
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A deviation that holds something fixed, and one of the types that tell it."""
+
+    deviation: Deviation
+    example: Floats  # the party's type parameters: one row
+    point: Floats | None = None  # what that type says, unless it depends on her rivals
+    gain: float = 0.0  # on the draws that chose it
+    auctions: int = 0  # that the search used
+    is_new: bool = True  # or else its lie is the learners' best, which all types tell already
+    # Ex post, if no chance was seen in it: the party's payment and utility, without the lie and
+    # with it. And a like case that is easier to check by hand.
+    outcomes: Floats | None = None
+    simplest: "Case | None" = None
+
+    @classmethod
+    def imitating(cls, party: Party, type_params: Floats, report: Floats) -> "Case":
+        return cls(Deviation(party, Imitate(report), type_params), type_params, report)
 
 
 @dataclass(frozen=True)
@@ -75,10 +93,6 @@ class TypeDraw:
             first[:] = np.minimum((own_part + first) / parts, np.nextafter(1.0, 0.0))
         return seat.distribution.draw(uniforms)
 
-    def rng_of(self, index: int) -> np.random.Generator:
-        """For the draws of that bidder's strategy."""
-        return stream(*self.key, "play", index)
-
     def of_party(self, seats: Sequence[Seat], deviation: Deviation) -> list[Floats]:
         """The type parameters of each of those who deviate."""
         members, given = deviation.party.members, deviation.type_params
@@ -88,133 +102,108 @@ class TypeDraw:
         return party.by_member(np.tile(given, (self.count // len(given), 1)))
 
 
-@dataclass(frozen=True)
-class Turn:
-    """One round of questions, where they come in rounds."""
-
-    type_draw: TypeDraw
-    is_first: bool
-    with_lie: bool  # whether the deviation is played in this interview
-
-
 @lru_cache(maxsize=1)  # for bidders who share a process
 def _joint_types(joint: JointDistribution, draw: TypeDraw) -> Floats:
     return joint.sample_within(stream(*draw.key, "types"), draw.count, draw.within)
 
 
+@dataclass(frozen=True, eq=False)
+class Briefing:
+    """What bidders are told before some batches. With a deviation, each is played twice: as usual,
+    and then with the lie."""
+
+    strategies: Strategies
+    deviation: Deviation | None
+    type_draws: Sequence[TypeDraw]
+
+    @property
+    def playings(self) -> int:
+        return 1 if self.deviation is None else 2
+
+
 class Bidder:
-    """`seats` are the public facts of all bidders, of which she needs only those of her party."""
+    """One bidder in one batch.
 
-    def __init__(self, index: int, seats: Sequence[Seat]) -> None:
-        self.index, self.seat, self._seats = index, seats[index], seats
-        self.brief({}, None)
+    A party shares what it knows. So a member is given the turns of all its places, and sees her
+    partners' types. Each works out the party's answers, and gives her own part of them.
+    """
 
-    def brief(self, strategies: Strategies, deviation: Deviation | None) -> None:
-        self._strategy, self._deviation = strategies.get(self.index), deviation
-        self._lies = deviation is not None and self.index in deviation.party.members
-        self._party: PartySeat | None = None
-        if deviation is not None and self._lies and deviation.party.size > 1:
-            self._party = PartySeat.of(self._seats, deviation.party, strategies)
-        self._unsettled: deque[Types] = deque()
-        self._respondent: Respondent | None = None
-
-    def answer(self, type_draw: TypeDraw, questions: Ints) -> list[Floats]:
-        """Her answers; then, if she deviates, the lies from each seat that she takes.
-
-        A party shares what it knows. So a member is given the `questions` of all its places, side
-        by side, and sees her partners' types. Each works out the party's lie, and tells her part.
-        """
-        deviation, party = self._deviation, self._party
-        if deviation is None or not self._lies:
-            return [self._usual_answers(type_draw, questions)]
-        shared = type_draw.of_party(self._seats, deviation)
-        rng = type_draw.rng_of(deviation.party.behind[0])  # so that all members draw alike
-        if party is None:
-            situation = self.seat.situation(shared[0], questions, rng).after(self._strategy)
-            self._await_offers(shared[0], situation.types)
-            return [situation.answers, situation.after(deviation.strategy).answers]
-        places = deviation.party.places_of(self.index)
-        by_place, own = party.protocol.by_place, shared[places.start]
-        self._await_offers(own, self.seat.distribution.types(own))
-        together = party.situation(
-            np.hstack(shared), party.protocol.joined(by_place(questions)), rng
-        )
-        lies = by_place(together.after(deviation.strategy).answers)
-        return [by_place(together.answers)[places.start], *lies[places]]
-
-    def reply(self, turn: Turn, questions: Ints) -> Floats:
-        """Her answers to one round. A batch is interviewed to the end before the next begins."""
-        deviation = self._deviation if self._lies else None
-        if turn.is_first:
-            rng = turn.type_draw.rng_of(self.index)
-            self._respondent = Respondent(self.seat, self._types(turn), self._strategy, rng)
-        assert self._respondent is not None
-        lie = deviation.strategy if deviation is not None and turn.with_lie else None
-        return self._respondent.answer(questions, lie)
-
-    def _types(self, turn: Turn) -> Types:
-        """The lie is told by the same types as the truth just before it."""
-        if turn.with_lie and self._respondent is not None:
-            return self._respondent.types
-        if self._deviation is not None and self._lies:
-            (type_params,) = turn.type_draw.of_party(self._seats, self._deviation)
+    def __init__(
+        self, index: int, seats: Sequence[Seat], briefing: Briefing, type_draw: TypeDraw
+    ) -> None:
+        self._seat, deviation = seats[index], briefing.deviation
+        party, lie = Party.of(index), None
+        if deviation is not None and index in deviation.party.members:
+            party, lie = deviation.party, deviation.strategy
+            type_params = type_draw.of_party(seats, deviation)
         else:
-            type_params = turn.type_draw.type_params(self.seat, self.index)
-        types = self.seat.distribution.types(type_params)
-        if self._deviation is None or self._lies:
-            self._unsettled.append(types)
-        return types
-
-    def _usual_answers(self, type_draw: TypeDraw, questions: Ints) -> Floats:
-        """Ex post the liars know them, so a mixed strategy is not drawn again."""
-        deviation = self._deviation
+            type_params = [type_draw.type_params(self._seat, index, deviation)]
+        baseline = usual_play(party, briefing.strategies)
         profiles = None if deviation is None else deviation.profiles
-        if profiles is not None and (known := profiles.answers[self.index]) is not None:
-            return np.repeat(known, type_draw.count // len(known), axis=0)
-        type_params = type_draw.type_params(self.seat, self.index, deviation)
-        rng = None if self._strategy is None else type_draw.rng_of(self.index)
-        situation = self.seat.situation(type_params, questions, rng).after(self._strategy)
-        if deviation is None:
-            self._await_offers(type_params, situation.types)
-        return situation.answers
+        if profiles is not None and (known := profiles.answers[index]) is not None:
+            baseline = _Repeat(known)  # ex post the liars know them, so they are not drawn again
+        player, places = player_of(seats, party), party.seats(len(seats))
+        types = player.distribution.types(np.hstack(type_params))
+        usual = Respondent(player, places, types, baseline)
+        if baseline is not None or lie is not None:  # one key, so that all members draw alike
+            usual.key = (*type_draw.key, "play", places[0])
+        self._playings = [usual, replace(usual, lie=lie)][: briefing.playings]
+        own = party.places_of(index)
+        self._places, self._type_params = places[own], type_params[own.start]
+        self._types = types.parts[own.start] if isinstance(types, PartyTypes) else types
 
-    def _await_offers(self, type_params: Floats, types: Types) -> None:
-        self._unsettled.append(self.seat.distribution.values(type_params, types))
+    def answer(self, turns: Sequence[Turns]) -> Iterator[dict[int, Floats]]:
+        """Yield her answers in each playing. While those are alike, she thinks only once."""
+        situations: dict[Hashable, Situation] = {}
+        for playing, own in zip(self._playings, turns, strict=True):
+            if not playing.is_asked(own):
+                yield {}
+                continue
+            history = playing.answered, *map(own.get, playing.places)
+            if history not in situations:
+                situations[history] = playing.situation(own)
+            said = playing.say(own, situations[history].after(playing.lie))
+            yield {place: said[place] for place in self._places if place in said}
 
     def settle(self, offers: Sequence[Offer]) -> list[Settlement]:
-        """The offers are for the oldest batch that she has answered and not settled."""
-        values = self._unsettled.popleft()
-        return [self.seat.utility.settle(values, *offer) for offer in offers]
+        values = self._seat.distribution.values(self._type_params, self._types)
+        return [self._seat.utility.settle(values, *offer) for offer in offers]
+
+
+@dataclass(frozen=True, eq=False)
+class _Repeat:
+    rows: Floats  # the answers of each profile
+
+    def answers(self, situation: Situation) -> Floats:
+        return np.repeat(self.rows, len(situation.types) // len(self.rows), axis=0)
 
 
 class BidderHost:
-    """The seats that one process hosts: one for each actor, unless the bidders are very many.
-
-    Questions, offers and replies come a batch at a time, and within a batch by seat.
-    """
+    """The seats that one process hosts: one for each actor, unless the bidders are very many."""
 
     is_remote = False
 
-    def __init__(self, seats: Sequence[Seat], hosted: Iterable[int]) -> None:
-        self._bidders = {index: Bidder(index, seats) for index in hosted}
+    def __init__(self, seats: Sequence[Seat], hosted: Sequence[int]) -> None:
+        self._seats, self._hosted = seats, hosted
+        self._batches: list[dict[int, Bidder]] = []
 
-    def brief(self, strategies: Strategies, deviation: Deviation | None) -> None:
-        for bidder in self._bidders.values():
-            bidder.brief(strategies, deviation)
+    def brief(self, briefing: Briefing) -> None:
+        self._batches.clear()
+        for type_draw in briefing.type_draws:
+            bidders = {i: Bidder(i, self._seats, briefing, type_draw) for i in self._hosted}
+            self._batches.append(bidders)
 
-    def answer(
-        self, type_draws: Sequence[TypeDraw], questions: Iterable[Mapping[int, Ints]]
-    ) -> Iterator[dict[int, list[Floats]]]:
-        for type_draw, batch in zip(type_draws, questions, strict=True):
-            yield {
-                seat: self._bidders[seat].answer(type_draw, rows) for seat, rows in batch.items()
-            }
-
-    def reply(self, turn: Turn, questions: Mapping[int, Ints]) -> dict[int, Floats]:
-        return {seat: self._bidders[seat].reply(turn, rows) for seat, rows in questions.items()}
+    def answer(self, turns: Sequence[Turns]) -> Iterator[Answers]:
+        """`turns` are those of each playing of the first batch, then of the second, and so on."""
+        playings = len(turns) // len(self._batches)
+        for batch, bidders in enumerate(self._batches):
+            own = turns[batch * playings : (batch + 1) * playings]
+            for parts in zip(*(bidder.answer(own) for bidder in bidders.values()), strict=True):
+                yield {seat: answers for part in parts for seat, answers in part.items()}
 
     def settle(
         self, offers: Iterable[Mapping[int, Sequence[Offer]]]
     ) -> Iterator[dict[int, list[Settlement]]]:
-        for batch in offers:
-            yield {seat: self._bidders[seat].settle(own) for seat, own in batch.items()}
+        """`offers` come by batch, then by seat, then by playing."""
+        for bidders, batch in zip(self._batches, offers, strict=True):
+            yield {seat: bidders[seat].settle(own) for seat, own in batch.items()}

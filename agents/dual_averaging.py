@@ -61,7 +61,12 @@ def grid_size(market: Market, budget: int) -> int:
         and seat.distribution.listing() is None
         for seat in market.seats
     )
-    if not are_plain or market.joint or market.robustifier or rank not in _TYPES:
+    if (
+        not (are_plain and market.game.has_reports)
+        or market.joint
+        or market.robustifier
+        or rank not in _TYPES
+    ):
         return 0
     profiles = min(budget // 4, _MOST_PROFILES)  # two passes, each with both orders of a tie
     size = min(int(profiles ** (1 / (rank * market.bidders))), _MOST_BIDS)

@@ -18,7 +18,7 @@ gymnasium.register(
     vector_entry_point="rlamech.envs.vector:MisreportVectorEnv",
 )
 gymnasium.register("rlamech/PriceQueries-v0", "rlamech.envs.price_queries:PriceQueriesEnv")
-gymnasium.register("rlamech/Rounds-v0", "rlamech.envs.rounds:RoundsEnv")
+gymnasium.register("rlamech/Rounds-v0", "rlamech.envs.misreport:RoundsEnv")
 gymnasium.register(
     "rlamech/Ring-v0",
     entry_point="rlamech.envs.parties:RingEnv",

@@ -1,4 +1,4 @@
-"""What a learner is shown of a situation, and how her action becomes answers."""
+"""What a learner is shown of a situation in a game with reports, and how an action changes them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from rlamech.core.arrays import Floats, any_in_row
 from rlamech.core.box import Box
 from rlamech.core.errors import InputError, suggest
 from rlamech.core.limits import require_within
-from rlamech.core.seat import Seat, Situation
+from rlamech.core.seat import Player, Situation
 
 ACTIONS = ("latent", "answers")
 _MAX_OBSERVED_ENTRIES = 10_000
@@ -28,6 +28,18 @@ def as_observation(parts: list[Floats]) -> Floats:
 
 def unit_box(size: int, end: float = 1.0) -> spaces.Box:
     return spaces.Box(-end, end, (size,), np.float32)
+
+
+def checked_actions(actions: Floats, shape: tuple[int, int]) -> Floats:
+    moves = np.asarray(actions, dtype=np.float64)
+    if moves.shape != shape:
+        raise InputError(
+            f"an action must be an array of shape {shape[1:]}, one for each environment; "
+            f"got {len(np.atleast_1d(moves))} of shape {moves.shape[1:]}"
+        )
+    if not np.isfinite(moves).all():
+        raise InputError("an action must be finite")
+    return np.clip(moves, -1, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +61,7 @@ class Controls:
                 f"unknown action {self.action!r}. {suggest(str(self.action), ACTIONS)}"
             )
 
-    def require_reach(self, seats: Sequence[Seat]) -> None:
+    def require_reach(self, seats: Sequence[Player]) -> None:
         """An action may span all the bids that are accepted, and no more."""
         most = max(
             1.0, *((seat.accepted_reports.width / seat.own_reports.scale).max() for seat in seats)
@@ -57,17 +69,8 @@ class Controls:
         if not 0 < self.reach <= most:
             raise InputError(f"reach must be above 0 and at most {most:g}, not {self.reach!r}")
 
-    def action_size(self, seat: Seat) -> int:
+    def action_size(self, seat: Player) -> int:
         return seat.protocol.queries if self.action == "answers" else seat.rank
-
-    def observation_size(self, seat: Seat) -> int:
-        if self.observe_type:
-            require_within(
-                seat.entries, _MAX_OBSERVED_ENTRIES, "entries of a type, for observe_type"
-            )
-        rng = np.random.default_rng(0)
-        rows = seat.protocol.ask(rng.random((1, seat.protocol.uniform_count)))
-        return self.observe(seat.situation(seat.distribution.sample(rng, 1), rows, rng)).shape[1]
 
     def observe(self, situation: Situation) -> Floats:
         """Her truthful report. Under a protocol, also the latent type that fits her best, and for
@@ -83,21 +86,16 @@ class Controls:
                     asked / seat.largest_entry,
                 ]
         if self.observe_type:
+            require_within(
+                seat.entries, _MAX_OBSERVED_ENTRIES, "entries of a type, for observe_type"
+            )
             parts.append(situation.types.dense / seat.distribution.largest_entry)
         return as_observation(parts)
 
     def answers(self, situation: Situation, actions: Floats) -> Floats:
         seat = situation.seat
         shape = (len(situation.types), self.action_size(seat))
-        moves = np.asarray(actions, dtype=np.float64)
-        if moves.shape != shape:
-            raise InputError(
-                f"an action must be an array of shape {shape[1:]}, one for each environment; "
-                f"got {len(np.atleast_1d(moves))} of shape {moves.shape[1:]}"
-            )
-        if not np.isfinite(moves).all():
-            raise InputError("an action must be finite")
-        moves = np.clip(moves, -1, 1)
+        moves = checked_actions(actions, shape)
         is_said = self.action == "answers" or seat.is_direct
         own = seat.own_answers if is_said else seat.own_reports
         step = (moves if self.moves is None else moves @ self.moves) * (self.reach * own.width)

@@ -1,4 +1,4 @@
-"""`rlamech/Misreport-v0`: one episode is one auction, played from one seat in one step."""
+"""`rlamech/Misreport-v0`: an episode is one auction from one seat, with a step for each turn."""
 
 from typing import Any, Literal
 
@@ -7,10 +7,13 @@ import numpy as np
 
 from rlamech.core.arrays import Floats
 from rlamech.core.errors import InputError
-from rlamech.core.seat import Situation
+from rlamech.core.seat import Player
+from rlamech.deviations.needs import REPORTS
+from rlamech.deviations.side import Side
 from rlamech.envs.controls import Controls, unit_box
-from rlamech.envs.game import Reward, SeatGame, Source
-from rlamech.envs.normalising import LARGEST_OBSERVATION, normalised
+from rlamech.envs.episodes import Episodes, Payoffs, Reward, SeatGame, Source, side_of, under_way
+from rlamech.envs.normalising import LARGEST_OBSERVATION, Whitening, normalised
+from rlamech.envs.turn_controls import AnyControls, TurnControls
 from rlamech.scenario.strategies import Plays
 
 
@@ -22,7 +25,7 @@ class MisreportEnv(gymnasium.Env):
 
     def __init__(
         self,
-        scenario: Source = "first_price",
+        scenario: Source | Side = "first_price",
         *,
         seat: int = 0,
         action: Literal["latent", "answers"] = "latent",
@@ -35,20 +38,35 @@ class MisreportEnv(gymnasium.Env):
         copies: int = 1,
         render_mode: str | None = None,
     ) -> None:
-        self.game = game = SeatGame(scenario, seat, reward, opponents, draws, copies)
-        self.controls = Controls(action, reach, observe_type)
-        self.controls.require_reach([game.seat])
-        size, self.whitening = self.controls.observation_size(game.seat), None
-        if normalise:
-            baseline = game.strategies.get(game.index)
-            self.controls, self.whitening = normalised(self.controls, game.seat, baseline)
+        side = side_of(scenario, seat, opponents)
+        self.game = SeatGame(side, reward, draws, copies)
+        self.controls = self.controls_for(side, action, reach, observe_type)
+        size = observation_size(self.controls, side.seat)
+        self.whitening = Whitening(np.zeros(size), None) if normalise else None
+        if normalise and isinstance(self.controls, Controls):
+            self.controls, self.whitening = normalised(self.controls, side)
         self.observation_space = unit_box(size, LARGEST_OBSERVATION if normalise else 1.0)
-        self.action_space = unit_box(self.controls.action_size(game.seat))
+        self.action_space = unit_box(self.controls.action_size(side.seat))
+        self._episodes: Episodes | None = None
 
-    def observe(self, situation: Situation) -> Floats:
-        """A batch of observations."""
-        seen = self.controls.observe(situation)
+    @staticmethod
+    def controls_for(side: Side, action: Any, reach: float, observe_type: bool) -> AnyControls:
+        """Only where answers amount to a report can an action move that."""
+        controls = Controls(action, reach, observe_type)
+        if not REPORTS.is_met(side):
+            return TurnControls.of(side.market, reach)
+        controls.require_reach([side.seat])
+        return controls
+
+    def observe(self, episodes: Episodes) -> Floats:
+        seen = np.vstack([self.controls.observe(each) for each in episodes.situations])
         return seen if self.whitening is None else self.whitening(seen).astype(np.float32)
+
+    def act(self, episodes: Episodes, actions: Floats) -> Payoffs | None:
+        """Take a batch of actions. Return the payoffs if that ends the episodes."""
+        parts = np.array_split(np.atleast_1d(actions), len(episodes.situations))
+        episodes.answer(list(map(self.controls.answers, episodes.situations, parts)))
+        return self.game.payoffs(episodes) if episodes.is_over else None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -56,10 +74,40 @@ class MisreportEnv(gymnasium.Env):
         super().reset(seed=seed)
         if self.game.copies > 1:
             raise InputError("copies needs a vector environment, as gymnasium.make_vec gives")
-        return self.observe(self.game.draw_types(self.np_random, 1))[0], {}
+        self._episodes = self.game.draw(self.np_random, 1)
+        return self.observe(self._episodes)[0], {}
 
     def step(self, action: Floats) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
-        situation = self.game.situation
-        paid = self.game.play(self.controls.answers(situation, np.asarray(action)[None]))
+        episodes = under_way(self._episodes)
+        paid = self.act(episodes, np.asarray(action)[None])
+        observation = self.observe(episodes)[0]
+        if paid is None:
+            return observation, 0.0, False, False, {}
         info = {"utility": float(paid.utilities[0])}
-        return self.observe(situation)[0], float(paid.rewards[0]), True, False, info
+        return observation, float(paid.rewards[0]), True, False, info
+
+
+class RoundsEnv(MisreportEnv):
+    """`rlamech/Rounds-v0`: the same, with a shorter reach, and an action that is always by turn."""
+
+    def __init__(
+        self,
+        scenario: Source = "gsvm",
+        *,
+        seat: int = 0,
+        reward: Reward = "gain",
+        opponents: Plays = None,
+        reach: float = 0.25,
+        render_mode: str | None = None,
+    ) -> None:
+        super().__init__(scenario, seat=seat, reward=reward, opponents=opponents, reach=reach)
+
+    @staticmethod
+    def controls_for(side: Side, action: Any, reach: float, observe_type: bool) -> AnyControls:
+        return TurnControls.of(side.market, reach)
+
+
+def observation_size(controls: AnyControls, seat: Player) -> int:
+    rng = np.random.default_rng(0)
+    rows = seat.ask(rng, 1)
+    return controls.observe(seat.situation(seat.distribution.sample(rng, 1), rows, rng)).shape[1]

@@ -11,7 +11,8 @@ import numpy as np
 
 from rlamech.core.arrays import Floats
 from rlamech.core.randomness import stream
-from rlamech.core.seat import Seat, Situation, Strategy
+from rlamech.core.seat import Player, Situation
+from rlamech.deviations.side import Side
 from rlamech.envs.controls import Controls
 
 LARGEST_OBSERVATION = 5.0
@@ -24,7 +25,7 @@ class Whitening:
     """Makes observations uncorrelated, with unit variance."""
 
     mean: Floats
-    matrix: Floats
+    matrix: Floats | None  # None leaves them as they are
 
     @classmethod
     def of(cls, observations: Floats) -> "Whitening":
@@ -35,24 +36,23 @@ class Whitening:
         )
 
     def __call__(self, observations: Floats) -> Floats:
-        return np.clip(
-            (observations - self.mean) @ self.matrix, -LARGEST_OBSERVATION, LARGEST_OBSERVATION
-        )
+        if self.matrix is None:
+            return observations
+        whitened = (observations - self.mean) @ self.matrix
+        return np.clip(whitened, -LARGEST_OBSERVATION, LARGEST_OBSERVATION)
 
 
-def normalised(
-    controls: Controls, seat: Seat, baseline: Strategy | None
-) -> tuple[Controls, Whitening]:
+def normalised(controls: Controls, side: Side) -> tuple[Controls, Whitening]:
     """From a fixed sample of her own types, so that every copy of an environment agrees."""
-    rng = stream(0, "normalising")
-    rows = seat.protocol.ask(rng.random((_SAMPLE, seat.protocol.uniform_count)))
-    sample = seat.situation(seat.distribution.sample(rng, _SAMPLE), rows, rng).after(baseline)
+    seat, rng = side.seat, stream(0, "normalising")
+    rows = seat.ask(rng, _SAMPLE)
+    sample = seat.situation(seat.distribution.sample(rng, _SAMPLE), rows, rng).after(side.baseline)
     if controls.action == "latent":
         controls = replace(controls, moves=_even_moves(sample))
     return controls, Whitening.of(controls.observe(sample))
 
 
-def value_metric(seat: Seat) -> Floats:
+def value_metric(seat: Player) -> Floats:
     """R such that a change d of her report changes her values by |R d|."""
     if seat.archetypes is None:
         return np.eye(seat.rank)
@@ -62,7 +62,9 @@ def value_metric(seat: Seat) -> Floats:
 def _even_moves(sample: Situation) -> Floats:
     seat, box = sample.seat, sample.seat.own_reports
     metric = np.diag(1 / box.scale) if seat.archetypes is None else value_metric(seat)
-    spread = np.sqrt((box.clip(sample.report) @ metric.T).var(axis=0).mean())
+    variances = (box.clip(sample.report) @ metric.T).var(axis=0)
+    # An axis that never varies, as a false name's, says nothing of how far a lie must go.
+    spread = np.sqrt(variances.sum() / max(np.count_nonzero(variances), 1))
     whole_range = np.linalg.norm(metric @ box.scale) / seat.rank**0.5
     size = _DEVIATIONS * spread if spread > 1e-9 * whole_range else whole_range
     return size * np.linalg.inv(metric).T / box.scale

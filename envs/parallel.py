@@ -1,5 +1,7 @@
 """A PettingZoo environment in which all bidders learn at once. One episode is one auction."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -7,10 +9,22 @@ from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
 from rlamech.core.arrays import Floats
+from rlamech.core.auction_batch import AuctionBatch
 from rlamech.core.errors import InputError, RunError
+from rlamech.core.game import Respondent, State
+from rlamech.core.market import Market
 from rlamech.envs.controls import Controls, unit_box
-from rlamech.envs.game import Reward, Source, playing_market
-from rlamech.envs.table import TableGame
+from rlamech.envs.episodes import (
+    NOT_UNDER_WAY,
+    Reward,
+    Source,
+    check_reward,
+    next_situations,
+    playing_market,
+)
+from rlamech.envs.misreport import observation_size
+from rlamech.envs.turn_controls import AnyControls, TurnControls
+from rlamech.games.sale import truthful_bidders
 
 
 def parallel_env(
@@ -25,7 +39,8 @@ def parallel_env(
 ) -> ParallelEnv:
     """A PettingZoo environment whose agents are "bidder_0", "bidder_1" and so on.
 
-    Each has the spaces of `rlamech/Misreport-v0`, and an episode is one auction.
+    Each has the spaces of `rlamech/Misreport-v0`, and an episode is one auction, with a step
+    for each round.
 
     Args:
         scenario: a Scenario, a file, or a built-in name.
@@ -34,7 +49,7 @@ def parallel_env(
         reach: how far an action of 1 moves, as a share of her range.
         observe_type: whether she also sees the latent type that fits her best.
         render_mode: accepted for trainers that pass it. There is nothing to draw.
-        max_episode_steps: accepted likewise. An episode is one step.
+        max_episode_steps: accepted likewise. It cuts no auction short.
 
     Examples:
         >>> env = parallel_env("second_price")
@@ -43,24 +58,29 @@ def parallel_env(
         >>> min(utilities.values())  # that of the loser
         0.0
     """
-    return AuctionEnv(
-        TableGame(playing_market(scenario), Controls(action, reach, observe_type), reward)
-    )
+    check_reward(reward)
+    market = playing_market(scenario)
+    controls = Controls(action, reach, observe_type)
+    if not market.game.has_reports:
+        return AuctionEnv(market, TurnControls.of(market, reach), reward)
+    controls.require_reach(market.seats)
+    return AuctionEnv(market, controls, reward)
 
 
 class AuctionEnv(ParallelEnv):
+    """With reward "gain", a seat is compared with her own truth against her rivals' actions."""
+
     metadata = {"name": "rlamech_auction_v0", "render_modes": []}  # noqa: RUF012
     render_mode = None
 
-    def __init__(self, game: TableGame) -> None:
-        self.game = game
-        self.possible_agents = [f"bidder_{seat}" for seat in range(game.market.bidders)]
+    def __init__(self, market: Market, controls: AnyControls, reward: Reward) -> None:
+        self.market, self.controls, self.reward = market, controls, reward
+        self.possible_agents = [f"bidder_{seat}" for seat in range(market.bidders)]
         self.agents: list[str] = []
-        seats, controls = game.market.seats, game.controls
         self.observation_spaces = self._named(
-            [unit_box(controls.observation_size(s)) for s in seats]
+            [unit_box(observation_size(controls, seat)) for seat in market.seats]
         )
-        self.action_spaces = self._named([unit_box(controls.action_size(s)) for s in seats])
+        self.action_spaces = self._named([unit_box(controls.action_size(s)) for s in market.seats])
         # None until it is seeded. Copies would share a generator that was made for them.
         self._rng: np.random.Generator | None = None
 
@@ -77,23 +97,66 @@ class AuctionEnv(ParallelEnv):
             self._rng = np.random.default_rng(seed)
         self.agents = list(self.possible_agents)
         rng = self._rng or np.random.default_rng()
-        observations = [batch[0] for batch in self.game.draw_types(rng, 1)]
-        return self._named(observations), {agent: {} for agent in self.agents}
+        self._batch, self._actions = AuctionBatch(self.market, 1, rng), list[list[Floats]]()
+        self._type_params = self.market.draw_types(rng, 1)
+        self._playing = self._start()
+        return self._observations(), {agent: {} for agent in self.agents}
 
     def step(self, actions: dict[str, Floats]) -> tuple[Any, Any, Any, Any, Any]:
         if not self.agents:
-            raise RunError("the episode is over, or has not begun: call reset() first")
+            raise RunError(NOT_UNDER_WAY)
         if missing := [agent for agent in self.agents if agent not in actions]:
             raise InputError(f"there is no action for {', '.join(missing)}")
-        rewards, utilities = self.game.play([np.asarray(actions[a])[None] for a in self.agents])
-        self.agents = []
-        return (
-            self._named([batch[0] for batch in self.game.observations()]),
-            self._named([float(batch[0]) for batch in rewards]),
-            dict.fromkeys(self.possible_agents, True),
-            dict.fromkeys(self.possible_agents, False),
-            self._named([{"utility": float(batch[0])} for batch in utilities]),
-        )
+        given = [np.array(actions[agent])[None] for agent in self.agents]
+        self._playing.act(self.controls, given)
+        self._actions.append(given)
+        seats, is_over = range(self.market.bidders), not self._playing.state.turns()
+        rewards, infos = [0.0 for _ in seats], [dict[str, float]() for _ in seats]
+        if is_over:
+            self.agents, rewards = [], self._utilities(self._playing, seats)
+            infos = [{"utility": utility} for utility in rewards]
+            if self.reward == "gain":
+                rewards = [rewards[seat] - self._truthful_utility(seat) for seat in seats]
+        ended, cut = (dict.fromkeys(self.possible_agents, flag) for flag in (is_over, False))
+        return self._observations(), self._named(rewards), ended, cut, self._named(infos)
+
+    def _start(self) -> "_Playing":
+        bidders = truthful_bidders(self.market, self._type_params)
+        return _Playing(self.market.game.start(self._batch), bidders)
+
+    def _observations(self) -> dict[str, Floats]:
+        return self._named([self.controls.observe(each)[0] for each in self._playing.situations])
+
+    def _truthful_utility(self, seat: int) -> float:
+        playing, actions = self._start(), iter(self._actions)
+        while playing.state.turns():
+            given = next(actions, None) or [0 * action for action in self._actions[0]]
+            playing.act(self.controls, [*given[:seat], 0 * given[seat], *given[seat + 1 :]])
+        return self._utilities(playing, [seat])[0]
+
+    def _utilities(self, playing: "_Playing", seats: Sequence[int]) -> list[float]:
+        utilities = []
+        for index, offer in zip(seats, playing.state.outcomes(seats), strict=True):
+            seat, types = self.market.seats[index], playing.bidders[index].types
+            values = seat.distribution.values(self._type_params[index], types)
+            utilities.append(float(seat.utility.settle(values, *offer).utilities[0]))
+        return utilities
 
     def _named(self, values: list[Any]) -> dict[str, Any]:
         return dict(zip(self.possible_agents, values, strict=True))
+
+
+class _Playing:
+    def __init__(self, state: State, bidders: Sequence[Respondent]) -> None:
+        self.state, self.bidders = state, bidders
+        self.situations = next_situations(state, bidders, len(bidders))
+
+    def act(self, controls: AnyControls, actions: Sequence[Floats]) -> None:
+        turns, answers = self.state.turns(), dict[int, Floats]()
+        given = list(map(controls.answers, self.situations, actions))
+        for bidder, situation, own in zip(self.bidders, self.situations, given, strict=True):
+            if bidder.is_asked(turns):
+                answers |= bidder.say(turns, replace(situation, answers=own))
+        self.state.apply(answers)
+        if isinstance(controls, TurnControls):  # a report is seen again once the game is over
+            self.situations = next_situations(self.state, self.bidders, len(self.bidders))

@@ -11,9 +11,9 @@ from typing import Any
 from rlamech.core.errors import InputError
 from rlamech.deviations.false_names import may_take_names
 from rlamech.deviations.party import Party
-from rlamech.deviations.party_market import PartyMarket
+from rlamech.deviations.side import Side
 from rlamech.deviations.threat import Threat
-from rlamech.envs.game import opposing
+from rlamech.envs.episodes import opposing
 from rlamech.envs.misreport import MisreportEnv
 from rlamech.envs.vector import MisreportVectorEnv
 from rlamech.scenario.description import Scenario, assemble
@@ -35,7 +35,7 @@ class RingEnv(MisreportEnv):
         if not isinstance(members, Sequence) or not 2 <= len(set(members)) == len(members):
             raise InputError(f"members must list two or more different seats, not {members!r}")
         threat = Threat(coalition=len(members))
-        super().__init__(_party_market(scenario, threat, tuple(members), opponents), **options)
+        super().__init__(_party_side(scenario, threat, tuple(members), opponents), **options)
 
 
 class FalseNamesEnv(MisreportEnv):
@@ -52,9 +52,7 @@ class FalseNamesEnv(MisreportEnv):
         **options: Any,
     ) -> None:
         threat = Threat(identities=identities)
-        super().__init__(
-            _party_market(scenario, threat, (seat,) * identities, opponents), **options
-        )
+        super().__init__(_party_side(scenario, threat, (seat,) * identities, opponents), **options)
 
 
 class RingVectorEnv(MisreportVectorEnv):
@@ -65,11 +63,11 @@ class FalseNamesVectorEnv(MisreportVectorEnv):
     single = FalseNamesEnv
 
 
-def _party_market(
+def _party_side(
     scenario: Scenario | str | Path, threat: Threat, behind: tuple[int, ...], opponents: Plays
-) -> PartyMarket:
+) -> Side:
     market = assemble(scenario).market_for(threat)
     party = Party(tuple(map(market.require_seat, behind)))
     if party.false_names and not may_take_names(market, behind[0]):
         raise InputError(f"bidder {behind[0]} has one unit to sell, and so takes no false name")
-    return PartyMarket.of(market, party, opposing(market, opponents, party.members))
+    return Side.of(market, party, opposing(market, opponents, party.members))

@@ -9,7 +9,7 @@ from rlamech.core.arrays import Floats
 from rlamech.core.channel import PriceSearch
 from rlamech.core.errors import InputError
 from rlamech.envs.controls import as_observation, centred, unit_box
-from rlamech.envs.game import Reward, SeatGame, Source
+from rlamech.envs.episodes import Episodes, Reward, SeatGame, Source, side_of, under_way
 from rlamech.scenario.strategies import Plays
 
 
@@ -28,19 +28,21 @@ class PriceQueriesEnv(gymnasium.Env):
         opponents: Plays = None,
         render_mode: str | None = None,
     ) -> None:
-        self.game = SeatGame(scenario, seat, reward, opponents)
+        self.game = SeatGame(side_of(scenario, seat, opponents), reward)
         self.seat = self.game.seat
         self.rounds = self.seat.channel.price_rounds
         if not self.rounds or not self.seat.protocol.queries:
             raise InputError("this environment needs yes/no queries: set protocol.price_rounds")
         self.observation_space = unit_box(3 * self.seat.rank + 4)
         self.action_space = gymnasium.spaces.Discrete(2)
+        self._episodes: Episodes | None = None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats, dict[str, Any]]:
         super().reset(seed=seed)
-        self._situation = self.game.draw_types(self.np_random, 1)
+        self._episodes = self.game.draw(self.np_random, 1)
+        (self._situation,) = self._episodes.situations
         self._answers = self._situation.answers.copy()
         self._places = np.sort(np.unique(self._situation.questions[0], return_index=True)[1])
         self._asked = 0
@@ -48,7 +50,8 @@ class PriceQueriesEnv(gymnasium.Env):
         return self._observe(), {}
 
     def step(self, action: int) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
-        truth = self.game.situation.answers[:, [self._place]]
+        episodes = under_way(self._episodes)
+        truth = self._situation.answers[:, [self._place]]
         if action not in (0, 1):
             raise InputError(f"an action must be 0 (truthful) or 1 (the opposite), not {action!r}")
         self._search = self._search.after((truth >= self._search.prices) != bool(action))
@@ -57,7 +60,8 @@ class PriceQueriesEnv(gymnasium.Env):
         nearest = np.clip(truth, self._search.low, self._search.high - margin)
         self._answers[:, [self._place]] = nearest
         if self._asked + 1 == len(self._places) * self.rounds:
-            rewards, utility, _ = self.game.play(self._answers)
+            episodes.answer([self._answers])
+            rewards, utility, _ = self.game.payoffs(episodes)
             return self._observe(), float(rewards[0]), True, False, {"utility": float(utility[0])}
         self._asked += 1
         if self._asked % self.rounds == 0:

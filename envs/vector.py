@@ -1,6 +1,5 @@
-"""Many one-step episodes as one batch."""
+"""Many episodes as one batch."""
 
-import copy
 from typing import Any
 
 import numpy as np
@@ -9,16 +8,16 @@ from gymnasium.vector.utils import batch_space
 
 from rlamech.core.arrays import Bools, Floats
 from rlamech.core.errors import InputError, RunError, suggest
-from rlamech.envs.game import Payoffs, SeatGame, require_count
+from rlamech.envs.episodes import Episodes, Payoffs, require_count
 from rlamech.envs.misreport import MisreportEnv
 
 
 class MisreportVectorEnv(VectorEnv):
-    """`num_envs` auctions in one batch. Every step ends them all.
+    """`num_envs` auctions in one batch. Those that began together end in the same step.
 
-    By default the same step draws the next ones. With `autoreset_mode="NextStep"` the following
-    step does, and with "Disabled" only `reset` does. An episode is one step, so `max_episode_steps`
-    never cuts it short. Other keywords are those of `MisreportEnv`.
+    By default that step draws the next ones. With `autoreset_mode="NextStep"` the following step
+    does, and with "Disabled" only `reset` does. `max_episode_steps` may not cut an auction short.
+    Other keywords are those of `MisreportEnv`.
     """
 
     metadata = {"autoreset_mode": AutoresetMode.SAME_STEP, "render_modes": []}  # noqa: RUF012
@@ -34,7 +33,11 @@ class MisreportVectorEnv(VectorEnv):
     ) -> None:
         self.num_envs, single = require_count(num_envs, "num_envs"), self.single(**options)
         self.game, self.controls = single.game, single.controls
-        self.whitening, self._observe = single.whitening, single.observe
+        self.whitening, self._single = single.whitening, single
+        market = self.game.side.market
+        self.most_steps = sum(size > 0 for size in market.game.turn_sizes(market)) or 1
+        if max_episode_steps is not None and 0 < max_episode_steps < self.most_steps:
+            raise InputError(f"max_episode_steps must allow for {self.most_steps} turns")
         if num_envs % self.game.copies:
             raise InputError(
                 f"num_envs, {num_envs}, must be a multiple of copies, {self.game.copies}"
@@ -46,7 +49,7 @@ class MisreportVectorEnv(VectorEnv):
         self.observation_space = batch_space(single.observation_space, num_envs)
         self.action_space = batch_space(single.action_space, num_envs)
         # Each batch that is in play, and where. There are several only after a partial reset.
-        self._batches: list[tuple[SeatGame, Bools]] = []
+        self._batches: list[tuple[Episodes, Bools]] = []
         self._observations: Floats | None = None
 
     def reset(
@@ -57,47 +60,51 @@ class MisreportVectorEnv(VectorEnv):
         return self._draw(np.ones(self.num_envs, bool) if mask is None else self._checked(mask)), {}
 
     def step(self, actions: Floats) -> tuple[Floats, Floats, Any, Any, dict[str, Any]]:
-        ended = np.zeros(self.num_envs, bool)
+        in_play = np.zeros(self.num_envs, bool)
         for _, rows in self._batches:
-            ended |= rows
+            in_play |= rows
         may_wait = self.autoreset_mode == AutoresetMode.NEXT_STEP
-        if self._observations is None or not (may_wait or ended.all()):
+        if self._observations is None or not (may_wait or in_play.all()):
             raise RunError("an episode is over, or has not begun: call reset() first")
-        paid, last, never = self._play(actions), self._observations, np.zeros_like(ended)
-        info = {"utility": paid.utilities.copy(), "_utility": ended.copy()} if ended.any() else {}
+        paid, ended = self._act(actions)
+        last, never = self._observations, np.zeros_like(ended)
+        info = {"utility": paid.utilities, "_utility": ended.copy()} if ended.any() else {}
         if info and self.game.reward == "advantage":
             info |= {"gain": np.array(paid.gains), "_gain": ended.copy()}
-        if self.autoreset_mode != AutoresetMode.SAME_STEP:
-            return self._draw(~ended), paid.rewards, ended, never, info
+        if self.autoreset_mode != AutoresetMode.SAME_STEP or not info:
+            return self._draw(~in_play), paid.rewards, ended, never, info
         final = {"final_obs": last, "final_info": info}
         final |= {"_final_obs": ended.copy(), "_final_info": ended.copy()}
         return self._draw(ended.copy()), paid.rewards, ended, never, final
 
-    def _play(self, actions: Floats) -> Payoffs:
-        parts = [
-            (game.play(self.controls.answers(game.situation, actions)), rows)
-            for game, rows in self._batches
-        ]
-        self._batches = []
-        if len(parts) == 1 and parts[0][1].all():
-            return parts[0][0]
-        merged = np.zeros((3, self.num_envs))
-        for paid, rows in parts:
-            for whole, part in zip(merged, paid, strict=True):
-                whole[rows] = 0.0 if part is None else part[rows]
-        return Payoffs(*merged)
+    def _act(self, actions: Floats) -> tuple[Payoffs, Bools]:
+        """Return the payoffs, which are 0 until an episode ends, and which episodes have."""
+        merged, ended = np.zeros((3, self.num_envs)), np.zeros(self.num_envs, bool)
+        for episodes, rows in self._batches:
+            before = episodes.situations
+            if paid := self._single.act(episodes, actions):
+                ended |= rows
+                for whole, part in zip(merged, paid, strict=True):
+                    np.copyto(whole, 0.0 if part is None else part, where=rows)
+            if episodes.situations is not before:
+                self._observe(episodes, rows)
+        self._batches = [batch for batch in self._batches if not batch[0].is_over]
+        return Payoffs(*merged), ended
 
     def _draw(self, rows: Bools) -> Floats:
-        """New auctions in these rows. Returns the observations of all."""
+        """Begin new auctions in these rows, and return the observations of all."""
         if rows.any():
-            kept = [(game, own & ~rows) for game, own in self._batches]
-            self._batches = [(copy.copy(game), own) for game, own in kept if own.any()]
-            drawn = self._observe(self.game.draw_types(self.np_random, self.num_envs))
-            self._batches.append((self.game, rows))
-            if self._observations is not None and not rows.all():
-                drawn = np.where(rows[:, None], drawn, self._observations)
-            self._observations = drawn
+            kept = [(episodes, own & ~rows) for episodes, own in self._batches]
+            self._batches = [(episodes, own) for episodes, own in kept if own.any()]
+            self._batches.append((self.game.draw(self.np_random, self.num_envs), rows))
+            self._observe(*self._batches[-1])
         return np.array(self._observations)
+
+    def _observe(self, episodes: Episodes, rows: Bools) -> None:
+        seen = self._single.observe(episodes)
+        if self._observations is not None and not rows.all():
+            seen = np.where(rows[:, None], seen, self._observations)
+        self._observations = seen
 
     def _checked(self, mask: Any) -> Bools:
         rows = np.array(mask)

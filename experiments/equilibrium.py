@@ -48,7 +48,6 @@ def self_play(
     scenario, seed = as_scenario(scenario), require_seed(seed)
     with threadpool_limits(1):
         market, rng = assemble(scenario).market, stream(seed, "self-play")
-        market.require_fixed_questions("self-play")
         auctions = training_budget(market, budget)
         check = auctions // 8
         size = grid_size(market, auctions // 4) * (check >= _LEAST_CHECK * market.bidders)

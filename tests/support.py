@@ -90,3 +90,10 @@ def assert_mean(draws, expected, errors=4):
 def assert_finds(regret, truth, share=0.9):
     """The lower bound holds the truth, and is at least `share` of it."""
     assert share * truth <= regret.lower <= truth, regret
+
+
+def sealed_offers(auction, answers):
+    """Each seat's allocation and payments in a game of one turn."""
+    state = auction.market.game.start(auction)
+    state.apply(dict(enumerate(answers)))
+    return state.outcomes(range(len(answers)))

@@ -6,11 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rlamech.core.auction_batch import AuctionBatch
-from rlamech.core.bidder_view import BidderView
 from rlamech.core.randomness import stream
 from rlamech.core.true_types import ExactTypes
+from rlamech.deviations.bidder_view import BidderView
+from rlamech.deviations.side import Side
+from rlamech.games.sale import truthful_sale
 from rlamech.scenario.description import assemble
-from support import uniform_scenario
+from support import sealed_offers, uniform_scenario
 
 AUCTIONS = 48
 
@@ -50,10 +52,11 @@ def markets(draw):
 @given(markets(), st.booleans())
 def test_outcomes_are_feasible_and_ir_for_the_latent_type(market, are_wild):
     auction = AuctionBatch(market, AUCTIONS, stream(1))
-    answers = [bidder.answers for bidder in auction.draw_bidders(stream(2))]
+    sale = truthful_sale(auction, market.draw_types(stream(2), AUCTIONS))
+    answers = [bidder.answered.answers for bidder in sale.bidders]
     if are_wild:
         answers = [stream(3, seat).normal(0, 5, given.shape) for seat, given in enumerate(answers)]
-    offers = auction.clear(auction.bids_of_all(answers))
+    offers = sealed_offers(auction, answers)
     assert sum(allocation for allocation, _ in offers).max() <= 1 + 1e-9
     for seat, (allocation, payments) in enumerate(offers):
         reports = market.recover_reports(seat, auction.draws[seat], answers[seat])
@@ -65,10 +68,10 @@ def test_outcomes_are_feasible_and_ir_for_the_latent_type(market, are_wild):
 
 @given(markets(), st.integers(1, AUCTIONS - 1))
 def test_an_auction_does_not_depend_on_its_batch(market, cut):
-    view = BidderView.draw(market, 0, AUCTIONS, stream(4), {})
+    view = BidderView.draw(Side.of(market, 0, {}), AUCTIONS, stream(4))
 
     def play(part, rng):
-        entry = part.to_bids(part.recover_reports(part.situation().answers))
+        (entry,) = part.to_bids(part.recover_reports(part.situation().answers))
         part.bids[:, 0] = entry.bids
         return np.column_stack(market.outcome_for(0, entry, market.mechanism(part.bids, rng)))
 

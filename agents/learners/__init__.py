@@ -1,12 +1,17 @@
-"""The built-in learners, by name."""
+"""The built-in learners, by name.
+
+Beside `name` and `learn`, each may state its `needs`, its `weight` in a portfolio, the
+`least_auctions` that it can use, and how to `merge` several of its lies.
+"""
 
 import importlib
 from collections.abc import Sequence
 
 from rlamech.agents.arena import Learner
 from rlamech.core.errors import InputError, suggest
-from rlamech.core.market import Market
 from rlamech.core.seat import Strategy
+from rlamech.deviations.needs import Need, unmet
+from rlamech.deviations.side import Side
 
 BUILT_IN_LEARNERS = {
     "menu": "menu:MenuSearch",
@@ -37,37 +42,43 @@ _DEFAULTS = (
     "gradient",
     "fixed",
     "items",
+    "aim",
 )
-_IN_ROUNDS = ("tilt", "aim")
 _FRUGAL = ("schemes", "tilt", "fixed")  # for a mechanism that takes milliseconds
 
 
-def default_portfolio(market: Market) -> list[Learner]:
-    """The learners that need no torch, less any that is of no use in this market."""
-    names = _IN_ROUNDS if market.is_adaptive else _FRUGAL if market.is_costly else _DEFAULTS
-    learners = [as_learner(name) for name in names]
-    return [learner for learner in learners if is_of_use(learner, market)]
+def default_portfolio(side: Side) -> list[Learner]:
+    """Return the learners that need no torch, less any that is of no use in this market."""
+    learners = map(as_learner, _FRUGAL if side.market.is_costly else _DEFAULTS)
+    return [learner for learner in learners if is_of_use(learner, side)]
 
 
-def is_of_use(learner: Learner, market: Market) -> bool:
-    distinct = {seat: index for index, seat in enumerate(market.seats)}
-    return any(budget_weight(learner, market, index) for index in distinct.values())
+def is_of_use(learner: Learner, side: Side) -> bool:
+    """Whether it applies to this party; for a lone bidder, to any seat."""
+    if side.party.size > 1:
+        return budget_weight(learner, side) > 0
+    distinct = {seat: index for index, seat in enumerate(side.real.seats)}
+    return any(budget_weight(learner, Side.of(side.real, i, {})) for i in distinct.values())
 
 
-def budget_weight(learner: Learner, market: Market, seat: int) -> float:
-    """Her share of the first round, relative to the others. Built-in learners say their own."""
-    return (
-        learner.weight(market, seat) if is_built_in(learner) and hasattr(learner, "weight") else 1.0
-    )
+def needs_of(learner: Learner) -> Sequence[Need]:
+    return getattr(learner, "needs", ()) if is_built_in(learner) else ()
+
+
+def budget_weight(learner: Learner, side: Side) -> float:
+    """Return its share of the first round, relative to the others. It is 0 if it does not apply."""
+    if unmet(side, *needs_of(learner)):
+        return 0.0
+    return learner.weight(side) if is_built_in(learner) and hasattr(learner, "weight") else 1.0
 
 
 def least_auctions(learner: Learner) -> int:
-    """With a smaller search than this, she would waste her share of it."""
+    """With a smaller search than this, it would waste its share of it."""
     return getattr(learner, "least_auctions", 0) if is_built_in(learner) else 0
 
 
 def merged_lie(learner: Learner, lies: Sequence[Strategy]) -> Strategy | None:
-    """One lie made of several that she has found from one start, if she knows how."""
+    """One lie made of several that it has found from one start, if it knows how."""
     can_merge = len(lies) > 1 and is_built_in(learner)
     return learner.merge(lies) if can_merge and hasattr(learner, "merge") else None
 

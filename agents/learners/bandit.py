@@ -12,23 +12,25 @@ from dataclasses import dataclass
 import numpy as np
 
 from rlamech.agents.arena import Arena
+from rlamech.agents.search.racing import race
 from rlamech.core.arrays import Bools, Floats, Ints
 from rlamech.core.box import Box
 from rlamech.core.market import split
-from rlamech.core.seat import Seat, Situation, Strategy
+from rlamech.core.seat import Player, Situation, Strategy
+from rlamech.deviations.needs import REPORTS
 
 _LAYER_SHARES = (0.6, 0.6, 1.0)  # of what is left
-_RUNGS = 4
+_LEGS = 4
 _FIRST_DRAWS = 32
 _FINALISTS = 24
 
 
-def _as_shares(seat: Seat, reports: Floats) -> Floats:
+def _as_shares(seat: Player, reports: Floats) -> Floats:
     """Of her own range, so that a stored edit means the same whatever the mechanism accepts."""
     return (reports - seat.own_reports.low) / seat.own_reports.scale
 
 
-def _as_reports(seat: Seat, shares: Floats) -> Floats:
+def _as_reports(seat: Player, shares: Floats) -> Floats:
     return seat.own_reports.low + shares * seat.own_reports.scale
 
 
@@ -139,6 +141,7 @@ def assorted_edits(arena: Arena, count: int) -> tuple[Floats, Floats]:
 
 class EditBandit:
     name, least_auctions = "bandit", 20_000
+    needs = (REPORTS,)
 
     def learn(self, arena: Arena, start: Strategy | None) -> Strategy:
         policy = start if isinstance(start, EditSequence) else EditSequence([])
@@ -156,21 +159,19 @@ class EditBandit:
     def _race(self, arena: Arena, policy: EditSequence, budget: int) -> _Arms:
         rank = arena.seat.rank
         count = min(budget // 2 // _FIRST_DRAWS - 2, 2**21 // rank, 20_000)
-        arms = _first_arms(arena, count)
-        for rung in range(_RUNGS):
-            allowed = budget // 2 if rung == 0 else budget // (2 * _RUNGS - 2)
-            draws = allowed // (len(arms) + 2)
-            scores = np.zeros(len(arms))
-            for members, sums, _, _ in self._pull(arena, policy, arms, draws, min(draws // 4, 64))[
-                0
-            ]:
+
+        def score(arms: _Arms, leg: int) -> Floats:
+            allowed = budget // (2 * _LEGS - 2) if leg else budget // 2
+            draws, scores = allowed // (len(arms) + 2), np.zeros(len(arms))
+            groups, _ = self._pull(arena, policy, arms, draws, min(draws // 4, 64))
+            for members, sums, _, _ in groups:
                 scores[members] = np.maximum(sums, 0).sum(axis=1) + 1e-6 * sums.sum(axis=1)
-            arms = arms[
-                np.argsort(-scores, kind="stable")[: max(len(arms) // 6, min(len(arms), 4))]
-            ]
-            if rung + 1 < _RUNGS:
-                arms += arms[np.arange(min(len(arms), 8))].bred(len(arms) // 2 + 1, arena.rng)
-        return arms
+            return scores
+
+        def breed(arms: _Arms, _: int) -> _Arms:
+            return arms + arms[np.arange(min(len(arms), 8))].bred(len(arms) // 2 + 1, arena.rng)
+
+        return race(_first_arms(arena, count), _LEGS, score, lambda n: max(n // 6, 4), breed)[0]
 
     def _assign(
         self, arena: Arena, policy: EditSequence, arms: _Arms, budget: int

@@ -17,8 +17,10 @@ from rlamech.agents.search.climbing import Trial, climb
 from rlamech.agents.strategies.fixed import Rescale, Truthful
 from rlamech.agents.strategies.menus import Neighbours
 from rlamech.core.arrays import Floats, Ints
-from rlamech.core.market import Market, split
+from rlamech.core.market import split
 from rlamech.core.seat import Situation, Strategy
+from rlamech.deviations.needs import INDEPENDENT, REPORTS
+from rlamech.deviations.side import Side
 
 _MOST_CELLS = 256
 _LEAST_BUDGET = 2_000
@@ -46,9 +48,10 @@ class CellLies:
 
 class CellSearch:
     name = "cells"
+    needs = (REPORTS,)
 
-    def weight(self, market: Market, seat: int) -> float:
-        return 0.0 if market.joint is None else 4.0
+    def weight(self, side: Side) -> float:
+        return 0.0 if INDEPENDENT.is_met(side) else 4.0
 
     def learn(self, arena: Arena, start: Strategy | None) -> Strategy:
         budget = arena.remaining
@@ -69,7 +72,7 @@ class CellSearch:
 
 def _anchors(arena: Arena, budget: int) -> Floats:
     """Most cells are about equally likely. The rest go to the signals that lie furthest out."""
-    signals = arena.situations(min(2**14, 2**20 // arena.market.seat_width + 2)).types.latent
+    signals = arena.situations(min(2**14, 2**20 // arena.side.width + 2)).types.latent
     count = int(np.clip((budget * min(arena.seat.rank, 4)) ** 0.5 / 24, 2, _MOST_CELLS))
     distinct = np.unique(signals, axis=0)
     if len(distinct) <= max(count, 16):

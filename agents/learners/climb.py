@@ -14,32 +14,32 @@ from rlamech.agents.search.climbing import climb, user_gains, user_trials
 from rlamech.agents.strategies.fixed import Truthful
 from rlamech.agents.strategies.menus import AnchoredMenu
 from rlamech.core.arrays import Floats
-from rlamech.core.errors import InputError
-from rlamech.core.interim import finite_bids
-from rlamech.core.market import Market
 from rlamech.core.randomness import spread_uniforms
 from rlamech.core.seat import Situation, Strategy
+from rlamech.deviations.needs import REPORTS, Need
+from rlamech.deviations.side import Side
 
 _MAX_USERS = 2_048
 
 
-def can_climb(market: Market, seat: int) -> bool:
-    listing = market.seats[seat].distribution.listing()
+def _has_few_users(side: Side) -> bool:
+    listing = side.seat.distribution.listing()
     return listing is not None and len(listing[0]) <= _MAX_USERS
+
+
+LISTED_USERS = Need(f"true types that are at most {_MAX_USERS:,} users", _has_few_users)
 
 
 class UserClimb:
     name = "climb"
+    needs = (REPORTS, LISTED_USERS)
 
-    def weight(self, market: Market, seat: int) -> float:
-        return 5.0 if can_climb(market, seat) and finite_bids(market, seat) is None else 0.0
+    def weight(self, side: Side) -> float:
+        return 5.0 if side.finite_bids is None else 0.0
 
     def learn(self, arena: Arena, start: Strategy | None) -> Strategy:
         listing, budget = arena.seat.distribution.listing(), arena.remaining
-        if listing is None or len(listing[0]) > _MAX_USERS:
-            raise InputError(
-                f"the learner climb needs true types that are at most {_MAX_USERS:,} users"
-            )
+        assert listing is not None
         type_params, chances = listing
         if budget < 20 * len(type_params):
             return Truthful()

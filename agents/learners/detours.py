@@ -14,33 +14,24 @@ from rlamech.agents.search.jumps import Jumps, find_jumps, shapes_behind, survey
 from rlamech.agents.strategies.fixed import Truthful
 from rlamech.agents.strategies.targets import Detour, Detours, Target
 from rlamech.core.arrays import Floats
-from rlamech.core.errors import InputError
-from rlamech.core.interim import finite_bids
-from rlamech.core.market import Market
 from rlamech.core.seat import Strategy
+from rlamech.deviations.needs import ALONE, INDEPENDENT, MONEY, REPORTS
+from rlamech.deviations.side import Side
 
 _MOST_SURVEYS, _MOST_DETOURS = 3, 4
 _MOST_DRAWS = 2**18  # for choosing one detour
 
 
-def _suits(market: Market, seat: int) -> bool:
-    is_alone = len(market.bidders_behind(seat)) == 1
-    return is_alone and market.joint is None and market.seats[seat].utility.is_quasilinear
-
-
 class DetourSearch:
     name, least_auctions = "detours", 100_000
+    needs = (REPORTS, ALONE, INDEPENDENT, MONEY)
 
-    def weight(self, market: Market, seat: int) -> float:
+    def weight(self, side: Side) -> float:
         """No built-in rule has such sets."""
-        is_useful = market.mechanism.is_black_box and market.seats[seat].rank >= 3
-        return 3.5 * (is_useful and _suits(market, seat) and finite_bids(market, seat) is None)
+        is_useful = side.market.mechanism.is_black_box and side.seat.rank >= 3
+        return 3.5 if is_useful and side.finite_bids is None else 0.0
 
     def learn(self, arena: Arena, start: Strategy | None) -> Strategy:
-        if not _suits(arena.market, arena.index):
-            raise InputError(
-                "the learner detours needs one bidder, with independent types and utility in money"
-            )
         survey = survey_cost(arena.seat.rank)
         if arena.remaining < 1.5 * survey:
             return start or Truthful()

@@ -8,8 +8,9 @@ import numpy as np
 from rlamech.agents.arena import Arena
 from rlamech.agents.strategies.fixed import Truthful
 from rlamech.core.arrays import Floats
-from rlamech.core.market import Market
 from rlamech.core.seat import Situation, Strategy
+from rlamech.deviations.needs import REPORTS
+from rlamech.deviations.side import Side
 
 _LEAST_DRAWS = 64
 
@@ -38,8 +39,9 @@ class AffineLie:
 
 class AffineEvolution:
     name, least_auctions = "cma", 12_000
+    needs = (REPORTS,)
 
-    def weight(self, market: Market, seat: int) -> float:
+    def weight(self, side: Side) -> float:
         return 0.7
 
     def learn(self, arena: Arena, start: Strategy | None) -> Strategy:

@@ -9,15 +9,17 @@ from rlamech.agents.strategies.fixed import (
     Shade,
     Truthful,
 )
-from rlamech.core.market import Market
 from rlamech.core.seat import Strategy
+from rlamech.deviations.needs import REPORTS
+from rlamech.deviations.side import Side
 
 
 class FixedLies:
     name = "fixed"
 
-    def weight(self, market: Market, seat: int) -> float:
-        return 0.25
+    def weight(self, side: Side) -> float:
+        """Adaptive questions have learners of their own."""
+        return 0.25 if REPORTS.is_met(side) or side.seat.is_direct else 0.0
 
     def learn(self, arena: Arena, start: Strategy | None) -> Strategy:
         seat = arena.seat
@@ -28,11 +30,10 @@ class FixedLies:
         lies: list[Strategy] = [
             *(Shade(factor) for factor in (0.0, 0.25, 0.5, 0.7, 0.9, 0.97)),
             *(Inflate(size * spread) for size in (0.03, 0.1, 0.3, 1.0)),
-            *(InfluentialLie(size * spread, 2) for size in (-0.5, 0.5)),
-            Imitate(arena.typical[0]),
-            Imitate(seat.accepted_reports.high),
-            OwnFit(),
         ]
+        if REPORTS.is_met(arena.side):
+            lies += [InfluentialLie(size * spread, 2) for size in (-0.5, 0.5)]
+            lies += [Imitate(arena.typical[0]), Imitate(seat.accepted_reports.high), OwnFit()]
         count = arena.remaining // (len(lies) + 1)
         if not count:
             return Truthful()

@@ -4,6 +4,9 @@ It is REINFORCE with a Gaussian policy, whose mean is a linear term plus a small
 at the truth. Each auction is played in several copies, with mirrored noise, and an action is judged
 against its copies. That leaves none of the luck of her type or her rivals in the gradient.
 Exploration and the step size shrink on a schedule.
+
+A lie that takes several seats or turns may pay only once all its parts are far from the truth, as a
+false name's does. No slope leads there, so it first scouts among fixed actions for a better start.
 """
 
 import copy
@@ -14,22 +17,27 @@ from typing import Any
 import numpy as np
 
 from rlamech.agents.arena import Arena
+from rlamech.agents.search.racing import race
 from rlamech.agents.strategies.fixed import Truthful
 from rlamech.agents.strategies.network import NetworkPolicy
 from rlamech.core.arrays import Floats
-from rlamech.core.market import Market
 from rlamech.core.seat import Strategy
+from rlamech.deviations.needs import CONTESTED_ITEMS, REPORTS
+from rlamech.deviations.side import Side
 from rlamech.envs.vector import MisreportVectorEnv
 
 COPIES = 4
 _FEWEST_UPDATES, _MOST_UPDATES = 200, 1_200
 _LEAST_GROUPS, _USUAL_GROUPS, _MOST_GROUPS = 16, 256, 1_024  # of copies, in one batch
 _MOST_OBSERVED = 256  # entries of a type
+_SCOUTING, _MOST_SCOUTS, _LEGS = 0.12, 256, 3  # of the budget; fixed actions; of their race
 
 
 def env_options(arena: Arena) -> dict[str, Any]:
     """Where the same few users keep coming, each has tastes of her own that are worth seeing."""
     options = {"normalise": True, "reward": "advantage", "copies": COPIES}
+    if not REPORTS.is_met(arena.side):  # she is shown all her values in any case
+        return options
     sample = arena.env(4_096)
     seen, rank = sample.reset()[0], sample.action_space.shape[1]  # type: ignore[index]
     best_fits = seen[:, rank:]
@@ -46,6 +54,14 @@ def truthful_policy(env: MisreportVectorEnv, rng: np.random.Generator) -> Networ
     biases = [rng.normal(0, 0.5, hidden).astype(np.float32), np.zeros(actions, np.float32)]
     shortcut = np.zeros((inputs, actions), np.float32)
     return NetworkPolicy(env.controls, env.whitening, weights, biases, shortcut=shortcut)
+
+
+def episode_rewards(env: MisreportVectorEnv, actions: Floats) -> Floats:
+    """Return the rewards of a batch of episodes, in each step of which `actions` are taken."""
+    while True:
+        _, rewards, ended, _, _ = env.step(actions)
+        if ended.any():
+            return rewards
 
 
 def parameters(policy: NetworkPolicy) -> list[Floats]:
@@ -98,48 +114,57 @@ class Reinforce:
 
     def _gradient(self) -> tuple[list[Floats], float]:
         first, second, first_bias, second_bias, shortcut = self._parameters
-        inputs = self._observations[: self.env.num_envs // COPIES]
-        hidden = np.tanh(inputs @ first + first_bias)
-        means = hidden @ second + second_bias + inputs @ shortcut
-        noise = self.rng.standard_normal((COPIES // 2, *means.shape), np.float32)
-        noise = np.concatenate([noise, -noise])
         spread = self.pace * 0.1 * 0.3 ** (self._steps / self.updates)
-        actions = (means + spread * noise).reshape(self.env.num_envs, -1)
-        self._observations, rewards, _, _, info = self.env.step(actions)
-
+        distinct, ended = self.env.num_envs // COPIES, np.zeros(1, bool)
+        steps: list[tuple[Floats, Floats, Floats]] = []
+        while not ended.any():
+            # Copies see the same until their first actions set them apart.
+            inputs = self._observations if steps else self._observations[:distinct]
+            hidden = np.tanh(inputs @ first + first_bias)
+            means = hidden @ second + second_bias + inputs @ shortcut
+            means = means.reshape(-1, distinct, means.shape[1])
+            noise = self.rng.standard_normal((COPIES // 2, *means.shape[1:]), np.float32)
+            noise = np.concatenate([noise, -noise])
+            actions = (means + spread * noise).reshape(self.env.num_envs, -1)
+            self._observations, rewards, ended, _, info = self.env.step(actions)
+            steps.append((inputs, hidden, noise))
         advantages = (rewards / (rewards.std() + 1e-30)).astype(np.float32).reshape(COPIES, -1, 1)
-        output = (advantages * noise).mean(axis=0)
-        inner = output @ second.T * (1 - hidden**2)
-        terms = [
-            inputs.T @ inner,
-            hidden.T @ output,
-            inner.sum(0),
-            output.sum(0),
-            inputs.T @ output,
-        ]
-        return terms, info["final_info"]["gain"].mean()
+        terms = []
+        for inputs, hidden, noise in steps:
+            output = (advantages * noise).reshape(-1, len(inputs), noise.shape[2]).sum(0) / COPIES
+            inner = output @ second.T * (1 - hidden**2)
+            terms.append(
+                [
+                    inputs.T @ inner,
+                    hidden.T @ output,
+                    inner.sum(0),
+                    output.sum(0),
+                    inputs.T @ output,
+                ]
+            )
+        return list(map(sum, zip(*terms, strict=True))), info["final_info"]["gain"].mean()  # type: ignore[arg-type]
 
 
 class PolicyGradient:
     name, least_auctions = "gradient", 12_000
 
-    def weight(self, market: Market, seat: int) -> float:
-        return 0.7 if market.seats[seat].rank < 3 else 1.5
+    def weight(self, side: Side) -> float:
+        if CONTESTED_ITEMS.is_met(side):  # `aim` does far better there
+            return 0.0
+        return 0.7 if side.seat.rank < 3 else 1.5
 
     def learn(self, arena: Arena, start: Strategy | None) -> Strategy:
-        updates, batches, size = schedule(arena.remaining, arena.market.batch_size)
-        if not updates:
+        if not schedule(arena.remaining, arena.market.batch_size)[0]:
             return start or Truthful()
+        options = env_options(arena)
         if isinstance(start, NetworkPolicy):
-            options = env_options(arena) | {"observe_type": start.controls.observe_type}
-            env, policy, pace = arena.env(size, **options), copy.deepcopy(start), 0.5
-        else:
-            env, pace = arena.env(size, **env_options(arena)), 1.0
-            policy = truthful_policy(env, np.random.default_rng(0))
-        trainer = Reinforce(policy, env, updates, arena.rng, pace)
-        for _ in range(updates):
-            arena.log(trainer.update(batches))
-        return policy
+            options["observe_type"] = start.controls.observe_type
+            return _trained(arena, copy.deepcopy(start), arena.remaining, options, pace=0.5)
+        env = MisreportVectorEnv(COPIES, scenario=arena.side, **options)
+        policy = truthful_policy(env, np.random.default_rng(0))
+        if env.most_steps * arena.side.party.size > 1:
+            policy = _better_start(arena, policy, options)
+        return _trained(arena, policy, arena.remaining, options)
 
     def merge(self, lies: Sequence[Strategy]) -> Strategy | None:
         """Networks that set out from the same weights stay near enough to be averaged."""
@@ -148,3 +173,46 @@ class PolicyGradient:
             return None
         mean = [np.mean(parts, axis=0) for parts in zip(*map(parameters, policies), strict=True)]
         return replace(policies[0], weights=mean[:2], biases=mean[2:4], shortcut=mean[4])
+
+
+def _trained(
+    arena: Arena, policy: NetworkPolicy, budget: int, options: dict[str, Any], pace: float = 1.0
+) -> NetworkPolicy:
+    updates, batches, size = schedule(budget, arena.market.batch_size)
+    if updates:
+        trainer = Reinforce(policy, arena.env(size, **options), updates, arena.rng, pace)
+        for _ in range(updates):
+            arena.log(trainer.update(batches))
+    return policy
+
+
+def _better_start(arena: Arena, truthful: NetworkPolicy, options: dict[str, Any]) -> NetworkPolicy:
+    """A fixed action that gains may still lead to a lower peak than the truth does, so try both."""
+    budget, scouted = int(_SCOUTING * arena.remaining), copy.deepcopy(truthful)
+    scouted.biases[-1] += _best_fixed_action(arena, len(scouted.biases[-1]), budget, options)
+    if not scouted.biases[-1].any():
+        return truthful
+    starts = [_trained(arena, each, budget, options) for each in (truthful, scouted)]
+    return starts[arena.gains(starts, budget // 6).argmax()]
+
+
+def _best_fixed_action(arena: Arena, size: int, budget: int, options: dict[str, Any]) -> Floats:
+    """Return the fixed action of so many numbers that gains most; zeros if none gains."""
+    budget, rng = budget // _LEGS, arena.rng
+    count = min(budget // _LEAST_GROUPS - 1, _MOST_SCOUTS)
+    if count < 2:
+        return np.zeros(size)
+    lengths = np.minimum(2 * rng.random((count, 1)), 1.0)
+
+    def score(actions: Floats, _: int) -> Floats:
+        draws = budget // (len(actions) + 1)
+        each = min(draws, max(arena.market.batch_size // len(actions), _LEAST_GROUPS))
+        env = arena.env(len(actions) * each, **options | {"reward": "gain", "copies": len(actions)})
+        env.reset()
+        repeated = np.repeat(actions, each, axis=0)
+        gains = [episode_rewards(env, repeated) for _ in range(draws // each)]
+        return np.reshape(gains, (-1, len(actions), each)).mean(axis=(0, 2))
+
+    actions = lengths * rng.integers(-1, 2, (count, size))
+    leaders, gains = race(actions, _LEGS, score, lambda count: count // 6 + 1)
+    return leaders[0] if gains[0] > 0 else np.zeros(size)

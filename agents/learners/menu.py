@@ -16,10 +16,11 @@ from rlamech.agents.arena import Arena
 from rlamech.agents.strategies.fixed import Truthful
 from rlamech.agents.strategies.menus import AnchoredMenu, Menu, Neighbours, PricedMenu
 from rlamech.core.arrays import Floats, Ints
-from rlamech.core.interim import InterimTable, finite_bids
-from rlamech.core.market import Market
 from rlamech.core.randomness import spread_uniforms
 from rlamech.core.seat import Situation, Strategy
+from rlamech.deviations.interim import InterimTable
+from rlamech.deviations.needs import INDEPENDENT, REPORTS
+from rlamech.deviations.side import Side
 
 _Menu = TypeVar("_Menu", PricedMenu, AnchoredMenu)
 # Entries and a budget -> the menu, and each anchor's pick and gain.
@@ -33,19 +34,17 @@ SEARCH_SHARE = 0.9  # of a budget; the rest sets the margin
 
 class MenuSearch:
     name = "menu"
+    needs = (REPORTS, INDEPENDENT)
 
-    def weight(self, market: Market, seat: int) -> float:
-        if market.joint is not None:
-            return 0.0
-        return 2.5 if market.seats[seat].rank < 3 or finite_bids(market, seat) is not None else 0.6
+    def weight(self, side: Side) -> float:
+        return 2.5 if side.seat.rank < 3 or side.finite_bids is not None else 0.6
 
     def learn(self, arena: Arena, start: Strategy | None) -> Strategy:
-        arena.market.require_independence("the learner menu")
         budget = int(SEARCH_SHARE * arena.remaining)
         if budget < 200:
             return Truthful()
         anchors = choose_anchors(arena, budget)
-        finite = finite_bids(arena.market, arena.index)
+        finite = arena.side.finite_bids
         is_listed = finite is not None and len(finite) <= min(2 * _MAX_ENTRIES, budget // 8)
 
         def price(entries: Floats, auctions: int) -> tuple[PricedMenu, Ints, Floats]:
@@ -63,7 +62,7 @@ class MenuSearch:
 
 def choose_anchors(arena: Arena, budget: int) -> Situation:
     """Types that stand for all. Where each costs work in every auction, they are fewer."""
-    valuation = arena.market.valuation
+    valuation = arena.seat.utility.valuation
     if arena.seat.utility.is_linear:
         count = min(2_048, 2**21 // valuation.items, budget // 50)
     else:
@@ -137,7 +136,7 @@ def with_best_margin(arena: Arena, menu: _Menu, gains: Floats, budget: int) -> t
 def price_menu(
     arena: Arena, anchors: Situation, entries: Floats, budget: int, stand_ins: int
 ) -> tuple[PricedMenu | AnchoredMenu, Ints, Floats]:
-    table = InterimTable(arena.market, arena.index, arena.seat.reachable(entries), anchors.types)
+    table = InterimTable(arena.side, arena.seat.reachable(entries), anchors.types)
     for view in arena.views(max(budget // len(entries), 1)):
         table.add(view)
     if table.is_linear:

@@ -13,19 +13,20 @@ from itertools import product
 import numpy as np
 
 from rlamech.agents.arena import Arena
+from rlamech.agents.search.racing import race
 from rlamech.agents.strategies.fixed import Truthful
 from rlamech.core.arrays import Floats, Ints
-from rlamech.core.errors import InputError
-from rlamech.core.market import Market
-from rlamech.core.seat import Situation, Strategy
-from rlamech.deviations.false_names import staying_out
-from rlamech.deviations.party_seat import PartySeat
+from rlamech.core.box import Box
+from rlamech.core.seat import Player, Situation, Strategy
+from rlamech.deviations.false_names import FalseName, staying_out
+from rlamech.deviations.known import point_size
+from rlamech.deviations.needs import REPORTS, SEVERAL_SEATS
+from rlamech.deviations.side import Side
 
-_LEADERS = ("keenest", "keenest in each", "first", "last", "in turn", "by halves", "by size")
 _CLAIMS = ("own", "highest", "sum")
 _SCALES = (1.0, 0.9, 0.7, 0.5, 0.25, 1.5, 4.0)
 _SHARES = (0.0, 1e-6, 0.5, 0.9, 1.0)
-_ROUNDS = 5
+_LEGS = 5
 
 
 @dataclass(frozen=True)
@@ -45,17 +46,21 @@ class Scheme:
 
     def reports(self, situation: Situation) -> Floats:
         seat = situation.seat
-        assert isinstance(seat, PartySeat)
-        out = np.array([staying_out(place, place.accepted_reports) for place in seat.places])
+        boxes = [place.accepted_reports for place in seat.places]
+        usual = situation.report.reshape(len(situation.types), len(boxes), -1)
+        return seat.accepted_reports.clip(self._bids(seat, usual, boxes).reshape(len(usual), -1))
+
+    def _bids(self, seat: Player, usual: Floats, boxes: Sequence[Box]) -> Floats:
+        """`usual` is (batch, places, k), and `boxes` hold each place's bids."""
+        out = np.array(list(map(staying_out, seat.places, boxes)))
         signs = np.array([[place.utility.sign] for place in seat.places])
-        own = signs * (situation.report.reshape(-1, *out.shape) - out)
-        members = own[:, : len(seat.party.members)]
-        own = np.repeat(own[:, :1], len(out), axis=1) if seat.party.false_names else own
+        own = members = signs * (usual - out)
+        if isinstance(seat.places[-1], FalseName):
+            members, own = own[:, :1], np.repeat(own[:, :1], len(out), axis=1)
         claims = {"highest": np.max, "sum": np.sum}.get(self.claim)
         claim = own if claims is None else claims(members, axis=1, keepdims=True)  # type: ignore[operator]
         leads = self._leaders(own)[:, None] == np.arange(len(out))[:, None]
-        bids = out + signs * self.scale * np.where(leads, claim, self.share * own)
-        return seat.accepted_reports.clip(bids.reshape(len(own), -1))
+        return out + signs * self.scale * np.where(leads, claim, self.share * own)
 
     def _leaders(self, own: Floats) -> Ints:
         """The place that leads in each coordinate: it broadcasts to (batch, k)."""
@@ -71,37 +76,58 @@ class Scheme:
         return fixed.get(self.leader, axes * places // rank)
 
 
+@dataclass(frozen=True)
+class AnswerScheme(Scheme):
+    """Without reports, each question is a coordinate: she knows what every partner would say."""
+
+    def answers(self, situation: Situation) -> Floats:
+        seat = situation.seat
+        parts, boxes = seat.by_place(situation), [place.channel.allowed for place in seat.places]
+        answers = [part.answers for part in parts]
+        for place, part in enumerate(parts):
+            if part.answers.shape[1]:
+                pairs = zip(seat.places, parts, strict=True)
+                usual = [each.usual_answers(own.types, part.questions) for each, own in pairs]
+                answers[place] = self._bids(seat, np.stack(usual, axis=1), boxes)[:, place]
+        return np.hstack(answers)
+
+
 class SchemeSearch:
     name = "schemes"
+    needs = (SEVERAL_SEATS,)
 
-    def weight(self, market: Market, seat: int) -> float:
-        return 2.0 if len(market.bidders_behind(seat)) > 1 else 0.0
+    def weight(self, side: Side) -> float:
+        return 2.0
 
     def learn(self, arena: Arena, start: Strategy | None) -> Strategy:
-        if not isinstance(arena.seat, PartySeat):
-            raise InputError("the learner schemes needs a coalition, or several identities")
-        racing = _assorted(arena.seat) if not isinstance(start, Scheme) else _near(start, arena, 24)
-        best: Strategy = Truthful()
-        for rounds_left in range(_ROUNDS, 0, -1):
-            budget = arena.remaining // rounds_left
-            racing = racing[: max(budget // 16, 1)]
-            if not (draws := budget // (len(racing) + 1)):
-                break
-            gains = _gains(arena, racing, draws)
+        def score(schemes: list[Scheme], leg: int) -> Floats:
+            budget = arena.remaining // (_LEGS - leg)
+            schemes = schemes[: max(budget // 16, 1)]
+            if not (draws := budget // (len(schemes) + 1)):
+                return np.empty(0)
+            gains = _gains(arena, schemes, draws)
             arena.log(gains.max())
-            ranked = [racing[place] for place in np.argsort(-gains, kind="stable")]
-            best = ranked[0] if gains.max() > 0 else Truthful()
-            racing = ranked[: len(ranked) // 6 + 1] + _near(ranked[0], arena, 6)[1:]
-        return best
+            return gains
+
+        def breed(leaders: list[Scheme], _: int) -> list[Scheme]:
+            return leaders + _near(leaders[0], arena, 6)[1:]
+
+        first = _near(start, arena, 24) if isinstance(start, Scheme) else _assorted(arena.side)
+        leaders, gains = race(first, _LEGS, score, lambda count: count // 6 + 1, breed)
+        return leaders[0] if gains.max(initial=0.0) > 0 else Truthful()
 
 
-def _assorted(seat: PartySeat) -> list[Scheme]:
+def _assorted(side: Side) -> list[Scheme]:
     """The plainest come first, since a small budget tries only some."""
-    has_axes, is_ring = seat.places[0].rank > 1, not seat.party.false_names
-    leaders = [*_LEADERS[: 1 + (has_axes and is_ring)], *_LEADERS[2:4] * is_ring]
-    leaders += _LEADERS[4:] * (has_axes and not is_ring)
+    kind = Scheme if REPORTS.is_met(side) else AnswerScheme
+    has_axes, is_ring = point_size(side) > side.party.size, not side.party.false_names
+    leaders = ["keenest"]
+    if is_ring:
+        leaders += ["keenest in each", "first", "last"] if has_axes else ["first", "last"]
+    elif has_axes:
+        leaders += ["in turn", "by halves", "by size"]
     return [
-        Scheme(leader, claim, scale, share)
+        kind(leader, claim, scale, share)
         for scale, share, leader, claim in product(
             _SCALES, _SHARES, leaders, _CLAIMS if is_ring else _CLAIMS[:1]
         )
@@ -117,6 +143,8 @@ def _near(scheme: Scheme, arena: Arena, count: int) -> list[Scheme]:
 
 
 def _gains(arena: Arena, schemes: Sequence[Scheme], draws: int) -> Floats:
+    if not REPORTS.is_met(arena.side):
+        return arena.gains(schemes, draws)
     totals = np.zeros(len(schemes))
     for count in arena.market.batches(draws):
         view = arena.view(count)

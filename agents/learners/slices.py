@@ -12,14 +12,15 @@ from itertools import combinations
 import numpy as np
 
 from rlamech.agents.arena import Arena
-from rlamech.agents.learners.climb import can_climb
+from rlamech.agents.learners.climb import LISTED_USERS
 from rlamech.agents.learners.menu import SEARCH_SHARE, choose_anchors, refine_menu, with_best_margin
+from rlamech.agents.search.racing import race
 from rlamech.agents.strategies.fixed import Truthful
 from rlamech.agents.strategies.menus import CombinedMenus, PricedMenu
 from rlamech.core.arrays import Floats, Ints
-from rlamech.core.interim import finite_bids
-from rlamech.core.market import Market
 from rlamech.core.seat import Situation, Strategy
+from rlamech.deviations.needs import INDEPENDENT, REPORTS
+from rlamech.deviations.side import Side
 
 _SCREEN_POINTS = {1: 256, 2: 6}  # on each axis, for one coordinate and for a pair
 _LEAST_DRAWS = 16
@@ -29,18 +30,14 @@ _MAX_PAIRS = 400
 
 class SliceSearch:
     name, least_auctions = "slices", 16_000
+    needs = (REPORTS, INDEPENDENT)
 
-    def weight(self, market: Market, seat: int) -> float:
-        is_useful = market.seats[seat].rank >= 3 and finite_bids(market, seat) is None
-        weight = 0.7 if can_climb(market, seat) else 3.5
-        return (
-            weight
-            if is_useful and market.seats[seat].utility.is_linear and not market.joint
-            else 0.0
-        )
+    def weight(self, side: Side) -> float:
+        if side.seat.rank < 3 or side.finite_bids is not None or not side.seat.utility.is_linear:
+            return 0.0
+        return 0.7 if LISTED_USERS.is_met(side) else 3.5
 
     def learn(self, arena: Arena, start: Strategy | None) -> Strategy:
-        arena.market.require_independence("the learner slices")
         if not arena.seat.utility.is_linear or arena.remaining < 4 * _LEAST_SEARCH:
             return Truthful()
         anchors = choose_anchors(arena, arena.remaining)
@@ -77,27 +74,23 @@ def _screen(arena: Arena, anchors: Situation, budget: int) -> dict[tuple[int, ..
     singles = [(axis,) for axis in range(arena.seat.rank)]
     pairs = list(combinations(arena.rng.permutation(arena.seat.rank)[:64].tolist(), 2))
     scores: dict[tuple[int, ...], float] = {}
-    for slices in (singles, [tuple(sorted(pair)) for pair in pairs]):
+
+    def score(slices: list[tuple[int, ...]], leg: int) -> Floats:
+        size, auctions = len(slices[0]), int((0.3, 0.2)[leg] * budget)
+        affordable = auctions // (2 * _LEAST_DRAWS)
+        points = min(_SCREEN_POINTS[size], max(affordable // len(slices), 16))
+        slices = slices[: affordable // points**size]
+        for axes in slices:
+            scores[axes] = _cross_checked_gain(
+                arena, anchors, axes, points, auctions // len(slices)
+            )
+            if size > 1:  # a pair earns only what its two coordinates do not earn alone
+                scores[axes] -= sum(max(scores.get((axis,), 0.0), 0.0) for axis in axes)
+        return np.array([scores[axes] for axes in slices])
+
+    for slices in filter(None, (singles, [tuple(sorted(pair)) for pair in pairs])):
         order = arena.rng.permutation(len(slices))[:_MAX_PAIRS]
-        racing = [slices[place] for place in order]
-        for share in (0.3, 0.2) if racing else ():
-            size = len(racing[0])
-            affordable = int(share * budget) // (2 * _LEAST_DRAWS)
-            points = min(_SCREEN_POINTS[size], max(affordable // len(racing), 16))
-            racing = racing[: affordable // points**size]
-            each = int(share * budget) // max(len(racing), 1)
-            gains = {
-                axes: _cross_checked_gain(arena, anchors, axes, points, each) for axes in racing
-            }
-            # A pair earns only what its two coordinates do not earn alone.
-            excess = {
-                axes: gain - sum(max(scores.get((a,), 0.0), 0.0) for a in axes if size > 1)
-                for axes, gain in gains.items()
-            }
-            scores |= excess
-            racing = sorted(excess, key=lambda axes: -excess[axes])[: max(len(racing) // 5, 2)]
-            if not racing:
-                break
+        race([slices[place] for place in order], 2, score, lambda count: max(count // 5, 2))
     return scores
 
 
@@ -146,7 +139,7 @@ def _price(
         for part, tiled in view.for_each(len(entries)):
             reports = np.tile(baseline, (len(tiled) // count, 1))
             reports[:, axes] = np.repeat(entries[part], count, axis=0)
-            allocation, payments = tiled.offer(tiled.to_bids(arena.seat.reachable(reports)))
+            allocation, payments = tiled.offer(arena.seat.reachable(reports))
             own = allocation[:, axes] if archetypes is None else allocation @ archetypes[:, axes]
             own = utility.sign * own
             other = utility.settle(tiled.types, allocation, payments).utilities

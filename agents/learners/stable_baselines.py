@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rlamech.agents.arena import Arena
-from rlamech.agents.learners.gradient import COPIES, env_options
+from rlamech.agents.learners.gradient import COPIES, env_options, episode_rewards
 from rlamech.agents.strategies.fixed import Truthful
 from rlamech.agents.strategies.network import NetworkPolicy
 from rlamech.core.arrays import Floats
@@ -32,7 +32,7 @@ class _Batched(VecEnv):
     def __init__(self, arena: Arena, size: int, options: dict[str, Any]) -> None:
         probe = arena.env(_PROBE, **options)
         probe.reset()
-        rewards = probe.step(arena.rng.normal(0, 0.1, probe.action_space.shape))[1]
+        rewards = episode_rewards(probe, arena.rng.normal(0, 0.1, probe.action_space.shape))
         self.reward_scale = float(rewards.std()) or 1.0
         self.arena, self.env = arena, arena.env(size, **options)
         super().__init__(size, self.env.single_observation_space, self.env.single_action_space)
@@ -45,7 +45,8 @@ class _Batched(VecEnv):
 
     def step_wait(self) -> tuple[Floats, Floats, Any, list[dict[str, Any]]]:
         observations, rewards, ended, _, info = self.env.step(self._actions)
-        self.arena.log(info["final_info"]["gain"].mean())
+        if ended.any():
+            self.arena.log(info["final_info"]["gain"].mean())
         return observations, rewards / self.reward_scale, ended, [{} for _ in ended]
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
@@ -88,7 +89,7 @@ class _Algorithm:
     activation: Any
     squashed: bool
 
-    def build(self, env: VecEnv, episodes: int, seed: int) -> Any:
+    def build(self, env: _Batched, episodes: int, seed: int) -> Any:
         raise NotImplementedError
 
     def layers(self, model: Any) -> list[Any]:
@@ -106,7 +107,9 @@ class _Algorithm:
         with _private_torch():
             model = self.build(env, episodes, int(arena.rng.integers(2**31)))
             model.set_logger(Logger(None, []))
-            model.learn(episodes)
+            # The budget may run out sooner, in a game that can end before its last turn.
+            cost = self.envs * (COPIES + 1) // COPIES
+            model.learn(episodes * env.env.most_steps, lambda *_: arena.remaining >= cost)
         linear = [layer for layer in self.layers(model) if isinstance(layer, torch.nn.Linear)]
         weights = [layer.weight.detach().numpy().T.copy() for layer in linear]
         biases = [layer.bias.detach().numpy().copy() for layer in linear]
@@ -118,14 +121,15 @@ class _Algorithm:
 class Ppo(_Algorithm):
     name, envs, most_episodes, activation, squashed = "ppo", 1_024, 2_000_000, "tanh", False
 
-    def build(self, env: VecEnv, episodes: int, seed: int) -> PPO:
+    def build(self, env: _Batched, episodes: int, seed: int) -> PPO:
         return PPO(
             "MlpPolicy",
             env,
-            n_steps=1,
+            n_steps=env.env.most_steps,
             batch_size=1_024,
             n_epochs=2,
-            gamma=0.0,
+            gamma=1.0,
+            gae_lambda=1.0,
             learning_rate=lambda left: min(1_000 / episodes, 3e-3) * left,
             policy_kwargs={"net_arch": {"pi": [128], "vf": []}, "log_std_init": -2.6},
             seed=seed,
@@ -144,14 +148,14 @@ class Sac(_Algorithm):
         reach = 1.0 if arena.seat.is_direct else 0.5
         return env_options(arena) | {"observe_type": False, "reach": reach}
 
-    def build(self, env: VecEnv, episodes: int, seed: int) -> SAC:
+    def build(self, env: _Batched, episodes: int, seed: int) -> SAC:
         model = SAC(
             "MlpPolicy",
             env,
-            buffer_size=episodes,
+            buffer_size=episodes * env.env.most_steps,
             learning_starts=0,
             batch_size=512,
-            gamma=0.0,
+            gamma=1.0,
             ent_coef="auto_0.1",
             target_entropy=-1.5 * env.action_space.shape[0],  # type: ignore[index]
             learning_rate=lambda left: 4e-3 * left + 1e-4,

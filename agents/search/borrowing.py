@@ -12,8 +12,8 @@ import numpy as np
 
 from rlamech.agents.arena import Arena
 from rlamech.core.arrays import Floats
-from rlamech.core.bidder_view import BidderView
 from rlamech.core.seat import Situation, Strategy
+from rlamech.deviations.bidder_view import BidderView
 
 _KEEP, _COPY, _MOVE, _END = range(4)  # what she does with one coordinate
 _PASSES = 2
@@ -92,8 +92,8 @@ def clear_gain(arena: Arena, lie: Strategy, usual: Strategy) -> float | None:
     """The mean gain of `lie`, if it beats `usual` by more than two standard errors."""
     gains, margins = [], []
     for count in arena.market.batches(arena.remaining // 3):
-        view = arena.interviews(count) if arena.market.is_adaptive else arena.view(count, False)
-        truthful, before, after = (arena.utility_of(view, each) for each in (None, usual, lie))
+        view = arena.any_view(count)
+        truthful, before, after = map(view.utility_of, (None, usual, lie))
         gains.append(after - truthful)
         margins.append(after - before)
     if not margins:

@@ -12,8 +12,8 @@ import numpy as np
 
 from rlamech.agents.arena import Arena
 from rlamech.core.arrays import Floats, Ints
-from rlamech.core.bidder_view import BidderView
 from rlamech.core.market import split
+from rlamech.deviations.bidder_view import BidderView
 from rlamech.envs.normalising import value_metric
 
 _PROBE = 0.25  # of the spread of reports

@@ -19,16 +19,16 @@ import numpy as np
 
 from rlamech.agents.search.region import Region
 from rlamech.core.arrays import Bools, Floats, Ints
-from rlamech.core.interim import finite_bids
 from rlamech.core.utility import Settlement
 from rlamech.deviations.false_names import staying_out
-from rlamech.deviations.party_market import PartyMarket
-from rlamech.deviations.profiles import KnownBids
+from rlamech.deviations.known import Known, point_box, point_size
+from rlamech.deviations.needs import REPORTS
+from rlamech.deviations.side import Side
 
 _FINEST = 1e-6  # of the range: the least step, and the margin by which a rival is outbid
 _MOST_STARTS = 24
 _SCOUTING = 0.12  # of the tries
-_RUNGS = ((1, 0.55), (4, 0.3), (12, 0.15))  # one start in so many goes on, with this share
+_LEGS = ((1, 0.55), (4, 0.3), (12, 0.15))  # one start in so many goes on, with this share
 MOST_REPEATS = 32
 LEAST_TRIES = 8
 
@@ -37,6 +37,7 @@ LEAST_TRIES = 8
 class Effort:
     tries: int  # lies, for each profile
     repeats: int = 1  # auctions, for each try
+    rounding: float = 0.0  # a smaller gain is none
 
     @property
     def auctions(self) -> int:
@@ -48,10 +49,10 @@ def thorough_tries(rank: int) -> int:
     return rank * min(120 + 20 * rank, 320)
 
 
-def profiles_at_once(market: PartyMarket, effort: Effort) -> int:
-    """Enough to fill a batch in most of a search, and few enough to be held."""
-    rows = min(market.batch_size, 4_096) * 4
-    return max(rows // (_starts(market.seat.rank, effort.tries) * effort.repeats), 16)
+def profiles_at_once(side: Side, effort: Effort) -> int:
+    """Return enough to fill a batch in most of a search, and few enough to be held."""
+    rows = min(side.market.batch_size, 4_096) * 4
+    return max(rows // (_starts(point_size(side), effort.tries) * effort.repeats), 16)
 
 
 def _starts(rank: int, tries: int) -> int:
@@ -61,46 +62,20 @@ def _starts(rank: int, tries: int) -> int:
 class Trials:
     """Some profiles with the seller's draws held still, so that lies meet the same luck."""
 
-    def __init__(
-        self, known: KnownBids, rows: Ints, repeats: int, rng: np.random.Generator
-    ) -> None:
-        self.seat, self.repeats, every = known.market.seat, repeats, np.tile(rows, repeats)
-        self._questions, size = known.situation.questions[rows], known.market.batch_size
-        self._parts = [slice(start, start + size) for start in range(0, len(every), size)]
-        self._views = [known.view(every[part], rng) for part in self._parts]
-        if self.seat.is_truthful:
-            self.truth = self._settle(known.situation.answers[rows])
-        else:  # each repeat has its own draw of a mixed strategy
-            asked = known.situation.questions[every]
-            usual = self.seat.situation(known.type_params[every], asked, rng).answers
-            self.truth = self._settle(usual, asked)
+    def __init__(self, known: Known, rows: Ints, repeats: int, rng: np.random.Generator) -> None:
+        self._trial, self._repeats = known.trial(rows, repeats, rng), repeats
+        self.truth = self.settle(None)
 
     def gains(self, lies: Floats) -> Floats:
-        """The mean for each row."""
+        """Return the mean gain of each row's lie."""
         return (self.settle(lies).utilities - self.truth.utilities).mean(axis=0)
 
-    def settle(self, lies: Floats) -> Settlement:
+    def settle(self, lies: Floats | None) -> Settlement:
         """Each part is (repeats, rows)."""
-        return self._settle(
-            lies if self.seat.is_direct else self.seat.imitate(self._questions, lies)
-        )
-
-    def _settle(self, answers: Floats, questions: Ints | None = None) -> Settlement:
-        """`answers` are for each row; or, with their `questions`, for each repeat of each row."""
-        is_noisy = self.seat.channel.noise
-        asked = self._questions if questions is None else questions
-        said = answers if is_noisy else self.seat.read(asked, answers)
-        if questions is None and self.repeats > 1:
-            said = np.tile(said, (self.repeats, 1))
-        settled = [
-            view.settle(view.recover_reports(said[part]) if is_noisy else said[part])
-            for part, view in zip(self._parts, self._views, strict=True)
-        ]
-        parts = zip(*settled, strict=True)
-        return Settlement(*(np.concatenate(part).reshape(self.repeats, -1) for part in parts))
+        return Settlement(*(part.reshape(self._repeats, -1) for part in self._trial(lies)))
 
 
-def repeats_at_random(known: KnownBids, rng: np.random.Generator) -> int:
+def repeats_at_random(known: Known, rng: np.random.Generator) -> int:
     """`repeats_needed`, for lies that are guessed. It takes four auctions for each profile."""
     rows = np.arange(len(known))
     lies = _Guesses(known, rows, rng).anew()
@@ -118,24 +93,24 @@ def repeats_needed(first: Floats, second: Floats, repeats: int) -> int:
     return int(np.clip(np.ceil(200 * luck / (spread or 1.0)), 1, MOST_REPEATS))
 
 
-def fresh_gains(known: KnownBids, lies: Floats, repeats: int, rng: np.random.Generator) -> Floats:
+def fresh_gains(known: Known, lies: Floats, repeats: int, rng: np.random.Generator) -> Floats:
     """Of one lie for each profile. It takes `2 * repeats` auctions for each."""
     return Trials(known, np.arange(len(known)), repeats, rng).gains(lies)
 
 
 def best_lies(
-    known: KnownBids,
+    known: Known,
     effort: Effort,
     rng: np.random.Generator,
     starts: Floats | None = None,
     hint: Floats | None = None,
 ) -> tuple[Floats, Floats]:
-    """For each profile, a latent report and its gain, within `effort`. The gain may be negative.
+    """For each profile, a point and its gain, within `effort`. The gain may be negative.
 
     `starts` are lies to go on from, one for each profile. All of them try the report `hint`.
     """
-    count, rank, tries = len(known), known.market.seat.rank, effort.tries - 2
-    listed = finite_bids(known.market, 0)
+    count, rank, tries = len(known), point_size(known.side), effort.tries - 2
+    listed = known.side.finite_bids
     is_listed = listed is not None and len(listed) < tries // 2
     width = 1 if is_listed else _starts(rank, tries)
     climb = _Climb(known, width, effort.repeats, rng, starts)
@@ -151,9 +126,9 @@ def best_lies(
         is_last = np.arange(len(climb.points))[:, None] % width == width - 1
         climb.attempt(np.where(is_last, hint, climb.guesses.anew()))
         tries -= width
-    for rung, (thinning, share) in enumerate(_RUNGS):
+    for leg, (thinning, share) in enumerate(_LEGS):
         kept, allowed = max(width // thinning, 1), int(share * tries)
-        if rung and allowed >= 4 * kept:
+        if leg and allowed >= 4 * kept:
             climb.keep(kept)
             allowed -= 2 * kept
         climb.run(allowed // climb.width)
@@ -164,17 +139,21 @@ def best_lies(
 class _Guesses:
     """Reports worth a try, for some rows of the profiles."""
 
-    def __init__(self, known: KnownBids, rows: Ints, rng: np.random.Generator) -> None:
-        seat, self.rng = known.market.seat, rng
-        self.region, self.box, self.places = _region(seat), seat.accepted_reports, len(seat.places)
-        self.truth, self._listed = known.situation.report[rows], finite_bids(known.market, 0)
-        rivals = [np.tile(rival.report[rows], self.places) for rival in known.rivals.values()]
+    def __init__(self, known: Known, rows: Ints, rng: np.random.Generator) -> None:
+        side, seat, self.rng = known.side, known.side.seat, rng
+        self.box, self.places = point_box(side), side.party.size
+        self.region = _region(seat) if REPORTS.is_met(side) else Region(self.box, self.box)
+        self.truth, self._listed = known.usual[rows], side.finite_bids
+        rivals = [np.tile(rival[rows], self.places) for rival in known.rivals.values()]
         self._rivals = np.array(rivals or [self.truth])
         self._keenest = (
             self._rivals.min(axis=0) if seat.utility.sign < 0 else self._rivals.max(axis=0)
         )
         self._absence = np.hstack(
-            [staying_out(each, each.accepted_reports) for each in seat.places]
+            [
+                staying_out(place, box)
+                for place, box in zip(seat.places, self.box.split(self.places), strict=True)
+            ]
         )
         self._margin = seat.utility.sign * _FINEST * self.region.core.scale
 
@@ -226,7 +205,7 @@ class _Climb:
 
     def __init__(
         self,
-        known: KnownBids,
+        known: Known,
         width: int,
         repeats: int,
         rng: np.random.Generator,
@@ -235,7 +214,7 @@ class _Climb:
         self.known, self.repeats, self.rng = known, repeats, rng
         self._draw(width)
         self.points = self.guesses.region.at(rng.random(self.guesses.truth.shape))
-        self.points[::width] = known.situation.report if starts is None else starts
+        self.points[::width] = known.usual if starts is None else starts
         self.gains = self._trials.gains(self.points)
         self._steps = 0.15 * rng.choice([-1.0, 1.0], self.points.shape)
         self._spreads = np.full((len(self.points), 1), 0.05)

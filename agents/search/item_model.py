@@ -12,7 +12,7 @@ from scipy.special import expit
 
 from rlamech.agents.arena import Arena
 from rlamech.core.arrays import Floats
-from rlamech.core.seat import Seat, Situation
+from rlamech.core.seat import Player, Situation
 
 _LEAST_RANK = 10
 _MOST_CELLS = 2**21  # of claims, that the model is fitted to
@@ -20,7 +20,7 @@ _STEPS = 30
 _LOGISTIC_DEVIATION = np.pi / 3**0.5
 
 
-def suits_item_model(seat: Seat) -> bool:
+def suits_item_model(seat: Player) -> bool:
     is_plain = seat.utility.is_linear and seat.utility.is_value_less_price
     return (
         is_plain
@@ -52,7 +52,7 @@ def _winning_claims(arena: Arena, archetypes: Floats, auctions: int) -> tuple[Fl
         view = arena.view(count, spread=False)
         reports = view.baseline_reports(view.situation())
         claims.append(reports @ archetypes.T)
-        wins.append(view.offer(view.to_bids(reports))[0])
+        wins.append(view.offer(reports)[0])
     bids, won = np.vstack(claims), np.vstack(wins)
     centre, scale = bids.mean(axis=0), bids.std(axis=0) + 1e-9 * np.abs(bids).max() + 1e-300
     inputs = np.stack([np.ones(bids.shape), (bids - centre) / scale], axis=2).swapaxes(0, 1)

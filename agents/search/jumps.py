@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rlamech.agents.arena import Arena
+from rlamech.agents.search.racing import race
 from rlamech.agents.strategies.targets import CountTarget, SumTarget, Target
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.randomness import spread_uniforms
@@ -44,7 +45,7 @@ def step_gains(arena: Arena, paths: Floats, draws: int) -> tuple[Floats, Floats]
     worths = np.zeros((3, len(reports)))
     for count in arena.market.batches(draws):
         for part, view in arena.view(count).for_each(len(reports)):
-            offer = view.offer(view.to_bids(np.repeat(seat.reachable(reports[part]), count, 0)))
+            offer = view.offer(np.repeat(seat.reachable(reports[part]), count, 0))
             for worth, latent in zip(worths, types, strict=True):
                 values = ExactTypes(seat.archetypes, np.repeat(latent[part], count, axis=0))
                 utilities = seat.utility.settle(values, *offer).utilities
@@ -73,17 +74,16 @@ def find_jumps(arena: Arena, budget: int) -> Jumps:
     finalists = int(np.clip(budget // 8 // _ZOOM_COST, 1, 64))
     racing = budget - finalists * _ZOOM_COST
     pairs = _nearby_pairs(arena, max(int(0.6 * racing) // (2 * _DRAWS), finalists))
-    for share, kept in ((0.6, len(pairs) // 8), (0.3, len(pairs) // 64), (0.1, 0)):
-        draws = max(int(share * racing) // (2 * len(pairs)), 1)
-        onward, back = (
-            each[:, 0] for each in step_gains(arena, pairs, 1 << (draws.bit_length() - 1))
-        )
-        pairs, gains = (
-            np.where((back > onward)[:, None, None], pairs[:, ::-1], pairs),
-            np.maximum(onward, back),
-        )
-        order = np.argsort(-gains, kind="stable")[: max(kept, finalists)]
-        pairs, sizes = pairs[order], gains[order]
+
+    def score(pairs: Floats, leg: int) -> Floats:
+        """Each pair is turned, in place, to the way in which it gains more."""
+        draws = max(int((0.6, 0.3, 0.1)[leg] * racing) // (2 * len(pairs)), 1)
+        onward, back = step_gains(arena, pairs, 1 << (draws.bit_length() - 1))
+        pairs[:] = np.where((back > onward)[..., None], pairs[:, ::-1], pairs)
+        return np.maximum(onward, back)[:, 0]
+
+    pairs, sizes = race(pairs, 3, score, lambda count: max(count // 8, finalists))
+    pairs, sizes = pairs[:finalists], sizes[:finalists]
     jumps = steepest(arena, pairs[:, 0], pairs[:, 1], 1)
     least = 1e-4 * arena.region.core.width.sum() * arena.seat.largest_entry
     real = np.flatnonzero(jumps.sizes > np.maximum(sizes / 4, least))
@@ -98,7 +98,7 @@ def _nearby_pairs(arena: Arena, count: int) -> Floats:
     kinds = [even, low, 1 - low, np.sin(np.pi * even / 2) ** 2]
     shares = np.choose(rng.choice(4, (count, 1), p=[0.3, 0.15, 0.25, 0.3]), kinds)
     points = region.at(1.02 * shares - 0.01)
-    usual = arena.situations(min(count // 2 + 1, 2**22 // arena.market.seat_width)).report
+    usual = arena.situations(min(count // 2 + 1, 2**22 // arena.side.width)).report
     points[: len(usual)] = usual
     sizes = np.exp(rng.uniform(np.log(0.03), np.log(0.1), (count, 1)))
     return np.stack([points, region.moved(points, sizes * rng.normal(size=points.shape))], axis=1)
@@ -138,7 +138,8 @@ def shapes_behind(arena: Arena, jump: Jumps) -> list[Target]:
         fallen = (low if has_floor[held[0]] else high).after[held[0]]
         stand_ins, lows, highs = _stand_ins(arena, fallen, np.setdiff1d(axes, held), size)
         ends = np.append(floors[held], lows), np.append(ceilings[held], highs)
-        shapes += [CountTarget(np.append(held, stand_ins), *ends, len(held))] * bool(len(stand_ins))
+        if len(stand_ins):
+            shapes.append(CountTarget(np.append(held, stand_ins), *ends, len(held)))
     return shapes
 
 

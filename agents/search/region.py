@@ -13,7 +13,7 @@ import numpy as np
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.box import Box
 from rlamech.core.randomness import spread_uniforms, stream
-from rlamech.core.seat import Seat
+from rlamech.core.seat import Player
 
 _ORDINARY = (0.02, 0.95)  # the quantiles between which a report counts as ordinary
 _NARROW = 0.2  # of the range; where ordinary reports span more, shares are even throughout
@@ -25,7 +25,7 @@ class Region:
     core: Box  # the part over which shares are even
 
     @classmethod
-    def of(cls, seat: Seat) -> "Region":
+    def of(cls, seat: Player) -> "Region":
         box, distribution = seat.accepted_reports, seat.distribution
         type_params = distribution.draw(
             spread_uniforms(stream(0, "region"), 512, distribution.uniform_count)

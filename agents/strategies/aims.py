@@ -15,19 +15,15 @@ import numpy as np
 from rlamech.core.arrays import Bools, Floats, Ints
 from rlamech.core.compiled import compiled
 from rlamech.core.errors import InputError
-from rlamech.core.seat import Situation
+from rlamech.core.seat import Situation, transcript
+from rlamech.deviations.party_seats import by_each_member
 from rlamech.elicitation.item_rounds import ContestedProtocol
 from rlamech.elicitation.regression.factor import dot
 
-# What each weight does. All are 0 in a plain aim.
-AIMS = (
-    "{} her values in the opening round",
-    "{} her values in later rounds",
-    "{} what opening answers do to other items",
-    "{} what the middle rounds' answers do to other items",
-    "{} the spread of prices",
-    "{} how far she pays her own bid",
-)
+# The weights, all 0 in a plain aim, overstate her values in the opening round and in later ones;
+# what opening answers and middle ones do to other items; the spread of prices; and how far she pays
+# her own bid.
+AIM_WEIGHTS = 6
 _LOGISTIC_DEVIATION = np.pi / 3**0.5
 _STEPS = np.array([0.1, 0.2, 0.35, 0.5, 0.75, 1, 1.4, 2, 3, 4.5, 7, 1e6])  # in scales of the price
 _CHANGES = np.concatenate([[0.0], _STEPS, -_STEPS])
@@ -46,6 +42,8 @@ class Aim:
     forecasts: Floats
 
     def answers(self, situation: Situation) -> Floats:
+        if len(situation.seat.places) > 1:
+            return by_each_member(self, situation)
         if not isinstance(situation.seat.protocol, ContestedProtocol):
             raise InputError("this policy needs questions about single items, in rounds")
         protocol, allowed = _protocol(situation), situation.seat.channel.allowed
@@ -68,23 +66,6 @@ class Aim:
             allowed.low[0],
             allowed.high[0],
         )
-
-    def in_words(self) -> list[str]:
-        adjusted = [
-            what.format("overstating" if weight > 0 else "understating")
-            for what, weight in zip(AIMS, self.weights, strict=True)
-            if weight
-        ]
-        return ["answer so that the estimates of unasked items suit her", *adjusted]
-
-
-def transcript(situation: Situation) -> tuple[Ints, Floats]:
-    """Her questions and answers so far, with this round's last."""
-    answers = situation.seat.channel.allowed.clip(situation.answers)
-    if situation.earlier is None:
-        return situation.questions, answers
-    items, earlier = transcript(situation.earlier)
-    return np.hstack([items, situation.questions]), np.hstack([earlier, answers])
 
 
 def price_clues(situation: Situation, means: Floats, deviations: Floats) -> tuple[Floats, Bools]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rlamech.core.arrays import Bools, Floats
+from rlamech.core.arrays import Floats
 from rlamech.core.errors import InputError
 from rlamech.core.seat import Situation
 
@@ -86,20 +86,6 @@ class Imitate:
         if np.shape(self.latent) != (rank,):
             raise InputError(f"the type to imitate needs {rank} coordinates, not {self.latent}")
         return situation.imitate(np.tile(self.latent, (count, 1)), np.ones(count, dtype=bool))
-
-
-@dataclass(frozen=True, eq=False)
-class ImitateEach:
-    """One report for each profile, whose auctions lie next to each other in the batch."""
-
-    reports: Floats
-    is_told: Bools  # elsewhere her usual answers stand
-
-    def answers(self, situation: Situation) -> Floats:
-        repeats = len(situation.types) // len(self.reports)
-        return situation.imitate(
-            *(np.repeat(part, repeats, axis=0) for part in (self.reports, self.is_told))
-        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,13 +8,13 @@ import numpy as np
 from rlamech.core.arrays import Floats
 from rlamech.core.errors import InputError
 from rlamech.core.seat import Situation
-from rlamech.envs.controls import Controls
 from rlamech.envs.normalising import Whitening
+from rlamech.envs.turn_controls import AnyControls
 
 
 @dataclass(frozen=True, eq=False)
 class NetworkPolicy:
-    controls: Controls
+    controls: AnyControls
     whitening: Whitening
     weights: list[Floats]  # (inputs, outputs) for each layer
     biases: list[Floats]

@@ -10,7 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from rlamech.core.arrays import Floats
+from rlamech.core.market import Market
 from rlamech.core.seat import Situation
+from rlamech.deviations.party_seats import by_each_member
 
 # What each weight acts on. Where all questions come at once, there are only the first three.
 TILTS = (
@@ -34,6 +36,8 @@ class Tilt:
     weights: Floats
 
     def answers(self, situation: Situation) -> Floats:
+        if len(situation.seat.places) > 1:
+            return by_each_member(self, situation)
         bundles, answers = situation.questions, situation.answers
         items = situation.seat.utility.valuation.items
         whole = situation.types.at(np.full((len(bundles), 1), 2**items - 1))
@@ -56,8 +60,9 @@ class Tilt:
         ]
 
 
-def plain_tilts(has_rounds: bool) -> list[Tilt]:
+def plain_tilts(market: Market) -> list[Tilt]:
     """One weight at a time, and all answers together. The smaller changes come first."""
     axes = np.eye(len(TILTS))
-    directions = [axes[0] + axes[EARLY_TILTS], *axes] if has_rounds else axes[:EARLY_TILTS]
+    has_closing = len(market.game.turn_sizes(market)) > _FIRST_CLOSING_ROUND
+    directions = [axes[0] + axes[EARLY_TILTS], *axes] if has_closing else axes[:EARLY_TILTS]
     return [Tilt(size * each) for size in (0.1, -0.1, 0.4, -0.4) for each in directions]

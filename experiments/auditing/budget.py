@@ -10,6 +10,8 @@ from rlamech.agents.search.informed import thorough_tries
 from rlamech.core.errors import InputError
 from rlamech.core.market import Market
 from rlamech.core.seat import Strategies
+from rlamech.deviations.known import point_size
+from rlamech.deviations.side import Side
 from rlamech.deviations.threat import Threat
 from rlamech.experiments.auditing.bounds.ceiling import has_ceiling
 from rlamech.experiments.auditing.bounds.covers import Cover, choose_cover
@@ -40,7 +42,7 @@ def seat_groups(market: Market, strategies: Strategies) -> list[list[int]]:
 
 def alike_seats(market: Market, strategies: Strategies) -> list[list[int]]:
     """Seats that are known or declared to be alike. The first of each stands for the others."""
-    if market.mechanism.is_anonymous:
+    if market.is_anonymous:
         return seat_groups(market, strategies)
     return [[seat] for seat in range(market.bidders)]
 
@@ -54,7 +56,8 @@ def usual_budget(market: Market) -> int:
         return int(min(_COSTLY_SECONDS / market.mechanism.auction_seconds, _MOST_COSTLY))
     protocol, items = market.seats[0].protocol, market.valuation.items
     per_item = 1 if market.valuation.is_additive else 6
-    work = market.bidders * (8 + per_item * items + protocol.query_cost * protocol.queries)
+    turns = len(market.game.turn_sizes(market)) if protocol.is_direct else 1
+    work = turns * market.bidders * (8 + per_item * items + protocol.query_cost * protocol.queries)
     bidders = min(max(market.bidders, 2), _CROWD)  # in a crowd, gains are small and hard to prove
     return max(int(min(3e9 / work, 48e6 / (bidders * items**0.25))), 50_000)
 
@@ -174,7 +177,9 @@ def plan_budget(
     least = LEAST_PER_SEAT * (1 if market.is_costly else 20)
     usual = max(_usual_total(market, threat, len(seats)) // len(seats), least)
     wanted = _bound_budget(market, seats[0], strategies, usual) if threat.is_plain else 0.0
-    crowds = [] if market.mechanism.is_anonymous else seat_groups(market, strategies)
+    # Only a mechanism can be run on its own, to see whether seats fare alike.
+    may_be_alike = market.game.ends_in_one_sale and not market.is_anonymous
+    crowds = seat_groups(market, strategies) if may_be_alike else []
     crowds = [group for group in crowds if len(group) >= _CROWD]
     default = int(usual + wanted) * len(seats)
     if budget is None:
@@ -213,7 +218,11 @@ def _usual_total(market: Market, threat: Threat, seats: int) -> int:
     usual = usual_budget(market)
     if not threat.is_ex_post:
         return usual * _effort(market, seats)
-    wanted = seats * _EX_POST_PROFILES * thorough_tries(threat.seats * market.seats[0].rank)
+    wanted = (
+        seats
+        * _EX_POST_PROFILES
+        * thorough_tries(threat.seats * point_size(Side.of(market, 0, {})))
+    )
     return min(max(usual, wanted), _MOST_EX_POST * usual)
 
 
@@ -236,7 +245,9 @@ def most_trials(market: Market) -> int:
 def check_budget(
     market: Market, budget: int, threat: Threat, has_crowd: bool = False
 ) -> CheckBudget:
-    mechanism, is_plain, probes = market.mechanism, threat.is_plain, len(threat.probed_names)
+    mechanism, probes = market.mechanism, len(threat.probed_names)
+    may_bound = threat.is_plain and market.game.has_reports
+    claims_shape = mechanism.lipschitz is not None or mechanism.is_monotone
     is_declared = mechanism.is_black_box and mechanism.is_anonymous
     has_own_utility = any(utility.is_black_box for utility in market.utilities)
     compares_seats = has_crowd or is_declared
@@ -254,10 +265,8 @@ def check_budget(
         for_any,
         randomness=probes * chance - remembering,
         memory=remembering,
-        smoothness=budget
-        // 50
-        * (is_plain and (mechanism.lipschitz is not None or mechanism.is_monotone)),
+        smoothness=budget // 50 if may_bound and claims_shape else 0,
         tails=probes * min(budget // 50, 8_192),
-        beyond=budget // 50 * (is_plain and market.mapping == "none"),
-        idle_seat=2 * min(budget // 100, market.batch_size, 1_024) * (threat.identities > 1),
+        beyond=budget // 50 if may_bound and market.mapping == "none" else 0,
+        idle_seat=2 * min(budget // 100, market.batch_size, 1_024) if threat.identities > 1 else 0,
     )

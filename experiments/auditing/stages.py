@@ -14,9 +14,7 @@ from rlamech.experiments.auditing.checks import bid_range
 from rlamech.experiments.auditing.checks.idle_seat import IdleSeatTask
 from rlamech.experiments.auditing.checks.value_range import SurveyTask, needs_survey
 from rlamech.experiments.auditing.judging.judge import total
-from rlamech.experiments.auditing.search.adaptive_search import AdaptiveSearch
-from rlamech.experiments.auditing.search.ex_post_search import ExPostSearch
-from rlamech.experiments.auditing.search.interim_search import InterimSearch
+from rlamech.experiments.auditing.search.examples import Examples
 from rlamech.experiments.auditing.search.parties import choose_parties
 from rlamech.experiments.auditing.search.party_search import Candidate, PartySearch
 from rlamech.experiments.auditing.search.witnesses import WITNESS_KINDS
@@ -47,9 +45,7 @@ def measure(
     seating = compare_seats(run, seed, plan)
 
     def search_for(candidate: Candidate, budget: SeatBudget, *labels: str) -> PartySearch:
-        interim = AdaptiveSearch if market.is_adaptive else InterimSearch
-        kind = ExPostSearch if threat.is_ex_post else interim
-        return kind(run.inference, (seed, *labels), candidate, budget, learners, plays)
+        return PartySearch(run.inference, (seed, *labels), candidate, budget, learners, plays)
 
     choice = choose_parties(run, seating.groups, plan, search_for)
     budgets = plan.after(choice.auctions).seat_budgets([each.group for each in choice.candidates])
@@ -91,18 +87,14 @@ def measure(
 
     last = _joined(*(search.max_judging_tasks(results, inference) for search in searches))
     worst = worst_search(searches, "mean")
-    examples = worst.examples(plan)
+    examples = Examples(worst, plan)
     run.run("Judging the worst case", [*examples.tasks(), *last], is_last=True)
     inference = run.inference
     for search in searches:
         search.compute_bounds(results, inference)
 
     witnesses = examples.witnesses(results)
-    witnesses += [
-        search.worst_witness() | {"losers": search.losers(search.max_findings)}
-        for search in searches
-        if search.worst_gain.lower > 0
-    ]
+    witnesses += [search.worst_witness() for search in searches if search.worst_gain.lower > 0]
     witnesses.sort(key=lambda each: (WITNESS_KINDS.index(each["kind"]), -each["gain"]))
     honest, played = total(results, truthful), total(results, strategic)
     outliers = [honest.largest["outlier"], played.largest.get("outlier", 0.0)]
@@ -155,7 +147,7 @@ def _joined(*lists: Sequence[Task]) -> list[Task]:
 def _caution_tasks(market: Market, seed: int, plan: Plan, plays: Strategies) -> list[Task]:
     """Those whose results are lists of warnings."""
     seats, tasks = [group[0] for group in seat_groups(market, plays)], list[Task]()
-    if (plays or market.states_bids) and not market.is_adaptive:
+    if (plays or market.states_bids) and market.game.has_reports:
         tasks.append(bid_range.ClippingTask(seats, plays))
     if market.seats[0].distribution.is_sampled:
         tasks.append(bid_range.HighValueTask(seats))

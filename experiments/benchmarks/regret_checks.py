@@ -8,9 +8,10 @@ from rlamech.core.auction_batch import AuctionBatch
 from rlamech.core.compiled import compiled
 from rlamech.core.randomness import stream
 from rlamech.core.robustification import BaseBids, Constants
-from rlamech.core.sale import truthful_sale
 from rlamech.elicitation.fixed import LinearProtocol
-from rlamech.elicitation.item_rounds import ContestedProtocol, ItemInterview
+from rlamech.elicitation.item_rounds import ContestedProtocol
+from rlamech.games.item_rounds import ItemState
+from rlamech.games.sale import truthful_sale
 from rlamech.mechanisms.highest_bid import ItemAuctions
 from rlamech.scenario.description import Scenario, assemble
 
@@ -94,9 +95,9 @@ def regret_with_foresight(scenario: Scenario, auctions: int = 20_000) -> float:
     for count in market.batches(auctions):
         auction = AuctionBatch(market, count, rng)
         sale = truthful_sale(auction, market.draw_types(rng, count))
-        assert isinstance(sale.interview, ItemInterview)
+        assert isinstance(sale.state, ItemState)
         assert sale.base_bids is not None
-        prices, values, items = sale.interview.prices(0), sale.types[0].dense, sale.questions[0]
+        prices, values, items = sale.state.prices(0), sale.types[0].dense, sale.state.asked[:, 0]
         middles, spreads = prices.mean(axis=0), prices.std(axis=0)
         units = np.eye(protocol.queries + 1, protocol.queries, -1)
         base, *moved = (protocol.estimates(items, np.tile(unit, (count, 1))) for unit in units)

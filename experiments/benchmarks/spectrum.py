@@ -14,11 +14,11 @@ from rlamech.core.arrays import Floats
 from rlamech.core.auction_batch import AuctionBatch
 from rlamech.core.market import Market
 from rlamech.core.randomness import stream
-from rlamech.core.sale import truthful_sale
 from rlamech.distributions.published import published_uniforms
-from rlamech.experiments.auditing.bounds.ceiling import headroom
+from rlamech.experiments.auditing.bounds.ceiling import has_ceiling, headroom
 from rlamech.experiments.auditing.budget import alike_seats
 from rlamech.experiments.auditing.driver import audit
+from rlamech.games.sale import truthful_sale
 from rlamech.mechanisms.efficiency import most_welfare
 from rlamech.scenario.description import Scenario, assemble, load_scenario
 
@@ -75,7 +75,7 @@ def published_outcomes(market: Market, model: str, seeds: Sequence[int] = SEEDS)
         "loss_error": float(losses.std(ddof=1) / len(losses) ** 0.5),
         "revenue": float(100 * (revenue / most).mean()),
         "overcharged": float(100 * overcharged.mean()),
-        "headroom": _worst_seat(market, rows[:, 6:]) if market.is_adaptive else None,
+        "headroom": _worst_seat(market, rows[:, 6:]) if has_ceiling(market, {}) else None,
         "most_asked": int(asked.max()),
         "mean_seconds": float(seconds[1:].mean()),  # the first may compile something
         "most_seconds": float(seconds[1:].max()),
@@ -105,5 +105,5 @@ def _instance(market: Market, model: str, seed: int) -> list[float]:
         (utilities < -market.rounding * most).mean(),
         max(len(np.setdiff1d(own, 0)) for own in sale.questions),
         seconds,
-        *(headroom(market, sale)[0] if market.is_adaptive else ()),
+        *(headroom(market, sale)[0] if has_ceiling(market, {}) else ()),
     ]

@@ -159,8 +159,8 @@ def _figures(scenario: Scenario, audited: dict[str, Any]) -> dict[str, Any]:
     revenue = np.diff(3 * below**2 - 2 * below**3) @ values.sum(axis=1)
     welfare = np.diff(below**3) @ values.sum(axis=1)
     with threadpool_limits(1):
-        is_adaptive = assemble(scenario).market.is_adaptive
-        checked = (regret_with_foresight if is_adaptive else regret_by_answer_search)(scenario)
+        has_reports = assemble(scenario).market.game.has_reports
+        checked = (regret_by_answer_search if has_reports else regret_with_foresight)(scenario)
     return {
         "revenue_share": float(audited["revenue"]["estimate"] / revenue),
         "welfare_share": float(audited["welfare"]["estimate"] / welfare),

@@ -20,6 +20,7 @@ from rlamech.experiments.claims.settings import (
     twin_types,
     unasked_items,
 )
+from rlamech.games.sale import truthful_sale
 
 _ERROR = 1e-5
 _BUNDLE_ERROR = 1e-7  # smaller, since c_p is over 100 for p = 3
@@ -66,11 +67,9 @@ def audited(trial: Trial, seed: int, budget: int = _AUDIT_BUDGET) -> Outcome:
     excused = min(trial.guarantee.mu, _MOST_EXCUSED)
     count = round(_EXCUSED_DRAWS / excused)
     auction = AuctionBatch(market, count, rng)
-    bidders = auction.draw_bidders(rng)
-    offers = auction.clear(auction.bids_of_all([bidder.answers for bidder in bidders]))
-    settled = [
-        b.seat.utility.settle(b.types, *offer) for b, offer in zip(bidders, offers, strict=True)
-    ]
+    sale = truthful_sale(auction, market.draw_types(rng, count))
+    parts = zip(market.seats, sale.types, sale.offers, strict=True)
+    settled = [seat.utility.settle(types, *offer) for seat, types, offer in parts]
     losses = np.maximum([-each.utilities for each in settled], 0.0)
     # One bidder from each auction, so that the draws are independent.
     picked = losses[rng.integers(market.bidders, size=count), np.arange(count)]

@@ -57,7 +57,7 @@ class WorkerActor:
         except Exception as error:
             cause = error if isinstance(error, RunError) else repr(error)
             return Failed(RunError(f"a worker cannot load the scenario: {cause}"))
-        self.simulation = None if opened is None else Simulation(opened, RemoteBidders(hosts))
+        self.simulation = opened and Simulation(opened, RemoteBidders(hosts, opened.bidders))
         threadpool_limits(1)  # again, for any library that the user's code has brought in
         return None
 

@@ -15,14 +15,13 @@ import numpy as np
 import rlamech
 from rlamech.core.arrays import Floats
 from rlamech.core.auction_batch import AuctionBatch
-from rlamech.core.bidder_view import BidderView
 from rlamech.core.market import Market
 from rlamech.core.randomness import stream
-from rlamech.core.sale import truthful_sale
 from rlamech.experiments.auditing.budget import usual_budget
-from rlamech.experiments.auditing.checks.trial_bids import trial_reports
+from rlamech.experiments.auditing.checks.trial_bids import trial_bids
 from rlamech.experiments.running.inputs import user_functions
 from rlamech.experiments.running.work import Simulation
+from rlamech.games.sale import truthful_sale
 from rlamech.io.usercode.function import UserFunction
 from rlamech.io.usercode.reads import compiled_libraries, content_of, package_stamps
 from rlamech.scenario.assembly import Assembly
@@ -70,13 +69,14 @@ def _outcomes(market: Market, lies: int) -> Iterator[Floats]:
     for index, (seat, offer) in enumerate(zip(market.seats, sale.offers, strict=True)):
         values = seat.distribution.values(type_params[index], sale.types[index])
         yield np.column_stack([*offer, seat.utility.settle(values, *offer).utilities])
-    liars = range(0 if market.is_adaptive else min(market.bidders, _MOST_LIARS))
+    liars = range(min(market.bidders, _MOST_LIARS) if market.game.ends_in_one_sale else 0)
     for index in liars:
+        seat = market.seats[index]
         for count in market.batches(lies // len(liars)):
-            view = BidderView.draw(market, index, count, rng, {})
-            offer = view.offer(view.to_bids(next(trial_reports(view, rng))))
-            utilities = market.seats[index].utility.settle(view.values, *offer).utilities
-            yield np.column_stack([*offer, utilities])
+            allocation, payments = market.mechanism(trial_bids(market, index, count, {}, rng), rng)
+            offer = allocation[:, index], payments[:, index]
+            values = seat.distribution.sample_values(rng, count)
+            yield np.column_stack([*offer, seat.utility.settle(values, *offer).utilities])
 
 
 def _surroundings(functions: Sequence[UserFunction]) -> dict[str, Any]:

@@ -1,23 +1,26 @@
 """Bidders in Ray actors: both ends of what passes between them and their seller."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import ray
 
-from rlamech.agents.bidder import BidderHost, Deviation, Turn, TypeDraw
-from rlamech.core.arrays import Floats, Ints
-from rlamech.core.auction_batch import Offer
+from rlamech.agents.bidder import BidderHost, Briefing
+from rlamech.core.arrays import Floats
 from rlamech.core.bundle_table import bundle_items
 from rlamech.core.compiled import compiled
-from rlamech.core.seat import Strategies
+from rlamech.core.game import Answers, Turns
+from rlamech.core.mechanism import Offer
+from rlamech.core.seat import Turn
 from rlamech.core.utility import Settlement
+from rlamech.deviations.party import Party
 
 _BITS = bundle_items(np.arange(256), 8)  # the allocation that each byte stands for
 
-Briefing = tuple[Strategies, Deviation | None]
-Message = list[dict[int, Any]]  # for each batch, for each seat, some arrays
+Message = list[dict[int, Any]]  # for each batch or playing, for each seat, some arrays
 
 
 class PackedHost:
@@ -26,20 +29,12 @@ class PackedHost:
     def __init__(self, host: BidderHost, items: int) -> None:
         self._host, self._items = host, items
 
-    def answer(
-        self, message: Message, type_draws: Sequence[TypeDraw], briefing: Briefing | None
-    ) -> Message:
+    def answer(self, message: Message, briefing: Briefing | None) -> list[Answers]:
         if briefing is not None:
-            self._host.brief(*briefing)
-        questions = (
-            {seat: rows.astype(np.int64) for seat, rows in batch.items()} for batch in message
-        )
-        return list(self._host.answer(type_draws, questions))
-
-    def reply(self, message: Message, turn: Turn, briefing: Briefing | None) -> Message:
-        if briefing is not None:
-            self._host.brief(*briefing)
-        return [self._host.reply(turn, questions) for questions in message]
+            self._host.brief(briefing)
+        unpacked = cache(partial(_with_questions_as, kind=np.int64))
+        turns = [{seat: unpacked(turn) for seat, turn in own.items()} for own in message]
+        return list(self._host.answer(turns))
 
     def settle(self, message: Message) -> Message:
         offers = (
@@ -57,56 +52,51 @@ class RemoteBidders:
 
     is_remote = True
 
-    def __init__(self, hosts: Sequence[Any]) -> None:
-        self._hosts = hosts
+    def __init__(self, hosts: Sequence[Any], bidders: int) -> None:
+        self._hosts, self._bidders = hosts, bidders
         self._briefings: dict[int, Briefing] = {}  # they go with the next questions
+        self._party = Party(())
 
-    def brief(self, strategies: Strategies, deviation: Deviation | None) -> None:
-        members = () if deviation is None else deviation.party.members
-        for place in range(len(self._hosts)):
-            partners = members if place in map(self._place, members) else ()
-            known = (seat for seat in strategies if self._place(seat) == place or seat in partners)
-            told = deviation if deviation is None or partners else deviation.announced()
-            self._briefings[place] = {seat: strategies[seat] for seat in known}, told
+    def brief(self, briefing: Briefing) -> None:
+        """An actor is told only the strategies of its own bidders, and of their partners."""
+        deviation = briefing.deviation
+        self._party = Party(()) if deviation is None else deviation.party
+        for host in range(len(self._hosts)):
+            own = {i: play for i, play in briefing.strategies.items() if self._knows(host, i)}
+            told = deviation if deviation is None or self._has_liar(host) else deviation.announced()
+            self._briefings[host] = Briefing(own, told, briefing.type_draws)
 
-    def answer(
-        self, type_draws: Sequence[TypeDraw], questions: Iterable[Mapping[int, Ints]]
-    ) -> Iterator[dict[int, list[Floats]]]:
-        return _replies(
-            self._hosts[place].answer.remote(message, type_draws, self._briefings.pop(place, None))
-            for place, message in self._messages(questions, _small_questions).items()
-        )
-
-    def reply(self, turn: Turn, questions: Mapping[int, Ints]) -> dict[int, Floats]:
-        (answers,) = _replies(
-            self._hosts[place].reply.remote(message, turn, self._briefings.pop(place, None))
-            for place, message in self._messages([questions], np.ascontiguousarray).items()
-        )
-        return answers
+    def answer(self, turns: Sequence[Turns]) -> Iterator[Answers]:
+        packed = cache(_small_questions)  # a turn that two playings share is sent once
+        calls = []
+        for host, actor in enumerate(self._hosts):
+            message = [
+                {seat: packed(turn) for seat, turn in own.items() if self._knows(host, seat)}
+                for own in turns
+            ]
+            calls.append(actor.answer.remote(message, self._briefings.pop(host, None)))
+        return _replies(calls)
 
     def settle(
         self, offers: Iterable[Mapping[int, Sequence[Offer]]]
     ) -> Iterator[dict[int, list[Settlement]]]:
-        return _replies(
-            self._hosts[place].settle.remote(message)
-            for place, message in self._messages(offers, _small_offers).items()
-        )
-
-    def _place(self, seat: int) -> int:
-        return seat % len(self._hosts)
-
-    def _messages(
-        self, batches: Iterable[Mapping[int, Any]], shrink: Callable[[Any], Any]
-    ) -> dict[int, Message]:
-        """Each batch is shrunk as it is made, while it is still in the cache."""
         messages: dict[int, Message] = {}
-        for batch in batches:
+        for batch in offers:  # each is packed as it is made, while it is still in the cache
             shares: dict[int, dict[int, Any]] = {}
-            for seat, content in batch.items():
-                shares.setdefault(self._place(seat), {})[seat] = shrink(content)
-            for place, share in shares.items():
-                messages.setdefault(place, []).append(share)
-        return messages
+            for seat, own in batch.items():
+                shares.setdefault(seat % len(self._hosts), {})[seat] = _small_offers(own)
+            for host, share in shares.items():
+                messages.setdefault(host, []).append(share)
+        return _replies(self._hosts[host].settle.remote(own) for host, own in messages.items())
+
+    def _has_liar(self, host: int) -> bool:
+        return any(member % len(self._hosts) == host for member in self._party.members)
+
+    def _knows(self, host: int, seat: int) -> bool:
+        """Whether an actor hosts this seat, or a member of the party that has it."""
+        if seat in self._party.members or seat >= self._bidders:
+            return self._has_liar(host)
+        return seat % len(self._hosts) == host
 
 
 def _replies(calls: Iterable[Any]) -> Iterator[dict[int, Any]]:
@@ -117,8 +107,12 @@ def _replies(calls: Iterable[Any]) -> Iterator[dict[int, Any]]:
     )
 
 
-def _small_questions(rows: Ints) -> np.ndarray:
-    return rows.astype(np.min_scalar_type(rows.max(initial=0)), order="C")
+def _small_questions(turn: Turn) -> Turn:
+    return _with_questions_as(turn, np.min_scalar_type(turn.questions.max(initial=0)))
+
+
+def _with_questions_as(turn: Turn, kind: Any) -> Turn:
+    return replace(turn, questions=turn.questions.astype(kind, order="C"))
 
 
 def _small_offers(offers: Sequence[Offer]) -> list[Offer]:

@@ -1,10 +1,12 @@
 """Finished work, kept in a run folder so that the same command resumes."""
 
 import logging
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
+
+from threadpoolctl import threadpool_limits
 
 from rlamech.core.errors import InputError
 from rlamech.core.market import Market
@@ -15,12 +17,12 @@ from rlamech.experiments.running.inputs import (
     user_functions,
 )
 from rlamech.experiments.running.work import (
+    OnDone,
     OnLost,
     Placement,
     Runner,
+    Simulation,
     Task,
-    open_runner,
-    open_spare_worker,
 )
 from rlamech.experiments.terminal import Progress
 from rlamech.io.records import NotStorable, read_record, write_record
@@ -131,3 +133,39 @@ class ResumableRunner:
         if self._apart is None:
             self._apart = self._stack.enter_context(open_spare_worker(self.placement))
         return self._apart(work)
+
+
+class LocalRunner:
+    def __init__(self, market: Market | None) -> None:
+        self.simulation = None if market is None else Simulation.in_process(market)
+
+    def run(self, tasks: Sequence[Task], on_done: OnDone, on_lost: OnLost | None = None) -> None:
+        for task in tasks:
+            on_done(task, task.run(self.simulation))
+
+
+@contextmanager
+def open_runner(market: Market | None, placement: Placement) -> Iterator[Runner]:
+    """One BLAS thread everywhere: batches are small, and results must not depend on the cores.
+
+    Unless the placement is local, Ray must be connected already.
+    """
+    with threadpool_limits(1):
+        if placement.is_local:
+            yield LocalRunner(market)
+            return
+        from rlamech.experiments.running.pool import RayRunner
+
+        with closing(RayRunner(market, placement.workers, placement.patience)) as runner:
+            yield runner
+
+
+@contextmanager
+def open_spare_worker(placement: Placement) -> Iterator[Callable[[Callable[[], Any]], Any]]:
+    from rlamech.experiments.running.connection import ray_connection
+
+    with ray_connection(placement):
+        from rlamech.experiments.running.spare import SpareWorker
+
+        with closing(SpareWorker()) as worker:
+            yield worker.run

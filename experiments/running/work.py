@@ -5,20 +5,16 @@ and however often it runs.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Any, Protocol
 
-from threadpoolctl import threadpool_limits
-
-from rlamech.agents.bidder import BidderHost, Deviation, Turn, TypeDraw
-from rlamech.core.arrays import Floats, Ints
-from rlamech.core.auction_batch import Offer
+from rlamech.agents.bidder import BidderHost, Briefing
 from rlamech.core.errors import InputError
+from rlamech.core.game import Answers, Turns
 from rlamech.core.market import Market
+from rlamech.core.mechanism import Offer
 from rlamech.core.randomness import Key
-from rlamech.core.seat import Strategies
 from rlamech.core.utility import Settlement
 
 
@@ -27,13 +23,9 @@ class Bidders(Protocol):
 
     is_remote: bool
 
-    def brief(self, strategies: Strategies, deviation: Deviation | None) -> None: ...
+    def brief(self, briefing: Briefing) -> None: ...
 
-    def answer(
-        self, type_draws: Sequence[TypeDraw], questions: Iterable[Mapping[int, Ints]]
-    ) -> Iterator[dict[int, list[Floats]]]: ...
-
-    def reply(self, turn: Turn, questions: Mapping[int, Ints]) -> dict[int, Floats]: ...
+    def answer(self, turns: Sequence[Turns]) -> Iterator[Answers]: ...
 
     def settle(
         self, offers: Iterable[Mapping[int, Sequence[Offer]]]
@@ -128,39 +120,3 @@ class Placement:
     @property
     def is_local(self) -> bool:
         return self.workers is None and self.address is None
-
-
-class LocalRunner:
-    def __init__(self, market: Market | None) -> None:
-        self.simulation = None if market is None else Simulation.in_process(market)
-
-    def run(self, tasks: Sequence[Task], on_done: OnDone, on_lost: OnLost | None = None) -> None:
-        for task in tasks:
-            on_done(task, task.run(self.simulation))
-
-
-@contextmanager
-def open_runner(market: Market | None, placement: Placement) -> Iterator[Runner]:
-    """One BLAS thread everywhere: batches are small, and results must not depend on the cores.
-
-    Unless the placement is local, Ray must be connected already.
-    """
-    with threadpool_limits(1):
-        if placement.is_local:
-            yield LocalRunner(market)
-            return
-        from rlamech.experiments.running.pool import RayRunner
-
-        with closing(RayRunner(market, placement.workers, placement.patience)) as runner:
-            yield runner
-
-
-@contextmanager
-def open_spare_worker(placement: Placement) -> Iterator[Callable[[Callable[[], Any]], Any]]:
-    from rlamech.experiments.running.connection import ray_connection
-
-    with ray_connection(placement):
-        from rlamech.experiments.running.spare import SpareWorker
-
-        with closing(SpareWorker()) as worker:
-            yield worker.run

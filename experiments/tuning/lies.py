@@ -15,9 +15,11 @@ from rlamech.agents.learners.climb import first_lies
 from rlamech.agents.search.climbing import climb, user_gains, user_trials
 from rlamech.agents.search.item_model import modelled_lies, suits_item_model
 from rlamech.core.arrays import Bools, Floats
-from rlamech.core.bidder_view import BidderView
-from rlamech.core.interim import InterimTable
 from rlamech.core.market import Market
+from rlamech.deviations.bidder_view import BidderView
+from rlamech.deviations.interim import InterimTable
+from rlamech.deviations.needs import CONTESTED_ITEMS
+from rlamech.deviations.side import Side
 from rlamech.experiments.auditing.judging.stakes import stake_caps
 
 _USERS = (24, 400)  # the fewest and the most that are searched for
@@ -26,7 +28,7 @@ _LEAST_FOR_RULES = 48  # auctions
 
 def quick_gains(market: Market, seat: int, auctions: int, rng: np.random.Generator) -> Floats:
     """Each user's gain from a short search, scored on fresh draws. Its mean errs low."""
-    if market.is_adaptive or market.is_costly:
+    if market.is_costly or not market.game.has_reports:
         return _rule_gains(market, seat, auctions, rng, is_deep=False)
     arena, users = _arena(market, seat, auctions, auctions // 3, rng)
     situation = arena.situation_of(users)
@@ -40,10 +42,10 @@ def quick_gains(market: Market, seat: int, auctions: int, rng: np.random.Generat
 
 def deep_gains(market: Market, seat: int, auctions: int, rng: np.random.Generator) -> Floats:
     """Each user's gain from a long search, scored on the draws that chose it. That errs high."""
-    if market.is_adaptive or market.is_costly:
+    if market.is_costly or not market.game.has_reports:
         return _rule_gains(market, seat, auctions, rng, is_deep=True)
     arena, users = _arena(market, seat, auctions, auctions, rng)
-    own = BidderView.alone(market, seat, users, rng, {})
+    own = BidderView.alone(arena.side, users, rng)
     first, _ = first_lies(arena, own.situation(), int(0.15 * auctions))
     is_modelled = suits_item_model(arena.seat)
     climbing = int((0.55 if is_modelled else 0.6) * auctions)
@@ -52,7 +54,7 @@ def deep_gains(market: Market, seat: int, auctions: int, rng: np.random.Generato
         found.append(modelled_lies(arena, own.situation(), auctions // 20))
     truths = own.baseline_reports(own.situation())
     reports = np.vstack([truths, first, *map(arena.seat.reachable, found)])
-    table = InterimTable(market, seat, reports, own.types)
+    table = InterimTable(arena.side, reports, own.types)
     for view in arena.views(max(auctions // (4 * len(reports)), 1)):
         table.add(view)
     utilities = table.utilities()
@@ -64,8 +66,9 @@ def _rule_gains(
     market: Market, seat: int, auctions: int, rng: np.random.Generator, is_deep: bool
 ) -> Floats:
     """The gains of the best rule found, on fresh draws. They err low, however deep the search."""
-    learners, auctions = default_portfolio(market), max(auctions, _LEAST_FOR_RULES)
-    if is_deep or market.asks_bundles:
+    side, auctions = Side.of(market, seat, {}), max(auctions, _LEAST_FOR_RULES)
+    learners = default_portfolio(side)
+    if is_deep or not CONTESTED_ITEMS.is_met(side):
         share = auctions // (2 * len(learners))
         lies = [each.learn(Arena(market, seat, {}, share, rng), None) for each in learners]
     else:
@@ -79,9 +82,11 @@ def _rule_gains(
     repeats, gains = draws // len(users), []
     players, start = np.tile(users, (repeats, 1)), 0
     for count in market.batches(len(players)):
-        view = arena.interviews(count) if market.is_adaptive else arena.view(count, spread=False)
-        view, start = view.with_types(players[start : start + count]), start + count
-        gains.append(arena.utility_of(view, lie) - arena.utility_of(view, None))
+        view, start = (
+            arena.any_view(count).with_types(players[start : start + count]),
+            start + count,
+        )
+        gains.append(view.utility_of(lie) - view.utility_of(None))
     means = np.concatenate(gains).reshape(repeats, -1).mean(axis=0)
     return means * _pays(market, np.abs(means))
 

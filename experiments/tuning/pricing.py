@@ -13,10 +13,10 @@ from rlamech.core.arrays import Bools, Floats, Ints
 from rlamech.core.auction_batch import AuctionBatch
 from rlamech.core.market import Market
 from rlamech.core.randomness import stream
-from rlamech.core.sale import truthful_sale
 from rlamech.experiments.auditing.judging.stakes import stake_caps
 from rlamech.experiments.auditing.judging.statistics import Tally, UserTally, sampling_error
 from rlamech.experiments.tuning.trials import Estimate, Pricing, rounded
+from rlamech.games.sale import truthful_sale
 from rlamech.mechanisms.efficiency import auctions_to_solve, has_most_welfare, most_welfare
 from rlamech.robustness.cushion import capped, claimed_value
 from rlamech.robustness.reductions import discounted

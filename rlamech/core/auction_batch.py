@@ -1,27 +1,28 @@
-"""The seller's side of a batch of auctions: she asks, is given answers, and makes offers."""
+"""The seller's draws for a batch of auctions, and the base mechanism run on them."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.market import MANY_BIDDERS, Market
+from rlamech.core.mechanism import Memo, Offer
 from rlamech.core.randomness import draw_seed
 from rlamech.core.robustification import BaseBids
-from rlamech.core.seat import Situation
-
-Offer = tuple[Floats, Floats]  # one seat's allocation (batch, items) and payments (batch,)
+from rlamech.core.seat import Turn
 
 
 class AuctionBatch:
-    """All of the seller's draws are made at the start, so a batch can be cleared many times."""
+    """All of the draws are made at the start, so a batch can be played many times over."""
 
     def __init__(self, market: Market, count: int, rng: np.random.Generator) -> None:
         self.market, self.count = market, count
         self.shifts = market.draw_shifts(rng, count)
         self.draws = [market.draw_for(seat, rng, count) for seat in range(market.bidders)]
         self.mechanism_seed = draw_seed(rng)
+        self.memo: Memo = {}  # for a game to keep work that the next playing may need again
 
     def ask(self, questions: Sequence[Ints]) -> None:
         """Put these questions to the seats, in place of those that were drawn."""
@@ -31,12 +32,14 @@ class AuctionBatch:
     def questions(self, seat: int) -> Ints:
         return self.draws[seat].questions
 
+    @cached_property
+    def opening(self) -> dict[int, Turn]:
+        """A turn for every seat, with the questions that were drawn for her."""
+        return {seat: Turn(draws.questions) for seat, draws in enumerate(self.draws)}
+
     def bids_of(self, seat: int, answers: Floats) -> BaseBids:
         reports = self.market.recover_reports(seat, self.draws[seat], answers)
         return self.market.to_bids(seat, self.draws[seat], self.shifts, reports)
-
-    def bids_of_all(self, answers: Sequence[Floats]) -> list[BaseBids]:
-        return [self.bids_of(seat, given) for seat, given in enumerate(answers)]
 
     def clear(self, entries: Sequence[BaseBids], seats: Sequence[int] | None = None) -> list[Offer]:
         """The offers to `seats`, by default to all."""
@@ -67,11 +70,3 @@ class AuctionBatch:
             )
             allocation[:, block], payments[:, block] = won.swapaxes(0, 1), paid.T
         return allocation.swapaxes(0, 1), payments.T
-
-    def draw_bidders(self, rng: np.random.Generator) -> list[Situation]:
-        """Draw a bidder for each seat, for simulations in which one process plays every part."""
-        return self.situations(self.market.draw_types(rng, self.count))
-
-    def situations(self, type_params: Sequence[Floats]) -> list[Situation]:
-        seats = enumerate(self.market.seats)
-        return [seat.situation(type_params[index], self.questions(index)) for index, seat in seats]

@@ -47,6 +47,13 @@ class Box:
     def same_as(self, other: "Box") -> bool:
         return np.array_equal(self.low, other.low) and np.array_equal(self.high, other.high)
 
+    def split(self, parts: int) -> list["Box"]:
+        return list(map(Box, np.split(self.low, parts), np.split(self.high, parts)))
+
+    def resized(self, axes: int) -> "Box":
+        """Return a box of so many axes, which repeats this one's."""
+        return Box(np.resize(self.low, axes), np.resize(self.high, axes))
+
     def with_origin(self) -> "Box":
         return Box(np.minimum(self.low, 0.0), np.maximum(self.high, 0.0))
 

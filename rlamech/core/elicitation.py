@@ -13,6 +13,8 @@ from rlamech.core.true_types import ExactTypes, Types
 
 _FEW_ROWS = 2**15  # a whole type of this many entries stays in the cache
 
+ALL_AT_ONCE = "questions that are all put at once, so that answers amount to one report"
+
 
 class Elicitation(ABC):
     """Questions are rows of the archetype matrix: "what is entry j of your type?"."""
@@ -21,7 +23,7 @@ class Elicitation(ABC):
     queries: int  # length of a list of answers
     uniform_count: int = 0  # how many U[0,1) numbers `ask` takes; 0 if the questions are fixed
     is_direct = False  # whether her answers are her latent report itself
-    is_adaptive = False  # whether questions come in rounds, and depend on earlier answers
+    answers_are_bids = False  # whether each answer is itself a bid, as a direct one is
     is_projection = False  # whether it brings no two exact types further apart
     planned_queries: int | None = None  # how many the paper's recovery theorem needs
     query_cost = 6  # relative work for one answer
@@ -76,10 +78,21 @@ class Elicitation(ABC):
         return self.recover(rows, np.take_along_axis(table, rows, axis=1))
 
 
-NEEDS_FIXED_QUESTIONS = (
-    "needs questions that are all put at once, and with protocol.sampling = 'adaptive' they come "
-    "in rounds"
-)
+class AdaptiveElicitation(Elicitation):
+    """`ask` gives the opening round, and the game chooses the rest. There is no latent report."""
+
+    answers_are_bids = True
+    round_sizes: list[int]
+    table_size = 0.0  # the bundles in an estimate of her values, on average
+
+    def recover(self, rows: Ints, answers: Floats) -> Floats:
+        raise InputError(f"a latent report needs {ALL_AT_ONCE}")
+
+    def influence(self, rows: Ints, direction: Floats) -> Floats:
+        raise InputError(f"the influence of an answer needs {ALL_AT_ONCE}")
+
+    def imitate(self, rows: Ints, latent: Floats, allowed: Box) -> Floats:
+        raise InputError(f"to imitate a latent type needs {ALL_AT_ONCE}")
 
 
 @compiled()

@@ -1,4 +1,4 @@
-"""A whole auction, assembled: seats, base mechanism and robustification.
+"""A whole auction, assembled: its game, seats, base mechanism and robustification.
 
 Every stage takes a batch, and takes its randomness as an array with one row for each auction. So
 an auction's outcome does not depend on the batch that it runs in, and the truth and a lie can be
@@ -9,19 +9,17 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from itertools import accumulate
 from typing import Self
 
 import numpy as np
 
 from rlamech.core.arrays import Floats, Ints
-from rlamech.core.elicitation import NEEDS_FIXED_QUESTIONS
-from rlamech.core.errors import InputError, NotApplicable
+from rlamech.core.errors import InputError
+from rlamech.core.game import Game
 from rlamech.core.joint import JointDistribution, SignalRegion
 from rlamech.core.mechanism import Mechanism, Setting
-from rlamech.core.randomness import spread_uniforms
 from rlamech.core.robustification import BaseBids, Robustification
-from rlamech.core.seat import Seat, Strategies
+from rlamech.core.seat import Seat
 from rlamech.core.true_types import Types
 from rlamech.core.utility import Utility
 from rlamech.core.valuation import Valuation
@@ -51,19 +49,10 @@ class SellerDraws:
 
 
 @dataclass(frozen=True, eq=False)
-class Sampling:
-    """How types are drawn for a view. `BidderView.draw` explains each field."""
-
-    spread: bool = False
-    shifts: Floats | None = None
-    fixed: Mapping[int, Floats] | None = None
-    within: SignalRegion | None = None
-
-
-@dataclass(frozen=True, eq=False)
 class Market:
     setting: Setting
     mechanism: Mechanism
+    game: Game
     robustifier: Robustification | None = None
     states_bids: bool = False  # whether the scenario says which bids are accepted
     # Set where one random draw may serve a whole call of the mechanism: the auctions in a call.
@@ -95,13 +84,9 @@ class Market:
         return self.seats[0].distribution.joint
 
     @property
-    def is_adaptive(self) -> bool:
-        return self.seats[0].protocol.is_adaptive
-
-    @property
-    def asks_bundles(self) -> bool:
-        """Whether questions are bit masks of items."""
-        return not (self.valuation.lists_items or self.seats[0].is_direct)
+    def is_anonymous(self) -> bool:
+        """Whether bidders who are alike fare alike, whatever their seats."""
+        return self.mechanism.is_anonymous and self.game.ends_in_one_sale
 
     @property
     def is_costly(self) -> bool:
@@ -186,13 +171,14 @@ class Market:
             for each in self.utilities
         )
 
-    def require_independence(self, who: str) -> None:
-        if self.joint is not None:
-            raise InputError(f"{who} needs independent types, and this prior draws them together")
-
-    def require_fixed_questions(self, who: str) -> None:
-        if self.is_adaptive:
-            raise NotApplicable(f"{who} {NEEDS_FIXED_QUESTIONS}")
+    def finite_bids(self, seat: int) -> Floats | None:
+        """Return finitely many bids, one of which acts as any answers do, or excludes her."""
+        prior = self.seats[seat].prior
+        if not self.game.has_reports or self.mapping == "best_report":
+            return None  # its payments depend on the report itself
+        if self.mapping == "nearest" and prior.finite:
+            return prior.finite.support
+        return self.mechanism.distinct_bids(seat)
 
     def with_constants(self, **changes: float) -> Self:
         """This robustified market, with some of its constants changed."""
@@ -212,55 +198,17 @@ class Market:
             raise InputError(f"there is no seat {seat!r}: they run from 0 to {self.bidders - 1}")
         return seat
 
-    def bidders_behind(self, seat: int) -> tuple[int, ...]:
-        """Whose types a seat knows. It is one bidder's, unless it stands for a party."""
-        return (seat,)
-
     def batches(self, auctions: int) -> list[int]:
         return split(auctions, self.batch_size)
 
-    def draw_types(self, rng: np.random.Generator, count: int) -> list[Floats]:
-        """The parameters of each seat's types."""
+    def draw_types(
+        self, rng: np.random.Generator, count: int, within: SignalRegion | None = None
+    ) -> list[Floats]:
+        """Draw the parameters of each seat's types. Joint ones can be kept `within` a region."""
         if self.joint is not None:
-            return list(np.ascontiguousarray(self.joint.sample(rng, count).swapaxes(0, 1)))
+            profiles = self.joint.sample_within(rng, count, within)
+            return list(np.ascontiguousarray(profiles.swapaxes(0, 1)))
         return [seat.distribution.sample(rng, count) for seat in self.seats]
-
-    def draw_around(
-        self,
-        insiders: Sequence[int],
-        count: int,
-        rng: np.random.Generator,
-        strategies: Strategies,
-        how: Sampling,
-    ) -> tuple[Floats, Floats, Floats]:
-        """The type parameters of `insiders`, side by side; the grid's shifts; and the base bids
-        (count, bidders, k), in which only the other seats are filled in."""
-        if how.fixed is not None:
-            self.require_independence("fixing a type")
-        rivals = [seat for seat in range(self.bidders) if seat not in insiders]
-        if self.joint is not None:
-            drawn = dict(enumerate(self.joint.sample_within(rng, count, how.within).swapaxes(0, 1)))
-        else:
-            drawn = self._independent_types([*rivals, *insiders], count, rng, how.spread)
-            drawn |= how.fixed or {}
-        shifts = self.draw_shifts(rng, count) if how.shifts is None else how.shifts
-        bids = np.zeros((count, self.bidders, self.seats[0].rank))
-        for rival in rivals:
-            draws = self.draw_for(rival, rng, count)
-            truthful = self.seats[rival].situation(drawn[rival], draws.questions, rng)
-            answers = truthful.after(strategies.get(rival)).answers
-            reports = self.recover_reports(rival, draws, answers)
-            bids[:, rival] = self.to_bids(rival, draws, shifts, reports).bids
-        return np.hstack([drawn[seat] for seat in insiders]), shifts, bids
-
-    def _independent_types(
-        self, seats: list[int], count: int, rng: np.random.Generator, spread: bool
-    ) -> dict[int, Floats]:
-        distributions = [self.seats[seat].distribution for seat in seats]
-        *cuts, axes = accumulate(each.uniform_count for each in distributions)
-        uniforms = spread_uniforms(rng, count, axes) if spread else rng.random((count, axes))
-        parts = zip(seats, distributions, np.split(uniforms, cuts, axis=1), strict=True)
-        return {seat: distribution.draw(own) for seat, distribution, own in parts}
 
     def draw_shifts(self, rng: np.random.Generator, count: int) -> Floats:
         """Where each auction's grid lies. All its bidders share it, and none sees it."""
@@ -285,10 +233,6 @@ class Market:
         if self.robustifier is None:
             return BaseBids(reports)
         return self.robustifier.to_bids(seat, reports, shifts, draws.resampling)
-
-    def enter(self, seat: int, base_bids: BaseBids, bids: Floats) -> None:
-        """Write one seat's bids among the `bids` of all."""
-        bids[:, seat] = base_bids.bids
 
     def outcome_for(
         self, seat: int, base_bids: BaseBids, outcome: tuple[Floats, Floats]

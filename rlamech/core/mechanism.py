@@ -16,6 +16,7 @@ from rlamech.core.true_types import ExactTypes, Types
 from rlamech.core.valuation import Valuation
 
 Outcome = tuple[Floats, Floats]  # allocation (batch, bidders, items), payments (batch, bidders)
+Offer = tuple[Floats, Floats]  # one seat's allocation (batch, items) and payments (batch,)
 Memo = MutableMapping[Hashable, Any]  # work that has been done on a batch, and may be needed again
 
 
@@ -62,6 +63,10 @@ class Profile:
         return measured.reshape(self.batch, self.bidders, *measured.shape[1:])
 
 
+# As `Mechanism.in_calls`, but on values.
+ValueRule = Callable[[Profile, np.random.Generator, int | None], Outcome]
+
+
 class Mechanism(ABC):
     is_anonymous = False  # whether bidders who are alike fare alike, whatever their seats
     is_manipulable = False  # known not to be BIC, so that the paper's theorem is not about it
@@ -77,14 +82,15 @@ class Mechanism(ABC):
     takes_false_asks = True  # whether a seller could deliver all that several names of hers win
     # Roughly what an auction takes, if that is milliseconds. Budgets and batches are cut to suit.
     auction_seconds = 0.0
+    batch_limit: int | None = None  # the most auctions at once, if it is slow or holds much
 
     @abstractmethod
     def __call__(self, bids: Floats, rng: np.random.Generator) -> Outcome:
         """Run a batch of auctions on bids of shape (batch, bidders, k)."""
 
     @property
-    def by_values(self) -> "ValueMechanism | None":
-        """Itself, if it can also be run on true values in place of latent bids."""
+    def by_values(self) -> ValueRule | None:
+        """The same rule on true values in place of latent bids, if it has such a form."""
         return None
 
     @property
@@ -127,8 +133,8 @@ class ValueMechanism(Mechanism):
         self.setting, self.valuation = setting, setting.valuation
 
     @property
-    def by_values(self) -> "ValueMechanism":
-        return self
+    def by_values(self) -> ValueRule:
+        return lambda profile, rng, _: self.run(profile, rng)
 
     @abstractmethod
     def run(self, profile: Profile, rng: np.random.Generator) -> Outcome: ...

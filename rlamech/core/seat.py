@@ -1,9 +1,10 @@
 """One bidder's place in an auction, and what she knows when she must answer."""
 
-from collections.abc import Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Protocol
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -19,11 +20,18 @@ from rlamech.core.utility import Utility
 
 
 @dataclass(frozen=True, eq=False)
-class Seat:
-    """The public facts of one seat. Bidders who are alike share one object."""
+class Turn:
+    """What the seller puts to one seat. Her channel says which answers are allowed."""
+
+    questions: Ints  # (batch, questions); no columns where she is asked for her report itself
+    shown: Floats | None = None  # (batch, m): all that she is told
+
+
+@dataclass(frozen=True, eq=False)
+class Player(ABC):
+    """The public facts of whoever one strategy answers for: a seat, or all the seats of a party."""
 
     archetypes: Floats | None
-    prior: Prior  # what the seller believes about z
     distribution: TypeDistribution  # where true types come from
     protocol: Elicitation
     channel: Channel
@@ -31,14 +39,19 @@ class Seat:
     own_answers: Box  # the answers that go with `own_reports`
     utility: Utility
 
-    @cached_property
+    @property
+    @abstractmethod
     def own_reports(self) -> Box:
         """From 0 to the top of her own prior. It scales observations, actions and policies, so
         that they mean the same whatever the mechanism accepts."""
-        return self.prior.usual.with_origin()
+
+    @property
+    @abstractmethod
+    def places(self) -> Sequence["Seat"]:
+        """The seats that she answers from."""
 
     @cached_property
-    def confined(self) -> "Seat":
+    def confined(self) -> Self:
         """This seat, if the mechanism accepted her own range and no other.
 
         Only plain types have a range that all their sensible bids keep to.
@@ -81,6 +94,11 @@ class Seat:
         return self.protocol.is_direct
 
     @property
+    def asks_bundles(self) -> bool:
+        """Whether questions are bit masks of items."""
+        return not (self.places[0].utility.valuation.lists_items or self.is_direct)
+
+    @property
     def noise_uniforms(self) -> int:
         return self.protocol.queries if self.channel.noise else 0
 
@@ -120,16 +138,77 @@ class Seat:
     def _entry_sums(self) -> Floats:
         return np.ones(self.rank) if self.archetypes is None else self.archetypes.sum(axis=0)
 
+    def ask(self, rng: np.random.Generator, count: int) -> Ints:
+        """Draw her opening questions."""
+        return self.protocol.ask(rng.random((count, self.protocol.uniform_count)))
+
     def situation(
         self, type_params: Floats, rows: Ints, rng: np.random.Generator | None = None
     ) -> "Situation":
-        """Give `rng` if a strategy is to answer in it."""
+        """Return her opening turn, if she is truthful. Give `rng` if a strategy is to answer."""
         return self.situation_of(self.distribution.types(type_params), rows, rng)
+
+    @abstractmethod
+    def situation_of(
+        self, types: Types, rows: Ints, rng: np.random.Generator | None = None
+    ) -> "Situation": ...
+
+    @abstractmethod
+    def situation_in(
+        self,
+        types: Types,
+        turns: Sequence[Turn | None],
+        earlier: "Situation | None",
+        rng: np.random.Generator | None,
+    ) -> "Situation":
+        """Return any turn, if she is truthful. `turns` has None for a place that is not asked."""
+
+    @abstractmethod
+    def by_place(self, situation: "Situation") -> list["Situation"]:
+        """Return the part of `situation` that each of her places has."""
+
+
+@dataclass(frozen=True, eq=False)
+class Seat(Player):
+    """One bidder's place. Bidders who are alike share one object."""
+
+    prior: Prior  # what the seller believes about z
+
+    @cached_property
+    def own_reports(self) -> Box:
+        return self.prior.usual.with_origin()
+
+    @property
+    def places(self) -> Sequence["Seat"]:
+        return [self]
+
+    def usual_answers(self, types: Types, rows: Ints) -> Floats:
+        return self.protocol.truthful(types, rows)
+
+    def stays_away(self, answers: Floats) -> Bools:
+        """Return whether she is absent from each auction. Only a false name ever is."""
+        return np.zeros(len(answers), bool)
 
     def situation_of(
         self, types: Types, rows: Ints, rng: np.random.Generator | None = None
     ) -> "Situation":
-        return Situation(self, types, rows, self.protocol.truthful(types, rows), rng=rng)
+        return self.situation_in(types, [Turn(rows)], None, rng)
+
+    def situation_in(
+        self,
+        types: Types,
+        turns: Sequence[Turn | None],
+        earlier: "Situation | None",
+        rng: np.random.Generator | None,
+    ) -> "Situation":
+        turn = turns[0] or Turn(np.empty((len(types), 0), np.int64))
+        answers = np.empty((len(types), 0))
+        if turns[0] and (self.is_direct or turn.questions.shape[1]):
+            answers = self.usual_answers(types, turn.questions)
+        return Situation(self, types, turn.questions, answers, earlier, rng, turn.shown)
+
+    def by_place(self, situation: "Situation") -> list["Situation"]:
+        return [situation]
 
 
 class Strategy(Protocol):
@@ -160,8 +239,9 @@ class Situation:
         types: what she knows. `types.dense` is her values, or with signals only her signal.
         questions: (batch, queries) rows of the archetype matrix; no columns for direct reports.
         answers: (batch, queries): what she says unless she deviates. At first, it is the truth.
-        earlier: if questions come in rounds, the last one, as she answered it.
+        earlier: in a game with rounds, her last turn, as she answered it.
         rng: her own generator, from which a mixed strategy takes its draws.
+        shown: (batch, m): what the game tells her in this turn, if anything.
 
     Examples:
         >>> from rlamech.experiments import audit
@@ -172,12 +252,13 @@ class Situation:
         0.0
     """
 
-    seat: Seat
+    seat: Player
     types: Types
     questions: Ints
     answers: Floats
     earlier: "Situation | None" = None
     rng: np.random.Generator | None = None
+    shown: Floats | None = None
 
     @property
     def round(self) -> int:
@@ -202,13 +283,14 @@ class Situation:
     def part(self, rows: slice) -> "Situation":
         """Some of its auctions."""
         types, earlier = SomeTypes(self.types, rows), self.earlier and self.earlier.part(rows)
+        shown = None if self.shown is None else self.shown[rows]
         return Situation(
-            self.seat, types, self.questions[rows], self.answers[rows], earlier, self.rng
+            self.seat, types, self.questions[rows], self.answers[rows], earlier, self.rng, shown
         )
 
     def after(self, strategy: Strategy | None) -> "Situation":
-        """The situation in which `strategy`'s answers stand. None changes nothing."""
-        if strategy is None:
+        """The situation in which `strategy`'s answers stand, if there are any to give."""
+        if strategy is None or not self.answers.shape[1]:
             return self
         answers = np.asarray(strategy.answers(self), dtype=np.float64)
         if answers.shape != self.answers.shape or not np.isfinite(answers).all():
@@ -218,3 +300,15 @@ class Situation:
                 f"{np.count_nonzero(~np.isfinite(answers))} that are not finite"
             )
         return replace(self, answers=answers)
+
+
+def turns_so_far(situation: Situation) -> list[Situation]:
+    """Return her turns in order, of which `situation` is the last."""
+    return [*turns_so_far(situation.earlier), situation] if situation.earlier else [situation]
+
+
+def transcript(situation: Situation) -> tuple[Ints, Floats]:
+    """Return all her questions and answers so far, as the seller hears them."""
+    turns, allowed = turns_so_far(situation), situation.seat.channel.allowed
+    answers = [allowed.clip(turn.answers) for turn in turns if turn.answers.shape[1]]
+    return np.hstack([turn.questions for turn in turns]), np.hstack(answers or [situation.answers])

@@ -15,20 +15,27 @@ from typing import Any
 import numpy as np
 
 from rlamech.core.arrays import Bools, Floats, Ints, any_in_row
-from rlamech.core.auction_batch import Offer
 from rlamech.core.box import Box
 from rlamech.core.errors import InputError, NotApplicable, RunError
 from rlamech.core.market import Market, SellerDraws
-from rlamech.core.mechanism import Mechanism, Outcome, Setting, joined_outcomes, separate_calls
+from rlamech.core.mechanism import (
+    Mechanism,
+    Offer,
+    Outcome,
+    PackageMechanism,
+    Setting,
+    joined_outcomes,
+    separate_calls,
+)
 from rlamech.core.robustification import BaseBids
-from rlamech.core.seat import Seat, Situation
+from rlamech.core.seat import Player, Seat
 from rlamech.core.true_types import Types
 from rlamech.core.valuation import TOLERANCE, is_fractional
 from rlamech.deviations.party import Party
 from rlamech.io.usercode.calling import Hung, shown
 
 
-def staying_out(seat: Seat, box: Box) -> Floats:
+def staying_out(seat: Player, box: Box) -> Floats:
     """The point of `box` that wants nothing: a bid of 0, or the highest ask."""
     return box.high if seat.utility.is_seller else box.clip(np.zeros(len(box.low)))
 
@@ -40,10 +47,17 @@ class FalseName(Seat):
     def like(cls, seat: Seat) -> "FalseName":
         return cls(*(getattr(seat, part.name) for part in fields(seat)))
 
-    def silence(self, count: int) -> Floats:
-        """The answers of a name that stays away, in `count` auctions."""
-        shape = count, self.protocol.queries
-        return np.broadcast_to(staying_out(self, self.channel.allowed), shape)
+    @cached_property
+    def silence(self) -> Floats:
+        """The answers of a name that stays away. They broadcast to those of any turn."""
+        return staying_out(self, self.channel.allowed)
+
+    def usual_answers(self, types: Types, rows: Ints) -> Floats:
+        width = self.rank if self.is_direct else rows.shape[1]
+        return np.broadcast_to(self.silence, (len(types), width))
+
+    def stays_away(self, answers: Floats) -> Bools:
+        return ~any_in_row(self.channel.allowed.clip(answers) != self.silence)
 
     @cached_property
     def absence(self) -> Floats:
@@ -54,17 +68,12 @@ class FalseName(Seat):
         return ~any_in_row(reports != self.absence)
 
     def read(self, rows: Ints, answers: Floats, noise_uniforms: Floats | None = None) -> Floats:
-        speaks = any_in_row(self.channel.allowed.clip(answers) != self.silence(1))
-        return np.where(speaks[:, None], super().read(rows, answers, noise_uniforms), self.absence)
+        reports = super().read(rows, answers, noise_uniforms)
+        return np.where(self.stays_away(answers)[:, None], self.absence, reports)
 
     def imitate(self, rows: Ints, latent: Floats) -> Floats:
         is_absent = self.is_absent(self.accepted_reports.clip(latent))
-        return np.where(is_absent[:, None], self.silence(1), super().imitate(rows, latent))
-
-    def situation_of(
-        self, types: Types, rows: Ints, rng: np.random.Generator | None = None
-    ) -> Situation:
-        return Situation(self, types, rows, self.silence(len(types)), rng=rng)
+        return np.where(is_absent[:, None], self.silence, super().imitate(rows, latent))
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +82,15 @@ class OptionalSeats(Mechanism):
 
     by_names: Sequence[Mechanism]  # for each number of false names, from 0
     items: int
+
+    @property
+    def auction_seconds(self) -> float:  # type: ignore[override]
+        return self.by_names[-1].auction_seconds
+
+    @property
+    def by_packages(self) -> PackageMechanism | None:
+        """There a name that stays away bids for no bundle, and so changes nothing."""
+        return self.by_names[-1].by_packages
 
     def __call__(self, bids: Floats, rng: np.random.Generator) -> Outcome:
         is_absent = np.isnan(bids[:, :, 0])
@@ -128,9 +146,11 @@ def with_false_names(market: Market, party: Party) -> Market:
     return MarketWithNames(
         setting,
         OptionalSeats([own, *wider], market.valuation.items),
+        market.game,
         market.robustifier and replace(market.robustifier, setting=setting),
         market.states_bids,
         market.call_size,
+        market.batch_limit,
     )
 
 
@@ -157,6 +177,11 @@ def _require_clear_meaning(market: Market) -> None:
     if len({utility.is_seller for utility in market.utilities}) > 1:
         raise NotApplicable(
             "false names add seats, and your function could not tell whether one buys or sells"
+        )
+    if market.mechanism.by_values and not market.setting.has_common_archetypes:
+        raise NotApplicable(
+            "false names add seats, and with a [[model]] for each bidder nothing says which "
+            "archetypes turn their bids into values"
         )
     has_copies = market.setting.supply > 1 and market.valuation.counts_copies
     if has_copies and market.mechanism.counts_units is None:

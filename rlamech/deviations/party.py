@@ -14,6 +14,9 @@ class Party:
 
     behind: tuple[int, ...]
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "behind", tuple(self.behind))  # a file gives a list
+
     @classmethod
     def of(cls, *behind: int) -> "Party":
         return cls(behind)

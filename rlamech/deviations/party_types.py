@@ -4,13 +4,13 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 import numpy as np
 
 from rlamech.core.arrays import Floats, Ints
-from rlamech.core.auction_batch import Offer
 from rlamech.core.box import Box
+from rlamech.core.mechanism import Offer
 from rlamech.core.randomness import stream
 from rlamech.core.true_types import Types
 from rlamech.core.type_distribution import TypeDistribution
@@ -20,8 +20,9 @@ from rlamech.distributions.joint_seat import examples_of
 
 
 def columns_of(table: Floats, widths: Sequence[int]) -> list[Floats]:
-    ends = list(accumulate(widths))
-    return [table[:, end - width : end] for width, end in zip(widths, ends, strict=True)]
+    """Cut `table` into contiguous arrays of these widths."""
+    spans = pairwise(accumulate(widths, initial=0))
+    return [np.ascontiguousarray(table[:, start:end]) for start, end in spans]
 
 
 @dataclass(eq=False)
@@ -51,7 +52,7 @@ class PartyDistribution(TypeDistribution):
         self._widths = [each.sample(stream(0, "party"), 1).shape[1] for each in members]
 
     def by_member(self, type_params: Floats) -> list[Floats]:
-        return [np.ascontiguousarray(own) for own in columns_of(type_params, self._widths)]
+        return columns_of(type_params, self._widths)
 
     def draw(self, uniforms: Floats) -> Floats:
         if self.joint is not None:

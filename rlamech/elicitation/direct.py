@@ -11,7 +11,8 @@ from rlamech.core.true_types import Types
 class DirectReport(Elicitation):
     """No queries: the bidder states her latent type, which without archetypes is her values."""
 
-    is_direct, is_projection, query_cost = True, True, 0
+    is_direct = is_projection = answers_are_bids = True
+    query_cost = 0
 
     def __init__(self, rank: int) -> None:
         self.queries = rank

@@ -1,26 +1,15 @@
-"""Questions about single items, in rounds that go to the items that are most contested.
+"""What a seller believes about single items, from a bidder's answers about some of them.
 
-The seller takes a type to be Az plus an independent error in each item, all Gaussian. Her estimate
-of an item that she has asked about is the answer, and of any other it is the posterior mean. The
-opening round is a design that is the same for everyone in a seat. Each later round asks a bidder
-about the items where her answer is expected to add most welfare: those that are uncertain, and
-whose estimate is near the best of her rivals'. The final estimates are the bids.
+A type is taken to be Az plus an independent error in each item, all Gaussian. The estimate of an
+item that was asked about is the answer, and of any other it is the posterior mean. The opening
+round is a design that is the same for everyone in a seat. `games/item_rounds.py` chooses the rest.
 """
-
-from collections.abc import Sequence
-from functools import cached_property
-from typing import cast
 
 import numpy as np
 
 from rlamech.core.arrays import Floats, Ints
-from rlamech.core.auction_batch import AuctionBatch, Offer
-from rlamech.core.compiled import compiled
+from rlamech.core.elicitation import AdaptiveElicitation
 from rlamech.core.errors import InputError
-from rlamech.core.interview import AdaptiveElicitation, Interview
-from rlamech.core.market import Market
-from rlamech.core.mechanism import Memo
-from rlamech.core.robustification import BaseBids
 from rlamech.elicitation.design import Moments, choose_rows
 
 _OPENING_SHARE, _CLOSING_ROUNDS = 0.4, 3
@@ -50,9 +39,6 @@ class ContestedProtocol(AdaptiveElicitation):
 
     def ask(self, uniforms: Floats) -> Ints:
         return np.tile(self._opening, (len(uniforms), 1))
-
-    def interview(self, market: Market, count: int, seed: int, memo: Memo) -> Interview:
-        return ItemInterview(market, count, seed)
 
     def estimates(self, items: Ints, answers: Floats) -> Floats:
         """(batch, d), from her `answers` about `items`."""
@@ -85,72 +71,3 @@ class ContestedProtocol(AdaptiveElicitation):
         weighted = asked / self._noise[items][..., None]
         precision = np.eye(len(self._factors)) + asked.swapaxes(1, 2) @ weighted
         return np.linalg.inv(precision), weighted
-
-
-class ItemInterview(Interview):
-    def __init__(self, market: Market, count: int, seed: int) -> None:
-        super().__init__(market, count)
-        self._protocols = [cast(ContestedProtocol, seat.protocol) for seat in market.seats]
-        self._auction = AuctionBatch(market, count, np.random.default_rng(seed))
-
-    @cached_property
-    def base_bids(self) -> list[BaseBids]:  # type: ignore[override]
-        return [BaseBids(self._posterior(seat)[0]) for seat in range(self._market.bidders)]
-
-    def offers(self, seats: Sequence[int]) -> list[Offer]:
-        return self._auction.clear(self.base_bids, seats)
-
-    def prices(self, seat: int) -> Floats:
-        """(batch, d): the bids that she has to beat in the end."""
-        return self._to_beat([each.bids for each in self.base_bids])[seat]
-
-    def _next_questions(self) -> list[Ints]:
-        estimates, covariances = zip(
-            *map(self._posterior, range(len(self._protocols))), strict=True
-        )
-        gaps, questions = np.abs(self._to_beat(estimates) - estimates), []
-        for seat, protocol in enumerate(self._protocols):
-            variances = protocol.variances(self._asked[:, seat], covariances[seat])
-            questions.append(_most_contested(gaps[seat], variances, self._sizes[self._rounds]))
-        return questions
-
-    def _posterior(self, seat: int) -> tuple[Floats, Floats]:
-        estimates, covariance = self._protocols[seat].posterior(*self.transcript(seat))
-        return self._market.seats[seat].accepted_reports.clip(estimates), covariance
-
-    def _to_beat(self, estimates: Sequence[Floats]) -> Floats:
-        """For each seat, the highest of the reserve and of her rivals' estimates."""
-        first = second = np.broadcast_to(self._protocols[0].reserves, estimates[0].shape)
-        for own in estimates:
-            first, second = np.maximum(first, own), np.maximum(second, np.minimum(first, own))
-        return np.array([np.where(own < first, first, second) for own in estimates])
-
-
-@compiled()
-def _most_contested(gaps: Floats, variances: Floats, count: int) -> Ints:
-    """The items whose answers are expected to add most welfare, best first.
-
-    That is σ·(φ(x) − x·Φ(−x)) with x = gap / σ. This ranks by the logarithm of an approximation
-    that is within 6% and cannot underflow. Items of variance 0 have been asked about already.
-    """
-    chosen, scores = np.empty((len(gaps), count), np.int64), np.empty(count)
-    for auction in range(len(gaps)):
-        kept = 0
-        for item in range(gaps.shape[1]):
-            if variances[auction, item] <= 0:
-                continue
-            deviation = np.sqrt(variances[auction, item])
-            x = gaps[auction, item] / deviation
-            score = np.log(deviation / (1 + x * (x + np.sqrt(x * x + 6.28)) / 2)) - x * x / 2
-            place = min(kept, count - 1)
-            if kept == count and score <= scores[place]:
-                continue
-            while place and scores[place - 1] < score:
-                scores[place], chosen[auction, place] = (
-                    scores[place - 1],
-                    chosen[auction, place - 1],
-                )
-                place -= 1
-            scores[place], chosen[auction, place] = score, item
-            kept = min(kept + 1, count)
-    return chosen

@@ -26,33 +26,38 @@ _RELEASED = {
     ),
     "agents.strategies.targets": ("CountTarget", "SumTarget", "Detour", "Detours"),
     "agents.strategies.tilts": ("Tilt",),
+    "agents.learners.schemes": ("AnswerScheme",),
+    "deviations.known": ("ChangeEach",),
     "envs.controls": ("Controls",),
+    "envs.turn_controls": ("TurnControls",),
     "envs.normalising": ("Whitening",),
 }
 # In the unfinished work of a run folder, which only the very same code reads again.
 _WORK = {
     "core.joint": ("SignalRegion",),
+    "agents.bidder": ("Case", "Deviation"),
+    "deviations.known": ("ImitateEach",),
+    "deviations.party": ("Party",),
     "deviations.profiles": ("Profiles",),
     "agents.search.borrowing": ("BorrowedLie",),
     "agents.learners.schemes": ("Scheme",),
-    "agents.search.worst_profile": ("ProfileLies",),
-    "agents.search.worst_region": ("RegionLie",),
-    "agents.search.worst_type": ("Cases",),
-    "agents.search.worst_rule": ("RuleCase",),
     "experiments.auditing.checks.bid_range": ("OutsideLie",),
     "experiments.auditing.checks.memory": ("Memory",),
     "experiments.auditing.checks.randomness": ("Randomness",),
     "experiments.auditing.checks.tails": ("Tail",),
-    "experiments.auditing.search.ex_post_tasks": ("ProfileCase", "WorstProfile"),
     "experiments.auditing.judging.judge": ("Findings",),
     "experiments.auditing.bounds.monotone": ("GridBlock",),
-    "experiments.auditing.search.tasks": ("Attempt", "WorstCase"),
+    "experiments.auditing.search.tasks": ("Attempt",),
     "experiments.auditing.judging.statistics": ("Tally", "UserTally"),
     "experiments.auditing.bounds.upper": ("UpperBound", "Blocks"),
     "experiments.running.inputs": ("Inputs",),
     "experiments.sweeping.cell": ("Finished",),
 }
-_HOMES = {name: f"rlamech.{home}" for home, names in (_RELEASED | _WORK).items() for name in names}
+_HOMES = {
+    name: f"rlamech.{home}"
+    for home, names in (*_RELEASED.items(), *_WORK.items())
+    for name in names
+}
 
 
 def is_stored_class(cls: type) -> bool:

@@ -1,16 +1,24 @@
 """A user's own function as a mechanism, with every output checked."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, NoReturn, Self
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, ClassVar, Literal, NoReturn, Self, cast
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from rlamech.core.arrays import SINGLE_ROUNDING, Bools, Floats
 from rlamech.core.errors import InputError
-from rlamech.core.mechanism import Mechanism, Outcome, Setting, joined_outcomes, separate_calls
+from rlamech.core.mechanism import (
+    Mechanism,
+    Outcome,
+    Profile,
+    Setting,
+    ValueRule,
+    joined_outcomes,
+    separate_calls,
+)
 from rlamech.core.valuation import TOLERANCE, Valuation
 from rlamech.io.keys import Amount, Count, Flag, Function, Numbers, Timeout
 from rlamech.io.sources import Sources
@@ -18,6 +26,7 @@ from rlamech.io.usercode.calling import GuardedFunction, shown
 from rlamech.mechanisms.keys import MechanismKeys
 
 LEAST_BATCH = 16
+_MOST_VALUES = 2**24  # in one call, where latent bids are turned into values
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +40,13 @@ class CustomMechanism(Mechanism):
     counts_units: bool | None = None  # None until the user says
     payment_range: tuple[float, float] | None = None
     is_batched: bool = True  # or else its function runs one auction, and has no batch axis
-    batch_size: int | None = None  # the most auctions that its function is given at once
+    batch_limit: int | None = None
     observer: Callable[[Floats, Floats], None] | None = None  # is shown all bids and payments
     best: GuardedFunction | None = None  # gives `most_welfare`
+    takes_values: bool = False  # or else latent types, where there are archetypes
+    archetypes: Sequence[
+        Floats
+    ] = ()  # of each seat, or one matrix for all; none if bids are values
 
     is_black_box = True
     rounding = SINGLE_ROUNDING
@@ -43,12 +56,12 @@ class CustomMechanism(Mechanism):
 
     def in_calls(self, bids: Floats, rng: np.random.Generator, size: int | None) -> Outcome:
         outcomes: list[Outcome] = []
-        step = min(size or len(bids), self.batch_size or len(bids), len(bids))
+        step = min(size or len(bids), self.batch_limit or len(bids), len(bids))
         with self.function.timed(step if self.is_batched else 1) as restart:
             for part, generator in separate_calls(bids, rng, size):
                 pieces = (part[at : at + step] for at in range(0, len(part), step))
                 for given in pieces if self.is_batched else part:
-                    returned = self.function(given.copy(), generator)
+                    returned = self.function(self._given(given), generator)
                     outcomes.append(self._as_arrays(returned, given.shape[:-1]))
                     restart()
         allocation, payments = joined_outcomes(outcomes)
@@ -56,6 +69,25 @@ class CustomMechanism(Mechanism):
             self.observer(bids, payments)
         self._check(bids, allocation, payments)
         return allocation, payments
+
+    @property
+    def by_values(self) -> ValueRule | None:
+        return self._run_on_values if self.takes_values else None
+
+    def _run_on_values(
+        self, profile: Profile, rng: np.random.Generator, size: int | None
+    ) -> Outcome:
+        """True values may lie beyond any bid, where declarations need not hold."""
+        plain = replace(self, archetypes=(), payment_range=None, observer=None)
+        return plain.in_calls(profile.each(lambda types: types.dense), rng, size)
+
+    def _given(self, bids: Floats) -> Floats:
+        """Return what its function is given for these bids: a copy, or the values they claim."""
+        if not (self.takes_values and self.archetypes):
+            return bids.copy()
+        if len(self.archetypes) == 1:
+            return bids @ self.archetypes[0].T
+        return np.stack([bids[..., i, :] @ own.T for i, own in enumerate(self.archetypes)], axis=-2)
 
     @property
     def states_most_welfare(self) -> bool:  # type: ignore[override]
@@ -88,6 +120,13 @@ class CustomMechanism(Mechanism):
             raise InputError(
                 f"{self.function.label} returned (payments, allocation). Swap the two."
             )
+        rank = self.archetypes[0].shape[1] if self.archetypes and not self.takes_values else items
+        if rank != items and allocation.shape == (*seats, rank):
+            raise InputError(
+                f"{self.function.label} returned an allocation of shape {allocation.shape}, but "
+                f"there are {items} items. Behind a [model] a bid is a latent type of {rank} "
+                'numbers. If your function takes item values, set mechanism.takes = "values".'
+            )
         allocation = as_array(allocation, "an allocation", f"({axes}, items)", (*seats, items))
         payments = as_array(payments, "payments", f"({axes})", seats)
         return (allocation, payments) if self.is_batched else (allocation[None], payments[None])
@@ -95,7 +134,7 @@ class CustomMechanism(Mechanism):
     def _check(self, bids: Floats, allocation: Floats, payments: Floats) -> None:
         def refuse(fault: str, found: Bools, advice: str = "") -> NoReturn:
             auction = int(np.argwhere(found)[0, 0])
-            parts = (shown(part[auction]) for part in (bids, allocation, payments))
+            parts = map(shown, (self._given(bids[auction]), allocation[auction], payments[auction]))
             details = "bids {}, allocation {}, payments {}".format(*parts)
             where = f" in auction {auction} of its batch" * self.is_batched
             raise InputError(f"{self.function.label} {fault}{where}: {details}{advice}")
@@ -127,6 +166,7 @@ class CustomMechanism(Mechanism):
 
 class CustomMechanismKeys(MechanismKeys):
     python: Function
+    takes: Literal["latent", "values"] = "latent"
     symmetric: Flag = False
     lipschitz: Amount | None = None
     monotone: Flag = False
@@ -147,14 +187,21 @@ class CustomMechanismKeys(MechanismKeys):
             raise ValueError(f"payments must be [lowest, highest], not {ends}")
         return self
 
-    @property
-    def batch_limit(self) -> int | None:
-        return self.batch_size
-
     def build(self, setting: Setting, sources: Sources) -> Mechanism:
         function = sources.guarded(self.python, "mechanism", "mechanism", self.timeout)
         function.require_arguments("bids", "rng")
-        best = None
+        best, archetypes = None, [seat.archetypes for seat in setting.seats]
+        if archetypes[0] is None or setting.has_common_archetypes:
+            archetypes = [own for own in archetypes[:1] if own is not None]
+        limit = self.batch_size
+        if self.takes == "values" and archetypes:
+            if self.lipschitz is not None:
+                raise InputError(
+                    "mechanism.lipschitz is for a change of the latent type, and so does not go "
+                    'with takes = "values"'
+                )
+            fitting = max(_MOST_VALUES // (len(setting.seats) * setting.seats[0].entries), 1)
+            limit = min(limit or fitting, fitting)
         if self.most_welfare is not None:
             best = sources.guarded(
                 self.most_welfare, "mechanism", "function", self.timeout, "most_welfare"
@@ -170,6 +217,8 @@ class CustomMechanismKeys(MechanismKeys):
             counts_units=self.counts_units,
             payment_range=self.payments and (self.payments[0], self.payments[1]),
             is_batched=self.batched,
-            batch_size=self.batch_size,
+            batch_limit=limit,
             best=best,
+            takes_values=self.takes == "values",
+            archetypes=cast(list[Floats], archetypes),
         )

@@ -5,6 +5,7 @@ from typing import ClassVar
 
 from rlamech.core.arrays import Floats
 from rlamech.core.errors import InputError
+from rlamech.core.game import Game
 from rlamech.core.mechanism import Mechanism, Setting
 from rlamech.io.keys import Section, one_each
 from rlamech.io.sources import Sources
@@ -20,15 +21,14 @@ class MechanismKeys(Section):
     @abstractmethod
     def build(self, setting: Setting, sources: Sources) -> Mechanism: ...
 
+    def game(self, setting: Setting) -> Game | None:
+        """Return its own game, if it runs in rounds. Otherwise the protocol chooses the game."""
+        return None
+
     @property
     def keys_by_bidder(self) -> list[str]:
         """Those that were given as a list, with an entry for each bidder."""
         return []
-
-    @property
-    def batch_limit(self) -> int | None:
-        """The most auctions in a batch, if it is too slow for the usual number."""
-        return None
 
     def amounts(self, key: str, count: int) -> Floats:
         """The value of a key that holds prices: one number for all, or a list of `count`."""

@@ -13,7 +13,7 @@ import numpy as np
 
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.bundle_table import BundleTable, bundle_items
-from rlamech.core.interview import AdaptiveElicitation
+from rlamech.core.elicitation import AdaptiveElicitation
 from rlamech.core.mechanism import Memo, Outcome, PackageMechanism, Profile, Setting, remembered
 from rlamech.core.seat import Seat
 from rlamech.core.true_types import ExactTypes, Types

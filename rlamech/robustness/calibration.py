@@ -13,7 +13,7 @@ from rlamech.core.auction_batch import AuctionBatch
 from rlamech.core.market import Market
 from rlamech.core.randomness import stream
 from rlamech.core.robustification import Constants
-from rlamech.core.sale import truthful_sale
+from rlamech.games.sale import truthful_sale
 from rlamech.utilities.quasilinear import Quasilinear
 
 _AUCTIONS, _COSTLY_AUCTIONS = 30_000, 400

@@ -15,7 +15,7 @@ from rlamech.elicitation.regression.sigma import sigma_min
 
 def unmet_assumption(market: Market) -> str | None:
     """Why the paper's theorem is not about these bidders, if it is not."""
-    if market.is_adaptive:
+    if not market.game.has_reports:
         return "its theorem is about questions that are chosen before any answer, and these are not"
     if market.has_signals:
         return "its theorem assumes private values, and these bidders see only signals"

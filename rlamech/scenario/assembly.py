@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from rlamech.core.errors import InputError, NotApplicable
+from rlamech.core.game import Game
 from rlamech.core.market import Market
 from rlamech.core.mechanism import Mechanism, Setting
 from rlamech.core.robustification import Constants
@@ -16,6 +17,11 @@ from rlamech.deviations.false_names import ready_for_names
 from rlamech.deviations.threat import Threat
 from rlamech.distributions.finite import FinitePrior
 from rlamech.distributions.listed import ListedDistribution
+from rlamech.elicitation.bundle_rounds import MixtureProtocol
+from rlamech.elicitation.item_rounds import ContestedProtocol
+from rlamech.games.bundle_rounds import BundleRounds
+from rlamech.games.item_rounds import ItemRounds
+from rlamech.games.sealed import Sealed
 from rlamech.io.sources import Sources
 from rlamech.robustness.best_report import BestReports
 from rlamech.robustness.calibration import calibrate
@@ -51,8 +57,9 @@ class Assembly:
         self.market = Market(
             setting,
             mechanism,
+            _game(keys, setting),
             states_bids=bool(keys.bids),
-            batch_limit=keys.mechanism.batch_limit,
+            batch_limit=mechanism.batch_limit,
             outside_options=self._outside_options(seats),
         )
         if keys.robustify is not None:
@@ -67,8 +74,6 @@ class Assembly:
     def market_for(self, threat: Threat) -> Market:
         """The market, with all that the liars of `threat` need."""
         market = self.market
-        if not threat.is_plain:
-            market.require_fixed_questions("an audit ex post, of rings or of false names")
         if threat.coalition > market.bidders:
             raise NotApplicable(
                 f"a coalition of {threat.coalition} needs that many bidders, and this scenario has "
@@ -81,6 +86,11 @@ class Assembly:
             )
         if threat.identities == 1:
             return market
+        if not market.game.takes_false_names:
+            raise NotApplicable(
+                "false names need a game that can be played with further seats, and an opening "
+                "turn, by which a name shows that it has come"
+            )
         if keys := self.keys.mechanism.keys_by_bidder:
             raise NotApplicable(
                 f"false names add seats, and mechanism.{keys[0]} does not say what limits "
@@ -166,6 +176,22 @@ class Assembly:
         if seat not in self._errors:
             self._errors[seat] = model_error(seat, self._fitted.get(seat), self.norm)
         return self._errors[seat]
+
+
+def _game(keys: ScenarioKeys, setting: Setting) -> Game:
+    protocol = setting.seats[0].protocol
+    if own := keys.mechanism.game(setting):
+        if keys.protocol or keys.robustify:
+            raise InputError(
+                f"mechanism: {keys.mechanism.kind} has rounds of its own, and so takes no "
+                "[protocol] and no [robustify]"
+            )
+        return own
+    if isinstance(protocol, ContestedProtocol):
+        return ItemRounds(protocol.round_sizes)
+    if isinstance(protocol, MixtureProtocol):
+        return BundleRounds(protocol.round_sizes)
+    return Sealed()
 
 
 def _best_reports(setting: Setting, mechanism: Mechanism) -> list[BestReports]:

@@ -53,7 +53,7 @@ def population_seat(builder: SeatBuilder, tables: SeatTables) -> Seat:
         raise InputError(f"protocol: {error}") from None
     utility = builder.utility(tables.utility, builder.valuation(entrant), entrant)
     return Seat(
-        entrant.archetypes, entrant.prior, truth, protocol, channel, reports, answers, utility
+        entrant.archetypes, truth, protocol, channel, reports, answers, utility, entrant.prior
     )
 
 

@@ -183,7 +183,7 @@ class SeatBuilder:
         if archetypes is None or self.keys.protocol is None:
             direct = DirectReport(len(reports.low))
             return Seat(
-                archetypes, prior, distribution, direct, Channel(reports), reports, own, utility
+                archetypes, distribution, direct, Channel(reports), reports, own, utility, prior
             )
 
         allowed, own_answers = (
@@ -194,15 +194,15 @@ class SeatBuilder:
             protocol = self._protocol(entrant, reports, channel)
         except InputError as error:
             raise InputError(f"protocol: {error}") from None
-        if not protocol.is_adaptive:
+        if not self.keys.is_adaptive:
             return Seat(
-                archetypes, prior, distribution, protocol, channel, reports, own_answers, utility
+                archetypes, distribution, protocol, channel, reports, own_answers, utility, prior
             )
         # The mechanism is given her estimated values, and knows nothing of archetypes.
         typical = prior.sample(spread_uniforms(stream(0, "typical"), 1_024, prior.uniform_count))
         values, ones = FinitePrior(typical @ archetypes.T), np.ones(len(archetypes))
         bids = Box(allowed.low * ones, allowed.high * ones)
-        return Seat(None, values, distribution, protocol, channel, bids, allowed, utility)
+        return Seat(None, distribution, protocol, channel, bids, allowed, utility, values)
 
     def refitted(self, seat: Seat, model: Model) -> Elicitation:
         """The seat's protocol, had it been designed on the training users of `model`."""
@@ -219,7 +219,8 @@ class SeatBuilder:
             raise InputError("sampling = 'adaptive' needs independent types")
         items = len(entrant.distribution.bounds.low)
         require_within(items, _MAX_DIRECT_ENTRIES, "items, with sampling = 'adaptive'")
-        reserves = self.keys.mechanism.amounts("reserve", items)
+        rule = self.keys.mechanism  # a user's function does not tell its reserves
+        reserves = np.zeros(items) if rule.kind is None else rule.amounts("reserve", items)
         return contested_protocol(self.keys.protocol, entrant, channel, reserves)
 
     def _generate(self, family: str, section: ModelSection) -> Floats:

@@ -304,8 +304,10 @@ class ScenarioKeys(Section):
                 "valuation = 'additive', or else a prior of the kind 'gsvm', 'lsvm' or 'bundles'": (
                     self.valuation.kind == "additive"
                 ),
-                "mechanism.kind = 'second_price' or 'first_price'": (
+                "mechanism.kind = 'second_price' or 'first_price', or your own function with "
+                "mechanism.takes = 'values'": (
                     self.mechanism.kind in ("second_price", "first_price")
+                    or getattr(self.mechanism, "takes", None) == "values"
                 ),
                 "robustify.mapping = 'none'": not self.robustify
                 or self.robustify.mapping == "none",

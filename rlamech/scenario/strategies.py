@@ -61,7 +61,7 @@ class UserStrategy:
             with self.function.blamed(), code.active():
                 strategy = code.function() if isinstance(code.function, type) else code.function
                 return strategy.answers(situation, **named)  # type: ignore[attr-defined]
-        are_bids = seat.is_direct or seat.protocol.is_adaptive
+        are_bids = seat.protocol.answers_are_bids
         truths = situation.answers if are_bids else situation.report
         with np.errstate(all="ignore"):
             returned = self.function(truths.copy(), **named)
@@ -72,9 +72,7 @@ class UserStrategy:
                 f"{self.function.label} returned the bid {shown(bids[row])}, which is not finite, "
                 f"for the truthful report {shown(truths[row])}"
             )
-        if seat.protocol.is_adaptive:
-            return bids
-        return situation.imitate(bids, any_in_row(bids != truths))
+        return bids if are_bids else situation.imitate(bids, any_in_row(bids != truths))
 
 
 Play = Strategy | Callable[..., Floats] | str

@@ -9,10 +9,11 @@ from bundle_games import HELD, bundle_scenario, erratic, neighbours
 from rlamech import InputError, load_scenario
 from rlamech.agents import Shade
 from rlamech.agents.strategies.tilts import TILTS, Tilt
-from rlamech.core.interview import InterviewView
-from rlamech.core.sale import Sale
+from rlamech.deviations.side import Side
+from rlamech.deviations.view import GameView
 from rlamech.experiments.auditing.bounds.ceiling import headroom
 from rlamech.experiments.benchmarks.spectrum import published_outcomes, spectrum_scenario
+from rlamech.games.sale import Sale
 from rlamech.mechanisms.assignment import vcg_bundles
 from rlamech.scenario.description import assemble
 
@@ -22,12 +23,17 @@ WRONG = {"types.python": erratic, "protocol.closing_rounds": 2}
 
 def view_of(changes=None, count=60, seat=0):
     market = assemble(bundle_scenario(changes)).market
-    return InterviewView.draw(market, seat, count, np.random.default_rng(0), {})
+    return GameView.draw(Side.of(market, seat, {}), count, np.random.default_rng(0))
+
+
+def types_in(view):
+    by_seat = {view.side.places[0]: view.types, **view.rivals}
+    return [by_seat[seat] for seat in range(3)]
 
 
 def utilities(view, lie=None):
-    offers = view.play(lie)[0].offers(range(3))
-    settled = zip(view.market.seats, view.types, offers, strict=True)
+    offers = view.play(lie)[0].outcomes(range(3))
+    settled = zip(view.side.market.seats, types_in(view), offers, strict=True)
     return np.array(
         [seat.utility.settle(types, *offer).utilities for seat, types, offer in settled]
     ).T
@@ -35,7 +41,7 @@ def utilities(view, lie=None):
 
 def test_with_the_right_prior_it_is_vcg_on_the_true_values():
     view = view_of()
-    values = np.stack([types.dense for types in view.types], axis=1)
+    values = np.stack([types.dense for types in types_in(view)], axis=1)
     won, paid = vcg_bundles(values)
     assert utilities(view) == pytest.approx(
         np.take_along_axis(values, won[..., None], 2)[..., 0] - paid
@@ -44,11 +50,11 @@ def test_with_the_right_prior_it_is_vcg_on_the_true_values():
 
 def test_with_any_prior_only_asked_bundles_are_sold_and_nobody_loses():
     view = view_of(WRONG)
-    interview, _ = view.play()
-    for seat, (won, _) in enumerate(interview.offers(range(3))):
-        asked, answers = interview.transcript(seat)
+    state, _ = view.play()
+    for seat, (won, _) in enumerate(state.outcomes(range(3))):
+        asked, answers = state.transcript(seat)
         assert asked.shape[1] == 12
-        assert np.array_equal(answers, view.types[seat].at(asked))
+        assert np.array_equal(answers, types_in(view)[seat].at(asked))
         for own, bundle in zip(asked, won @ (1 << np.arange(5)), strict=True):
             assert len(set(own[own > 0])) == np.count_nonzero(own)
             assert not bundle or bundle in own
@@ -75,8 +81,9 @@ def test_remembered_work_changes_no_outcome():
 
 
 def headroom_in(view):
-    interview, _ = view.play()
-    return headroom(view.market, Sale(view.types, [], None, interview.offers(range(3)), interview))
+    state, bidders = view.play()
+    bidders.sort(key=lambda bidder: bidder.places[0])
+    return headroom(view.side.market, Sale(bidders, state, state.outcomes(range(3))))
 
 
 @pytest.mark.parametrize("seat", range(3))
@@ -120,10 +127,10 @@ def test_a_strategy_sees_each_round_and_what_she_said_before():
 @pytest.mark.parametrize("clusters", [1, 2])
 def test_fewer_clusters_cover_all_that_their_bidders_want(clusters):
     view = view_of({"model.clusters": clusters})
-    mixture = view.market.seats[0].protocol.mixture
+    mixture = view.side.market.seats[0].protocol.mixture
     assert len(mixture.clusters) == clusters
     for row in range(60):
-        assert (view.types[0].bundle_table(row).items & ~mixture.clusters == 0).any()
+        assert (types_in(view)[0].bundle_table(row).items & ~mixture.clusters == 0).any()
 
 
 def test_audited_bidders_are_not_those_of_the_fit():
@@ -135,8 +142,8 @@ def test_audited_bidders_are_not_those_of_the_fit():
 
     market = assemble(bundle_scenario({"prior.python": recorded})).market
     fitted = set(drawn)
-    view = InterviewView.draw(market, 0, 50, np.random.default_rng(0), {})
-    assert not fitted & {tuple(row) for types in view.types for row in types.dense}
+    view = GameView.draw(Side.of(market, 0, {}), 50, np.random.default_rng(0))
+    assert not fitted & {tuple(row) for types in types_in(view) for row in types.dense}
 
 
 def test_the_papers_sampling_recovers_bidders_who_need_fewer_archetypes_than_others():
@@ -226,10 +233,3 @@ def test_the_environment_has_a_step_for_each_round(queries, steps):
 def test_bad_input_names_its_cause(changes, message):
     with pytest.raises(InputError, match=message):
         assemble(bundle_scenario(changes))
-
-
-def test_each_environment_says_which_questions_it_needs():
-    with pytest.raises(InputError, match="use rlamech/Rounds-v0"):
-        gymnasium.make("rlamech.envs:rlamech/Misreport-v0", scenario=bundle_scenario())
-    with pytest.raises(InputError, match="adaptive"):
-        gymnasium.make(ROUNDS, scenario="first_price")

@@ -7,7 +7,8 @@ from scipy.stats import norm
 
 from rlamech import InputError, Scenario
 from rlamech.agents import load_policy
-from rlamech.core.interview import InterviewView
+from rlamech.deviations.side import Side
+from rlamech.deviations.view import GameView
 from rlamech.elicitation.design import Moments
 from rlamech.elicitation.item_rounds import ContestedProtocol, item_round_sizes
 from rlamech.experiments import audit, fit, load_result, replay, train
@@ -24,7 +25,7 @@ def scenario():
 
 
 def played(scenario, count):
-    view = InterviewView.draw(assemble(scenario).market, 0, count, np.random.default_rng(0), {})
+    view = GameView.draw(Side.of(assemble(scenario).market, 0, {}), count, np.random.default_rng(0))
     return view, view.play()[0]
 
 
@@ -47,14 +48,14 @@ def test_estimates_are_those_of_a_conditioned_gaussian():
 
 @pytest.mark.parametrize("reserve", [0.0, 0.6])
 def test_a_closing_round_asks_where_an_answer_adds_most_welfare(scenario, reserve):
-    view, interview = played(scenario.updated({"mechanism.reserve": reserve}), 300)
-    protocol = view.market.seats[0].protocol
-    before = [[part[:, :4] for part in interview.transcript(seat)] for seat in range(3)]
+    view, state = played(scenario.updated({"mechanism.reserve": reserve}), 300)
+    protocol = view.side.market.seats[0].protocol
+    before = [[part[:, :4] for part in state.transcript(seat)] for seat in range(3)]
     (own, shared), *rivals = (protocol.posterior(*each) for each in before)
     gaps = np.abs(np.maximum(np.max([each[0] for each in rivals], axis=0), reserve) - own.clip(0))
     spread = np.sqrt(protocol.variances(before[0][0], shared)) + 1e-12
     worth = spread * norm.pdf(gaps / spread) - gaps * norm.cdf(-gaps / spread)
-    asked = interview.transcript(0)[0]
+    asked = state.transcript(0)[0]
     assert (worth[np.arange(300), asked[:, 4]] >= 0.94 * worth.max(axis=1)).all()
     assert all(len(set(row)) == 5 for row in asked)
 
@@ -66,11 +67,11 @@ def test_rounds_add_up_to_the_queries():
 
 
 def test_they_keep_more_welfare_than_as_many_fixed_questions(scenario):
-    view, interview = played(scenario, 6_000)
+    view, state = played(scenario, 6_000)
     values = np.stack([types.dense for types in view.types])
-    adaptive = (np.stack([won for won, _ in interview.offers(range(3))]) * values).sum(axis=(0, 2))
-    protocol = view.market.seats[0].protocol
-    items = np.tile(interview.transcript(0)[0][0], (6_000, 1))
+    adaptive = (np.stack([won for won, _ in state.outcomes(range(3))]) * values).sum(axis=(0, 2))
+    protocol = view.side.market.seats[0].protocol
+    items = np.tile(state.transcript(0)[0][0], (6_000, 1))
     bids = [protocol.estimates(items, types.at(items)) for types in view.types]
     gains = adaptive - np.take_along_axis(values, np.argmax(bids, axis=0)[None], 0).sum(axis=(0, 2))
     assert gains.mean() > 4 * gains.std() / len(gains) ** 0.5
@@ -129,9 +130,9 @@ def test_its_lies_are_stored_replayed_and_played(scenario, tmp_path):
 
 def test_a_calibrated_discount_meets_its_aim(scenario):
     robustify = {"constants": "calibrated", "mapping": "none", "ir_violation": 0.02}
-    view, interview = played(scenario.updated({"robustify": robustify}), 4_000)
-    assert view.market.robustifier.constants.discount > 0
-    by_user = view.utility_in(interview) < -1e-9
+    view, state = played(scenario.updated({"robustify": robustify}), 4_000)
+    assert view.side.market.robustifier.constants.discount > 0
+    by_user = view.utility_in(state) < -1e-9
     assert 0.005 < by_user.mean() < 0.05  # there are only 128 held-out users
 
 

@@ -12,7 +12,7 @@ import pytest
 from rlamech.core.errors import InputError, RunError
 from rlamech.experiments import audit, load_result
 from rlamech.experiments.running import resuming
-from rlamech.experiments.running.work import open_runner
+from rlamech.experiments.running.resuming import open_runner
 from rlamech.experiments.sweeping import cell, sweep
 from rlamech.experiments.sweeping.cell import CellTask
 from rlamech.experiments.sweeping.plots import sweep_chart

@@ -4,6 +4,7 @@ import pytest
 from rlamech.core.auction_batch import AuctionBatch
 from rlamech.core.randomness import stream
 from rlamech.core.true_types import ExactTypes
+from rlamech.games.sale import truthful_sale
 from support import assert_mean, market_of
 
 
@@ -13,8 +14,8 @@ def run(market, bids):
 
 def revenues(market, count=100_000):
     auction = AuctionBatch(market, count, stream(1))
-    entries = auction.bids_of_all([bidder.answers for bidder in auction.draw_bidders(stream(2))])
-    return sum(payments for _, payments in auction.clear(entries))
+    sale = truthful_sale(auction, market.draw_types(stream(2), count))
+    return sum(payments for _, payments in sale.offers)
 
 
 def discrete(types):

@@ -6,6 +6,7 @@ import pytest
 from rlamech import Scenario
 from rlamech.core.auction_batch import AuctionBatch
 from rlamech.scenario.description import assemble
+from support import sealed_offers
 
 SUPPORT = np.array([[0.3, 0.9], [0.6, 0.4], [1.0, 1.0]])
 CHANCES = np.array([0.5, 0.3, 0.2])
@@ -25,7 +26,7 @@ def against_everyone(market, report, value):
     picks = np.array(list(itertools.product(range(3), repeat=market.bidders - 1)))
     auction = AuctionBatch(market, len(picks), np.random.default_rng(0))
     answers = [np.tile(report, (len(picks), 1)), *SUPPORT[picks.T]]
-    [(allocation, payments)] = auction.clear(auction.bids_of_all(answers), [0])
+    allocation, payments = sealed_offers(auction, answers)[0]
     utilities, odds = allocation @ value - payments, CHANCES[picks].prod(axis=1)
     return odds @ payments, odds @ utilities, utilities.min()
 
@@ -47,7 +48,7 @@ def test_an_off_support_type_fares_as_with_her_best_lie_and_never_loses(kind):
 def test_a_report_on_the_support_meets_the_base_mechanism_unchanged():
     market = market_of(2, {"kind": "second_price"})
     auction = AuctionBatch(market, 1, np.random.default_rng(0))
-    first, second = auction.clear(auction.bids_of_all([SUPPORT[[0]], SUPPORT[[1]]]))
+    first, second = sealed_offers(auction, [SUPPORT[[0]], SUPPORT[[1]]])
     assert (first[0].tolist(), first[1].item(), second[1].item()) == ([[0, 1]], 0.4, 0.3)
 
 

@@ -9,6 +9,7 @@ from rlamech import Scenario
 from rlamech.core.auction_batch import AuctionBatch
 from rlamech.core.errors import InputError
 from rlamech.experiments import audit
+from rlamech.games.sale import truthful_sale
 from rlamech.io.model import Model
 from rlamech.scenario.description import assemble
 
@@ -26,9 +27,9 @@ def calibrated(rate, **keys):
 def violation_rate(scenario):
     market, rng = assemble(scenario).market, np.random.default_rng(1)
     auction = AuctionBatch(market, 20_000, rng)
-    bidders = auction.draw_bidders(rng)
-    won, payments = auction.clear(auction.bids_of_all([each.answers for each in bidders]))[0]
-    return (payments > market.valuation.value(bidders[0].types, won) + 1e-9).mean()
+    sale = truthful_sale(auction, market.draw_types(rng, auction.count))
+    won, payments = sale.offers[0]
+    return (payments > market.valuation.value(sale.types[0], won) + 1e-9).mean()
 
 
 def fitted(users, entries, seed=0):

@@ -4,6 +4,7 @@ import pytest
 from rlamech import Scenario
 from rlamech.core.auction_batch import AuctionBatch
 from rlamech.scenario.description import assemble
+from support import sealed_offers
 
 SECOND_PRICE = {"kind": "second_price"}
 
@@ -15,7 +16,7 @@ def market_of(bidders=2, mechanism=SECOND_PRICE, **keys):
 def offers(market, *answers):
     """Each seat's (allocation, payments), with the same draws of the seller on every call."""
     auction = AuctionBatch(market, len(answers[0]), np.random.default_rng(0))
-    return auction.clear(auction.bids_of_all([np.asarray(each, dtype=float) for each in answers]))
+    return sealed_offers(auction, [np.asarray(each, dtype=float) for each in answers])
 
 
 def test_an_excluded_bidder_still_sets_the_price_and_keeps_the_item_from_others():

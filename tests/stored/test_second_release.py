@@ -9,7 +9,9 @@ import pytest
 
 from rlamech import Scenario
 from rlamech.agents import load_policy
-from rlamech.core.interview import InterviewView
+from rlamech.core.auction_batch import AuctionBatch
+from rlamech.deviations.side import Side
+from rlamech.deviations.view import GameView
 from rlamech.experiments import load_result, overview, replay
 from rlamech.io.records import to_plain
 from rlamech.scenario.description import assemble
@@ -40,8 +42,11 @@ def test_a_policy_gives_the_answers_that_it_gave(name):
     market = assemble(keys if isinstance(keys, str) else Scenario(**keys)).market
     drawn = zip(market.seats, pinned["types"], strict=True)
     types = [seat.distribution.types(np.array(own)) for seat, own in drawn]
-    if market.is_adaptive:
-        asked, answers = InterviewView(market, 0, types, 0, {}).play(policy)[0].transcript(0)
+    if not market.game.has_reports:
+        batch = AuctionBatch(market, len(questions), np.random.default_rng(0))
+        batch.mechanism_seed = 0
+        view = GameView.of(Side.of(market, 0, {}), list(map(np.array, pinned["types"])), batch)
+        asked, answers = view.play(policy)[0].transcript(0)
         assert asked.tolist() == pinned["questions"]
     else:
         answers = policy.answers(market.seats[0].situation_of(types[0], questions))

@@ -6,16 +6,17 @@ import pytest
 from rlamech import Scenario
 from rlamech.core.auction_batch import AuctionBatch
 from rlamech.experiments import audit
+from rlamech.games.sale import truthful_sale
 from rlamech.scenario.description import assemble
 
 
 def settled_utilities(scenario):
     market, rng = assemble(scenario).market, np.random.default_rng(0)
     auction = AuctionBatch(market, 2_000, rng)
-    bidders = auction.draw_bidders(rng)
-    offers = auction.clear(auction.bids_of_all([bidder.answers for bidder in bidders]))
+    sale = truthful_sale(auction, market.draw_types(rng, auction.count))
+    bidders, offers = sale.bidders, sale.offers
     settled = [
-        b.seat.utility.settle(b.types, *offer) for b, offer in zip(bidders, offers, strict=True)
+        b.player.utility.settle(b.types, *offer) for b, offer in zip(bidders, offers, strict=True)
     ]
     return np.array([each.utilities for each in settled])
 

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from rlamech.core.arrays import Bools, Floats, Ints
-from rlamech.core.bidder_view import BidderView
-from rlamech.core.interim import spread_around_zero
 from rlamech.core.robustification import BaseBids
-from rlamech.core.seat import Seat
+from rlamech.core.seat import Player
 from rlamech.core.true_types import ExactTypes
+from rlamech.deviations.bidder_view import BidderView
+from rlamech.deviations.interim import spread_around_zero
 
 _FIRST_CUTS, _CUTS = 64, 8
 _JUMP = 1 / 24  # of the whole rise in payment; a cell with more than this is cut again
@@ -19,9 +19,9 @@ _MOST_ROUNDS = 48
 def outcomes(view: BidderView, bids: Floats, axes: Ints) -> Iterator[tuple[slice, Floats, Floats]]:
     """Runs of `bids`, with what each is worth to the type that is 1 on its axis and otherwise 0,
     and what it costs: (bids, auctions) each."""
-    seat = view.market.seats[view.seat]
+    seat = view.side.seat
     for part, tiled in view.for_each(len(bids)):
-        allocation, payments = tiled.offer(BaseBids(np.repeat(bids[part], len(view), axis=0)))
+        allocation, payments = tiled.offer_for([BaseBids(np.repeat(bids[part], len(view), axis=0))])
         units = np.repeat(np.eye(seat.rank)[axes[part]], len(view), axis=0)
         worths = seat.utility.settle(
             ExactTypes(seat.archetypes, units), allocation, payments
@@ -29,7 +29,7 @@ def outcomes(view: BidderView, bids: Floats, axes: Ints) -> Iterator[tuple[slice
         yield part, worths.reshape(-1, len(view)), payments.reshape(-1, len(view))
 
 
-def along(seat: Seat, axis: int, levels: Floats) -> Floats:
+def along(seat: Player, axis: int, levels: Floats) -> Floats:
     """Bids that are the lowest in every other coordinate."""
     return np.where(np.arange(seat.rank) == axis, levels[:, None], seat.accepted_reports.low)
 
@@ -37,7 +37,7 @@ def along(seat: Seat, axis: int, levels: Floats) -> Floats:
 def bid_curves(view: BidderView, axis: int, levels: Floats) -> tuple[Floats, float]:
     """The mean worth and payment of each level, (2, levels), and the spread of payments."""
     curves, spread = np.empty((2, len(levels))), 0.0
-    bids = along(view.market.seats[view.seat], axis, levels)
+    bids = along(view.side.seat, axis, levels)
     for part, worths, payments in outcomes(view, bids, np.full(len(bids), axis)):
         curves[:, part] = worths.mean(axis=1), payments.mean(axis=1)
         spread = max(spread, spread_around_zero(payments))
@@ -50,7 +50,7 @@ def choose_levels(view: BidderView, axis: int, count: int, most_tried: int) -> t
     A bound loses what the payment rises within a cell. At a reserve price it jumps, so the search
     closes in on each jump until it lies between two neighbouring floats, with no bid in between.
     """
-    box = view.market.seats[view.seat].accepted_reports
+    box = view.side.seat.accepted_reports
     low, high = float(box.low[axis]), float(box.high[axis])
     levels = np.unique(np.linspace(low, high, min(_FIRST_CUTS, most_tried // 4) + 2))
     paid = bid_curves(view, axis, levels)[0][1]
@@ -95,7 +95,9 @@ def _cuts(low: float, high: float, width: float) -> Floats:
 
 def _common_bids(view: BidderView, axis: int, most: int) -> Floats:
     """The bids that rivals make again and again, with the floats on either side."""
-    bids, counts = np.unique(np.delete(view.bids, view.seat, axis=1)[..., axis], return_counts=True)
+    bids, counts = np.unique(
+        np.delete(view.bids, view.side.places, axis=1)[..., axis], return_counts=True
+    )
     common = bids[np.argsort(-counts, kind="stable")[: min(most, np.count_nonzero(counts > 1))]]
     return np.column_stack(
         [np.nextafter(common, -np.inf), common, np.nextafter(common, np.inf)]

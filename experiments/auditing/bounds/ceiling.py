@@ -9,7 +9,6 @@ Its mean excess over what the truth gets her bounds her mean regret.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import cast
 
 import numpy as np
 
@@ -17,18 +16,17 @@ from rlamech.core.arrays import Floats
 from rlamech.core.auction_batch import AuctionBatch
 from rlamech.core.market import Market
 from rlamech.core.randomness import stream
-from rlamech.core.sale import Sale, truthful_sale
 from rlamech.core.seat import Strategies
-from rlamech.elicitation.bundle_rounds import BundleInterview
 from rlamech.experiments.auditing.checks.value_range import outlier
 from rlamech.experiments.auditing.judging.statistics import Tally
 from rlamech.experiments.running.work import KeyedTask, Simulation
+from rlamech.games.sale import Sale, truthful_sale
 from rlamech.mechanisms.efficiency import most_welfare
 
 
 def has_ceiling(market: Market, strategies: Strategies) -> bool:
     are_buyers = all(utility.is_value_less_price for utility in market.utilities)
-    return market.is_adaptive and market.asks_bundles and are_buyers and not strategies
+    return market.game.has_utility_ceiling and are_buyers and not strategies
 
 
 def headroom(market: Market, sale: Sale) -> Floats:
@@ -37,7 +35,7 @@ def headroom(market: Market, sale: Sale) -> Floats:
     truthful = np.array(
         [seat.utility.settle(own, *offer).utilities for seat, own, offer in settled]
     )
-    assured = cast(BundleInterview, sale.interview).assured_welfare()
+    assured = sale.state.assured_welfare()
     ceilings = most_welfare(market, sale.types)[:, None] - assured
     return np.maximum(ceilings - truthful.T, 0.0)
 

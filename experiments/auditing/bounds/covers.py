@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from rlamech.core.arrays import Floats, Ints
-from rlamech.core.bidder_view import BidderView
-from rlamech.core.interim import finite_bids
 from rlamech.core.market import Market
 from rlamech.core.seat import Seat
+from rlamech.deviations.bidder_view import BidderView
+from rlamech.deviations.needs import PLAIN_TYPES, REPORTS, unmet
+from rlamech.deviations.side import Side
 
 _MAX_POINTS = 4_096
 _LEAST_DRAWS = 64  # of the opponents, for each point
@@ -31,18 +32,18 @@ class Cover:
 
     def locate(self, view: BidderView, reports: Floats) -> tuple[Ints, Floats]:
         """The point that stands for each report, and whether the report is admitted."""
-        market, seat = view.market, view.market.seats[view.seat]
+        market, seat = view.side.market, view.side.seat.places[0]
         if not self.is_finite:
             shares = (reports - seat.accepted_reports.low) / seat.accepted_reports.scale
             steps = np.round(shares * (self.per_axis - 1)).astype(np.int64)
             return np.ravel_multi_index(tuple(steps.T), (self.per_axis,) * seat.rank), np.ones(
                 len(reports)
             )
-        base_bids = view.to_bids(reports)
+        (base_bids,) = view.to_bids(reports)
         admitted = np.ones(len(reports)) if base_bids.admitted is None else base_bids.admitted * 1.0
         if seat.prior.finite and market.mapping == "nearest":
             return seat.prior.finite.nearest_index(base_bids.bids), admitted
-        return market.mechanism.distinct_index(view.seat, base_bids.bids), admitted
+        return market.mechanism.distinct_index(view.side.places[0], base_bids.bids), admitted
 
 
 def lipschitz(market: Market, largest_payment: float) -> float | None:
@@ -69,9 +70,9 @@ def allows_sampled_bound(market: Market) -> bool:
 
 def choose_cover(market: Market, index: int, budget: int) -> Cover | None:
     """A cover that `budget` auctions can price, if there is one."""
-    if not all(seat.distribution.is_plain for seat in set(market.seats)):
+    if unmet(Side.of(market, index, {}), REPORTS, PLAIN_TYPES):
         return None
-    bids = finite_bids(market, index)
+    bids = market.finite_bids(index)
     if bids is not None and len(bids) <= 4 * _MAX_POINTS:
         return Cover(bids)
     slope, seat = lipschitz(market, 0.0), market.seats[index]

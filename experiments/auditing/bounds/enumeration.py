@@ -12,12 +12,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rlamech.core.arrays import Floats
-from rlamech.core.bidder_view import BidderView
-from rlamech.core.interim import InterimTable
 from rlamech.core.market import Market, split
 from rlamech.core.mechanism import Mechanism, Outcome
 from rlamech.core.randomness import stream
 from rlamech.core.seat import Strategies
+from rlamech.deviations.bidder_view import BidderView
+from rlamech.deviations.interim import InterimTable
+from rlamech.deviations.side import Side
 from rlamech.experiments.auditing.bounds.covers import Cover
 from rlamech.experiments.auditing.bounds.upper import UpperBound, listed_types, table_regrets
 from rlamech.experiments.auditing.checks.trial_bids import differ, outcome_table
@@ -101,7 +102,7 @@ class EnumerationTask(KeyedTask):
         type_params, chances = listings.pop(seat)  # type: ignore[misc]
         others = {index: listing for index, listing in listings.items() if listing is not None}
         types = market.seats[seat].distribution.types(type_params)
-        table = InterimTable(market, seat, self.cover.points, types, as_bids=True)
+        table = InterimTable(Side.of(market, seat, {}), self.cover.points, types, as_bids=True)
         profiles = math.prod(len(listed) for listed, _ in others.values())
         for start in range(0, profiles, market.batch_size):
             numbers = np.arange(start, min(start + market.batch_size, profiles))
@@ -109,11 +110,13 @@ class EnumerationTask(KeyedTask):
             for index, (listed, odds) in others.items():
                 numbers, picks = np.divmod(numbers, len(listed))
                 fixed[index], weights = listed[picks], weights * odds[picks]
-            view = BidderView.draw(market, seat, len(weights), rng, self.strategies, fixed=fixed)
+            view = BidderView.draw(
+                Side.of(market, seat, self.strategies), len(weights), rng, fixed=fixed
+            )
             table.add(view, weights)
             if repeated.is_random:
                 return None
-        own = BidderView.alone(real, seat, type_params, rng, self.strategies)
+        own = BidderView.alone(Side.of(real, seat, self.strategies), type_params, rng)
         regrets = table_regrets(table.utilities(), self.cover, own)
         regrets += _ROUNDING * market.utility_span(market.largest_value)
         return float(chances @ regrets), float(regrets.max())

@@ -16,10 +16,12 @@ import numpy as np
 
 from rlamech.agents.bidder import TypeDraw
 from rlamech.core.arrays import Floats, Ints
-from rlamech.core.bidder_view import BidderView
 from rlamech.core.market import Market
 from rlamech.core.randomness import stream
 from rlamech.core.seat import Seat, Strategies
+from rlamech.deviations.bidder_view import BidderView
+from rlamech.deviations.needs import REPORTS, Need, unmet
+from rlamech.deviations.side import Side
 from rlamech.experiments.auditing.bounds.bid_curves import are_neighbours, bid_curves, choose_levels
 from rlamech.experiments.auditing.bounds.covers import allows_sampled_bound
 from rlamech.experiments.auditing.bounds.upper import (
@@ -47,31 +49,41 @@ def monotone_grid_size(market: Market, index: int, budget: int) -> int:
 
 def unmet_need(market: Market, index: int) -> str | None:
     """The first thing that this bound needs, and that this seat lacks."""
-    if not market.mechanism.is_monotone:
-        return "a monotone rule"
-    seat = market.seats[index]
+    return unmet(Side.of(market, index, {}), *_NEEDS)
+
+
+def _is_additive_or_scalar(side: Side) -> bool:
+    seat, market = side.seat, side.market
     is_scalar = seat.rank == 1 and market.valuation.lists_items and not market.may_decline
-    needs = {
-        "a scenario with no [robustify]": market.robustifier is None,
-        "a finite supply": math.isfinite(market.setting.supply),
-        "values that are bounded, independent and not negative, and no negative bids": all(
-            map(_is_plain_and_positive, set(market.seats))
-        ),
-        "the built-in utility of a buyer or a seller, linear in money": allows_sampled_bound(
-            market
-        ),
-        "bids that are made directly, with no [protocol]": seat.is_direct,
-        "additive values, or bids of one number": is_scalar
-        or (seat.utility.is_linear and seat.archetypes is None),
-        "types that fit the model exactly": seat.archetypes is None or seat.distribution.is_exact,
-    }
-    return next((need for need, is_met in needs.items() if not is_met), None)
+    return is_scalar or (seat.utility.is_linear and seat.archetypes is None)
 
 
 def _is_plain_and_positive(seat: Seat) -> bool:
     lowest = [seat.accepted_reports.low, seat.prior.box.low, seat.archetypes]
     lowest += [seat.distribution.bounds.low] * (seat.archetypes is None)
     return seat.distribution.is_plain and all(each is None or each.min() >= 0 for each in lowest)
+
+
+_NEEDS = (
+    Need("a monotone rule", lambda side: side.market.mechanism.is_monotone),
+    REPORTS,
+    Need("a scenario with no [robustify]", lambda side: side.market.robustifier is None),
+    Need("a finite supply", lambda side: math.isfinite(side.market.setting.supply)),
+    Need(
+        "values that are bounded, independent and not negative, and no negative bids",
+        lambda side: all(map(_is_plain_and_positive, set(side.market.seats))),
+    ),
+    Need(
+        "the built-in utility of a buyer or a seller, linear in money",
+        lambda side: allows_sampled_bound(side.market),
+    ),
+    Need("bids that are made directly, with no [protocol]", lambda side: side.seat.is_direct),
+    Need("additive values, or bids of one number", _is_additive_or_scalar),
+    Need(
+        "types that fit the model exactly",
+        lambda side: side.seat.archetypes is None or side.seat.distribution.is_exact,
+    ),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +99,7 @@ class GridTask(KeyedTask):
         market, rng = simulation.market, stream(*self.key)
         each = self.cost // market.seats[self.seat].rank
         draws = int(np.clip(each // 512, 16, 2_048))
-        view = BidderView.draw(market, self.seat, draws, rng, self.strategies, spread=True)
+        view = BidderView.draw(Side.of(market, self.seat, self.strategies), draws, rng, spread=True)
         axes = range(market.seats[self.seat].rank)
         found = [choose_levels(view, axis, self.size, each // draws) for axis in axes]
         return [levels for levels, _ in found], draws * sum(tried for _, tried in found)
@@ -138,7 +150,9 @@ class GridBlockTask(KeyedTask):
         )
         baselines = baseline_repeats(self.strategies, self.seat, len(type_params))
         repeated = np.tile(type_params, (max(baselines, 1), 1))
-        own = BidderView.alone(market, self.seat, repeated, rng, self.strategies).situation()
+        own = BidderView.alone(
+            Side.of(market, self.seat, self.strategies), repeated, rng
+        ).situation()
         columns = zip(cells, own.types.latent.T, own.report.T, strict=True)
         regrets = np.sum(
             [each.regrets(values, each.of(bids)) for each, values, bids in columns], axis=0
@@ -161,7 +175,9 @@ class GridBlockTask(KeyedTask):
         rivals = [seat for seat in range(market.bidders) if seat != self.seat][:3]
         draw = TypeDraw(self.key, self.draws, tuple(rivals))
         fixed = {rival: draw.type_params(market.seats[rival], rival) for rival in rivals}
-        return BidderView.draw(market, self.seat, self.draws, rng, self.strategies, fixed=fixed)
+        return BidderView.draw(
+            Side.of(market, self.seat, self.strategies), self.draws, rng, fixed=fixed
+        )
 
 
 class _Cells:

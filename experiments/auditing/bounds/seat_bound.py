@@ -75,7 +75,7 @@ def seat_bounds(
     """For each group of seats that has a way to an upper bound."""
     if inference.soundness.unit not in ("auction", "call"):
         return []
-    if has_ceiling(inference.market, strategies):
+    if plan.bound and has_ceiling(inference.market, strategies):
         return [CeilingBound(inference, seed, group, plan, strategies) for group in plan.groups]
     kinds = dict.fromkeys(plan.covers, CoverBound) | dict.fromkeys(plan.grids, MonotoneBound)
     groups = (group for group in plan.groups if group[0] in kinds)

@@ -12,11 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from rlamech.core.arrays import Floats
-from rlamech.core.bidder_view import BidderView
-from rlamech.core.interim import InterimTable
 from rlamech.core.market import Market, split
 from rlamech.core.randomness import Key, stream
 from rlamech.core.seat import Strategies
+from rlamech.deviations.bidder_view import BidderView
+from rlamech.deviations.interim import InterimTable
+from rlamech.deviations.side import Side
 from rlamech.experiments.auditing.bounds.covers import (
     Cover,
     allows_sampled_bound,
@@ -69,7 +70,7 @@ def table_regrets(utilities: Floats, cover: Cover, own: BidderView) -> Floats:
     types = np.arange(len(own)) % len(utilities)
     baseline = (utilities[types, points] * admitted).reshape(-1, len(utilities)).mean(axis=0)
     best = utilities.max(axis=1)
-    robustifier = own.market.robustifier
+    robustifier = own.side.market.robustifier
     may_be_excluded = robustifier is not None and math.isfinite(robustifier.constants.radius)
     return (np.maximum(best, 0) if may_be_excluded and cover.is_finite else best) - baseline
 
@@ -123,7 +124,8 @@ class BlocksTask(KeyedTask):
     def _block(
         self, market: Market, type_params: Floats, rng: np.random.Generator
     ) -> tuple[Floats, float, Floats]:
-        seat, cover = market.seats[self.seat], self.cover
+        side, cover = Side.of(market, self.seat, self.strategies), self.cover
+        seat = side.seat
         # The grid decides both which bid her report becomes and what her opponents' become. So to
         # go by bids, hold it still for the block, and let her choose as if she could see it.
         shift = market.draw_shifts(rng, 1) if cover.is_finite else None
@@ -132,20 +134,14 @@ class BlocksTask(KeyedTask):
             return None if shift is None else np.tile(shift, (count, 1))
 
         types = seat.distribution.types(np.vstack([type_params, extreme_types(market, self.seat)]))
-        table = InterimTable(market, self.seat, cover.points, types, cover.is_finite)
+        table = InterimTable(side, cover.points, types, cover.is_finite)
         for count in split(self.draws, min(market.batch_size, 4_096)):
-            table.add(
-                BidderView.draw(
-                    market, self.seat, count, rng, self.strategies, shifts=shifts(count)
-                )
-            )
+            table.add(BidderView.draw(side, count, rng, shifts=shifts(count)))
         is_random = seat.protocol.uniform_count or seat.channel.noise or market.has_grid
         repeats = min(self.draws, 2**16 // len(type_params) + 1, 64) if is_random else 1
         repeats = max(repeats, baseline_repeats(self.strategies, self.seat, len(type_params)))
         repeated = np.tile(type_params, (repeats, 1))
-        own = BidderView.alone(
-            market, self.seat, repeated, rng, self.strategies, shifts(len(repeated))
-        )
+        own = BidderView.alone(side, repeated, rng, shifts(len(repeated)))
         utilities, extremes = np.split(table.utilities(), [len(type_params)])
         return table_regrets(utilities, cover, own), table.largest_payment, extremes
 

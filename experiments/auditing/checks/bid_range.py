@@ -3,20 +3,23 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from rlamech.agents.search.racing import race
 from rlamech.agents.search.region import Region
-from rlamech.core.arrays import Floats
-from rlamech.core.bidder_view import BidderView
+from rlamech.core.arrays import Floats, Ints
 from rlamech.core.box import Box
 from rlamech.core.errors import InputError, RunError
-from rlamech.core.interim import spread_around_zero
 from rlamech.core.market import Market
 from rlamech.core.randomness import stream
 from rlamech.core.seat import Seat, Situation, Strategies
-from rlamech.deviations.party_seat import PartySeat
+from rlamech.deviations.bidder_view import BidderView
+from rlamech.deviations.interim import spread_around_zero
+from rlamech.deviations.party_seats import player_of
+from rlamech.deviations.side import Side
 from rlamech.experiments.auditing.checks.tails import PaymentWatch
 from rlamech.experiments.auditing.judging.inference import Inference
 from rlamech.experiments.auditing.judging.judge import Findings
@@ -67,29 +70,26 @@ class BeyondTask(KeyedTask):
     ) -> list[OutsideLie]:
         count = int(np.clip(draws // 4 // 16, 2, 1_024))
         type_params, truths, bids = self._candidates(market, reach, count, rng)
-        racing = np.arange(count)
-        for keep in (max(count // 8, 1), 1):
-            view = BidderView.draw(
-                market,
-                self.seat,
-                min(draws // 4 // len(racing), market.batch_size),
-                rng,
-                self.strategies,
-                spread=True,
-            )
-            scores = np.empty(len(racing))
+        side = Side.of(market, self.seat, self.strategies)
+
+        def score(racing: Ints, _: int) -> Floats:
+            size = min(draws // 4 // len(racing), market.batch_size)
+            view, scores = BidderView.draw(side, size, rng, spread=True), np.empty(len(racing))
             for part, tiled in view.for_each(len(racing)):
                 rows = np.repeat(racing[part], len(view))
-                gains, _ = self._gains(tiled, type_params[rows], truths[rows], bids[rows])
+                gains, _spread = self._gains(tiled, type_params[rows], truths[rows], bids[rows])
                 scores[part] = gains.reshape(2, -1, len(view)).mean(axis=2).min(axis=0)
-            if scores.max() <= 0:
-                return []
-            racing = racing[np.argsort(-scores, kind="stable")[:keep]]
+            return scores
 
+        racing = np.arange(count)
+        for keep in (max(count // 8, 1), 1):
+            racing, scores = race(racing, 1, score, partial(min, keep))
+            if scores[0] <= 0:
+                return []
         found = [Findings.none(), Findings.none()]
         for size in market.batches(draws // 2):
             rows = np.repeat(racing, size)
-            view = BidderView.draw(market, self.seat, size, rng, self.strategies)
+            view = BidderView.draw(side, size, rng)
             gains, spread = self._gains(view, type_params[rows], truths[rows], bids[rows])
             by_calls = replace(market, call_size=view.call_size)
             for place, gain in enumerate(gains):
@@ -103,7 +103,7 @@ class BeyondTask(KeyedTask):
         seat, (nearest, furthest) = market.seats[self.seat], reach
         type_params = seat.distribution.sample(rng, count)
         truths = (
-            BidderView.alone(market, self.seat, type_params, rng, self.strategies)
+            BidderView.alone(Side.of(market, self.seat, self.strategies), type_params, rng)
             .situation()
             .report
         )
@@ -127,8 +127,8 @@ class BeyondTask(KeyedTask):
         self, view: BidderView, type_params: Floats, truths: Floats, bids: Floats
     ) -> tuple[Floats, float]:
         """The gains of `bids` over the truth and over the edge, and the spread of payments."""
-        seat = view.market.seats[self.seat]
-        if view.market.joint is None:
+        seat = view.side.seat
+        if view.side.market.joint is None:
             view = view.with_types(type_params)
         else:  # she cannot be given that type, so whoever has a signal like it tells its lie
             example, own = seat.distribution.types(type_params).latent, view.situation()
@@ -162,8 +162,10 @@ def beyond_warnings(lies: Sequence[OutsideLie], inference: Inference) -> list[st
 
 def edge_warnings(market: Market, witnesses: Sequence[dict[str, Any]]) -> list[str]:
     """A bid of 0 is not taken for an edge: it is to stay out, which needs no wider range."""
-    for witness in witnesses if market.mapping == "none" and not market.is_adaptive else ():
-        seat = PartySeat.of(market.seats, witness_party(witness), {})
+    if market.mapping != "none" or not market.game.has_reports:
+        return []
+    for witness in witnesses:
+        seat = player_of(market.seats, witness_party(witness))
         region = Region.of(seat)
         lie, truth = (
             region.shares(np.array(witness[key])) for key in ("report", "truthful_report")
@@ -197,7 +199,7 @@ class ClippingTask:
         for index in self.seats:
             seat = market.seats[index]
             type_params = seat.distribution.sample(rng, min(market.batch_size, 4_096))
-            truthful = BidderView.alone(market, index, type_params, rng, {}).situation()
+            truthful = BidderView.alone(Side.of(market, index, {}), type_params, rng).situation()
             # A protocol clips some truthful reports by design, as part of its estimate.
             usual = _excess(seat, truthful)
             shares = {"truthful": market.states_bids and seat.is_direct and (usual > 1e-9).mean()}

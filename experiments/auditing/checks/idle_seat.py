@@ -44,4 +44,5 @@ class IdleSeatTask(KeyedTask):
         won, moved = (each.sum(axis=2) * keenness for each in (before, after[:, :-1] - before))
         moved = call_means(moved, market.call_size)
         noise = 5 * np.sqrt((moved**2).sum(axis=0)) / len(moved)
-        return [WARNING] * bool((np.abs(moved.mean(axis=0)) > noise + 0.01 * abs(won.mean())).any())
+        is_moved = np.abs(moved.mean(axis=0)) > noise + 0.01 * abs(won.mean())
+        return [WARNING] if is_moved.any() else []

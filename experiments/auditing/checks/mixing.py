@@ -45,7 +45,7 @@ def _test(market: Market, seat: Seat, strategy: Strategy, budget: int) -> Random
     width = seat.distribution.sample(rng, 1).shape[1]
 
     def draw(count: int) -> Floats:
-        questions = seat.protocol.ask(rng.random((count, seat.protocol.uniform_count)))
+        questions = seat.ask(rng, count)
         return np.hstack([seat.distribution.sample(rng, count), questions])[:, None]
 
     def answers(inputs: Floats, own: np.random.Generator) -> Floats:
@@ -53,7 +53,7 @@ def _test(market: Market, seat: Seat, strategy: Strategy, budget: int) -> Random
         situation = seat.situation(type_params.copy(), questions.astype(np.int64), own)
         return situation.after(strategy).answers[:, None] / scale
 
-    if market.is_adaptive and draw(1).size == width:  # the first round has no question
+    if not market.game.turn_sizes(market)[0]:  # so there is no opening answer to try it on
         return Randomness(is_random=True)
     found = Trial(answers, _guarded(strategy).function.code).randomness(
         draw, budget, market.batch_size

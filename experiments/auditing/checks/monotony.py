@@ -12,15 +12,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from rlamech.agents.arena import Meter
 from rlamech.agents.search.region import Region
 from rlamech.core.arrays import Floats
-from rlamech.core.bidder_view import BidderView
 from rlamech.core.errors import InputError
-from rlamech.core.interim import spread_around_zero
 from rlamech.core.market import Market
 from rlamech.core.randomness import stream
 from rlamech.core.seat import Seat, Strategies, Strategy
+from rlamech.deviations.bidder_view import BidderView
+from rlamech.deviations.interim import spread_around_zero
+from rlamech.deviations.side import Meter, Side
 from rlamech.experiments.auditing.bounds.bid_curves import along, outcomes
 from rlamech.experiments.auditing.checks.smoothness import RISK_OF_REFUSAL
 from rlamech.experiments.auditing.judging.judge import call_means
@@ -70,11 +70,11 @@ class MonotonyTask(KeyedTask):
     lies: Sequence[Strategy] = ()
 
     def run(self, simulation: Simulation) -> int:
-        meter, rng = Meter(simulation.market.mechanism, self.cost), stream(*self.key)
-        market = replace(simulation.market, mechanism=meter)
+        market, meter, rng = simulation.market, Meter(self.cost), stream(*self.key)
+        side = replace(Side.of(market, self.seat, self.strategies), meter=meter)
         seat = market.seats[self.seat]
         trials = Region.of(seat).at(1.2 * rng.random((_TRIAL_BIDS, seat.rank)))
-        told = self._told(market, rng)
+        told = self._told(side, rng)
         screened = [
             ([each for bid in trials for each in _links(seat, bid, rng)], 4),
             ([each for _, bid in told for each in _links(seat, bid, rng)], 8),
@@ -82,12 +82,12 @@ class MonotonyTask(KeyedTask):
         ]
         suspects = self._falls(market)
         for candidates, part in screened:
-            suspects += self._likeliest(market, candidates, self.cost // part, rng)
+            suspects += self._likeliest(side, candidates, self.cost // part, rng)
         each = (self.cost - meter.spent) // max(len(suspects), 1)
         for suspect in suspects:
             tally, spread = Tally(), self.stake if suspect.axis is None else 1.0
             for count in market.batches(each // len(suspect.bids)):
-                view = BidderView.draw(market, self.seat, count, rng, self.strategies)
+                view = BidderView.draw(side, count, rng)
                 draws, seen = suspect.draws(view)
                 tally, spread = (
                     tally + Tally.of(call_means(draws, view.call_size)),
@@ -114,10 +114,10 @@ class MonotonyTask(KeyedTask):
                 found.append(_fall(seat, bids, None if row else axis))
         return found
 
-    def _told(self, market: Market, rng: np.random.Generator) -> list[tuple[Floats, Floats]]:
+    def _told(self, side: Side, rng: np.random.Generator) -> list[tuple[Floats, Floats]]:
         """Pairs of a usual bid and a lie, with each lie once."""
-        type_params = market.seats[self.seat].distribution.sample(rng, _TOLD)
-        usual = BidderView.alone(market, self.seat, type_params, rng, self.strategies).situation()
+        type_params = side.seat.distribution.sample(rng, _TOLD)
+        usual = BidderView.alone(side, type_params, rng).situation()
         pairs = {
             bid.tobytes(): (truth, bid)
             for lie in self.lies
@@ -136,13 +136,15 @@ class MonotonyTask(KeyedTask):
         return found
 
     def _likeliest(
-        self, market: Market, suspects: list[_Suspect], budget: int, rng: np.random.Generator
+        self, side: Side, suspects: list[_Suspect], budget: int, rng: np.random.Generator
     ) -> list[_Suspect]:
         """The one that a first few draws go furthest to prove, if any."""
-        count = min(budget // max(sum(len(each.bids) for each in suspects), 1), market.batch_size)
+        count = min(
+            budget // max(sum(len(each.bids) for each in suspects), 1), side.market.batch_size
+        )
         if not (suspects and count):
             return []
-        view = BidderView.draw(market, self.seat, count, rng, self.strategies, spread=True)
+        view = BidderView.draw(side, count, rng, spread=True)
         best, found = 0.0, []
         for suspect in suspects:
             draws, unit = suspect.draws(view)[0], self.stake if suspect.axis is None else 1.0

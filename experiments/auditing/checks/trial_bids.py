@@ -6,14 +6,18 @@ continuous, for instance, it does not matter who would win a tie.
 
 from collections.abc import Iterator, Sequence
 from itertools import islice, repeat
+from typing import cast
 
 import numpy as np
 
 from rlamech.agents.search.region import Region
 from rlamech.core.arrays import Floats
-from rlamech.core.bidder_view import BidderView
 from rlamech.core.market import Market
-from rlamech.core.seat import Strategies, Strategy
+from rlamech.core.seat import Player, Strategies, Strategy
+from rlamech.deviations.bidder_view import BidderView, draw_view
+from rlamech.deviations.needs import REPORTS
+from rlamech.deviations.side import Side
+from rlamech.deviations.view import GameView
 
 
 def trial_bids(
@@ -29,20 +33,48 @@ def trial_bids(
 
     Given `lies`, she tells one of those in each auction.
     """
-    view = BidderView.draw(market, seat, count, rng, strategies)
-    tried = trial_reports(view, rng)
+    side = Side.of(market, seat, strategies)
+    if not REPORTS.is_met(side):
+        return _played_bids(side, count, rng, names, lies)
+    view = BidderView.draw(side, count, rng)
+    tried = _trial_reports(side.seat, view.baseline_reports(view.situation()), view.bids, rng)
     if lies:
-        told = np.array([view.situation().after(lie).report for lie in lies])
-        tried = repeat(told[rng.integers(len(lies), size=count), np.arange(count)])
-    own = [view.to_bids(reports).bids for reports in islice(tried, 1 + names)]
-    view.bids[:, seat] = own[0]
-    return np.hstack([view.bids, *(bids[:, None] for bids in own[1:])])
+        tried = repeat(_one_of([view.situation().after(lie).report for lie in lies], rng))
+    own = [view.to_bids(reports)[0].bids for reports in islice(tried, 1 + names)]
+    return _seated(view.bids, seat, own)
 
 
-def trial_reports(view: BidderView, rng: np.random.Generator) -> Iterator[Floats]:
-    """Batch after batch of reports for her seat: the truth, and lies of several kinds."""
-    region, count = Region.of(view.market.seats[view.seat]), len(view)
-    baseline = view.baseline_reports(view.situation())
+def _played_bids(
+    side: Side, count: int, rng: np.random.Generator, names: int, lies: Sequence[Strategy]
+) -> Floats:
+    view, (seat,) = GameView.draw(side, count, rng), side.places
+    if lies:
+        return _one_of([_final_bids(view, lie) for lie in lies], rng)
+    bids = _final_bids(view)
+    tried = _trial_reports(side.seat, bids[:, seat], bids, rng)
+    return _seated(bids, seat, list(islice(tried, 1 + names)))
+
+
+def _final_bids(view: GameView, lie: Strategy | None = None) -> Floats:
+    return np.stack([each.bids for each in view.play(lie)[0].base_bids() or ()], axis=1)
+
+
+def _one_of(batches: Sequence[Floats], rng: np.random.Generator) -> Floats:
+    count = len(batches[0])
+    return np.array(batches)[rng.integers(len(batches), size=count), np.arange(count)]
+
+
+def _seated(bids: Floats, seat: int, own: Sequence[Floats]) -> Floats:
+    """The first of her `own` bids takes her seat, and the others further ones."""
+    bids[:, seat] = own[0]
+    return np.hstack([bids, *(each[:, None] for each in own[1:])])
+
+
+def _trial_reports(
+    seat: Player, baseline: Floats, bids: Floats, rng: np.random.Generator
+) -> Iterator[Floats]:
+    """Yield batch after batch of reports: her `baseline`, and lies of several kinds."""
+    region, count = Region.of(seat), len(baseline)
     anywhere = region.at(rng.random(baseline.shape))
     is_edited = np.arange(baseline.shape[1]) == rng.integers(baseline.shape[1], size=(count, 1))
     kinds = [
@@ -50,7 +82,7 @@ def trial_reports(view: BidderView, rng: np.random.Generator) -> Iterator[Floats
         anywhere,
         np.where(is_edited, anywhere, baseline),
         region.at(rng.integers(2, size=baseline.shape) * 1.0),
-        region.moved(view.bids.max(axis=1), rng.uniform(1e-3, 0.05, baseline.shape)),  # to win
+        region.moved(bids.max(axis=1), rng.uniform(1e-3, 0.05, baseline.shape)),  # to win
     ]
     while True:
         kind = rng.choice(len(kinds), size=(count, 1), p=[0.25, 0.25, 0.2, 0.1, 0.2])
@@ -59,9 +91,14 @@ def trial_reports(view: BidderView, rng: np.random.Generator) -> Iterator[Floats
 
 def ordinary_bids(market: Market, count: int, rng: np.random.Generator, names: int) -> Floats:
     """The truthful bids of all, and of so many further bidders like the first."""
-    views = [BidderView.draw(market, 0, count, rng, {}) for _ in range(1 + names)]
-    own = [view.to_bids(view.baseline_reports(view.situation())).bids for view in views]
-    return np.hstack([own[0][:, None], views[0].bids[:, 1:], *(bids[:, None] for bids in own[1:])])
+    side, batches = Side.of(market, 0, {}), []
+    for view in [draw_view(side, count, rng) for _ in range(1 + names)]:
+        if isinstance(view, BidderView):
+            own = view.to_bids(view.baseline_reports(view.situation()))[0].bids
+            batches.append(_seated(view.bids, 0, [own]))
+        else:
+            batches.append(_final_bids(cast(GameView, view)))
+    return _seated(batches[0], 0, [bids[:, 0] for bids in batches])
 
 
 def outcome_table(allocation: Floats, payments: Floats, stake: float) -> Floats:

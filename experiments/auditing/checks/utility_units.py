@@ -10,8 +10,8 @@ import numpy as np
 
 from rlamech.core.auction_batch import AuctionBatch
 from rlamech.core.randomness import stream
-from rlamech.core.sale import truthful_sale
 from rlamech.experiments.running.work import Simulation
+from rlamech.games.sale import truthful_sale
 from rlamech.utilities.custom import CustomUtility
 
 _HEADROOM = 4.0  # a lie may win more than the truth does

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from rlamech.agents.bidder import Deviation
-from rlamech.agents.search.worst_region import affordable_draws
+from rlamech.agents.search.worst_case.by_region import affordable_draws
 from rlamech.core.market import Market
 from rlamech.core.randomness import Key
 from rlamech.core.seat import Strategies

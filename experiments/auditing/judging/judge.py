@@ -1,34 +1,31 @@
 """Measurements: real bidders answer real questions, through the whole pipeline, on fresh draws."""
 
-from collections import deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Self, cast
+from typing import Any, Self
 
 import numpy as np
 
-from rlamech.agents.bidder import Deviation, Turn, TypeDraw
+from rlamech.agents.bidder import Briefing, Deviation, TypeDraw
 from rlamech.core.arrays import Bools, Floats, Ints
-from rlamech.core.auction_batch import AuctionBatch, Offer
+from rlamech.core.auction_batch import AuctionBatch
 from rlamech.core.errors import InputError
-from rlamech.core.interim import spread_around_zero
-from rlamech.core.interview import Interview
+from rlamech.core.game import State, play
 from rlamech.core.market import Market
+from rlamech.core.mechanism import Offer
 from rlamech.core.randomness import stream
-from rlamech.core.robustification import BaseBids
 from rlamech.core.seat import Strategies
+from rlamech.core.true_types import ExactTypes
 from rlamech.core.utility import UNBEARABLE, Settlement
-from rlamech.deviations.false_names import FalseName, with_false_names
-from rlamech.deviations.party import Party
-from rlamech.deviations.party_market import member_offers
+from rlamech.deviations.false_names import with_false_names
+from rlamech.deviations.interim import spread_around_zero
+from rlamech.deviations.side import member_offers
 from rlamech.experiments.auditing.judging.splitting import MeasurementTask, batches_at_once
-from rlamech.experiments.auditing.judging.stakes import claimed_stakes, stakes
+from rlamech.experiments.auditing.judging.stakes import stakes
 from rlamech.experiments.auditing.judging.statistics import Tally, UserTally
 from rlamech.experiments.running.work import Simulation, Task
 
 _STRATIFIED_SEATS = 3
-
-Answers = Mapping[int, list[Floats]]  # by bidder: her usual ones, and then any lies
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,54 +78,38 @@ def call_means(draws: Floats, call_size: int | None) -> Floats:
 def run_auctions(
     simulation: Simulation,
     type_draws: Sequence[TypeDraw],
-    make_offers: Callable[[AuctionBatch, Answers], Mapping[int, Sequence[Offer]]],
+    strategies: Strategies,
     deviation: Deviation | None = None,
-) -> Iterator[tuple[TypeDraw, AuctionBatch, dict[int, list[Settlement]]]]:
-    """Question the bidders, make them offers for their answers, and see what those were worth."""
+) -> Iterator[tuple[TypeDraw, list[State], dict[int, list[Settlement]]]]:
+    """Play each batch with the real bidders, and yield its end and what it was worth to them.
+
+    With a deviation there are two ends, the usual one and the lie's, and only the liars settle.
+    """
     market, bidders = simulation.market, simulation.bidders
-    if market.is_adaptive:
-        yield from (_in_rounds(simulation, type_draw, deviation) for type_draw in type_draws)
-        return
-    party = Party.of(0) if deviation is None else deviation.party
-    table, places = with_false_names(market, party), party.seats(market.bidders)
+    seated = market if deviation is None else with_false_names(market, deviation.party)
 
-    def opened(type_draw: TypeDraw) -> AuctionBatch:
-        auction = AuctionBatch(table, type_draw.count, stream(*type_draw.key, "seller"))
+    def start(type_draw: TypeDraw, playings: int) -> list[State]:
+        batch = AuctionBatch(seated, type_draw.count, stream(*type_draw.key, "seller"))
         if deviation is not None and deviation.profiles is not None:
-            auction.ask(deviation.profiles.asked(type_draw.count))
-        return auction
+            batch.ask(deviation.profiles.asked(type_draw.count))
+        return [seated.game.start(batch) for _ in range(playings)]
 
-    def questions(auction: AuctionBatch) -> dict[int, Ints]:
-        own = {seat: auction.questions(seat) for seat in range(market.bidders)}
-        shared = np.hstack([auction.questions(place) for place in places])
-        return own | dict.fromkeys(party.members, shared)
+    def offers(ends: list[State]) -> dict[int, list[Offer]]:
+        if deviation is None:
+            return {i: [own] for i, own in enumerate(ends[0].outcomes(range(market.bidders)))}
+        party = deviation.party
+        usual = ends[0].outcomes(party.members)
+        lying = member_offers(market, party, ends[1].outcomes(party.seats(market.bidders)))
+        return {liar: [own, lying[liar]] for liar, own in zip(party.members, usual, strict=True)}
 
     step = batches_at_once(market, type_draws) if bidders.is_remote else 1
-    for start in range(0, len(type_draws), step):
-        chunk = type_draws[start : start + step]
-        auctions = list(map(opened, chunk))
-        offers = map(make_offers, auctions, bidders.answer(chunk, map(questions, auctions)))
-        yield from zip(chunk, auctions, bidders.settle(offers), strict=True)
-
-
-def _in_rounds(
-    simulation: Simulation, type_draw: TypeDraw, deviation: Deviation | None
-) -> tuple[TypeDraw, AuctionBatch, dict[int, list[Settlement]]]:
-    """A lie changes what everyone is asked, so it gets a whole interview of its own."""
-    market, bidders, memo = simulation.market, simulation.bidders, dict[Any, Any]()
-    auction = AuctionBatch(market, type_draw.count, stream(*type_draw.key, "seller"))
-    seats = range(market.bidders) if deviation is None else deviation.party.members
-    offers = []
-    for with_lie in (False, True)[: 1 + (deviation is not None)]:
-        interview = Interview.begin(market, auction.count, auction.mechanism_seed, memo)
-        is_first = True
-        while interview.questions:
-            turn, is_first = Turn(type_draw, is_first, with_lie), False
-            answers = bidders.reply(turn, dict(enumerate(interview.questions)))
-            interview.hear([answers[seat] for seat in range(market.bidders)])
-        offers.append(interview.offers(seats))
-    (settled,) = bidders.settle([dict(zip(seats, zip(*offers, strict=True), strict=True))])
-    return type_draw, auction, settled
+    for first in range(0, len(type_draws), step):
+        briefing = Briefing(strategies, deviation, type_draws[first : first + step])
+        bidders.brief(briefing)
+        batches = [start(type_draw, briefing.playings) for type_draw in briefing.type_draws]
+        play([state for states in batches for state in states], bidders.answer)
+        settled = bidders.settle(map(offers, batches))
+        yield from zip(briefing.type_draws, batches, settled, strict=True)
 
 
 def require_bearable(settled: Settlement, seat: int) -> None:
@@ -139,12 +120,6 @@ def require_bearable(settled: Settlement, seat: int) -> None:
             f"does not lie and pays {settled.payments[settled.utilities.argmin()]:.6g}, so her "
             "regret is infinite. For an outcome that she could not bear, return a large penalty."
         )
-
-
-def baseline_bids(auction: AuctionBatch, answers: Answers) -> list[BaseBids]:
-    names = cast(Sequence[FalseName], auction.market.seats[len(answers) :])
-    usual = [answers[seat][0] for seat in range(len(answers))]
-    return auction.bids_of_all(usual + [name.silence(auction.count) for name in names])
 
 
 def seated_users(
@@ -213,7 +188,6 @@ class LieTask(MeasurementTask):
         each liar gains."""
         market, deviation = simulation.market, self.deviation
         liars, type_params = deviation.party.members, deviation.type_params
-        simulation.bidders.brief(self.strategies, deviation)
         rivals = [seat for seat in range(market.bidders) if seat not in liars]
         drawn = (
             [*liars, *rivals] if type_params is None else rivals if len(type_params) == 1 else []
@@ -221,40 +195,25 @@ class LieTask(MeasurementTask):
         # Strata would make the calls of a batch differ, and widen a bound that goes by calls.
         stratified = () if market.call_size else tuple(drawn[:_STRATIFIED_SEATS])
         type_draws = self.batches.type_draws(stratified, deviation.region)
-        claims = deque[list[Floats]]()
-
-        def offers(auction: AuctionBatch, answers: Answers) -> dict[int, list[Offer]]:
-            places = deviation.party.seats(market.bidders)
-            told = zip(places, (lie for liar in liars for lie in answers[liar][1:]), strict=True)
-            lies = dict(told)
-            if len(self.caps) > 1:
-                said = [*lies.items(), *((liar, answers[liar][0]) for liar in liars)]
-                claims.append([_claims(auction, *each) for each in said])
-            entries = baseline_bids(auction, answers)
-            baseline = auction.clear(entries, liars)
-            for place, lie in lies.items():
-                entries[place] = auction.bids_of(place, lie)
-            lying = member_offers(market, deviation.party, auction.clear(entries, places))
-            return {liar: [own, lying[liar]] for liar, own in zip(liars, baseline, strict=True)}
-
-        for type_draw, _, settled in run_auctions(simulation, type_draws, offers, deviation):
+        played = run_auctions(simulation, type_draws, self.strategies, deviation)
+        for type_draw, ends, settled in played:
             for liar in liars:
                 require_bearable(settled[liar][0], liar)
             truth, lie = (_together([settled[liar][told] for liar in liars]) for told in (0, 1))
-            at_stake = None
-            if claims:
-                owned = zip(liars, type_draw.of_party(market.seats, deviation), strict=True)
-                types = (market.seats[liar].distribution.types(own) for liar, own in owned)
-                at_stake = np.max([*claims.popleft(), *(stakes(market, each) for each in types)], 0)
+            at_stake = self._stakes(market, type_draw, *ends) if len(self.caps) > 1 else None
             gains = {
                 liar: settled[liar][1].utilities - settled[liar][0].utilities for liar in liars
             }
             yield type_draw, truth, lie, at_stake, gains
 
-
-def _claims(auction: AuctionBatch, place: int, answers: Floats) -> Floats:
-    seat = auction.market.seats[place]
-    return claimed_stakes(auction.market, seat, seat.read(auction.questions(place), answers))
+    def _stakes(self, market: Market, type_draw: TypeDraw, usual: State, lying: State) -> Floats:
+        """Return the most that any liar has at stake in each auction, by her values or her bids."""
+        party = self.deviation.party
+        owned = zip(party.members, type_draw.of_party(market.seats, self.deviation), strict=True)
+        types = [market.seats[liar].distribution.types(own) for liar, own in owned]
+        for state, seats in ((usual, party.members), (lying, party.seats(market.bidders))):
+            types += [ExactTypes(state.market.seats[i].archetypes, state.report(i)) for i in seats]
+        return np.max([stakes(market, each) for each in types], axis=0)
 
 
 def _together(settlements: Sequence[Settlement]) -> Settlement:

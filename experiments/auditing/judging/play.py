@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rlamech.core.arrays import Floats, Ints
-from rlamech.core.auction_batch import AuctionBatch, Offer
+from rlamech.core.auction_batch import AuctionBatch
 from rlamech.core.errors import InputError
 from rlamech.core.market import Market
 from rlamech.core.mechanism import Profile
@@ -14,9 +14,7 @@ from rlamech.core.seat import Seat, Strategies
 from rlamech.core.true_types import Types
 from rlamech.experiments.auditing.checks.value_range import outlier
 from rlamech.experiments.auditing.judging.judge import (
-    Answers,
     Findings,
-    baseline_bids,
     require_bearable,
     run_auctions,
     seated_users,
@@ -31,6 +29,8 @@ def has_full_information(market: Market) -> bool:
     """Whether the base mechanism can be run on true types, and its prices would be paid."""
     if market.has_signals or not all(utility.is_quasilinear for utility in market.utilities):
         return False
+    if not market.game.ends_in_one_sale:
+        return False
     return market.mechanism.by_values is not None or all(
         seat.archetypes is None or seat.distribution.is_exact for seat in set(market.seats)
     )
@@ -43,7 +43,7 @@ def _full_information_revenue(auction: AuctionBatch, type_params: Sequence[Float
     if rule := market.mechanism.by_values:
         profile = Profile(auction.count, market.bidders, types.__getitem__)
         rng = np.random.default_rng(auction.mechanism_seed)
-        return rule.run(profile, rng)[1].sum(axis=1)
+        return rule(profile, rng, market.call_size)[1].sum(axis=1)
     bids = [each.latent for each in types]
     if market.states_bids:  # it may not accept them all
         bids = [
@@ -80,9 +80,8 @@ class PlayTask(MeasurementTask):
 
     def run(self, simulation: Simulation) -> Findings:
         market, findings = simulation.market, Findings.none()
-        simulation.bidders.brief(self.strategies, None)
-        for type_draw, auction, settled in run_auctions(
-            simulation, self.batches.type_draws(), self._offers
+        for type_draw, (end,), settled in run_auctions(
+            simulation, self.batches.type_draws(), self.strategies
         ):
             by_seat = (settled[seat][0] for seat in range(market.bidders))
             values, payments, utilities = map(np.array, zip(*by_seat, strict=True))
@@ -104,7 +103,7 @@ class PlayTask(MeasurementTask):
                 "deficits": is_deficit * 1.0,
             }
             if self.with_benchmark:
-                draws["full_information"] = _full_information_revenue(auction, type_params)
+                draws["full_information"] = _full_information_revenue(end.batch, type_params)
             largest = {
                 "loss": float(losses[is_loss].max(initial=0.0)),
                 "deficit": float(-revenue[is_deficit].min(initial=0.0)),
@@ -141,7 +140,3 @@ class PlayTask(MeasurementTask):
             )
         draws = {"most_welfare": most, "lost_welfare": lost}
         return Findings.of(market, count, draws, users and (users[0][:, :count], users[1]))
-
-    def _offers(self, auction: AuctionBatch, answers: Answers) -> dict[int, list[Offer]]:
-        offers = auction.clear(baseline_bids(auction, answers))
-        return {seat: [offer] for seat, offer in enumerate(offers)}

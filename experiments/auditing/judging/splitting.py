@@ -61,6 +61,8 @@ def split_measurement(
 
 def batches_at_once(market: Market, type_draws: Sequence[TypeDraw]) -> int:
     """Enough to hide the cost of a remote call. It has no bearing on any draw."""
+    if market.is_costly:  # a call is then nothing beside a batch, which may hold large tables
+        return 1
     queries = market.seat_width - market.valuation.items
     held = market.bidders * (market.valuation.items + 3 * queries + 8)
     auctions = max(min(_EXCHANGE_CELLS // held, _EXCHANGE_AUCTIONS), 1)

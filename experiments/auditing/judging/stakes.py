@@ -25,10 +25,10 @@ _MOST_ENTRIES = 4_096  # of a type; a stake takes a look at every one
 def stake_caps(market: Market) -> list[float]:
     """Falling caps, of which the first admits every auction. Most markets have only that one."""
     seats, top = list(dict.fromkeys(market.seats)), market.largest_value or 1.0
-    if market.states_bids or market.is_adaptive:
+    if market.states_bids or not market.game.has_reports:
         top = max(top, *(_largest_claim(market, seat) for seat in seats))
-    # With signals she does not know her stake, nor in rounds what she will yet have to bid.
-    if seats[0].entries > _MOST_ENTRIES or market.has_signals or market.is_adaptive:
+    # With signals she does not know her stake, nor without a report what she will yet bid.
+    if seats[0].entries > _MOST_ENTRIES or market.has_signals or not market.game.has_reports:
         return [top]
     ordinary = max(_ordinary_stake(market, seat) for seat in seats)
     span = top / ordinary if ordinary else 1.0

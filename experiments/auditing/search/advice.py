@@ -1,30 +1,31 @@
 """A lie in words: who tells it, and what they should say."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from rlamech.agents.search.worst_region import RegionLie
+from rlamech.agents.bidder import Case
+from rlamech.agents.strategies.tilts import Tilt
 from rlamech.core.arrays import Floats
-from rlamech.core.seat import Seat, Situation
+from rlamech.core.bundle_table import members
+from rlamech.core.seat import Seat, Situation, Strategy, turns_so_far
+from rlamech.core.true_types import Types
 from rlamech.deviations.false_names import FalseName
-from rlamech.deviations.party_market import PartyMarket
+from rlamech.deviations.party_types import PartyTypes
+from rlamech.deviations.side import Side
 from rlamech.experiments.results.summary import joined, listed
 
 _MOST_RIVALS = 6  # whose bids are spelled out
+_MOST_CHANGES = 3  # of her answers
 
 
 def advice(
-    market: PartyMarket,
-    type_params: Floats,
-    baseline: Situation,
-    lie: Floats,
-    near: RegionLie | None = None,
-    rivals: Mapping[int, Floats] | None = None,
+    side: Side, case: Case, baseline: Situation, lie: Floats, rivals: Mapping[int, Floats] | None
 ) -> str:
-    """The start of a sentence, which the gain completes. `rivals` are their bids, if known."""
-    seat, usual = market.seat, baseline.report[0]
-    party, first, plays = seat.party, seat.places[0], not seat.is_truthful
+    """Return the start of a sentence, which the gain completes. `rivals` are their known bids."""
+    seat, party, usual, near = side.seat, side.party, baseline.report[0], case.deviation.region
+    first, plays = seat.places[0], side.baseline is not None
     step = float(np.abs(lie - usual).max())
     if rivals:  # the digits must show that she outbids them
         gaps = np.abs(
@@ -52,14 +53,14 @@ def advice(
     s = "s" * (len(party.members) > 1)
     a = "" if s else "a "
     if near is not None:
-        width = float((near.region.high - near.region.low).max())
-        low, high = (by_member(end, 10 * width) for end in (near.region.low, near.region.high))
+        width = float((near.high - near.low).max())
+        low, high = (by_member(end, 10 * width) for end in (near.low, near.high))
         where = f"of {low}" if low == high else f"from {low} to {high}"
-        noun = "signal" if market.has_signals else "type"
+        noun = "signal" if side.market.has_signals else "type"
         return f"With {a}{noun}{s} {where}, change {a}report{s} such as {before} to {after}"
     against = "" if not rivals else f" against {_bids_of(rivals, step, first)},"
     if first.is_direct and first.archetypes is None:
-        utilities = seat.utility.members
+        utilities = [place.utility for place in seat.places]
         subject = (
             "it"
             if first.rank == 1
@@ -74,9 +75,71 @@ def advice(
         return f"{has} {values},{against} answer {after}" + f" in place of {before}" * plays
     who = f"With {a}type{s} whose"
     if seat.distribution.is_held_out:
-        who = f"As held-out user{s} {joined([str(int(user)) for user in type_params[0]])}, whose"
+        who = f"As held-out user{s} {joined([str(int(user)) for user in case.example[0]])}, whose"
     reports = f"{'usual' if plays else 'truthful'} report{'s are' if s else ' is'}"
     return f"{who} {reports} {before},{against} answer as {after}"
+
+
+class Answer(NamedTuple):
+    place: int
+    turn: int
+    question: int  # an item or a bundle; for a direct bid, its coordinate
+    truth: float
+    answer: float
+
+
+def answers_given(last: Situation) -> list[Answer]:
+    """Return all that a party has said in its first auction, less the blanks."""
+    said = []
+    for place, own in enumerate(last.seat.by_place(last)):
+        seat = last.seat.places[place]
+        for turn in (turn for turn in turns_so_far(own) if turn.answers.shape[1]):
+            questions = range(seat.rank) if seat.is_direct else turn.questions[0].tolist()
+            truths = seat.usual_answers(turn.types, turn.questions)[0].tolist()
+            answers = seat.channel.allowed.clip(turn.answers)[0].tolist()
+            rows = zip(questions, truths, answers, strict=True)
+            said += [
+                Answer(place, turn.round, *row) for row in rows if row[0] or not seat.asks_bundles
+            ]
+    return said
+
+
+def advice_by_turn(
+    side: Side, types: Types, lie: Strategy, said: Sequence[Answer], is_known: bool
+) -> str:
+    """Return the start of a sentence that shows her largest changes. Ex post, rivals are known."""
+    valuation, count = side.market.valuation, len(side.party.members)
+    owned = types.parts[:count] if isinstance(types, PartyTypes) else [types]
+    if side.seat.is_direct:
+        who = f"With the type{'s' * (count > 1)} {joined([listed(own.latent[0]) for own in owned])}"
+    else:
+        wholes = (valuation.value(own, np.ones((1, valuation.items)))[0] for own in owned)
+        who = f"Valuing all the items at {joined([f'{whole:.4g}' for whole in wholes])}"
+    if isinstance(lie, Tilt):
+        return f"{who}, {joined(lie.in_words())},"
+    changed = [each for each in said if each.answer != each.truth]
+    largest = sorted(changed, key=lambda each: -abs(each.answer - each.truth))[:_MOST_CHANGES]
+    shown = [_change(side, each) for each in sorted(largest, key=lambda each: each.turn)]
+    if len(changed) > len(shown):
+        shown.append(f"and make {len(changed) - len(shown)} more, none larger")
+    where = "against these rivals" if is_known else "as in this auction"
+    return f"{who}, change answers {where} ({'; '.join(shown) or 'none is changed in it'}),"
+
+
+def _change(side: Side, said: Answer) -> str:
+    seat, step = side.seat.places[said.place], abs(said.answer - said.truth)
+    truth, answer = (_precisely(np.array([each]), step) for each in (said.truth, said.answer))
+    whose, worth = "", f" worth {truth},"
+    if isinstance(seat, FalseName):
+        whose, worth = "under a false name, ", ""
+    elif len(side.party.members) > 1:
+        whose = f"as bidder {side.party.behind[said.place]}, "
+    if seat.is_direct:
+        entry = f" for entry {said.question}" if seat.rank > 1 else ""
+        return f"{whose}in turn {said.turn + 1}, say {answer}{entry} in place of {truth}"
+    items = members(said.question) if seat.asks_bundles else [said.question]
+    subject = f"item{'s' * (len(items) > 1)} {joined(list(map(str, items)))}"
+    return f"{whose}asked about {subject},{worth} say {answer}"
 
 
 def _bids_of(rivals: Mapping[int, Floats], step: float, seat: Seat) -> str:

@@ -11,7 +11,7 @@ from rlamech.core.market import Market
 from rlamech.core.randomness import stream
 from rlamech.deviations.false_names import may_take_names
 from rlamech.deviations.party import Party
-from rlamech.deviations.party_market import as_one_bidder
+from rlamech.deviations.side import Side
 from rlamech.deviations.threat import Threat
 from rlamech.experiments.auditing.budget import LEAST_PER_SEAT, Plan, SeatBudget
 from rlamech.experiments.auditing.search.party_search import Candidate, PartySearch
@@ -71,10 +71,8 @@ def default_learners(market: Market, threat: Threat) -> list[Learner]:
     """Those that are of use to some party. Ex post there is a search of its own."""
     if threat.is_ex_post:
         return []
-    if threat.seats == 1:
-        return default_portfolio(market)
     behind = tuple(range(threat.coalition)) * threat.identities
-    return default_portfolio(as_one_bidder(market, Party(behind), {}).market)
+    return default_portfolio(Side.of(market, Party(behind), {}))
 
 
 def _count_rings(groups: Sequence[Sequence[int]], size: int) -> int:

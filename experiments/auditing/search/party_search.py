@@ -1,24 +1,31 @@
 """The steps that find one party's best lies, and judge them on fresh draws."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any
 
 from rlamech.agents.arena import Learner
-from rlamech.agents.bidder import Deviation
+from rlamech.agents.bidder import Case, Deviation
+from rlamech.agents.search.worst_case import can_go_on
 from rlamech.agents.strategies.fixed import Imitate
-from rlamech.core.arrays import Floats
 from rlamech.core.randomness import Key
 from rlamech.core.seat import Strategies, Strategy
+from rlamech.deviations.needs import REPORTS
 from rlamech.deviations.party import Party
-from rlamech.experiments.auditing.budget import Plan, SeatBudget
+from rlamech.deviations.side import Side
+from rlamech.experiments.auditing.budget import SeatBudget
 from rlamech.experiments.auditing.judging.inference import Inference
 from rlamech.experiments.auditing.judging.judge import Findings, LieTask, gain_of, total
 from rlamech.experiments.auditing.judging.statistics import RISK, Interval
+from rlamech.experiments.auditing.search.ex_post import ProfileSearch
+from rlamech.experiments.auditing.search.portfolio import Portfolio
+from rlamech.experiments.auditing.search.tasks import BorrowTask, WorstCaseTask
+from rlamech.experiments.auditing.search.witnesses import witness_of
+from rlamech.experiments.results.summary import BORROWED
 from rlamech.experiments.running.work import Rounds, Task
 
 EXAMPLE_RISK = RISK / 10  # set aside for the everyday lies that a result shows
+_BORROWING, _LEAST_BORROWING = 50_000, 200  # auctions: for each coordinate of a report; in all
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,26 +34,8 @@ class Candidate:
     group: Sequence[int]  # the bidders whom it stands for
 
 
-class Examples(Protocol):
-    """Further lies to show, for the worst party alone."""
-
-    @property
-    def auctions(self) -> int: ...
-
-    def tasks(self) -> Sequence[Task]: ...
-
-    def witnesses(self, results: dict[str, Any]) -> list[dict[str, Any]]: ...
-
-    def curve(self, results: dict[str, Any]) -> list[dict[str, float]]: ...
-
-
-class PartySearch(ABC):
+class PartySearch:
     """Each step takes the results so far, and returns the tasks that they make possible."""
-
-    learner: str | None  # who found the lie behind the mean
-    selection_gain: float  # what that gained while it was chosen
-    worst: Any  # the case behind the max, with its `gain`, `auctions` and `deviation(party)`
-    _mean_tasks: Sequence[Task]
 
     def __init__(
         self,
@@ -59,45 +48,87 @@ class PartySearch(ABC):
     ) -> None:
         self.inference, self.key, self.party = inference, key, candidate.party
         self.group, self.seat = candidate.group, candidate.party.behind[0]
-        self.budget, self.learners, self.strategies = budget, learners, strategies
+        self.budget, self.strategies = budget, strategies
         # One mean and one max are judged for each party, once each: the risk is split among them.
         self.risk = (RISK - EXAMPLE_RISK) * budget.weight / 2
+        self.side = Side.of(inference.market, self.party, strategies)
+        self._for_mean: ProfileSearch | Portfolio = (
+            ProfileSearch(inference, key, self.side, budget)
+            if inference.threat.is_ex_post
+            else Portfolio(inference.market, key, self.party, learners, strategies, budget)
+        )
+        self._borrowing: list[BorrowTask] = []
 
-    @abstractmethod
     def search_rounds(self, results: dict[str, Any]) -> Rounds:
-        """When they are over, `selection_gain` is set."""
+        """Find the `lie` behind the mean, its `learner`, and what it gained while it was chosen."""
+        yield from self._for_mean.rounds(results)
+        self.learner, self.lie, self.selection_gain = self._for_mean.choice()
 
-    @abstractmethod
     def worst_case_rounds(self, results: dict[str, Any]) -> Rounds:
-        """When they are over, `worst` is set."""
+        """Find the `worst` case. Several searches may be followed by one that goes on from all."""
+        key, count = self.key_for("worst"), round(self.budget.pieces)
+        effort = self._for_mean.effort if isinstance(self._for_mean, ProfileSearch) else None
+        has_final = count > 1 and can_go_on(self.side, effort)
+        budget = self.budget.worst_type // (count + has_final)
+        task = WorstCaseTask(
+            key, self.party, self._for_mean.lies(), effort, budget, self.strategies
+        )
+        tasks = [task] if count == 1 else [replace(task, key=(*key, i)) for i in range(count)]
+        yield tasks
+        found = [results[each.name] for each in tasks]
+        best = max(found, key=lambda case: case.gain)
+        if has_final:
+            yield [replace(task, lies=(), known=tuple(found))]
+            found.append(best := results[task.name])
+        self.worst: Case = replace(best, auctions=sum(case.auctions for case in found))
 
     def borrowing_tasks(self) -> Sequence[Task]:
-        """Those that try the lie of the worst case on all types."""
-        return []
+        """Try the lie of the worst case on all types. Ex post, each profile will try it anyway."""
+        rank, budget = self.side.seat.rank, self.budget.borrowing
+        if self.learner:  # its lie needs those draws, and with few coordinates is seldom beaten
+            budget = min(budget * rank // (rank + 8), _BORROWING * (rank + 3))
+            budget = budget if budget >= _LEAST_BORROWING and self.worst.is_new else 0
+        if (
+            budget
+            and self.worst.gain > self.inference.rounding
+            and not self.worst.deviation.profiles
+        ):
+            key = self.key_for("borrow")
+            self._borrowing = [BorrowTask(key, self.worst, self.lie, budget, self.strategies)]
+        return self._borrowing
 
-    @abstractmethod
-    def mean_judging_tasks(self, results: dict[str, Any]) -> Sequence[Task]: ...
+    def mean_judging_tasks(self, results: dict[str, Any]) -> Sequence[Task]:
+        budget = self.budget.judge_mean
+        for task in self._borrowing:
+            attempt = results[task.name]
+            budget -= attempt.auctions
+            self.worst = replace(self.worst, auctions=self.worst.auctions + attempt.auctions)
+            if attempt.gain > 0:
+                self.learner, self.lie = BORROWED, attempt.strategy
+                self.selection_gain = attempt.gain
+        self._mean_tasks: Sequence[Task] = (
+            self._for_mean.judging_tasks(self.key_for("mean"), self.worst)
+            if isinstance(self._for_mean, ProfileSearch)
+            else self.lie_tasks(
+                "mean", budget if self.learner else 0, Deviation(self.party, self.lie)
+            )
+        )
+        return self._mean_tasks
 
-    @abstractmethod
     def best_lies(self) -> list[Strategy]:
-        """For her own seat, to test declarations on."""
-
-    @abstractmethod
-    def worst_witness(self) -> dict[str, Any]: ...
-
-    @abstractmethod
-    def examples(self, plan: Plan) -> Examples: ...
-
-    @abstractmethod
-    def learner_rows(self) -> list[dict[str, Any]]:
-        """For a result. Their `auctions` add up to all that the search for the mean has used."""
+        """Return lies for her own seat, to test declarations on."""
+        if self.inference.threat.is_plain:
+            return [self.worst.deviation.strategy, self.lie]
+        if self.worst.point is None or not REPORTS.is_met(self.side):
+            return []
+        return [Imitate(self.side.split(self.worst.point[None])[0][0])]
 
     def max_judging_tasks(self, results: dict[str, Any], inference: Inference) -> Sequence[Task]:
         """`inference` now knows the tails of payments."""
         self.inference, self.mean_findings = inference, total(results, self._mean_tasks)
         self.mean = inference.regret(self.mean_findings, self.risk)
         budget = self.budget.judge_max * (self.worst.gain > 0)
-        self._max_tasks = self.lie_tasks("max", budget, self.worst.deviation(self.party))
+        self._max_tasks = self.lie_tasks("max", budget, self.worst.deviation)
         return self._max_tasks
 
     def compute_bounds(self, results: dict[str, Any], inference: Inference) -> None:
@@ -117,34 +148,31 @@ class PartySearch(ABC):
         estimate = gain.estimate if gain.lower > self.max.estimate else self.max.estimate
         self.max = Interval(estimate, max(self.max.lower, gain.lower), None)
 
-    def losers(self, findings: Findings) -> list[dict[str, Any]] | None:
-        """The members of a ring who plainly lose by the lie that was judged."""
-        if len(self.party.members) == 1:
-            return None
-        tallies = {member: findings.tallies[gain_of(member)] for member in self.party.members}
-        return [
-            {"bidder": member, "gain": tally.mean}
-            for member, tally in tallies.items()
-            if tally.mean < -4 * tally.standard_error - self.inference.rounding
-        ]
+    def learner_rows(self) -> list[dict[str, Any]]:
+        """Their `auctions` add up to all that the search for the mean has used."""
+        rows = self._for_mean.summary()
+        if self.learner != BORROWED:
+            return rows
+        own = {"name": BORROWED, "auctions": 0, "gain": self.selection_gain, "curve": []}
+        return [*(row | {"chosen": False} for row in rows), rows[0] | own | {"chosen": True}]
 
-    def own_part(self, report: Floats) -> Strategy:
-        """Of a report that lists the party's seats side by side."""
-        return Imitate(report[: len(report) // self.party.size])
+    def worst_witness(self) -> dict[str, Any]:
+        return self.witness(self.worst, "worst", self.worst_gain, self.max_findings)
+
+    def witness(self, case: Case, kind: str, gain: Interval, findings: Findings) -> dict[str, Any]:
+        """It names the members of a ring who plainly lose by the lie."""
+        losers = None
+        if len(members := self.party.members) > 1:
+            tallies = {member: findings.tallies[gain_of(member)] for member in members}
+            losers = [
+                {"bidder": member, "gain": tally.mean}
+                for member, tally in tallies.items()
+                if tally.mean < -4 * tally.standard_error - self.inference.rounding
+            ]
+        return witness_of(self.side, case, kind, gain) | {"losers": losers}
 
     def key_for(self, purpose: str) -> Key:
         return (*self.key, purpose, self.party.label)
-
-    def worst_case_keys(self) -> list[Key]:
-        """One for each of the searches for the worst case that run side by side."""
-        key, count = self.key_for("worst"), round(self.budget.pieces)
-        return [key] if count == 1 else [(*key, part) for part in range(count)]
-
-    @staticmethod
-    def best_of(cases: Sequence[Any]) -> Any:
-        """The case that gained most, charged with the auctions of them all."""
-        best = max(cases, key=lambda case: case.gain)
-        return replace(best, auctions=sum(case.auctions for case in cases))
 
     def lie_tasks(self, purpose: str, budget: int, deviation: Deviation) -> list[LieTask]:
         return self.inference.lie_tasks(self.key_for(purpose), budget, self.strategies, deviation)

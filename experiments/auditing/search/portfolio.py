@@ -2,14 +2,13 @@
 
 In the first round every learner gets a little, and in the second the two that found most get more.
 A budget well above the usual one goes on to further rounds of many tasks. A learner's tasks all
-start from the best lie that her earlier ones found, or from their merger if she can merge lies. A
+start from the best lie that its earlier ones found, or from their merger if it can merge lies. A
 last round scores what is left standing. No part of this depends on the number of workers.
 """
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,7 +20,7 @@ from rlamech.core.market import Market
 from rlamech.core.randomness import Key
 from rlamech.core.seat import Strategies, Strategy
 from rlamech.deviations.party import Party
-from rlamech.deviations.party_market import OneBidder, as_one_bidder
+from rlamech.deviations.side import Side
 from rlamech.experiments.auditing.budget import SeatBudget
 from rlamech.experiments.auditing.search.tasks import Attempt, LearnTask, ScoreTask
 from rlamech.experiments.running.work import Rounds
@@ -33,7 +32,7 @@ _SCORING_SHARE = 0.08  # of the further rounds' budget
 
 
 @dataclass(eq=False)
-class _Line:
+class _Record:
     """What one learner has found so far."""
 
     learner: Learner
@@ -43,13 +42,13 @@ class _Line:
     merger: Strategy | None = None  # of the lies of that round, which has not been scored yet
     auctions: int = 0
     curve: list[dict[str, float]] = field(default_factory=list)
-    credit: float = 0.0  # the tasks that she is owed
+    credit: float = 0.0  # the tasks that it is owed
 
     @property
     def start(self) -> Strategy | None:
         return self.merger or (self.lie if self.scored_in else None)
 
-    def record(self, attempts: Sequence[Attempt], round_number: int) -> None:
+    def add(self, attempts: Sequence[Attempt], round_number: int) -> None:
         best = max(attempts, key=lambda attempt: attempt.gain)
         self.lie, self.gain, self.scored_in = best.strategy, best.gain, round_number
         self.merger = merged_lie(self.learner, [attempt.strategy for attempt in attempts])
@@ -71,10 +70,10 @@ class Portfolio:
         budget: SeatBudget,
         is_training: bool = False,
     ) -> None:
-        """In training there is one learner, who is run whether or not she suits the seat."""
-        self.market, self.key, self.party, self.strategies = market, key, party, strategies
-        self.budget, self._lines = budget, [_Line(learner) for learner in learners]
-        self._is_training = is_training
+        """In training there is one learner, which is run whether or not it suits the seat."""
+        self.key, self.party, self.strategies = key, party, strategies
+        self.budget, self._records = budget, [_Record(learner) for learner in learners]
+        self._is_training, self._side = is_training, Side.of(market, party, strategies)
 
     def rounds(self, results: dict[str, Any]) -> Rounds:
         """The tasks of each round. Their results must be in `results` before the next is asked."""
@@ -82,7 +81,7 @@ class Portfolio:
         first, second = (
             int(each / budget.pieces) for each in (budget.first_search, budget.second_search)
         )
-        weights = [(line, self._weight(line)) for line in self._lines]
+        weights = [(record, self._weight(record)) for record in self._records]
         frugal = [pair for pair in weights if least_auctions(pair[0].learner) <= first + second]
         weights = frugal if any(weight for _, weight in frugal) else weights
         if len(weights) <= _FINALISTS or not second:
@@ -91,7 +90,7 @@ class Portfolio:
             yield from self._learn(1, weights, first, results)
             # Where nothing was found, the budget goes to the learners listed first.
             finalists = [
-                (line, self._prospects(line, 0.2)) for line in self._ranking()[:_FINALISTS]
+                (record, self._prospects(record, 0.2)) for record in self._ranking()[:_FINALISTS]
             ]
             yield from self._learn(2, finalists, second, results)
         if budget.pieces > 1 and any(weight for _, weight in weights):
@@ -100,7 +99,7 @@ class Portfolio:
 
     def lies(self) -> list[Strategy]:
         """What each learner found, best first."""
-        return [line.lie for line in self._ranking()]
+        return [record.lie for record in self._ranking()]
 
     def choice(self) -> tuple[str | None, Strategy, float]:
         """The lie to freeze: its learner, itself, and its gain on the selection draws."""
@@ -116,13 +115,13 @@ class Portfolio:
             {
                 "bidder": self.party.behind[0],
                 "party": self.party.stored,
-                "name": line.learner.name,
-                "auctions": line.auctions,
-                "gain": max(line.gain, 0.0),
-                "chosen": line is best and line.gain > 0,
-                "curve": line.curve,
+                "name": record.learner.name,
+                "auctions": record.auctions,
+                "gain": max(record.gain, 0.0),
+                "chosen": record is best and record.gain > 0,
+                "curve": record.curve,
             }
-            for line in self._lines
+            for record in self._records
         ]
 
     def _further_rounds(self, budget: int, piece: int, results: dict[str, Any]) -> Rounds:
@@ -131,24 +130,24 @@ class Portfolio:
         rounds = max(round(math.log2(count)) - 1, 1)
         each = max(count // rounds // 2 * 2, 2)
         for number in range(3, 3 + rounds):
-            seated = [(line, 1.0) for line in self._deal(each)]
+            seated = [(record, 1.0) for record in self._share_out(each)]
             yield from self._learn(number, seated, (budget - scoring) // rounds, results)
         yield from self._score(3 + rounds, scoring, each, results)
 
-    def _deal(self, tasks: int) -> Iterator[_Line]:
-        """By her prospects. Even one who has found nothing gets a turn now and then."""
-        weights = np.array([self._prospects(line, 0.04) for line in self._lines])
+    def _share_out(self, tasks: int) -> Iterator[_Record]:
+        """Share out tasks by prospects. Even a learner that has found nothing gets a few."""
+        weights = np.array([self._prospects(record, 0.04) for record in self._records])
         for _ in range(tasks):
-            for line, share in zip(self._lines, weights / weights.sum(), strict=True):
-                line.credit += share
-            next_up = max(self._lines, key=lambda line: line.credit)
+            for record, share in zip(self._records, weights / weights.sum(), strict=True):
+                record.credit += share
+            next_up = max(self._records, key=lambda record: record.credit)
             next_up.credit -= 1
             yield next_up
 
     def _learn(
         self,
         number: int,
-        weights: Sequence[tuple[_Line, float]],
+        weights: Sequence[tuple[_Record, float]],
         budget: int,
         results: dict[str, Any],
     ) -> Rounds:
@@ -159,27 +158,36 @@ class Portfolio:
         draws = max(int(share * budget) // plays, 1)
         unit = max(budget - plays * draws, 0) / np.sum([*(weight for _, weight in weights), 1e-9])
         tasks: dict[int, list[LearnTask]] = {}
-        for line, weight in weights:
-            place = self._lines.index(line)
+        for record, weight in weights:
+            place = self._records.index(record)
             own = tasks.setdefault(place, [])
-            key = (*self.key, "learn", self.party.label, place, number, *[len(own)] * bool(own))
+            key = (*self.key, "learn", self.party.label, place, number)
+            if own:
+                key += (len(own),)
             size = int(weight * unit)
             own.append(
                 LearnTask(
-                    key, self.party, line.learner, line.start, size, draws, self.strategies, number
+                    key,
+                    self.party,
+                    record.learner,
+                    record.start,
+                    size,
+                    draws,
+                    self.strategies,
+                    number,
                 )
             )
         yield [task for own in tasks.values() for task in own]
         for place, own in tasks.items():
-            self._lines[place].record([results[task.name] for task in own], number)
+            self._records[place].add([results[task.name] for task in own], number)
 
     def _score(self, number: int, budget: int, parts: int, results: dict[str, Any]) -> Rounds:
-        best = max(line.gain for line in self._lines)
+        best = max(record.gain for record in self._records)
         rivals = [
-            (line, lie)
-            for line in self._lines
-            for lie in (line.lie, line.merger)
-            if lie is not None and line.gain > max(best / 2, 0.0)
+            (record, lie)
+            for record in self._records
+            for lie in (record.lie, record.merger)
+            if lie is not None and record.gain > max(best / 2, 0.0)
         ]
         if not (rivals and (draws := budget // parts // (len(rivals) + 1))):
             return
@@ -188,27 +196,23 @@ class Portfolio:
         tasks = [replace(task, key=(*key, part)) for part in range(parts)]
         yield tasks
         gains = np.mean([results[task.name] for task in tasks], axis=0)
-        for place in np.argsort(gains):  # so that each learner ends with her best
-            line, line.lie = rivals[place]
-            line.gain, line.scored_in = float(gains[place]), number
+        for place in np.argsort(gains):  # so that each learner ends with its best
+            record, record.lie = rivals[place]
+            record.gain, record.scored_in = float(gains[place]), number
         self._ranking()[0].auctions += sum(task.cost for task in tasks)
 
-    def _weight(self, line: _Line) -> float:
-        """One who suits other seats sits this one out. One who suits none was asked for by name."""
-        (market, seat, _), learner = self._liar, line.learner
-        weight = budget_weight(learner, market, seat)
-        return weight or float(self._is_training or not is_of_use(learner, market))
+    def _weight(self, record: _Record) -> float:
+        """Skip a learner that applies only to other seats. One that applies to none was asked for
+        by name, and so is run."""
+        weight = budget_weight(record.learner, self._side)
+        return weight or float(self._is_training or not is_of_use(record.learner, self._side))
 
-    @cached_property
-    def _liar(self) -> OneBidder:
-        return as_one_bidder(self.market, self.party, self.strategies)
+    def _prospects(self, record: _Record, floor: float) -> float:
+        """Return its weight: less if it is well behind, or has little use for more draws."""
+        best = max(each.gain for each in self._records)
+        closeness = (max(record.gain, 0.0) / best) ** 4 if best > 0 else 1.0
+        return max(closeness, floor) * self._weight(record) ** 0.5
 
-    def _prospects(self, line: _Line, floor: float) -> float:
-        """Her weight: less if she is well behind, or has little use for more draws."""
-        best = max(each.gain for each in self._lines)
-        closeness = (max(line.gain, 0.0) / best) ** 4 if best > 0 else 1.0
-        return max(closeness, floor) * self._weight(line) ** 0.5
-
-    def _ranking(self) -> list[_Line]:
-        """Those who were scored last come first, since their scores rest on more draws."""
-        return sorted(self._lines, key=lambda line: (-line.scored_in, -max(line.gain, 0.0)))
+    def _ranking(self) -> list[_Record]:
+        """Those that were scored last come first, since their scores rest on more draws."""
+        return sorted(self._records, key=lambda record: (-record.scored_in, -max(record.gain, 0.0)))

@@ -6,17 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from rlamech.agents.arena import Arena, Learner
-from rlamech.agents.bidder import Deviation
+from rlamech.agents.bidder import Case
+from rlamech.agents.learners import needs_of
 from rlamech.agents.search.borrowing import borrow, clear_gain
-from rlamech.agents.search.worst_region import RegionLie, find_worst_region
-from rlamech.agents.search.worst_type import Cases, find_worst_case, without_idle_names
+from rlamech.agents.search.informed import Effort
+from rlamech.agents.search.worst_case import find_worst_case
 from rlamech.agents.strategies.fixed import Truthful
 from rlamech.core.arrays import Floats
 from rlamech.core.errors import InputError
 from rlamech.core.randomness import stream
 from rlamech.core.seat import Strategies, Strategy
+from rlamech.deviations.needs import require
 from rlamech.deviations.party import Party
-from rlamech.deviations.party_market import as_one_bidder
 from rlamech.experiments.running.work import KeyedTask, Simulation
 
 _CURVE_POINTS = 40
@@ -57,8 +58,10 @@ class LearnTask(KeyedTask):
         return self.budget + (2 + (self.start is not None)) * self.selection_draws
 
     def run(self, simulation: Simulation) -> Attempt:
-        liar = as_one_bidder(simulation.market, self.party, self.strategies)
+        liar = simulation.market, self.party, self.strategies
         arena = Arena(*liar, self.budget, stream(*self.key))
+        if self.budget:
+            require(arena.side, f"the learner {self.learner.name}", *needs_of(self.learner))
         strategy = self.learner.learn(arena, self.start) if self.budget else Truthful()
         if not callable(getattr(strategy, "answers", None)):
             raise InputError(
@@ -87,60 +90,40 @@ class ScoreTask(KeyedTask):
         return (len(self.lies) + 1) * self.draws
 
     def run(self, simulation: Simulation) -> Floats:
-        liar = as_one_bidder(simulation.market, self.party, self.strategies)
-        return Arena(*liar, self.cost, stream(*self.key)).gains(self.lies, self.draws)
+        arena = Arena(simulation.market, self.party, self.strategies, self.cost, stream(*self.key))
+        return arena.gains(self.lies, self.draws)
 
 
 @dataclass(frozen=True, eq=False)
-class WorstCase:
-    case: Cases
-    gain: float  # on the draws that chose it
-    auctions: int
-    near: RegionLie | None = None  # where types are drawn together; `case` is then an example
-
-    def deviation(self, party: Party) -> Deviation:
-        if self.near is None:
-            return self.case.deviation(party)
-        return Deviation(party, self.near.lie, region=self.near.region)
-
-
-@dataclass(frozen=True, eq=False)
-class WorstTypeTask(KeyedTask):
+class WorstCaseTask(KeyedTask):
     party: Party
     lies: Sequence[Strategy]
+    effort: Effort | None
     cost: int
     strategies: Strategies
-    known: Cases | None = None  # what other searches have found, to go on from
+    known: Sequence[Case] = ()  # what other searches have found, to go on from
 
-    def run(self, simulation: Simulation) -> WorstCase:
-        liar = as_one_bidder(simulation.market, self.party, self.strategies)
-        rng, tidying = stream(*self.key), self.cost // 25 * bool(self.party.false_names)
-        arena, tidier = Arena(*liar, self.cost - tidying, rng), Arena(*liar, tidying, rng)
-        if arena.market.joint is not None:
-            near, example, gain = find_worst_region(arena, self.lies)
-            return WorstCase(example, gain, arena.spent, near)
-        case, gain = find_worst_case(arena, self.lies, self.known)
-        case = without_idle_names(tidier, case) if tidying else case
-        return WorstCase(case, gain, arena.spent + tidier.spent)
+    def run(self, simulation: Simulation) -> Case:
+        arena = Arena(simulation.market, self.party, self.strategies, self.cost, stream(*self.key))
+        return find_worst_case(arena, self.lies, self.effort, self.known)
 
 
 @dataclass(frozen=True, eq=False)
 class BorrowTask(KeyedTask):
     """The worst type's lie as a strategy for all types. Its gain is 0 unless it beats `usual`."""
 
-    party: Party
-    worst: Strategy
-    case: Cases | None  # None where a lie is a rule for answering, which any type can follow
+    worst: Case
     usual: Strategy
     cost: int
     strategies: Strategies
 
     def run(self, simulation: Simulation) -> Attempt:
-        liar, rng = as_one_bidder(simulation.market, self.party, self.strategies), stream(*self.key)
-        arena, lie = Arena(*liar, int(0.8 * self.cost), rng), self.worst
-        if self.case is not None:
-            truth = arena.situation_of(self.case.type_params).report[0]
-            lie = borrow(arena, truth, self.case.lies[0], self.usual) or lie
+        worst, rng = self.worst, stream(*self.key)
+        liar = simulation.market, worst.deviation.party, self.strategies
+        arena, lie = Arena(*liar, int(0.8 * self.cost), rng), worst.deviation.strategy
+        if worst.point is not None:  # or else her lie is one that any type can tell as it is
+            truth = arena.situation_of(worst.example).report[0]
+            lie = borrow(arena, truth, worst.point, self.usual) or lie
         selection = Arena(*liar, self.cost - arena.spent, rng)
         gain = clear_gain(selection, lie, self.usual)
         spent = arena.spent + selection.spent

@@ -43,7 +43,7 @@ def who_lies(market: Market, threat: Threat, choice: PartyChoice) -> list[str]:
         *_worst_seat(threat, choice),
         *_ring(market, threat, choice),
         *_false_names(market, threat),
-        *_rounds(market),
+        *filter(None, [market.game.note]),
     ]
 
 
@@ -51,15 +51,6 @@ def _worst_seat(threat: Threat, choice: PartyChoice) -> list[str]:
     if threat.coalition > 1 or len(choice.candidates) == 1:
         return []
     return ["It is that of the bidder who gains most, as far as noise lets the audit tell."]
-
-
-def _rounds(market: Market) -> list[str]:
-    if not market.is_adaptive:
-        return []
-    return [
-        "Questions come in rounds, so her answers steer them, and they tell her something of her "
-        "rivals. The paper's theorem does not cover that."
-    ]
 
 
 def _ring(market: Market, threat: Threat, choice: PartyChoice) -> list[str]:

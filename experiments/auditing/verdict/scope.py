@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from rlamech.core.box import Box
-from rlamech.core.interim import finite_bids
+from rlamech.core.elicitation import AdaptiveElicitation
 from rlamech.core.market import Market
 from rlamech.core.seat import Seat
 from rlamech.deviations.threat import Threat
@@ -147,7 +147,7 @@ def _bids(market: Market) -> list[dict[str, Any]]:
     known = {}
     for index, seat in enumerate(market.seats):
         if seat not in known:
-            finite = finite_bids(market, index)
+            finite = market.finite_bids(index)
             entry = {
                 "low": seat.accepted_reports.low.tolist(),
                 "high": seat.accepted_reports.high.tolist(),
@@ -197,7 +197,9 @@ def _unbounded(market: Market) -> list[Seat]:
 def _range_source(market: Market) -> str:
     if market.states_bids:
         return "as [bids] states"
-    if not market.is_adaptive and any(seat.distribution.is_sampled for seat in set(market.seats)):
+    if market.seats[0].archetypes is not None and any(
+        seat.distribution.is_sampled for seat in set(market.seats)
+    ):
         return "which reaches well beyond those of the sampled bidders"
     if any(seat.distribution.is_surveyed for seat in set(market.seats)):
         return "which is protocol.answer_max, or else twice the highest value in a sample"
@@ -205,7 +207,7 @@ def _range_source(market: Market) -> str:
         return f"the highest value in {draws:,} draws, rounded up"
     if _unbounded(market):
         return f"which a value passes with a chance of {TAIL_CHANCE:g}"
-    if market.is_adaptive:
+    if isinstance(market.seats[0].protocol, AdaptiveElicitation):
         return "which is protocol.answer_max, or else the highest value expected in that seat"
     return "the highest value of any bidder"
 

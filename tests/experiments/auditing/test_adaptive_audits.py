@@ -7,7 +7,8 @@ from bundle_games import bundle_scenario, steering_game
 from rlamech import InputError, Scenario
 from rlamech.agents import Shade, load_policy
 from rlamech.agents.strategies.tilts import TILTS, Tilt
-from rlamech.core.interview import Respondent
+from rlamech.core.game import Respondent
+from rlamech.core.seat import Turn
 from rlamech.experiments import audit, load_result, replay, train
 from rlamech.scenario.description import assemble
 from support import said
@@ -54,25 +55,18 @@ def test_a_trained_tilt_is_stored_and_leaves_nothing_to_gain(tmp_path):
 def test_a_tilt_can_act_on_what_the_questions_reveal():
     seat = assemble(steering_game()).market.seats[0]
     types = seat.distribution.types(np.zeros((3, 1)))
-    bidder = Respondent(seat, types, None, np.random.default_rng(0))
+    bidder = Respondent(seat, [0], types)
     for _ in range(2):
-        bidder.answer(np.full((3, 1), 3))
-    closing = bidder.situation(np.array([[2, 3], [0, 3], [1, 0]]))
+        bidder.answer({0: Turn(np.full((3, 1), 3))})
+    closing = bidder.situation({0: Turn(np.array([[2, 3], [0, 3], [1, 0]]))})
     when_losing = Tilt(np.eye(len(TILTS))[-1]).answers(closing)
     assert when_losing.tolist() == [[1.125, 1.125], [0, 2.25], [0, 0]]
 
 
-def test_what_needs_fixed_questions_says_so():
-    for options in (
-        {"notion": "ex-post"},
-        {"coalition": 2},
-        {"identities": 2},
-        {"learners": ["menu"]},
-        {"learners": ["gradient"]},
-    ):
-        with pytest.raises(InputError, match="all put at once"):
-            audit(steering_game(), budget=6_000, **options)
-    with pytest.raises(InputError, match="tilt needs one bidder, who is asked about bundles"):
+def test_a_learner_that_does_not_apply_says_what_it_needs():
+    with pytest.raises(InputError, match="the learner menu needs questions that are all put at"):
+        audit(steering_game(), budget=6_000, learners=["menu"])
+    with pytest.raises(InputError, match="the learner tilt needs questions about bundles"):
         audit("first_price", budget=2_000, learners=["tilt"])
 
 

@@ -8,7 +8,7 @@ from rlamech.core.randomness import stream
 from rlamech.experiments.auditing.budget import plan_budget
 from rlamech.experiments.auditing.judging.splitting import split_measurement
 from rlamech.experiments.auditing.judging.statistics import Tally
-from rlamech.experiments.auditing.search.witnesses import regret_curve
+from rlamech.experiments.auditing.search.examples import regret_curve
 from rlamech.experiments.benchmarks.accuracy import coverage, false_alarms
 from support import half_bid, market_of
 

@@ -7,11 +7,10 @@ import numpy as np
 import pytest
 
 from rlamech import InputError, Scenario
-from rlamech.agents.arena import Meter
 from rlamech.agents.search.informed import LEAST_TRIES, Effort, best_lies, thorough_tries
-from rlamech.deviations.party import Party
-from rlamech.deviations.party_market import PartyMarket
-from rlamech.deviations.profiles import KnownBids, Profiles
+from rlamech.deviations.known import KnownBids
+from rlamech.deviations.profiles import Profiles
+from rlamech.deviations.side import Meter, Side
 from rlamech.experiments import audit, replay
 from rlamech.experiments.auditing.judging.statistics import Tally
 from support import (
@@ -159,14 +158,9 @@ def test_what_cannot_be_measured_is_refused():
 @pytest.mark.parametrize("items", [1, 4])
 @pytest.mark.parametrize("effort", [Effort(LEAST_TRIES), Effort(37, 3), Effort(900)])
 def test_a_search_keeps_to_its_effort(items, effort):
-    market, rng = (
-        PartyMarket.of(market_of("all_pay", items=items), Party.of(0), {}),
-        np.random.default_rng(0),
-    )
-    meter = Meter(market.mechanism, 10 * effort.auctions)
-    best_lies(
-        KnownBids(replace(market, mechanism=meter), Profiles.draw(market, 10, rng)), effort, rng
-    )
+    meter, rng = Meter(10 * effort.auctions), np.random.default_rng(0)
+    side = replace(Side.of(market_of("all_pay", items=items), 0, {}), meter=meter)
+    best_lies(KnownBids(side, Profiles.draw(side, 10, rng)), effort, rng)
     assert meter.spent > 0.7 * meter.budget
 
 
@@ -187,15 +181,12 @@ def test_the_search_matches_gradient_ascent_on_a_smooth_auction():
     def contest(bids, rng):
         return bids / (bids.sum(axis=1, keepdims=True) + 1e-12), bids.sum(axis=2)
 
-    market, rng = (
-        PartyMarket.of(market_of(contest, items=6), Party.of(0), {}),
-        np.random.default_rng(0),
-    )
-    profiles = Profiles.draw(market, 100, rng)
+    side, rng = Side.of(market_of(contest, items=6), 0, {}), np.random.default_rng(0)
+    profiles = Profiles.draw(side, 100, rng)
     own, rival = profiles.type_params
     best = np.maximum(np.sqrt(own * rival) - rival, 0)
     exact = (own * best / (best + rival) - best - own**2 / (own + rival) + own).sum(axis=1)
-    gains = best_lies(KnownBids(market, profiles), Effort(thorough_tries(6)), rng)[1]
+    gains = best_lies(KnownBids(side, profiles), Effort(thorough_tries(6)), rng)[1]
     assert np.all((gains > 0.999 * exact) & (gains < exact + 1e-9))
 
 

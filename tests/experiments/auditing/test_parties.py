@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from rlamech import InputError, load_scenario
-from rlamech.core.bidder_view import BidderView
+from rlamech.deviations.bidder_view import BidderView
 from rlamech.deviations.party import Party
-from rlamech.deviations.party_market import PartyMarket
+from rlamech.deviations.side import Side
 from rlamech.deviations.threat import Threat
 from rlamech.experiments import audit, load_result, overview, replay
 from rlamech.experiments.benchmarks.guarantees import known_gains
@@ -186,8 +186,8 @@ def test_an_absent_name_is_not_mapped_to_the_prior():
     """If it were, it would raise her price, and no lie could be as good as the truth."""
     keys = {"prior": {"kind": "discrete", "types": [[1.0], [2.0]]}, "robustify": {"delta": 0.1}}
     market = assemble(uniform_scenario("second_price", **keys)).market_for(Threat(identities=2))
-    party = PartyMarket.of(market, Party.of(0, 0), {})
-    view = BidderView.draw(party, 0, 4_000, np.random.default_rng(0), {})
+    party = Side.of(market, Party.of(0, 0), {})
+    view = BidderView.draw(party, 4_000, np.random.default_rng(0))
     assert_mean(view.utility(view.situation().report), 1 / 4)
 
 

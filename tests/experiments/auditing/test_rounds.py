@@ -11,7 +11,7 @@ from rlamech.experiments.auditing import budget
 from rlamech.experiments.auditing.budget import plan_budget
 from rlamech.experiments.auditing.search.portfolio import Portfolio
 from rlamech.experiments.auditing.search.tasks import Attempt, LearnTask, thinned
-from rlamech.experiments.running.work import LocalRunner
+from rlamech.experiments.running.resuming import LocalRunner
 from support import market_of
 
 

@@ -43,7 +43,7 @@ def with_actors(monkeypatch, market):
     monkeypatch.setattr(splitting, "_EXCHANGE_AUCTIONS", 2 * market.batch_size)
     hosts = [BidderHost(market.seats, range(first, market.bidders, 2)) for first in (0, 1)]
     actors = [AsAnActor(PackedHost(host, market.valuation.items)) for host in hosts]
-    return Simulation(market, RemoteBidders(actors)), actors
+    return Simulation(market, RemoteBidders(actors, market.bidders)), actors
 
 
 MARKETS = {

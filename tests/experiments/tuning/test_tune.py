@@ -11,7 +11,7 @@ from rlamech import Scenario, load_scenario
 from rlamech.core.errors import InputError
 from rlamech.experiments import audit
 from rlamech.experiments.data import fit
-from rlamech.experiments.running.work import LocalRunner
+from rlamech.experiments.running.resuming import LocalRunner
 from rlamech.experiments.tuning.driver import tune
 from rlamech.experiments.tuning.models import require_one_split
 from rlamech.experiments.tuning.pricing import Play

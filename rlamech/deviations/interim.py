@@ -7,20 +7,11 @@ utility is linear, even its mean is enough.
 import numpy as np
 
 from rlamech.core.arrays import Floats
-from rlamech.core.bidder_view import BidderView
-from rlamech.core.market import Market
 from rlamech.core.robustification import BaseBids
 from rlamech.core.true_types import Types
-
-
-def finite_bids(market: Market, seat: int) -> Floats | None:
-    """Finitely many bids, such that whatever she answers acts as one of them, or excludes her."""
-    prior, mapping = market.seats[seat].prior, market.mapping
-    if mapping == "best_report":
-        return None  # its payments depend on the report itself
-    if mapping == "nearest" and prior.finite:
-        return prior.finite.support
-    return market.mechanism.distinct_bids(seat)
+from rlamech.deviations.bidder_view import BidderView
+from rlamech.deviations.needs import INDEPENDENT, REPORTS, require
+from rlamech.deviations.side import Side
 
 
 def spread_around_zero(*amounts: Floats) -> float:
@@ -37,25 +28,23 @@ class InterimTable:
     where utility is not linear.
     """
 
-    def __init__(
-        self, market: Market, seat: int, reports: Floats, types: Types, as_bids: bool = False
-    ) -> None:
-        market.require_independence("a table of interim utilities")
-        self.utility = market.seats[seat].utility
-        self.market, self.reports, self.types, self.as_bids = market, reports, types, as_bids
+    def __init__(self, side: Side, reports: Floats, types: Types, as_bids: bool = False) -> None:
+        require(side, "a table of interim utilities", REPORTS, INDEPENDENT)
+        self.utility = side.seat.utility
+        self.reports, self.types, self.as_bids = reports, types, as_bids
         self.is_linear = self.utility.is_linear
         self.weight = 0.0
         self.largest_payment = 0.0
         self._payments = np.zeros(len(reports))
-        columns = market.valuation.items if self.is_linear else len(types)
+        columns = self.utility.valuation.items if self.is_linear else len(types)
         self._totals = np.zeros((len(reports), columns))  # of allocations, or else of utilities
 
     def add(self, view: BidderView, weights: Floats | None = None) -> None:
         weights = np.ones(len(view)) if weights is None else weights
         for part, tiled in view.for_each(len(self.reports)):
             reports = np.repeat(self.reports[part], len(view), axis=0)
-            allocation, payments = tiled.offer(
-                BaseBids(reports) if self.as_bids else tiled.to_bids(reports)
+            allocation, payments = tiled.offer_for(
+                [BaseBids(reports)] if self.as_bids else tiled.to_bids(reports)
             )
             self.largest_payment = max(self.largest_payment, spread_around_zero(payments))
             if self.is_linear:

@@ -1,12 +1,13 @@
-"""A party as one seat. Its questions, answers and reports are those of its places, side by side.
+"""What one strategy is shown, and must give, when it answers for all the seats of a party.
 
-Its archetype matrix has each place's on the diagonal, and its questions are rows of that.
+Questions, answers and reports are those of its places, side by side. Its archetype matrix has each
+place's on the diagonal, and its questions are rows of that.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import cast
+from itertools import zip_longest
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -15,8 +16,7 @@ from rlamech.core.arrays import Floats, Ints
 from rlamech.core.box import Box
 from rlamech.core.elicitation import Elicitation
 from rlamech.core.limits import MAX_ARRAY_CELLS, require_within
-from rlamech.core.prior import Prior
-from rlamech.core.seat import Seat, Situation, Strategies, Strategy
+from rlamech.core.seat import Player, Seat, Situation, Strategies, Strategy, Turn
 from rlamech.core.true_types import Types
 from rlamech.deviations.false_names import FalseName
 from rlamech.deviations.party import Party
@@ -40,8 +40,7 @@ class PartyProtocol(Elicitation):
         return [own - offset for own, offset in parts]
 
     def by_place(self, answers: Floats) -> list[Floats]:
-        parts = columns_of(answers, [part.queries for part in self.parts])
-        return [np.ascontiguousarray(own) for own in parts]
+        return columns_of(answers, [part.queries for part in self.parts])
 
     def ask(self, uniforms: Floats) -> Ints:
         parts = columns_of(uniforms, [part.uniform_count for part in self.parts])
@@ -58,36 +57,32 @@ class PartyProtocol(Elicitation):
 
 
 @dataclass(frozen=True, eq=False)
-class PartySeat(Seat):
-    """The seller has no prior for it, since she does not know that it exists."""
+class _PartySituation(Situation):
+    parts: Sequence[Situation] = ()  # for each place, before any strategy has answered
 
+
+@dataclass(frozen=True, eq=False)
+class PartySeats(Player):
     protocol: PartyProtocol
     distribution: PartyDistribution
     utility: PartyUtility
-    places: Sequence[Seat]
-    baselines: Sequence[Strategy | None]  # how each place plays, unless the party deviates
+    seats: Sequence[Seat]
 
     @classmethod
-    def of(
-        cls, seats: Sequence[Seat], party: Party, strategies: Strategies, counts_units: bool = False
-    ) -> "PartySeat":
-        """`seats` are those of all real bidders, and `counts_units` is the mechanism's."""
-        members = [seats[member] for member in party.members]
-        places = members + [FalseName.like(members[0])] * party.false_names
+    def of(cls, members: Sequence[Seat], party: Party, counts_units: bool) -> "PartySeats":
+        places = [*members, *[FalseName.like(members[0])] * party.false_names]
         utilities = [seat.utility for seat in members]
         is_linear = all(each.is_linear and each.sign == utilities[0].sign for each in utilities)
         is_linear &= not (party.false_names and counts_units)
         valuation = Unpriced(party.size * utilities[0].valuation.items)
 
         def for_answers(boxes: Sequence[Box]) -> Box:
-            sizes = (seat.protocol.queries for seat in places)
-            pairs = zip(boxes, sizes, strict=True)
-            return Box.joined([Box(np.resize(b.low, n), np.resize(b.high, n)) for b, n in pairs])
+            pairs = zip(boxes, places, strict=True)
+            return Box.joined([box.resized(seat.protocol.queries) for box, seat in pairs])
 
         allowed = for_answers([seat.channel.allowed for seat in places])
         return cls(
-            _diagonal(tuple(seats[bidder] for bidder in party.behind)),
-            cast(Prior, None),
+            _diagonal(places),
             PartyDistribution(party, [seat.distribution for seat in members]),
             PartyProtocol(places),
             replace(places[0].channel, allowed=allowed),
@@ -95,55 +90,101 @@ class PartySeat(Seat):
             _unflattened(for_answers([seat.own_answers for seat in places]), allowed),
             PartyUtility(valuation, utilities, is_linear),
             places,
-            [*map(strategies.get, party.members), *[None] * party.false_names],
         )
 
     @property
     def party(self) -> Party:
         return self.distribution.party
 
+    @property
+    def places(self) -> Sequence[Seat]:
+        return self.seats
+
     @cached_property
     def own_reports(self) -> Box:
         own = Box.joined([seat.own_reports for seat in self.places])
         return _unflattened(own, self.accepted_reports)
 
-    def reports_by_place(self, reports: Floats) -> list[Floats]:
-        return [np.ascontiguousarray(own) for own in np.split(reports, len(self.places), axis=1)]
-
     def read(self, rows: Ints, answers: Floats, noise_uniforms: Floats | None = None) -> Floats:
-        split = self.protocol.by_place
-        noises = [None] * len(self.places) if noise_uniforms is None else split(noise_uniforms)
-        parts = zip(
-            self.places, self.protocol.rows_by_place(rows), split(answers), noises, strict=True
-        )
-        return np.hstack([seat.read(*own) for seat, *own in parts])  # type: ignore[arg-type]
+        """Return the reports that the party expects, with no noise."""
+        asked, said = self.protocol.rows_by_place(rows), self.protocol.by_place(answers)
+        parts = zip(self.places, asked, said, strict=True)
+        return np.hstack([seat.read(*own) for seat, *own in parts])
 
     def imitate(self, rows: Ints, latent: Floats) -> Floats:
         asked = self.protocol.rows_by_place(rows)
-        parts = zip(self.places, asked, self.reports_by_place(latent), strict=True)
+        reports = columns_of(latent, [place.rank for place in self.places])
+        parts = zip(self.places, asked, reports, strict=True)
         return np.hstack([seat.imitate(*own) for seat, *own in parts])
-
-    @property
-    def is_truthful(self) -> bool:
-        """Whether no place has a strategy of its own."""
-        return all(play is None for play in self.baselines)
 
     def situation_of(
         self, types: Types, rows: Ints, rng: np.random.Generator | None = None
     ) -> Situation:
+        return self.situation_in(types, [*map(Turn, self.protocol.rows_by_place(rows))], None, rng)
+
+    def situation_in(
+        self,
+        types: Types,
+        turns: Sequence[Turn | None],
+        earlier: Situation | None,
+        rng: np.random.Generator | None,
+    ) -> Situation:
         assert isinstance(types, PartyTypes)
-        asked = self.protocol.rows_by_place(rows)
-        parts = zip(self.places, types.parts, asked, self.baselines, strict=True)
-        answers = [
-            seat.situation_of(own, put, rng).after(play).answers for seat, own, put, play in parts
+        before = self.by_place(earlier) if earlier else [None] * len(turns)
+        parts = [
+            seat.situation_in(own, [turn], last, rng)
+            for seat, own, turn, last in zip(self.places, types.parts, turns, before, strict=True)
         ]
-        return Situation(self, types, rows, np.hstack(answers), rng=rng)
+        rows = self.protocol.joined([part.questions for part in parts])
+        answers = np.hstack([part.answers for part in parts])
+        told = [part.shown for part in parts if part.shown is not None]
+        shown = np.hstack(told) if told else None
+        return _PartySituation(self, types, rows, answers, earlier, rng, shown, parts)
+
+    def by_place(self, situation: Situation) -> list[Situation]:
+        assert isinstance(situation, _PartySituation)
+        parts = situation.parts
+        answers = columns_of(situation.answers, [part.answers.shape[1] for part in parts])
+        return [replace(part, answers=own) for part, own in zip(parts, answers, strict=True)]
 
 
-@lru_cache(maxsize=1)
-def _diagonal(seats: tuple[Seat, ...]) -> Floats | None:
-    if seats[0].archetypes is None or len(seats) == 1:
-        return seats[0].archetypes
+@dataclass(frozen=True, eq=False)
+class ByPlace:
+    """The first places of a party each answer by a strategy of their own, or by none."""
+
+    strategies: Sequence[Strategy | None]
+
+    def answers(self, situation: Situation) -> Floats:
+        pairs = zip_longest(situation.seat.by_place(situation), self.strategies)
+        return np.hstack([part.after(strategy).answers for part, strategy in pairs])
+
+
+def by_each_member(strategy: Strategy, situation: Situation) -> Floats:
+    """Return a party's answers if each member follows a lone bidder's `strategy`."""
+    members = [place for place in situation.seat.places if not isinstance(place, FalseName)]
+    return ByPlace([strategy] * len(members)).answers(situation)
+
+
+def player_of(seats: Sequence[Seat], party: Party, counts_units: bool = False) -> Player:
+    """`seats` are those of all real bidders, and `counts_units` is the mechanism's."""
+    members = tuple(seats[member] for member in party.members)
+    return members[0] if party.size == 1 else _party_seats(members, party, counts_units)
+
+
+_party_seats = lru_cache(maxsize=2)(PartySeats.of)
+
+
+def usual_play(party: Party, strategies: Strategies) -> Strategy | None:
+    """Return how a party answers unless it deviates. None is the truth."""
+    own = [strategies.get(member) for member in party.members]
+    if party.size == 1 or all(strategy is None for strategy in own):
+        return own[0]
+    return ByPlace(own)
+
+
+def _diagonal(seats: Sequence[Seat]) -> Floats | None:
+    if seats[0].archetypes is None:
+        return None
     cells = seats[0].archetypes.size * len(seats) ** 2
     require_within(cells, MAX_ARRAY_CELLS, f"numbers in the archetypes of {len(seats)} seats")
     return block_diag(*(seat.archetypes for seat in seats))

@@ -1,4 +1,4 @@
-"""The search behind `regret.max` where types are drawn together.
+"""The region of signals in which a lie gains most, where types are drawn together.
 
 A joint draw cannot be asked for the rivals of one given type. But draws can be kept only where her
 signal falls in a region, and some type in a region gains at least the region's mean. So this
@@ -6,17 +6,18 @@ narrows a box of signals to where the learners' lies gain most, and then fits on
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from rlamech.agents.arena import Arena
-from rlamech.agents.search.worst_type import Cases
+from rlamech.agents.bidder import Case, Deviation
+from rlamech.agents.search.racing import race
 from rlamech.agents.strategies.fixed import Rescale
 from rlamech.core.arrays import Bools, Floats, Ints
 from rlamech.core.box import Box
 from rlamech.core.joint import SignalRegion
 from rlamech.core.seat import Situation, Strategy
+from rlamech.deviations.needs import REPORTS
 
 _OVERSAMPLING = 24  # the most draws that are made and thrown away, for each that was budgeted
 _LEAST_CHANCES = (0.04, 0.004)  # of the region, after each narrowing, unless a peak stands out
@@ -29,26 +30,14 @@ _PEAK_CAUTION = 8.0  # for intervals of less than the least chance
 _CANDIDATES = 16
 
 
-@dataclass(frozen=True, eq=False)
-class RegionLie:
-    region: SignalRegion
-    lie: Rescale
-
-
 def affordable_draws(draws: int, region: SignalRegion | None) -> int:
     return draws if region is None else int(draws * min(_OVERSAMPLING * region.chance, 1.0))
 
 
-def find_worst_region(
-    arena: Arena, strategies: Sequence[Strategy]
-) -> tuple[RegionLie, Cases, float]:
-    """The region and its lie, a type in it as an example, and the gain on the draws that chose it.
-
-    `strategies` come best first.
-    """
+def worst_region(arena: Arena, strategies: Sequence[Strategy]) -> Case:
     assert arena.market.joint is not None
     budget, lies, region = arena.remaining, list(strategies[:2]), None
-    behind = arena.market.bidders_behind(arena.index)
+    behind = arena.side.party.behind
     ranges, rank = map(arena.market.joint.ranges, behind), arena.seat.rank // len(behind)
     box = Box.joined([Box(each.low[:rank], each.high[:rank]) for each in ranges])
     for share, least in zip((0.45, 0.3), _LEAST_CHANCES, strict=True):
@@ -60,23 +49,40 @@ def find_worst_region(
         fewest = [max(int(each / chance * draws), _LEAST_DRAWS) for each in (_RAREST, least)]
         narrowed = [_narrowed(box, signals, own, fewest) for own in gains]
         best = max(range(len(lies)), key=lambda place: narrowed[place][2])
-        (box, kept, _), lies = narrowed[best], [lies[best]]
+        (box, kept, gain), lies = narrowed[best], [lies[best]]
         region = SignalRegion(behind, box.low, box.high, chance * len(kept) / draws)
     assert region is not None
 
-    inside = arena.situation_of(type_params[kept[:512]])
-    candidates, gain = _simple_lies(arena, inside, inside.after(lies[0]).report), 0.0
-    for rounds_left in (2, 1):
-        draws = affordable_draws(arena.remaining // rounds_left // (len(candidates) + 1), region)
-        if draws:
-            gains = _gains(arena, candidates, draws, region)[1]
-            ahead = gains - gains[0]  # the first gives way only to one that is clearly better
-            best = int((ahead.mean(axis=1) - _CAUTION * ahead.std(axis=1) / draws**0.5).argmax())
-            candidates, gain = _varied(arena, candidates[best], _CANDIDATES), gains[best].mean()
     offsets = np.abs(signals[kept] - np.median(signals[kept], axis=0)).sum(axis=1)
-    example = type_params[[kept[offsets.argmin()]]]
-    told = arena.situation_of(example).after(candidates[0]).report
-    return RegionLie(region, candidates[0]), Cases(example, told), float(gain)
+    example, lie, told = type_params[[kept[offsets.argmin()]]], lies[0], None
+    if REPORTS.is_met(arena.side):
+        lie, gain = _simple_lie(arena, lie, type_params[kept[:512]], region)
+        told = arena.situation_of(example).after(lie).report[0]
+    return Case(Deviation(arena.side.party, lie, region=region), example, told, float(gain))
+
+
+def _simple_lie(
+    arena: Arena, lie: Strategy, inside: Floats, region: SignalRegion
+) -> tuple[Rescale, float]:
+    """Return a straight-line lie that is like `lie` for the types `inside`, and its gain."""
+    situation, means = arena.situation_of(inside), dict[Rescale, float]()
+
+    def score(lies: list[Rescale], leg: int) -> Floats:
+        """The first gives way only to one that is clearly better."""
+        draws = affordable_draws(arena.remaining // (2 - leg) // (len(lies) + 1), region)
+        if not draws:
+            return np.zeros(1)
+        gains = _gains(arena, lies, draws, region)[1]
+        means.update(zip(lies, gains.mean(axis=1), strict=True))
+        ahead = gains - gains[0]
+        return ahead.mean(axis=1) - _CAUTION * ahead.std(axis=1) / draws**0.5
+
+    def breed(leaders: list[Rescale], _: int) -> list[Rescale]:
+        return _varied(arena, leaders[0], _CANDIDATES)
+
+    candidates = _simple_lies(arena, situation, situation.after(lie).report)
+    (best,), _ = race(candidates, 2, score, lambda _: 1, breed)
+    return best, means.get(best, 0.0)
 
 
 def _gains(
@@ -85,7 +91,7 @@ def _gains(
     """Her types in `draws` auctions, and the gain of each lie in each."""
     type_params, gains = [], []
     for count in arena.market.batches(draws):
-        view = arena.view(count, within=region)
+        view = arena.any_view(count, within=region)
         baseline = view.utility_of(None)
         type_params.append(view.type_params.copy())
         gains.append([view.utility_of(lie) - baseline for lie in lies])

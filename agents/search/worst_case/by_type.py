@@ -1,29 +1,34 @@
-"""The search behind `regret.max`: the type who gains most, together with her lie.
+"""The type who gains most, together with her lie.
 
-It races many types, each with the lies that the learners would have her tell. It then moves the
-leaders about, type and lie together or apart, on every scale from a third of the box down.
+It races many types, each with the lies that the learners would have her tell. Where a lie is a
+report, it then moves the leaders about, type and lie together or apart, on every scale from a third
+of the box down.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
 
 from rlamech.agents.arena import Arena
-from rlamech.agents.bidder import Deviation
-from rlamech.agents.strategies.fixed import Imitate
+from rlamech.agents.bidder import Case, Deviation
+from rlamech.agents.learners.aim import plain_aim
+from rlamech.agents.search.racing import race
+from rlamech.agents.strategies.fixed import Shade, Truthful
 from rlamech.agents.strategies.menus import Menu
+from rlamech.agents.strategies.tilts import plain_tilts
 from rlamech.core.arrays import Floats, Ints
-from rlamech.core.interim import finite_bids
 from rlamech.core.seat import Strategy
 from rlamech.deviations.false_names import FalseName
-from rlamech.deviations.party import Party
-from rlamech.deviations.party_seat import PartySeat
+from rlamech.deviations.needs import BUNDLES, CONTESTED_ITEMS
 
 _PARENTS = 6
 _CHILDREN = 42
 _MOST_LISTED = 256  # cases; past this, the learners' lies are the better start
+_LEGS, _STRATEGIES = 4, 3  # of a race between strategies; and those that each type tries
+_FIRST_DRAWS, _MOST_TYPES = 4, 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,45 +44,97 @@ class Cases:
     def __getitem__(self, chosen: Ints | slice) -> "Cases":
         return Cases(self.type_params[chosen], self.lies[chosen])
 
-    def deviation(self, party: Party) -> Deviation:
-        """Of the first case."""
-        return Deviation(party, Imitate(self.lies[0]), self.type_params[:1])
-
     def __add__(self, other: "Cases") -> "Cases":
         return Cases(
             np.vstack([self.type_params, other.type_params]), np.vstack([self.lies, other.lies])
         )
 
 
-def find_worst_case(
-    arena: Arena, strategies: Sequence[Strategy], known: Cases | None = None
-) -> tuple[Cases, float]:
-    """One type and lie, and its gain on the draws that chose it. `strategies` come best first.
+def worst_type_and_report(arena: Arena, lies: Sequence[Strategy], known: Sequence[Case]) -> Case:
+    names = arena.side.party.false_names
+    with arena.keeping(tidying := arena.remaining // 25 if names else 0):
+        cases, gains = _raced(arena, lies, known)
+    with arena.keeping(arena.remaining - tidying):
+        best = _without_idle_names(arena, cases[:1]) if tidying else cases[:1]
+    case = Case.imitating(arena.side.party, best.type_params, best.lies[0])
+    return replace(case, gain=float(gains[0]))
 
-    Given `known` cases, it starts from those alone.
-    """
+
+def worst_type_and_strategy(arena: Arena, lies: Sequence[Strategy]) -> Case:
+    """Each type tries the learners' best strategy, and some plain ones of her own."""
+    known = [lie for lie in lies if not isinstance(lie, Truthful)][:1]
+    plain = _plain_strategies(arena, known)
+    each = min(len(known) + len(plain), _STRATEGIES)
+    count = max(arena.remaining // (_LEGS * _FIRST_DRAWS * (each + 1)), 1)
+    cases = [
+        Case(Deviation(arena.side.party, lie, own[None]), own[None], is_new=lie not in known)
+        for own in np.unique(arena.own_type_params(min(count, _MOST_TYPES)), axis=0)
+        for lie in [*known, *(plain[i] for i in arena.rng.permutation(len(plain)))][:each]
+    ]
+    totals, draws = dict.fromkeys(cases, 0.0), []
+
+    def score(cases: list[Case], leg: int) -> Floats:
+        by_type: dict[bytes, list[Case]] = {}
+        for case in cases:
+            by_type.setdefault(case.example.tobytes(), []).append(case)
+        budget = arena.remaining // (_LEGS - leg)
+        for size in arena.market.batches(budget // (len(cases) + len(by_type))):
+            rivals = arena.any_view(size)
+            draws.append(size)
+            for own in by_type.values():
+                view = rivals.with_types(np.repeat(own[0].example, size, axis=0))
+                truthful = view.utility_of(None).sum()
+                for case in own:
+                    totals[case] += view.utility_of(case.deviation.strategy).sum() - truthful
+        return np.array([totals[case] for case in cases]) / max(sum(draws), 1)
+
+    leaders, gains = race(cases, _LEGS, score, lambda count: max(count // 4, 2))
+    return replace(leaders[0], gain=float(gains[0]))
+
+
+def _plain_strategies(arena: Arena, known: Sequence[Strategy]) -> Sequence[Strategy]:
+    if BUNDLES.is_met(arena.side):
+        return plain_tilts(arena.market)
+    if CONTESTED_ITEMS.is_met(arena.side):  # an aim suits itself to her type
+        return [] if known else [plain_aim(arena)]
+    return [Shade(factor) for factor in (0.0, 0.5, 0.8, 1.25, 2.0)]
+
+
+def _raced(arena: Arena, lies: Sequence[Strategy], known: Sequence[Case]) -> tuple[Cases, Floats]:
     budget = arena.remaining
     count = int(np.clip(budget // 600, 2, 4_096))
+
+    def scoring(auctions: int) -> Callable[[Cases, int], Floats]:
+        return lambda cases, _: case_gains(arena, cases, auctions)
+
+    def bred(parents: Cases, _: int = 0) -> Cases:
+        return parents + _children(arena, parents)
+
     if (cases := _every_case(arena, count)) is not None:
-        for rungs_left in range(max(len(cases) - 1, 1).bit_length(), 0, -1):
-            cases, gain = _best(arena, cases, arena.remaining // rungs_left, -(-len(cases) // 2))
-        return cases, gain
-    cases = known or _first_cases(arena, strategies, count)
-    rungs = max(int(np.ceil(np.log(len(cases) / _PARENTS) / np.log(4))), 1)
-    for _ in range(rungs):
-        cases, _ = _best(arena, cases, int(0.35 * budget) // rungs, max(len(cases) // 4, _PARENTS))
-    raced = cases = cases[:_PARENTS]
+        legs = max(len(cases) - 1, 1).bit_length()
+
+        def score(cases: Cases, leg: int) -> Floats:
+            return case_gains(arena, cases, arena.remaining // (legs - leg))
+
+        return race(cases, legs, score, lambda count: math.ceil(count / 2))
+    if known:
+        cases = Cases(*map(np.vstack, zip(*((c.example, c.point) for c in known), strict=True)))
+    else:
+        cases = _first_cases(arena, lies, count)
+    legs = max(int(np.ceil(np.log(len(cases) / _PARENTS) / np.log(4))), 1)
+    each = scoring(int(0.35 * budget) // legs)
+    cases = race(cases, legs, each, lambda count: max(count // 4, _PARENTS))[0][:_PARENTS]
     refining = int(0.5 * budget)
-    generations = min(10 + 5 * arena.seat.rank, 80, refining // (2 * 32 * (_PARENTS + _CHILDREN)))
-    for _ in range(generations):
-        cases, _ = _best(arena, cases + _children(arena, cases), refining // generations, _PARENTS)
-    return _best(arena, cases + raced if generations else cases, arena.remaining, 1)
+    if legs := min(10 + 5 * arena.seat.rank, 80, refining // (2 * 32 * (_PARENTS + _CHILDREN))):
+        each = scoring(refining // legs)
+        cases = race(bred(cases), legs, each, lambda _: _PARENTS, bred)[0] + cases
+    return race(cases, 1, scoring(arena.remaining), lambda _: 1)
 
 
 def _every_case(arena: Arena, most: int) -> Cases | None:
-    """Each type with each bid, if those are few and are all the lies that there are."""
+    """Return each type with each bid, if those are few and are all the lies that there are."""
     market, listing = arena.market, arena.seat.distribution.listing()
-    bids, robustifier = finite_bids(market, arena.index), market.robustifier
+    bids, robustifier = arena.side.finite_bids, market.robustifier
     may_exclude = robustifier is not None and np.isfinite(robustifier.constants.radius)
     if listing is None or bids is None or market.has_grid or may_exclude:
         return None
@@ -90,7 +147,7 @@ def _every_case(arena: Arena, most: int) -> Cases | None:
 def _first_cases(arena: Arena, strategies: Sequence[Strategy], count: int) -> Cases:
     distribution, box, rng = arena.seat.distribution, arena.seat.own_reports, arena.rng
     listing = distribution.listing()
-    pool = min(8 * count, 2**22 // arena.market.seat_width + 2)
+    pool = min(8 * count, 2**22 // arena.side.width + 2)
     if listing is not None and len(listing[0]) <= max(pool, 1_024):
         type_params = listing[0]
     else:
@@ -146,12 +203,6 @@ def _children(arena: Arena, parents: Cases, count: int = _CHILDREN) -> Cases:
     )
 
 
-def _best(arena: Arena, cases: Cases, budget: int, keep: int) -> tuple[Cases, float]:
-    """The `keep` cases that gain most on common draws, best first, and the best gain."""
-    gains = case_gains(arena, cases, budget)
-    return cases[np.argsort(-gains, kind="stable")[:keep]], float(gains.max())
-
-
 def case_gains(arena: Arena, cases: Cases, budget: int) -> Floats:
     totals, draws = np.zeros(len(cases)), budget // (2 * len(cases))
     lies = arena.seat.reachable(cases.lies)
@@ -165,11 +216,10 @@ def case_gains(arena: Arena, cases: Cases, budget: int) -> Floats:
     return totals / max(draws, 1)
 
 
-def without_idle_names(arena: Arena, case: Cases) -> Cases:
+def _without_idle_names(arena: Arena, case: Cases) -> Cases:
     """The same lie, less each false name that adds nothing to it, which would only mislead."""
-    assert isinstance(arena.seat, PartySeat)
     for place in range(len(arena.seat.places) - 1, 0, -1):
-        parts = arena.seat.reports_by_place(case.lies)
+        parts = arena.side.split(case.lies)
         parts[place] = cast(FalseName, arena.seat.places[place]).absence[None]
         both = case + Cases(case.type_params, np.hstack(parts))
         with_it, without = case_gains(arena, both, arena.remaining // place)

@@ -1,0 +1,40 @@
+"""The search behind `regret.max`: what to hold fixed, and the lie that then gains most.
+
+It holds fixed as much as the liars know and the prior allows. Ex post that is a whole profile.
+Interim it is their own type; or, where types are drawn together, a region of their signals.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from rlamech.agents.arena import Arena
+from rlamech.agents.bidder import Case
+from rlamech.agents.search.informed import Effort
+from rlamech.agents.search.worst_case.by_profile import worst_profile
+from rlamech.agents.search.worst_case.by_region import worst_region
+from rlamech.agents.search.worst_case.by_type import worst_type_and_report, worst_type_and_strategy
+from rlamech.core.seat import Strategy
+from rlamech.deviations.needs import INDEPENDENT, REPORTS, unmet
+from rlamech.deviations.side import Side
+
+
+def find_worst_case(
+    arena: Arena, lies: Sequence[Strategy], effort: Effort | None, known: Sequence[Case] = ()
+) -> Case:
+    """`lies` are the learners', best first. `effort` is given ex post, for each profile.
+
+    Given `known` cases, a search that `can_go_on` starts from those alone.
+    """
+    if effort is not None:
+        case = worst_profile(arena, effort)
+    elif not INDEPENDENT.is_met(arena.side):
+        case = worst_region(arena, lies)
+    elif REPORTS.is_met(arena.side):
+        case = worst_type_and_report(arena, lies, known)
+    else:
+        case = worst_type_and_strategy(arena, lies)
+    return replace(case, auctions=arena.spent)
+
+
+def can_go_on(side: Side, effort: Effort | None) -> bool:
+    return effort is None and not unmet(side, REPORTS, INDEPENDENT)

@@ -1,0 +1,47 @@
+"""What a learner, a bound or a short cut may need of an auction, and the one place that checks it.
+
+Each states its needs as a list of these. An audit skips whatever has an unmet need, and a user who
+asks for it by name is told which.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from rlamech.core.elicitation import ALL_AT_ONCE
+from rlamech.core.errors import InputError
+from rlamech.deviations.side import Side
+from rlamech.elicitation.item_rounds import ContestedProtocol
+
+
+@dataclass(frozen=True)
+class Need:
+    what: str  # it completes "This needs ..."
+    is_met: Callable[[Side], bool]
+
+
+REPORTS = Need(ALL_AT_ONCE, lambda side: side.market.game.has_reports)
+INDEPENDENT = Need(
+    "independent types, and this prior draws them together", lambda side: side.market.joint is None
+)
+PLAIN_TYPES = Need(
+    "values that are bounded, and independent between bidders",
+    lambda side: all(seat.distribution.is_plain for seat in set(side.real.seats)),
+)
+ALONE = Need("one bidder, under one name", lambda side: side.party.size == 1)
+SEVERAL_SEATS = Need("a coalition, or several identities", lambda side: side.party.size > 1)
+MONEY = Need("utility in money", lambda side: side.seat.utility.is_quasilinear)
+BUNDLES = Need("questions about bundles", lambda side: side.seat.asks_bundles)
+CONTESTED_ITEMS = Need(
+    "adaptive questions about single items",
+    lambda side: isinstance(side.seat.places[0].protocol, ContestedProtocol),
+)
+
+
+def unmet(side: Side, *needs: Need) -> str | None:
+    """Return the first of `needs` that is not met, in words."""
+    return next((need.what for need in needs if not need.is_met(side)), None)
+
+
+def require(side: Side, who: str, *needs: Need) -> None:
+    if lacking := unmet(side, *needs):
+        raise InputError(f"{who} needs {lacking}")
