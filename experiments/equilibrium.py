@@ -113,6 +113,9 @@ class Convergence:
 def _range_of_values(market: Market, seat: Seat) -> float:
     """What all the items are worth to a keen type, less what they are worth to a cool one."""
     sample = seat.distribution.types(seat.distribution.sample(stream(0, "range"), 4_096))
+    if seat.archetypes is None and not seat.is_direct:  # no latent type stands for her values
+        wholes = market.valuation.value(sample, np.ones((len(sample), market.valuation.items)))
+        return float(np.ptp(np.quantile(wholes, (0.01, 0.99))) or np.abs(wholes).max())
     box = Box(*np.quantile(sample.latent, (0.01, 0.99), axis=0))
     box = box if seat.archetypes is None else box.image(seat.archetypes)
     return float(market.valuation.largest_value(box.width if box.width.any() else np.abs(box.high)))

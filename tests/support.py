@@ -42,6 +42,15 @@ def uniform_scenario(mechanism, bidders=2, items=1, **keys):
     return Scenario(bidders=bidders, items=items, mechanism=table, **keys)
 
 
+def all_asked_in_rounds(mechanism, bidders=2):
+    """Two items U[0, 1], asked about one at a time. So it is the sealed auction, in two rounds."""
+    keys = {
+        "model": {"archetypes": np.eye(2).tolist()},
+        "protocol": {"sampling": "adaptive", "queries": 2},
+    }
+    return uniform_scenario(mechanism, bidders, 2, **keys)
+
+
 def market_of(mechanism, **keys):
     return assemble(uniform_scenario(mechanism, **keys)).market
 

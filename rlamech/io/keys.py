@@ -171,7 +171,7 @@ class Section(BaseModel):
 
 @dataclass(frozen=True)
 class Kinds:
-    """The `Section` of each kind of one part, as "module:Class" within `package`."""
+    """Each kind's `Section`, as "module:Class" in `package`, or as "folder.module:Class"."""
 
     noun: str
     package: str
@@ -222,7 +222,8 @@ class Kinds:
 
     def _section(self, home: str) -> type[Section]:
         module, name = home.split(":")
-        return getattr(importlib.import_module(f"{self.package}.{module}"), name)
+        package = "rlamech" if "." in module else self.package
+        return getattr(importlib.import_module(f"{package}.{module}"), name)
 
 
 def is_distribution(value: Any) -> bool:

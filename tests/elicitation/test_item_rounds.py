@@ -68,7 +68,7 @@ def test_rounds_add_up_to_the_queries():
 
 def test_they_keep_more_welfare_than_as_many_fixed_questions(scenario):
     view, state = played(scenario, 6_000)
-    values = np.stack([types.dense for types in view.types])
+    values = np.stack([types.dense for types in (view.types, *view.rivals.values())])
     adaptive = (np.stack([won for won, _ in state.outcomes(range(3))]) * values).sum(axis=(0, 2))
     protocol = view.side.market.seats[0].protocol
     items = np.tile(state.transcript(0)[0][0], (6_000, 1))
@@ -132,7 +132,7 @@ def test_a_calibrated_discount_meets_its_aim(scenario):
     robustify = {"constants": "calibrated", "mapping": "none", "ir_violation": 0.02}
     view, state = played(scenario.updated({"robustify": robustify}), 4_000)
     assert view.side.market.robustifier.constants.discount > 0
-    by_user = view.utility_in(state) < -1e-9
+    by_user = view.settle(state).utilities < -1e-9
     assert 0.005 < by_user.mean() < 0.05  # there are only 128 held-out users
 
 

@@ -67,6 +67,17 @@ def test_an_agent_that_sees_only_the_environment_finds_a_false_name():
     assert env.step(np.tile(best.mean(axis=0), (200 * 20, 1)))[1].mean() > 0.9 / 3
 
 
+def test_a_policy_gradient_alone_finds_a_false_name():
+    result = audit("vcg_pair", budget=200_000, identities=2, learners=["gradient"])
+    assert_finds(result.mean_regret, 1 / 3, 0.85)
+
+
+def test_a_policy_gradient_is_not_held_by_the_first_lie_that_gains():
+    """Under third price a ring gains 0.16 near the best fixed action, and twice that elsewhere."""
+    result = audit("third_price", budget=200_000, coalition=2, learners=["gradient"])
+    assert result.mean_regret.lower > 0.25
+
+
 def test_a_policy_gradient_finds_what_a_ring_gains():
     scenario = uniform_scenario("second_price", 3)
     result = audit(scenario, budget=1_000_000, coalition=2, learners=["gradient"])

@@ -13,7 +13,7 @@ import numpy as np
 from rlamech.agents.search.region import Region
 from rlamech.core.arrays import Floats
 from rlamech.core.market import Market
-from rlamech.core.seat import Player, Strategies, Strategy
+from rlamech.core.seat import Strategies, Strategy
 from rlamech.deviations.bidder_view import BidderView, draw_view
 from rlamech.deviations.needs import REPORTS
 from rlamech.deviations.side import Side
@@ -37,7 +37,8 @@ def trial_bids(
     if not REPORTS.is_met(side):
         return _played_bids(side, count, rng, names, lies)
     view = BidderView.draw(side, count, rng)
-    tried = _trial_reports(side.seat, view.baseline_reports(view.situation()), view.bids, rng)
+    usual = view.baseline_reports(view.situation())
+    tried = _trial_reports(Region.of(side.seat), usual, view.bids, rng)
     if lies:
         tried = repeat(_one_of([view.situation().after(lie).report for lie in lies], rng))
     own = [view.to_bids(reports)[0].bids for reports in islice(tried, 1 + names)]
@@ -51,7 +52,8 @@ def _played_bids(
     if lies:
         return _one_of([_final_bids(view, lie) for lie in lies], rng)
     bids = _final_bids(view)
-    tried = _trial_reports(side.seat, bids[:, seat], bids, rng)
+    box = side.seat.accepted_reports
+    tried = _trial_reports(Region(box, box), bids[:, seat], bids, rng)
     return _seated(bids, seat, list(islice(tried, 1 + names)))
 
 
@@ -71,10 +73,10 @@ def _seated(bids: Floats, seat: int, own: Sequence[Floats]) -> Floats:
 
 
 def _trial_reports(
-    seat: Player, baseline: Floats, bids: Floats, rng: np.random.Generator
+    region: Region, baseline: Floats, bids: Floats, rng: np.random.Generator
 ) -> Iterator[Floats]:
     """Yield batch after batch of reports: her `baseline`, and lies of several kinds."""
-    region, count = Region.of(seat), len(baseline)
+    count = len(baseline)
     anywhere = region.at(rng.random(baseline.shape))
     is_edited = np.arange(baseline.shape[1]) == rng.integers(baseline.shape[1], size=(count, 1))
     kinds = [

@@ -192,6 +192,10 @@ def questions_in_rounds():
             assert audit(scenario, budget=budget, workers=2).to_dict() == expected
         assert expected["witnesses"]
         assert len(list(Path().glob("actor-*"))) >= 3
+        for options in ({"coalition": 2}, {"identities": 2}, {"notion": "ex-post"}):
+            expected = audit(items, budget=4_000, strategies={1: Shade(0.9)}, **options).to_dict()
+            remote = audit(items, budget=4_000, strategies={1: Shade(0.9)}, workers=2, **options)
+            assert remote.to_dict() == expected
 
 
 def other_guarantees():

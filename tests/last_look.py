@@ -1,13 +1,14 @@
 """A small game in rounds, written as docs/architecture.md says that one is added."""
 
-import numpy as np
-import pytest
+import sys
 
-from rlamech import Scenario
+import numpy as np
+
 from rlamech.core.game import Game, State
 from rlamech.core.seat import Turn
 from rlamech.mechanisms.highest_bid import ItemAuctions, Price
 from rlamech.mechanisms.keys import MechanismKeys
+from rlamech.scenario.kinds import MECHANISMS
 
 
 class LastLook(Game):
@@ -50,3 +51,9 @@ class LastLookKeys(MechanismKeys):
 
     def game(self, setting):
         return LastLook()
+
+
+def register(patch):
+    """As its file in rlamech/games/, and its line in kinds.py, would."""
+    patch.setitem(sys.modules, "rlamech.games.last_look", sys.modules[__name__])
+    patch.setitem(MECHANISMS.built_in, "last_look", "games.last_look:LastLookKeys")

@@ -1,0 +1,203 @@
+"""Every kind of lie, learner and environment, in games with rounds that can be solved by hand."""
+
+import gymnasium
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env
+from pettingzoo.test import parallel_api_test
+
+import last_look
+from bundle_games import bundle_scenario, erratic, steering_game
+from rlamech import InputError, Scenario
+from rlamech.agents import Shade, load_policy
+from rlamech.core.randomness import stream
+from rlamech.deviations.party import Party
+from rlamech.deviations.side import Side
+from rlamech.deviations.threat import Threat
+from rlamech.deviations.view import GameView
+from rlamech.envs import parallel_env
+from rlamech.experiments import audit, load_result, replay, self_play, train
+from rlamech.scenario.description import assemble
+from support import all_asked_in_rounds, assert_finds, assert_mean, said, uniform_scenario
+
+MISREPORT, RING, NAMES = (
+    f"rlamech.envs:rlamech/{name}-v0" for name in ("Misreport", "Ring", "FalseNames")
+)
+CONTESTED = uniform_scenario(
+    "second_price",
+    3,
+    12,
+    model={"family": "topics", "rank": 2},
+    types={"error": 1.0},
+    protocol={"sampling": "adaptive", "queries": 5},
+)
+
+
+@pytest.fixture(autouse=True)
+def _with_last_look(monkeypatch):
+    last_look.register(monkeypatch)
+
+
+@pytest.mark.parametrize(
+    ("kind", "bidders", "options", "each_item"),
+    [
+        ("first_price", 2, {"notion": "ex-post"}, 1 / 6),
+        ("second_price", 3, {"coalition": 2}, 1 / 12),
+        ("first_price", 2, {"identities": 2}, 1 / 12),
+        ("first_price", 2, {"learners": ["gradient"]}, 1 / 12),
+        pytest.param("first_price", 2, {"learners": ["ppo"]}, 1 / 12, marks=pytest.mark.slow),
+    ],
+)
+def test_asking_everything_in_rounds_has_the_sealed_auctions_regret(
+    kind, bidders, options, each_item, tmp_path
+):
+    scenario = all_asked_in_rounds(kind, bidders)
+    audit(scenario, budget=200_000, out=tmp_path, **options)
+    result = load_result(tmp_path)
+    assert_finds(result.mean_regret, 2 * each_item, 0.8)
+    witness = result.to_dict()["witnesses"][0]
+    assert "asked about item" in witness["text"]
+    gain = replay(result, budget=20_000)["gain"]
+    assert witness["gain_lower"] < gain["upper"]
+    assert gain["lower"] < 2 * witness["gain"] - witness["gain_lower"]
+
+
+@pytest.mark.parametrize("options", [{"notion": "ex-post"}, {"identities": 3}])
+def test_second_price_in_rounds_is_not_accused(options):
+    result = audit(all_asked_in_rounds("second_price"), budget=40_000, **options)
+    assert result.mean_regret.estimate == result.max_regret.estimate == 0
+
+
+@pytest.mark.parametrize(
+    ("options", "budget", "gain"),
+    [
+        ({"notion": "ex-post"}, 3_000, 0.5),
+        ({"coalition": 2}, 3_000, 1.125 + 0.5 - 0.425),  # each gets her item for nothing
+        pytest.param({"identities": 2}, 16_000, 0.5, marks=pytest.mark.slow),
+    ],
+)
+def test_questions_about_bundles_can_be_steered_by_any_liar(options, budget, gain):
+    regret = audit(steering_game(), budget=budget, **options).mean_regret
+    assert 0 < regret.lower < regret.estimate == pytest.approx(gain)
+
+
+@pytest.mark.slow
+def test_a_policy_gradient_learns_to_answer_about_bundles():
+    """At a tenth of her values she wins nothing. The truth would bring 0.425, and a lie 0.925."""
+    result = audit(
+        steering_game(), budget=16_000, learners=["gradient"], strategies={0: Shade(0.1)}
+    )
+    assert 0.3 < result.mean_regret.lower < 0.925
+
+
+@pytest.mark.parametrize(
+    "scenario", [CONTESTED, bundle_scenario({"types.python": erratic})], ids=["items", "bundles"]
+)
+def test_a_name_that_is_silent_at_first_changes_nothing_whatever_it_says_later(scenario):
+    class LateComer:
+        def answers(self, situation):
+            own, name = np.split(situation.answers, 2, axis=1)
+            return np.hstack([own, name + 5.0 * (situation.round > 0)])
+
+    market = assemble(scenario).market_for(Threat(identities=2))
+    alone, with_name = (
+        GameView.draw(Side.of(market, party, {}), 40, stream(0)) for party in (0, Party.of(0, 0))
+    )
+    assert alone.utility_of(None).any()
+    for lie in (None, LateComer()):
+        assert with_name.utility_of(lie) == pytest.approx(alone.utility_of(None))
+
+
+def test_false_names_need_an_opening_turn():
+    for scenario in (CONTESTED.updated({"protocol.queries": 1}), uniform_scenario("last_look")):
+        with pytest.raises(InputError, match="false names need a game that can be played with"):
+            audit(scenario, budget=5_000, identities=2)
+
+
+def test_the_bidder_who_is_shown_the_best_bid_gains_more_than_shading_gives():
+    """She can just outbid it, for 1/6. Her rival can only shade, for 1/12."""
+    result = audit(uniform_scenario("last_look"), budget=600_000)
+    first, last = (row["mean"] for row in result.to_dict()["regret"]["by_bidder"])
+    assert 0.85 / 12 < first["lower"] < 1 / 12
+    assert 0.7 / 6 < last["lower"] < 1 / 6
+    assert result.mean_regret.upper is None  # first price is monotone, but this game has no reports
+    assert "Bidders answer in rounds" in said(result)
+
+
+def test_a_game_in_rounds_takes_types_that_are_drawn_together():
+    scenario = Scenario(bidders=2, prior={"kind": "wallet"}, mechanism={"kind": "last_look"})
+    result = audit(scenario, budget=100_000)
+    (witness,) = result.to_dict()["witnesses"]
+    assert witness["region"]["chance"] < 1
+    assert replay(result, budget=20_000)["gain"]["upper"] > witness["gain_lower"] > 0
+
+
+def test_a_policy_that_is_trained_in_rounds_is_stored_and_played(tmp_path):
+    scenario = all_asked_in_rounds("first_price")
+    trained = train(scenario, budget=100_000)
+    assert_finds(trained.gain, 1 / 6, 0.8)
+    trained.policy.save(tmp_path / "policy.npz")
+    again = audit(scenario, budget=40_000, strategies={0: load_policy(tmp_path / "policy.npz")})
+    assert again.to_dict()["regret"]["by_bidder"][0]["mean"]["estimate"] < 0.02
+
+
+@pytest.mark.slow
+def test_self_play_in_rounds_comes_near_the_equilibrium_revenue():
+    scenario = all_asked_in_rounds("first_price")
+    result = audit(scenario, budget=100_000, strategies=self_play(scenario, budget=1_000_000))
+    revenue = result.to_dict()["strategic_play"]["revenue"]["estimate"]
+    assert revenue == pytest.approx(2 / 3, rel=0.1)  # the truth gives twice that
+    assert result.mean_regret.estimate < 0.02
+
+
+@pytest.mark.parametrize("name", [MISREPORT, RING, NAMES])
+def test_an_episode_has_a_step_for_each_round_and_zeros_are_the_truth(name):
+    check_env(gymnasium.make(name, scenario=CONTESTED).unwrapped, skip_render_check=True)
+    env = gymnasium.make_vec(name, 32, scenario=CONTESTED, copies=2, opponents=Shade(0.9))
+    env.reset(seed=0)
+    for move in (0.0, 0.3):
+        steps = [env.step(np.full(env.action_space.shape, move)) for _ in range(4)]
+        assert [each[2].all() for each in steps] == [False, False, False, True]
+        assert [each[1].any() for each in steps] == [False, False, False, move > 0]
+        assert np.array_equal(*steps[-1][1].reshape(2, -1))
+
+
+def test_the_vector_environment_rewards_what_bidding_nothing_loses():
+    env = gymnasium.make_vec(MISREPORT, 20_000, scenario=all_asked_in_rounds("second_price"))
+    env.reset(seed=0)
+    rewards = [env.step(-np.ones(env.action_space.shape))[1] for _ in range(2)]
+    assert_mean(sum(rewards), -2 / 6)
+
+
+def test_episodes_that_are_reset_midway_end_in_their_own_time():
+    env = gymnasium.make_vec(MISREPORT, 2, scenario=all_asked_in_rounds("second_price"))
+    env.reset(seed=0)
+    env.step(np.zeros((2, 1)))
+    seen, _ = env.reset(options={"reset_mask": np.array([True, False])})
+    assert seen[:, :2].tolist() == [[1, 0], [0, 1]]
+    ends = [env.step(np.zeros((2, 1)))[2].tolist() for _ in range(3)]
+    assert ends == [[False, True], [True, False], [False, True]]
+
+
+def test_what_an_environment_cannot_do_in_rounds_is_refused():
+    with pytest.raises(InputError, match="draws needs questions that are all put at once"):
+        gymnasium.make(MISREPORT, scenario=CONTESTED, draws=2)
+    with pytest.raises(InputError, match="must allow for 4 turns"):
+        gymnasium.make_vec(MISREPORT, 2, scenario=CONTESTED, max_episode_steps=3)
+
+
+@pytest.mark.parametrize("name", ["items", "last_look"])
+def test_all_bidders_act_in_rounds(name):
+    """In first price the truth leaves nothing, so a bidder's gain is her utility."""
+    is_items = name == "items"
+    scenario = all_asked_in_rounds("first_price") if is_items else uniform_scenario("last_look")
+    parallel_api_test(parallel_env(scenario), num_cycles=10)
+    env, gains = parallel_env(scenario, reward="gain"), []
+    for seed in range(20):
+        env.reset(seed=seed)
+        for _ in range(2):
+            _, rewards, ended, _, infos = env.step({agent: [-0.1] for agent in env.agents})
+        assert all(ended.values())
+        assert rewards == pytest.approx({agent: info["utility"] for agent, info in infos.items()})
+        gains += rewards.values()
+    assert max(gains) > 0.05
