@@ -9,11 +9,9 @@ from threadpoolctl import threadpool_limits
 from rlamech.core.randomness import require_seed
 from rlamech.experiments.claims import theorems
 from rlamech.experiments.claims.claim import Claim
-from rlamech.experiments.claims.max_norm import max_norm_claims
-from rlamech.experiments.claims.recovery import recovery_claims, rescaling_claims
-from rlamech.experiments.claims.reductions import reduction_claims
+from rlamech.experiments.claims.recovery import max_norm_claims, recovery_claims, rescaling_claims
+from rlamech.experiments.claims.reductions import reduction_claims, rounded_distance_claims
 from rlamech.experiments.claims.result import VerifyResult
-from rlamech.experiments.claims.rounded_distance import rounded_distance_claims
 from rlamech.experiments.terminal import Progress, as_progress, no_progress
 from rlamech.io.storage import require_writable
 

@@ -4,6 +4,8 @@ The market's own stages are run on every combination of reports and resampling d
 finite, so any report acts as the cell of some support point, or is excluded.
 """
 
+import itertools
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,10 +16,10 @@ from rlamech.core.randomness import stream
 from rlamech.core.robustification import BaseBids
 from rlamech.core.true_types import Types
 from rlamech.experiments.claims.settings import Trial
-from rlamech.experiments.claims.shifts import shift_pieces
 
 # Exact where the chances within a cell are multiples of 1/6, as in the trials.
 _RESAMPLING = (np.arange(6) + 0.5) / 6
+_THINNEST = 1e-9  # of a cell; thinner pieces are rounding errors
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,3 +80,19 @@ def play(
         losses = np.maximum(losses, -utilities[truth, truth].min(axis=(1, 2)))
         revenue += chances @ payments.reshape(-1, draws, len(rivals))[:count].mean(axis=1) @ odds
     return Play(np.array(gains), np.array(regrets), losses, float(revenue))
+
+
+def shift_pieces(points: Floats, delta: float) -> tuple[Floats, Floats]:
+    """Return the centre and probability of each box of shifts in which no point changes its cell.
+
+    They give exact averages over the grid's shift ℓ. Shifts are in units of δ.
+    """
+    axes = []
+    for coordinates in points.T:
+        ends = np.unique(np.r_[0.0, coordinates / delta % 1, 1.0])
+        axes.append(
+            [((a + b) / 2, b - a) for a, b in itertools.pairwise(ends) if b - a > _THINNEST]
+        )
+    boxes = list(itertools.product(*axes))
+    chances = np.array([math.prod(width for _, width in box) for box in boxes])
+    return np.array([[centre for centre, _ in box] for box in boxes]), chances / chances.sum()

@@ -1,21 +1,27 @@
-"""The two figures of docs/paper.md, and one of the claims."""
+"""The figures of docs/paper.md: recovery against queries, robustness against ζ, and all claims."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from rlamech.experiments.claims import curves
-from rlamech.experiments.claims.settings import near_reserve, twin_types
+from rlamech.core.arrays import Floats
+from rlamech.core.randomness import stream
+from rlamech.elicitation.archetypes import FAMILIES
+from rlamech.elicitation.sampled import QueryProtocol
+from rlamech.experiments.claims.recovery import recovery_errors
+from rlamech.experiments.claims.settings import Trial, near_reserve, twin_types
+from rlamech.experiments.claims.theorems import computed
 from rlamech.experiments.reporting.figures import GREY, new_figure
 from rlamech.io.storage import atomic_file
 
 _QUERIES = (8, 16, 32, 64, 128, 256, 512)
 _ERRORS = np.logspace(-8, -3, 6).tolist()
 _BLUE, _ORANGE = "#0072b2", "#d55e00"
+ROWS, RANK, ERROR, TRIALS = 10_000, 4, 0.01, 400
 
 
 def draw_plots(folder: Path, seed: int) -> None:
@@ -43,8 +49,8 @@ def _recovery(seed: int) -> Figure:
     panels = figure.subplots(1, 3, sharey=True)
     for norm, axes in enumerate(panels, 1):
         for family, line in (("spiked", "-"), ("topics", "--")):
-            uniform = curves.median_errors(family, norm, "uniform", _QUERIES, seed)
-            lewis = curves.median_errors(family, norm, "lewis", _QUERIES, seed)
+            uniform = median_errors(family, norm, "uniform", _QUERIES, seed)
+            lewis = median_errors(family, norm, "lewis", _QUERIES, seed)
             axes.loglog(_QUERIES, uniform, f"s{line}", color=_ORANGE, label=f"{family}: uniform")
             axes.loglog(_QUERIES, lewis, f".{line}", color=_BLUE, label=f"{family}: Lewis")
         axes.set(title=f"p = {norm}", xlabel="queries")
@@ -63,7 +69,7 @@ def _robustness() -> Figure:
         ("optimal BIC", twin_types, _BLUE),
         ("reserve", near_reserve, _ORANGE),
     ):
-        found = curves.robustness(build, _ERRORS)
+        found = robustness(build, _ERRORS)
         for name, axes in panels.items():
             for key, style, label in (
                 (name, "o-", "measured"),
@@ -78,3 +84,33 @@ def _robustness() -> Figure:
         axes.grid(alpha=0.3)
     figure.legend(*panels["regret"].get_legend_handles_labels(), loc="outside right center")
     return figure
+
+
+def median_errors(
+    family: str, norm: int, sampling: Literal["lewis", "uniform"], queries: Sequence[int], seed: int
+) -> Floats:
+    """The median of ‖Q(t) − z‖_p for each number of queries, on one family of archetypes.
+
+    The error is Gaussian in every entry, scaled to ‖e‖_p = ε.
+    """
+    rng = stream(seed, "curve", family)
+    archetypes, error = FAMILIES[family](ROWS, RANK, rng), rng.standard_normal(ROWS)
+    error *= ERROR / np.linalg.norm(error, norm)
+    protocols = [QueryProtocol(archetypes, norm, count, sampling=sampling) for count in queries]
+    latent = np.full(RANK, 0.5)
+    return np.array([np.median(recovery_errors(p, latent, error, TRIALS, rng)) for p in protocols])
+
+
+def robustness(build: Callable[[float], Trial], errors: Sequence[float]) -> dict[str, Floats]:
+    """Exact regret and revenue loss with their bounds, for each model error ε."""
+    trials = [build(error) for error in errors]
+    outcomes = [computed(trial) for trial in trials]
+    return {
+        "zeta": np.array([trial.guarantee.zeta for trial in trials]),
+        "regret": np.array([outcome.regret.estimate for outcome in outcomes]),
+        "regret bound": np.array([trial.guarantee.eta for trial in trials]),
+        "regret trivial": np.array([trial.market.largest_value for trial in trials]),
+        "revenue": np.array([outcome.revenue_lost.estimate for outcome in outcomes]),
+        "revenue bound": np.array([trial.guarantee.revenue_loss for trial in trials]),
+        "revenue trivial": np.array([trial.base_revenue for trial in trials]),
+    }

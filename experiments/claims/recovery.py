@@ -1,4 +1,7 @@
-"""Theorem `linear-algebra-thm`: with the planned queries, every bidder's z is found to within ζ."""
+"""Theorem `linear-algebra-thm`: with the planned queries, every bidder's z is found to within ζ.
+
+The bound for p = ∞ is tested here too.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -6,13 +9,16 @@ from dataclasses import replace
 import numpy as np
 
 from rlamech.core.arrays import Floats
+from rlamech.core.box import Box
+from rlamech.core.channel import Channel
 from rlamech.core.randomness import stream
-from rlamech.elicitation.archetypes import nearly_dependent, spiked, topics
-from rlamech.elicitation.regression.guarantees import recovery_constant
+from rlamech.elicitation.archetypes import FAMILIES, nearly_dependent, spiked, topics
+from rlamech.elicitation.fixed import max_norm_protocol
+from rlamech.elicitation.regression.guarantees import max_norm_bound, recovery_constant
 from rlamech.elicitation.regression.lewis import lewis_weights
 from rlamech.elicitation.regression.sigma import sigma_min
 from rlamech.elicitation.sampled import QueryProtocol
-from rlamech.experiments.claims.claim import Claim, sampled_quantile, worst_of
+from rlamech.experiments.claims.claim import Claim, exactly, sampled_quantile, worst_of
 
 _BIDDERS, _FAILURE = 3, 0.05
 _ROWS, _RANK = 1_000, 3
@@ -98,3 +104,30 @@ def _claim(
         trivial=rank ** (1 / norm) / 2,  # the centre of the box is this near to every z
         method="sampled",
     )
+
+
+def max_norm_claims(seed: int) -> Iterator[Claim]:
+    """Test `eqn:pdappendix222`, for Cai and Daskalakis's protocol, on its exact worst case.
+
+    Recovery is linear, so a coordinate is furthest off when error and noise both take the signs of
+    its slopes.
+    """
+    entries, rank = 200, 4
+    error, noise = 0.01, 0.005
+    channel = Channel(Box(np.array([-np.inf]), np.array([np.inf])), noise)
+    for family in ("diagonally_dominant", "gaussian", "weakly_dependent", "nearly_dependent"):
+        archetypes = FAMILIES[family](entries, rank, stream(seed, "max norm", family))
+        protocol, latent = max_norm_protocol(archetypes, None), np.full(rank, 0.5)
+        rows, signs = protocol.ask(np.empty((rank, 0))), np.sign(protocol.slopes)
+        heard = channel.transmit((archetypes @ latent)[rows] + error * signs, (signs + 1) / 2)
+        yield Claim(
+            name=f"recovery, p = inf, {family.replace('_', ' ')}",
+            label="eqn:pdappendix222",
+            setting=f"d = {entries}, k = {rank}, ε = {error}, noise {noise}, "
+            f"{protocol.queries} queries",
+            quantity="‖Q(t) − z‖_∞, for the worst error and noise",
+            bound=max_norm_bound(archetypes[protocol.rows], error, noise),
+            measured=exactly(np.abs(protocol.recover(rows, heard) - latent).max()),
+            trivial=0.5,
+            method="exact",
+        )

@@ -1,7 +1,4 @@
-"""The three reductions, each added in turn to the one before, and each under every shift.
-
-A row shows the market and shift that leave its bound the least room.
-"""
+"""The four lemmas behind `mainMechanism`: the three reductions, and the total-variation bound."""
 
 import math
 from collections.abc import Iterator
@@ -14,10 +11,17 @@ from rlamech.core.grid import Grid
 from rlamech.core.robustification import Constants
 from rlamech.core.true_types import ExactTypes
 from rlamech.experiments.claims.claim import Claim, exactly, largest_but
-from rlamech.experiments.claims.exact import Play, play, trial_shifts, truthful_reports
+from rlamech.experiments.claims.exact import (
+    Play,
+    play,
+    shift_pieces,
+    trial_shifts,
+    truthful_reports,
+)
 from rlamech.experiments.claims.settings import Trial, near_reserve, twin_types
-from rlamech.robustness.distances import total_variation
+from rlamech.robustness.distances import prokhorov_distance, total_variation
 from rlamech.robustness.reductions import round_down
+from rlamech.robustness.theory import rounded_distance
 
 _ERROR = 1e-5
 _NAMES = {
@@ -28,6 +32,10 @@ _NAMES = {
 
 
 def reduction_claims(seed: int) -> Iterator[Claim]:
+    """Add each reduction in turn to the one before, and test it under every shift of the grid.
+
+    A row shows the market and shift that leave its bound the least room.
+    """
     by_shift = []
     for trial in (near_reserve(_ERROR), twin_types(_ERROR)):
         _, reports = truthful_reports(trial)
@@ -95,4 +103,44 @@ def _rows(
             exactly(measured),
             trivial,
             "exact",
+        )
+
+
+def mean_rounded_distance(
+    left: Floats, left_chances: Floats, right: Floats, right_chances: Floats, delta: float
+) -> float:
+    """The total variation between the two rounded distributions, averaged over the shift."""
+    points = np.vstack([left, right])
+    shifts, chances = shift_pieces(points, delta)
+    distances = []
+    for shift in shifts:
+        cells = round_down(Grid(shift * delta, delta), points, np.zeros(1)).cells
+        distances.append(
+            total_variation(cells[: len(left)], left_chances, cells[len(left) :], right_chances)
+        )
+    return float(chances @ distances)
+
+
+def rounded_distance_claims(seed: int) -> Iterator[Claim]:
+    """Test `TVdistanceBound`: random rounding turns Prokhorov distance into total variation.
+
+    The hard case uses all of the bound: a share ε of the mass moves far, and the rest moves by ε
+    along the diagonal, across a line of the unshifted grid.
+    """
+    rank, error, delta = 3, 0.002, 0.05
+    for norm in (1, 2, math.inf):
+        step = error / rank ** (1 / norm)
+        left = delta * np.array([[4.0] * rank, [12.0] * rank]) - step / 2
+        right = np.vstack([left + step, np.ones(rank)])
+        pair = left, np.array([0.5, 0.5]), right, np.array([0.5, 0.5 - error, error])
+        distance = prokhorov_distance(*pair, norm)
+        yield Claim(
+            name=f"total variation, p = {norm}",
+            label="TVdistanceBound",
+            setting=f"k = {rank}, Prokhorov distance {distance:.3g}, δ = {delta}",
+            quantity="total variation after rounding, averaged over the shift",
+            bound=rounded_distance(distance, delta, rank, norm),
+            measured=exactly(mean_rounded_distance(*pair, delta)),
+            trivial=1.0,
+            method="exact",
         )

@@ -9,8 +9,7 @@ from rlamech.core import limits
 from rlamech.core.errors import InputError
 from rlamech.core.limits import require_within
 from rlamech.experiments.data.missing import USUAL_CODES, find_missing
-from rlamech.experiments.data.options import RatingsOptions
-from rlamech.experiments.data.ratings import Ratings, from_triples
+from rlamech.experiments.data.ratings import Ratings, RatingsOptions, from_triples
 from rlamech.io.tables.cells import is_missing, plain_name, rough_values, scale_values, share
 from rlamech.io.tables.columns import (
     are_full,

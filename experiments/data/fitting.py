@@ -15,8 +15,7 @@ from rlamech.core.limits import require_within
 from rlamech.experiments.data.archetypes import fit_archetypes, latent_types
 from rlamech.experiments.data.factors import fit_factors, leading_directions
 from rlamech.experiments.data.filling import cross_validate, filled
-from rlamech.experiments.data.options import RatingsOptions
-from rlamech.experiments.data.ratings import Ratings, from_array
+from rlamech.experiments.data.ratings import Ratings, RatingsOptions, from_array
 from rlamech.experiments.data.result import FitResult, model_error
 from rlamech.experiments.data.split import Split, split_users
 from rlamech.experiments.terminal import Progress, as_progress, no_progress

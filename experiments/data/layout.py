@@ -4,7 +4,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from rlamech.core.errors import InputError
-from rlamech.experiments.data.options import RatingsOptions
+from rlamech.experiments.data.ratings import RatingsOptions
 from rlamech.io.tables.cells import is_id_name, is_text, rough_values, scale_values, share, shown
 from rlamech.io.tables.columns import counts_rows, holds_text, is_series, is_time, sampled_values
 from rlamech.io.tables.options import UnclearTable

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rlamech.core.arrays import Bools, Floats
-from rlamech.experiments.data.options import RatingsOptions
+from rlamech.experiments.data.ratings import RatingsOptions
 from rlamech.io.tables.cells import rough_values
 from rlamech.io.tables.options import UnclearTable
 from rlamech.io.tables.table import Table

@@ -21,7 +21,7 @@ from rlamech.core.true_types import Types
 from rlamech.deviations.false_names import FalseName
 from rlamech.deviations.party import Party
 from rlamech.deviations.party_types import PartyDistribution, PartyTypes, PartyUtility, columns_of
-from rlamech.utilities.valuations.additive import Unpriced
+from rlamech.utilities.valuations import Unpriced
 
 
 class PartyProtocol(Elicitation):

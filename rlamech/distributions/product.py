@@ -11,9 +11,9 @@ from rlamech.core.box import Box
 from rlamech.core.errors import InputError
 from rlamech.core.grid import Grid
 from rlamech.core.prior import Prior
-from rlamech.distributions.falling import SortedPrior
 from rlamech.distributions.keys import PriorKeys
 from rlamech.distributions.marginals import Marginal, as_table, read_marginal
+from rlamech.distributions.sampled import SortedPrior
 from rlamech.io.keys import Flag
 from rlamech.io.sources import Sources
 

@@ -2,7 +2,10 @@
 
 from functools import cached_property
 
+import numpy as np
+
 from rlamech.core.arrays import Bools, Floats, Ints
+from rlamech.core.box import Box
 from rlamech.core.grid import Grid
 from rlamech.core.prior import Prior
 from rlamech.core.randomness import spread_uniforms, stream
@@ -30,3 +33,27 @@ class SampledPrior(Prior):
 
     def holds(self, points: Floats) -> bool:
         return not self.box.outside(points).any()
+
+
+class SortedPrior(SampledPrior):
+    """Values that fall from each unit to the next, as multi-unit auctions assume.
+
+    They are the draws of a prior whose coordinates are alike and independent, highest first.
+    """
+
+    def __init__(self, unsorted: Prior) -> None:
+        self.unsorted, self.box, self.uniform_count = unsorted, unsorted.box, unsorted.uniform_count
+        self.is_bounded, self.has_variance = unsorted.is_bounded, unsorted.has_variance
+
+    @property
+    def usual(self) -> Box:
+        return self.unsorted.usual
+
+    def sample(self, uniforms: Floats) -> Floats:
+        return -np.sort(-self.unsorted.sample(uniforms), axis=1)
+
+    def usual_type_near(self, points: Floats) -> Floats:
+        return -np.sort(-self.unsorted.usual_type_near(points), axis=1)
+
+    def holds(self, points: Floats) -> bool:
+        return self.unsorted.holds(points) and bool((np.diff(points, axis=1) <= 0).all())

@@ -17,9 +17,8 @@ from rlamech.core.bundle_table import BundleTable, bundle_of, positions, subsets
 from rlamech.core.limits import MAX_ARRAY_CELLS, require_within
 from rlamech.core.randomness import stream
 from rlamech.distributions.clustering import reduce_types
-from rlamech.elicitation.bundle_sample import BundleSample, components
+from rlamech.elicitation.bundle_sample import BundleSample, components, padded
 from rlamech.elicitation.design import Moments, choose_rows
-from rlamech.elicitation.padded import padded
 
 # Degrees of doubt: the deviation of noise, and of the change with size, as shares of a value.
 _NOISE, _BENDS = np.array([[1e-4, 3e-3, 0.03, 0.15], [0.0, 0.03, 0.3, 0.3]])

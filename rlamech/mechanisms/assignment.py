@@ -1,7 +1,7 @@
 """Welfare maximisation with VCG payments, for unit demand and for tables over bundles.
 
 Each bidder pays the welfare that her presence costs the others. Nobody is given something that
-adds nothing to her value. Ties are settled in a fixed way: permute the bidders to make it fair.
+adds nothing to her value. Ties are settled in a fixed way, which `shuffled` makes fair.
 """
 
 import numpy as np
@@ -14,6 +14,17 @@ from rlamech.core.limits import require_within
 from rlamech.core.numerics.linear import kernel_input
 
 MAX_VCG_ITEMS = 14  # an auction of bundles takes about 2n·3^m steps
+
+
+def shuffled(values: Floats, rng: np.random.Generator) -> tuple[Floats, Ints]:
+    """The bidders in a random order, so that ties fall fairly, and the order that undoes it."""
+    order = random_order(rng, *values.shape[:2])
+    return values[np.arange(len(values))[:, None], order], order.argsort(axis=1)
+
+
+def random_order(rng: np.random.Generator, batch: int, bidders: int) -> Ints:
+    """A fair order of the bidders for each auction, by which ties are broken."""
+    return rng.random((batch, bidders)).argsort(axis=1)
 
 
 def vcg_matching(values: Floats) -> tuple[Ints, Floats]:

@@ -17,8 +17,8 @@ from rlamech.core.mechanism import Mechanism, Outcome, Profile, Setting, ValueMe
 from rlamech.core.randomness import stream
 from rlamech.io.keys import Amount
 from rlamech.io.sources import Sources
+from rlamech.mechanisms.assignment import shuffled
 from rlamech.mechanisms.keys import MechanismKeys
-from rlamech.mechanisms.ties import shuffled
 
 
 class MultiUnit(ValueMechanism):

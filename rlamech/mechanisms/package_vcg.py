@@ -17,7 +17,7 @@ from rlamech.core.interview import AdaptiveElicitation
 from rlamech.core.mechanism import Memo, Outcome, PackageMechanism, Profile, Setting, remembered
 from rlamech.core.seat import Seat
 from rlamech.core.true_types import ExactTypes, Types
-from rlamech.mechanisms.ties import random_order
+from rlamech.mechanisms.assignment import random_order
 from rlamech.mechanisms.winners import Winners, best_allocation
 
 Limit = tuple[int, int]  # the most items that she may win, and the bundle that they must be from

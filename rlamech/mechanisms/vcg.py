@@ -10,11 +10,10 @@ from rlamech.core.limits import require_within
 from rlamech.core.mechanism import Mechanism, Outcome, Profile, Setting, ValueMechanism
 from rlamech.io.keys import Count, Plain, Whole, one_each
 from rlamech.io.sources import Sources
-from rlamech.mechanisms.assignment import vcg_bundles, vcg_matching
+from rlamech.mechanisms.assignment import shuffled, vcg_bundles, vcg_matching
 from rlamech.mechanisms.highest_bid import ItemAuctions, Price
 from rlamech.mechanisms.keys import MechanismKeys
 from rlamech.mechanisms.package_vcg import PackageVcg
-from rlamech.mechanisms.ties import shuffled
 
 MAX_LOTS = 10  # finding the best split takes 3^lots steps for each bidder
 

@@ -26,8 +26,8 @@ from rlamech.robustness.theory import Guarantee, guarantee
 from rlamech.scenario.build_seats import build_seats
 from rlamech.scenario.seat_builder import SeatBuilder, validation_fold
 from rlamech.scenario.sections import RobustifySection, ScenarioKeys
-from rlamech.utilities.outside import OutsideOption
-from rlamech.utilities.valuations.additive import NEEDS_ITEM_VALUES
+from rlamech.utilities.keys import OutsideOption
+from rlamech.utilities.valuations import NEEDS_ITEM_VALUES
 
 _FOLDS = 5
 

@@ -12,7 +12,7 @@ from rlamech.core.channel import Channel
 from rlamech.core.elicitation import Elicitation
 from rlamech.core.errors import InputError
 from rlamech.core.limits import MAX_ARRAY_CELLS, require_within
-from rlamech.distributions.reducing import stand_ins
+from rlamech.distributions.clustering import stand_ins
 from rlamech.elicitation.design import Moments, choose_rows, posterior_protocol
 from rlamech.elicitation.fixed import BoxProtocol, LinearProtocol, max_norm_protocol
 from rlamech.elicitation.item_rounds import ContestedProtocol, item_round_sizes

@@ -12,14 +12,13 @@ from rlamech.core.errors import InputError
 from rlamech.core.limits import require_within
 from rlamech.core.randomness import stream
 from rlamech.core.seat import Seat
+from rlamech.distributions.clustering import reduced
 from rlamech.distributions.finite import FinitePrior
 from rlamech.distributions.lsvm import LsvmBidders
 from rlamech.distributions.own_bundles import OwnBidders
 from rlamech.distributions.population import Population, PopulationKeys
-from rlamech.distributions.reducing import reduced
 from rlamech.elicitation.bundle_rounds import MixtureProtocol, round_sizes
-from rlamech.elicitation.bundle_sample import BundleSample
-from rlamech.elicitation.padded import PaddedProtocol, padded
+from rlamech.elicitation.bundle_sample import BundleSample, PaddedProtocol, padded
 from rlamech.scenario.build_bids import stated_bids
 from rlamech.scenario.build_protocol import build_protocol
 from rlamech.scenario.entrant import Entrant, SeatTables

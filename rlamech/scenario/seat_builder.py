@@ -22,12 +22,12 @@ from rlamech.core.seat import Seat
 from rlamech.core.type_distribution import TypeDistribution
 from rlamech.core.utility import Utility
 from rlamech.core.valuation import Valuation
+from rlamech.distributions.clustering import reduced
 from rlamech.distributions.finite import FinitePrior
 from rlamech.distributions.joint_seat import JointSeatDistribution, JointSeatPrior
 from rlamech.distributions.keys import PriorKeys, probabilities
 from rlamech.distributions.listed import ListedDistribution
 from rlamech.distributions.modelled import ModelDistribution
-from rlamech.distributions.reducing import reduced
 from rlamech.elicitation.archetypes import FAMILIES, bundle_archetypes
 from rlamech.elicitation.direct import DirectReport
 from rlamech.elicitation.sampled import require_independent
@@ -41,9 +41,9 @@ from rlamech.scenario.sections import (
     ScenarioKeys,
     TypesSection,
 )
-from rlamech.utilities.declining import MayDecline
 from rlamech.utilities.keys import UtilityKeys
-from rlamech.utilities.valuations.additive import Unpriced
+from rlamech.utilities.quasilinear import MayDecline
+from rlamech.utilities.valuations import Unpriced
 
 _MAX_DIRECT_ENTRIES = 4_096  # of a type that is reported whole
 

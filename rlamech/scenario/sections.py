@@ -38,7 +38,7 @@ from rlamech.io.model import Model
 from rlamech.mechanisms.keys import MechanismKeys
 from rlamech.scenario.kinds import MECHANISMS, PRIORS, UTILITIES, VALUATIONS
 from rlamech.utilities.keys import UtilityKeys
-from rlamech.utilities.valuations.keys import ValuationKeys
+from rlamech.utilities.valuations import ValuationKeys
 
 
 def _model_file(value: Any) -> Any:

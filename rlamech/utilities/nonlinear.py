@@ -6,15 +6,18 @@ two a fraction means cannot be told from the numbers, so it is refused unless go
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
-from rlamech.core.arrays import Floats
+from rlamech.core.arrays import SINGLE_ROUNDING, Bools, Floats
 from rlamech.core.errors import InputError
 from rlamech.core.true_types import Types
 from rlamech.core.utility import Settlement, Utility
-from rlamech.core.valuation import TOLERANCE, is_fractional
-from rlamech.io.keys import Flag
+from rlamech.core.valuation import TOLERANCE, Valuation, is_fractional
+from rlamech.io.keys import Amount, Flag, Positive
+from rlamech.io.sources import Sources
 from rlamech.io.usercode.calling import shown
 from rlamech.utilities.keys import UtilityKeys
 
@@ -54,3 +57,63 @@ class NonlinearUtility(Utility):
 
 class NonlinearKeys(UtilityKeys):
     divisible: Flag = False
+
+
+@dataclass(frozen=True, eq=False)
+class Crra(NonlinearUtility):
+    """Constant relative risk aversion: a surplus x is worth x^(1 − aversion).
+
+    A loss is worth minus the utility of an equal gain, as in the literature on learned auctions.
+    """
+
+    power: float
+
+    has_known_range = True
+
+    def of(self, worths: Floats, payments: Floats) -> Floats:
+        surplus = worths - payments
+        size = np.abs(surplus)
+        size *= size > SINGLE_ROUNDING * np.abs(payments)  # a root would magnify rounding
+        return np.copysign(size**self.power, surplus)
+
+    def span(self, money: float) -> float:
+        return 2 * (money / 2) ** self.power
+
+
+class CrraKeys(NonlinearKeys):
+    aversion: Annotated[Amount, Field(lt=1)]
+
+    def build(self, valuation: Valuation, examples: Types, sources: Sources) -> Utility:
+        return Crra(valuation, self.divisible, 1 - self.aversion)
+
+
+@dataclass(frozen=True, eq=False)
+class Budget(NonlinearUtility):
+    """A hard budget: value less price, for a bidder who cannot pay more than her limit.
+
+    Charged more, she defaults. She then gets nothing, pays nothing, and suffers a penalty. Theory
+    makes that infinite, but then so is the regret of anyone whom the truth puts at risk.
+    """
+
+    limit: float
+    penalty: float
+
+    def of(self, worths: Floats, payments: Floats) -> Floats:
+        return np.where(self._can_pay(payments), worths - payments, -self.penalty)
+
+    def settle(self, values: Types, allocation: Floats, payments: Floats) -> Settlement:
+        worths, _, utilities = super().settle(values, allocation, payments)
+        pays = self._can_pay(payments)
+        return Settlement(worths * pays, payments * pays, utilities)
+
+    def _can_pay(self, payments: Floats) -> Bools:
+        return payments <= self.limit * (1 + SINGLE_ROUNDING)
+
+
+class BudgetKeys(NonlinearKeys):
+    limit: Positive
+    penalty: Amount | None = None
+
+    def build(self, valuation: Valuation, examples: Types, sources: Sources) -> Utility:
+        penalty = self.limit if self.penalty is None else self.penalty
+        return Budget(valuation, self.divisible, self.limit, penalty)

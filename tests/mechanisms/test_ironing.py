@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from rlamech.core.errors import InputError
-from rlamech.mechanisms.ironing import ironed_virtual_values
+from rlamech.mechanisms.myerson import ironed_virtual_values
 from rlamech.mechanisms.optimal_lp import solve_optimal
 
 

@@ -9,9 +9,7 @@ from rlamech.core.randomness import stream
 from rlamech.core.true_types import ExactTypes
 from rlamech.distributions.modelled import ModelDistribution
 from rlamech.distributions.uniform import UniformPrior
-from rlamech.utilities.valuations.additive import Additive
-from rlamech.utilities.valuations.bundles import Bundles
-from rlamech.utilities.valuations.constrained import Capped, FeasibleSets, UnitDemand
+from rlamech.utilities.valuations import Additive, Bundles, Capped, FeasibleSets, UnitDemand
 from support import assert_mean
 
 ALL_SETS = bundle_items(np.arange(16), 4)

@@ -15,8 +15,8 @@ import pyarrow.compute as pc
 from rlamech.core import limits
 from rlamech.core.errors import InputError, suggest
 from rlamech.core.limits import require_within
+from rlamech.io.tables.binary import open_frame
 from rlamech.io.tables.cells import is_number, is_text, plain_name, shown
-from rlamech.io.tables.frames import open_frame
 from rlamech.io.tables.header import Row, filled_length, find_header, usual_length
 from rlamech.io.tables.options import TableOptions
 from rlamech.io.tables.rows import Block, Rows, Source, to_numpy

@@ -1,10 +1,10 @@
-"""Text tables, read a few megabytes at a time."""
+"""Text tables: finding the encoding and the separator, and reading a few megabytes at a time."""
 
 import codecs
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import IO
 
@@ -15,12 +15,23 @@ import pyarrow.compute as pc
 from rlamech.core import limits
 from rlamech.core.errors import InputError
 from rlamech.core.limits import require_within
+from rlamech.io.tables.cells import is_number, share
 from rlamech.io.tables.decoding import guess_code_page, marked_encoding
 from rlamech.io.tables.options import TableOptions, UnclearTable
 from rlamech.io.tables.rows import Rows, Source, in_blocks, to_numpy
-from rlamech.io.tables.separators import NAMES, SPELLED_OUT, find_separator, split_lines
 
 CHUNK_BYTES = 1 << 20
+# Rarest first: a file with semicolons may have decimal commas, but not the other way round.
+_SEPARATORS = {
+    "::": "'::'",
+    "\t": "tabs",
+    ";": "semicolons",
+    "|": "bars",
+    " ": "spaces",
+    ",": "commas",
+}
+_SPELLED_OUT = {"tab": "\t", "\\t": "\t", "space": " "}
+_STAND_IN = "\x1f"  # for "::", since the csv module takes one character
 
 
 def open_text(file: IO[bytes], name: str, options: TableOptions) -> Source:
@@ -29,12 +40,12 @@ def open_text(file: IO[bytes], name: str, options: TableOptions) -> Source:
         encoding, notes = options.encoding, []
     chunks = _chunks(file, name, encoding)
     start = next(chunks, "")
-    separator = SPELLED_OUT.get(options.separator or "", options.separator)
+    separator = _SPELLED_OUT.get(options.separator or "", options.separator)
     if hint := re.match(r'"?sep=(.)"?\n', start):  # a line that Excel writes and obeys
         separator, start = separator or hint[1], "\n" + start[hint.end() :]
     skipped = options.skip_rows or 0
-    separator = separator or find_separator(start.split("\n")[skipped : skipped + 90])
-    form = f"{encoding} text separated by {NAMES.get(separator, repr(separator))}"
+    separator = separator or _find_separator(start.split("\n")[skipped : skipped + 90])
+    form = f"{encoding} text separated by {_SEPARATORS.get(separator, repr(separator))}"
     blocks = _blocks(chain([start], chunks), separator, name)
     return Source(blocks, form, line_count, separator, notes=notes)
 
@@ -103,7 +114,7 @@ def _quoted_rows(
     # An empty last line comes back as an empty row, unless an open quote swallows it.
     line, row = first_line, [""]
     try:
-        for index, following in split_lines(chain(lines, ["\n"]), separator):
+        for index, following in _split_lines(chain(lines, ["\n"]), separator):
             if index:
                 yield line, row
             line, row = first_line + index, following
@@ -111,3 +122,46 @@ def _quoted_rows(
         raise InputError(f"{name}: a quote that opens after line {line} never closes") from None
     if row:
         raise InputError(f"{name}, line {line}: a quote never closes. Is the file truncated?")
+
+
+def _find_separator(lines: list[str]) -> str:
+    """The first separator that sets a number apart in most of `lines`."""
+    header = next((line[:2000] for line in lines if line.strip()), "")
+    lines = [line[:2000] for line in lines if re.search(r"\d", line) and not line.startswith("#")]
+    lines = lines[len(lines) // 3 :]  # titles and the header mislead
+    for separator in _SEPARATORS:
+        if share(_separates(line, separator) for line in lines) > 0.5:
+            return "," if separator == " " and _fits_commas(header, lines) else separator
+    return next((mark for mark in ("\t", ";") if lines and all(mark in x for x in lines)), ",")
+
+
+def _split_lines(lines: Iterable[str], separator: str) -> Iterator[tuple[int, list[str]]]:
+    """The cells of each row, minding quotes, with the index of the line on which it starts."""
+    if separator == "::":
+        lines = (line.replace("::", _STAND_IN) for line in lines)
+    elif separator == " ":
+        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+    delimiter = _STAND_IN if separator == "::" else separator
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    start = 0
+    for row in reader:
+        yield start, row
+        start = reader.line_num
+
+
+def _fits_commas(header: str, lines: list[str]) -> bool:
+    """Under "item,rating", the row "film 1,4" is no name followed by 1.4."""
+    same_commas = share(line.count(",") == header.count(",") > 0 for line in lines)
+    same_spaces = share(len(line.split()) == len(header.split()) for line in lines)
+    return same_commas > 0.9 and not (same_spaces > 0.9 and re.search(r"\d,\d", header))
+
+
+def _separates(line: str, separator: str) -> bool:
+    cells = [cell.strip() for cell in next(_split_lines([line], separator))[1]]
+    if separator == " ":
+        unquoted = re.sub(r'"[^"]*"', "", line).split()
+        if any("," in word and not is_number(word) for word in unquoted[:20]):
+            return False
+    if separator == "\t" and (cells[0].endswith((",", ";")) or not line.strip().count("\t")):
+        return len(cells) > 2 and not re.search("[,;]\t", line)  # tabs as mere padding
+    return len(cells) > 1 and any(map(is_number, cells))

@@ -1,4 +1,4 @@
-from rlamech.experiments.benchmarks.regression import l1_recovery
+from rlamech.experiments.benchmarks.speed import l1_recovery
 
 
 def test_both_solvers_of_the_benchmark_reach_the_same_objective():

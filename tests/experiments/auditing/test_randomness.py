@@ -11,7 +11,7 @@ from rlamech.core.randomness import stream
 from rlamech.experiments import audit, replay, train
 from rlamech.experiments.auditing.checks.randomness import RandomnessTask
 from rlamech.experiments.auditing.judging.statistics import Tally
-from rlamech.experiments.benchmarks.hazards import coin, coin_misses
+from rlamech.experiments.benchmarks.accuracy import coin, coin_misses
 from rlamech.experiments.running.work import Simulation
 from support import first_price, market_of, ranked, said, second_price, sold_at, uniform_scenario
 

@@ -7,10 +7,8 @@ from rlamech.core.grid import Grid
 from rlamech.elicitation import sampled
 from rlamech.elicitation.fixed import LinearProtocol
 from rlamech.experiments.claims import theorems
-from rlamech.experiments.claims.max_norm import max_norm_claims
-from rlamech.experiments.claims.recovery import recovery_claims
-from rlamech.experiments.claims.reductions import reduction_claims
-from rlamech.experiments.claims.rounded_distance import rounded_distance_claims
+from rlamech.experiments.claims.recovery import max_norm_claims, recovery_claims
+from rlamech.experiments.claims.reductions import reduction_claims, rounded_distance_claims
 from rlamech.robustness import composition
 
 EXPERIMENTS = {

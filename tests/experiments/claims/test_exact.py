@@ -5,9 +5,9 @@ import pytest
 
 from rlamech import RunError
 from rlamech.experiments.claims import settings, theorems
-from rlamech.experiments.claims.curves import median_errors, robustness
-from rlamech.experiments.claims.rounded_distance import mean_rounded_distance
-from rlamech.experiments.claims.shifts import shift_pieces
+from rlamech.experiments.claims.exact import shift_pieces
+from rlamech.experiments.claims.plots import median_errors, robustness
+from rlamech.experiments.claims.reductions import mean_rounded_distance
 
 
 def test_two_points_are_split_with_the_chance_that_a_grid_line_falls_between_them():

@@ -6,7 +6,7 @@ from matplotlib.image import imread
 from rlamech import InputError
 from rlamech.experiments.claims import driver
 from rlamech.experiments.claims.recovery import rescaling_claims
-from rlamech.experiments.claims.rounded_distance import rounded_distance_claims
+from rlamech.experiments.claims.reductions import rounded_distance_claims
 from support import ROOT, run_cli, run_json
 
 pytestmark = pytest.mark.xdist_group("verify")  # so that it is run once
@@ -68,7 +68,7 @@ def test_a_printed_claim_that_fails_leaves_the_status_at_zero(capsys):
 
 @pytest.mark.usefixtures("two_experiments")
 def test_any_other_failure_gives_status_one(capsys, monkeypatch):
-    target = "rlamech.experiments.claims.rounded_distance.rounded_distance"
+    target = "rlamech.experiments.claims.reductions.rounded_distance"
     monkeypatch.setattr(target, lambda distance, *rest: distance)
     status, output, _ = run_cli(capsys, "verify")
     assert status == 1

@@ -15,10 +15,10 @@ from rlamech.experiments.running.work import LocalRunner
 from rlamech.experiments.tuning.driver import tune
 from rlamech.experiments.tuning.models import require_one_split
 from rlamech.experiments.tuning.pricing import Play
+from rlamech.experiments.tuning.result import verdicts
 from rlamech.experiments.tuning.space import Space
 from rlamech.experiments.tuning.tasks import RehearsalTask
 from rlamech.experiments.tuning.trials import Limits, Pricing
-from rlamech.experiments.tuning.verdicts import verdicts
 from rlamech.scenario.description import assemble
 from support import run_cli
 
