@@ -28,29 +28,28 @@ def topics(rows: int, rank: int, rng: Generator) -> Floats:
     items = np.arange(rows)
     A = rng.random((rows, rank)) * (0.1 / rank)
     A[items, rng.permutation(rows) % rank] += 1
-    A[items, rng.integers(rank, size=rows)] += rng.uniform(0.2, 0.7, rows) * (
-        rng.random(rows) < 0.5
-    )
+    second = rng.integers(rank, size=rows)
+    A[items, second] += rng.uniform(0.2, 0.7, rows) * (rng.random(rows) < 0.5)
     A *= (rng.uniform(0.5, ALMOST_ONE, rows) / A.sum(axis=1))[:, None]
     return A
 
 
-def spiked(rows: int, rank: int, rng: Generator, background: float = 0.1) -> Floats:
+def spiked(rows: int, rank: int, rng: Generator) -> Floats:
     """`rank` rows, at random places, carry most of the Lewis weight for every p.
 
-    They form the identity. In each column, all other rows together sum to about `background`.
+    They form the identity. In each column, all other rows together sum to about 0.1.
     """
     _check_shape(rows, rank)
-    _check_share(background, "background")
+    background = 0.1
     A = rng.random((rows, rank)) * min(2 * background / rows, ALMOST_ONE / rank)
     A[rng.choice(rows, rank, replace=False)] = np.eye(rank)
     return A
 
 
-def nearly_dependent(rows: int, rank: int, rng: Generator, spread: float = 1e-3) -> Floats:
-    """Archetypes that share all but `spread` of their taste, so σ_min is proportional to it."""
+def nearly_dependent(rows: int, rank: int, rng: Generator) -> Floats:
+    """Archetypes that share all but a thousandth of their taste, so that σ_min is tiny."""
     _check_shape(rows, rank)
-    _check_share(spread, "spread")
+    spread = 1e-3
     common = rng.uniform(0.5, ALMOST_ONE, (rows, 1)) / rank
     return (1 - spread) * common + spread * topics(rows, rank, rng)
 
@@ -65,27 +64,20 @@ def diagonally_dominant(rows: int, rank: int, rng: Generator) -> Floats:
     return A
 
 
-def gaussian(rows: int, rank: int, rng: Generator, correlation: float = 0.0) -> Floats:
-    """Independent archetypes from N(0, Σ), with Σ_ij = correlation^|i − j|."""
+def gaussian(rows: int, rank: int, rng: Generator) -> Floats:
+    """Independent standard normal entries."""
     _check_shape(rows, rank)
-    _check_share(correlation, "correlation")
-    A = rng.standard_normal((rows, rank))
-    A[1:] *= np.sqrt(1 - correlation**2)
-    lag = 1  # A_i += correlation · A_(i−1) for all i in turn, done by doubling
-    while lag < rows and correlation**lag > 0:
-        A[lag:] += correlation**lag * A[:-lag]
-        lag *= 2
-    return A
+    return rng.standard_normal((rows, rank))
 
 
-def weakly_dependent(rows: int, rank: int, rng: Generator, correlation: float = 0.2) -> Floats:
+def weakly_dependent(rows: int, rank: int, rng: Generator) -> Floats:
     """Independent archetypes with entries in [−1, 1], each entry dependent on its neighbours.
 
-    Magnitudes are independent. Signs form a Markov chain with the given correlation c, so the
+    Magnitudes are independent. Signs form a Markov chain with correlation c = 0.2, so the
     total influence of the other entries on any one is 2c/(1 + c²) < 1: Dobrushin's condition.
     """
     _check_shape(rows, rank)
-    _check_share(correlation, "correlation")
+    correlation = 0.2
     flips = np.where(rng.random((rows, rank)) < (1 - correlation) / 2, -1.0, 1.0)
     flips[0] = rng.choice([-1.0, 1.0], rank)
     return np.cumprod(flips, axis=0) * rng.uniform(0.5, 1, (rows, rank))
@@ -127,7 +119,7 @@ def bundle_archetypes(items: int, rank: int, rng: Generator) -> Floats:
 
 
 def dominant_block_rows(A: ArrayLike) -> Ints | None:
-    """k rows for which A[rows] is strictly diagonally dominant by rows and columns, or None.
+    """Return k rows that are strictly diagonally dominant by rows and columns, or None.
 
     A row can be dominant in one column only. The rows with the widest margins are tried first.
     If they crowd each other's columns, an integer program looks at every choice; it overlooks
@@ -168,8 +160,3 @@ def _check_shape(rows: int, rank: int) -> None:
     require_within(positive_integer(rows, "rows") * rank, MAX_ARRAY_CELLS, "archetype entries")
     if rows < rank:
         raise InputError(f"{rank} independent archetypes need at least {rank} rows, not {rows}")
-
-
-def _check_share(value: float, name: str) -> None:
-    if not 0 <= value < 1:
-        raise InputError(f"{name} must be at least 0 and below 1, not {value!r}")

@@ -5,7 +5,7 @@ few thousand *probes*, which are bundles of every size. Each component is a weig
 sampled bidders, and only those sums are worked out for all bundles.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -30,20 +30,20 @@ class BundleSample:
 
     @classmethod
     def draw(cls, population: Population, count: int, rng: np.random.Generator) -> Self:
-        probes, type_params = _probes(population.items, rng), population.sample(rng, count)
+        probes = _probes(population.items, rng)
+        type_params = population.sample(rng, count)
         values = population.types(type_params).at(np.broadcast_to(probes, (count, len(probes))))
         return cls(population, type_params, probes, values)
 
     def take(self, bidders: Ints) -> "BundleSample":
-        return BundleSample(
-            self.population, self.type_params[bidders], self.probes, self.values[bidders]
-        )
+        return replace(self, type_params=self.type_params[bidders], values=self.values[bidders])
 
     def sums(self, weights: Floats, items: int) -> Floats:
-        """(bidders, sums) -> their values for each subset of `items`: (subsets, sums)."""
+        """Sum the bidders' values by each column of `weights`, for every subset of `items`."""
         entries = 2 ** items.bit_count()
         require_within(entries * weights.shape[1], MAX_ARRAY_CELLS, "numbers in the archetypes")
-        totals, step = np.zeros((entries, weights.shape[1])), max(_CHUNK_CELLS // entries, 1)
+        totals = np.zeros((entries, weights.shape[1]))
+        step = max(_CHUNK_CELLS // entries, 1)
         for start in range(0, len(weights), step):
             chunk = self.type_params[start : start + step]
             tables = np.array([self.population.bundle_table(own).spread(items) for own in chunk])
@@ -51,14 +51,14 @@ class BundleSample:
         return totals
 
     def archetypes(self, most: int) -> Floats:
-        """(2^m, k), with entries of about 1. k is less than `most` if fewer explain everything."""
+        """Return (2^m, k) entries of about 1. k is below `most` if fewer explain everything."""
         weights, sizes = components(self.values, most)
         weights *= np.where(weights.sum(axis=0) < 0, -1, 1) * len(self.probes) ** 0.5 / sizes
         return self.sums(weights, 2**self.population.items - 1)
 
 
 def components(values: Floats, most: int, floor: float = 0.0) -> tuple[Floats, Floats]:
-    """The leading left singular vectors, and their singular values."""
+    """Return the leading left singular vectors, and their singular values."""
     triangle = np.asarray(np.linalg.qr(values.T, mode="r"))
     vectors, sizes, _ = np.linalg.svd(triangle.T, full_matrices=False)
     count = min(most, np.count_nonzero(sizes > _NEGLIGIBLE * max(sizes[0], floor)))
@@ -102,6 +102,6 @@ class PaddedProtocol(Elicitation):
 
 
 def padded(array: Floats, rank: int) -> Floats:
-    """With zeros added to its last axis."""
+    """Add zeros to the last axis, up to the length `rank`."""
     extra = rank - array.shape[-1]
     return np.pad(array, [(0, 0)] * (array.ndim - 1) + [(0, extra)]) if extra else array

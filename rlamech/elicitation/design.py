@@ -39,22 +39,22 @@ class Moments:
     @classmethod
     def of_fit(cls, archetypes: Floats, latent: Floats, types: Floats) -> "Moments":
         """The model that was fitted to these users, with the errors that it left."""
-        noise, weights = (types - latent @ archetypes.T).var(axis=0), np.ones(len(types))
-        model = cls.of_model(archetypes, latent, noise, weights / len(types))
+        noise = (types - latent @ archetypes.T).var(axis=0)
+        model = cls.of_model(archetypes, latent, noise, np.full(len(types), 1 / len(types)))
         return replace(model, entry_mean=types.mean(axis=0))
 
     @classmethod
     def of_users(cls, archetypes: Floats, latent: Floats, types: Floats) -> "Moments":
         """The users' own covariance, shrunk towards the model's the more, the fewer they are."""
-        (users, entries), model = types.shape, cls.of_fit(archetypes, latent, types)
+        users, entries = types.shape
+        model = cls.of_fit(archetypes, latent, types)
         trust = users / (users + entries)
         own, shrunk = np.sqrt(trust / users), np.sqrt(1 - trust)
-        entry_mean = model.entry_mean
         return cls(
             model.latent_mean,
-            entry_mean,
+            model.entry_mean,
             np.vstack([own * (latent - model.latent_mean), shrunk * model.latent_factors]),
-            np.vstack([own * (types - entry_mean), shrunk * model.entry_factors]),
+            np.vstack([own * (types - model.entry_mean), shrunk * model.entry_factors]),
             (1 - trust) * model.noise,
         )
 
@@ -72,9 +72,8 @@ def choose_rows(
     variances = moments.variances()
     floor = _NOISE_FLOOR * max(variances.max(), np.finfo(float).tiny)
     # Covariance of each entry with Az, in coordinates where ‖Az‖ is the Euclidean norm.
-    relevance = (
-        np.linalg.qr(archetypes, mode="r") @ moments.latent_factors.T @ moments.entry_factors
-    )
+    triangle = np.linalg.qr(archetypes, mode="r")
+    relevance = triangle @ moments.latent_factors.T @ moments.entry_factors
     explained = np.empty((queries, len(archetypes)))
     rows: list[int] = []
     for step in range(queries):

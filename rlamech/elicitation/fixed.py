@@ -27,7 +27,8 @@ class LinearProtocol(Elicitation):
         slopes: Floats | None = None,
         intercept: Floats | None = None,
     ) -> None:
-        self.archetypes, self.rows, self.queries = archetypes, rows, len(rows)
+        self.archetypes, self.rows = archetypes, rows
+        self.queries = len(rows)
         self.slopes = np.linalg.pinv(archetypes[rows]) if slopes is None else slopes
         self.intercept = np.zeros(archetypes.shape[1]) if intercept is None else intercept
         # A change d of z changes values by ‖metric d‖. That says which z is nearest to another.
@@ -73,12 +74,14 @@ class LinearProtocol(Elicitation):
     def _gradient(self) -> Floats:
         return self._effects.T / (np.linalg.norm(self._effects, 2) ** 2 or 1.0)
 
-    def _descend(self, start: Floats, goals: Floats, remedy: Floats, allowed: Box) -> Floats:
-        """Accelerated projected descent. `remedy` turns a miss into a change of answers."""
+    def _descend(self, start: Floats, goals: Floats, correction: Floats, allowed: Box) -> Floats:
+        """Accelerated projected descent. `correction` turns a miss into a change of answers."""
         answers = ahead = allowed.clip(start)
-        for step in range(_IMITATION_STEPS if len(start) else 0):
+        if not len(start):
+            return answers
+        for step in range(_IMITATION_STEPS):
             misses = goals - ahead @ self._effects.T
-            previous, answers = answers, allowed.clip(ahead + misses @ remedy.T)
+            previous, answers = answers, allowed.clip(ahead + misses @ correction.T)
             ahead = answers + step / (step + 3) * (answers - previous)
         return answers
 

@@ -4,8 +4,8 @@ Sampled bidders who want the same items form a *cluster*. Within it, values are 
 Gaussian: the cluster's mean, plus a combination of its own archetypes. Given some answers, the
 seller picks the cluster under which they are likeliest, and takes its posterior mean.
 
-The prior may be wrong. So she also picks, by the same likelihood, how far to *doubt* it: how much
-of each answer to put down to noise, and how far values may grow otherwise with a bundle's size.
+The prior may be wrong. So the same likelihood also picks how far to *doubt* it: how much of each
+answer to put down to noise, and how far values may grow otherwise with a bundle's size.
 """
 
 from collections.abc import Sequence
@@ -49,7 +49,7 @@ class Mixture:
         self._deviations = np.where(np.arange(width - 1) < _BUMPS, _BENDS[:, None], 1.0)
 
     def likeliest(self, bundles: Ints, answers: Floats) -> tuple[int, Floats]:
-        """The cluster, and the posterior mean of the weights on its features."""
+        """Return the likeliest cluster, and the posterior mean of the weights on its features."""
         features = self._features[self._rows(bundles)].astype(np.float64)
         # A regression of what the mean leaves over, which goes last. Its Cholesky factor holds both
         # the misfit and the determinant. Axes: cluster, degree of doubt, and then the matrix.
@@ -66,7 +66,7 @@ class Mixture:
         return int(cluster), np.append(1.0, weights * self._deviations[doubt])
 
     def estimate(self, bundles: Ints, answers: Floats) -> BundleTable:
-        """Her likeliest values. Those that she has stated stand as they are."""
+        """Return the bidder's likeliest values. Those that she has stated stand as they are."""
         cluster, weights = self.likeliest(bundles, answers)
         items, (start, stop) = int(self.clusters[cluster]), self._starts[cluster : cluster + 2]
         values = (self._features[start:stop] @ weights.astype(np.float32)).astype(np.float64)
@@ -80,7 +80,7 @@ class Mixture:
         return bool((gaps <= _NOISE[0] * (answers + self._small)).all())
 
     def questions_for(self, cluster: int, probes: Ints, asked: Ints, count: int) -> Ints:
-        """The bundles that would tell most about one of its bidders, after those `asked`."""
+        """Choose the bundles that would tell most about one of its bidders, after those `asked`."""
         items = self.clusters[cluster]
         known = np.setdiff1d(asked & items, 0)
         options = np.concatenate([known, np.setdiff1d(probes & items, np.append(known, 0))])
@@ -89,7 +89,7 @@ class Mixture:
         return _design(options, features[:, 1:] * self._deviations[1], noise, count, len(known))
 
     def _rows(self, bundles: Ints) -> Ints:
-        """Where their features are: (clusters, bundles)."""
+        """Return the rows that hold the features of these bundles: (clusters, bundles)."""
         return self._starts[:-1, None] + self._strides @ (self._singles[:, None] & bundles > 0)
 
 
@@ -104,7 +104,7 @@ def _features(sample: BundleSample, items: int, rank: int) -> Floats:
 
 
 def opening_questions(sample: BundleSample, count: int) -> Ints:
-    """The bundles that would tell most about a bidder of whom nothing is known yet."""
+    """Choose the bundles that would tell most about a bidder of whom nothing is known yet."""
     centred = (sample.values - sample.values.mean(axis=0)) / len(sample.values) ** 0.5
     factors = centred.T @ components(centred, _POOLED_RANK)[0]
     noise = _NOISE[1] ** 2 * (sample.values**2).mean(axis=0)
@@ -112,24 +112,22 @@ def opening_questions(sample: BundleSample, count: int) -> Ints:
 
 
 def _design(options: Ints, factors: Floats, noise: Floats, count: int, known: int = 0) -> Ints:
-    """The first `known` options have been asked. If too few are left, the rest are blank."""
+    """Choose `count` options beyond the first `known`, which were asked. Pad with 0 if too few."""
     rank, queries = factors.shape[1], min(known + count, len(options))
     chosen = np.zeros(count, np.int64)
     if rank and queries:
         moments = Moments(np.zeros(rank), np.zeros(len(options)), np.eye(rank), factors.T, noise)
-        chosen[: queries - known] = options[
-            choose_rows(factors, moments, queries, range(known))[known:]
-        ]
+        rows = choose_rows(factors, moments, queries, range(known))
+        chosen[: queries - known] = options[rows[known:]]
     return chosen
 
 
 def _by_interest(sample: BundleSample, most: int) -> Sequence[tuple[int, Ints]]:
-    """For each cluster, all the items that its bidders want, and those bidders."""
+    """Cluster the bidders. Return the items that each cluster wants, and its members."""
     interests = np.array([sample.population.interest(own) for own in sample.type_params])
     wants = (interests[:, None] >> np.arange(sample.population.items) & 1).astype(np.float64)
-    centres, _ = reduce_types(
-        wants, np.full(len(wants), 1 / len(wants)), most, stream(0, "clusters")
-    )
+    weights = np.full(len(wants), 1 / len(wants))
+    centres, _ = reduce_types(wants, weights, most, stream(0, "clusters"))
     labels = ((wants[:, None] - centres) ** 2).sum(axis=2).argmin(axis=1)
     groups = (np.flatnonzero(labels == label) for label in np.unique(labels))
     return [(bundle_of(np.flatnonzero(wants[each].any(axis=0)).tolist()), each) for each in groups]

@@ -1,4 +1,10 @@
-"""The paper's query protocol: sample rows, rescale them, and solve an ℓp regression."""
+"""The paper's query protocol, Algorithm `al1`: sample rows, rescale them, and regress.
+
+A type is t ≈ Az. Draw s rows, row j with a chance q_j in proportion to its Lewis weight, and ask
+the bidder for those entries of t. Scale row j by (s·q_j)^(−1/p), and report the z that fits her
+answers best in the ℓp norm. Theorem `linear-algebra-thm` puts it within ζ of her own z, with
+high probability.
+"""
 
 from typing import Literal
 
@@ -73,12 +79,14 @@ class QueryProtocol(Elicitation):
         self.norm, self.sampling = int(norm), sampling
         planned_size, planned_repeats = query_plan(rank, self.norm, bidders, failure)
         self.planned_queries = planned_size * planned_repeats
-        self.repeats = (planned_repeats if queries is None else 1) if repeats is None else repeats
+        if repeats is None:
+            repeats = planned_repeats if queries is None else 1
+        self.repeats = repeats
         self.queries = planned_size * self.repeats if queries is None else queries
         _check_counts(self.queries, self.repeats, rank)
         sample_size = self.queries // self.repeats
         # Pooled least squares projects an exact type onto the span of the rows asked.
-        self.is_projection = (self.norm, self.repeats) == (2, 1)
+        self.is_projection = self.norm == 2 and self.repeats == 1
         self.query_cost = 6 if self.norm == 2 else 60
 
         if sampling == "uniform":
@@ -94,22 +102,17 @@ class QueryProtocol(Elicitation):
         if self.repeats > 1:
             known = None if sampling == "uniform" else scores
             self._booster = Booster(self.archetypes, self.norm, weights=known)
-        self._sampler: VolumeSampler | AliasTable
-        if sampling == "volume":
-            self._sampler = VolumeSampler(self.archetypes, sample_size)
-            self.uniform_count = self.repeats * self._sampler.uniform_count
-        else:
-            self._sampler = AliasTable(chances)
-            self.uniform_count = self.queries
+        self._sampler = (
+            VolumeSampler(self.archetypes) if sampling == "volume" else AliasTable(chances)
+        )
+        self.uniform_count = self.queries
 
     @property
     def distinct_queries(self) -> int:
         return min(self.queries, self._askable)
 
     def ask(self, uniforms: Floats) -> Ints:
-        if isinstance(self._sampler, AliasTable):
-            return self._sampler.draw(uniforms)
-        rows, _ = self._sampler.draw(uniforms.reshape(-1, self._sampler.uniform_count))
+        rows = self._sampler.draw(uniforms.reshape(-1, self.queries // self.repeats))
         return rows.reshape(len(uniforms), self.queries)
 
     def recover(self, rows: Ints, answers: Floats) -> Floats:

@@ -17,7 +17,8 @@ class GeneralisedSecondPrice(Mechanism):
     is_anonymous = True
 
     def __init__(self, click_rates: Floats, reserve: float, is_monotone: bool) -> None:
-        self.click_rates, self.reserve, self.is_monotone = click_rates, reserve, is_monotone
+        self.click_rates, self.reserve = click_rates, reserve
+        self.is_monotone = is_monotone
         self.is_manipulable = len(click_rates) > 1
 
     def __call__(self, bids: Floats, rng: np.random.Generator) -> Outcome:

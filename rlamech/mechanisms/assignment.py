@@ -17,18 +17,18 @@ MAX_VCG_ITEMS = 14  # an auction of bundles takes about 2n·3^m steps
 
 
 def shuffled(values: Floats, rng: np.random.Generator) -> tuple[Floats, Ints]:
-    """The bidders in a random order, so that ties fall fairly, and the order that undoes it."""
+    """Put the bidders in a random order. Return their values, and the order that undoes it."""
     order = random_order(rng, *values.shape[:2])
     return values[np.arange(len(values))[:, None], order], order.argsort(axis=1)
 
 
 def random_order(rng: np.random.Generator, batch: int, bidders: int) -> Ints:
-    """A fair order of the bidders for each auction, by which ties are broken."""
+    """Draw an order of the bidders for each auction, by which ties are broken."""
     return rng.random((batch, bidders)).argsort(axis=1)
 
 
 def vcg_matching(values: Floats) -> tuple[Ints, Floats]:
-    """Each unit-demand bidder's item, or −1, and her payment: (batch, n, m) -> two (batch, n).
+    """Return each bidder's item, or −1, and her payment: (batch, n, m) -> two (batch, n).
 
     With unit demand, VCG payments are the lowest prices at which nobody envies a winner
     (Leonard, 1983). So one matching suffices, in place of one for each absent bidder.
@@ -55,13 +55,13 @@ def vcg_matching(values: Floats) -> tuple[Ints, Floats]:
 
 
 def matched_welfare(values: Floats) -> Floats:
-    """The most that one item for each bidder can give: (batch, n, m) -> (batch,)."""
+    """Return the highest welfare with one item for each bidder: (batch, n, m) -> (batch,)."""
     worths = np.maximum(values, 0.0)
     return np.array([table[linear_sum_assignment(table, maximize=True)].sum() for table in worths])
 
 
 def vcg_bundles(values: Floats) -> tuple[Ints, Floats]:
-    """Each bidder's bundle as a bit mask, and her payment: (batch, n, 2^m) -> two (batch, n).
+    """Return each bidder's bundle, as a bit mask, and payment: (batch, n, 2^m) -> two (batch, n).
 
     Tables need not be monotone, and items may stay unsold.
     """
@@ -111,7 +111,7 @@ def _divide_items(values: Floats) -> tuple[Ints, Floats]:
 
 @compiled()
 def _best_share(own: Floats, others: Floats, stock: int) -> tuple[float, int]:
-    """The best split of the items in `stock`: its welfare, and the least mask that `own` takes."""
+    """Split `stock` in the best way. Return the welfare, and the least mask that `own` takes."""
     best, choice, share = own[0] + others[stock], 0, 0
     while share != stock:
         share = (share - stock) & stock  # the next subset, in increasing order

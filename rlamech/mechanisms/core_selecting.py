@@ -27,14 +27,16 @@ class CoreSelecting(Mechanism):
     is_manipulable = True
 
     def __call__(self, bids: Floats, rng: np.random.Generator) -> Outcome:
-        local, whole = bids[:, :2, 0], bids[:, 2:, 0]
+        local, global_bid = bids[:, :2, 0], bids[:, 2:, 0]
         other = local[:, ::-1]
         together = local[:, :1] + other[:, :1]
-        least = np.maximum(whole - other, 0.0)  # their VCG prices
-        aim = {"nearest_vcg": least, "nearest_zero": 0 * local, "nearest_bid": local}[self.rule]
-        prices = np.clip((whole + aim - aim[:, ::-1]) / 2, least, np.minimum(local, whole))
-        locals_win = together >= whole
-        wins = np.hstack([locals_win, locals_win, ~locals_win]) * 1.0
+        least = np.maximum(global_bid - other, 0.0)  # their VCG prices
+        targets = {"nearest_vcg": least, "nearest_zero": 0 * local, "nearest_bid": local}
+        target = targets[self.rule]
+        nearest = (global_bid + target - target[:, ::-1]) / 2
+        prices = np.clip(nearest, least, np.minimum(local, global_bid))
+        locals_win = together >= global_bid
+        wins = np.hstack([locals_win, locals_win, ~locals_win]).astype(float)
         return wins[..., None], wins * np.hstack([prices, together])
 
     def most_welfare(self, values: Floats) -> Floats:

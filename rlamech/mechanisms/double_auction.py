@@ -25,7 +25,8 @@ class DoubleAuction(Mechanism):
     takes_false_asks = False
 
     def __call__(self, bids: Floats, rng: np.random.Generator) -> Outcome:
-        offers, units = bids[:, :, 0], int(self.is_seller.sum())
+        offers = bids[:, :, 0]
+        units = int(self.is_seller.sum())
         ties = rng.random(offers.shape) + self.is_seller  # a bid that equals an ask is a trade
         ranking = np.lexsort((ties, -offers))
         highest, lowest = np.take_along_axis(offers, ranking[:, units - 1 : units + 1], axis=1).T
@@ -34,7 +35,7 @@ class DoubleAuction(Mechanism):
         return trades[..., None] * 1.0, trades * np.outer(price, 1 - 2 * self.is_seller)
 
     def most_welfare(self, values: Floats) -> Floats:
-        """The gains from trade, when the units end up with those who value them most."""
+        """Return the gains from trade when the units end up with those who value them most."""
         highest = np.sort(values[:, :, 0])[:, -self.is_seller.sum() :]
         return highest.sum(axis=1) - values[:, self.is_seller, 0].sum(axis=1)
 

@@ -14,8 +14,11 @@ _MOST_DIVIDED = 10  # items; the best split takes 3^items steps for each bidder
 
 
 def has_most_welfare(market: Market) -> bool:
-    """Not where only a user's code knows what things are worth, or what may be allocated. Nor in
-    procurement, where welfare is a cost, and a share of it would mislead."""
+    """Whether the highest possible welfare can be computed, and a share of it means something.
+
+    It cannot where only a user's code knows what things are worth, or what may be allocated. In
+    procurement welfare is a cost, and a share of it would mislead.
+    """
     if market.mechanism.states_most_welfare:
         return True
     valuation, utilities = market.valuation, market.utilities
@@ -36,8 +39,7 @@ def has_most_welfare(market: Market) -> bool:
 
 
 def auctions_to_solve(market: Market, batch: int) -> int:
-    """The best allocation is slow to find, unless values are additive. So it is found for only the
-    first auctions of a batch."""
+    """Return for how many of a batch to find the best allocation, which is slow unless additive."""
     return batch if market.valuation.is_additive else max(batch // 64, 32)
 
 

@@ -46,7 +46,8 @@ class GrandBundle(ItemAuctions):
 
     def __init__(self, setting: Setting, reserve: float) -> None:
         super().__init__(setting, Price.SECOND, np.array([reserve]))
-        self.is_manipulable, self.is_monotone = False, setting.seats[0].rank == 1
+        self.is_manipulable = False
+        self.is_monotone = setting.seats[0].rank == 1
 
     def run(self, profile: Profile, rng: np.random.Generator) -> Outcome:
         everything = np.ones((1, self.valuation.items))
@@ -106,13 +107,13 @@ def _sell_items(values: Floats, price: int, reserves: Floats, tie_draws: Floats)
                     is_highest = values[auction, bidder, item] == first[item]
                     allocation[auction, bidder, item] = 1 / tied[item] if is_highest else 0.0
             due = 0.0
-            if price == 0:
+            if price == Price.ALL_PAY:
                 for item in range(items):
                     due += values[auction, bidder, item]
-            elif price == 1:
+            elif price == Price.FIRST:
                 for item in range(items):
                     due += allocation[auction, bidder, item] * first[item]
-            elif price == 2:
+            elif price == Price.SECOND:
                 for item in range(items):
                     due += allocation[auction, bidder, item] * second[item]
             else:
@@ -136,9 +137,10 @@ def _sell_one_item(values: Floats, price: int, reserve: float) -> Outcome:
             third = max(third, min(second, value))
             second = max(second, min(first, value))
             first = max(first, value)
-        share, due = 1 / max(tied, 1.0), first if price == 1 else second if price == 2 else third
+        share = 1 / max(tied, 1.0)
+        due = first if price == Price.FIRST else second if price == Price.SECOND else third
         for bidder in range(bidders):
             value = values[auction, bidder, 0]
             won = allocation[auction, bidder, 0] = share * (value == first)
-            payments[auction, bidder] = value if price == 0 else won * due
+            payments[auction, bidder] = value if price == Price.ALL_PAY else won * due
     return allocation, payments

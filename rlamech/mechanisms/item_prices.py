@@ -21,15 +21,17 @@ _TOLERANCE = 1e-9
 
 
 def clearing_prices(tables: Sequence[BundleTable], items: int) -> tuple[Floats, list[Floats]]:
-    """The prices, as `bundle_price` reads them; and the best surplus in each row of each table."""
+    """Return prices as `bundle_price` reads them, and the best surplus in each table's rows."""
     size = items + len(tables)
     inverse, costs, duals = np.eye(size), np.zeros(size), np.zeros(size)
     supply = 1 + 1e-6 * np.sqrt(np.arange(size) + 2.0)  # uneven, so that no pivot stalls
     pool: list[tuple[Ints, Floats, Ints]] = []
     for _ in range(_MOST_PASSES):
-        prices, tops, known = _price_halves(duals[:items]), [], len(pool)
+        prices = _price_halves(duals[:items])
+        tops = []
+        known = len(pool)
         for row, table in enumerate(tables, items):
-            top, bundles, values = _survey(
+            top, bundles, values = _better_bundles(
                 table.rows, table.columns, table.values, prices, duals[row]
             )
             tops.append(top)
@@ -58,17 +60,16 @@ def _price_halves(item_prices: Floats) -> Floats:
 
 
 @compiled(fastmath={"nnan", "nsz", "reassoc"})
-def _survey(
+def _better_bundles(
     rows: Ints, columns: Ints, values: Floats, prices: Floats, surplus: float
 ) -> tuple[Floats, Ints, Floats]:
-    """The best surplus in each row; and some bundles that beat `surplus`, with their values."""
+    """Return the best surplus in each row, and some bundles that beat `surplus`, with values."""
     column_prices, tops = np.empty(len(columns)), np.empty(len(rows))
     for column in range(len(columns)):
         column_prices[column] = bundle_price(prices, columns[column])
     for row in range(len(rows)):
-        tops[row] = _largest_difference(values[row], column_prices) - bundle_price(
-            prices, rows[row]
-        )
+        row_price = bundle_price(prices, rows[row])
+        tops[row] = _largest_difference(values[row], column_prices) - row_price
     better = np.flatnonzero(tops > surplus + 1e3 * _TOLERANCE * np.abs(values[:, -1]).max())
     if len(better) > _NEW_BUNDLES:
         better = better[np.argpartition(-tops[better], _NEW_BUNDLES)[:_NEW_BUNDLES]]
@@ -102,7 +103,7 @@ def _simplex(
     levels: Floats,
     costs: Floats,
 ) -> Floats:
-    """The duals for these bids. It goes on from the basis in the last three, and updates them."""
+    """Return the duals for these bids. The last three arrays are a basis, which is updated."""
     size, tolerance = len(levels), _TOLERANCE * values.max()
     duals, direction = np.zeros(size), np.empty(size)
     for _ in range(_MOST_PIVOTS):

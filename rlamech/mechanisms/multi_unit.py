@@ -26,7 +26,8 @@ class MultiUnit(ValueMechanism):
 
     def __init__(self, setting: Setting, rule: str, reserve: float) -> None:
         super().__init__(setting)
-        self.rule, self.reserve, self.units = rule, reserve, int(setting.supply)
+        self.rule, self.reserve = rule, reserve
+        self.units = int(setting.supply)
         self.is_manipulable = rule != "vickrey"
         self.is_monotone = self.valuation.items == 1
 

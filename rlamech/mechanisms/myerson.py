@@ -24,7 +24,7 @@ _QUANTILES = 4096  # steps of a continuous prior; loses at most 1/4096 of each t
 
 
 def ironed_virtual_values(values: ArrayLike, probabilities: ArrayLike) -> Floats:
-    """One non-decreasing virtual value for each of the sorted, distinct `values`.
+    """Return a non-decreasing virtual value for each of the sorted, distinct `values`.
 
     Values that are ironed together get exactly the same number. An auction that gives the item to
     the highest positive one, treating equal ones alike, earns their expected maximum.
@@ -43,7 +43,7 @@ def ironed_virtual_values(values: ArrayLike, probabilities: ArrayLike) -> Floats
     return isotonic_regression(virtual, weights=mass).x
 
 
-class _Ladder:
+class _BidLevels:
     """One seat's bid levels, with their values and ironed virtual values. Level 0 never wins."""
 
     def __init__(self, seat: Seat, setting: Setting) -> None:
@@ -70,36 +70,36 @@ class Myerson(Mechanism):
     is_anonymous = True
 
     def __init__(self, setting: Setting) -> None:
-        ladders = {seat: _Ladder(seat, setting) for seat in set(setting.seats)}
-        self.ladders = [ladders[seat] for seat in setting.seats]
+        levels = {seat: _BidLevels(seat, setting) for seat in set(setting.seats)}
+        self.levels = [levels[seat] for seat in setting.seats]
         self.items = setting.valuation.items
 
     def distinct_bids(self, seat: int) -> Floats:
-        return self.ladders[seat].bids[:, None]
+        return self.levels[seat].bids[:, None]
 
     def distinct_index(self, seat: int, bids: Floats) -> Ints:
-        return self.ladders[seat].level(bids[:, 0])
+        return self.levels[seat].level(bids[:, 0])
 
     def __call__(self, bids: Floats, rng: np.random.Generator) -> Outcome:
         batch, bidders, _ = bids.shape
         # The seller is a last bidder, of virtual value 0, who loses ties.
         virtual = np.zeros((batch, bidders + 1))
-        for seat, ladder in enumerate(self.ladders):
-            virtual[:, seat] = ladder.virtual[ladder.level(bids[:, seat, 0])]
+        for seat, own in enumerate(self.levels):
+            virtual[:, seat] = own.virtual[own.level(bids[:, seat, 0])]
         priority = np.column_stack([rng.random((batch, bidders)), np.full(batch, -1.0)])
         rival, winner = np.lexsort((priority, virtual))[:, -2:].T
         allocation = np.zeros((batch, bidders, self.items))
         payments = np.zeros((batch, bidders))
-        for seat, ladder in enumerate(self.ladders):
+        for seat, own in enumerate(self.levels):
             won = np.flatnonzero(winner == seat)
             to_beat = virtual[won, rival[won]]
             threshold = np.where(
                 priority[won, seat] > priority[won, rival[won]],
-                np.searchsorted(ladder.virtual, to_beat, side="left"),
-                np.searchsorted(ladder.virtual, to_beat, side="right"),
+                np.searchsorted(own.virtual, to_beat, side="left"),
+                np.searchsorted(own.virtual, to_beat, side="right"),
             )
             allocation[won, seat] = 1.0
-            payments[won, seat] = ladder.values[threshold]
+            payments[won, seat] = own.values[threshold]
         return allocation, payments
 
 

@@ -56,16 +56,13 @@ class OptimalAuction:
     cumulative: Floats | None  # (profiles, assignments): running totals of their chances
 
     def profile_index(self, types: Ints) -> Ints:
-        """Rows of the tables, (batch,), for each bidder's type index, (batch, bidders)."""
-        counts = [len(table) for table in self.values]
-        if types.shape[-1] != len(counts) or (types < 0).any() or (types >= counts).any():
-            raise InputError(f"expected one type index for each bidder, below {counts}")
-        return types @ _strides(counts)
+        """Return the row of each profile of type indices: (batch, bidders) -> (batch,)."""
+        return types @ _strides([len(table) for table in self.values])
 
     def draw(self, types: Ints, u: Floats) -> tuple[Ints, Floats]:
-        """Each bidder's option, or −1, and payment, from one U[0,1) number an auction, (batch,)."""
-        if self.assignments is None or self.cumulative is None:
-            raise InputError("solve with whole_assignments=True to draw assignments")
+        """Draw each bidder's option, or −1, and payment, from one U[0,1) number an auction."""
+        assert self.assignments is not None
+        assert self.cumulative is not None
         profiles = self.profile_index(types)
         low, high = np.zeros_like(profiles), np.full_like(profiles, len(self.assignments) - 1)
         for _ in range(len(self.assignments).bit_length()):
@@ -107,7 +104,7 @@ def solve_optimal(
     dominant_strategy: bool = False,
     whole_assignments: bool = False,
 ) -> OptimalAuction:
-    """The BIC (or dominant-strategy), ex-post IR mechanism with the most revenue.
+    """Return the BIC (or dominant-strategy), ex-post IR mechanism with the most revenue.
 
     `values[i]` is bidder i's (types, options) table, and `probabilities[i]` her (types,) weights.
     `options` is an (options, items) table of 0 and 1: the items that each option takes. If
@@ -133,8 +130,7 @@ def solve_optimal(
     _require_small(profiles * len(tables) * len(takes), MAX_COEFFICIENTS, "allocation entries")
 
     if whole_assignments or takes.sum(axis=1).max() > 1:
-        if not exclusive:
-            raise InputError("bundles and whole assignments need exclusive=True")
+        assert exclusive
         supply = _assignment_supply(takes, len(tables), profiles)
     else:
         supply = _marginal_supply(takes, len(tables), exclusive)
@@ -159,22 +155,16 @@ def solve_optimal(
 def _checked(
     values: Sequence[ArrayLike], probabilities: Sequence[ArrayLike], options: ArrayLike
 ) -> tuple[Bools, list[Floats], list[Floats]]:
-    takes = finite_array(options, "options", 2)
-    if not np.isin(takes, (0, 1)).all() or not takes.any():
-        raise InputError("options must hold only 0 and 1, and take some item")
-    if len(values) == 0 or len(values) != len(probabilities):
-        raise InputError("give values and probabilities for each bidder, and at least one bidder")
+    takes = np.asarray(options) > 0
     tables = [finite_array(table, "values", 2).copy() for table in values]
     for table in tables:
-        if table.shape[1] != len(takes):
-            raise InputError(f"values must have {len(takes)} columns, not {table.shape[1]}")
         if table.min() < 0 or table[:, ~takes.any(axis=1)].any():
             raise InputError("values must be non-negative, and 0 for an option without items")
     masses = [
         as_probabilities(mass, len(table), "probabilities")
         for mass, table in zip(probabilities, tables, strict=True)
     ]
-    return takes > 0, tables, masses
+    return takes, tables, masses
 
 
 def _require_small(count: int, limit: int, what: str) -> None:
@@ -202,7 +192,7 @@ def _marginal_supply(takes: Bools, bidders: int, exclusive: bool) -> _Supply:
 
 
 def _assignment_supply(takes: Bools, bidders: int, profiles: int) -> _Supply:
-    """Every way to give disjoint options to the bidders, but for giving nothing at all."""
+    """List every way to give disjoint options to the bidders, but for giving nothing at all."""
     masks = [int.from_bytes(row.tobytes()) for row in np.packbits(takes, axis=1)]
     choices = [*((option, mask) for option, mask in enumerate(masks) if mask), (-1, 0)]
     so_far: list[tuple[tuple[int, ...], int]] = [((), 0)]
@@ -253,7 +243,7 @@ def _utility_rows(values: Floats, outcomes: Ints, views: int) -> sparse.csr_arra
 def _solve(
     supply: _Supply, views: list[_Views], profiles: int, unit: float
 ) -> tuple[Floats, list[Floats]]:
-    """The allocation variables, (profiles, variables), and each bidder's payment in each view."""
+    """Return the allocation variables, (profiles, variables), and the payments in each view."""
     incentives, definitions, revenue = [], [], []
     options = supply.gives[0].shape[0]
     for seen, gives in zip(views, supply.gives, strict=True):
@@ -316,12 +306,12 @@ def _tabulate(
     if supply.assignments is not None:
         cumulative = np.c_[np.cumsum(chances, axis=1), np.ones(len(chances))]
     return OptimalAuction(
-        revenue=revenue,
-        violation=violation,
-        values=tuple(tables),
-        allocation=allocation,
-        payments=payments,
-        price_shares=shares,
-        assignments=supply.assignments,
-        cumulative=cumulative,
+        revenue,
+        violation,
+        tuple(tables),
+        allocation,
+        payments,
+        shares,
+        supply.assignments,
+        cumulative,
     )

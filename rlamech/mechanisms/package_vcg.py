@@ -29,7 +29,8 @@ _MOST_REMEMBERED = 1_000  # entries of a view's memo, which holds a batch of the
 class PackageVcg(PackageMechanism):
     def __init__(self, setting: Setting, limits: Sequence[Limit]) -> None:
         super().__init__(setting)
-        self.limits, self.items = limits, self.valuation.items
+        self.limits = limits
+        self.items = self.valuation.items
         kinds = set(zip(setting.seats, limits, strict=True))
         self.is_anonymous = len(kinds) == len(set(setting.seats))
         self.has_limits = any(
@@ -46,12 +47,11 @@ class PackageVcg(PackageMechanism):
         seats = range(profile.bidders)
         types = list(map(profile.of_seat, seats))
         orders = random_order(rng, profile.batch, len(seats))
-        return self._outcome(
-            [
-                self.sell([each.bundle_table(auction) for each in types], order, seats, {})
-                for auction, order in enumerate(orders.tolist())
-            ]
-        )
+        sold = [
+            self.sell([each.bundle_table(auction) for each in types], order, seats, {})
+            for auction, order in enumerate(orders.tolist())
+        ]
+        return self._outcome(sold)
 
     def for_seat(self, seat: int, bids: Floats, rng: np.random.Generator, memo: Memo) -> Outcome:
         if len(bids) > _MOST_REMEMBERED // (4 * len(self.limits)):
@@ -59,7 +59,8 @@ class PackageVcg(PackageMechanism):
         if len(memo) > _MOST_REMEMBERED:
             memo.clear()
         rivals = [other for other in range(len(self.limits)) if other != seat]
-        own, sold = ExactTypes(self.setting.seats[seat].archetypes, bids[:, seat]), []
+        own = ExactTypes(self.setting.seats[seat].archetypes, bids[:, seat])
+        sold = []
         for auction, order in enumerate(random_order(rng, *bids.shape[:2]).tolist()):
             theirs = {other: self._table(other, bids[auction, other], memo) for other in rivals}
             tables = [theirs.get(other) or own.bundle_table(auction) for other in range(len(order))]
@@ -70,7 +71,8 @@ class PackageVcg(PackageMechanism):
     def sell(
         self, bids: Sequence[BundleTable], order: Sequence[int], seats: Sequence[int], memo: Memo
     ) -> tuple[Ints, Floats]:
-        (bundles, values), payments = self._winners(bids, order, memo), np.zeros(len(bids))
+        bundles, values = self._winners(bids, order, memo)
+        payments = np.zeros(len(bids))
         for seat in (seat for seat in seats if bundles[seat]):
             harm = self._welfare_without(seat, bids, memo) - np.delete(values, seat).sum()
             payments[seat] = min(max(harm, 0.0), values[seat])  # which holds, but for rounding
@@ -79,7 +81,7 @@ class PackageVcg(PackageMechanism):
     def deciding_bundles(
         self, bids: Sequence[BundleTable], order: Sequence[int], memo: Memo
     ) -> Ints:
-        """After what she would win comes what she would win without each rival in turn."""
+        """Return what each bidder would win, and then what she would without each rival."""
         won = self._winners(bids, order, memo).bundles
         economies = ([seat for seat in order if seat != absent] for absent in range(len(bids)))
         without = np.array([self._winners(bids, present, memo).bundles for present in economies])
@@ -98,12 +100,11 @@ class PackageVcg(PackageMechanism):
         return self._winners(bids, rivals, memo).values.sum()
 
     def _winners(self, bids: Sequence[BundleTable], present: Sequence[int], memo: Memo) -> Winners:
-        """By seat. Those who are not present get nothing."""
+        """Return the best allocation, by seat. Those who are not `present` get nothing."""
 
         def accepted(seat: int) -> BundleTable:
-            return remembered(
-                memo, (seat, bids[seat]), partial(bids[seat].within, *self.limits[seat])
-            )
+            bid = bids[seat]
+            return remembered(memo, (seat, bid), partial(bid.within, *self.limits[seat]))
 
         def solve() -> Winners:
             found = best_allocation(list(map(accepted, present)), self.items)
@@ -123,7 +124,7 @@ class PackageVcg(PackageMechanism):
 
 
 def _seconds(seat: Seat, bidders: int) -> float:
-    """Her share of an auction's time on a laptop. It sets budgets, so it must not be measured."""
+    """Estimate a seat's share of an auction's time. It sets budgets, so it must not be measured."""
     protocol = seat.protocol
     if not isinstance(protocol, AdaptiveElicitation):
         return bidders * (2e-4 + 4e-9 * seat.entries)

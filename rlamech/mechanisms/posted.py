@@ -19,7 +19,8 @@ class PostedPrices(ValueMechanism):
 
     def __init__(self, setting: Setting, prices: Floats) -> None:
         super().__init__(setting)
-        self.prices, self.is_monotone = prices, self.valuation.is_additive
+        self.prices = prices
+        self.is_monotone = self.valuation.is_additive
 
     def run(self, profile: Profile, rng: np.random.Generator) -> Outcome:
         allocation = np.empty((profile.batch, profile.bidders, self.valuation.items))
@@ -47,9 +48,8 @@ class LotteryMenu(ValueMechanism):
         choices = np.empty((profile.batch, profile.bidders), dtype=np.int64)
         supply = np.ones((profile.batch, self.valuation.items))
         for seat in range(profile.bidders):
-            surplus = (
-                self.valuation.cross_values(profile.of_seat(seat), self.lotteries) - self.prices
-            )
+            values = self.valuation.cross_values(profile.of_seat(seat), self.lotteries)
+            surplus = values - self.prices
             if seat:
                 surplus[(self.lotteries > supply[:, None] + _SLACK).any(axis=2)] = -np.inf
             choices[:, seat] = (surplus >= surplus.max(axis=1, keepdims=True) - _SLACK).argmax(1)
@@ -76,7 +76,8 @@ class LotteryMenuKeys(MechanismKeys):
         items = setting.valuation.items
         if lotteries.shape[1] != items or lotteries.min() < 0 or lotteries.max() > 1:
             raise InputError(f"mechanism.lotteries: each row needs {items} chances between 0 and 1")
-        for row in np.flatnonzero(setting.valuation.unsettled(lotteries)):
+        if (unsettled := setting.valuation.unsettled(lotteries)).any():
+            row = unsettled.argmax()
             raise InputError(
                 f"mechanism.lotteries[{row}]: the chance of each item does not settle this "
                 "lottery's value. Fractions need additive values, or unit demand and a sum of at "

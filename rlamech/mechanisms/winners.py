@@ -27,7 +27,7 @@ class Winners(NamedTuple):
 
 
 def best_allocation(tables: Sequence[BundleTable], items: int) -> Winners:
-    """Items may stay unsold. Ties depend on the order of the bidders: shuffle them to be fair."""
+    """Maximise welfare. Items may stay unsold, and ties go by the order of the bidders."""
     winners = Winners(np.zeros(len(tables), np.int64), np.zeros(len(tables)))
     if not tables:
         return winners
@@ -64,7 +64,7 @@ def _near_best(
     surplus: float,
     allowance: float,
 ) -> tuple[Ints, Floats, Floats]:
-    """Bundles that forgo at most `allowance`, their values, and what they forgo, least first."""
+    """Return the bundles that forgo at most `allowance`, with values and losses, least first."""
     near = np.flatnonzero(surplus - tops <= 2 * allowance)
     size, count = len(near) * len(columns), 0
     bundles, worths, forgone = np.empty(size, np.int64), np.empty(size), np.empty(size)
@@ -83,7 +83,7 @@ def _near_best(
 def _pack(
     bundles: Ints, forgone: Floats, starts: Ints, prices: Floats, items: int, allowance: float
 ) -> Ints:
-    """An option for each bidder, with the least shortfall; none if that is above the allowance.
+    """Choose an option for each bidder, with the least shortfall; none if above the allowance.
 
     Bidder i's options run from `starts[i]`. A state is the set of items that have been given out.
     """
@@ -98,7 +98,8 @@ def _pack(
     state_of, option_of = np.zeros(2**items, np.int32), np.zeros(0, np.int32)
     first = 0
     for bidder in range(bidders):
-        last, start, stop, is_indexed = len(given), starts[bidder], starts[bidder + 1], False
+        start, stop = starts[bidder], starts[bidder + 1]
+        last, is_indexed = len(given), False
         for state in range(first, last):
             taken, so_far = given[state], shortfalls[state]
             free = wanted[bidder] & ~taken

@@ -43,7 +43,7 @@ class BestReports:
         self._starts = np.cumsum([0] + [len(odds) for _, odds in lotteries[:-1]])
 
     def choose(self, reports: Floats) -> tuple[Ints, Floats]:
-        """Each report's best support point, and the share to charge; NaN if none is worth it."""
+        """Return each report's best support point, and the share to charge, or NaN if none pays."""
         worths = self.valuation.cross_values(ExactTypes(self.archetypes, reports), self._bundles)
         values = np.add.reduceat(worths * self._chances, self._starts, axis=1)
         best = (values - self.payments).argmax(axis=1)
@@ -59,7 +59,7 @@ class BestReports:
 
 
 def _opponent_profiles(priors: list[FiniteSupport], seat: int) -> tuple[Floats, Floats]:
-    """Bids (profiles, bidders, k) and their chances: all if they are few, else a sample."""
+    """Return bids (profiles, bidders, k) and their chances: all if few, or else a sample."""
     sizes = [1 if other == seat else len(prior.support) for other, prior in enumerate(priors)]
     count = math.prod(sizes)
     if count > _DRAWS:
@@ -67,7 +67,8 @@ def _opponent_profiles(priors: list[FiniteSupport], seat: int) -> tuple[Floats, 
         bids = np.stack([prior.sample(rng.random((_DRAWS, 1))) for prior in priors], axis=1)
         return bids, np.full(_DRAWS, 1 / _DRAWS)
     # Profiles repeat, so that a mechanism's own random draws are averaged too.
-    numbers, pairs = np.arange(_DRAWS // count * count), []
+    numbers = np.arange(_DRAWS // count * count)
+    pairs = []
     for prior, size in zip(priors, sizes, strict=True):
         numbers, pick = np.divmod(numbers, size)
         pairs.append((prior, pick))

@@ -1,4 +1,11 @@
-"""The three reductions, composed: what happens to a report before the base mechanism, and after."""
+"""Lemma `mainMechanism`: the three reductions, composed around a base mechanism.
+
+Draw a shift ℓ of the grid of width δ. Round each report down to its cell, move a cell that has no
+prior mass to the nearest that has, and bid a fresh draw from the prior within it. Afterwards
+discount each price, and exclude any bidder whose report was too far from the prior's support.
+
+The best-report mapping and the cushion are options that the paper's construction does not use.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -27,14 +34,17 @@ class Robustifier(Robustification):
             grid = Grid(shifts * self.constants.delta, self.constants.delta)
             rounded = round_down(grid, reports, self.setting.seats[seat].accepted_reports.low)
             cells, distances = map_to_support(grid, rounded, prior, self.norm)
-            claims, bids = rounded.corners, resample(grid, cells, prior, uniforms)
+            claims = rounded.corners
+            bids = resample(grid, cells, prior, uniforms)
         else:
-            claims, bids = reports, prior.nearest(reports, self.norm)
+            claims = reports
+            bids = prior.nearest(reports, self.norm)
             distances = np.linalg.norm(bids - reports, self.norm, axis=1)
         if self.mapping == "nearest":
             return BaseBids(bids, distances <= self.constants.radius + _ROUNDING, distances)
 
-        is_off, shares = distances > _ROUNDING, np.full(len(bids), np.nan)
+        is_off = distances > _ROUNDING
+        shares = np.full(len(bids), np.nan)
         if is_off.any():
             best, shares[is_off] = self.best_reports[seat].choose(claims[is_off])
             bids[is_off] = self.best_reports[seat].support[best]
@@ -47,10 +57,8 @@ class Robustifier(Robustification):
             claimed = claimed_value(self.setting, seat, base_bids.bids, allocation)
             payments = capped(payments, claimed, self.constants.cushion)
         if base_bids.claims is not None and base_bids.shares is not None:
-            matched = base_bids.shares * claimed_value(
-                self.setting, seat, base_bids.claims, allocation
-            )
-            payments = np.where(np.isnan(base_bids.shares), payments, matched)
+            claimed = claimed_value(self.setting, seat, base_bids.claims, allocation)
+            payments = np.where(np.isnan(base_bids.shares), payments, base_bids.shares * claimed)
         payments = discounted(payments, self.constants.discount)
         if base_bids.admitted is None:
             return allocation, payments

@@ -12,7 +12,7 @@ from rlamech.core.true_types import ExactTypes
 
 
 def capped(payments: Floats, claimed_values: Floats, cushion: float) -> Floats:
-    """Prices that leave `cushion` of the claimed value, or are zero. A cushion of 0 is no cap."""
+    """Lower prices to leave `cushion` of the claimed value, or to 0. A cushion of 0 is no cap."""
     if not cushion:
         return payments
     return np.minimum(payments, np.maximum(claimed_values - cushion, 0.0))

@@ -107,7 +107,7 @@ def _distances(left: Floats, right: Floats, order: float) -> Floats:
 
 
 def _unmatched_mass(allowed: Bools, p: Floats, q: Floats) -> float:
-    """The mass that no coupling can place on the allowed pairs."""
+    """Return the mass that no coupling can place on the allowed pairs."""
     sources, sinks = np.nonzero(allowed)
     edges = np.arange(len(sources))
     if not len(edges):

@@ -20,24 +20,25 @@ class ModelError:
 
 
 def model_error(seat: Seat, fitted: Model | None, norm: float) -> ModelError:
-    """`fitted` is the model whose held-out users are this seat's true types, if any."""
+    """Measure ε. `fitted` is the model whose held-out users are this seat's true types, if any."""
     distribution, prior = seat.distribution, seat.prior
     if distribution.stated_error is not None:
         return ModelError(distribution.stated_error, False)
     if fitted is not None and fitted.training_types is not None:
-        table, latent, weights = fitted.training_types, fitted.prior_types, None
+        types, latent = fitted.training_types, fitted.prior_types
+        weights = None
     else:
         listing = distribution.listing() or (distribution.sample(stream(0, "error"), _USERS), None)
-        users, weights = distribution.types(listing[0]), listing[1]
-        table, latent = users.dense, users.latent
+        type_params, weights = listing
+        users = distribution.types(type_params)
+        types, latent = users.dense, users.latent
     fits = ExactTypes(seat.archetypes, prior.nearest(latent, norm)).dense
-    residuals = np.linalg.norm(table - fits, norm, axis=1)
+    residuals = np.linalg.norm(types - fits, norm, axis=1)
     size = float(np.quantile(residuals, _QUANTILE, method="inverted_cdf", weights=weights))
     finite = prior.finite
-    if weights is None or finite is None or len(table) * len(finite.support) > MAX_PAIRS:
+    if weights is None or finite is None or len(types) * len(finite.support) > MAX_PAIRS:
         return ModelError(size, True)
     # Residuals say nothing of whether the prior gives the types their right probabilities.
     believed = ExactTypes(seat.archetypes, finite.support).dense
-    return ModelError(
-        max(size, prokhorov_distance(table, weights, believed, finite.probabilities, norm)), False
-    )
+    distance = prokhorov_distance(types, weights, believed, finite.probabilities, norm)
+    return ModelError(max(size, distance), False)

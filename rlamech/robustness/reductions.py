@@ -4,7 +4,7 @@ Each also takes something off the price and stops at zero. Three such discounts 
 of their sum, so `discounted` is applied once.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,7 @@ from rlamech.core.grid import Grid
 from rlamech.core.prior import Prior
 
 
-@dataclass(frozen=True, eq=False)
-class Rounded:
+class Rounded(NamedTuple):
     cells: Ints
     corners: Floats
 
@@ -26,7 +25,7 @@ def round_down(grid: Grid, reports: Floats, floor: Floats) -> Rounded:
 
 
 def map_to_support(grid: Grid, rounded: Rounded, prior: Prior, norm: float) -> tuple[Ints, Floats]:
-    """Lemma `TVrobustness`: the cell that each report is treated as, and how far away that is.
+    """Lemma `TVrobustness`: return the cell that each report counts as, and how far away it is.
 
     A cell with prior mass stays as it is; to move it would change the distribution that the base
     mechanism sees. Distance runs to the oracle's point itself, not to the corner of its cell. A

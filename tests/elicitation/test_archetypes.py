@@ -42,12 +42,13 @@ def test_spikes_carry_most_of_the_weight(p):
 
 def test_neighbouring_entries_have_the_stated_correlation():
     count = 40_000
-    normal = archetypes.gaussian(count, 1, default_rng(0), correlation=0.5)[:, 0]
-    bounded = archetypes.weakly_dependent(count, 1, default_rng(0), correlation=0.5)[:, 0]
+    normal = archetypes.gaussian(count, 1, default_rng(0))[:, 0]
+    bounded = archetypes.weakly_dependent(count, 1, default_rng(0))[:, 0]
     assert np.abs(bounded).max() <= 1
-    for chain, lag in itertools.product((normal, np.sign(bounded)), range(4)):
+    chains = (normal, 0.0), (np.sign(bounded), 0.2)
+    for (chain, correlation), lag in itertools.product(chains, range(4)):
         moment = np.mean(chain[lag:] * chain[: count - lag])
-        assert moment == pytest.approx(0.5**lag, abs=4 * np.sqrt(10 / 3 / count))
+        assert moment == pytest.approx(correlation**lag, abs=4 * np.sqrt(2 / count))
 
 
 def test_the_planted_block_is_found():

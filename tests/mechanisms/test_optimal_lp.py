@@ -131,10 +131,7 @@ def test_a_large_program_is_refused(bidders, types, options):
         solve_optimal(values, chances, options, exclusive=True)
 
 
-@pytest.mark.parametrize(
-    ("values", "options"),
-    [([[-1]], [[1]]), ([[1, 1]], [[1]]), ([[1]], [[2]]), ([[1]], [[1, 1]]), ([[1, 1]], [[0], [1]])],
-)
+@pytest.mark.parametrize(("values", "options"), [([[-1]], [[1]]), ([[1, 1]], [[0], [1]])])
 def test_bad_input_is_refused(values, options):
     with pytest.raises(InputError):
         solve_optimal([values], [[1]], options, exclusive=False)

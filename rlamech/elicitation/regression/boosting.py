@@ -1,4 +1,4 @@
-"""Boosting: from several independent estimates, most of them good, pick a good one.
+"""Boosting (Lemma `musco_3`): from several estimates, most of them good, pick a good one.
 
 Keep the candidate whose median distance ‖A(z_i − z_j)‖_p to the others is least. It asks no
 further query. Suppose that more than half of the candidates lie within ρ of some z. Each of them
@@ -7,12 +7,10 @@ majority, and so a good candidate. The winner is therefore within 3ρ of z.
 """
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from rlamech.core.arrays import Floats, Ints, finite_array
+from rlamech.core.arrays import Floats, Ints
 from rlamech.core.compiled import compiled
-from rlamech.core.errors import InputError
-from rlamech.core.numerics.linear import kernel_input, positive_integer
+from rlamech.core.numerics.linear import kernel_input
 from rlamech.elicitation.regression.factor import VECTORISE
 from rlamech.elicitation.regression.lewis import lewis_weights
 
@@ -20,56 +18,38 @@ from rlamech.elicitation.regression.lewis import lewis_weights
 class Booster:
     """Chooses the most central candidate, at a cost that does not grow with the rows of A.
 
-    Distances are exact for p = 2, and when A has at most `sketch_rows` non-zero rows (by default
-    512, or 32·k if that is more); `exact` says so. Otherwise they are measured on about
-    `sketch_rows` rescaled rows, drawn once by Lewis weight from `seed`. If that sketch distorts
-    norms by a factor between 1 − e and 1 + e, the 3ρ above becomes (1 + 2(1 + e)/(1 − e))·ρ:
-    3.7ρ for e = 0.15. The distortion grows with k and p, and is not certified.
+    Distances are exact for p = 2, and when A has at most max(512, 32k) non-zero rows. Otherwise
+    they are measured on about that many rescaled rows, drawn once by Lewis weight. If that sketch
+    distorts norms by a factor between 1 − e and 1 + e, the 3ρ above becomes
+    (1 + 2(1 + e)/(1 − e))·ρ: 3.7ρ for e = 0.15. The distortion grows with k and p, and is not
+    certified.
 
     Pass `weights`, the Lewis weights of A for this norm, to save computing them again.
     """
 
-    def __init__(
-        self,
-        A: ArrayLike,
-        norm: int,
-        *,
-        weights: Floats | None = None,
-        sketch_rows: int | None = None,
-        seed: int = 0,
-    ) -> None:
-        matrix = finite_array(A, "archetypes", 2)
-        self.norm = positive_integer(norm, "norm")
-        if sketch_rows is None:
-            sketch_rows = max(512, 32 * matrix.shape[1])
-        sketch_rows = positive_integer(sketch_rows, "sketch_rows")
-        used = matrix.any(axis=1)
-        self.exact = self.norm == 2 or int(used.sum()) <= sketch_rows
-        if self.norm == 2:
-            self.sketch: Floats = np.asarray(np.linalg.qr(matrix, mode="r"))
-        elif self.exact:
-            self.sketch = matrix[used]
+    def __init__(self, A: Floats, norm: int, weights: Floats | None = None) -> None:
+        self.norm = norm
+        sketch_rows = max(512, 32 * A.shape[1])
+        used = A.any(axis=1)
+        if norm == 2:
+            self.sketch: Floats = np.asarray(np.linalg.qr(A, mode="r"))
+        elif used.sum() <= sketch_rows:
+            self.sketch = A[used]
         else:
-            weights = lewis_weights(matrix, self.norm) if weights is None else weights
-            self.sketch = _embed(matrix, weights, self.norm, sketch_rows, seed)
+            weights = lewis_weights(A, norm) if weights is None else weights
+            self.sketch = _embed(A, weights, norm, sketch_rows)
 
     def choose(self, candidates: Floats) -> Floats:
-        """The most central of each entry's candidates, (batch, r, k) -> (batch, k).
-
-        The first wins a tie.
-        """
-        k = self.sketch.shape[1]
-        if candidates.ndim != 3 or candidates.shape[1] == 0 or candidates.shape[2] != k:
-            raise InputError(f"candidates must be (batch, r, {k}), not {candidates.shape}")
+        """Return the most central candidate, (batch, r, k) -> (batch, k). The first wins a tie."""
         if candidates.shape[1] <= 2:
             return candidates[:, 0].copy()
         best = _most_central(kernel_input(self.sketch.T), kernel_input(candidates), self.norm)
         return candidates[np.arange(len(candidates)), best]
 
 
-def _embed(A: Floats, weights: Floats, p: int, size: int, seed: int) -> Floats:
+def _embed(A: Floats, weights: Floats, p: int, size: int) -> Floats:
     """Systematic sampling in a random order, so that every heavy row is kept, and only once."""
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng(0)
     order = rng.permutation(len(A))
     chances = np.minimum(weights[order] * (size / weights.sum()), 1.0)
     kept = np.diff(np.floor(np.cumsum(chances) + rng.random()), prepend=0.0) > 0

@@ -15,7 +15,7 @@ SAMPLE_FAILURE = 0.05  # how often one sample of a boosted plan may miss
 
 
 def recovery_constant(norm: int) -> float:
-    """c_p, as the paper's proof gives it."""
+    """Return c_p, as the paper's proof gives it."""
     p = positive_integer(norm, "norm")
     return {1: 2.5, 2: 7.5}.get(p, 18 * 200 ** (1 / p) + 3)
 
@@ -31,7 +31,7 @@ def recovery_radius(error: float, noise: float, sigma_lower: float, norm: int) -
 
 
 def query_plan(rank: int, norm: int, bidders: int, failure: float) -> tuple[int, int]:
-    """(queries in each sample, samples), for all bidders to be within ζ but for chance `failure`.
+    """Return the size and number of samples that put all bidders within ζ, but for `failure`.
 
     The paper gives orders of growth. The constants here are sized to the hardest cases that we
     know, and are tested on them; they are not proved for every matrix.

@@ -1,4 +1,4 @@
-"""σ_min,p(A), the least ‖Ax‖_p over ‖x‖_p = 1, as a bracket.
+"""σ_min,p(A) of `gen_sigma`, the least ‖Ax‖_p over ‖x‖_p = 1, as a bracket.
 
 The unit sphere is not convex, so this is not one convex program. Any x gives an upper bound, but
 a guarantee divides by σ and needs a lower one.

@@ -12,54 +12,40 @@ stored Gram matrices allow a binary search.
 """
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from rlamech.core.arrays import Floats, Ints, finite_array
+from rlamech.core.arrays import Floats, Ints
 from rlamech.core.compiled import compiled
-from rlamech.core.errors import InputError
 from rlamech.core.numerics.alias import AliasTable
-from rlamech.core.numerics.linear import kernel_input, positive_integer, whitening
+from rlamech.core.numerics.linear import kernel_input, whitening
 from rlamech.elicitation.regression.factor import dot
 
 IN_SPAN = 1e-12  # a row with a smaller share of its square outside the span adds no rank
 
 
 class VolumeSampler:
-    """Draws `queries` rows of A (d, k), of which the first `rank` span its row space.
+    """Draws rows of A (d, k). In a sample of s ≥ k rows, the first k span its row space.
 
-    One draw consumes `uniforms` numbers, and costs O(k³ log d + k⁴ + queries).
+    A sample takes s uniform numbers, and costs O(k³ log d + k⁴ + s).
     """
 
-    def __init__(self, A: ArrayLike, queries: int) -> None:
-        matrix = finite_array(A, "archetypes", 2)
-        if not matrix.any():
-            raise InputError("archetypes are all zero, so no query can reveal anything")
-        transform = whitening(matrix)
-        self.rank: int = transform.shape[1]
-        self.queries = self.uniform_count = positive_integer(queries, "queries")
-        if self.queries < self.rank:
-            raise InputError(f"volume sampling needs at least {self.rank} queries, not {queries}")
-
-        block = max(16, self.rank)  # so the Gram matrices take no more room than A
-        self._basis = np.zeros((-(-len(matrix) // block) * block, self.rank))
-        np.matmul(matrix, transform, out=self._basis[: len(matrix)])
-        blocks = self._basis.reshape(-1, block, self.rank)
+    def __init__(self, A: Floats) -> None:
+        transform = whitening(A)
+        rank = transform.shape[1]
+        block = max(16, rank)  # so the Gram matrices take no more room than A
+        self._basis = np.zeros((-(-len(A) // block) * block, rank))
+        np.matmul(A, transform, out=self._basis[: len(A)])
+        blocks = self._basis.reshape(-1, block, rank)
         grams = (blocks.transpose(0, 2, 1) @ blocks).reshape(len(blocks), -1)
         self._prefix_grams = np.cumsum(grams, axis=0)
-        self._leverage = np.einsum("ij,ij->i", self._basis, self._basis)
-        self._by_leverage = AliasTable(self._leverage)
+        self._by_leverage = AliasTable(np.einsum("ij,ij->i", self._basis, self._basis))
 
-    def draw(self, u: Floats) -> tuple[Ints, Floats]:
-        """Rows and their regression weights, both (batch, queries), from u (batch, uniforms)."""
-        if u.ndim != 2 or u.shape[1] != self.uniform_count:
-            raise InputError(
-                f"expected (batch, {self.uniform_count}) uniform numbers, not {u.shape}"
-            )
+    def draw(self, u: Floats) -> Ints:
+        """Turn uniform numbers into rows, both (samples, s)."""
         rows = self._by_leverage.draw(u)
         _draw_spanning(
             kernel_input(self._basis), kernel_input(self._prefix_grams), kernel_input(u), rows
         )
-        return rows, np.sqrt(self.rank / (self.queries * self._leverage[rows]))
+        return rows
 
 
 @compiled(error_model="numpy")

@@ -6,8 +6,8 @@ from scipy.stats import chisquare
 
 from rlamech.core.errors import InputError
 from rlamech.elicitation.regression.lewis import lewis_weights
-from rlamech.elicitation.regression.solve import lp_regression
 from rlamech.elicitation.regression.volume import VolumeSampler
+from rlamech.elicitation.sampled import QueryProtocol
 
 
 def test_samples_follow_the_rescaled_determinant():
@@ -22,7 +22,7 @@ def test_samples_follow_the_rescaled_determinant():
         volume = np.linalg.det(A[rows].T / leverage[rows] @ A[rows])
         law[tuple(sorted(picks))] += volume * leverage[rows].prod()
 
-    rows, _ = VolumeSampler(A, 3).draw(rng.random((100_000, 3)))
+    rows = VolumeSampler(A).draw(rng.random((100_000, 3)))
     assert np.isin(rows, places).all()
     counts = np.zeros_like(law)
     np.add.at(counts, tuple(np.searchsorted(places, np.sort(rows)).T), 1)
@@ -35,9 +35,9 @@ def test_the_estimate_is_unbiased():
     rng = np.random.default_rng(1)
     A = rng.standard_t(3, (50, 3))
     target = (A**2).sum(axis=1)
-    sampler = VolumeSampler(A, 8)
-    rows, weights = sampler.draw(rng.random((100_000, sampler.uniform_count)))
-    z = lp_regression(A, rows, weights, target[rows], 2)
+    protocol = QueryProtocol(A, 2, 8, sampling="volume")
+    rows = protocol.ask(rng.random((100_000, protocol.uniform_count)))
+    z = protocol.recover(rows, target[rows])
     error = z.mean(axis=0) - np.linalg.lstsq(A, target)[0]
     assert (np.abs(error) < 4 * z.std(axis=0) / np.sqrt(len(z))).all()
 
@@ -46,11 +46,12 @@ def test_even_extreme_uniforms_give_full_rank():
     A = np.repeat(np.random.default_rng(2).random((3, 3)), 20, axis=0)
     A[[0, -1]] = 0
     u = np.array(list(itertools.product([0, 1 / 3, 0.5, np.nextafter(1, 0)], repeat=3)))
-    rows, weights = VolumeSampler(A, 3).draw(u)
+    protocol = QueryProtocol(A, 2, 3, sampling="volume")
+    rows = protocol.ask(u)
     assert (np.linalg.matrix_rank(A[rows]) == 3).all()
-    assert np.isfinite(weights).all()
+    assert ((protocol.row_weights[rows] > 0) & (protocol.row_weights[rows] < np.inf)).all()
 
 
 def test_too_few_queries_are_refused():
     with pytest.raises(InputError, match="at least 3"):
-        VolumeSampler(np.eye(3), 2)
+        QueryProtocol(np.eye(3), 2, 2, sampling="volume")
