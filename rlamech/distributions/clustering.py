@@ -23,6 +23,7 @@ MAX_STEPS = 100
 
 
 def reduced(prior: Prior, types: int | None) -> Prior:
+    """Summarise a prior by so many types, or keep it if `types` is None."""
     if types is None:
         return prior
     points = len(prior.finite.support) if prior.finite else _SAMPLE
@@ -32,7 +33,7 @@ def reduced(prior: Prior, types: int | None) -> Prior:
 
 
 def stand_ins(prior: Prior) -> tuple[Floats, Floats]:
-    """Points and weights that represent a prior."""
+    """Return points and weights that represent a prior."""
     if prior.finite:
         return prior.finite.support, prior.finite.probabilities
     uniforms = spread_uniforms(stream(0, "stand-ins"), _SAMPLE, prior.uniform_count)
@@ -42,7 +43,7 @@ def stand_ins(prior: Prior) -> tuple[Floats, Floats]:
 def reduce_types(
     points: ArrayLike, weights: ArrayLike, count: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """At most `count` distinct types, sorted, and their positive probabilities.
+    """Return at most `count` distinct types, sorted, and their positive probabilities.
 
     `points` is (types, k). A prior that has no more than `count` distinct types is kept.
     """
@@ -52,13 +53,15 @@ def reduce_types(
         return support, mass
     middle = mass @ support
     centred = support - middle  # distances come from inner products, which an offset would swamp
-    runs = (_lloyd(centred, mass, _spread_out(centred, mass, count, rng)) for _ in range(RESTARTS))
+    runs = (
+        _lloyd(centred, mass, _initial_centres(centred, mass, count, rng)) for _ in range(RESTARTS)
+    )
     _, centres, shares = min(runs, key=lambda run: run[0])
     inside = np.clip(centres + middle, support.min(axis=0), support.max(axis=0))
     return distinct_support(inside, shares)
 
 
-def _spread_out(points: Floats, mass: Floats, count: int, rng: np.random.Generator) -> Floats:
+def _initial_centres(points: Floats, mass: Floats, count: int, rng: np.random.Generator) -> Floats:
     """k-means++: draw each centre by weight times squared distance from the earlier ones."""
     centres: list[Floats] = []
     nearest, chances = np.full(len(points), np.inf), mass
@@ -70,7 +73,7 @@ def _spread_out(points: Floats, mass: Floats, count: int, rng: np.random.Generat
 
 
 def _lloyd(points: Floats, mass: Floats, centres: Floats) -> tuple[float, Floats, Floats]:
-    """The mean squared error, centres and weights at a local optimum. Empty clusters vanish."""
+    """Run Lloyd's algorithm. Return the mean squared error, and the centres and their weights."""
     for _ in range(MAX_STEPS):
         labels = np.unique(vq(points, centres, check_finite=False)[0], return_inverse=True)[1]
         shares = np.bincount(labels, mass).astype(np.float64)

@@ -56,13 +56,12 @@ class CustomDraw(JointDistribution):
     def _parts(self, rng: np.random.Generator, count: int) -> list[Floats]:
         with self.function.timed(count):
             returned = self.function(rng, count)
-        is_pair = isinstance(returned, tuple | list) and len(returned) == 2
-        is_pair = is_pair and (isinstance(returned, tuple) or np.ndim(returned[0]) == 3)
-        named = (
-            zip(("signals", "values"), returned, strict=True) if is_pair else [("types", returned)]
-        )
+        named = {"types": returned}
+        has_two_parts = isinstance(returned, tuple | list) and len(returned) == 2
+        if has_two_parts and (isinstance(returned, tuple) or np.ndim(returned[0]) == 3):
+            named = {"signals": returned[0], "values": returned[1]}
         parts, rank = [], self.rank
-        for what, part in named:
+        for what, part in named.items():
             shape = (count, self.bidders, rank)
             parts.append(self.function.as_array(part, what, "(count, bidders, k)", shape))
             rank = parts[0].shape[2]
@@ -75,7 +74,7 @@ class CustomDraw(JointDistribution):
         return parts
 
     def after_survey(self) -> dict[str, Any]:
-        """The fields that a survey settles."""
+        """Call the function many times, test its draws, and return the fields that they settle."""
         first = self._parts(stream(0, "survey"), 3)
         draw = replace(self, has_signals=len(first) == 2, rank=first[0].shape[2])
         width = self.bidders * draw.rank * len(first)
@@ -100,7 +99,7 @@ class CustomDraw(JointDistribution):
         }
 
     def _require_independent_rows(self, calls: Floats) -> None:
-        """An analysis of variance. `calls` is (calls, count, bidders, numbers)."""
+        """Test by an analysis of variance. `calls` is (calls, count, bidders, numbers)."""
         columns = calls.reshape(*calls.shape[:2], -1)
         columns = columns[..., :: -(-columns.shape[2] // _TESTED_COLUMNS)]
         # Halves have no long tail, whatever the numbers have. One that is rarely taken is left out.
@@ -121,7 +120,7 @@ class CustomDraw(JointDistribution):
 
 
 def _rounded_outwards(draws: Floats) -> Box:
-    """To two digits of the width. An end that was drawn more than once is a true end."""
+    """Return the range, to two digits of its width. An end drawn more than once is a true end."""
     low, high = draws.min(axis=0), draws.max(axis=0)
     step = 10.0 ** (np.floor(np.log10(Box(low, high).scale)) - 1)
     ends = (
@@ -132,7 +131,7 @@ def _rounded_outwards(draws: Floats) -> Box:
 
 
 def _tidy(numbers: Floats) -> Floats:
-    """Without the last digits, in which 3 * 0.1 differs from 0.3."""
+    """Drop the last digits, in which 3 * 0.1 differs from 0.3."""
     return np.char.mod("%.14g", numbers).astype(np.float64) + 0.0
 
 

@@ -86,7 +86,7 @@ def _pick_in_cells(
     cells: Ints,
     uniforms: Floats,
 ) -> Ints:
-    """For each cell, the index of a support point in it, drawn by mass; -1 if there is none."""
+    """Draw by mass a support point in each cell. Return its index, or -1 if there is none."""
     picks = np.full(len(cells), -1)
     inside = np.empty(len(support), dtype=np.int64)
     for row in range(len(cells)):
@@ -97,10 +97,8 @@ def _pick_in_cells(
             if first_axis[point] > lower + 1.01 * delta:
                 break
             for axis in range(support.shape[1] - 1, -1, -1):
-                if (
-                    np.floor((support[point, axis] - offsets[row, axis]) / delta)
-                    != cells[row, axis]
-                ):
+                cell = np.floor((support[point, axis] - offsets[row, axis]) / delta)
+                if cell != cells[row, axis]:
                     break
             else:
                 inside[found] = point

@@ -13,7 +13,7 @@ from rlamech.distributions.population import Population, PopulationKeys, Populat
 from rlamech.io.sources import Sources
 
 BIDDERS, ITEMS, NATIONAL = 7, 18, 6
-_DEAR = range(4, 8)  # these items are worth up to twice as much
+_HIGH_VALUE = range(4, 8)  # these items are worth up to twice as much
 
 
 class GsvmBidders(Population):
@@ -23,7 +23,7 @@ class GsvmBidders(Population):
         circle = [(2 * seat + step) % 12 for step in range(4)]
         interest = range(12) if seat == NATIONAL else [*circle, 12 + seat, 12 + (seat + 1) % 6]
         self._wanted, self.uniform_count = np.sort(interest), len(interest)
-        self._tops = (10.0 if seat == NATIONAL else 20.0) * (1 + np.isin(self._wanted, _DEAR))
+        self._tops = (10.0 if seat == NATIONAL else 20.0) * (1 + np.isin(self._wanted, _HIGH_VALUE))
         self.highest = float(self._values(self._tops[None], np.array([[2**ITEMS - 1]]))[0, 0])
 
     def draw(self, uniforms: Floats) -> Floats:

@@ -16,13 +16,12 @@ _MOST_EXAMPLES, _EXAMPLE_CELLS = 2**14, 2**22
 
 
 def examples_of(joint: JointDistribution) -> Floats:
-    """Enough draws to stand for the distribution, wherever one seat is looked at alone."""
+    """Return enough draws to stand for the distribution, wherever one seat is looked at alone."""
     return joint.examples(max(min(_MOST_EXAMPLES, _EXAMPLE_CELLS // joint.examples(2)[0].size), 64))
 
 
 class JointSeatPrior(SampledPrior):
-    """Her signals, without regard to her rivals'. Its box holds her values too, since those are
-    what she may sensibly bid."""
+    """The marginal of a bidder's signals. Its box holds her values too, since she may bid them."""
 
     uniform_count = 1
 

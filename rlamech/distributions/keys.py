@@ -19,8 +19,7 @@ class PriorKeys(Section):
     reduce: Annotated[Count, Field(le=10_000)] | None = None
 
     def build(self, bidders: int, rank: int | None, sources: Sources) -> Prior | JointDistribution:
-        """One bidder's prior, or a draw of all. `rank` is the number of coordinates, if the rest
-        of the scenario has settled it."""
+        """Return one bidder's prior, or a draw of all. `rank` is k, if other keys settle it."""
         raise InputError("the key 'prior.kind' is missing, and no model file gives a prior")
 
 

@@ -36,9 +36,8 @@ class ListedDistribution(TypeDistribution):
         return ListedTypes(self.table, users, self.latent[users])
 
     def holds(self, type_params: Floats) -> bool:
-        return type_params.shape[1] == 1 and bool(
-            np.isin(type_params, np.arange(len(self.table))).all()
-        )
+        are_rows = np.isin(type_params, np.arange(len(self.table))).all()
+        return type_params.shape[1] == 1 and bool(are_rows)
 
     def listing(self) -> tuple[Floats, Floats]:
         users = np.flatnonzero(self.probabilities)

@@ -25,7 +25,7 @@ _LEAST = 3.0  # of an item that she wants
 
 
 def region(home: int) -> list[int]:
-    """The items within two steps of `home`, breadth first, trying up, right, down and left."""
+    """Return the items within two steps of `home`, breadth first: up, right, down and left."""
     found = [home]
     for _ in range(2):
         for row, column in [divmod(item, COLUMNS) for item in found]:
@@ -67,7 +67,8 @@ class LsvmBidders(Population):
     def holds(self, type_params: Floats) -> bool:
         if type_params.shape[1] != ITEMS + 2:
             return False
-        values, regions = type_params[:, :ITEMS], [range(ITEMS)] if self.is_national else _REGIONS
+        values = type_params[:, :ITEMS]
+        regions = [range(ITEMS)] if self.is_national else _REGIONS
         return bool(
             {self.interest(own) for own in type_params}
             <= {bundle_of(list(each)) for each in regions}
@@ -120,7 +121,7 @@ def _values(type_params: Floats, bundles: Ints) -> Floats:
 class LsvmKeys(PopulationKeys):
     def population(self, bidder: int, bidders: int, items: int, sources: Sources) -> Population:
         self._require_size((bidders, items), (BIDDERS, ITEMS))
-        return LsvmBidders(is_national=not bidder)
+        return LsvmBidders(is_national=bidder == 0)
 
     def role(self, bidder: int) -> int:
         return min(bidder, 1)

@@ -24,7 +24,8 @@ _MOST_INTEGERS = 2**22
 class Marginal:
     def __init__(self, frozen: Any) -> None:
         """`frozen` is a scipy.stats distribution with its parameters."""
-        self.is_integer, self.cdf, self.ppf = hasattr(frozen, "pmf"), frozen.cdf, frozen.ppf
+        self.is_integer = hasattr(frozen, "pmf")
+        self.cdf, self.ppf = frozen.cdf, frozen.ppf
         support = np.array(frozen.support(), dtype=float)
         is_end = np.isfinite(support)
         self.is_bounded = bool(is_end.all())
@@ -63,7 +64,7 @@ class _IntegerTable:
 
 
 def _solves_for_quantiles(frozen: Any) -> bool:
-    """Where SciPy has no formula, it solves cdf(x) = q, which takes a millisecond for each q."""
+    """Whether SciPy has no formula, and so solves cdf(x) = q, at a millisecond for each q."""
     calls: list[object] = []
     cdf = frozen.dist.cdf
 
@@ -80,7 +81,7 @@ def _solves_for_quantiles(frozen: Any) -> bool:
 
 
 def _interpolated_quantiles(frozen: Any) -> Callable[[Floats], Floats] | None:
-    """Accurate to about 1e-7 in probability. None if the density is too irregular for that."""
+    """Return a quantile function good to about 1e-7, or None if the density is too irregular."""
     from scipy.interpolate import PchipInterpolator
     from scipy.stats.sampling import NumericalInversePolynomial, UNURANError
 
@@ -98,7 +99,7 @@ def _quantiles(by_logit: Callable[[Floats], Floats], chances: Floats) -> Floats:
 
 
 def as_table(marginal: Any) -> Any:
-    """A frozen distribution, such as `lognorm(1)`, as the table that a file would give."""
+    """Turn a frozen distribution, such as `lognorm(1)`, into the keys that a file would give."""
     if not is_distribution(marginal):
         return marginal
     from scipy import stats

@@ -14,6 +14,7 @@ from rlamech.core.true_types import ExactTypes, Types
 from rlamech.core.type_distribution import TypeDistribution
 
 _ERROR_PATTERNS = 2**16
+_NOISE_PERIOD = 2**17  # the table of errors repeats, so that looking one up stays in the cache
 
 
 class ModelDistribution(TypeDistribution):
@@ -40,7 +41,7 @@ class ModelDistribution(TypeDistribution):
         if not self.is_exact:
             entries = len(self.bounds.high)
             self._step = error / entries ** (1 / norm)
-            noise = stream(0, "errors").integers(256, size=NOISE_PERIOD, dtype="u1")
+            noise = stream(0, "errors").integers(256, size=_NOISE_PERIOD, dtype="u1")
             self._noise = np.resize(noise, entries + _ERROR_PATTERNS)
             self.bounds = Box(np.minimum(self.bounds.low, 0.0), self.bounds.high + self._step)
 
@@ -72,18 +73,13 @@ class ModelDistribution(TypeDistribution):
 
     def holds(self, type_params: Floats) -> bool:
         rank = len(self.prior.box.low)
-        if type_params.shape[1] != rank + 2 * (not self.is_exact):
+        latent, rest = type_params[:, :rank], type_params[:, rank:]
+        if type_params.shape[1] != (rank if self.is_exact else rank + 2):
             return False
-        has_pattern = (
-            (type_params[:, rank:] >= 0) & (type_params[:, rank:] < _ERROR_PATTERNS)
-        ).all()
-        return bool(has_pattern) and self.prior.holds(type_params[:, :rank])
+        return bool(((rest >= 0) & (rest < _ERROR_PATTERNS)).all()) and self.prior.holds(latent)
 
     def moved(self, type_params: Floats, latent: Floats) -> Floats:
         return np.hstack([self.prior.usual_type_near(latent), type_params[:, latent.shape[1] :]])
-
-
-NOISE_PERIOD = 2**17  # the table of errors repeats, so that looking one up stays in the cache
 
 
 @dataclass(eq=False)
@@ -105,7 +101,7 @@ class NoisyTypes(Types):
         self.latent = self.exact.latent
 
     def at(self, rows: Ints) -> Floats:
-        noise = self.noise.take((rows + self.starts[:, None]) & (NOISE_PERIOD - 1))
+        noise = self.noise.take((rows + self.starts[:, None]) & (_NOISE_PERIOD - 1))
         return self._perturb(self.exact.at(rows), noise, self.tops[rows[self.outliers]])
 
     def _dense(self) -> Floats:
@@ -124,7 +120,6 @@ def _add_signed_steps(exact: Floats, noise: Ints, step: float) -> Floats:
     for entry in range(exact.shape[0]):
         for place in range(exact.shape[1]):
             value = exact[entry, place]
-            values[entry, place] = max(
-                value + step * (2.0 * (noise[entry, place] >> 7) - 1.0), min(value, 0.0)
-            )
+            sign = 2.0 * (noise[entry, place] >> 7) - 1.0
+            values[entry, place] = max(value + step * sign, min(value, 0.0))
     return values

@@ -32,9 +32,8 @@ class OwnBidders(Population):
         return np.floor(uniforms * _SEEDS)
 
     def holds(self, type_params: Floats) -> bool:
-        return type_params.shape[1] == 1 and bool(
-            ((type_params >= 0) & (type_params < _SEEDS)).all()
-        )
+        are_seeds = ((type_params >= 0) & (type_params < _SEEDS)).all()
+        return type_params.shape[1] == 1 and bool(are_seeds)
 
     def bundle_table(self, type_params: Floats) -> BundleTable:
         return BundleTable.of(self._values(int(type_params[0])))
@@ -48,7 +47,8 @@ class OwnBidders(Population):
         values = self.function.as_array(returned, "values", "(2^items,)", (2**self.items,))
         is_wrong = ~((values >= 0) & (values < 1e100))
         is_wrong[0] = values[0] != 0
-        for bundle in np.flatnonzero(is_wrong)[:1].tolist():
+        if is_wrong.any():
+            bundle = int(is_wrong.argmax())
             rule = "must be finite, and not negative" if bundle else "of nothing must be 0"
             raise InputError(
                 f"{self.function.label} returned {values[bundle]:g} in entry {bundle}, for the "
@@ -57,7 +57,7 @@ class OwnBidders(Population):
         return values
 
     def _survey(self) -> float:
-        """A value that she is unlikely to pass."""
+        """Test the function on some seeds, and return a value that a bidder is unlikely to pass."""
         seeds = self.sample(stream(0, "survey"), _SURVEYED)[:, 0].astype(np.int64).tolist()
         if not np.array_equal(self._values(seeds[0]), self._values(seeds[0])):
             raise InputError(

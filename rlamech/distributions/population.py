@@ -1,6 +1,6 @@
 """Bidders with values for bundles, who can be drawn at will but follow no given archetypes.
 
-The seller fits her archetypes to a sample of them. Those who are audited are drawn afresh.
+The seller fits archetypes to a sample of them. Those who are audited are drawn afresh.
 """
 
 from abc import abstractmethod
@@ -30,14 +30,14 @@ class Population(TypeDistribution):
 
     @abstractmethod
     def bundle_table(self, type_params: Floats) -> BundleTable:
-        """Of one bidder, over the items that she cares about."""
+        """Return one bidder's values for the bundles of the items that she cares about."""
 
     def interest(self, type_params: Floats) -> int:
-        """The bundle of those items."""
+        """Return the bundle of all the items that one bidder cares about."""
         return self.bundle_table(type_params).items
 
     def values_at(self, types: "PopulationTypes", bundles: Ints) -> Floats:
-        """A population with a formula can give these without making tables."""
+        """Return each bidder's values for her row of `bundles`. A formula may do this faster."""
         return np.array([types.bundle_table(row).at(own) for row, own in enumerate(bundles)])
 
     @cached_property
@@ -88,7 +88,7 @@ class PopulationKeys(PriorKeys):
 
     @abstractmethod
     def population(self, bidder: int, bidders: int, items: int, sources: Sources) -> Population:
-        """Those who come to that bidder's seat."""
+        """Return the population from which this seat's bidder is drawn."""
 
     def role(self, bidder: int) -> int:
         """Bidders with one role have one population."""

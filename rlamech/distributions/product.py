@@ -47,7 +47,7 @@ class ProductPrior(Prior):
         return self.box.clip(np.where(self._is_integer, np.round(points), points))
 
     def _ends(self, grid: Grid, cells: Ints) -> tuple[Floats, Floats]:
-        """The least and greatest support point of each cell, axis by axis."""
+        """Return the least and greatest support point of each cell, axis by axis."""
         lower, upper = grid.lower(cells), grid.lower(cells + 1)
         first = np.where(self._is_integer, np.ceil(lower), lower)
         last = np.where(self._is_integer, np.ceil(upper) - 1, upper)

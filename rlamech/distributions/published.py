@@ -36,7 +36,7 @@ class JavaRandom:
 
 
 def published_uniforms(model: str, seed: int) -> list[Floats]:
-    """For each bidder of "gsvm" or "lsvm", the numbers from which her population draws her.
+    """Return, for each bidder of "gsvm" or "lsvm", the uniform numbers that draw her type.
 
     The last two of an LSVM bidder move her synergy curve. Published instances have no use for
     them, and they come from the same stream as her values, after those.
@@ -50,7 +50,6 @@ def published_uniforms(model: str, seed: int) -> list[Floats]:
     for _ in range(lsvm.BIDDERS):
         place = master.stream()
         home = place.below(lsvm.ROWS) * lsvm.COLUMNS + place.below(lsvm.COLUMNS)
-        bidders.append(
-            np.append((home + 0.5) / lsvm.ITEMS, master.stream().uniforms(lsvm.ITEMS + 2))
-        )
+        shares = master.stream().uniforms(lsvm.ITEMS + 2)
+        bidders.append(np.append((home + 0.5) / lsvm.ITEMS, shares))
     return bidders

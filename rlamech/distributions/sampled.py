@@ -42,7 +42,8 @@ class SortedPrior(SampledPrior):
     """
 
     def __init__(self, unsorted: Prior) -> None:
-        self.unsorted, self.box, self.uniform_count = unsorted, unsorted.box, unsorted.uniform_count
+        self.unsorted = unsorted
+        self.box, self.uniform_count = unsorted.box, unsorted.uniform_count
         self.is_bounded, self.has_variance = unsorted.is_bounded, unsorted.has_variance
 
     @property

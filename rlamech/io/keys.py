@@ -4,7 +4,7 @@ Each kind of mechanism, prior and utility declares its keys with these, in its o
 """
 
 import importlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Annotated, Any
@@ -16,10 +16,10 @@ from pydantic import (
     ConfigDict,
     Field,
     PlainSerializer,
+    TypeAdapter,
     ValidationError,
     model_validator,
 )
-from pydantic import TypeAdapter as Adapter
 
 from rlamech.core.arrays import Floats, finite_array
 from rlamech.core.errors import InputError, suggest
@@ -34,7 +34,7 @@ CODE_KEYS = ("python", "most_welfare", "outside")  # the same keys, for tables t
 
 
 def plain(value: Any) -> Any:
-    """NumPy values and paths as the Python values that a file would give."""
+    """Turn NumPy values and paths into the Python values that a file would give."""
     if isinstance(value, ReadMatrix):
         value = value.matrix
     if isinstance(value, np.ndarray | np.generic):
@@ -43,7 +43,7 @@ def plain(value: Any) -> Any:
 
 
 def _numbers(value: Any) -> Any:
-    """A number, or a list with one for each item or coordinate."""
+    """Check a number, or a list with one for each item or coordinate."""
     value = plain(value)
     entries = value if isinstance(value, list | tuple) else [value]
     if any(isinstance(entry, bool | str) for entry in entries):
@@ -53,16 +53,14 @@ def _numbers(value: Any) -> Any:
 
 
 def _matrix(value: Any) -> Any:
-    """Rows of numbers, a table file or a data frame, or a table with such a `file` and options."""
+    """Check rows of numbers, a file or a data frame, or keys that give a `file` and its options."""
     if isinstance(value, str | Path):
         return str(value)
     if is_frame(value):
         value = {"file": value}
     if not isinstance(value, Mapping):
         return finite_array(value, "the table", 2)
-    known = {"file", *(option.name for option in fields(MatrixOptions))}
-    for key in value.keys() - known:
-        raise ValueError(f"unknown key {key!r}. {suggest(key, known)}")
+    _require_known(value, {"file", *(option.name for option in fields(MatrixOptions))})
     options = table_options(value)
     if is_frame(value.get("file")):
         try:
@@ -77,11 +75,16 @@ def _matrix(value: Any) -> Any:
     return {key: plain(part) for key, part in value.items()}
 
 
+def _require_known(keys: Iterable[Any], known: Collection[str]) -> None:
+    for key in keys:
+        if key not in known:
+            raise ValueError(f"unknown key {key!r}. {suggest(str(key), known)}")
+
+
 def table_options(source: Mapping[str, Any]) -> MatrixOptions:
+    options = {key: value for key, value in source.items() if key != "file"}
     try:
-        return Adapter(MatrixOptions).validate_python(
-            {k: source[k] for k in source.keys() - {"file"}}
-        )
+        return TypeAdapter(MatrixOptions).validate_python(options)
     except ValidationError as error:
         fault = error.errors()[0]
         raise ValueError(" ".join([*map(str, fault["loc"][:1]), fault["msg"]])) from None
@@ -119,7 +122,7 @@ Timeout = Annotated[Positive, Field(le=1e6)]
 
 
 def one_each(numbers: float | list[float], count: int, key: str) -> Floats:
-    """A value of type `Numbers`, as an array of `count`."""
+    """Turn a value of type `Numbers` into an array of `count`."""
     if isinstance(numbers, list) and len(numbers) != count:
         raise InputError(f"{key}: needs one number, or a list of {count}, not of {len(numbers)}")
     return np.full(count, numbers, dtype=np.float64)
@@ -135,28 +138,25 @@ class Section(BaseModel):
     def _check_keys(cls, table: Any) -> Any:
         if not isinstance(table, Mapping):
             return table
-        for key in table:
-            if key not in cls.model_fields:
-                raise ValueError(f"unknown key {key!r}. {suggest(str(key), cls.model_fields)}")
+        _require_known(table, cls.model_fields)
         return {key: value for key, value in table.items() if value is not None}
 
     def signature(self) -> str:
-        """Equal for tables that say the same."""
+        """Return text that is equal for tables that say the same."""
         values = vars(self).values()
         objects = [id(value) for value in values if isinstance(value, Model) or callable(value)]
         return repr((self.model_dump(), objects))
 
     def file_keys(self) -> list[str]:
-        """The keys that were given, and that may name a file or hold an object in its place."""
+        """Return the keys that were given, and may name a file or hold an object in its place."""
         declared = type(self).model_fields
         return [key for key in self.model_fields_set if NAMES_FILE in declared[key].metadata]
 
     def own_functions(self) -> list[Any]:
-        """The user's own functions that it holds, or their names."""
+        """Return the user's own functions that it holds, or their names."""
         declared = type(self).model_fields
-        given = (
-            getattr(self, key) for key in self.file_keys() if NAMES_CODE in declared[key].metadata
-        )
+        keys = [key for key in self.file_keys() if NAMES_CODE in declared[key].metadata]
+        given = [getattr(self, key) for key in keys]
         return [value for value in given if isinstance(value, str) or callable(value)]
 
     def _refuse(self, keys: str, reason: str) -> None:
@@ -187,16 +187,17 @@ class Kinds:
         if not isinstance(table, Mapping):
             raise ValueError(f"must be a table of keys, such as a dict, not {table!r:.60}")
         given = {key: value for key, value in table.items() if value is not None}
-        kind, section = given.get("kind"), self._choose(given)
+        kind = given.get("kind")
+        section = self._choose(given)
         for key in (key for key in table if key not in section.model_fields):
-            self._require_known(key)
-            if key in given and kind is not None:
+            _require_known([key], self._all_keys())
+            if key not in given:
+                continue
+            if kind is not None:
                 raise ValueError(f"the key {key!r} does not apply to kind {kind!r}")
-            if key in given:
-                own = f"does not apply to your own {self.noun}"
-                raise ValueError(
-                    f"the key {key!r} " + (own if "python" in given else "needs a 'kind'")
-                )
+            if "python" in given:
+                raise ValueError(f"the key {key!r} does not apply to your own {self.noun}")
+            raise ValueError(f"the key {key!r} needs a 'kind'")
         for key, field in section.model_fields.items():
             if field.is_required() and key not in given:
                 raise ValueError(f"kind {kind!r} needs the key {key!r}")
@@ -209,16 +210,13 @@ class Kinds:
             return self._section(self.built_in[kind])
         if home := self.python if "python" in given else self.unnamed:
             return self._section(home)
-        for key in given:
-            self._require_known(key)
+        _require_known(given, self._all_keys())
         raise ValueError(
             "needs exactly one of the keys kind, python" if self.python else "needs a 'kind'"
         )
 
-    def _require_known(self, key: object) -> None:
-        known = {name for section in self.sections() for name in section.model_fields}
-        if key not in known:
-            raise ValueError(f"unknown key {key!r}. {suggest(str(key), known)}")
+    def _all_keys(self) -> set[str]:
+        return {name for section in self.sections() for name in section.model_fields}
 
     def _section(self, home: str) -> type[Section]:
         module, name = home.split(":")

@@ -14,11 +14,11 @@ from rlamech.io.stored_classes import is_stored_class, stored_class
 
 
 class NotStorable(TypeError):
-    """An object of a user's own class, which only running her code could bring back."""
+    """An object of a user's own class, which only running that user's code could bring back."""
 
 
 def to_plain(value: Any, arrays: dict[str, np.ndarray] | None = None) -> Any:
-    """`value` as JSON data. Arrays are moved to `arrays`, or without it are written as lists."""
+    """Turn `value` into JSON data. Arrays move to `arrays`, or without it become lists."""
     if isinstance(value, np.ndarray):
         if arrays is None:
             return {"array": value.tolist(), "dtype": value.dtype.name, "shape": list(value.shape)}

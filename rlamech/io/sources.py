@@ -78,9 +78,10 @@ class Sources:
         except InputError as error:
             raise InputError(f"{key}: {error}") from None
         own = loaded.sources.values()
-        self.held[reference] = [loaded.origin and loaded.origin.contents, settings(own)]
+        environment = settings(own)
+        self.held[reference] = [loaded.origin and loaded.origin.contents, environment]
         self.reaches_out = self.reaches_out or loaded.reads.reaches_out
-        self._functions.append((loaded, self.held[reference][1]))
+        self._functions.append((loaded, environment))
         for data in map(Path, loaded.reads.named_files(own)):
             self._stamps.setdefault(data, _stamp(data))
         if loaded.modules is None:
@@ -99,20 +100,16 @@ class Sources:
     def guarded(
         self, reference: Any, table: str, noun: str, timeout: float, key: str = "python"
     ) -> GuardedFunction:
-        """The function that `key` of `table` names."""
+        """Load the function that `key` of `table` names, and guard its calls."""
+        function = self.function(reference, f"{table}.{key}")
         label = f"the {noun} {function_name(reference)}"
-        return GuardedFunction(
-            self.function(reference, f"{table}.{key}"), label, table, timeout, key
-        )
+        return GuardedFunction(function, label, table, timeout, key)
 
     def have_changed(self) -> bool:
         """Whether a file is no longer as it was read. One that is gone has not changed."""
         for function, environment in self._functions:
-            present = {
-                path: digest
-                for path, digest in function.reads.files.items()
-                if os.path.exists(path)
-            }
+            files = function.reads.files
+            present = {path: digest for path, digest in files.items() if os.path.exists(path)}
             if not are_unchanged(present) or settings(function.sources.values()) != environment:
                 return True
         return any(_stamp(path) not in (None, stamp) for path, stamp in self._stamps.items())
@@ -132,14 +129,15 @@ class Sources:
             raise InputError(f"{key}: this was an object in Python, and is not in any file")
         path = self.folder / Path(name).expanduser()
         try:
-            self._stamps[path], self.digests[name] = _stamp(path), file_digest(path)
+            self._stamps[path] = _stamp(path)
+            self.digests[name] = file_digest(path)
         except OSError as error:
             raise InputError(f"{key}: cannot read {path}: {error.strerror}") from None
         return path
 
 
 def _stamp(path: Path) -> object:
-    """Cheap to take, and different after an edit. None if the file cannot be read."""
+    """Return something cheap that differs after an edit, or None if the file cannot be read."""
     try:
         status = path.stat()
         return file_digest(path) if status.st_size < 2**20 else (status.st_size, status.st_mtime_ns)

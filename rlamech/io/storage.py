@@ -22,7 +22,7 @@ _DISK_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
 
 @contextmanager
 def atomic_file(path: Path) -> Iterator[IO[bytes]]:
-    """A binary file that replaces `path` only if the block ends without an error."""
+    """Open a binary file that replaces `path` only if the block ends without an error."""
     draft = path.parent / f".{path.name}.{uuid.uuid4().hex}.part"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -70,7 +70,7 @@ def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
 
 
 def read_json(path: Path, what: str, newest: int) -> dict[str, Any]:
-    """A stored JSON object whose format is at most `newest`. `what` names it in errors."""
+    """Read a JSON object whose format is at most `newest`. `what` names it in errors."""
     try:
         content = json.loads(path.read_bytes())
     except OSError as error:
@@ -82,7 +82,7 @@ def read_json(path: Path, what: str, newest: int) -> dict[str, Any]:
 
 
 def read_arrays(path: Path, what: str, newest: int) -> dict[str, np.ndarray]:
-    """The arrays of a stored .npz file whose format is at most `newest`."""
+    """Read the arrays of a .npz file whose format is at most `newest`."""
     try:
         with zipfile.ZipFile(path) as archive:
             arrays = {
@@ -96,21 +96,27 @@ def read_arrays(path: Path, what: str, newest: int) -> dict[str, np.ndarray]:
     except (zipfile.BadZipFile, zlib.error, ValueError, EOFError) as error:
         raise InputError(f"{path} is truncated, or is not a {what}: {error}") from None
     version = arrays.get("format")
-    is_scalar = version is not None and version.size == 1
-    _check_format(version.item() if is_scalar else None, path, what, newest)  # type: ignore[union-attr]
+    number = version.item() if version is not None and version.size == 1 else None
+    _check_format(number, path, what, newest)
     return arrays
 
 
-def _read_member(archive: zipfile.ZipFile, name: str, path: Path) -> np.ndarray:
+def read_npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
+    """Return the shape and dtype of a .npy file, without reading its numbers."""
     npy = np.lib.format
+    is_first_version = npy.read_magic(file) == (1, 0)
+    read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
+    shape, _, dtype = read_header(file)
+    return shape, dtype
+
+
+def _read_member(archive: zipfile.ZipFile, name: str, path: Path) -> np.ndarray:
     with archive.open(name) as member:
-        is_first_version = npy.read_magic(member) == (1, 0)
-        read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
-        shape, _, dtype = read_header(member)
+        shape, dtype = read_npy_header(member)
     cells = math.prod(shape) * max(1, dtype.itemsize // 8)
     require_within(cells, MAX_ARRAY_CELLS, f"numbers in {name} of {path}")
     with archive.open(name) as member:
-        return npy.read_array(member, allow_pickle=False)
+        return np.lib.format.read_array(member, allow_pickle=False)
 
 
 def _check_format(version: object, path: Path, what: str, newest: int) -> None:

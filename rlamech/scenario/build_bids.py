@@ -6,8 +6,6 @@ strong one would. With a [model], bids are latent reports.
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from rlamech.core.box import Box
 from rlamech.core.errors import InputError
 from rlamech.core.valuation import Valuation
@@ -17,7 +15,7 @@ from rlamech.scenario.sections import BidsSection
 
 
 def default_bids(entrants: Sequence[Entrant], valuation: Valuation) -> list[Box]:
-    """For each entrant, from 0 to the highest value that any of them can have."""
+    """Return the bids accepted from each kind of bidder: from 0 to the highest value of any."""
     boxes = [entrant.prior.box for entrant in entrants]
     boxes += [entrant.distribution.bounds for entrant in entrants if entrant.archetypes is None]
     common = Box.around(boxes).with_origin()
@@ -39,7 +37,8 @@ def stated_bids(section: BidsSection | None, default: Box) -> Box:
     rank = len(default.low)
     low = default.low if section.low is None else one_each(section.low, rank, "bids.low")
     high = default.high if section.high is None else one_each(section.high, rank, "bids.high")
-    for axis in np.flatnonzero(low > high):
+    if (low > high).any():
+        axis = (low > high).argmax()
         place = f" in coordinate {axis}" if rank > 1 else ""
         raise InputError(f"bids.low, {low[axis]:g}, is above bids.high, {high[axis]:g}{place}")
     return Box(low, high)

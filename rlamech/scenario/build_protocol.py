@@ -40,7 +40,8 @@ def build_protocol(
             failure=section.failure,
         )
 
-    rank, queries = archetypes.shape[1], section.queries or 0
+    rank = archetypes.shape[1]
+    queries = section.queries or 0
     moments = _moments(queries, entrant, channel, Moments.of_users)
     rows = choose_rows(archetypes, moments, queries)
     if section.recovery == "posterior":
@@ -67,16 +68,15 @@ def contested_protocol(
 def _moments(
     queries: int, entrant: Entrant, channel: Channel, of_users: Callable[..., Moments]
 ) -> Moments:
-    """What the seller knows of types when she designs so many questions."""
+    """Return the moments of types from which the seller designs so many questions."""
     archetypes, model, types = entrant.archetypes, entrant.model, entrant.types
     assert archetypes is not None
     if queries > (entries := len(archetypes)):
         raise InputError(f"queries = {queries} is more than the {entries} questions there are")
     require_within(queries * entries, MAX_ARRAY_CELLS, "queries times entries, for a design")
     if types is None and model is not None and model.training_types is not None:
-        moments = of_users(
-            archetypes, model.prior_types, channel.allowed.clip(model.training_types)
-        )
+        heard = channel.allowed.clip(model.training_types)
+        moments = of_users(archetypes, model.prior_types, heard)
     else:
         variance = (types.error if types else 0.0) ** 2 / entries + entrant.residual
         points, weights = stand_ins(entrant.prior)
@@ -85,10 +85,13 @@ def _moments(
 
 
 def allowed_answers(section: ProtocolSection, entrant: Entrant, reports: Box) -> Box:
-    """The answers that `reports` and known types call for. These limits are part of the rules,
-    so held-out users have no say in them."""
+    """Return the range of answers that `reports` and the known types call for.
+
+    These limits are part of the rules, so held-out users have no say in them.
+    """
     assert entrant.archetypes is not None
-    spans, model = [reports.image(entrant.archetypes)], entrant.model
+    model = entrant.model
+    spans = [reports.image(entrant.archetypes)]
     if entrant.types is not None:
         spans.append(entrant.distribution.bounds)
     if model is not None and model.training_types is not None:
@@ -99,5 +102,5 @@ def allowed_answers(section: ProtocolSection, entrant: Entrant, reports: Box) ->
 
 
 def _variance(channel: Channel) -> float:
-    """Of what the seller mishears: the noise and the rounding are each about uniform."""
+    """Return the variance of what the seller mishears. Noise and rounding are about uniform."""
     return (channel.noise**2 + (channel.error - channel.noise) ** 2) / 3

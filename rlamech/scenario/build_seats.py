@@ -18,15 +18,12 @@ from rlamech.scenario.build_bids import default_bids, stated_bids
 from rlamech.scenario.entrant import Entrant, SeatTables
 from rlamech.scenario.population_seats import population_seat
 from rlamech.scenario.seat_builder import SeatBuilder
-from rlamech.scenario.sections import (
-    PER_BIDDER,
-    ScenarioKeys,
-)
+from rlamech.scenario.sections import PER_BIDDER, ScenarioKeys
 from rlamech.utilities.quasilinear import QuasilinearKeys
 
 
 def build_seats(builder: SeatBuilder) -> tuple[list[Seat], dict[Seat, Model]]:
-    """The seats, and the model of each whose true types are its held-out users.
+    """Return the seats, and the model of each whose true types are its held-out users.
 
     Bidders who are alike share one seat, which is how an audit knows it.
     """
@@ -54,11 +51,12 @@ def build_seats(builder: SeatBuilder) -> tuple[list[Seat], dict[Seat, Model]]:
     joint = _joint_draw(list(beliefs.values()), keys)
 
     kinds: dict[object, SeatTables] = {}
-    kind_of = [
-        kinds.setdefault((*map(id, own), joint and joint.role(bidder)), SeatTables(bidder, *own))
-        for bidder, own in enumerate(zip(*columns, strict=True))
-    ]
-    entrants, examples = [], examples_of(joint) if joint else np.empty(0)
+    kind_of = []
+    for bidder, own in enumerate(zip(*columns, strict=True)):
+        role = joint.role(bidder) if joint else None
+        kind_of.append(kinds.setdefault((*map(id, own), role), SeatTables(bidder, *own)))
+    examples = examples_of(joint) if joint else np.empty(0)
+    entrants = []
     for kind in kinds.values():
         belief: Any = beliefs[id(kind.model), id(kind.prior)]
         belief = JointSeatPrior(joint, kind.bidder, examples) if joint else belief
@@ -67,7 +65,8 @@ def build_seats(builder: SeatBuilder) -> tuple[list[Seat], dict[Seat, Model]]:
             entrants.append(builder.entrant(*model, belief, kind.prior.reduce, kind.types))
     _require_one_shape(entrants)
 
-    valuation, seats, fitted = builder.valuation(entrants[0]), {}, {}
+    valuation = builder.valuation(entrants[0])
+    seats, fitted = {}, {}
     defaults = default_bids(entrants, valuation)
     for kind, entrant, bids in zip(kinds.values(), entrants, defaults, strict=True):
         with _naming(kind.bidder, is_listed):
@@ -81,7 +80,8 @@ def build_seats(builder: SeatBuilder) -> tuple[list[Seat], dict[Seat, Model]]:
 def _population_seats(
     builder: SeatBuilder, columns: list[list[Any]], is_listed: bool
 ) -> list[Seat]:
-    kinds, seats = dict[object, Seat](), []
+    kinds: dict[object, Seat] = {}
+    seats = []
     for bidder, own in enumerate(zip(*columns, strict=True)):
         if (kind := (*map(id, own), own[1].role(bidder))) not in kinds:
             with _naming(bidder, is_listed):
@@ -91,7 +91,7 @@ def _population_seats(
 
 
 def _for_each_bidder(tables: Sequence[Section | None], bidders: int) -> list[Any]:
-    """Her table. Bidders whose tables say the same get one object."""
+    """Return each bidder's table. Bidders whose tables say the same get one object."""
     if len(tables) == 1:
         return [tables[0]] * bidders
     firsts: dict[str, Section | None] = {}

@@ -20,11 +20,8 @@ from rlamech.io.keys import CODE_KEYS, is_distribution
 from rlamech.io.model import Model
 from rlamech.io.storage import write_text
 from rlamech.io.tables import decode_text, is_frame
-from rlamech.scenario.sections import (
-    PER_BIDDER,
-    SCENARIO_FORMAT,
-    ScenarioKeys,
-)
+from rlamech.io.usercode.pickling import CodePickler
+from rlamech.scenario.sections import PER_BIDDER, SCENARIO_FORMAT, ScenarioKeys
 
 if TYPE_CHECKING:
     from rlamech.core.market import Market
@@ -89,9 +86,7 @@ class Scenario:
         return self  # it never changes, and Gymnasium copies an environment's arguments
 
     def __getstate__(self) -> bytes | dict[str, Any]:
-        """With the user's code inside, since a subprocess may be unable to import it."""
-        from rlamech.io.usercode.pickling import CodePickler
-
+        """Put the user's code inside, since a subprocess may be unable to import it."""
         if self._keys.functions:
             with suppress(pickle.PicklingError, TypeError):  # then it may still go by name
                 return CodePickler().dumps(vars(self))
@@ -132,14 +127,13 @@ class Scenario:
         for name, place, key, value in self._keys.file_keys_of_tables():
             if isinstance(value, Model) or callable(value):
                 raise InputError(UNSAVABLE)
-            _rename_file(
-                keys[name][place] if isinstance(keys[name], list) else keys[name], key, rename
-            )
+            table = keys[name][place] if isinstance(keys[name], list) else keys[name]
+            _rename_file(table, key, rename)
         write_text(Path(path), tomli_w.dumps(keys))
 
 
 def assemble(source: "Scenario | str | Path") -> "Assembly":
-    """The market that a scenario describes. It is built again only if one of its files changes."""
+    """Build the market that a scenario describes, and again only if one of its files changes."""
     from rlamech.scenario.assembly import Assembly
 
     scenario = as_scenario(source)
@@ -187,8 +181,8 @@ def load_scenario(source: str | Path) -> Scenario:
     try:
         require_within(path.stat().st_size, MAX_SCENARIO_BYTES, "bytes in a scenario")
         keys = _parse(decode_text(path.read_bytes(), "the scenario"))
-        for key in keys.keys() & {"folder", "self"}:
-            raise InputError(f"unknown key {key!r}")
+        if reserved := keys.keys() & {"folder", "self"}:
+            raise InputError(f"unknown key {min(reserved)!r}")
         scenario = Scenario(folder=path.parent, **{"name": path.stem, **keys})
     except OSError as error:
         raise InputError(f"cannot read the scenario {source}: {error.strerror}") from None
@@ -220,7 +214,7 @@ def _parse(text: str) -> dict[str, Any]:
 
 
 def _explain(error: ValidationError, keys: Mapping[str, Any]) -> str:
-    """The first fault that validation found, with its key."""
+    """Describe the first fault that validation found, with its key."""
     fault = error.errors()[0]
     parts = list(fault["loc"])
     if parts[1:2] == [0] and not isinstance(keys[str(parts[0])], list | tuple):
@@ -241,7 +235,7 @@ def _explain(error: ValidationError, keys: Mapping[str, Any]) -> str:
 
 
 def _copy_tables(value: Any) -> Any:
-    """A copy of nested dicts and lists that shares arrays, models and functions."""
+    """Copy nested dicts and lists, but share arrays, models and functions."""
     if isinstance(value, Mapping):
         return {key: _copy_tables(part) for key, part in value.items()}
     return [_copy_tables(part) for part in value] if isinstance(value, list | tuple) else value
@@ -281,7 +275,7 @@ def _rename_file(table: dict[str, Any], key: str, rename: Callable[[str], str]) 
 
 
 def _as_table(value: Any) -> Any:
-    """A function or a distribution, where it stands for a table that names it."""
+    """Turn a function or a distribution into the table that names it."""
     if isinstance(value, list | tuple):
         return [_as_table(part) for part in value]
     if is_distribution(value):

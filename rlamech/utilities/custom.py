@@ -44,7 +44,7 @@ class CustomUtility(Utility):
         return self._outside(values.dense)
 
     def units_in(self, values: Floats, allocation: Floats, payments: Floats) -> float:
-        """How far it moves for one unit of value, in outcomes that have occurred.
+        """Measure how far utility moves for one unit of value, in outcomes that have occurred.
 
         In each, that is her surplus over the least outcome, or the weight of her payment if that is
         more. A penalty may lie on either side of her price, so the weight is the least of several
@@ -65,7 +65,7 @@ class CustomUtility(Utility):
         return float(np.quantile(moves, _ORDINARY) / stake) if len(moves) and stake else 1.0
 
     def settle(self, values: Types, allocation: Floats, payments: Floats) -> Settlement:
-        """Welfare is her utility plus her payment, since nothing tells what she won is worth."""
+        """Count her utility plus her payment as welfare, since only the function knows values."""
         if not self.takes_fractions:
             require_whole(allocation, payments)
         outside = self._outside(values.dense)
@@ -74,9 +74,8 @@ class CustomUtility(Utility):
         rows = np.flatnonzero((utilities < 0) & (utilities > -0.01 * self.units * np.abs(payments)))
         if len(rows):
             lower = payments[rows] - SINGLE_ROUNDING * np.abs(payments[rows])
-            utilities[
-                rows[self._raw(values.dense[rows], allocation[rows], lower) >= outside[rows]]
-            ] = 0
+            is_rounding = self._raw(values.dense[rows], allocation[rows], lower) >= outside[rows]
+            utilities[rows[is_rounding]] = 0
         return Settlement(utilities + payments, payments, utilities)
 
     def cross(self, values: Types, allocations: Floats, payments: Floats) -> Floats:
@@ -84,9 +83,12 @@ class CustomUtility(Utility):
             require_whole(allocations, payments)
         utilities = np.zeros((len(values), len(payments)))
         active = np.flatnonzero(any_in_row(allocations) | (payments != 0))
-        won, paid, outside = allocations[active], payments[active], self._outside(values.dense)
+        outside = self._outside(values.dense)
+        if not len(active):
+            return utilities
+        won, paid = allocations[active], payments[active]
         step = max(_CROSS_CELLS // max(won.size, 1), 1)
-        for start in range(0, len(values) if len(active) else 0, step):
+        for start in range(0, len(values), step):
             part = slice(start, start + step)
             own = values.dense[part]
             outcomes = np.tile(won, (len(own), 1)), np.tile(paid, len(own))
@@ -123,8 +125,9 @@ class CustomUtility(Utility):
         return utilities
 
     def probe(self, values: Floats) -> tuple[bool, float]:
-        """Whether half an outcome is worth half of it, and `units`."""
-        rng, outside = stream(0, "utility"), self._outside(values)
+        """Return whether half an outcome is worth half as much, and a first guess at `units`."""
+        rng = stream(0, "utility")
+        outside = self._outside(values)
         stake = self.valuation.largest_value(np.abs(values)).max()
         everything = np.ones((len(values), self.valuation.items))
         some = np.where(rng.random((len(values), 1)) < 0.5, 1.0, rng.random(everything.shape) < 0.5)

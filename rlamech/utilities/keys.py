@@ -29,7 +29,7 @@ class OutsideOption:
     worth: float | GuardedFunction
 
     def __call__(self, values: Types) -> Floats:
-        """On the scale of `Utility.settle`."""
+        """Return what staying out is worth to each bidder, on the scale of `Utility.settle`."""
         if not isinstance(self.worth, GuardedFunction):
             return np.full(len(values), self.worth) - self.utility.origin(values)
         with self.worth.timed(len(values)):
@@ -53,7 +53,9 @@ def _outside(value: Any) -> Any:
 
 
 def _spelled(value: Any) -> Any:
-    return function_name(value) if callable(value) else "-inf" if value == -math.inf else value
+    if callable(value):
+        return function_name(value)
+    return "-inf" if value == -math.inf else value
 
 
 class UtilityKeys(Section):
@@ -66,7 +68,7 @@ class UtilityKeys(Section):
 
     @abstractmethod
     def build(self, valuation: Valuation, examples: Types, sources: Sources) -> Utility:
-        """`examples` are some of the values that it will meet."""
+        """Return the utility. `examples` are some of the values that it will meet."""
 
     def outside_option(self, utility: Utility, sources: Sources) -> OutsideOption:
         if isinstance(self.outside, int | float):

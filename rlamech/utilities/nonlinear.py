@@ -41,7 +41,7 @@ class NonlinearUtility(Utility):
 
     @abstractmethod
     def of(self, worths: Floats, payments: Floats) -> Floats:
-        """The utility of each outcome, which is 0 where both are. The arrays broadcast."""
+        """Return the utility of each outcome, which is 0 where both are. The arrays broadcast."""
 
     def settle(self, values: Types, allocation: Floats, payments: Floats) -> Settlement:
         if not self.is_divisible:

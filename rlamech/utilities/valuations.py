@@ -27,7 +27,7 @@ class ValuationKeys(Section):
 
     @abstractmethod
     def build(self, entries: int, copies: float) -> Valuation:
-        """For types of `entries` numbers, where a bidder can get up to `copies` of an item."""
+        """Build it for types of `entries` numbers, with up to `copies` of an item for a bidder."""
 
 
 class ItemValuation(Valuation):
@@ -35,7 +35,7 @@ class ItemValuation(Valuation):
 
     @abstractmethod
     def usable(self, worths: Floats) -> Floats:
-        """The weight with which each item counts, in the best usable part of (..., items)."""
+        """Return the weight of each item in the best usable part of `worths`, (..., items)."""
 
     def value(self, types: Types, allocation: Floats) -> Floats:
         return self._total(types.dense, allocation)
@@ -172,9 +172,8 @@ class ConstrainedKeys(ValuationKeys):
         sets: Floats = np.zeros((len(self.sets), entries))
         for row, items in enumerate(self.sets):
             if max(items, default=0) >= entries:
-                raise InputError(
-                    f"valuation.sets[{row}]: items are numbered from 0 to {entries - 1}"
-                )
+                last = entries - 1
+                raise InputError(f"valuation.sets[{row}]: items are numbered from 0 to {last}")
             sets[row, items] = 1.0
         return FeasibleSets(sets)
 

@@ -38,8 +38,7 @@ def read_matrix(
     options: MatrixOptions | None = None,
     may_be_log: bool = True,
 ) -> ReadMatrix:
-    """`source` is a file or a data frame, and `what` names it in errors. A table of types
-    `may_be_log` of bids.
+    """Read a file or a data frame, which `what` names in errors. `may_be_log` allows a log of bids.
 
     What was understood is logged to the logger "rlamech". Where the table can be read in two
     ways, the `InputError` names the option that settles it.

@@ -19,18 +19,20 @@ NAME_THE_COLUMNS = ("columns", ["BIDDER", "AUCTION", "AMOUNT"])
 
 
 def bid_columns(table: Table, options: MatrixOptions) -> BidColumns | None:
-    """None if each row is a type."""
+    """Return the columns of a log of bids, or None if each row is a type."""
     if options.layout == "dense":
         return None
     found = find_bid_columns(table)
     if options.columns:
-        *ids, amount = told = [table.find_column(key) for key in options.columns]
+        told = [table.find_column(key) for key in options.columns]
+        *ids, amount = told
         if len(set(told)) < len(told):
             raise InputError("the bidder, the auction and the amount must be different columns")
         rest = [column for column in used_columns(table) if column not in told]
         if not ids and found is not None and amount not in (found.bidder, found.auction):
             return replace(found, amount=amount)
-        return BidColumns(amount, *(ids or (None, None)), item=ITEM.find(table, rest))  # type: ignore[misc]
+        bidder, auction = ids or (None, None)
+        return BidColumns(amount, bidder, auction, ITEM.find(table, rest))
     if found is None and (options.layout or options.item):
         cause = f"{table.name} has no column with a name such as 'bid', in {shown(table.names)}"
         raise UnclearTable(cause, NAME_THE_COLUMNS)
@@ -38,7 +40,7 @@ def bid_columns(table: Table, options: MatrixOptions) -> BidColumns | None:
 
 
 def read_bids(table: Table, columns: BidColumns, options: MatrixOptions) -> Floats:
-    """One value for each bidder in each auction."""
+    """Return one value for each bidder in each auction."""
     bidder, auction, item = columns.bidder, columns.auction, columns.item
     if auction is None and options.item is None:  # each item was sold in an auction of its own
         auction, item = item, None
@@ -62,9 +64,8 @@ def read_bids(table: Table, columns: BidColumns, options: MatrixOptions) -> Floa
         lacking = "bidders" if bidder is None else "auctions"
         table.notes.append(f"no column names the {lacking}, so each bid counts by itself")
         return bids
-    pairs = (
-        entries.codes[auction].astype(np.int64) * len(entries.ids[bidder]) + entries.codes[bidder]
-    )
+    auctions = entries.codes[auction].astype(np.int64)
+    pairs = auctions * len(entries.ids[bidder]) + entries.codes[bidder]
     values = merged(pairs[kept], bids, options.repeats)
     if repeats := len(bids) - len(values):
         table.notes.append(

@@ -13,6 +13,7 @@ import pyarrow as pa
 from rlamech.core import limits
 from rlamech.core.errors import InputError
 from rlamech.core.limits import require_within
+from rlamech.io.storage import read_npy_header
 from rlamech.io.tables.rows import BLOCK_CELLS, Rows, Source
 
 
@@ -34,14 +35,13 @@ def open_parquet(file: IO[bytes], name: str) -> Source:
 
     names = ["" if label.startswith("__index_level_") else label for label in names]
     indices = sum(name in index for name in schema.names)
-    return Source(
-        blocks(), "Parquet", parquet.metadata.num_rows, names=names, index_columns=indices
-    )
+    height = parquet.metadata.num_rows
+    return Source(blocks(), "Parquet", height, names=names, index_columns=indices)
 
 
-def from_arrays(columns: Sequence[pa.Array], names: list[str], index_columns: int) -> Source:
-    """Of a data frame."""
-    height, step = len(columns[0]), max(200, BLOCK_CELLS // len(columns))
+def _from_arrays(columns: Sequence[pa.Array], names: list[str], index_columns: int) -> Source:
+    height = len(columns[0])
+    step = max(200, BLOCK_CELLS // len(columns))
     blocks = (
         _from_columns([column.slice(start, step) for column in columns], start + 1)
         for start in range(0, height, step)
@@ -50,10 +50,7 @@ def from_arrays(columns: Sequence[pa.Array], names: list[str], index_columns: in
 
 
 def open_npy(file: IO[bytes], name: str) -> Source:
-    npy = np.lib.format
-    is_first_version = npy.read_magic(file) == (1, 0)
-    read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
-    shape, _, dtype = read_header(file)
+    shape, dtype = read_npy_header(file)
     if dtype.hasobject:
         raise InputError(f"{name} holds pickled objects, which are never loaded. Save numbers.")
     if len(shape) not in ((1,) if dtype.names else (1, 2)) or 0 in shape:
@@ -63,7 +60,7 @@ def open_npy(file: IO[bytes], name: str) -> Source:
     cells = math.prod(shape) * max(1, dtype.itemsize // 8)
     require_within(cells, limits.MAX_ARRAY_CELLS, f"numbers in {name}")
     file.seek(0)
-    array = npy.read_array(file, allow_pickle=False)
+    array = np.lib.format.read_array(file, allow_pickle=False)
     array = array.astype(dtype.newbyteorder("="), copy=False)
 
     def blocks() -> Iterator[Rows]:
@@ -109,7 +106,9 @@ def open_frame(frame: Any, name: str) -> Source:
     if hasattr(frame, "iloc"):
         return _from_pandas(frame)
     table = pa.table(frame)
-    return from_arrays([column.combine_chunks() for column in table.columns], table.column_names, 0)
+    return _from_arrays(
+        [column.combine_chunks() for column in table.columns], table.column_names, 0
+    )
 
 
 def _from_pandas(frame: Any) -> Source:
@@ -121,7 +120,7 @@ def _from_pandas(frame: Any) -> Source:
     labels = [label[-1] if isinstance(label, tuple) else label for label in frame.columns]
     names = [str(each) for each in (*(frame.index.names[level] for level in levels), *labels)]
     is_nameless = not levels and labels == list(range(len(labels)))
-    return from_arrays(list(map(_as_arrow, columns)), [] if is_nameless else names, len(levels))
+    return _from_arrays(list(map(_as_arrow, columns)), [] if is_nameless else names, len(levels))
 
 
 def _as_arrow(column: Any) -> pa.Array:

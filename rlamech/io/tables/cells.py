@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 MISSING_WORDS = frozenset(
     ["", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-nan", "null", "none", "\\n", "missing"]
@@ -34,7 +34,7 @@ def is_text(cell: str) -> bool:
 
 
 def rough_values(cells: Iterable[str]) -> list[float]:
-    """The finite numbers among `cells`, with any comma taken for a decimal mark."""
+    """Return the finite numbers among `cells`, with any comma taken for a decimal mark."""
     values = []
     for cell in cells:
         try:
@@ -45,12 +45,12 @@ def rough_values(cells: Iterable[str]) -> list[float]:
 
 
 def scale_values(cells: Iterable[str]) -> list[float]:
-    """The numbers that show a table's scale: all but the nines that often mean "not rated"."""
+    """Return the numbers that show a table's scale, without the nines that may mean "not rated"."""
     return [value for value in rough_values(cells) if abs(value) not in (99, 999, 9999)]
 
 
 def share(flags: Iterable[bool]) -> float:
-    """The share of `flags` that are true, or 0 if there are none."""
+    """Return the share of `flags` that are true, or 0 if there are none."""
     listed = list(flags)
     return sum(listed) / max(len(listed), 1)
 
@@ -61,7 +61,7 @@ def is_counting(values: list[float]) -> bool:
 
 
 def plain_name(name: str) -> str:
-    """A column name in lower case, without its punctuation or a bracketed unit."""
+    """Return a column's name in lower case, without its punctuation or a bracketed unit."""
     return re.sub(r"[(\[].*[)\]]|[\W_]", "", name).lower()
 
 
@@ -71,7 +71,12 @@ def is_id_name(name: str) -> bool:
     return bool(plain and _ID_NAME.fullmatch(plain)) or ends_in_id is not None
 
 
+def first_few(names: Sequence[object]) -> str:
+    """List up to five, for a message."""
+    return ", ".join(map(str, names[:5])) + (", ..." if len(names) > 5 else "")
+
+
 def shown(cells: Iterable[str]) -> str:
-    """Cells or names for a message, cut short."""
+    """Quote cells or names for a message, cut short."""
     text = ", ".join(cells)
     return repr(text if len(text) <= 60 else text[:57] + "...")

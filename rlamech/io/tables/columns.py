@@ -8,6 +8,7 @@ from itertools import pairwise
 from rlamech.core.arrays import Bools
 from rlamech.core.errors import InputError
 from rlamech.io.tables.cells import (
+    first_few,
     is_counting,
     is_id_name,
     is_missing,
@@ -29,13 +30,13 @@ _TIME_NAME = re.compile(
 
 
 def open_columns(table: Table) -> list[int]:
-    """All columns but those that the user asked to ignore."""
+    """Return all columns but those that the user asked to ignore."""
     ignored = {table.find_column(key) for key in table.options.ignore_columns}
     return [column for column in range(table.width) if column not in ignored]
 
 
 def ignoring(table: Table, *columns: int) -> Remedy:
-    """The advice to leave these out, as well as those that are left out already."""
+    """Return the advice to leave these out, as well as those that are left out already."""
     return "ignore_columns", [*table.options.ignore_columns, *(column + 1 for column in columns)]
 
 
@@ -53,7 +54,7 @@ def is_blank(table: Table, column: int) -> bool:
 
 
 def are_full(table: Table, columns: Sequence[int]) -> bool:
-    """Without a header, only that tells a shifted row from a rating of an item that few rated."""
+    """Whether hardly a cell is empty. Without a header, only this tells a shifted row."""
     return share(bool(row[column]) for row in table.sample[:200] for column in columns[-50:]) > 0.95
 
 
@@ -67,15 +68,12 @@ def counts_rows(table: Table, column: int) -> bool:
     steps = [after - before for before, after in pairwise(numbers)]
     is_whole = len(numbers) == len(table.sample) > 7 and all(map(float.is_integer, numbers))
     is_distinct = len(set(numbers)) == len(numbers)
-    return (
-        is_whole
-        and is_distinct
-        and abs(sum(step for step in steps if abs(step) == 1)) > 0.8 * len(steps)
-    )
+    ones = [step for step in steps if abs(step) == 1]
+    return is_whole and is_distinct and abs(sum(ones)) > 0.8 * len(steps)
 
 
 def is_time(table: Table, column: int) -> bool:
-    """By its name, or because it follows the ratings and counts seconds since 1970."""
+    """Whether it is named as a time, or follows the ratings and counts seconds since 1970."""
 
     def least(index: int) -> float:
         return min(rough_values(table.column(index)[:200]), default=math.nan)
@@ -86,12 +84,10 @@ def is_time(table: Table, column: int) -> bool:
 
 
 def refuse_shifted(parser: NumberParser, block: Block, is_stray: Bools) -> None:
-    """`is_stray` marks the numbers that stand in columns which are no part of the table."""
+    """Refuse the numbers marked `is_stray`, whose columns are no part of the table."""
     if is_stray.any():
-        fault = (
-            "stands in a column with no name and little else. Have the cells of this row shifted?"
-        )
-        parser.refuse(block, is_stray, fault)
+        fault = "stands in a column with no name and little else."
+        parser.refuse(block, is_stray, f"{fault} Have the cells of this row shifted?")
 
 
 def sampled_values(table: Table, columns: list[int]) -> list[float]:
@@ -105,7 +101,7 @@ def is_series(table: Table, columns: list[int]) -> bool:
 
 
 def split_columns(table: Table, columns: list[int]) -> tuple[int | None, list[int]]:
-    """The id column, if there is one, and the columns of values."""
+    """Return the id column, if there is one, and the columns of values."""
     used = [column for column in columns if not is_blank(table, column)]
     if not used:
         raise InputError(f"{table.name} has no columns left to read")
@@ -113,21 +109,21 @@ def split_columns(table: Table, columns: list[int]) -> tuple[int | None, list[in
     is_id = [
         is_id_name(name) or c < table.source.index_columns for c, name in enumerate(table.names)
     ]
-    named = [c for c in used if is_id[c] and (c != first or told is None)]
-    text = [c for c in used if holds_text(table, c) and (c != first or told is None)]
+    undecided = used if told is None else used[1:]
+    named = [column for column in undecided if is_id[column]]
+    text = [column for column in undecided if holds_text(table, column)]
     labels = sorted({*named, *text})
     if first not in labels:
         others = [column for column in used[1:] if column not in labels]
         if told or (told is None and others and _holds_ids(table, first, others)):
             labels.insert(0, first)
-    leads = first in labels and not re.match(
-        r"\d+[-/.]\d+[-/.]\d", table.sample[0][first]
-    )  # a date
+    is_date = re.match(r"\d+[-/.]\d+[-/.]\d", table.sample[0][first])
+    leads = first in labels and not is_date
     id_column = first if leads or told else next(iter(named), None)
     if id_column is not None:
         table.notes.append(f"ids are in {table.label(id_column)}")
     if rest := [column for column in labels if column != id_column]:
-        listed = ", ".join(map(table.label, rest[:5])) + ", ..." * (len(rest) > 5)
+        listed = first_few([table.label(column) for column in rest])
         table.notes.append(f"ignored {len(rest)} column(s) of text or ids: {listed}")
     unwanted = set(labels)
     values = [column for column in columns if column not in unwanted]

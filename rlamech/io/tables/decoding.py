@@ -18,7 +18,7 @@ _SAMPLE_BYTES = 20_000
 
 
 def decode_text(data: bytes, name: str) -> str:
-    """The text of a file, without a byte-order mark. A guessed code page is logged."""
+    """Decode a file, and drop its byte-order mark. A guessed code page is logged."""
     encoding = marked_encoding(data) or "utf-8"
     if encoding == "utf-8" and not data.startswith(codecs.BOM_UTF8):
         try:
@@ -36,7 +36,7 @@ def decode_text(data: bytes, name: str) -> str:
 
 
 def marked_encoding(start: bytes) -> str | None:
-    """The encoding shown by a byte-order mark, or by the zero bytes of unmarked UTF-16."""
+    """Return the encoding shown by a byte-order mark, or by the zero bytes of unmarked UTF-16."""
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding
@@ -48,7 +48,7 @@ def marked_encoding(start: bytes) -> str | None:
 
 
 def guess_code_page(data: bytes) -> str:
-    """The likeliest code page of text that is not UTF-8. Digits read the same in all of them."""
+    """Guess the code page of text that is not UTF-8. Digits read the same in all of them."""
     lines = [line for line in data.splitlines() if not line.isascii()]
     sample = b"\n".join(lines)[:_SAMPLE_BYTES]
     # Western text has its accents one or two at a time; other scripts come in runs.

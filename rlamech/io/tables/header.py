@@ -19,7 +19,7 @@ Row = list[str]
 
 
 def filled_length(row: Row) -> int:
-    """The length of `row` without its trailing empty cells."""
+    """Return the length of `row` without its trailing empty cells."""
     return next((index for index in range(len(row), 0, -1) if row[index - 1]), 0)
 
 
@@ -29,7 +29,7 @@ def usual_length(rows: list[Row]) -> int:
 
 
 def find_header(rows: list[Row], name: str, options: TableOptions) -> tuple[int | None, int]:
-    """The index of the header among `rows`, if there is one, and that of the first data row."""
+    """Return the index of the header, if there is one, and that of the first row of data."""
     body = rows[len(rows) // 2 :][:50]
     numeric = [
         column
@@ -75,7 +75,7 @@ def _is_title(rows: list[Row], index: int, body: list[Row], numeric: list[int]) 
 
 
 def _holds_names(row: Row, rest: list[Row], numeric: list[int]) -> bool:
-    """Words where the other rows have numbers. One stray word is a typo, not a header."""
+    """Whether it has words where the other rows have numbers. One stray word is only a typo."""
     if any(row[0] and row[0] == other[0] != "" and row != other for other in rest):
         return False
     names_an_id = is_id_name(row[0]) and len(row[0]) > 1
@@ -83,11 +83,12 @@ def _holds_names(row: Row, rest: list[Row], numeric: list[int]) -> bool:
 
 
 def _holds_labels(row: Row, rest: list[Row], name: str) -> bool:
-    """Whole numbers that name the columns, as in a pivot table or a default pandas header."""
+    """Whether whole numbers name the columns, as in a pivot table or a default pandas header."""
     has_corner = not is_number(row[0])
-    cells = [cell for cell in row[has_corner : filled_length(row)] if not is_text(cell)]
+    start = 1 if has_corner else 0
+    cells = [cell for cell in row[start : filled_length(row)] if not is_text(cell)]
     labels = rough_values(cells)
-    below = scale_values(cell for other in rest for cell in other[has_corner:][:200])
+    below = scale_values(cell for other in rest for cell in other[start:][:200])
     if not below or len(set(labels)) < max(len(cells), 2) or not all(map(str.isdigit, cells)):
         return False
     first_cells = [other[0] for other in rest]

@@ -25,7 +25,7 @@ class IdCoder:
             self._merge()
 
     def finish(self, *, sort: bool) -> tuple[Ints, list[str]]:
-        """The number of each cell added, and the ids. Sorted, 9 comes before 10."""
+        """Return the number of each cell that was added, and the ids. Sorted, 9 precedes 10."""
         self._merge()
         ids = self._known
         codes = np.concatenate(self._codes)
@@ -48,7 +48,7 @@ class IdCoder:
 
 
 def _normalised(ids: pa.Array) -> pa.Array:
-    """Without what programs add to a number, with plain single spaces, and accents composed."""
+    """Drop what programs add to a number, make spaces plain and single, and compose accents."""
     if not pc.all(pc.ascii_is_alnum(ids)).as_py():
         ids = pc.replace_substring_regex(ids, r"""^(?:'|=")?(\d+)(?:[.,]0+|")?$""", r"\1")
         is_savetxt = pc.match_substring_regex(ids, r"^\d\.\d{18}e\+0\d$")  # NumPy's default

@@ -31,7 +31,7 @@ _FAR_LARGER = 1_000  # than the values of other columns, as ids and times are
 def matrix_from(
     source: str | Path | Any, what: str, options: MatrixOptions, may_be_log: bool
 ) -> tuple[Floats, tuple[str, ...]]:
-    """And what a verdict that rests on it takes on trust."""
+    """Return the matrix, and the caveats of any verdict that rests on it."""
     with open_table(source, what, options) as table:
         if not may_be_log or (columns := bid_columns(table, options)) is None:
             matrix = _read_rows(table, what, options, may_be_log)
@@ -79,7 +79,7 @@ def _refuse_labels(
                 f"{table.name}: {table.label(column)}, {shown(table.column(column)[:4])}, may hold "
                 "ids or times, and not values"
             )
-            as_log = [NAME_THE_COLUMNS] * may_be_log
+            as_log = [NAME_THE_COLUMNS] if may_be_log else []
             raise UnclearTable(cause, ignoring(table, column), ("layout", "dense"), *as_log)
     if id_column is None or not may_be_log:
         return

@@ -37,7 +37,7 @@ class NumberParser:
         self._decimal = table.options.decimal
 
     def parse(self, block: Block) -> Floats:
-        """An array of shape (rows, columns)."""
+        """Return an array of shape (rows, columns)."""
         cells = block.take(self._columns)
         values = self._parse_plain(cells)
         if values is None:
@@ -50,14 +50,14 @@ class NumberParser:
         raise InputError(f"{self.describe(block, faulty)} {fault}")
 
     def describe(self, block: Block, flagged: Bools) -> str:
-        """The place and text of the first flagged cell."""
+        """Give the place and text of the first flagged cell."""
         row, index = divmod(int(flagged.argmax()), len(self._columns))
         column = self._columns[index]
         text = block.take([column])[row].as_py()
         return f"{self._table.place(block.lines[row], column)}: {shown([text])}"
 
     def _parse_plain(self, cells: pa.Array) -> Floats | None:
-        """The quick way, for cells that need no cleaning."""
+        """Parse cells that need no cleaning, which is quick. Return None if some do."""
         if self._decimal == "," or (self._decimal is None and _matches(cells, "[.,]").any()):
             return None
         try:
@@ -93,7 +93,7 @@ class NumberParser:
     def _find_decimal(
         self, words: pa.Array, codes: np.ndarray, is_missing: Bools, block: Block
     ) -> str | None:
-        """The mark that cannot be setting thousands apart, or None if there is no mark yet."""
+        """Return the mark that cannot be setting thousands apart, or None if none shows yet."""
         proof = {
             mark: _matches(words, rf"\d*[{mark}]\d+([eE][-+]?\d+)?$")
             & ~_matches(words, _grouped(mark))

@@ -1,9 +1,9 @@
-"""What a user can say about a table file, and the error that asks her to."""
+"""What a user can say about a table file, and the error that asks for more."""
 
 import json
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Literal, Self, get_args
 
 from rlamech.core.errors import InputError
 
@@ -34,8 +34,8 @@ class TableOptions:
             raise InputError(f"the rows to skip must be 0 or more, not {self.skip_rows}")
 
 
-REPEATS = ("mean", "first", "last", "max")
 Repeats = Literal["mean", "first", "last", "max"]
+REPEATS = get_args(Repeats)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,7 +72,7 @@ class UnclearTable(InputError):
         return f"{self.cause}. {self.advice}."
 
     def advising(self, verb: str, spell: Callable[[Remedy], str]) -> Self:
-        """With the remedies as this caller's user would write them."""
+        """Word the remedies as this caller's user would write them."""
         self.advice = f"{verb} " + " or ".join(map(spell, self.remedies))
         return self
 

@@ -15,7 +15,9 @@ class Role:
 
     def find(self, table: Table, columns: list[int]) -> int | None:
         names = {plain_name(table.names[column]): column for column in reversed(columns)}
-        for word in self.words.split() if len(columns) < 100 else ():
+        if len(columns) >= 100:
+            return None
+        for word in self.words.split():
             for ending in self.endings:
                 for name, column in names.items():
                     if re.fullmatch(word + ending, name):
@@ -58,16 +60,14 @@ def used_columns(table: Table) -> list[int]:
 
 
 def find_bid_columns(table: Table) -> BidColumns | None:
-    """None unless the names say that each row is a bid."""
+    """Return the columns of a log, or None unless the names say that each row is a bid."""
     columns = used_columns(table)
     bid, amount, bidder, user, auction, item, time = (
         role.find(table, columns) for role in (BID, AMOUNT, BIDDER, USER, AUCTION, ITEM, TIME)
     )
     if bid is None and (bidder, auction) != (None, None):
         bid = amount
-    is_alone = len(columns) == 1
-    if bid is None or not (
-        is_alone or any(each is not None for each in (bidder, user, auction, item, time))
-    ):
+    has_context = any(each is not None for each in (bidder, user, auction, item, time))
+    if bid is None or not (has_context or len(columns) == 1):
         return None
     return BidColumns(bid, user if bidder is None else bidder, auction, item)

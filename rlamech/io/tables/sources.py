@@ -51,7 +51,7 @@ def open_source(path: Path, what: str, options: TableOptions) -> Iterator[Source
                 _check_stated_size(file, name)
                 file = cast(IO[bytes], stack.enter_context(gzip.GzipFile(fileobj=file)))
             source = _open_by_kind(file, name, options)
-        form = source.form + ", in gzip" * is_packed
+        form = f"{source.form}, in gzip" if is_packed else source.form
         yield replace(source, form=form, blocks=_guarded(source.blocks, name))
 
 

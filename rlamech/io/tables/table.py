@@ -16,7 +16,7 @@ from rlamech.core import limits
 from rlamech.core.errors import InputError, suggest
 from rlamech.core.limits import require_within
 from rlamech.io.tables.binary import open_frame
-from rlamech.io.tables.cells import is_number, is_text, plain_name, shown
+from rlamech.io.tables.cells import first_few, is_number, is_text, plain_name, shown
 from rlamech.io.tables.header import Row, filled_length, find_header, usual_length
 from rlamech.io.tables.options import TableOptions
 from rlamech.io.tables.rows import Block, Rows, Source, to_numpy
@@ -65,22 +65,22 @@ class Table:
         raise InputError(f"{self.name} has no column {key!r} among its {self.width}. {hint}")
 
     def label(self, column: int) -> str:
-        return f"column {column + 1}" + f" ({shown([self.names[column]])})" * bool(
-            self.names[column]
-        )
+        name = self.names[column]
+        return f"column {column + 1} ({shown([name])})" if name else f"column {column + 1}"
 
     def place(self, line: int, column: int | None = None) -> str:
         where = f"{self.name}, {self._unit} {line}"
         return where if column is None else f"{where}, {self.label(column)}"
 
     def blocks(self, needed: int) -> Iterator[Block]:
-        """The rows of data, once. A row of text must have its first `needed` cells."""
+        """Yield the rows of data, once. A row of text must have its first `needed` cells."""
         short_rows, last = 0, None
         for block in self._blocks:
             block = self._without_remarks(block.only(block.lines >= self._first_line))
             if len(block.lines):
                 self._check_lengths(block, needed)
-                short_rows, last = short_rows + int(np.sum(block.lengths < self.width)), block
+                short_rows += int(np.sum(block.lengths < self.width))
+                last = block
                 yield block
         if last is None:
             raise InputError(f"{self.name} has no rows of data")
@@ -88,8 +88,7 @@ class Table:
             in_use = max(map(filled_length, self.sample))
             self._check_lengths(last.only(last.lines == last.lines[-1]), in_use)
         for reason, lines in self._skipped.items():
-            listed = ", ".join(map(str, lines[:5])) + ", ..." * (len(lines) > 5)
-            self.notes.append(f"skipped {len(lines):,} {reason}: {self._unit} {listed}")
+            self.notes.append(f"skipped {len(lines):,} {reason}: {self._unit} {first_few(lines)}")
 
     def log(self, summary: str) -> list[str]:
         """Say what was understood, and return it."""
@@ -100,7 +99,7 @@ class Table:
         return understood
 
     def _trimmed(self, rows: Rows) -> Block:
-        """Without padding around cells, and without empty rows."""
+        """Remove the padding around cells, and empty rows."""
         cells = pc.utf8_trim(rows.cells, " \t\r\n\u00a0\u202f\u3000\u200b")
         ends = np.cumsum(rows.lengths)
         block = Block(cells, ends - rows.lengths, rows.lengths, rows.lines)
@@ -146,7 +145,7 @@ class Table:
         return max(width, filled_length(self._names_given()))
 
     def _names_given(self) -> Row:
-        """NumPy puts '#' before a header."""
+        """Return the header, without the '#' that NumPy puts before it."""
         names = list(self._header)
         if names[:1] == ["#"] and self.source.separator == " ":
             return names[1:]
@@ -201,7 +200,7 @@ class Table:
 
 @contextmanager
 def open_table(data: str | Path | Any, what: str, options: TableOptions) -> Iterator[Table]:
-    """`data` is a file or a data frame."""
+    """Open a file or a data frame."""
     if not isinstance(data, str | Path):
         yield Table(open_frame(data, "the data frame"), "the data frame", options)
         return

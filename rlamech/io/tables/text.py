@@ -59,7 +59,8 @@ def _survey(file: IO[bytes], name: str) -> tuple[int, str, list[str]]:
     while chunk := file.read(CHUNK_BYTES):
         codes = np.frombuffer(chunk, np.uint8)
         breaks = int(np.count_nonzero(codes == 10) or np.count_nonzero(codes == 13))
-        size, lines = size + len(chunk), lines + breaks
+        size += len(chunk)
+        lines += breaks
         unbroken = 0 if breaks else unbroken + len(chunk)
         require_within(size, limits.MAX_FILE_BYTES, f"unpacked bytes of {name}")
         require_within(lines, limits.MAX_TABLE_ROWS, f"lines of {name}")
@@ -75,7 +76,7 @@ def _survey(file: IO[bytes], name: str) -> tuple[int, str, list[str]]:
 
 
 def _chunks(file: IO[bytes], name: str, encoding: str) -> Iterator[str]:
-    """Whole lines, each ending in a line feed."""
+    """Yield whole lines, each ending in a line feed."""
     try:
         text = io.TextIOWrapper(file, encoding=encoding)
     except LookupError:
@@ -125,7 +126,7 @@ def _quoted_rows(
 
 
 def _find_separator(lines: list[str]) -> str:
-    """The first separator that sets a number apart in most of `lines`."""
+    """Return the first separator that sets a number apart in most of `lines`."""
     header = next((line[:2000] for line in lines if line.strip()), "")
     lines = [line[:2000] for line in lines if re.search(r"\d", line) and not line.startswith("#")]
     lines = lines[len(lines) // 3 :]  # titles and the header mislead
@@ -136,7 +137,7 @@ def _find_separator(lines: list[str]) -> str:
 
 
 def _split_lines(lines: Iterable[str], separator: str) -> Iterator[tuple[int, list[str]]]:
-    """The cells of each row, minding quotes, with the index of the line on which it starts."""
+    """Yield the line on which each row starts, and its cells, minding quotes."""
     if separator == "::":
         lines = (line.replace("::", _STAND_IN) for line in lines)
     elif separator == " ":

@@ -32,7 +32,8 @@ def read_entries(
     used = [*coders, value]
     if others := [c for c in range(table.width) if c not in used and not is_blank(table, c)]:
         table.notes.append(f"ignored {', '.join(map(table.label, others[:20]))}")
-    parser, edge = NumberParser(table, [value], missing), _RowEnds(table)
+    parser = NumberParser(table, [value], missing)
+    ends = _RowEnds(table)
     parts, odd_rows, odd_lines, rows = [], [], [], 0
     for block in table.blocks(needed=max(used) + 1):
         for column, coder in coders.items():
@@ -43,20 +44,21 @@ def read_entries(
         parts.append(parser.parse(block).ravel())
         if "nan" not in missing and np.isnan(parts[-1]).any():
             _refuse_nan(table, parser, block, value)
-        odd = np.flatnonzero(edge.are_odd(block) & ~np.isnan(parts[-1]))
+        odd = np.flatnonzero(ends.are_odd(block) & ~np.isnan(parts[-1]))
         odd_rows.append(rows + odd)
         odd_lines.append(block.lines[odd])
         rows += len(block.lines)
     values = np.concatenate(parts)
     del parts
-    coded = {column: coder.finish(sort=True) for column, coder in coders.items()}
-    entries = Entries(values, *({c: pair[part] for c, pair in coded.items()} for part in (0, 1)))  # type: ignore[arg-type,misc]
-    edge.refuse_shifted(entries, np.concatenate(odd_rows), np.concatenate(odd_lines))
+    entries = Entries(values, {}, {})
+    for column, coder in coders.items():
+        entries.codes[column], entries.ids[column] = coder.finish(sort=True)
+    ends.refuse_shifted(entries, np.concatenate(odd_rows), np.concatenate(odd_lines))
     return entries
 
 
 def merged(groups: Ints, values: Floats, repeats: str) -> Floats:
-    """One value for each distinct group, in their order."""
+    """Merge the values of each group into one, and return those in the order of the groups."""
     if repeats in ("first", "last"):
         step = 1 if repeats == "first" else -1
         return values[::step][np.unique(groups[::step], return_index=True)[1]]
@@ -83,11 +85,12 @@ class _RowEnds:
     """
 
     def __init__(self, table: Table) -> None:
-        self._table, columns = table, open_columns(table)
+        self._table = table
+        columns = open_columns(table)
         last = max(column for column in columns if not is_blank(table, column))
         is_full = share(map(bool, table.column(last))) > 0.8
         is_end = all(is_blank(table, column) for column in range(last + 1, table.width))
-        self._full = [last] * (is_full and is_end)
+        self._full = [last] if is_full and is_end else []
         self._blank = [column for column in columns if column > last][:1]
 
     def are_odd(self, block: Block) -> Bools:

@@ -16,7 +16,7 @@ from rlamech.io.usercode.deadlines import Overdue, deadline
 from rlamech.io.usercode.function import UserFunction, where_raised
 
 # While a market is assembled, work that calls a user's function is handed to this. A run on Ray
-# sets it to a function that does the work in a worker, which her code is free to kill.
+# sets it to a function that does the work in a worker, which that code is free to kill.
 RUN_APART: ContextVar[Callable[[Callable[[], Any]], Any]] = ContextVar("run_apart", default=call)
 
 
@@ -25,7 +25,7 @@ class Hung(RunError):
 
 
 def shown(numbers: Floats) -> str:
-    """An array in one line, for a message."""
+    """Write an array in one line, for a message."""
     return np.array2string(numbers, threshold=60, precision=6, separator=", ").replace("\n", "")
 
 
@@ -76,7 +76,7 @@ class GuardedFunction:
             pass  # compiled functions may have no signature to read
 
     def as_array(self, returned: Any, what: str, axes: str, shape: tuple[int, ...]) -> Floats:
-        """A copy of what it returned, which must have `shape`. -1 stands for any length."""
+        """Copy what the function returned, which must have `shape`. -1 stands for any length."""
         try:
             array = np.array(returned, dtype=np.float64)
             is_numbers = returned is not None

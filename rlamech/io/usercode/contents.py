@@ -25,7 +25,7 @@ _PLAIN = (int, float, str, bytes, Decimal, Fraction, np.generic, np.ndarray)
 
 
 def fingerprint(function: Any, only_amounts: bool = False) -> dict[str, str]:
-    """A digest of the data that `function` can reach, for each variable that leads to some.
+    """Return a digest of the data that `function` can reach, by the variable that leads to it.
 
     `only_amounts` leaves out text and whole numbers, such as a count of calls.
     """
@@ -53,7 +53,7 @@ def may_draw_unseen(function: Any) -> bool:
 
 
 def own_functions(function: Any) -> list[FunctionType]:
-    """All of the user's that it can reach."""
+    """Return all the user's functions that this one can reach."""
     reached = (value for _, value in _reachable(function) if isinstance(value, FunctionType))
     return [each for each in reached if _is_users(each.__code__.co_filename)]
 
@@ -82,7 +82,7 @@ def _is_tensor(value: Any) -> bool:
 
 
 def _reachable(root: Any) -> Iterator[tuple[str, Any]]:
-    """Each object, with the last of the user's variables on the way to it."""
+    """Yield each object, with the last of the user's variables on the way to it."""
     waiting, visited = [("the function", root)], {}
     for _ in range(_MOST_VISITS):
         if not waiting:
@@ -143,11 +143,12 @@ def _function_parts(function: FunctionType) -> list[tuple[str | None, Any]]:
 def _names(code: CodeType) -> Iterator[str]:
     yield from code.co_names
     for inner in code.co_consts:
-        yield from _names(inner) if isinstance(inner, CodeType) else ()
+        if isinstance(inner, CodeType):
+            yield from _names(inner)
 
 
 def _public(namespace: Any) -> list[tuple[str | None, Any]]:
-    """All but Python's own bookkeeping."""
+    """Return the names and values, without Python's own bookkeeping."""
     return [
         (name, value)
         for name, value in namespace.items()

@@ -1,6 +1,6 @@
 """Which variables of a user's code can bear on what it returns. A record or a log cannot.
 
-It goes by names alone, across all her functions, and takes no account of the order of statements.
+It goes by names alone, across all its functions, and takes no account of the order of statements.
 """
 
 import ast
@@ -34,23 +34,18 @@ def _flows(node: ast.AST, conditions: set[str]) -> Iterator[Flow]:
     elif isinstance(node, ast.Assign | ast.AugAssign | ast.AnnAssign | ast.For | ast.NamedExpr):
         targets = node.targets if isinstance(node, ast.Assign) else [node.target]
         source = node.iter if isinstance(node, ast.For) else node.value
-        indices = [
-            each.slice
-            for own in targets
-            for each in ast.walk(own)
-            if isinstance(each, ast.Subscript)
-        ]
+        parts = (part for target in targets for part in ast.walk(target))
+        indices = [part.slice for part in parts if isinstance(part, ast.Subscript)]
         yield _changed(*targets), _names(source, *indices) | conditions
     elif isinstance(node, ast.Expr) and isinstance(call := node.value, ast.Call):
         receivers = [call.func.value] if isinstance(call.func, ast.Attribute) else []
         arguments = [*call.args, *(each.value for each in call.keywords)]
         if not _changed(call.func) & _OUTPUTS:
             yield _changed(*receivers, *arguments), _names(*arguments) | conditions
-    if isinstance(node, ast.If | ast.While | ast.For | ast.Match):
-        decider = next(
-            getattr(node, part) for part in ("test", "iter", "subject") if hasattr(node, part)
-        )
-        conditions = conditions | _names(decider)
+    if isinstance(node, ast.If | ast.While):
+        conditions = conditions | _names(node.test)
+    elif isinstance(node, ast.For | ast.Match):
+        conditions = conditions | _names(node.iter if isinstance(node, ast.For) else node.subject)
     for child in ast.iter_child_nodes(node):
         yield from _flows(child, conditions)
 

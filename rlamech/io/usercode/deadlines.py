@@ -26,7 +26,8 @@ def deadline(seconds: float, may_exit: bool) -> Iterator[Restart]:
     is_main = threading.current_thread() is threading.main_thread()
     has_alarm = is_main and hasattr(signal, "setitimer")
     timer = _alarm if has_alarm and not signal.getitimer(signal.ITIMER_REAL)[0] else _watchdog
-    sink, started = os.open(os.devnull, os.O_WRONLY) if may_exit else None, -float("inf")
+    sink = os.open(os.devnull, os.O_WRONLY) if may_exit else None
+    started = -float("inf")
     try:
         with timer(seconds) as start:
 
@@ -66,7 +67,8 @@ def _alarm(seconds: float) -> Iterator[Restart]:
 def _watchdog(seconds: float) -> Iterator[Restart]:
     """For other threads, and for Windows. It takes effect at the block's next line of Python, so it
     does not cut a `sleep` short."""
-    watched, over, lock = ctypes.c_ulong(threading.get_ident()), threading.Event(), threading.Lock()
+    watched = ctypes.c_ulong(threading.get_ident())
+    over, lock = threading.Event(), threading.Lock()
     due = time.monotonic() + seconds
 
     def start() -> None:

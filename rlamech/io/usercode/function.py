@@ -30,7 +30,7 @@ _OURS = (str(Path(__file__).parent), "<frozen ")
 
 
 def where_raised(error: BaseException) -> str:
-    """An error in a user's code in one line, with the innermost place that is in her files."""
+    """Describe an error in one line, with the innermost place that is in the user's files."""
     frames = traceback.extract_tb(error.__traceback__)[1:]
     frames = [frame for frame in frames if not frame.filename.startswith(_OURS)]
     own = [frame for frame in frames if not is_installed(frame.filename)] or frames
@@ -64,20 +64,20 @@ class UserFunction:
         if isinstance(home, Path):  # under a name that shadows no other module
             module_name = f"rlamech_user_{hashlib.sha256(bytes(home)).hexdigest()[:12]}"
             modules.sources[module_name] = Source(str(home), home.read_bytes())
-        callers, reads = sys.modules.get(module_name), Reads()
+        shown = home.name if isinstance(home, Path) else home
+        callers = sys.modules.get(module_name)
+        reads = Reads()
         try:
             with modules.loading(), reads.watching():
                 module = importlib.import_module(module_name)
         except (Exception, SystemExit) as error:
             if callers is None or modules.sources or not isinstance(error, ModuleNotFoundError):
-                shown = home.name if isinstance(home, Path) else home
                 raise InputError(f"loading {shown} raised {where_raised(error)}") from None
             module = callers  # which only the caller knows how to find
         function: Any = getattr(module, name, None)
         if not (callable(function) or (method and hasattr(function, method))):
             functions = [key for key, value in vars(module).items() if callable(value)]
             hint = suggest(name, functions) if functions else ""
-            shown = home.name if isinstance(home, Path) else home
             raise InputError(f"{shown} has no function {name!r}. {hint}")
         if module_name not in modules.loaded:
             return cls(function, reads=reads)
@@ -91,7 +91,7 @@ class UserFunction:
 
     @property
     def sources(self) -> dict[str, Source]:
-        """Of its own modules."""
+        """The text of its own modules."""
         return {} if self.modules is None else self.modules.sources
 
     def active(self) -> AbstractContextManager[object]:
@@ -100,7 +100,8 @@ class UserFunction:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """The copy is a pickle of its own, so that its arrays are never shared and read-only."""
-        modules, copy = self.modules or _modules_around(self.function), None
+        modules = self.modules or _modules_around(self.function)
+        copy = None
         try:
             with self.active():
                 copy = CodePickler().dumps(self.function)
@@ -123,11 +124,8 @@ def _arrive(
             if copy is None:
                 raise
     assert copy is not None
-    if modules is None:
+    with nullcontext() if modules is None else modules.active():
         function = pickle.loads(copy)
-    else:
-        with modules.active():
-            function = pickle.loads(copy)
     if torch_modes is not None and (torch := sys.modules.get("torch")):
         torch.set_grad_enabled(torch_modes[0])
         torch.set_default_dtype(getattr(torch, torch_modes[1]))
@@ -145,7 +143,8 @@ def _loaded_again(modules: PrivateModules, origin: Origin) -> UserFunction:
             f"loading your code again raised {where_raised(error)}. Put the data that it reads "
             "at the same path on every node, or run with --local."
         ) from None
-    for variable, _ in sorted(contents.items() ^ origin.contents.items()):
+    if differences := contents.items() ^ origin.contents.items():
+        variable, _ = min(differences)
         raise RunError(
             f"when your code is loaded again, {variable} holds other data, so each worker would "
             "audit another game. Seed whatever it draws while loading, or run with --local."
@@ -154,7 +153,7 @@ def _loaded_again(modules: PrivateModules, origin: Origin) -> UserFunction:
 
 
 def _modules_around(function: Callable[..., Any]) -> PrivateModules | None:
-    """The sources of the modules that a function's own file may import when it is called."""
+    """Read the modules that a function's own file may import when it is called."""
     module = inspect.getmodule(inspect.unwrap(function))
     file = getattr(module, "__file__", None)
     if module is None or not isinstance(file, str) or not Path(file).is_file():
@@ -169,7 +168,7 @@ def _modules_around(function: Callable[..., Any]) -> PrivateModules | None:
 
 
 def _torch_modes() -> tuple[bool, Any] | None:
-    """What a file may have set at its top, and a copy of its function would not carry."""
+    """Return the settings that a file may make at its top, and that a copy would not carry."""
     if (torch := sys.modules.get("torch")) is None:
         return None
     return torch.is_grad_enabled(), str(torch.get_default_dtype()).removeprefix("torch.")

@@ -19,7 +19,7 @@ _MOST_WORDS = 2**23
 
 
 def own_generators(code: UserFunction) -> list[Any]:
-    """Those that it may draw from in place of `rng`: the global ones, and those that it holds."""
+    """Return what the code may draw from in place of `rng`: global generators, and its own."""
     torch = [sys.modules["torch"].default_generator] if "torch" in sys.modules else []
     with code.active():
         held = held_generators(code.function)
@@ -58,7 +58,7 @@ class DrawCounter:
         return any(not _same(*pair) for pair in zip(self._before, now, strict=True))
 
     def words(self) -> int | None:
-        """The raw numbers drawn, and generators spawned. None if they cannot be counted."""
+        """Count the raw numbers drawn and generators spawned, or return None if they cannot be."""
         total = 0
         for before, generator in zip(self._before, self._generators, strict=True):
             now = _position(generator)
@@ -71,7 +71,7 @@ class DrawCounter:
 
 
 def _position(generator: Any) -> Any:
-    """A copy that is a NumPy bit generator, or bytes for one that cannot be stepped."""
+    """Copy a generator's state: as a NumPy bit generator, or as bytes if it cannot be stepped."""
     state: dict[str, Any]
     if isinstance(generator, np.random.Generator):
         return copy.deepcopy(generator.bit_generator)
@@ -99,8 +99,9 @@ def _steps(before: np.random.BitGenerator, now: np.random.BitGenerator) -> int |
     first, second = _ahead(now, 2)
     for length in (2**11, 2**17, _MOST_WORDS):
         words = _ahead(before, length)
-        for place in np.flatnonzero((words[:-1] == first) & (words[1:] == second)):
-            return int(place)
+        is_match = (words[:-1] == first) & (words[1:] == second)
+        if is_match.any():
+            return int(is_match.argmax())
     return None
 
 

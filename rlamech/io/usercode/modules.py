@@ -34,7 +34,8 @@ class PrivateModules:
     def __init__(self, folder: str, sources: dict[str, Source] | None = None) -> None:
         self.folder, self.sources = folder, dict(sources or {})
         self.loaded: dict[str, ModuleType] = {}
-        self._path_before, self._path_after = [folder], list[str]()
+        self._path_before = [folder]
+        self._path_after: list[str] = []
         self._neighbours = {file.stem for file in Path(folder).glob("*.py")}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -119,7 +120,8 @@ class PrivateModules:
                 if name.partition(".")[0] in names
             }
             sys.modules.update(self.loaded)
-            outer, inner = list(sys.path), [*self._path_before, *sys.path, *self._path_after]
+            outer = list(sys.path)
+            inner = [*self._path_before, *outer, *self._path_after]
             sys.path[:] = inner
             sys.meta_path.insert(0, self)
             try:

@@ -1,4 +1,4 @@
-"""Pickles that carry the user's own code inside, since another machine does not have her files."""
+"""Pickles that carry the user's own code inside, since another machine lacks those files."""
 
 import functools
 import io
@@ -14,7 +14,7 @@ _CACHED_FUNCTION = type(functools.cache(abs))
 
 
 class CodePickler:
-    """It knows the modules that were imported when it was made."""
+    """Pickles by value the user's modules that were imported when it was made."""
 
     def __init__(self) -> None:
         self._modules = own_modules()

@@ -25,20 +25,11 @@ _OUTSIDE_EVENTS = {
     "socket.connect": "opens a connection",
     **dict.fromkeys(("subprocess.Popen", "os.system", "os.posix_spawn"), "starts a program"),
 }
-_SYSTEM = (
-    "/proc/",
-    "/sys/",
-    "/dev/",
-    "/lib/",
-    "/lib64/",
-    "/usr/lib/",
-    "/usr/lib64/",
-    f"{sys.base_prefix}/lib/",
-)
+_LIBRARIES = ("/lib/", "/lib64/", "/usr/lib/", "/usr/lib64/", f"{sys.base_prefix}/lib/")
+_SYSTEM = ("/proc/", "/sys/", "/dev/", *_LIBRARIES)
 _OF_THE_SHELL = ("_", "OLDPWD", "SHLVL")
-_CALLER = str(Path(__file__).with_name("function.py"))  # from which all of her code is run
+_CALLER = str(Path(__file__).with_name("function.py"))  # from which all of a user's code is run
 _WATCHER: ContextVar["Reads | None"] = ContextVar("watcher", default=None)
-
 _COLLECTED: ContextVar["set[Reads] | None"] = ContextVar("collected", default=None)
 
 
@@ -60,7 +51,7 @@ class Reads:
             _WATCHER.reset(token)
 
     def named_files(self, sources: Iterable[Source]) -> set[str]:
-        """Those that its source names, but for any that it writes, such as a log."""
+        """Return the files that the sources name, but for any that the code writes."""
         named = {os.path.abspath(file) for source in sources for file in source.named_files()}
         return set(filter(_is_users, named - self.written))
 
@@ -80,7 +71,7 @@ class Reads:
 
 @contextmanager
 def collecting_reads() -> Iterator[set[Reads]]:
-    """Those of all code that runs within the block."""
+    """Collect the reads of all users' code that runs within the block."""
     token = _COLLECTED.set(collected := set[Reads]())
     try:
         yield collected
@@ -93,7 +84,7 @@ def are_unchanged(files: Mapping[str, str | None]) -> bool:
 
 
 def content_of(path: str) -> str | None:
-    """A digest, or None if there is no such file."""
+    """Return a digest of the file, or None if there is no such file."""
     with suppress(OSError):
         return file_digest(Path(path)) if os.path.isfile(path) else None
     return None
@@ -105,7 +96,7 @@ def file_digest(path: Path) -> str:
 
 
 def compiled_libraries() -> set[str]:
-    """Those in this process that are neither the system's nor part of an installed package."""
+    """Return the loaded libraries that are neither the system's nor in an installed package."""
     import psutil
 
     with suppress(AttributeError, psutil.Error):  # macOS does not list them
@@ -116,7 +107,7 @@ def compiled_libraries() -> set[str]:
 
 
 def package_stamps(names: Iterable[str]) -> dict[str, str]:
-    """For each library among these modules, a digest that changes when any file of it does."""
+    """Return, for each library among these modules, a digest that changes with its files."""
     stamps = {}
     for name in {each.partition(".")[0] for each in names} - {"rlamech", *sys.stdlib_module_names}:
         with suppress(ImportError, ValueError, OSError):
@@ -128,7 +119,7 @@ def package_stamps(names: Iterable[str]) -> dict[str, str]:
 
 
 def settings(sources: Iterable[Source]) -> str:
-    """A digest of the environment, if they look at it. The name of a variable may be computed."""
+    """Return a digest of the whole environment if the sources look at any of it, or else ""."""
     if not any(word in source.text for source in sources for word in (b"environ", b"getenv")):
         return ""
     variables = sorted(item for item in os.environ.items() if item[0] not in _OF_THE_SHELL)

@@ -22,7 +22,7 @@ def is_installed(file: str) -> bool:
 
 
 def own_modules() -> dict[str, ModuleType]:
-    """The imported modules that another machine cannot be expected to have."""
+    """Return the imported modules that another machine cannot be expected to have."""
     found = {}
     for name, module in list(sys.modules.items()):
         if type(module) is ModuleType and module.__name__ == name:
@@ -68,7 +68,7 @@ class Source:
         return cls(spec.origin, text, None if folders is None else list(folders))
 
     def imports(self, name: str) -> Iterator[str]:
-        """Every module that the module `name` may import, even from inside a function."""
+        """Yield every module that the module `name` may import, even from inside a function."""
         package = name if self.folders is not None else name.rpartition(".")[0]
         for node in self._nodes():
             if isinstance(node, ast.Import):
@@ -81,19 +81,19 @@ class Source:
                 yield from filter(None, map(_text, node.args[:1]))
 
     def named_files(self) -> Iterator[Path]:
-        """The files that it spells out, beside itself or in the working folder. For a name that
-        is computed, as in f"{HERE}/rates/{year}.parquet", all those that it could be."""
+        """Yield the files that it names, beside itself or in the working folder. For a computed
+        name, as in f"{HERE}/rates/{year}.parquet", yield all those that it could be."""
         names = {name for name in map(_pattern, self._nodes()) if name and len(name) < 256}
         homes = [Path(self.file).parent, Path.cwd()] if self.file else []
         for _ in range(2):  # a folder and a file in it may be named apart
-            paths, homes = (
-                [path for home in homes for name in names for path in _matches(home, name)],
-                [],
-            )
+            paths = [path for home in homes for name in names for path in _matches(home, name)]
+            homes = []
             for path in paths:
                 with suppress(OSError, ValueError):
-                    homes += [path] * path.is_dir()
-                    yield from [path] * path.is_file()
+                    if path.is_dir():
+                        homes.append(path)
+                    elif path.is_file():
+                        yield path
 
     def _nodes(self) -> Iterator[ast.AST]:
         with suppress(SyntaxError, ValueError):  # importing it will say so
