@@ -64,7 +64,7 @@ KNOWN_ANSWERS = [
 
 
 def known_answers() -> dict[str, Any]:
-    """Estimates less the true values, at the default budget."""
+    """Return each estimate less its true value, at the default budget."""
     errors = {}
     for known in KNOWN_ANSWERS:
         result = audit(known.scenario())
@@ -77,7 +77,7 @@ def known_answers() -> dict[str, Any]:
 
 
 def planted_flaws() -> dict[str, Any]:
-    """The share of each flaw that the default audit recovers, and whether its repair is accused."""
+    """Return the share of each flaw that an audit finds, and whether its repair is accused."""
     shares = {}
     for flaw in FLAWS:
         result = audit(flaw.scenario())
@@ -90,7 +90,7 @@ def planted_flaws() -> dict[str, Any]:
 
 
 def wide_flaws() -> dict[str, Any]:
-    """The share that is found of each flaw that needs many bids changed, at seeds 1 to 5."""
+    """Return the share found of each flaw that needs many bids changed, at seeds 1 to 5."""
     shares = {}
     for flaw in WIDE_FLAWS:
         results = [audit(flaw.scenario(), seed) for seed in range(1, 6)]
@@ -102,14 +102,14 @@ def wide_flaws() -> dict[str, Any]:
 
 
 def false_alarms(seeds: int = 200) -> dict[str, Any]:
-    """How many audits of the half-bid auction prove a gain that does not exist."""
+    """Count the audits of the half-bid auction that prove a gain that does not exist."""
     scenario = _HALF_BID.scenario()
     alarms = sum(audit(scenario, seed, 60_000).max_regret.lower > 0 for seed in range(seeds))
     return {"seeds": seeds, "alarms": alarms}
 
 
 def coverage(seeds: int = 200) -> dict[str, Any]:
-    """How often each interval misses, in a first-price auction with bids and values in fifths.
+    """Count how often each interval misses, at first price with bids and values in fifths.
 
     Ties are drawn at random, so the upper bounds are statistical and not enumerated.
     """
@@ -154,9 +154,8 @@ def lottery(bids: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
 
 
 def coin_misses(seeds: int, budget: int) -> dict[str, int]:
-    return _misses(
-        Scenario(bidders=3, prior={"kind": "uniform"}, mechanism=coin), 1 / 2, seeds, budget
-    )
+    scenario = Scenario(bidders=3, prior={"kind": "uniform"}, mechanism=coin)
+    return _misses(scenario, 1 / 2, seeds, budget)
 
 
 def lottery_misses(seeds: int, budget: int) -> dict[str, int]:

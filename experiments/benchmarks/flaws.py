@@ -87,7 +87,7 @@ def _rebate_if(is_met: Callable[[Floats], Any]) -> Pricing:
 
 
 def _mean_gain(rebate: float, axes: int, cost: Callable[[Floats], Floats]) -> float:
-    """Where each type who lacks the rebate can have it at a `cost`. The error is under 1%."""
+    """Return mean regret, to 1%, where a type who lacks the rebate can have it at a `cost`."""
     costs = cost(spread_uniforms(stream(0, "flaws"), 2**17, axes))
     return float((np.maximum(rebate - costs, 0) * (costs > 0)).mean())
 
@@ -97,17 +97,19 @@ def _smallest(count: int, costs: Floats) -> Floats:
 
 
 def _outside(values: Floats, low: Any, high: Any) -> Floats:
-    """What it costs to move each bid into its window."""
+    """Return what it costs to move each bid into its window."""
     return (np.clip(values, low, high) - values) ** 2 / 2
 
 
 def _cost_of_sum(values: Floats) -> Floats:
     """She raises all six bids alike, each as far as 1, until they add up to 4.5."""
-    rooms, short = np.sort(1 - values, axis=1), np.maximum(4.5 - values.sum(axis=1), 0)
+    rooms = np.sort(1 - values, axis=1)
+    short = np.maximum(4.5 - values.sum(axis=1), 0)
     cost = np.zeros(len(values))
     for place in range(6):
         step = np.minimum(rooms[:, place], short / (6 - place))
-        cost, short = cost + step**2 / 2, short - step
+        cost += step**2 / 2
+        short -= step
     return cost
 
 

@@ -6,16 +6,32 @@ The closed forms are all here, so that tests, benchmarks and readers share them.
 import math
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from rlamech.core.arrays import Floats
 from rlamech.experiments.auditing.driver import audit
-from rlamech.scenario.description import Scenario
+from rlamech.experiments.equilibrium import self_play
+from rlamech.scenario.description import Scenario, load_scenario
 from rlamech.scenario.strategies import Plays
 
 UNIFORM = {"kind": "uniform"}
 _FIRST_PRICE = {"kind": "first_price"}
+UNEVEN_FIRST_PRICE = Scenario(
+    bidders=2,
+    prior=[{"kind": "uniform", "low": 5.0, "high": high} for high in (15.0, 25.0)],
+    mechanism=_FIRST_PRICE,
+)
+_SELF_PLAYED = (
+    "uniform_price",
+    "llg_nearest_vcg",
+    "llg_nearest_zero",
+    "llg_nearest_bid",
+    "llg_correlated",
+    "first_price",
+    "discriminatory",
+)
 
 
 @dataclass(frozen=True)
@@ -29,14 +45,15 @@ class Game:
 
 
 def llg_local_bid(values: Floats, correlation: float) -> Floats:
-    """Under nearest-VCG (Ausubel and Baranov)."""
+    """Return a local bidder's equilibrium bid under nearest-VCG (Ausubel and Baranov)."""
     apart = 1 - correlation
     return np.maximum(2 / (2 + correlation) * (values - (3 - math.sqrt(9 - apart**2)) / apart), 0)
 
 
 def uneven_first_price_bid(values: Floats, own_top: float, other_top: float) -> Floats:
-    """Two uniform bidders whose values both start at 5 (Griesmer, Levitan and Shubik)."""
-    above, curvature = values - 5, 1 / (other_top - 5) ** 2 - 1 / (own_top - 5) ** 2
+    """Return the equilibrium bid for two uniform priors from 5 (Griesmer, Levitan and Shubik)."""
+    above = values - 5
+    curvature = 1 / (other_top - 5) ** 2 - 1 / (own_top - 5) ** 2
     return 5 + above / (1 + np.sqrt(1 + curvature * above**2))
 
 
@@ -55,11 +72,7 @@ GAMES = {
         equilibrium=lambda values: 2 * values,
     ),
     "first price, U[5, 15] against U[5, 25]": Game(
-        Scenario(
-            bidders=2,
-            prior=[UNIFORM | {"low": 5.0, "high": top} for top in (15.0, 25.0)],  # type: ignore[operator]
-            mechanism=_FIRST_PRICE,
-        ),
+        UNEVEN_FIRST_PRICE,
         equilibrium={
             0: partial(uneven_first_price_bid, own_top=15, other_top=25),
             1: partial(uneven_first_price_bid, own_top=25, other_top=15),
@@ -101,8 +114,7 @@ GAMES = {
 
 
 def other_games(seed: int = 0) -> dict[str, dict[str, float | bool]]:
-    """At the default budget: the share of each known regret that is found, and whether the known
-    equilibrium is accused."""
+    """Return the share of each known regret that is found, and whether equilibrium is accused."""
     rows: dict[str, dict[str, float | bool]] = {name: {} for name in GAMES}
     for name, game in GAMES.items():
         if game.mean is not None:
@@ -113,3 +125,10 @@ def other_games(seed: int = 0) -> dict[str, dict[str, float | bool]]:
             regret = audit(game.scenario, seed, strategies=game.equilibrium).to_dict()["regret"]
             rows[name]["equilibrium_accused"] = regret["found"] or regret["suspected"]
     return rows
+
+
+def equilibria() -> dict[str, Any]:
+    """Return the max regret that a default audit finds after self-play."""
+    games = {"uneven first price": UNEVEN_FIRST_PRICE} | {n: load_scenario(n) for n in _SELF_PLAYED}
+    worst = {name: audit(g, strategies=self_play(g)).max_regret for name, g in games.items()}
+    return {name: {"max": each.estimate, "upper": each.upper} for name, each in worst.items()}

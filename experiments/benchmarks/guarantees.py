@@ -4,12 +4,14 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from rlamech.agents.arena import Arena
 from rlamech.core.randomness import stream
 from rlamech.deviations.threat import Threat
 from rlamech.experiments.auditing.driver import audit
 from rlamech.experiments.benchmarks.accuracy import half_bid
 from rlamech.experiments.benchmarks.speed import ratings_scenario
-from rlamech.scenario.description import Scenario, assemble, load_scenario
+from rlamech.experiments.training import train
+from rlamech.scenario.description import Scenario, as_market, assemble, load_scenario
 
 _UNIFORM = {"kind": "uniform"}
 STANDARD_AUCTIONS = ("first_price", "second_price", "third_price", "all_pay", "gsp")
@@ -20,6 +22,7 @@ _THREATS = {
     "false name": Threat(identities=2),
 }
 _FULL_INFORMATION_TYPES = 1_024
+_SCORING_DRAWS = 200_000
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,7 @@ KNOWN_GAINS = {
 
 
 def known_gains(seed: int = 0) -> dict[str, dict[str, float]]:
-    """At the default budget: each estimate, beside the true value."""
+    """Return each estimate at the default budget, beside the true value."""
     rows = {}
     for name, known in KNOWN_GAINS.items():
         result = audit(known.scenario, seed, **asdict(known.threat))
@@ -58,7 +61,7 @@ def known_gains(seed: int = 0) -> dict[str, dict[str, float]]:
 
 
 def proof_gaps(seed: int = 0) -> dict[str, dict[str, float | None]]:
-    """At the default budget: each upper bound less its lower one."""
+    """Return each upper bound less its lower one, at the default budget."""
     results = {name: audit(name, seed) for name in STANDARD_AUCTIONS}
     return {
         name: {
@@ -70,12 +73,32 @@ def proof_gaps(seed: int = 0) -> dict[str, dict[str, float | None]]:
 
 
 def pipeline_gains(ratings: str | Path) -> dict[str, Any]:
-    """Mean gains in the paper's pipeline, and in the same auction with full information."""
-    scenarios = {"ratings": ratings_scenario(ratings), "demo": load_scenario("demo")}
+    """Return mean gains in the paper's pipeline, and in the same auction with full information."""
     return {
-        name: {"pipeline": _gains(scenario), "full information": _gains(_told_everything(scenario))}
-        for name, scenario in scenarios.items()
+        name: {
+            "pipeline": _gains(scenario),
+            "full information": _gains(_full_information(scenario)),
+        }
+        for name, scenario in _pipelines(ratings).items()
     }
+
+
+def rl_gains(ratings: str | Path, seeds: int = 3) -> dict[str, Any]:
+    """Return the mean gains of RL agents and of an audit. Policies meet the same draws."""
+    figures = {}
+    for name, scenario in _pipelines(ratings).items():
+        found: dict[str, Any] = {"audit": audit(scenario).mean_regret.estimate}
+        for learner in ("gradient", "ppo"):
+            policies = [train(scenario, seed, learner=learner).policy for seed in range(seeds)]
+            cost = (seeds + 1) * _SCORING_DRAWS
+            arena = Arena(as_market(scenario), 0, {}, cost, stream(0, "benchmark"))
+            found[learner] = arena.gains(policies, _SCORING_DRAWS).tolist()
+        figures[name] = found
+    return figures
+
+
+def _pipelines(ratings: str | Path) -> dict[str, Scenario]:
+    return {"ratings": ratings_scenario(ratings), "demo": load_scenario("demo")}
 
 
 def _gains(scenario: Scenario) -> dict[str, Any]:
@@ -88,8 +111,8 @@ def _gains(scenario: Scenario) -> dict[str, Any]:
     }
 
 
-def _told_everything(scenario: Scenario) -> Scenario:
-    """The base mechanism, for the same bidders, who now bid for every item."""
+def _full_information(scenario: Scenario) -> Scenario:
+    """Return the base mechanism for the same bidders, who now bid for every item."""
     distribution = assemble(scenario).market.seats[0].distribution
     types = distribution.table
     if types is None:

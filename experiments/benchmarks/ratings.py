@@ -41,7 +41,7 @@ def ratings_scaling() -> dict[str, float]:
 
 
 def _write_ratings(path: Path, users: int) -> Path:
-    """Half-star ratings of low rank plus noise, one a row."""
+    """Write half-star ratings of low rank plus noise, one a row."""
     rng = np.random.default_rng(0)
     archetypes = rng.dirichlet(np.ones(_RANK), _ITEMS)
     with path.open("w") as file:
@@ -56,7 +56,7 @@ def _write_ratings(path: Path, users: int) -> Path:
 
 
 def _measure(path: Path, warm_up: Path) -> tuple[float, int]:
-    """Seconds, and bytes of peak memory, which this process samples while another fits."""
+    """Return the seconds and peak bytes of a fit, which runs in another process."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         worker = psutil.Process(pool.submit(_timed_fit, warm_up).result()[1])
         idle = peak = worker.memory_info().rss
@@ -68,7 +68,7 @@ def _measure(path: Path, warm_up: Path) -> tuple[float, int]:
 
 
 def _timed_fit(path: Path) -> tuple[float, int]:
-    """Seconds of processor time, which other programs disturb little, and the process id."""
+    """Return the processor's seconds, which other programs disturb little, and the process id."""
     with threadpool_limits(1):
         start = time.process_time()
         fit(path, _RANK)

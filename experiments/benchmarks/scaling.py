@@ -26,7 +26,7 @@ _PLACEMENTS = (["--local"], ["--workers", "1"], ["--workers", "2"])
 
 
 def workers() -> dict[str, Any]:
-    """Whole audits in process, on one Ray worker and on two, start-up included.
+    """Time whole audits in process, on one Ray worker and on two, start-up included.
 
     The jobs differ in how much is computed for each number that passes between seller and bidders:
     most with ℓ1 recovery, and least in a plain auction.
@@ -87,7 +87,7 @@ class _Metered(ResumableRunner):
 
 
 def dispatch() -> dict[str, Any]:
-    """What each task of an audit costs the driver, and so how many workers it can keep busy."""
+    """Measure what each task costs the driver, and so how many workers it can keep busy."""
     figures = {}
     for name, budget in (("first_price", 500_000_000), ("demo", 2_000_000)):
         with (
@@ -96,11 +96,8 @@ def dispatch() -> dict[str, Any]:
         ):
             run = AuditRun(runner, load_scenario(name), 0, Threat(), [], None)
             for auctions in (20_000, budget):  # the first starts Ray, and is not counted
-                runner.rows, runner.driver_seconds, runner.folder = (
-                    [],
-                    0.0,
-                    Path(out, str(auctions)),
-                )
+                runner.rows, runner.driver_seconds = [], 0.0
+                runner.folder = Path(out, str(auctions))
                 run.at(auctions)
         sent, returned, taken = np.mean(runner.rows, axis=0).tolist()
         driver = runner.driver_seconds / len(runner.rows)
@@ -116,7 +113,7 @@ def dispatch() -> dict[str, Any]:
 
 
 def auctions() -> dict[str, Any]:
-    """Time and peak memory of an audit, at a budget and at ten times that."""
+    """Measure the time and peak memory of an audit, at a budget and at ten times that."""
     small, large = (
         command_cost(["audit", "first_price", "--local", "--budget", budget])
         for budget in (50_000_000, 500_000_000)
@@ -130,7 +127,7 @@ def auctions() -> dict[str, Any]:
 
 
 def bidders() -> dict[str, Any]:
-    """The time of one auction with 10, 100 and 1,000 bidders."""
+    """Time one auction with 10, 100 and 1,000 bidders."""
     figures = {}
     queried = load_scenario("demo").updated({"items": 20, "protocol": {"queries": 12}})
     for name, scenario, work in (
@@ -159,7 +156,7 @@ class _Recorded(Mechanism):
 
 
 def bundles() -> dict[str, Any]:
-    """An auction at d = 2^20 against one at 2^10, less the base mechanism; and a whole audit."""
+    """Time an auction at d = 2^20 and at 2^10, less the base mechanism; and a whole audit."""
     count = 100_000
     markets = [as_market(load_scenario("bundles").updated({"items": items})) for items in (10, 20)]
     small, large = fastest(

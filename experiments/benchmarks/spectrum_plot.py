@@ -42,14 +42,8 @@ def save_spectrum_plot(figures: dict[str, Any], path: Path) -> None:
                 regret.plot(queries, [row["headroom"] for row in rows], label=label, **caps)
     for axes, published in ((loss, _PUBLISHED_LOSS), (revenue, _PUBLISHED_REVENUE)):
         label = "Published, no prior" if axes is loss else ""
-        axes.plot(
-            [100] * len(published),
-            list(published.values()),
-            "D",
-            color=GREY,
-            markersize=4,
-            label=label,
-        )
+        heights = list(published.values())
+        axes.plot([100] * len(heights), heights, "D", color=GREY, markersize=4, label=label)
         for name, value in published.items():
             axes.annotate(name, (105, value), va="center", fontsize=8, color=GREY)
     loss.set_yscale("symlog", linthresh=_LINEAR_LOSS, linscale=0.5)

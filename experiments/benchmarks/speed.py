@@ -34,7 +34,7 @@ def grid_estimate(market: Market, opponents: int, seed: int) -> float:
 
     It calls the same compiled mechanism as the audit does, in batches of the same size.
     """
-    rng, worst = stream(seed, "grid"), 0.0
+    rng = stream(seed, "grid")
     bids = np.empty((min(opponents, market.batch_size), 2, 1))
 
     def utility(value: float, bid: float) -> float:
@@ -46,6 +46,7 @@ def grid_estimate(market: Market, opponents: int, seed: int) -> float:
             total += value * allocation[:, 0, 0].sum() - payments[:, 0].sum()
         return total / opponents
 
+    worst = 0.0
     for value in np.linspace(0, 1, 32):
         best = max(utility(value, bid) for bid in np.linspace(0, 1, 64))
         worst = max(worst, best - utility(value, value))
@@ -99,9 +100,11 @@ def ratings_scenario(ratings: str | Path) -> Scenario:
 
 
 def batching(ratings: Path) -> dict[str, Any]:
-    """The full pipeline on fitted ratings: in batches, one at a time, and as bare arithmetic."""
-    market, count, singles = as_market(ratings_scenario(ratings)), 50_000, 300
-    one, square = playing(market, 1), stream(0).random((256, 256))
+    """Time the full pipeline on ratings: in batches, one at a time, and as bare arithmetic."""
+    market = as_market(ratings_scenario(ratings))
+    count, singles = 50_000, 300
+    one = playing(market, 1)
+    square = stream(0).random((256, 256))
     batched, alone, product = fastest(
         playing(market, count), lambda: [one() for _ in range(singles)], lambda: square @ square
     )
@@ -123,7 +126,7 @@ def batching(ratings: Path) -> dict[str, Any]:
 
 
 def vector_env() -> dict[str, Any]:
-    """Steps a second at 4,096 environments, against Gymnasium's vectorised CartPole."""
+    """Count steps a second at 4,096 environments, against Gymnasium's vectorised CartPole."""
     size, steps = 4_096, 200
 
     def stepping(env: gymnasium.vector.VectorEnv) -> Callable[[], object]:
@@ -144,7 +147,7 @@ def vector_env() -> dict[str, Any]:
 
 
 def l1_recovery(bidders: int = 600, queries: int = 50, seed: int = 0) -> dict[str, float]:
-    """The speed ratio to linprog, the largest gap between objectives, and both times a bidder.
+    """Time batched ℓ1 recovery against one HiGHS call for each bidder, on the same samples.
 
     A third of the bidders answer exactly, a third with noise, and a third with a few outliers.
     HiGHS gets the dual program, which has only k equations. Compilation is not timed.

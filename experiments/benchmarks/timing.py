@@ -22,23 +22,21 @@ def seconds(work: Callable[[], object]) -> float:
 
 
 def fastest(*works: Callable[[], object], repeats: int = 5) -> list[float]:
-    """The least time of each. They take turns, so that a busy spell falls on all alike."""
+    """Return the least time of each. They take turns, so that a busy spell falls on all alike."""
     rounds = [[seconds(work) for work in works] for _ in range(repeats + 1)]
     return [min(times) for times in zip(*rounds[1:], strict=True)]
 
 
 def playing(market: Market, auctions: int) -> Callable[[], object]:
-    """Truthful auctions through the whole pipeline, from drawing types to settling."""
+    """Return a function that runs truthful auctions, from drawing types to settling."""
     batches = Batches((0, "benchmark"), auctions, market.batch_size)
-    task, simulation = (
-        PlayTask(batches, {}, False, market.largest_value),
-        Simulation.in_process(market),
-    )
+    task = PlayTask(batches, {}, False, market.largest_value)
+    simulation = Simulation.in_process(market)
     return lambda: task.run(simulation)
 
 
 def command_cost(arguments: Sequence[object]) -> tuple[float, float]:
-    """Seconds, and the peak megabytes of all its processes together, of one `rlamech` command."""
+    """Run one `rlamech` command. Return its seconds, and the peak megabytes of its processes."""
     command = [sys.executable, "-m", "rlamech.experiments.cli", *map(str, arguments)]
     start, peak = time.perf_counter(), 0
     process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)

@@ -22,7 +22,7 @@ from rlamech.experiments.tuning.space import Space
 from rlamech.io.model import Model
 from rlamech.scenario.description import Scenario, assemble
 
-_RANK = 4
+_RANK, _SPLITS = 4, 5
 _QUERIES, _IR_VIOLATION, _REGRET_PER_ITEM = 25, 0.025, 0.0055
 _SHORT_AUDIT = 500_000
 
@@ -33,15 +33,13 @@ def tuned_splits(
     max_ir_violation: float = 0.01,
     max_regret: float = 0.28,
     ranks: Sequence[int] = (1, 2, 4),
-    splits: int = 5,
-    budget: int | None = None,
     min_welfare: float = 0.0,
 ) -> dict[str, Any]:
     """Fit and tune on each split of the users. Medians are null if any split had no winner."""
     rows = []
-    for seed in range(splits):
+    for seed in range(_SPLITS):
         models = [fit(ratings, rank, seed=seed).model for rank in ranks]
-        rows.append(_tuned(models, max_queries, max_ir_violation, max_regret, budget, min_welfare))
+        rows.append(_tuned(models, max_queries, max_ir_violation, max_regret, min_welfare))
     return {"splits": rows, "median": _medians(rows)}
 
 
@@ -68,8 +66,10 @@ def tuned_for_welfare(ratings: str | Path) -> dict[str, Any]:
     }
 
 
-def welfare_frontier(ratings: str | Path, splits: int = 5) -> dict[str, Any]:
+def welfare_frontier(ratings: str | Path) -> dict[str, Any]:
     """Medians over splits, with designed questions and the least cushion that keeps IR."""
+
+    seeds = range(_SPLITS)
 
     @cache
     def model(rank: int, seed: int) -> Model:
@@ -82,14 +82,12 @@ def welfare_frontier(ratings: str | Path, splits: int = 5) -> dict[str, Any]:
         return _audited(space.scenario(rules, pricing), _SHORT_AUDIT)
 
     return {
-        f"{queries} queries, rank {rank}": _medians(
-            [figures(queries, rank, s) for s in range(splits)]
-        )
+        f"{queries} queries, rank {rank}": _medians([figures(queries, rank, s) for s in seeds])
         for queries, rank in ((25, 1), (25, 4), (25, 25), (25, 50), (50, 25), (50, 50))
     }
 
 
-def protocol_comparison(ratings: str | Path, budget: int | None = None) -> dict[str, Any]:
+def protocol_comparison(ratings: str | Path) -> dict[str, Any]:
     """Ways to run one rank-4 model with 25 queries, on the same held-out users."""
     model = fit(ratings, _RANK).model
     calibrated = {"constants": "calibrated", "ir_violation": _IR_VIOLATION}
@@ -102,21 +100,22 @@ def protocol_comparison(ratings: str | Path, budget: int | None = None) -> dict[
         "nothing": ({**design, "queries": 0}, {**calibrated, "mapping": "none"}),
     }
     rows = {
-        name: _audited(_auction(model, protocol=protocol, robustify=robustify), budget)
+        name: _audited(_auction(model, protocol=protocol, robustify=robustify))
         for name, (protocol, robustify) in variants.items()
     }
     limits = _QUERIES, _IR_VIOLATION, _REGRET_PER_ITEM * len(model.archetypes)
-    return {**rows, "tuned": _tuned([model], *limits, budget)}
+    return {**rows, "tuned": _tuned([model], *limits)}
 
 
-def declining_cost(ratings: str | Path, budget: int | None = None) -> dict[str, Any]:
+def declining_cost(ratings: str | Path) -> dict[str, Any]:
     """The same auctions of 15 designed queries, with and without the option to decline."""
-    protocol, rows = {"sampling": "design", "queries": 15}, []
+    protocol = {"sampling": "design", "queries": 15}
+    rows = []
     for rank in (1, _RANK):
         model = fit(ratings, rank).model
         for decline in (False, True):
             scenario = _auction(model, protocol=protocol, decline=decline)
-            rows.append({"rank": rank, "decline": decline, **_audited(scenario, budget)})
+            rows.append({"rank": rank, "decline": decline, **_audited(scenario)})
     return {"auctions": rows}
 
 
@@ -125,12 +124,7 @@ def _auction(model: Model, **keys: Any) -> Scenario:
 
 
 def _tuned(
-    models: Sequence[Model],
-    queries: int,
-    ir_violation: float,
-    regret: float,
-    budget: int | None,
-    min_welfare: float = 0.0,
+    models: Sequence[Model], queries: int, ir_violation: float, regret: float, welfare: float = 0.0
 ) -> dict[str, Any]:
     start = time.process_time()
     result = tune(
@@ -138,9 +132,8 @@ def _tuned(
         max_queries=queries,
         max_ir_violation=ir_violation,
         max_regret=regret,
-        min_welfare=min_welfare,
+        min_welfare=welfare,
         models=models,
-        budget=budget,
     )
     figures = result.to_dict()
     row = {key: figures[key] for key in ("choice", "nearest", "verdicts")}
@@ -148,7 +141,7 @@ def _tuned(
     return row if result.scenario is None else row | _figures(result.scenario, figures["audit"])
 
 
-def _audited(scenario: Scenario, budget: int | None) -> dict[str, Any]:
+def _audited(scenario: Scenario, budget: int | None = None) -> dict[str, Any]:
     return _figures(scenario, audit(scenario, budget=budget).to_dict())
 
 

@@ -68,7 +68,7 @@ def exactly(value: float) -> Interval:
 
 
 def sampled_quantile(draws: Floats, excused: float) -> Interval:
-    """The level that only a share `excused` exceeds, from independent non-negative draws.
+    """Estimate the level that only a share `excused` exceeds, from non-negative i.i.d. draws.
 
     Its ends are order statistics, so they hold for any distribution.
     """
@@ -79,14 +79,14 @@ def sampled_quantile(draws: Floats, excused: float) -> Interval:
 
 
 def largest_but(values: Floats, chances: Floats, excused: float) -> float:
-    """The largest of `values`, once the worst types, of mass at most `excused`, are set aside."""
+    """Return the largest value, once the worst types, of mass at most `excused`, are set aside."""
     order = np.argsort(-values)
     counted = order[np.cumsum(chances[order]) > excused]
     return float(values[counted[0]]) if len(counted) else 0.0
 
 
 def worst_of(intervals: list[Interval]) -> Interval:
-    """An interval for the largest of several quantities."""
+    """Return an interval for the largest of several quantities."""
     uppers = [each.upper for each in intervals if each.upper is not None]
     return Interval(
         max(each.estimate for each in intervals),

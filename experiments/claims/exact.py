@@ -33,14 +33,15 @@ class Play:
 
 
 def truthful_reports(trial: Trial) -> tuple[Types, Floats]:
-    """The true types, and Q(t) for each, under a protocol that asks fixed questions."""
-    seat, type_params = trial.market.seats[0], np.arange(len(trial.table), dtype=float)[:, None]
+    """Return the true types, and Q(t) for each, under a protocol that asks fixed questions."""
+    seat = trial.market.seats[0]
+    type_params = np.arange(len(trial.types), dtype=float)[:, None]
     situation = seat.situation(type_params, seat.protocol.ask(np.empty((len(type_params), 0))))
     return situation.types, situation.report
 
 
 def trial_shifts(trial: Trial, reports: Floats) -> tuple[Floats, Floats]:
-    """Pieces of the shift on which the outcome is constant, for a prior on a product of axes.
+    """Cut the shift into pieces on which the outcome is constant, for a prior on a product set.
 
     The nearest point to a cell's corner changes where the corner passes halfway between two.
     """
@@ -52,7 +53,7 @@ def trial_shifts(trial: Trial, reports: Floats) -> tuple[Floats, Floats]:
 def play(
     market: Market, support: Floats, types: Types, reports: Floats, chances: Floats, shift: Floats
 ) -> Play:
-    """Bidders have `types` with `chances`, and make `reports` when truthful."""
+    """Compute truthful play exactly. Bidders have `types` with `chances`, and make `reports`."""
     assert market.robustifier is not None
     count, draws = len(reports), len(_RESAMPLING)
     said = np.repeat(np.vstack([reports, support]), draws, axis=0)
@@ -66,7 +67,9 @@ def play(
     )
     pair = [own.bids, np.tile(rivals, (len(said), 1))]
 
-    gains, regrets, losses, revenue = [], [], np.zeros(count), 0.0
+    gains, regrets = [], []
+    losses = np.zeros(count)
+    revenue = 0.0
     truth = np.arange(count)
     for seat, bids in enumerate([pair, pair[::-1]]):
         outcome = market.mechanism(np.stack(bids, axis=1), stream(0, "unused"))
@@ -90,9 +93,8 @@ def shift_pieces(points: Floats, delta: float) -> tuple[Floats, Floats]:
     axes = []
     for coordinates in points.T:
         ends = np.unique(np.r_[0.0, coordinates / delta % 1, 1.0])
-        axes.append(
-            [((a + b) / 2, b - a) for a, b in itertools.pairwise(ends) if b - a > _THINNEST]
-        )
+        pieces = [((a + b) / 2, b - a) for a, b in itertools.pairwise(ends) if b - a > _THINNEST]
+        axes.append(pieces)
     boxes = list(itertools.product(*axes))
     chances = np.array([math.prod(width for _, width in box) for box in boxes])
     return np.array([[centre for centre, _ in box] for box in boxes]), chances / chances.sum()

@@ -89,12 +89,13 @@ def _robustness() -> Figure:
 def median_errors(
     family: str, norm: int, sampling: Literal["lewis", "uniform"], queries: Sequence[int], seed: int
 ) -> Floats:
-    """The median of ‖Q(t) − z‖_p for each number of queries, on one family of archetypes.
+    """Return the median ‖Q(t) − z‖_p for each number of queries, on one family of archetypes.
 
     The error is Gaussian in every entry, scaled to ‖e‖_p = ε.
     """
     rng = stream(seed, "curve", family)
-    archetypes, error = FAMILIES[family](ROWS, RANK, rng), rng.standard_normal(ROWS)
+    archetypes = FAMILIES[family](ROWS, RANK, rng)
+    error = rng.standard_normal(ROWS)
     error *= ERROR / np.linalg.norm(error, norm)
     protocols = [QueryProtocol(archetypes, norm, count, sampling=sampling) for count in queries]
     latent = np.full(RANK, 0.5)
@@ -102,7 +103,7 @@ def median_errors(
 
 
 def robustness(build: Callable[[float], Trial], errors: Sequence[float]) -> dict[str, Floats]:
-    """Exact regret and revenue loss with their bounds, for each model error ε."""
+    """Compute exact regret and revenue loss with their bounds, for each model error ε."""
     trials = [build(error) for error in errors]
     outcomes = [computed(trial) for trial in trials]
     return {

@@ -19,6 +19,7 @@ from rlamech.elicitation.regression.lewis import lewis_weights
 from rlamech.elicitation.regression.sigma import sigma_min
 from rlamech.elicitation.sampled import QueryProtocol
 from rlamech.experiments.claims.claim import Claim, exactly, sampled_quantile, worst_of
+from rlamech.experiments.claims.settings import weakest_direction
 
 _BIDDERS, _FAILURE = 3, 0.05
 _ROWS, _RANK = 1_000, 3
@@ -38,7 +39,7 @@ def hard_errors(archetypes: Floats, norm: int, size: float) -> list[Floats]:
     """Errors of norm `size`: on the heaviest row; on all rows but the k heaviest, agreeing on a
     false type; and along the direction that A stretches least, where no protocol can see it."""
     heaviest = np.argsort(-lewis_weights(archetypes, norm))[: archetypes.shape[1]]
-    weakest = archetypes @ np.linalg.svd(archetypes, full_matrices=False)[2][-1]
+    weakest = weakest_direction(archetypes)
     places = np.arange(len(archetypes))
     patterns = [1.0 * (places == heaviest[0]), weakest * ~np.isin(places, heaviest), weakest]
     return [size * pattern / np.linalg.norm(pattern, norm) for pattern in patterns]
@@ -88,8 +89,10 @@ def _claim(
     case: str, protocol: QueryProtocol, errors: list[Floats], rng: np.random.Generator
 ) -> Claim:
     """The claim for the worst of `errors`, which all have the same norm."""
-    (rows, rank), norm = protocol.archetypes.shape, protocol.norm
-    size, latent = float(np.linalg.norm(errors[0], norm)), np.full(rank, 0.5)
+    rows, rank = protocol.archetypes.shape
+    norm = protocol.norm
+    size = float(np.linalg.norm(errors[0], norm))
+    latent = np.full(rank, 0.5)
     found = [
         sampled_quantile(recovery_errors(protocol, latent, e, _TRIALS, rng), _FAILURE / _BIDDERS)
         for e in errors
@@ -117,8 +120,10 @@ def max_norm_claims(seed: int) -> Iterator[Claim]:
     channel = Channel(Box(np.array([-np.inf]), np.array([np.inf])), noise)
     for family in ("diagonally_dominant", "gaussian", "weakly_dependent", "nearly_dependent"):
         archetypes = FAMILIES[family](entries, rank, stream(seed, "max norm", family))
-        protocol, latent = max_norm_protocol(archetypes, None), np.full(rank, 0.5)
-        rows, signs = protocol.ask(np.empty((rank, 0))), np.sign(protocol.slopes)
+        protocol = max_norm_protocol(archetypes, None)
+        latent = np.full(rank, 0.5)
+        rows = protocol.ask(np.empty((rank, 0)))
+        signs = np.sign(protocol.slopes)
         heard = channel.transmit((archetypes @ latent)[rows] + error * signs, (signs + 1) / 2)
         yield Claim(
             name=f"recovery, p = inf, {family.replace('_', ' ')}",

@@ -47,8 +47,10 @@ def reduction_claims(seed: int) -> Iterator[Claim]:
 
 def _at_shift(trial: Trial, reports: Floats, shift: Floats) -> Iterator[Claim]:
     promise, market, prior = trial.guarantee, trial.market, trial.prior
-    n, K, delta, radius = market.bidders, promise.latent_lipschitz, promise.delta, promise.radius
-    grid, floor = Grid(shift * delta, delta), market.seats[0].accepted_reports.low
+    n, K = market.bidders, promise.latent_lipschitz
+    delta, radius = promise.delta, promise.radius
+    grid = Grid(shift * delta, delta)
+    floor = market.seats[0].accepted_reports.low
     model, rounded = round_down(grid, prior.support, floor), round_down(grid, reports, floor)
     rho = n * total_variation(model.cells, prior.probabilities, rounded.cells, trial.chances)
 
@@ -58,21 +60,22 @@ def _at_shift(trial: Trial, reports: Floats, shift: Floats) -> Iterator[Claim]:
         types = ExactTypes(market.seats[0].archetypes, latent)
         return play(partial, prior.support, types, said, chances, shift)
 
-    first = run(
-        Constants(delta, math.inf, K * delta), model.corners, prior.support, prior.probabilities
-    )
-    second = run(
-        Constants(delta, radius, K * (delta + radius)), rounded.corners, reports, trial.chances
-    )
-    third = run(promise.constants, reports, reports, trial.chances)
-    second_regret, third_regret = (
-        largest_but(each.regrets.max(axis=0), trial.chances, radius) for each in (second, third)
-    )
-
+    # `roundingDown`: the bidders' types are the prior's, rounded down.
+    constants = Constants(delta, math.inf, K * delta)
+    first = run(constants, model.corners, prior.support, prior.probabilities)
     regret = first.regrets.max(), 3 * K * delta
     yield from _rows(trial, "roundingDown", first, regret, trial.base_revenue, n * K * delta)
+
+    # `TVrobustness`: they are the true reports, rounded down.
+    constants = Constants(delta, radius, K * (delta + radius))
+    second = run(constants, rounded.corners, reports, trial.chances)
+    second_regret = largest_but(second.regrets.max(axis=0), trial.chances, radius)
     regret = second_regret, K * (3 * delta + 3 * radius + 4 * rho)
     yield from _rows(trial, "TVrobustness", second, regret, first.revenue, n * K * (rho + radius))
+
+    # `RoundingUp`: they are the true reports.
+    third = run(promise.constants, reports, reports, trial.chances)
+    third_regret = largest_but(third.regrets.max(axis=0), trial.chances, radius)
     regret = third_regret, second_regret + 3 * K * delta
     yield from _rows(trial, "RoundingUp", third, regret, second.revenue, n * K * delta)
 
@@ -94,30 +97,22 @@ def _rows(
         ("regret", "regret of the worst type that the lemma covers", *regret, top),
         ("revenue", "revenue lost in this step", lost, revenue_bound, revenue_before),
     ):
-        yield Claim(
-            f"{_NAMES[label]}: {name}",
-            label,
-            trial.description,
-            quantity,
-            bound,
-            exactly(measured),
-            trivial,
-            "exact",
-        )
+        title = f"{_NAMES[label]}: {name}"
+        found = exactly(measured)
+        yield Claim(title, label, trial.description, quantity, bound, found, trivial, "exact")
 
 
 def mean_rounded_distance(
     left: Floats, left_chances: Floats, right: Floats, right_chances: Floats, delta: float
 ) -> float:
-    """The total variation between the two rounded distributions, averaged over the shift."""
+    """Return the total variation between the two rounded distributions, averaged over shifts."""
     points = np.vstack([left, right])
     shifts, chances = shift_pieces(points, delta)
     distances = []
     for shift in shifts:
         cells = round_down(Grid(shift * delta, delta), points, np.zeros(1)).cells
-        distances.append(
-            total_variation(cells[: len(left)], left_chances, cells[len(left) :], right_chances)
-        )
+        own, other = cells[: len(left)], cells[len(left) :]
+        distances.append(total_variation(own, left_chances, other, right_chances))
     return float(chances @ distances)
 
 

@@ -26,7 +26,7 @@ class Trial:
     summary: str
     scenario: Scenario
     prior: FinitePrior
-    table: Floats
+    types: Floats
     chances: Floats
 
     @property
@@ -36,11 +36,12 @@ class Trial:
     @cached_property
     def guarantee(self) -> Guarantee:
         """The paper's promise, once its hypothesis on the Prokhorov distance has been checked."""
-        promise, archetypes = assemble(self.scenario).guarantee, self.market.seats[0].archetypes
+        promise = assemble(self.scenario).guarantee
+        archetypes = self.market.seats[0].archetypes
         assert promise is not None
         assert archetypes is not None
         model = self.prior.support @ archetypes.T, self.prior.probabilities
-        distance = prokhorov_distance(self.table, self.chances, *model, promise.norm)
+        distance = prokhorov_distance(self.types, self.chances, *model, promise.norm)
         if distance > promise.error * (1 + 1e-6):
             raise RunError(f"{self.summary}: types lie {distance} from the model, beyond ε")
         return promise
@@ -49,7 +50,7 @@ class Trial:
     def description(self) -> str:
         promise = self.guarantee
         return (
-            f"{self.summary}; n = {promise.bidders}, d = {self.table.shape[1]}, "
+            f"{self.summary}; n = {promise.bidders}, d = {self.types.shape[1]}, "
             f"k = {promise.rank}, ε = {promise.error:.3g}, ζ = {promise.zeta:.3g}"
         )
 
@@ -124,6 +125,11 @@ def real_size(seed: int) -> Trial:
     )
 
 
+def weakest_direction(archetypes: Floats) -> Floats:
+    """Return Ax for the unit vector x that A stretches least."""
+    return archetypes @ np.linalg.svd(archetypes, full_matrices=False)[2][-1]
+
+
 def _trial(
     summary: str,
     archetypes: Floats,
@@ -137,10 +143,11 @@ def _trial(
 
     The error lies where A stretches least, so that it misleads the protocol most.
     """
-    weakest = archetypes @ np.linalg.svd(archetypes, full_matrices=False)[2][-1]
+    weakest = weakest_direction(archetypes)
     step = error * weakest / np.linalg.norm(weakest, keys.get("protocol", {}).get("norm", 2))
     exact = prior.support @ archetypes.T
-    table, chances = np.vstack([exact + step, exact - step]), np.tile(prior.probabilities / 2, 2)
+    table = np.vstack([exact + step, exact - step])
+    chances = np.tile(prior.probabilities / 2, 2)
     chances[0] -= error / 2
     if outlier is None:
         chances[-1] += error / 2

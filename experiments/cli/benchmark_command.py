@@ -16,7 +16,7 @@ _HOMES = {
     "proofs": "guarantees:proof_gaps",
     "planted-flaws": "accuracy:planted_flaws",
     "wide-flaws": "accuracy:wide_flaws",
-    "equilibria": "learning:equilibria",
+    "equilibria": "games:equilibria",
     "false-alarms": "accuracy:false_alarms",
     "hazards": "accuracy:hazards",
     "coverage": "accuracy:coverage",
@@ -34,7 +34,7 @@ _HOMES = {
 _ON_RATINGS = {
     "batching": "speed:batching",
     "pipeline": "guarantees:pipeline_gains",
-    "rl": "learning:rl_gains",
+    "rl": "guarantees:rl_gains",
     "tuning": "tuning:tuned_splits",
     "tuning-at-25": "tuning:tuned_splits_at_25",
     "tuning-for-welfare": "tuning:tuned_for_welfare",

@@ -16,17 +16,17 @@ _WIDENING_CELLS = 20_000_000  # items × k², past which the linear programmes t
 
 
 def fit_archetypes(basis: Floats, types: Floats) -> Floats:
-    """Archetypes near the span of `basis`, scaled so that the largest z of `types` is 1."""
+    """Find archetypes near the span of `basis`, scaled so that the largest z of `types` is 1."""
     archetypes, latent = _factorise(basis, types[:_MOST_USERS] @ basis)
     candidates = [archetypes]
     if archetypes.size * basis.shape[1] <= _WIDENING_CELLS:
         candidates.append(_widened(archetypes, latent))
-    scaled = [candidate * _reach(candidate, types) for candidate in candidates]
+    scaled = [each * _non_negative_fit(each, types).max(axis=0) for each in candidates]
     return min(scaled, key=np.linalg.cond)
 
 
 def latent_types(archetypes: Floats, types: Floats) -> Floats:
-    """For each type t, the z in [0, 1]^k that minimises ‖t − Az‖₂."""
+    """Return, for each type t, the z in [0, 1]^k that minimises ‖t − Az‖₂."""
     latent = _non_negative_fit(archetypes, types)
     basis, triangle = np.linalg.qr(archetypes)
     for user in np.flatnonzero(latent.max(axis=1) > 1 + 1e-9):
@@ -38,10 +38,6 @@ def _non_negative_fit(archetypes: Floats, types: Floats) -> Floats:
     basis, triangle = np.linalg.qr(archetypes)
     steps = 50 * len(triangle)
     return np.array([nnls(triangle, target, maxiter=steps)[0] for target in types @ basis])
-
-
-def _reach(archetypes: Floats, types: Floats) -> Floats:
-    return _non_negative_fit(archetypes, types).max(axis=0)
 
 
 def _factorise(basis: Floats, coordinates: Floats) -> tuple[Floats, Floats]:
@@ -75,9 +71,10 @@ def _widened(archetypes: Floats, latent: Floats) -> Floats:
     """
     archetypes, latent = archetypes.copy(), latent.copy()
     rank = archetypes.shape[1]
-    for j in [*range(rank)] * 2 * (rank > 1):
-        others, users = np.arange(rank) != j, latent[:, j] > 1e-9
-        if not users.any():
+    for j in [*range(rank), *range(rank)]:
+        others = np.arange(rank) != j
+        users = latent[:, j] > 1e-9
+        if not (others.any() and users.any()):
             continue
         least = -(latent[users][:, others] / latent[users, j, None]).min(axis=0)
         rest = archetypes[:, others]

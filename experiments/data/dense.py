@@ -102,7 +102,9 @@ def _without_counts(
     """Leave out a column that counts each user's ratings. It proves the code for missing."""
     rows = table.sample[:50]
     numeric = [column for column in columns if not holds_text(table, column)]
-    for position in (0, 1) if len(numeric) > 4 else ():  # first, or after an id
+    if len(numeric) <= 4:
+        return columns, None
+    for position in (0, 1):  # first, or after an id
         if position == 0 and options.id_column is not None:
             continue
         counter, rest = numeric[position], numeric[position + 1 :]
@@ -122,9 +124,8 @@ def _without_extras(table: Table, columns: list[int], options: RatingsOptions) -
     names = {column: plain_name(table.names[column]) for column in ends}
     extras = [c for c in ends if _NOT_AN_ITEM.fullmatch(names[c]) or is_time(table, c)]
     if len(columns) > 1 and not is_series(table, columns) and options.id_column is not False:
-        extras += [
-            c for c in ends if c not in extras and len(table.sample) > 20 and counts_rows(table, c)
-        ]
+        is_long = len(table.sample) > 20
+        extras += [c for c in ends if is_long and c not in extras and counts_rows(table, c)]
     extras += _summaries(table, [column for column in columns if column not in extras])
     if extras:
         table.notes.append(f"ignored as no item: {', '.join(map(table.label, extras))}")
@@ -137,8 +138,10 @@ def _without_extras(table: Table, columns: list[int], options: RatingsOptions) -
 
 
 def _summaries(table: Table, columns: list[int]) -> list[int]:
-    """The first or last column, if it holds each row's mean or sum, whatever it is called."""
-    for column in (columns[-1], columns[0]) if len(columns) > 4 else ():
+    """Find the first or last column, if it holds each row's mean or sum, whatever it is called."""
+    if len(columns) <= 4:
+        return []
+    for column in (columns[-1], columns[0]):
         rest = [other for other in columns if other != column]
         rows = [
             (stated[0], np.array(rated))
@@ -146,18 +149,16 @@ def _summaries(table: Table, columns: list[int]) -> list[int]:
             if (stated := rough_values([row[column]]))
             and (rated := rough_values(row[c] for c in rest if not is_missing(row[c])))
         ]
-        for summary in (np.ndarray.mean, np.ndarray.sum) if len(rows) > 7 else ():
+        for summary in (np.ndarray.mean, np.ndarray.sum):
             # Rounding may move it, but by far less than the ratings differ among themselves.
             gaps = [(abs(given - summary(own)), min(0.051, own.std() / 8)) for given, own in rows]
-            if share(gap < allowed for gap, allowed in gaps) > 0.8:
+            if len(rows) > 7 and share(gap < allowed for gap, allowed in gaps) > 0.8:
                 return [column]
     return []
 
 
 def _refuse_strays(table: Table, columns: list[int]) -> None:
-    samples = {
-        column: values for column in columns if (values := scale_values(table.column(column)))
-    }
+    samples = {c: values for c in columns if (values := scale_values(table.column(c)))}
     if len(samples) < 3:
         return
     low = np.median([min(values) for values in samples.values()])

@@ -30,7 +30,7 @@ class Factors:
     noise: float  # variance
 
     def infer(self, ratings: csr_array) -> tuple[Floats, Floats]:
-        """Each user's expected z, and the variance of her ratings around the model."""
+        """Return each user's expected z, and the variance of her ratings around the model."""
         batches = [(z, errors) for _, _, z, _, errors in _posteriors(self, ratings)]
         latent, errors = map(np.concatenate, zip(*batches, strict=True))
         noise = (errors + USER_SHRINKAGE * self.noise) / (per_user(ratings) + USER_SHRINKAGE)
@@ -67,8 +67,9 @@ def leading_directions(
 
 
 def _improved(factors: Factors, ratings: csr_array, counts: np.ndarray) -> Factors:
-    """One step of expectation-maximisation."""
-    (users, items), rank = ratings.shape, len(factors.mean)
+    """Take one step of expectation-maximisation."""
+    users, items = ratings.shape
+    rank = len(factors.mean)
     gram, target = np.zeros((items, rank * (rank + 1) // 2)), np.zeros((items, rank))
     mean, moment, error = np.zeros(rank), np.zeros((rank, rank)), 0.0
     for batch, rated, latent, moments, errors in _posteriors(factors, ratings):
@@ -92,7 +93,7 @@ def _improved(factors: Factors, ratings: csr_array, counts: np.ndarray) -> Facto
 
 
 def _item_pull(offsets: Floats, moment: Floats, noise: float) -> Floats:
-    """The ridge toward the average item: strong in directions where items differ little."""
+    """Return the ridge toward the average item: strong where items differ little."""
     root = np.linalg.cholesky(moment)
     spreads, directions = np.linalg.eigh(root.T @ offsets.T @ offsets @ root / len(offsets))
     imagined_users = noise / np.maximum(spreads, noise / _ITEM_SHRINKAGE)
@@ -103,7 +104,7 @@ def _item_pull(offsets: Floats, moment: Floats, noise: float) -> Floats:
 def _posteriors(
     factors: Factors, ratings: csr_array
 ) -> Iterator[tuple[csr_array, csr_array, Floats, Floats, Floats]]:
-    """For batches of users: ratings, their 0/1 pattern, E[z], E[zzᵀ] and E[squared error]."""
+    """Yield, for batches of users: ratings, their 0/1 pattern, E[z], E[zzᵀ], E[squared error]."""
     basis, rank = factors.basis, len(factors.mean)
     outer = _packed(basis[:, :, None] * basis[:, None, :])
     prior = factors.noise * np.linalg.inv(factors.covariance)
@@ -130,7 +131,7 @@ def _user_range(ratings: csr_array, start: int, stop: int) -> csr_array:
 
 
 def _packed(symmetric: Floats) -> Floats:
-    """The upper triangles of (n, k, k) matrices, which halves the work of summing them."""
+    """Return the upper triangles of (n, k, k) matrices, which halves the work of summing them."""
     rows, columns = np.triu_indices(symmetric.shape[1])
     return np.ascontiguousarray(symmetric[:, rows, columns])
 

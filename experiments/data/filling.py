@@ -40,7 +40,8 @@ def cross_validate(training: csr_array, rank: int, rng: np.random.Generator) -> 
     folds[0] = 0  # the fit of every other fold then has something to stand on
     users, found = user_of_each(training), []
     for fold in range(1, _FOLDS):
-        factors = fit_factors(shown := _only(training, folds != fold), rank, rng)
+        shown = _only(training, folds != fold)
+        factors = fit_factors(shown, rank, rng)
         latent, noise = factors.infer(shown)
         cells = rng.permutation(np.flatnonzero(folds == fold))[:_MOST_DONORS]
         who, items = users[cells], training.indices[cells]
@@ -58,7 +59,7 @@ def cross_validate(training: csr_array, rank: int, rng: np.random.Generator) -> 
 def filled(
     ratings: csr_array, factors: Factors, donors: Donors, rng: np.random.Generator
 ) -> Floats:
-    """A full (users, items) table that agrees with `ratings` wherever they are known."""
+    """Return a full (users, items) table that agrees with `ratings` wherever they are known."""
     latent, noise = factors.infer(ratings)
     groups = len(donors.residuals) // _GROUP_DONORS
     item_levels = int(np.clip(groups // 10, 1, 4))
@@ -97,7 +98,7 @@ def _with_residuals(
 
 
 def _level(values: np.ndarray, reference: np.ndarray, levels: int) -> Ints:
-    """Which of `levels` equally common bands of `reference` each value falls in."""
+    """Return which of `levels` equally common bands of `reference` each value falls in."""
     return np.searchsorted(np.quantile(reference, np.arange(1, levels) / levels), values)
 
 

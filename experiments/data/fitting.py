@@ -89,9 +89,10 @@ def fit(
         donors = cross_validate(split.training, rank, validating)
         types = [filled(x, factors, donors, rng) for x, rng in zip(parts, filling, strict=True)]
     progress("Choosing archetypes", 0.85)
-    archetypes, unit = fit_archetypes(factors.basis, types[0]), split.scale[1] if is_money else 1.0
+    archetypes = fit_archetypes(factors.basis, types[0])
     latent = [latent_types(archetypes, part) for part in types]
-    for array in (archetypes, *types) if is_money else ():
+    unit = split.scale[1] if is_money else 1.0
+    for array in (archetypes, *types):
         array *= unit
     singular = np.linalg.svd(archetypes, compute_uv=False)
     _require_independent(singular)
@@ -171,7 +172,8 @@ def _check_settings(
 
 
 def _check_ratings(ratings: Ratings, rank: int, scale: tuple[float, float] | None) -> None:
-    (users, items), values = ratings.matrix.shape, ratings.matrix.data
+    users, items = ratings.matrix.shape
+    values = ratings.matrix.data
     if rank > items:
         raise InputError(f"rank {rank} is above the number of items, {items:,}")
     if users < 2 or not len(values):

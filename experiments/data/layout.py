@@ -22,11 +22,10 @@ class LongColumns(NamedTuple):
 
 
 def find_long_columns(table: Table, options: RatingsOptions) -> LongColumns | None:
-    """None if each row is a user."""
+    """Return the columns of a table with one rating a row, or None if each row is a user."""
     is_told_long = options.layout in ("long", "bids")
-    if options.layout == "dense" or (
-        options.id_column is not None and not (is_told_long or options.columns)
-    ):
+    is_told_dense = options.id_column is not None and not (is_told_long or options.columns)
+    if options.layout == "dense" or is_told_dense:
         return None
     bids = None if options.layout == "long" else find_bid_columns(table)
     if options.columns:
@@ -41,9 +40,8 @@ def find_long_columns(table: Table, options: RatingsOptions) -> LongColumns | No
         if bids.bidder is not None and sold is not None:
             return LongColumns(bids.bidder, sold, bids.amount, True)
         if bids.bidder is None or _recurs(table, bids.bidder):  # or else an item is called "Offer"
-            raise _lacking(
-                table, "bidder" if bids.bidder is None else "item or auction", len(columns)
-            )
+            role = "bidder" if bids.bidder is None else "item or auction"
+            raise _lacking(table, role, len(columns))
     if table.has_header and len(columns) > 3 and not table.names[columns[0]]:
         columns = columns[1:]  # the row numbers that pandas and R write
     found = _rating_columns(table, columns, is_told_long)
@@ -77,9 +75,8 @@ def _rating_columns(table: Table, columns: list[int], is_told_long: bool) -> Lon
         item = unnamed.pop(0) if unnamed else columns[1]
     numeric = [column for column in unnamed[:50] if not holds_text(table, column)]
     candidates = [c for c in numeric if c not in counters] if rating is None else [rating]
-    if not (
-        is_told_long or is_named_long or _looks_long(table, user, item, {*candidates, *numeric})
-    ):
+    is_long = is_told_long or is_named_long
+    if not (is_long or _looks_long(table, user, item, {*candidates, *numeric})):
         return None
     if not candidates:
         raise InputError(
@@ -88,7 +85,9 @@ def _rating_columns(table: Table, columns: list[int], is_told_long: bool) -> Lon
     is_swapped = rating is None and _looks_swapped(table, item, candidates[0])
     if len(candidates) > 1 or is_swapped:
         cause = f"{table.name} seems to have one rating a row, but its column is not clear"
-        orders = [(item, each) for each in candidates[:3]] + [(candidates[0], item)] * is_swapped
+        orders = [(item, each) for each in candidates[:3]]
+        if is_swapped:
+            orders.append((candidates[0], item))
         guesses = [("columns", [user + 1, first + 1, second + 1]) for first, second in orders]
         dense = [] if _recurs(table, user) else [("layout", "dense")]
         raise UnclearTable(f"{cause} in {shown(table.sample[0])}", *guesses, *dense)
@@ -111,13 +110,12 @@ def _lacking(table: Table, role: str, columns: int) -> InputError:
     )
     if columns < 3:
         return InputError(f"{cause}. Add that column.")
-    return UnclearTable(
-        f"{cause}. Add that column, or name it", ("columns", ["USER", "ITEM", "RATING"])
-    )
+    remedy = "columns", ["USER", "ITEM", "RATING"]
+    return UnclearTable(f"{cause}. Add that column, or name it", remedy)
 
 
 def _looks_long(table: Table, user: int, item: int, candidates: set[int]) -> bool:
-    """Judged by content: two columns of ids, whose pairs do not recur. Raises if in doubt."""
+    """Whether it has two columns of ids, whose pairs do not recur. Raises if in doubt."""
     users, items = table.column(user), table.column(item)
     if not 0 < len(candidates) <= _WIDEST_UNNAMED - 2 or is_series(table, [item, *candidates]):
         return False

@@ -14,7 +14,7 @@ USUAL_CODES = (99, 999, 9999, -9, -99, -999, -9999, -1, 0)
 def find_missing(
     table: Table, values: Floats, options: RatingsOptions, proven: float | None
 ) -> Bools:
-    """Which of `values` are codes: those the user gave, one `proven` by counts, or a plain one."""
+    """Mark the `values` that are codes: the user's, one `proven` by counts, or an evident one."""
     if options.missing:
         codes = rough_values(map(str, options.missing))
     else:

@@ -75,7 +75,7 @@ class Ratings:
 def from_triples(
     users: Ints, items: Ints, values: Floats, shape: tuple[int, int], repeats: str
 ) -> csr_array:
-    """One value for each (user, item): the mean, first, last or greatest of those given."""
+    """Keep one value for each (user, item): the mean, first, last or greatest of those given."""
     matrix = csr_array((values, (users, items)), shape)  # adds up repeats
     if matrix.nnz == len(values):
         return matrix
@@ -89,11 +89,12 @@ def from_triples(
 
 
 def from_array(data: Any, options: RatingsOptions) -> Ratings:
-    """A users × items array or sparse matrix. NaN, a mask, or no entry means "not rated"."""
+    """Read a users × items array or sparse matrix. NaN, a mask, or no entry means "not rated"."""
     cells = _stored_cells(data) if issparse(data) else _unmasked_cells(data)
     require_within(cells.shape[0], limits.MAX_USERS, "users")
     require_within(cells.shape[1], limits.MAX_ITEMS, "items")
-    for cell in np.flatnonzero(np.isinf(cells.data))[:1]:
+    if np.isinf(cells.data).any():
+        cell = np.isinf(cells.data).argmax()
         place = [int(cells.row[cell]), int(cells.col[cell])]
         raise InputError(f"ratings{place} is infinite, and values must be finite")
     kept = ~np.isnan(cells.data) & ~np.isin(cells.data, rough_values(map(str, options.missing)))
@@ -130,7 +131,7 @@ def _require_table(shape: tuple[int, ...]) -> None:
 
 
 def with_values(matrix: csr_array, values: Floats) -> csr_array:
-    """The same rated cells, holding other values."""
+    """Return the same rated cells, holding other values."""
     return csr_array((values, matrix.indices, matrix.indptr), matrix.shape)
 
 
@@ -143,5 +144,5 @@ def per_item(matrix: csr_array) -> Ints:
 
 
 def user_of_each(matrix: csr_array) -> Ints:
-    """The row of each stored rating."""
+    """Return the row of each stored rating."""
     return np.repeat(np.arange(matrix.shape[0], dtype=np.int32), per_user(matrix))

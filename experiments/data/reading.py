@@ -23,12 +23,13 @@ def read_ratings(data: str | Path | Any, options: RatingsOptions) -> Ratings:
         ratings = _read_long(table, columns, options) if columns else read_dense(table, options)
     row, who = ("bid", "bidder") if ratings.are_bids else ("rating", "user")
     if ratings.repeats:
-        note = (
-            f"{ratings.repeats:,} {row}(s) repeat a {who} and item: the {options.repeats} is used"
-        )
-        hint = ". Where bids are raised, set repeats to max"
-        table.notes.append(note + hint * (ratings.are_bids and options.repeats != "max"))
-    table.notes += [TRUTHFUL_BIDS] * ratings.are_bids
+        note = f"{ratings.repeats:,} {row}(s) repeat a {who} and item: "
+        note += f"the {options.repeats} is used"
+        if ratings.are_bids and options.repeats != "max":
+            note += ". Where bids are raised, set repeats to max"
+        table.notes.append(note)
+    if ratings.are_bids:
+        table.notes.append(TRUTHFUL_BIDS)
     users, items = ratings.matrix.shape
     layout = f"one {row if columns else who} a row"
     summary = f"{layout}: {users:,} {who}s, {items:,} items, {ratings.matrix.nnz:,} {row}s"
@@ -46,8 +47,10 @@ def _read_long(table: Table, columns: LongColumns, options: RatingsOptions) -> R
         item: IdCoder(limits.MAX_ITEMS, f"items in {table.name}"),
     }
     entries = read_entries(table, coders, rating, [str(word).lower() for word in options.missing])
-    (users, items), (user_ids, item_ids) = entries.codes.values(), entries.ids.values()
-    values, keep = entries.values, ~np.isnan(entries.values)
+    users, items = entries.codes.values()
+    user_ids, item_ids = entries.ids.values()
+    values = entries.values
+    keep = ~np.isnan(values)
     if not keep.all():
         table.notes.append(f"{len(keep) - keep.sum():,} row(s) have no {words[2][:-1]}")
         is_rated = np.bincount(items[keep], minlength=len(item_ids)) > 0  # or else it is no item

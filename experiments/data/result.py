@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rlamech.core.arrays import Floats
+from rlamech.experiments.data.archetypes import latent_types
 from rlamech.experiments.showing import Shown
 from rlamech.experiments.terminal import printable
 from rlamech.io.model import Model
@@ -44,7 +45,6 @@ class FitResult(Shown):
         return frame.set_index("item")
 
     def _charts(self) -> dict[str, "Figure"]:
-        from rlamech.experiments.data.archetypes import latent_types
         from rlamech.experiments.reporting.figures import GREY, new_figure
 
         archetypes, types = self.model.archetypes, self.model.holdout_types[:200]
@@ -58,7 +58,7 @@ class FitResult(Shown):
 
 
 def model_error(archetypes: Floats, latent: Floats, types: Floats) -> dict[str, float]:
-    """The size of t − Az: for one value, and as the paper's ‖·‖₂ for one user."""
+    """Return the size of t − Az: for one value, and as the paper's ‖·‖₂ for one user."""
     residuals = latent @ archetypes.T
     residuals -= types
     squares = np.einsum("ud,ud->u", residuals, residuals)
@@ -72,16 +72,16 @@ def model_error(archetypes: Floats, latent: Floats, types: Floats) -> dict[str, 
 def in_words(fit: dict[str, Any]) -> str:
     counts = "{users:,} users, {items:,} items, {ratings:,} ratings".format
     kept, scale = fit["filter"], fit["scale"]
+    scaling = f"{scale['low']:g} becomes 0, and {scale['high']:g} becomes 1"
+    if fit["in_own_units"]:
+        scaling = "none: values are in the log's own money"
+    if scale["clipped"]:
+        scaling += f"; {scale['clipped']:,} held-out rating(s) clipped"
     lines = {
         "Read": counts(**fit),
         "Kept": f"{counts(**kept)} (users with {kept['min_user_ratings']}+ ratings, items with "
         f"{kept['min_item_ratings']}+ from training users)",
-        "Scale": (
-            "none: values are in the log's own money"
-            if fit["in_own_units"]
-            else f"{scale['low']:g} becomes 0, and {scale['high']:g} becomes 1"
-        )
-        + f"; {scale['clipped']:,} held-out rating(s) clipped" * bool(scale["clipped"]),
+        "Scale": scaling,
     }
     for label, key in (("Training", "training"), ("Held out", "holdout")):
         part = fit[key]

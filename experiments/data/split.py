@@ -35,7 +35,7 @@ def split_users(
     rng: np.random.Generator,
     is_money: bool = False,
 ) -> Split:
-    """Amounts of money are scaled from 0, so that a factor turns them back."""
+    """Hold users out, filter and scale. Money is scaled from 0, so that a factor turns it back."""
     order = rng.permutation(ratings.shape[0])
     held = int(np.clip(round(holdout_share * len(order)), 1, len(order) - 1))
     training = ratings[order[held:]]
@@ -75,7 +75,7 @@ def split_users(
 
 
 def _default_filter(counts: Ints, usual: int) -> int:
-    """The usual minimum, or half of the upper-decile count where that is less."""
+    """Return the usual minimum, or half of the upper-decile count where that is less."""
     decile = np.quantile(counts[counts > 0], 0.9) if counts.any() else 0
     return int(np.clip(decile // 2, 1, usual))
 

@@ -72,8 +72,9 @@ def tune(
         0.5
     """
     progress = as_progress(progress)
-    scenario, seed = as_scenario(scenario), require_seed(seed)
-    limits = Limits(max_queries, max_ir_violation, max_regret, min_welfare)
+    scenario = as_scenario(scenario)
+    seed = require_seed(seed)
+    Limits(max_queries, max_ir_violation, max_regret, min_welfare)  # checks them as they were given
     limits = Limits(int(max_queries), *map(float, (max_ir_violation, max_regret, min_welfare)))
     placement = Placement(workers, ray_address, patience)
     if isinstance(models, str | Path | Model):
@@ -98,7 +99,8 @@ def tune(
         with ResumableRunner(None, placement, None, searching, EXPECTED_COST * unit) as runner:
             trials = Search(space, limits, runner, seed, unit, budget).run()
 
-    best, tuned, audited = trials[0], None, None
+    best = trials[0]
+    tuned = audited = None
     if best.search == "audited" and not best.excess(limits):
         name = f"{scenario.name.removesuffix(', tuned')}, tuned"
         tuned = space.scenario(best.rules, best.pricing).updated({"name": name})

@@ -1,12 +1,10 @@
 """Revenue against efficiency, regret, IR violations and queries, as a table and a plot."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rlamech.experiments.reporting.cells import write_csv
 from rlamech.experiments.tuning.trials import Limits, Trial
 
 if TYPE_CHECKING:
@@ -24,7 +22,7 @@ _REVENUE_SHOWN = 0.7  # of the best; the table has the rest
 
 
 def frontier_rows(trials: Sequence[Trial], limits: Limits, has_winner: bool) -> list[Row]:
-    """A row for each trial, of which the first may be the winner."""
+    """Return a row for each trial, of which the first may be the winner."""
     rows = [trial.to_row() for trial in trials]
     costs = np.array(
         [
@@ -42,37 +40,25 @@ def frontier_rows(trials: Sequence[Trial], limits: Limits, has_winner: bool) -> 
     return rows
 
 
-def save_frontier(figures: dict[str, Any], table: Path, plot: Path) -> None:
-    from rlamech.experiments.reporting.figures import save_figure
-
-    write_csv(table, figures["trials"])
-    save_figure(frontier_chart(figures["trials"], figures["limits"]), plot)
-
-
 def frontier_chart(rows: Sequence[Row], limits: dict[str, float]) -> "Figure":
     from rlamech.experiments.reporting.figures import COLOURS, GREY, new_figure
 
     least = _REVENUE_SHOWN * max(row["revenue"] for row in rows)
     shown = [row for row in rows if row["revenue"] >= least or row["search"] != "quick"]
+    beaten = [row for row in shown if not row["on_frontier"]]
+    frontier = [row for row in shown if row["on_frontier"]]
+    deep = [row for row in shown if row["search"] != "quick"]
+    chosen = [row for row in shown if row["chosen"]]
+    ring = {"facecolors": "none", "edgecolors": "black", "linewidths": 0.7, "s": 60}
     groups: list[tuple[str, list[Row], dict[str, Any]]] = [
-        ("Beaten", [r for r in shown if not r["on_frontier"]], {"color": "#c3cad2", "s": 12}),
-        ("Frontier", [r for r in shown if r["on_frontier"]], {"color": COLOURS[0], "s": 16}),
-        (
-            "Searched deeply for lies",
-            [row for row in shown if row["search"] != "quick"],
-            {"facecolors": "none", "edgecolors": "black", "linewidths": 0.7, "s": 60},
-        ),
-        (
-            "Chosen",
-            [r for r in shown if r["chosen"]],
-            {"color": COLOURS[1], "marker": "*", "s": 90},
-        ),
+        ("Beaten", beaten, {"color": "#c3cad2", "s": 12}),
+        ("Frontier", frontier, {"color": COLOURS[0], "s": 16}),
+        ("Searched deeply for lies", deep, ring),
+        ("Chosen", chosen, {"color": COLOURS[1], "marker": "*", "s": 90}),
     ]
     has_efficiency = all(row["efficiency"] is not None for row in rows)
-    shows, limits = (
-        [_EFFICIENCY] * has_efficiency + [*_PANELS],
-        limits | {"efficiency": limits["welfare"]},
-    )
+    shows = (_EFFICIENCY, *_PANELS) if has_efficiency else _PANELS
+    limits = limits | {"efficiency": limits["welfare"]}
     figure, panels = new_figure(1, len(shows), size=(1 + 2.2 * len(shows), 3.0), sharey=True)
     for axes, (key, label, factor) in zip(panels, shows, strict=True):
         for name, members, style in groups:

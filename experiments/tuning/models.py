@@ -50,7 +50,6 @@ def _are_same_users(first: Floats, second: Floats) -> bool:
     on_scale = np.isin(first, scale) & np.isin(second, scale)
     if on_scale.all():
         return bool(agree.all())
-    inside = (np.minimum(first, second) > 0) & (
-        np.maximum(first, second) < max(scale.max(initial=0), 1)
-    )
+    top = max(scale.max(initial=0), 1)
+    inside = (np.minimum(first, second) > 0) & (np.maximum(first, second) < top)
     return bool(agree.any(axis=1).all() and agree[on_scale & inside].all())

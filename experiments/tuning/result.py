@@ -11,10 +11,11 @@ from rlamech.core.errors import InputError
 from rlamech.core.market import Market
 from rlamech.experiments.auditing.budget import plan_budget
 from rlamech.experiments.auditing.judging.statistics import RISK
+from rlamech.experiments.reporting.cells import write_csv
 from rlamech.experiments.results.result import AuditResult
 from rlamech.experiments.running.identity import versions
 from rlamech.experiments.showing import Shown
-from rlamech.experiments.tuning.frontier import frontier_chart, frontier_rows, save_frontier
+from rlamech.experiments.tuning.frontier import frontier_chart, frontier_rows
 from rlamech.experiments.tuning.summary import summarise
 from rlamech.experiments.tuning.trials import Limits, Trial
 from rlamech.io.model import Model
@@ -45,9 +46,13 @@ class TuneResult(Shown):
 
     def save(self, path: str | Path) -> None:
         """Write the winner, if there is one, and beside it the frontier's table and plot."""
+        from rlamech.experiments.reporting.figures import save_figure
+
         if self.scenario is not None:
             self.scenario.save(path)
-        save_frontier(self._figures, *frontier_paths(Path(path)))
+        table, plot = frontier_paths(Path(path))
+        write_csv(table, self._rows())
+        save_figure(self._charts()["frontier"], plot)
 
     def _rows(self) -> list[dict[str, Any]]:
         return self._figures["trials"]
@@ -78,7 +83,7 @@ def describe_run(
     audited: AuditResult | None,
     notes: Sequence[str],
 ) -> dict[str, Any]:
-    """`trials` run from best to worst."""
+    """Return the result as plain data. `trials` run from best to worst."""
     rows = frontier_rows(trials, limits, has_winner=tuned is not None)
     figures: dict[str, Any] = {
         "format": TUNE_FORMAT,
@@ -104,7 +109,7 @@ def describe_run(
 
 
 def verdicts(limits: Limits, audit: dict[str, Any], market: Market) -> dict[str, str]:
-    """For each limit: "met" or "exceeded" where that is proved, else "below" or "above".
+    """Say of each limit "met" or "exceeded" where that is proved, or else "below" or "above".
 
     Limits are about new users, so a sample of held-out users proves only what their intervals do.
     """
@@ -120,15 +125,18 @@ def verdicts(limits: Limits, audit: dict[str, Any], market: Market) -> dict[str,
         violations = _simulated_rate(rate, auctions)
     if rate > 0 and not limits.ir_violation:  # one overcharged bidder is proof
         violations = {**violations, "lower": rate}
-    return {
+    found = {
         "queries": "met" if audit["queries"] <= limits.queries else "exceeded",
         "ir_violation": _verdict(violations, limits.ir_violation),
         "regret": _verdict(regret, limits.regret),
-    } | ({"welfare": _floor_verdict(audit, limits.welfare)} if limits.welfare else {})
+    }
+    if limits.welfare:
+        found["welfare"] = _floor_verdict(audit, limits.welfare)
+    return found
 
 
 def _floor_verdict(audit: dict[str, Any], floor: float) -> str:
-    """It is that of the share lost, so "below" and "exceeded" mean the same as for other limits."""
+    """Judge the share of welfare lost, so that the words mean the same as for other limits."""
     if (efficiency := (audit["new_users"] or audit)["efficiency"]) is None:
         return "above"
     ends = {"estimate": "estimate", "lower": "upper", "upper": "lower"}
@@ -136,7 +144,7 @@ def _floor_verdict(audit: dict[str, Any], floor: float) -> str:
 
 
 def _simulated_rate(rate: float, auctions: int) -> dict[str, float]:
-    """Chernoff's bounds on the mean of independent shares."""
+    """Return Chernoff's bounds on the mean of independent shares."""
     surprise = math.log(1 / RISK) / max(auctions, 1)
     reach = math.sqrt(2 * rate * surprise)
     return {"estimate": rate, "lower": rate - reach, "upper": rate + reach + 2 * surprise}

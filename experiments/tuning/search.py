@@ -45,64 +45,66 @@ class Search:
         self._space, self._limits, self._runner = space, limits, runner
         self._seed, self._unit, self._budget = seed, unit, budget
         self._trials: dict[Choice, Trial] = {}
-        self._far: dict[Rules, float] = {}  # for all rules that were surveyed
+        self._radii: dict[Rules, float] = {}  # for all rules that were surveyed
         self._deep: dict[Choice, list[Gains]] = {}
         # Deep regret over quick regret, by model and by whether questions come in rounds.
         self._shortfalls: dict[tuple[int, bool], list[float]] = {}
 
     def run(self) -> list[Trial]:
-        """Every trial, best first. The first is within the limits only if it was audited."""
+        """Return every trial, best first. The first is within the limits only if it was audited."""
         limit = self._limits.ir_violation
+        # An aim is the cushion's share of the price reduction, and the IR violations allowed.
         pure = [(0.0, limit), (1.0, limit)]
-        unrelieved = (0.0, 1.0)
-        self._survey("Trying each model", self._space.starts(), [*pure, unrelieved], strict=True)
-        start = self._settle().rules
+        no_discount = (0.0, 1.0)
+        self._survey("Trying each model", self._space.starts(), [*pure, no_discount], strict=True)
+        start = self._confirm_leader().rules
 
         axes = self._space.alternatives(start)
         self._survey("Trying other rules", [r for axis in axes for r in axis], pure)
         self._survey("Combining the best rules", self._combinations(start, axes), pure)
-        leader = self._settle().rules
+        leader = self._confirm_leader().rules
 
-        ladder = [(share, limit * step) for share in (0.0, 1.0) for step in (0.5, 2.0)]
+        other_limits = [(share, limit * step) for share in (0.0, 1.0) for step in (0.5, 2.0)]
         mixed = [(share, limit) for share in (0.5, 0.75, 0.9)]
-        self._survey("Trying other prices", [leader], [*mixed, *ladder, unrelieved], again=True)
+        self._survey(
+            "Trying other prices", [leader], [*mixed, *other_limits, no_discount], again=True
+        )
         for _ in range(_REHEARSALS):
-            best = self._settle()
+            best = self._confirm_leader()
             if best.search == "deep" and not best.excess(self._limits):
                 self._rehearse(best)
-        return sorted(self._trials.values(), key=self._final_standing)
+        return sorted(self._trials.values(), key=self._final_rank)
 
     def _unit_for(self, rules: Rules) -> int:
-        """Auctions in rounds are slower, so they get fewer, as they do in an audit."""
+        """Return the auctions of one audit. Those in rounds are slower, so they are fewer."""
         first = self._space.starts()[0]
         if rules.is_adaptive == first.is_adaptive:
             return self._unit
         own, other = (usual_budget(self._space.markets(each)[0]) for each in (rules, first))
         return min(self._unit * own // other, self._unit)
 
-    def _standing(self, trial: Trial) -> tuple[float, float, int]:
-        """Least is best. A quick search is taken to miss as much as it did for this model."""
+    def _rank(self, trial: Trial) -> tuple[float, float, int]:
+        """Return a sort key, least for the best. A quick search misses as much as before."""
         shortfalls = self._shortfalls.get((trial.rules.model, trial.rules.is_adaptive), [1.0])
         factor = max(median(shortfalls), 1.0) if trial.search == "quick" else 1.0
         revenue = trial.pricing.revenue
         worth = revenue - _LEAST_GAIN * trial.rules.extras * abs(revenue)
         return trial.excess(self._limits, factor), -worth, trial.questions
 
-    def _final_standing(self, trial: Trial) -> tuple[bool, bool, tuple[float, float, int]]:
+    def _final_rank(self, trial: Trial) -> tuple[bool, bool, tuple[float, float, int]]:
         is_proven = trial.search == "audited" and not trial.excess(self._limits)
-        return not is_proven, trial.search == "quick", self._standing(trial)
+        return not is_proven, trial.search == "quick", self._rank(trial)
 
     def _combinations(self, start: Rules, axes: Sequence[Sequence[Rules]]) -> list[Rules]:
-        """The best value of every axis at once; and the best mapping, with a radius."""
-        ranked = [trial.rules for trial in sorted(self._trials.values(), key=self._standing)]
+        """Combine the best value of every axis; and give the best mapping a radius."""
+        ranked = [trial.rules for trial in sorted(self._trials.values(), key=self._rank)]
         combined, before = start, asdict(start)
         for axis in axes:
             best = next(rules for rules in ranked if rules == start or rules in axis)
-            combined = replace(
-                combined, **{k: v for k, v in asdict(best).items() if v != before[k]}
-            )
-        mapped = [rules for rules in ranked if self._far[rules]]
-        return [combined, *(replace(rules, radius=self._far[rules]) for rules in mapped[:1])]
+            changes = {key: value for key, value in asdict(best).items() if value != before[key]}
+            combined = replace(combined, **changes)
+        mapped = [rules for rules in ranked if self._radii[rules]]
+        return [combined, *(replace(rules, radius=self._radii[rules]) for rules in mapped[:1])]
 
     def _survey(
         self,
@@ -115,13 +117,13 @@ class Search:
     ) -> None:
         """Rules that cannot be built, as with too few queries, are skipped unless `strict`."""
         # All rules meet the same bidders, so the slowest kind says how many.
-        starts, least = self._space.starts(), _LEAST_PLAY
-        if any(self._space.markets(rules)[0].is_costly for rules in starts):
-            least = _LEAST_COSTLY_PLAY
+        starts = self._space.starts()
+        is_costly = any(self._space.markets(rules)[0].is_costly for rules in starts)
+        least = _LEAST_COSTLY_PLAY if is_costly else _LEAST_PLAY
         play = max(int(_PLAY * min(map(self._unit_for, starts))), least)
         tasks: dict[Rules, SurveyTask] = {}
         for place, rules in enumerate(candidates):
-            if rules in self._far and not again:
+            if rules in self._radii and not again:
                 continue
             try:
                 folds = self._space.markets(rules)
@@ -135,20 +137,20 @@ class Search:
             )
         surveys = self._runner.run(stage, list(tasks.values()))
         for rules, task in tasks.items():
-            seats, self._far[rules] = task.folds[0].seats, surveys[task.name].far
-            questions = max(seat.most_questions for seat in seats)
+            self._radii[rules] = surveys[task.name].far
+            questions = max(seat.most_questions for seat in task.folds[0].seats)
             for pricing, regret in surveys[task.name].pricings:
                 trial = Trial(rules, self._space.rank(rules), questions, pricing, regret)
                 self._trials.setdefault((rules, pricing), trial)
 
-    def _settle(self) -> Trial:
+    def _confirm_leader(self) -> Trial:
         """Search deeply in the leader until it stays in the lead. Returns the best so searched."""
         for _ in range(_DEEP_SEARCHES):
-            leader = min(self._trials.values(), key=self._standing)
+            leader = min(self._trials.values(), key=self._rank)
             if leader.search != "quick":
                 break
             self._deepen(leader)
-        return min((self._trials[choice] for choice in self._deep), key=self._standing)
+        return min((self._trials[choice] for choice in self._deep), key=self._rank)
 
     def _deepen(self, trial: Trial) -> None:
         rules, pricing = choice = trial.rules, trial.pricing
@@ -156,7 +158,8 @@ class Search:
         markets = [pricing.applied_to(market) for market in self._space.markets(rules)]
         tasks = [DeepTask(f"deep-{i}", each, i, cost, self._seed) for i, each in enumerate(markets)]
         gains = list(self._runner.run("Searching the leader for lies", tasks).values())
-        regret, self._deep[choice] = pooled_regret(gains), gains
+        self._deep[choice] = gains
+        regret = pooled_regret(gains)
         self._trials[choice] = replace(trial, regret=regret, search="deep")
         if trial.regret.value > 0:
             shortfalls = self._shortfalls.setdefault((rules.model, rules.is_adaptive), [])

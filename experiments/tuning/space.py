@@ -46,8 +46,10 @@ class Space:
         max_queries: int,
         adaptive: bool = False,
     ) -> None:
-        self._keys, self._sources = scenario._keys, Sources(scenario.folder)
-        self._max_queries, self._adaptive, self.notes = max_queries, adaptive, list[str]()
+        self._keys = scenario._keys
+        self._sources = Sources(scenario.folder)
+        self._max_queries, self._adaptive = max_queries, adaptive
+        self.notes: list[str] = []
         if self._keys.has_populations and models:
             raise InputError("other models cannot be tried where archetypes are fitted to a prior")
         if any(section.table is not None for section in self._keys.types):
@@ -68,14 +70,14 @@ class Space:
         self._starts = self._find_starts()
 
     def scenario(self, rules: Rules, pricing: Pricing) -> Scenario:
-        """With the real held-out users."""
+        """Return the scenario with these rules and prices, and the real held-out users."""
         return self._bases[rules.model].updated(self._changes(rules, pricing))
 
     def rehearsal(self, rules: Rules, pricing: Pricing, fold: int) -> Scenario:
         return self._folds[rules.model][fold].updated(self._changes(rules, pricing))
 
     def markets(self, rules: Rules) -> list[Market]:
-        """One for each fold, with no discount or cushion."""
+        """Return a market for each fold, with no discount or cushion."""
         if rules not in self._rehearsals:
             changes, folds = self._changes(rules, None), self._folds[rules.model]
             built = {fold: fold.updated(changes) for fold in dict.fromkeys(folds)}
@@ -86,7 +88,7 @@ class Space:
         return self.probes[rules.model].seats[0].rank
 
     def starts(self) -> list[Rules]:
-        """For each model: the design with every question allowed, and then adaptive questions."""
+        """Return each model's design with all questions allowed, and then adaptive questions."""
         return self._starts
 
     def _find_starts(self) -> list[Rules]:
@@ -108,7 +110,7 @@ class Space:
             return False
 
     def alternatives(self, rules: Rules) -> list[list[Rules]]:
-        """For each thing that can be changed, `rules` with its other values."""
+        """Return, for each thing that can be changed, `rules` with its other values."""
         if rules.is_adaptive:
             return [list(self._protocols(rules)), list(self._reserves(rules))]
         width = float(self.probes[rules.model].seats[0].own_reports.width.max())
@@ -158,7 +160,7 @@ class Space:
         if self._keys.model:
             own = self._keys.protocol.model_dump(exclude_unset=True) if self._keys.protocol else {}
             if rules.sampling is not None:
-                kept = (*_CHANNEL_KEYS, *["closing_rounds"] * rules.is_adaptive)
+                kept = (*_CHANNEL_KEYS, "closing_rounds") if rules.is_adaptive else _CHANNEL_KEYS
                 own = {key: own[key] for key in kept if key in own}
             keys = ("sampling", "recovery", "queries", "answer_max")
             changes["protocol"] = own | _given({key: getattr(rules, key) for key in keys})
@@ -172,15 +174,14 @@ class Space:
         return changes
 
     def _reserve(self, model: int, level: float) -> float | list[float]:
-        """The `level` quantile, under the prior, of the value of whatever a reserve is set on."""
+        """Return the prior's `level` quantile of the value of whatever a reserve is set on."""
         if not level:
             return 0.0
         market = self.probes[model]
         valuation, seat, kind = market.valuation, market.seats[0], self._keys.mechanism.kind
         count = min(max(2**22 // valuation.items, 16), 1_024)
-        bids = seat.prior.sample(
-            spread_uniforms(stream(0, "reserves"), count, seat.prior.uniform_count)
-        )
+        uniforms = spread_uniforms(stream(0, "reserves"), count, seat.prior.uniform_count)
+        bids = seat.prior.sample(uniforms)
         types = ExactTypes(seat.archetypes, bids)
         if kind == "gsp":
             values = bids
@@ -211,14 +212,14 @@ class Space:
         sections = base._keys.model
         if self._keys.types or all(section.file is None for section in sections):
             return [base] * FOLDS
-        tables = [[section.model_dump(exclude_unset=True) for section in sections]] * FOLDS
+        given = [section.model_dump(exclude_unset=True) for section in sections]
+        tables = [list(given) for _ in range(FOLDS)]
         for place, section in enumerate(sections):
             if section.file is None:
                 continue
             model = self._sources.model(section.file)
             training_users(model, model_name(section.file, place))
             for fold in range(FOLDS):
-                tables[fold] = [*tables[fold]]
                 tables[fold][place] = {"file": validation_fold(model, fold, FOLDS)}
         return [base.updated({"model": each}) for each in tables]
 

@@ -21,7 +21,7 @@ Gains = list[Floats]  # for each audited seat, the gain of each user
 
 
 def pooled_regret(folds: Sequence[Gains]) -> Estimate:
-    """Mean regret in the worst seat, over the users of all folds."""
+    """Return mean regret in the worst seat, over the users of all folds."""
     tallies = [Tally.of(np.concatenate(parts)) for parts in zip(*folds, strict=True)]
     estimates = [Estimate.of(max(tally.mean, 0.0), tally.standard_error) for tally in tallies]
     return Estimate(max(each.value for each in estimates), max(each.bound for each in estimates))
@@ -30,12 +30,8 @@ def pooled_regret(folds: Sequence[Gains]) -> Estimate:
 def _gains(market: Market, fold: int, auctions: int, seed: int, is_deep: bool) -> Gains:
     seats = [group[0] for group in alike_seats(market, {})]
     search = deep_gains if is_deep else quick_gains
-    return [
-        search(
-            market, seat, auctions // len(seats), stream(seed, "tuning lies", fold, seat, is_deep)
-        )
-        for seat in seats
-    ]
+    each = auctions // len(seats)
+    return [search(market, s, each, stream(seed, "tuning lies", fold, s, is_deep)) for s in seats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,14 +57,12 @@ class SurveyTask:
         return self.play_auctions + len(self.aims) * self.search_auctions
 
     def run(self, simulation: None) -> Survey:
-        play, may_cushion = (
-            Play.simulate(self.folds, self.play_auctions, self.seed),
-            all(takes_cushion(fold.setting, fold.mechanism, fold.mapping) for fold in self.folds),
-        )
+        play = Play.simulate(self.folds, self.play_auctions, self.seed)
+        may_cushion = all(takes_cushion(f.setting, f.mechanism, f.mapping) for f in self.folds)
         pricings = dict.fromkeys(
             play.priced(0.0, 0.0)
             if limit >= 1
-            else play.best_pricing(share * may_cushion, limit, self.welfare)
+            else play.best_pricing(share if may_cushion else 0.0, limit, self.welfare)
             for share, limit in self.aims
         )
         return Survey([(pricing, self._regret(pricing)) for pricing in pricings], play.far)

@@ -105,7 +105,7 @@ class Trial:
     search: str = "quick"  # for lies: "quick", then "deep", then "audited"
 
     def excess(self, limits: Limits, regret_factor: float = 1.0) -> float:
-        """0 within the limits; otherwise how far the worst figure is from its limit, up to 1."""
+        """Return 0 within the limits, or how far the worst figure is from its limit, up to 1."""
         lost = self.pricing.lost_welfare
         pairs = (
             (lost.bound if lost and limits.welfare else 0.0, 1 - limits.welfare),
@@ -137,5 +137,5 @@ class Trial:
 
 
 def rounded(amount: float) -> float:
-    """To four figures, so that the scenario that is written is the one that was tried."""
+    """Round to four figures, so that the scenario that is written is the one that was tried."""
     return float(f"{amount:.4g}")

@@ -6,7 +6,7 @@ from rlamech.agents.dual_averaging import BidTable
 from rlamech.agents.strategies.network import NetworkPolicy
 from rlamech.core.true_types import ExactTypes
 from rlamech.experiments import audit, self_play
-from rlamech.experiments.benchmarks.learning import UNEVEN_FIRST_PRICE
+from rlamech.experiments.benchmarks.games import UNEVEN_FIRST_PRICE
 from rlamech.experiments.equilibrium import Convergence
 from rlamech.scenario.description import as_market
 from support import run_cli, run_json, uniform_scenario
