@@ -10,21 +10,21 @@ from rlamech.core.box import Box
 from rlamech.core.errors import InputError
 from rlamech.core.valuation import Valuation
 from rlamech.io.keys import one_each
-from rlamech.scenario.entrant import Entrant
 from rlamech.scenario.sections import BidsSection
+from rlamech.scenario.type_model import TypeModel
 
 
-def default_bids(entrants: Sequence[Entrant], valuation: Valuation) -> list[Box]:
+def default_bids(type_models: Sequence[TypeModel], valuation: Valuation) -> list[Box]:
     """Return the bids accepted from each kind of bidder: from 0 to the highest value of any."""
-    boxes = [entrant.prior.box for entrant in entrants]
-    boxes += [entrant.distribution.bounds for entrant in entrants if entrant.archetypes is None]
+    boxes = [each.prior.box for each in type_models]
+    boxes += [each.distribution.bounds for each in type_models if each.archetypes is None]
     common = Box.around(boxes).with_origin()
-    if not valuation.lists_items and entrants[0].archetypes is None:
+    if not valuation.lists_items and type_models[0].archetypes is None:
         # One who values only a pair may still bid for its halves. The first entry is for nothing.
         common.high[1:] = common.high.max()
     # Where archetypes differ, one latent report claims different values in different seats.
-    highest = max(_highest_value(entrant, entrant.prior.box) for entrant in entrants)
-    reached = [_highest_value(entrant, common) for entrant in entrants]
+    highest = max(_highest_value(each, each.prior.box) for each in type_models)
+    reached = [_highest_value(each, common) for each in type_models]
     return [
         Box(common.low, common.high * (highest / top if 0 < top < highest else 1.0))
         for top in reached
@@ -44,6 +44,6 @@ def stated_bids(section: BidsSection | None, default: Box) -> Box:
     return Box(low, high)
 
 
-def _highest_value(entrant: Entrant, reports: Box) -> float:
-    values = reports if entrant.archetypes is None else reports.image(entrant.archetypes)
+def _highest_value(type_model: TypeModel, reports: Box) -> float:
+    values = reports if type_model.archetypes is None else reports.image(type_model.archetypes)
     return float(values.high.max())

@@ -17,14 +17,14 @@ from rlamech.elicitation.design import Moments, choose_rows, posterior_protocol
 from rlamech.elicitation.fixed import BoxProtocol, LinearProtocol, max_norm_protocol
 from rlamech.elicitation.item_rounds import ContestedProtocol, item_round_sizes
 from rlamech.elicitation.sampled import QueryProtocol
-from rlamech.scenario.entrant import Entrant
 from rlamech.scenario.sections import ProtocolSection
+from rlamech.scenario.type_model import TypeModel
 
 
 def build_protocol(
-    section: ProtocolSection, entrant: Entrant, reports: Box, channel: Channel, bidders: int
+    section: ProtocolSection, type_model: TypeModel, reports: Box, channel: Channel, bidders: int
 ) -> Elicitation:
-    archetypes = entrant.archetypes
+    archetypes = type_model.archetypes
     assert archetypes is not None
     assert section.sampling != "adaptive"
     if math.isinf(section.norm):
@@ -42,7 +42,7 @@ def build_protocol(
 
     rank = archetypes.shape[1]
     queries = section.queries or 0
-    moments = _moments(queries, entrant, channel, Moments.of_users)
+    moments = _moments(queries, type_model, channel, Moments.of_users)
     rows = choose_rows(archetypes, moments, queries)
     if section.recovery == "posterior":
         return posterior_protocol(archetypes, moments, rows)
@@ -57,19 +57,19 @@ def build_protocol(
 
 
 def contested_protocol(
-    section: ProtocolSection, entrant: Entrant, channel: Channel, reserves: Floats
+    section: ProtocolSection, type_model: TypeModel, channel: Channel, reserves: Floats
 ) -> Elicitation:
-    assert entrant.archetypes is not None
+    assert type_model.archetypes is not None
     sizes = item_round_sizes(section.queries or 0, section.closing_rounds)
-    moments = _moments(sum(sizes), entrant, channel, Moments.of_fit)
-    return ContestedProtocol(entrant.archetypes, moments, sizes, reserves)
+    moments = _moments(sum(sizes), type_model, channel, Moments.of_fit)
+    return ContestedProtocol(type_model.archetypes, moments, sizes, reserves)
 
 
 def _moments(
-    queries: int, entrant: Entrant, channel: Channel, of_users: Callable[..., Moments]
+    queries: int, type_model: TypeModel, channel: Channel, of_users: Callable[..., Moments]
 ) -> Moments:
     """Return the moments of types from which the seller designs so many questions."""
-    archetypes, model, types = entrant.archetypes, entrant.model, entrant.types
+    archetypes, model, types = type_model.archetypes, type_model.model, type_model.types
     assert archetypes is not None
     if queries > (entries := len(archetypes)):
         raise InputError(f"queries = {queries} is more than the {entries} questions there are")
@@ -78,22 +78,22 @@ def _moments(
         heard = channel.allowed.clip(model.training_types)
         moments = of_users(archetypes, model.prior_types, heard)
     else:
-        variance = (types.error if types else 0.0) ** 2 / entries + entrant.residual
-        points, weights = stand_ins(entrant.prior)
+        variance = (types.error if types else 0.0) ** 2 / entries + type_model.residual
+        points, weights = stand_ins(type_model.prior)
         moments = Moments.of_model(archetypes, points, variance, weights)
     return replace(moments, noise=moments.noise + _variance(channel))
 
 
-def allowed_answers(section: ProtocolSection, entrant: Entrant, reports: Box) -> Box:
+def allowed_answers(section: ProtocolSection, type_model: TypeModel, reports: Box) -> Box:
     """Return the range of answers that `reports` and the known types call for.
 
     These limits are part of the rules, so held-out users have no say in them.
     """
-    assert entrant.archetypes is not None
-    model = entrant.model
-    spans = [reports.image(entrant.archetypes)]
-    if entrant.types is not None:
-        spans.append(entrant.distribution.bounds)
+    assert type_model.archetypes is not None
+    model = type_model.model
+    spans = [reports.image(type_model.archetypes)]
+    if type_model.types is not None:
+        spans.append(type_model.distribution.bounds)
     if model is not None and model.training_types is not None:
         spans.append(Box(model.training_types.min(axis=0), model.training_types.max(axis=0)))
     low = min(0.0, *(span.low.min() for span in spans))

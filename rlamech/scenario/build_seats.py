@@ -15,10 +15,10 @@ from rlamech.distributions.keys import PriorKeys
 from rlamech.io.keys import Section
 from rlamech.io.model import Model
 from rlamech.scenario.build_bids import default_bids, stated_bids
-from rlamech.scenario.entrant import Entrant, SeatTables
 from rlamech.scenario.population_seats import population_seat
 from rlamech.scenario.seat_builder import SeatBuilder
 from rlamech.scenario.sections import PER_BIDDER, ScenarioKeys
+from rlamech.scenario.type_model import SeatTables, TypeModel
 from rlamech.utilities.quasilinear import QuasilinearKeys
 
 
@@ -56,24 +56,24 @@ def build_seats(builder: SeatBuilder) -> tuple[list[Seat], dict[Seat, Model]]:
         role = joint.role(bidder) if joint else None
         kind_of.append(kinds.setdefault((*map(id, own), role), SeatTables(bidder, *own)))
     examples = examples_of(joint) if joint else np.empty(0)
-    entrants = []
+    type_models = []
     for kind in kinds.values():
         belief: Any = beliefs[id(kind.model), id(kind.prior)]
         belief = JointSeatPrior(joint, kind.bidder, examples) if joint else belief
         with _naming(kind.bidder, is_listed):
             model = archetypes[id(kind.model)]
-            entrants.append(builder.entrant(*model, belief, kind.prior.reduce, kind.types))
-    _require_one_shape(entrants)
+            type_models.append(builder.type_model(*model, belief, kind.prior.reduce, kind.types))
+    _require_one_shape(type_models)
 
-    valuation = builder.valuation(entrants[0])
+    valuation = builder.valuation(type_models[0])
     seats, fitted = {}, {}
-    defaults = default_bids(entrants, valuation)
-    for kind, entrant, bids in zip(kinds.values(), entrants, defaults, strict=True):
+    defaults = default_bids(type_models, valuation)
+    for kind, type_model, bids in zip(kinds.values(), type_models, defaults, strict=True):
         with _naming(kind.bidder, is_listed):
-            utility = builder.utility(kind.utility, valuation, entrant)
-            seats[kind] = builder.seat(entrant, stated_bids(kind.bids, bids), utility)
-        if entrant.model is not None and entrant.distribution.is_held_out:
-            fitted[seats[kind]] = entrant.model
+            utility = builder.utility(kind.utility, valuation, type_model)
+            seats[kind] = builder.seat(type_model, stated_bids(kind.bids, bids), utility)
+        if type_model.model is not None and type_model.distribution.is_held_out:
+            fitted[seats[kind]] = type_model.model
     return [seats[kind] for kind in kind_of], fitted
 
 
@@ -107,8 +107,8 @@ def _naming(bidder: int, is_listed: bool) -> Iterator[None]:
         raise InputError(f"bidder {bidder}: {error}" if is_listed else error) from None
 
 
-def _require_one_shape(entrants: Sequence[Entrant]) -> None:
-    shapes = {(len(each.distribution.bounds.low), len(each.prior.box.low)) for each in entrants}
+def _require_one_shape(type_models: Sequence[TypeModel]) -> None:
+    shapes = {(len(each.distribution.bounds.low), len(each.prior.box.low)) for each in type_models}
     if len(shapes) > 1:
         raise InputError(
             "every bidder needs the same number of entries and of latent coordinates, "

@@ -21,9 +21,9 @@ from rlamech.elicitation.bundle_rounds import MixtureProtocol, round_sizes
 from rlamech.elicitation.bundle_sample import BundleSample, PaddedProtocol, padded
 from rlamech.scenario.build_bids import stated_bids
 from rlamech.scenario.build_protocol import build_protocol
-from rlamech.scenario.entrant import Entrant, SeatTables
 from rlamech.scenario.seat_builder import SeatBuilder
 from rlamech.scenario.sections import ProtocolSection, TypesSection
+from rlamech.scenario.type_model import SeatTables, TypeModel
 
 
 def population_seat(builder: SeatBuilder, tables: SeatTables) -> Seat:
@@ -79,7 +79,7 @@ def _adaptive(
     sample: BundleSample,
     truth: Population,
     channel: Channel,
-) -> tuple[Entrant, Elicitation, Box]:
+) -> tuple[TypeModel, Elicitation, Box]:
     """Her answers are her bids, so the two have one range."""
     assert tables.model
     sizes = round_sizes(section.queries or 0, section.closing_rounds, builder.keys.bidders)
@@ -87,7 +87,7 @@ def _adaptive(
         MixtureProtocol, sample, tables.model.clusters, tables.model.rank, sizes
     )
     prior = FinitePrior(sample.values[:, -1:])  # the last probe is the bundle of all items
-    return Entrant(None, None, prior, None, truth), protocol, channel.allowed
+    return TypeModel(None, None, prior, None, truth), protocol, channel.allowed
 
 
 def _all_at_once(
@@ -97,7 +97,7 @@ def _all_at_once(
     sample: BundleSample,
     truth: Population,
     channel: Channel,
-) -> tuple[Entrant, Elicitation, Box]:
+) -> tuple[TypeModel, Elicitation, Box]:
     """The paper's pipeline. Reports may go as far again beyond the sample as it is wide."""
     assert tables.model
     rank, archetypes = tables.model.rank, builder.apart(sample.archetypes, tables.model.rank)
@@ -109,7 +109,7 @@ def _all_at_once(
     reports = stated_bids(tables.bids, wide)
     protocol = build_protocol(
         section,
-        Entrant(archetypes, None, FinitePrior(latent), None, truth, residual),
+        TypeModel(archetypes, None, FinitePrior(latent), None, truth, residual),
         Box(reports.low[:used], reports.high[:used]),
         channel,
         builder.keys.bidders,
@@ -117,4 +117,4 @@ def _all_at_once(
     if used < rank:
         protocol = PaddedProtocol(protocol, padded(archetypes, rank))
     prior = reduced(seen, tables.prior.reduce)
-    return Entrant(protocol.archetypes, None, prior, None, truth), protocol, reports
+    return TypeModel(protocol.archetypes, None, prior, None, truth), protocol, reports

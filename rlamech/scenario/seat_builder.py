@@ -35,12 +35,12 @@ from rlamech.io.model import Model
 from rlamech.io.sources import Sources
 from rlamech.io.usercode.calling import RUN_APART
 from rlamech.scenario.build_protocol import allowed_answers, build_protocol, contested_protocol
-from rlamech.scenario.entrant import Entrant
 from rlamech.scenario.sections import (
     ModelSection,
     ScenarioKeys,
     TypesSection,
 )
+from rlamech.scenario.type_model import TypeModel
 from rlamech.utilities.keys import UtilityKeys
 from rlamech.utilities.quasilinear import MayDecline
 from rlamech.utilities.valuations import Unpriced
@@ -128,14 +128,14 @@ class SeatBuilder:
             rank = None
         return section.build(self.keys.bidders, rank, self.sources)
 
-    def entrant(
+    def type_model(
         self,
         archetypes: Floats | None,
         model: Model | None,
         prior: Prior,
         reduce: int | None,
         types: TypesSection | None,
-    ) -> Entrant:
+    ) -> TypeModel:
         rank = self.entries if archetypes is None else archetypes.shape[1]
         found = len(prior.box.low)
         if rank not in (None, found) and not (self.has_free_types and archetypes is None):
@@ -150,9 +150,9 @@ class SeatBuilder:
             if isinstance(prior, JointSeatPrior)
             else self._distribution(archetypes, model, summary, types)
         )
-        return Entrant(archetypes, model, summary, types, distribution)
+        return TypeModel(archetypes, model, summary, types, distribution)
 
-    def valuation(self, entrant: Entrant) -> Valuation:
+    def valuation(self, entrant: TypeModel) -> Valuation:
         keys, entries = self.keys, len(entrant.distribution.bounds.low)
         # Built-in mechanisms count further units as further items.
         has_copies = keys.mechanism.kind is None and 1 < keys.supply < math.inf
@@ -163,7 +163,7 @@ class SeatBuilder:
         require_within(keys.bidders * valuation.items, MAX_ARRAY_CELLS // 10, "bidders times items")
         return valuation
 
-    def utility(self, section: UtilityKeys, valuation: Valuation, entrant: Entrant) -> Utility:
+    def utility(self, section: UtilityKeys, valuation: Valuation, entrant: TypeModel) -> Utility:
         distribution = entrant.distribution
         count = min(max(2**18 // len(distribution.bounds.low), 2), 512)
         examples = distribution.sample_values(stream(0, "utility"), count)
@@ -176,7 +176,7 @@ class SeatBuilder:
             )
         return MayDecline(valuation)
 
-    def seat(self, entrant: Entrant, reports: Box, utility: Utility) -> Seat:
+    def seat(self, entrant: TypeModel, reports: Box, utility: Utility) -> Seat:
         """`reports` are the bids that the mechanism accepts from her."""
         archetypes, prior, distribution = entrant.archetypes, entrant.prior, entrant.distribution
         own = prior.usual.with_origin()
@@ -208,10 +208,10 @@ class SeatBuilder:
         """The seat's protocol, had it been designed on the training users of `model`."""
         if self.keys.protocol is None or self.keys.protocol.sampling not in ("design", "adaptive"):
             return seat.protocol
-        entrant = Entrant(model.archetypes, model, seat.prior, None, seat.distribution)
+        entrant = TypeModel(model.archetypes, model, seat.prior, None, seat.distribution)
         return self._protocol(entrant, seat.accepted_reports, seat.channel)
 
-    def _protocol(self, entrant: Entrant, reports: Box, channel: Channel) -> Elicitation:
+    def _protocol(self, entrant: TypeModel, reports: Box, channel: Channel) -> Elicitation:
         assert self.keys.protocol is not None
         if not self.keys.is_adaptive:
             return build_protocol(self.keys.protocol, entrant, reports, channel, self.keys.bidders)

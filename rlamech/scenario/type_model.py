@@ -1,4 +1,4 @@
-"""A bidder halfway through assembly."""
+"""What is known about one kind of bidder while her seat is being built."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ from rlamech.utilities.keys import UtilityKeys
 
 @dataclass(frozen=True, eq=False)
 class SeatTables:
-    """Those of one kind of bidder, of whom `bidder` is the first."""
+    """The scenario's tables for one kind of bidder, of whom `bidder` is the first."""
 
     bidder: int
     model: ModelSection | None
@@ -24,8 +24,8 @@ class SeatTables:
 
 
 @dataclass(frozen=True, eq=False)
-class Entrant:
-    """Who comes to a seat, before it is settled what she may bid."""
+class TypeModel:
+    """A bidder's true type distribution, and what the seller believes about it."""
 
     archetypes: Floats | None
     model: Model | None
