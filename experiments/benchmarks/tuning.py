@@ -57,7 +57,7 @@ def tuned_splits_at_25(ratings: str | Path) -> dict[str, Any]:
 
 
 def tuned_for_welfare(ratings: str | Path) -> dict[str, Any]:
-    """With a floor under welfare, `tune` tries adaptive questions too."""
+    """Tune with a floor under welfare, which makes `tune` try adaptive questions too."""
     return {
         f"{queries} queries": tuned_splits(
             ratings, queries, _IR_VIOLATION, 0.55, [_RANK], min_welfare=floor
@@ -108,7 +108,7 @@ def protocol_comparison(ratings: str | Path) -> dict[str, Any]:
 
 
 def declining_cost(ratings: str | Path) -> dict[str, Any]:
-    """The same auctions of 15 designed queries, with and without the option to decline."""
+    """Audit auctions of 15 designed queries, with and without the option to decline."""
     protocol = {"sampling": "design", "queries": 15}
     rows = []
     for rank in (1, _RANK):

@@ -31,7 +31,7 @@ def draw_plots(folder: Path, seed: int) -> None:
 
 
 def claims_chart(claims: Sequence[dict[str, Any]]) -> Figure:
-    """A claim holds below the diagonal. Figures too small to tell from 0 stand at the edge."""
+    """Plot each measurement against its bound. Figures too near 0 stand at the edge."""
     figure, axes = new_figure(size=(4.6, 3.6))
     for verdict, marker in (("holds", "o"), ("fails", "X"), ("vacuous", "s")):
         rows = [(row["bound"], row["measured"]) for row in claims if row["verdict"] == verdict]

@@ -37,7 +37,7 @@ class VerifyResult(Shown):
         }
 
     def summary(self) -> str:
-        """The result as the command line prints it."""
+        """Return the result as the command line prints it."""
         width = max(len(row["name"]) for row in self._claims)
         table = [f"{'Claim':<{width}}{'Bound':>11}{'Measured':>11}{'Trivial':>10}  Verdict"]
         table += [

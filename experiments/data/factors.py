@@ -51,7 +51,7 @@ def fit_factors(ratings: csr_array, rank: int, rng: np.random.Generator) -> Fact
 def leading_directions(
     ratings: csr_array, rank: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """A randomised SVD of the ratings with item means in the gaps, which is never formed.
+    """Take a randomised SVD of the ratings with item means in the gaps, which is never formed.
 
     Returns an orthonormal basis (items, k) and the users' coordinates in it.
     """

@@ -24,11 +24,11 @@ class FitResult(Shown):
     _summary: dict[str, Any]
 
     def to_dict(self) -> dict[str, Any]:
-        """The same as `rlamech fit --json`."""
+        """Return the same as `rlamech fit --json`."""
         return {"format": FIT_FORMAT, **copy.deepcopy(self._summary)}
 
     def summary(self) -> str:
-        """How the data was understood, and then what `rlamech fit` prints."""
+        """Say how the data was understood, and then what `rlamech fit` prints."""
         return "\n".join([*map(printable, self._summary["understood"]), in_words(self._summary)])
 
     def __repr__(self) -> str:

@@ -41,7 +41,7 @@ class TuneResult(Shown):
         return copy.deepcopy(self._figures)
 
     def summary(self) -> str:
-        """The result in plain words, as the command line prints it."""
+        """Return the result in plain words, as the command line prints it."""
         return summarise(self._figures)
 
     def save(self, path: str | Path) -> None:

@@ -73,7 +73,7 @@ class Search:
             best = self._confirm_leader()
             if best.search == "deep" and not best.excess(self._limits):
                 self._rehearse(best)
-        return sorted(self._trials.values(), key=self._final_rank)
+        return sorted(self._trials.values(), key=self._final_sort_key)
 
     def _unit_for(self, rules: Rules) -> int:
         """Return the auctions of one audit. Those in rounds are slower, so they are fewer."""
@@ -83,21 +83,21 @@ class Search:
         own, other = (usual_budget(self._space.markets(each)[0]) for each in (rules, first))
         return min(self._unit * own // other, self._unit)
 
-    def _rank(self, trial: Trial) -> tuple[float, float, int]:
-        """Return a sort key, least for the best. A quick search misses as much as before."""
+    def _sort_key(self, trial: Trial) -> tuple[float, float, int]:
+        """Put the best first. Scale a quick search's regret up by what such searches missed."""
         shortfalls = self._shortfalls.get((trial.rules.model, trial.rules.is_adaptive), [1.0])
         factor = max(median(shortfalls), 1.0) if trial.search == "quick" else 1.0
         revenue = trial.pricing.revenue
         worth = revenue - _LEAST_GAIN * trial.rules.extras * abs(revenue)
         return trial.excess(self._limits, factor), -worth, trial.questions
 
-    def _final_rank(self, trial: Trial) -> tuple[bool, bool, tuple[float, float, int]]:
+    def _final_sort_key(self, trial: Trial) -> tuple[bool, bool, tuple[float, float, int]]:
         is_proven = trial.search == "audited" and not trial.excess(self._limits)
-        return not is_proven, trial.search == "quick", self._rank(trial)
+        return not is_proven, trial.search == "quick", self._sort_key(trial)
 
     def _combinations(self, start: Rules, axes: Sequence[Sequence[Rules]]) -> list[Rules]:
         """Combine the best value of every axis; and give the best mapping a radius."""
-        ranked = [trial.rules for trial in sorted(self._trials.values(), key=self._rank)]
+        ranked = [trial.rules for trial in sorted(self._trials.values(), key=self._sort_key)]
         combined, before = start, asdict(start)
         for axis in axes:
             best = next(rules for rules in ranked if rules == start or rules in axis)
@@ -146,11 +146,11 @@ class Search:
     def _confirm_leader(self) -> Trial:
         """Search deeply in the leader until it stays in the lead. Returns the best so searched."""
         for _ in range(_DEEP_SEARCHES):
-            leader = min(self._trials.values(), key=self._rank)
+            leader = min(self._trials.values(), key=self._sort_key)
             if leader.search != "quick":
                 break
             self._deepen(leader)
-        return min((self._trials[choice] for choice in self._deep), key=self._rank)
+        return min((self._trials[choice] for choice in self._deep), key=self._sort_key)
 
     def _deepen(self, trial: Trial) -> None:
         rules, pricing = choice = trial.rules, trial.pricing

@@ -38,14 +38,14 @@ class Moments:
 
     @classmethod
     def of_fit(cls, archetypes: Floats, latent: Floats, types: Floats) -> "Moments":
-        """The model that was fitted to these users, with the errors that it left."""
+        """Use the model that was fitted to these users, with the errors that it left."""
         noise = (types - latent @ archetypes.T).var(axis=0)
         model = cls.of_model(archetypes, latent, noise, np.full(len(types), 1 / len(types)))
         return replace(model, entry_mean=types.mean(axis=0))
 
     @classmethod
     def of_users(cls, archetypes: Floats, latent: Floats, types: Floats) -> "Moments":
-        """The users' own covariance, shrunk towards the model's the more, the fewer they are."""
+        """Use the users' own covariance, shrunk further towards the model's if they are few."""
         users, entries = types.shape
         model = cls.of_fit(archetypes, latent, types)
         trust = users / (users + entries)

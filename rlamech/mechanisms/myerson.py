@@ -60,7 +60,7 @@ class _BidLevels:
         self.virtual = np.append(-np.inf, np.maximum.accumulate(virtual))
 
     def level(self, bids: Floats) -> Ints:
-        """A bid counts as the highest level at or below it, with room for rounding."""
+        """Return the highest level at or below each bid, with room for rounding."""
         return np.searchsorted(self.bids[1:], bids + 1e-9 * np.abs(bids), side="right")
 
 

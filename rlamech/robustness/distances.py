@@ -30,7 +30,7 @@ MAX_PAIRS = 1_000_000
 def total_variation(
     points_p: ArrayLike, weights_p: ArrayLike, points_q: ArrayLike, weights_q: ArrayLike
 ) -> float:
-    """The largest difference in the probability of an event. Points must be equal to count as one.
+    """Return the largest difference in the probability of an event. Only equal points match.
 
     Args:
         points_p: the support of one distribution, with a row for each point.
@@ -54,7 +54,7 @@ def prokhorov_distance(
     weights_q: ArrayLike,
     norm: float,
 ) -> float:
-    """The Prokhorov distance under the ℓp metric, for an integer p ≥ 1 or `math.inf`.
+    """Return the Prokhorov distance under the ℓp metric, for an integer p ≥ 1 or `math.inf`.
 
     Masses are resolved to about 1e-10.
 

@@ -52,7 +52,7 @@ def discounted(payments: Floats, discount: float) -> Floats:
 
 
 def exclude(allocation: Floats, payments: Floats, admitted: Bools) -> tuple[Floats, Floats]:
-    """A bidder too far from the support gets and pays nothing. Her bid has counted all the same."""
+    """Give and charge nothing to a bidder too far from the support. Her bid has still counted."""
     if admitted.all():
         return allocation, payments
     return allocation * admitted[:, None], payments * admitted

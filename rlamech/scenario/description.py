@@ -99,7 +99,7 @@ class Scenario:
         return f"<Scenario {self.name!r} with {self.bidders} bidders>"
 
     def to_dict(self) -> dict[str, Any]:
-        """The keys that were given, as plain data."""
+        """Return the keys that were given, as plain data."""
         keys = self._keys.model_dump(exclude_unset=True)
         for key in keys.keys() & PER_BIDDER:
             keys[key] = keys[key][0] if len(keys[key]) == 1 else list(keys[key])
@@ -108,7 +108,7 @@ class Scenario:
         return keys
 
     def updated(self, changes: Mapping[str, Any]) -> "Scenario":
-        """A copy with dotted keys changed, as in {"protocol.queries": 15}. None removes a key."""
+        """Copy it with dotted keys changed, as in {"protocol.queries": 15}. None removes a key."""
         keys = _copy_tables(self._given)
         for dotted, value in changes.items():
             if dotted.startswith("valuation.") and not isinstance(keys.get("valuation"), dict):

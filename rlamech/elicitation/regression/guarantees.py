@@ -59,7 +59,7 @@ def query_plan(rank: int, norm: int, bidders: int, failure: float) -> tuple[int,
 
 
 def max_norm_bound(sampled_rows: ArrayLike, error: float, noise: float) -> float:
-    """The bound `eqn:pdappendix222` on ‖z̃ − z‖_∞, for least squares without rescaling.
+    """Return the bound `eqn:pdappendix222` on ‖z̃ − z‖_∞, for least squares without rescaling.
 
     It is √s (error + noise) / σ_min(sampled rows), with both errors in the maximum norm, and is
     infinite if the (s, k) rows lack full rank.

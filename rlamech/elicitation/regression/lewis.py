@@ -20,7 +20,7 @@ TOLERANCE = 1e-10  # on the relative fixed-point residual of every row
 
 
 def lewis_weights(A: ArrayLike, norm: int) -> Floats:
-    """The ℓp Lewis weights of the rows of A (d, k), as a (d,) array that sums to the rank.
+    """Return the ℓp Lewis weights of the rows of A (d, k), as a (d,) array that sums to the rank.
 
     A row of zeros gets exactly 0.
 

@@ -42,7 +42,7 @@ class Bracket:
 
 
 def sigma_min(A: ArrayLike, norm: float) -> Bracket:
-    """A bracket on σ_min,p of A (d, k), for an integer p ≥ 1 or `math.inf`.
+    """Return a bracket on σ_min,p of A (d, k), for an integer p ≥ 1 or `math.inf`.
 
     The ends agree to about eight digits for p = 2; for p = 1 with k ≤ 12 and 2^k·d·k² ≤ 2^27;
     and for p = ∞ with k ≤ 32. Otherwise they usually agree to 0.1% for k ≤ 4, and to a few

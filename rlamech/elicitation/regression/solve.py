@@ -24,7 +24,7 @@ _SOLVED, _NOT_FINITE, _STALLED = range(3)
 
 
 def lp_regression(A: Floats, rows: Ints, weights: Floats, answers: Floats, norm: int) -> Floats:
-    """For each batch entry, the z that minimises ‖weights · (A[rows] z − answers)‖_p.
+    """Return, for each batch entry, the z that minimises ‖weights · (A[rows] z − answers)‖_p.
 
     A is (d, k); `rows`, `weights` and `answers` are (batch, s); the result is (batch, k).
     Weights may be 0, and rows may repeat. Where a sample lacks full rank, z lies in its row

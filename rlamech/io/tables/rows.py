@@ -31,7 +31,7 @@ class Block:
     lines: Ints
 
     def take(self, columns: Sequence[int]) -> pa.Array:
-        """The cells of `columns`, row after row."""
+        """Return the cells of `columns`, row after row."""
         wanted = np.asarray(columns)
         absent = (wanted >= self.lengths[:, None]).ravel()
         places = (self.starts[:, None] + wanted).ravel()

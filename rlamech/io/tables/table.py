@@ -52,11 +52,11 @@ class Table:
         self.sample = [(row + [""] * self.width)[: self.width] for row in self.sample]
 
     def column(self, index: int) -> list[str]:
-        """The sampled cells of one column."""
+        """Return the sampled cells of one column."""
         return [row[index] for row in self.sample]
 
     def find_column(self, key: str | int) -> int:
-        """The index of the column with this name, or at this position from 1."""
+        """Return the index of the column with this name, or at this position from 1."""
         if key in self.names:
             return self.names.index(str(key))
         if str(key).isdecimal() and 1 <= int(key) <= self.width:

@@ -57,7 +57,7 @@ class PrivateModules:
             self._read_imports()
 
     def active(self) -> Any:
-        """A context in which imports give these modules."""
+        """Return a context in which imports give these modules."""
         taken = (self._neighbours | self.sources.keys()) & sys.modules.keys()
         return self._in_place_of([name for name in taken if _may_hide(name)])
 
