@@ -1,4 +1,4 @@
-"""The audit against values that are known in closed form."""
+"""The audit against values that are known in closed form, and on honest auctions."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,6 +9,8 @@ from rlamech.core.arrays import Floats
 from rlamech.experiments.auditing.driver import audit
 from rlamech.experiments.benchmarks.flaws import FLAWS, WIDE_FLAWS
 from rlamech.scenario.description import Scenario
+
+_HAZARD_BUDGETS = (200_000, 2_000_000)
 
 
 def half_bid(bids: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
@@ -62,7 +64,7 @@ KNOWN_ANSWERS = [
 
 
 def known_answers() -> dict[str, Any]:
-    """Estimates less the true values, at the default budget."""
+    """Return each estimate less its true value, at the default budget."""
     errors = {}
     for known in KNOWN_ANSWERS:
         result = audit(known.scenario())
@@ -75,7 +77,7 @@ def known_answers() -> dict[str, Any]:
 
 
 def planted_flaws() -> dict[str, Any]:
-    """The share of each flaw that the default audit recovers, and whether its repair is accused."""
+    """Return the share of each flaw that an audit finds, and whether its repair is accused."""
     shares = {}
     for flaw in FLAWS:
         result = audit(flaw.scenario())
@@ -88,7 +90,7 @@ def planted_flaws() -> dict[str, Any]:
 
 
 def wide_flaws() -> dict[str, Any]:
-    """The share that is found of each flaw that needs many bids changed, at seeds 1 to 5."""
+    """Return the share found of each flaw that needs many bids changed, at seeds 1 to 5."""
     shares = {}
     for flaw in WIDE_FLAWS:
         results = [audit(flaw.scenario(), seed) for seed in range(1, 6)]
@@ -100,14 +102,14 @@ def wide_flaws() -> dict[str, Any]:
 
 
 def false_alarms(seeds: int = 200) -> dict[str, Any]:
-    """How many audits of the half-bid auction prove a gain that does not exist."""
+    """Count the audits of the half-bid auction that prove a gain that does not exist."""
     scenario = _HALF_BID.scenario()
     alarms = sum(audit(scenario, seed, 60_000).max_regret.lower > 0 for seed in range(seeds))
     return {"seeds": seeds, "alarms": alarms}
 
 
 def coverage(seeds: int = 200) -> dict[str, Any]:
-    """How often each interval misses, in a first-price auction with bids and values in fifths.
+    """Count how often each interval misses, at first price with bids and values in fifths.
 
     Ties are drawn at random, so the upper bounds are statistical and not enumerated.
     """
@@ -131,3 +133,50 @@ def coverage(seeds: int = 200) -> dict[str, Any]:
             misses[name] += int(not intervals[name]["lower"] <= truth <= intervals[name]["upper"])
         ratios.append(intervals["mean"]["upper"] / intervals["mean"]["lower"])
     return {"seeds": seeds, "misses": misses, "mean_upper_over_lower": float(np.mean(ratios))}
+
+
+def _winners(bids: Floats) -> Floats:
+    is_top = bids == bids.max(axis=1, keepdims=True)
+    return is_top / is_top.sum(axis=1, keepdims=True)
+
+
+def coin(bids: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """For three uniform bidders. One toss picks first or third price for the whole call."""
+    won = _winners(bids)
+    prices = bids if rng.random() < 0.5 else bids.min(axis=1, keepdims=True)
+    return won, (won * prices).sum(axis=2)
+
+
+def lottery(bids: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """For two uniform bidders. The winner pays 5,000 times her bid, one time in 10,000."""
+    won = _winners(bids)
+    return won, (won * bids).sum(axis=2) * 5_000 * (rng.random(bids.shape[:2]) < 1e-4)
+
+
+def coin_misses(seeds: int, budget: int) -> dict[str, int]:
+    scenario = Scenario(bidders=3, prior={"kind": "uniform"}, mechanism=coin)
+    return _misses(scenario, 1 / 2, seeds, budget)
+
+
+def lottery_misses(seeds: int, budget: int) -> dict[str, int]:
+    scenario = Scenario(bidders=2, prior={"kind": "uniform"}, mechanism=lottery)
+    return _misses(scenario, 1 / 3, seeds, budget)
+
+
+def hazards(seeds: int = 100) -> dict[str, Any]:
+    """Count the false accusations, and missed revenues, of two auctions that tempt them."""
+    counts = {
+        f"{name}, {budget:,} auctions": misses(seeds, budget)
+        for name, misses in (("coin", coin_misses), ("lottery", lottery_misses))
+        for budget in _HAZARD_BUDGETS
+    }
+    return {"seeds": seeds, **counts}
+
+
+def _misses(scenario: Scenario, revenue: float, seeds: int, budget: int) -> dict[str, int]:
+    results = [audit(scenario, seed, budget).to_dict() for seed in range(seeds)]
+    intervals = [result["revenue"] for result in results]
+    return {
+        "accused": sum(result["regret"]["found"] for result in results),
+        "revenue_missed": sum(not each["lower"] <= revenue <= each["upper"] for each in intervals),
+    }

@@ -1,4 +1,7 @@
-"""Theorem `linear-algebra-thm`: with the planned queries, every bidder's z is found to within ζ."""
+"""Theorem `linear-algebra-thm`: with the planned queries, every bidder's z is found to within ζ.
+
+The bound for p = ∞ is tested here too.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -6,13 +9,17 @@ from dataclasses import replace
 import numpy as np
 
 from rlamech.core.arrays import Floats
+from rlamech.core.box import Box
+from rlamech.core.channel import Channel
 from rlamech.core.randomness import stream
-from rlamech.elicitation.archetypes import nearly_dependent, spiked, topics
-from rlamech.elicitation.regression.guarantees import recovery_constant
+from rlamech.elicitation.archetypes import FAMILIES, nearly_dependent, spiked, topics
+from rlamech.elicitation.fixed import max_norm_protocol
+from rlamech.elicitation.regression.guarantees import max_norm_bound, recovery_constant
 from rlamech.elicitation.regression.lewis import lewis_weights
 from rlamech.elicitation.regression.sigma import sigma_min
 from rlamech.elicitation.sampled import QueryProtocol
-from rlamech.experiments.claims.claim import Claim, sampled_quantile, worst_of
+from rlamech.experiments.claims.claim import Claim, exactly, sampled_quantile, worst_of
+from rlamech.experiments.claims.settings import weakest_direction
 
 _BIDDERS, _FAILURE = 3, 0.05
 _ROWS, _RANK = 1_000, 3
@@ -32,7 +39,7 @@ def hard_errors(archetypes: Floats, norm: int, size: float) -> list[Floats]:
     """Errors of norm `size`: on the heaviest row; on all rows but the k heaviest, agreeing on a
     false type; and along the direction that A stretches least, where no protocol can see it."""
     heaviest = np.argsort(-lewis_weights(archetypes, norm))[: archetypes.shape[1]]
-    weakest = archetypes @ np.linalg.svd(archetypes, full_matrices=False)[2][-1]
+    weakest = weakest_direction(archetypes)
     places = np.arange(len(archetypes))
     patterns = [1.0 * (places == heaviest[0]), weakest * ~np.isin(places, heaviest), weakest]
     return [size * pattern / np.linalg.norm(pattern, norm) for pattern in patterns]
@@ -82,8 +89,10 @@ def _claim(
     case: str, protocol: QueryProtocol, errors: list[Floats], rng: np.random.Generator
 ) -> Claim:
     """The claim for the worst of `errors`, which all have the same norm."""
-    (rows, rank), norm = protocol.archetypes.shape, protocol.norm
-    size, latent = float(np.linalg.norm(errors[0], norm)), np.full(rank, 0.5)
+    rows, rank = protocol.archetypes.shape
+    norm = protocol.norm
+    size = float(np.linalg.norm(errors[0], norm))
+    latent = np.full(rank, 0.5)
     found = [
         sampled_quantile(recovery_errors(protocol, latent, e, _TRIALS, rng), _FAILURE / _BIDDERS)
         for e in errors
@@ -98,3 +107,32 @@ def _claim(
         trivial=rank ** (1 / norm) / 2,  # the centre of the box is this near to every z
         method="sampled",
     )
+
+
+def max_norm_claims(seed: int) -> Iterator[Claim]:
+    """Test `eqn:pdappendix222`, for Cai and Daskalakis's protocol, on its exact worst case.
+
+    Recovery is linear, so a coordinate is furthest off when error and noise both take the signs of
+    its slopes.
+    """
+    entries, rank = 200, 4
+    error, noise = 0.01, 0.005
+    channel = Channel(Box(np.array([-np.inf]), np.array([np.inf])), noise)
+    for family in ("diagonally_dominant", "gaussian", "weakly_dependent", "nearly_dependent"):
+        archetypes = FAMILIES[family](entries, rank, stream(seed, "max norm", family))
+        protocol = max_norm_protocol(archetypes, None)
+        latent = np.full(rank, 0.5)
+        rows = protocol.ask(np.empty((rank, 0)))
+        signs = np.sign(protocol.slopes)
+        heard = channel.transmit((archetypes @ latent)[rows] + error * signs, (signs + 1) / 2)
+        yield Claim(
+            name=f"recovery, p = inf, {family.replace('_', ' ')}",
+            label="eqn:pdappendix222",
+            setting=f"d = {entries}, k = {rank}, ε = {error}, noise {noise}, "
+            f"{protocol.queries} queries",
+            quantity="‖Q(t) − z‖_∞, for the worst error and noise",
+            bound=max_norm_bound(archetypes[protocol.rows], error, noise),
+            measured=exactly(np.abs(protocol.recover(rows, heard) - latent).max()),
+            trivial=0.5,
+            method="exact",
+        )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rlamech.core.arrays import Bools, Floats
-from rlamech.experiments.data.options import RatingsOptions
+from rlamech.experiments.data.ratings import RatingsOptions
 from rlamech.io.tables.cells import rough_values
 from rlamech.io.tables.options import UnclearTable
 from rlamech.io.tables.table import Table
@@ -14,7 +14,7 @@ USUAL_CODES = (99, 999, 9999, -9, -99, -999, -9999, -1, 0)
 def find_missing(
     table: Table, values: Floats, options: RatingsOptions, proven: float | None
 ) -> Bools:
-    """Which of `values` are codes: those the user gave, one `proven` by counts, or a plain one."""
+    """Mark the `values` that are codes: the user's, one `proven` by counts, or an evident one."""
     if options.missing:
         codes = rough_values(map(str, options.missing))
     else:

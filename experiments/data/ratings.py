@@ -1,7 +1,10 @@
-"""Ratings in memory. They stay sparse, and a stored zero is a rating like any other."""
+"""Ratings in memory, and the options for reading them.
+
+Ratings stay sparse, and a stored zero is a rating like any other.
+"""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,10 +12,55 @@ from scipy.sparse import coo_array, csr_array, issparse
 
 from rlamech.core import limits
 from rlamech.core.arrays import Floats, Ints
-from rlamech.core.errors import InputError
+from rlamech.core.errors import InputError, suggest
 from rlamech.core.limits import require_within
-from rlamech.experiments.data.options import RatingsOptions
+from rlamech.io.tables import TableOptions
 from rlamech.io.tables.cells import rough_values
+from rlamech.io.tables.options import REPEATS, Repeats
+
+
+@dataclass(frozen=True, kw_only=True)
+class RatingsOptions(TableOptions):
+    """How to read a table of ratings or bids. Whatever is left out is found from the table.
+
+    Args:
+        layout: "dense" for a row for each user, "long" for each rating, or "bids" for each bid.
+        columns: those of the user, the item and the rating, by name or by position from 1.
+        missing: codes for "not rated", or ("none",) if there is none.
+        repeats: what counts when a user rated an item twice: "mean", "first", "last" or "max".
+        separator: one character, "::", "tab" or "space".
+        decimal: "." or ",".
+        encoding: of a text file, such as "cp1251".
+        header: whether the first row holds names.
+        id_column: whether the first column holds ids.
+        skip_rows: lines above the table.
+        sheet: of a workbook.
+        ignore_columns: names, or positions from 1.
+
+    Examples:
+        >>> RatingsOptions(columns=("bidder", "lot", "amount"), repeats="max").repeats
+        'max'
+    """
+
+    layout: Literal["dense", "long", "bids"] | None = None
+    columns: tuple[str | int, ...] | None = None
+    missing: tuple[str | float, ...] = ()
+    repeats: Repeats = "mean"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if isinstance(self.missing, str | int | float):  # or else "99" would be two nines
+            object.__setattr__(self, "missing", (self.missing,))
+        for name, value, choices in (
+            ("layout", self.layout or "dense", ("dense", "long", "bids")),
+            ("repeats", self.repeats, REPEATS),
+        ):
+            if value not in choices:
+                raise InputError(f"{name} cannot be {value!r}. {suggest(value, choices)}")
+        if self.columns is not None and len(self.columns) != 3:
+            raise InputError("columns must name three: the user, the item and the rating")
+        if self.columns and self.layout == "dense":
+            raise InputError("columns are named only for the long layout")
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +75,7 @@ class Ratings:
 def from_triples(
     users: Ints, items: Ints, values: Floats, shape: tuple[int, int], repeats: str
 ) -> csr_array:
-    """One value for each (user, item): the mean, first, last or greatest of those given."""
+    """Keep one value for each (user, item): the mean, first, last or greatest of those given."""
     matrix = csr_array((values, (users, items)), shape)  # adds up repeats
     if matrix.nnz == len(values):
         return matrix
@@ -41,11 +89,12 @@ def from_triples(
 
 
 def from_array(data: Any, options: RatingsOptions) -> Ratings:
-    """A users × items array or sparse matrix. NaN, a mask, or no entry means "not rated"."""
+    """Read a users × items array or sparse matrix. NaN, a mask, or no entry means "not rated"."""
     cells = _stored_cells(data) if issparse(data) else _unmasked_cells(data)
     require_within(cells.shape[0], limits.MAX_USERS, "users")
     require_within(cells.shape[1], limits.MAX_ITEMS, "items")
-    for cell in np.flatnonzero(np.isinf(cells.data))[:1]:
+    if np.isinf(cells.data).any():
+        cell = np.isinf(cells.data).argmax()
         place = [int(cells.row[cell]), int(cells.col[cell])]
         raise InputError(f"ratings{place} is infinite, and values must be finite")
     kept = ~np.isnan(cells.data) & ~np.isin(cells.data, rough_values(map(str, options.missing)))
@@ -82,7 +131,7 @@ def _require_table(shape: tuple[int, ...]) -> None:
 
 
 def with_values(matrix: csr_array, values: Floats) -> csr_array:
-    """The same rated cells, holding other values."""
+    """Return the same rated cells, holding other values."""
     return csr_array((values, matrix.indices, matrix.indptr), matrix.shape)
 
 
@@ -95,5 +144,5 @@ def per_item(matrix: csr_array) -> Ints:
 
 
 def user_of_each(matrix: csr_array) -> Ints:
-    """The row of each stored rating."""
+    """Return the row of each stored rating."""
     return np.repeat(np.arange(matrix.shape[0], dtype=np.int32), per_user(matrix))

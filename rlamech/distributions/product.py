@@ -11,9 +11,9 @@ from rlamech.core.box import Box
 from rlamech.core.errors import InputError
 from rlamech.core.grid import Grid
 from rlamech.core.prior import Prior
-from rlamech.distributions.falling import SortedPrior
 from rlamech.distributions.keys import PriorKeys
 from rlamech.distributions.marginals import Marginal, as_table, read_marginal
+from rlamech.distributions.sampled import SortedPrior
 from rlamech.io.keys import Flag
 from rlamech.io.sources import Sources
 
@@ -47,7 +47,7 @@ class ProductPrior(Prior):
         return self.box.clip(np.where(self._is_integer, np.round(points), points))
 
     def _ends(self, grid: Grid, cells: Ints) -> tuple[Floats, Floats]:
-        """The least and greatest support point of each cell, axis by axis."""
+        """Return the least and greatest support point of each cell, axis by axis."""
         lower, upper = grid.lower(cells), grid.lower(cells + 1)
         first = np.where(self._is_integer, np.ceil(lower), lower)
         last = np.where(self._is_integer, np.ceil(upper) - 1, upper)

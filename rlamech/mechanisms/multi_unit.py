@@ -17,8 +17,8 @@ from rlamech.core.mechanism import Mechanism, Outcome, Profile, Setting, ValueMe
 from rlamech.core.randomness import stream
 from rlamech.io.keys import Amount
 from rlamech.io.sources import Sources
+from rlamech.mechanisms.assignment import shuffled
 from rlamech.mechanisms.keys import MechanismKeys
-from rlamech.mechanisms.ties import shuffled
 
 
 class MultiUnit(ValueMechanism):
@@ -26,7 +26,8 @@ class MultiUnit(ValueMechanism):
 
     def __init__(self, setting: Setting, rule: str, reserve: float) -> None:
         super().__init__(setting)
-        self.rule, self.reserve, self.units = rule, reserve, int(setting.supply)
+        self.rule, self.reserve = rule, reserve
+        self.units = int(setting.supply)
         self.is_manipulable = rule != "vickrey"
         self.is_monotone = self.valuation.items == 1
 

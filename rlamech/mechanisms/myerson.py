@@ -1,21 +1,49 @@
-"""Myerson's revenue-optimal auction, with ironing, for bidders with one parameter."""
+"""Myerson's revenue-optimal auction, with ironing, for bidders with one parameter.
+
+A virtual value is the slope of revenue against the probability of sale. Ironing replaces that
+curve by its concave hull, whose slopes are the weighted isotonic regression of the virtual values.
+The highest ironed virtual value wins, unless it is negative.
+"""
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import isotonic_regression
 
-from rlamech.core.arrays import Floats, Ints
+from rlamech.core.arrays import Floats, Ints, finite_array
+from rlamech.core.errors import InputError
 from rlamech.core.mechanism import Mechanism, Outcome, Setting
+from rlamech.core.numerics.weighting import as_probabilities
 from rlamech.core.randomness import spread_uniforms, stream
 from rlamech.core.seat import Seat
 from rlamech.core.true_types import ExactTypes
 from rlamech.distributions.finite import FinitePrior
 from rlamech.io.sources import Sources
-from rlamech.mechanisms.ironing import ironed_virtual_values
 from rlamech.mechanisms.keys import MechanismKeys
 
 _QUANTILES = 4096  # steps of a continuous prior; loses at most 1/4096 of each top value
 
 
-class _Ladder:
+def ironed_virtual_values(values: ArrayLike, probabilities: ArrayLike) -> Floats:
+    """Return a non-decreasing virtual value for each of the sorted, distinct `values`.
+
+    Values that are ironed together get exactly the same number. An auction that gives the item to
+    the highest positive one, treating equal ones alike, earns their expected maximum.
+
+    >>> ironed_virtual_values([1, 2], [0.5, 0.5]).tolist()
+    [0.0, 2.0]
+    """
+    support = finite_array(values, "values", 1)
+    mass = as_probabilities(probabilities, len(support), "probabilities")
+    if (np.diff(support) <= 0).any():
+        raise InputError("values must be sorted and distinct")
+    if not mass.all():
+        raise InputError("probabilities must be positive; leave out values that never occur")
+    above = np.cumsum(mass[::-1])[::-1][1:]
+    virtual = support - np.r_[np.diff(support) * above, 0] / mass
+    return isotonic_regression(virtual, weights=mass).x
+
+
+class _BidLevels:
     """One seat's bid levels, with their values and ironed virtual values. Level 0 never wins."""
 
     def __init__(self, seat: Seat, setting: Setting) -> None:
@@ -32,7 +60,7 @@ class _Ladder:
         self.virtual = np.append(-np.inf, np.maximum.accumulate(virtual))
 
     def level(self, bids: Floats) -> Ints:
-        """A bid counts as the highest level at or below it, with room for rounding."""
+        """Return the highest level at or below each bid, with room for rounding."""
         return np.searchsorted(self.bids[1:], bids + 1e-9 * np.abs(bids), side="right")
 
 
@@ -42,36 +70,36 @@ class Myerson(Mechanism):
     is_anonymous = True
 
     def __init__(self, setting: Setting) -> None:
-        ladders = {seat: _Ladder(seat, setting) for seat in set(setting.seats)}
-        self.ladders = [ladders[seat] for seat in setting.seats]
+        levels = {seat: _BidLevels(seat, setting) for seat in set(setting.seats)}
+        self.levels = [levels[seat] for seat in setting.seats]
         self.items = setting.valuation.items
 
     def distinct_bids(self, seat: int) -> Floats:
-        return self.ladders[seat].bids[:, None]
+        return self.levels[seat].bids[:, None]
 
     def distinct_index(self, seat: int, bids: Floats) -> Ints:
-        return self.ladders[seat].level(bids[:, 0])
+        return self.levels[seat].level(bids[:, 0])
 
     def __call__(self, bids: Floats, rng: np.random.Generator) -> Outcome:
         batch, bidders, _ = bids.shape
         # The seller is a last bidder, of virtual value 0, who loses ties.
         virtual = np.zeros((batch, bidders + 1))
-        for seat, ladder in enumerate(self.ladders):
-            virtual[:, seat] = ladder.virtual[ladder.level(bids[:, seat, 0])]
+        for seat, own in enumerate(self.levels):
+            virtual[:, seat] = own.virtual[own.level(bids[:, seat, 0])]
         priority = np.column_stack([rng.random((batch, bidders)), np.full(batch, -1.0)])
         rival, winner = np.lexsort((priority, virtual))[:, -2:].T
         allocation = np.zeros((batch, bidders, self.items))
         payments = np.zeros((batch, bidders))
-        for seat, ladder in enumerate(self.ladders):
+        for seat, own in enumerate(self.levels):
             won = np.flatnonzero(winner == seat)
             to_beat = virtual[won, rival[won]]
             threshold = np.where(
                 priority[won, seat] > priority[won, rival[won]],
-                np.searchsorted(ladder.virtual, to_beat, side="left"),
-                np.searchsorted(ladder.virtual, to_beat, side="right"),
+                np.searchsorted(own.virtual, to_beat, side="left"),
+                np.searchsorted(own.virtual, to_beat, side="right"),
             )
             allocation[won, seat] = 1.0
-            payments[won, seat] = ladder.values[threshold]
+            payments[won, seat] = own.values[threshold]
         return allocation, payments
 
 

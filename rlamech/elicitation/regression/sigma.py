@@ -1,4 +1,4 @@
-"""σ_min,p(A), the least ‖Ax‖_p over ‖x‖_p = 1, as a bracket.
+"""σ_min,p(A) of `gen_sigma`, the least ‖Ax‖_p over ‖x‖_p = 1, as a bracket.
 
 The unit sphere is not convex, so this is not one convex program. Any x gives an upper bound, but
 a guarantee divides by σ and needs a lower one.
@@ -42,7 +42,7 @@ class Bracket:
 
 
 def sigma_min(A: ArrayLike, norm: float) -> Bracket:
-    """A bracket on σ_min,p of A (d, k), for an integer p ≥ 1 or `math.inf`.
+    """Return a bracket on σ_min,p of A (d, k), for an integer p ≥ 1 or `math.inf`.
 
     The ends agree to about eight digits for p = 2; for p = 1 with k ≤ 12 and 2^k·d·k² ≤ 2^27;
     and for p = ∞ with k ≤ 32. Otherwise they usually agree to 0.1% for k ≤ 4, and to a few

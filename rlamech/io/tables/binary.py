@@ -1,8 +1,11 @@
-"""Parquet, .npy and Arrow columns. Their numbers pass through text, which loses no digit."""
+"""Parquet, .npy and data frames. Their numbers pass through text, which loses no digit.
+
+A frame is read as the file that it would be saved to. Neither pandas nor Polars is imported here.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
@@ -10,6 +13,7 @@ import pyarrow as pa
 from rlamech.core import limits
 from rlamech.core.errors import InputError
 from rlamech.core.limits import require_within
+from rlamech.io.storage import read_npy_header
 from rlamech.io.tables.rows import BLOCK_CELLS, Rows, Source
 
 
@@ -31,14 +35,13 @@ def open_parquet(file: IO[bytes], name: str) -> Source:
 
     names = ["" if label.startswith("__index_level_") else label for label in names]
     indices = sum(name in index for name in schema.names)
-    return Source(
-        blocks(), "Parquet", parquet.metadata.num_rows, names=names, index_columns=indices
-    )
+    height = parquet.metadata.num_rows
+    return Source(blocks(), "Parquet", height, names=names, index_columns=indices)
 
 
-def from_arrays(columns: Sequence[pa.Array], names: list[str], index_columns: int) -> Source:
-    """Of a data frame."""
-    height, step = len(columns[0]), max(200, BLOCK_CELLS // len(columns))
+def _from_arrays(columns: Sequence[pa.Array], names: list[str], index_columns: int) -> Source:
+    height = len(columns[0])
+    step = max(200, BLOCK_CELLS // len(columns))
     blocks = (
         _from_columns([column.slice(start, step) for column in columns], start + 1)
         for start in range(0, height, step)
@@ -47,10 +50,7 @@ def from_arrays(columns: Sequence[pa.Array], names: list[str], index_columns: in
 
 
 def open_npy(file: IO[bytes], name: str) -> Source:
-    npy = np.lib.format
-    is_first_version = npy.read_magic(file) == (1, 0)
-    read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
-    shape, _, dtype = read_header(file)
+    shape, dtype = read_npy_header(file)
     if dtype.hasobject:
         raise InputError(f"{name} holds pickled objects, which are never loaded. Save numbers.")
     if len(shape) not in ((1,) if dtype.names else (1, 2)) or 0 in shape:
@@ -60,7 +60,7 @@ def open_npy(file: IO[bytes], name: str) -> Source:
     cells = math.prod(shape) * max(1, dtype.itemsize // 8)
     require_within(cells, limits.MAX_ARRAY_CELLS, f"numbers in {name}")
     file.seek(0)
-    array = npy.read_array(file, allow_pickle=False)
+    array = np.lib.format.read_array(file, allow_pickle=False)
     array = array.astype(dtype.newbyteorder("="), copy=False)
 
     def blocks() -> Iterator[Rows]:
@@ -94,3 +94,39 @@ def _as_text(column: pa.Array) -> pa.Array:
         return column.cast(pa.string()).fill_null("")
     except (pa.ArrowNotImplementedError, pa.ArrowInvalid):  # lists, records or raw bytes
         return pa.repeat(f"<{column.type}>", len(column))
+
+
+def open_frame(frame: Any, name: str) -> Source:
+    if hasattr(frame, "collect"):
+        raise InputError(f"{name} is lazy: call its collect() first")
+    if hasattr(frame, "to_frame") and len(frame.shape) == 1:
+        frame = frame.to_frame()
+    if 0 in frame.shape:
+        raise InputError(f"{name} is empty")
+    if hasattr(frame, "iloc"):
+        return _from_pandas(frame)
+    table = pa.table(frame)
+    return _from_arrays(
+        [column.combine_chunks() for column in table.columns], table.column_names, 0
+    )
+
+
+def _from_pandas(frame: Any) -> Source:
+    """An index without a name only numbers the rows, and may repeat, so it is left out."""
+    levels = [level for level, label in enumerate(frame.index.names) if label is not None]
+    columns = [frame.index.get_level_values(level) for level in levels]
+    columns += [frame.iloc[:, place] for place in range(frame.shape[1])]
+    # After a pivot, each label may be a pair such as ("rating", 17).
+    labels = [label[-1] if isinstance(label, tuple) else label for label in frame.columns]
+    names = [str(each) for each in (*(frame.index.names[level] for level in levels), *labels)]
+    is_nameless = not levels and labels == list(range(len(labels)))
+    return _from_arrays(list(map(_as_arrow, columns)), [] if is_nameless else names, len(levels))
+
+
+def _as_arrow(column: Any) -> pa.Array:
+    try:
+        array = pa.array(column, from_pandas=True)
+    except (pa.ArrowException, TypeError):  # sparse, or with numbers and words mixed
+        cells = zip(column, column.isna(), strict=True)
+        array = pa.array([None if is_missing else str(cell) for cell, is_missing in cells])
+    return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
