@@ -47,12 +47,12 @@ def population_seat(builder: SeatBuilder, tables: SeatTables) -> Seat:
     channel = Channel(answers, keys.protocol.noise, keys.protocol.price_rounds)
     try:
         ask = _adaptive if keys.is_adaptive else _all_at_once
-        entrant, protocol, reports = ask(builder, tables, keys.protocol, sample, truth, channel)
+        type_model, protocol, reports = ask(builder, tables, keys.protocol, sample, truth, channel)
     except InputError as error:
         raise InputError(f"protocol: {error}") from None
-    utility = builder.utility(tables.utility, builder.valuation(entrant), entrant)
+    utility = builder.utility(tables.utility, builder.valuation(type_model), type_model)
     return Seat(
-        entrant.archetypes, truth, protocol, channel, reports, answers, utility, entrant.prior
+        type_model.archetypes, truth, protocol, channel, reports, answers, utility, type_model.prior
     )
 
 

@@ -152,8 +152,8 @@ class SeatBuilder:
         )
         return TypeModel(archetypes, model, summary, types, distribution)
 
-    def valuation(self, entrant: TypeModel) -> Valuation:
-        keys, entries = self.keys, len(entrant.distribution.bounds.low)
+    def valuation(self, type_model: TypeModel) -> Valuation:
+        keys, entries = self.keys, len(type_model.distribution.bounds.low)
         # Built-in mechanisms count further units as further items.
         has_copies = keys.mechanism.kind is None and 1 < keys.supply < math.inf
         copies = keys.supply if has_copies else 1.0
@@ -163,8 +163,8 @@ class SeatBuilder:
         require_within(keys.bidders * valuation.items, MAX_ARRAY_CELLS // 10, "bidders times items")
         return valuation
 
-    def utility(self, section: UtilityKeys, valuation: Valuation, entrant: TypeModel) -> Utility:
-        distribution = entrant.distribution
+    def utility(self, section: UtilityKeys, valuation: Valuation, type_model: TypeModel) -> Utility:
+        distribution = type_model.distribution
         count = min(max(2**18 // len(distribution.bounds.low), 2), 512)
         examples = distribution.sample_values(stream(0, "utility"), count)
         utility = section.build(valuation, examples, self.sources)
@@ -176,9 +176,13 @@ class SeatBuilder:
             )
         return MayDecline(valuation)
 
-    def seat(self, entrant: TypeModel, reports: Box, utility: Utility) -> Seat:
+    def seat(self, type_model: TypeModel, reports: Box, utility: Utility) -> Seat:
         """`reports` are the bids that the mechanism accepts from her."""
-        archetypes, prior, distribution = entrant.archetypes, entrant.prior, entrant.distribution
+        archetypes, prior, distribution = (
+            type_model.archetypes,
+            type_model.prior,
+            type_model.distribution,
+        )
         own = prior.usual.with_origin()
         if archetypes is None or self.keys.protocol is None:
             direct = DirectReport(len(reports.low))
@@ -187,11 +191,11 @@ class SeatBuilder:
             )
 
         allowed, own_answers = (
-            allowed_answers(self.keys.protocol, entrant, box) for box in (reports, own)
+            allowed_answers(self.keys.protocol, type_model, box) for box in (reports, own)
         )
         channel = Channel(allowed, self.keys.protocol.noise, self.keys.protocol.price_rounds)
         try:
-            protocol = self._protocol(entrant, reports, channel)
+            protocol = self._protocol(type_model, reports, channel)
         except InputError as error:
             raise InputError(f"protocol: {error}") from None
         if not self.keys.is_adaptive:
@@ -208,20 +212,22 @@ class SeatBuilder:
         """The seat's protocol, had it been designed on the training users of `model`."""
         if self.keys.protocol is None or self.keys.protocol.sampling not in ("design", "adaptive"):
             return seat.protocol
-        entrant = TypeModel(model.archetypes, model, seat.prior, None, seat.distribution)
-        return self._protocol(entrant, seat.accepted_reports, seat.channel)
+        type_model = TypeModel(model.archetypes, model, seat.prior, None, seat.distribution)
+        return self._protocol(type_model, seat.accepted_reports, seat.channel)
 
-    def _protocol(self, entrant: TypeModel, reports: Box, channel: Channel) -> Elicitation:
+    def _protocol(self, type_model: TypeModel, reports: Box, channel: Channel) -> Elicitation:
         assert self.keys.protocol is not None
         if not self.keys.is_adaptive:
-            return build_protocol(self.keys.protocol, entrant, reports, channel, self.keys.bidders)
-        if entrant.distribution.joint is not None:
+            return build_protocol(
+                self.keys.protocol, type_model, reports, channel, self.keys.bidders
+            )
+        if type_model.distribution.joint is not None:
             raise InputError("sampling = 'adaptive' needs independent types")
-        items = len(entrant.distribution.bounds.low)
+        items = len(type_model.distribution.bounds.low)
         require_within(items, _MAX_DIRECT_ENTRIES, "items, with sampling = 'adaptive'")
         rule = self.keys.mechanism  # a user's function does not tell its reserves
         reserves = np.zeros(items) if rule.kind is None else rule.amounts("reserve", items)
-        return contested_protocol(self.keys.protocol, entrant, channel, reserves)
+        return contested_protocol(self.keys.protocol, type_model, channel, reserves)
 
     def _generate(self, family: str, section: ModelSection) -> Floats:
         if family not in (*FAMILIES, "bundles"):
