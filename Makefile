@@ -34,7 +34,7 @@ test-lowest: .venv/installed-for-tests
 	  --editable . hypothesis polars pytest pytest-xdist
 	NUMBA_CACHE_DIR=$(CURDIR)/.venv/lowest/numba .venv/lowest/bin/python -m pytest -n 2 -m "not slow" \
 	  tests/scenario tests/io tests/stored/test_released_formats.py tests/envs/test_environments.py \
-	  tests/experiments/cli/test_commands.py tests/experiments/reporting/test_report_command.py \
+	  tests/experiments/cli/test_commands.py tests/experiments/results/reporting/test_report_command.py \
 	  $(addprefix tests/experiments/data/,test_fit_command.py test_frames.py test_reading.py) \
 	  "tests/agents/test_learning.py::test_each_learner_alone_recovers_first_price_regret[cma]" $(ARGS)
 

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from rlamech.experiments.replaying import replay
     from rlamech.experiments.results.result import AuditResult, load_result
     from rlamech.experiments.running.connection import embedded_ray
-    from rlamech.experiments.sweeping import sweep
+    from rlamech.experiments.sweeping.driver import sweep
     from rlamech.experiments.testing import assert_regret_at_most
     from rlamech.experiments.training import train
     from rlamech.experiments.tuning.driver import tune
@@ -29,7 +29,7 @@ _HOMES = {
     "overview": "overviewing.driver",
     "replay": "replaying",
     "self_play": "equilibrium",
-    "sweep": "sweeping",
+    "sweep": "sweeping.driver",
     "train": "training",
     "tune": "tuning.driver",
     "verify": "claims.driver",

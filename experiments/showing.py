@@ -52,7 +52,7 @@ class Shown(ABC):
         printer.text(self.summary())
 
     def _repr_html_(self) -> str:
-        from rlamech.experiments.reporting.figures import figure_bytes
+        from rlamech.experiments.plotting import figure_bytes
 
         images = (
             f'<figure style="display:inline-block;vertical-align:top;margin:8px;max-width:100%;'

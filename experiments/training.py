@@ -54,7 +54,7 @@ class TrainResult(Shown):
         return [{"auctions": auctions, "gain": gain} for auctions, gain in self.policy.curve]
 
     def _charts(self) -> dict[str, "Figure"]:
-        from rlamech.experiments.reporting.charts import learning_chart
+        from rlamech.experiments.results.reporting.charts import learning_chart
 
         return {"learning": learning_chart([{"name": self.policy.learner, "curve": self._rows()}])}
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from rlamech.experiments.reporting.figures import COLOURS, GREY, new_figure, save_figure
+from rlamech.experiments.plotting import COLOURS, GREY, new_figure, save_figure
 
 # LSVM at 100 queries, with no prior: Soumalias et al., ICML 2025, arXiv 2411.09355.
 _PUBLISHED_LOSS = {

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from rlamech.experiments.claims import curves
 from rlamech.experiments.claims.settings import near_reserve, twin_types
-from rlamech.experiments.reporting.figures import GREY, new_figure
+from rlamech.experiments.plotting import GREY, new_figure
 from rlamech.io.storage import atomic_file
 
 _QUERIES = (8, 16, 32, 64, 128, 256, 512)

@@ -13,12 +13,10 @@ from contextlib import contextmanager
 import click
 
 from rlamech.core.errors import InputError, RunError
-from rlamech.experiments.cli.exiting import failing_on_exit
+from rlamech.experiments.cli.exiting import BAD_INPUT, INTERRUPTED, RUN_FAILED, failing_on_exit
 from rlamech.experiments.cli.stdout import own_stdout
 from rlamech.experiments.running.machine import ACCELERATE_THREADS
 from rlamech.experiments.terminal import printable
-
-BAD_INPUT, RUN_FAILED, INTERRUPTED = 2, 3, 130
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})

@@ -1,10 +1,11 @@
-"""Compiled code may end the process with status 0, as a Fortran STOP does. That is no pass."""
+"""The exit statuses. Compiled code may exit with 0, as a Fortran STOP does, which is no pass."""
 
 import ctypes
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+LIMIT_EXCEEDED, BAD_INPUT, RUN_FAILED, NOT_SETTLED, INTERRUPTED = 1, 2, 3, 4, 130
 _MESSAGE = b"Error: compiled code ended the process before the command was done.\n"
 
 

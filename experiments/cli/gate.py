@@ -6,12 +6,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from rlamech.experiments.cli import options
+from rlamech.experiments.cli.exiting import LIMIT_EXCEEDED, NOT_SETTLED
 from rlamech.experiments.results.limit import standing
 
 if TYPE_CHECKING:
     from rlamech.experiments.results.result import AuditResult
-
-LIMIT_EXCEEDED, NOT_SETTLED = 1, 4
 
 
 def limit_options(command: Callable[..., Any]) -> Callable[..., Any]:

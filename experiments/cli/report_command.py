@@ -35,9 +35,13 @@ def command(
     RUN is a run folder or its result.json. Nothing is simulated, and no code is run.
     """
     from rlamech.core.limits import require_within
-    from rlamech.experiments.reporting.comparison import MAX_RUNS, comparison_page, run_labels
-    from rlamech.experiments.reporting.figures import save_figure
-    from rlamech.experiments.reporting.page import report_page
+    from rlamech.experiments.plotting import save_figure
+    from rlamech.experiments.results.reporting.comparison import (
+        MAX_RUNS,
+        comparison_page,
+        run_labels,
+    )
+    from rlamech.experiments.results.reporting.page import report_page
     from rlamech.experiments.results.result import load_result, result_file
     from rlamech.io.storage import require_writable, write_text
 

@@ -10,6 +10,7 @@ import click
 from rlamech.core.errors import InputError
 from rlamech.deviations.threat import Notion
 from rlamech.experiments.cli import options
+from rlamech.experiments.cli.exiting import RUN_FAILED
 from rlamech.experiments.terminal import printable
 
 _OPENINGS = ("[", "{", '"', "'")
@@ -52,12 +53,10 @@ def command(
     SCENARIO is a file or a built-in name. The budget is for each cell. If a cell fails, the rest
     still run, and the exit status is 3.
     """
-    from rlamech.experiments.cli import RUN_FAILED
-
     placement, grid = options.placement(**where), _parse_grid(settings)
     listed = _parse_values(seeds, "--seeds")
     with options.working() as progress:
-        from rlamech.experiments.sweeping import sweep
+        from rlamech.experiments.sweeping.driver import sweep
 
         table = sweep(
             scenario,

@@ -45,7 +45,7 @@ class FitResult(Shown):
 
     def _charts(self) -> dict[str, "Figure"]:
         from rlamech.experiments.data.archetypes import latent_types
-        from rlamech.experiments.reporting.figures import GREY, new_figure
+        from rlamech.experiments.plotting import GREY, new_figure
 
         archetypes, types = self.model.archetypes, self.model.holdout_types[:200]
         step = types.size // 4_000 + 1

@@ -62,7 +62,7 @@ class Overview(Shown):
 
     def write(self, folder: str | Path) -> None:
         """overview.json, and a page that links to the run folders in `folder`."""
-        from rlamech.experiments.reporting.rendering import render
+        from rlamech.experiments.results.reporting.rendering import render
 
         content = {"findings": self._findings, "warnings": self._warnings, "notes": self._notes}
         page = render("overview.jinja", {}, run=self._alone, audits=list(self.audits), **content)
@@ -76,7 +76,7 @@ class Overview(Shown):
         return frame.set_index("name")
 
     def _charts(self) -> dict[str, "Figure"]:
-        from rlamech.experiments.reporting.charts import regret_chart
+        from rlamech.experiments.results.reporting.charts import regret_chart
 
         return {
             f"{statistic}_regret": regret_chart(

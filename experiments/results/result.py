@@ -70,7 +70,7 @@ class AuditResult(Shown):
 
     def save(self, folder: str | Path) -> None:
         """Write result.json and report.html. If either cannot be made, earlier ones stay."""
-        from rlamech.experiments.reporting.page import report_page
+        from rlamech.experiments.results.reporting.page import report_page
 
         page = report_page(self._figures).html.encode()
         with atomic_file(Path(folder) / "report.html") as draft:
@@ -99,7 +99,7 @@ class AuditResult(Shown):
         return frame.set_index("quantity").astype(float)
 
     def _charts(self) -> dict[str, "Figure"]:
-        from rlamech.experiments.reporting.page import audit_charts
+        from rlamech.experiments.results.reporting.page import audit_charts
 
         return audit_charts(self._figures)
 

@@ -98,8 +98,11 @@ def sweep(
         "cells": rows,
     }
     if out is not None:
+        from rlamech.experiments.sweeping.plots import save_plots
+
         progress("Writing the table and the plots", 1.0)
         save_sweep(Path(out), table, list(outcomes.values()))
+        save_plots(Path(out) / "plots", table)
     return SweepResult(table)
 
 

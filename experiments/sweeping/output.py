@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from rlamech.experiments.reporting.cells import write_csv
+from rlamech.experiments.results.reporting.cells import write_csv
 from rlamech.experiments.sweeping.cell import Failure, Outcome
 from rlamech.io.storage import write_json
 
@@ -68,8 +68,6 @@ def row_interval(row: Mapping[str, Any], name: str) -> dict[str, Any]:
 
 def save_sweep(out: Path, table: dict[str, Any], outcomes: Sequence[Outcome]) -> None:
     """New results first, then the tables that name them; only then are old results removed."""
-    from rlamech.experiments.sweeping.plots import save_plots
-
     rows = table["cells"]
     for row, outcome in zip(rows, outcomes, strict=True):
         if not isinstance(outcome, Failure):
@@ -83,7 +81,6 @@ def save_sweep(out: Path, table: dict[str, Any], outcomes: Sequence[Outcome]) ->
                 (folder / name).unlink(missing_ok=True)
             with suppress(OSError):  # the user has put files of her own there
                 folder.rmdir()
-    save_plots(out / "plots", table)
 
 
 def _look_up(figures: Any, dotted: str) -> Any:

@@ -13,9 +13,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
-from rlamech.experiments.reporting.charts import MARKERS
-from rlamech.experiments.reporting.figures import COLOURS, new_figure, save_figure
-from rlamech.experiments.reporting.marks import draw_interval, regret_key, shortened, shown_regret
+from rlamech.experiments.plotting import COLOURS, new_figure, save_figure
+from rlamech.experiments.results.reporting.charts import (
+    MARKERS,
+    draw_interval,
+    regret_key,
+    shortened,
+    shown_regret,
+)
 from rlamech.experiments.sweeping.grid import settings_phrase, value_phrase
 from rlamech.experiments.sweeping.output import row_interval
 

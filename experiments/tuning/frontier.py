@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rlamech.experiments.reporting.cells import write_csv
+from rlamech.experiments.results.reporting.cells import write_csv
 from rlamech.experiments.tuning.trials import Limits, Trial
 
 if TYPE_CHECKING:
@@ -43,14 +43,14 @@ def frontier_rows(trials: Sequence[Trial], limits: Limits, has_winner: bool) -> 
 
 
 def save_frontier(figures: dict[str, Any], table: Path, plot: Path) -> None:
-    from rlamech.experiments.reporting.figures import save_figure
+    from rlamech.experiments.plotting import save_figure
 
     write_csv(table, figures["trials"])
     save_figure(frontier_chart(figures["trials"], figures["limits"]), plot)
 
 
 def frontier_chart(rows: Sequence[Row], limits: dict[str, float]) -> "Figure":
-    from rlamech.experiments.reporting.figures import COLOURS, GREY, new_figure
+    from rlamech.experiments.plotting import COLOURS, GREY, new_figure
 
     least = _REVENUE_SHOWN * max(row["revenue"] for row in rows)
     shown = [row for row in rows if row["revenue"] >= least or row["search"] != "quick"]

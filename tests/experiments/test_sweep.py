@@ -10,10 +10,10 @@ from contextlib import nullcontext
 import pytest
 
 from rlamech.core.errors import InputError, RunError
-from rlamech.experiments import audit, load_result
+from rlamech.experiments import audit, load_result, sweep
 from rlamech.experiments.running import resuming
 from rlamech.experiments.running.work import open_runner
-from rlamech.experiments.sweeping import cell, sweep
+from rlamech.experiments.sweeping import cell
 from rlamech.experiments.sweeping.cell import CellTask
 from rlamech.experiments.sweeping.plots import sweep_chart
 from rlamech.scenario.description import assemble, load_scenario

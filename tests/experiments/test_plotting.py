@@ -4,7 +4,7 @@ import matplotlib
 import pytest
 
 from rlamech.core.errors import InputError
-from rlamech.experiments.reporting.figures import new_figure, save_figure
+from rlamech.experiments.plotting import new_figure, save_figure
 
 
 def labelled(text):

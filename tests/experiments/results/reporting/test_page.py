@@ -6,9 +6,9 @@ import pytest
 
 from rlamech.agents.strategies.fixed import Imitate, InfluentialLie, Shade, Truthful
 from rlamech.experiments import AuditResult, audit
-from rlamech.experiments.reporting import page
-from rlamech.experiments.reporting.page import report_page
-from rlamech.experiments.reporting.repeating import recipe
+from rlamech.experiments.results.reporting import page
+from rlamech.experiments.results.reporting.page import report_page
+from rlamech.experiments.results.reporting.repeating import recipe
 from rlamech.experiments.results.summary import regret_phrase, verdict
 from rlamech.scenario.description import load_scenario
 from support import run_json

@@ -3,7 +3,7 @@ import csv
 import numpy as np
 import pytest
 
-from rlamech.experiments.reporting.cells import write_csv
+from rlamech.experiments.results.reporting.cells import write_csv
 
 
 def written(tmp_path, rows, delimiter=","):

@@ -8,12 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from rlamech.deviations.threat import Threat
-from rlamech.experiments.reporting import charts
-from rlamech.experiments.reporting.figures import COLOURS
-from rlamech.experiments.reporting.marks import shortened
-from rlamech.experiments.reporting.page import measured_curve
-from rlamech.experiments.reporting.rendering import Page, render
-from rlamech.experiments.reporting.repeating import (
+from rlamech.experiments.plotting import COLOURS
+from rlamech.experiments.results.reporting import charts
+from rlamech.experiments.results.reporting.page import measured_curve
+from rlamech.experiments.results.reporting.rendering import Page, render
+from rlamech.experiments.results.reporting.repeating import (
     SCENARIO_FILE,
     learner_names,
     play_options,
@@ -69,7 +68,9 @@ def _differences(runs: Mapping[str, dict[str, Any]]) -> dict[str, dict[str, str]
     differing = [key for key in keys if len({own.get(key) for own in settings.values()}) > 1]
     return {
         label: {
-            key: shortened(own[key], _MAX_SETTING_CHARACTERS) for key in differing if key in own
+            key: charts.shortened(own[key], _MAX_SETTING_CHARACTERS)
+            for key in differing
+            if key in own
         }
         for label, own in settings.items()
     }

@@ -5,9 +5,9 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from rlamech.deviations.threat import Threat
-from rlamech.experiments.reporting import charts
-from rlamech.experiments.reporting.rendering import Page, render
-from rlamech.experiments.reporting.repeating import SCENARIO_FILE, recipe
+from rlamech.experiments.results.reporting import charts
+from rlamech.experiments.results.reporting.rendering import Page, render
+from rlamech.experiments.results.reporting.repeating import SCENARIO_FILE, recipe
 from rlamech.experiments.results.summary import joined, leading_learners
 
 _MAX_SEATS, _MAX_LIES, _MAX_ANSWERS = 10, 6, 8  # shown; result.json has them all

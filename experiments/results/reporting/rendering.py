@@ -11,7 +11,7 @@ import jinja2
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from rlamech.experiments.reporting.figures import figure_bytes
+from rlamech.experiments.plotting import figure_bytes
 from rlamech.experiments.results import summary
 from rlamech.experiments.terminal import printable
 

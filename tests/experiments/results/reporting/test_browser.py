@@ -4,8 +4,8 @@ import shutil
 
 import pytest
 
-from rlamech.experiments.reporting.comparison import comparison_page
-from rlamech.experiments.reporting.page import report_page
+from rlamech.experiments.results.reporting.comparison import comparison_page
+from rlamech.experiments.results.reporting.page import report_page
 
 OFFLINE = [
     "--disable-background-networking",

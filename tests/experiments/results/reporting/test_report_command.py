@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from rlamech.experiments import AuditResult, load_result
-from rlamech.experiments.reporting.comparison import run_labels
+from rlamech.experiments.results.reporting.comparison import run_labels
 from support import run_cli
 
 
