@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from rlamech.core.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from rlamech.experiments.auditing.driver import audit
+    from rlamech.experiments.auditing.audit import audit
     from rlamech.experiments.claims.driver import verify
     from rlamech.experiments.data import RatingsOptions, fit
     from rlamech.experiments.equilibrium import self_play
@@ -22,7 +22,7 @@ _HOMES = {
     "AuditResult": "results.result",
     "RatingsOptions": "data",
     "assert_regret_at_most": "testing",
-    "audit": "auditing.driver",
+    "audit": "auditing.audit",
     "embedded_ray": "running.connection",
     "fit": "data",
     "load_result": "results.result",

@@ -14,7 +14,7 @@ from rlamech.core.box import Box
 from rlamech.core.market import Market
 from rlamech.core.randomness import require_seed, stream
 from rlamech.core.seat import Seat, Strategy
-from rlamech.experiments.auditing.driver import audit
+from rlamech.experiments.auditing.audit import audit
 from rlamech.experiments.auditing.search.tasks import thinned
 from rlamech.experiments.results.result import AuditResult
 from rlamech.experiments.training import as_policy, training_budget

@@ -9,7 +9,6 @@ from threadpoolctl import threadpool_limits
 
 from rlamech.core.errors import InputError
 from rlamech.core.randomness import require_seed
-from rlamech.deviations.threat import Threat
 from rlamech.experiments.auditing.budget import LEAST_PER_SEAT, require_budget, usual_budget
 from rlamech.experiments.auditing.judging.statistics import RISK, Interval
 from rlamech.experiments.auditing.search.witnesses import witness_deviation
@@ -50,28 +49,27 @@ def replay(
         >>> replay(result, budget=20_000, scenario="second_price")["gain"]["upper"] < 0
         True
     """
-    figures = (result if isinstance(result, AuditResult) else load_result(result)).to_dict()
-    witnesses = figures["witnesses"]
+    result = result if isinstance(result, AuditResult) else load_result(result)
+    figures, threat, witnesses = result.figures, result.figures.threat, result.figures.witnesses
     if witness not in range(len(witnesses)):
         held = f"they run from 0 to {len(witnesses) - 1}" if witnesses else "the audit found no lie"
         raise InputError(f"there is no witness {witness}: {held}")
-    lie = witnesses[witness]
+    lie = result.to_dict()["witnesses"][witness]  # as it was stored
     with threadpool_limits(1):
         own = scenario is None
         assembly = assemble(
-            scenario or Scenario(folder=figures["scenario_folder"] or ".", **figures["scenario"])
+            scenario or Scenario(folder=figures.scenario_folder or ".", **figures.scenario)
         )
-        for name, digest in figures["files"].items():
+        for name, digest in figures.files.items():
             if own and assembly.sources.digests.get(name) != digest:
                 logging.getLogger("rlamech").warning("%s has changed since the audit.", name)
-        threat = Threat.of_result(figures)
         market = assembly.market_for(threat)
         if (deviation := witness_deviation(market, lie)) is None:
             raise InputError(f"the type of witness {witness} is not one of this scenario's")
         auctions = (
             usual_budget(market) // 8 if budget is None else require_budget(budget, LEAST_PER_SEAT)
         )
-        plays = restored_strategies(figures["strategies"])
+        plays = restored_strategies(figures.strategies)
         judge = SingleJudge(market, (require_seed(seed), "replay"), auctions, plays, threat)
         findings, inference = judge.judge(deviation, judge.budget)
     for warning in inference.soundness.warnings:

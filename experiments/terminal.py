@@ -11,7 +11,7 @@ Progress = Callable[[str, float], None]  # called with a stage and the share of 
 
 
 def printable(text: str, *, lines: bool = False) -> str:
-    """`text` with control characters spelled out. `lines` keeps its line breaks."""
+    """Return `text` with control characters spelled out. `lines` keeps its line breaks."""
     return "".join(
         char if char.isprintable() or (lines and char == "\n") else ascii(char)[1:-1]
         for char in text
@@ -19,7 +19,7 @@ def printable(text: str, *, lines: bool = False) -> str:
 
 
 def duration(seconds: float) -> str:
-    """In the largest unit of which there are at least two."""
+    """Spell a time in the largest unit of which there are at least two."""
     units = (("days", 86_400), ("hours", 3_600), ("minutes", 60), ("s", 1), ("ms", 1e-3))
     name, size = next((unit for unit in units if seconds >= 2 * unit[1]), ("µs", 1e-6))
     return f"{seconds / size:,.0f} {name}"
@@ -48,13 +48,13 @@ class _ProgressLines:
         left = self._clock.time_left(done)
         if stage != self._stage or (left and done > self._done + 0.1):
             self._stage, self._done = stage, done
-            line = f"[{done:4.0%}] {printable(stage)}{f' ({left})' * bool(left)}"
-            print(line, file=sys.stderr, flush=True)
+            line = f"[{done:4.0%}] {printable(stage)}"
+            print(f"{line} ({left})" if left else line, file=sys.stderr, flush=True)
 
 
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
-    """A bar on standard error. Where that is no terminal, one line for each stage."""
+    """Show a bar on standard error. Where that is no terminal, print a line for each stage."""
     from rich import progress
     from rich.console import Console
 
@@ -83,12 +83,10 @@ def progress_bar() -> Iterator[Progress]:
 
 class _Clock:
     def __init__(self) -> None:
-        self._begun: tuple[float, float] | None = (
-            None  # when work was first seen done, and how much
-        )
+        self._begun: tuple[float, float] | None = None  # when work was first done, and how much
 
     def time_left(self, done: float) -> str:
-        """In words; empty while it is too early to say."""
+        """Return it in words, or nothing while it is too early to say."""
         if self._begun is None:
             self._begun = (time.monotonic(), done) if done > 0 else None
             return ""

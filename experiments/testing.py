@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from rlamech.core.errors import InputError
-from rlamech.experiments.auditing.driver import audit
+from rlamech.experiments.auditing.audit import audit
 from rlamech.experiments.results.limit import standing
 from rlamech.experiments.results.result import AuditResult
 from rlamech.scenario.description import Scenario
@@ -42,12 +42,11 @@ def assert_regret_at_most(
             f"needs a limit of 0 or more on 'mean' or 'max', not {limit!r} on {statistic!r}"
         )
     result = audit(scenario, **options)
-    figures = result.to_dict()
-    found = standing(figures, limit, statistic, prove)
+    found = standing(result.figures, limit, statistic, prove)
     if found.passes:
         return result
     if found.is_exceeded:
-        lower = figures["regret"][statistic]["lower"]
+        lower = getattr(result.figures.regret, statistic).lower
         problem = f"is at least {lower:.4g}, above the limit of {limit:g}"
     else:
         problem = f"is not proved to be at most {limit:g}. The limit {found.text}."

@@ -26,6 +26,7 @@ from rlamech.experiments.auditing.budget import (
 from rlamech.experiments.auditing.judging.statistics import RISK, Interval
 from rlamech.experiments.auditing.search.portfolio import Portfolio
 from rlamech.experiments.auditing.watched import SingleJudge
+from rlamech.experiments.results.figures import LearningPoint
 from rlamech.experiments.running.resuming import ResumableRunner
 from rlamech.experiments.running.work import Placement
 from rlamech.experiments.showing import Shown
@@ -56,7 +57,8 @@ class TrainResult(Shown):
     def _charts(self) -> dict[str, "Figure"]:
         from rlamech.experiments.results.reporting.charts import learning_chart
 
-        return {"learning": learning_chart([{"name": self.policy.learner, "curve": self._rows()}])}
+        curve = [LearningPoint(int(used), gain) for used, gain in self.policy.curve]
+        return {"learning": learning_chart([(self.policy.learner, curve)])}
 
 
 def train(

@@ -56,7 +56,7 @@ class TimingTask:
         market, rng = simulation.market, stream(0, "timing")
 
         def seconds(count: int, tries: int = 2) -> float:
-            """A long call is tried again, since it may have loaded or compiled something."""
+            """Time one call. A long one is tried again, since it may have compiled something."""
             bids, start = trial_bids(market, 0, count, self.strategies, rng), time.perf_counter()
             market.mechanism(bids, rng)
             taken = time.perf_counter() - start
@@ -70,7 +70,7 @@ class TimingTask:
 
 
 def batch_within(timeout: float, seconds_each: float) -> int:
-    """A batch that leaves ample time. It is a power of 4, which timing noise seldom changes."""
+    """Return a batch size that leaves ample time: a power of 4, which noise seldom changes."""
     most = max(timeout / 4 / max(seconds_each, 1e-12), LEAST_BATCH)
     return int(4 ** math.floor(math.log(most, 4) + 1e-9))
 
@@ -88,13 +88,13 @@ class Pace:
         return cls(alone * (_SERIAL_SHARE + (1 - _SERIAL_SHARE) / workers))
 
     def up_to(self, budget: int, least: int) -> list[int]:
-        """The budgets to run in turn, the last of which is `budget`. The first is soon over."""
+        """Return the budgets to run in turn, ending with `budget`. The first is soon over."""
         least = max(least, math.ceil(_SHORTEST / self.seconds_each))
         ladder = _ladder(budget, least)
-        return [least] * (len(ladder) > 1 and ladder[0] >= 2.5 * least) + ladder
+        return [least, *ladder] if len(ladder) > 1 and ladder[0] >= 2.5 * least else ladder
 
     def after(self, last: int, seconds_left: float, budget: int | None, least: int) -> int | None:
-        """The budget to run next, if a larger one is worth it. `last` is 0 before the first."""
+        """Return the next budget, if a larger one is worth it. `last` is 0 before the first."""
         affordable = int(_AIM * seconds_left / self.seconds_each)
         goal = max(min(affordable, budget or _MOST_AUCTIONS), least)
         if not last:  # much is unknown until one has run, so start small if that costs little

@@ -4,7 +4,7 @@ import copy
 import logging
 import os
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -13,17 +13,12 @@ from rlamech.agents.arena import Learner
 from rlamech.agents.learners import is_built_in
 from rlamech.deviations.threat import Threat
 from rlamech.experiments.auditing.budget import Plan, least_budget, plan_budget
-from rlamech.experiments.auditing.judging.statistics import RISK
 from rlamech.experiments.auditing.pacing import OutOfTime, Pace, TimingTask, batch_within
 from rlamech.experiments.auditing.search.parties import default_learners
-from rlamech.experiments.auditing.stages import measure
-from rlamech.experiments.results.result import RESULT_FORMAT, AuditResult, stored_strategies
-from rlamech.experiments.running.identity import (
-    ConductTask,
-    scenario_identity,
-    versions,
-    work_folder,
-)
+from rlamech.experiments.auditing.watched import RunStage
+from rlamech.experiments.results.figures import Figures, as_data
+from rlamech.experiments.results.result import AuditResult, stored_strategies
+from rlamech.experiments.running.identity import ConductTask, scenario_identity, work_folder
 from rlamech.experiments.running.resuming import ResumableRunner
 from rlamech.experiments.running.work import Task
 from rlamech.experiments.terminal import duration
@@ -37,18 +32,21 @@ _LONG = 300.0  # seconds; a longer audit says so before it starts
 logger = logging.getLogger("rlamech")
 
 
-class AuditRun:
+class Setup:
+    """All that settles the numbers of an audit, but for its budget."""
+
     def __init__(
         self,
-        runner: ResumableRunner,
         scenario: Scenario,
         seed: int,
         threat: Threat,
         learners: Sequence[Learner],
         strategies: Plays,
     ) -> None:
-        self.runner, self.seed, self.threat, self._given_plays = runner, seed, threat, strategies
-        self._load(scenario)
+        self.scenario, self.seed, self.threat, self._strategies = scenario, seed, threat, strategies
+        self.assembly = assemble(scenario)
+        self.market = self.assembly.market_for(threat)
+        self.plays = seat_strategies(self.market, strategies)
         defaults = default_learners(self.market, threat)
         self.learners = learners or defaults
         self._has_default_learners = list(map(type, self.learners)) == list(map(type, defaults))
@@ -57,17 +55,38 @@ class AuditRun:
         plan = plan_budget(self.market, self.plays, budget, self.threat)
         return replace(plan, may_borrow=self._has_default_learners)
 
+    def updated(self, changes: dict[str, Any]) -> "Setup":
+        scenario = self.scenario.updated(changes)
+        return Setup(scenario, self.seed, self.threat, self.learners, self._strategies)
+
+    @property
+    def has_built_in_learners(self) -> bool:
+        return all(map(is_built_in, self.learners))
+
+
+class AuditRun:
+    """Calls `measure` at each of the budgets that the clock suggests."""
+
+    def __init__(
+        self,
+        runner: ResumableRunner,
+        setup: Setup,
+        measure: Callable[[Setup, Plan, RunStage], Figures],
+    ) -> None:
+        self.runner, self.setup, self._measure = runner, setup, measure
+        runner.load(setup.market)
+
     def verdicts(
         self, budget: int | None, deadline: float | None, out: Path | None
     ) -> Iterator[AuditResult]:
-        """At growing budgets. The last is the one that was asked for."""
-        total, least = self.plan(budget).total, least_budget(self.market, self.plays)
-        mechanism_seconds = self._time_mechanism(total)
-        pace = Pace.expected(self.market, mechanism_seconds, self._workers)
+        """Yield results at growing budgets. The last is the one that was asked for."""
+        least = least_budget(self.setup.market, self.setup.plays)
+        mechanism_seconds = self._time_mechanism(self.setup.plan(budget).total)
+        pace = Pace.expected(self.setup.market, mechanism_seconds, self._workers)
         if deadline is not None:
             yield from self._until(deadline, pace, budget, least)
             return
-        total = self.plan(budget).total  # smaller batches make the checks cheaper
+        total = self.setup.plan(budget).total  # smaller batches make the checks cheaper
         if mechanism_seconds * total > _LONG * self._workers:
             logger.warning(
                 f"Your mechanism takes {duration(mechanism_seconds)} an auction, so this audit "
@@ -75,7 +94,7 @@ class AuditRun:
                 "with --time, or press Ctrl-C for a verdict from what is done."
             )
         # Whether shorter audits run depends on the clock, so they must leave no trace in a learner.
-        budgets = pace.up_to(total, least) if self._has_built_in_learners else [total]
+        budgets = pace.up_to(total, least) if self.setup.has_built_in_learners else [total]
         identity = out and self._identity(total)
         self.runner.total_cost = sum(budgets)
         for each in budgets:
@@ -86,7 +105,7 @@ class AuditRun:
     def _until(
         self, deadline: float, pace: Pace, most: int | None, least: int
     ) -> Iterator[AuditResult]:
-        """Nothing is kept to resume from, since the clock would choose other budgets."""
+        """Yield results until the deadline. No work is kept: a rerun would choose other budgets."""
         start, progress, done_with = time.monotonic(), self.runner.progress, 0
 
         def by_the_clock(stage: str, done: float) -> None:
@@ -97,95 +116,55 @@ class AuditRun:
 
         self.runner.progress = by_the_clock
         while budget := pace.after(done_with, deadline - time.monotonic(), most, least):
-            begun = time.monotonic()
+            begun, fresh = time.monotonic(), copy.copy(self.setup)
+            fresh.learners = copy.deepcopy(fresh.learners)
             try:
-                result = self.at(budget, learners=copy.deepcopy(self.learners))
+                result = self.at(budget, setup=fresh)
             except OutOfTime:
                 return
             yield result
-            done_with, pace = (
-                budget,
-                Pace((time.monotonic() - begun) / result.to_dict()["auctions"]),
-            )
+            done_with, pace = budget, Pace((time.monotonic() - begun) / result.figures.auctions)
 
-    def at(
-        self, budget: int, is_trial: bool = False, learners: Sequence[Learner] = ()
-    ) -> AuditResult:
+    def at(self, budget: int, is_trial: bool = False, setup: Setup | None = None) -> AuditResult:
         def run_stage(stage: str, tasks: Sequence[Task]) -> dict[str, Any]:
             return self.runner.run("A short audit first" if is_trial else stage, tasks)
 
-        assembly, plan, plays = self.assembly, self.plan(budget), self.plays
-        how_made = {
-            "format": RESULT_FORMAT,
-            "seed": self.seed,
-            "budget": plan.total,
-            "confidence": 1 - RISK,
-            "scenario": self.scenario.to_dict(),
-            "scenario_folder": str(self.scenario.folder) if assembly.sources.digests else None,
-            "files": assembly.sources.digests,
-            "strategies": stored_strategies(plays),
-            "versions": dict(versions()),
-        }
-        figures = measure(
-            assembly,
-            self.market,
-            self.threat,
-            self.seed,
-            plan,
-            learners or self.learners,
-            plays,
-            run_stage,
-        )
-        return AuditResult(how_made | figures)
-
-    def _load(self, scenario: Scenario) -> None:
-        self.scenario, self.assembly = scenario, assemble(scenario)
-        self.market = self.assembly.market_for(self.threat)
-        self.plays = seat_strategies(self.market, self._given_plays)
-        self.runner.load(self.market)
+        return AuditResult(self._measure(setup or self.setup, self.setup.plan(budget), run_stage))
 
     def _time_mechanism(self, budget: int) -> float:
-        """Seconds for one auction of a user's mechanism. If it is slow, batches are cut to suit."""
-        keys = self.assembly.keys.mechanism
+        """Return the seconds of one auction of a user's mechanism, and cut batches to suit."""
+        keys, usual_batch = self.setup.assembly.keys.mechanism, self.setup.market.batch_size
         if not isinstance(keys, CustomMechanismKeys):
             return 0.0
-        task = TimingTask(budget // 200, self.plays)
+        task = TimingTask(budget // 200, self.setup.plays)
         (seconds,) = self.runner.run("Timing the mechanism", [task]).values()
-        is_too_slow = seconds * self.market.batch_size > keys.timeout / 2
+        is_too_slow = seconds * usual_batch > keys.timeout / 2
         if is_too_slow and keys.batched and keys.batch_size is None:
             size = batch_within(keys.timeout, seconds)
             logger.info(
-                f"A usual batch would take {duration(seconds * self.market.batch_size)}, so this "
+                f"A usual batch would take {duration(seconds * usual_batch)}, so this "
                 f"run sets mechanism.batch_size = {size}. Set that yourself to repeat it exactly."
             )
-            self._load(self.scenario.updated({"mechanism.batch_size": size}))
+            self.setup = self.setup.updated({"mechanism.batch_size": size})
+            self.runner.load(self.setup.market)
         return seconds
 
     @property
     def _workers(self) -> int:
-        """How many can be counted on."""
+        """The number of workers that can be counted on."""
         placement = self.runner.placement
         workers = placement.workers or 1
         return workers if placement.address else min(workers, os.cpu_count() or 1)
 
-    @property
-    def _has_built_in_learners(self) -> bool:
-        return all(map(is_built_in, self.learners))
-
     def _identity(self, budget: int) -> dict[str, Any] | None:
-        """None if the run has anything that may have changed unseen, such as a user's object."""
-        is_in_file = not self.assembly.keys.has_function_objects
-        if not (self._has_built_in_learners and is_in_file and are_storable(self.plays.values())):
+        """Describe the run, or return None if it may change unseen, as a user's object may."""
+        setup = self.setup
+        is_in_file = not setup.assembly.keys.has_function_objects
+        if not (setup.has_built_in_learners and is_in_file and are_storable(setup.plays.values())):
             return None
         (conduct,) = self.runner.run("Looking for finished work", [ConductTask(budget)]).values()
-        if (scenario := scenario_identity(self.scenario, self.assembly, conduct)) is None:
+        if (scenario := scenario_identity(setup.scenario, setup.assembly, conduct)) is None:
             return None
-        return {
-            "scenario": scenario,
-            "run": [
-                self.seed,
-                [each.name for each in self.learners],
-                stored_strategies(self.plays),
-            ],
-            "threat": asdict(self.threat),
-        }
+        names, plays = [each.name for each in setup.learners], stored_strategies(setup.plays)
+        run = [setup.seed, names, plays and as_data(plays)]
+        return {"scenario": scenario, "run": run, "threat": asdict(setup.threat)}

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rlamech.core.arrays import Floats
-from rlamech.experiments.auditing.driver import audit
+from rlamech.experiments.auditing.audit import audit
 from rlamech.experiments.benchmarks.flaws import FLAWS, WIDE_FLAWS
 from rlamech.scenario.description import Scenario
 

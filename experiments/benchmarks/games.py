@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from rlamech.core.arrays import Floats
-from rlamech.experiments.auditing.driver import audit
+from rlamech.experiments.auditing.audit import audit
 from rlamech.scenario.description import Scenario
 from rlamech.scenario.strategies import Plays
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from rlamech.core.arrays import Floats
-from rlamech.experiments.auditing.driver import audit
+from rlamech.experiments.auditing.audit import audit
 from rlamech.scenario.description import Scenario
 
 _BUDGETS = (200_000, 2_000_000)

@@ -5,7 +5,7 @@ from typing import Any
 
 from rlamech.agents.arena import Arena
 from rlamech.core.randomness import stream
-from rlamech.experiments.auditing.driver import audit
+from rlamech.experiments.auditing.audit import audit
 from rlamech.experiments.benchmarks.speed import ratings_scenario
 from rlamech.experiments.equilibrium import self_play
 from rlamech.experiments.training import train

@@ -14,7 +14,8 @@ import numpy as np
 from rlamech.core.arrays import Floats
 from rlamech.core.mechanism import Mechanism, Outcome
 from rlamech.deviations.threat import Threat
-from rlamech.experiments.auditing.run import AuditRun
+from rlamech.experiments.auditing.audit import measure
+from rlamech.experiments.auditing.run import AuditRun, Setup
 from rlamech.experiments.benchmarks.timing import command_cost, fastest, playing
 from rlamech.experiments.running.pickled import Packer
 from rlamech.experiments.running.resuming import ResumableRunner
@@ -94,7 +95,7 @@ def dispatch() -> dict[str, Any]:
             TemporaryDirectory() as out,
             _Metered(None, Placement(2), None, no_progress, 1) as runner,
         ):
-            run = AuditRun(runner, load_scenario(name), 0, Threat(), [], None)
+            run = AuditRun(runner, Setup(load_scenario(name), 0, Threat(), [], None), measure)
             for auctions in (20_000, budget):  # the first starts Ray, and is not counted
                 runner.rows, runner.driver_seconds, runner.folder = (
                     [],

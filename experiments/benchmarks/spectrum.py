@@ -16,9 +16,9 @@ from rlamech.core.market import Market
 from rlamech.core.randomness import stream
 from rlamech.core.sale import truthful_sale
 from rlamech.distributions.published import published_uniforms
+from rlamech.experiments.auditing.audit import audit
 from rlamech.experiments.auditing.bounds.ceiling import headroom
 from rlamech.experiments.auditing.budget import alike_seats
-from rlamech.experiments.auditing.driver import audit
 from rlamech.mechanisms.efficiency import most_welfare
 from rlamech.scenario.description import Scenario, assemble, load_scenario
 

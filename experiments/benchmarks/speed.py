@@ -12,7 +12,7 @@ import numpy as np
 from rlamech.core.market import Market
 from rlamech.core.randomness import stream
 from rlamech.envs.vector import MisreportVectorEnv
-from rlamech.experiments.auditing.driver import audit
+from rlamech.experiments.auditing.audit import audit
 from rlamech.experiments.benchmarks.timing import fastest, playing
 from rlamech.experiments.data import fit
 from rlamech.scenario.description import Scenario, as_market, load_scenario

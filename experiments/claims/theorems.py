@@ -8,7 +8,7 @@ import numpy as np
 
 from rlamech.core.auction_batch import AuctionBatch
 from rlamech.core.randomness import stream
-from rlamech.experiments.auditing.driver import audit
+from rlamech.experiments.auditing.audit import audit
 from rlamech.experiments.auditing.judging.statistics import Interval
 from rlamech.experiments.claims.claim import Claim, exactly, largest_but, sampled_quantile
 from rlamech.experiments.claims.exact import play, trial_shifts, truthful_reports

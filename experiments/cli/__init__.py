@@ -13,8 +13,7 @@ from contextlib import contextmanager
 import click
 
 from rlamech.core.errors import InputError, RunError
-from rlamech.experiments.cli.exiting import BAD_INPUT, INTERRUPTED, RUN_FAILED, failing_on_exit
-from rlamech.experiments.cli.stdout import own_stdout
+from rlamech.experiments.cli import process
 from rlamech.experiments.running.machine import ACCELERATE_THREADS
 from rlamech.experiments.terminal import printable
 
@@ -61,17 +60,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
     os.environ.setdefault(ACCELERATE_THREADS, "1")  # before NumPy is imported
     try:
         with (
-            failing_on_exit(RUN_FAILED),
-            own_stdout(until_exit=arguments is None),
+            process.failing_on_exit(process.RUN_FAILED),
+            process.own_stdout(until_exit=arguments is None),
             _notes_on_stderr(),
         ):
             return cli.main(arguments, "rlamech", standalone_mode=False) or 0
     except click.ClickException as error:
         error.show()
-        return BAD_INPUT
+        return process.BAD_INPUT
     except (click.Abort, KeyboardInterrupt):
         print("Interrupted.", file=sys.stderr)
-        return INTERRUPTED
+        return process.INTERRUPTED
     except Exception as error:
         if os.environ.get("RLAMECH_DEBUG"):
             raise
@@ -79,4 +78,4 @@ def main(arguments: Sequence[str] | None = None) -> int:
         expected = is_disk_full or isinstance(error, InputError | RunError)
         message = str(error) if expected else f"{error!r}. Set RLAMECH_DEBUG=1 for a traceback."
         print(f"Error: {printable(message, lines=True)}", file=sys.stderr)
-        return BAD_INPUT if isinstance(error, InputError) else RUN_FAILED
+        return process.BAD_INPUT if isinstance(error, InputError) else process.RUN_FAILED

@@ -1,16 +1,12 @@
 """`rlamech audit`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from rlamech.deviations.threat import Notion
 from rlamech.experiments.cli import gate, options
 from rlamech.experiments.terminal import printable
-
-if TYPE_CHECKING:
-    from rlamech.experiments.results.result import AuditResult
 
 
 @click.command("audit")
@@ -39,19 +35,13 @@ if TYPE_CHECKING:
 def command(
     scenario: str,
     out: Path | None,
-    notion: Notion,
-    coalition: int,
-    identities: int,
-    seed: int,
     as_json: bool,
     max_regret: float | None,
     statistic: str,
     prove: bool,
-    budget: int | None,
-    time: float | None,
     learners: tuple[str, ...],
     plays: tuple[str, ...],
-    **where: Any,
+    **given: Any,
 ) -> int:
     """Measure what lying gains, and what the seller earns.
 
@@ -61,37 +51,20 @@ def command(
     from rlamech.scenario.description import load_scenario
 
     gate.require_limit(max_regret, prove)
-    placement, loaded = options.placement(**where), load_scenario(scenario)
+    keywords, loaded = options.placement(**given), load_scenario(scenario)
     try:
         with options.working() as progress:
-            from rlamech.experiments.auditing.driver import audit
+            from rlamech.experiments.auditing.audit import audit
 
+            keywords["strategies"] = options.parse_plays(plays, loaded.bidders)
             result = audit(
-                loaded,
-                seed,
-                budget,
-                time=time,
-                notion=notion,
-                coalition=coalition,
-                identities=identities,
-                learners=learners or None,
-                strategies=options.parse_plays(plays, loaded.bidders),
-                out=out,
-                progress=progress,
-                **placement,
+                loaded, learners=learners or None, out=out, progress=progress, **keywords
             )
     except KeyboardInterrupt as stop:
         if (so_far := getattr(stop, "result", None)) is not None:
-            _show(so_far, as_json)
+            options.show(so_far, as_json)
         raise
-    _show(result, as_json)
+    options.show(result, as_json)
     if out is not None and not as_json:
         click.echo(f"\nSaved result.json and report.html in {printable(str(out))}")
     return gate.status({"": result}, max_regret, statistic, prove)
-
-
-def _show(result: "AuditResult", as_json: bool) -> None:
-    if as_json:
-        options.print_json(result.to_dict())
-    else:
-        click.echo(result.summary())

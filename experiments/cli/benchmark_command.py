@@ -67,16 +67,15 @@ def command(names: tuple[str, ...], data: Path | None, plot: Path | None, as_jso
         if "spectrum" not in names or plot.suffix.lower() not in (".png", ".pdf", ".svg"):
             raise click.UsageError("--plot goes with spectrum, and names a .png, .pdf or .svg file")
         require_writable(plot)
-    for name in _ON_RATINGS.keys() & names if data is None else ():
-        raise click.UsageError(f"{name} needs --data")
+    if data is None and (on_ratings := [name for name in names if name in _ON_RATINGS]):
+        raise click.UsageError(f"{on_ratings[0]} needs --data")
     figures = {}
     with options.working() as progress:
         for done, name in enumerate(names):
             progress(name, done / len(names))
             module, function = (_HOMES | _ON_RATINGS)[name].split(":")
-            run = getattr(
-                importlib.import_module(f"rlamech.experiments.benchmarks.{module}"), function
-            )
+            home = importlib.import_module(f"rlamech.experiments.benchmarks.{module}")
+            run = getattr(home, function)
             with threadpool_limits(1):
                 figures[name] = run(data) if name in _ON_RATINGS else run()
     if as_json:

@@ -7,7 +7,7 @@ import re
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
-from functools import cache
+from functools import cache, reduce
 from typing import Any
 
 import click
@@ -19,6 +19,7 @@ from rlamech.experiments.terminal import Progress, progress_bar
 MAX_WORKERS = 10_000
 _MOST_DEFAULT_WORKERS = 8
 _FOR_SEAT = re.compile(r"(\d+)=(.*)")
+Decorator = Callable[[Any], Any]
 
 seed_option = click.option(
     "--seed", type=click.IntRange(min=0), default=0, help="Seed of every random draw."
@@ -52,6 +53,14 @@ def print_json(content: Mapping[str, Any]) -> None:
     click.echo(json.dumps(content, indent=1, allow_nan=False))
 
 
+def show(result: Any, as_json: bool) -> None:
+    """Print a result's `to_dict()`, or else its `summary()`."""
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        click.echo(result.summary())
+
+
 def finite_amount(
     context: click.Context, option: click.Parameter, value: float | None
 ) -> float | None:
@@ -61,59 +70,54 @@ def finite_amount(
     return value
 
 
-def threat_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Adds --notion, --coalition and --identities."""
-    for option in (
-        click.option("--identities", default=1, metavar="N", help="One bidder may take N seats."),
-        click.option("--coalition", default=1, metavar="N", help="N bidders lie together."),
-        click.option(
-            "--notion",
-            type=click.Choice(NOTIONS),
-            default="interim",
-            help="Ex post, the liar knows her rivals' bids.",
-        ),
-    ):
-        command = option(command)
-    return command
+def together(*options: Decorator) -> Decorator:
+    """Return one decorator that adds these options, in this order."""
+    return lambda command: reduce(lambda inner, option: option(inner), reversed(options), command)
 
 
-def placement_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Adds --local, --workers, --ray-address and --patience; `placement` takes their values."""
-    for option in (
-        click.option(
-            "--patience",
-            default=60.0,
-            callback=finite_amount,
-            help="Seconds to wait for a cluster to find room.",
-        ),
-        click.option(
-            "--ray-address", metavar="ADDRESS", help="Join this Ray cluster: HOST:PORT, or auto."
-        ),
-        click.option(
-            "--workers",
-            type=click.IntRange(1, MAX_WORKERS),
-            help="Ray worker groups. [default: one for each core, up to 8]",
-        ),
-        click.option("--local", is_flag=True, help="Run in this process, without Ray."),
-    ):
-        command = option(command)
-    return command
+threat_options = together(
+    click.option(
+        "--notion",
+        type=click.Choice(NOTIONS),
+        default="interim",
+        help="Ex post, the liar knows her rivals' bids.",
+    ),
+    click.option("--coalition", default=1, metavar="N", help="N bidders lie together."),
+    click.option("--identities", default=1, metavar="N", help="One bidder may take N seats."),
+)
+placement_options = together(
+    click.option("--local", is_flag=True, help="Run in this process, without Ray."),
+    click.option(
+        "--workers",
+        type=click.IntRange(1, MAX_WORKERS),
+        help="Ray worker groups. [default: one for each core, up to 8]",
+    ),
+    click.option(
+        "--ray-address", metavar="ADDRESS", help="Join this Ray cluster: HOST:PORT, or auto."
+    ),
+    click.option(
+        "--patience",
+        default=60.0,
+        callback=finite_amount,
+        help="Seconds to wait for a cluster to find room.",
+    ),
+)
 
 
 def placement(
-    local: bool, workers: int | None, ray_address: str | None, patience: float
+    local: bool, workers: int | None, ray_address: str | None, patience: float, **others: Any
 ) -> dict[str, Any]:
-    """The keywords by which a driver is told where to run."""
+    """Return a driver's keywords: where to run, and any `others` as they came."""
     if local and (workers or ray_address):
         raise click.UsageError("--local does not go with --workers or --ray-address")
     if not (local or workers or ray_address) and ray_keeps_to_loopback():
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         workers = min(cores or 1, _MOST_DEFAULT_WORKERS)
-    return {"workers": workers, "ray_address": ray_address, "patience": patience}
+    return {"workers": workers, "ray_address": ray_address, "patience": patience, **others}
 
 
 def parse_plays(plays: Sequence[str], bidders: int) -> dict[int, Any]:
-    """The values of --play, as strategies by seat."""
+    """Return the values of --play as strategies by seat."""
     from rlamech.agents.saved import parse_strategy
     from rlamech.scenario.strategies import names_function
 
@@ -129,7 +133,7 @@ def parse_plays(plays: Sequence[str], bidders: int) -> dict[int, Any]:
 
 @contextmanager
 def working() -> Iterator[Progress]:
-    """A progress bar. Meanwhile, whatever a user's code prints goes to standard error."""
+    """Show a progress bar. Meanwhile, whatever a user's code prints goes to standard error."""
     keep_freed_memory()
     with redirect_stdout(sys.stderr), progress_bar() as progress:
         yield progress

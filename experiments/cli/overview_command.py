@@ -28,17 +28,12 @@ from rlamech.experiments.terminal import printable
 def command(
     scenario: str,
     out: Path | None,
-    coalition: int,
-    identities: int,
-    seed: int,
     as_json: bool,
     max_regret: float | None,
     statistic: str,
     prove: bool,
-    budget: int | None,
-    time: float | None,
     plays: tuple[str, ...],
-    **where: Any,
+    **given: Any,
 ) -> int:
     """Test every guarantee of an auction. Start here.
 
@@ -51,26 +46,13 @@ def command(
     from rlamech.scenario.description import load_scenario
 
     gate.require_limit(max_regret, prove)
-    placement, loaded = options.placement(**where), load_scenario(scenario)
+    keywords, loaded = options.placement(**given), load_scenario(scenario)
     with options.working() as progress:
         from rlamech.experiments.overviewing.driver import overview
 
-        result = overview(
-            loaded,
-            seed,
-            budget,
-            time=time,
-            coalition=coalition,
-            identities=identities,
-            strategies=options.parse_plays(plays, loaded.bidders),
-            out=out,
-            progress=progress,
-            **placement,
-        )
-    if as_json:
-        options.print_json(result.to_dict())
-    else:
-        click.echo(result.summary())
-        if out is not None:
-            click.echo(f"\nSaved report.html and each audit in {printable(str(out))}")
+        strategies = options.parse_plays(plays, loaded.bidders)
+        result = overview(loaded, strategies=strategies, out=out, progress=progress, **keywords)
+    options.show(result, as_json)
+    if out is not None and not as_json:
+        click.echo(f"\nSaved report.html and each audit in {printable(str(out))}")
     return gate.status(result.audits, max_regret, statistic, prove)

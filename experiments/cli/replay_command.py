@@ -23,6 +23,7 @@ def command(
     RESULT is a run folder or its result.json. If its scenario names a Python file, that is run.
     """
     from rlamech.experiments.replaying import replay
+    from rlamech.experiments.results.figures import Interval, Witness, parse
     from rlamech.experiments.results.summary import liars_of, range_phrase
 
     with options.working():
@@ -30,8 +31,6 @@ def command(
     if as_json:
         options.print_json(replayed)
         return
-    lie = replayed["witness"]
-    click.echo(printable(f"The audit said, of {liars_of(lie).lower()}: {lie['text']}"))
-    click.echo(
-        f"On {replayed['auctions']:,} fresh auctions it gains {range_phrase(replayed['gain'])}."
-    )
+    lie, gain = parse(Witness, replayed["witness"]), Interval(**replayed["gain"])
+    click.echo(printable(f"The audit said, of {liars_of(lie).lower()}: {lie.text}"))
+    click.echo(f"On {replayed['auctions']:,} fresh auctions it gains {range_phrase(gain)}.")

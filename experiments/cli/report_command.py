@@ -36,26 +36,23 @@ def command(
     """
     from rlamech.core.limits import require_within
     from rlamech.experiments.plotting import save_figure
-    from rlamech.experiments.results.reporting.comparison import (
-        MAX_RUNS,
-        comparison_page,
-        run_labels,
-    )
+    from rlamech.experiments.results.reporting import comparison
     from rlamech.experiments.results.reporting.page import report_page
     from rlamech.experiments.results.result import load_result, result_file
     from rlamech.io.storage import require_writable, write_text
 
     if plot_format and plots is None:
         raise click.UsageError("--plot-format needs --plots, the folder to save them in")
-    require_within(len(runs), MAX_RUNS, "runs to compare")
+    require_within(len(runs), comparison.MAX_RUNS, "runs to compare")
     files = [result_file(run) for run in runs]
-    results = [load_result(file).to_dict() for file in files]
+    results = [load_result(file).figures for file in files]
     if out is not None and out.resolve() in [file.resolve() for file in files]:
         raise InputError(f"--out {out} would overwrite a result. Name an .html file.")
     if len(results) == 1:
         page, out = report_page(results[0]), out or files[0].with_name("report.html")
     else:
-        page = comparison_page(dict(zip(run_labels(files), results, strict=True)))
+        labels = comparison.run_labels(files)
+        page = comparison.comparison_page(dict(zip(labels, results, strict=True)))
         out = out or Path("comparison.html")
     require_writable(out)
     saved = [out]

@@ -8,9 +8,8 @@ from typing import Any
 import click
 
 from rlamech.core.errors import InputError
-from rlamech.deviations.threat import Notion
 from rlamech.experiments.cli import options
-from rlamech.experiments.cli.exiting import RUN_FAILED
+from rlamech.experiments.cli.process import RUN_FAILED
 from rlamech.experiments.terminal import printable
 
 _OPENINGS = ("[", "{", '"', "'")
@@ -41,35 +40,20 @@ def command(
     settings: tuple[str, ...],
     seeds: str,
     out: Path,
-    notion: Notion,
-    coalition: int,
-    identities: int,
-    budget: int | None,
     as_json: bool,
-    **where: Any,
+    **given: Any,
 ) -> int:
     """Audit every combination of some settings and seeds.
 
     SCENARIO is a file or a built-in name. The budget is for each cell. If a cell fails, the rest
     still run, and the exit status is 3.
     """
-    placement, grid = options.placement(**where), _parse_grid(settings)
+    keywords, grid = options.placement(**given), _parse_grid(settings)
     listed = _parse_values(seeds, "--seeds")
     with options.working() as progress:
         from rlamech.experiments.sweeping.driver import sweep
 
-        table = sweep(
-            scenario,
-            grid,
-            listed,
-            budget,
-            notion=notion,
-            coalition=coalition,
-            identities=identities,
-            out=out,
-            progress=progress,
-            **placement,
-        )
+        table = sweep(scenario, grid, listed, out=out, progress=progress, **keywords)
     if as_json:
         options.print_json(table)
     else:

@@ -87,7 +87,7 @@ def command(
                 progress=progress,
                 **placement,
             )
-            files, gain = {out: trained.policy}, asdict(trained.gain)
+            files, gain = {out: trained.policy}, trained.gain
         for path, policy in files.items():
             policy.save(path)
         if self_play:
@@ -100,14 +100,15 @@ def command(
         "seed": seed,
         "learner": policy.learner,
         "policies": list(map(str, files)),
-        "gain": gain,
+        "gain": gain and asdict(gain),
         "curve": [{"auctions": int(used), "gain": earned} for used, earned in policy.curve],
     }
     if check is not None:
-        figures = check.result.to_dict()["regret"]
-        regret = {name: figures[name] for name in ("mean", "max")}
+        mean, worst = check.result.mean_regret, check.result.max_regret
+        regret = {"mean": asdict(mean), "max": asdict(worst)}
         record |= {"converged": check.has_converged, "tolerance": check.tolerance, "regret": regret}
-    write_json(out.with_suffix(".curve.json"), record)
+    curve_file = out.with_suffix(".curve.json")
+    write_json(curve_file, record)
     if as_json:
         options.print_json(record)
         return
@@ -121,12 +122,9 @@ def command(
             f"Self-play {opening}. Bidder {check.seat} is furthest from her best reply: an audit "
             f"found a gain of {check.regret:.3g}, {than} her tolerance of {check.tolerance:.3g}."
         )
-        for name, interval in regret.items():
-            click.echo(f"  {name.capitalize()} regret: {regret_phrase(interval)}")
+        click.echo(f"  Mean regret: {regret_phrase(mean)}\n  Max regret: {regret_phrase(worst)}")
     flags = [f"--play={index}={path}" for index, path in enumerate(files, 0 if self_play else seat)]
-    click.echo(
-        printable(f"Saved {', '.join(map(str, files))} and {out.with_suffix('.curve.json')}")
-    )
+    click.echo(printable(f"Saved {', '.join(map(str, files))} and {curve_file}"))
     click.echo(
         printable(f"To audit this play: {shlex.join(['rlamech', 'audit', scenario, *flags])}")
     )

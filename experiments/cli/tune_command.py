@@ -5,10 +5,9 @@ from typing import Any
 
 import click
 
-from rlamech.experiments.cli import gate, options
+from rlamech.experiments.cli import options
+from rlamech.experiments.cli.process import LIMIT_EXCEEDED, NOT_SETTLED
 from rlamech.experiments.terminal import printable
-
-LIMIT_MISSED = 1
 
 
 @click.command("tune")
@@ -68,59 +67,30 @@ LIMIT_MISSED = 1
     help="Auctions for the final audit. The search takes about ten times as many.",
 )
 @options.placement_options
-def command(
-    scenario: str,
-    max_queries: int,
-    max_ir_violation: float,
-    max_regret: float,
-    min_welfare: float,
-    adaptive: bool | None,
-    out: Path,
-    models: tuple[Path, ...],
-    seed: int,
-    as_json: bool,
-    budget: int | None,
-    **where: Any,
-) -> int:
+def command(scenario: str, out: Path, as_json: bool, **given: Any) -> int:
     """Find the rules that earn most within your limits, and audit them on unseen users.
 
     Exits with status 1 if nothing meets the limits, or if the audit proves that one is exceeded.
     """
     from rlamech.scenario.description import load_scenario
 
-    placement, loaded = options.placement(**where), load_scenario(scenario)
+    keywords, loaded = options.placement(**given), load_scenario(scenario)
     with options.working() as progress:
         from rlamech.experiments.tuning.driver import tune
         from rlamech.experiments.tuning.result import frontier_paths
 
-        result = tune(
-            loaded,
-            max_queries=max_queries,
-            max_ir_violation=max_ir_violation,
-            max_regret=max_regret,
-            min_welfare=min_welfare,
-            adaptive=adaptive,
-            models=models,
-            seed=seed,
-            budget=budget,
-            out=out,
-            progress=progress,
-            **placement,
-        )
-    figures = result.to_dict()
-    if as_json:
-        options.print_json(figures)
-    else:
-        click.echo(result.summary())
+        result = tune(loaded, out=out, progress=progress, **keywords)
+    options.show(result, as_json)
     saved = printable(" and ".join(map(str, frontier_paths(out))))
     if result.scenario is None:
         message = f"Nothing meets the limits, so {printable(str(out))} was not written."
         click.echo(f"\n{message} Saved {saved}", err=as_json)
-        return LIMIT_MISSED
+        return LIMIT_EXCEEDED
     click.echo(f"\nSaved {printable(str(out))}, {saved}", err=as_json)
+    figures = result.to_dict()
     if "exceeded" in figures["verdicts"].values():
-        return LIMIT_MISSED
+        return LIMIT_EXCEEDED
     if doubts := figures["audit"]["scope"]["doubts"]:
         click.echo(f"The limit on regret cannot be judged, since {doubts[0]}.", err=True)
-        return gate.NOT_SETTLED
+        return NOT_SETTLED
     return 0

@@ -27,8 +27,5 @@ def command(seed: int, as_json: bool, plots: Path | None) -> int:
         from rlamech.experiments.claims.driver import verify
 
         result = verify(seed, plots=plots, progress=progress)
-    if as_json:
-        options.print_json(result.to_dict())
-    else:
-        click.echo(result.summary())
+    options.show(result, as_json)
     return 0 if result.passed else CLAIM_FAILS

@@ -9,7 +9,7 @@ from time import monotonic
 
 from rlamech.core.errors import InputError, NotApplicable
 from rlamech.deviations.threat import Threat
-from rlamech.experiments.auditing.driver import audit
+from rlamech.experiments.auditing.audit import audit
 from rlamech.experiments.auditing.pacing import require_seconds
 from rlamech.experiments.overviewing.result import Overview
 from rlamech.experiments.results.result import AuditResult
@@ -91,14 +91,13 @@ def overview(
                 progress(f"Auditing: {name}", (done + share) / len(threats))
 
             begun.add(name)
+            left = max(deadline - monotonic(), 1e-3) / (len(threats) - done) if deadline else None
             try:
                 outcomes[name] = audit(
                     scenario,
                     seed,
                     budget,
-                    time=max(deadline - monotonic(), 1e-3) / (len(threats) - done)
-                    if deadline
-                    else None,
+                    time=left,
                     **asdict(threat),
                     strategies=strategies,
                     out=None if out is None else Path(out) / name,
@@ -119,7 +118,7 @@ def overview(
 
 
 def _remove_results(folder: Path, names: Iterable[str]) -> None:
-    """They may be of an earlier mechanism. Finished work stays, since it is checked before use."""
+    """Remove results that may be of an earlier mechanism. Work stays: it is checked before use."""
     for run in (folder, *(folder / name for name in names)):
         for file in ("overview.json" if run == folder else "result.json", "report.html"):
             (run / file).unlink(missing_ok=True)

@@ -30,7 +30,7 @@ class Overview(Shown):
     ) -> None:
         """An outcome is a result, or the reason why there is none."""
         self.audits = {name: each for name, each in outcomes.items() if not isinstance(each, str)}
-        self._results = {name: result.to_dict() for name, result in self.audits.items()}
+        self._results = {name: result.figures for name, result in self.audits.items()}
         self._alone = self._results["interim"]
         self._findings = [
             findings.untested(name, findings.guarantee_words(threats[name]), outcome)
@@ -43,12 +43,12 @@ class Overview(Shown):
         """docs/guarantees.md describes every key."""
         return {
             "format": OVERVIEW_FORMAT,
-            "guarantees": list(map(asdict, self._findings)),
+            "guarantees": self._rows(),
             "audits": {name: result.to_dict() for name, result in self.audits.items()},
         }
 
     def summary(self) -> str:
-        """A line for each guarantee, as the command line prints it."""
+        """Return a line for each guarantee, as the command line prints it."""
         lines = []
         for each in self._findings:
             lines.append(f"{each.guarantee:<30}{each.headline}")
@@ -57,11 +57,11 @@ class Overview(Shown):
             )
             lines += [textwrap.indent(paragraph(text, width=92), "    ") for text in details]
         title = f"{scenario_name(self._alone)}: {describe_market(self._alone)}"
-        blocks = [f"{title} (seed {self._alone['seed']})", "\n".join(lines)]
+        blocks = [f"{title} (seed {self._alone.seed})", "\n".join(lines)]
         return "\n\n".join([*blocks, *map(paragraph, [*self._warnings, *self._notes])])
 
     def write(self, folder: str | Path) -> None:
-        """overview.json, and a page that links to the run folders in `folder`."""
+        """Write overview.json, and a page that links to the run folders in `folder`."""
         from rlamech.experiments.results.reporting.rendering import render
 
         content = {"findings": self._findings, "warnings": self._warnings, "notes": self._notes}
@@ -76,30 +76,23 @@ class Overview(Shown):
         return frame.set_index("name")
 
     def _charts(self) -> dict[str, "Figure"]:
-        from rlamech.experiments.results.reporting.charts import regret_chart
+        from rlamech.experiments.results.reporting.comparison import regret_charts
 
-        return {
-            f"{statistic}_regret": regret_chart(
-                {name: own["regret"][statistic] for name, own in self._results.items()},
-                f"{statistic.capitalize()} regret",
-            )
-            for statistic in ("mean", "max")
-        }
+        return regret_charts(self._results)
 
     @property
     def _warnings(self) -> list[str]:
-        return list(
-            dict.fromkeys(each for own in self._results.values() for each in own["warnings"])
-        )
+        return list(dict.fromkeys(each for own in self._results.values() for each in own.warnings))
 
     @property
     def _notes(self) -> list[str]:
-        scope, plays = self._alone["scope"], self._alone["strategies"]
+        scope, plays = self._alone.scope, self._alone.strategies
+        assert scope is not None  # only results of the first release lack it
         notes = [
             "Gains are from leaving the given strategies." if plays else "",
             "Each line holds with 95% confidence by itself.",
-            *scope["covered"][1:],
-            *(f"Taken on trust: {text}" for text in [" ".join(scope["trusted"])] if text),
+            *scope.covered[1:],
+            f"Taken on trust: {' '.join(scope.trusted)}" if scope.trusted else "",
             "Each audit's own report gives its whole scope.",
         ]
-        return [*(f"Note: {remark}" for remark in scope["remarks"]), " ".join(filter(None, notes))]
+        return [*(f"Note: {remark}" for remark in scope.remarks), " ".join(filter(None, notes))]

@@ -2,7 +2,10 @@
 both go by this."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rlamech.experiments.results.figures import Figures
 
 
 @dataclass(frozen=True)
@@ -12,19 +15,19 @@ class Standing:
     is_exceeded: bool = False
 
 
-def standing(figures: dict[str, Any], limit: float, statistic: str, prove: bool) -> Standing:
+def standing(figures: "Figures", limit: float, statistic: str, prove: bool) -> Standing:
     """A sound verdict passes unless it proves more than `limit`. With `prove`, it passes only on
     an upper bound within the limit."""
-    regret, doubts = figures["regret"][statistic], figures["scope"]["doubts"]
-    if regret["lower"] > limit:
-        return Standing(f"is exceeded: it is at least {regret['lower']:.4g}", False, True)
+    regret, doubts = getattr(figures.regret, statistic), figures.doubts
+    if regret.lower > limit:
+        return Standing(f"is exceeded: it is at least {regret.lower:.4g}", False, True)
     if doubts:
         return Standing(f"cannot be judged, since {doubts[0]}", False)
-    if regret["upper"] is not None and regret["upper"] <= limit:
-        return Standing(f"is met: it is at most {regret['upper']:.4g}", True)
+    if regret.upper is not None and regret.upper <= limit:
+        return Standing(f"is met: it is at most {regret.upper:.4g}", True)
     if not prove:
         return Standing("is not proved to be exceeded, nor to be met", True)
     bound = "there is no upper bound"
-    if regret["upper"] is not None:
-        bound = f"the upper bound is {regret['upper']:.4g}"
+    if regret.upper is not None:
+        bound = f"the upper bound is {regret.upper:.4g}"
     return Standing(f"is not proved to be met: {bound}", False)

@@ -1,13 +1,22 @@
 """The result of an audit, and its file."""
 
 import copy
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from rlamech.core.errors import InputError
 from rlamech.core.seat import Strategies, Strategy
-from rlamech.experiments.auditing.judging.statistics import Interval
-from rlamech.experiments.results.schema import result_fault
+from rlamech.experiments.results.figures import (
+    RESULT_FORMAT,
+    Figures,
+    Interval,
+    SeatsStrategy,
+    StoredStrategies,
+    StoredStrategy,
+    as_data,
+    parse,
+)
 from rlamech.experiments.results.summary import measured_seats, summarise, verdict_parts
 from rlamech.experiments.showing import Shown
 from rlamech.io.keys import function_name
@@ -17,8 +26,6 @@ from rlamech.scenario.strategies import UserStrategy
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-RESULT_FORMAT = 1
 
 
 class AuditResult(Shown):
@@ -47,53 +54,58 @@ class AuditResult(Shown):
         "revenue": "What the auction gives if nobody lies, with 95% intervals.",
     }
 
-    def __init__(self, figures: dict[str, Any]) -> None:
-        self._figures = figures
+    def __init__(self, figures: Figures | dict[str, Any]) -> None:
+        self.figures = figures if isinstance(figures, Figures) else parse(Figures, figures)
+        # Given data is kept as it came: another release may have written other keys.
+        self._data = as_data(figures) if isinstance(figures, Figures) else figures
 
     def to_dict(self) -> dict[str, Any]:
         """Every figure, as result.json holds it."""
-        return copy.deepcopy(self._figures)
+        return copy.deepcopy(self._data)
 
     @property
     def mean_regret(self) -> Interval:
         """The gain from lying, on average over her types: its `estimate`, `lower` and `upper`."""
-        return Interval(**self._figures["regret"]["mean"])
+        return self.figures.regret.mean
 
     @property
     def max_regret(self) -> Interval:
         """The same, for the type who gains most. `upper` is None unless every lie was covered."""
-        return Interval(**self._figures["regret"]["max"])
+        return self.figures.regret.max
 
     def summary(self) -> str:
         """The result in plain words, as the command line prints it."""
-        return summarise(self._figures)
+        return summarise(self.figures)
 
     def save(self, folder: str | Path) -> None:
         """Write result.json and report.html. If either cannot be made, earlier ones stay."""
         from rlamech.experiments.results.reporting.page import report_page
 
-        page = report_page(self._figures).html.encode()
+        page = report_page(self.figures).html.encode()
         with atomic_file(Path(folder) / "report.html") as draft:
             draft.write(page)
             draft.flush()
-            write_json(Path(folder) / "result.json", self._figures)
+            write_json(Path(folder) / "result.json", self._data)
 
     def __repr__(self) -> str:
-        return f"<AuditResult: {verdict_parts(self._figures)[0]}>"
+        return f"<AuditResult: {verdict_parts(self.figures)[0]}>"
 
     def _rows(self) -> list[dict[str, Any]]:
-        figures = self._figures
-        intervals = {f"{name}_regret": figures["regret"][name] for name in ("mean", "max")}
-        for name in ("revenue", "full_information_revenue", "welfare", "efficiency"):
-            intervals[name] = figures.get(name)
-        if intervals["full_information_revenue"] == intervals["revenue"]:
-            del intervals["full_information_revenue"]
-        intervals["ir_violation_rate"] = {"estimate": figures["ir"]["violation_rate"]}
+        figures, full = self.figures, self.figures.full_information_revenue
+        intervals = {
+            "mean_regret": figures.regret.mean,
+            "max_regret": figures.regret.max,
+            "revenue": figures.revenue,
+            "full_information_revenue": None if full == figures.revenue else full,
+            "welfare": figures.welfare,
+            "efficiency": figures.efficiency,
+        }
+        rows = [{"quantity": name, **asdict(each)} for name, each in intervals.items() if each]
+        rows.append({"quantity": "ir_violation_rate", "estimate": figures.ir.violation_rate})
         for seat in measured_seats(figures):
-            intervals |= {
-                f"{s}_regret_of_bidder_{seat['bidder']}": seat[s] for s in ("mean", "max")
-            }
-        return [{"quantity": name, **each} for name, each in intervals.items() if each]
+            rows.append({"quantity": f"mean_regret_of_bidder_{seat.bidder}", **asdict(seat.mean)})
+            rows.append({"quantity": f"max_regret_of_bidder_{seat.bidder}", **asdict(seat.max)})
+        return rows
 
     def _indexed(self, frame: Any) -> Any:
         return frame.set_index("quantity").astype(float)
@@ -101,7 +113,7 @@ class AuditResult(Shown):
     def _charts(self) -> dict[str, "Figure"]:
         from rlamech.experiments.results.reporting.page import audit_charts
 
-        return audit_charts(self._figures)
+        return audit_charts(self.figures)
 
 
 def result_file(path: str | Path) -> Path:
@@ -130,53 +142,47 @@ def load_result(path: str | Path) -> AuditResult:
         True
     """
     file = result_file(path)
-    figures = read_json(file, "result", RESULT_FORMAT)
-    if fault := result_fault(figures):
-        raise InputError(f"{file} is damaged, or is not an audit's result: {fault}")
-    return AuditResult(figures)
+    data = read_json(file, "result", RESULT_FORMAT)
+    try:
+        return AuditResult(data)
+    except InputError as fault:
+        raise InputError(f"{file} is damaged, or is not an audit's result: {fault}") from None
 
 
-def stored_strategies(strategies: Strategies) -> dict[str, Any] | None:
-    """Each distinct strategy once, with the seats that play it."""
+def stored_strategies(strategies: Strategies) -> StoredStrategies | None:
     if not strategies:
         return None
     seats: dict[int, list[int]] = {}
     for seat, strategy in sorted(strategies.items()):
         seats.setdefault(id(strategy), []).append(seat)
     try:
-        return {
-            "plays": [
-                {"seats": own, "strategy": _stored_strategy(strategies[own[0]])}
-                for own in seats.values()
-            ]
-        }
+        plays = [SeatsStrategy(own, _stored_strategy(strategies[own[0]])) for own in seats.values()]
     except NotStorable as error:
-        return {"unstored": str(error)}
+        return StoredStrategies([], unstored=str(error))
+    return StoredStrategies(plays)
 
 
-def restored_strategies(stored: dict[str, Any] | None) -> dict[int, Strategy]:
-
-    if stored is not None and "unstored" in stored:
+def restored_strategies(stored: StoredStrategies | None) -> dict[int, Strategy]:
+    if stored and stored.unstored:
         raise InputError(
-            f"this audit used your own strategy {stored['unstored']}, which is not stored"
+            f"this audit used your own strategy {stored.unstored}, which is not stored"
         )
-    plays = [
-        (play["seats"], _restored_strategy(play["strategy"]))
-        for play in (stored or {}).get("plays", [])
-    ]
-    return {seat: strategy for seats, strategy in plays for seat in seats}
+    strategies: dict[int, Strategy] = {}
+    for play in stored.plays if stored else ():
+        strategies |= dict.fromkeys(play.seats, _restored_strategy(play.strategy))
+    return strategies
 
 
-def _stored_strategy(strategy: Strategy) -> Any:
+def _stored_strategy(strategy: Strategy) -> StoredStrategy:
     """One from a file is stored by name. Only a replay runs it; reading a result never does."""
     if not isinstance(strategy, UserStrategy):
-        return to_plain(strategy)
+        return parse(StoredStrategy, to_plain(strategy))
     if strategy.reference is None:
         raise NotStorable(function_name(strategy.function.code.function))
-    return {"class": UserStrategy.__name__, "fields": {"python": strategy.reference}}
+    return StoredStrategy(UserStrategy.__name__, {"python": strategy.reference})
 
 
-def _restored_strategy(stored: dict[str, Any]) -> Strategy:
-    if stored["class"] == UserStrategy.__name__:
-        return UserStrategy.of(str(stored["fields"].get("python")))
-    return from_plain(stored)
+def _restored_strategy(stored: StoredStrategy) -> Strategy:
+    if stored.name == UserStrategy.__name__:
+        return UserStrategy.of(str(stored.fields.get("python")))
+    return from_plain(as_data(stored))

@@ -9,7 +9,7 @@ from typing import Any
 
 from rlamech.core.errors import InputError, RunError
 from rlamech.deviations.threat import Threat
-from rlamech.experiments.auditing.driver import audit
+from rlamech.experiments.auditing.audit import audit
 from rlamech.experiments.running.identity import ConductTask, scenario_identity
 from rlamech.experiments.running.inputs import Inputs
 from rlamech.experiments.running.work import Simulation, Task

@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from rlamech.core.errors import InputError
 from rlamech.deviations.threat import Notion, Threat
 from rlamech.experiments.auditing.budget import LEAST_PER_SEAT, require_budget
+from rlamech.experiments.results.summary import counted
 from rlamech.experiments.running.identity import work_folder
 from rlamech.experiments.running.resuming import WORK_FORMAT, ResumableRunner
 from rlamech.experiments.running.work import Placement
@@ -70,10 +71,8 @@ def sweep(
     progress = as_progress(progress)
     base, seeds = as_scenario(scenario), checked_seeds(seeds)
     budget = None if budget is None else require_budget(budget, LEAST_PER_SEAT)
-    placement, points = (
-        Placement(workers, ray_address, patience),
-        grid_points(base, grid, len(seeds)),
-    )
+    placement = Placement(workers, ray_address, patience)
+    points = grid_points(base, grid, len(seeds))
     threat = Threat(notion, coalition, identities)
     cells = _cells(points, seeds, budget, threat)
     tasks, folder = [task for _, task in cells], None
@@ -82,7 +81,7 @@ def sweep(
         folder = work_folder(Path(out), {"sweep": SWEEP_FORMAT})
         _forget_changed(folder, tasks, progress)
     with ResumableRunner(None, placement, folder, progress, len(tasks)) as runner:
-        outcomes = runner.run(f"Auditing {len(tasks):,} cell{'s' * (len(tasks) > 1)}", tasks, lost)
+        outcomes = runner.run(f"Auditing {counted(len(tasks), 'cell')}", tasks, lost)
     rows = [
         cell_row(place, point.settings, task.seed, outcomes[task.name])
         for place, (point, task) in enumerate(cells)

@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from rlamech.experiments.results.figures import Figures, Interval, parse
 from rlamech.experiments.results.reporting.cells import write_csv
 from rlamech.experiments.sweeping.cell import Failure, Outcome
 from rlamech.io.storage import write_json
@@ -44,30 +45,31 @@ _COLUMNS = {
 def cell_row(
     place: int, settings: Mapping[str, Any], seed: int, outcome: Outcome
 ) -> dict[str, Any]:
-    """A cell's folder is named for its contents, so no table can point at another's result."""
+    """Return a cell's row. Its folder is named for its contents, so no table can confuse two."""
     figures, name, error = None, None, None
     if isinstance(outcome, Failure):
         error = outcome.message
     else:
-        figures = json.loads(outcome.figures)
+        figures = parse(Figures, json.loads(outcome.figures))
         name = f"{place:04}-{hashlib.sha256(outcome.figures.encode()).hexdigest()[:8]}"
     return {
         **settings,
         "seed": seed,
         "status": "failed" if figures is None else "done",
         **{column: _look_up(figures, dotted) for column, dotted in _COLUMNS.items()},
-        "doubt": figures and ("; ".join(figures["scope"]["doubts"]) or None),
+        "doubt": figures and ("; ".join(figures.doubts) or None),
         "cell": name,
         "error": error,
     }
 
 
-def row_interval(row: Mapping[str, Any], name: str) -> dict[str, Any]:
-    return {end: row[name + suffix] for end, suffix in _SUFFIXES.items()}
+def row_interval(row: Mapping[str, Any], name: str) -> Interval:
+    """Return the quantity `name` of a row. One that has no bounds is a single point."""
+    return Interval(row[name], row.get(f"{name}_lower", row[name]), row.get(f"{name}_upper"))
 
 
 def save_sweep(out: Path, table: dict[str, Any], outcomes: Sequence[Outcome]) -> None:
-    """New results first, then the tables that name them; only then are old results removed."""
+    """Write new results, then the tables that name them, and only then remove old results."""
     rows = table["cells"]
     for row, outcome in zip(rows, outcomes, strict=True):
         if not isinstance(outcome, Failure):
@@ -85,5 +87,5 @@ def save_sweep(out: Path, table: dict[str, Any], outcomes: Sequence[Outcome]) ->
 
 def _look_up(figures: Any, dotted: str) -> Any:
     for key in dotted.split("."):
-        figures = None if figures is None else figures[key]
+        figures = None if figures is None else getattr(figures, key)
     return figures

@@ -4,7 +4,7 @@ Every seed has its own mark, since bounds cannot be averaged.
 """
 
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
+from itertools import pairwise, product
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -31,20 +31,18 @@ _QUANTITIES = {
     "efficiency": "Share of the most possible welfare",
     "ir_violation_rate": "Bidders overcharged",
 }
+_KINDS = ("png", "pdf")
 _MAX_SERIES, _MAX_TICKS = 21, 12
 
 Row = Mapping[str, Any]
 
 
 def save_plots(folder: Path, table: Mapping[str, Any]) -> None:
-    """Earlier plots go first, so that none is left beside a table that it does not show."""
-    files = {name: [folder / f"{name}.{kind}" for kind in ("png", "pdf")] for name in _QUANTITIES}
-    for name in _QUANTITIES:
-        for file in files[name]:
-            file.unlink(missing_ok=True)
-    for name, figure in sweep_charts(table).items():
-        for file in files[name]:
-            save_figure(figure, file)
+    """Replace the plots. Earlier ones go first, so that none stays beside another table."""
+    for name, kind in product(_QUANTITIES, _KINDS):
+        (folder / f"{name}.{kind}").unlink(missing_ok=True)
+    for (name, figure), kind in product(sweep_charts(table).items(), _KINDS):
+        save_figure(figure, folder / f"{name}.{kind}")
 
 
 def sweep_charts(table: Mapping[str, Any]) -> dict[str, Figure]:
@@ -66,20 +64,20 @@ def sweep_chart(table: Mapping[str, Any], quantity: str) -> Figure:
     gap = min((b - a for a, b in pairwise(sorted(set(places.values())))), default=1.0)
     spread = min(gap / 4, (max(places.values()) - min(places.values())) / 14 or gap)
 
-    figure, axes = new_figure(size=(6.0, 3.6 + 0.22 * len(shown) * bool(others)))
+    figure, axes = new_figure(size=(6.0, 3.6 + 0.22 * len(shown) if others else 3.6))
     key, seeds, drawn = [], table["seeds"], []
     for index, (label, own) in enumerate(shown.items()):
         colour = COLOURS[index % len(COLOURS)]
         marker = MARKERS[(index + index // len(COLOURS)) % len(MARKERS)]
         heights: dict[float, list[float]] = {}
         for row in own:
-            interval, place = _interval(row, quantity), places[value_phrase(row[across])]
+            interval, place = row_interval(row, quantity), places[value_phrase(row[across])]
             slot = (index + (seeds.index(row["seed"]) + 0.5) / len(seeds)) / len(shown)
-            nudged = place + spread * (slot - 0.5) * bool(varied)
+            nudged = place + spread * (slot - 0.5) if varied else place
             draw_interval(
                 axes, nudged, interval, colour, is_regret=is_regret, is_upright=True, marker=marker
             )
-            height = shown_regret(interval) if is_regret else interval["estimate"]
+            height = shown_regret(interval) if is_regret else interval.estimate
             heights.setdefault(place, []).append(height)
             drawn.append(interval)
         if is_scale and varied:  # through the means over seeds, and broken where cells failed
@@ -106,7 +104,7 @@ def sweep_chart(table: Mapping[str, Any], quantity: str) -> Figure:
         axes.set_title(f"Not shown: {left_out} of {len(rows)} cells, which {why}", size="small")
     if is_regret:
         marks = regret_key(drawn, is_upright=True)
-        if any(interval["upper"] is None for interval in drawn):
+        if any(interval.upper is None for interval in drawn):
             marks.append(Line2D([], [], linestyle="none", label="no cap: no upper bound"))
         figure.legend(handles=marks, loc="outside upper right", ncols=4, fontsize="x-small")
     if key:
@@ -114,14 +112,8 @@ def sweep_chart(table: Mapping[str, Any], quantity: str) -> Figure:
     return figure
 
 
-def _interval(row: Row, quantity: str) -> dict[str, Any]:
-    if f"{quantity}_lower" in row:
-        return row_interval(row, quantity)
-    return {"estimate": row[quantity], "lower": row[quantity], "upper": None}
-
-
 def _places(values: Sequence[Any]) -> tuple[dict[str, float], bool]:
-    """Where each value stands on the axis, and whether that is to scale.
+    """Return where each value stands on the axis, and whether that is to scale.
 
     Numbers that would crowd together, such as 2, 10 and 1000, are spaced evenly in order.
     """

@@ -7,8 +7,8 @@ from threadpoolctl import threadpool_limits
 
 from rlamech.core.errors import InputError
 from rlamech.core.randomness import require_seed
+from rlamech.experiments.auditing.audit import audit
 from rlamech.experiments.auditing.budget import plan_budget, usual_budget
-from rlamech.experiments.auditing.driver import audit
 from rlamech.experiments.running.resuming import ResumableRunner
 from rlamech.experiments.running.work import Placement
 from rlamech.experiments.terminal import Progress, as_progress, no_progress

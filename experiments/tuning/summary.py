@@ -3,7 +3,7 @@
 import textwrap
 from typing import Any
 
-from rlamech.experiments.results import summary as audits
+from rlamech.experiments.results.result import AuditResult
 from rlamech.experiments.results.summary import number
 
 _LABELS = {"queries": "Queries", "ir_violation": "IR violations", "regret": "Mean regret"}
@@ -38,7 +38,7 @@ def summarise(figures: dict[str, Any]) -> str:
             *(f"Outside the limits, this earns more:\n{_describe(r)}" for r in figures["nearest"]),
             *notes,
             "The winner's audit, which had no part in the choice:",
-            audits.summarise(figures["audit"]),
+            AuditResult(figures["audit"]).summary(),
             "\n".join(["The limits:", *verdicts]),
         ]
     )

@@ -8,8 +8,8 @@ import numpy as np
 from rlamech.core.arrays import Floats
 from rlamech.core.market import Market
 from rlamech.core.randomness import stream
+from rlamech.experiments.auditing.audit import audit
 from rlamech.experiments.auditing.budget import alike_seats
-from rlamech.experiments.auditing.driver import audit
 from rlamech.experiments.auditing.judging.statistics import Tally
 from rlamech.experiments.tuning.lies import deep_gains, quick_gains
 from rlamech.experiments.tuning.pricing import Play

@@ -8,16 +8,10 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from rlamech.core.arrays import Floats, Ints
+from rlamech.experiments.results.figures import Interval
 
 RISK = 0.05
 _FEWEST_BATCHES = 8
-
-
-@dataclass(frozen=True)
-class Interval:
-    estimate: float
-    lower: float
-    upper: float | None  # None where nothing bounds it from above
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
-from typing import Any
 
 import numpy as np
 
@@ -13,14 +12,21 @@ from rlamech.experiments.auditing.checks.value_range import (
     outlier_warning,
 )
 from rlamech.experiments.auditing.judging.inference import Inference
-from rlamech.experiments.auditing.judging.statistics import Interval
 from rlamech.experiments.auditing.search.party_search import PartySearch
+from rlamech.experiments.results.figures import (
+    Interval,
+    RegretFigures,
+    RegretPoint,
+    RingRegret,
+    SeatRegret,
+    Witness,
+)
 
 _STATISTICS = ("mean", "max")
 
 
 def worst_search(searches: Sequence[PartySearch], statistic: str) -> PartySearch:
-    """The party that looked worst while searching, unless another has been proved worse.
+    """Return the party that looked worst while searching, unless another has been proved worse.
 
     To pick by the fresh scores would bias the estimate upward.
     """
@@ -41,7 +47,7 @@ class Regret:
         alike: Sequence[Sequence[int]],
         searches: Sequence[PartySearch],
         bounds: Sequence[SeatBound],
-        witnesses: Sequence[dict[str, Any]],
+        witnesses: Sequence[Witness],
         outlier: float,
     ) -> None:
         """`alike` are the groups of seats that are known to be so. `outlier` is the highest value
@@ -72,7 +78,7 @@ class Regret:
         self.is_void = bool(self.doubts and uppers)
 
     def of_search(self, search: PartySearch, statistic: str, seat: int | None = None) -> Interval:
-        """In one of the seats that it stands for; by default its own."""
+        """Return a search's regret in one of the seats that it stands for; by default its own."""
         seat = search.seat if seat is None else seat
         found, upper = getattr(search, statistic), self._upper(seat, statistic)
         # A lie that was judged in another seat proves nothing here, if their likeness is a guess.
@@ -90,41 +96,35 @@ class Regret:
 
     @property
     def methods(self) -> list[str]:
-        """Of the upper bound on the worst seat."""
+        """The methods behind the upper bound on the worst seat."""
         is_bounded = self.overall("mean").upper is not None
         return sorted({upper.method for upper in self.uppers if is_bounded})
 
-    def figures(self, curve: list[dict[str, float]]) -> dict[str, Any]:
+    def figures(self, curve: list[dict[str, float]], assumptions: list[str]) -> RegretFigures:
         is_found = self.overall("max").lower > 0
-        return {
+        return RegretFigures(
             **asdict(self.threat),
-            **{statistic: asdict(self.overall(statistic)) for statistic in _STATISTICS},
-            "found": is_found,
-            "suspected": not is_found and any(map(_has_plain_gain, self.searches)),
-            "curve": curve,
-            "by_bidder": [self._of_bidder(seat) for seat in sorted(self._searches_of)],
-            "by_ring": [
-                {
-                    "members": search.party.stored,
-                    **{name: asdict(self.of_search(search, name)) for name in _STATISTICS},
-                    "learner": search.learner,
-                }
-                for search in self.searches
-                if self.threat.coalition > 1
-            ],
-            "upper_method": " and ".join(self.methods) or None,
-        }
+            mean=self.overall("mean"),
+            max=self.overall("max"),
+            found=is_found,
+            suspected=not is_found and any(map(_has_plain_gain, self.searches)),
+            curve=[RegretPoint(**point) for point in curve],
+            by_bidder=[self._of_bidder(seat) for seat in sorted(self._searches_of)],
+            by_ring=list(map(self._of_ring, self.searches)) if self.threat.coalition > 1 else [],
+            upper_method=" and ".join(self.methods) or None,
+            assumptions=assumptions,
+        )
 
-    def _of_bidder(self, seat: int) -> dict[str, Any]:
-        """In a ring, her figures are those of the worst one that she could join."""
-        worst = {name: worst_search(self._searches_of[seat], name) for name in _STATISTICS}
-        members = worst["mean"].party.members
-        return {
-            "bidder": seat,
-            **{name: asdict(self.of_search(worst[name], name, seat)) for name in _STATISTICS},
-            "learner": worst["mean"].learner,
-            "measured_in_seat": seat if seat in members else members[0],
-        }
+    def _of_ring(self, search: PartySearch) -> RingRegret:
+        mean, worst = self.of_search(search, "mean"), self.of_search(search, "max")
+        return RingRegret(list(search.party.behind), mean, worst, search.learner)
+
+    def _of_bidder(self, seat: int) -> SeatRegret:
+        """Return a seat's figures. In a ring they are those of the worst that she could join."""
+        by_mean, by_max = (worst_search(self._searches_of[seat], name) for name in _STATISTICS)
+        mean, worst = self.of_search(by_mean, "mean", seat), self.of_search(by_max, "max", seat)
+        measured_in = seat if seat in by_mean.party.members else by_mean.party.members[0]
+        return SeatRegret(seat, mean, worst, by_mean.learner, measured_in)
 
     def _upper(self, seat: int, statistic: str) -> float | None:
         bound = self._upper_of.get(seat)
@@ -143,22 +143,19 @@ class Regret:
             and (lower := getattr(search, statistic).lower) > upper
         ]
 
-    def _passed_slopes(self, witnesses: Sequence[dict[str, Any]]) -> list[str]:
-        """A lie may be steeper than was declared, and yet gain less than the bound allows."""
+    def _passed_slopes(self, witnesses: Sequence[Witness]) -> list[str]:
+        """Describe each lie that is steeper than was declared, even if it is within the bound."""
         slope, conflicts = self.market.mechanism.lipschitz, []
-        for lie in witnesses if self.market.robustifier is None else ():
-            distance = np.abs(np.subtract(lie["report"], lie["truthful_report"])).sum()
-            is_bounded = self._upper_of.get(lie["bidder"]) is not None
-            is_direct = self.market.seats[lie["bidder"]].is_direct
-            if (
-                slope is not None
-                and is_bounded
-                and is_direct
-                and lie["gain_lower"] > slope * distance
-            ):
+        if slope is None or self.market.robustifier is not None:
+            return []
+        for lie in witnesses:
+            distance = np.abs(np.subtract(lie.report, lie.truthful_report)).sum()
+            is_bounded = self._upper_of.get(lie.bidder) is not None
+            is_direct = self.market.seats[lie.bidder].is_direct
+            if is_bounded and is_direct and lie.gain_lower > slope * distance:
                 conflicts.append(
-                    f"bidder {lie['bidder']} gains more from a change of {distance:.3g} in her bid "
-                    f"than mechanism.lipschitz = {slope:g} allows. {lie['text']}"
+                    f"bidder {lie.bidder} gains more from a change of {distance:.3g} in her bid "
+                    f"than mechanism.lipschitz = {slope:g} allows. {lie.text}"
                 )
         return conflicts
 

@@ -14,25 +14,26 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, PercentFormatter
 
 from rlamech.experiments.plotting import COLOURS, GREY, INK, new_figure
+from rlamech.experiments.results.figures import Interval, LearningPoint, RegretPoint, Witness
 
 MARKERS = "osD^vPX"
 _WIDTH, _HEIGHT, _LINE = 4.6, 2.9, 0.24  # inches
 _MAX_ANSWERS = 150  # drawn for one lie
 
 
-def regret_chart(intervals: Mapping[str, dict[str, Any]], quantity: str) -> Figure:
-    """One labelled row for each interval. Without an upper bound, a row runs off the plot."""
+def regret_chart(intervals: Mapping[str, Interval], quantity: str) -> Figure:
+    """Draw a labelled row for each interval. With no upper bound, it runs off the plot."""
     key = regret_key(list(intervals.values()))
     figure, axes = _rows(list(intervals), quantity, extra_lines=2)
-    reach = max(max(shown_regret(each), each["upper"] or 0.0) for each in intervals.values())
+    reach = max(max(shown_regret(each), each.upper or 0.0) for each in intervals.values())
     edge = 1.15 * reach or 1.0
     style: dict[str, Any] = {"linestyle": ":", "linewidth": 1.2, "marker": ">", "markersize": 4}
     for row, interval in enumerate(intervals.values()):
-        if interval["upper"] is None:
+        if interval.upper is None:
             ends = [shown_regret(interval), edge]
             axes.plot(ends, [row, row], color=COLOURS[1], markevery=[1], clip_on=False, **style)
         draw_interval(axes, row, interval, COLOURS[1], is_regret=True)
-    if any(interval["upper"] is None for interval in intervals.values()):
+    if any(interval.upper is None for interval in intervals.values()):
         key.append(Line2D([], [], color=GREY, label="no upper bound", **style))
     axes.set_xlim(0, edge)
     if not reach:
@@ -41,21 +42,21 @@ def regret_chart(intervals: Mapping[str, dict[str, Any]], quantity: str) -> Figu
     return figure
 
 
-def amount_chart(intervals: Mapping[str, dict[str, Any]], quantity: str) -> Figure:
-    """One labelled bar for each estimate, with a whisker between its bounds."""
+def amount_chart(intervals: Mapping[str, Interval], quantity: str) -> Figure:
+    """Draw a labelled bar for each estimate, with a whisker between its bounds."""
     figure, axes = _rows(list(intervals), quantity)
     for row, interval in enumerate(intervals.values()):
-        axes.barh(row, interval["estimate"], height=0.55, color=COLOURS[5])
-        axes.plot([interval["lower"], interval["upper"]], [row, row], "|-", color=INK, linewidth=1)
+        axes.barh(row, interval.estimate, height=0.55, color=COLOURS[5])
+        axes.plot([interval.lower, interval.upper], [row, row], "|-", color=INK, linewidth=1)
     return figure
 
 
-def spread_chart(curves: Mapping[str, Sequence[dict[str, float]]]) -> Figure:
-    """η against μ. A curve with an empty name is not listed in the legend."""
+def spread_chart(curves: Mapping[str, Sequence[RegretPoint]]) -> Figure:
+    """Plot η against μ. A curve with an empty name is not listed in the legend."""
     columns = 2
     figure, axes = _figure_with_legend(sum(map(bool, curves)), columns)
     for (name, curve), marker in zip(curves.items(), cycle(MARKERS)):
-        shares, gains = ([point[key] for point in curve] for key in ("mu", "eta"))
+        shares, gains = [point.mu for point in curve], [point.eta for point in curve]
         axes.plot(shares, gains, marker=marker, markersize=4, label=shortened(name), clip_on=False)
         if len(curves) == 1:
             axes.fill_between(shares, gains, alpha=0.1)
@@ -67,12 +68,12 @@ def spread_chart(curves: Mapping[str, Sequence[dict[str, float]]]) -> Figure:
     return figure
 
 
-def learning_chart(learners: Sequence[dict[str, Any]]) -> Figure:
-    figure, axes = _figure_with_legend(len(learners))
-    for learner, marker in zip(learners, cycle(MARKERS)):
-        used, gains = ([point[key] for point in learner["curve"]] for key in ("auctions", "gain"))
+def learning_chart(curves: Sequence[tuple[str, Sequence[LearningPoint]]]) -> Figure:
+    figure, axes = _figure_with_legend(len(curves))
+    for (name, curve), marker in zip(curves, cycle(MARKERS)):
+        used, gains = [point.auctions for point in curve], [point.gain for point in curve]
         style = {"marker": marker, "markersize": 4, "markevery": max(len(used) // 8, 1)}
-        axes.plot(used, gains, linewidth=1.3, label=shortened(learner["name"], 14), **style)
+        axes.plot(used, gains, linewidth=1.3, label=shortened(name, 14), **style)
     _legend(figure, list(axes.lines))
     axes.axhline(0, color=GREY, linewidth=0.8)
     axes.set(xlabel="Auctions used", ylabel="Gain while training")
@@ -82,13 +83,13 @@ def learning_chart(learners: Sequence[dict[str, Any]]) -> Figure:
     return figure
 
 
-def lies_chart(witnesses: Sequence[dict[str, Any]], usual: str) -> Figure:
-    """Each answer against the one that she would have given. Only lies leave the diagonal."""
+def lies_chart(witnesses: Sequence[Witness], usual: str) -> Figure:
+    """Plot each answer against the one that she would have given. Only lies leave the diagonal."""
     figure, axes = _figure_with_legend(len(witnesses) + 1)
     seen = [0.0]
     for place, (lie, marker) in enumerate(zip(witnesses, cycle(MARKERS)), 1):
-        step = -(-len(lie["answers"]) // _MAX_ANSWERS) or 1
-        truth, told = lie["truthful_answers"][::step], lie["answers"][::step]
+        step = -(-len(lie.answers) // _MAX_ANSWERS) or 1
+        truth, told = lie.truthful_answers[::step], lie.answers[::step]
         size = 7 if len(told) < 10 else 3.5
         axes.plot(truth, told, marker, markersize=size, alpha=0.85, label=f"lie {place}")
         seen += truth + told
@@ -99,30 +100,30 @@ def lies_chart(witnesses: Sequence[dict[str, Any]], usual: str) -> Figure:
     return figure
 
 
-def shown_regret(interval: dict[str, Any]) -> float:
-    """An estimate that may be noise is not drawn as a gain."""
-    return interval["estimate"] if interval["lower"] > 0 else 0.0
+def shown_regret(interval: Interval) -> float:
+    """Return the gain to draw, which is 0 for an estimate that may be noise."""
+    return interval.estimate if interval.lower > 0 else 0.0
 
 
 def draw_interval(
     axes: Axes,
     place: float,
-    interval: dict[str, Any],
+    interval: Interval,
     colour: str,
     *,
     is_regret: bool,
     is_upright: bool = False,
     marker: str = "o",
 ) -> None:
-    """A dot on a band between its bounds. With no upper bound, the band ends at the dot."""
+    """Draw a dot on a band between its bounds. With no upper bound, the band ends at the dot."""
 
     def draw(values: list[float], **style: Any) -> None:
         places = [place] * len(values)
         x, y = (places, values) if is_upright else (values, places)
         axes.plot(x, y, color=colour, clip_on=False, **style)
 
-    centre = shown_regret(interval) if is_regret else interval["estimate"]
-    lower, upper = interval["lower"], interval["upper"]
+    centre = shown_regret(interval) if is_regret else interval.estimate
+    lower, upper = interval.lower, interval.upper
     band = [lower, centre if upper is None else upper]
     draw(band, linewidth=5, alpha=0.3, solid_capstyle="butt")
     if is_regret and upper is not None:
@@ -132,22 +133,22 @@ def draw_interval(
     draw([centre], marker=marker, markersize=6.5, markerfacecolor=fill, zorder=3)
 
 
-def regret_key(intervals: list[dict[str, Any]], *, is_upright: bool = False) -> list[Line2D]:
-    """Legend entries for the marks that these intervals of regret use."""
+def regret_key(intervals: list[Interval], *, is_upright: bool = False) -> list[Line2D]:
+    """Return legend entries for the marks that these intervals of regret use."""
     style: dict[str, Any] = {"color": GREY, "linestyle": "none"}
     key = []
-    if any(interval["lower"] > 0 for interval in intervals):
+    if any(interval.lower > 0 for interval in intervals):
         key.append(Line2D([], [], marker="o", label="gain found", **style))
-    if any(interval["lower"] <= 0 for interval in intervals):
+    if any(interval.lower <= 0 for interval in intervals):
         key.append(Line2D([], [], marker="o", mfc="white", label="none found", **style))
-    if any(interval["upper"] is not None for interval in intervals):
+    if any(interval.upper is not None for interval in intervals):
         cap = "_" if is_upright else "|"
         key.append(Line2D([], [], marker=cap, ms=10, mew=1.5, label="upper bound", **style))
     return key
 
 
 def shortened(text: str, most: int = 24) -> str:
-    """A label that leaves room for the plot. Both ends are kept, as names often differ late."""
+    """Cut the middle out of a long label. Both ends are kept, as names often differ late."""
     return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
 
 

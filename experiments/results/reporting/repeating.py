@@ -7,7 +7,7 @@ from typing import Any
 import tomli_w
 
 from rlamech.agents.learners import BUILT_IN_LEARNERS
-from rlamech.deviations.threat import Threat
+from rlamech.experiments.results.figures import Figures, StoredStrategy
 from rlamech.experiments.results.summary import BORROWED, leading_learners
 from rlamech.io.keys import CODE_KEYS, IN_MEMORY
 from rlamech.scenario.sections import SCENARIO_FORMAT
@@ -29,14 +29,15 @@ class Recipe:
     command: str | None  # None if only Python can repeat the run
     notes: list[str]
     files: dict[str, str]
+    scenario_file = SCENARIO_FILE
 
 
-def recipe(figures: dict[str, Any]) -> Recipe:
-    """Learners are always named, since the default ones depend on the market."""
+def recipe(figures: Figures) -> Recipe:
+    """Say how to repeat a run. Learners are named, since the default ones depend on the market."""
     learners, plays = learner_names(figures), play_options(figures)
-    asked = Threat.of_result(figures).options
+    asked = figures.threat.options
     words = ["rlamech", "audit", SCENARIO_FILE]
-    words += ["--seed", str(figures["seed"]), "--budget", str(figures["budget"])]
+    words += ["--seed", str(figures.seed), "--budget", str(figures.budget)]
     words += [word for key, value in asked.items() for word in (f"--{key}", str(value))]
     words += [word for name in learners for word in ("--learner", name)]
     words += [word for play in plays for word in ("--play", play)]
@@ -49,71 +50,68 @@ def recipe(figures: dict[str, Any]) -> Recipe:
     if objects := _python_objects(figures):
         given = asked | ({"learners": learners} if learners else {})
         keywords = "".join(f", {key}={value!r}" for key, value in given.items())
-        keywords += ", strategies=…" if figures["strategies"] else ""
+        keywords += ", strategies=…" if figures.strategies else ""
         notes = [
             f"No command can repeat this run, since it used objects made in Python: "
-            f"{', '.join(objects)}. Pass the same ones to audit(scenario, seed={figures['seed']}, "
-            f"budget={figures['budget']}{keywords})."
+            f"{', '.join(objects)}. Pass the same ones to audit(scenario, seed={figures.seed}, "
+            f"budget={figures.budget}{keywords})."
         ]
-    toml = _as_toml(figures["scenario"])
+    toml = _as_toml(figures.scenario)
     is_shown = len(toml) <= _MAX_SHOWN_CHARACTERS
     if not is_shown:
         notes.append("The scenario is too long to show. result.json holds it, under “scenario”.")
-    files = {name: digest for name, digest in figures["files"].items() if name != IN_MEMORY}
+    files = {name: digest for name, digest in figures.files.items() if name != IN_MEMORY}
     return Recipe(toml if is_shown else None, None if objects else shlex.join(words), notes, files)
 
 
-def learner_names(figures: dict[str, Any]) -> list[str]:
-    if Threat.of_result(figures).is_ex_post:
+def learner_names(figures: Figures) -> list[str]:
+    if figures.threat.is_ex_post:
         return []
-    return [row["name"] for row in leading_learners(figures) if row["name"] != BORROWED]
+    return [row.name for row in leading_learners(figures) if row.name != BORROWED]
 
 
-def play_options(figures: dict[str, Any]) -> list[str]:
-    """The values of --play. One for all seats matters: it lets one seat stand for the rest."""
-    plays = (figures["strategies"] or {}).get("plays", [])
-    is_everyone = sum(len(play["seats"]) for play in plays) == figures["market"]["bidders"]
-    usual = max(plays, key=lambda play: len(play["seats"])) if plays and is_everyone else None
+def play_options(figures: Figures) -> list[str]:
+    """Return the values of --play. One for all seats matters: it lets one stand for the rest."""
+    plays = figures.strategies.plays if figures.strategies else []
+    is_everyone = sum(len(play.seats) for play in plays) == figures.market.bidders
+    usual = max(plays, key=lambda play: len(play.seats)) if plays and is_everyone else None
     options = []
     for place, play in enumerate(plays, 1):
-        spelled = _spelled(play["strategy"]) or f"policy_{place}.npz"
-        options += [spelled] if play is usual else [f"{seat}={spelled}" for seat in play["seats"]]
+        spelled = _spelled(play.strategy) or f"policy_{place}.npz"
+        options += [spelled] if play is usual else [f"{seat}={spelled}" for seat in play.seats]
     return options
 
 
-def _spelled(strategy: dict[str, Any]) -> str | None:
-    if strategy["class"] == "UserStrategy":
-        return str(strategy["fields"].get("python"))
-    if strategy["class"] not in _SPELLINGS:
+def _spelled(strategy: StoredStrategy) -> str | None:
+    if strategy.name == "UserStrategy":
+        return str(strategy.fields.get("python"))
+    if strategy.name not in _SPELLINGS:
         return None
     numbers: list[Any] = []
-    for field in strategy["fields"].values():
+    for field in strategy.fields.values():
         listed = field.get("array") if isinstance(field, dict) else field
         numbers += listed if isinstance(listed, list) else [listed]
-    return f"{_SPELLINGS[strategy['class']]}:{','.join(map(repr, numbers))}".removesuffix(":")
+    return f"{_SPELLINGS[strategy.name]}:{','.join(map(repr, numbers))}".removesuffix(":")
 
 
-def _python_objects(figures: dict[str, Any]) -> list[str]:
+def _python_objects(figures: Figures) -> list[str]:
     objects = [
         f"the learner {name}" for name in learner_names(figures) if name not in BUILT_IN_LEARNERS
     ]
     for part in ("mechanism", "prior", "utility"):
-        tables = figures["scenario"].get(part, [])
+        tables = figures.scenario.get(part, [])
         for table in tables if isinstance(tables, list) else [tables]:
             for key in CODE_KEYS if isinstance(table, dict) else ():
                 home = str(table.get(key, "")).rpartition(":")[0]
-                if home and home not in figures["files"]:
+                if home and home not in figures.files:
                     objects.append(f"the {part if key == 'python' else 'function'} {table[key]}")
-    if IN_MEMORY in figures["files"]:
+    if IN_MEMORY in figures.files:
         objects.append("a model")
-    stored = figures["strategies"] or {}
-    classes = [play["strategy"]["class"] for play in stored.get("plays", [])]
-    classes += [stored["unstored"]] if "unstored" in stored else []
-    return objects + [
-        f"the strategy {name}"
-        for name in classes
-        if name not in (*_SPELLINGS, "Policy", "UserStrategy")
-    ]
+    if stored := figures.strategies:
+        names = [stored.unstored] if stored.unstored else [p.strategy.name for p in stored.plays]
+        repeatable = (*_SPELLINGS, "Policy", "UserStrategy")
+        objects += [f"the strategy {name}" for name in names if name not in repeatable]
+    return objects
 
 
 def _as_toml(keys: dict[str, Any]) -> str:

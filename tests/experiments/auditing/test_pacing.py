@@ -10,7 +10,8 @@ import pytest
 from rlamech import InputError, RunError
 from rlamech.agents import Inflate
 from rlamech.experiments import audit, load_result, overview, terminal
-from rlamech.experiments.auditing import driver, pacing, run
+from rlamech.experiments.auditing import audit as driver
+from rlamech.experiments.auditing import pacing, run
 from rlamech.experiments.overviewing import driver as overview_driver
 from support import run_cli, uniform_scenario
 

@@ -11,8 +11,9 @@ from rlamech.experiments.auditing.judging.judge import Findings
 from rlamech.experiments.auditing.judging.play import PlayTask
 from rlamech.experiments.auditing.judging.splitting import Batches
 from rlamech.experiments.auditing.judging.statistics import Interval
-from rlamech.experiments.auditing.verdict.context import new_user_figures
+from rlamech.experiments.auditing.verdict.outcomes import new_user_figures
 from rlamech.experiments.auditing.watched import SingleJudge
+from rlamech.experiments.results.figures import as_data
 from rlamech.experiments.running.work import Simulation
 from rlamech.io.model import Model
 from rlamech.scenario.description import as_market
@@ -33,11 +34,11 @@ def figures(market, sample, lie=None):
         Simulation.in_process(market)
     )
     if lie is None:
-        return new_user_figures(market, play, Findings.none(), Interval(0.0, 0.0, None))
+        return as_data(new_user_figures(market, play, Findings.none(), Interval(0.0, 0.0, None)))
     judge = SingleJudge(market, (sample, "lie"), 200_000, {})
     gains, inference = judge.judge(Deviation(Party.of(0), lie), judge.budget)
     regret = inference.regret(gains, 0.05)
-    return {"held_out": regret, **new_user_figures(market, play, gains, regret)}
+    return {"held_out": regret, **as_data(new_user_figures(market, play, gains, regret))}
 
 
 @pytest.fixture(scope="module")

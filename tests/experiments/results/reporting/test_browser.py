@@ -4,6 +4,7 @@ import shutil
 
 import pytest
 
+from rlamech.experiments import AuditResult
 from rlamech.experiments.results.reporting.comparison import comparison_page
 from rlamech.experiments.results.reporting.page import report_page
 
@@ -31,6 +32,10 @@ OVERFLOWING = """() => {
             : isOutside(e, page) || (e.clientWidth > 0 && e.scrollWidth > e.clientWidth + 1))
         .map(e => e.tagName + ": " + e.textContent.trim().slice(0, 40));
 }"""
+
+
+def typed(figures):
+    return AuditResult(figures).figures
 
 
 @pytest.fixture(scope="module")
@@ -76,11 +81,12 @@ def visit(browser, tmp_path):
 
 @pytest.mark.parametrize("name", ["found", "strategic", "crowd", "seats", "wide", "users"])
 def test_every_shape_of_report_fits_and_stays_offline(name, results, visit):
-    assert visit(report_page(results[name])).locator("h1").bounding_box()["y"] < 200
+    assert visit(report_page(typed(results[name]))).locator("h1").bounding_box()["y"] < 200
 
 
 def test_a_comparison_fits_and_stays_offline(results, visit):
-    assert visit(comparison_page(results)).locator(".stacking tbody tr").count() == len(results)
+    runs = {name: typed(figures) for name, figures in results.items()}
+    assert visit(comparison_page(runs)).locator(".stacking tbody tr").count() == len(results)
 
 
 def test_hostile_text_stays_text(results, visit):
@@ -88,13 +94,13 @@ def test_hostile_text_stays_text(results, visit):
     run["scenario"]["name"] = run["witnesses"][0]["text"] = run["theory_note"] = MARKUP
     run["files"] = {MARKUP: MARKUP}
     run["learners"][0].update(name=LABEL, curve=[{"auctions": 1, "gain": 0.1}])
-    tab = visit(report_page(run))
+    tab = visit(report_page(typed(run)))
     assert tab.title() == f"{MARKUP} · rlamech"
     assert tab.locator(".subject b").text_content() == MARKUP
     assert LABEL in tab.locator("svg text").all_text_contents()
 
 
 def test_hostile_labels_stay_text_in_a_comparison(results, visit):
-    tab = visit(comparison_page({MARKUP: results["found"], LABEL: results["wide"]}))
+    tab = visit(comparison_page({MARKUP: typed(results["found"]), LABEL: typed(results["wide"])}))
     assert tab.locator("summary").all_text_contents() == [MARKUP, LABEL]
     assert LABEL in tab.locator("svg text").all_text_contents()

@@ -14,17 +14,21 @@ from rlamech.scenario.description import load_scenario
 from support import run_json
 
 
+def typed(figures):
+    return AuditResult(figures).figures
+
+
 def words(figures):
-    body = report_page(figures).html.partition("<body>")[2]
+    body = report_page(typed(figures)).html.partition("<body>")[2]
     return " ".join(html.unescape(re.sub("<[^>]*>", "", body)).split())
 
 
 def test_the_page_opens_with_the_terminals_verdict_and_keeps_its_order(results):
     found = results["found"]
     text = words(found)
-    assert text.startswith(f"Audit of first_price {verdict(found)}")
-    assert regret_phrase(found["regret"]["max"]) in text
-    report = report_page(found)
+    assert text.startswith(f"Audit of first_price {verdict(typed(found))}")
+    assert regret_phrase(typed(found).regret.max) in text
+    report = report_page(typed(found))
     sections = ["regret", "spread", "learners", "lies", "revenue", "theory", "repeat"]
     assert re.findall('<section id="(.*?)"', report.html) == sections
     assert list(report.charts) == ["regret", "eta_mu", "learning", "lies", "revenue"]
@@ -67,15 +71,15 @@ def test_large_markets_give_small_pages(results):
     assert "The 1,000 seats are taken to be alike" in words(results["crowd"])
     assert "the worst 10 of 12" in words(results["seats"])
     assert "the 8 of 1,000 that change most" in words(results["wide"])
-    assert all(len(report_page(results[name]).html) < 300_000 for name in ("crowd", "wide"))
+    assert all(len(report_page(typed(results[name])).html) < 300_000 for name in ("crowd", "wide"))
 
 
 def test_a_type_that_gains_less_than_the_mean_is_not_called_the_worst(results):
     regret = results["found"]["regret"]
     regret["max"]["estimate"] = 2 * regret["mean"]["estimate"]
-    assert "worst type" in verdict(results["found"])
+    assert "worst type" in verdict(typed(results["found"]))
     regret["max"]["estimate"] = 0.99 * regret["mean"]["estimate"]
-    assert "worst type" not in verdict(results["found"])
+    assert "worst type" not in verdict(typed(results["found"]))
 
 
 def test_strategic_play_is_not_described_as_the_truth(results):
@@ -99,7 +103,7 @@ def test_the_printed_scenario_and_command_repeat_the_run(options, tmp_path, monk
     original = audit(scenario, 7, 9_000, **options).to_dict()
     toml, command = (
         html.unescape(re.sub("<[^>]*>", "", block))
-        for block in re.findall("<pre.*?>(.*?)</pre>", report_page(original).html, re.DOTALL)
+        for block in re.findall("<pre.*?>(.*?)</pre>", report_page(typed(original)).html, re.DOTALL)
     )
     monkeypatch.chdir(tmp_path)
     (tmp_path / "scenario.toml").write_text(toml, encoding="utf-8")
@@ -109,7 +113,7 @@ def test_the_printed_scenario_and_command_repeat_the_run(options, tmp_path, monk
 
 
 def test_no_command_is_offered_for_objects_made_in_python(results):
-    assert recipe(results["users"]).command is None
+    assert recipe(typed(results["users"])).command is None
     results["none"]["scenario"]["mechanism"] = {"python": "__main__:auction"}
     results["none"]["strategies"] = {"unstored": "Mine"}
     results["none"]["learners"][0]["name"] = "own"
@@ -120,7 +124,7 @@ def test_no_command_is_offered_for_objects_made_in_python(results):
 
 def test_a_policy_is_named_as_a_file_to_supply(results):
     results["strategic"]["strategies"]["plays"][0]["strategy"] = {"class": "Policy", "fields": {}}
-    steps = recipe(results["strategic"])
+    steps = recipe(typed(results["strategic"]))
     assert steps.command.endswith("--play policy_1.npz")
     assert "policy_1.npz stands for" in steps.notes[0]
 
@@ -128,7 +132,7 @@ def test_a_policy_is_named_as_a_file_to_supply(results):
 def test_files_are_listed_without_the_authors_folder(results):
     results["none"].update(scenario_folder="/home/someone", files={"types.csv": "ab" * 32})
     assert f"types.csv {'ab' * 32}" in words(results["none"])
-    assert "someone" not in report_page(results["none"]).html
+    assert "someone" not in report_page(typed(results["none"])).html
 
 
 def test_a_failed_save_leaves_both_earlier_files(results, tmp_path, monkeypatch):

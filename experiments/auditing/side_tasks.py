@@ -1,0 +1,75 @@
+"""The tasks that run beside an audit's search: usual play, and tests of the ranges it assumes."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from rlamech.experiments.auditing.budget import Plan, seat_groups
+from rlamech.experiments.auditing.checks import bid_range
+from rlamech.experiments.auditing.checks.idle_seat import IdleSeatTask
+from rlamech.experiments.auditing.checks.value_range import SurveyTask, needs_survey
+from rlamech.experiments.auditing.run import Setup
+from rlamech.experiments.auditing.search.party_search import PartySearch
+from rlamech.experiments.auditing.seating import symmetry_on_lies
+from rlamech.experiments.auditing.watched import WatchedRun
+from rlamech.experiments.running.work import Task
+
+_MOST_PROBED = 8  # seats, for lies beyond the range
+
+
+class SideTasks:
+    """Lists of tasks, any of which may be empty. Their results are read from `run`."""
+
+    def __init__(
+        self, setup: Setup, plan: Plan, run: WatchedRun, searches: Sequence[PartySearch]
+    ) -> None:
+        self._seed, self._plan, self._run = setup.seed, plan, run
+        seed, market, plays = setup.seed, run.inference.market, run.strategies
+
+        truthful, strategic = (plan.play // 2, plan.play // 2) if plays else (plan.play, 0)
+        self.truthful = run.inference.play_tasks((seed, "truthful"), truthful, {})
+        self.strategic = run.inference.play_tasks((seed, "strategic"), strategic, plays)
+        self.survey = [SurveyTask((seed, "survey"), plan.total)] if needs_survey(market) else []
+
+        self.cautions: list[Task] = []  # each returns a list of warnings
+        seats = [group[0] for group in seat_groups(market, plays)]
+        if (plays or market.states_bids) and not market.is_adaptive:
+            self.cautions.append(bid_range.ClippingTask(seats, plays))
+        if market.seats[0].distribution.is_sampled:
+            self.cautions.append(bid_range.HighValueTask(seats))
+        if plan.checks.idle_seat:
+            self.cautions.append(IdleSeatTask((seed, "idle"), plan.checks.idle_seat, plays))
+
+        self.beyond: list[Task] = []  # each tries lies beyond the range of bids
+        if getattr(setup.assembly.keys.mechanism, "probe_beyond", False):
+            count = min(len(searches), _MOST_PROBED, plan.checks.beyond // bid_range.LEAST_PROBE)
+            for search in sorted(searches, key=lambda each: -each.budget.weight)[:count]:
+                key, budget = (seed, "beyond", search.seat), plan.checks.beyond // count
+                self.beyond.append(bid_range.BeyondTask(key, search.seat, budget, plays))
+
+    def symmetry_tasks(self, searches: Sequence[PartySearch]) -> Sequence[Task]:
+        """Test a declared symmetry again, once the lies are frozen."""
+        self._symmetry = symmetry_on_lies(self._run, self._seed, self._plan, searches)
+        return self._symmetry
+
+    def allow_for_rare_events(self, judging: Sequence[Task]) -> None:
+        """Widen all later bounds for the rare payments and values that have been seen."""
+        run, measurements = self._run, [*self.truthful, *self.strategic, *judging]
+        run.look_for_tails((self._seed, "tails"), self._plan.checks.tails, measurements)
+        rare_values = [tail for task in self.survey for tail in run.results[task.name][1]]
+        run.inference = replace(run.inference, rare_values=rare_values)
+
+    def outliers(self) -> list[float]:
+        return [self._run.results[task.name][0] for task in self.survey]
+
+    def warnings(self) -> list[str]:
+        results = self._run.results
+        outside = [lie for task in self.beyond for lie in results[task.name][0]]
+        cautions = [warning for task in self.cautions for warning in results[task.name]]
+        return cautions + bid_range.beyond_warnings(outside, self._run.inference)
+
+    @property
+    def auctions(self) -> int:
+        """All that were used, but for those of usual play."""
+        results = self._run.results
+        used = self._plan.checks.idle_seat + sum(results[task.name] for task in self._symmetry)
+        return used + sum(results[task.name][1] for task in self.beyond)

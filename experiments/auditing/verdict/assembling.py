@@ -1,0 +1,124 @@
+"""Put all that an audit found together, as the figures of its result."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+from rlamech.core.market import Market
+from rlamech.experiments.auditing.bounds.seat_bound import SeatBound
+from rlamech.experiments.auditing.checks.bid_range import edge_warnings
+from rlamech.experiments.auditing.judging.judge import total
+from rlamech.experiments.auditing.judging.statistics import RISK
+from rlamech.experiments.auditing.run import Setup
+from rlamech.experiments.auditing.search.parties import PartyChoice
+from rlamech.experiments.auditing.search.party_search import Examples, PartySearch
+from rlamech.experiments.auditing.search.witnesses import WITNESS_KINDS
+from rlamech.experiments.auditing.seating import Seating
+from rlamech.experiments.auditing.side_tasks import SideTasks
+from rlamech.experiments.auditing.verdict import outcomes, trust
+from rlamech.experiments.auditing.verdict.regret import Regret
+from rlamech.experiments.auditing.verdict.scope import scope_figures
+from rlamech.experiments.auditing.verdict.theory import theory_figures
+from rlamech.experiments.auditing.watched import WatchedRun
+from rlamech.experiments.results.figures import (
+    Figures,
+    LearnerRow,
+    LearningPoint,
+    MarketFigures,
+    Witness,
+    as_data,
+    parse,
+)
+from rlamech.experiments.results.result import stored_strategies
+from rlamech.experiments.running.identity import versions
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What the steps of an audit leave behind. `run` has the results of all their tasks."""
+
+    run: WatchedRun
+    seating: Seating
+    choice: PartyChoice
+    searches: Sequence[PartySearch]
+    bounds: Sequence[SeatBound]
+    side: SideTasks
+    worst: PartySearch  # by its mean
+    examples: Examples  # of its lies
+
+
+def assemble_figures(setup: Setup, budget: int, found: Evidence) -> Figures:
+    run, side, worst, sources = found.run, found.side, found.worst, setup.assembly.sources
+    inference, market = run.inference, run.inference.market
+    truthful, strategic = total(run.results, side.truthful), total(run.results, side.strategic)
+    witnesses = _witnesses(found)  # first, since an example may raise a max
+
+    outliers = [truthful.largest["outlier"], strategic.largest.get("outlier", 0.0)]
+    outlier = max(outliers + [bound.outlier for bound in found.bounds] + side.outliers())
+    alike, curve = found.seating.alike, found.examples.curve(run.results)
+    regret = Regret(inference, alike, found.searches, found.bounds, witnesses, outlier)
+    benchmark = truthful.tallies.get("full_information")
+    at_stake = (benchmark or truthful.tallies["welfare"]).mean
+    theory, why_not = theory_figures(setup.assembly, setup.threat, at_stake)
+    mean_regret = regret.of_search(worst, "mean")
+    spenders: list[Any] = [run, found.seating, found.choice, *found.searches, *found.bounds]
+    spenders += [found.examples, side, truthful, strategic]
+
+    return Figures(
+        seed=setup.seed,
+        budget=budget,
+        confidence=1 - RISK,
+        scenario=setup.scenario.to_dict(),
+        scenario_folder=str(setup.scenario.folder) if sources.digests else None,
+        files=sources.digests,
+        strategies=stored_strategies(setup.plays),
+        versions=dict(versions()),
+        market=_market_figures(market),
+        regret=regret.figures(curve, trust.assumptions(inference, regret)),
+        scope=scope_figures(
+            inference, regret, truthful, found.seating, found.choice, list(sources.caveats)
+        ),
+        warnings=[
+            *inference.soundness.warnings,
+            *regret.warnings,
+            *outcomes.variance_warnings(market),
+            *side.warnings(),
+            *edge_warnings(market, [as_data(witness) for witness in witnesses]),
+        ],
+        **vars(outcomes.play_figures(truthful, inference)),
+        full_information_revenue=inference.amount(benchmark, is_money=True) if benchmark else None,
+        strategic_play=outcomes.play_figures(strategic, inference) if run.strategies else None,
+        new_users=outcomes.new_user_figures(market, truthful, worst.mean_findings, mean_regret),
+        queries=max(seat.most_questions for seat in market.seats),
+        auctions=sum(part.auctions for part in spenders),
+        theory=theory,
+        theory_note=why_not and f"The paper's bounds do not apply: {why_not}.",
+        learners=[_learner_row(row) for search in found.searches for row in search.learner_rows()],
+        witnesses=witnesses,
+    )
+
+
+def _witnesses(found: Evidence) -> list[Witness]:
+    lies = found.examples.witnesses(found.run.results)
+    for search in found.searches:
+        if search.worst_gain.lower > 0:
+            lies.append(search.worst_witness() | {"losers": search.losers(search.max_findings)})
+    witnesses = [parse(Witness, lie) for lie in lies]
+    return sorted(witnesses, key=lambda each: (WITNESS_KINDS.index(each.kind), -each.gain))
+
+
+def _learner_row(row: dict[str, Any]) -> LearnerRow:
+    """Unlike `parse`, this lets a user's learner log a gain that is not finite."""
+    return replace(LearnerRow(**row), curve=[LearningPoint(**point) for point in row["curve"]])
+
+
+def _market_figures(market: Market) -> MarketFigures:
+    seat, constants = market.seats[0], None
+    if market.robustifier is not None:
+        given = asdict(market.robustifier.constants)
+        if not given["cushion"]:
+            del given["cushion"]
+        constants = {name: value if math.isfinite(value) else None for name, value in given.items()}
+    items, largest = market.valuation.items, market.largest_value
+    return MarketFigures(market.bidders, items, seat.entries, seat.rank, largest, constants)

@@ -1,0 +1,107 @@
+"""What the auction gives when nobody lies: revenue, welfare, overcharging and deficits."""
+
+import math
+
+from rlamech.core.market import Market
+from rlamech.experiments.auditing.judging.inference import Inference
+from rlamech.experiments.auditing.judging.judge import Findings
+from rlamech.experiments.auditing.judging.statistics import around, sampling_error
+from rlamech.experiments.results.figures import BudgetBalance, Interval, NewUsers, Play, Rationality
+
+
+def play_figures(findings: Findings, inference: Inference) -> Play:
+    tallies, largest = findings.tallies, findings.largest
+    is_buying = all(utility.is_seller for utility in inference.market.utilities)
+    balance = BudgetBalance(tallies["deficits"].mean, 0.0 - largest["deficit"])
+    return Play(
+        revenue=inference.amount(tallies["revenue"], is_money=True),
+        welfare=inference.amount(tallies["welfare"], is_money=False),
+        ir=Rationality(tallies["violations"].mean, 0.0 - largest["loss"]),
+        efficiency=_efficiency(findings, inference),
+        budget_balance=None if is_buying else balance,
+    )
+
+
+def _efficiency(findings: Findings, inference: Inference) -> Interval | None:
+    """Divide two intervals, with their ends paired at their worst. The lower end also allows for
+    auctions too rare to have been drawn, in which all is lost: the rule of three."""
+    if "most_welfare" not in findings.tallies:
+        return None
+    tally = findings.tallies["lost_welfare"]
+    most = inference.amount(findings.tallies["most_welfare"], is_money=False)
+    lost = inference.amount(tally, is_money=False)
+    if most.lower <= 0 or most.upper is None or lost.upper is None or tally.least < 0:
+        return None
+    unseen = 3 / inference.independent_draws(tally)
+    lower = 1 - lost.upper / most.lower - unseen
+    has_sellers = any(utility.is_seller for utility in inference.market.utilities)
+    if findings.tallies["welfare"].least >= 0 and not has_sellers:
+        lower = max(lower, 0.0)
+    return Interval(1 - lost.estimate / most.estimate, lower, 1 - max(lost.lower, 0.0) / most.upper)
+
+
+def new_user_figures(
+    market: Market, play: Findings, lie: Findings, regret: Interval
+) -> NewUsers | None:
+    """Return intervals for users like the held-out ones, who are themselves only a sample."""
+    if not play.by_user:
+        return None
+    influence = {name: tally.influence(market.bidders) for name, tally in play.by_user.items()}
+    means = {name: tally.mean for name, tally in play.tallies.items()}
+    users, efficiency, revenue_share = len(influence["revenue"]), None, None
+
+    def share(part: str, whole: str) -> tuple[float, float]:
+        """Return the ratio of two means, and its standard error."""
+        ratio = means[part] / means[whole]
+        return ratio, sampling_error(influence[part] - ratio * influence[whole]) / means[whole]
+
+    if means.get("most_welfare", 0.0) > 0:
+        lost = _new_rate(*share("lost_welfare", "most_welfare"), users)
+        efficiency = Interval(1 - lost.estimate, 1 - (lost.upper or 0.0), 1 - lost.lower)
+    violations = Interval(0.0, 0.0, 0.0)
+    if not market.may_decline:
+        violations = _new_rate(means["violations"], sampling_error(influence["violations"]), users)
+    if means.get("full_information"):
+        revenue_share = around(*share("revenue", "full_information"))
+    mean_regret = Interval(regret.estimate, 0.0, None)
+    if lie.by_user:
+        error = sampling_error(lie.by_user["gain"].influence(market.bidders))
+        mean_regret = _new_regret(regret, error, users)
+    return NewUsers(
+        users=users,
+        revenue=around(means["revenue"], sampling_error(influence["revenue"])),
+        revenue_share=revenue_share,
+        efficiency=efficiency,
+        ir_violation_rate=violations,
+        mean_regret=mean_regret,
+    )
+
+
+def _new_rate(rate: float, error: float, users: int) -> Interval:
+    """A few users bear most violations, so a sample that missed them also understates its error.
+
+    The upper end therefore allows for three users' worth of a kind not met: the rule of three.
+    """
+    plain = around(rate, error)
+    upper = rate + math.hypot(rate - plain.lower, 3 / users)
+    return Interval(rate, max(plain.lower, 0.0), min(upper, 1.0))
+
+
+def _new_regret(regret: Interval, error: float, users: int) -> Interval:
+    """A lie is also fitted to the accidents of this sample of opponents, which new ones lack.
+
+    That part of its gain shrinks as users^(-2/3), and its standard error as users^(-5/6). Where the
+    winner pays half her bid, all of the gain is accident, and under 2.5 users^(1/6) errors.
+    """
+    lower = max(regret.lower - 2.5 * users ** (1 / 6) * error, 0.0)
+    upper = None if regret.upper is None else around(regret.upper, error).upper
+    return Interval(regret.estimate, lower, upper)
+
+
+def variance_warnings(market: Market) -> list[str]:
+    if all(seat.prior.has_variance for seat in set(market.seats)):
+        return []
+    return [
+        "Warning: values have no finite variance, so rare draws decide every mean. Lower bounds on "
+        "regret hold, but estimates, and the intervals of revenue and welfare, may be far too low."
+    ]

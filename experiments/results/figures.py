@@ -1,0 +1,406 @@
+"""The figures of an audit, as the audit builds them and as result.json holds them.
+
+Each class is one table of that file, with its keys in order. docs/results.md says what they mean.
+A field with a default is one that results of an earlier release lack. `parse` checks stored data
+against these types, so that a damaged result is refused before it can be misread.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Annotated, Any, TypeVar
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+    GetPydanticSchema,
+    StrictBool,
+    TypeAdapter,
+    ValidationError,
+    WrapValidator,
+)
+
+from rlamech.core.errors import InputError, key_path
+from rlamech.deviations.threat import Threat
+
+RESULT_FORMAT = 1
+T = TypeVar("T")
+_EXPECTED = {"int_type": "a whole number", "bool_type": "true or false", "string_type": "text"}
+_EXPECTED |= {"list_type": "a list", "dict_type": "a table", "dataclass_type": "a table"}
+
+
+def _unconverted(value: Any, check: Callable[[Any], Any]) -> Any:
+    """Check a number and return it as it came, so that an int stays an int."""
+    check(value)
+    return value
+
+
+Finite = Annotated[float, Field(strict=True, gt=-1e300, lt=1e300, allow_inf_nan=False)]
+Number = Annotated[Finite, WrapValidator(_unconverted)]
+Whole = Annotated[int, Field(strict=True, gt=-(10**300), lt=10**300)]
+UNWRITTEN_IF_EMPTY = Field(exclude_if=lambda value: not value)
+
+
+@dataclass(frozen=True)
+class Interval:
+    estimate: Number
+    lower: Number
+    upper: Number | None  # None where nothing bounds it from above
+
+
+@dataclass(frozen=True)
+class Rationality:
+    violation_rate: Number
+    worst: Number
+
+
+@dataclass(frozen=True)
+class BudgetBalance:
+    deficit_rate: Number
+    worst: Number
+
+
+@dataclass(frozen=True)
+class Play:
+    """What the auction gives under truthful play, or under the given strategies."""
+
+    revenue: Interval
+    welfare: Interval
+    ir: Rationality
+    efficiency: Interval | None = None
+    budget_balance: BudgetBalance | None = None
+
+
+@dataclass(frozen=True)
+class StoredStrategy:
+    name: Annotated[str, Field(alias="class")]
+    fields: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class SeatsStrategy:
+    seats: list[Whole]
+    strategy: StoredStrategy
+
+
+@dataclass(frozen=True)
+class StoredStrategies:
+    """Each distinct strategy once; or else the name of one that cannot be stored."""
+
+    plays: Annotated[list[SeatsStrategy], UNWRITTEN_IF_EMPTY]
+    unstored: Annotated[str | None, UNWRITTEN_IF_EMPTY] = None
+
+
+@dataclass(frozen=True)
+class MarketFigures:
+    bidders: Whole
+    items: Whole
+    entries: Whole
+    rank: Whole
+    largest_value: Number
+    constants: dict[str, Number | None] | None
+
+
+@dataclass(frozen=True)
+class SeatRegret:
+    bidder: Whole
+    mean: Interval
+    max: Interval
+    learner: str | None
+    measured_in_seat: Whole
+
+
+@dataclass(frozen=True)
+class RingRegret:
+    members: list[Whole]
+    mean: Interval
+    max: Interval
+    learner: str | None
+
+
+@dataclass(frozen=True)
+class RegretPoint:
+    mu: Number
+    eta: Number
+
+
+@dataclass(frozen=True, kw_only=True)
+class RegretFigures:
+    notion: str = "interim"
+    coalition: Whole = 1
+    identities: Whole = 1
+    mean: Interval
+    max: Interval
+    found: StrictBool
+    suspected: StrictBool = False
+    curve: list[RegretPoint]
+    by_bidder: Annotated[list[SeatRegret], Field(min_length=1)]
+    by_ring: list[RingRegret] = field(default_factory=list)
+    upper_method: str | None
+    assumptions: list[str]
+
+
+@dataclass(frozen=True)
+class BidRange:
+    bidders: list[Whole]
+    low: list[Number]
+    high: list[Number]
+    distinct: Whole | None
+
+
+@dataclass(frozen=True)
+class Declaration:
+    key: str
+    value: Any
+    text: str
+
+
+@dataclass(frozen=True)
+class Resolution:
+    draws: Whole
+    least_provable: Number
+    standard_error: Number | None
+
+
+@dataclass(frozen=True)
+class Scope:
+    notion: str
+    liar_knows: list[str]
+    bids: list[BidRange]
+    bids_stated: StrictBool
+    max_over: str
+    independent_unit: str
+    declarations: list[Declaration]
+    seats_guessed_alike: list[list[Whole]]
+    unseen_tail_chance: Number | None
+    resolution: Resolution | None
+    covered: list[str]
+    trusted: list[str]
+    assumed: dict[str, str] = field(default_factory=dict)
+    remarks: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True, kw_only=True)
+class NewUsers:
+    users: Whole
+    revenue: Interval
+    revenue_share: Interval | None
+    efficiency: Interval | None = None
+    ir_violation_rate: Interval
+    mean_regret: Interval
+
+
+@dataclass(frozen=True)
+class Theory:
+    zeta: Number
+    eta: Number
+    mu: Number
+    discount: Number
+    delta: Number
+    radius: Number
+    error: Number
+    revenue_loss: Number
+    vacuous: StrictBool
+    reasons: list[str]
+    constants_used: StrictBool
+    assumptions: list[str]
+
+
+@dataclass(frozen=True)
+class LearningPoint:
+    auctions: Whole
+    gain: Number
+
+
+@dataclass(frozen=True, kw_only=True)
+class LearnerRow:
+    bidder: Whole
+    party: list[Whole] | None = None
+    name: str
+    auctions: Whole
+    gain: Number
+    chosen: StrictBool
+    curve: list[LearningPoint]
+
+
+@dataclass(frozen=True)
+class WitnessRegion:
+    low: list[Number]
+    high: list[Number]
+    chance: Annotated[Finite, Field(gt=1e-6)]
+    scales: list[Number]
+    shifts: list[Number]
+
+
+@dataclass(frozen=True)
+class Rival:
+    bidder: Whole
+    report: list[Number]
+
+
+@dataclass(frozen=True)
+class ProfileOutcome:
+    truthful_payment: Number
+    truthful_utility: Number
+    payment: Number
+    utility: Number
+
+
+@dataclass(frozen=True, kw_only=True)
+class WitnessProfile:
+    codes: list[list[Number]]
+    questions: list[list[Whole]]
+    answers: list[list[Number] | None] = field(default_factory=list)
+    rivals: list[Rival]
+    outcome: ProfileOutcome | None
+
+
+@dataclass(frozen=True)
+class Loser:
+    bidder: Whole
+    gain: Number
+
+
+@dataclass(frozen=True, kw_only=True)
+class Witness:
+    """A lie that is proved to gain, with what is needed to tell it again."""
+
+    bidder: Whole
+    kind: str
+    text: str
+    gain: Number
+    gain_lower: Number
+    party: list[Whole] | None = None
+    places: list[Whole] | None = None
+    region: WitnessRegion | None = None
+    profile: WitnessProfile | None = None
+    losers: list[Loser] | None = None
+    type: list[Number]
+    code: list[Number]
+    report: list[Number]
+    truthful_report: list[Number]
+    questions: list[Whole] | None
+    answers: list[Number]
+    truthful_answers: list[Number]
+    rule: Annotated[dict[str, Any] | None, UNWRITTEN_IF_EMPTY] = None
+
+    def __post_init__(self) -> None:
+        lengths = {len(self.answers), len(self.truthful_answers)}
+        if len(lengths | {len(each) for each in (self.questions, self.places) if each}) > 1:
+            raise ValueError("has lists of answers and questions that differ in length")
+
+
+@dataclass(frozen=True)
+class _NeededKeys:
+    mechanism: dict[str, Any]
+
+
+def _checked_scenario(keys: Any) -> Any:
+    if _has_null(keys):
+        raise ValueError("must hold no null")
+    _adapter(_NeededKeys).validate_python(keys)
+    return keys
+
+
+def _has_null(value: Any) -> bool:
+    parts = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+    return value is None or any(map(_has_null, parts))
+
+
+def _no_plays_if_unstored(table: Any) -> Any:
+    return table | {"plays": []} if isinstance(table, dict) and "unstored" in table else table
+
+
+@dataclass(frozen=True, kw_only=True)
+class Figures:
+    """All of result.json."""
+
+    format: Whole = RESULT_FORMAT
+    seed: Whole
+    budget: Whole
+    confidence: Number
+    scenario: Annotated[dict[str, Any], BeforeValidator(_checked_scenario)]
+    scenario_folder: str | None
+    files: dict[str, str]
+    strategies: Annotated[StoredStrategies | None, BeforeValidator(_no_plays_if_unstored)]
+    versions: dict[str, str]
+    market: MarketFigures
+    regret: RegretFigures
+    # A file may lack it, but may not hold a null there.
+    scope: Annotated[Scope | None, GetPydanticSchema(lambda _, schema_of: schema_of(Scope))] = None
+    warnings: list[str]
+    revenue: Interval
+    welfare: Interval
+    ir: Rationality
+    efficiency: Interval | None = None
+    budget_balance: BudgetBalance | None = None
+    full_information_revenue: Interval | None
+    strategic_play: Play | None
+    new_users: NewUsers | None
+    queries: Whole
+    auctions: Whole
+    theory: Theory | None
+    theory_note: str | None
+    learners: Annotated[list[LearnerRow], Field(min_length=1)]
+    witnesses: list[Witness]
+
+    def __post_init__(self) -> None:
+        try:
+            threat = self.threat
+        except InputError as error:
+            raise ValueError(f"regret is wrong: {error}") from None
+        if self.regret.suspected and self.scope is None:
+            raise ValueError("scope is missing")
+        for index, witness in enumerate(self.witnesses):
+            behind = witness.party or [witness.bidder]
+            fits = len(set(behind)) == threat.coalition and len(behind) == threat.seats
+            if not (fits and all(place in range(threat.seats) for place in witness.places or ())):
+                raise ValueError(f"witnesses[{index}] is not of the party that was audited")
+
+    @property
+    def threat(self) -> Threat:
+        return Threat(self.regret.notion, self.regret.coalition, self.regret.identities)  # type: ignore[arg-type]
+
+    @property
+    def truthful_play(self) -> Play:
+        return Play(self.revenue, self.welfare, self.ir, self.efficiency, self.budget_balance)
+
+    @property
+    def doubts(self) -> list[str]:
+        return self.scope.doubts if self.scope else []
+
+    @property
+    def assumed(self) -> dict[str, str]:
+        return self.scope.assumed if self.scope else {}
+
+
+def parse(kind: type[T], data: Any) -> T:
+    """Build one of these classes from JSON data. Keys that it does not list are no fault.
+
+    An InputError gives the first thing that is wrong, and where.
+    """
+    try:
+        return _adapter(kind).validate_python(data)  # type: ignore[arg-type]
+    except ValidationError as error:
+        fault = error.errors()[0]
+    if fault["type"] == "value_error":
+        cause = fault["ctx"]["error"]
+    elif fault["type"] == "missing":
+        cause = "is missing"
+    elif fault["type"] == "too_short":
+        cause = "must not be empty"
+    else:
+        expected = _EXPECTED.get(fault["type"], "a finite number")
+        cause = f"must be {expected}, not {fault['input']!r:.40}"
+    raise InputError(f"{key_path(fault['loc'])} {cause}".strip())
+
+
+def as_data(table: Any) -> dict[str, Any]:
+    """Return an instance of one of these classes as JSON data."""
+    return _adapter(table.__class__).dump_python(table, by_alias=True, warnings=False)
+
+
+@cache
+def _adapter(kind: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)
