@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from rlamech.core.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from rlamech.experiments.auditing.driver import audit
+    from rlamech.experiments.auditing.audit import audit
     from rlamech.experiments.claims.driver import verify
     from rlamech.experiments.data import RatingsOptions, fit
     from rlamech.experiments.equilibrium import self_play
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from rlamech.experiments.replaying import replay
     from rlamech.experiments.results.result import AuditResult, load_result
     from rlamech.experiments.running.connection import embedded_ray
-    from rlamech.experiments.sweeping import sweep
+    from rlamech.experiments.sweeping.driver import sweep
     from rlamech.experiments.testing import assert_regret_at_most
     from rlamech.experiments.training import train
     from rlamech.experiments.tuning.driver import tune
@@ -22,14 +22,14 @@ _HOMES = {
     "AuditResult": "results.result",
     "RatingsOptions": "data",
     "assert_regret_at_most": "testing",
-    "audit": "auditing.driver",
+    "audit": "auditing.audit",
     "embedded_ray": "running.connection",
     "fit": "data",
     "load_result": "results.result",
     "overview": "overviewing.driver",
     "replay": "replaying",
     "self_play": "equilibrium",
-    "sweep": "sweeping",
+    "sweep": "sweeping.driver",
     "train": "training",
     "tune": "tuning.driver",
     "verify": "claims.driver",

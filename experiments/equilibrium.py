@@ -14,7 +14,7 @@ from rlamech.core.box import Box
 from rlamech.core.market import Market
 from rlamech.core.randomness import require_seed, stream
 from rlamech.core.seat import Seat, Strategy
-from rlamech.experiments.auditing.driver import audit
+from rlamech.experiments.auditing.audit import audit
 from rlamech.experiments.auditing.search.tasks import thinned
 from rlamech.experiments.results.result import AuditResult
 from rlamech.experiments.training import as_policy, training_budget
@@ -93,11 +93,11 @@ class Convergence:
         seats = [
             cls(
                 result,
-                row["bidder"],
-                max(row["max"]["estimate"], row["mean"]["estimate"]),
-                TOLERANCE * ranges[market.seats[row["bidder"]]],
+                row.bidder,
+                max(row.max.estimate, row.mean.estimate),
+                TOLERANCE * ranges[market.seats[row.bidder]],
             )
-            for row in result.to_dict()["regret"]["by_bidder"]
+            for row in result.figures.regret.by_bidder
         ]
         return max(seats, key=lambda each: each.excess)
 

@@ -23,9 +23,10 @@ from rlamech.experiments.auditing.budget import (
     search_pieces,
     usual_budget,
 )
-from rlamech.experiments.auditing.judging.statistics import RISK, Interval
+from rlamech.experiments.auditing.judging.statistics import RISK
 from rlamech.experiments.auditing.search.portfolio import Portfolio
 from rlamech.experiments.auditing.watched import SingleJudge
+from rlamech.experiments.results.figures import Interval, LearningPoint
 from rlamech.experiments.running.resuming import ResumableRunner
 from rlamech.experiments.running.work import Placement
 from rlamech.experiments.showing import Shown
@@ -54,9 +55,10 @@ class TrainResult(Shown):
         return [{"auctions": auctions, "gain": gain} for auctions, gain in self.policy.curve]
 
     def _charts(self) -> dict[str, "Figure"]:
-        from rlamech.experiments.reporting.charts import learning_chart
+        from rlamech.experiments.results.reporting.charts import learning_chart
 
-        return {"learning": learning_chart([{"name": self.policy.learner, "curve": self._rows()}])}
+        curve = [LearningPoint(int(used), gain) for used, gain in self.policy.curve]
+        return {"learning": learning_chart([(self.policy.learner, curve)])}
 
 
 def train(
@@ -119,7 +121,7 @@ def train(
             judge.watched.run("Training", tasks)
         _, strategy, _ = portfolio.choice()
         findings, inference = judge.judge(Deviation(party, strategy), judging)
-    curve = [[point["auctions"], point["gain"]] for point in portfolio.summary()[0]["curve"]]
+    curve = [[point.auctions, point.gain] for point in portfolio.summary()[0].curve]
     policy = as_policy(market, strategy, student.name, np.array(curve))
     return TrainResult(policy, inference.regret(findings, RISK))
 

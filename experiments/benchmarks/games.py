@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from rlamech.core.arrays import Floats
-from rlamech.experiments.auditing.driver import audit
+from rlamech.experiments.auditing.audit import audit
 from rlamech.experiments.equilibrium import self_play
 from rlamech.scenario.description import Scenario, load_scenario
 from rlamech.scenario.strategies import Plays

@@ -19,7 +19,7 @@ from rlamech.elicitation.archetypes import topics
 from rlamech.elicitation.regression.lewis import lewis_weights
 from rlamech.elicitation.regression.solve import lp_regression
 from rlamech.envs.vector import MisreportVectorEnv
-from rlamech.experiments.auditing.driver import audit
+from rlamech.experiments.auditing.audit import audit
 from rlamech.experiments.benchmarks.timing import fastest, playing
 from rlamech.experiments.data import fit
 from rlamech.scenario.description import Scenario, as_market, load_scenario

@@ -15,7 +15,7 @@ from rlamech.elicitation.sampled import QueryProtocol
 from rlamech.experiments.claims.recovery import recovery_errors
 from rlamech.experiments.claims.settings import Trial, near_reserve, twin_types
 from rlamech.experiments.claims.theorems import computed
-from rlamech.experiments.reporting.figures import GREY, new_figure
+from rlamech.experiments.plotting import GREY, new_figure
 from rlamech.io.storage import atomic_file
 
 _QUERIES = (8, 16, 32, 64, 128, 256, 512)

@@ -8,8 +8,7 @@ import numpy as np
 
 from rlamech.core.auction_batch import AuctionBatch
 from rlamech.core.randomness import stream
-from rlamech.experiments.auditing.driver import audit
-from rlamech.experiments.auditing.judging.statistics import Interval
+from rlamech.experiments.auditing.audit import audit
 from rlamech.experiments.claims.claim import Claim, exactly, largest_but, sampled_quantile
 from rlamech.experiments.claims.exact import play, trial_shifts, truthful_reports
 from rlamech.experiments.claims.settings import (
@@ -20,6 +19,7 @@ from rlamech.experiments.claims.settings import (
     twin_types,
     unasked_items,
 )
+from rlamech.experiments.results.figures import Interval
 from rlamech.games.sale import truthful_sale
 
 _ERROR = 1e-5

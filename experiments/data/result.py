@@ -45,7 +45,7 @@ class FitResult(Shown):
         return frame.set_index("item")
 
     def _charts(self) -> dict[str, "Figure"]:
-        from rlamech.experiments.reporting.figures import GREY, new_figure
+        from rlamech.experiments.plotting import GREY, new_figure
 
         archetypes, types = self.model.archetypes, self.model.holdout_types[:200]
         step = types.size // 4_000 + 1

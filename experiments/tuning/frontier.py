@@ -41,7 +41,7 @@ def frontier_rows(trials: Sequence[Trial], limits: Limits, has_winner: bool) -> 
 
 
 def frontier_chart(rows: Sequence[Row], limits: dict[str, float]) -> "Figure":
-    from rlamech.experiments.reporting.figures import COLOURS, GREY, new_figure
+    from rlamech.experiments.plotting import COLOURS, GREY, new_figure
 
     least = _REVENUE_SHOWN * max(row["revenue"] for row in rows)
     shown = [row for row in rows if row["revenue"] >= least or row["search"] != "quick"]

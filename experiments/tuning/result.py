@@ -11,7 +11,7 @@ from rlamech.core.errors import InputError
 from rlamech.core.market import Market
 from rlamech.experiments.auditing.budget import plan_budget
 from rlamech.experiments.auditing.judging.statistics import RISK
-from rlamech.experiments.reporting.cells import write_csv
+from rlamech.experiments.results.reporting.cells import write_csv
 from rlamech.experiments.results.result import AuditResult
 from rlamech.experiments.running.identity import versions
 from rlamech.experiments.showing import Shown
@@ -46,7 +46,7 @@ class TuneResult(Shown):
 
     def save(self, path: str | Path) -> None:
         """Write the winner, if there is one, and beside it the frontier's table and plot."""
-        from rlamech.experiments.reporting.figures import save_figure
+        from rlamech.experiments.plotting import save_figure
 
         if self.scenario is not None:
             self.scenario.save(path)

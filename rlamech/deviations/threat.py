@@ -1,7 +1,7 @@
 """The kind of lie that an audit looks for."""
 
 from dataclasses import dataclass
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
 from rlamech.core.errors import InputError, suggest
 
@@ -30,12 +30,6 @@ class Threat:
             object.__setattr__(self, name, int(count))
         if self.coalition > 1 and self.identities > 1:
             raise InputError("coalition and identities do not go together: audit one at a time")
-
-    @classmethod
-    def of_result(cls, figures: dict[str, Any]) -> Self:
-        """A result that names none is about a lone bidder, interim."""
-        given = figures["regret"].keys() & {"notion", "coalition", "identities"}
-        return cls(**{key: figures["regret"][key] for key in given})
 
     @property
     def is_ex_post(self) -> bool:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -24,6 +23,7 @@ from rlamech.experiments.auditing.checks.tails import PaymentWatch
 from rlamech.experiments.auditing.judging.inference import Inference
 from rlamech.experiments.auditing.judging.judge import Findings
 from rlamech.experiments.auditing.search.witnesses import witness_party
+from rlamech.experiments.results.figures import Witness
 from rlamech.experiments.results.summary import listed, range_of_bids
 from rlamech.experiments.running.work import KeyedTask, Simulation
 from rlamech.mechanisms.custom import CustomMechanism
@@ -160,7 +160,7 @@ def beyond_warnings(lies: Sequence[OutsideLie], inference: Inference) -> list[st
     return list(warnings.values())
 
 
-def edge_warnings(market: Market, witnesses: Sequence[dict[str, Any]]) -> list[str]:
+def edge_warnings(market: Market, witnesses: Sequence[Witness]) -> list[str]:
     """A bid of 0 is not taken for an edge: it is to stay out, which needs no wider range."""
     if market.mapping != "none" or not market.game.has_reports:
         return []
@@ -168,17 +168,17 @@ def edge_warnings(market: Market, witnesses: Sequence[dict[str, Any]]) -> list[s
         seat = player_of(market.seats, witness_party(witness))
         region = Region.of(seat)
         lie, truth = (
-            region.shares(np.array(witness[key])) for key in ("report", "truthful_report")
+            region.shares(np.array(each)) for each in (witness.report, witness.truthful_report)
         )
         is_moved = np.abs(lie - truth) > 0.005
-        if witness.get("party"):  # nor is the highest ask, by which a seller in a party stays out
+        if witness.party:  # nor is the highest ask, by which a seller in a party stays out
             is_moved &= np.repeat(
                 [not each.utility.is_seller for each in seat.places], seat.places[0].rank
             )
         ends = {"high": lie > 0.998, "low": (lie < 0.002) & (seat.accepted_reports.low != 0)}
         for key in (key for key, is_at_end in ends.items() if (is_at_end & is_moved).any()):
             return [
-                f"Warning: a best lie of bidder {witness['bidder']} sits on the edge of the range "
+                f"Warning: a best lie of bidder {witness.bidder} sits on the edge of the range "
                 f"of bids, which is {_range(seat.places[0].accepted_reports)}. If the mechanism "
                 f"accepts more, set bids.{key}: regret may then be higher."
             ]

@@ -27,7 +27,8 @@ from rlamech.experiments.auditing.judging.judge import (
 from rlamech.experiments.auditing.judging.play import PlayTask, has_full_information
 from rlamech.experiments.auditing.judging.splitting import split_measurement
 from rlamech.experiments.auditing.judging.stakes import stake_caps
-from rlamech.experiments.auditing.judging.statistics import RISK, Interval, Tally
+from rlamech.experiments.auditing.judging.statistics import RISK, Tally
+from rlamech.experiments.results.figures import Interval
 from rlamech.io.records import are_storable
 
 

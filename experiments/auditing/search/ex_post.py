@@ -38,6 +38,7 @@ from rlamech.experiments.auditing.judging.inference import Inference
 from rlamech.experiments.auditing.judging.judge import Findings, LieTask, on_rung
 from rlamech.experiments.auditing.judging.splitting import Batches
 from rlamech.experiments.auditing.judging.statistics import Tally
+from rlamech.experiments.results.figures import LearnerRow
 from rlamech.experiments.running.work import KeyedTask, Rounds, Simulation
 
 _PROBED = 512  # profiles, for the luck of the mechanism
@@ -94,17 +95,17 @@ class ProfileSearch:
             for i, count in enumerate(counts)
         ]
 
-    def summary(self) -> list[dict[str, Any]]:
+    def summary(self) -> list[LearnerRow]:
         return [
-            {
-                "bidder": self.side.party.behind[0],
-                "party": self.side.party.stored,
-                "name": self.name,
-                "auctions": self._searched,
-                "gain": self._gain,
-                "chosen": self._gain > self.inference.rounding,
-                "curve": [],
-            }
+            LearnerRow(
+                bidder=self.side.party.behind[0],
+                party=self.side.party.stored,
+                name=self.name,
+                auctions=self._searched,
+                gain=self._gain,
+                chosen=self._gain > self.inference.rounding,
+                curve=[],
+            )
         ]
 
 

@@ -14,6 +14,7 @@ from rlamech.experiments.auditing.budget import Plan
 from rlamech.experiments.auditing.judging.judge import LieTask, TypeByTypeTask, total
 from rlamech.experiments.auditing.judging.splitting import Batches
 from rlamech.experiments.auditing.search.party_search import EXAMPLE_RISK, PartySearch
+from rlamech.experiments.results.figures import RegretPoint, Witness
 from rlamech.experiments.running.work import Task
 
 _TYPES = 512
@@ -71,11 +72,11 @@ class Examples:
     def auctions(self) -> int:
         return sum(int(task.cost) for task in self.tasks())
 
-    def curve(self, results: dict[str, Any]) -> list[dict[str, float]]:
+    def curve(self, results: dict[str, Any]) -> list[RegretPoint]:
         is_proved = self._curve and self.search.mean.lower > 0
         return regret_curve(results[self._curve[0].name]) if is_proved else []
 
-    def witnesses(self, results: dict[str, Any]) -> list[dict[str, Any]]:
+    def witnesses(self, results: dict[str, Any]) -> list[Witness]:
         search, found = self.search, []
         for case, tasks in self._examples:
             findings = total(results, tasks)
@@ -86,7 +87,7 @@ class Examples:
         return found
 
 
-def regret_curve(halves: Floats) -> list[dict[str, float]]:
+def regret_curve(halves: Floats) -> list[RegretPoint]:
     """The gain η that a share μ of types exceeds, from two independent means for each type.
 
     Types are ranked by one mean and scored by the other, so noise alone makes no regret.
@@ -96,4 +97,4 @@ def regret_curve(halves: Floats) -> list[dict[str, float]]:
     )
     falling = np.maximum(isotonic_regression(ranked, increasing=False).x, 0.0)
     shares = [share for share in _SHARES if share * len(falling) >= 2]
-    return [{"mu": share, "eta": float(falling[int(share * len(falling))])} for share in shares]
+    return [RegretPoint(share, float(falling[int(share * len(falling))])) for share in shares]

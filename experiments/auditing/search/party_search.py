@@ -16,11 +16,12 @@ from rlamech.deviations.side import Side
 from rlamech.experiments.auditing.budget import SeatBudget
 from rlamech.experiments.auditing.judging.inference import Inference
 from rlamech.experiments.auditing.judging.judge import Findings, LieTask, gain_of, total
-from rlamech.experiments.auditing.judging.statistics import RISK, Interval
+from rlamech.experiments.auditing.judging.statistics import RISK
 from rlamech.experiments.auditing.search.ex_post import ProfileSearch
 from rlamech.experiments.auditing.search.portfolio import Portfolio
 from rlamech.experiments.auditing.search.tasks import BorrowTask, WorstCaseTask
 from rlamech.experiments.auditing.search.witnesses import witness_of
+from rlamech.experiments.results.figures import Interval, LearnerRow, Loser, Witness
 from rlamech.experiments.results.summary import BORROWED
 from rlamech.experiments.running.work import Rounds, Task
 
@@ -140,7 +141,7 @@ class PartySearch:
         lower = max(self.worst_gain.lower, self.mean.lower)
         is_short = self.mean.lower > 0 and self.worst_gain.estimate < self.mean.estimate
         self.max = Interval((self.mean if is_short else self.worst_gain).estimate, lower, None)
-        self.auctions = sum(row["auctions"] for row in self.learner_rows()) + self.worst.auctions
+        self.auctions = sum(row.auctions for row in self.learner_rows()) + self.worst.auctions
         self.auctions += self.mean_findings.auctions + self.max_findings.auctions
 
     def raise_max_to(self, gain: Interval) -> None:
@@ -148,28 +149,29 @@ class PartySearch:
         estimate = gain.estimate if gain.lower > self.max.estimate else self.max.estimate
         self.max = Interval(estimate, max(self.max.lower, gain.lower), None)
 
-    def learner_rows(self) -> list[dict[str, Any]]:
+    def learner_rows(self) -> list[LearnerRow]:
         """Their `auctions` add up to all that the search for the mean has used."""
         rows = self._for_mean.summary()
         if self.learner != BORROWED:
             return rows
-        own = {"name": BORROWED, "auctions": 0, "gain": self.selection_gain, "curve": []}
-        return [*(row | {"chosen": False} for row in rows), rows[0] | own | {"chosen": True}]
+        rows = [replace(row, chosen=False) for row in rows]
+        borrowed = replace(rows[0], name=BORROWED, auctions=0, gain=self.selection_gain, curve=[])
+        return [*rows, replace(borrowed, chosen=True)]
 
-    def worst_witness(self) -> dict[str, Any]:
+    def worst_witness(self) -> Witness:
         return self.witness(self.worst, "worst", self.worst_gain, self.max_findings)
 
-    def witness(self, case: Case, kind: str, gain: Interval, findings: Findings) -> dict[str, Any]:
+    def witness(self, case: Case, kind: str, gain: Interval, findings: Findings) -> Witness:
         """It names the members of a ring who plainly lose by the lie."""
         losers = None
         if len(members := self.party.members) > 1:
             tallies = {member: findings.tallies[gain_of(member)] for member in members}
             losers = [
-                {"bidder": member, "gain": tally.mean}
+                Loser(member, tally.mean)
                 for member, tally in tallies.items()
                 if tally.mean < -4 * tally.standard_error - self.inference.rounding
             ]
-        return witness_of(self.side, case, kind, gain) | {"losers": losers}
+        return replace(witness_of(self.side, case, kind, gain), losers=losers)
 
     def key_for(self, purpose: str) -> Key:
         return (*self.key, purpose, self.party.label)

@@ -23,6 +23,7 @@ from rlamech.deviations.party import Party
 from rlamech.deviations.side import Side
 from rlamech.experiments.auditing.budget import SeatBudget
 from rlamech.experiments.auditing.search.tasks import Attempt, LearnTask, ScoreTask
+from rlamech.experiments.results.figures import LearnerRow, LearningPoint
 from rlamech.experiments.running.work import Rounds
 
 _FINALISTS = 2
@@ -41,7 +42,7 @@ class _Record:
     scored_in: int = 0  # the last round in which `gain` was measured
     merger: Strategy | None = None  # of the lies of that round, which has not been scored yet
     auctions: int = 0
-    curve: list[dict[str, float]] = field(default_factory=list)
+    curve: list[LearningPoint] = field(default_factory=list)
     credit: float = 0.0  # the tasks that it is owed
 
     @property
@@ -53,7 +54,7 @@ class _Record:
         self.lie, self.gain, self.scored_in = best.strategy, best.gain, round_number
         self.merger = merged_lie(self.learner, [attempt.strategy for attempt in attempts])
         self.curve += [
-            {"auctions": self.auctions + int(used) * len(attempts), "gain": gain}
+            LearningPoint(self.auctions + int(used) * len(attempts), gain)
             for used, gain in best.curve.tolist()
         ]
         self.auctions += sum(attempt.auctions for attempt in attempts)
@@ -108,19 +109,19 @@ class Portfolio:
             (best.learner.name, best.lie, best.gain) if best.gain > 0 else (None, Truthful(), 0.0)
         )
 
-    def summary(self) -> list[dict[str, Any]]:
+    def summary(self) -> list[LearnerRow]:
         """A learner whose lie loses is left with the truth, which gains 0."""
         best = self._ranking()[0]
         return [
-            {
-                "bidder": self.party.behind[0],
-                "party": self.party.stored,
-                "name": record.learner.name,
-                "auctions": record.auctions,
-                "gain": max(record.gain, 0.0),
-                "chosen": record is best and record.gain > 0,
-                "curve": record.curve,
-            }
+            LearnerRow(
+                bidder=self.party.behind[0],
+                party=self.party.stored,
+                name=record.learner.name,
+                auctions=record.auctions,
+                gain=max(record.gain, 0.0),
+                chosen=record is best and record.gain > 0,
+                curve=record.curve,
+            )
             for record in self._records
         ]
 

@@ -30,54 +30,58 @@ from rlamech.deviations.party import Party
 from rlamech.deviations.profiles import Profiles
 from rlamech.deviations.side import Side
 from rlamech.deviations.view import GameView
-from rlamech.experiments.auditing.judging.statistics import Interval
 from rlamech.experiments.auditing.search.advice import advice, advice_by_turn, answers_given
+from rlamech.experiments.results.figures import (
+    Interval,
+    ProfileOutcome,
+    Rival,
+    Witness,
+    WitnessProfile,
+    WitnessRegion,
+)
 from rlamech.io.records import are_storable, from_plain, to_plain
 
 WITNESS_KINDS = ("simplest", "worst", "example")  # in the order of a result
 _MAX_LISTED_ENTRIES = 4_096
 
 
-def witness_of(side: Side, case: Case, kind: str, gain: Interval) -> dict[str, Any]:
+def witness_of(side: Side, case: Case, kind: str, gain: Interval) -> Witness:
     """Where questions are random or adaptive, `answers` are those of one auction.
 
     With a `region`, the gain is the mean over those signals, of which the type is an example.
     """
-    lie, region, profiles = case.deviation.strategy, case.deviation.region, case.deviation.profiles
+    region, profiles = case.deviation.region, case.deviation.profiles
     known = None if profiles is None else known_profiles(side, profiles)
     told = (_as_report if REPORTS.is_met(side) else _as_answers)(side, case, known)
     is_average = region is not None or (known is not None and case.outcomes is None)
-    text = f"{told['text']} and gain {gain.estimate:.3g}{' on average' if is_average else ''}."
-    witness = told | {
-        "bidder": side.party.behind[0],
-        "party": side.party.stored,
-        "kind": kind,
-        "text": text,
-        "gain": gain.estimate,
-        "gain_lower": gain.lower,
-        "region": None,
-        "profile": None,
-    }
-    if region is not None:
-        witness["region"] = {
-            "low": region.low.tolist(),
-            "high": region.high.tolist(),
-            "chance": region.chance,
-            "scales": lie.scales.tolist() if isinstance(lie, Rescale) else [],
-            "shifts": lie.shifts.tolist() if isinstance(lie, Rescale) else [],
-        }
-    if known and profiles:
-        names = ("truthful_payment", "truthful_utility", "payment", "utility")
-        witness["profile"] = {
-            "codes": [own[0].tolist() for own in profiles.type_params],
-            "questions": [own[0].tolist() for own in profiles.questions],
-            "answers": [None if own is None else own[0].tolist() for own in profiles.answers],
-            "rivals": [{"bidder": i, "report": own[0].tolist()} for i, own in known.rivals.items()],
-            "outcome": None
-            if case.outcomes is None
-            else dict(zip(names, case.outcomes.tolist(), strict=True)),
-        }
-    return witness
+    text = f"{told.pop('text')} and gain {gain.estimate:.3g}{' on average' if is_average else ''}."
+    return Witness(
+        bidder=side.party.behind[0],
+        party=side.party.stored,
+        kind=kind,
+        text=text,
+        gain=gain.estimate,
+        gain_lower=gain.lower,
+        region=None if region is None else _region(region, case.deviation.strategy),
+        profile=None if known is None else _profile(known, case.outcomes),
+        **told,
+    )
+
+
+def _region(region: SignalRegion, lie: Strategy) -> WitnessRegion:
+    line = (lie.scales.tolist(), lie.shifts.tolist()) if isinstance(lie, Rescale) else ([], [])
+    return WitnessRegion(region.low.tolist(), region.high.tolist(), region.chance, *line)
+
+
+def _profile(known: Known, outcomes: Floats | None) -> WitnessProfile:
+    profiles = known.profiles
+    return WitnessProfile(
+        codes=[own[0].tolist() for own in profiles.type_params],
+        questions=[own[0].tolist() for own in profiles.questions],
+        answers=[None if own is None else own[0].tolist() for own in profiles.answers],
+        rivals=[Rival(index, own[0].tolist()) for index, own in known.rivals.items()],
+        outcome=None if outcomes is None else ProfileOutcome(*outcomes.tolist()),
+    )
 
 
 def _as_report(side: Side, case: Case, known: Known | None) -> dict[str, Any]:
@@ -140,45 +144,45 @@ def _as_answers(side: Side, case: Case, known: Known | None) -> dict[str, Any]:
     }
 
 
-def witness_party(witness: dict[str, Any]) -> Party:
-    return Party(tuple(witness.get("party") or [witness["bidder"]]))
+def witness_party(witness: Witness) -> Party:
+    return Party(tuple(witness.party or [witness.bidder]))
 
 
-def witness_deviation(market: Market, witness: dict[str, Any]) -> Deviation | None:
+def witness_deviation(market: Market, witness: Witness) -> Deviation | None:
     """Return a stored witness as a lie to judge again. None if this market has no such type."""
     party = Party(tuple(map(market.require_seat, witness_party(witness).behind)))
-    side, region = Side.of(market, party, {}), witness.get("region")
-    if witness.get("rule"):
+    side, region = Side.of(market, party, {}), witness.region
+    if witness.rule:
         lie = _stored_rule(side, witness)
     else:
         require(side, "this witness", REPORTS)
         lie = _stored_report(side, witness)
     if lie is None:
         return None
-    if profile := witness.get("profile"):
+    if profile := witness.profile:
         profiles = _stored_profile(side, profile)
         return Deviation(party, lie, profiles=profiles) if profiles else None
     if market.joint is not None:
-        if region is None or {len(region["low"]), len(region["high"])} != {side.seat.rank}:
+        if region is None or {len(region.low), len(region.high)} != {side.seat.rank}:
             return None
-        ends = np.array([region["low"], region["high"]])
+        ends = np.array([region.low, region.high])
         return Deviation(
-            party, lie, region=SignalRegion(party.behind, ends[0], ends[1], region["chance"])
+            party, lie, region=SignalRegion(party.behind, ends[0], ends[1], region.chance)
         )
-    type_params = finite_array([witness["code"]], "the witness's code", 2)
+    type_params = finite_array([witness.code], "the witness's code", 2)
     return Deviation(party, lie, type_params) if side.seat.distribution.holds(type_params) else None
 
 
-def _stored_report(side: Side, witness: dict[str, Any]) -> Strategy | None:
-    report = finite_array(witness["report"], "the witness's report", 1)
-    if side.market.joint is None or not (region := witness.get("region")):
+def _stored_report(side: Side, witness: Witness) -> Strategy | None:
+    report = finite_array(witness.report, "the witness's report", 1)
+    if side.market.joint is None or not (region := witness.region):
         return Imitate(report) if len(report) == side.seat.rank else None
-    scales, shifts = np.array(region["scales"]), np.array(region["shifts"])
+    scales, shifts = np.array(region.scales), np.array(region.shifts)
     return Rescale(scales, shifts) if len(scales) == len(shifts) == side.seat.rank else None
 
 
-def _stored_rule(side: Side, witness: dict[str, Any]) -> Strategy | None:
-    stored = witness["rule"]
+def _stored_rule(side: Side, witness: Witness) -> Strategy | None:
+    stored = witness.rule or {}
     if "strategy" in stored:
         lie = from_plain(stored["strategy"])
         if isinstance(lie, ChangeEach) and lie.changes.shape != (1, point_size(side)):
@@ -186,7 +190,7 @@ def _stored_rule(side: Side, witness: dict[str, Any]) -> Strategy | None:
         return lie
     if stored.get("kind") not in ("tilt", "aim"):
         raise InputError("this witness is a strategy of your own class, which is not stored")
-    weights = finite_array(witness["report"], "the witness's report", 1)
+    weights = finite_array(witness.report, "the witness's report", 1)
     if stored["kind"] == "tilt":
         return Tilt(weights) if BUNDLES.is_met(side) and len(weights) == len(TILTS) else None
     means, deviations, forecasts = (
@@ -200,12 +204,12 @@ def _stored_rule(side: Side, witness: dict[str, Any]) -> Strategy | None:
     return Aim(weights, means, deviations, forecasts) if fits else None
 
 
-def _stored_profile(side: Side, profile: dict[str, Any]) -> Profiles | None:
+def _stored_profile(side: Side, profile: WitnessProfile) -> Profiles | None:
     """Its questions stand where this market could have asked them. Otherwise it asks its own.
 
     The rivals' answers stand with their questions.
     """
-    codes = [finite_array([own], "the witness's codes", 2) for own in profile["codes"]]
+    codes = [finite_array([own], "the witness's codes", 2) for own in profile.codes]
     seats, questions = side.real.seats, Profiles.draw(side, 1, stream(0, "witness")).questions
     if len(codes) != len(seats) or not all(
         seat.distribution.holds(own) for seat, own in zip(seats, codes, strict=True)
@@ -216,10 +220,10 @@ def _stored_profile(side: Side, profile: dict[str, Any]) -> Profiles | None:
         fits = len(stored) == drawn.shape[1] and all(0 <= row < seat.entries for row in stored)
         return np.array([stored], dtype=np.int64) if fits and seat.protocol.uniform_count else drawn
 
-    stored: list[list[int]] = [*profile["questions"], *[[]] * len(questions)]
+    stored: list[list[int]] = [*profile.questions, *[[]] * len(questions)]
     questions = list(map(asked, side.market.seats, questions, stored))
     answers: list[Floats | None] = [None] * len(seats)
-    for index, given in enumerate((profile.get("answers") or [])[: len(seats)]):
+    for index, given in enumerate(profile.answers[: len(seats)]):
         is_same = questions[index][0].tolist() == stored[index]
         if given and is_same and len(given) == seats[index].protocol.queries:
             answers[index] = np.array([given], dtype=np.float64)

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from rlamech import RunError
-from rlamech.experiments.auditing.judging.statistics import Interval
 from rlamech.experiments.claims.claim import (
     QUANTILE_RISK,
     Claim,
@@ -10,6 +9,7 @@ from rlamech.experiments.claims.claim import (
     sampled_quantile,
     worst_of,
 )
+from rlamech.experiments.results.figures import Interval
 
 
 def claim(bound, lower, upper):
