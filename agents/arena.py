@@ -8,12 +8,12 @@ of these draws is used to judge what she finds.
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Protocol
 
 import numpy as np
 
-from rlamech.agents.search.region import Region
+from rlamech.agents.region import Region
 from rlamech.core.arrays import Floats
 from rlamech.core.joint import SignalRegion
 from rlamech.core.market import Market
@@ -79,7 +79,7 @@ class Arena:
         budget: int,
         rng: np.random.Generator,
     ) -> None:
-        self._meter = Meter(budget)
+        self.budget, self._meter = budget, Meter(budget)
         self.side = replace(Side.of(market, seat, strategies), meter=self._meter)
         self.market, self.seat, self.rng = self.side.market, self.side.seat, rng
         self.curve: list[tuple[int, float]] = []
@@ -149,6 +149,9 @@ class Arena:
         """
         return BidderView.draw(self.side, count, self.rng, spread=spread)
 
+    def another(self, budget: int, rng: np.random.Generator) -> "Arena":
+        return Arena(self.side.real, self.side.party, self.side.strategies, budget, rng)
+
     @contextmanager
     def keeping(self, auctions: int) -> Iterator[None]:
         """Put so many auctions aside until the block ends."""
@@ -162,6 +165,18 @@ class Arena:
             count = 1 << (min(draws, self.market.batch_size, 4_096).bit_length() - 1)
             yield self.view(count)
             draws = draws - count if draws - count >= count / 4 else 0
+
+    def mean_report_gains(
+        self, draws: int, count: int, lies: Callable[[Situation, slice], Floats]
+    ) -> Floats:
+        """Return the means of `report_gains` over so many fresh `draws`."""
+        totals = np.zeros(count)
+        for view in map(self.view, self.market.batches(draws)):
+            situation = view.situation()
+            totals += self.report_gains(view, situation, count, partial(lies, situation)).sum(
+                axis=1
+            )
+        return totals / draws
 
     def report_gains(
         self, view: BidderView, situation: Situation, count: int, lies: Callable[[slice], Floats]

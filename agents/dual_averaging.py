@@ -14,7 +14,7 @@ from itertools import product
 import numpy as np
 import scipy
 
-from rlamech.agents.search.region import Region
+from rlamech.agents.region import Region
 from rlamech.core.arrays import Floats
 from rlamech.core.market import Market, split
 from rlamech.core.randomness import draw_seed, spread_uniforms

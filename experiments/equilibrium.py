@@ -15,7 +15,7 @@ from rlamech.core.market import Market
 from rlamech.core.randomness import require_seed, stream
 from rlamech.core.seat import Seat, Strategy
 from rlamech.experiments.auditing.audit import audit
-from rlamech.experiments.auditing.search.tasks import thinned
+from rlamech.experiments.auditing.search.portfolio import thinned
 from rlamech.experiments.results.result import AuditResult
 from rlamech.experiments.training import as_policy, training_budget
 from rlamech.scenario.description import Scenario, as_scenario, assemble

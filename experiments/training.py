@@ -114,9 +114,7 @@ def train(
         )
         half = (judge.budget - judging) // 2
         shares = SeatBudget(1.0, half, half, 0, judging, 0, pieces)
-        portfolio = Portfolio(
-            market, key, party, [student], judge.watched.strategies, shares, is_training=True
-        )
+        portfolio = Portfolio(judge.watched.side(party), key, [student], shares, is_training=True)
         for tasks in portfolio.rounds(judge.watched.results):
             judge.watched.run("Training", tasks)
         _, strategy, _ = portfolio.choice()

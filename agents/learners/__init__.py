@@ -25,8 +25,8 @@ BUILT_IN_LEARNERS = {
     "cma": "evolution:AffineEvolution",
     "gradient": "gradient:PolicyGradient",
     "fixed": "fixed:FixedLies",
-    "tilt": "tilt:TiltSearch",
-    "aim": "aim:AimSearch",
+    "tilt": "rules:TiltSearch",
+    "aim": "rules:AimSearch",
     "ppo": "stable_baselines:Ppo",
     "sac": "stable_baselines:Sac",
 }

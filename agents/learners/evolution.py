@@ -78,13 +78,6 @@ class AffineEvolution:
         return AffineLie(lie.mean, lie.deviation, np.mean(means[-1 - len(means) // 5 :], axis=0))
 
     def _score(self, arena: Arena, lie: AffineLie, candidates: Floats, draws: int) -> Floats:
-        totals = np.zeros(len(candidates))
-        for count in arena.market.batches(draws):
-            view = arena.view(count)
-            situation = view.situation()
-
-            def lies(part: slice, situation: Situation = situation) -> Floats:
-                return lie.reports(situation, candidates[part])
-
-            totals += arena.report_gains(view, situation, len(candidates), lies).sum(axis=1)
-        return totals / draws
+        return arena.mean_report_gains(
+            draws, len(candidates), lambda situation, part: lie.reports(situation, candidates[part])
+        )

@@ -145,13 +145,8 @@ def _near(scheme: Scheme, arena: Arena, count: int) -> list[Scheme]:
 def _gains(arena: Arena, schemes: Sequence[Scheme], draws: int) -> Floats:
     if not REPORTS.is_met(arena.side):
         return arena.gains(schemes, draws)
-    totals = np.zeros(len(schemes))
-    for count in arena.market.batches(draws):
-        view = arena.view(count)
-        situation = view.situation()
 
-        def lies(part: slice, situation: Situation = situation) -> Floats:
-            return np.array([scheme.reports(situation) for scheme in schemes[part]])
+    def lies(situation: Situation, part: slice) -> Floats:
+        return np.array([scheme.reports(situation) for scheme in schemes[part]])
 
-        totals += arena.report_gains(view, situation, len(schemes), lies).sum(axis=1)
-    return totals / draws
+    return arena.mean_report_gains(draws, len(schemes), lies)

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rlamech.agents.arena import Arena
+from rlamech.agents.bidder import Case
 from rlamech.core.arrays import Floats
 from rlamech.core.seat import Situation, Strategy
 from rlamech.deviations.bidder_view import BidderView
@@ -34,6 +35,19 @@ class BorrowedLie:
         pays = _features(situation) @ self.weights > 0
         borrowed = situation.imitate(self.scales * situation.report + self.shifts)
         return np.where(pays[:, None], borrowed, self.otherwise.answers(situation))
+
+
+def borrowed_lie(arena: Arena, worst: Case, usual: Strategy) -> tuple[Strategy, float, int]:
+    """Return the worst case's lie as a strategy for all types, its gain, and the auctions used.
+
+    The gain is 0 unless it clearly beats `usual`.
+    """
+    lie = worst.deviation.strategy
+    if worst.point is not None:  # or else her lie is one that any type can tell as it is
+        with arena.keeping(arena.budget - int(0.8 * arena.budget)):
+            truth = arena.situation_of(worst.example).report[0]
+            lie = borrow(arena, truth, worst.point, usual) or lie
+    return lie, clear_gain(arena, lie, usual) or 0.0, arena.spent
 
 
 def borrow(arena: Arena, truth: Floats, lie: Floats, usual: Strategy) -> Strategy | None:

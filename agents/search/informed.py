@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from rlamech.agents.search.region import Region
+from rlamech.agents.region import Region
 from rlamech.core.arrays import Bools, Floats, Ints
 from rlamech.core.utility import Settlement
 from rlamech.deviations.false_names import staying_out

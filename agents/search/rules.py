@@ -10,15 +10,19 @@ import numpy as np
 
 from rlamech.agents.arena import Arena
 from rlamech.agents.search.racing import race
-from rlamech.agents.strategies.aims import Aim
+from rlamech.agents.strategies.aims import AIM_WEIGHTS, Aim, price_clues
 from rlamech.agents.strategies.fixed import Truthful
 from rlamech.agents.strategies.tilts import Tilt
 from rlamech.core.arrays import Floats
-from rlamech.core.seat import Strategy
+from rlamech.core.seat import Strategy, turns_so_far
+from rlamech.deviations.view import GameView
+from rlamech.games.item_rounds import ItemState
 
 Rule = Tilt | Aim
 _LEGS = 4
 _LEAST_DRAWS = 4
+_MOST_CELLS = 2**19  # of prices, that the forecasts are fitted to
+_LEAST_SPREAD = 0.25  # of a price, as a share of the spread of values: a reserve has none
 
 
 def best_rule(arena: Arena, runners: Sequence[Rule], origin: Floats | float = 0.0) -> Strategy:
@@ -50,3 +54,26 @@ def offspring(leaders: Sequence[Rule], origin: Floats | float = 0.0) -> list[Rul
     first, *others = (lie.weights - origin for lie in leaders)
     changes = (2 * first, first / 2, *(first + other for other in others))
     return [replace(leaders[0], weights=origin + change) for change in changes]
+
+
+def plain_aim(arena: Arena) -> Aim:
+    """With forecasts of prices that are fitted to auctions in which she does not deviate."""
+    count = max(min(arena.remaining // 10, _MOST_CELLS // arena.seat.entries), 1)
+    state, (party, *_) = GameView.draw(arena.side, count, arena.rng).play()
+    assert isinstance(state, ItemState)
+    assert party.answered is not None
+    prices, last = state.prices(arena.side.places[0]), arena.seat.by_place(party.answered)[0]
+    least = _LEAST_SPREAD * (last.types.dense.std() or 1.0)
+    means, deviations = prices.mean(axis=0), np.maximum(prices.std(axis=0), least)
+    surprises, forecasts = (prices - means) / deviations, []
+    for turn in turns_so_far(last):
+        clues, is_asked = price_clues(turn, means, deviations)
+        forecasts.append([_fitted(clues[part], surprises[part]) for part in (~is_asked, is_asked)])
+    return Aim(np.zeros(AIM_WEIGHTS), means, deviations, np.array(forecasts))
+
+
+def _fitted(clues: Floats, surprises: Floats) -> Floats:
+    """Slopes by ridge regression, and the deviation that they leave."""
+    slopes = np.linalg.solve(clues.T @ clues + np.eye(clues.shape[1]), clues.T @ surprises)
+    misses = surprises - clues @ slopes
+    return np.append(slopes, max(np.sqrt((misses @ misses + 1) / (len(misses) + 1)), 0.5))

@@ -10,6 +10,7 @@ hands lists of tasks to `run`. A task's draws come from its name, so it may run 
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from time import monotonic
 
@@ -137,7 +138,7 @@ def measure(setup: Setup, plan: Plan, run_stage: RunStage) -> Figures:
     """Run one audit: check, search, judge, bound and report."""
     run, seating = _check(setup, plan, run_stage)
     choice, searches = _choose_liars(setup, plan, run, seating)
-    bounds = seat_bounds(run.inference, setup.seed, plan, run.strategies)
+    bounds = seat_bounds(run.inference, setup.seed, plan.bounds, run.strategies)
     extras = ExtraTasks(setup, plan, run, searches)
     _search(run, searches, bounds, extras)
     _judge_mean(run, searches, bounds, extras)
@@ -165,7 +166,8 @@ def _choose_liars(
         return PartySearch(run.inference, key, candidate, budget, learners, run.strategies)
 
     choice = choose_parties(run, seating.groups, plan, search_for)
-    budgets = plan.after(choice.auctions).seat_budgets([each.group for each in choice.candidates])
+    plan = replace(plan, choosing=choice.auctions)
+    budgets = plan.seat_budgets([each.group for each in choice.candidates])
     return choice, list(map(search_for, choice.candidates, budgets))
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass, field, replace
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
@@ -14,9 +14,10 @@ from rlamech.deviations.known import point_size
 from rlamech.deviations.side import Side
 from rlamech.deviations.threat import Threat
 from rlamech.experiments.auditing.bounds.ceiling import has_ceiling
-from rlamech.experiments.auditing.bounds.covers import Cover, choose_cover
+from rlamech.experiments.auditing.bounds.covers import choose_cover
 from rlamech.experiments.auditing.bounds.enumeration import enumeration_cost
 from rlamech.experiments.auditing.bounds.monotone import monotone_grid_size
+from rlamech.experiments.auditing.bounds.seat_bound import BoundPlan
 from rlamech.experiments.auditing.checks import memory
 
 LEAST_PER_SEAT = 1_000
@@ -122,16 +123,18 @@ class Plan:
     total: int
     groups: list[list[int]]  # of seats that are known to be alike
     crowds: list[list[int]]  # of seats that may be, and are too many to search one by one
-    covers: dict[int, Cover]
-    bound: int  # for each group
+    bounds: BoundPlan
     checks: CheckBudget
-    searching: int  # for all seats together, as is the rest
-    judging: int
+    judging: int  # all that the checks and bounds leave, for all seats together
     # Of `searching`, for two rounds and the worst case; and of `judging`, for the mean and max.
     shares: tuple[float, ...] = _USUAL_SHARES
-    grids: dict[int, int] = field(default_factory=dict)  # bids on each axis, for a monotone rule
     pieces: float = 1.0  # into which each search is cut
     may_borrow: bool = True  # not if the user has chosen other learners
+    choosing: int = 0  # auctions that the searches have given up, to choose among rings
+
+    @property
+    def searching(self) -> int:
+        return self.judging - math.ceil(self.choosing / sum(self.shares[:3]))
 
     @property
     def play(self) -> int:
@@ -144,10 +147,6 @@ class Plan:
     @property
     def examples(self) -> int:
         return int(0.02 * self.judging)
-
-    def after(self, auctions: int) -> "Plan":
-        """What is left once so many have been taken from the searches."""
-        return replace(self, searching=self.searching - math.ceil(auctions / sum(self.shares[:3])))
 
     def seat_budgets(self, groups: Sequence[Sequence[int]]) -> list[SeatBudget]:
         """Equal shares would leave each of many seats too little to prove anything. But so many
@@ -197,9 +196,8 @@ def plan_budget(
     pieces = search_pieces(left / (usual * len(seats)))
     shares = _JOINT_SHARES if market.joint else _independent_shares(each - bound)
     shares = _EX_POST_SHARES if threat.is_ex_post else shares
-    return Plan(
-        budget, groups, crowds, affordable, bound, checks, left, left, shares, grids, pieces
-    )
+    bounds = BoundPlan(groups, bound, checks.smoothness // len(groups), affordable, grids)
+    return Plan(budget, groups, crowds, bounds, checks, left, shares, pieces)
 
 
 def _independent_shares(auctions: int) -> tuple[float, ...]:

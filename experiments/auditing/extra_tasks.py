@@ -4,9 +4,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from rlamech.experiments.auditing.budget import Plan, seat_groups
-from rlamech.experiments.auditing.checks import bid_range
-from rlamech.experiments.auditing.checks.idle_seat import IdleSeatTask
-from rlamech.experiments.auditing.checks.value_range import SurveyTask, needs_survey
+from rlamech.experiments.auditing.checks.bid_range import (
+    LEAST_PROBE,
+    beyond_warnings,
+    clipping_warnings,
+    high_value_warnings,
+    lies_beyond,
+)
+from rlamech.experiments.auditing.checks.idle_seat import idle_seat_warnings
+from rlamech.experiments.auditing.checks.value_range import needs_survey, survey_values
+from rlamech.experiments.auditing.job import job
 from rlamech.experiments.auditing.run import Setup
 from rlamech.experiments.auditing.search.party_search import PartySearch
 from rlamech.experiments.auditing.seating import symmetry_on_lies
@@ -28,23 +35,27 @@ class ExtraTasks:
         truthful, strategic = (plan.play // 2, plan.play // 2) if plays else (plan.play, 0)
         self.truthful = run.inference.play_tasks((seed, "truthful"), truthful, {})
         self.strategic = run.inference.play_tasks((seed, "strategic"), strategic, plays)
-        self.survey = [SurveyTask((seed, "survey"), plan.total)] if needs_survey(market) else []
+        side = run.side()
+        survey = job(side, (seed, "survey"), 0, survey_values, plan.total)
+        self.survey = [survey] if needs_survey(market) else []
 
         self.cautions: list[Task] = []  # each returns a list of warnings
         seats = [group[0] for group in seat_groups(market, plays)]
         if (plays or market.states_bids) and market.game.has_reports:
-            self.cautions.append(bid_range.ClippingTask(seats, plays))
+            self.cautions.append(job(side, (0, "clipping"), 0, clipping_warnings, seats))
         if market.seats[0].distribution.is_sampled:
-            self.cautions.append(bid_range.HighValueTask(seats))
+            self.cautions.append(job(side, (0, "high values"), 0, high_value_warnings, seats))
         if plan.checks.idle_seat:
-            self.cautions.append(IdleSeatTask((seed, "idle"), plan.checks.idle_seat, plays))
+            self.cautions.append(
+                job(side, (seed, "idle"), plan.checks.idle_seat, idle_seat_warnings)
+            )
 
         self.beyond: list[Task] = []  # each tries lies beyond the range of bids
         if getattr(setup.assembly.keys.mechanism, "probe_beyond", False):
-            count = min(len(searches), _MOST_PROBED, plan.checks.beyond // bid_range.LEAST_PROBE)
+            count = min(len(searches), _MOST_PROBED, plan.checks.beyond // LEAST_PROBE)
             for search in sorted(searches, key=lambda each: -each.budget.weight)[:count]:
                 key, budget = (seed, "beyond", search.seat), plan.checks.beyond // count
-                self.beyond.append(bid_range.BeyondTask(key, search.seat, budget, plays))
+                self.beyond.append(job(run.side(search.seat), key, budget, lies_beyond))
 
     def symmetry_tasks(self, searches: Sequence[PartySearch]) -> Sequence[Task]:
         """Test a declared symmetry again, once the lies are frozen."""
@@ -65,7 +76,7 @@ class ExtraTasks:
         results = self._run.results
         outside = [lie for task in self.beyond for lie in results[task.name][0]]
         cautions = [warning for task in self.cautions for warning in results[task.name]]
-        return cautions + bid_range.beyond_warnings(outside, self._run.inference)
+        return cautions + beyond_warnings(outside, self._run.inference)
 
     @property
     def auctions(self) -> int:

@@ -10,13 +10,11 @@ import time
 from dataclasses import dataclass
 from numbers import Real
 
+from rlamech.agents.arena import Arena
 from rlamech.core.errors import InputError
 from rlamech.core.market import Market
-from rlamech.core.randomness import stream
-from rlamech.core.seat import Strategies
 from rlamech.experiments.auditing.budget import usual_budget
 from rlamech.experiments.auditing.checks.trial_bids import trial_bids
-from rlamech.experiments.running.work import Simulation
 from rlamech.mechanisms.custom import LEAST_BATCH
 
 _STEP = 16  # from one budget to the next
@@ -39,34 +37,26 @@ def require_seconds(seconds: float) -> float:
     return seconds
 
 
-@dataclass(frozen=True, eq=False)
-class TimingTask:
-    """The seconds that a user's mechanism takes for one auction.
+def seconds_per_auction(arena: Arena, most: int) -> float:
+    """Time a user's mechanism, on batches of up to `most` auctions.
 
     Batches grow until their time grows with them, since a call may have a cost of its own. If it
     never does, auctions count as free.
     """
+    market, rng = arena.market, arena.rng
 
-    most: int  # auctions in one batch
-    strategies: Strategies
+    def seconds(count: int, tries: int = 2) -> float:
+        """Time one call. A long one is tried again, since it may have compiled something."""
+        bids, start = trial_bids(arena.side, count, rng), time.perf_counter()
+        market.mechanism(bids, rng)
+        taken = time.perf_counter() - start
+        return min(taken, seconds(count, 1)) if tries > 1 and taken > _LONG_CALL else taken
 
-    name, cost = "timing", 0
-
-    def run(self, simulation: Simulation) -> float:
-        market, rng = simulation.market, stream(0, "timing")
-
-        def seconds(count: int, tries: int = 2) -> float:
-            """Time one call. A long one is tried again, since it may have compiled something."""
-            bids, start = trial_bids(market, 0, count, self.strategies, rng), time.perf_counter()
-            market.mechanism(bids, rng)
-            taken = time.perf_counter() - start
-            return min(taken, seconds(count, 1)) if tries > 1 and taken > _LONG_CALL else taken
-
-        count, before, taken = 8, seconds(2), seconds(8)
-        most = min(max(self.most, 32), market.batch_size)
-        while 4 * count <= most and taken < max(2.5 * before, _LONG_CALL):
-            count, before, taken = 4 * count, taken, seconds(4 * count)
-        return (taken - before) / (0.75 * count) if taken >= 2.5 * before else 0.0
+    count, before, taken = 8, seconds(2), seconds(8)
+    most = min(max(most, 32), market.batch_size)
+    while 4 * count <= most and taken < max(2.5 * before, _LONG_CALL):
+        count, before, taken = 4 * count, taken, seconds(4 * count)
+    return (taken - before) / (0.75 * count) if taken >= 2.5 * before else 0.0
 
 
 def batch_within(timeout: float, seconds_each: float) -> int:

@@ -11,14 +11,16 @@ from typing import Any
 
 from rlamech.agents.arena import Learner
 from rlamech.agents.learners import is_built_in
+from rlamech.deviations.side import Side
 from rlamech.deviations.threat import Threat
 from rlamech.experiments.auditing.budget import Plan, least_budget, plan_budget
-from rlamech.experiments.auditing.pacing import OutOfTime, Pace, TimingTask, batch_within
+from rlamech.experiments.auditing.identity import conduct_job, scenario_identity, work_folder
+from rlamech.experiments.auditing.job import job
+from rlamech.experiments.auditing.pacing import OutOfTime, Pace, batch_within, seconds_per_auction
 from rlamech.experiments.auditing.search.parties import default_learners
 from rlamech.experiments.auditing.watched import RunStage
 from rlamech.experiments.results.figures import Figures, as_data
 from rlamech.experiments.results.result import AuditResult, stored_strategies
-from rlamech.experiments.running.identity import ConductTask, scenario_identity, work_folder
 from rlamech.experiments.running.resuming import ResumableRunner
 from rlamech.experiments.running.work import Task
 from rlamech.experiments.terminal import duration
@@ -136,7 +138,8 @@ class AuditRun:
         keys, usual_batch = self.setup.assembly.keys.mechanism, self.setup.market.batch_size
         if not isinstance(keys, CustomMechanismKeys):
             return 0.0
-        task = TimingTask(budget // 200, self.setup.plays)
+        side = Side.of(self.setup.market, 0, self.setup.plays)
+        task = job(side, (0, "timing"), 0, seconds_per_auction, budget // 200)
         (seconds,) = self.runner.run("Timing the mechanism", [task]).values()
         is_too_slow = seconds * usual_batch > keys.timeout / 2
         if is_too_slow and keys.batched and keys.batch_size is None:
@@ -162,7 +165,8 @@ class AuditRun:
         is_in_file = not setup.assembly.keys.has_function_objects
         if not (setup.has_built_in_learners and is_in_file and are_storable(setup.plays.values())):
             return None
-        (conduct,) = self.runner.run("Looking for finished work", [ConductTask(budget)]).values()
+        task = conduct_job(setup.market, budget)
+        (conduct,) = self.runner.run("Looking for finished work", [task]).values()
         if (scenario := scenario_identity(setup.scenario, setup.assembly, conduct)) is None:
             return None
         names, plays = [each.name for each in setup.learners], stored_strategies(setup.plays)

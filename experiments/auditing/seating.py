@@ -1,10 +1,12 @@
 """Which seats share one search, since the mechanism is seen or declared to treat them alike."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from rlamech.experiments.auditing.budget import Plan
-from rlamech.experiments.auditing.checks.symmetry import LookAlikeTask, SeatingTask, SymmetryTask
+from rlamech.experiments.auditing.checks.symmetry import fares_alike, look_alikes, require_symmetry
+from rlamech.experiments.auditing.job import Job, job
 from rlamech.experiments.auditing.search.party_search import PartySearch
 from rlamech.experiments.auditing.watched import WatchedRun
 
@@ -27,7 +29,7 @@ def compare_seats(run: WatchedRun, seed: int, plan: Plan) -> Seating:
 
 def symmetry_on_lies(
     run: WatchedRun, seed: int, plan: Plan, searches: Sequence[PartySearch]
-) -> list[SymmetryTask]:
+) -> list[Job]:
     """A declared symmetry is tested again, with the best lies that were found in each group."""
     groups = _declared_groups(run, plan)
     each = plan.checks.symmetry_on_lies // max(len(groups), 1)
@@ -36,7 +38,7 @@ def symmetry_on_lies(
         lying = [one for one in searches if one.seat in group and one.worst.gain > 0]
         if lies := [lie for search in lying for lie in search.best_lies()]:
             key, stake = (seed, "seats", group[0], "lies"), run.inference.caps[-1]
-            tasks.append(SymmetryTask(key, group, each, run.strategies, stake, lies))
+            tasks.append(job(run.side(group[0]), key, each, require_symmetry, group, stake, lies))
     return tasks
 
 
@@ -52,10 +54,11 @@ def _declared_groups(run: WatchedRun, plan: Plan) -> list[list[int]]:
 def _for_one_bidder(run: WatchedRun, seed: int, plan: Plan) -> Seating:
     is_declared = run.inference.market.mechanism.is_anonymous
     compared = _declared_groups(run, plan) if is_declared else plan.crowds
-    kind, stake = SymmetryTask if is_declared else LookAlikeTask, run.inference.caps[-1]
+    test: Callable[..., Any] = require_symmetry if is_declared else look_alikes
+    stake = run.inference.caps[-1]
     each = plan.checks.symmetry // max(sum(map(len, compared)), 1)
     tasks = [
-        kind((seed, "seats", group[0]), group, each * len(group), run.strategies, stake)
+        job(run.side(group[0]), (seed, "seats", group[0]), each * len(group), test, group, stake)
         for group in compared
     ]
     run.run(_STAGE, tasks)
@@ -73,12 +76,14 @@ def _for_parties(run: WatchedRun, seed: int, plan: Plan, alone: Seating) -> Seat
     shared = [group for group in alone.groups if len(group) > 1]
     each = plan.checks.seating // max(len(shared), 1) // 2 * 2
     tasks = [
-        SeatingTask((seed, "seating", group[0]), group, each, run.strategies, stake, threat)
-        for group in shared
+        job(
+            run.side(seats[0]), (seed, "seating", seats[0]), each, fares_alike, seats, stake, threat
+        )
+        for seats in shared
     ]
     run.run(_STAGE, tasks)
     tested = replace(alone, auctions=alone.auctions + sum(run.results[t.name][1] for t in tasks))
-    apart = [list(task.group) for task in tasks if not run.results[task.name][0]]
+    apart = [own for own, task in zip(shared, tasks, strict=True) if not run.results[task.name][0]]
     if not apart:
         return tested
 

@@ -8,21 +8,23 @@ from rlamech.agents.bidder import Deviation
 from rlamech.core.market import Market
 from rlamech.core.randomness import Key
 from rlamech.core.seat import Strategies
+from rlamech.deviations.party import Party
+from rlamech.deviations.side import Side
 from rlamech.deviations.threat import Threat
 from rlamech.experiments.auditing.budget import CheckBudget, check_budget, most_trials
-from rlamech.experiments.auditing.checks.memory import (
-    CONFIRMATIONS,
-    Memory,
-    MemoryTask,
-    RecheckTask,
+from rlamech.experiments.auditing.checks.memory import CONFIRMATIONS, first_memory, has_changed
+from rlamech.experiments.auditing.checks.mixing import (
+    made_independent,
+    own_strategies,
+    strategy_randomness,
 )
-from rlamech.experiments.auditing.checks.mixing import MixingTask, made_independent, own_strategies
-from rlamech.experiments.auditing.checks.randomness import Randomness, RandomnessTask
-from rlamech.experiments.auditing.checks.soundness import Soundness
-from rlamech.experiments.auditing.checks.tails import PaymentWatch, Tail, TailTask
-from rlamech.experiments.auditing.checks.utility_units import UtilityUnitsTask
+from rlamech.experiments.auditing.checks.randomness import mechanism_randomness
+from rlamech.experiments.auditing.checks.tails import PaymentWatch, find_tails
+from rlamech.experiments.auditing.checks.utility_units import utility_units
+from rlamech.experiments.auditing.job import job
 from rlamech.experiments.auditing.judging.inference import Inference
 from rlamech.experiments.auditing.judging.judge import Findings, total
+from rlamech.experiments.auditing.judging.soundness import Memory, Randomness, Soundness, Tail
 from rlamech.experiments.running.work import Simulation, Task, WrappingTask
 
 RunStage = Callable[[str, Sequence[Task]], dict[str, Any]]  # results by the name of each task
@@ -67,17 +69,26 @@ class WatchedRun:
         self.results: dict[str, Any] = {}
         self._tails: dict[str, list[Tail]] = {}
         mechanism, memory, mixing = Randomness(), Memory(), []
+        side, stage = Side.of(market, 0, strategies), "Testing the mechanism"
         if self._is_black_box:
-            test = RandomnessTask(checks.randomness, strategies, threat.probed_names)
-            mechanism = self._run_one("Testing the mechanism", test)
-            test_of_memory = MemoryTask(checks.memory, can_repeat=not mechanism.has_own_source)
-            memory = self._run_one("Testing the mechanism", test_of_memory)
+            test = job(
+                side,
+                (0, "randomness"),
+                checks.randomness,
+                mechanism_randomness,
+                threat.probed_names,
+            )
+            mechanism = self._run_one(stage, test)
+            can_repeat = not mechanism.has_own_source
+            test = job(side, (0, "memory"), checks.memory, first_memory, can_repeat)
+            memory = self._run_one(stage, test)
         if own_strategies(strategies):
             trials = min(seat_budget // 50, most_trials(market))
-            mixing = self._run_one("Testing the strategies", MixingTask(strategies, trials))
+            test = job(side, (0, "mixing"), 0, strategy_randomness, trials)
+            mixing = self._run_one("Testing the strategies", test)
         if checks.utility_units:
-            units = self._run_one("Testing the utility", UtilityUnitsTask(checks.utility_units))
-            market = replace(market, utility_units=units)
+            test = job(side, (0, "utility units"), checks.utility_units, utility_units)
+            market = replace(market, utility_units=self._run_one("Testing the utility", test))
         soundness = Soundness(mechanism, sum(mixing, Randomness()), memory)
         self.inference = Inference.of(market, soundness, strategies, seat_budget, threat)
         # Ex post, no draw may serve two profiles.
@@ -85,6 +96,9 @@ class WatchedRun:
         self.strategies = made_independent(strategies, mixing, call_size)
         self.auctions = mechanism.auctions + memory.auctions + checks.utility_units
         self._left_for_memory = checks.memory - memory.auctions
+
+    def side(self, party: Party | int = 0) -> Side:
+        return Side.of(self.inference.market, party, self.strategies)
 
     def run(self, stage: str, tasks: Sequence[Task], is_last: bool = False) -> None:
         market, caps = self.inference.market, self.inference.caps
@@ -105,9 +119,10 @@ class WatchedRun:
             return
         if not is_last and left < 2 * CONFIRMATIONS * len(outcomes):
             return  # what is left is kept for the last stage
-        has_changed, auctions = self._run_one(stage, RecheckTask(f"memory-{left}", outcomes))
+        test = job(self.side(), (0, "memory", left), len(outcomes), has_changed, outcomes)
+        is_changed, auctions = self._run_one(stage, test)
         self.auctions, self._left_for_memory = self.auctions + auctions, left - auctions
-        if has_changed:
+        if is_changed:
             soundness = replace(soundness, memory=replace(soundness.memory, is_shown=True))
             self.inference = replace(self.inference, soundness=soundness)
 
@@ -118,17 +133,8 @@ class WatchedRun:
         inference = self.inference
         measured = [tail for task in measurements for tail in self._tails.pop(task.name)]
         suspects = [tail for tails in self._tails.values() for tail in tails]
-        is_random = inference.soundness.mechanism.is_random
-        task = TailTask(
-            key,
-            measured,
-            suspects,
-            is_random,
-            inference.caps,
-            budget,
-            self.strategies,
-            inference.threat.probed_names,
-        )
+        names = inference.threat.probed_names if inference.soundness.mechanism.is_random else []
+        task = job(self.side(), key, budget, find_tails, measured, suspects, inference.caps, names)
         found, auctions = self._run_one("Looking for rare payments", task)
         self.auctions += auctions
         if any(tail.is_luck for tail in found):

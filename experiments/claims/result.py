@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from rlamech.experiments.auditing.identity import versions
 from rlamech.experiments.claims.claim import Claim
-from rlamech.experiments.running.identity import versions
 from rlamech.experiments.showing import Shown
 
 if TYPE_CHECKING:

@@ -21,6 +21,7 @@ from pydantic import (
 )
 
 from rlamech.core.errors import InputError, key_path
+from rlamech.deviations.party import Party
 from rlamech.deviations.threat import Threat
 
 RESULT_FORMAT = 1
@@ -290,6 +291,10 @@ class Witness:
         if len(lengths | {len(each) for each in (self.questions, self.places) if each}) > 1:
             raise ValueError("has lists of answers and questions that differ in length")
 
+    @property
+    def liars(self) -> Party:
+        return Party(tuple(self.party or [self.bidder]))
+
 
 @dataclass(frozen=True)
 class _NeededKeys:
@@ -353,8 +358,10 @@ class Figures:
         if self.regret.suspected and self.scope is None:
             raise ValueError("scope is missing")
         for index, witness in enumerate(self.witnesses):
-            behind = witness.party or [witness.bidder]
-            fits = len(set(behind)) == threat.coalition and len(behind) == threat.seats
+            fits = (len(witness.liars.members), witness.liars.size) == (
+                threat.coalition,
+                threat.seats,
+            )
             if not (fits and all(place in range(threat.seats) for place in witness.places or ())):
                 raise ValueError(f"witnesses[{index}] is not of the party that was audited")
 

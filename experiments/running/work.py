@@ -14,7 +14,6 @@ from rlamech.core.errors import InputError
 from rlamech.core.game import Answers, Turns
 from rlamech.core.market import Market
 from rlamech.core.mechanism import Offer
-from rlamech.core.randomness import Key
 from rlamech.core.utility import Settlement
 
 
@@ -55,17 +54,6 @@ class Task(Protocol):
 
     def run(self, simulation: Any) -> Any:
         """`simulation` is a Simulation, or None if the runner has no market."""
-
-
-@dataclass(frozen=True, eq=False)
-class KeyedTask:
-    """A task that is named by the key of its random stream, less the seed."""
-
-    key: Key
-
-    @property
-    def name(self) -> str:
-        return "-".join(map(str, self.key[1:]))
 
 
 @dataclass(frozen=True, eq=False)

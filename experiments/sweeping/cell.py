@@ -10,7 +10,7 @@ from typing import Any
 from rlamech.core.errors import InputError, RunError
 from rlamech.deviations.threat import Threat
 from rlamech.experiments.auditing.audit import audit
-from rlamech.experiments.running.identity import ConductTask, scenario_identity
+from rlamech.experiments.auditing.identity import conduct_job, scenario_identity
 from rlamech.experiments.running.inputs import Inputs
 from rlamech.experiments.running.work import Simulation, Task
 from rlamech.io.usercode.reads import collecting_reads
@@ -73,7 +73,9 @@ class CellTask:
         if scenario._keys.has_function_objects:
             return None
         assembly = assemble(scenario)
-        conduct = ConductTask(self.budget).run(Simulation.in_process(assembly.market))
+        conduct = conduct_job(assembly.market, self.budget).run(
+            Simulation.in_process(assembly.market)
+        )
         identity = scenario_identity(scenario, assembly, conduct)
         return None if identity is None else json.dumps(identity, sort_keys=True)
 

@@ -13,8 +13,8 @@ from threadpoolctl import threadpool_limits
 from rlamech.core.errors import InputError
 from rlamech.deviations.threat import Notion, Threat
 from rlamech.experiments.auditing.budget import LEAST_PER_SEAT, require_budget
+from rlamech.experiments.auditing.identity import work_folder
 from rlamech.experiments.results.summary import counted
-from rlamech.experiments.running.identity import work_folder
 from rlamech.experiments.running.resuming import WORK_FORMAT, ResumableRunner
 from rlamech.experiments.running.work import Placement
 from rlamech.experiments.sweeping.cell import CellTask, Finished, cell_name, lost

@@ -10,10 +10,10 @@ import numpy as np
 
 from rlamech.agents.arena import Arena
 from rlamech.agents.learners import default_portfolio
-from rlamech.agents.learners.aim import plain_aim
 from rlamech.agents.learners.climb import first_lies
 from rlamech.agents.search.climbing import climb, user_gains, user_trials
 from rlamech.agents.search.item_model import modelled_lies, suits_item_model
+from rlamech.agents.search.rules import plain_aim
 from rlamech.core.arrays import Bools, Floats
 from rlamech.core.market import Market
 from rlamech.deviations.bidder_view import BidderView

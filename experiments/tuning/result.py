@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 from rlamech.core.errors import InputError
 from rlamech.core.market import Market
 from rlamech.experiments.auditing.budget import plan_budget
+from rlamech.experiments.auditing.identity import versions
 from rlamech.experiments.auditing.judging.statistics import RISK
 from rlamech.experiments.results.reporting.cells import write_csv
 from rlamech.experiments.results.result import AuditResult
-from rlamech.experiments.running.identity import versions
 from rlamech.experiments.showing import Shown
 from rlamech.experiments.tuning.frontier import frontier_chart, frontier_rows
 from rlamech.experiments.tuning.summary import summarise

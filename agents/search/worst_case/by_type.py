@@ -14,8 +14,8 @@ import numpy as np
 
 from rlamech.agents.arena import Arena
 from rlamech.agents.bidder import Case, Deviation
-from rlamech.agents.learners.aim import plain_aim
 from rlamech.agents.search.racing import race
+from rlamech.agents.search.rules import plain_aim
 from rlamech.agents.strategies.fixed import Shade, Truthful
 from rlamech.agents.strategies.menus import Menu
 from rlamech.agents.strategies.tilts import plain_tilts

@@ -8,18 +8,16 @@ Its mean excess over what the truth gets her bounds her mean regret.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
+from rlamech.agents.arena import Arena
 from rlamech.core.arrays import Floats
 from rlamech.core.auction_batch import AuctionBatch
 from rlamech.core.market import Market
-from rlamech.core.randomness import stream
 from rlamech.core.seat import Strategies
-from rlamech.experiments.auditing.checks.value_range import outlier
+from rlamech.experiments.auditing.judging.stakes import outlier
 from rlamech.experiments.auditing.judging.statistics import Tally
-from rlamech.experiments.running.work import KeyedTask, Simulation
 from rlamech.games.sale import Sale, truthful_sale
 from rlamech.mechanisms.efficiency import most_welfare
 
@@ -40,26 +38,18 @@ def headroom(market: Market, sale: Sale) -> Floats:
     return np.maximum(ceilings - truthful.T, 0.0)
 
 
-@dataclass(frozen=True, eq=False)
-class CeilingTask(KeyedTask):
+def tally_headroom(arena: Arena, groups: Sequence[Sequence[int]]) -> tuple[list[Tally], float]:
     """For each group of seats, minus its mean headroom: a tally's bounds are from below.
 
     Also the `outlier` among its draws. If there is one, the cap on a gain is wrong, and so is this.
     """
-
-    groups: Sequence[Sequence[int]]
-    cost: int
-
-    def run(self, simulation: Simulation) -> tuple[list[Tally], float]:
-        market, rng, tallies = simulation.market, stream(*self.key), [Tally()] * len(self.groups)
-        furthest = 0.0
-        for count in market.batches(self.cost):
-            type_params = market.draw_types(rng, count)
-            furthest = max(furthest, outlier(market.seats, type_params))
-            sale = truthful_sale(AuctionBatch(market, count, rng), type_params)
-            gains = np.minimum(headroom(market, sale), market.largest_value)
-            pairs = zip(tallies, self.groups, strict=True)
-            tallies = [
-                tally + Tally.of(-gains[:, list(group)].mean(axis=1)) for tally, group in pairs
-            ]
-        return tallies, furthest
+    market, rng, tallies = arena.market, arena.rng, [Tally()] * len(groups)
+    furthest = 0.0
+    for count in market.batches(arena.budget):
+        type_params = market.draw_types(rng, count)
+        furthest = max(furthest, outlier(market.seats, type_params))
+        sale = truthful_sale(AuctionBatch(market, count, rng), type_params)
+        gains = np.minimum(headroom(market, sale), market.largest_value)
+        pairs = zip(tallies, groups, strict=True)
+        tallies = [tally + Tally.of(-gains[:, list(group)].mean(axis=1)) for tally, group in pairs]
+    return tallies, furthest

@@ -7,10 +7,11 @@ none, and an auction must come out the same in many calls and at many places in 
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from rlamech.agents.arena import Arena
 from rlamech.core.arrays import Floats
 from rlamech.core.market import Market, split
 from rlamech.core.mechanism import Mechanism, Outcome
@@ -22,7 +23,6 @@ from rlamech.deviations.side import Side
 from rlamech.experiments.auditing.bounds.covers import Cover
 from rlamech.experiments.auditing.bounds.upper import UpperBound, listed_types, table_regrets
 from rlamech.experiments.auditing.checks.trial_bids import differ, outcome_table
-from rlamech.experiments.running.work import KeyedTask, Simulation
 from rlamech.io.records import are_storable
 from rlamech.io.usercode.contents import may_draw_unseen
 from rlamech.io.usercode.generators import DrawCounter, own_generators
@@ -76,47 +76,41 @@ class _Repeated(Mechanism):
         return outcome
 
 
-@dataclass(frozen=True, eq=False)
-class EnumerationTask(KeyedTask):
-    """The worst regret of `seats`, unless the mechanism is random; and the auctions used."""
+def enumerate_regret(
+    arena: Arena, seats: Sequence[int], cover: Cover, repeats: int, stake: float
+) -> tuple[UpperBound | None, int]:
+    """Return the worst regret of `seats`, unless the mechanism is random; and the auctions used."""
+    repeated, regrets = _Repeated(arena.market, repeats, stake), []
+    for seat in seats:
+        if (found := _regret(arena, seat, cover, repeated)) is None:
+            return None, repeated.auctions
+        regrets.append(found)
+    mean, worst = np.max(regrets, axis=0).tolist()
+    return UpperBound(mean, worst, "enumeration", repeats), repeated.auctions
 
-    seats: Sequence[int]
-    cover: Cover
-    repeats: int
-    stake: float
-    cost: int
-    strategies: Strategies
 
-    def run(self, simulation: Simulation) -> tuple[UpperBound | None, int]:
-        repeated, regrets = _Repeated(simulation.market, self.repeats, self.stake), []
-        for seat in self.seats:
-            if (found := self._regret(simulation.market, seat, repeated)) is None:
-                return None, repeated.auctions
-            regrets.append(found)
-        mean, worst = np.max(regrets, axis=0).tolist()
-        return UpperBound(mean, worst, "enumeration", self.repeats), repeated.auctions
-
-    def _regret(self, real: Market, seat: int, repeated: _Repeated) -> tuple[float, float] | None:
-        market, rng = replace(real, mechanism=repeated, call_size=None), stream(*self.key)
-        listings = {index: each.distribution.listing() for index, each in enumerate(market.seats)}
-        type_params, chances = listings.pop(seat)  # type: ignore[misc]
-        others = {index: listing for index, listing in listings.items() if listing is not None}
-        types = market.seats[seat].distribution.types(type_params)
-        table = InterimTable(Side.of(market, seat, {}), self.cover.points, types, as_bids=True)
-        profiles = math.prod(len(listed) for listed, _ in others.values())
-        for start in range(0, profiles, market.batch_size):
-            numbers = np.arange(start, min(start + market.batch_size, profiles))
-            fixed, weights = {}, np.ones(len(numbers))
-            for index, (listed, odds) in others.items():
-                numbers, picks = np.divmod(numbers, len(listed))
-                fixed[index], weights = listed[picks], weights * odds[picks]
-            view = BidderView.draw(
-                Side.of(market, seat, self.strategies), len(weights), rng, fixed=fixed
-            )
-            table.add(view, weights)
-            if repeated.is_random:
-                return None
-        own = BidderView.alone(Side.of(real, seat, self.strategies), type_params, rng)
-        regrets = table_regrets(table.utilities(), self.cover, own)
-        regrets += _ROUNDING * market.utility_span(market.largest_value)
-        return float(chances @ regrets), float(regrets.max())
+def _regret(
+    arena: Arena, seat: int, cover: Cover, repeated: _Repeated
+) -> tuple[float, float] | None:
+    market, rng = replace(arena.market, mechanism=repeated, call_size=None), arena.rng
+    side = Side.of(market, seat, arena.side.strategies)
+    listings = {index: each.distribution.listing() for index, each in enumerate(market.seats)}
+    type_params, chances = listings.pop(seat)  # type: ignore[misc]
+    others = {index: listing for index, listing in listings.items() if listing is not None}
+    types = market.seats[seat].distribution.types(type_params)
+    table = InterimTable(side, cover.points, types, as_bids=True)
+    profiles = math.prod(len(listed) for listed, _ in others.values())
+    for start in range(0, profiles, market.batch_size):
+        numbers = np.arange(start, min(start + market.batch_size, profiles))
+        fixed, weights = {}, np.ones(len(numbers))
+        for index, (listed, odds) in others.items():
+            numbers, picks = np.divmod(numbers, len(listed))
+            fixed[index], weights = listed[picks], weights * odds[picks]
+        view = BidderView.draw(side, len(weights), rng, fixed=fixed)
+        table.add(view, weights)
+        if repeated.is_random:
+            return None
+    own = BidderView.alone(side, type_params, rng)
+    regrets = table_regrets(table.utilities(), cover, own)
+    regrets += _ROUNDING * market.utility_span(market.largest_value)
+    return float(chances @ regrets), float(regrets.max())

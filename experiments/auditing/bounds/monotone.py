@@ -14,11 +14,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rlamech.agents.arena import Arena
 from rlamech.agents.bidder import TypeDraw
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.market import Market
-from rlamech.core.randomness import stream
-from rlamech.core.seat import Seat, Strategies
+from rlamech.core.randomness import Key
+from rlamech.core.seat import Seat
 from rlamech.deviations.bidder_view import BidderView
 from rlamech.deviations.needs import REPORTS, Need, unmet
 from rlamech.deviations.side import Side
@@ -33,7 +34,6 @@ from rlamech.experiments.auditing.bounds.upper import (
 )
 from rlamech.experiments.auditing.judging.inference import Inference
 from rlamech.experiments.auditing.judging.statistics import student_upper
-from rlamech.experiments.running.work import KeyedTask, Simulation
 
 METHOD = "monotone"
 BLOCKS = 16
@@ -86,23 +86,14 @@ _NEEDS = (
 )
 
 
-@dataclass(frozen=True, eq=False)
-class GridTask(KeyedTask):
-    """The levels of each axis, and the auctions used. Any levels would give a valid bound."""
-
-    seat: int
-    size: int
-    cost: int
-    strategies: Strategies
-
-    def run(self, simulation: Simulation) -> tuple[list[Floats], int]:
-        market, rng = simulation.market, stream(*self.key)
-        each = self.cost // market.seats[self.seat].rank
-        draws = int(np.clip(each // 512, 16, 2_048))
-        view = BidderView.draw(Side.of(market, self.seat, self.strategies), draws, rng, spread=True)
-        axes = range(market.seats[self.seat].rank)
-        found = [choose_levels(view, axis, self.size, each // draws) for axis in axes]
-        return [levels for levels, _ in found], draws * sum(tried for _, tried in found)
+def place_grid(arena: Arena, size: int) -> tuple[list[Floats], int]:
+    """Return the levels of each axis, and the auctions used. Any would give a valid bound."""
+    each = arena.budget // arena.seat.rank
+    draws = int(np.clip(each // 512, 16, 2_048))
+    view = arena.view(draws)
+    axes = range(arena.seat.rank)
+    found = [choose_levels(view, axis, size, each // draws) for axis in axes]
+    return [levels for levels, _ in found], draws * sum(tried for _, tried in found)
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,66 +109,51 @@ class GridBlock:
     curves: list[Floats]  # for each axis
 
 
-@dataclass(frozen=True, eq=False)
-class GridBlockTask(KeyedTask):
-    seat: int
-    grids: Sequence[Floats]
-    draws: int  # of the rivals
-    strategies: Strategies
+def price_grid(arena: Arena, grids: Sequence[Floats], draws: int, key: Key) -> GridBlock:
+    """Price the grid against so many `draws` of the rivals. `key` is the job's own."""
+    (index,), rng = arena.side.places, arena.rng
+    seat, view = arena.market.seats[index], _stratified_view(arena, draws, key)
+    priced = [bid_curves(view, axis, levels) for axis, levels in enumerate(grids)]
+    cells = [_Cells(levels, *curves) for levels, (curves, _) in zip(grids, priced, strict=True)]
 
-    @property
-    def cost(self) -> int:
-        return self.draws * sum(map(len, self.grids))
-
-    def run(self, simulation: Simulation) -> GridBlock:
-        market, rng = simulation.market, stream(*self.key)
-        seat, view = market.seats[self.seat], self._view(simulation.market, rng)
-        priced = [bid_curves(view, axis, levels) for axis, levels in enumerate(self.grids)]
-        cells = [
-            _Cells(levels, *curves) for levels, (curves, _) in zip(self.grids, priced, strict=True)
+    listing = seat.distribution.listing()
+    is_listed = listing is not None and len(listing[0]) <= _MOST_LISTED
+    sampled = 0 if is_listed else min(4 * draws, 4_096)
+    type_params, chances = (
+        listing
+        if listing and is_listed
+        else (
+            TypeDraw((*key, "own"), sampled, (index,)).type_params(seat, index),
+            np.full(sampled, 1 / sampled),
+        )
+    )
+    baselines = baseline_repeats(arena.side.strategies, index, len(type_params))
+    repeated = np.tile(type_params, (max(baselines, 1), 1))
+    own = BidderView.alone(arena.side, repeated, rng).situation()
+    columns = zip(cells, own.types.latent.T, own.report.T, strict=True)
+    regrets = np.sum(
+        [each.regrets(values, each.of(bids)) for each, values, bids in columns], axis=0
+    )
+    regrets = regrets.reshape(-1, len(type_params)).mean(axis=0)
+    by_type = [regrets] if is_listed else []
+    if not is_listed and index not in arena.side.strategies:
+        box = seat.distribution.bounds if seat.archetypes is None else seat.prior.box
+        by_type = [
+            each.truthful_regrets(*ends)
+            for each, *ends in zip(cells, box.low, box.high, strict=True)
         ]
+    largest = max(spread for _, spread in priced)
+    return GridBlock(
+        float(chances @ regrets), by_type, sampled, baselines, largest, [c for c, _ in priced]
+    )
 
-        listing = seat.distribution.listing()
-        is_listed = listing is not None and len(listing[0]) <= _MOST_LISTED
-        sampled = 0 if is_listed else min(4 * self.draws, 4_096)
-        type_params, chances = (
-            listing
-            if listing and is_listed
-            else (
-                TypeDraw((*self.key, "own"), sampled, (self.seat,)).type_params(seat, self.seat),
-                np.full(sampled, 1 / sampled),
-            )
-        )
-        baselines = baseline_repeats(self.strategies, self.seat, len(type_params))
-        repeated = np.tile(type_params, (max(baselines, 1), 1))
-        own = BidderView.alone(
-            Side.of(market, self.seat, self.strategies), repeated, rng
-        ).situation()
-        columns = zip(cells, own.types.latent.T, own.report.T, strict=True)
-        regrets = np.sum(
-            [each.regrets(values, each.of(bids)) for each, values, bids in columns], axis=0
-        )
-        regrets = regrets.reshape(-1, len(type_params)).mean(axis=0)
-        by_type = [regrets] if is_listed else []
-        if not is_listed and self.seat not in self.strategies:
-            box = seat.distribution.bounds if seat.archetypes is None else seat.prior.box
-            by_type = [
-                each.truthful_regrets(*ends)
-                for each, *ends in zip(cells, box.low, box.high, strict=True)
-            ]
-        largest = max(spread for _, spread in priced)
-        return GridBlock(
-            float(chances @ regrets), by_type, sampled, baselines, largest, [c for c, _ in priced]
-        )
 
-    def _view(self, market: Market, rng: np.random.Generator) -> BidderView:
-        """Strata lower the noise, and leave the auctions independent."""
-        rivals = [seat for seat in range(market.bidders) if seat != self.seat][:3]
-        draw = TypeDraw(self.key, self.draws, tuple(rivals))
-        fixed = {rival: draw.type_params(market.seats[rival], rival) for rival in rivals}
-        return BidderView.draw(
-            Side.of(market, self.seat, self.strategies), self.draws, rng, fixed=fixed
-        )
+def _stratified_view(arena: Arena, draws: int, key: Key) -> BidderView:
+    """Strata lower the noise, and leave the auctions independent."""
+    rivals = arena.side.rivals[:3]
+    draw = TypeDraw(key, draws, tuple(rivals))
+    fixed = {rival: draw.type_params(arena.market.seats[rival], rival) for rival in rivals}
+    return BidderView.draw(arena.side, draws, arena.rng, fixed=fixed)
 
 
 class _Cells:

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,45 +12,51 @@ from rlamech.agents.bidder import Deviation
 from rlamech.agents.strategies.fixed import Imitate
 from rlamech.core.market import split
 from rlamech.core.seat import Strategies, Strategy
-from rlamech.deviations.party import Party
-from rlamech.experiments.auditing.bounds.ceiling import CeilingTask, has_ceiling
-from rlamech.experiments.auditing.bounds.enumeration import EnumerationTask, enumeration_cost
+from rlamech.deviations.side import Side
+from rlamech.experiments.auditing.bounds.ceiling import has_ceiling, tally_headroom
+from rlamech.experiments.auditing.bounds.covers import Cover
+from rlamech.experiments.auditing.bounds.enumeration import enumerate_regret, enumeration_cost
 from rlamech.experiments.auditing.bounds.monotone import (
     BLOCKS,
-    GridBlockTask,
-    GridTask,
     bound_from_grid,
+    place_grid,
+    price_grid,
 )
+from rlamech.experiments.auditing.bounds.monotony import require_monotony
+from rlamech.experiments.auditing.bounds.smoothness import RISK_OF_REFUSAL, Step, steepest_step
 from rlamech.experiments.auditing.bounds.upper import (
-    BlocksTask,
+    TASKS,
     UpperBound,
-    block_tasks,
+    block_sizes,
     bound_from_blocks,
+    price_cover,
 )
-from rlamech.experiments.auditing.budget import Plan
-from rlamech.experiments.auditing.checks.monotony import MonotonyTask
-from rlamech.experiments.auditing.checks.smoothness import RISK_OF_REFUSAL, Step, steepest_step
+from rlamech.experiments.auditing.job import Job, job
 from rlamech.experiments.auditing.judging.inference import Inference
-from rlamech.experiments.auditing.judging.judge import LieTask, total
+from rlamech.experiments.auditing.judging.judge import total
 from rlamech.experiments.auditing.judging.statistics import RISK, Tally
 from rlamech.experiments.running.work import Task
 
 _MOST_BLOCK_DRAWS, _MOST_CEILING_DRAWS = 2**16, 2**10
 
 
+@dataclass(frozen=True)
+class BoundPlan:
+    groups: list[list[int]]  # of seats that are known to be alike
+    auctions: int  # for each group
+    testing: int  # for each group, to test the declaration that its bound rests on
+    covers: dict[int, Cover]  # by first seat
+    grids: dict[int, int]  # bids on each axis, for a monotone rule
+
+
 class SeatBound(ABC):
     """Each step takes the results so far, and returns the tasks that they make possible."""
 
     def __init__(
-        self,
-        inference: Inference,
-        seed: int,
-        group: Sequence[int],
-        plan: Plan,
-        strategies: Strategies,
+        self, inference: Inference, seed: int, group: list[int], plan: BoundPlan, side: Side
     ) -> None:
         self.inference, self.seed, self.group, self.seat = inference, seed, group, group[0]
-        self.plan, self.strategies = plan, strategies
+        self.plan, self.side = plan, side
         self.upper: UpperBound | None = None
         self.auctions = 0
         self.outlier = 0.0  # the highest value that it drew beyond the assumed range
@@ -57,12 +64,12 @@ class SeatBound(ABC):
     @abstractmethod
     def first_tasks(self) -> Sequence[Task]: ...
 
-    @abstractmethod
-    def pricing_tasks(self, results: dict[str, Any]) -> Sequence[Task]: ...
+    def pricing_tasks(self, results: dict[str, Any]) -> Sequence[Task]:
+        return []
 
-    @abstractmethod
     def checking_tasks(self, results: dict[str, Any], lies: Sequence[Strategy]) -> Sequence[Task]:
-        """Those that test a declaration on which the bound rests. `lies` are her best ones."""
+        """Test a declaration on which the bound rests. `lies` are her best ones."""
+        return []
 
     @abstractmethod
     def compute_bounds(self, results: dict[str, Any], inference: Inference) -> None:
@@ -70,39 +77,37 @@ class SeatBound(ABC):
 
 
 def seat_bounds(
-    inference: Inference, seed: int, plan: Plan, strategies: Strategies
+    inference: Inference, seed: int, plan: BoundPlan, strategies: Strategies
 ) -> list[SeatBound]:
-    """For each group of seats that has a way to an upper bound."""
+    """Return one for each group of seats that has a way to an upper bound."""
     if inference.soundness.unit not in ("auction", "call"):
         return []
-    if plan.bound and has_ceiling(inference.market, strategies):
-        return [CeilingBound(inference, seed, group, plan, strategies) for group in plan.groups]
-    kinds = dict.fromkeys(plan.covers, CoverBound) | dict.fromkeys(plan.grids, MonotoneBound)
-    groups = (group for group in plan.groups if group[0] in kinds)
-    return [kinds[group[0]](inference, seed, group, plan, strategies) for group in groups]
+    market, kinds = inference.market, dict[int, type[SeatBound]]()
+    kinds |= dict.fromkeys(plan.covers, CoverBound) | dict.fromkeys(plan.grids, MonotoneBound)
+    if plan.auctions and has_ceiling(market, strategies):
+        kinds = {group[0]: CeilingBound for group in plan.groups}
+    return [
+        kinds[group[0]](inference, seed, group, plan, Side.of(market, group[0], strategies))
+        for group in plan.groups
+        if group[0] in kinds
+    ]
 
 
 class CeilingBound(SeatBound):
     """By the ceiling on her utility. The first seat asks for the auctions, which serve all."""
 
     def first_tasks(self) -> Sequence[Task]:
-        draws = self.plan.bound * len(self.plan.groups)
+        groups, self.auctions = self.plan.groups, self.plan.auctions
+        draws = self.auctions * len(groups)
         sizes = split(draws, min(math.ceil(draws / 16), _MOST_CEILING_DRAWS))
         self._tasks = [
-            CeilingTask((self.seed, "ceiling", part), self.plan.groups, size)
+            job(self.side, (self.seed, "ceiling", part), size, tally_headroom, groups)
             for part, size in enumerate(sizes)
         ]
-        self.auctions = self.plan.bound
-        return self._tasks * (self.group == self.plan.groups[0])
-
-    def pricing_tasks(self, results: dict[str, Any]) -> Sequence[Task]:
-        return []
-
-    def checking_tasks(self, results: dict[str, Any], lies: Sequence[Strategy]) -> Sequence[Task]:
-        return []
+        return self._tasks if self.group == groups[0] else []
 
     def compute_bounds(self, results: dict[str, Any], inference: Inference) -> None:
-        place, risk = self.plan.groups.index(list(self.group)), RISK / len(self.plan.groups)
+        place, risk = self.plan.groups.index(self.group), RISK / len(self.plan.groups)
         tally = sum((results[task.name][0][place] for task in self._tasks), Tally())
         self.outlier = max(results[task.name][1] for task in self._tasks)
         risk /= 2 if inference.rare_values else 1
@@ -115,39 +120,30 @@ class MonotoneBound(SeatBound):
 
     def first_tasks(self) -> Sequence[Task]:
         key, size = (self.seed, "grid", self.seat), self.plan.grids[self.seat]
-        self._placing = GridTask(key, self.seat, size, self.plan.bound // 8, self.strategies)
+        self._placing = job(self.side, key, self.plan.auctions // 8, place_grid, size)
         return [self._placing]
 
     def pricing_tasks(self, results: dict[str, Any]) -> Sequence[Task]:
         self._grids, self.auctions = results[self._placing.name]
-        draws = (self.plan.bound - self.auctions) // (BLOCKS * sum(map(len, self._grids)))
-        draws = min(draws, _MOST_BLOCK_DRAWS)
+        levels, left = sum(map(len, self._grids)), self.plan.auctions - self.auctions
+        self._draws = draws = min(left // (BLOCKS * levels), _MOST_BLOCK_DRAWS)
+        keys = [(self.seed, "bound", self.seat, part) for part in range(BLOCKS)]
         self._blocks = [
-            GridBlockTask(
-                (self.seed, "bound", self.seat, part),
-                self.seat,
-                self._grids,
-                draws,
-                self.strategies,
-            )
-            for part in range(BLOCKS)
+            job(self.side, key, draws * levels, price_grid, self._grids, draws, key) for key in keys
         ]
         return self._blocks
 
     def checking_tasks(self, results: dict[str, Any], lies: Sequence[Strategy]) -> Sequence[Task]:
         by_axis = zip(*(results[task.name].curves for task in self._blocks), strict=True)
-        budget = self.plan.checks.smoothness // len(self.plan.groups)
         key, stake = (self.seed, "monotony", self.seat), self.inference.caps[0]
-        curves = list(map(np.array, by_axis))
-        task = MonotonyTask(
-            key, self.seat, self._grids, curves, stake, budget, self.strategies, lies
-        )
+        curves, budget = list(map(np.array, by_axis)), self.plan.testing
+        task = job(self.side, key, budget, require_monotony, self._grids, curves, stake, lies)
         self._checks = [task] if budget else []
         return self._checks
 
     def compute_bounds(self, results: dict[str, Any], inference: Inference) -> None:
         blocks = [results[task.name] for task in self._blocks]
-        self.upper = bound_from_grid(inference, self._blocks[0].draws, blocks)
+        self.upper = bound_from_grid(inference, self._draws, blocks)
         self.auctions += sum(task.cost for task in self._blocks)
         self.auctions += sum(results[task.name] for task in self._checks)
 
@@ -155,39 +151,35 @@ class MonotoneBound(SeatBound):
 class CoverBound(SeatBound):
     """By a cover of her reports: enumerated where that is possible, and otherwise sampled."""
 
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self.cover = self.plan.covers[self.seat]
-        self._enumeration: list[EnumerationTask] = []
-        self._blocks: list[BlocksTask] = []
-        self._step: Step | None = None
-        self._step_tasks: list[LieTask] = []
+    _enumeration: Sequence[Job] = ()
+    _blocks: Sequence[Job] = ()
+    _step: Step | None = None
+    _step_tasks: Sequence[Task] = ()
 
     def first_tasks(self) -> Sequence[Task]:
-        market, budget = self.inference.market, self.plan.bound
-        if self.inference.soundness.mechanism.is_random:
-            return []
+        market, budget = self.inference.market, self.plan.auctions
+        self.cover = cover = self.plan.covers[self.seat]
         # An exact bound does not rest on a declaration, so a black box is enumerated in each seat.
         seats = self.group if market.mechanism.is_black_box else self.group[:1]
-        once = enumeration_cost(market, self.seat, self.cover, self.strategies) * len(seats) / 2
-        if 2 * once <= budget:
+        once = enumeration_cost(market, self.seat, cover, self.side.strategies) * len(seats) / 2
+        if 2 * once <= budget and not self.inference.soundness.mechanism.is_random:
             # Half the budget is kept, in case the mechanism turns out to be random.
             repeats = max(int(budget / 2 / once), 2) if market.mechanism.is_black_box else 1
             key, stake = (self.seed, "enumerate", self.seat), self.inference.caps[-1]
             cost = int(repeats * once)
-            self._enumeration = [
-                EnumerationTask(key, seats, self.cover, repeats, stake, cost, self.strategies)
-            ]
+            task = job(self.side, key, cost, enumerate_regret, seats, cover, repeats, stake)
+            self._enumeration = [task]
         return self._enumeration
 
     def pricing_tasks(self, results: dict[str, Any]) -> Sequence[Task]:
         for task in self._enumeration:
             self.upper, self.auctions = results[task.name]
-        if self.upper is None:
-            key, left = (self.seed, "bound", self.seat), self.plan.bound - self.auctions
-            self._blocks = block_tasks(
-                self.inference.market, key, self.seat, self.cover, left, self.strategies
-            )
+        cover, left = self.cover, self.plan.auctions - self.auctions
+        blocks, self._draws = block_sizes(self.inference.market, cover, left)
+        if self.upper is None and blocks:
+            key, cost = (self.seed, "bound", self.seat), blocks * self._draws * len(cover.points)
+            task = job(self.side, key, cost, price_cover, cover, blocks, self._draws)
+            self._blocks = [replace(task, key=(*key, part)) for part in range(TASKS)]
         return self._blocks
 
     def checking_tasks(self, results: dict[str, Any], lies: Sequence[Strategy]) -> Sequence[Task]:
@@ -198,9 +190,9 @@ class CoverBound(SeatBound):
             worse, better = map(Imitate, self._step.bids)
             self._step_tasks = self.inference.lie_tasks(
                 (self.seed, "smoothness", self.seat),
-                self.plan.checks.smoothness // len(self.plan.groups),
-                {**self.strategies, self.seat: worse},
-                Deviation(Party.of(self.seat), better, self._step.type_params[None]),
+                self.plan.testing,
+                {**self.side.strategies, self.seat: worse},
+                Deviation(self.side.party, better, self._step.type_params[None]),
             )
         return self._step_tasks
 
@@ -209,11 +201,10 @@ class CoverBound(SeatBound):
             self.upper = None
         if self._step is not None and self._step_tasks:
             findings = total(results, self._step_tasks)
-            self._step.require_gentle(
-                inference.market, inference.least_gain(findings, RISK_OF_REFUSAL)
-            )
+            least_gain = inference.least_gain(findings, RISK_OF_REFUSAL)
+            self._step.require_gentle(inference.market, least_gain)
             self.auctions += findings.auctions
         if self._blocks:
             parts = [results[task.name] for task in self._blocks]
-            self.upper = bound_from_blocks(inference, self._blocks, parts)
+            self.upper = bound_from_blocks(inference, self.side, self.cover, self._draws, parts)
             self.auctions += sum(task.cost for task in self._blocks)

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rlamech.agents.arena import Arena
 from rlamech.core.arrays import Floats
 from rlamech.core.market import Market, split
-from rlamech.core.randomness import Key, stream
 from rlamech.core.seat import Strategies
 from rlamech.deviations.bidder_view import BidderView
 from rlamech.deviations.interim import InterimTable
@@ -24,14 +24,13 @@ from rlamech.experiments.auditing.bounds.covers import (
     covering_types,
     lipschitz,
 )
-from rlamech.experiments.auditing.checks.smoothness import extreme_types
+from rlamech.experiments.auditing.bounds.smoothness import extreme_types
 from rlamech.experiments.auditing.judging.inference import Inference
 from rlamech.experiments.auditing.judging.statistics import RISK, student_upper
-from rlamech.experiments.running.work import KeyedTask, Simulation
 from rlamech.io.records import are_storable
 
 BOUND_RISK = RISK / 2  # for the mean, and again for the max
-_TASKS = 16
+TASKS = 16
 _BASELINES = 4_096  # answers of her own in a block
 _MAX_LISTED = 8_192  # types
 _MAX_TABLE = 2**24  # types times reports
@@ -87,63 +86,53 @@ class Blocks:
     utilities: Floats  # of each point of the cover to each extreme type, on average
 
 
-@dataclass(frozen=True, eq=False)
-class BlocksTask(KeyedTask):
-    seat: int
-    cover: Cover
-    blocks: int
-    draws: int  # of the opponents, in each block
-    strategies: Strategies
+def price_cover(arena: Arena, cover: Cover, blocks: int, draws: int) -> Blocks:
+    """Price the cover in so many `blocks`, each against so many `draws` of the rivals."""
+    market, rng, (index,) = arena.market, arena.rng, arena.side.places
+    distribution = market.seats[index].distribution
+    listing = listed_types(market, index, cover)
+    covering = None if arena.side.strategies else covering_types(market, index, cover)
+    sampled = 0 if listing else min(draws * 4, _type_limit(market, cover))
+    rows, largest, utilities = [], 0.0, []
+    for _ in range(blocks):
+        type_params, chances = listing or (
+            distribution.sample(rng, sampled),
+            np.full(sampled, 1 / sampled),
+        )
+        if covering and not listing:
+            type_params = np.vstack([type_params, covering[0]])
+        regrets, payment, extremes = _block(arena, cover, type_params, draws)
+        utilities.append(extremes)
+        rows.append(np.append(chances @ regrets[: len(chances)], regrets[sampled:]))
+        largest = max(largest, payment)
+    table = np.array(rows)
+    sums, squares, seen = table.sum(0), (table**2).sum(0), blocks * sampled
+    return Blocks(blocks, sums, squares, seen, largest, np.mean(utilities, axis=0))
 
-    @property
-    def cost(self) -> int:
-        return self.blocks * self.draws * len(self.cover.points)
 
-    def run(self, simulation: Simulation) -> Blocks:
-        market, rng = simulation.market, stream(*self.key)
-        distribution = market.seats[self.seat].distribution
-        listing = listed_types(market, self.seat, self.cover)
-        covering = None if self.strategies else covering_types(market, self.seat, self.cover)
-        sampled = 0 if listing else min(self.draws * 4, _type_limit(market, self.cover))
-        rows, largest, utilities = [], 0.0, []
-        for _ in range(self.blocks):
-            type_params, chances = listing or (
-                distribution.sample(rng, sampled),
-                np.full(sampled, 1 / sampled),
-            )
-            if covering and not listing:
-                type_params = np.vstack([type_params, covering[0]])
-            regrets, payment, extremes = self._block(market, type_params, rng)
-            utilities.append(extremes)
-            rows.append(np.append(chances @ regrets[: len(chances)], regrets[sampled:]))
-            largest = max(largest, payment)
-        table = np.array(rows)
-        sums, squares, seen = table.sum(0), (table**2).sum(0), self.blocks * sampled
-        return Blocks(self.blocks, sums, squares, seen, largest, np.mean(utilities, axis=0))
+def _block(
+    arena: Arena, cover: Cover, type_params: Floats, draws: int
+) -> tuple[Floats, float, Floats]:
+    side, market, rng = arena.side, arena.market, arena.rng
+    seat, (index,) = side.seat, side.places
+    # The grid decides both which bid her report becomes and what her opponents' become. So to
+    # go by bids, hold it still for the block, and let her choose as if she could see it.
+    shift = market.draw_shifts(rng, 1) if cover.is_finite else None
 
-    def _block(
-        self, market: Market, type_params: Floats, rng: np.random.Generator
-    ) -> tuple[Floats, float, Floats]:
-        side, cover = Side.of(market, self.seat, self.strategies), self.cover
-        seat = side.seat
-        # The grid decides both which bid her report becomes and what her opponents' become. So to
-        # go by bids, hold it still for the block, and let her choose as if she could see it.
-        shift = market.draw_shifts(rng, 1) if cover.is_finite else None
+    def shifts(count: int) -> Floats | None:
+        return None if shift is None else np.tile(shift, (count, 1))
 
-        def shifts(count: int) -> Floats | None:
-            return None if shift is None else np.tile(shift, (count, 1))
-
-        types = seat.distribution.types(np.vstack([type_params, extreme_types(market, self.seat)]))
-        table = InterimTable(side, cover.points, types, cover.is_finite)
-        for count in split(self.draws, min(market.batch_size, 4_096)):
-            table.add(BidderView.draw(side, count, rng, shifts=shifts(count)))
-        is_random = seat.protocol.uniform_count or seat.channel.noise or market.has_grid
-        repeats = min(self.draws, 2**16 // len(type_params) + 1, 64) if is_random else 1
-        repeats = max(repeats, baseline_repeats(self.strategies, self.seat, len(type_params)))
-        repeated = np.tile(type_params, (repeats, 1))
-        own = BidderView.alone(side, repeated, rng, shifts(len(repeated)))
-        utilities, extremes = np.split(table.utilities(), [len(type_params)])
-        return table_regrets(utilities, cover, own), table.largest_payment, extremes
+    types = seat.distribution.types(np.vstack([type_params, extreme_types(market, index)]))
+    table = InterimTable(side, cover.points, types, cover.is_finite)
+    for count in split(draws, min(market.batch_size, 4_096)):
+        table.add(BidderView.draw(side, count, rng, shifts=shifts(count)))
+    is_random = seat.protocol.uniform_count or seat.channel.noise or market.has_grid
+    repeats = min(draws, 2**16 // len(type_params) + 1, 64) if is_random else 1
+    repeats = max(repeats, baseline_repeats(arena.side.strategies, index, len(type_params)))
+    repeated = np.tile(type_params, (repeats, 1))
+    own = BidderView.alone(side, repeated, rng, shifts(len(repeated)))
+    utilities, extremes = np.split(table.utilities(), [len(type_params)])
+    return table_regrets(utilities, cover, own), table.largest_payment, extremes
 
 
 def _type_limit(market: Market, cover: Cover) -> int:
@@ -152,32 +141,26 @@ def _type_limit(market: Market, cover: Cover) -> int:
     return max(256 // market.valuation.cross_cost, 16)
 
 
-def block_tasks(
-    market: Market, key: Key, seat: int, cover: Cover, budget: int, strategies: Strategies
-) -> list[BlocksTask]:
-    """No tasks if `budget` is too small to bound anything."""
+def block_sizes(market: Market, cover: Cover, budget: int) -> tuple[int, int]:
+    """Return the blocks of each task, and their draws; 0 if `budget` can bound nothing."""
     draws = budget // len(cover.points)
-    if draws < 4 * _TASKS or not allows_sampled_bound(market):
-        return []
+    if draws < 4 * TASKS or not allows_sampled_bound(market):
+        return 0, 0
     blocks = 1
     if market.has_grid and cover.is_finite:  # each block sees one grid, so many are needed
-        blocks = int(np.clip(draws ** (2 / 3) / _TASKS, 1, 128))
-    return [
-        BlocksTask((*key, part), seat, cover, blocks, draws // (blocks * _TASKS), strategies)
-        for part in range(_TASKS)
-    ]
+        blocks = int(np.clip(draws ** (2 / 3) / TASKS, 1, 128))
+    return blocks, draws // (blocks * TASKS)
 
 
 def bound_from_blocks(
-    inference: Inference, tasks: Sequence[BlocksTask], parts: Sequence[Blocks]
+    inference: Inference, side: Side, cover: Cover, each: int, parts: Sequence[Blocks]
 ) -> UpperBound:
-    """A t bound over blocks, plus room for an event too rare to have been drawn.
+    """Return a t bound over blocks of `each` draws, plus room for an event too rare to draw.
 
     The bound on max needs no correction for the number of types: it holds if that of the one worst
     type does.
     """
-    market = inference.market
-    index, cover = tasks[0].seat, tasks[0].cover
+    market, (index,) = inference.market, side.places
     count = sum(part.count for part in parts)
     sums, squares = (
         np.sum([getattr(p, name) for p in parts], axis=0) for name in ("sums", "squares")
@@ -185,10 +168,10 @@ def bound_from_blocks(
     bounds = student_upper(sums, squares, count, BOUND_RISK)
     payment = max(part.largest_payment for part in parts)
     seat = market.seats[index]
-    draws = count if market.has_grid and cover.is_finite else count * tasks[0].draws
+    draws = count if market.has_grid and cover.is_finite else count * each
     draws = max(draws // (market.call_size or 1), count)
     if len(bounds) > 1:
-        baselines = baseline_repeats(tasks[0].strategies, index, len(bounds) - 1)
+        baselines = baseline_repeats(side.strategies, index, len(bounds) - 1)
         draws = fewest_draws(inference, draws, count, baselines)
     spread = inference.payment_spread(payment, inference.caps[0])
     slope = 0.0 if cover.is_finite else lipschitz(market, spread) or 0.0

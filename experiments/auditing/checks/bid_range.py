@@ -7,14 +7,14 @@ from functools import partial
 
 import numpy as np
 
+from rlamech.agents.arena import Arena
+from rlamech.agents.region import Region
 from rlamech.agents.search.racing import race
-from rlamech.agents.search.region import Region
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.box import Box
 from rlamech.core.errors import InputError, RunError
 from rlamech.core.market import Market
-from rlamech.core.randomness import stream
-from rlamech.core.seat import Seat, Situation, Strategies
+from rlamech.core.seat import Seat, Situation
 from rlamech.deviations.bidder_view import BidderView
 from rlamech.deviations.interim import spread_around_zero
 from rlamech.deviations.party_seats import player_of
@@ -22,10 +22,8 @@ from rlamech.deviations.side import Side
 from rlamech.experiments.auditing.checks.tails import PaymentWatch
 from rlamech.experiments.auditing.judging.inference import Inference
 from rlamech.experiments.auditing.judging.judge import Findings
-from rlamech.experiments.auditing.search.witnesses import witness_party
 from rlamech.experiments.results.figures import Witness
 from rlamech.experiments.results.summary import listed, range_of_bids
-from rlamech.experiments.running.work import KeyedTask, Simulation
 from rlamech.mechanisms.custom import CustomMechanism
 
 LEAST_PROBE = 600  # auctions
@@ -45,101 +43,90 @@ class OutsideLie:
     over_edge: Findings  # over the nearest bid that is accepted
 
 
-@dataclass(frozen=True, eq=False)
-class BeyondTask(KeyedTask):
-    """The best lie beyond the range in each direction, judged afresh; and the auctions used."""
+def lies_beyond(arena: Arena) -> tuple[list[OutsideLie], int]:
+    """Return the best lie beyond the range in each direction, judged afresh; and the auctions."""
+    mechanism, rng = arena.market.mechanism, arena.rng
+    assert isinstance(mechanism, CustomMechanism)
+    # What is declared about payments holds only within the range.
+    undeclared = replace(arena.market, mechanism=replace(mechanism, payment_range=None))
+    watch, lies = PaymentWatch(undeclared, [np.inf]), []
+    side = Side.of(watch.watching(), arena.side.party, arena.side.strategies)
+    for reach, share in ((_NEAR, 0.5), (_FAR, 0.25), (_BELOW, 0.25)):
+        # A mechanism that fails on a bid does not accept it.
+        with suppress(InputError, RunError), np.errstate(all="ignore"):
+            lies += _probe(side, reach, int(share * arena.budget) // 3, rng)
+    return lies, watch.auctions
 
-    seat: int
-    cost: int
-    strategies: Strategies
 
-    def run(self, simulation: Simulation) -> tuple[list[OutsideLie], int]:
-        mechanism, rng = simulation.market.mechanism, stream(*self.key)
-        assert isinstance(mechanism, CustomMechanism)
-        # What is declared about payments holds only within the range.
-        undeclared = replace(simulation.market, mechanism=replace(mechanism, payment_range=None))
-        watch, lies = PaymentWatch(undeclared, [np.inf]), []
-        for reach, share in ((_NEAR, 0.5), (_FAR, 0.25), (_BELOW, 0.25)):
-            # A mechanism that fails on a bid does not accept it.
-            with suppress(InputError, RunError), np.errstate(all="ignore"):
-                lies += self._probe(watch.watching(), reach, int(share * self.cost) // 3, rng)
-        return lies, watch.auctions
+def _probe(
+    side: Side, reach: tuple[float, float], draws: int, rng: np.random.Generator
+) -> list[OutsideLie]:
+    count = int(np.clip(draws // 4 // 16, 2, 1_024))
+    type_params, truths, bids = _candidates(side, reach, count, rng)
+    market = side.market
 
-    def _probe(
-        self, market: Market, reach: tuple[float, float], draws: int, rng: np.random.Generator
-    ) -> list[OutsideLie]:
-        count = int(np.clip(draws // 4 // 16, 2, 1_024))
-        type_params, truths, bids = self._candidates(market, reach, count, rng)
-        side = Side.of(market, self.seat, self.strategies)
+    def score(racing: Ints, _: int) -> Floats:
+        size = min(draws // 4 // len(racing), market.batch_size)
+        view, scores = BidderView.draw(side, size, rng, spread=True), np.empty(len(racing))
+        for part, tiled in view.for_each(len(racing)):
+            rows = np.repeat(racing[part], len(view))
+            gains, _spread = _gains(tiled, type_params[rows], truths[rows], bids[rows])
+            scores[part] = gains.reshape(2, -1, len(view)).mean(axis=2).min(axis=0)
+        return scores
 
-        def score(racing: Ints, _: int) -> Floats:
-            size = min(draws // 4 // len(racing), market.batch_size)
-            view, scores = BidderView.draw(side, size, rng, spread=True), np.empty(len(racing))
-            for part, tiled in view.for_each(len(racing)):
-                rows = np.repeat(racing[part], len(view))
-                gains, _spread = self._gains(tiled, type_params[rows], truths[rows], bids[rows])
-                scores[part] = gains.reshape(2, -1, len(view)).mean(axis=2).min(axis=0)
-            return scores
+    racing = np.arange(count)
+    for keep in (max(count // 8, 1), 1):
+        racing, scores = race(racing, 1, score, partial(min, keep))
+        if scores[0] <= 0:
+            return []
+    found = [Findings.none(), Findings.none()]
+    for size in market.batches(draws // 2):
+        rows = np.repeat(racing, size)
+        view = BidderView.draw(side, size, rng)
+        gains, spread = _gains(view, type_params[rows], truths[rows], bids[rows])
+        by_calls = replace(market, call_size=view.call_size)
+        for place, gain in enumerate(gains):
+            found[place] += Findings.of(by_calls, size, {"gain": gain}, payment=spread, stake=0)
+    return [OutsideLie(side.places[0], truths[racing[0]], bids[racing[0]], *found)]
 
-        racing = np.arange(count)
-        for keep in (max(count // 8, 1), 1):
-            racing, scores = race(racing, 1, score, partial(min, keep))
-            if scores[0] <= 0:
-                return []
-        found = [Findings.none(), Findings.none()]
-        for size in market.batches(draws // 2):
-            rows = np.repeat(racing, size)
-            view = BidderView.draw(side, size, rng)
-            gains, spread = self._gains(view, type_params[rows], truths[rows], bids[rows])
-            by_calls = replace(market, call_size=view.call_size)
-            for place, gain in enumerate(gains):
-                found[place] += Findings.of(by_calls, size, {"gain": gain}, payment=spread, stake=0)
-        return [OutsideLie(self.seat, truths[racing[0]], bids[racing[0]], *found)]
 
-    def _candidates(
-        self, market: Market, reach: tuple[float, float], count: int, rng: np.random.Generator
-    ) -> tuple[Floats, Floats, Floats]:
-        """Types, their baseline reports, and those with one coordinate or all moved outside."""
-        seat, (nearest, furthest) = market.seats[self.seat], reach
-        type_params = seat.distribution.sample(rng, count)
-        truths = (
-            BidderView.alone(Side.of(market, self.seat, self.strategies), type_params, rng)
-            .situation()
-            .report
-        )
-        shares = rng.random((count, 1))
-        even, geometric = (
-            nearest + shares * (furthest - nearest),
-            nearest * (furthest / nearest) ** shares,
-        )
-        steps = (
-            np.where(rng.random((count, 1)) < 0.5, even, geometric) * seat.accepted_reports.scale
-        )
-        outside = (seat.accepted_reports.high if nearest > 0 else seat.accepted_reports.low) + steps
-        is_moved = np.arange(seat.rank) == rng.integers(seat.rank, size=(count, 1))
-        return (
-            type_params,
-            truths,
-            np.where(is_moved | (rng.random((count, 1)) < 0.2), outside, truths),
-        )
+def _candidates(
+    side: Side, reach: tuple[float, float], count: int, rng: np.random.Generator
+) -> tuple[Floats, Floats, Floats]:
+    """Types, their baseline reports, and those with one coordinate or all moved outside."""
+    seat, (nearest, furthest) = side.seat, reach
+    type_params = seat.distribution.sample(rng, count)
+    truths = BidderView.alone(side, type_params, rng).situation().report
+    shares = rng.random((count, 1))
+    even, geometric = (
+        nearest + shares * (furthest - nearest),
+        nearest * (furthest / nearest) ** shares,
+    )
+    steps = np.where(rng.random((count, 1)) < 0.5, even, geometric) * seat.accepted_reports.scale
+    outside = (seat.accepted_reports.high if nearest > 0 else seat.accepted_reports.low) + steps
+    is_moved = np.arange(seat.rank) == rng.integers(seat.rank, size=(count, 1))
+    return (
+        type_params,
+        truths,
+        np.where(is_moved | (rng.random((count, 1)) < 0.2), outside, truths),
+    )
 
-    def _gains(
-        self, view: BidderView, type_params: Floats, truths: Floats, bids: Floats
-    ) -> tuple[Floats, float]:
-        """The gains of `bids` over the truth and over the edge, and the spread of payments."""
-        seat = view.side.seat
-        if view.side.market.joint is None:
-            view = view.with_types(type_params)
-        else:  # she cannot be given that type, so whoever has a signal like it tells its lie
-            example, own = seat.distribution.types(type_params).latent, view.situation()
-            gaps = np.abs(own.types.latent - example) / seat.own_reports.scale
-            lies = (gaps[:, :2] < _LIKE).all(axis=1, keepdims=True) & (bids != truths)
-            truths, bids = own.report, np.where(lies, bids, own.report)
-        settled = [
-            view.settle(reports) for reports in (bids, truths, seat.accepted_reports.clip(bids))
-        ]
-        lie, *others = (each.utilities for each in settled)
-        return lie - np.array(others), spread_around_zero(*(each.payments for each in settled))
+
+def _gains(
+    view: BidderView, type_params: Floats, truths: Floats, bids: Floats
+) -> tuple[Floats, float]:
+    """The gains of `bids` over the truth and over the edge, and the spread of payments."""
+    seat = view.side.seat
+    if view.side.market.joint is None:
+        view = view.with_types(type_params)
+    else:  # she cannot be given that type, so whoever has a signal like it tells its lie
+        example, own = seat.distribution.types(type_params).latent, view.situation()
+        gaps = np.abs(own.types.latent - example) / seat.own_reports.scale
+        lies = (gaps[:, :2] < _LIKE).all(axis=1, keepdims=True) & (bids != truths)
+        truths, bids = own.report, np.where(lies, bids, own.report)
+    settled = [view.settle(reports) for reports in (bids, truths, seat.accepted_reports.clip(bids))]
+    lie, *others = (each.utilities for each in settled)
+    return lie - np.array(others), spread_around_zero(*(each.payments for each in settled))
 
 
 def beyond_warnings(lies: Sequence[OutsideLie], inference: Inference) -> list[str]:
@@ -165,7 +152,7 @@ def edge_warnings(market: Market, witnesses: Sequence[Witness]) -> list[str]:
     if market.mapping != "none" or not market.game.has_reports:
         return []
     for witness in witnesses:
-        seat = player_of(market.seats, witness_party(witness))
+        seat = player_of(market.seats, witness.liars)
         region = Region.of(seat)
         lie, truth = (
             region.shares(np.array(each)) for each in (witness.report, witness.truthful_report)
@@ -185,62 +172,47 @@ def edge_warnings(market: Market, witnesses: Sequence[Witness]) -> list[str]:
     return []
 
 
-@dataclass(frozen=True, eq=False)
-class ClippingTask:
-    """Warnings that the bids which `seats` mean to make are clipped. It runs no auction."""
-
-    seats: Sequence[int]
-    strategies: Strategies
-
-    name, cost = "clipping", 0
-
-    def run(self, simulation: Simulation) -> list[str]:
-        market, rng, warnings = simulation.market, stream(0, "clipping"), dict[str, str]()
-        for index in self.seats:
-            seat = market.seats[index]
-            type_params = seat.distribution.sample(rng, min(market.batch_size, 4_096))
-            truthful = BidderView.alone(Side.of(market, index, {}), type_params, rng).situation()
-            # A protocol clips some truthful reports by design, as part of its estimate.
-            usual = _excess(seat, truthful)
-            shares = {"truthful": market.states_bids and seat.is_direct and (usual > 1e-9).mean()}
-            if index in self.strategies:
-                played = truthful.after(self.strategies[index])
-                shares["played"] = (_excess(seat, played) > usual + 1e-9).mean()
-            for kind in (kind for kind, share in shares.items() if share):
-                whose = "truthful bids" if kind == "truthful" else "bids under the given strategy"
-                warnings.setdefault(
-                    kind,
-                    f"Warning: {100 * shares[kind]:.3g}% of bidder {index}'s {whose} are clipped "
-                    f"to the range, which is {_range(seat.accepted_reports)}. The figures are for "
-                    "the clipped bids. If the mechanism accepts more, set [bids].",
-                )
-        return list(warnings.values())
-
-
-@dataclass(frozen=True, eq=False)
-class HighValueTask:
-    """A warning that bidders drawn from a population cannot state their values."""
-
-    seats: Sequence[int]
-
-    name, cost = "high-values", 0
-
-    def run(self, simulation: Simulation) -> list[str]:
-        market, rng = simulation.market, stream(0, "high values")
-        everything = np.full((_VALUED, 1), 2**market.valuation.items - 1)
-        for index in self.seats:
-            seat = market.seats[index]
-            values, top = (
-                seat.distribution.sample_values(rng, _VALUED),
-                seat.channel.allowed.high[0],
+def clipping_warnings(arena: Arena, seats: Sequence[int]) -> list[str]:
+    """Warn if the bids which `seats` mean to make are clipped. It runs no auction."""
+    market, rng, warnings = arena.market, arena.rng, dict[str, str]()
+    for index in seats:
+        seat = market.seats[index]
+        type_params = seat.distribution.sample(rng, min(market.batch_size, 4_096))
+        truthful = BidderView.alone(Side.of(market, index, {}), type_params, rng).situation()
+        # A protocol clips some truthful reports by design, as part of its estimate.
+        usual = _excess(seat, truthful)
+        shares = {"truthful": market.states_bids and seat.is_direct and (usual > 1e-9).mean()}
+        if index in arena.side.strategies:
+            played = truthful.after(arena.side.strategies[index])
+            shares["played"] = (_excess(seat, played) > usual + 1e-9).mean()
+        for kind in (kind for kind, share in shares.items() if share):
+            whose = "truthful bids" if kind == "truthful" else "bids under the given strategy"
+            warnings.setdefault(
+                kind,
+                f"Warning: {100 * shares[kind]:.3g}% of bidder {index}'s {whose} are clipped "
+                f"to the range, which is {_range(seat.accepted_reports)}. The figures are for "
+                "the clipped bids. If the mechanism accepts more, set [bids].",
             )
-            if share := (values.at(everything) > top).mean():
-                return [
-                    f"Warning: {share:.1%} of bidder {index}'s types value all the items at more "
-                    f"than {top:.4g}, which is the highest answer. The figures are for clipped "
-                    "answers. If higher ones are accepted, raise protocol.answer_max."
-                ]
-        return []
+    return list(warnings.values())
+
+
+def high_value_warnings(arena: Arena, seats: Sequence[int]) -> list[str]:
+    """Warn if bidders who are drawn from a population cannot state their values."""
+    market, rng = arena.market, arena.rng
+    everything = np.full((_VALUED, 1), 2**market.valuation.items - 1)
+    for index in seats:
+        seat = market.seats[index]
+        values, top = (
+            seat.distribution.sample_values(rng, _VALUED),
+            seat.channel.allowed.high[0],
+        )
+        if share := (values.at(everything) > top).mean():
+            return [
+                f"Warning: {share:.1%} of bidder {index}'s types value all the items at more "
+                f"than {top:.4g}, which is the highest answer. The figures are for clipped "
+                "answers. If higher ones are accepted, raise protocol.answer_max."
+            ]
+    return []
 
 
 def _excess(seat: Seat, situation: Situation) -> Floats:

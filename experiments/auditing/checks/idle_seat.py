@@ -5,16 +5,13 @@ nonsense, from which a false name then gains. The sign of it is that a further s
 wins, even though it wants nothing. A raffle does that too, so this is a warning and no refusal.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from rlamech.core.randomness import draw_seed, stream
-from rlamech.core.seat import Strategies
+from rlamech.agents.arena import Arena
+from rlamech.core.randomness import draw_seed
 from rlamech.deviations.false_names import blamed_on_names, staying_out
 from rlamech.experiments.auditing.checks.trial_bids import trial_bids
 from rlamech.experiments.auditing.judging.judge import call_means
-from rlamech.experiments.running.work import KeyedTask, Simulation
 
 WARNING = (
     "Warning: a further seat changes what your function gives the real bidders, even if it bids "
@@ -23,26 +20,19 @@ WARNING = (
 )
 
 
-@dataclass(frozen=True, eq=False)
-class IdleSeatTask(KeyedTask):
-    """Gives the warning, if there is cause."""
-
-    cost: int
-    strategies: Strategies
-
-    def run(self, simulation: Simulation) -> list[str]:
-        market, rng = simulation.market, stream(*self.key)
-        bids, seed = trial_bids(market, 0, self.cost // 2, self.strategies, rng), draw_seed(rng)
-        idle = staying_out(market.seats[0], market.seats[0].accepted_reports)
-        wider = np.hstack([bids, np.broadcast_to(idle, bids[:, :1].shape)])
-        with blamed_on_names(1, market.bidders):
-            before, after = (
-                market.mechanism.in_calls(each, np.random.default_rng(seed), market.call_size)[0]
-                for each in (bids, wider)
-            )
-        keenness = np.abs(bids - idle).sum(axis=2)  # so that a tie with the idle seat counts for 0
-        won, moved = (each.sum(axis=2) * keenness for each in (before, after[:, :-1] - before))
-        moved = call_means(moved, market.call_size)
-        noise = 5 * np.sqrt((moved**2).sum(axis=0)) / len(moved)
-        is_moved = np.abs(moved.mean(axis=0)) > noise + 0.01 * abs(won.mean())
-        return [WARNING] if is_moved.any() else []
+def idle_seat_warnings(arena: Arena) -> list[str]:
+    market, rng = arena.market, arena.rng
+    bids, seed = trial_bids(arena.side, arena.budget // 2, rng), draw_seed(rng)
+    idle = staying_out(market.seats[0], market.seats[0].accepted_reports)
+    wider = np.hstack([bids, np.broadcast_to(idle, bids[:, :1].shape)])
+    with blamed_on_names(1, market.bidders):
+        before, after = (
+            market.mechanism.in_calls(each, np.random.default_rng(seed), market.call_size)[0]
+            for each in (bids, wider)
+        )
+    keenness = np.abs(bids - idle).sum(axis=2)  # so that a tie with the idle seat counts for 0
+    won, moved = (each.sum(axis=2) * keenness for each in (before, after[:, :-1] - before))
+    moved = call_means(moved, market.call_size)
+    noise = 5 * np.sqrt((moved**2).sum(axis=0)) / len(moved)
+    is_moved = np.abs(moved.mean(axis=0)) > noise + 0.01 * abs(won.mean())
+    return [WARNING] if is_moved.any() else []

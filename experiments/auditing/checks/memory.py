@@ -10,17 +10,17 @@ gain. There are three ways to see it.
   that can bear on its result.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from rlamech.agents.arena import Arena
 from rlamech.core.arrays import Floats
 from rlamech.core.market import Market
 from rlamech.core.randomness import stream
+from rlamech.deviations.side import Side
 from rlamech.experiments.auditing.checks.randomness import AGREEMENT
 from rlamech.experiments.auditing.checks.trial_bids import differ, outcome_table, trial_bids
+from rlamech.experiments.auditing.judging.soundness import Memory
 from rlamech.experiments.auditing.judging.stakes import stake_caps
-from rlamech.experiments.running.work import Simulation
 from rlamech.io.usercode.contents import fingerprint, own_functions
 from rlamech.io.usercode.dataflow import names_that_matter
 from rlamech.mechanisms.custom import CustomMechanism
@@ -31,20 +31,12 @@ _ROUNDS = 32
 _SURE = 28  # a sum of n fair signs passes the root of 28n with a chance under 2e-6
 
 
-@dataclass(frozen=True, eq=False)
-class Memory:
-    is_shown: bool = False  # earlier calls changed an outcome
-    kept: str | None = None  # a variable that grows with each call, and can bear on the result
-    outcomes: Floats | None = None  # of the batch, if it can be repeated
-    auctions: int = 0
-
-
 class _Batch:
     """The same bids and the same `rng`, wherever and whenever it is run."""
 
     def __init__(self, market: Market, count: int) -> None:
         self.market, self.stake, self.auctions = market, stake_caps(market)[-1], 0
-        self.bids = trial_bids(market, 0, count, {}, stream(0, "memory"))
+        self.bids = trial_bids(Side.of(market, 0, {}), count, stream(0, "memory"))
 
     def run(self, bids: Floats | None = None) -> Floats:
         self.auctions += len(self.bids)
@@ -52,33 +44,25 @@ class _Batch:
         return outcome_table(*self.market.mechanism(given, stream(0, "memory", "rng")), self.stake)
 
 
-@dataclass(frozen=True, eq=False)
-class MemoryTask:
-    """The tests that come before the audit."""
-
-    cost: int
-    can_repeat: bool
-
-    name = "memory"
-
-    def run(self, simulation: Simulation) -> Memory:
-        market = simulation.market
-        assert isinstance(market.mechanism, CustomMechanism)
-        count = self.cost // (RUNS if self.can_repeat else CONFIRMATIONS + 4 * _ROUNDS)
-        batch = _Batch(market, min(max(count, 1), market.batch_size, 1_024))
-        code, runs, states = market.mechanism.function.code, [], []
-        for _ in range(CONFIRMATIONS):
-            runs.append(batch.run())
-            with code.active():
-                states.append(fingerprint(code.function, only_amounts=True))
-        # A cache or a buffer stops changing once it has met these bids.
-        growing = {name for name, _ in states[-1].items() - states[-2].items()}
+def first_memory(arena: Arena, can_repeat: bool) -> Memory:
+    """Run the tests that come before the audit."""
+    market = arena.market
+    assert isinstance(market.mechanism, CustomMechanism)
+    count = arena.budget // (RUNS if can_repeat else CONFIRMATIONS + 4 * _ROUNDS)
+    batch = _Batch(market, min(max(count, 1), market.batch_size, 1_024))
+    code, runs, states = market.mechanism.function.code, [], []
+    for _ in range(CONFIRMATIONS):
+        runs.append(batch.run())
         with code.active():
-            kept = min(growing & names_that_matter(own_functions(code.function)), default=None)
-        if self.can_repeat:
-            is_steady = not any(differ(runs[0], again, AGREEMENT).any() for again in runs)
-            return Memory(False, kept, runs[0] if is_steady else None, batch.auctions)
-        return Memory(count > 0 and _follows_last_call(batch), kept, None, batch.auctions)
+            states.append(fingerprint(code.function, only_amounts=True))
+    # A cache or a buffer stops changing once it has met these bids.
+    growing = {name for name, _ in states[-1].items() - states[-2].items()}
+    with code.active():
+        kept = min(growing & names_that_matter(own_functions(code.function)), default=None)
+    if can_repeat:
+        is_steady = not any(differ(runs[0], again, AGREEMENT).any() for again in runs)
+        return Memory(False, kept, runs[0] if is_steady else None, batch.auctions)
+    return Memory(count > 0 and _follows_last_call(batch), kept, None, batch.auctions)
 
 
 def _follows_last_call(batch: _Batch) -> bool:
@@ -96,19 +80,9 @@ def _follows_last_call(batch: _Batch) -> bool:
     return bool((np.sum(signs, axis=0) ** 2 > _SURE * np.abs(signs).sum(axis=0)).any())
 
 
-@dataclass(frozen=True, eq=False)
-class RecheckTask:
-    """Whether the batch no longer has these `outcomes`; and the auctions used."""
-
-    name: str
-    outcomes: Floats
-
-    @property
-    def cost(self) -> int:
-        return len(self.outcomes)
-
-    def run(self, simulation: Simulation) -> tuple[bool, int]:
-        batch = _Batch(simulation.market, len(self.outcomes))
-        runs = (batch.run() for _ in range(CONFIRMATIONS))
-        has_changed = all(differ(self.outcomes, again, AGREEMENT).any() for again in runs)
-        return has_changed, batch.auctions
+def has_changed(arena: Arena, outcomes: Floats) -> tuple[bool, int]:
+    """Return whether the batch no longer has these `outcomes`, and the auctions used."""
+    batch = _Batch(arena.market, len(outcomes))
+    runs = (batch.run() for _ in range(CONFIRMATIONS))
+    differs = all(differ(outcomes, again, AGREEMENT).any() for again in runs)
+    return differs, batch.auctions

@@ -1,16 +1,17 @@
 """How the strategies that a user gives draw their random numbers, and how to call them so that
 auctions and seats stay independent."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from rlamech.agents.arena import Arena
 from rlamech.core.arrays import Floats
 from rlamech.core.market import Market
 from rlamech.core.randomness import stream
 from rlamech.core.seat import Seat, Strategies, Strategy
-from rlamech.experiments.auditing.checks.randomness import Randomness, Trial
-from rlamech.experiments.running.work import Simulation
+from rlamech.experiments.auditing.checks.randomness import Trial
+from rlamech.experiments.auditing.judging.soundness import Randomness
 from rlamech.io.records import are_storable
 from rlamech.scenario.strategies import UserStrategy
 
@@ -24,19 +25,11 @@ def own_strategies(strategies: Strategies) -> dict[int, Strategy]:
     return {seat: play for seat, play in distinct.items() if not are_storable([play])}
 
 
-@dataclass(frozen=True, eq=False)
-class MixingTask:
-    """The `Randomness` of each of `own_strategies`, from `trials` answers. It runs no auction."""
-
-    strategies: Strategies
-    trials: int
-
-    name, cost = "mixing", 0
-
-    def run(self, simulation: Simulation) -> list[Randomness]:
-        market, own = simulation.market, own_strategies(self.strategies)
-        each = max(self.trials // len(own), _LEAST_TRIALS)
-        return [_test(market, market.seats[seat], play, each) for seat, play in own.items()]
+def strategy_randomness(arena: Arena, trials: int) -> list[Randomness]:
+    """Test each of `own_strategies`, on `trials` answers in all. It runs no auction."""
+    market, own = arena.market, own_strategies(arena.side.strategies)
+    each = max(trials // len(own), _LEAST_TRIALS)
+    return [_test(market, market.seats[seat], play, each) for seat, play in own.items()]
 
 
 def _test(market: Market, seat: Seat, strategy: Strategy, budget: int) -> Randomness:

@@ -7,15 +7,13 @@ be counted, the call is the unit. A mechanism and a strategy get the same test.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial
-from typing import Literal, get_args
 
 import numpy as np
 
+from rlamech.agents.arena import Arena
 from rlamech.core.arrays import Floats
 from rlamech.core.randomness import stream
-from rlamech.core.seat import Strategies
 from rlamech.deviations.false_names import blamed_on_names
 from rlamech.experiments.auditing.checks.trial_bids import (
     differ,
@@ -23,8 +21,8 @@ from rlamech.experiments.auditing.checks.trial_bids import (
     outcome_table,
     trial_bids,
 )
+from rlamech.experiments.auditing.judging.soundness import Randomness, Unit
 from rlamech.experiments.auditing.judging.stakes import stake_caps
-from rlamech.experiments.running.work import Simulation
 from rlamech.io.usercode.contents import may_draw_unseen
 from rlamech.io.usercode.function import UserFunction
 from rlamech.io.usercode.generators import DrawCounter, own_generators
@@ -34,65 +32,29 @@ AGREEMENT = 1e-4  # float32 arithmetic differs this little between batches
 _TRIALS, _RUNS = 256, 12  # auctions, and the most times that they are run
 _PIECES = 16
 
-Unit = Literal["auction", "call", "place", "none"]  # each worse than the last
 
+def mechanism_randomness(arena: Arena, name_counts: Sequence[int] = (0,)) -> Randomness:
+    """Test a mechanism, with each of these numbers of false names."""
+    market, found = arena.market, Randomness()
+    mechanism, stake = market.mechanism, stake_caps(market)[-1]
+    assert isinstance(mechanism, CustomMechanism)
 
-@dataclass(frozen=True)
-class Randomness:
-    """The `unit` is what counts as one independent draw.
+    def outcomes(bids: Floats, rng: np.random.Generator) -> Floats:
+        return outcome_table(*mechanism(bids, rng), stake)
 
-    It is "place" where every call repeats the same draws, so that only the places in a batch
-    differ. It is "none" where the auctions of a batch affect each other.
-    """
-
-    unit: Unit = "auction"
-    is_random: bool = False
-    has_own_source: bool = False  # of randomness, other than rng
-    is_unexplained: bool = False  # a call did not repeat, and its code has no generator
-    auctions: int = 0
-
-    def __add__(self, other: "Randomness") -> "Randomness":
-        """The worse of two findings."""
-        return Randomness(
-            max(self.unit, other.unit, key=get_args(Unit).index),
-            self.is_random or other.is_random,
-            self.has_own_source or other.has_own_source,
-            self.is_unexplained or other.is_unexplained,
-            self.auctions + other.auctions,
-        )
-
-
-@dataclass(frozen=True, eq=False)
-class RandomnessTask:
-    """The test of a mechanism."""
-
-    cost: int
-    strategies: Strategies
-    names: Sequence[int] = (0,)  # numbers of false names, each of which gets a test
-
-    name = "randomness"
-
-    def run(self, simulation: Simulation) -> Randomness:
-        market, found = simulation.market, Randomness()
-        mechanism, stake = market.mechanism, stake_caps(market)[-1]
-        assert isinstance(mechanism, CustomMechanism)
-
-        def outcomes(bids: Floats, rng: np.random.Generator) -> Floats:
-            return outcome_table(*mechanism(bids, rng), stake)
-
-        for names in self.names:
-            rng, budget = stream(0, "randomness"), self.cost // len(self.names)
-            if names:
-                ordinary = ordinary_bids(market, max(min(budget // _RUNS, _TRIALS), 2), rng, names)
-                with blamed_on_names(names, market.bidders, is_first_try=True):
-                    mechanism(ordinary, rng)
-                found += Randomness(auctions=len(ordinary))
-                budget -= len(ordinary)
-            draw = partial(trial_bids, market, 0, strategies=self.strategies, rng=rng, names=names)
-            with blamed_on_names(names, market.bidders):
-                trial = Trial(outcomes, mechanism.function.code)
-                found += trial.randomness(draw, budget, market.batch_size)
-        return found
+    for names in name_counts:
+        rng, budget = stream(0, "randomness"), arena.budget // len(name_counts)
+        if names:
+            ordinary = ordinary_bids(market, max(min(budget // _RUNS, _TRIALS), 2), rng, names)
+            with blamed_on_names(names, market.bidders, is_first_try=True):
+                mechanism(ordinary, rng)
+            found += Randomness(auctions=len(ordinary))
+            budget -= len(ordinary)
+        draw = partial(trial_bids, arena.side, rng=rng, names=names)
+        with blamed_on_names(names, market.bidders):
+            trial = Trial(outcomes, mechanism.function.code)
+            found += trial.randomness(draw, budget, market.batch_size)
+    return found
 
 
 class Trial:

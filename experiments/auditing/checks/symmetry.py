@@ -12,16 +12,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rlamech.agents.arena import Arena
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.errors import InputError
 from rlamech.core.market import Market
-from rlamech.core.randomness import draw_seed, stream
-from rlamech.core.seat import Strategies, Strategy
+from rlamech.core.randomness import draw_seed
+from rlamech.core.seat import Strategy
 from rlamech.deviations.false_names import blamed_on_names
 from rlamech.deviations.threat import Threat
 from rlamech.experiments.auditing.checks.trial_bids import differ, outcome_table, trial_bids
 from rlamech.experiments.auditing.judging.judge import call_means
-from rlamech.experiments.running.work import KeyedTask, Simulation
 from rlamech.io.usercode.calling import shown
 
 # The size of a group and a place in it -> the order in which its bids then sit.
@@ -42,195 +42,182 @@ def _rotated(size: int, place: int) -> Ints:
 
 
 @dataclass(frozen=True, eq=False)
-class _GroupTask(KeyedTask):
+class _Group:
+    """Seats that may be alike. The arena is that of the first."""
+
+    arena: Arena
     group: Sequence[int]
-    cost: int
-    strategies: Strategies
     stake: float
     lies: Sequence[Strategy] = ()  # to tell in place of trial bids
 
-    def _trials(self, market: Market, count: int, rng: np.random.Generator) -> Iterator[Floats]:
+    def trials(self, market: Market, count: int, rng: np.random.Generator) -> Iterator[Floats]:
         """Trial bids, less near ties, which float32 would turn into ties that never come."""
         seat = self.group[0]
         for size in market.batches(count):
-            bids = trial_bids(market, seat, size, self.strategies, rng, lies=self.lies)
+            bids = trial_bids(self.arena.side, size, rng, lies=self.lies)
             gaps = np.abs(bids - bids[:, [seat]])
             is_near = (gaps > 0) & (gaps < 1e-6 * np.abs(bids))
             if len(bids := bids[~is_near.any(axis=(1, 2))]):
                 yield bids
 
-    def _reseated(self, bids: Floats, place: int, reordering: Reordering) -> Floats:
+    def reseated(self, bids: Floats, place: int, reordering: Reordering) -> Floats:
         moved, group = bids.copy(), np.array(self.group)
         moved[:, group] = bids[:, group[reordering(len(group), place)]]
         return moved
 
-    def _outcome(
+    def outcome(
         self, market: Market, bids: Floats, place: int, reordering: Reordering, seed: int
     ) -> Floats:
         """What the first seat's bidder gets and pays at `place` in the group."""
-        moved, rng = self._reseated(bids, place, reordering), np.random.default_rng(seed)
+        moved, rng = self.reseated(bids, place, reordering), np.random.default_rng(seed)
         allocation, payments = market.mechanism.in_calls(moved, rng, market.call_size)
         own = [self.group[place]]
         return outcome_table(allocation[:, own], payments[:, own], self.stake)[:, 0]
 
 
-class LookAlikeTask(_GroupTask):
+def look_alikes(arena: Arena, group: Sequence[int], stake: float) -> tuple[list[list[int]], int]:
     """Sort a group into seats that fared the same in every trial. Also gives the auctions used."""
-
-    def run(self, simulation: Simulation) -> tuple[list[list[int]], int]:
-        market, rng, auctions = simulation.market, stream(*self.key), 0
-        classes = [list(range(len(self.group)))]
-        for bids in self._trials(market, self.cost // len(self.group), rng):
-            seed, refined = draw_seed(rng), [each for each in classes if len(each) == 1]
-            for places in (each for each in classes if len(each) > 1):
-                found: list[tuple[Floats, list[int]]] = []
-                for place in places:
-                    outcome = self._outcome(market, bids, place, _inserted, seed)
-                    same = (
-                        kin for known, kin in found if not differ(known, outcome, _AGREEMENT).any()
-                    )
-                    if (kin := next(same, None)) is None:
-                        found.append((outcome, kin := []))
-                    kin.append(place)
-                auctions += len(bids) * len(places)
-                refined += [kin for _, kin in found]
-            classes = refined
-        return sorted([self.group[place] for place in places] for places in classes), auctions
+    market, rng, auctions = arena.market, arena.rng, 0
+    seats = _Group(arena, group, stake)
+    classes = [list(range(len(group)))]
+    for bids in seats.trials(market, arena.budget // len(group), rng):
+        seed, refined = draw_seed(rng), [each for each in classes if len(each) == 1]
+        for places in (each for each in classes if len(each) > 1):
+            found: list[tuple[Floats, list[int]]] = []
+            for place in places:
+                outcome = seats.outcome(market, bids, place, _inserted, seed)
+                same = (kin for known, kin in found if not differ(known, outcome, _AGREEMENT).any())
+                if (kin := next(same, None)) is None:
+                    found.append((outcome, kin := []))
+                kin.append(place)
+            auctions += len(bids) * len(places)
+            refined += [kin for _, kin in found]
+        classes = refined
+    return sorted([group[place] for place in places] for places in classes), auctions
 
 
-@dataclass(frozen=True, eq=False)
-class SeatingTask(KeyedTask):
+def fares_alike(
+    arena: Arena, group: Sequence[int], stake: float, threat: Threat
+) -> tuple[bool, int]:
     """Whether a party fared the same in every trial, however the group was seated; and the
     auctions used.
 
     Chance may hide that it does. Its parties are then searched apart, which costs only budget.
     """
+    market, rng = arena.market, arena.rng
+    partners, names = min(threat.coalition, len(group)) - 1, threat.identities - 1
+    width = market.bidders + names
+    liars = [*group[: 1 + partners], *range(market.bidders, width)]
+    others = np.setdiff1d(np.arange(market.bidders), group)  # any of them may join a ring
 
-    group: Sequence[int]
-    cost: int
-    strategies: Strategies
-    stake: float
-    threat: Threat
+    def outcomes(bids: Floats, order: Ints, seed: int) -> Floats:
+        """Of the liars together, and of each of the others, if the seats are taken in order."""
+        seated = np.take_along_axis(bids, order[..., None], axis=1)
+        with blamed_on_names(names, market.bidders):
+            outcome = market.mechanism.in_calls(
+                seated, np.random.default_rng(seed), market.call_size
+            )
+        table = outcome_table(*outcome, stake)
+        table = np.take_along_axis(table, order.argsort(axis=1)[..., None], axis=1)
+        return np.hstack([table[:, liars].sum(axis=1, keepdims=True), table[:, others]])
 
-    def run(self, simulation: Simulation) -> tuple[bool, int]:
-        market, rng, group = simulation.market, stream(*self.key), np.array(self.group)
-        partners, names = min(self.threat.coalition, len(group)) - 1, self.threat.identities - 1
-        width = market.bidders + names
-        liars = [*group[: 1 + partners], *range(market.bidders, width)]
-        others = np.setdiff1d(np.arange(market.bidders), group)  # any of them may join a ring
-
-        def outcomes(bids: Floats, order: Ints, seed: int) -> Floats:
-            """Of the liars together, and of each of the others, if the seats are taken in order."""
-            seated = np.take_along_axis(bids, order[..., None], axis=1)
-            with blamed_on_names(names, market.bidders):
-                outcome = market.mechanism.in_calls(
-                    seated, np.random.default_rng(seed), market.call_size
-                )
-            table = outcome_table(*outcome, self.stake)
-            table = np.take_along_axis(table, order.argsort(axis=1)[..., None], axis=1)
-            return np.hstack([table[:, liars].sum(axis=1, keepdims=True), table[:, others]])
-
-        if names and not market.mechanism.is_black_box:
-            return True, 0  # the built-in rules give a further seat no neighbours
-        spent = 0
-        for count in market.batches(self.cost // 2):
-            bids = trial_bids(market, group[0], count, self.strategies, rng, partners + names)
-            if partners:
-                bids[:, group[1 : 1 + partners]] = bids[:, market.bidders :]
-            usual = np.tile(np.arange(width), (count, 1))
-            shuffled, seed = usual.copy(), draw_seed(rng)
-            shuffled[:, group] = rng.permuted(usual[:, group], axis=1)
-            before, after = (outcomes(bids[:, :width], order, seed) for order in (usual, shuffled))
-            spent += 2 * count
-            if differ(before, after, _AGREEMENT).any():
-                return False, spent
-        return True, spent
+    if names and not market.mechanism.is_black_box:
+        return True, 0  # the built-in rules give a further seat no neighbours
+    spent = 0
+    for count in market.batches(arena.budget // 2):
+        bids = trial_bids(arena.side, count, rng, partners + names)
+        if partners:
+            bids[:, group[1 : 1 + partners]] = bids[:, market.bidders :]
+        usual = np.tile(np.arange(width), (count, 1))
+        shuffled, seed = usual.copy(), draw_seed(rng)
+        shuffled[:, group] = rng.permuted(usual[:, group], axis=1)
+        before, after = (outcomes(bids[:, :width], order, seed) for order in (usual, shuffled))
+        spent += 2 * count
+        if differ(before, after, _AGREEMENT).any():
+            return False, spent
+    return True, spent
 
 
-class SymmetryTask(_GroupTask):
+def require_symmetry(
+    arena: Arena, group: Sequence[int], stake: float, lies: Sequence[Strategy] = ()
+) -> int:
     """Refuse a false `symmetric = true`. Gives the auctions used.
 
     Seats are alike if it is enough to move her, or else to turn the whole table with her.
     """
+    seats = _Group(arena, group, stake, lies)
+    fault, auctions = _find_fault(seats, _inserted, 2 * arena.budget // 3)
+    if fault is None:
+        return auctions
+    if len(seats.group) > 2:
+        turned, more = _find_fault(seats, _rotated, arena.budget - auctions)
+        if turned is None:
+            return auctions + more
+    raise InputError(f"mechanism.symmetric is false: {fault} Remove it, to audit each seat.")
 
-    def run(self, simulation: Simulation) -> int:
-        market, rng = simulation.market, stream(*self.key)
-        fault, auctions = self._find_fault(market, _inserted, 2 * self.cost // 3, rng)
-        if fault is None:
-            return auctions
-        if len(self.group) > 2:
-            turned, more = self._find_fault(market, _rotated, self.cost - auctions, rng)
-            if turned is None:
-                return auctions + more
-        raise InputError(f"mechanism.symmetric is false: {fault} Remove it, to audit each seat.")
 
-    def _find_fault(
-        self, market: Market, reordering: Reordering, budget: int, rng: np.random.Generator
-    ) -> tuple[str | None, int]:
-        suspects: list[Suspect] = []
-        spent = 0
-        for bids in self._trials(market, budget // 2 // len(self.group), rng):
-            seed, spent = draw_seed(rng), spent + len(bids) * len(self.group)
-            first = self._outcome(market, bids, 0, reordering, seed)
-            for place in range(1, len(self.group)):
-                other = self._outcome(market, bids, place, reordering, seed)
-                rows = np.flatnonzero(differ(first, other, _AGREEMENT))[:_SUSPECTS]
-                suspects += [(bids[row].copy(), place) for row in rows]
-        if len(suspects) <= (spent > 20_000):  # one among so many is rounding at a threshold
-            return None, spent
+def _find_fault(seats: _Group, reordering: Reordering, budget: int) -> tuple[str | None, int]:
+    suspects: list[Suspect] = []
+    market, rng, spent = seats.arena.market, seats.arena.rng, 0
+    for bids in seats.trials(market, budget // 2 // len(seats.group), rng):
+        seed, spent = draw_seed(rng), spent + len(bids) * len(seats.group)
+        first = seats.outcome(market, bids, 0, reordering, seed)
+        for place in range(1, len(seats.group)):
+            other = seats.outcome(market, bids, place, reordering, seed)
+            rows = np.flatnonzero(differ(first, other, _AGREEMENT))[:_SUSPECTS]
+            suspects += [(bids[row].copy(), place) for row in rows]
+    if len(suspects) <= (spent > 20_000):  # one among so many is rounding at a threshold
+        return None, spent
 
-        # Chance alone makes outcomes differ. So race the suspects, and try the last one afresh.
-        repeats = (budget - spent) // 16
-        chosen = rng.permutation(len(suspects))[: max(min(_SUSPECTS, repeats // 8), 1)]
-        racing = [suspects[place] for place in chosen]
-        while len(racing) > 1:
-            each = repeats // len(racing)
-            scores = [self._compare(market, case, reordering, each, rng)[0] for case in racing]
-            spent += 2 * each * len(racing)
-            racing = [racing[place] for place in np.argsort(scores)[-max(len(racing) // 4, 1) :]]
-        repeats = min((budget - spent) // 2, 4 * market.batch_size)
-        if repeats < _SURE**2:
-            return None, spent
-        # A refusal must stand even if the mechanism shares a draw that has not been noticed.
-        market = replace(market, call_size=1)
-        score, here, there = self._compare(market, racing[0], reordering, repeats, rng)
-        fault = self._describe(racing[0], reordering, here, there) if score > _SURE else None
-        return fault, spent + 2 * repeats
+    # Chance alone makes outcomes differ. So race the suspects, and try the last one afresh.
+    repeats = (budget - spent) // 16
+    chosen = rng.permutation(len(suspects))[: max(min(_SUSPECTS, repeats // 8), 1)]
+    racing = [suspects[place] for place in chosen]
+    while len(racing) > 1:
+        each = repeats // len(racing)
+        scores = [_compare(seats, market, case, reordering, each)[0] for case in racing]
+        spent += 2 * each * len(racing)
+        racing = [racing[place] for place in np.argsort(scores)[-max(len(racing) // 4, 1) :]]
+    repeats = min((budget - spent) // 2, 4 * market.batch_size)
+    if repeats < _SURE**2:
+        return None, spent
+    # A refusal must stand even if the mechanism shares a draw that has not been noticed.
+    market = replace(market, call_size=1)
+    score, here, there = _compare(seats, market, racing[0], reordering, repeats)
+    fault = _describe(seats, racing[0], reordering, here, there) if score > _SURE else None
+    return fault, spent + 2 * repeats
 
-    def _compare(
-        self,
-        market: Market,
-        suspect: Suspect,
-        reordering: Reordering,
-        repeats: int,
-        rng: np.random.Generator,
-    ) -> tuple[float, Floats, Floats]:
-        """How surely her outcome differs between two seats, and its mean in each."""
-        bids, place = suspect
-        market = replace(market, call_size=market.call_size and max(repeats // 512, 1))
 
-        def outcomes(at: int) -> Iterator[Floats]:
-            for count in market.batches(repeats):
-                copies = np.tile(bids, (count, 1, 1))
-                outcome = self._outcome(market, copies, at, reordering, draw_seed(rng))
-                yield call_means(outcome, market.call_size)
+def _compare(
+    seats: _Group, market: Market, suspect: Suspect, reordering: Reordering, repeats: int
+) -> tuple[float, Floats, Floats]:
+    """How surely her outcome differs between two seats, and its mean in each."""
+    bids, place = suspect
+    market = replace(market, call_size=market.call_size and max(repeats // 512, 1))
 
-        here, there = (np.vstack(list(outcomes(at))) for at in (0, place))
-        is_real = differ(here.reshape(-1, 1), there.reshape(-1, 1), _AGREEMENT)
-        gaps = (here - there) * is_real.reshape(here.shape)
-        scores = np.abs(gaps.sum(axis=0)) / np.sqrt((gaps**2).sum(axis=0) + 1e-300)
-        return float(scores.max()), here.mean(axis=0), there.mean(axis=0)
+    def outcomes(at: int) -> Iterator[Floats]:
+        for count in market.batches(repeats):
+            copies = np.tile(bids, (count, 1, 1))
+            outcome = seats.outcome(market, copies, at, reordering, draw_seed(seats.arena.rng))
+            yield call_means(outcome, market.call_size)
 
-    def _describe(
-        self, suspect: Suspect, reordering: Reordering, here: Floats, there: Floats
-    ) -> str:
-        def fares(seat: int, table: Floats, outcome: Floats) -> str:
-            return (
-                f"With bids {shown(table)}, bidder {seat} gets {shown(outcome[:-1])} and pays "
-                f"{outcome[-1] * self.stake:.6g}, on average."
-            )
+    here, there = (np.vstack(list(outcomes(at))) for at in (0, place))
+    is_real = differ(here.reshape(-1, 1), there.reshape(-1, 1), _AGREEMENT)
+    gaps = (here - there) * is_real.reshape(here.shape)
+    scores = np.abs(gaps.sum(axis=0)) / np.sqrt((gaps**2).sum(axis=0) + 1e-300)
+    return float(scores.max()), here.mean(axis=0), there.mean(axis=0)
 
-        bids, place = suspect
-        moved = self._reseated(bids[None], place, reordering)[0]
-        cases = fares(self.group[0], bids, here), fares(self.group[place], moved, there)
-        return " ".join(["the same bid fares otherwise in another seat.", *cases])
+
+def _describe(
+    seats: _Group, suspect: Suspect, reordering: Reordering, here: Floats, there: Floats
+) -> str:
+    def fares(seat: int, table: Floats, outcome: Floats) -> str:
+        return (
+            f"With bids {shown(table)}, bidder {seat} gets {shown(outcome[:-1])} and pays "
+            f"{outcome[-1] * seats.stake:.6g}, on average."
+        )
+
+    bids, place = suspect
+    moved = seats.reseated(bids[None], place, reordering)[0]
+    cases = fares(seats.group[0], bids, here), fares(seats.group[place], moved, there)
+    return " ".join(["the same bid fares otherwise in another seat.", *cases])

@@ -11,14 +11,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from rlamech.agents.arena import Arena
 from rlamech.core.arrays import Floats
 from rlamech.core.errors import InputError, RunError
 from rlamech.core.market import Market
-from rlamech.core.randomness import stream
-from rlamech.core.seat import Strategies
 from rlamech.experiments.auditing.checks.trial_bids import trial_bids
+from rlamech.experiments.auditing.judging.soundness import Tail
 from rlamech.experiments.auditing.judging.stakes import claimed_stakes
-from rlamech.experiments.running.work import KeyedTask, Simulation
 from rlamech.io.usercode.generators import DrawCounter
 from rlamech.mechanisms.custom import CustomMechanism
 
@@ -26,17 +25,6 @@ RAREST_PROBED = 1e-12
 CHANCES = np.geomspace(1e-2, RAREST_PROBED, 11)
 _CHOSEN_DRAWS = 312  # that fit in the state of a Mersenne Twister
 _RERUNS = 8
-
-
-@dataclass(frozen=True, eq=False)
-class Tail:
-    """A payment beyond what is at stake; a subsidy is negative. Where bids have a long tail,
-    `size` is scaled down to an auction of ordinary stakes."""
-
-    size: float
-    bids: Floats  # of the auction in which it was made
-    chance: float = 1.0  # at most
-    is_luck: bool = False  # whether those bids were seen to go without it too
 
 
 @dataclass
@@ -79,71 +67,69 @@ class PaymentWatch:
         return np.maximum(np.max(claims, axis=0) / self.caps[-1], 1.0)
 
 
-@dataclass(frozen=True, eq=False)
-class TailTask(KeyedTask):
-    """The tails that measurements must allow for, and the auctions used.
+def find_tails(
+    arena: Arena,
+    measured: Sequence[Tail],
+    suspects: Sequence[Tail],
+    caps: Sequence[float],
+    pushed_names: Sequence[int],
+) -> tuple[list[Tail], int]:
+    """Return the tails that measurements must allow for, and the auctions used.
 
     Those that were `measured` all count, since their auctions were drawn as real ones are.
     `suspects` are those that a search has met. One that its bids meet every time is a fine for
-    those bids, and no matter of chance: a lie that risks it is seen to.
+    those bids, and no matter of chance: a lie that risks it is seen to. Draws are pushed with each
+    of the numbers of false names in `pushed_names`, which is empty if the mechanism draws nothing.
     """
-
-    measured: Sequence[Tail]
-    suspects: Sequence[Tail]
-    is_random: bool
-    caps: Sequence[float]
-    cost: int
-    strategies: Strategies
-    names: Sequence[int]  # numbers of false names, with each of which draws are pushed
-
-    def run(self, simulation: Simulation) -> tuple[list[Tail], int]:
-        market, rng = simulation.market, stream(*self.key)
-        suspects = sorted([*self.suspects, *self.measured], key=lambda tail: -abs(tail.size))
-        tested = suspects[: min(self.cost // (2 * _RERUNS), 64)]
-        lucky = [replace(tail, is_luck=True) for tail in tested if self._is_luck(market, tail, rng)]
-        tails, spent = [*self.measured, *lucky], _RERUNS * len(tested)
-        if not self.is_random:
-            return tails, spent
-        tails, each = tails + suspects[len(tested) :], (self.cost - spent) // len(self.names)
-        for names in self.names:
-            pushed, more = self._push_draws(market, names, each, rng)
-            tails, spent = tails + pushed, spent + more
+    suspects = sorted([*suspects, *measured], key=lambda tail: -abs(tail.size))
+    tested = suspects[: min(arena.budget // (2 * _RERUNS), 64)]
+    lucky = [replace(tail, is_luck=True) for tail in tested if _is_luck(arena, tail, caps)]
+    tails, spent = [*measured, *lucky], _RERUNS * len(tested)
+    if not pushed_names:
         return tails, spent
+    tails, each = tails + suspects[len(tested) :], (arena.budget - spent) // len(pushed_names)
+    for names in pushed_names:
+        pushed, more = _push_draws(arena, names, each, caps)
+        tails, spent = tails + pushed, spent + more
+    return tails, spent
 
-    def _is_luck(self, market: Market, tail: Tail, rng: np.random.Generator) -> bool:
-        times = 0
-        for _ in range(_RERUNS):
-            watch = PaymentWatch(market, self.caps)
-            watch.watching().mechanism(tail.bids[None], rng)
-            times += any(again.size / tail.size > 0.5 for again in watch.tails)
-        return times <= _RERUNS // 2
 
-    def _push_draws(
-        self, market: Market, names: int, budget: int, rng: np.random.Generator
-    ) -> tuple[list[Tail], int]:
-        count = min(budget // (2 * len(CHANCES) + 1), 256, market.batch_size)
-        if count < 2:
-            return [], 0
-        bids = trial_bids(market, 0, count, self.strategies, rng, names)
-        counter = DrawCounter([rng])
-        usual = np.abs(market.mechanism(bids, rng)[1]).max(axis=1)
-        words, tails, spent = counter.words(), [], count
-        bids = bids[usual <= 10 * max(np.median(usual), self.caps[-1])]  # the rest are fined anyway
-        size = max(count * _CHOSEN_DRAWS // words, 2) if words else 0
-        # So rare a draw may break the code, and is then no reason to end an audit. But one that
-        # leaves a declared range is.
-        ignored = () if market.mechanism.payment_range else (InputError,)
-        for chance in CHANCES if size else ():
-            watch = PaymentWatch(market, self.caps)
-            mechanism = watch.watching().mechanism
-            for part in np.array_split(bids, -(-len(bids) // size)):
-                for is_high in (False, True):
-                    spent += len(part)
-                    with suppress(RunError, *ignored), np.errstate(all="ignore"):
-                        mechanism(part, pushed_generator(rng, chance, is_high))
-            found = (tail for tail in watch.tails if np.isfinite(tail.size))
-            tails += [replace(tail, chance=10 * float(chance)) for tail in found]
-        return tails, spent
+def _is_luck(arena: Arena, tail: Tail, caps: Sequence[float]) -> bool:
+    times = 0
+    for _ in range(_RERUNS):
+        watch = PaymentWatch(arena.market, caps)
+        watch.watching().mechanism(tail.bids[None], arena.rng)
+        times += any(again.size / tail.size > 0.5 for again in watch.tails)
+    return times <= _RERUNS // 2
+
+
+def _push_draws(
+    arena: Arena, names: int, budget: int, caps: Sequence[float]
+) -> tuple[list[Tail], int]:
+    market, rng = arena.market, arena.rng
+    count = min(budget // (2 * len(CHANCES) + 1), 256, market.batch_size)
+    if count < 2:
+        return [], 0
+    bids = trial_bids(arena.side, count, rng, names)
+    counter = DrawCounter([rng])
+    usual = np.abs(market.mechanism(bids, rng)[1]).max(axis=1)
+    words, tails, spent = counter.words(), [], count
+    bids = bids[usual <= 10 * max(np.median(usual), caps[-1])]  # the rest are fined anyway
+    size = max(count * _CHOSEN_DRAWS // words, 2) if words else 0
+    # So rare a draw may break the code, and is then no reason to end an audit. But one that
+    # leaves a declared range is.
+    ignored = () if market.mechanism.payment_range else (InputError,)
+    for chance in CHANCES if size else ():
+        watch = PaymentWatch(market, caps)
+        mechanism = watch.watching().mechanism
+        for part in np.array_split(bids, -(-len(bids) // size)):
+            for is_high in (False, True):
+                spent += len(part)
+                with suppress(RunError, *ignored), np.errstate(all="ignore"):
+                    mechanism(part, pushed_generator(rng, chance, is_high))
+        found = (tail for tail in watch.tails if np.isfinite(tail.size))
+        tails += [replace(tail, chance=10 * float(chance)) for tail in found]
+    return tails, spent
 
 
 def pushed_generator(rng: np.random.Generator, chance: float, is_high: bool) -> np.random.Generator:

@@ -10,10 +10,10 @@ from typing import cast
 
 import numpy as np
 
-from rlamech.agents.search.region import Region
+from rlamech.agents.region import Region
 from rlamech.core.arrays import Floats
 from rlamech.core.market import Market
-from rlamech.core.seat import Strategies, Strategy
+from rlamech.core.seat import Strategy
 from rlamech.deviations.bidder_view import BidderView, draw_view
 from rlamech.deviations.needs import REPORTS
 from rlamech.deviations.side import Side
@@ -21,19 +21,12 @@ from rlamech.deviations.view import GameView
 
 
 def trial_bids(
-    market: Market,
-    seat: int,
-    count: int,
-    strategies: Strategies,
-    rng: np.random.Generator,
-    names: int = 0,
-    lies: Sequence[Strategy] = (),
+    side: Side, count: int, rng: np.random.Generator, names: int = 0, lies: Sequence[Strategy] = ()
 ) -> Floats:
     """(count, bidders + names, k), as they reach the base mechanism. The `names` are hers too.
 
     Given `lies`, she tells one of those in each auction.
     """
-    side = Side.of(market, seat, strategies)
     if not REPORTS.is_met(side):
         return _played_bids(side, count, rng, names, lies)
     view = BidderView.draw(side, count, rng)
@@ -42,7 +35,7 @@ def trial_bids(
     if lies:
         tried = repeat(_one_of([view.situation().after(lie).report for lie in lies], rng))
     own = [view.to_bids(reports)[0].bids for reports in islice(tried, 1 + names)]
-    return _seated(view.bids, seat, own)
+    return _seated(view.bids, side.places[0], own)
 
 
 def _played_bids(

@@ -3,70 +3,42 @@
 import copy
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
 
-from rlamech.core.arrays import Floats
+from rlamech.agents.arena import Arena
 from rlamech.core.errors import InputError, RunError
 from rlamech.core.market import Market
-from rlamech.core.randomness import stream
 from rlamech.core.seat import Seat
 from rlamech.distributions.own_bundles import OwnBidders
-from rlamech.experiments.auditing.checks.tails import CHANCES, Tail, pushed_generator
-from rlamech.experiments.running.work import KeyedTask, Simulation
+from rlamech.experiments.auditing.checks.tails import CHANCES, pushed_generator
+from rlamech.experiments.auditing.judging.soundness import Tail
+from rlamech.experiments.auditing.judging.stakes import outlier
 
 _MOST_TYPES, _MOST_CELLS = 20_000, 2**26
 _PUSHES = 16  # draws, for each chance
 
 
-def outlier(seats: Sequence[Seat], type_params: Sequence[Floats]) -> float:
-    """The size of the largest of these values that lies beyond its range; 0 if none does.
-
-    The range of a joint draw ends where its survey did, and so is passed now and then. There, a
-    value counts only if it is as far out again as the range is wide.
-    """
-    found = 0.0
-    for seat, own in zip(seats, type_params, strict=True):
-        distribution, bounds = seat.distribution, seat.distribution.bounds
-        if distribution.is_surveyed:
-            types = distribution.types(own)
-            highest = max(types.bundle_table(row).values.max() for row in range(len(own)))
-            found = max(found, float(highest) if highest > bounds.high[0] else 0.0)
-        elif distribution.joint is not None and distribution.joint.surveyed_draws:
-            values = distribution.values(own, distribution.types(own)).dense
-            is_far = np.abs(values - bounds.clip(values)) > bounds.width
-            found = max(found, float(np.abs(values[is_far]).max(initial=0.0)))
-    return found
-
-
-@dataclass(frozen=True, eq=False)
-class SurveyTask(KeyedTask):
+def survey_values(arena: Arena, auctions: int) -> tuple[float, list[Tail]]:
     """Look for values beyond the range, and run no auction.
 
     It gives the `outlier` among about as many further bidders as `auctions` have. It also gives
     the values that a generator brings out whose draws lie far out, each with its greatest chance.
     """
-
-    auctions: int
-
-    cost = 0
-
-    def run(self, simulation: Simulation) -> tuple[float, list[Tail]]:
-        market, rng = simulation.market, stream(*self.key)
-        seats = [seat for seat in dict.fromkeys(market.seats) if seat.distribution.is_surveyed]
-        found = 0.0
-        if seats:
-            most = min(self.auctions * market.bidders, _MOST_TYPES, _MOST_CELLS // seats[0].entries)
-            count = max(most // len(seats), 1)
-            found = outlier(seats, [seat.distribution.sample(rng, count) for seat in seats])
-        tails = []
-        for chance in CHANCES:
-            pushed = (pushed_generator(rng, chance, bool(run % 2)) for run in range(_PUSHES))
-            if size := max(_furthest(market, seats, each) for each in pushed):
-                tails.append(Tail(size, np.empty(0), 10 * float(chance)))
-        return found, tails
+    market, rng = arena.market, arena.rng
+    seats = [seat for seat in dict.fromkeys(market.seats) if seat.distribution.is_surveyed]
+    found = 0.0
+    if seats:
+        most = min(auctions * market.bidders, _MOST_TYPES, _MOST_CELLS // seats[0].entries)
+        count = max(most // len(seats), 1)
+        found = outlier(seats, [seat.distribution.sample(rng, count) for seat in seats])
+    tails = []
+    for chance in CHANCES:
+        pushed = (pushed_generator(rng, chance, bool(run % 2)) for run in range(_PUSHES))
+        if size := max(_furthest(market, seats, each) for each in pushed):
+            tails.append(Tail(size, np.empty(0), 10 * float(chance)))
+    return found, tails
 
 
 def _furthest(market: Market, seats: Sequence[Seat], rng: np.random.Generator) -> float:

@@ -17,14 +17,13 @@ from rlamech.core.market import Market
 from rlamech.core.randomness import Key
 from rlamech.core.seat import Strategies
 from rlamech.deviations.threat import Threat
-from rlamech.experiments.auditing.checks.soundness import Soundness
-from rlamech.experiments.auditing.checks.tails import Tail
 from rlamech.experiments.auditing.judging.judge import (
     Findings,
     LieTask,
     on_rung,
 )
 from rlamech.experiments.auditing.judging.play import PlayTask, has_full_information
+from rlamech.experiments.auditing.judging.soundness import Soundness, Tail
 from rlamech.experiments.auditing.judging.splitting import split_measurement
 from rlamech.experiments.auditing.judging.stakes import stake_caps
 from rlamech.experiments.auditing.judging.statistics import RISK, Tally

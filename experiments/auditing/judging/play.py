@@ -12,7 +12,6 @@ from rlamech.core.market import Market
 from rlamech.core.mechanism import Profile
 from rlamech.core.seat import Seat, Strategies
 from rlamech.core.true_types import Types
-from rlamech.experiments.auditing.checks.value_range import outlier
 from rlamech.experiments.auditing.judging.judge import (
     Findings,
     require_bearable,
@@ -20,6 +19,7 @@ from rlamech.experiments.auditing.judging.judge import (
     seated_users,
 )
 from rlamech.experiments.auditing.judging.splitting import MeasurementTask
+from rlamech.experiments.auditing.judging.stakes import outlier
 from rlamech.experiments.running.work import Simulation
 from rlamech.io.usercode.calling import shown
 from rlamech.mechanisms.efficiency import auctions_to_solve, has_most_welfare, most_welfare

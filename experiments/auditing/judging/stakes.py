@@ -8,6 +8,7 @@ under each of a ladder of caps, the risk is split among them, and the best bound
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -43,6 +44,26 @@ def stakes(market: Market, types: Types) -> Floats:
 
 def claimed_stakes(market: Market, seat: Seat, reports: Floats) -> Floats:
     return stakes(market, ExactTypes(seat.archetypes, reports))
+
+
+def outlier(seats: Sequence[Seat], type_params: Sequence[Floats]) -> float:
+    """The size of the largest of these values that lies beyond its range; 0 if none does.
+
+    The range of a joint draw ends where its survey did, and so is passed now and then. There, a
+    value counts only if it is as far out again as the range is wide.
+    """
+    found = 0.0
+    for seat, own in zip(seats, type_params, strict=True):
+        distribution, bounds = seat.distribution, seat.distribution.bounds
+        if distribution.is_surveyed:
+            types = distribution.types(own)
+            highest = max(types.bundle_table(row).values.max() for row in range(len(own)))
+            found = max(found, float(highest) if highest > bounds.high[0] else 0.0)
+        elif distribution.joint is not None and distribution.joint.surveyed_draws:
+            values = distribution.values(own, distribution.types(own)).dense
+            is_far = np.abs(values - bounds.clip(values)) > bounds.width
+            found = max(found, float(np.abs(values[is_far]).max(initial=0.0)))
+    return found
 
 
 def _largest_claim(market: Market, seat: Seat) -> float:

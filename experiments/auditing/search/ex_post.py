@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from rlamech.agents.arena import Arena
 from rlamech.agents.bidder import Case, TypeDraw
 from rlamech.agents.search.informed import (
     LEAST_TRIES,
@@ -34,12 +35,13 @@ from rlamech.deviations.party import Party
 from rlamech.deviations.profiles import Profiles
 from rlamech.deviations.side import Side
 from rlamech.experiments.auditing.budget import SeatBudget
+from rlamech.experiments.auditing.job import job
 from rlamech.experiments.auditing.judging.inference import Inference
 from rlamech.experiments.auditing.judging.judge import Findings, LieTask, on_rung
 from rlamech.experiments.auditing.judging.splitting import Batches
 from rlamech.experiments.auditing.judging.statistics import Tally
 from rlamech.experiments.results.figures import LearnerRow
-from rlamech.experiments.running.work import KeyedTask, Rounds, Simulation
+from rlamech.experiments.running.work import Rounds, Simulation
 
 _PROBED = 512  # profiles, for the luck of the mechanism
 _TASKS = 16
@@ -61,7 +63,7 @@ class ProfileSearch:
         if self.budget.judge_mean:  # or else it only compares rings
             budget //= 16
         key = (*self.key, "trial", side.party.label)
-        trial = TrialSearchTask(key, side.party, side.strategies, budget)
+        trial = job(side, key, budget, _brief_search)
         yield [trial]
         repeats, self._gain = results[trial.name]
         whole = self.budget.first_search + self.budget.second_search + self.budget.judge_mean
@@ -109,36 +111,22 @@ class ProfileSearch:
         ]
 
 
-@dataclass(frozen=True, eq=False)
-class _PartyTask(KeyedTask):
-    party: Party
-    strategies: Strategies
-
-    def side(self, simulation: Simulation) -> Side:
-        return Side.of(simulation.market, self.party, self.strategies)
-
-
-@dataclass(frozen=True, eq=False)
-class TrialSearchTask(_PartyTask):
-    """The repeats that a try needs, and the mean gain of a brief search."""
-
-    cost: int
-
-    def run(self, simulation: Simulation) -> tuple[int, float]:
-        side, rng = self.side(simulation), stream(*self.key)
-        probed = Profiles.draw(side, max(min(self.cost // 8, _PROBED), 1), rng)
-        repeats = repeats_at_random(known_profiles(side, probed), rng)
-        left = self.cost - 4 * len(probed)
-        tries = max(min(thorough_tries(point_size(side)) // 4, left // (64 * repeats)), LEAST_TRIES)
-        effort = Effort(tries, repeats)
-        count = min(left // (effort.auctions + 2 * repeats), profiles_at_once(side, effort))
-        if not count:
-            return repeats, 0.0
-        known = known_profiles(side, Profiles.draw(side, count, rng))
-        lies, gains = best_lies(known, effort, rng)
-        again = fresh_gains(known, lies, repeats, rng)
-        needed = max(repeats, repeats_needed(gains, again, repeats))
-        return needed, float(np.maximum(gains, 0).mean())
+def _brief_search(arena: Arena) -> tuple[int, float]:
+    """Return the repeats that a try needs, and the mean gain of a brief search."""
+    side, rng = arena.side, arena.rng
+    probed = Profiles.draw(side, max(min(arena.budget // 8, _PROBED), 1), rng)
+    repeats = repeats_at_random(known_profiles(side, probed), rng)
+    left = arena.budget - 4 * len(probed)
+    tries = max(min(thorough_tries(point_size(side)) // 4, left // (64 * repeats)), LEAST_TRIES)
+    effort = Effort(tries, repeats)
+    count = min(left // (effort.auctions + 2 * repeats), profiles_at_once(side, effort))
+    if not count:
+        return repeats, 0.0
+    known = known_profiles(side, Profiles.draw(side, count, rng))
+    lies, gains = best_lies(known, effort, rng)
+    again = fresh_gains(known, lies, repeats, rng)
+    needed = max(repeats, repeats_needed(gains, again, repeats))
+    return needed, float(np.maximum(gains, 0).mean())
 
 
 class _RepeatedLieTask(LieTask):
@@ -163,9 +151,12 @@ class _RepeatedLieTask(LieTask):
 
 
 @dataclass(frozen=True, eq=False)
-class ProfilesTask(_PartyTask):
+class ProfilesTask:
     """Search `count` fresh profiles, and judge the lie of each `judged` times."""
 
+    key: Key
+    party: Party
+    strategies: Strategies
     count: int
     effort: Effort
     judged: int
@@ -173,11 +164,15 @@ class ProfilesTask(_PartyTask):
     hint: Floats | None = None  # the worst profile's lie, which each profile tries
 
     @property
+    def name(self) -> str:
+        return "-".join(map(str, self.key[1:]))
+
+    @property
     def cost(self) -> int:
         return self.count * (self.effort.auctions + 2 * self.judged)
 
     def run(self, simulation: Simulation) -> Findings:
-        side, findings = self.side(simulation), Findings.none()
+        side, findings = Side.of(simulation.market, self.party, self.strategies), Findings.none()
         if call_size := side.market.call_size:  # no call may span two profiles
             call_size = math.gcd(self.judged, 1 << (call_size.bit_length() - 1))
             simulation = replace(simulation, market=replace(side.real, call_size=call_size))

@@ -6,7 +6,8 @@ from typing import Any
 
 from rlamech.agents.arena import Learner
 from rlamech.agents.bidder import Case, Deviation
-from rlamech.agents.search.worst_case import can_go_on
+from rlamech.agents.search.borrowing import borrowed_lie
+from rlamech.agents.search.worst_case import can_go_on, find_worst_case
 from rlamech.agents.strategies.fixed import Imitate
 from rlamech.core.randomness import Key
 from rlamech.core.seat import Strategies, Strategy
@@ -14,12 +15,12 @@ from rlamech.deviations.needs import REPORTS
 from rlamech.deviations.party import Party
 from rlamech.deviations.side import Side
 from rlamech.experiments.auditing.budget import SeatBudget
+from rlamech.experiments.auditing.job import Job, job
 from rlamech.experiments.auditing.judging.inference import Inference
 from rlamech.experiments.auditing.judging.judge import Findings, LieTask, gain_of, total
 from rlamech.experiments.auditing.judging.statistics import RISK
 from rlamech.experiments.auditing.search.ex_post import ProfileSearch
 from rlamech.experiments.auditing.search.portfolio import Portfolio
-from rlamech.experiments.auditing.search.tasks import BorrowTask, WorstCaseTask
 from rlamech.experiments.auditing.search.witnesses import witness_of
 from rlamech.experiments.results.figures import Interval, LearnerRow, Loser, Witness
 from rlamech.experiments.results.summary import BORROWED
@@ -56,9 +57,9 @@ class PartySearch:
         self._for_mean: ProfileSearch | Portfolio = (
             ProfileSearch(inference, key, self.side, budget)
             if inference.threat.is_ex_post
-            else Portfolio(inference.market, key, self.party, learners, strategies, budget)
+            else Portfolio(self.side, key, learners, budget)
         )
-        self._borrowing: list[BorrowTask] = []
+        self._borrowing: list[Job] = []
 
     def search_rounds(self, results: dict[str, Any]) -> Rounds:
         """Find the `lie` behind the mean, its `learner`, and what it gained while it was chosen."""
@@ -71,15 +72,13 @@ class PartySearch:
         effort = self._for_mean.effort if isinstance(self._for_mean, ProfileSearch) else None
         has_final = count > 1 and can_go_on(self.side, effort)
         budget = self.budget.worst_type // (count + has_final)
-        task = WorstCaseTask(
-            key, self.party, self._for_mean.lies(), effort, budget, self.strategies
-        )
+        task = job(self.side, key, budget, find_worst_case, self._for_mean.lies(), effort, ())
         tasks = [task] if count == 1 else [replace(task, key=(*key, i)) for i in range(count)]
         yield tasks
         found = [results[each.name] for each in tasks]
         best = max(found, key=lambda case: case.gain)
         if has_final:
-            yield [replace(task, lies=(), known=tuple(found))]
+            yield [job(self.side, key, budget, find_worst_case, (), effort, tuple(found))]
             found.append(best := results[task.name])
         self.worst: Case = replace(best, auctions=sum(case.auctions for case in found))
 
@@ -95,18 +94,17 @@ class PartySearch:
             and not self.worst.deviation.profiles
         ):
             key = self.key_for("borrow")
-            self._borrowing = [BorrowTask(key, self.worst, self.lie, budget, self.strategies)]
+            self._borrowing = [job(self.side, key, budget, borrowed_lie, self.worst, self.lie)]
         return self._borrowing
 
     def mean_judging_tasks(self, results: dict[str, Any]) -> Sequence[Task]:
         budget = self.budget.judge_mean
         for task in self._borrowing:
-            attempt = results[task.name]
-            budget -= attempt.auctions
-            self.worst = replace(self.worst, auctions=self.worst.auctions + attempt.auctions)
-            if attempt.gain > 0:
-                self.learner, self.lie = BORROWED, attempt.strategy
-                self.selection_gain = attempt.gain
+            lie, gain, auctions = results[task.name]
+            budget -= auctions
+            self.worst = replace(self.worst, auctions=self.worst.auctions + auctions)
+            if gain > 0:
+                self.learner, self.lie, self.selection_gain = BORROWED, lie, gain
         self._mean_tasks: Sequence[Task] = (
             self._for_mean.judging_tasks(self.key_for("mean"), self.worst)
             if isinstance(self._for_mean, ProfileSearch)

@@ -8,21 +8,22 @@ last round scores what is left standing. No part of this depends on the number o
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from rlamech.agents.arena import Learner
-from rlamech.agents.learners import budget_weight, is_of_use, least_auctions, merged_lie
+from rlamech.agents.arena import Arena, Learner
+from rlamech.agents.learners import budget_weight, is_of_use, least_auctions, merged_lie, needs_of
 from rlamech.agents.strategies.fixed import Truthful
-from rlamech.core.market import Market
-from rlamech.core.randomness import Key
-from rlamech.core.seat import Strategies, Strategy
-from rlamech.deviations.party import Party
+from rlamech.core.arrays import Floats
+from rlamech.core.errors import InputError
+from rlamech.core.randomness import Key, stream
+from rlamech.core.seat import Strategy
+from rlamech.deviations.needs import require
 from rlamech.deviations.side import Side
 from rlamech.experiments.auditing.budget import SeatBudget
-from rlamech.experiments.auditing.search.tasks import Attempt, LearnTask, ScoreTask
+from rlamech.experiments.auditing.job import Job, job
 from rlamech.experiments.results.figures import LearnerRow, LearningPoint
 from rlamech.experiments.running.work import Rounds
 
@@ -30,6 +31,48 @@ _FINALISTS = 2
 _SELECTION_SHARE = 0.22  # of a round's budget, spent on comparing what was found
 _TRAINING_SHARE = 0.1  # the same, where there is only the truth to compare with
 _SCORING_SHARE = 0.08  # of the further rounds' budget
+_CURVE_POINTS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    """What one learner came back with."""
+
+    strategy: Strategy
+    gain: float  # on the selection draws, which a seat's attempts of one round share
+    auctions: int
+    curve: Floats  # rows of (auctions used, gain while training)
+
+
+def thinned(curve: Sequence[tuple[int, float]]) -> Floats:
+    """A learning curve as means over at most `_CURVE_POINTS` stretches."""
+    points = np.array(curve, dtype=np.float64).reshape(-1, 2)
+    if len(points) <= _CURVE_POINTS:
+        return points
+    return np.array(
+        [(part[-1, 0], part[:, 1].mean()) for part in np.array_split(points, _CURVE_POINTS)]
+    )
+
+
+def learn(
+    arena: Arena, learner: Learner, start: Strategy | None, selection_key: Key, draws: int
+) -> Attempt:
+    """Run a learner, and score its lie and its `start` on `draws` that all of a round share."""
+    selection = arena.another((2 + (start is not None)) * draws, stream(*selection_key))
+    strategy: Strategy = Truthful()
+    with arena.keeping(selection.budget):
+        if arena.remaining:
+            require(arena.side, f"the learner {learner.name}", *needs_of(learner))
+            strategy = learner.learn(arena, start)
+    if not callable(getattr(strategy, "answers", None)):
+        raise InputError(
+            f"the learner {learner.name} returned {type(strategy).__name__}, which has no method "
+            "answers(situation)"
+        )
+    lies = [strategy] if start is None else [strategy, start]
+    gains = selection.gains(lies, draws)
+    spent = arena.spent + selection.spent
+    return Attempt(lies[gains.argmax()], float(gains.max()), spent, thinned(arena.curve))
 
 
 @dataclass(eq=False)
@@ -63,18 +106,16 @@ class _Record:
 class Portfolio:
     def __init__(
         self,
-        market: Market,
+        side: Side,
         key: Key,
-        party: Party,
         learners: Sequence[Learner],
-        strategies: Strategies,
         budget: SeatBudget,
         is_training: bool = False,
     ) -> None:
         """In training there is one learner, which is run whether or not it suits the seat."""
-        self.key, self.party, self.strategies = key, party, strategies
+        self.key, self.party = key, side.party
         self.budget, self._records = budget, [_Record(learner) for learner in learners]
-        self._is_training, self._side = is_training, Side.of(market, party, strategies)
+        self._is_training, self._side = is_training, side
 
     def rounds(self, results: dict[str, Any]) -> Rounds:
         """The tasks of each round. Their results must be in `results` before the next is asked."""
@@ -158,26 +199,16 @@ class Portfolio:
         share = _TRAINING_SHARE if self._is_training else _SELECTION_SHARE
         draws = max(int(share * budget) // plays, 1)
         unit = max(budget - plays * draws, 0) / np.sum([*(weight for _, weight in weights), 1e-9])
-        tasks: dict[int, list[LearnTask]] = {}
+        tasks: dict[int, list[Job]] = {}
         for record, weight in weights:
             place = self._records.index(record)
             own = tasks.setdefault(place, [])
             key = (*self.key, "learn", self.party.label, place, number)
             if own:
                 key += (len(own),)
-            size = int(weight * unit)
-            own.append(
-                LearnTask(
-                    key,
-                    self.party,
-                    record.learner,
-                    record.start,
-                    size,
-                    draws,
-                    self.strategies,
-                    number,
-                )
-            )
+            start, selection = record.start, (self.key[0], "selection", self.party.label, number)
+            cost = int(weight * unit) + (2 + (start is not None)) * draws
+            own.append(job(self._side, key, cost, learn, record.learner, start, selection, draws))
         yield [task for own in tasks.values() for task in own]
         for place, own in tasks.items():
             self._records[place].add([results[task.name] for task in own], number)
@@ -192,9 +223,9 @@ class Portfolio:
         ]
         if not (rivals and (draws := budget // parts // (len(rivals) + 1))):
             return
-        task = ScoreTask((), self.party, [lie for _, lie in rivals], draws, self.strategies)
-        key = (*self.key, "score", self.party.label)
-        tasks = [replace(task, key=(*key, part)) for part in range(parts)]
+        key, lies = (*self.key, "score", self.party.label), [lie for _, lie in rivals]
+        cost = (len(lies) + 1) * draws
+        tasks = [job(self._side, (*key, i), cost, Arena.gains, lies, draws) for i in range(parts)]
         yield tasks
         gains = np.mean([results[task.name] for task in tasks], axis=0)
         for place in np.argsort(gains):  # so that each learner ends with its best

@@ -144,13 +144,9 @@ def _as_answers(side: Side, case: Case, known: Known | None) -> dict[str, Any]:
     }
 
 
-def witness_party(witness: Witness) -> Party:
-    return Party(tuple(witness.party or [witness.bidder]))
-
-
 def witness_deviation(market: Market, witness: Witness) -> Deviation | None:
     """Return a stored witness as a lie to judge again. None if this market has no such type."""
-    party = Party(tuple(map(market.require_seat, witness_party(witness).behind)))
+    party = Party(tuple(map(market.require_seat, witness.liars.behind)))
     side, region = Side.of(market, party, {}), witness.region
     if witness.rule:
         lie = _stored_rule(side, witness)

@@ -9,6 +9,7 @@ from rlamech.core.market import Market
 from rlamech.experiments.auditing.bounds.seat_bound import SeatBound
 from rlamech.experiments.auditing.checks.bid_range import edge_warnings
 from rlamech.experiments.auditing.extra_tasks import ExtraTasks
+from rlamech.experiments.auditing.identity import versions
 from rlamech.experiments.auditing.judging.judge import total
 from rlamech.experiments.auditing.judging.statistics import RISK
 from rlamech.experiments.auditing.run import Setup
@@ -28,7 +29,6 @@ from rlamech.experiments.results.figures import (
     Witness,
 )
 from rlamech.experiments.results.result import stored_strategies
-from rlamech.experiments.running.identity import versions
 
 
 @dataclass(frozen=True)

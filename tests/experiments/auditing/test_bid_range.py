@@ -5,7 +5,7 @@ import pytest
 
 from rlamech import InputError
 from rlamech.agents import Inflate, Shade
-from rlamech.agents.search.region import Region
+from rlamech.agents.region import Region
 from rlamech.experiments import audit
 from support import (
     first_price,

@@ -9,7 +9,6 @@ from numba import njit
 from rlamech import InputError
 from rlamech.experiments import audit
 from rlamech.experiments.auditing.bounds import seat_bound
-from rlamech.experiments.auditing.checks.memory import RecheckTask
 from support import (
     first_price,
     half_bid,
@@ -122,7 +121,7 @@ def test_a_proved_lie_voids_a_bound_that_it_contradicts(monkeypatch):
 
 def test_a_proved_lie_is_not_overwritten_by_an_exact_bound(monkeypatch):
     """This mechanism turns to first price once it has been enumerated, and no check sees that."""
-    monkeypatch.setattr(RecheckTask, "run", lambda *_: (False, 0))
+    monkeypatch.setattr("rlamech.experiments.auditing.watched.has_changed", lambda *_: (False, 0))
     turned = []
 
     def progress(stage, done):

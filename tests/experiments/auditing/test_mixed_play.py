@@ -8,11 +8,11 @@ import math
 import numpy as np
 import pytest
 
+from rlamech.agents.arena import Arena
 from rlamech.core.randomness import stream
 from rlamech.envs.vector import MisreportVectorEnv
 from rlamech.experiments import assert_regret_at_most, audit, replay
-from rlamech.experiments.auditing.checks.mixing import MixingTask, made_independent
-from rlamech.experiments.running.work import Simulation
+from rlamech.experiments.auditing.checks.mixing import made_independent, strategy_randomness
 from rlamech.scenario.description import assemble
 from rlamech.scenario.strategies import seat_strategies
 from support import assert_finds, said, uniform_scenario
@@ -82,7 +82,7 @@ def test_a_strategy_whose_draws_are_not_independent_is_blamed_and_proves_nothing
 def test_copies_of_a_held_generator_in_two_processes_do_not_draw_alike():
     market = assemble(TWO_VALUES).market
     plays = seat_strategies(market, from_held_generator)
-    found = MixingTask(plays, 1_000).run(Simulation.in_process(market))
+    found = strategy_randomness(Arena(market, 0, plays, 0, stream(0)), 1_000)
     play, before = made_independent(plays, found, 1)[0], HELD.bit_generator.state
 
     def bids(seat):

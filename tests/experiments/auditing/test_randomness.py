@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 from scipy.stats import binomtest
 
+from rlamech.agents.arena import Arena
 from rlamech.core.randomness import stream
 from rlamech.experiments import audit, replay, train
-from rlamech.experiments.auditing.checks.randomness import RandomnessTask
+from rlamech.experiments.auditing.checks.randomness import mechanism_randomness
 from rlamech.experiments.auditing.judging.statistics import Tally
 from rlamech.experiments.benchmarks.accuracy import coin, coin_misses
 from rlamech.experiments.running.work import Simulation
@@ -56,14 +57,17 @@ def torch_draws(count, rng):
     ],
 )
 def test_the_unit_of_independence_is_found(draw, unit, is_own):
-    found = RandomnessTask(4_000, {}).run(Simulation.in_process(market_of(with_fee(draw))))
+    found = mechanism_randomness(Arena(market_of(with_fee(draw)), 0, {}, 4_000, stream(0)))
     assert (found.unit, found.has_own_source) == (unit, is_own)
 
 
 def test_a_hidden_coin_is_not_taken_for_auctions_that_affect_each_other():
     hidden = with_fee(lambda n, rng: np.random.default_rng(next(CALLS)).random() < 0.05)
     simulation = Simulation.in_process(market_of(hidden))
-    assert {RandomnessTask(4_000, {}).run(simulation).unit for _ in range(60)} <= {
+    assert {
+        mechanism_randomness(Arena(simulation.market, 0, {}, 4_000, stream(0))).unit
+        for _ in range(60)
+    } <= {
         "auction",
         "call",
     }

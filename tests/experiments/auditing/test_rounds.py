@@ -5,12 +5,11 @@ from dataclasses import dataclass
 import pytest
 
 from rlamech.agents import Shade
-from rlamech.deviations.party import Party
+from rlamech.deviations.side import Side
 from rlamech.experiments import audit, train
 from rlamech.experiments.auditing import budget
 from rlamech.experiments.auditing.budget import plan_budget
-from rlamech.experiments.auditing.search.portfolio import Portfolio
-from rlamech.experiments.auditing.search.tasks import Attempt, LearnTask, thinned
+from rlamech.experiments.auditing.search.portfolio import Attempt, Portfolio, learn, thinned
 from rlamech.experiments.running.resuming import LocalRunner
 from support import market_of
 
@@ -45,9 +44,9 @@ def test_the_search_has_no_cap_and_no_task_holds_up_a_cluster():
     plan = plan_budget(market, {}, 10**12)
     (seat,) = plan.seat_budgets(plan.groups)
     results, longest, spent = {}, 0, 0
-    for tasks in Portfolio(market, (0,), Party.of(0), [Stumbler()], {}, seat).rounds(results):
+    for tasks in Portfolio(Side.of(market, 0, {}), (0,), [Stumbler()], seat).rounds(results):
         found = Attempt(Shade(), 1.0, 0, thinned([]))
-        results |= {task.name: found if isinstance(task, LearnTask) else [1.0] for task in tasks}
+        results |= {task.name: found if task.work is learn else [1.0] for task in tasks}
         longest += max(task.cost for task in tasks)
         spent += sum(task.cost for task in tasks)
     assert 0.999 < spent / (seat.first_search + seat.second_search) <= 1

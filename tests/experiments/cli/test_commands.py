@@ -6,7 +6,6 @@ import pytest
 
 from rlamech import InputError
 from rlamech.experiments import assert_regret_at_most, audit, load_result, replay
-from rlamech.experiments.auditing.pacing import TimingTask
 from support import half_bid, run_cli, run_json, uniform_scenario
 
 QUICK = ("--local", "--budget", 200_000)
@@ -80,7 +79,8 @@ def test_a_failed_run_leaves_earlier_output_whole(own, capsys):
 
 def test_a_run_resumes_but_never_mixes_in_a_changed_scenario(own, capsys, monkeypatch):
     out = own.parent / "run"
-    monkeypatch.setattr(TimingTask, "run", lambda *_: 0.0)  # its calls depend on the clock
+    # Its calls depend on the clock.
+    monkeypatch.setattr("rlamech.experiments.auditing.run.seconds_per_auction", lambda *_: 0.0)
 
     def run():
         status, output, errors = run_cli(capsys, "audit", own, *QUICK, "--out", out, "--json")

@@ -1,15 +1,61 @@
-"""What the checks of chance and of memory leave standing, and what the user is told of it."""
+"""What the checks of a user's code can find, what that leaves standing, and how it is said."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Literal, NamedTuple, get_args
 
-from rlamech.experiments.auditing.checks.memory import Memory
-from rlamech.experiments.auditing.checks.randomness import Randomness, Unit
+from rlamech.core.arrays import Floats
 
 _NOTHING_PROVED = "So nothing is proved here, and the figures cannot be trusted."
 _NO_BOUND = "So there is no upper bound, and no limit on regret is passed."
 _OVER_TIME = "A bidder may gain by lying now to change later auctions, which this audit cannot see."
 _TAKE_RNG = "Give it an argument named rng, and draw from that for each auction."
+
+
+Unit = Literal["auction", "call", "place", "none"]  # each worse than the last
+
+
+@dataclass(frozen=True)
+class Randomness:
+    """The `unit` is what counts as one independent draw.
+
+    It is "place" where every call repeats the same draws, so that only the places in a batch
+    differ. It is "none" where the auctions of a batch affect each other.
+    """
+
+    unit: Unit = "auction"
+    is_random: bool = False
+    has_own_source: bool = False  # of randomness, other than rng
+    is_unexplained: bool = False  # a call did not repeat, and its code has no generator
+    auctions: int = 0
+
+    def __add__(self, other: "Randomness") -> "Randomness":
+        """The worse of two findings."""
+        return Randomness(
+            max(self.unit, other.unit, key=get_args(Unit).index),
+            self.is_random or other.is_random,
+            self.has_own_source or other.has_own_source,
+            self.is_unexplained or other.is_unexplained,
+            self.auctions + other.auctions,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Memory:
+    is_shown: bool = False  # earlier calls changed an outcome
+    kept: str | None = None  # a variable that grows with each call, and can bear on the result
+    outcomes: Floats | None = None  # of the batch, if it can be repeated
+    auctions: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Tail:
+    """A payment beyond what is at stake; a subsidy is negative. Where bids have a long tail,
+    `size` is scaled down to an auction of ordinary stakes."""
+
+    size: float
+    bids: Floats  # of the auction in which it was made
+    chance: float = 1.0  # at most
+    is_luck: bool = False  # whether those bids were seen to go without it too
 
 
 class Fault(NamedTuple):

@@ -4,7 +4,6 @@ import hashlib
 import json
 import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -13,14 +12,16 @@ from typing import Any
 import numpy as np
 
 import rlamech
+from rlamech.agents.arena import Arena
 from rlamech.core.arrays import Floats
 from rlamech.core.auction_batch import AuctionBatch
 from rlamech.core.market import Market
 from rlamech.core.randomness import stream
+from rlamech.deviations.side import Side
 from rlamech.experiments.auditing.budget import usual_budget
 from rlamech.experiments.auditing.checks.trial_bids import trial_bids
+from rlamech.experiments.auditing.job import Job, job
 from rlamech.experiments.running.inputs import user_functions
-from rlamech.experiments.running.work import Simulation
 from rlamech.games.sale import truthful_sale
 from rlamech.io.usercode.function import UserFunction
 from rlamech.io.usercode.reads import compiled_libraries, content_of, package_stamps
@@ -36,28 +37,26 @@ def versions() -> dict[str, str]:
     return {name: metadata.version(name) for name in names}
 
 
-@dataclass(frozen=True)
-class ConductTask:
+def conduct_job(market: Market, budget: int | None) -> Job:
+    """`budget` is that of the audit, which this should add little to."""
+    return job(Side.of(market, 0, {}), (0, "conduct"), 0, _conduct, budget)
+
+
+def _conduct(arena: Arena, budget: int | None) -> tuple[str, str | None]:
     """A digest of what a market does with fixed bids, true and false, and of the libraries and
     files that a user's code names. Also any way in which it reaches beyond inspection.
 
     The outcomes are a last guard, for a change that nothing else shows.
     """
-
-    budget: int | None  # of the audit, which this should add little to
-
-    name, cost = "conduct", 0
-
-    def run(self, simulation: Simulation) -> tuple[str, str | None]:
-        market, digest = simulation.market, hashlib.sha256()
-        functions = user_functions(market)
-        auctions = min((self.budget or usual_budget(market)) // 50, _MOST_TRIED)
-        for outcome in _outcomes(market, auctions if functions else 0):
-            digest.update(outcome.tobytes())
-        if functions:
-            digest.update(json.dumps(_surroundings(functions), sort_keys=True).encode())
-        ways = filter(None, (function.reads.reaches_out for function in functions))
-        return digest.hexdigest(), next(ways, None)
+    market, digest = arena.market, hashlib.sha256()
+    functions = user_functions(market)
+    auctions = min((budget or usual_budget(market)) // 50, _MOST_TRIED)
+    for outcome in _outcomes(market, auctions if functions else 0):
+        digest.update(outcome.tobytes())
+    if functions:
+        digest.update(json.dumps(_surroundings(functions), sort_keys=True).encode())
+    ways = filter(None, (function.reads.reaches_out for function in functions))
+    return digest.hexdigest(), next(ways, None)
 
 
 def _outcomes(market: Market, lies: int) -> Iterator[Floats]:
@@ -71,9 +70,9 @@ def _outcomes(market: Market, lies: int) -> Iterator[Floats]:
         yield np.column_stack([*offer, seat.utility.settle(values, *offer).utilities])
     liars = range(min(market.bidders, _MOST_LIARS) if market.game.ends_in_one_sale else 0)
     for index in liars:
-        seat = market.seats[index]
+        seat, side = market.seats[index], Side.of(market, index, {})
         for count in market.batches(lies // len(liars)):
-            allocation, payments = market.mechanism(trial_bids(market, index, count, {}, rng), rng)
+            allocation, payments = market.mechanism(trial_bids(side, count, rng), rng)
             offer = allocation[:, index], payments[:, index]
             values = seat.distribution.sample_values(rng, count)
             yield np.column_stack([*offer, seat.utility.settle(values, *offer).utilities])
@@ -97,7 +96,7 @@ def _surroundings(functions: Sequence[UserFunction]) -> dict[str, Any]:
 def scenario_identity(
     scenario: Scenario, assembly: Assembly, conduct: tuple[str, str | None]
 ) -> dict[str, Any] | None:
-    """`conduct` is the result of a ConductTask. None if sameness cannot be established."""
+    """`conduct` is the result of a `conduct_job`. None if sameness cannot be established."""
     (digest, reaches_out), sources = conduct, assembly.sources
     if way := reaches_out or sources.reaches_out:
         logging.getLogger("rlamech").info(
