@@ -12,7 +12,7 @@ from rlamech.core.seat import Situation, Strategy
 from rlamech.io.records import NotStorable, read_record, write_record
 from rlamech.scenario.strategies import UserStrategy, names_function
 
-POLICY_FORMAT = 2
+POLICY_FORMAT = 3
 _FIXED = {
     "truthful": fixed.Truthful,
     "shade": fixed.Shade,

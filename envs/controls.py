@@ -61,11 +61,10 @@ class Controls:
                 f"unknown action {self.action!r}. {suggest(str(self.action), ACTIONS)}"
             )
 
-    def require_reach(self, seats: Sequence[Player]) -> None:
-        """An action may span all the bids that are accepted, and no more."""
-        most = max(
-            1.0, *((seat.accepted_reports.width / seat.own_reports.scale).max() for seat in seats)
-        )
+    def require_reach(self, seats: Sequence[Player], is_normalised: bool = False) -> None:
+        """An action may span all the bids that are accepted. A normalised one spans less."""
+        spans = ((seat.accepted_reports.width / seat.own_reports.scale).max() for seat in seats)
+        most = max(1.0, *spans, seats[0].rank ** 0.5 if is_normalised else 1.0)
         if not 0 < self.reach <= most:
             raise InputError(f"reach must be above 0 and at most {most:g}, not {self.reach!r}")
 

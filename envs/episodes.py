@@ -9,8 +9,9 @@ from typing import Literal, NamedTuple, cast
 import numpy as np
 
 from rlamech.core.arrays import Floats
+from rlamech.core.auction_batch import AuctionBatch
 from rlamech.core.errors import InputError, RunError, suggest
-from rlamech.core.game import Respondent, State, answers_of
+from rlamech.core.game import Respondent, answers_of
 from rlamech.core.market import Market
 from rlamech.core.seat import Situation, Strategies
 from rlamech.deviations.bidder_view import BidderView, draw_view
@@ -82,44 +83,51 @@ class Episodes(ABC):
         """Return (draws, situations), had she not deviated."""
 
 
-class _GameEpisodes(Episodes):
-    """It suits any game. Each copy is a playing of its own, which stops at the party's turns."""
+class Playing:
+    """The engine's loop turned inside out: it stops whenever a learner has something to answer."""
 
-    def __init__(self, view: GameView, copies: int) -> None:
-        self._view, start = view, view.side.market.game.start
-        self._playings = [(start(view.batch), view.bidders()) for _ in range(copies)]
+    def __init__(self, batch: AuctionBatch, bidders: Sequence[Respondent], learners: int) -> None:
+        """The first so many `bidders` are the learners."""
+        self.state, self.bidders = batch.market.game.start(batch), bidders
+        self._learners, self._others = bidders[:learners], bidders[learners:]
         self._go_on()
 
     def answer(self, answers: Sequence[Floats]) -> None:
-        for (state, (party, *rivals)), situation, own in zip(
-            self._playings, self.situations, answers, strict=True
-        ):
-            if turns := state.turns():
-                said = party.say(turns, replace(situation, answers=own))
-                state.apply(said | answers_of(rivals, turns))
+        if not (turns := self.state.turns()):
+            return
+        said = answers_of(self._others, turns)
+        for learner, situation, own in zip(self._learners, self.situations, answers, strict=True):
+            if learner.is_asked(turns):
+                said |= learner.say(turns, replace(situation, answers=own))
+        self.state.apply(said)
         self._go_on()
 
     def _go_on(self) -> None:
-        self.situations = [
-            next_situations(state, bidders, 1)[0] for state, bidders in self._playings
-        ]
-        self.is_over = not any(state.turns() for state, _ in self._playings)
+        turns = self.state.turns()
+        self.situations = [learner.situation(turns) for learner in self._learners]
+        if not any(situation.answers.size for situation in self.situations):
+            self.answer([situation.answers for situation in self.situations])
+
+
+class _GameEpisodes(Episodes):
+    """It suits any game. Each copy is a playing of its own."""
+
+    def __init__(self, view: GameView, copies: int) -> None:
+        self._view = view
+        self._playings = [Playing(view.batch, view.bidders(), 1) for _ in range(copies)]
+        self.situations = [playing.situations[0] for playing in self._playings]
+
+    def answer(self, answers: Sequence[Floats]) -> None:
+        for playing, own in zip(self._playings, answers, strict=True):
+            playing.answer([own])
+        self.situations = [playing.situations[0] for playing in self._playings]
+        self.is_over = not any(playing.state.turns() for playing in self._playings)
 
     def utilities(self) -> Floats:
-        return np.array([[self._view.settle(state).utilities] for state, _ in self._playings])
+        return np.array([[self._view.settle(each.state).utilities] for each in self._playings])
 
     def usual_utilities(self) -> Floats:
         return self._view.utility_of(None)[None]
-
-
-def next_situations(state: State, bidders: Sequence[Respondent], learners: int) -> list[Situation]:
-    """Play on until one of the first so many `bidders` has something to answer, or to the end."""
-    while True:
-        turns = state.turns()
-        situations = [bidder.situation(turns) for bidder in bidders[:learners]]
-        if not turns or any(situation.answers.shape[1] for situation in situations):
-            return situations
-        state.apply(answers_of(bidders, turns))
 
 
 class _ReportEpisodes(Episodes):

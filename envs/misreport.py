@@ -23,6 +23,8 @@ class MisreportEnv(gymnasium.Env):
     docs/learning.md describes the arguments, observations and actions.
     """
 
+    is_by_turn = False  # whether an action changes answers, even where it could move a report
+
     def __init__(
         self,
         scenario: Source | Side = "first_price",
@@ -40,7 +42,11 @@ class MisreportEnv(gymnasium.Env):
     ) -> None:
         side = side_of(scenario, seat, opponents)
         self.game = SeatGame(side, reward, draws, copies)
-        self.controls = self.controls_for(side, action, reach, observe_type)
+        self.controls: AnyControls = Controls(action, reach, observe_type)
+        if self.is_by_turn or not REPORTS.is_met(side):
+            self.controls = TurnControls.of(side.market, reach)
+        else:
+            self.controls.require_reach([side.seat], normalise)
         size = observation_size(self.controls, side.seat)
         self.whitening = Whitening(np.zeros(size), None) if normalise else None
         if normalise and isinstance(self.controls, Controls):
@@ -48,15 +54,6 @@ class MisreportEnv(gymnasium.Env):
         self.observation_space = unit_box(size, LARGEST_OBSERVATION if normalise else 1.0)
         self.action_space = unit_box(self.controls.action_size(side.seat))
         self._episodes: Episodes | None = None
-
-    @staticmethod
-    def controls_for(side: Side, action: Any, reach: float, observe_type: bool) -> AnyControls:
-        """Only where answers amount to a report can an action move that."""
-        controls = Controls(action, reach, observe_type)
-        if not REPORTS.is_met(side):
-            return TurnControls.of(side.market, reach)
-        controls.require_reach([side.seat])
-        return controls
 
     def observe(self, episodes: Episodes) -> Floats:
         seen = np.vstack([self.controls.observe(each) for each in episodes.situations])
@@ -90,6 +87,8 @@ class MisreportEnv(gymnasium.Env):
 class RoundsEnv(MisreportEnv):
     """`rlamech/Rounds-v0`: the same, with a shorter reach, and an action that is always by turn."""
 
+    is_by_turn = True
+
     def __init__(
         self,
         scenario: Source = "gsvm",
@@ -101,10 +100,6 @@ class RoundsEnv(MisreportEnv):
         render_mode: str | None = None,
     ) -> None:
         super().__init__(scenario, seat=seat, reward=reward, opponents=opponents, reach=reach)
-
-    @staticmethod
-    def controls_for(side: Side, action: Any, reach: float, observe_type: bool) -> AnyControls:
-        return TurnControls.of(side.market, reach)
 
 
 def observation_size(controls: AnyControls, seat: Player) -> int:

@@ -62,9 +62,7 @@ def value_metric(seat: Player) -> Floats:
 def _even_moves(sample: Situation) -> Floats:
     seat, box = sample.seat, sample.seat.own_reports
     metric = np.diag(1 / box.scale) if seat.archetypes is None else value_metric(seat)
-    variances = (box.clip(sample.report) @ metric.T).var(axis=0)
-    # An axis that never varies, as a false name's, says nothing of how far a lie must go.
-    spread = np.sqrt(variances.sum() / max(np.count_nonzero(variances), 1))
+    spread = np.sqrt((box.clip(sample.report) @ metric.T).var(axis=0).mean())
     whole_range = np.linalg.norm(metric @ box.scale) / seat.rank**0.5
     size = _DEVIATIONS * spread if spread > 1e-9 * whole_range else whole_range
     return size * np.linalg.inv(metric).T / box.scale

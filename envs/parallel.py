@@ -1,7 +1,6 @@
 """A PettingZoo environment in which all bidders learn at once. One episode is one auction."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -11,15 +10,14 @@ from pettingzoo import ParallelEnv
 from rlamech.core.arrays import Floats
 from rlamech.core.auction_batch import AuctionBatch
 from rlamech.core.errors import InputError, RunError
-from rlamech.core.game import Respondent, State
 from rlamech.core.market import Market
 from rlamech.envs.controls import Controls, unit_box
 from rlamech.envs.episodes import (
     NOT_UNDER_WAY,
+    Playing,
     Reward,
     Source,
     check_reward,
-    next_situations,
     playing_market,
 )
 from rlamech.envs.misreport import observation_size
@@ -108,7 +106,7 @@ class AuctionEnv(ParallelEnv):
         if missing := [agent for agent in self.agents if agent not in actions]:
             raise InputError(f"there is no action for {', '.join(missing)}")
         given = [np.array(actions[agent])[None] for agent in self.agents]
-        self._playing.act(self.controls, given)
+        self._act(self._playing, given)
         self._actions.append(given)
         seats, is_over = range(self.market.bidders), not self._playing.state.turns()
         rewards, infos = [0.0 for _ in seats], [dict[str, float]() for _ in seats]
@@ -120,21 +118,27 @@ class AuctionEnv(ParallelEnv):
         ended, cut = (dict.fromkeys(self.possible_agents, flag) for flag in (is_over, False))
         return self._observations(), self._named(rewards), ended, cut, self._named(infos)
 
-    def _start(self) -> "_Playing":
+    def _start(self) -> Playing:
         bidders = truthful_bidders(self.market, self._type_params)
-        return _Playing(self.market.game.start(self._batch), bidders)
+        return Playing(self._batch, bidders, len(bidders))
+
+    def _act(self, playing: Playing, actions: Sequence[Floats]) -> None:
+        playing.answer(list(map(self.controls.answers, playing.situations, actions)))
 
     def _observations(self) -> dict[str, Floats]:
-        return self._named([self.controls.observe(each)[0] for each in self._playing.situations])
+        """A report is seen again once the game is over."""
+        if self.agents or isinstance(self.controls, TurnControls):
+            self._shown = self._playing.situations
+        return self._named([self.controls.observe(each)[0] for each in self._shown])
 
     def _truthful_utility(self, seat: int) -> float:
         playing, actions = self._start(), iter(self._actions)
         while playing.state.turns():
             given = next(actions, None) or [0 * action for action in self._actions[0]]
-            playing.act(self.controls, [*given[:seat], 0 * given[seat], *given[seat + 1 :]])
+            self._act(playing, [*given[:seat], 0 * given[seat], *given[seat + 1 :]])
         return self._utilities(playing, [seat])[0]
 
-    def _utilities(self, playing: "_Playing", seats: Sequence[int]) -> list[float]:
+    def _utilities(self, playing: Playing, seats: Sequence[int]) -> list[float]:
         utilities = []
         for index, offer in zip(seats, playing.state.outcomes(seats), strict=True):
             seat, types = self.market.seats[index], playing.bidders[index].types
@@ -144,19 +148,3 @@ class AuctionEnv(ParallelEnv):
 
     def _named(self, values: list[Any]) -> dict[str, Any]:
         return dict(zip(self.possible_agents, values, strict=True))
-
-
-class _Playing:
-    def __init__(self, state: State, bidders: Sequence[Respondent]) -> None:
-        self.state, self.bidders = state, bidders
-        self.situations = next_situations(state, bidders, len(bidders))
-
-    def act(self, controls: AnyControls, actions: Sequence[Floats]) -> None:
-        turns, answers = self.state.turns(), dict[int, Floats]()
-        given = list(map(controls.answers, self.situations, actions))
-        for bidder, situation, own in zip(self.bidders, self.situations, given, strict=True):
-            if bidder.is_asked(turns):
-                answers |= bidder.say(turns, replace(situation, answers=own))
-        self.state.apply(answers)
-        if isinstance(controls, TurnControls):  # a report is seen again once the game is over
-            self.situations = next_situations(self.state, self.bidders, len(self.bidders))

@@ -10,9 +10,8 @@ from typing import Any
 
 from rlamech.core.errors import InputError
 from rlamech.deviations.false_names import may_take_names
-from rlamech.deviations.party import Party
+from rlamech.deviations.party import Party, Threat
 from rlamech.deviations.side import Side
-from rlamech.deviations.threat import Threat
 from rlamech.envs.episodes import opposing
 from rlamech.envs.misreport import MisreportEnv
 from rlamech.envs.vector import MisreportVectorEnv

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from rlamech.agents.dual_averaging import Curve, grid_size, solve
 from rlamech.agents.saved import Policy
-from rlamech.agents.self_play import learn_together
+from rlamech.agents.self_play import Curve, grid_size, learn_together, solve
 from rlamech.core.box import Box
 from rlamech.core.market import Market
 from rlamech.core.randomness import require_seed, stream

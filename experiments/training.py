@@ -108,10 +108,8 @@ def train(
         runner.load(market)
         runner.total_cost = auctions
         judge = SingleJudge(market, (*key, "judge"), auctions, plays, run_stage=runner.run)
-        judging, pieces = (
-            int(_JUDGING_SHARE * judge.budget),
-            search_pieces(auctions / training_budget(market, None)),
-        )
+        judging = int(_JUDGING_SHARE * judge.budget)
+        pieces = search_pieces(auctions / training_budget(market, None))
         half = (judge.budget - judging) // 2
         shares = SeatBudget(1.0, half, half, 0, judging, 0, pieces)
         portfolio = Portfolio(judge.watched.side(party), key, [student], shares, is_training=True)

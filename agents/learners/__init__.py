@@ -24,7 +24,7 @@ BUILT_IN_LEARNERS = {
     "bandit": "bandit:EditBandit",
     "cma": "evolution:AffineEvolution",
     "gradient": "gradient:PolicyGradient",
-    "fixed": "fixed:FixedLies",
+    "fixed": "rules:FixedLies",
     "tilt": "rules:TiltSearch",
     "aim": "rules:AimSearch",
     "ppo": "stable_baselines:Ppo",

@@ -13,7 +13,7 @@ import numpy as np
 
 from rlamech.agents.arena import Arena
 from rlamech.agents.search.racing import race
-from rlamech.core.arrays import Bools, Floats, Ints
+from rlamech.core.arrays import Bools, Floats, Ints, Rows
 from rlamech.core.box import Box
 from rlamech.core.market import split
 from rlamech.core.seat import Player, Situation, Strategy
@@ -77,18 +77,9 @@ class EditSequence:
 
 
 @dataclass(frozen=True, eq=False)
-class _Arms:
+class _Arms(Rows):
     scales: Floats  # (arms, k)
     shifts: Floats
-
-    def __len__(self) -> int:
-        return len(self.scales)
-
-    def __getitem__(self, chosen: Ints | Bools) -> "_Arms":
-        return _Arms(self.scales[chosen], self.shifts[chosen])
-
-    def __add__(self, other: "_Arms") -> "_Arms":
-        return _Arms(np.vstack([self.scales, other.scales]), np.vstack([self.shifts, other.shifts]))
 
     @property
     def touched(self) -> Bools:

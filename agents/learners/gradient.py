@@ -42,6 +42,8 @@ def env_options(arena: Arena) -> dict[str, Any]:
     seen, rank = sample.reset()[0], sample.action_space.shape[1]  # type: ignore[index]
     best_fits = seen[:, rank:]
     are_few = best_fits.size > 0 and len(np.unique(best_fits, axis=0)) < len(seen) / 2
+    # Coordinates that never vary, as a false name's, would shorten every normalised action.
+    options["reach"] = (rank / (np.count_nonzero(np.ptp(seen[:, :rank], axis=0)) or rank)) ** 0.5
     return options | {"observe_type": are_few and arena.seat.entries <= _MOST_OBSERVED}
 
 

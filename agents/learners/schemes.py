@@ -19,8 +19,8 @@ from rlamech.core.arrays import Floats, Ints
 from rlamech.core.box import Box
 from rlamech.core.seat import Player, Situation, Strategy
 from rlamech.deviations.false_names import FalseName, staying_out
-from rlamech.deviations.known import point_size
 from rlamech.deviations.needs import REPORTS, SEVERAL_SEATS
+from rlamech.deviations.profiles import point_size
 from rlamech.deviations.side import Side
 
 _CLAIMS = ("own", "highest", "sum")

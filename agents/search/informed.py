@@ -19,10 +19,9 @@ import numpy as np
 
 from rlamech.agents.region import Region
 from rlamech.core.arrays import Bools, Floats, Ints
-from rlamech.core.utility import Settlement
 from rlamech.deviations.false_names import staying_out
-from rlamech.deviations.known import Known, point_box, point_size
 from rlamech.deviations.needs import REPORTS
+from rlamech.deviations.profiles import Known, point_box, point_size
 from rlamech.deviations.side import Side
 
 _FINEST = 1e-6  # of the range: the least step, and the margin by which a rival is outbid
@@ -59,28 +58,11 @@ def _starts(rank: int, tries: int) -> int:
     return int(np.clip(tries // (20 * rank + 40), 1, _MOST_STARTS))
 
 
-class Trials:
-    """Some profiles with the seller's draws held still, so that lies meet the same luck."""
-
-    def __init__(self, known: Known, rows: Ints, repeats: int, rng: np.random.Generator) -> None:
-        self._trial, self._repeats = known.trial(rows, repeats, rng), repeats
-        self.truth = self.settle(None)
-
-    def gains(self, lies: Floats) -> Floats:
-        """Return the mean gain of each row's lie."""
-        return (self.settle(lies).utilities - self.truth.utilities).mean(axis=0)
-
-    def settle(self, lies: Floats | None) -> Settlement:
-        """Each part is (repeats, rows)."""
-        return Settlement(*(part.reshape(self._repeats, -1) for part in self._trial(lies)))
-
-
 def repeats_at_random(known: Known, rng: np.random.Generator) -> int:
     """`repeats_needed`, for lies that are guessed. It takes four auctions for each profile."""
     rows = np.arange(len(known))
     lies = _Guesses(known, rows, rng).anew()
-    trials = Trials(known, rows, 2, rng)
-    first, second = trials.settle(lies).utilities - trials.truth.utilities
+    first, second = known.trial(rows, 2, rng).gains(lies)
     return repeats_needed(first, second, 1)
 
 
@@ -95,7 +77,7 @@ def repeats_needed(first: Floats, second: Floats, repeats: int) -> int:
 
 def fresh_gains(known: Known, lies: Floats, repeats: int, rng: np.random.Generator) -> Floats:
     """Of one lie for each profile. It takes `2 * repeats` auctions for each."""
-    return Trials(known, np.arange(len(known)), repeats, rng).gains(lies)
+    return known.trial(np.arange(len(known)), repeats, rng).gains(lies).mean(axis=0)
 
 
 def best_lies(
@@ -215,7 +197,7 @@ class _Climb:
         self._draw(width)
         self.points = self.guesses.region.at(rng.random(self.guesses.truth.shape))
         self.points[::width] = known.usual if starts is None else starts
-        self.gains = self._trials.gains(self.points)
+        self.gains = self._trial.gains(self.points).mean(axis=0)
         self._steps = 0.15 * rng.choice([-1.0, 1.0], self.points.shape)
         self._spreads = np.full((len(self.points), 1), 0.05)
 
@@ -227,10 +209,10 @@ class _Climb:
             part[kept] for part in (self.points, self._steps, self._spreads)
         )
         self._draw(width)
-        self.gains = self._trials.gains(self.points)
+        self.gains = self._trial.gains(self.points).mean(axis=0)
 
     def attempt(self, points: Floats) -> Bools:
-        gains = self._trials.gains(points)
+        gains = self._trial.gains(points).mean(axis=0)
         is_better = gains > self.gains
         self.points = np.where(is_better[:, None], points, self.points)
         self.gains = np.where(is_better, gains, self.gains)
@@ -271,7 +253,7 @@ class _Climb:
 
     def _draw(self, width: int) -> None:
         self.width, rows = width, np.repeat(np.arange(len(self.known)), width)
-        self._trials = Trials(self.known, rows, self.repeats, self.rng)
+        self._trial = self.known.trial(rows, self.repeats, self.rng)
         self.guesses = _Guesses(self.known, rows, self.rng)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from rlamech.agents.arena import Arena
 from rlamech.agents.search.racing import race
 from rlamech.agents.strategies.targets import CountTarget, SumTarget, Target
-from rlamech.core.arrays import Floats, Ints
+from rlamech.core.arrays import Floats, Ints, Rows
 from rlamech.core.randomness import spread_uniforms
 from rlamech.core.true_types import ExactTypes
 
@@ -23,18 +23,12 @@ _ZOOM_COST = (_STEPS + 1) * (_ZOOMS + 3) * _DRAWS
 
 
 @dataclass(frozen=True, eq=False)
-class Jumps:
+class Jumps(Rows):
     """Utility rises by each of `sizes` from a report in `before` to one just beside it."""
 
     before: Floats
     after: Floats
     sizes: Floats
-
-    def __len__(self) -> int:
-        return len(self.sizes)
-
-    def __getitem__(self, chosen: Ints | slice) -> "Jumps":
-        return Jumps(self.before[chosen], self.after[chosen], self.sizes[chosen])
 
 
 def step_gains(arena: Arena, paths: Floats, draws: int) -> tuple[Floats, Floats]:

@@ -19,8 +19,8 @@ from threadpoolctl import threadpool_limits
 from rlamech.agents.arena import Learner
 from rlamech.agents.learners import as_learner
 from rlamech.core.errors import InputError
-from rlamech.core.randomness import Key, require_seed
-from rlamech.deviations.threat import Notion, Threat
+from rlamech.core.randomness import require_seed
+from rlamech.deviations.party import Notion, Threat
 from rlamech.experiments.auditing.bounds.seat_bound import SeatBound, seat_bounds
 from rlamech.experiments.auditing.budget import Plan, SeatBudget
 from rlamech.experiments.auditing.extra_tasks import ExtraTasks
@@ -138,11 +138,12 @@ def measure(setup: Setup, plan: Plan, run_stage: RunStage) -> Figures:
     """Run one audit: check, search, judge, bound and report."""
     run, seating = _check(setup, plan, run_stage)
     choice, searches = _choose_liars(setup, plan, run, seating)
-    bounds = seat_bounds(run.inference, setup.seed, plan.bounds, run.strategies)
+    bounds = seat_bounds(run, setup.seed, plan.bounds)
     extras = ExtraTasks(setup, plan, run, searches)
     _search(run, searches, bounds, extras)
     _judge_mean(run, searches, bounds, extras)
-    _bound(run, bounds)
+    for bound in bounds:  # from above, in each seat where every lie was covered
+        bound.compute_bounds()
     worst, examples = _judge_max(plan, run, searches)
     found = Evidence(run, seating, choice, searches, bounds, extras, worst, examples)
     return assemble_figures(setup, plan.total, found)
@@ -159,11 +160,9 @@ def _choose_liars(
     setup: Setup, plan: Plan, run: WatchedRun, seating: Seating
 ) -> tuple[PartyChoice, list[PartySearch]]:
     """Choose the seats or rings to search, and give each a search with its share of the budget."""
-    seed, learners = setup.seed, setup.learners
 
     def search_for(candidate: Candidate, budget: SeatBudget, *labels: str) -> PartySearch:
-        key: Key = (seed, *labels)
-        return PartySearch(run.inference, key, candidate, budget, learners, run.strategies)
+        return PartySearch(run, (setup.seed, *labels), candidate, budget, setup.learners)
 
     choice = choose_parties(run, seating.groups, plan, search_for)
     plan = replace(plan, choosing=choice.auctions)
@@ -172,26 +171,22 @@ def _choose_liars(
 
 
 def _search(
-    run: WatchedRun,
-    searches: Sequence[PartySearch],
-    bounds: Sequence[SeatBound],
-    extras: ExtraTasks,
+    run: WatchedRun, searches: list[PartySearch], bounds: list[SeatBound], extras: ExtraTasks
 ) -> None:
     """Find each party's best lie and its worst case. Other tasks run meanwhile, to fill workers."""
 
     def meanwhile() -> Rounds:
         first = [task for bound in bounds for task in bound.first_tasks()]
         yield [*first, *extras.cautions, *extras.survey]
-        yield [task for bound in bounds for task in bound.pricing_tasks(run.results)]
+        yield [task for bound in bounds for task in bound.pricing_tasks()]
 
-    learning = [search.search_rounds(run.results) for search in searches]
+    learning = [search.search_rounds() for search in searches]
     for number, tasks in enumerate(side_by_side(*learning, meanwhile())):
         run.run("Searching further" if number else "Searching for lies", tasks)
 
-    worst_cases = [search.worst_case_rounds(run.results) for search in searches]
-    for tasks in side_by_side(
-        *worst_cases, [[*extras.truthful, *extras.strategic, *extras.beyond]]
-    ):
+    worst_cases = [search.worst_case_rounds() for search in searches]
+    others = [*extras.truthful, *extras.strategic, *extras.beyond]
+    for tasks in side_by_side(*worst_cases, [others]):
         run.run("Searching for the worst case", tasks)
 
     borrowing = [task for search in searches for task in search.borrowing_tasks()]
@@ -199,43 +194,33 @@ def _search(
 
 
 def _judge_mean(
-    run: WatchedRun,
-    searches: Sequence[PartySearch],
-    bounds: Sequence[SeatBound],
-    extras: ExtraTasks,
+    run: WatchedRun, searches: list[PartySearch], bounds: list[SeatBound], extras: ExtraTasks
 ) -> None:
     """Score each party's frozen lie on fresh draws, and look for what such draws could miss.
 
     Meanwhile, the best lies test what a user has declared of her mechanism.
     """
-    judging = [task for search in searches for task in search.mean_judging_tasks(run.results)]
+    judging = [task for search in searches for task in search.mean_judging_tasks()]
     is_black_box = run.inference.market.mechanism.is_black_box
     checking = list(extras.symmetry_tasks(searches))
     for bound in bounds:
         in_its_seat = [each for each in searches if is_black_box and bound.seat in each.group]
         lies = [lie for search in in_its_seat for lie in search.best_lies()]
-        checking += bound.checking_tasks(run.results, lies)
+        checking += bound.checking_tasks(lies)
     run.run("Judging the best lie on fresh draws", [*judging, *checking])
     extras.allow_for_rare_events(judging)
-
-
-def _bound(run: WatchedRun, bounds: Sequence[SeatBound]) -> None:
-    """Bound regret from above, in each seat where every lie was covered."""
-    for bound in bounds:
-        bound.compute_bounds(run.results, run.inference)
 
 
 def _judge_max(
     plan: Plan, run: WatchedRun, searches: Sequence[PartySearch]
 ) -> tuple[PartySearch, Examples]:
     """Score each party's worst case on fresh draws. Return the worst party, and its examples."""
-    results = run.results
-    tasks = [task for each in searches for task in each.max_judging_tasks(results, run.inference)]
+    tasks = [task for each in searches for task in each.max_judging_tasks()]
     worst = worst_search(searches, "mean")
     examples = Examples(worst, plan)
     run.run("Judging the worst case", [*examples.tasks(), *tasks], is_last=True)
     for search in searches:
-        search.compute_bounds(results, run.inference)
+        search.compute_bounds()
     return worst, examples
 
 

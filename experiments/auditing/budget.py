@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass, replace
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
@@ -10,15 +10,15 @@ from rlamech.agents.search.informed import thorough_tries
 from rlamech.core.errors import InputError
 from rlamech.core.market import Market
 from rlamech.core.seat import Strategies
-from rlamech.deviations.known import point_size
+from rlamech.deviations.party import Threat
+from rlamech.deviations.profiles import point_size
 from rlamech.deviations.side import Side
-from rlamech.deviations.threat import Threat
 from rlamech.experiments.auditing.bounds.ceiling import has_ceiling
 from rlamech.experiments.auditing.bounds.covers import choose_cover
 from rlamech.experiments.auditing.bounds.enumeration import enumeration_cost
 from rlamech.experiments.auditing.bounds.monotone import monotone_grid_size
 from rlamech.experiments.auditing.bounds.seat_bound import BoundPlan
-from rlamech.experiments.auditing.checks import memory
+from rlamech.experiments.auditing.watched import CheckBudget, check_budget
 
 LEAST_PER_SEAT = 1_000
 _COSTLY_SECONDS, _MOST_COSTLY = 240, 100_000  # of a usual budget, where auctions are slow
@@ -88,22 +88,6 @@ def require_budget(budget: int, least: int) -> int:
             f"a budget of {budget:,} auctions is too small: this needs at least {least:,}"
         )
     return int(budget)
-
-
-@dataclass(frozen=True)
-class CheckBudget:
-    """Auctions for each check. Most are of a user's mechanism alone."""
-
-    randomness: int = 0
-    memory: int = 0
-    utility_units: int = 0
-    symmetry: int = 0
-    symmetry_on_lies: int = 0
-    seating: int = 0
-    smoothness: int = 0
-    tails: int = 0
-    beyond: int = 0
-    idle_seat: int = 0
 
 
 @dataclass(frozen=True)
@@ -233,38 +217,3 @@ def _bound_budget(market: Market, seat: int, strategies: Strategies, usual: int)
     if enumeration_cost(market, seat, cover, strategies) < usual / 1_000:
         return usual / 10
     return min(max(len(cover.points) * _BOUND_DRAWS, usual / 3), 2.5 * usual)
-
-
-def most_trials(market: Market) -> int:
-    """All that a test of how a user's code uses chance can spend."""
-    return 2_048 + 4 * market.batch_size
-
-
-def check_budget(
-    market: Market, budget: int, threat: Threat, has_crowd: bool = False
-) -> CheckBudget:
-    mechanism, probes = market.mechanism, len(threat.probed_names)
-    may_bound = threat.is_plain and market.game.has_reports
-    claims_shape = mechanism.lipschitz is not None or mechanism.is_monotone
-    is_declared = mechanism.is_black_box and mechanism.is_anonymous
-    has_own_utility = any(utility.is_black_box for utility in market.utilities)
-    compares_seats = has_crowd or is_declared
-    for_any = CheckBudget(
-        utility_units=min(budget // 50, 512, market.batch_size) if has_own_utility else 0,
-        symmetry=budget // 32 if compares_seats else 0,
-        symmetry_on_lies=budget // 128 if is_declared else 0,
-        seating=min(budget // 50, 16_384) if compares_seats and threat.seats > 1 else 0,
-    )
-    if not mechanism.is_black_box:
-        return for_any
-    chance = min(max(budget // 50, 48), most_trials(market))
-    remembering = max(chance // 4, memory.RUNS)
-    return replace(
-        for_any,
-        randomness=probes * chance - remembering,
-        memory=remembering,
-        smoothness=budget // 50 if may_bound and claims_shape else 0,
-        tails=probes * min(budget // 50, 8_192),
-        beyond=budget // 50 if may_bound and market.mapping == "none" else 0,
-        idle_seat=2 * min(budget // 100, market.batch_size, 1_024) if threat.identities > 1 else 0,
-    )

@@ -66,21 +66,19 @@ class ExtraTasks:
         """Widen all later bounds for the rare payments and values that have been seen."""
         run, measurements = self._run, [*self.truthful, *self.strategic, *judging]
         run.look_for_tails((self._seed, "tails"), self._plan.checks.tails, measurements)
-        rare_values = [tail for task in self.survey for tail in run.results[task.name][1]]
+        rare_values = [tail for task in self.survey for tail in run.result(task)[1]]
         run.inference = replace(run.inference, rare_values=rare_values)
 
     def outliers(self) -> list[float]:
-        return [self._run.results[task.name][0] for task in self.survey]
+        return [self._run.result(task)[0] for task in self.survey]
 
     def warnings(self) -> list[str]:
-        results = self._run.results
-        outside = [lie for task in self.beyond for lie in results[task.name][0]]
-        cautions = [warning for task in self.cautions for warning in results[task.name]]
+        outside = [lie for task in self.beyond for lie in self._run.result(task)[0]]
+        cautions = [warning for task in self.cautions for warning in self._run.result(task)]
         return cautions + beyond_warnings(outside, self._run.inference)
 
     @property
     def auctions(self) -> int:
         """All that were used, but for those of usual play."""
-        results = self._run.results
-        used = self._plan.checks.idle_seat + sum(results[task.name] for task in self._symmetry)
-        return used + sum(results[task.name][1] for task in self.beyond)
+        used = self._plan.checks.idle_seat + sum(self._run.result(task) for task in self._symmetry)
+        return used + sum(self._run.result(task)[1] for task in self.beyond)

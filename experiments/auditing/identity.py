@@ -37,12 +37,12 @@ def versions() -> dict[str, str]:
     return {name: metadata.version(name) for name in names}
 
 
-def conduct_job(market: Market, budget: int | None) -> Job:
+def behaviour_job(market: Market, budget: int | None) -> Job:
     """`budget` is that of the audit, which this should add little to."""
-    return job(Side.of(market, 0, {}), (0, "conduct"), 0, _conduct, budget)
+    return job(Side.of(market, 0, {}), (0, "behaviour"), 0, _behaviour, budget)
 
 
-def _conduct(arena: Arena, budget: int | None) -> tuple[str, str | None]:
+def _behaviour(arena: Arena, budget: int | None) -> tuple[str, str | None]:
     """A digest of what a market does with fixed bids, true and false, and of the libraries and
     files that a user's code names. Also any way in which it reaches beyond inspection.
 
@@ -94,17 +94,17 @@ def _surroundings(functions: Sequence[UserFunction]) -> dict[str, Any]:
 
 
 def scenario_identity(
-    scenario: Scenario, assembly: Assembly, conduct: tuple[str, str | None]
+    scenario: Scenario, assembly: Assembly, behaviour: tuple[str, str | None]
 ) -> dict[str, Any] | None:
-    """`conduct` is the result of a `conduct_job`. None if sameness cannot be established."""
-    (digest, reaches_out), sources = conduct, assembly.sources
+    """`behaviour` is the result of a `behaviour_job`. None if sameness cannot be established."""
+    (digest, reaches_out), sources = behaviour, assembly.sources
     if way := reaches_out or sources.reaches_out:
         logging.getLogger("rlamech").info(
             f"No work is kept to resume from: your code {way}, and what answers may change unseen."
         )
         return None
     keys = scenario.to_dict()
-    return {"keys": keys, "files": sources.digests, "held": sources.held, "conduct": digest}
+    return {"keys": keys, "files": sources.digests, "held": sources.held, "behaviour": digest}
 
 
 def work_folder(out: Path, identity: dict[str, Any]) -> Path:

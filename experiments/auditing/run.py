@@ -11,10 +11,10 @@ from typing import Any
 
 from rlamech.agents.arena import Learner
 from rlamech.agents.learners import is_built_in
+from rlamech.deviations.party import Threat
 from rlamech.deviations.side import Side
-from rlamech.deviations.threat import Threat
 from rlamech.experiments.auditing.budget import Plan, least_budget, plan_budget
-from rlamech.experiments.auditing.identity import conduct_job, scenario_identity, work_folder
+from rlamech.experiments.auditing.identity import behaviour_job, scenario_identity, work_folder
 from rlamech.experiments.auditing.job import job
 from rlamech.experiments.auditing.pacing import OutOfTime, Pace, batch_within, seconds_per_auction
 from rlamech.experiments.auditing.search.parties import default_learners
@@ -165,9 +165,9 @@ class AuditRun:
         is_in_file = not setup.assembly.keys.has_function_objects
         if not (setup.has_built_in_learners and is_in_file and are_storable(setup.plays.values())):
             return None
-        task = conduct_job(setup.market, budget)
-        (conduct,) = self.runner.run("Looking for finished work", [task]).values()
-        if (scenario := scenario_identity(setup.scenario, setup.assembly, conduct)) is None:
+        task = behaviour_job(setup.market, budget)
+        (behaviour,) = self.runner.run("Looking for finished work", [task]).values()
+        if (scenario := scenario_identity(setup.scenario, setup.assembly, behaviour)) is None:
             return None
         names, plays = [each.name for each in setup.learners], stored_strategies(setup.plays)
         run = [setup.seed, names, plays and as_data(plays)]

@@ -62,7 +62,7 @@ def _for_one_bidder(run: WatchedRun, seed: int, plan: Plan) -> Seating:
         for group in compared
     ]
     run.run(_STAGE, tasks)
-    found = [run.results[task.name] for task in tasks]
+    found = [run.result(task) for task in tasks]
     if is_declared:
         return Seating(plan.groups, plan.groups, sum(found))
     crowded = {seat for crowd in plan.crowds for seat in crowd}
@@ -82,8 +82,8 @@ def _for_parties(run: WatchedRun, seed: int, plan: Plan, alone: Seating) -> Seat
         for seats in shared
     ]
     run.run(_STAGE, tasks)
-    tested = replace(alone, auctions=alone.auctions + sum(run.results[t.name][1] for t in tasks))
-    apart = [own for own, task in zip(shared, tasks, strict=True) if not run.results[task.name][0]]
+    tested = replace(alone, auctions=alone.auctions + sum(run.result(t)[1] for t in tasks))
+    apart = [own for own, task in zip(shared, tasks, strict=True) if not run.result(task)[0]]
     if not apart:
         return tested
 

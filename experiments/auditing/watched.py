@@ -8,11 +8,14 @@ from rlamech.agents.bidder import Deviation
 from rlamech.core.market import Market
 from rlamech.core.randomness import Key
 from rlamech.core.seat import Strategies
-from rlamech.deviations.party import Party
+from rlamech.deviations.party import Party, Threat
 from rlamech.deviations.side import Side
-from rlamech.deviations.threat import Threat
-from rlamech.experiments.auditing.budget import CheckBudget, check_budget, most_trials
-from rlamech.experiments.auditing.checks.memory import CONFIRMATIONS, first_memory, has_changed
+from rlamech.experiments.auditing.checks.memory import (
+    CONFIRMATIONS,
+    RUNS,
+    first_memory,
+    has_changed,
+)
 from rlamech.experiments.auditing.checks.mixing import (
     made_independent,
     own_strategies,
@@ -20,14 +23,65 @@ from rlamech.experiments.auditing.checks.mixing import (
 )
 from rlamech.experiments.auditing.checks.randomness import mechanism_randomness
 from rlamech.experiments.auditing.checks.tails import PaymentWatch, find_tails
-from rlamech.experiments.auditing.checks.utility_units import utility_units
+from rlamech.experiments.auditing.checks.value_range import utility_units
 from rlamech.experiments.auditing.job import job
 from rlamech.experiments.auditing.judging.inference import Inference
-from rlamech.experiments.auditing.judging.judge import Findings, total
+from rlamech.experiments.auditing.judging.judge import Findings
 from rlamech.experiments.auditing.judging.soundness import Memory, Randomness, Soundness, Tail
 from rlamech.experiments.running.work import Simulation, Task, WrappingTask
 
 RunStage = Callable[[str, Sequence[Task]], dict[str, Any]]  # results by the name of each task
+
+
+@dataclass(frozen=True)
+class CheckBudget:
+    """Auctions for each check. Most are of a user's mechanism alone."""
+
+    randomness: int = 0
+    memory: int = 0
+    utility_units: int = 0
+    symmetry: int = 0
+    symmetry_on_lies: int = 0
+    seating: int = 0
+    smoothness: int = 0
+    tails: int = 0
+    beyond: int = 0
+    idle_seat: int = 0
+
+
+def most_trials(market: Market) -> int:
+    """All that a test of how a user's code uses chance can spend."""
+    return 2_048 + 4 * market.batch_size
+
+
+def check_budget(
+    market: Market, budget: int, threat: Threat, has_crowd: bool = False
+) -> CheckBudget:
+    mechanism, probes = market.mechanism, len(threat.probed_names)
+    may_bound = threat.is_plain and market.game.has_reports
+    claims_shape = mechanism.lipschitz is not None or mechanism.is_monotone
+    is_declared = mechanism.is_black_box and mechanism.is_anonymous
+    has_own_utility = any(utility.is_black_box for utility in market.utilities)
+    compares_seats = has_crowd or is_declared
+    for_any = CheckBudget(
+        utility_units=min(budget // 50, 512, market.batch_size) if has_own_utility else 0,
+        symmetry=budget // 32 if compares_seats else 0,
+        symmetry_on_lies=budget // 128 if is_declared else 0,
+        seating=min(budget // 50, 16_384) if compares_seats and threat.seats > 1 else 0,
+    )
+    if not mechanism.is_black_box:
+        return for_any
+    chance = min(max(budget // 50, 48), most_trials(market))
+    remembering = max(chance // 4, RUNS)
+    return replace(
+        for_any,
+        randomness=probes * chance - remembering,
+        memory=remembering,
+        smoothness=budget // 50 if may_bound and claims_shape else 0,
+        tails=probes * min(budget // 50, 8_192),
+        beyond=budget // 50 if may_bound and market.mapping == "none" else 0,
+        idle_seat=2 * min(budget // 100, market.batch_size, 1_024) if threat.identities > 1 else 0,
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +153,13 @@ class WatchedRun:
 
     def side(self, party: Party | int = 0) -> Side:
         return Side.of(self.inference.market, party, self.strategies)
+
+    def result(self, task: Task) -> Any:
+        return self.results[task.name]
+
+    def findings(self, tasks: Sequence[Task]) -> Findings:
+        """Add them up in the order of the tasks, whichever finished first."""
+        return sum(map(self.result, tasks), Findings.none())
 
     def run(self, stage: str, tasks: Sequence[Task], is_last: bool = False) -> None:
         market, caps = self.inference.market, self.inference.caps
@@ -176,4 +237,4 @@ class SingleJudge:
         )
         self.watched.run("Judging", tasks, is_last=True)
         self.watched.look_for_tails((*self._key, "tails"), self._checks.tails, tasks)
-        return total(self.watched.results, tasks), self.watched.inference
+        return self.watched.findings(tasks), self.watched.inference

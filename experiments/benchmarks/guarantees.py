@@ -6,7 +6,7 @@ from typing import Any
 
 from rlamech.agents.arena import Arena
 from rlamech.core.randomness import stream
-from rlamech.deviations.threat import Threat
+from rlamech.deviations.party import Threat
 from rlamech.experiments.auditing.audit import audit
 from rlamech.experiments.benchmarks.accuracy import half_bid
 from rlamech.experiments.benchmarks.speed import ratings_scenario

@@ -31,11 +31,9 @@ def regret_by_answer_search(scenario: Scenario) -> float | None:
     Each held-out user climbs through lists of answers, and is then scored on fresh opponents.
     None unless the questions are fixed and reports are not mapped.
     """
-    market, users, rng = (
-        assemble(scenario).market,
-        held_out_users(scenario),
-        stream(0, "answer search"),
-    )
+    market = assemble(scenario).market
+    users = held_out_users(scenario)
+    rng = stream(0, "answer search")
     seat, protocol, mechanism = market.seats[0], market.seats[0].protocol, market.mechanism
     if not (isinstance(protocol, LinearProtocol) and protocol.queries) or market.mapping != "none":
         return None
@@ -59,10 +57,8 @@ def regret_by_answer_search(scenario: Scenario) -> float | None:
     practice, lies = rivals(_SEARCH_CELLS), allowed.clip(truth)
     best, effective = utilities(lies, practice), np.linalg.pinv(protocol.slopes) @ protocol.slopes
     # The answers from which the seller would come nearest to her true values.
-    effects, unexplained = (
-        protocol.archetypes @ protocol.slopes,
-        users - protocol.archetypes @ protocol.intercept,
-    )
+    effects = protocol.archetypes @ protocol.slopes
+    unexplained = users - protocol.archetypes @ protocol.intercept
     limits = allowed.low[0], allowed.high[0]
     nearest = np.array([lsq_linear(effects, own, limits, "bvls").x for own in unexplained])
     for step in range(_STEPS):

@@ -13,7 +13,7 @@ import numpy as np
 
 from rlamech.core.arrays import Floats
 from rlamech.core.mechanism import Mechanism, Outcome
-from rlamech.deviations.threat import Threat
+from rlamech.deviations.party import Threat
 from rlamech.experiments.auditing.audit import measure
 from rlamech.experiments.auditing.run import AuditRun, Setup
 from rlamech.experiments.benchmarks.timing import command_cost, fastest, playing

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from rlamech.core.arrays import Floats
-from rlamech.core.grid import Grid
+from rlamech.core.prior import Grid
 from rlamech.core.robustification import Constants
 from rlamech.core.true_types import ExactTypes
 from rlamech.experiments.claims.claim import Claim, exactly, largest_but

@@ -12,7 +12,7 @@ from typing import Any
 
 import click
 
-from rlamech.deviations.threat import NOTIONS
+from rlamech.deviations.party import NOTIONS
 from rlamech.experiments.running.machine import keep_freed_memory, ray_keeps_to_loopback
 from rlamech.experiments.terminal import Progress, progress_bar
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from time import monotonic
 
 from rlamech.core.errors import InputError, NotApplicable
-from rlamech.deviations.threat import Threat
+from rlamech.deviations.party import Threat
 from rlamech.experiments.auditing.audit import audit
 from rlamech.experiments.auditing.pacing import require_seconds
 from rlamech.experiments.overviewing.result import Overview

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from rlamech.deviations.threat import Threat
+from rlamech.deviations.party import Threat
 from rlamech.experiments.auditing.checks import idle_seat
 from rlamech.experiments.results.figures import Figures, Play
 from rlamech.experiments.results.summary import (

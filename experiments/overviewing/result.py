@@ -6,7 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rlamech.deviations.threat import Threat
+from rlamech.deviations.party import Threat
 from rlamech.experiments.overviewing import findings
 from rlamech.experiments.results.result import AuditResult
 from rlamech.experiments.results.summary import describe_market, paragraph, scenario_name

@@ -21,8 +21,7 @@ from pydantic import (
 )
 
 from rlamech.core.errors import InputError, key_path
-from rlamech.deviations.party import Party
-from rlamech.deviations.threat import Threat
+from rlamech.deviations.party import Party, Threat
 
 RESULT_FORMAT = 1
 T = TypeVar("T")

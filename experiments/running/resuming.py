@@ -16,14 +16,7 @@ from rlamech.experiments.running.inputs import (
     standing_inputs,
     user_functions,
 )
-from rlamech.experiments.running.work import (
-    OnDone,
-    OnLost,
-    Placement,
-    Runner,
-    Simulation,
-    Task,
-)
+from rlamech.experiments.running.work import OnDone, OnLost, Placement, Runner, Simulation, Task
 from rlamech.experiments.terminal import Progress
 from rlamech.io.records import NotStorable, read_record, write_record
 from rlamech.io.usercode.calling import RUN_APART

@@ -8,9 +8,9 @@ from functools import partial
 from typing import Any
 
 from rlamech.core.errors import InputError, RunError
-from rlamech.deviations.threat import Threat
+from rlamech.deviations.party import Threat
 from rlamech.experiments.auditing.audit import audit
-from rlamech.experiments.auditing.identity import conduct_job, scenario_identity
+from rlamech.experiments.auditing.identity import behaviour_job, scenario_identity
 from rlamech.experiments.running.inputs import Inputs
 from rlamech.experiments.running.work import Simulation, Task
 from rlamech.io.usercode.reads import collecting_reads
@@ -73,10 +73,10 @@ class CellTask:
         if scenario._keys.has_function_objects:
             return None
         assembly = assemble(scenario)
-        conduct = conduct_job(assembly.market, self.budget).run(
+        behaviour = behaviour_job(assembly.market, self.budget).run(
             Simulation.in_process(assembly.market)
         )
-        identity = scenario_identity(scenario, assembly, conduct)
+        identity = scenario_identity(scenario, assembly, behaviour)
         return None if identity is None else json.dumps(identity, sort_keys=True)
 
     def is_answered_by(self, stored: Finished) -> bool:

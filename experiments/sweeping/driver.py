@@ -11,7 +11,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from rlamech.core.errors import InputError
-from rlamech.deviations.threat import Notion, Threat
+from rlamech.deviations.party import Notion, Threat
 from rlamech.experiments.auditing.budget import LEAST_PER_SEAT, require_budget
 from rlamech.experiments.auditing.identity import work_folder
 from rlamech.experiments.results.summary import counted

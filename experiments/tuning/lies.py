@@ -11,8 +11,8 @@ import numpy as np
 from rlamech.agents.arena import Arena
 from rlamech.agents.learners import default_portfolio
 from rlamech.agents.learners.climb import first_lies
+from rlamech.agents.learners.items import modelled_lies, suits_item_model
 from rlamech.agents.search.climbing import climb, user_gains, user_trials
-from rlamech.agents.search.item_model import modelled_lies, suits_item_model
 from rlamech.agents.search.rules import plain_aim
 from rlamech.core.arrays import Bools, Floats
 from rlamech.core.market import Market
@@ -82,10 +82,8 @@ def _rule_gains(
     repeats, gains = draws // len(users), []
     players, start = np.tile(users, (repeats, 1)), 0
     for count in market.batches(len(players)):
-        view, start = (
-            arena.any_view(count).with_types(players[start : start + count]),
-            start + count,
-        )
+        view = arena.any_view(count).with_types(players[start : start + count])
+        start = start + count
         gains.append(view.utility_of(lie) - view.utility_of(None))
     means = np.concatenate(gains).reshape(repeats, -1).mean(axis=0)
     return means * _pays(market, np.abs(means))

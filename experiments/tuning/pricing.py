@@ -18,7 +18,7 @@ from rlamech.experiments.auditing.judging.statistics import Tally, UserTally, sa
 from rlamech.experiments.tuning.trials import Estimate, Pricing, rounded
 from rlamech.games.sale import truthful_sale
 from rlamech.mechanisms.efficiency import auctions_to_solve, has_most_welfare, most_welfare
-from rlamech.robustness.cushion import capped, claimed_value
+from rlamech.robustness.composition import capped, claimed_value
 from rlamech.robustness.reductions import discounted
 
 _MOST_BIDDERS = 4_000_000  # over all auctions, since each outcome is kept

@@ -14,7 +14,7 @@ from rlamech.experiments.auditing.judging.statistics import Tally
 from rlamech.experiments.tuning.lies import deep_gains, quick_gains
 from rlamech.experiments.tuning.pricing import Play
 from rlamech.experiments.tuning.trials import Estimate, Pricing
-from rlamech.robustness.cushion import takes_cushion
+from rlamech.robustness.composition import takes_cushion
 from rlamech.scenario.description import Scenario
 
 Gains = list[Floats]  # for each audited seat, the gain of each user

@@ -1,6 +1,6 @@
 """Array type names, and the check that turns user input into a finite array."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,6 +13,22 @@ Ints = NDArray[Any]
 Bools = NDArray[Any]
 
 SINGLE_ROUNDING = 1e-6  # eight steps of float32, in which a user's code may compute unseen
+
+
+class Rows:
+    """For a dataclass whose fields each have the same rows. They are chosen and joined together."""
+
+    def __len__(self) -> int:
+        return len(self._parts()[0])
+
+    def __getitem__(self, rows: Ints | slice) -> Self:
+        return type(self)(*(part[rows] for part in self._parts()))
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)(*map(np.concatenate, zip(self._parts(), other._parts(), strict=True)))
+
+    def _parts(self) -> list[Any]:
+        return list(vars(self).values())
 
 
 def any_in_row(table: Bools) -> Bools:

@@ -50,6 +50,16 @@ class Elicitation(ABC):
         each answer. None if the paper has no such bound for this protocol."""
         return None
 
+    def solving_seconds(self, bundles: int) -> float:
+        """Return about what her bids add to the time of one allocation of so many `bundles`.
+
+        It sets budgets, so it must not be measured.
+        """
+        return 2e-4 + 4e-9 * bundles
+
+    def rows_by_place(self, rows: Ints) -> list[Ints]:
+        return [rows]
+
     def truthful(self, types: Types, rows: Ints) -> Floats:
         return types.at(rows)
 
@@ -83,7 +93,6 @@ class AdaptiveElicitation(Elicitation):
 
     answers_are_bids = True
     round_sizes: list[int]
-    table_size = 0.0  # the bundles in an estimate of her values, on average
 
     def recover(self, rows: Ints, answers: Floats) -> Floats:
         raise InputError(f"a latent report needs {ALL_AT_ONCE}")

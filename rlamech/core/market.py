@@ -33,7 +33,8 @@ _COSTLY_BATCH = 16  # auctions, where each takes milliseconds and holds whole ta
 
 def split(total: int, size: int) -> list[int]:
     """`total` as pieces of `size`, and one of what is left over."""
-    return [size] * (total // size) + [total % size] * (total % size > 0)
+    whole, left = divmod(total, size)
+    return [size] * whole + ([left] if left else [])
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +58,6 @@ class Market:
     states_bids: bool = False  # whether the scenario says which bids are accepted
     # Set where one random draw may serve a whole call of the mechanism: the auctions in a call.
     call_size: int | None = None
-    batch_limit: int | None = None  # for a slow mechanism
     # For false names: a built-in mechanism, as it is with so many further seats of one kind.
     wider: Mapping[tuple[Seat, int], Mechanism] = field(default_factory=dict)
     # By seat, where the scenario states it: what staying out is worth to each of a batch of types.
@@ -151,7 +151,7 @@ class Market:
         if self.bidders >= MANY_BIDDERS:  # the whole batch fits no cache anyway, so save memory
             fits_cache = min(fits_cache, 4_096 if self.seat_width < 16 else 1_024)
         fits_memory = _MEMORY_CELLS // (self.seat_width * self.bidders)
-        return max(min(fits_cache, fits_memory, self.batch_limit or fits_cache), 1)
+        return max(min(fits_cache, fits_memory, self.mechanism.batch_limit or fits_cache), 1)
 
     @property
     def largest_call(self) -> int:

@@ -1,6 +1,7 @@
 """What the seller believes about one bidder's latent type, and the paper's two oracles for it."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -8,8 +9,27 @@ import numpy as np
 from rlamech.core.arrays import Bools, Floats, Ints
 from rlamech.core.box import Box
 from rlamech.core.errors import InputError
-from rlamech.core.grid import Grid
 from rlamech.core.randomness import stream
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Cubes of side `delta`, with one shift ℓ for each auction of a batch.
+
+    Cells are named by integer indices, because rounding a corner again can move it by a cell.
+    """
+
+    offsets: Floats  # (batch, k), in [0, delta)
+    delta: float
+
+    def cells(self, points: Floats) -> Ints:
+        return np.floor((points - self.offsets) / self.delta).astype(np.int64)
+
+    def lower(self, cells: Ints) -> Floats:
+        return self.offsets + cells * self.delta
+
+    def select(self, auctions: Bools | Ints) -> "Grid":
+        return Grid(self.offsets[auctions], self.delta)
 
 
 class FiniteSupport(Protocol):

@@ -148,10 +148,10 @@ class Player(ABC):
         """Return her opening turn, if she is truthful. Give `rng` if a strategy is to answer."""
         return self.situation_of(self.distribution.types(type_params), rows, rng)
 
-    @abstractmethod
     def situation_of(
         self, types: Types, rows: Ints, rng: np.random.Generator | None = None
-    ) -> "Situation": ...
+    ) -> "Situation":
+        return self.situation_in(types, [*map(Turn, self.protocol.rows_by_place(rows))], None, rng)
 
     @abstractmethod
     def situation_in(
@@ -188,11 +188,6 @@ class Seat(Player):
     def stays_away(self, answers: Floats) -> Bools:
         """Return whether she is absent from each auction. Only a false name ever is."""
         return np.zeros(len(answers), bool)
-
-    def situation_of(
-        self, types: Types, rows: Ints, rng: np.random.Generator | None = None
-    ) -> "Situation":
-        return self.situation_in(types, [Turn(rows)], None, rng)
 
     def situation_in(
         self,

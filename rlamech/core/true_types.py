@@ -21,9 +21,9 @@ class Types(ABC):
     def __len__(self) -> int:
         return len(self.latent)
 
-    @abstractmethod
     def at(self, rows: Ints) -> Floats:
-        """Entries `rows[b]` of type b: (batch, s) -> (batch, s)."""
+        """Return entries `rows[b]` of type b: (batch, s) -> (batch, s)."""
+        return np.take_along_axis(self.dense, rows, axis=1)
 
     @cached_property
     def dense(self) -> Floats:
@@ -47,7 +47,7 @@ class ExactTypes(Types):
 
     def at(self, rows: Ints) -> Floats:
         if self.archetypes is None:
-            return np.take_along_axis(self.latent, rows, axis=1)
+            return super().at(rows)
         return _rows_dot(
             self.archetypes, np.ascontiguousarray(rows, np.int64), np.ascontiguousarray(self.latent)
         )
@@ -61,9 +61,6 @@ class SomeTypes(Types):
 
     def __init__(self, batch: Types, rows: slice) -> None:
         self._batch, self._rows, self.latent = batch, rows, batch.latent[rows]
-
-    def at(self, rows: Ints) -> Floats:
-        return np.take_along_axis(self.dense, rows, axis=1)
 
     def _dense(self) -> Floats:
         return self._batch.dense[self._rows]

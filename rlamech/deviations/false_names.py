@@ -82,10 +82,8 @@ class OptionalSeats(Mechanism):
 
     by_names: Sequence[Mechanism]  # for each number of false names, from 0
     items: int
-
-    @property
-    def auction_seconds(self) -> float:  # type: ignore[override]
-        return self.by_names[-1].auction_seconds
+    auction_seconds: float = 0.0
+    batch_limit: int | None = None
 
     @property
     def by_packages(self) -> PackageMechanism | None:
@@ -145,12 +143,13 @@ def with_false_names(market: Market, party: Party) -> Market:
     setting = replace(market.setting, seats=[*market.seats, *names])
     return MarketWithNames(
         setting,
-        OptionalSeats([own, *wider], market.valuation.items),
+        OptionalSeats(
+            [own, *wider], market.valuation.items, wider[-1].auction_seconds, own.batch_limit
+        ),
         market.game,
         market.robustifier and replace(market.robustifier, setting=setting),
         market.states_bids,
         market.call_size,
-        market.batch_limit,
     )
 
 

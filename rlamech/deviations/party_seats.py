@@ -117,11 +117,6 @@ class PartySeats(Player):
         parts = zip(self.places, asked, reports, strict=True)
         return np.hstack([seat.imitate(*own) for seat, *own in parts])
 
-    def situation_of(
-        self, types: Types, rows: Ints, rng: np.random.Generator | None = None
-    ) -> Situation:
-        return self.situation_in(types, [*map(Turn, self.protocol.rows_by_place(rows))], None, rng)
-
     def situation_in(
         self,
         types: Types,

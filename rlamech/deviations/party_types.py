@@ -8,7 +8,7 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from rlamech.core.arrays import Floats, Ints
+from rlamech.core.arrays import Floats
 from rlamech.core.box import Box
 from rlamech.core.mechanism import Offer
 from rlamech.core.randomness import stream
@@ -31,9 +31,6 @@ class PartyTypes(Types):
 
     def __post_init__(self) -> None:
         self.latent = np.hstack([part.latent for part in self.parts])
-
-    def at(self, rows: Ints) -> Floats:
-        return np.take_along_axis(self.dense, rows, axis=1)
 
     def _dense(self) -> Floats:
         return np.hstack([part.dense for part in self.parts])

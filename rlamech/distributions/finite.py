@@ -6,10 +6,9 @@ import scipy
 from rlamech.core.arrays import Bools, Floats, Ints
 from rlamech.core.box import Box
 from rlamech.core.compiled import compiled
-from rlamech.core.grid import Grid
 from rlamech.core.numerics.alias import AliasTable
 from rlamech.core.numerics.nearest import MOST_SCANNED, scan_nearest
-from rlamech.core.prior import Prior
+from rlamech.core.prior import Grid, Prior
 from rlamech.distributions.keys import PriorKeys, probabilities
 from rlamech.io.keys import Matrix, Numbers
 from rlamech.io.sources import Sources

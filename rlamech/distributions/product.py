@@ -9,8 +9,7 @@ from pydantic import BeforeValidator, Field
 from rlamech.core.arrays import Bools, Floats, Ints, any_in_row
 from rlamech.core.box import Box
 from rlamech.core.errors import InputError
-from rlamech.core.grid import Grid
-from rlamech.core.prior import Prior
+from rlamech.core.prior import Grid, Prior
 from rlamech.distributions.keys import PriorKeys
 from rlamech.distributions.marginals import Marginal, as_table, read_marginal
 from rlamech.distributions.sampled import SortedPrior

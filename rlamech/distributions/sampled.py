@@ -6,8 +6,7 @@ import numpy as np
 
 from rlamech.core.arrays import Bools, Floats, Ints
 from rlamech.core.box import Box
-from rlamech.core.grid import Grid
-from rlamech.core.prior import Prior
+from rlamech.core.prior import Grid, Prior
 from rlamech.core.randomness import spread_uniforms, stream
 from rlamech.distributions.finite import FinitePrior
 

@@ -5,8 +5,7 @@ import numpy as np
 from rlamech.core.arrays import Bools, Floats, Ints, any_in_row
 from rlamech.core.box import Box
 from rlamech.core.errors import InputError
-from rlamech.core.grid import Grid
-from rlamech.core.prior import Prior
+from rlamech.core.prior import Grid, Prior
 from rlamech.distributions.keys import PriorKeys
 from rlamech.distributions.sampled import SortedPrior
 from rlamech.io.keys import Flag, Numbers, one_each

@@ -42,6 +42,10 @@ class MixtureProtocol(AdaptiveElicitation):
     def ask(self, uniforms: Floats) -> Ints:
         return np.tile(self._opening, (len(uniforms), 1))
 
+    def solving_seconds(self, bundles: int) -> float:
+        """Each closing round solves the auction again, on estimates of her values."""
+        return (2e-4 + 1e-8 * self.table_size) * (len(self.round_sizes) - 1) / 2
+
     def follow_up(self, bundles: Ints, answers: Floats) -> Ints:
         """The second round for one bidder, from the first."""
         is_mixed = len(self._follow_ups) > 1

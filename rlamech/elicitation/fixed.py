@@ -1,4 +1,4 @@
-"""Protocols that put the same questions to everyone."""
+"""Protocols that put the same questions to everyone, or none."""
 
 import math
 from functools import cached_property
@@ -10,11 +10,37 @@ from rlamech.core.box import Box
 from rlamech.core.elicitation import Elicitation
 from rlamech.core.errors import InputError
 from rlamech.core.randomness import stream
+from rlamech.core.true_types import Types
 from rlamech.elicitation.archetypes import dominant_block_rows
 from rlamech.elicitation.regression.guarantees import max_norm_bound
 
 _IMITATION_STEPS, _NEAR = 80, 1e-4
 _BOX_SWEEPS = 2_000
+
+
+class DirectReport(Elicitation):
+    """No queries: the bidder states her latent type, which without archetypes is her values."""
+
+    is_direct = is_projection = answers_are_bids = True
+    query_cost = 0
+
+    def __init__(self, rank: int) -> None:
+        self.queries = rank
+
+    def ask(self, uniforms: Floats) -> Ints:
+        return np.empty((len(uniforms), 0), dtype=np.int64)
+
+    def recover(self, rows: Ints, answers: Floats) -> Floats:
+        return answers
+
+    def influence(self, rows: Ints, direction: Floats) -> Floats:
+        return np.tile(direction, (len(rows), 1))
+
+    def truthful(self, types: Types, rows: Ints) -> Floats:
+        return types.latent
+
+    def imitate(self, rows: Ints, latent: Floats, allowed: Box) -> Floats:
+        return allowed.clip(latent)
 
 
 class LinearProtocol(Elicitation):

@@ -8,7 +8,7 @@ import importlib
 # In policy files and results. A class may move, but its name and fields are part of the format.
 _RELEASED = {
     "agents.strategies.aims": ("Aim",),
-    "agents.dual_averaging": ("BidTable",),
+    "agents.self_play": ("BidTable",),
     "agents.learners.bandit": ("Edit", "EditSequence"),
     "agents.learners.cells": ("CellLies",),
     "agents.learners.evolution": ("AffineLie",),
@@ -27,7 +27,7 @@ _RELEASED = {
     "agents.strategies.targets": ("CountTarget", "SumTarget", "Detour", "Detours"),
     "agents.strategies.tilts": ("Tilt",),
     "agents.learners.schemes": ("AnswerScheme",),
-    "deviations.known": ("ChangeEach",),
+    "deviations.profiles": ("ChangeEach",),
     "envs.controls": ("Controls",),
     "envs.turn_controls": ("TurnControls",),
     "envs.normalising": ("Whitening",),
@@ -36,9 +36,8 @@ _RELEASED = {
 _WORK = {
     "core.joint": ("SignalRegion",),
     "agents.bidder": ("Case", "Deviation"),
-    "deviations.known": ("ImitateEach",),
     "deviations.party": ("Party",),
-    "deviations.profiles": ("Profiles",),
+    "deviations.profiles": ("ImitateEach", "Profiles"),
     "agents.search.borrowing": ("BorrowedLie",),
     "agents.learners.schemes": ("Scheme",),
     "experiments.auditing.checks.bid_range": ("OutsideLie",),

@@ -13,9 +13,7 @@ import numpy as np
 
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.bundle_table import BundleTable, bundle_items
-from rlamech.core.elicitation import AdaptiveElicitation
 from rlamech.core.mechanism import Memo, Outcome, PackageMechanism, Profile, Setting, remembered
-from rlamech.core.seat import Seat
 from rlamech.core.true_types import ExactTypes, Types
 from rlamech.mechanisms.assignment import random_order
 from rlamech.mechanisms.winners import Winners, best_allocation
@@ -36,7 +34,9 @@ class PackageVcg(PackageMechanism):
         self.has_limits = any(
             most < self.items or allowed != 2**self.items - 1 for most, allowed in limits
         )
-        self.auction_seconds = sum(_seconds(seat, len(limits)) for seat in setting.seats)
+        self.auction_seconds = sum(
+            len(limits) * seat.protocol.solving_seconds(seat.entries) for seat in setting.seats
+        )
 
     def __call__(self, bids: Floats, rng: np.random.Generator) -> Outcome:
         call = super().__call__
@@ -121,12 +121,3 @@ class PackageVcg(PackageMechanism):
     def _outcome(self, sold: Sequence[tuple[Ints, Floats]]) -> Outcome:
         bundles, payments = map(np.array, zip(*sold, strict=True))
         return bundle_items(bundles, self.items), payments
-
-
-def _seconds(seat: Seat, bidders: int) -> float:
-    """Estimate a seat's share of an auction's time. It sets budgets, so it must not be measured."""
-    protocol = seat.protocol
-    if not isinstance(protocol, AdaptiveElicitation):
-        return bidders * (2e-4 + 4e-9 * seat.entries)
-    closing_rounds = len(protocol.round_sizes) - 2
-    return bidders * (2e-4 + 1e-8 * protocol.table_size) * (1 + closing_rounds) / 2

@@ -5,7 +5,6 @@ from typing import Annotated, Any
 import numpy as np
 
 from rlamech.core.bundle_table import MAX_TABLE_ITEMS, bundle_items, bundle_of
-from rlamech.core.elicitation import AdaptiveElicitation
 from rlamech.core.errors import InputError
 from rlamech.core.limits import require_within
 from rlamech.core.mechanism import Mechanism, Outcome, Profile, Setting, ValueMechanism
@@ -64,7 +63,8 @@ class VcgKeys(MechanismKeys):
         valuation = setting.valuation
         has_limits = self.max_items is not None or self.barred is not None
         is_table = self.lots is None and not valuation.lists_items
-        if has_limits or isinstance(setting.seats[0].protocol, AdaptiveElicitation):
+        bids_on_bundles = setting.seats[0].asks_bundles and setting.seats[0].archetypes is None
+        if has_limits or bids_on_bundles:
             self.require(
                 is_table,
                 "valuation = 'bundles' and no lots, for limits or adaptive questions",

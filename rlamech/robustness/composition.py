@@ -4,7 +4,9 @@ Draw a shift ℓ of the grid of width δ. Round each report down to its cell, mo
 prior mass to the nearest that has, and bid a fresh draw from the prior within it. Afterwards
 discount each price, and exclude any bidder whose report was too far from the prior's support.
 
-The best-report mapping and the cushion are options that the paper's construction does not use.
+The best-report mapping and the cushion are options that the paper's construction does not use. A
+discount is paid to every winner. But only narrow winners risk a loss from an error in their bids,
+and a cushion, which caps prices below the value that a bid claims, is paid to them alone.
 """
 
 from collections.abc import Sequence
@@ -13,10 +15,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from rlamech.core.arrays import Floats
-from rlamech.core.grid import Grid
+from rlamech.core.mechanism import Mechanism, Setting
+from rlamech.core.prior import Grid
 from rlamech.core.robustification import BaseBids, Robustification
+from rlamech.core.true_types import ExactTypes
 from rlamech.robustness.best_report import BestReports
-from rlamech.robustness.cushion import capped, claimed_value
 from rlamech.robustness.reductions import discounted, exclude, map_to_support, resample, round_down
 
 _ROUNDING = 1e-9  # a report this near a support point is on it
@@ -63,3 +66,27 @@ class Robustifier(Robustification):
         if base_bids.admitted is None:
             return allocation, payments
         return exclude(allocation, payments, base_bids.admitted)
+
+
+def capped(payments: Floats, claimed_values: Floats, cushion: float) -> Floats:
+    """Lower prices to leave `cushion` of the claimed value, or to 0. A cushion of 0 is no cap."""
+    if not cushion:
+        return payments
+    return np.minimum(payments, np.maximum(claimed_values - cushion, 0.0))
+
+
+def claimed_value(setting: Setting, seat: int, bids: Floats, won: Floats) -> Floats:
+    return setting.valuation.value(ExactTypes(setting.seats[seat].archetypes, bids), won)
+
+
+def takes_cushion(setting: Setting, mechanism: Mechanism, mapping: str) -> bool:
+    """Whether audits stay sound with a cushion.
+
+    Where a mechanism has finitely many distinct bids, an upper bound on regret tries only those.
+    A cushion would tell apart the bids between them, unless all are mapped to a finite prior.
+    """
+    return all(
+        mechanism.distinct_bids(index) is None
+        or (mapping == "nearest" and seat.prior.finite is not None)
+        for index, seat in enumerate(setting.seats)
+    )

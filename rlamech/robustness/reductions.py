@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rlamech.core.arrays import Bools, Floats, Ints
-from rlamech.core.grid import Grid
-from rlamech.core.prior import Prior
+from rlamech.core.prior import Grid, Prior
 
 
 class Rounded(NamedTuple):

@@ -14,7 +14,7 @@ from rlamech.core.mechanism import Mechanism, Setting
 from rlamech.core.robustification import Constants
 from rlamech.core.seat import Seat
 from rlamech.deviations.false_names import ready_for_names
-from rlamech.deviations.threat import Threat
+from rlamech.deviations.party import Threat
 from rlamech.distributions.finite import FinitePrior
 from rlamech.distributions.listed import ListedDistribution
 from rlamech.elicitation.bundle_rounds import MixtureProtocol
@@ -25,8 +25,7 @@ from rlamech.games.sealed import Sealed
 from rlamech.io.sources import Sources
 from rlamech.robustness.best_report import BestReports
 from rlamech.robustness.calibration import calibrate
-from rlamech.robustness.composition import Robustifier
-from rlamech.robustness.cushion import takes_cushion
+from rlamech.robustness.composition import Robustifier, takes_cushion
 from rlamech.robustness.model_error import ModelError, model_error
 from rlamech.robustness.theory import Guarantee, guarantee
 from rlamech.scenario.build_seats import build_seats
@@ -59,7 +58,6 @@ class Assembly:
             mechanism,
             _game(keys, setting),
             states_bids=bool(keys.bids),
-            batch_limit=mechanism.batch_limit,
             outside_options=self._outside_options(seats),
         )
         if keys.robustify is not None:

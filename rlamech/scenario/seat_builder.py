@@ -29,17 +29,13 @@ from rlamech.distributions.keys import PriorKeys, probabilities
 from rlamech.distributions.listed import ListedDistribution
 from rlamech.distributions.modelled import ModelDistribution
 from rlamech.elicitation.archetypes import FAMILIES, bundle_archetypes
-from rlamech.elicitation.direct import DirectReport
+from rlamech.elicitation.fixed import DirectReport
 from rlamech.elicitation.sampled import require_independent
 from rlamech.io.model import Model
 from rlamech.io.sources import Sources
 from rlamech.io.usercode.calling import RUN_APART
 from rlamech.scenario.build_protocol import allowed_answers, build_protocol, contested_protocol
-from rlamech.scenario.sections import (
-    ModelSection,
-    ScenarioKeys,
-    TypesSection,
-)
+from rlamech.scenario.sections import ModelSection, ScenarioKeys, TypesSection
 from rlamech.scenario.type_model import TypeModel
 from rlamech.utilities.keys import UtilityKeys
 from rlamech.utilities.quasilinear import MayDecline
@@ -178,11 +174,9 @@ class SeatBuilder:
 
     def seat(self, type_model: TypeModel, reports: Box, utility: Utility) -> Seat:
         """`reports` are the bids that the mechanism accepts from her."""
-        archetypes, prior, distribution = (
-            type_model.archetypes,
-            type_model.prior,
-            type_model.distribution,
-        )
+        archetypes = type_model.archetypes
+        prior = type_model.prior
+        distribution = type_model.distribution
         own = prior.usual.with_origin()
         if archetypes is None or self.keys.protocol is None:
             direct = DirectReport(len(reports.low))

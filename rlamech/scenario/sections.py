@@ -8,13 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import (
-    BeforeValidator,
-    Field,
-    PlainSerializer,
-    SerializeAsAny,
-    model_validator,
-)
+from pydantic import BeforeValidator, Field, PlainSerializer, SerializeAsAny, model_validator
 
 from rlamech.core.limits import MAX_BIDDERS, MAX_ITEMS, MAX_QUERIES, MAX_RANK, MAX_SAMPLES
 from rlamech.distributions.keys import PriorKeys
@@ -272,8 +266,8 @@ class ScenarioKeys(Section):
         own = ["model.samples" for table in self.model if table.samples]
         own += [f"types.{key}" for table in self.types for key in sorted(table.population_keys)]
         if not self.has_populations:
-            for key in own:
-                raise ValueError(f"{key} needs {kinds}")
+            if own:
+                raise ValueError(f"{own[0]} needs {kinds}")
             return
         needs = {
             "such a prior for every bidder": all(isinstance(t, PopulationKeys) for t in self.prior),
@@ -284,20 +278,17 @@ class ScenarioKeys(Section):
             "one model.rank for all bidders": len({table.rank for table in self.model}) == 1,
             "a [protocol]": self.protocol is not None,
         }
-        for need in (need for need, is_met in needs.items() if not is_met):
-            raise ValueError(f"{kinds} needs {need}")
+        _require(kinds, needs)
         for table in self.types:
-            for key in table.model_fields_set - table.population_keys:
-                raise ValueError(f"types.{key} does not go with {kinds}")
+            if others := table.model_fields_set - table.population_keys:
+                raise ValueError(f"types.{min(others)} does not go with {kinds}")
         if not self.is_adaptive and any("clusters" in t.model_fields_set for t in self.model):
             raise ValueError("model.clusters needs protocol.sampling = 'adaptive'")
 
     def _check_rounds(self) -> None:
         """Adaptive questions are about bundles for a population, and otherwise about items."""
-        adaptive, unused = "protocol.sampling = 'adaptive'", ["[bids]"] * bool(self.bids)
-        unused += ["prior.reduce" for table in self.prior if table.reduce]
+        adaptive = "protocol.sampling = 'adaptive'"
         if self.has_populations:
-            unused += ["[robustify]"] * bool(self.robustify)
             needs = {"mechanism.kind = 'vcg'": self.mechanism.kind == "vcg"}
         else:
             needs = {
@@ -312,7 +303,16 @@ class ScenarioKeys(Section):
                 "robustify.mapping = 'none'": not self.robustify
                 or self.robustify.mapping == "none",
             }
-        for need in (need for need, is_met in needs.items() if not is_met):
-            raise ValueError(f"{adaptive} needs {need}")
-        for name in unused:
-            raise ValueError(f"{name} does not go with {adaptive}")
+        _require(adaptive, needs)
+        given = {
+            "[bids]": self.bids,
+            "prior.reduce": any(table.reduce for table in self.prior),
+            "[robustify]": self.has_populations and self.robustify,
+        }
+        if unused := [name for name, is_given in given.items() if is_given]:
+            raise ValueError(f"{unused[0]} does not go with {adaptive}")
+
+
+def _require(who: str, needs: dict[str, Any]) -> None:
+    if unmet := [need for need, is_met in needs.items() if not is_met]:
+        raise ValueError(f"{who} needs {unmet[0]}")

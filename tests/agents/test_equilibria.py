@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from rlamech.agents import Inflate, load_policy
-from rlamech.agents.dual_averaging import BidTable
+from rlamech.agents.self_play import BidTable
 from rlamech.agents.strategies.network import NetworkPolicy
 from rlamech.core.true_types import ExactTypes
 from rlamech.experiments import audit, self_play

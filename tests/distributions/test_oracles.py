@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from rlamech.core.box import Box
-from rlamech.core.grid import Grid
+from rlamech.core.prior import Grid
 from rlamech.core.randomness import spread_uniforms, stream
 from rlamech.distributions.finite import FinitePrior
 from rlamech.distributions.marginals import Marginal

@@ -16,9 +16,8 @@ from rlamech.core.game import answers_of, played
 from rlamech.core.randomness import stream
 from rlamech.core.seat import turns_so_far
 from rlamech.deviations.bidder_view import BidderView
-from rlamech.deviations.party import Party
+from rlamech.deviations.party import Party, Threat
 from rlamech.deviations.side import Side
-from rlamech.deviations.threat import Threat
 from rlamech.deviations.view import GameView
 from rlamech.experiments.auditing.judging.judge import run_auctions
 from rlamech.experiments.running.work import Simulation

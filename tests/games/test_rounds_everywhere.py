@@ -11,9 +11,8 @@ from bundle_games import bundle_scenario, erratic, steering_game
 from rlamech import InputError, Scenario
 from rlamech.agents import Shade, load_policy
 from rlamech.core.randomness import stream
-from rlamech.deviations.party import Party
+from rlamech.deviations.party import Party, Threat
 from rlamech.deviations.side import Side
-from rlamech.deviations.threat import Threat
 from rlamech.deviations.view import GameView
 from rlamech.envs import parallel_env
 from rlamech.experiments import audit, load_result, replay, self_play, train

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from rlamech.core.box import Box
-from rlamech.core.grid import Grid
+from rlamech.core.prior import Grid
 from rlamech.distributions.finite import FinitePrior
 from rlamech.distributions.uniform import UniformPrior
 from rlamech.robustness.reductions import discounted, exclude, map_to_support, resample, round_down

@@ -9,8 +9,11 @@ import pytest
 
 from rlamech import InputError, load_model, load_scenario
 from rlamech.agents import load_policy
+from rlamech.deviations.side import Side
+from rlamech.deviations.view import GameView
 from rlamech.experiments import load_result, replay
 from rlamech.scenario.description import assemble
+from support import all_asked_in_rounds
 
 STORED = Path(__file__).parent
 FORMATS = [STORED / "1"]
@@ -71,3 +74,12 @@ def test_an_environment_keeps_its_scaling_and_takes_stated_bids():
     assert len({utility, utility_wide, played(scenario.updated(wide), reach=10)[1]}) == 3
     with pytest.raises(InputError, match="reach must be above 0 and at most 1, not 10"):
         played(scenario, reach=10)
+
+
+def test_a_policy_for_rounds_gives_the_answers_that_it_gave():
+    market = assemble(all_asked_in_rounds("first_price")).market
+    view = GameView.draw(Side.of(market, 0, {}), 4, np.random.default_rng(0))
+    answers = view.play(load_policy(STORED / "3" / "policy-rounds.npz"))[0].transcript(0)[1]
+    expected = json.loads((STORED / "3" / "expected.json").read_text())
+    assert answers == pytest.approx(np.array(expected), abs=1e-5)
+    assert answers.sum() < 0.7 * view.types.dense.sum()

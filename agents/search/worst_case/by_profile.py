@@ -17,16 +17,14 @@ from rlamech.agents.search.informed import (
     LEAST_TRIES,
     MOST_REPEATS,
     Effort,
-    Trials,
     best_lies,
     fresh_gains,
     profiles_at_once,
     repeats_needed,
 )
-from rlamech.core.arrays import Bools, Floats, Ints, any_in_row
+from rlamech.core.arrays import Bools, Floats, Rows, any_in_row
 from rlamech.core.seat import Seat
-from rlamech.deviations.known import known_profiles, point_box, point_size
-from rlamech.deviations.profiles import Profiles
+from rlamech.deviations.profiles import Profiles, known_profiles, point_box, point_size
 from rlamech.deviations.side import Side
 
 _PARENTS = 8
@@ -37,17 +35,11 @@ _ROUNDINGS = (1, 0.5, 0.1, 0.05, 0.01, 0.005, 0.001, 1e-4, 1e-5)  # of a power o
 
 
 @dataclass(frozen=True, eq=False)
-class ProfileLies:
+class ProfileLies(Rows):
     """Profiles, each with the point that the party would choose in it."""
 
     profiles: Profiles
     lies: Floats
-
-    def __len__(self) -> int:
-        return len(self.lies)
-
-    def __getitem__(self, rows: Ints | slice) -> "ProfileLies":
-        return ProfileLies(self.profiles[rows], self.lies[rows])
 
     def gains(self, side: Side, repeats: int, rng: np.random.Generator) -> Floats:
         return fresh_gains(known_profiles(side, self.profiles), self.lies, repeats, rng)
@@ -82,10 +74,8 @@ def _outcomes(
 ) -> Floats | None:
     if checks < _CHECKS:
         return None
-    trials = Trials(known_profiles(side, case.profiles), np.arange(1), checks, rng)
-    runs = np.hstack(
-        [part for each in (trials.truth, trials.settle(case.lies)) for part in each[1:]]
-    )
+    trial = known_profiles(side, case.profiles).trial(np.arange(1), checks, rng)
+    runs = np.column_stack([*trial.usual[1:], *trial.settle(case.lies)[1:]])
     return runs[0] if np.allclose(runs, runs[0], rtol=1e-5, atol=0) else None
 
 

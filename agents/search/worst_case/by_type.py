@@ -19,7 +19,7 @@ from rlamech.agents.search.rules import plain_aim
 from rlamech.agents.strategies.fixed import Shade, Truthful
 from rlamech.agents.strategies.menus import Menu
 from rlamech.agents.strategies.tilts import plain_tilts
-from rlamech.core.arrays import Floats, Ints
+from rlamech.core.arrays import Floats, Rows
 from rlamech.core.seat import Strategy
 from rlamech.deviations.false_names import FalseName
 from rlamech.deviations.needs import BUNDLES, CONTESTED_ITEMS
@@ -32,22 +32,11 @@ _FIRST_DRAWS, _MOST_TYPES = 4, 256
 
 
 @dataclass(frozen=True, eq=False)
-class Cases:
+class Cases(Rows):
     """Types, each with the latent report that she would imitate."""
 
     type_params: Floats
     lies: Floats
-
-    def __len__(self) -> int:
-        return len(self.type_params)
-
-    def __getitem__(self, chosen: Ints | slice) -> "Cases":
-        return Cases(self.type_params[chosen], self.lies[chosen])
-
-    def __add__(self, other: "Cases") -> "Cases":
-        return Cases(
-            np.vstack([self.type_params, other.type_params]), np.vstack([self.lies, other.lies])
-        )
 
 
 def worst_type_and_report(arena: Arena, lies: Sequence[Strategy], known: Sequence[Case]) -> Case:
@@ -156,10 +145,8 @@ def _first_cases(arena: Arena, strategies: Sequence[Strategy], count: int) -> Ca
             type_params = distribution.moved(type_params, distribution.types(type_params).latent)
         # Regret is often greatest on the faces and corners of the box, where no sample falls.
         edgy = type_params[: pool // 4]
-        latent, ends = (
-            distribution.types(edgy).latent,
-            box.at(rng.integers(2, size=(len(edgy), len(box.low)))),
-        )
+        latent = distribution.types(edgy).latent
+        ends = box.at(rng.integers(2, size=(len(edgy), len(box.low))))
         ends[::3] = box.high
         is_pushed = rng.random(latent.shape) < 1.5 * rng.random((len(edgy), 1))
         type_params = np.vstack(

@@ -110,7 +110,7 @@ def _regret(
         table.add(view, weights)
         if repeated.is_random:
             return None
-    own = BidderView.alone(side, type_params, rng)
+    own = BidderView.alone(Side.of(arena.market, seat, side.strategies), type_params, rng)
     regrets = table_regrets(table.utilities(), cover, own)
     regrets += _ROUNDING * market.utility_span(market.largest_value)
     return float(chances @ regrets), float(regrets.max())

@@ -60,7 +60,8 @@ def _is_additive_or_scalar(side: Side) -> bool:
 
 def _is_plain_and_positive(seat: Seat) -> bool:
     lowest = [seat.accepted_reports.low, seat.prior.box.low, seat.archetypes]
-    lowest += [seat.distribution.bounds.low] * (seat.archetypes is None)
+    if seat.archetypes is None:
+        lowest.append(seat.distribution.bounds.low)
     return seat.distribution.is_plain and all(each is None or each.min() >= 0 for each in lowest)
 
 
@@ -202,10 +203,8 @@ def bound_from_grid(inference: Inference, draws: int, blocks: Sequence[GridBlock
     def upper(table: Floats) -> float:
         return float(student_upper(table.sum(0), (table**2).sum(0), len(table), BOUND_RISK).max())
 
-    payment, types = (
-        max(block.largest_payment for block in blocks),
-        sum(b.types_seen for b in blocks),
-    )
+    payment = max(block.largest_payment for block in blocks)
+    types = sum(b.types_seen for b in blocks)
     seen = max(len(blocks) * draws // (inference.market.call_size or 1), len(blocks))
     if not types:
         seen = fewest_draws(inference, seen, len(blocks), blocks[0].baselines)

@@ -46,10 +46,8 @@ class _Suspect:
             view, self.bids, np.full(len(self.bids), self.axis or 0)
         ):
             amounts = payments if self.axis is None else worths
-            total, spread = (
-                total + self.weights[part] @ amounts,
-                max(spread, spread_around_zero(amounts)),
-            )
+            total = total + self.weights[part] @ amounts
+            spread = max(spread, spread_around_zero(amounts))
         return total, spread
 
 
@@ -78,10 +76,8 @@ def require_monotony(
         for count in market.batches(each // len(suspect.bids)):
             view = arena.view(count, spread=False)
             draws, seen = suspect.draws(view)
-            tally, spread = (
-                tally + Tally.of(call_means(draws, view.call_size)),
-                max(spread, seen),
-            )
+            tally = tally + Tally.of(call_means(draws, view.call_size))
+            spread = max(spread, seen)
         reach = spread * np.abs(suspect.weights).sum() / 2
         if tally.lower_bound(reach, RISK_OF_REFUSAL) > market.rounding * reach:
             raise InputError(
@@ -140,10 +136,8 @@ def _likeliest(arena: Arena, suspects: list[_Suspect], budget: int, stake: float
         draws *= np.abs(draws) > 1e-4 * unit
         score = draws.sum() / (np.sqrt(draws @ draws) + unit / 8)
         if score < 0 and suspect.contrary is not None:
-            score, suspect = (
-                -score,
-                replace(suspect, weights=-suspect.weights, text=suspect.contrary),
-            )
+            score = -score
+            suspect = replace(suspect, weights=-suspect.weights, text=suspect.contrary)
         if score > best:
             best, found = score, [suspect]
     return found

@@ -98,10 +98,8 @@ def _candidates(
     type_params = seat.distribution.sample(rng, count)
     truths = BidderView.alone(side, type_params, rng).situation().report
     shares = rng.random((count, 1))
-    even, geometric = (
-        nearest + shares * (furthest - nearest),
-        nearest * (furthest / nearest) ** shares,
-    )
+    even = nearest + shares * (furthest - nearest)
+    geometric = nearest * (furthest / nearest) ** shares
     steps = np.where(rng.random((count, 1)) < 0.5, even, geometric) * seat.accepted_reports.scale
     outside = (seat.accepted_reports.high if nearest > 0 else seat.accepted_reports.low) + steps
     is_moved = np.arange(seat.rank) == rng.integers(seat.rank, size=(count, 1))
@@ -202,10 +200,8 @@ def high_value_warnings(arena: Arena, seats: Sequence[int]) -> list[str]:
     everything = np.full((_VALUED, 1), 2**market.valuation.items - 1)
     for index in seats:
         seat = market.seats[index]
-        values, top = (
-            seat.distribution.sample_values(rng, _VALUED),
-            seat.channel.allowed.high[0],
-        )
+        values = seat.distribution.sample_values(rng, _VALUED)
+        top = seat.channel.allowed.high[0]
         if share := (values.at(everything) > top).mean():
             return [
                 f"Warning: {share:.1%} of bidder {index}'s types value all the items at more "

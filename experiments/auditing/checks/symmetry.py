@@ -19,7 +19,7 @@ from rlamech.core.market import Market
 from rlamech.core.randomness import draw_seed
 from rlamech.core.seat import Strategy
 from rlamech.deviations.false_names import blamed_on_names
-from rlamech.deviations.threat import Threat
+from rlamech.deviations.party import Threat
 from rlamech.experiments.auditing.checks.trial_bids import differ, outcome_table, trial_bids
 from rlamech.experiments.auditing.judging.judge import call_means
 from rlamech.io.usercode.calling import shown

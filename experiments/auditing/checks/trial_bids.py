@@ -6,7 +6,6 @@ continuous, for instance, it does not matter who would win a tie.
 
 from collections.abc import Iterator, Sequence
 from itertools import islice, repeat
-from typing import cast
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from rlamech.agents.region import Region
 from rlamech.core.arrays import Floats
 from rlamech.core.market import Market
 from rlamech.core.seat import Strategy
-from rlamech.deviations.bidder_view import BidderView, draw_view
+from rlamech.deviations.bidder_view import BidderView
 from rlamech.deviations.needs import REPORTS
 from rlamech.deviations.side import Side
 from rlamech.deviations.view import GameView
@@ -86,13 +85,8 @@ def _trial_reports(
 
 def ordinary_bids(market: Market, count: int, rng: np.random.Generator, names: int) -> Floats:
     """The truthful bids of all, and of so many further bidders like the first."""
-    side, batches = Side.of(market, 0, {}), []
-    for view in [draw_view(side, count, rng) for _ in range(1 + names)]:
-        if isinstance(view, BidderView):
-            own = view.to_bids(view.baseline_reports(view.situation()))[0].bids
-            batches.append(_seated(view.bids, 0, [own]))
-        else:
-            batches.append(_final_bids(cast(GameView, view)))
+    side = Side.of(market, 0, {})
+    batches = [_final_bids(GameView.draw(side, count, rng)) for _ in range(1 + names)]
     return _seated(batches[0], 0, [bids[:, 0] for bids in batches])
 
 

@@ -1,6 +1,12 @@
-"""Draws that pass the range of values, where that range was only guessed from a survey."""
+"""The sizes of a user's values and utilities, which only a survey of draws can show.
+
+Values may pass a range that was guessed from a first sample. The units of a utility settle what
+counts as rounding and as a large loss. They go by outcomes that truthful bidders meet, so a penalty
+for one that never occurs has no say.
+"""
 
 import copy
+from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import cast
@@ -8,6 +14,7 @@ from typing import cast
 import numpy as np
 
 from rlamech.agents.arena import Arena
+from rlamech.core.auction_batch import AuctionBatch
 from rlamech.core.errors import InputError, RunError
 from rlamech.core.market import Market
 from rlamech.core.seat import Seat
@@ -15,7 +22,10 @@ from rlamech.distributions.own_bundles import OwnBidders
 from rlamech.experiments.auditing.checks.tails import CHANCES, pushed_generator
 from rlamech.experiments.auditing.judging.soundness import Tail
 from rlamech.experiments.auditing.judging.stakes import outlier
+from rlamech.games.sale import truthful_sale
+from rlamech.utilities.custom import CustomUtility
 
+_HEADROOM = 4.0  # a lie may win more than the truth does
 _MOST_TYPES, _MOST_CELLS = 20_000, 2**26
 _PUSHES = 16  # draws, for each chance
 
@@ -75,3 +85,19 @@ def outlier_warning(market: Market, value: float) -> str:
             "upper bound. Set protocol.answer_max to the highest value that there can be."
         )
     return f"{opening}, and the figures are for her clipped bids. Set [bids] to cover it."
+
+
+def utility_units(arena: Arena) -> float:
+    """Return the value for `Market.utility_units`."""
+    market, rng = arena.market, arena.rng
+    type_params = market.draw_types(rng, arena.budget)
+    sale = truthful_sale(AuctionBatch(market, arena.budget, rng), type_params)
+    met = defaultdict(list)  # values, allocations and payments, by utility
+    for index, seat in enumerate(market.seats):
+        if isinstance(seat.utility, CustomUtility):
+            values = seat.distribution.values(type_params[index], sale.types[index])
+            met[seat.utility].append((values.dense, *sale.offers[index]))
+    return _HEADROOM * max(
+        utility.units_in(*map(np.concatenate, zip(*parts, strict=True)))
+        for utility, parts in met.items()
+    )

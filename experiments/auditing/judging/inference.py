@@ -16,12 +16,8 @@ from rlamech.agents.search.worst_case.by_region import affordable_draws
 from rlamech.core.market import Market
 from rlamech.core.randomness import Key
 from rlamech.core.seat import Strategies
-from rlamech.deviations.threat import Threat
-from rlamech.experiments.auditing.judging.judge import (
-    Findings,
-    LieTask,
-    on_rung,
-)
+from rlamech.deviations.party import Threat
+from rlamech.experiments.auditing.judging.judge import Findings, LieTask, under_cap
 from rlamech.experiments.auditing.judging.play import PlayTask, has_full_information
 from rlamech.experiments.auditing.judging.soundness import Soundness, Tail
 from rlamech.experiments.auditing.judging.splitting import split_measurement
@@ -80,10 +76,10 @@ class Inference:
         """What a lie shows of regret, which is never below 0, since she can keep to the truth."""
         if not findings.auctions:
             return Interval(0.0, 0.0, None)
-        lower, rung = max((self._lower(findings, j, risk), j) for j in range(len(self.caps)))
+        lower, level = max((self._lower(findings, j, risk), j) for j in range(len(self.caps)))
         estimate = findings.tallies["gain"].mean
         if lower > max(estimate, 0.0):  # it loses at high stakes, where she need not tell it
-            estimate = findings.tallies[on_rung("gain", rung)].mean
+            estimate = findings.tallies[under_cap("gain", level)].mean
         if not self.soundness.allows_proof:
             lower = 0.0
         return Interval(estimate if estimate > self.rounding else 0.0, max(lower, 0.0), None)
@@ -91,15 +87,15 @@ class Inference:
     def least_gain(self, findings: Findings, risk: float) -> float:
         """A lower bound on the gain of the lie just as it was told, at every stake that came."""
         whole = [j for j, cap in enumerate(self.caps) if not j or findings.largest["stake"] <= cap]
-        return max(self._lower(findings, rung, risk) for rung in whole)
+        return max(self._lower(findings, level, risk) for level in whole)
 
     def least_provable(self, draws: int, risk: float) -> float:
         """A lie that gained this much on every one of so many draws would only just be proved."""
-        rungs = range(len(self.caps))
-        gains = {on_rung("gain", rung): np.zeros(draws) for rung in rungs}
-        payments = {on_rung("payment", rung): 0.0 for rung in rungs}
+        levels = range(len(self.caps))
+        gains = {under_cap("gain", level): np.zeros(draws) for level in levels}
+        payments = {under_cap("payment", level): 0.0 for level in levels}
         steady = Findings.of(self.market, draws, gains, None, **payments)
-        return -max(self._lower(steady, rung, risk) for rung in rungs)
+        return -max(self._lower(steady, level, risk) for level in levels)
 
     def is_plain_gain(self, findings: Findings) -> bool:
         """Whether a gain is beyond ordinary noise, though perhaps not proved."""
@@ -116,10 +112,8 @@ class Inference:
         reach = tally.reach_by_batches(RISK / 2) if self._doubts_independence else 0.0
         tally = self._independent(tally)
         plain = tally.interval()
-        lower, upper = (
-            min(plain.lower, tally.mean - reach),
-            max(plain.upper or 0, tally.mean + reach),
-        )
+        lower = min(plain.lower, tally.mean - reach)
+        upper = max(plain.upper or 0, tally.mean + reach)
         if not any(utility.is_seller for utility in self.market.utilities):
             lower = max(lower, min(tally.least, 0.0))  # no amount is negative, unless one was seen
         if is_money:
@@ -148,15 +142,15 @@ class Inference:
     def independent_draws(self, tally: Tally) -> int:
         return self._independent(tally).count
 
-    def _lower(self, findings: Findings, rung: int, risk: float) -> float:
-        tally, cap = findings.tallies[on_rung("gain", rung)], self.caps[rung]
+    def _lower(self, findings: Findings, level: int, risk: float) -> float:
+        tally, cap = findings.tallies[under_cap("gain", level)], self.caps[level]
         risk /= len(self.caps) * (1 + bool(self.tails) + bool(self._unknown_values))
         seats, span = self.threat.seats, self.market.utility_span  # amounts are for each seat
-        spread = self.payment_spread(findings.largest[on_rung("payment", rung)] / seats, cap)
+        spread = self.payment_spread(findings.largest[under_cap("payment", level)] / seats, cap)
         independent, money = self._independent(tally), min(cap, self.market.largest_value) + spread
-        seen = findings.largest.get(on_rung("utility", rung), 0.0)
+        seen = findings.largest.get(under_cap("utility", level), 0.0)
         largest_loss = max(seats * span(money), span(seats * money), seen)
-        profiles = findings.tallies.get(on_rung("profile", rung))
+        profiles = findings.tallies.get(under_cap("profile", level))
         lower = independent.lower_bound(largest_loss, risk, profiles)
         if self._doubts_independence:
             lower = min(lower, tally.mean - tally.reach_by_batches(risk))

@@ -23,7 +23,7 @@ from rlamech.deviations.side import member_offers
 from rlamech.experiments.auditing.judging.splitting import MeasurementTask, batches_at_once
 from rlamech.experiments.auditing.judging.stakes import stakes
 from rlamech.experiments.auditing.judging.statistics import Tally, UserTally
-from rlamech.experiments.running.work import Simulation, Task
+from rlamech.experiments.running.work import Simulation
 
 _STRATIFIED_SEATS = 3
 
@@ -146,6 +146,7 @@ class LieTask(MeasurementTask):
     strategies: Strategies
     deviation: Deviation
     caps: Sequence[float]
+    by_profile: bool = False  # whether to tally the mean gain of each profile too
 
     @property
     def cost(self) -> int:
@@ -155,31 +156,27 @@ class LieTask(MeasurementTask):
         market, findings = simulation.market, Findings.none()
         for type_draw, truth, lie, at_stake, by_member in self._settlements(simulation):
             draws, largest = {}, {"stake": 0.0 if at_stake is None else float(at_stake.max())}
-            for rung, cap in enumerate(self.caps):
-                counts = at_stake <= cap if rung and at_stake is not None else None
+            for level, cap in enumerate(self.caps):
+                counts = at_stake <= cap if level and at_stake is not None else None
                 paid = _counted(counts, truth.payments, lie.payments)
                 before, after = _counted(counts, truth.utilities, lie.utilities)
-                draws[on_rung("gain", rung)] = after - before
-                largest[on_rung("payment", rung)] = spread_around_zero(*paid)
+                draws[under_cap("gain", level)] = after - before
+                largest[under_cap("payment", level)] = spread_around_zero(*paid)
                 if not market.has_known_range:
                     both = np.array([truth.utilities, lie.utilities])
                     both = both if counts is None else both[:, counts]
-                    largest[on_rung("utility", rung)] = float(np.ptp(both)) if both.size else 0.0
+                    largest[under_cap("utility", level)] = float(np.ptp(both)) if both.size else 0.0
             if len(by_member) > 1:
                 draws |= {gain_of(member): gains for member, gains in by_member.items()}
-            findings += self._findings(market, type_draw, draws, largest)
+            is_drawn = self.deviation.type_params is None
+            users = seated_users(market, type_draw, self.deviation) if is_drawn else None
+            found = Findings.of(market, 2 * type_draw.count, draws, users, **largest)
+            if self.by_profile and (profiles := self.deviation.profiles):
+                for level in range(len(self.caps)):
+                    means = draws[under_cap("gain", level)].reshape(len(profiles), -1).mean(axis=1)
+                    found.tallies[under_cap("profile", level)] = Tally.of(means)
+            findings += found
         return findings
-
-    def _findings(
-        self,
-        market: Market,
-        type_draw: TypeDraw,
-        draws: dict[str, Floats],
-        largest: dict[str, float],
-    ) -> Findings:
-        is_drawn = self.deviation.type_params is None
-        users = seated_users(market, type_draw, self.deviation) if is_drawn else None
-        return Findings.of(market, 2 * type_draw.count, draws, users, **largest)
 
     def _settlements(
         self, simulation: Simulation
@@ -238,16 +235,11 @@ def _counted(counts: Bools | None, *amounts: Floats) -> Sequence[Floats]:
     return amounts if counts is None else [amount * counts for amount in amounts]
 
 
-def on_rung(name: str, rung: int) -> str:
-    """What a finding is called under the cap of that number."""
-    return f"{name} under cap {rung}" if rung else name
+def under_cap(name: str, level: int) -> str:
+    """Return the name of a finding under the cap of that number."""
+    return f"{name} under cap {level}" if level else name
 
 
 def gain_of(member: int) -> str:
-    """What a finding is called that is about one member of a ring."""
+    """Return the name of the finding about one member of a ring."""
     return f"gain of bidder {member}"
-
-
-def total(results: dict[str, Any], tasks: Sequence[Task]) -> Findings:
-    """In the order of the tasks, so that the sum does not depend on which finished first."""
-    return sum((results[task.name] for task in tasks), Findings.none())

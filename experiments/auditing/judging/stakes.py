@@ -35,7 +35,7 @@ def stake_caps(market: Market) -> list[float]:
     span = top / ordinary if ordinary else 1.0
     steps = int(math.log(max(span, 1.0), _STEP))
     step = _STEP if steps <= _MOST_STEPS else span ** (1 / _MOST_STEPS)
-    return [top / step**rung for rung in range(min(steps, _MOST_STEPS) + 1)]
+    return [top / step**level for level in range(min(steps, _MOST_STEPS) + 1)]
 
 
 def stakes(market: Market, types: Types) -> Floats:

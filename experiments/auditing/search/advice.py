@@ -50,8 +50,7 @@ def advice(
         )
     elif party.false_names:
         after += ", using no false name,"
-    s = "s" * (len(party.members) > 1)
-    a = "" if s else "a "
+    a, s = ("", "s") if len(party.members) > 1 else ("a ", "")
     if near is not None:
         width = float((near.high - near.low).max())
         low, high = (by_member(end, 10 * width) for end in (near.low, near.high))
@@ -72,7 +71,8 @@ def advice(
         if any(each.is_black_box or each.sign != first.utility.sign for each in utilities):
             has = f"With the type{s}"
         values = by_member(baseline.types.latent[0])
-        return f"{has} {values},{against} answer {after}" + f" in place of {before}" * plays
+        instead = f" in place of {before}" if plays else ""
+        return f"{has} {values},{against} answer {after}{instead}"
     who = f"With {a}type{s} whose"
     if seat.distribution.is_held_out:
         who = f"As held-out user{s} {joined([str(int(user)) for user in case.example[0]])}, whose"
@@ -144,7 +144,8 @@ def _change(side: Side, said: Answer) -> str:
 
 def _bids_of(rivals: Mapping[int, Floats], step: float, seat: Seat) -> str:
     bids = [_precisely(bid, step) for bid in list(rivals.values())[:_MOST_RIVALS]]
-    bids += [f"{len(rivals) - len(bids):,} more"] * (len(rivals) > len(bids))
+    if len(rivals) > len(bids):
+        bids.append(f"{len(rivals) - len(bids):,} more")
     noun = "bid" if seat.archetypes is None else "report"
     return f"{noun}s of {joined(bids)}" if bids[1:] else f"a {noun} of {bids[0]}"
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from rlamech.agents.arena import Arena
-from rlamech.agents.bidder import Case, TypeDraw
+from rlamech.agents.bidder import Case
 from rlamech.agents.search.informed import (
     LEAST_TRIES,
     Effort,
@@ -27,19 +27,17 @@ from rlamech.agents.search.informed import (
 from rlamech.agents.search.worst_case.by_profile import ProfileLies
 from rlamech.agents.strategies.fixed import Truthful
 from rlamech.core.arrays import Floats
-from rlamech.core.market import Market, split
+from rlamech.core.market import split
 from rlamech.core.randomness import Key, stream
 from rlamech.core.seat import Strategies, Strategy
-from rlamech.deviations.known import known_profiles, point_size
 from rlamech.deviations.party import Party
-from rlamech.deviations.profiles import Profiles
+from rlamech.deviations.profiles import Profiles, known_profiles, point_size
 from rlamech.deviations.side import Side
 from rlamech.experiments.auditing.budget import SeatBudget
 from rlamech.experiments.auditing.job import job
 from rlamech.experiments.auditing.judging.inference import Inference
-from rlamech.experiments.auditing.judging.judge import Findings, LieTask, on_rung
+from rlamech.experiments.auditing.judging.judge import Findings, LieTask
 from rlamech.experiments.auditing.judging.splitting import Batches
-from rlamech.experiments.auditing.judging.statistics import Tally
 from rlamech.experiments.results.figures import LearnerRow
 from rlamech.experiments.running.work import Rounds, Simulation
 
@@ -129,27 +127,6 @@ def _brief_search(arena: Arena) -> tuple[int, float]:
     return needed, float(np.maximum(gains, 0).mean())
 
 
-class _RepeatedLieTask(LieTask):
-    """It also tallies the mean gain of each profile."""
-
-    def _findings(
-        self,
-        market: Market,
-        type_draw: TypeDraw,
-        draws: dict[str, Floats],
-        largest: dict[str, float],
-    ) -> Findings:
-        assert self.deviation.profiles is not None
-        findings, count = (
-            super()._findings(market, type_draw, draws, largest),
-            len(self.deviation.profiles),
-        )
-        for rung in range(len(self.caps)):
-            means = draws[on_rung("gain", rung)].reshape(count, -1).mean(axis=1)
-            findings.tallies[on_rung("profile", rung)] = Tally.of(means)
-        return findings
-
-
 @dataclass(frozen=True, eq=False)
 class ProfilesTask:
     """Search `count` fresh profiles, and judge the lie of each `judged` times."""
@@ -190,7 +167,6 @@ class ProfilesTask:
                 draws = len(cases) * self.judged
                 batches = Batches((*self.key, "judge", part, start), draws, draws)
                 told = cases.deviation(side, gains[rows] > self.effort.rounding)
-                findings += _RepeatedLieTask(batches, self.strategies, told, self.caps).run(
-                    simulation
-                )
+                task = LieTask(batches, self.strategies, told, self.caps, by_profile=True)
+                findings += task.run(simulation)
         return findings

@@ -1,7 +1,5 @@
 """Everyday lies to show beside the worst, and how regret is spread over types."""
 
-from typing import Any
-
 import numpy as np
 from scipy.optimize import isotonic_regression
 
@@ -11,7 +9,7 @@ from rlamech.core.randomness import spread_uniforms, stream
 from rlamech.deviations.bidder_view import BidderView
 from rlamech.deviations.needs import INDEPENDENT, REPORTS, unmet
 from rlamech.experiments.auditing.budget import Plan
-from rlamech.experiments.auditing.judging.judge import LieTask, TypeByTypeTask, total
+from rlamech.experiments.auditing.judging.judge import LieTask, TypeByTypeTask
 from rlamech.experiments.auditing.judging.splitting import Batches
 from rlamech.experiments.auditing.search.party_search import EXAMPLE_RISK, PartySearch
 from rlamech.experiments.results.figures import RegretPoint, Witness
@@ -56,7 +54,7 @@ class Examples:
         deviation = Deviation(search.party, search.lie, type_params)
         whole = draws // (2 * types) * 2 * types
         batches = Batches((*search.key, "curve"), whole, max(market.batch_size // types, 1) * types)
-        self._curve = [TypeByTypeTask(batches, search.strategies, deviation, ())]
+        self._curve = [TypeByTypeTask(batches, search.side.strategies, deviation, ())]
 
         situation = BidderView.alone(search.side, type_params, rng).situation()
         lies = situation.after(search.lie).report
@@ -65,21 +63,21 @@ class Examples:
         for place, row in enumerate(liars[:_EXAMPLES]):
             case = Case.imitating(search.party, type_params[[row]], lies[row])
             budget, key = self.plan.examples // _EXAMPLES, (*search.key, "example", place)
-            tasks = search.inference.lie_tasks(key, budget, search.strategies, case.deviation)
+            tasks = search.inference.lie_tasks(key, budget, search.side.strategies, case.deviation)
             self._examples.append((case, tasks))
 
     @property
     def auctions(self) -> int:
         return sum(int(task.cost) for task in self.tasks())
 
-    def curve(self, results: dict[str, Any]) -> list[RegretPoint]:
+    def curve(self) -> list[RegretPoint]:
         is_proved = self._curve and self.search.mean.lower > 0
-        return regret_curve(results[self._curve[0].name]) if is_proved else []
+        return regret_curve(self.search.run.result(self._curve[0])) if is_proved else []
 
-    def witnesses(self, results: dict[str, Any]) -> list[Witness]:
+    def witnesses(self) -> list[Witness]:
         search, found = self.search, []
         for case, tasks in self._examples:
-            findings = total(results, tasks)
+            findings = self.search.run.findings(tasks)
             gain = search.inference.regret(findings, self._risk)
             if gain.lower > 0:
                 search.raise_max_to(gain)

@@ -10,9 +10,8 @@ from rlamech.agents.learners import default_portfolio
 from rlamech.core.market import Market
 from rlamech.core.randomness import stream
 from rlamech.deviations.false_names import may_take_names
-from rlamech.deviations.party import Party
+from rlamech.deviations.party import Party, Threat
 from rlamech.deviations.side import Side
-from rlamech.deviations.threat import Threat
 from rlamech.experiments.auditing.budget import LEAST_PER_SEAT, Plan, SeatBudget
 from rlamech.experiments.auditing.search.party_search import Candidate, PartySearch
 from rlamech.experiments.auditing.watched import WatchedRun
@@ -59,7 +58,7 @@ def choose_parties(
     each = SeatBudget(1.0, budget // len(rings), 0, 0, 0, 0)
     trials = [search(ring, each, "rings") for ring in rings]
     auctions = 0.0
-    for tasks in side_by_side(*(trial.search_rounds(run.results) for trial in trials)):
+    for tasks in side_by_side(*(trial.search_rounds() for trial in trials)):
         run.run("Choosing who joins the ring", tasks)
         auctions += sum(task.cost for task in tasks)
     order = sorted(range(len(rings)), key=lambda place: -trials[place].selection_gain)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 from rlamech.agents.arena import Learner
 from rlamech.agents.bidder import Case, Deviation
@@ -10,18 +9,18 @@ from rlamech.agents.search.borrowing import borrowed_lie
 from rlamech.agents.search.worst_case import can_go_on, find_worst_case
 from rlamech.agents.strategies.fixed import Imitate
 from rlamech.core.randomness import Key
-from rlamech.core.seat import Strategies, Strategy
+from rlamech.core.seat import Strategy
 from rlamech.deviations.needs import REPORTS
 from rlamech.deviations.party import Party
-from rlamech.deviations.side import Side
 from rlamech.experiments.auditing.budget import SeatBudget
 from rlamech.experiments.auditing.job import Job, job
 from rlamech.experiments.auditing.judging.inference import Inference
-from rlamech.experiments.auditing.judging.judge import Findings, LieTask, gain_of, total
+from rlamech.experiments.auditing.judging.judge import Findings, LieTask, gain_of
 from rlamech.experiments.auditing.judging.statistics import RISK
 from rlamech.experiments.auditing.search.ex_post import ProfileSearch
 from rlamech.experiments.auditing.search.portfolio import Portfolio
 from rlamech.experiments.auditing.search.witnesses import witness_of
+from rlamech.experiments.auditing.watched import WatchedRun
 from rlamech.experiments.results.figures import Interval, LearnerRow, Loser, Witness
 from rlamech.experiments.results.summary import BORROWED
 from rlamech.experiments.running.work import Rounds, Task
@@ -37,36 +36,38 @@ class Candidate:
 
 
 class PartySearch:
-    """Each step takes the results so far, and returns the tasks that they make possible."""
+    """Each step returns the tasks that the results so far make possible."""
 
     def __init__(
         self,
-        inference: Inference,
+        run: WatchedRun,
         key: Key,
         candidate: Candidate,
         budget: SeatBudget,
         learners: Sequence[Learner],
-        strategies: Strategies,
     ) -> None:
-        self.inference, self.key, self.party = inference, key, candidate.party
+        self.run, self.key, self.party, self.budget = run, key, candidate.party, budget
         self.group, self.seat = candidate.group, candidate.party.behind[0]
-        self.budget, self.strategies = budget, strategies
         # One mean and one max are judged for each party, once each: the risk is split among them.
         self.risk = (RISK - EXAMPLE_RISK) * budget.weight / 2
-        self.side = Side.of(inference.market, self.party, strategies)
+        self.side = run.side(self.party)
         self._for_mean: ProfileSearch | Portfolio = (
-            ProfileSearch(inference, key, self.side, budget)
-            if inference.threat.is_ex_post
+            ProfileSearch(run.inference, key, self.side, budget)
+            if run.inference.threat.is_ex_post
             else Portfolio(self.side, key, learners, budget)
         )
         self._borrowing: list[Job] = []
 
-    def search_rounds(self, results: dict[str, Any]) -> Rounds:
+    @property
+    def inference(self) -> Inference:
+        return self.run.inference
+
+    def search_rounds(self) -> Rounds:
         """Find the `lie` behind the mean, its `learner`, and what it gained while it was chosen."""
-        yield from self._for_mean.rounds(results)
+        yield from self._for_mean.rounds(self.run.results)
         self.learner, self.lie, self.selection_gain = self._for_mean.choice()
 
-    def worst_case_rounds(self, results: dict[str, Any]) -> Rounds:
+    def worst_case_rounds(self) -> Rounds:
         """Find the `worst` case. Several searches may be followed by one that goes on from all."""
         key, count = self.key_for("worst"), round(self.budget.pieces)
         effort = self._for_mean.effort if isinstance(self._for_mean, ProfileSearch) else None
@@ -75,11 +76,11 @@ class PartySearch:
         task = job(self.side, key, budget, find_worst_case, self._for_mean.lies(), effort, ())
         tasks = [task] if count == 1 else [replace(task, key=(*key, i)) for i in range(count)]
         yield tasks
-        found = [results[each.name] for each in tasks]
+        found = [self.run.result(each) for each in tasks]
         best = max(found, key=lambda case: case.gain)
         if has_final:
             yield [job(self.side, key, budget, find_worst_case, (), effort, tuple(found))]
-            found.append(best := results[task.name])
+            found.append(best := self.run.result(task))
         self.worst: Case = replace(best, auctions=sum(case.auctions for case in found))
 
     def borrowing_tasks(self) -> Sequence[Task]:
@@ -97,10 +98,10 @@ class PartySearch:
             self._borrowing = [job(self.side, key, budget, borrowed_lie, self.worst, self.lie)]
         return self._borrowing
 
-    def mean_judging_tasks(self, results: dict[str, Any]) -> Sequence[Task]:
+    def mean_judging_tasks(self) -> Sequence[Task]:
         budget = self.budget.judge_mean
         for task in self._borrowing:
-            lie, gain, auctions = results[task.name]
+            lie, gain, auctions = self.run.result(task)
             budget -= auctions
             self.worst = replace(self.worst, auctions=self.worst.auctions + auctions)
             if gain > 0:
@@ -122,18 +123,17 @@ class PartySearch:
             return []
         return [Imitate(self.side.split(self.worst.point[None])[0][0])]
 
-    def max_judging_tasks(self, results: dict[str, Any], inference: Inference) -> Sequence[Task]:
-        """`inference` now knows the tails of payments."""
-        self.inference, self.mean_findings = inference, total(results, self._mean_tasks)
-        self.mean = inference.regret(self.mean_findings, self.risk)
+    def max_judging_tasks(self) -> Sequence[Task]:
+        self.mean_findings = self.run.findings(self._mean_tasks)
+        self.mean = self.inference.regret(self.mean_findings, self.risk)
         budget = self.budget.judge_max * (self.worst.gain > 0)
         self._max_tasks = self.lie_tasks("max", budget, self.worst.deviation)
         return self._max_tasks
 
-    def compute_bounds(self, results: dict[str, Any], inference: Inference) -> None:
-        """`inference` now knows all that the checks have found."""
-        self.inference, self.max_findings = inference, total(results, self._max_tasks)
-        self.mean = inference.regret(self.mean_findings, self.risk)
+    def compute_bounds(self) -> None:
+        """The mean is bounded again, since the run now knows all that the checks have found."""
+        self.max_findings = self.run.findings(self._max_tasks)
+        self.mean = self.inference.regret(self.mean_findings, self.risk)
         self.worst_gain = self.inference.regret(self.max_findings, self.risk)
         # Some type gains at least the mean.
         lower = max(self.worst_gain.lower, self.mean.lower)
@@ -175,4 +175,6 @@ class PartySearch:
         return (*self.key, purpose, self.party.label)
 
     def lie_tasks(self, purpose: str, budget: int, deviation: Deviation) -> list[LieTask]:
-        return self.inference.lie_tasks(self.key_for(purpose), budget, self.strategies, deviation)
+        return self.inference.lie_tasks(
+            self.key_for(purpose), budget, self.run.strategies, deviation
+        )

@@ -17,17 +17,17 @@ from rlamech.core.market import Market
 from rlamech.core.randomness import stream
 from rlamech.core.seat import Seat, Strategy
 from rlamech.deviations.bidder_view import BidderView
-from rlamech.deviations.known import (
+from rlamech.deviations.needs import BUNDLES, CONTESTED_ITEMS, REPORTS, require
+from rlamech.deviations.party import Party
+from rlamech.deviations.profiles import (
     ChangeEach,
     Known,
     KnownBids,
     KnownTypes,
+    Profiles,
     known_profiles,
     point_size,
 )
-from rlamech.deviations.needs import BUNDLES, CONTESTED_ITEMS, REPORTS, require
-from rlamech.deviations.party import Party
-from rlamech.deviations.profiles import Profiles
 from rlamech.deviations.side import Side
 from rlamech.deviations.view import GameView
 from rlamech.experiments.auditing.search.advice import advice, advice_by_turn, answers_given

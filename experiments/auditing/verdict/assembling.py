@@ -10,7 +10,6 @@ from rlamech.experiments.auditing.bounds.seat_bound import SeatBound
 from rlamech.experiments.auditing.checks.bid_range import edge_warnings
 from rlamech.experiments.auditing.extra_tasks import ExtraTasks
 from rlamech.experiments.auditing.identity import versions
-from rlamech.experiments.auditing.judging.judge import total
 from rlamech.experiments.auditing.judging.statistics import RISK
 from rlamech.experiments.auditing.run import Setup
 from rlamech.experiments.auditing.search.examples import Examples
@@ -23,11 +22,7 @@ from rlamech.experiments.auditing.verdict.regret import Regret
 from rlamech.experiments.auditing.verdict.scope import scope_figures
 from rlamech.experiments.auditing.verdict.theory import theory_figures
 from rlamech.experiments.auditing.watched import WatchedRun
-from rlamech.experiments.results.figures import (
-    Figures,
-    MarketFigures,
-    Witness,
-)
+from rlamech.experiments.results.figures import Figures, MarketFigures, Witness
 from rlamech.experiments.results.result import stored_strategies
 
 
@@ -48,12 +43,12 @@ class Evidence:
 def assemble_figures(setup: Setup, budget: int, found: Evidence) -> Figures:
     run, extras, worst, sources = found.run, found.extras, found.worst, setup.assembly.sources
     inference, market = run.inference, run.inference.market
-    truthful, strategic = total(run.results, extras.truthful), total(run.results, extras.strategic)
+    truthful, strategic = run.findings(extras.truthful), run.findings(extras.strategic)
     witnesses = _witnesses(found)  # first, since an example may raise a max
 
     outliers = [truthful.largest["outlier"], strategic.largest.get("outlier", 0.0)]
     outlier = max(outliers + [bound.outlier for bound in found.bounds] + extras.outliers())
-    alike, curve = found.seating.alike, found.examples.curve(run.results)
+    alike, curve = found.seating.alike, found.examples.curve()
     regret = Regret(inference, alike, found.searches, found.bounds, witnesses, outlier)
     benchmark = truthful.tallies.get("full_information")
     at_stake = (benchmark or truthful.tallies["welfare"]).mean
@@ -97,7 +92,7 @@ def assemble_figures(setup: Setup, budget: int, found: Evidence) -> Figures:
 
 
 def _witnesses(found: Evidence) -> list[Witness]:
-    witnesses = found.examples.witnesses(found.run.results)
+    witnesses = found.examples.witnesses()
     witnesses += [each.worst_witness() for each in found.searches if each.worst_gain.lower > 0]
     return sorted(witnesses, key=lambda each: (WITNESS_KINDS.index(each.kind), -each.gain))
 

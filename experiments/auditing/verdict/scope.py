@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 
 from rlamech.core.box import Box
-from rlamech.core.elicitation import AdaptiveElicitation
 from rlamech.core.market import Market
 from rlamech.core.seat import Seat
 from rlamech.deviations.false_names import may_take_names
-from rlamech.deviations.threat import Threat
+from rlamech.deviations.party import Threat
 from rlamech.distributions.marginals import TAIL_CHANCE, USUAL_TAIL_CHANCE
 from rlamech.experiments.auditing.judging.inference import Inference
 from rlamech.experiments.auditing.judging.judge import Findings
@@ -61,10 +60,15 @@ def _what_she_knows(market: Market) -> str:
     return "signal" if market.has_signals else "type"
 
 
+def _ex_post(market: Market) -> str:
+    """Return what she knows of her rivals. Without reports, what they say depends on her."""
+    return "bids" if market.game.has_reports else "types"
+
+
 def _liar_knows(market: Market, threat: Threat) -> list[str]:
     known = _what_she_knows(market)
     partners = [f"the {known}s and questions of her partners"] if threat.coalition > 1 else []
-    rivals = "the bids of her rivals" if threat.is_ex_post else "the prior of her rivals"
+    rivals = f"the {_ex_post(market) if threat.is_ex_post else 'prior'} of her rivals"
     return [f"her own {known}", "her questions", *partners, "the rules", rivals]
 
 
@@ -79,8 +83,8 @@ def _who_lies(market: Market, threat: Threat, choice: PartyChoice) -> list[str]:
     opening = f"Regret is interim: {who}, knowing {own} but not {her} rivals' bids."
     if threat.is_ex_post:
         opening = (
-            f"Regret is ex post: {who}, knowing {own} and {her} rivals' bids, but not the "
-            "mechanism's random draws. The mean is over profiles of types."
+            f"Regret is ex post: {who}, knowing {own} and {her} rivals' {_ex_post(market)}, but "
+            "not the mechanism's random draws. The mean is over profiles of types."
         )
     sentences = [opening]
     if threat.coalition > 1:
@@ -210,7 +214,7 @@ def _range_source(market: Market) -> str:
         return f"the highest value in {draws:,} draws, rounded up"
     if _unbounded(market):
         return f"which a value passes with a chance of {TAIL_CHANCE:g}"
-    if isinstance(market.seats[0].protocol, AdaptiveElicitation):
+    if market.seats[0].archetypes is None and not market.seats[0].is_direct:  # answers are bids
         return "which is protocol.answer_max, or else the highest value expected in that seat"
     return "the highest value of any bidder"
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rlamech.core.seat import Seat
-from rlamech.deviations.threat import Threat
+from rlamech.deviations.party import Threat
 from rlamech.experiments.results.figures import Theory
 from rlamech.robustness.theory import unmet_assumption
 from rlamech.scenario.assembly import Assembly

@@ -4,7 +4,7 @@ import math
 
 from rlamech.core.market import Market
 from rlamech.deviations.false_names import may_discard
-from rlamech.deviations.threat import Threat
+from rlamech.deviations.party import Threat
 from rlamech.experiments.auditing.bounds.monotone import unmet_need
 from rlamech.experiments.auditing.checks.tails import RAREST_PROBED
 from rlamech.experiments.auditing.judging.inference import Inference

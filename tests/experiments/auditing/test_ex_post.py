@@ -8,8 +8,7 @@ import pytest
 
 from rlamech import InputError, Scenario
 from rlamech.agents.search.informed import LEAST_TRIES, Effort, best_lies, thorough_tries
-from rlamech.deviations.known import KnownBids
-from rlamech.deviations.profiles import Profiles
+from rlamech.deviations.profiles import KnownBids, Profiles
 from rlamech.deviations.side import Meter, Side
 from rlamech.experiments import audit, replay
 from rlamech.experiments.auditing.judging.statistics import Tally

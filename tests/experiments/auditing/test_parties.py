@@ -7,9 +7,8 @@ import pytest
 
 from rlamech import InputError, load_scenario
 from rlamech.deviations.bidder_view import BidderView
-from rlamech.deviations.party import Party
+from rlamech.deviations.party import Party, Threat
 from rlamech.deviations.side import Side
-from rlamech.deviations.threat import Threat
 from rlamech.experiments import audit, load_result, overview, replay
 from rlamech.experiments.benchmarks.guarantees import known_gains
 from rlamech.scenario.description import assemble

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rlamech.core.grid import Grid
+from rlamech.core.prior import Grid
 from rlamech.elicitation import sampled
 from rlamech.elicitation.fixed import LinearProtocol
 from rlamech.experiments.claims import theorems
