@@ -72,7 +72,9 @@ def test_they_keep_more_welfare_than_as_many_fixed_questions(scenario):
     adaptive = (np.stack([won for won, _ in state.outcomes(range(3))]) * values).sum(axis=(0, 2))
     protocol = view.side.market.seats[0].protocol
     items = np.tile(state.transcript(0)[0][0], (6_000, 1))
-    bids = [protocol.estimates(items, types.at(items)) for types in view.types]
+    bids = [
+        protocol.estimates(items, types.at(items)) for types in (view.types, *view.rivals.values())
+    ]
     gains = adaptive - np.take_along_axis(values, np.argmax(bids, axis=0)[None], 0).sum(axis=(0, 2))
     assert gains.mean() > 4 * gains.std() / len(gains) ** 0.5
 

@@ -58,7 +58,7 @@ def test_the_lower_bound_holds_for_skewed_draws_of_any_number(count):
 def test_noise_alone_makes_no_curve():
     halves = stream(2).normal(0, 1, (2, 2_000))
     assert np.quantile(halves.mean(axis=0), 0.9) > 0.8
-    assert max(point["eta"] for point in regret_curve(halves) if point["mu"] >= 0.1) < 0.2
+    assert max(point.eta for point in regret_curve(halves) if point.mu >= 0.1) < 0.2
 
 
 def test_a_very_large_budget_goes_to_work_that_can_be_shared():
