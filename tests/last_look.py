@@ -47,6 +47,7 @@ class LastLookState(State):
 
 class LastLookKeys(MechanismKeys):
     def build(self, setting, sources):
+        self.require_one_parameter(setting)
         return ItemAuctions(setting, Price.FIRST, np.zeros(1))
 
     def game(self, setting):

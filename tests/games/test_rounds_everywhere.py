@@ -123,6 +123,22 @@ def test_the_bidder_who_is_shown_the_best_bid_gains_more_than_shading_gives():
     assert "Bidders answer in rounds" in said(result)
 
 
+def test_a_witness_in_rounds_can_be_checked_by_hand():
+    """Both bid half, unless they lie."""
+    result = audit(
+        uniform_scenario("last_look"), budget=100_000, notion="ex-post", strategies=Shade()
+    )
+    for witness in result.to_dict()["witnesses"]:
+        (value,), (usual,), (bid,) = (witness[k] for k in ("type", "truthful_answers", "answers"))
+        (rival,) = witness["profile"]["codes"][1 - witness["bidder"]]
+        assert usual == value / 2
+        before, after = ((value - own) * (own > rival / 2) for own in (usual, bid))
+        assert witness["gain"] == pytest.approx(after - before)
+        assert f"against rivals with {rival:.3g} (" in witness["text"]
+        assert (f"shown {rival / 2:.3g}," in witness["text"]) == (witness["bidder"] == 1)
+    assert {each["bidder"] for each in result.to_dict()["witnesses"]} == {0, 1}
+
+
 def test_a_game_in_rounds_takes_types_that_are_drawn_together():
     scenario = Scenario(bidders=2, prior={"kind": "wallet"}, mechanism={"kind": "last_look"})
     result = audit(scenario, budget=100_000)

@@ -1,6 +1,7 @@
 """A lie in words: who tells it, and what they should say."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +10,12 @@ from rlamech.agents.bidder import Case
 from rlamech.agents.strategies.tilts import Tilt
 from rlamech.core.arrays import Floats
 from rlamech.core.bundle_table import members
-from rlamech.core.seat import Seat, Situation, Strategy, turns_so_far
+from rlamech.core.seat import Seat, Situation, Strategy
 from rlamech.core.true_types import Types
 from rlamech.deviations.false_names import FalseName
 from rlamech.deviations.party_types import PartyTypes
 from rlamech.deviations.side import Side
+from rlamech.deviations.view import GameView
 from rlamech.experiments.results.summary import joined, listed
 
 _MOST_RIVALS = 6  # whose bids are spelled out
@@ -82,64 +84,79 @@ def advice(
 
 class Answer(NamedTuple):
     place: int
-    turn: int
+    turn: Situation  # of that place, with her usual answers
     question: int  # an item or a bundle; for a direct bid, its coordinate
-    truth: float
+    usual: float
     answer: float
 
 
-def answers_given(last: Situation) -> list[Answer]:
-    """Return all that a party has said in its first auction, less the blanks."""
-    said = []
-    for place, own in enumerate(last.seat.by_place(last)):
-        seat = last.seat.places[place]
-        for turn in (turn for turn in turns_so_far(own) if turn.answers.shape[1]):
-            questions = range(seat.rank) if seat.is_direct else turn.questions[0].tolist()
-            truths = seat.usual_answers(turn.types, turn.questions)[0].tolist()
-            answers = seat.channel.allowed.clip(turn.answers)[0].tolist()
-            rows = zip(questions, truths, answers, strict=True)
-            said += [
-                Answer(place, turn.round, *row) for row in rows if row[0] or not seat.asks_bundles
-            ]
-    return said
+@dataclass
+class Recorded:
+    """It tells `lie`, and notes all that the party says in its first auction, less the blanks."""
+
+    lie: Strategy
+    said: list[Answer] = field(default_factory=list)
+
+    def answers(self, situation: Situation) -> Floats:
+        lying = situation.after(self.lie)
+        turns = zip(*map(situation.seat.by_place, (situation, lying)), strict=True)
+        for place, (usual, told) in enumerate(turns):
+            if not usual.answers.size:
+                continue
+            seat = usual.seat
+            questions = range(seat.rank) if seat.is_direct else usual.questions[0].tolist()
+            heard = (seat.channel.allowed.clip(each.answers[0]).tolist() for each in (usual, told))
+            for question, *amounts in zip(questions, *heard, strict=True):
+                if question or not seat.asks_bundles:
+                    self.said.append(Answer(place, usual, question, *amounts))
+        return lying.answers
 
 
-def advice_by_turn(
-    side: Side, types: Types, lie: Strategy, said: Sequence[Answer], is_known: bool
-) -> str:
+def advice_by_turn(view: GameView, lie: Strategy, said: Sequence[Answer], is_known: bool) -> str:
     """Return the start of a sentence that shows her largest changes. Ex post, rivals are known."""
-    valuation, count = side.market.valuation, len(side.party.members)
-    owned = types.parts[:count] if isinstance(types, PartyTypes) else [types]
-    if side.seat.is_direct:
-        who = f"With the type{'s' * (count > 1)} {joined([listed(own.latent[0]) for own in owned])}"
-    else:
-        wholes = (valuation.value(own, np.ones((1, valuation.items)))[0] for own in owned)
-        who = f"Valuing all the items at {joined([f'{whole:.4g}' for whole in wholes])}"
+    side, valuation = view.side, view.side.market.valuation
+
+    def described(types: Sequence[Types]) -> str:
+        if side.seat.is_direct:
+            return joined([listed(own.latent[0]) for own in types])
+        everything = np.ones((1, valuation.items))
+        return joined([f"{valuation.value(own, everything)[0]:.4g}" for own in types])
+
+    owned = view.types.parts if isinstance(view.types, PartyTypes) else [view.types]
+    who = "With the type" if side.seat.is_direct else "Valuing all the items at"
+    who += f" {described(owned[: len(side.party.members)])}"
     if isinstance(lie, Tilt):
         return f"{who}, {joined(lie.in_words())},"
-    changed = [each for each in said if each.answer != each.truth]
-    largest = sorted(changed, key=lambda each: -abs(each.answer - each.truth))[:_MOST_CHANGES]
-    shown = [_change(side, each) for each in sorted(largest, key=lambda each: each.turn)]
+    changed = [each for each in said if each.answer != each.usual]
+    largest = sorted(changed, key=lambda each: -abs(each.answer - each.usual))[:_MOST_CHANGES]
+    shown = [_change(side, each) for each in sorted(largest, key=said.index)]
     if len(changed) > len(shown):
         shown.append(f"and make {len(changed) - len(shown)} more, none larger")
-    where = "against these rivals" if is_known else "as in this auction"
+    where, rivals = "as in this auction", list(view.rivals.values())
+    if is_known and rivals:
+        where = f"against rivals with {described(rivals[:_MOST_RIVALS])}"
+        where += " and so on" if rivals[_MOST_RIVALS:] else ""
     return f"{who}, change answers {where} ({'; '.join(shown) or 'none is changed in it'}),"
 
 
 def _change(side: Side, said: Answer) -> str:
-    seat, step = side.seat.places[said.place], abs(said.answer - said.truth)
-    truth, answer = (_precisely(np.array([each]), step) for each in (said.truth, said.answer))
-    whose, worth = "", f" worth {truth},"
+    seat, step = side.seat.places[said.place], abs(said.answer - said.usual)
+    usual, answer = (_precisely(np.array([each]), step) for each in (said.usual, said.answer))
+    clauses = [f"in turn {said.turn.round + 1}"]
+    if not seat.is_direct:
+        items = members(said.question) if seat.asks_bundles else [said.question]
+        clauses = [f"asked about item{'s' if items[1:] else ''} {joined(list(map(str, items)))}"]
+    elif seat.rank > 1:
+        clauses.append(f"for entry {said.question}")
+    if said.turn.shown is not None:
+        clauses.append(f"shown {listed(said.turn.shown[0])}")
     if isinstance(seat, FalseName):
-        whose, worth = "under a false name, ", ""
-    elif len(side.party.members) > 1:
-        whose = f"as bidder {side.party.behind[said.place]}, "
-    if seat.is_direct:
-        entry = f" for entry {said.question}" if seat.rank > 1 else ""
-        return f"{whose}in turn {said.turn + 1}, say {answer}{entry} in place of {truth}"
-    items = members(said.question) if seat.asks_bundles else [said.question]
-    subject = f"item{'s' * (len(items) > 1)} {joined(list(map(str, items)))}"
-    return f"{whose}asked about {subject},{worth} say {answer}"
+        return ", ".join(["under a false name", *clauses, f"say {answer}"])
+    if len(side.party.members) > 1:
+        clauses.insert(0, f"as bidder {side.party.behind[said.place]}")
+    if seat.is_direct or side.baseline is not None:
+        return ", ".join([*clauses, f"say {answer} in place of {usual}"])
+    return ", ".join([*clauses, f"worth {usual}", f"say {answer}"])
 
 
 def _bids_of(rivals: Mapping[int, Floats], step: float, seat: Seat) -> str:

@@ -30,7 +30,7 @@ from rlamech.deviations.profiles import (
 )
 from rlamech.deviations.side import Side
 from rlamech.deviations.view import GameView
-from rlamech.experiments.auditing.search.advice import advice, advice_by_turn, answers_given
+from rlamech.experiments.auditing.search.advice import Recorded, advice, advice_by_turn
 from rlamech.experiments.results.figures import (
     Interval,
     ProfileOutcome,
@@ -120,9 +120,9 @@ def _as_answers(side: Side, case: Case, known: Known | None) -> dict[str, Any]:
     else:
         view = GameView.draw(side, 1, rng, case.deviation.region)
         view = view if case.deviation.region else view.with_types(case.example)
-    last = view.play(lie)[1][0].answered
-    said = [] if last is None else answers_given(last)
-    answers, truths = [each.answer for each in said], [each.truth for each in said]
+    view.play(recorded := Recorded(lie))
+    said = recorded.said
+    answers, truths = [each.answer for each in said], [each.usual for each in said]
     rule: dict[str, Any] = {"kind": type(lie).__name__.lower()}
     report, truthful_report = answers, truths
     if isinstance(lie, Rule):
@@ -131,7 +131,7 @@ def _as_answers(side: Side, case: Case, known: Known | None) -> dict[str, Any]:
     elif are_storable([lie]):
         rule["strategy"] = to_plain(lie)
     return {
-        "text": advice_by_turn(side, view.types, lie, said, is_known=known is not None),
+        "text": advice_by_turn(view, lie, said, is_known=known is not None),
         "type": (view.types.latent if seat.asks_bundles else view.types.dense)[0].tolist(),
         "code": view.type_params[0].tolist(),
         "report": report,
