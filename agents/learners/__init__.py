@@ -58,7 +58,8 @@ def is_of_use(learner: Learner, side: Side) -> bool:
     if side.party.size > 1:
         return budget_weight(learner, side) > 0
     distinct = {seat: index for index, seat in enumerate(side.real.seats)}
-    return any(budget_weight(learner, Side.of(side.real, i, {})) for i in distinct.values())
+    sides = (Side.of(side.real, index, side.strategies) for index in distinct.values())
+    return any(budget_weight(learner, each) for each in sides)
 
 
 def needs_of(learner: Learner) -> Sequence[Need]:

@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from rlamech.agents.arena import Arena
+from rlamech.agents.learners.rules import has_own_learner
 from rlamech.agents.search.racing import race
 from rlamech.agents.strategies.fixed import Truthful
 from rlamech.agents.strategies.network import NetworkPolicy
@@ -151,7 +152,7 @@ class PolicyGradient:
     name, least_auctions = "gradient", 12_000
 
     def weight(self, side: Side) -> float:
-        if CONTESTED_ITEMS.is_met(side):  # `aim` does far better there
+        if CONTESTED_ITEMS.is_met(side) and has_own_learner(side):
             return 0.0
         return 0.7 if side.seat.rank < 3 else 1.5
 

@@ -12,6 +12,7 @@ from rlamech.agents.strategies.fixed import (
     Inflate,
     InfluentialLie,
     OwnFit,
+    OwnValues,
     Shade,
     Truthful,
 )
@@ -21,12 +22,21 @@ from rlamech.deviations.needs import BUNDLES, CONTESTED_ITEMS, REPORTS
 from rlamech.deviations.side import Side
 
 
+def has_own_learner(side: Side) -> bool:
+    """Whether `aim` or `tilt` does far better than a general learner. They are made for
+    truthful bidders under a built-in rule."""
+    is_usual = not side.strategies and not side.market.mechanism.is_black_box
+    is_adaptive = CONTESTED_ITEMS.is_met(side) or (
+        BUNDLES.is_met(side) and not REPORTS.is_met(side)
+    )
+    return is_usual and is_adaptive
+
+
 class FixedLies:
     name = "fixed"
 
     def weight(self, side: Side) -> float:
-        """Adaptive questions have learners of their own."""
-        return 0.25 if REPORTS.is_met(side) or side.seat.is_direct else 0.0
+        return 0.0 if has_own_learner(side) else 0.25
 
     def learn(self, arena: Arena, start: Strategy | None) -> Strategy:
         seat = arena.seat
@@ -41,6 +51,8 @@ class FixedLies:
         if REPORTS.is_met(arena.side):
             lies += [InfluentialLie(size * spread, 2) for size in (-0.5, 0.5)]
             lies += [Imitate(arena.typical[0]), Imitate(seat.accepted_reports.high), OwnFit()]
+        elif arena.side.baseline is not None:
+            lies.append(OwnValues())
         count = arena.remaining // (len(lies) + 1)
         if not count:
             return Truthful()

@@ -24,6 +24,7 @@ from rlamech.deviations.profiles import point_size
 from rlamech.deviations.side import Side
 
 _CLAIMS = ("own", "highest", "sum")
+_SPLITS = ("in turn", "by halves")
 _SCALES = (1.0, 0.9, 0.7, 0.5, 0.25, 1.5, 4.0)
 _SHARES = (0.0, 1e-6, 0.5, 0.9, 1.0)
 _LEGS = 5
@@ -85,11 +86,21 @@ class AnswerScheme(Scheme):
         parts, boxes = seat.by_place(situation), [place.channel.allowed for place in seat.places]
         answers = [part.answers for part in parts]
         for place, part in enumerate(parts):
-            if part.answers.shape[1]:
+            if part.answers.shape[1] and seat.asks_bundles and self.leader in _SPLITS:
+                answers[place] = self.scale * self._added_value(situation, place, part.questions)
+            elif part.answers.shape[1]:
                 pairs = zip(seat.places, parts, strict=True)
                 usual = [each.usual_answers(own.types, part.questions) for each, own in pairs]
                 answers[place] = self._bids(seat, np.stack(usual, axis=1), boxes)[:, place]
         return np.hstack(answers)
+
+    def _added_value(self, situation: Situation, place: int, bundles: Ints) -> Floats:
+        """Her names split the items. What do `bundles` add, if the other names win theirs?"""
+        seat, types = situation.seat, situation.seat.by_place(situation)[0].types
+        items = seat.places[0].utility.valuation.items
+        is_left = self._leaders(np.empty((0, len(seat.places), items)))[0] != place
+        others = np.full_like(bundles, is_left @ (1 << np.arange(items)))
+        return types.at(bundles | others) - types.at(others)
 
 
 class SchemeSearch:
@@ -125,7 +136,7 @@ def _assorted(side: Side) -> list[Scheme]:
     if is_ring:
         leaders += ["keenest in each", "first", "last"] if has_axes else ["first", "last"]
     elif has_axes:
-        leaders += ["in turn", "by halves", "by size"]
+        leaders += [*_SPLITS, "by size"]
     return [
         kind(leader, claim, scale, share)
         for scale, share, leader, claim in product(

@@ -82,8 +82,9 @@ class Imitate:
     latent: Sequence[float] | Floats
 
     def answers(self, situation: Situation) -> Floats:
-        count, rank = len(situation.types), situation.seat.rank
-        if np.shape(self.latent) != (rank,):
+        count = len(situation.types)
+        if np.shape(self.latent) != (situation.seat.rank,):
+            rank = situation.report.shape[1]  # a game that has no reports says so here
             raise InputError(f"the type to imitate needs {rank} coordinates, not {self.latent}")
         return situation.imitate(np.tile(self.latent, (count, 1)), np.ones(count, dtype=bool))
 
@@ -97,6 +98,20 @@ class Rescale:
 
     def answers(self, situation: Situation) -> Floats:
         return situation.imitate(self.scales * situation.report + self.shifts)
+
+
+@dataclass(frozen=True)
+class OwnValues:
+    """Give the true answers, where her usual strategy would not."""
+
+    def answers(self, situation: Situation) -> Floats:
+        return np.hstack(
+            [
+                part.seat.places[0].usual_answers(part.types, part.questions)
+                for part in situation.seat.by_place(situation)
+                if part.answers.shape[1]
+            ]
+        )
 
 
 @dataclass(frozen=True)

@@ -49,7 +49,7 @@ class Setup:
         self.assembly = assemble(scenario)
         self.market = self.assembly.market_for(threat)
         self.plays = seat_strategies(self.market, strategies)
-        defaults = default_learners(self.market, threat)
+        defaults = default_learners(self.market, threat, self.plays)
         self.learners = learners or defaults
         self._has_default_learners = list(map(type, self.learners)) == list(map(type, defaults))
 

@@ -26,6 +26,7 @@ class TypeDistribution(ABC):
     is_bounded = True  # whether `bounds` are known to hold, and cut off no tail
     is_sampled = False  # whether the archetypes are fitted to a sample from the prior
     is_surveyed = False  # whether `bounds` rest on a sample, and so may be passed
+    movable: Box | None = None  # where `moved` can put a latent part, if it can move one
     # Set where the seats are drawn together. `draw` then gives examples of her type alone.
     joint: JointDistribution | None = None
 

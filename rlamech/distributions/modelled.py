@@ -32,7 +32,7 @@ class ModelDistribution(TypeDistribution):
         norm: float = 2,
     ) -> None:
         self.archetypes, self.prior, self.error, self.outliers = archetypes, prior, error, outliers
-        self.is_bounded = prior.is_bounded
+        self.is_bounded, self.movable = prior.is_bounded, prior.usual
         self.stated_error = max(error, outliers)
         self.is_exact = error == 0 and outliers == 0
         self.uniform_count = prior.uniform_count + (0 if self.is_exact else 2)

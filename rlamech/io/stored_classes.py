@@ -22,6 +22,7 @@ _RELEASED = {
         "Imitate",
         "Rescale",
         "OwnFit",
+        "OwnValues",
         "InfluentialLie",
     ),
     "agents.strategies.targets": ("CountTarget", "SumTarget", "Detour", "Detours"),

@@ -307,7 +307,10 @@ class ScenarioKeys(Section):
         given = {
             "[bids]": self.bids,
             "prior.reduce": any(table.reduce for table in self.prior),
-            "[robustify]": self.has_populations and self.robustify,
+            "[robustify], where questions are about bundles,": self.has_populations
+            and self.robustify,
+            "mechanism.lipschitz": getattr(self.mechanism, "lipschitz", None) is not None,
+            "mechanism.monotone": getattr(self.mechanism, "monotone", False),
         }
         if unused := [name for name, is_given in given.items() if is_given]:
             raise ValueError(f"{unused[0]} does not go with {adaptive}")

@@ -17,7 +17,7 @@ from rlamech.deviations.view import GameView
 from rlamech.envs import parallel_env
 from rlamech.experiments import audit, load_result, replay, self_play, train
 from rlamech.scenario.description import assemble
-from support import all_asked_in_rounds, assert_finds, assert_mean, said, uniform_scenario
+from support import all_asked_in_rounds, assert_finds, assert_mean, highest, said, uniform_scenario
 
 MISREPORT, RING, NAMES = (
     f"rlamech.envs:rlamech/{name}-v0" for name in ("Misreport", "Ring", "FalseNames")
@@ -216,3 +216,73 @@ def test_all_bidders_act_in_rounds(name):
         assert rewards == pytest.approx({agent: info["utility"] for agent, info in infos.items()})
         gains += rewards.values()
     assert max(gains) > 0.05
+
+
+@pytest.mark.parametrize("rank", [1, pytest.param(2, marks=pytest.mark.slow)])
+def test_ex_post_in_rounds_with_fewer_archetypes_than_items(rank):
+    """Her values are z times the weights, so first price has 1/6 for each unit of weight."""
+    archetypes = np.repeat(np.eye(rank), 2, axis=0) * np.tile([[1.0], [0.5]], (rank, 1))
+    keys = {
+        "model": {"archetypes": archetypes.tolist()},
+        "protocol": {"sampling": "adaptive", "queries": 2 * rank},
+    }
+    scenario = uniform_scenario("first_price", 2, 2 * rank, **keys)
+    result = audit(scenario, budget=100_000, notion="ex-post")
+    assert_finds(result.mean_regret, 1.5 * rank / 6, 0.6)
+
+
+def wants_the_pair(rng):
+    return np.array([0, 0, 0, rng.uniform()])
+
+
+PAIR = bundle_scenario(
+    {"bidders": 2, "items": 2, "prior.python": wants_the_pair, "model.rank": 2}
+    | {"protocol.queries": 6}
+)
+
+
+@pytest.mark.slow
+def test_false_names_split_the_items_in_rounds():
+    """`vcg_pair`, asked adaptively: with a name for each item she wins both for nothing."""
+    regret = audit(PAIR, identities=2, budget=8_000, learners=["schemes"]).mean_regret
+    assert 0.05 < regret.lower < 1 / 3
+
+
+@pytest.mark.slow
+def test_the_truth_is_tried_where_all_answer_zero_about_bundles():
+    """She would win the pair for nothing, which is worth 1/2."""
+    assert_finds(
+        audit(PAIR, strategies=lambda values: 0 * values, budget=4_000).mean_regret, 0.5, 0.5
+    )
+
+
+@pytest.mark.slow
+def test_a_flaw_in_your_own_rule_is_found_behind_adaptive_questions():
+    """Payment is waived for a low bid on the second item.
+
+    By bidding 1, 0 and 1 she takes two items for nothing, worth 1. The truth brings 1/6 for each
+    item and a twentieth of two prices of 1/6, so that lie gains 0.483. None brings more than 3/2.
+    """
+
+    def waived(bids, rng):
+        wins = highest(bids)
+        paid = (wins * np.sort(bids, axis=1)[:, [-2]]).sum(axis=2)
+        return wins, paid * (bids[..., 1] >= 0.05)
+
+    keys = {
+        "model": {"archetypes": np.eye(3).tolist()},
+        "protocol": {"sampling": "adaptive", "queries": 3},
+    }
+    scenario = uniform_scenario({"python": waived, "takes": "values"}, 2, 3, **keys)
+    assert 0.8 * 0.483 < audit(scenario, budget=200_000).mean_regret.lower < 3 / 2 - 1 / 2
+
+
+@pytest.mark.parametrize("key", [{"monotone": True}, {"lipschitz": 1.0}])
+def test_a_declaration_that_gives_no_bound_in_rounds_is_refused_and_never_advised(key):
+    def keeps(bids, rng):
+        return 0 * bids, 0 * bids[..., 0]
+
+    rule = {"python": keeps, "takes": "values"}
+    with pytest.raises(InputError, match=f"mechanism.{next(iter(key))} does not go with"):
+        all_asked_in_rounds(rule | key)
+    assert "monotone" not in audit(all_asked_in_rounds(rule), budget=9_000).summary()

@@ -152,7 +152,9 @@ def _bred(
 
 def _changed(seat: Seat, type_params: Floats, drawn: Floats, rng: np.random.Generator) -> Floats:
     """Types that are moved a little or a lot, pushed to the ends of their range, or `drawn`."""
-    latent, box = seat.distribution.types(type_params).latent, seat.prior.usual
+    if (box := seat.distribution.movable) is None:
+        return drawn
+    latent = seat.distribution.types(type_params).latent
     count, rank = latent.shape
     sizes = np.exp(rng.uniform(np.log(1e-3), 0, (count, 1)))
     ends = box.at(rng.integers(2, size=(count, 1)))

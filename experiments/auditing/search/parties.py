@@ -9,6 +9,7 @@ from rlamech.agents.arena import Learner
 from rlamech.agents.learners import default_portfolio
 from rlamech.core.market import Market
 from rlamech.core.randomness import stream
+from rlamech.core.seat import Strategies
 from rlamech.deviations.false_names import may_take_names
 from rlamech.deviations.party import Party, Threat
 from rlamech.deviations.side import Side
@@ -66,12 +67,12 @@ def choose_parties(
     return PartyChoice(best, possible, len(rings), int(auctions))
 
 
-def default_learners(market: Market, threat: Threat) -> list[Learner]:
+def default_learners(market: Market, threat: Threat, strategies: Strategies) -> list[Learner]:
     """Those that are of use to some party. Ex post there is a search of its own."""
     if threat.is_ex_post:
         return []
     behind = tuple(range(threat.coalition)) * threat.identities
-    return default_portfolio(Side.of(market, Party(behind), {}))
+    return default_portfolio(Side.of(market, Party(behind), strategies))
 
 
 def _count_rings(groups: Sequence[Sequence[int]], size: int) -> int:

@@ -137,7 +137,8 @@ def _way_to_a_bound(inference: Inference, regret: Regret) -> list[str]:
     if not all(seat.distribution.is_plain for seat in set(market.seats)):
         return ["A bound needs values that are bounded, and independent between bidders."]
     is_plain = market.robustifier is None and market.seats[0].archetypes is None
-    if is_plain and mechanism.is_black_box and not mechanism.is_monotone:
+    may_declare = mechanism.is_black_box and market.game.has_reports
+    if is_plain and may_declare and not mechanism.is_monotone:
         hint = _declare("monotone", "True")
         return [f"If a higher bid never wins or pays less, {hint} to get one."]
     return []
