@@ -125,7 +125,9 @@ def test_an_answer_beyond_the_range_counts_as_its_end(assembly, end):
 def test_the_judge_and_a_search_agree_on_the_same_draws(assembly, behind):
     party, market = Party(behind), assembly.market
     if party.false_names:
-        if not market.game.takes_false_names or "llg" in assembly.keys.mechanism.kind:
+        rule = assembly.keys.mechanism
+        has_limits = isinstance(getattr(rule, "max_items", None), list | tuple)
+        if not market.game.takes_false_names or "llg" in rule.kind or has_limits:
             with pytest.raises(ValueError, match="false names"):
                 assembly.market_for(Threat(identities=2))
             return

@@ -80,15 +80,6 @@ def test_questions_about_bundles_can_be_steered_by_any_liar(options, budget, gai
     assert 0 < regret.lower < regret.estimate == pytest.approx(gain)
 
 
-@pytest.mark.slow
-def test_a_policy_gradient_learns_to_answer_about_bundles():
-    """At a tenth of her values she wins nothing. The truth would bring 0.425, and a lie 0.925."""
-    result = audit(
-        steering_game(), budget=16_000, learners=["gradient"], strategies={0: Shade(0.1)}
-    )
-    assert 0.3 < result.mean_regret.lower < 0.925
-
-
 @pytest.mark.parametrize(
     "scenario", [CONTESTED, bundle_scenario({"types.python": erratic})], ids=["items", "bundles"]
 )
@@ -286,3 +277,10 @@ def test_a_declaration_that_gives_no_bound_in_rounds_is_refused_and_never_advise
     with pytest.raises(InputError, match=f"mechanism.{next(iter(key))} does not go with"):
         all_asked_in_rounds(rule | key)
     assert "monotone" not in audit(all_asked_in_rounds(rule), budget=9_000).summary()
+
+
+@pytest.mark.slow
+def test_a_policy_gradient_learns_to_answer_about_bundles():
+    """The truth brings 1/6, and a tenth of it (1/10 - 1/200) / 3."""
+    result = audit(PAIR, budget=24_000, learners=["gradient"], strategies={0: Shade(0.1)})
+    assert_finds(result.mean_regret, 1 / 6 - 0.095 / 3, 0.5)
