@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 class Shown(ABC):
     _CAPTIONS: ClassVar[Mapping[str, str]] = {}  # by the name of a plot
+    _INDEX: ClassVar[str] = ""  # the column that names a row of the frame
 
     @abstractmethod
     def summary(self) -> str:
@@ -25,7 +26,8 @@ class Shown(ABC):
             import pandas
         except ImportError:
             raise RunError("to_frame() needs pandas: pip install pandas") from None
-        return self._indexed(pandas.DataFrame(self._rows()))
+        frame = pandas.DataFrame(self._rows())
+        return frame.set_index(self._INDEX) if self._INDEX else frame
 
     def plot(self, name: str | None = None) -> "Figure":
         """One of the plots, as a Matplotlib figure.
@@ -44,9 +46,6 @@ class Shown(ABC):
 
     @abstractmethod
     def _charts(self) -> Mapping[str, "Figure"]: ...
-
-    def _indexed(self, frame: Any) -> Any:
-        return frame
 
     def _repr_pretty_(self, printer: Any, is_cycle: bool) -> None:
         printer.text(self.summary())

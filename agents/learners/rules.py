@@ -26,10 +26,7 @@ def has_own_learner(side: Side) -> bool:
     """Whether `aim` or `tilt` does far better than a general learner. They are made for
     truthful bidders under a built-in rule."""
     is_usual = not side.strategies and not side.market.mechanism.is_black_box
-    is_adaptive = CONTESTED_ITEMS.is_met(side) or (
-        BUNDLES.is_met(side) and not REPORTS.is_met(side)
-    )
-    return is_usual and is_adaptive
+    return is_usual and not (REPORTS.is_met(side) or side.seat.is_direct)
 
 
 class FixedLies:

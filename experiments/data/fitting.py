@@ -82,7 +82,7 @@ def fit(
     factors = fit_factors(split.training, rank, factoring)
     stored = int(np.clip(STORED_CELLS // len(split.items), *STORED_USERS))
     parts = [split.training[: max(stored, rank)], split.holdout[:stored]]
-    if all(map(_is_full, parts)):
+    if all(part.nnz == math.prod(part.shape) for part in parts):
         donors, types = None, [part.toarray() for part in parts]
     else:
         progress("Filling in missing ratings", 0.55)
@@ -137,10 +137,6 @@ def _load(data: Any, options: RatingsOptions) -> Ratings:
         return read_ratings(data, options)
     except UnclearTable as error:
         raise error.advising("In RatingsOptions, set", lambda fix: f"{fix[0]}={fix[1]!r}") from None
-
-
-def _is_full(ratings: csr_array) -> bool:
-    return ratings.nnz == math.prod(ratings.shape)
 
 
 def _describe(everyone: csr_array, stored: csr_array) -> dict[str, float]:

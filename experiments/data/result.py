@@ -22,6 +22,7 @@ FIT_FORMAT = 1
 class FitResult(Shown):
     model: Model
     _summary: dict[str, Any]
+    _INDEX = "item"
 
     def to_dict(self) -> dict[str, Any]:
         """Return the same as `rlamech fit --json`."""
@@ -40,9 +41,6 @@ class FitResult(Shown):
         names = [f"archetype {number}" for number in range(self._summary["rank"])]
         pairs = zip(self.model.item_ids or (), self.model.archetypes.tolist(), strict=True)
         return [{"item": item, **dict(zip(names, row, strict=True))} for item, row in pairs]
-
-    def _indexed(self, frame: Any) -> Any:
-        return frame.set_index("item")
 
     def _charts(self) -> dict[str, "Figure"]:
         from rlamech.experiments.plotting import GREY, new_figure

@@ -25,6 +25,8 @@ class Overview(Shown):
     One that could not be run is left out.
     """
 
+    _INDEX = "name"
+
     def __init__(
         self, threats: Mapping[str, Threat], outcomes: Mapping[str, AuditResult | str]
     ) -> None:
@@ -71,9 +73,6 @@ class Overview(Shown):
 
     def _rows(self) -> list[dict[str, Any]]:
         return list(map(asdict, self._findings))
-
-    def _indexed(self, frame: Any) -> Any:
-        return frame.set_index("name")
 
     def _charts(self) -> dict[str, "Figure"]:
         from rlamech.experiments.results.reporting.comparison import regret_charts

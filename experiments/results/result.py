@@ -107,8 +107,8 @@ class AuditResult(Shown):
             rows.append({"quantity": f"max_regret_of_bidder_{seat.bidder}", **asdict(seat.max)})
         return rows
 
-    def _indexed(self, frame: Any) -> Any:
-        return frame.set_index("quantity").astype(float)
+    def to_frame(self) -> Any:
+        return super().to_frame().set_index("quantity").astype(float)
 
     def _charts(self) -> dict[str, "Figure"]:
         from rlamech.experiments.results.reporting.page import audit_charts

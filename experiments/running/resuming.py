@@ -111,20 +111,26 @@ class ResumableRunner:
         return result
 
     def _open(self) -> Runner:
+        self._connect()
+        return self._workers.enter_context(open_runner(self._market, self.placement))
+
+    def _connect(self) -> None:
         if not (self.placement.is_local or self._is_connected):
             from rlamech.experiments.running.connection import ray_connection
 
             self._report("Starting Ray")
             self._stack.enter_context(ray_connection(self.placement))
             self._is_connected = True
-        return self._workers.enter_context(open_runner(self._market, self.placement))
 
     def _report(self, stage: str) -> None:
         self.progress(stage, min(self._done / max(self.total_cost, 1), 1.0))
 
     def _run_apart(self, work: Callable[[], Any]) -> Any:
         if self._apart is None:
-            self._apart = self._stack.enter_context(open_spare_worker(self.placement))
+            self._connect()
+            from rlamech.experiments.running.spare import SpareWorker
+
+            self._apart = self._stack.enter_context(closing(SpareWorker())).run
         return self._apart(work)
 
 
@@ -151,14 +157,3 @@ def open_runner(market: Market | None, placement: Placement) -> Iterator[Runner]
 
         with closing(RayRunner(market, placement.workers, placement.patience)) as runner:
             yield runner
-
-
-@contextmanager
-def open_spare_worker(placement: Placement) -> Iterator[Callable[[Callable[[], Any]], Any]]:
-    from rlamech.experiments.running.connection import ray_connection
-
-    with ray_connection(placement):
-        from rlamech.experiments.running.spare import SpareWorker
-
-        with closing(SpareWorker()) as worker:
-            yield worker.run

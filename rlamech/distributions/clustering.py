@@ -10,8 +10,7 @@ from scipy.cluster.vq import vq
 
 from rlamech.core.arrays import Floats
 from rlamech.core.limits import require_within
-from rlamech.core.numerics.linear import positive_integer
-from rlamech.core.numerics.weighting import distinct_support
+from rlamech.core.numerics.linear import distinct_support, positive_integer
 from rlamech.core.prior import Prior
 from rlamech.core.randomness import spread_uniforms, stream
 from rlamech.distributions.finite import FinitePrior

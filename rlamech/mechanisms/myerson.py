@@ -12,7 +12,7 @@ from scipy.optimize import isotonic_regression
 from rlamech.core.arrays import Floats, Ints, finite_array
 from rlamech.core.errors import InputError
 from rlamech.core.mechanism import Mechanism, Outcome, Setting
-from rlamech.core.numerics.weighting import as_probabilities
+from rlamech.core.numerics.linear import as_probabilities
 from rlamech.core.randomness import spread_uniforms, stream
 from rlamech.core.seat import Seat
 from rlamech.core.true_types import ExactTypes

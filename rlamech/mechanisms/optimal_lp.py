@@ -26,8 +26,7 @@ from scipy.optimize import linprog
 
 from rlamech.core.arrays import Bools, Floats, Ints, finite_array
 from rlamech.core.errors import InputError, RunError
-from rlamech.core.numerics.linear import TIGHT_HIGHS
-from rlamech.core.numerics.weighting import as_probabilities
+from rlamech.core.numerics.linear import TIGHT_HIGHS, as_probabilities
 
 MAX_VARIABLES = 200_000
 MAX_INCENTIVE_CONSTRAINTS = 100_000

@@ -21,8 +21,7 @@ from scipy.spatial.distance import cdist
 from rlamech.core.arrays import Bools, Floats
 from rlamech.core.errors import InputError, RunError
 from rlamech.core.limits import require_within
-from rlamech.core.numerics.linear import TIGHT_HIGHS, positive_integer
-from rlamech.core.numerics.weighting import distinct_support
+from rlamech.core.numerics.linear import TIGHT_HIGHS, distinct_support, positive_integer
 
 MAX_PAIRS = 1_000_000
 

@@ -24,9 +24,8 @@ from rlamech.games.item_rounds import ItemRounds
 from rlamech.games.sealed import Sealed
 from rlamech.io.sources import Sources
 from rlamech.robustness.best_report import BestReports
-from rlamech.robustness.calibration import calibrate
+from rlamech.robustness.calibration import ModelError, calibrate, model_error
 from rlamech.robustness.composition import Robustifier, takes_cushion
-from rlamech.robustness.model_error import ModelError, model_error
 from rlamech.robustness.theory import Guarantee, guarantee
 from rlamech.scenario.build_seats import build_seats
 from rlamech.scenario.seat_builder import SeatBuilder, validation_fold

@@ -22,14 +22,14 @@ from rlamech.elicitation.bundle_sample import BundleSample, PaddedProtocol, padd
 from rlamech.scenario.build_bids import stated_bids
 from rlamech.scenario.build_protocol import build_protocol
 from rlamech.scenario.seat_builder import SeatBuilder
-from rlamech.scenario.sections import ProtocolSection, TypesSection
+from rlamech.scenario.sections import TypesSection
 from rlamech.scenario.type_model import SeatTables, TypeModel
 
 
 def population_seat(builder: SeatBuilder, tables: SeatTables) -> Seat:
-    keys, model, prior = builder.keys, tables.model, tables.prior
+    keys, section, model, prior = builder.keys, builder.keys.protocol, tables.model, tables.prior
     assert keys.items
-    assert keys.protocol
+    assert section
     assert model
     assert model.samples
     assert isinstance(prior, PopulationKeys)
@@ -40,14 +40,19 @@ def population_seat(builder: SeatBuilder, tables: SeatTables) -> Seat:
     sample = builder.apart(BundleSample.draw, believed, model.samples, rng)
     if not sample.values.any():
         raise InputError(f"model.samples: none of the {model.samples} bidders values anything")
-    highest = keys.protocol.answer_max or max(believed.highest, truth.highest)
+    highest = section.answer_max or max(believed.highest, truth.highest)
     if truth.is_surveyed:  # she may know of values that the survey missed
         truth.highest = max(truth.highest, highest)
     answers = Box(np.zeros(1), np.array([highest]))
-    channel = Channel(answers, keys.protocol.noise, keys.protocol.price_rounds)
+    channel = Channel(answers, section.noise, section.price_rounds)
     try:
-        ask = _adaptive if keys.is_adaptive else _all_at_once
-        type_model, protocol, reports = ask(builder, tables, keys.protocol, sample, truth, channel)
+        if keys.is_adaptive:  # her answers are her bids, so the two have one range
+            sizes = round_sizes(section.queries or 0, section.closing_rounds, keys.bidders)
+            protocol = builder.apart(MixtureProtocol, sample, model.clusters, model.rank, sizes)
+            wholes = FinitePrior(sample.values[:, -1:])  # the last probe is the bundle of all items
+            type_model, reports = TypeModel(None, None, wholes, None, truth), answers
+        else:
+            type_model, protocol, reports = _fitted(builder, tables, sample, truth, channel)
     except InputError as error:
         raise InputError(f"protocol: {error}") from None
     utility = builder.utility(tables.utility, builder.valuation(type_model), type_model)
@@ -72,34 +77,16 @@ def _true_population(
     )
 
 
-def _adaptive(
+def _fitted(
     builder: SeatBuilder,
     tables: SeatTables,
-    section: ProtocolSection,
-    sample: BundleSample,
-    truth: Population,
-    channel: Channel,
-) -> tuple[TypeModel, Elicitation, Box]:
-    """Her answers are her bids, so the two have one range."""
-    assert tables.model
-    sizes = round_sizes(section.queries or 0, section.closing_rounds, builder.keys.bidders)
-    protocol = builder.apart(
-        MixtureProtocol, sample, tables.model.clusters, tables.model.rank, sizes
-    )
-    prior = FinitePrior(sample.values[:, -1:])  # the last probe is the bundle of all items
-    return TypeModel(None, None, prior, None, truth), protocol, channel.allowed
-
-
-def _all_at_once(
-    builder: SeatBuilder,
-    tables: SeatTables,
-    section: ProtocolSection,
     sample: BundleSample,
     truth: Population,
     channel: Channel,
 ) -> tuple[TypeModel, Elicitation, Box]:
     """The paper's pipeline. Reports may go as far again beyond the sample as it is wide."""
     assert tables.model
+    assert builder.keys.protocol
     rank, archetypes = tables.model.rank, builder.apart(sample.archetypes, tables.model.rank)
     used, fit = archetypes.shape[1], np.linalg.pinv(archetypes[sample.probes]).T
     latent, truth.fit = sample.values @ fit, (sample.probes, padded(fit, rank))
@@ -108,7 +95,7 @@ def _all_at_once(
     wide = Box(seen.box.low - seen.box.width, seen.box.high + seen.box.width).with_origin()
     reports = stated_bids(tables.bids, wide)
     protocol = build_protocol(
-        section,
+        builder.keys.protocol,
         TypeModel(archetypes, None, FinitePrior(latent), None, truth, residual),
         Box(reports.low[:used], reports.high[:used]),
         channel,
