@@ -83,7 +83,7 @@ def command(names: tuple[str, ...], data: Path | None, plot: Path | None, as_jso
     else:
         click.echo(_outline(figures).lstrip("\n"))
     if plot is not None:
-        from rlamech.experiments.benchmarks.spectrum import save_spectrum_plot
+        from rlamech.experiments.benchmarks.spectrum_plot import save_spectrum_plot
 
         save_spectrum_plot(figures["spectrum"], plot)
 
