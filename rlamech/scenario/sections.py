@@ -307,13 +307,13 @@ class ScenarioKeys(Section):
         given = {
             "[bids]": self.bids,
             "prior.reduce": any(table.reduce for table in self.prior),
-            "[robustify], where questions are about bundles,": self.has_populations
-            and self.robustify,
+            "[robustify]": self.has_populations and self.robustify,
             "mechanism.lipschitz": getattr(self.mechanism, "lipschitz", None) is not None,
             "mechanism.monotone": getattr(self.mechanism, "monotone", False),
         }
         if unused := [name for name, is_given in given.items() if is_given]:
-            raise ValueError(f"{unused[0]} does not go with {adaptive}")
+            subject = "bundles" if self.has_populations else "items"
+            raise ValueError(f"{unused[0]} does not go with {adaptive}, about {subject}")
 
 
 def _require(who: str, needs: dict[str, Any]) -> None:

@@ -26,7 +26,17 @@ def bids_of(policy, values):
     return situation.after(policy).report[:, 0]
 
 
-@pytest.mark.parametrize("learner", [*RL, "cma", "bandit", "menu", "slices", "fixed"])
+@pytest.mark.parametrize(
+    "learner",
+    [
+        *(pytest.param(name, marks=[pytest.mark.slow] * (name == "sac")) for name in RL),
+        "cma",
+        "bandit",
+        "menu",
+        "slices",
+        "fixed",
+    ],
+)
 def test_each_learner_alone_recovers_first_price_regret(learner):
     require(learner)
     state = np.random.get_state()[1].copy()  # noqa: NPY002

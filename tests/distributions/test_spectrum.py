@@ -36,6 +36,7 @@ def test_the_generator_is_javas():
     ("model", "seed", "welfare", "mean"),
     [("gsvm", 10, 473.603784, 437.407), ("lsvm", 2, 450.315630, 531.758)],
 )
+@pytest.mark.slow
 def test_the_published_instances_have_their_published_welfare(model, seed, welfare, mean):
     assert most_welfare(model, seed) == pytest.approx(welfare, abs=1e-6)
     assert np.mean([most_welfare(model, each) for each in range(101, 201)]) == pytest.approx(
@@ -44,6 +45,7 @@ def test_the_published_instances_have_their_published_welfare(model, seed, welfa
 
 
 @pytest.mark.parametrize("seed", [101, 102])
+@pytest.mark.slow
 def test_an_integer_program_agrees(seed):
     for tables in (instance("gsvm", seed), instance("lsvm", seed)[1:]):
         expected = milp_welfare(list(map(listing, tables)), 18)

@@ -34,6 +34,7 @@ def behind_a_model(mechanism, **keys):
 
 
 @pytest.mark.parametrize("name", PIPELINES)
+@pytest.mark.slow
 def test_it_gives_the_figures_of_the_built_in_rule(name):
     own = {"python": second_price, "takes": "values", "symmetric": name != "a model each"}
     first, second = (

@@ -68,7 +68,14 @@ def checked_totals(family, seeds):
     return totals
 
 
-@pytest.mark.parametrize(("family", "games"), [("plain", 12), ("general", 6), ("threats", 6)])
+@pytest.mark.parametrize(
+    ("family", "games"),
+    [
+        pytest.param("plain", 12, marks=pytest.mark.slow),
+        pytest.param("general", 6, marks=pytest.mark.slow),
+        ("threats", 6),
+    ],
+)
 def test_bounds_hold_in_a_few_random_games(family, games):
     assert checked_totals(family, range(games))["manipulable and proved so"] > 0
 

@@ -189,6 +189,7 @@ def test_luck_that_shows_only_later_withdraws_an_exact_bound():
     assert result.max_regret.upper is None
 
 
+@pytest.mark.slow
 def test_the_worst_type_of_a_small_noisy_game_is_found():
     def auction(bids, rng):
         won, payments = second_price(bids, rng)
@@ -207,6 +208,7 @@ def test_a_deterministic_black_box_is_enumerated_and_says_how_that_was_shown():
     assert "mapped to one of 3 bids" in said(result)
 
 
+@pytest.mark.slow
 def test_a_crowd_shares_one_search_and_no_bound_rests_on_the_guess():
     result, worst = audit(uniform_scenario(first_price, 50)), 0.98**49 / 50
     assert result.mean_regret.estimate == pytest.approx(worst / 51, abs=4 * 0.0017 / 800_000**0.5)
@@ -230,6 +232,7 @@ def test_an_odd_seat_in_a_crowd_is_searched_apart():
     assert regret["max"]["estimate"] == pytest.approx((11 / 12) ** 11 / 12, rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_crowd_that_is_only_nearly_alike_still_has_its_gain_proved():
     """Bids are in cents, and ties go to the lowest seat."""
 

@@ -243,6 +243,7 @@ def test_theory_says_why_it_does_not_apply(keys, reason):
         tune(scenario, max_queries=1, max_ir_violation=0, max_regret=0)
 
 
+@pytest.mark.slow
 def test_a_mixed_equilibrium_that_draws_once_for_a_call_is_seldom_accused():
     """Two bidders who both value the item at 1 bid uniformly in the all-pay auction."""
     scenario, rng = (

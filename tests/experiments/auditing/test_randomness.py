@@ -73,6 +73,7 @@ def test_a_hidden_coin_is_not_taken_for_auctions_that_affect_each_other():
     }
 
 
+@pytest.mark.slow
 def test_one_coin_for_a_call_accuses_no_one_and_revenue_is_covered():
     seeds, found = 20, coin_misses(20, 60_000)
     assert found["accused"] == 0
@@ -81,6 +82,7 @@ def test_one_coin_for_a_call_accuses_no_one_and_revenue_is_covered():
     assert revenue["upper"] - revenue["lower"] < 0.06
 
 
+@pytest.mark.slow
 def test_a_real_gain_is_found_and_proved_under_a_shared_coin():
     """First or second price: she bids 2v/3, and gains v²/12."""
 

@@ -81,6 +81,7 @@ def test_rounds_do_not_depend_on_order_and_resume(scenario, options, tmp_path, m
     assert audit(scenario, budget=total, out=tmp_path, **options).to_dict() == expected
 
 
+@pytest.mark.slow
 def test_training_spreads_too(monkeypatch):
     monkeypatch.setattr("rlamech.experiments.training.usual_budget", lambda market: 100_000)
     trained = train("first_price", budget=2_000_000)

@@ -28,6 +28,7 @@ def two_experiments(monkeypatch):
     monkeypatch.setattr(driver, "EXPERIMENTS", few)
 
 
+@pytest.mark.slow
 def test_only_the_two_printed_claims_fail(result, rows):
     assert result.passed
     assert len(rows) == len(json.loads(json.dumps(result.to_dict(), allow_nan=False))["claims"])
@@ -39,6 +40,7 @@ def test_only_the_two_printed_claims_fail(result, rows):
     assert failing["mainTheorem"]["measured"] == pytest.approx(3.7 * 0.75 - 1, abs=0.05)
 
 
+@pytest.mark.slow
 def test_every_claim_holds_where_its_bound_is_well_below_the_trivial_one(rows):
     biting = [
         row
@@ -51,6 +53,7 @@ def test_every_claim_holds_where_its_bound_is_well_below_the_trivial_one(rows):
     assert len(biting) + len(vacuous) + 2 == len(rows)
 
 
+@pytest.mark.slow
 def test_the_docs_name_every_key(result):
     page, figures = (ROOT / "docs" / "paper.md").read_text(encoding="utf-8"), result.to_dict()
     assert [key for key in [*figures, *figures["claims"][0]] if f"`{key}`" not in page] == []
@@ -91,6 +94,7 @@ def test_bad_input_is_refused_before_any_work(tmp_path):
     assert not stages
 
 
+@pytest.mark.slow
 def test_a_notebook_shows_each_claim(result):
     assert len(result.to_frame()) == sum(
         len(line.get_xdata()) for line in result.plot().axes[0].lines[:3]

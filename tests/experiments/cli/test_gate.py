@@ -162,6 +162,7 @@ def test_nothing_is_kept_of_code_that_starts_a_program(capsys, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_sweep_runs_its_cells_again_after_such_a_change(tmp_path, caplog):
     scenario = write_auction(
         tmp_path, body="paid -= np.loadtxt(HERE / 'refund.txt') * (bids[:, :, 0] < 0.1)"
