@@ -36,8 +36,10 @@ class PartyProtocol(Elicitation):
         return np.hstack([own + offset for own, offset in zip(rows, self._offsets, strict=True)])
 
     def rows_by_place(self, rows: Ints) -> list[Ints]:
-        parts = zip(self.by_place(rows), self._offsets, strict=True)
-        return [own - offset for own, offset in parts]
+        """`rows` are all her questions, or those of one turn, in which each place has as many."""
+        are_all = rows.shape[1] == self.queries
+        parts = self.by_place(rows) if are_all else np.split(rows, len(self.parts), axis=1)
+        return [own - offset for own, offset in zip(parts, self._offsets, strict=True)]
 
     def by_place(self, answers: Floats) -> list[Floats]:
         return columns_of(answers, [part.queries for part in self.parts])

@@ -284,3 +284,12 @@ def test_a_policy_gradient_learns_to_answer_about_bundles():
     """The truth brings 1/6, and a tenth of it (1/10 - 1/200) / 3."""
     result = audit(PAIR, budget=24_000, learners=["gradient"], strategies={0: Shade(0.1)})
     assert_finds(result.mean_regret, 1 / 6 - 0.095 / 3, 0.5)
+
+
+@pytest.mark.parametrize("behind", [(0, 1), (0, 0)], ids=["ring", "names"])
+def test_each_place_of_a_party_has_its_own_opening_questions(behind):
+    market = assemble(CONTESTED).market_for(Threat(identities=2))
+    side, rng = Side.of(market, Party(behind), {}), stream(0)
+    opening = side.situation(side.seat.distribution.sample(rng, 4), rng)
+    for part in side.seat.by_place(opening):
+        assert np.array_equal(part.questions, market.seats[0].ask(rng, 4))
