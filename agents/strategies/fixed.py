@@ -8,6 +8,7 @@ import numpy as np
 from rlamech.core.arrays import Floats
 from rlamech.core.errors import InputError
 from rlamech.core.seat import Situation
+from rlamech.deviations.false_names import FalseName
 
 
 @dataclass(frozen=True)
@@ -116,10 +117,15 @@ class OwnValues:
 
 @dataclass(frozen=True)
 class OwnFit:
-    """Answer as the latent type that fits all her values best, which undoes the sampling error."""
+    """Answer as the latent type that fits all her values best, which undoes the sampling error.
+
+    A false name stays as it is, since it would only bid against her.
+    """
 
     def answers(self, situation: Situation) -> Floats:
-        return situation.imitate(situation.types.latent)
+        places = situation.seat.places
+        is_false = np.repeat([isinstance(each, FalseName) for each in places], places[0].rank)
+        return situation.imitate(np.where(is_false, situation.report, situation.types.latent))
 
 
 @dataclass(frozen=True)
