@@ -21,7 +21,7 @@ from rlamech.core.utility import Settlement
 from rlamech.deviations.party import Party
 from rlamech.deviations.party_seats import player_of, usual_play
 from rlamech.deviations.party_types import PartyDistribution, PartyTypes
-from rlamech.deviations.profiles import Profiles
+from rlamech.deviations.profiles import ChangeEach, Profiles
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +53,11 @@ class Case:
     # with it. And a like case that is easier to check by hand.
     outcomes: Floats | None = None
     simplest: "Case | None" = None
+
+    @property
+    def report(self) -> Floats | None:
+        """The report that she imitates, if her lie is to do that."""
+        return None if isinstance(self.deviation.strategy, ChangeEach) else self.point
 
     @classmethod
     def imitating(cls, party: Party, type_params: Floats, report: Floats) -> "Case":

@@ -8,12 +8,11 @@ import numpy as np
 from rlamech.core.arrays import Floats
 from rlamech.core.errors import InputError
 from rlamech.core.seat import Player
-from rlamech.deviations.needs import REPORTS
 from rlamech.deviations.side import Side
 from rlamech.envs.controls import Controls, unit_box
 from rlamech.envs.episodes import Episodes, Payoffs, Reward, SeatGame, Source, side_of, under_way
 from rlamech.envs.normalising import LARGEST_OBSERVATION, Whitening, normalised
-from rlamech.envs.turn_controls import AnyControls, TurnControls
+from rlamech.envs.turn_controls import AnyControls, TurnControls, controls_for
 from rlamech.scenario.strategies import Plays
 
 
@@ -42,11 +41,13 @@ class MisreportEnv(gymnasium.Env):
     ) -> None:
         side = side_of(scenario, seat, opponents)
         self.game = SeatGame(side, reward, draws, copies)
-        self.controls: AnyControls = Controls(action, reach, observe_type)
-        if self.is_by_turn or not REPORTS.is_met(side):
-            self.controls = TurnControls.of(side.market, reach)
-        else:
-            self.controls.require_reach([side.seat], normalise)
+        self.controls: AnyControls = (
+            TurnControls.of(side.market, reach)
+            if self.is_by_turn
+            else controls_for(
+                side.market, [side.seat], Controls(action, reach, observe_type), normalise
+            )
+        )
         size = observation_size(self.controls, side.seat)
         self.whitening = Whitening(np.zeros(size), None) if normalise else None
         if normalise and isinstance(self.controls, Controls):

@@ -21,7 +21,7 @@ from rlamech.envs.episodes import (
     playing_market,
 )
 from rlamech.envs.misreport import observation_size
-from rlamech.envs.turn_controls import AnyControls, TurnControls
+from rlamech.envs.turn_controls import AnyControls, TurnControls, controls_for
 from rlamech.games.sale import truthful_bidders
 
 
@@ -58,10 +58,7 @@ def parallel_env(
     """
     check_reward(reward)
     market = playing_market(scenario)
-    controls = Controls(action, reach, observe_type)
-    if not market.game.has_reports:
-        return AuctionEnv(market, TurnControls.of(market, reach), reward)
-    controls.require_reach(market.seats)
+    controls = controls_for(market, market.seats, Controls(action, reach, observe_type))
     return AuctionEnv(market, controls, reward)
 
 

@@ -1,5 +1,6 @@
 """What a learner is shown of one turn in a game with rounds, and how an action becomes answers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -78,6 +79,16 @@ class TurnControls:
 
 
 AnyControls = Controls | TurnControls
+
+
+def controls_for(
+    market: Market, players: Sequence[Player], wanted: Controls, is_normalised: bool = False
+) -> AnyControls:
+    """Return `wanted`, which moves a report, if the game has one. Any game can go turn by turn."""
+    if not market.game.has_reports:
+        return TurnControls.of(market, wanted.reach)
+    wanted.require_reach(players, is_normalised)
+    return wanted
 
 
 def _units(situation: Situation) -> tuple[Floats, Floats, Floats]:

@@ -23,7 +23,7 @@ from rlamech.agents.strategies.fixed import Truthful
 from rlamech.agents.strategies.network import NetworkPolicy
 from rlamech.core.arrays import Floats
 from rlamech.core.seat import Strategy
-from rlamech.deviations.needs import CONTESTED_ITEMS, REPORTS
+from rlamech.deviations.needs import CONTESTED_ITEMS
 from rlamech.deviations.side import Side
 from rlamech.envs.vector import MisreportVectorEnv
 
@@ -36,16 +36,17 @@ _SCOUTING, _MOST_SCOUTS, _LEGS = 0.12, 256, 3  # of the budget; fixed actions; o
 
 def env_options(arena: Arena) -> dict[str, Any]:
     """Where the same few users keep coming, each has tastes of her own that are worth seeing."""
-    options = {"normalise": True, "reward": "advantage", "copies": COPIES}
-    if not REPORTS.is_met(arena.side):  # she is shown all her values in any case
-        return options
-    sample = arena.env(4_096)
-    seen, rank = sample.reset()[0], sample.action_space.shape[1]  # type: ignore[index]
-    best_fits = seen[:, rank:]
-    are_few = best_fits.size > 0 and len(np.unique(best_fits, axis=0)) < len(seen) / 2
-    # Coordinates that never vary, as a false name's, would shorten every normalised action.
-    options["reach"] = (rank / (np.count_nonzero(np.ptp(seen[:, :rank], axis=0)) or rank)) ** 0.5
-    return options | {"observe_type": are_few and arena.seat.entries <= _MOST_OBSERVED}
+    seat, party = arena.seat, arena.side.party
+    fits = arena.situations(4_096).types.latent
+    are_few = not seat.is_direct and len(np.unique(fits, axis=0)) < len(fits) / 2
+    return {
+        "normalise": True,
+        "reward": "advantage",
+        "copies": COPIES,
+        "observe_type": are_few and seat.entries <= _MOST_OBSERVED,
+        # A false name's usual answers never vary, which would shorten every normalised action.
+        "reach": (party.size / len(party.members)) ** 0.5,
+    }
 
 
 def truthful_policy(env: MisreportVectorEnv, rng: np.random.Generator) -> NetworkPolicy:

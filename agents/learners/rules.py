@@ -26,7 +26,7 @@ def has_own_learner(side: Side) -> bool:
     """Whether `aim` or `tilt` does far better than a general learner. They are made for
     truthful bidders under a built-in rule."""
     is_usual = not side.strategies and not side.market.mechanism.is_black_box
-    return is_usual and not (REPORTS.is_met(side) or side.seat.is_direct)
+    return is_usual and (CONTESTED_ITEMS.is_met(side) or BUNDLES.is_met(side))
 
 
 class FixedLies:
@@ -45,11 +45,11 @@ class FixedLies:
             *(Shade(factor) for factor in (0.0, 0.25, 0.5, 0.7, 0.9, 0.97)),
             *(Inflate(size * spread) for size in (0.03, 0.1, 0.3, 1.0)),
         ]
-        if REPORTS.is_met(arena.side):
+        if arena.side.baseline is not None:
+            lies.append(OwnValues())
+        if REPORTS.is_met(arena.side):  # which these lies imitate
             lies += [InfluentialLie(size * spread, 2) for size in (-0.5, 0.5)]
             lies += [Imitate(arena.typical[0]), Imitate(seat.accepted_reports.high), OwnFit()]
-        elif arena.side.baseline is not None:
-            lies.append(OwnValues())
         count = arena.remaining // (len(lies) + 1)
         if not count:
             return Truthful()

@@ -154,7 +154,7 @@ def _near(scheme: Scheme, arena: Arena, count: int) -> list[Scheme]:
 
 
 def _gains(arena: Arena, schemes: Sequence[Scheme], draws: int) -> Floats:
-    if not REPORTS.is_met(arena.side):
+    if isinstance(schemes[0], AnswerScheme):
         return arena.gains(schemes, draws)
 
     def lies(situation: Situation, part: slice) -> Floats:

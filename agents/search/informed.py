@@ -20,8 +20,7 @@ import numpy as np
 from rlamech.agents.region import Region
 from rlamech.core.arrays import Bools, Floats, Ints
 from rlamech.deviations.false_names import staying_out
-from rlamech.deviations.needs import REPORTS
-from rlamech.deviations.profiles import Known, point_box, point_size
+from rlamech.deviations.profiles import Known, KnownBids, point_box, point_size
 from rlamech.deviations.side import Side
 
 _FINEST = 1e-6  # of the range: the least step, and the margin by which a rival is outbid
@@ -124,7 +123,7 @@ class _Guesses:
     def __init__(self, known: Known, rows: Ints, rng: np.random.Generator) -> None:
         side, seat, self.rng = known.side, known.side.seat, rng
         self.box, self.places = point_box(side), side.party.size
-        self.region = _region(seat) if REPORTS.is_met(side) else Region(self.box, self.box)
+        self.region = _region(seat) if isinstance(known, KnownBids) else Region(self.box, self.box)
         self.truth, self._listed = known.usual[rows], side.finite_bids
         rivals = [np.tile(rival[rows], self.places) for rival in known.rivals.values()]
         self._rivals = np.array(rivals or [self.truth])

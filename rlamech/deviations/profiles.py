@@ -5,7 +5,6 @@ answers: if a rival mixes, the ones that she drew. Otherwise they know how each 
 answer, and her draws are luck. They never know the seller's other draws: noise, the grid,
 resampling, and the mechanism's own. If the liars mix, a lie is compared with their whole mix.
 
-
 In a known profile there is nothing left to learn, so a lie is just a row of numbers, a *point*. In
 a game with reports it is the report to imitate. Otherwise it lists all her answers, turn after
 turn. She then moves each usual answer by as much as the point differs from her usual one, so that
@@ -16,7 +15,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -24,11 +23,11 @@ from rlamech.core.arrays import Bools, Floats, Ints
 from rlamech.core.auction_batch import AuctionBatch
 from rlamech.core.box import Box
 from rlamech.core.game import Respondent
+from rlamech.core.market import Market
 from rlamech.core.randomness import draw_seed, stream
 from rlamech.core.seat import Situation, Strategy, Turn, transcript, turns_so_far
 from rlamech.core.utility import Settlement
 from rlamech.deviations.bidder_view import BidderView
-from rlamech.deviations.needs import REPORTS
 from rlamech.deviations.side import Side
 from rlamech.deviations.view import GameView
 
@@ -56,7 +55,7 @@ class Profiles:
         """Add the answers that the rivals' strategies give."""
         answers: list[Floats | None] = [None] * len(type_params)
         for index in side.rivals:
-            if index in side.strategies and REPORTS.is_met(side):
+            if index in side.strategies and known_of_rivals(side.market) == "bids":
                 seat = side.real.seats[index]
                 truthful = seat.situation(type_params[index], questions[index], rng)
                 answers[index] = truthful.after(side.strategies[index]).answers.copy()
@@ -100,13 +99,14 @@ class Trial:
         return (self.settle(points).utilities - self.usual.utilities).reshape(self._repeats, -1)
 
 
+def known_of_rivals(market: Market) -> Literal["bids", "types"]:
+    """Their bids can be known ahead only if they do not depend on hers."""
+    return "bids" if market.game.has_reports else "types"
+
+
 def point_box(side: Side) -> Box:
     """Return the box in which the party's points lie."""
-    if REPORTS.is_met(side):
-        return side.seat.accepted_reports
-    sizes = side.market.game.turn_sizes(side.market)
-    allowed = [place.channel.allowed for place in side.seat.places]
-    return Box.joined([box.resized(size) for box in allowed for size in sizes])
+    return _KINDS[known_of_rivals(side.market)].box(side)
 
 
 def point_size(side: Side) -> int:
@@ -114,7 +114,7 @@ def point_size(side: Side) -> int:
 
 
 def known_profiles(side: Side, profiles: Profiles) -> "Known":
-    return (KnownBids if REPORTS.is_met(side) else KnownTypes)(side, profiles)
+    return _KINDS[known_of_rivals(side.market)](side, profiles)
 
 
 class Known(ABC):
@@ -127,6 +127,10 @@ class Known(ABC):
 
     def __len__(self) -> int:
         return len(self.profiles)
+
+    @staticmethod
+    @abstractmethod
+    def box(side: Side) -> Box: ...
 
     @abstractmethod
     def trial(self, rows: Ints, repeats: int, rng: np.random.Generator) -> Trial:
@@ -152,6 +156,10 @@ class KnownBids(Known):
             seat, given = side.real.seats[index], profiles.answers[index]
             truthful = seat.situation(profiles.type_params[index], profiles.questions[index])
             self._rivals[index] = truthful if given is None else replace(truthful, answers=given)
+
+    @staticmethod
+    def box(side: Side) -> Box:
+        return side.seat.accepted_reports
 
     @cached_property
     def usual(self) -> Floats:  # type: ignore[override]
@@ -211,6 +219,12 @@ class KnownBids(Known):
 class KnownTypes(Known):
     """It suits any game."""
 
+    @staticmethod
+    def box(side: Side) -> Box:
+        sizes = side.market.game.turn_sizes(side.market)
+        allowed = [place.channel.allowed for place in side.seat.places]
+        return Box.joined([box.resized(size) for box in allowed for size in sizes])
+
     @cached_property
     def usual(self) -> Floats:  # type: ignore[override]
         return self._points[0]
@@ -258,6 +272,9 @@ class KnownTypes(Known):
         batches = (self.view(part, rng).play()[1] for part in self._batches(len(self)))
         by_batch = [list(map(point, bidders)) for bidders in batches]
         return [np.vstack(own) for own in zip(*by_batch, strict=True)]
+
+
+_KINDS: dict[str, type[Known]] = {"bids": KnownBids, "types": KnownTypes}
 
 
 @dataclass(frozen=True, eq=False)

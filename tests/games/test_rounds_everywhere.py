@@ -16,6 +16,7 @@ from rlamech.deviations.side import Side
 from rlamech.deviations.view import GameView
 from rlamech.envs import parallel_env
 from rlamech.experiments import audit, load_result, replay, self_play, train
+from rlamech.games.sealed import Sealed
 from rlamech.scenario.description import assemble
 from support import all_asked_in_rounds, assert_finds, assert_mean, highest, said, uniform_scenario
 
@@ -59,6 +60,25 @@ def test_asking_everything_in_rounds_has_the_sealed_auctions_regret(
     gain = replay(result, budget=20_000)["gain"]
     assert witness["gain_lower"] < gain["upper"]
     assert gain["lower"] < 2 * witness["gain"] - witness["gain_lower"]
+
+
+@pytest.mark.parametrize(
+    ("kind", "bidders", "options", "mean"),
+    [
+        ("first_price", 2, {}, 1 / 12),
+        ("first_price", 2, {"notion": "ex-post"}, 1 / 6),
+        ("first_price", 2, {"identities": 2}, 1 / 12),
+        ("second_price", 3, {"coalition": 2}, 1 / 12),
+    ],
+)
+def test_a_sealed_auction_keeps_its_regret_without_the_short_cuts(
+    kind, bidders, options, mean, monkeypatch
+):
+    monkeypatch.setattr(Sealed, "has_reports", False)
+    result = audit(uniform_scenario(kind, bidders), budget=1_000_000, **options)
+    # Ex post there are some 2,500 profiles: the bound is 0.016 low, with a standard error of 0.005.
+    assert_finds(result.mean_regret, mean, 0.8 if "notion" in options else 0.9)
+    assert result.to_dict()["witnesses"][0]["rule"]
 
 
 @pytest.mark.parametrize("options", [{"notion": "ex-post"}, {"identities": 3}])

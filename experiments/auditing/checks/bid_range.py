@@ -147,9 +147,9 @@ def beyond_warnings(lies: Sequence[OutsideLie], inference: Inference) -> list[st
 
 def edge_warnings(market: Market, witnesses: Sequence[Witness]) -> list[str]:
     """A bid of 0 is not taken for an edge: it is to stay out, which needs no wider range."""
-    if market.mapping != "none" or not market.game.has_reports:
+    if market.mapping != "none":
         return []
-    for witness in witnesses:
+    for witness in (each for each in witnesses if not each.rule):
         seat = player_of(market.seats, witness.liars)
         region = Region.of(seat)
         lie, truth = (

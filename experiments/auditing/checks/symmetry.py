@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rlamech.agents.arena import Arena
+from rlamech.agents.search.racing import race
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.errors import InputError
 from rlamech.core.market import Market
@@ -172,19 +173,23 @@ def _find_fault(seats: _Group, reordering: Reordering, budget: int) -> tuple[str
     # Chance alone makes outcomes differ. So race the suspects, and try the last one afresh.
     repeats = (budget - spent) // 16
     chosen = rng.permutation(len(suspects))[: max(min(_SUSPECTS, repeats // 8), 1)]
-    racing = [suspects[place] for place in chosen]
-    while len(racing) > 1:
-        each = repeats // len(racing)
-        scores = [_compare(seats, market, case, reordering, each)[0] for case in racing]
-        spent += 2 * each * len(racing)
-        racing = [racing[place] for place in np.argsort(scores)[-max(len(racing) // 4, 1) :]]
+
+    def score(field: list[Suspect], leg: int) -> Floats:
+        nonlocal spent
+        each = repeats // len(field)
+        if len(field) == 1:
+            return np.empty(0)
+        spent += 2 * each * len(field)
+        return np.array([_compare(seats, market, case, reordering, each)[0] for case in field])
+
+    racing, _ = race([suspects[i] for i in chosen], _SUSPECTS, score, lambda n: max(n // 4, 1))
     repeats = min((budget - spent) // 2, 4 * market.batch_size)
     if repeats < _SURE**2:
         return None, spent
     # A refusal must stand even if the mechanism shares a draw that has not been noticed.
     market = replace(market, call_size=1)
-    score, here, there = _compare(seats, market, racing[0], reordering, repeats)
-    fault = _describe(seats, racing[0], reordering, here, there) if score > _SURE else None
+    sureness, here, there = _compare(seats, market, racing[0], reordering, repeats)
+    fault = _describe(seats, racing[0], reordering, here, there) if sureness > _SURE else None
     return fault, spent + 2 * repeats
 
 

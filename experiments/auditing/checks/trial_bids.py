@@ -5,7 +5,8 @@ continuous, for instance, it does not matter who would win a tie.
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import islice, repeat
+from functools import partial
+from itertools import islice
 
 import numpy as np
 
@@ -13,8 +14,6 @@ from rlamech.agents.region import Region
 from rlamech.core.arrays import Floats
 from rlamech.core.market import Market
 from rlamech.core.seat import Strategy
-from rlamech.deviations.bidder_view import BidderView
-from rlamech.deviations.needs import REPORTS
 from rlamech.deviations.side import Side
 from rlamech.deviations.view import GameView
 
@@ -26,27 +25,13 @@ def trial_bids(
 
     Given `lies`, she tells one of those in each auction.
     """
-    if not REPORTS.is_met(side):
-        return _played_bids(side, count, rng, names, lies)
-    view = BidderView.draw(side, count, rng)
-    usual = view.baseline_reports(view.situation())
-    tried = _trial_reports(Region.of(side.seat), usual, view.bids, rng)
-    if lies:
-        tried = repeat(_one_of([view.situation().after(lie).report for lie in lies], rng))
-    own = [view.to_bids(reports)[0].bids for reports in islice(tried, 1 + names)]
-    return _seated(view.bids, side.places[0], own)
-
-
-def _played_bids(
-    side: Side, count: int, rng: np.random.Generator, names: int, lies: Sequence[Strategy]
-) -> Floats:
     view, (seat,) = GameView.draw(side, count, rng), side.places
     if lies:
         return _one_of([_final_bids(view, lie) for lie in lies], rng)
-    bids = _final_bids(view)
-    box = side.seat.accepted_reports
-    tried = _trial_reports(Region(box, box), bids[:, seat], bids, rng)
-    return _seated(bids, seat, list(islice(tried, 1 + names)))
+    bids, batch = _final_bids(view), view.batch
+    tried = _trial_reports(Region.of(side.seat), bids[:, seat], bids, rng)
+    to_bids = partial(side.market.to_bids, seat, batch.draws[seat], batch.shifts)
+    return _seated(bids, seat, [to_bids(reports).bids for reports in islice(tried, 1 + names)])
 
 
 def _final_bids(view: GameView, lie: Strategy | None = None) -> Floats:

@@ -26,11 +26,11 @@ _MOST_ENTRIES = 4_096  # of a type; a stake takes a look at every one
 def stake_caps(market: Market) -> list[float]:
     """Falling caps, of which the first admits every auction. Most markets have only that one."""
     seats, top = list(dict.fromkeys(market.seats)), market.largest_value or 1.0
-    if market.states_bids or not market.game.has_reports:
+    knows_bid = market.game.has_reports  # or else her answers so far do not settle it
+    if market.states_bids or not knows_bid:
         top = max(top, *(_largest_claim(market, seat) for seat in seats))
-    # With signals she does not know her stake, nor without a report what she will yet bid.
-    if seats[0].entries > _MOST_ENTRIES or market.has_signals or not market.game.has_reports:
-        return [top]
+    if seats[0].entries > _MOST_ENTRIES or market.has_signals or not knows_bid:
+        return [top]  # she cannot tell her stake
     ordinary = max(_ordinary_stake(market, seat) for seat in seats)
     span = top / ordinary if ordinary else 1.0
     steps = int(math.log(max(span, 1.0), _STEP))

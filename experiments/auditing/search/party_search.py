@@ -10,7 +10,6 @@ from rlamech.agents.search.worst_case import can_go_on, find_worst_case
 from rlamech.agents.strategies.fixed import Imitate
 from rlamech.core.randomness import Key
 from rlamech.core.seat import Strategy
-from rlamech.deviations.needs import REPORTS
 from rlamech.deviations.party import Party
 from rlamech.experiments.auditing.budget import SeatBudget
 from rlamech.experiments.auditing.job import Job, job
@@ -119,9 +118,8 @@ class PartySearch:
         """Return lies for her own seat, to test declarations on."""
         if self.inference.threat.is_plain:
             return [self.worst.deviation.strategy, self.lie]
-        if self.worst.point is None or not REPORTS.is_met(self.side):
-            return []
-        return [Imitate(self.side.split(self.worst.point[None])[0][0])]
+        report = self.worst.report
+        return [] if report is None else [Imitate(self.side.split(report[None])[0][0])]
 
     def max_judging_tasks(self) -> Sequence[Task]:
         self.mean_findings = self.run.findings(self._mean_tasks)

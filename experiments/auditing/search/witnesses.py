@@ -52,7 +52,7 @@ def witness_of(side: Side, case: Case, kind: str, gain: Interval) -> Witness:
     """
     region, profiles = case.deviation.region, case.deviation.profiles
     known = None if profiles is None else known_profiles(side, profiles)
-    told = (_as_report if REPORTS.is_met(side) else _as_answers)(side, case, known)
+    told = (_as_answers if case.report is None else _as_report)(side, case, known)
     is_average = region is not None or (known is not None and case.outcomes is None)
     text = f"{told.pop('text')} and gain {gain.estimate:.3g}{' on average' if is_average else ''}."
     return Witness(

@@ -7,6 +7,7 @@ from rlamech.core.market import Market
 from rlamech.core.seat import Seat
 from rlamech.deviations.false_names import may_take_names
 from rlamech.deviations.party import Threat
+from rlamech.deviations.profiles import known_of_rivals
 from rlamech.distributions.marginals import TAIL_CHANCE, USUAL_TAIL_CHANCE
 from rlamech.experiments.auditing.judging.inference import Inference
 from rlamech.experiments.auditing.judging.judge import Findings
@@ -60,15 +61,10 @@ def _what_she_knows(market: Market) -> str:
     return "signal" if market.has_signals else "type"
 
 
-def _ex_post(market: Market) -> str:
-    """Return what she knows of her rivals. Without reports, what they say depends on her."""
-    return "bids" if market.game.has_reports else "types"
-
-
 def _liar_knows(market: Market, threat: Threat) -> list[str]:
     known = _what_she_knows(market)
     partners = [f"the {known}s and questions of her partners"] if threat.coalition > 1 else []
-    rivals = f"the {_ex_post(market) if threat.is_ex_post else 'prior'} of her rivals"
+    rivals = f"the {known_of_rivals(market) if threat.is_ex_post else 'prior'} of her rivals"
     return [f"her own {known}", "her questions", *partners, "the rules", rivals]
 
 
@@ -82,8 +78,9 @@ def _who_lies(market: Market, threat: Threat, choice: PartyChoice) -> list[str]:
         who = f"one bidder lies under up to {threat.identities} names"
     opening = f"Regret is interim: {who}, knowing {own} but not {her} rivals' bids."
     if threat.is_ex_post:
+        theirs = known_of_rivals(market)
         opening = (
-            f"Regret is ex post: {who}, knowing {own} and {her} rivals' {_ex_post(market)}, but "
+            f"Regret is ex post: {who}, knowing {own} and {her} rivals' {theirs}, but "
             "not the mechanism's random draws. The mean is over profiles of types."
         )
     sentences = [opening]

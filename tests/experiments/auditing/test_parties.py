@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from rlamech import InputError, load_scenario
+from rlamech.agents.arena import Arena
+from rlamech.agents.strategies.fixed import OwnFit
 from rlamech.deviations.bidder_view import BidderView
 from rlamech.deviations.party import Party, Threat
 from rlamech.deviations.side import Side
@@ -342,3 +344,14 @@ def test_a_function_that_is_right_only_for_two_brings_a_warning():
     assert (
         overview(scenarios[0], budget=100_000).to_dict()["guarantees"][3]["status"] == "suspected"
     )
+
+
+def test_a_bidder_with_two_names_can_still_tell_the_lie_of_one():
+    """On the demo she gains by undoing the sampling error, and a second name only harms her."""
+    market, gains = assemble("demo").market_for(Threat(identities=2)), []
+    for party in (Party.of(0), Party.of(0, 0)):
+        view = Arena(market, party, {}, 8_000, np.random.default_rng(0)).view(4_000)
+        gains.append(view.utility_of(OwnFit()) - view.utility_of(None))
+    errors = [each.std() / len(each) ** 0.5 for each in gains]
+    assert gains[1].mean() > 4 * errors[1]
+    assert abs(gains[1].mean() - gains[0].mean()) < 4 * np.hypot(*errors)
