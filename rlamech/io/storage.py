@@ -24,8 +24,7 @@ _DISK_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
 def atomic_file(path: Path) -> Iterator[IO[bytes]]:
     """Open a binary file that replaces `path` only if the block ends without an error."""
     draft = path.parent / f".{path.name}.{uuid.uuid4().hex}.part"
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+    with _writing(path):
         try:
             with draft.open("wb") as file:
                 yield file
@@ -34,25 +33,25 @@ def atomic_file(path: Path) -> Iterator[IO[bytes]]:
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise _write_error(path, error) from None
 
 
 def require_writable(path: Path) -> None:
     """Fail now, and not after the work is done, if `path` cannot be written."""
     probe = path.parent / f".{uuid.uuid4().hex}.probe"
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+    with _writing(path):
         probe.touch()
         probe.unlink()
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    """Make the folder, and word any failure. A full or failing disk is no fault of the input."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield
     except OSError as error:
-        raise _write_error(path, error) from None
-
-
-def _write_error(path: Path, error: OSError) -> Exception:
-    """A full or failing disk is no fault of the input."""
-    kind = RunError if error.errno in _DISK_FAULTS else InputError
-    return kind(f"cannot write {path}: {error.strerror or error}")
+        kind = RunError if error.errno in _DISK_FAULTS else InputError
+        raise kind(f"cannot write {path}: {error.strerror or error}") from None
 
 
 def write_text(path: Path, text: str) -> None:
@@ -71,34 +70,35 @@ def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
 
 def read_json(path: Path, what: str, newest: int) -> dict[str, Any]:
     """Read a JSON object whose format is at most `newest`. `what` names it in errors."""
-    try:
+    with _reading(path, what):
         content = json.loads(path.read_bytes())
-    except OSError as error:
-        raise InputError(f"cannot read the {what} {path}: {error.strerror}") from None
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is truncated, or is not a {what}: {error}") from None
     _check_format(content.get("format") if isinstance(content, dict) else None, path, what, newest)
     return content
 
 
 def read_arrays(path: Path, what: str, newest: int) -> dict[str, np.ndarray]:
     """Read the arrays of a .npz file whose format is at most `newest`."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            arrays = {
-                name.removesuffix(".npy"): _read_member(archive, name, path)
-                for name in archive.namelist()
-            }
-    except InputError:
-        raise
-    except OSError as error:
-        raise InputError(f"cannot read the {what} {path}: {error.strerror or error}") from None
-    except (zipfile.BadZipFile, zlib.error, ValueError, EOFError) as error:
-        raise InputError(f"{path} is truncated, or is not a {what}: {error}") from None
+    with _reading(path, what), zipfile.ZipFile(path) as archive:
+        arrays = {
+            name.removesuffix(".npy"): _read_member(archive, name, path)
+            for name in archive.namelist()
+        }
     version = arrays.get("format")
     number = version.item() if version is not None and version.size == 1 else None
     _check_format(number, path, what, newest)
     return arrays
+
+
+@contextmanager
+def _reading(path: Path, what: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"cannot read the {what} {path}: {error.strerror or error}") from None
+    except (zipfile.BadZipFile, zlib.error, ValueError, EOFError, RecursionError) as error:
+        raise InputError(f"{path} is truncated, or is not a {what}: {error}") from None
 
 
 def read_npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
