@@ -153,27 +153,23 @@ def lottery(bids: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
     return won, (won * bids).sum(axis=2) * 5_000 * (rng.random(bids.shape[:2]) < 1e-4)
 
 
-def coin_misses(seeds: int, budget: int) -> dict[str, int]:
-    scenario = Scenario(bidders=3, prior={"kind": "uniform"}, mechanism=coin)
-    return _misses(scenario, 1 / 2, seeds, budget)
-
-
-def lottery_misses(seeds: int, budget: int) -> dict[str, int]:
-    scenario = Scenario(bidders=2, prior={"kind": "uniform"}, mechanism=lottery)
-    return _misses(scenario, 1 / 3, seeds, budget)
+# Each one's mechanism, bidders and revenue.
+_HAZARDS = {"coin": (coin, 3, 1 / 2), "lottery": (lottery, 2, 1 / 3)}
 
 
 def hazards(seeds: int = 100) -> dict[str, Any]:
     """Count the false accusations, and missed revenues, of two auctions that tempt them."""
     counts = {
-        f"{name}, {budget:,} auctions": misses(seeds, budget)
-        for name, misses in (("coin", coin_misses), ("lottery", lottery_misses))
+        f"{name}, {budget:,} auctions": hazard_misses(name, seeds, budget)
+        for name in _HAZARDS
         for budget in _HAZARD_BUDGETS
     }
     return {"seeds": seeds, **counts}
 
 
-def _misses(scenario: Scenario, revenue: float, seeds: int, budget: int) -> dict[str, int]:
+def hazard_misses(name: str, seeds: int, budget: int) -> dict[str, int]:
+    mechanism, bidders, revenue = _HAZARDS[name]
+    scenario = Scenario(bidders=bidders, prior={"kind": "uniform"}, mechanism=mechanism)
     results = [audit(scenario, seed, budget).to_dict() for seed in range(seeds)]
     intervals = [result["revenue"] for result in results]
     return {

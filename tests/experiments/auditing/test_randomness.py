@@ -12,7 +12,7 @@ from rlamech.core.randomness import stream
 from rlamech.experiments import audit, replay, train
 from rlamech.experiments.auditing.checks.randomness import mechanism_randomness
 from rlamech.experiments.auditing.judging.statistics import Tally
-from rlamech.experiments.benchmarks.accuracy import coin, coin_misses
+from rlamech.experiments.benchmarks.accuracy import coin, hazard_misses
 from rlamech.experiments.running.work import Simulation
 from support import first_price, market_of, ranked, said, second_price, sold_at, uniform_scenario
 
@@ -75,7 +75,7 @@ def test_a_hidden_coin_is_not_taken_for_auctions_that_affect_each_other():
 
 @pytest.mark.slow
 def test_one_coin_for_a_call_accuses_no_one_and_revenue_is_covered():
-    seeds, found = 20, coin_misses(20, 60_000)
+    seeds, found = 20, hazard_misses("coin", 20, 60_000)
     assert found["accused"] == 0
     assert binomtest(found["revenue_missed"], seeds, 0.05, alternative="greater").pvalue > 0.01
     revenue = audit(uniform_scenario(coin, 3), budget=200_000).to_dict()["revenue"]
