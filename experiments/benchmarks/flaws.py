@@ -52,10 +52,12 @@ def _window(item: int) -> Pricing:
     return _half_bid_less(lambda bids, won: 0.05 * _between(bids[..., item], 0.6, 0.605))
 
 
+def _rebate_if(is_met: Callable[[Floats], Any]) -> Pricing:
+    return _half_bid_less(lambda bids, won: 0.1 * is_met(bids))
+
+
 def _corner(low: int, high: int) -> Pricing:
-    return _half_bid_less(
-        lambda bids, won: 0.1 * ((bids[..., low] <= 0.05) & (bids[..., high] >= 0.95))
-    )
+    return _rebate_if(lambda bids: (bids[..., low] <= 0.05) & (bids[..., high] >= 0.95))
 
 
 def _sometimes_first_price(
@@ -80,10 +82,6 @@ def _with_volume_rebate(
     bought = (bids >= 0.5) * 1.0
     count = bought.sum(axis=2)
     return bought, 0.5 * count - rebate * (count >= 16)
-
-
-def _rebate_if(is_met: Callable[[Floats], Any]) -> Pricing:
-    return _half_bid_less(lambda bids, won: 0.1 * is_met(bids))
 
 
 def _mean_gain(rebate: float, axes: int, cost: Callable[[Floats], Floats]) -> float:
