@@ -113,16 +113,16 @@ GAMES = {
 }
 
 
-def other_games(seed: int = 0) -> dict[str, dict[str, float | bool]]:
+def other_games() -> dict[str, dict[str, float | bool]]:
     """Return the share of each known regret that is found, and whether equilibrium is accused."""
     rows: dict[str, dict[str, float | bool]] = {name: {} for name in GAMES}
     for name, game in GAMES.items():
         if game.mean is not None:
-            seat = audit(game.scenario, seed).to_dict()["regret"]["by_bidder"][0]
+            seat = audit(game.scenario).to_dict()["regret"]["by_bidder"][0]
             known = {"mean": game.mean, "max": game.max}
             rows[name] |= {key: seat[key]["estimate"] / true for key, true in known.items() if true}
         if game.equilibrium is not None:
-            regret = audit(game.scenario, seed, strategies=game.equilibrium).to_dict()["regret"]
+            regret = audit(game.scenario, strategies=game.equilibrium).to_dict()["regret"]
             rows[name]["equilibrium_accused"] = regret["found"] or regret["suspected"]
     return rows
 

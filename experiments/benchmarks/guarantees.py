@@ -50,19 +50,19 @@ KNOWN_GAINS = {
 }
 
 
-def known_gains(seed: int = 0) -> dict[str, dict[str, float]]:
+def known_gains() -> dict[str, dict[str, float]]:
     """Return each estimate at the default budget, beside the true value."""
     rows = {}
     for name, known in KNOWN_GAINS.items():
-        result = audit(known.scenario, seed, **asdict(known.threat))
+        result = audit(known.scenario, **asdict(known.threat))
         found = {"mean": result.mean_regret.estimate, "max": result.max_regret.estimate}
         rows[name] = found | {"true_mean": known.mean, "true_max": known.max}
     return rows
 
 
-def proof_gaps(seed: int = 0) -> dict[str, dict[str, float | None]]:
+def proof_gaps() -> dict[str, dict[str, float | None]]:
     """Return each upper bound less its lower one, at the default budget."""
-    results = {name: audit(name, seed) for name in STANDARD_AUCTIONS}
+    results = {name: audit(name) for name in STANDARD_AUCTIONS}
     return {
         name: {
             statistic: None if regret.upper is None else regret.upper - regret.lower

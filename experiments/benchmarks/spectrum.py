@@ -5,7 +5,6 @@ an audit, which draws bidders of its own.
 """
 
 import time
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -64,9 +63,9 @@ def measured(model: str, sampling: str, queries: int, is_right: bool) -> dict[st
     }
 
 
-def published_outcomes(market: Market, model: str, seeds: Sequence[int] = SEEDS) -> dict[str, Any]:
+def published_outcomes(market: Market, model: str) -> dict[str, Any]:
     """Loss and revenue are in per cent of each instance's most welfare."""
-    rows = np.array([_instance(market, model, seed) for seed in seeds])
+    rows = np.array([_instance(market, model, seed) for seed in SEEDS])
     most, welfare, revenue, overcharged, asked, seconds = rows.T[:6]
     losses = 100 * np.maximum(1 - welfare / most, 0.0)
     return {

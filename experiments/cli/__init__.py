@@ -60,7 +60,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     os.environ.setdefault(ACCELERATE_THREADS, "1")  # before NumPy is imported
     try:
         with (
-            process.failing_on_exit(process.RUN_FAILED),
+            process.failing_on_exit(),
             process.own_stdout(until_exit=arguments is None),
             _notes_on_stderr(),
         ):

@@ -16,8 +16,8 @@ _MESSAGE = b"Error: compiled code ended the process before the command was done.
 
 
 @contextmanager
-def failing_on_exit(status: int) -> Iterator[None]:
-    """Within the block, a call of C's `exit` ends the process with `status`."""
+def failing_on_exit() -> Iterator[None]:
+    """Within the block, a call of C's `exit` ends the process as a failed run."""
     try:
         library = ctypes.CDLL(None)
         register, run_and_forget = library["__cxa_atexit"], library["__cxa_finalize"]
@@ -30,7 +30,7 @@ def failing_on_exit(status: int) -> Iterator[None]:
     def on_exit(_: int) -> None:
         if os.getpid() in watched:
             os.write(2, _MESSAGE)
-            os._exit(status)
+            os._exit(RUN_FAILED)
 
     handle = ctypes.c_void_p(id(on_exit))
     register(on_exit, None, handle)
