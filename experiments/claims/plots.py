@@ -15,12 +15,12 @@ from rlamech.elicitation.sampled import QueryProtocol
 from rlamech.experiments.claims.recovery import recovery_errors
 from rlamech.experiments.claims.settings import Trial, near_reserve, twin_types
 from rlamech.experiments.claims.theorems import computed
-from rlamech.experiments.plotting import GREY, new_figure
+from rlamech.experiments.plotting import COLOURS, GREY, new_figure
 from rlamech.io.storage import atomic_file
 
 _QUERIES = (8, 16, 32, 64, 128, 256, 512)
 _ERRORS = np.logspace(-8, -3, 6).tolist()
-_BLUE, _ORANGE = "#0072b2", "#d55e00"
+_BLUE, _ORANGE = COLOURS[:2]
 ROWS, RANK, ERROR, TRIALS = 10_000, 4, 0.01, 400
 
 
