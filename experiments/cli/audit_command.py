@@ -19,7 +19,7 @@ from rlamech.experiments.terminal import printable
 @options.threat_options
 @options.seed_option
 @options.json_option
-@gate.limit_options
+@gate.gated
 @options.budget_option
 @options.time_option
 @click.option(
@@ -36,13 +36,10 @@ def command(
     scenario: str,
     out: Path | None,
     as_json: bool,
-    max_regret: float | None,
-    statistic: str,
-    prove: bool,
     learners: tuple[str, ...],
     plays: tuple[str, ...],
     **given: Any,
-) -> int:
+) -> gate.Results:
     """Measure what lying gains, and what the seller earns.
 
     SCENARIO is a file, or a built-in name such as demo, first_price, procurement or wallet.
@@ -50,7 +47,6 @@ def command(
     """
     from rlamech.scenario.description import load_scenario
 
-    gate.require_limit(max_regret, prove)
     keywords, loaded = options.placement(**given), load_scenario(scenario)
     try:
         with options.working() as progress:
@@ -67,4 +63,4 @@ def command(
     options.show(result, as_json)
     if out is not None and not as_json:
         click.echo(f"\nSaved result.json and report.html in {printable(str(out))}")
-    return gate.status({"": result}, max_regret, statistic, prove)
+    return {"": result}

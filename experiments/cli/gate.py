@@ -1,7 +1,8 @@
 """A limit on regret, as an exit status for continuous integration."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Mapping
+from functools import wraps
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -13,7 +14,9 @@ if TYPE_CHECKING:
     from rlamech.experiments.results.result import AuditResult
 
 
-limit_options = options.together(
+Results = Mapping[str, "AuditResult"]  # by name, which may be empty
+
+_limit_options = options.together(
     click.option(
         "--max-regret",
         type=float,
@@ -34,17 +37,21 @@ limit_options = options.together(
 )
 
 
-def require_limit(limit: float | None, prove: bool) -> None:
-    if prove and limit is None:
-        raise click.UsageError("--prove needs --max-regret, the limit to prove")
+def gated(command: Callable[..., Results]) -> Callable[..., int]:
+    """Give a command the options of a limit, and turn the results that it returns into a status."""
+
+    @wraps(command)
+    def run(max_regret: float | None, statistic: str, prove: bool, **given: Any) -> int:
+        if prove and max_regret is None:
+            raise click.UsageError("--prove needs --max-regret, the limit to prove")
+        results = command(**given)
+        return 0 if max_regret is None else _status(results, max_regret, statistic, prove)
+
+    return _limit_options(run)
 
 
-def status(
-    results: Mapping[str, "AuditResult"], limit: float | None, statistic: str, prove: bool
-) -> int:
-    """Print how each result stands, and return the exit status. Their names may be empty."""
-    if limit is None:
-        return 0
+def _status(results: Results, limit: float, statistic: str, prove: bool) -> int:
+    """Print how each result stands, and return the exit status."""
     standings = []
     for name, result in results.items():
         standings.append(found := standing(result.figures, limit, statistic, prove))

@@ -20,21 +20,14 @@ from rlamech.experiments.terminal import printable
 @click.option("--identities", default=2, metavar="N", help="The seats that one bidder may take.")
 @options.seed_option
 @options.json_option
-@gate.limit_options
+@gate.gated
 @options.budget_option
 @options.time_option
 @options.play_option
 @options.placement_options
 def command(
-    scenario: str,
-    out: Path | None,
-    as_json: bool,
-    max_regret: float | None,
-    statistic: str,
-    prove: bool,
-    plays: tuple[str, ...],
-    **given: Any,
-) -> int:
+    scenario: str, out: Path | None, as_json: bool, plays: tuple[str, ...], **given: Any
+) -> gate.Results:
     """Test every guarantee of an auction. Start here.
 
     Can a bidder gain by lying: alone, knowing her rivals' bids, in a ring, or under false names?
@@ -45,7 +38,6 @@ def command(
     """
     from rlamech.scenario.description import load_scenario
 
-    gate.require_limit(max_regret, prove)
     keywords, loaded = options.placement(**given), load_scenario(scenario)
     with options.working() as progress:
         from rlamech.experiments.overviewing.driver import overview
@@ -55,4 +47,4 @@ def command(
     options.show(result, as_json)
     if out is not None and not as_json:
         click.echo(f"\nSaved report.html and each audit in {printable(str(out))}")
-    return gate.status(result.audits, max_regret, statistic, prove)
+    return result.audits
