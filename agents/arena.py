@@ -13,6 +13,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from rlamech.agents.bidder import Deviation
 from rlamech.agents.region import Region
 from rlamech.core.arrays import Floats
 from rlamech.core.joint import SignalRegion
@@ -151,6 +152,15 @@ class Arena:
 
     def another(self, budget: int, rng: np.random.Generator) -> "Arena":
         return Arena(self.side.real, self.side.party, self.side.strategies, budget, rng)
+
+    @contextmanager
+    def holding(self, deviation: Deviation, auctions: int) -> Iterator[None]:
+        """Until the block ends, draw only those who tell this lie, and at most so many auctions."""
+        side = self.side
+        self.side = replace(side, held_type=deviation.type_params, held_region=deviation.region)
+        with self.keeping(self.remaining - auctions):
+            yield
+        self.side = side
 
     @contextmanager
     def keeping(self, auctions: int) -> Iterator[None]:

@@ -12,7 +12,7 @@ from rlamech.deviations.side import Side
 from rlamech.envs.controls import Controls, unit_box
 from rlamech.envs.episodes import Episodes, Payoffs, Reward, SeatGame, Source, side_of, under_way
 from rlamech.envs.normalising import LARGEST_OBSERVATION, Whitening, normalised
-from rlamech.envs.turn_controls import AnyControls, TurnControls, controls_for
+from rlamech.envs.turn_controls import AnyControls, by_turn, controls_for
 from rlamech.scenario.strategies import Plays
 
 
@@ -42,7 +42,7 @@ class MisreportEnv(gymnasium.Env):
         side = side_of(scenario, seat, opponents)
         self.game = SeatGame(side, reward, draws, copies)
         self.controls: AnyControls = (
-            TurnControls.of(side.market, reach)
+            by_turn(side.market, reach)
             if self.is_by_turn
             else controls_for(
                 side.market, [side.seat], Controls(action, reach, observe_type), normalise

@@ -21,7 +21,7 @@ from rlamech.envs.episodes import (
     playing_market,
 )
 from rlamech.envs.misreport import observation_size
-from rlamech.envs.turn_controls import AnyControls, TurnControls, controls_for
+from rlamech.envs.turn_controls import AnyControls, controls_for
 from rlamech.games.sale import truthful_bidders
 
 
@@ -116,7 +116,7 @@ class AuctionEnv(ParallelEnv):
         return self._observations(), self._named(rewards), ended, cut, self._named(infos)
 
     def _start(self) -> Playing:
-        bidders = truthful_bidders(self.market, self._type_params)
+        bidders = truthful_bidders(self._batch, self._type_params)
         return Playing(self._batch, bidders, len(bidders))
 
     def _act(self, playing: Playing, actions: Sequence[Floats]) -> None:
@@ -124,7 +124,7 @@ class AuctionEnv(ParallelEnv):
 
     def _observations(self) -> dict[str, Floats]:
         """A report is seen again once the game is over."""
-        if self.agents or isinstance(self.controls, TurnControls):
+        if self.agents or not isinstance(self.controls, Controls):
             self._shown = self._playing.situations
         return self._named([self.controls.observe(each)[0] for each in self._shown])
 

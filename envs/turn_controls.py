@@ -1,4 +1,4 @@
-"""What a learner is shown of one turn in a game with rounds, and how an action becomes answers."""
+"""What a learner is shown of one round of adaptive questions, and how an action becomes answers."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,6 +11,7 @@ from rlamech.core.errors import InputError
 from rlamech.core.market import Market
 from rlamech.core.seat import Player, Situation
 from rlamech.envs.controls import Controls, as_observation, checked_actions
+from rlamech.envs.history_controls import HistoryControls
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,17 +24,14 @@ class TurnControls:
 
     turns: int
     slots: int  # answers in the longest turn
-    shown_size: int
     reach: float
 
     observe_type = False  # she always does
 
     @classmethod
     def of(cls, market: Market, reach: float) -> "TurnControls":
-        if not 0 < reach < np.inf:
-            raise InputError(f"reach must be a finite number above 0, not {reach!r}")
         sizes = market.game.turn_sizes(market)
-        return cls(len(sizes), max(sizes), market.game.shown_size, reach)
+        return cls(len(sizes), max(sizes), reach)
 
     def action_size(self, seat: Player) -> int:
         return self.slots * len(seat.places)
@@ -64,11 +62,7 @@ class TurnControls:
             values / unit,
             _padded(situation.answers, self.slots) / unit,
             _padded(given, self.slots) / self.reach / unit,
-            _padded(given[:, :0] if situation.shown is None else situation.shown, self.shown_size)
-            / unit,
         ]
-        if seat.is_direct:
-            return parts
         items, asked = values.shape[1], situation.questions
         subjects = (
             bundle_items(asked, items)
@@ -78,7 +72,7 @@ class TurnControls:
         return [*parts, _padded(subjects.reshape(count, -1), self.slots * items)]
 
 
-AnyControls = Controls | TurnControls
+AnyControls = Controls | TurnControls | HistoryControls
 
 
 def controls_for(
@@ -86,17 +80,21 @@ def controls_for(
 ) -> AnyControls:
     """Return `wanted`, which moves a report, if the game has one. Any game can go turn by turn."""
     if not market.game.has_reports:
-        return TurnControls.of(market, wanted.reach)
+        return by_turn(market, wanted.reach)
     wanted.require_reach(players, is_normalised)
     return wanted
+
+
+def by_turn(market: Market, reach: float) -> TurnControls | HistoryControls:
+    if not 0 < reach < np.inf:
+        raise InputError(f"reach must be a finite number above 0, not {reach!r}")
+    kind = HistoryControls if market.seats[0].protocol.is_by_report else TurnControls
+    return kind.of(market, reach)
 
 
 def _units(situation: Situation) -> tuple[Floats, Floats, Floats]:
     """Return her values, the most that an answer could be worth to her, and that or else 1."""
     seat, types = situation.seat, situation.types
-    if seat.is_direct:
-        top = np.full((len(types), 1), seat.own_answers.scale.max())
-        return types.latent, top, top
     valuation = seat.utility.valuation
     values = valuation.item_values(types)
     top = np.abs(values).max(axis=1)

@@ -14,13 +14,8 @@ from rlamech.scenario.kinds import MECHANISMS
 class LastLook(Game):
     """All but the last bidder bid. She is shown the best bid, and then bids. It is first price."""
 
-    shown_size = 1
-
     def start(self, batch):
         return LastLookState(batch)
-
-    def turn_sizes(self, market):
-        return [1]
 
 
 class LastLookState(State):

@@ -17,8 +17,8 @@ from rlamech.agents.search.racing import race
 from rlamech.agents.strategies.fixed import Truthful
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.box import Box
-from rlamech.core.seat import Player, Situation, Strategy
-from rlamech.deviations.false_names import FalseName, staying_out
+from rlamech.core.seat import Player, Situation, Strategy, staying_out
+from rlamech.deviations.false_names import FalseName
 from rlamech.deviations.needs import REPORTS, SEVERAL_SEATS
 from rlamech.deviations.profiles import point_size
 from rlamech.deviations.side import Side

@@ -19,7 +19,7 @@ import numpy as np
 
 from rlamech.agents.region import Region
 from rlamech.core.arrays import Bools, Floats, Ints
-from rlamech.deviations.false_names import staying_out
+from rlamech.core.seat import staying_out
 from rlamech.deviations.profiles import Known, KnownBids, point_box, point_size
 from rlamech.deviations.side import Side
 

@@ -19,6 +19,7 @@ from rlamech.experiments.auditing.bounds.enumeration import enumeration_cost
 from rlamech.experiments.auditing.bounds.monotone import monotone_grid_size
 from rlamech.experiments.auditing.bounds.seat_bound import BoundPlan
 from rlamech.experiments.auditing.watched import CheckBudget, check_budget
+from rlamech.io.records import are_storable
 
 LEAST_PER_SEAT = 1_000
 _COSTLY_SECONDS, _MOST_COSTLY = 240, 100_000  # of a usual budget, where auctions are slow
@@ -43,7 +44,8 @@ def seat_groups(market: Market, strategies: Strategies) -> list[list[int]]:
 
 def alike_seats(market: Market, strategies: Strategies) -> list[list[int]]:
     """Seats that are known or declared to be alike. The first of each stands for the others."""
-    if market.is_anonymous:
+    may_play_favourites = market.game.shows_seats and not are_storable(strategies.values())
+    if market.is_anonymous and not may_play_favourites:
         return seat_groups(market, strategies)
     return [[seat] for seat in range(market.bidders)]
 
@@ -161,7 +163,7 @@ def plan_budget(
     usual = max(_usual_total(market, threat, len(seats)) // len(seats), least)
     wanted = _bound_budget(market, seats[0], strategies, usual) if threat.is_plain else 0.0
     # Only a mechanism can be run on its own, to see whether seats fare alike.
-    may_be_alike = market.game.ends_in_one_sale and not market.is_anonymous
+    may_be_alike = market.game.has_no_roles and not market.is_anonymous
     crowds = seat_groups(market, strategies) if may_be_alike else []
     crowds = [group for group in crowds if len(group) >= _CROWD]
     default = int(usual + wanted) * len(seats)

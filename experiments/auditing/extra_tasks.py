@@ -41,7 +41,8 @@ class ExtraTasks:
 
         self.cautions: list[Task] = []  # each returns a list of warnings
         seats = [group[0] for group in seat_groups(market, plays)]
-        if (plays or market.states_bids) and market.game.has_reports:
+        protocol = market.seats[0].protocol
+        if (plays or market.states_bids or not protocol.bids_are_types) and protocol.is_by_report:
             self.cautions.append(job(side, (0, "clipping"), 0, clipping_warnings, seats))
         if market.seats[0].distribution.is_sampled:
             self.cautions.append(job(side, (0, "high values"), 0, high_value_warnings, seats))

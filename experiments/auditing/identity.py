@@ -68,14 +68,15 @@ def _outcomes(market: Market, lies: int) -> Iterator[Floats]:
     for index, (seat, offer) in enumerate(zip(market.seats, sale.offers, strict=True)):
         values = seat.distribution.values(type_params[index], sale.types[index])
         yield np.column_stack([*offer, seat.utility.settle(values, *offer).utilities])
-    liars = range(min(market.bidders, _MOST_LIARS) if market.game.ends_in_one_sale else 0)
+    liars = range(min(market.bidders, _MOST_LIARS) if market.game.has_no_roles else 0)
     for index in liars:
         seat, side = market.seats[index], Side.of(market, index, {})
         for count in market.batches(lies // len(liars)):
             allocation, payments = market.mechanism(trial_bids(side, count, rng), rng)
-            offer = allocation[:, index], payments[:, index]
-            values = seat.distribution.sample_values(rng, count)
-            yield np.column_stack([*offer, seat.utility.settle(values, *offer).utilities])
+            yield np.column_stack(offer := (allocation[:, index], payments[:, index]))
+            if market.game.ends_in_one_sale:
+                values = seat.distribution.sample_values(rng, count)
+                yield seat.utility.settle(values, *offer).utilities
 
 
 def _surroundings(functions: Sequence[UserFunction]) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from rlamech.core.errors import InputError
 from rlamech.core.market import Market
 from rlamech.experiments.auditing.budget import usual_budget
 from rlamech.experiments.auditing.checks.trial_bids import trial_bids
-from rlamech.mechanisms.custom import LEAST_BATCH
+from rlamech.mechanisms.custom_keys import LEAST_BATCH
 
 _STEP = 16  # from one budget to the next
 _USUAL_SECONDS = 10.0  # roughly, of the usual budget with a built-in mechanism

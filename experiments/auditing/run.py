@@ -25,7 +25,7 @@ from rlamech.experiments.running.resuming import ResumableRunner
 from rlamech.experiments.running.work import Task
 from rlamech.experiments.terminal import duration
 from rlamech.io.records import are_storable
-from rlamech.mechanisms.custom import CustomMechanismKeys
+from rlamech.mechanisms.custom_keys import CustomMechanismKeys
 from rlamech.scenario.description import Scenario, assemble
 from rlamech.scenario.strategies import Plays, seat_strategies
 

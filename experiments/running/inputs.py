@@ -23,10 +23,20 @@ _FILE, _FORMAT = "inputs", 1
 
 
 def user_functions(market: Market) -> list[UserFunction]:
-    distributions = dict.fromkeys(seat.distribution for seat in market.seats)
-    parts = [market.mechanism, *market.utilities, *distributions, *market.outside_options.values()]
-    held = (value for part in filter(None, [*parts, market.joint]) for value in vars(part).values())
-    return [value.code for value in held if isinstance(value, GuardedFunction)]
+    """Return all that the parts of a market hold, however they wrap each other."""
+    found, seen, parts = [], set(), [market, *market.outside_options.values()]
+    while parts:
+        part = parts.pop()
+        if id(part) in seen:
+            continue
+        seen.add(id(part))
+        if isinstance(part, GuardedFunction):
+            found.append(part.code)
+        elif isinstance(part, list | tuple):
+            parts += part
+        elif type(part).__module__.startswith("rlamech."):
+            parts += getattr(part, "__dict__", {}).values()
+    return found
 
 
 @dataclass(frozen=True)

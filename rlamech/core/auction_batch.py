@@ -1,17 +1,18 @@
 """The seller's draws for a batch of auctions, and the base mechanism run on them."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from rlamech.core.arrays import Floats, Ints
+from rlamech.core.arrays import Bools, Floats, Ints
 from rlamech.core.market import MANY_BIDDERS, Market
 from rlamech.core.mechanism import Memo, Offer
-from rlamech.core.randomness import draw_seed
+from rlamech.core.randomness import draw_seed, stream
 from rlamech.core.robustification import BaseBids
-from rlamech.core.seat import Turn
+from rlamech.core.seat import Turn, staying_out
 
 
 class AuctionBatch:
@@ -23,6 +24,45 @@ class AuctionBatch:
         self.draws = [market.draw_for(seat, rng, count) for seat in range(market.bidders)]
         self.mechanism_seed = draw_seed(rng)
         self.memo: Memo = {}  # for a game to keep work that the next playing may need again
+        self.contexts: Floats | None = None  # (rounds, batch, c)
+        self.has_come: Bools | None = None  # (batch, bidders), unless all always do
+        if market.attendance is not None:
+            self.has_come = rng.random((count, market.bidders)) < market.attendance
+
+    def set_context(self, type_params: Floats) -> None:
+        """A context is drawn with the types. Take it from those of any one bidder."""
+        self.contexts = self.market.joint.contexts(type_params) if self.market.joint else None
+
+    def admit(self, seats: Sequence[int]) -> None:
+        """Let these seats have come, since regret is that of a bidder who did."""
+        if self.has_come is not None:
+            self.has_come[:, list(seats)] = True
+
+    def in_round(self, number: int, market: Market) -> "AuctionBatch":
+        """Return the draws for one round of a repeated auction, which `market` is to run."""
+        sale = copy.copy(self)
+        if number:
+            sale = AuctionBatch(market, self.count, stream(self.mechanism_seed, "round", number))
+        sale.market, sale.has_come = market, self.has_come
+        sale.contexts = None if self.contexts is None else self.contexts[number:]
+        return sale
+
+    def as_given(self, bids: Floats) -> Floats:
+        """Return bids as the mechanism takes them. One who has not come bids for nothing."""
+        if self.has_come is not None:
+            nothing = [staying_out(seat, seat.accepted_reports) for seat in self.market.seats]
+            bids = np.where(self.has_come[..., None], bids, nothing)
+        if not (size := self.market.mechanism.context_size):
+            return bids
+        assert self.contexts is not None
+        return np.dstack(
+            [bids, np.broadcast_to(self.contexts[0][:, None], (*bids.shape[:2], size))]
+        )
+
+    def if_present(self, seat: int, offer: Offer) -> Offer:
+        if self.has_come is None:
+            return offer
+        return offer[0] * self.has_come[:, [seat]], offer[1] * self.has_come[:, seat]
 
     def ask(self, questions: Sequence[Ints]) -> None:
         """Put these questions to the seats, in place of those that were drawn."""
@@ -45,14 +85,16 @@ class AuctionBatch:
         """The offers to `seats`, by default to all."""
         outcome = self.base_outcome([base_bids.bids for base_bids in entries])
         seats = range(len(entries)) if seats is None else seats
-        return [self.market.outcome_for(seat, entries[seat], outcome) for seat in seats]
+        return [self.if_present(i, self.market.outcome_for(i, entries[i], outcome)) for i in seats]
 
     def base_outcome(self, bids: Sequence[Floats]) -> Offer:
         """Of the base mechanism on each seat's bids, always with the same random draws."""
         rng = np.random.default_rng(self.mechanism_seed)
-        if len(bids) >= MANY_BIDDERS:
-            return self._clear_in_blocks(np.stack(bids), rng)
-        return self.market.mechanism.in_calls(np.stack(bids, axis=1), rng, self.market.call_size)
+        mechanism = self.market.mechanism
+        if len(bids) >= MANY_BIDDERS and not mechanism.keeps_state:
+            given = self.as_given(np.stack(bids).swapaxes(0, 1))
+            return self._clear_in_blocks(given.swapaxes(0, 1), rng)
+        return mechanism.in_calls(self.as_given(np.stack(bids, axis=1)), rng, self.market.call_size)
 
     def _clear_in_blocks(self, bids: Floats, rng: np.random.Generator) -> Offer:
         """Seats want their own numbers side by side, and the mechanism those of one auction.

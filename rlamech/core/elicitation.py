@@ -24,6 +24,8 @@ class Elicitation(ABC):
     uniform_count: int = 0  # how many U[0,1) numbers `ask` takes; 0 if the questions are fixed
     is_direct = False  # whether her answers are her latent report itself
     answers_are_bids = False  # whether each answer is itself a bid, as a direct one is
+    is_by_report = True  # whether the answers of a turn amount to a report
+    bids_are_types = True  # or else the rules say what a bid is, and how a truthful one is made
     is_projection = False  # whether it brings no two exact types further apart
     planned_queries: int | None = None  # how many the paper's recovery theorem needs
     query_cost = 6  # relative work for one answer
@@ -91,7 +93,7 @@ class Elicitation(ABC):
 class AdaptiveElicitation(Elicitation):
     """`ask` gives the opening round, and the game chooses the rest. There is no latent report."""
 
-    answers_are_bids = True
+    answers_are_bids, is_by_report = True, False
     round_sizes: list[int]
 
     def recover(self, rows: Ints, answers: Floats) -> Floats:

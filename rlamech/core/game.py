@@ -13,7 +13,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from rlamech.core.arrays import Floats
+from rlamech.core.box import Box
 from rlamech.core.mechanism import Offer
 from rlamech.core.randomness import Key, stream
 from rlamech.core.robustification import BaseBids
@@ -34,19 +37,23 @@ class Game(ABC):
     # Each seat has one turn, whose answers amount to a report. So her rivals' bids do not depend
     # on hers, and every lie is to imitate some report.
     has_reports = False
-    # The outcome is the mechanism's on one profile of bids, and no seat has a special role.
-    ends_in_one_sale = False
+    has_no_roles = False  # its mechanism alone settles outcomes, and so whether seats fare alike
+    ends_in_one_sale = False  # the mechanism is run once, on bids that stand for their types
+    shows_seats = False  # a bidder is told who did what, and so may treat one seat otherwise
     takes_false_names = False  # it can be played with further seats, which may stay empty
     has_utility_ceiling = False  # its states give `assured_welfare`
-    shown_size = 0  # the most numbers that a turn shows
+    weights: Floats = np.ones(1)  # of each sale that is settled by itself, in a bidder's utility
+    # A `survey` of the game finds these two: the most turns of a seat, and what a turn may show.
+    turns = 1
+    shown_range = Box(np.empty(0), np.empty(0))
     note = "Bidders answer in rounds, and a lie may use all that earlier rounds have shown."
 
     @abstractmethod
     def start(self, batch: "AuctionBatch") -> "State": ...
 
-    @abstractmethod
     def turn_sizes(self, market: "Market") -> list[int]:
         """Return the most answers that a seat gives in her first turn, her second, and so on."""
+        return [max(seat.protocol.queries for seat in market.seats)] * self.turns
 
 
 class State(ABC):
@@ -70,6 +77,11 @@ class State(ABC):
     def base_bids(self) -> list[BaseBids] | None:
         """Return what reached the mechanism from each seat, if that was an array of bids."""
         return None
+
+    def given_bids(self) -> Floats:
+        """Return (batch, bidders, numbers) on which the mechanism would run as it did here."""
+        bids = [each.bids for each in self.base_bids() or ()]
+        return self.batch.as_given(np.stack(bids, axis=1))
 
     def report(self, seat: int) -> Floats:
         """Return the report that she meant to make, in a game that `has_reports`."""
@@ -106,7 +118,9 @@ class Respondent:
     def situation(self, turns: Turns) -> Situation:
         """Return what she knows now, with the answers that she gives unless she deviates."""
         rng = None
-        if self.key is not None:  # each turn has its own stream, which a lie's draws cannot shift
+        plays = [self.baseline, self.lie, *(seat.intended for seat in self.player.places)]
+        if self.key is not None and any(play is not None for play in plays):
+            # Each turn has its own stream, which a lie's draws cannot shift.
             rng = stream(*self.key, *([self.answered.round + 1] if self.answered else []))
         own = [turns.get(place) for place in self.places]
         return self.player.situation_in(self.types, own, self.answered, rng).after(self.baseline)

@@ -36,6 +36,10 @@ class SignalRegion:
 class JointDistribution(ABC):
     has_signals = False  # whether what a bidder sees differs from what things are worth to her
     surveyed_draws: int | None = None  # from which `ranges` were estimated; None if they are known
+    has_secrets = False  # whether it draws what no bidder knows at the start, beside her value
+    context: "JointDistribution | None" = None  # the draw of a context, on which types may depend
+    is_public = False  # whether bidders see that context
+    region_note = "Types are drawn together"
 
     @abstractmethod
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
@@ -47,6 +51,13 @@ class JointDistribution(ABC):
     @abstractmethod
     def ranges(self, seat: int) -> Box:
         """Holds each of the numbers that `sample` gives for `seat`."""
+
+    def sample_given(self, rng: np.random.Generator, contexts: Floats) -> Floats:
+        return self.sample(rng, len(contexts))
+
+    def contexts(self, type_params: Floats) -> Floats | None:
+        """Return (rounds, batch, c), if any one seat's parameters hold contexts."""
+        return None
 
     def role(self, seat: int) -> int:
         """Seats with the same role can be swapped without changing the distribution."""

@@ -6,6 +6,7 @@ MAX_BIDDERS = 10_000
 MAX_ITEMS = 1_000_000
 MAX_BUNDLE_ITEMS = 22  # a type then has 2^22 entries
 MAX_RANK = 256
+MAX_ROUNDS = 10_000
 MAX_SAMPLES = 5_000  # bidders to whom archetypes for bundles are fitted
 MAX_QUERIES = 100_000
 MAX_ARRAY_CELLS = 100_000_000  # numbers in one stored or generated array

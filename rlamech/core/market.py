@@ -14,6 +14,7 @@ from typing import Self
 import numpy as np
 
 from rlamech.core.arrays import Floats, Ints
+from rlamech.core.box import Box
 from rlamech.core.errors import InputError
 from rlamech.core.game import Game
 from rlamech.core.joint import JointDistribution, SignalRegion
@@ -86,7 +87,13 @@ class Market:
     @property
     def is_anonymous(self) -> bool:
         """Whether bidders who are alike fare alike, whatever their seats."""
-        return self.mechanism.is_anonymous and self.game.ends_in_one_sale
+        return self.mechanism.is_anonymous and self.game.has_no_roles
+
+    @cached_property
+    def attendance(self) -> Floats | None:
+        """The chance that each bidder comes; None if all always do."""
+        chances = np.array([seat.attendance for seat in self.seats])
+        return chances if chances.min() < 1 else None
 
     @property
     def is_costly(self) -> bool:
@@ -130,18 +137,29 @@ class Market:
     def largest_value(self) -> float:
         """A bound on how much more one allocation can be worth than another, to any true type."""
         boxes = [seat.distribution.bounds.with_origin() for seat in set(self.seats)]
-        return max(float(self.valuation.largest_value(box.width)) for box in boxes)
+        return self.at_stake(boxes)
 
     @cached_property
     def value_spread(self) -> float:
         """How much more one bidder's type can value an allocation than another of her types."""
         boxes = [seat.distribution.bounds for seat in set(self.seats)]
-        return max(float(self.valuation.largest_value(box.width)) for box in boxes)
+        return self.at_stake(boxes)
+
+    def at_stake(self, boxes: Sequence[Box]) -> float:
+        """Return the most that the widths of these boxes of values are worth, over all rounds."""
+        each_round = max(float(self.valuation.largest_value(box.width)) for box in boxes)
+        return each_round * float(self.game.weights.sum())
 
     @cached_property
     def seat_width(self) -> int:
         """About how many numbers one bidder adds to one auction."""
         return self.valuation.items + max(seat.protocol.queries for seat in self.seats)
+
+    @cached_property
+    def episode_width(self) -> int:
+        """About how many numbers one bidder adds to a whole game. She keeps those of each turn."""
+        kept = 2 * (self.seat_width + len(self.game.shown_range.low) + 2)
+        return self.seat_width + (self.game.turns - 1) * kept
 
     @cached_property
     def batch_size(self) -> int:
@@ -150,7 +168,7 @@ class Market:
         fits_cache = min(max(_CACHE_CELLS // self.seat_width, 128), 16_384)
         if self.bidders >= MANY_BIDDERS:  # the whole batch fits no cache anyway, so save memory
             fits_cache = min(fits_cache, 4_096 if self.seat_width < 16 else 1_024)
-        fits_memory = _MEMORY_CELLS // (self.seat_width * self.bidders)
+        fits_memory = _MEMORY_CELLS // (self.episode_width * self.bidders)
         return max(min(fits_cache, fits_memory, self.mechanism.batch_limit or fits_cache), 1)
 
     @property
@@ -159,7 +177,7 @@ class Market:
 
         With many bidders a batch is cleared in blocks that fit the cache.
         """
-        if self.bidders < MANY_BIDDERS:
+        if self.bidders < MANY_BIDDERS or self.mechanism.keeps_state or self.mechanism.has_rounds:
             return self.batch_size
         return max(_BLOCK_CELLS // (self.bidders * self.valuation.items), 1)
 

@@ -1,10 +1,10 @@
 """The interface of a base mechanism, and what built-in ones know about their bidders."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterable, MutableMapping, Sequence
+from abc import abstractmethod
+from collections.abc import Callable, Generator, Hashable, Iterable, MutableMapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from rlamech.core.valuation import Valuation
 
 Outcome = tuple[Floats, Floats]  # allocation (batch, bidders, items), payments (batch, bidders)
 Offer = tuple[Floats, Floats]  # one seat's allocation (batch, items) and payments (batch,)
+Run = Generator[Floats, Floats, Outcome]  # yields (batch, bidders, m) to show; is sent new bids
+Batch = TypeVar("Batch", Floats, range)
 Memo = MutableMapping[Hashable, Any]  # work that has been done on a batch, and may be needed again
 
 
@@ -24,6 +26,7 @@ Memo = MutableMapping[Hashable, Any]  # work that has been done on a batch, and 
 class Setting:
     seats: Sequence[Seat]
     supply: float = 1.0  # of each item; infinite where it is not checked
+    is_repeated: bool = False  # so that later rounds go by who really won
 
     @property
     def valuation(self) -> Valuation:
@@ -37,7 +40,7 @@ class Setting:
     @cached_property
     def shares_ties(self) -> bool:
         """Whether a tie may be returned as equal shares, in place of one draw."""
-        if self.seats[0].distribution.has_signals:  # a share would hide who is cursed
+        if self.is_repeated or self.seats[0].distribution.has_signals:  # it matters who won
             return False
         return all(seat.utility.is_linear for seat in self.seats)
 
@@ -67,7 +70,9 @@ class Profile:
 ValueRule = Callable[[Profile, np.random.Generator, int | None], Outcome]
 
 
-class Mechanism(ABC):
+class Mechanism:
+    """A rule defines `__call__`; or, if it `has_rounds`, `rounds`."""
+
     is_anonymous = False  # whether bidders who are alike fare alike, whatever their seats
     is_manipulable = False  # known not to be BIC, so that the paper's theorem is not about it
     lipschitz: float | None = None  # of interim utility, for a unit ℓ1 change of the bid
@@ -83,10 +88,31 @@ class Mechanism(ABC):
     # Roughly what an auction takes, if that is milliseconds. Budgets and batches are cut to suit.
     auction_seconds = 0.0
     batch_limit: int | None = None  # the most auctions at once, if it is slow or holds much
+    has_rounds = False
+    keeps_state = False  # from call to call, once it has been made `anew`
+    context_size = 0  # the numbers of a context that it wants at the end of each bid
 
-    @abstractmethod
     def __call__(self, bids: Floats, rng: np.random.Generator) -> Outcome:
         """Run a batch of auctions on bids of shape (batch, bidders, k)."""
+        return self.play_plan([bids], rng, None)
+
+    def rounds(self, bids: Floats, rng: np.random.Generator, size: int | None) -> Run:
+        """Run a batch in rounds, from these first bids. `size` is as for `in_calls`."""
+        raise NotImplementedError
+
+    def play_plan(
+        self, plan: Sequence[Floats], rng: np.random.Generator, size: int | None
+    ) -> Outcome:
+        """Run `rounds` on bids that are all given ahead. The last are repeated, if need be."""
+        run, later = self.rounds(plan[0], rng, size), iter(plan[1:])
+        step = resumed(run, None)
+        while not isinstance(step, tuple):
+            step = resumed(run, next(later, plan[-1]))
+        return step
+
+    def anew(self) -> "Mechanism":
+        """Return it as it is at the start of a batch of repeated auctions."""
+        return self
 
     @property
     def by_values(self) -> ValueRule | None:
@@ -177,6 +203,14 @@ class PackageMechanism(ValueMechanism):
         """Of each auction, within its limits on who may win what."""
 
 
+def resumed(run: Run, bids: Floats | None) -> Floats | Outcome:
+    """Start a run, or send it new bids. Return what it shows next, or else its outcome."""
+    try:
+        return next(run) if bids is None else run.send(bids)
+    except StopIteration as end:
+        return end.value
+
+
 def remembered(memo: Memo, key: Hashable, work: Callable[[], Any]) -> Any:
     if key not in memo:
         memo[key] = work()
@@ -184,8 +218,8 @@ def remembered(memo: Memo, key: Hashable, work: Callable[[], Any]) -> Any:
 
 
 def separate_calls(
-    bids: Floats, rng: np.random.Generator, size: int | None
-) -> Iterable[tuple[Floats, np.random.Generator]]:
+    bids: Batch, rng: np.random.Generator, size: int | None
+) -> Iterable[tuple[Batch, np.random.Generator]]:
     """Each call has a generator of its own, whatever the calls before it have drawn."""
     if size is None:
         return [(bids, rng)]

@@ -1,8 +1,9 @@
 """One bidder's place in an auction, and what she knows when she must answer."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Protocol, Self
 
@@ -173,10 +174,13 @@ class Seat(Player):
     """One bidder's place. Bidders who are alike share one object."""
 
     prior: Prior  # what the seller believes about z
+    intended: "Strategy | None" = None  # what counts as truthful, if that is not to give her type
+    attendance: float = 1.0  # the chance that she comes
+    budget: float = math.inf  # for all the rounds of a repeated auction
 
     @cached_property
     def own_reports(self) -> Box:
-        return self.prior.usual.with_origin()
+        return self.prior.usual.with_origin() if self.protocol.bids_are_types else self.own_answers
 
     @property
     def places(self) -> Sequence["Seat"]:
@@ -197,10 +201,12 @@ class Seat(Player):
         rng: np.random.Generator | None,
     ) -> "Situation":
         turn = turns[0] or Turn(np.empty((len(types), 0), np.int64))
+        types = types.in_round(earlier.round + 1 if earlier else 0)
         answers = np.empty((len(types), 0))
         if turns[0] and (self.is_direct or turn.questions.shape[1]):
             answers = self.usual_answers(types, turn.questions)
-        return Situation(self, types, turn.questions, answers, earlier, rng, turn.shown)
+        situation = Situation(self, types, turn.questions, answers, earlier, rng, turn.shown)
+        return situation.after(self.intended)
 
     def by_place(self, situation: "Situation") -> list["Situation"]:
         return [situation]
@@ -232,6 +238,7 @@ class Situation:
     Args:
         seat: the public rules of her place.
         types: what she knows. `types.dense` is her values, or with signals only her signal.
+            `types.context` is the context, if it is public.
         questions: (batch, queries) rows of the archetype matrix; no columns for direct reports.
         answers: (batch, queries): what she says unless she deviates. At first, it is the truth.
         earlier: in a game with rounds, her last turn, as she answered it.
@@ -254,11 +261,10 @@ class Situation:
     earlier: "Situation | None" = None
     rng: np.random.Generator | None = None
     shown: Floats | None = None
+    round: int = field(init=False)  # how many rounds she has answered
 
-    @property
-    def round(self) -> int:
-        """How many rounds she has answered."""
-        return 0 if self.earlier is None else self.earlier.round + 1
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "round", 0 if self.earlier is None else self.earlier.round + 1)
 
     @cached_property
     def report(self) -> Floats:
@@ -277,11 +283,13 @@ class Situation:
 
     def part(self, rows: slice) -> "Situation":
         """Some of its auctions."""
-        types, earlier = SomeTypes(self.types, rows), self.earlier and self.earlier.part(rows)
-        shown = None if self.shown is None else self.shown[rows]
-        return Situation(
-            self.seat, types, self.questions[rows], self.answers[rows], earlier, self.rng, shown
-        )
+        part = None
+        for turn in turns_so_far(self):
+            asked = SomeTypes(turn.types, rows), turn.questions[rows], turn.answers[rows]
+            shown = None if turn.shown is None else turn.shown[rows]
+            part = Situation(turn.seat, *asked, part, turn.rng, shown)
+        assert part is not None
+        return part
 
     def after(self, strategy: Strategy | None) -> "Situation":
         """The situation in which `strategy`'s answers stand, if there are any to give."""
@@ -297,9 +305,17 @@ class Situation:
         return replace(self, answers=answers)
 
 
+def staying_out(seat: Player, box: Box) -> Floats:
+    """The point of `box` that wants nothing: a bid of 0, or the highest ask."""
+    return box.high if seat.utility.is_seller else box.clip(np.zeros(len(box.low)))
+
+
 def turns_so_far(situation: Situation) -> list[Situation]:
     """Return her turns in order, of which `situation` is the last."""
-    return [*turns_so_far(situation.earlier), situation] if situation.earlier else [situation]
+    turns = [situation]
+    while turns[-1].earlier is not None:
+        turns.append(turns[-1].earlier)
+    return turns[::-1]
 
 
 def transcript(situation: Situation) -> tuple[Ints, Floats]:

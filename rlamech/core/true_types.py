@@ -17,9 +17,14 @@ from rlamech.core.compiled import compiled
 
 class Types(ABC):
     latent: Floats  # (batch, k): the latent type that describes each one best
+    context: Floats | None = None  # (batch, c): of her auction, if there is one and she sees it
 
     def __len__(self) -> int:
         return len(self.latent)
+
+    def in_round(self, number: int) -> "Types":
+        """Return those of a later round, which may differ."""
+        return self
 
     def at(self, rows: Ints) -> Floats:
         """Return entries `rows[b]` of type b: (batch, s) -> (batch, s)."""
@@ -61,6 +66,7 @@ class SomeTypes(Types):
 
     def __init__(self, batch: Types, rows: slice) -> None:
         self._batch, self._rows, self.latent = batch, rows, batch.latent[rows]
+        self.context = None if batch.context is None else batch.context[rows]
 
     def _dense(self) -> Floats:
         return self._batch.dense[self._rows]

@@ -53,6 +53,10 @@ class TypeDistribution(ABC):
     def types(self, type_params: Floats) -> Types:
         """What she knows."""
 
+    def signals(self, type_params: Floats) -> Floats:
+        """What she knows at the start, as a `SignalRegion` has it."""
+        return self.types(type_params).latent
+
     def values(self, type_params: Floats, known: Types) -> Types:
         """What her utility goes by. With private values, that is what she knows."""
         return known

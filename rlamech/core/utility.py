@@ -60,6 +60,10 @@ class Utility(ABC):
         """What its formula gives for getting nothing and paying nothing, which it takes off."""
         return 0.0
 
+    def first_round(self, allocation: Floats, payments: Floats) -> tuple["Utility", Floats, Floats]:
+        """Return the utility of one auction, and the first such of this outcome."""
+        return self, allocation, payments
+
     @abstractmethod
     def settle(self, values: Types, allocation: Floats, payments: Floats) -> Settlement:
         """Each bidder with her own outcome. `allocation` is (batch, items)."""

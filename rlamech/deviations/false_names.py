@@ -15,7 +15,6 @@ from typing import Any
 import numpy as np
 
 from rlamech.core.arrays import Bools, Floats, Ints, any_in_row
-from rlamech.core.box import Box
 from rlamech.core.errors import InputError, NotApplicable, RunError
 from rlamech.core.market import Market, SellerDraws
 from rlamech.core.mechanism import (
@@ -28,16 +27,11 @@ from rlamech.core.mechanism import (
     separate_calls,
 )
 from rlamech.core.robustification import BaseBids
-from rlamech.core.seat import Player, Seat
+from rlamech.core.seat import Seat, staying_out
 from rlamech.core.true_types import Types
 from rlamech.core.valuation import TOLERANCE, is_fractional
 from rlamech.deviations.party import Party
 from rlamech.io.usercode.calling import Hung, shown
-
-
-def staying_out(seat: Player, box: Box) -> Floats:
-    """The point of `box` that wants nothing: a bid of 0, or the highest ask."""
-    return box.high if seat.utility.is_seller else box.clip(np.zeros(len(box.low)))
 
 
 class FalseName(Seat):
@@ -84,6 +78,10 @@ class OptionalSeats(Mechanism):
     items: int
     auction_seconds: float = 0.0
     batch_limit: int | None = None
+
+    @property
+    def context_size(self) -> int:  # type: ignore[override]
+        return self.by_names[0].context_size
 
     @property
     def by_packages(self) -> PackageMechanism | None:

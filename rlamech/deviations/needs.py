@@ -20,6 +20,10 @@ class Need:
 
 
 REPORTS = Need(ALL_AT_ONCE, lambda side: side.market.game.has_reports)
+BY_TURN = Need(
+    "a game that has no short cuts, and takes a bid or a report in each turn",
+    lambda side: side.seat.places[0].protocol.is_by_report and not REPORTS.is_met(side),
+)
 INDEPENDENT = Need(
     "independent types, and this prior draws them together", lambda side: side.market.joint is None
 )

@@ -136,7 +136,8 @@ class PartySeats(Player):
         answers = np.hstack([part.answers for part in parts])
         told = [part.shown for part in parts if part.shown is not None]
         shown = np.hstack(told) if told else None
-        return _PartySituation(self, types, rows, answers, earlier, rng, shown, parts)
+        now = PartyTypes([part.types for part in parts])
+        return _PartySituation(self, now, rows, answers, earlier, rng, shown, parts)
 
     def by_place(self, situation: Situation) -> list[Situation]:
         assert isinstance(situation, _PartySituation)

@@ -31,6 +31,7 @@ class PartyTypes(Types):
 
     def __post_init__(self) -> None:
         self.latent = np.hstack([part.latent for part in self.parts])
+        self.context = self.parts[0].context
 
     def _dense(self) -> Floats:
         return np.hstack([part.dense for part in self.parts])
@@ -60,8 +61,12 @@ class PartyDistribution(TypeDistribution):
     def types(self, type_params: Floats) -> PartyTypes:
         return self._by_place([each.types(own) for each, own in self._paired(type_params)])
 
+    def signals(self, type_params: Floats) -> Floats:
+        parts = [each.signals(own) for each, own in self._paired(type_params)]
+        return np.hstack([parts[owner] for owner in self._owners])
+
     def values(self, type_params: Floats, known: Types) -> Types:
-        if not self.has_signals:
+        if self.joint is None:
             return known
         pairs = self._paired(type_params)
         return self._by_place([each.values(own, each.types(own)) for each, own in pairs])

@@ -59,13 +59,17 @@ class GameView(View):
     def draw(
         cls, side: Side, count: int, rng: np.random.Generator, within: SignalRegion | None = None
     ) -> "GameView":
-        type_params = side.real.draw_types(rng, count, within)
-        return cls.of(side, type_params, AuctionBatch(side.market, count, rng))
+        type_params = side.real.draw_types(rng, count, within or side.held_region)
+        view = cls.of(side, type_params, AuctionBatch(side.market, count, rng))
+        held = side.held_type
+        return view if held is None else view.with_types(np.repeat(held, count, axis=0))
 
     @classmethod
     def of(cls, side: Side, type_params: Sequence[Floats], batch: AuctionBatch) -> "GameView":
         """`type_params` are those of every bidder."""
         seats = side.real.seats
+        batch.set_context(type_params[0])
+        batch.admit(side.places)
         rivals = {i: seats[i].distribution.types(type_params[i]) for i in side.rivals}
         return cls(side, side.own_types(type_params), rivals, batch)
 

@@ -36,9 +36,13 @@ class CustomDraw(JointDistribution):
     surveyed: Floats | None = None  # some of the draws
     surveyed_draws: int | None = None
     extremes: Box | None = None  # (bidders, numbers) each
+    context: JointDistribution | None = None
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
-        parts = self._parts(rng, count)
+        return self.sample_given(rng, self._contexts(rng, count))
+
+    def sample_given(self, rng: np.random.Generator, contexts: Floats) -> Floats:
+        parts = self.parts(rng, contexts)
         if len(parts) != 1 + self.has_signals:
             raise InputError(
                 f"{self.function.label} returns types in one call, and a pair in another"
@@ -53,9 +57,13 @@ class CustomDraw(JointDistribution):
         assert self.surveyed is not None
         return self.surveyed[:count]
 
-    def _parts(self, rng: np.random.Generator, count: int) -> list[Floats]:
+    def _contexts(self, rng: np.random.Generator, count: int) -> Floats:
+        return self.context.sample(rng, count)[:, 0] if self.context else np.empty((count, 0))
+
+    def parts(self, rng: np.random.Generator, contexts: Floats) -> list[Floats]:
+        count, given = len(contexts), {"context": contexts.copy()} if self.context else {}
         with self.function.timed(count):
-            returned = self.function(rng, count)
+            returned = self.function(rng, count, **given)
         named = {"types": returned}
         has_two_parts = isinstance(returned, tuple | list) and len(returned) == 2
         if has_two_parts and (isinstance(returned, tuple) or np.ndim(returned[0]) == 3):
@@ -75,7 +83,7 @@ class CustomDraw(JointDistribution):
 
     def after_survey(self) -> dict[str, Any]:
         """Call the function many times, test its draws, and return the fields that they settle."""
-        first = self._parts(stream(0, "survey"), 3)
+        first = self.parts(stream(0, "survey"), self._contexts(stream(0, "contexts"), 3))
         draw = replace(self, has_signals=len(first) == 2, rank=first[0].shape[2])
         width = self.bidders * draw.rank * len(first)
         size = max(min(_SURVEY_DRAWS, _SURVEY_CELLS // width) // _SURVEY_CALLS, 4)
@@ -141,6 +149,7 @@ class CustomDrawKeys(PriorKeys):
 
     def build(self, bidders: int, rank: int | None, sources: Sources) -> JointDistribution:
         function = sources.guarded(self.python, "prior", "draw", self.timeout)
-        function.require_arguments("rng", "count")
-        draw = CustomDraw(function, bidders)
+        context = sources.context_for(function)
+        function.require_arguments("rng", "count", keywords=["context"] if context else [])
+        draw = CustomDraw(function, bidders, context=context)
         return replace(draw, **RUN_APART.get()(draw.after_survey))

@@ -8,7 +8,7 @@ from rlamech.core.arrays import Floats
 from rlamech.core.errors import InputError
 from rlamech.core.joint import JointDistribution
 from rlamech.core.prior import Prior
-from rlamech.io.keys import Count, Section, one_each
+from rlamech.io.keys import Count, Section, Share, one_each
 from rlamech.io.sources import Sources
 
 
@@ -17,6 +17,7 @@ class PriorKeys(Section):
 
     kind: str | None = None
     reduce: Annotated[Count, Field(le=10_000)] | None = None
+    attendance: Annotated[Share, Field(gt=0)] = 1.0
 
     def build(self, bidders: int, rank: int | None, sources: Sources) -> Prior | JointDistribution:
         """Return one bidder's prior, or a draw of all. `rank` is k, if other keys settle it."""

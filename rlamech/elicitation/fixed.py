@@ -43,6 +43,16 @@ class DirectReport(Elicitation):
         return allowed.clip(latent)
 
 
+class FreeBids(DirectReport):
+    """A bid that is no type, such as a fee cap and a tip. She bids her values, if they fit."""
+
+    bids_are_types = False
+
+    def truthful(self, types: Types, rows: Ints) -> Floats:
+        fits = types.dense.shape[1] == self.queries
+        return types.dense if fits else np.zeros((len(types), self.queries))
+
+
 class LinearProtocol(Elicitation):
     """z = `intercept` + `slopes` @ answers. By default, least squares without rescaling."""
 

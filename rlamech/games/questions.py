@@ -16,7 +16,7 @@ from rlamech.core.seat import Turn
 
 
 class QuestionsInRounds(Game):
-    ends_in_one_sale = True
+    has_no_roles = ends_in_one_sale = True
     note = (
         "Questions come in rounds, so her answers steer them, and they tell her something of her "
         "rivals. The paper's theorem does not cover that."

@@ -7,7 +7,6 @@ from functools import cached_property
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.auction_batch import AuctionBatch
 from rlamech.core.game import Respondent, State, played
-from rlamech.core.market import Market
 from rlamech.core.mechanism import Offer
 from rlamech.core.robustification import BaseBids
 from rlamech.core.seat import transcript
@@ -41,11 +40,14 @@ class Sale:
 
 
 def truthful_sale(batch: AuctionBatch, type_params: Sequence[Floats]) -> Sale:
-    bidders = truthful_bidders(batch.market, type_params)
+    bidders = truthful_bidders(batch, type_params)
     state = played(batch, bidders)
     return Sale(bidders, state, state.outcomes(range(len(bidders))))
 
 
-def truthful_bidders(market: Market, type_params: Sequence[Floats]) -> list[Respondent]:
-    drawn = enumerate(zip(market.seats, type_params, strict=True))
-    return [Respondent(seat, [i], seat.distribution.types(own)) for i, (seat, own) in drawn]
+def truthful_bidders(batch: AuctionBatch, type_params: Sequence[Floats]) -> list[Respondent]:
+    batch.set_context(type_params[0])
+    return [
+        Respondent(seat, [i], seat.distribution.types(own), key=(batch.mechanism_seed, "play", i))
+        for i, (seat, own) in enumerate(zip(batch.market.seats, type_params, strict=True))
+    ]

@@ -5,20 +5,22 @@ from collections.abc import Sequence
 from rlamech.core.arrays import Floats
 from rlamech.core.auction_batch import AuctionBatch
 from rlamech.core.game import Answers, Game, State, Turns
-from rlamech.core.market import Market
 from rlamech.core.mechanism import Offer
 from rlamech.core.robustification import BaseBids
 
 
 class Sealed(Game):
-    has_reports = ends_in_one_sale = takes_false_names = True
+    has_reports = has_no_roles = ends_in_one_sale = takes_false_names = True
     note = ""
 
     def start(self, batch: AuctionBatch) -> State:
         return SealedState(batch)
 
-    def turn_sizes(self, market: Market) -> list[int]:
-        return [max(seat.protocol.queries for seat in market.seats)]
+
+class SealedInContext(Sealed):
+    """More than bids and types bears on the outcome, or a bid is no type. No short cut holds."""
+
+    has_reports = ends_in_one_sale = False
 
 
 class SealedState(State):

@@ -30,7 +30,7 @@ from rlamech.io.tables.options import UnclearTable
 IN_MEMORY = "<in memory>"  # stands in stored results for an object that has no file
 NAMES_FILE = "names a file"  # marks the keys whose values are relative to the scenario's folder
 NAMES_CODE = "names code"  # marks those of them that may name a function
-CODE_KEYS = ("python", "most_welfare", "outside")  # the same keys, for tables that are plain dicts
+CODE_KEYS = ("python", "most_welfare", "outside", "truthful")  # the same keys, for plain dicts
 
 
 def plain(value: Any) -> Any:

@@ -10,6 +10,7 @@ import numpy as np
 
 from rlamech.core.arrays import Floats
 from rlamech.core.errors import InputError
+from rlamech.core.joint import JointDistribution
 from rlamech.io.keys import IN_MEMORY, function_name, table_options
 from rlamech.io.model import Model, load_model
 from rlamech.io.tables import ReadMatrix, read_matrix
@@ -26,6 +27,7 @@ class Sources:
         self.caveats: dict[str, None] = {}  # what their data is taken to mean, in order
         self.held: dict[str, list[Any]] = {}  # digests of each function's data and environment
         self.reaches_out: str | None = None  # how some of that code did so while it loaded
+        self.context: JointDistribution | None = None  # the scenario's, which its code may name
         self._models: dict[str, Model] = {}
         self._stamps: dict[Path, object] = {}
         self._functions: list[tuple[UserFunction, str]] = []  # with the environment of its loading
@@ -104,6 +106,13 @@ class Sources:
         function = self.function(reference, f"{table}.{key}")
         label = f"the {noun} {function_name(reference)}"
         return GuardedFunction(function, label, table, timeout, key)
+
+    def context_for(self, function: GuardedFunction) -> JointDistribution | None:
+        """Return the draw of contexts, if `function` names one."""
+        named = function.named("context")
+        if named is not None and named.default is named.empty and self.context is None:
+            raise InputError(f"{function.label} takes a context, but there is no [context] table")
+        return self.context if named is not None else None
 
     def have_changed(self) -> bool:
         """Whether a file is no longer as it was read. One that is gone has not changed."""

@@ -31,6 +31,8 @@ _RELEASED = {
     "deviations.profiles": ("ChangeEach",),
     "envs.controls": ("Controls",),
     "envs.turn_controls": ("TurnControls",),
+    "envs.history_controls": ("HistoryControls",),
+    "agents.strategies.plans": ("Plan", "Tree", "Moves"),
     "envs.normalising": ("Whitening",),
 }
 # In the unfinished work of a run folder, which only the very same code reads again.

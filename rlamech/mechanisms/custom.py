@@ -1,12 +1,17 @@
-"""A user's own function as a mechanism, with every output checked."""
+"""A user's own function or class as a mechanism, with every output checked.
 
+A row of bids that reaches it ends with the auction's context, if its code names that. The checks
+may also give it the bids of many rounds side by side. It then plays those in turn.
+"""
+
+import inspect
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import Annotated, Any, ClassVar, Literal, NoReturn, Self, cast
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, NoReturn
 
 import numpy as np
-from pydantic import Field, model_validator
 
 from rlamech.core.arrays import SINGLE_ROUNDING, Bools, Floats
 from rlamech.core.errors import InputError
@@ -14,19 +19,12 @@ from rlamech.core.mechanism import (
     Mechanism,
     Outcome,
     Profile,
-    Setting,
     ValueRule,
     joined_outcomes,
     separate_calls,
 )
 from rlamech.core.valuation import TOLERANCE, Valuation
-from rlamech.io.keys import Amount, Count, Flag, Function, Numbers, Timeout
-from rlamech.io.sources import Sources
 from rlamech.io.usercode.calling import GuardedFunction, shown
-from rlamech.mechanisms.keys import MechanismKeys
-
-LEAST_BATCH = 16
-_MOST_VALUES = 2**24  # in one call, where latent bids are turned into values
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,31 +42,68 @@ class CustomMechanism(Mechanism):
     observer: Callable[[Floats, Floats], None] | None = None  # is shown all bids and payments
     best: GuardedFunction | None = None  # gives `most_welfare`
     takes_values: bool = False  # or else latent types, where there are archetypes
-    archetypes: Sequence[
-        Floats
-    ] = ()  # of each seat, or one matrix for all; none if bids are values
+    archetypes: Sequence[Floats] = ()  # of each seat, or one for all; none if bids are values
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    bid_size: int = 1
+    context_size: int = 0
+    objects: dict[int, Any] | None = None  # of its class, in episodes under way: one for each call
 
     is_black_box = True
     rounding = SINGLE_ROUNDING
+
+    @property
+    def keeps_state(self) -> bool:  # type: ignore[override]
+        return isinstance(self.function.code.function, type)
+
+    @property
+    def width(self) -> int:
+        return self.bid_size + self.context_size
+
+    def anew(self) -> Mechanism:
+        return replace(self, objects={}) if self.keeps_state else self
 
     def __call__(self, bids: Floats, rng: np.random.Generator) -> Outcome:
         return self.in_calls(bids, rng, None)
 
     def in_calls(self, bids: Floats, rng: np.random.Generator, size: int | None) -> Outcome:
-        outcomes: list[Outcome] = []
+        if self.keeps_state and self.objects is None:
+            own, rounds = self.anew(), np.split(bids, bids.shape[2] // self.width, axis=2)
+            allocations, payments = zip(*(own.in_calls(b, rng, size) for b in rounds), strict=True)
+            return sum(allocations), sum(payments)  # type: ignore[return-value]
+        outcomes, objects = [], {} if self.objects is None else self.objects
         step = min(size or len(bids), self.batch_limit or len(bids), len(bids))
         with self.function.timed(step if self.is_batched else 1) as restart:
-            for part, generator in separate_calls(bids, rng, size):
-                pieces = (part[at : at + step] for at in range(0, len(part), step))
-                for given in pieces if self.is_batched else part:
-                    returned = self.function(self._given(given), generator)
-                    outcomes.append(self._as_arrays(returned, given.shape[:-1]))
-                    restart()
-        allocation, payments = joined_outcomes(outcomes)
+            for index, (rows, generator) in enumerate(self.calls(len(bids), rng, size)):
+                if index not in objects:
+                    objects[index] = self.made()
+                returned = self.call(objects[index], bids[rows], generator)
+                outcomes.append(self.as_outcome(returned, bids[rows].shape[:-1]))
+                restart()
+        return self.checked(bids, joined_outcomes(outcomes), bids)
+
+    def calls(
+        self, count: int, rng: np.random.Generator, size: int | None
+    ) -> Iterator[tuple[slice | int, np.random.Generator]]:
+        """Yield the auctions of each call to its code, and the generator for them."""
+        step = (self.batch_limit or count) if self.is_batched else 1
+        for rows, generator in separate_calls(range(count), rng, size):
+            for at in rows[::step]:
+                yield (slice(at, min(at + step, rows.stop)) if self.is_batched else at), generator
+
+    def made(self) -> Callable[..., Any]:
+        """Return its function, or a new object of its class."""
+        code = partial(self.function.code.function, **self.parameters)
+        return self.function.run(code) if self.keeps_state else code
+
+    def call(self, code: Callable[..., Any], bids: Floats, rng: np.random.Generator) -> Any:
+        named = {"context": bids[..., 0, self.bid_size :].copy()} if self.context_size else {}
+        return self.function.run(partial(code, self.given(bids), rng, **named))
+
+    def checked(self, bids: Floats, outcome: Outcome, last_bids: Floats) -> Outcome:
         if self.observer is not None:
-            self.observer(bids, payments)
-        self._check(bids, allocation, payments)
-        return allocation, payments
+            self.observer(bids, outcome[1])
+        self._check(last_bids, *outcome)
+        return outcome
 
     @property
     def by_values(self) -> ValueRule | None:
@@ -78,11 +113,13 @@ class CustomMechanism(Mechanism):
         self, profile: Profile, rng: np.random.Generator, size: int | None
     ) -> Outcome:
         """True values may lie beyond any bid, where declarations need not hold."""
+        values = profile.each(lambda types: types.dense)
         plain = replace(self, archetypes=(), payment_range=None, observer=None)
-        return plain.in_calls(profile.each(lambda types: types.dense), rng, size)
+        return replace(plain, bid_size=values.shape[2]).in_calls(values, rng, size)
 
-    def _given(self, bids: Floats) -> Floats:
+    def given(self, bids: Floats) -> Floats:
         """Return what its function is given for these bids: a copy, or the values they claim."""
+        bids = bids[..., : self.bid_size]
         if not (self.takes_values and self.archetypes):
             return bids.copy()
         if len(self.archetypes) == 1:
@@ -106,7 +143,12 @@ class CustomMechanism(Mechanism):
             )
         return most
 
-    def _as_arrays(self, returned: Any, seats: tuple[int, ...]) -> Outcome:
+    def as_outcome(self, returned: Any, seats: tuple[int, ...]) -> Outcome:
+        if inspect.isgenerator(returned):
+            raise InputError(
+                f"{self.function.label} returned a generator. To be a game in rounds it must be "
+                "one itself: write `return (yield from game(...))`."
+            )
         try:
             allocation, payments = (np.asarray(part, dtype=np.float64) for part in returned)
         except (TypeError, ValueError, RuntimeError):
@@ -134,8 +176,10 @@ class CustomMechanism(Mechanism):
     def _check(self, bids: Floats, allocation: Floats, payments: Floats) -> None:
         def refuse(fault: str, found: Bools, advice: str = "") -> NoReturn:
             auction = int(np.argwhere(found)[0, 0])
-            parts = map(shown, (self._given(bids[auction]), allocation[auction], payments[auction]))
+            parts = map(shown, (self.given(bids[auction]), allocation[auction], payments[auction]))
             details = "bids {}, allocation {}, payments {}".format(*parts)
+            if self.context_size:
+                details += f", context {shown(bids[auction, 0, self.bid_size :])}"
             where = f" in auction {auction} of its batch" * self.is_batched
             raise InputError(f"{self.function.label} {fault}{where}: {details}{advice}")
 
@@ -162,63 +206,3 @@ class CustomMechanism(Mechanism):
         unsettled = self.valuation.unsettled(allocation)
         if unsettled.any():
             refuse("returned fractions where this valuation needs one draw", unsettled)
-
-
-class CustomMechanismKeys(MechanismKeys):
-    python: Function
-    takes: Literal["latent", "values"] = "latent"
-    symmetric: Flag = False
-    lipschitz: Amount | None = None
-    monotone: Flag = False
-    counts_units: Flag | None = None
-    payments: Numbers = None
-    most_welfare: Function = None
-    probe_beyond: Flag = True
-    timeout: Timeout = 60.0
-    batched: Flag = True
-    batch_size: Annotated[Count, Field(ge=LEAST_BATCH)] | None = None
-
-    takes_supply: ClassVar = True
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        ends = self.payments
-        if ends is not None and (np.shape(ends) != (2,) or ends[0] > ends[1]):
-            raise ValueError(f"payments must be [lowest, highest], not {ends}")
-        return self
-
-    def build(self, setting: Setting, sources: Sources) -> Mechanism:
-        function = sources.guarded(self.python, "mechanism", "mechanism", self.timeout)
-        function.require_arguments("bids", "rng")
-        best, archetypes = None, [seat.archetypes for seat in setting.seats]
-        if archetypes[0] is None or setting.has_common_archetypes:
-            archetypes = [own for own in archetypes[:1] if own is not None]
-        limit = self.batch_size
-        if self.takes == "values" and archetypes:
-            if self.lipschitz is not None:
-                raise InputError(
-                    "mechanism.lipschitz is for a change of the latent type, and so does not go "
-                    'with takes = "values"'
-                )
-            fitting = max(_MOST_VALUES // (len(setting.seats) * setting.seats[0].entries), 1)
-            limit = min(limit or fitting, fitting)
-        if self.most_welfare is not None:
-            best = sources.guarded(
-                self.most_welfare, "mechanism", "function", self.timeout, "most_welfare"
-            )
-            best.require_arguments("values")
-        return CustomMechanism(
-            function,
-            setting.valuation,
-            setting.supply,
-            is_anonymous=self.symmetric,
-            lipschitz=self.lipschitz,
-            is_monotone=self.monotone,
-            counts_units=self.counts_units,
-            payment_range=self.payments and (self.payments[0], self.payments[1]),
-            is_batched=self.batched,
-            batch_limit=limit,
-            best=best,
-            takes_values=self.takes == "values",
-            archetypes=cast(list[Floats], archetypes),
-        )

@@ -25,8 +25,8 @@ def has_most_welfare(market: Market) -> bool:
     if any(each.is_black_box for each in utilities) or all(each.is_seller for each in utilities):
         return False
     has_sellers = any(each.is_seller for each in utilities)
-    if has_sellers and market.robustifier is not None:  # it may cancel one side of a trade
-        return False
+    if has_sellers and (market.robustifier is not None or market.attendance is not None):
+        return False  # one side of a trade may be cancelled, or missing
     if market.mechanism.by_packages is not None:
         return not has_sellers
     nothing = np.zeros((1, market.bidders, valuation.items))

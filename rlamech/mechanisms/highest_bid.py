@@ -15,6 +15,7 @@ from rlamech.mechanisms.keys import MechanismKeys
 class Price(IntEnum):
     ALL_PAY = 0
     FIRST = 1
+    DUTCH = 1  # a falling clock tells her nothing before it stops, so she just names a price
     SECOND = 2
     THIRD = 3
 

@@ -17,12 +17,13 @@ class MechanismKeys(Section):
     kind: str | None = None
 
     takes_supply: ClassVar[bool] = False  # whether it can sell other than one of each item
+    takes_item_bids: ClassVar[bool] = False  # whether it can take those where types are latent
 
     @abstractmethod
     def build(self, setting: Setting, sources: Sources) -> Mechanism: ...
 
     def game(self, setting: Setting) -> Game | None:
-        """Return its own game, if it runs in rounds. Otherwise the protocol chooses the game."""
+        """Return a game of its own, if it needs one that no generator can express."""
         return None
 
     @property
@@ -40,6 +41,10 @@ class MechanismKeys(Section):
     def require(self, is_met: bool, need: str) -> None:
         if not is_met:
             raise InputError(f"mechanism: {self.kind} needs {need}")
+
+    def whole_supply(self, setting: Setting) -> int:
+        self.require(float(setting.supply).is_integer(), "a whole number of units as its supply")
+        return int(setting.supply)
 
     def require_one_parameter(self, setting: Setting) -> None:
         for seat in set(setting.seats):

@@ -53,7 +53,21 @@ class MultiUnit(ValueMechanism):
         return (np.arange(wanted) < won[..., None]) * 1.0, payments
 
     def most_welfare(self, values: Floats) -> Floats:
-        return np.sort(values.reshape(len(values), -1).clip(min=0))[:, -self.units :].sum(axis=1)
+        return most_welfare_of_units(values, self.units)
+
+
+def most_welfare_of_units(values: Floats, units: int) -> Floats:
+    return np.sort(values.reshape(len(values), -1).clip(min=0))[:, -units:].sum(axis=1)
+
+
+def require_falling_values(keys: MechanismKeys, setting: Setting) -> None:
+    keys.require(setting.valuation.is_additive, "additive values, one for each further unit")
+    for distribution in {seat.distribution for seat in setting.seats}:
+        values = distribution.sample_values(stream(0, "units"), 64).dense
+        keys.require(
+            (np.diff(values, axis=1) <= 1e-9 * np.abs(values).max()).all(),
+            "values that never rise from one unit to the next. Set prior.sorted = true",
+        )
 
 
 class MultiUnitKeys(MechanismKeys):
@@ -62,12 +76,6 @@ class MultiUnitKeys(MechanismKeys):
     takes_supply: ClassVar = True
 
     def build(self, setting: Setting, sources: Sources) -> Mechanism:
-        self.require(float(setting.supply).is_integer(), "a whole number of units as its supply")
-        self.require(setting.valuation.is_additive, "additive values, one for each further unit")
-        for distribution in {seat.distribution for seat in setting.seats}:
-            values = distribution.sample_values(stream(0, "units"), 64).dense
-            self.require(
-                (np.diff(values, axis=1) <= 1e-9 * np.abs(values).max()).all(),
-                "values that never rise from one unit to the next. Set prior.sorted = true",
-            )
+        self.whole_supply(setting)
+        require_falling_values(self, setting)
         return MultiUnit(setting, str(self.kind), self.reserve)

@@ -15,6 +15,8 @@ from rlamech.elicitation.regression.sigma import sigma_min
 
 def unmet_assumption(market: Market) -> str | None:
     """Why the paper's theorem is not about these bidders, if it is not."""
+    if not market.game.has_reports and market.seats[0].protocol.is_by_report:
+        return "its theorem is about one sealed auction, in which all come and report their types"
     if not market.game.has_reports:
         return "its theorem is about questions that are chosen before any answer, and these are not"
     if market.has_signals:

@@ -21,6 +21,7 @@ from rlamech.elicitation.bundle_rounds import MixtureProtocol
 from rlamech.elicitation.item_rounds import ContestedProtocol
 from rlamech.games.bundle_rounds import BundleRounds
 from rlamech.games.item_rounds import ItemRounds
+from rlamech.games.rounds import Rounds
 from rlamech.games.sealed import Sealed
 from rlamech.io.sources import Sources
 from rlamech.robustness.best_report import BestReports
@@ -28,6 +29,7 @@ from rlamech.robustness.calibration import ModelError, calibrate, model_error
 from rlamech.robustness.composition import Robustifier, takes_cushion
 from rlamech.robustness.theory import Guarantee, guarantee
 from rlamech.scenario.build_seats import build_seats
+from rlamech.scenario.over_time import over_time
 from rlamech.scenario.seat_builder import SeatBuilder, validation_fold
 from rlamech.scenario.sections import RobustifySection, ScenarioKeys
 from rlamech.utilities.keys import OutsideOption
@@ -42,10 +44,11 @@ class Assembly:
     def __init__(self, keys: ScenarioKeys, folder: Path) -> None:
         self.keys, self.sources = keys, Sources(folder)
         self._errors: dict[Seat, ModelError] = {}
+        self.sources.context = keys.context.build(self.sources) if keys.context else None
         self._builder = builder = SeatBuilder(keys, self.sources)
         self.norm = builder.norm
         seats, self._fitted = build_seats(builder)
-        setting = Setting(seats, keys.supply)
+        setting = Setting(seats, keys.supply, is_repeated=keys.repeat is not None)
         mechanism = keys.mechanism.build(setting, self.sources)
         has_item_values = (
             not setting.valuation.lists_items or setting.valuation.items == setting.seats[0].entries
@@ -55,12 +58,13 @@ class Assembly:
         self.market = Market(
             setting,
             mechanism,
-            _game(keys, setting),
-            states_bids=bool(keys.bids),
+            _game(keys, setting, mechanism),
+            states_bids=any(table.states_range for table in keys.bids),
             outside_options=self._outside_options(seats),
         )
         if keys.robustify is not None:
             self._robustify(keys.robustify)
+        self.market = over_time(self.market, builder)
 
     @cached_property
     def guarantee(self) -> Guarantee | None:
@@ -80,6 +84,13 @@ class Assembly:
             raise NotApplicable(
                 "ex-post regret needs private values. Here a bidder has only a signal, and a draw "
                 "does not say what she would expect her value to be, given her rivals' bids."
+            )
+        if threat.is_ex_post and (
+            self.keys.has_absences or (market.joint and market.joint.has_secrets)
+        ):
+            raise NotApplicable(
+                "ex-post regret needs a profile that the liar may know whole. Here a draw also "
+                "holds what she must not: a later value or context, a private one, or who came."
             )
         if threat.identities == 1:
             return market
@@ -159,7 +170,7 @@ class Assembly:
                 "`rlamech fit` stores them. It never calibrates on the users that it is tested on."
             )
         rest, prior = validation_fold(model, fold, _FOLDS), seat.prior
-        if not any(section.model_fields_set for section in self.keys.prior):
+        if not any(section.model_fields_set - {"attendance"} for section in self.keys.prior):
             prior = FinitePrior(rest.prior_types)
             prior.box = seat.prior.box
         return replace(
@@ -175,13 +186,13 @@ class Assembly:
         return self._errors[seat]
 
 
-def _game(keys: ScenarioKeys, setting: Setting) -> Game:
+def _game(keys: ScenarioKeys, setting: Setting, mechanism: Mechanism) -> Game:
     protocol = setting.seats[0].protocol
-    if own := keys.mechanism.game(setting):
+    if own := Rounds() if mechanism.has_rounds else keys.mechanism.game(setting):
         if keys.protocol or keys.robustify:
             raise InputError(
-                f"mechanism: {keys.mechanism.kind} has rounds of its own, and so takes no "
-                "[protocol] and no [robustify]"
+                f"mechanism: {keys.mechanism.kind or 'a generator'} has rounds of its own, and so "
+                "takes no [protocol] and no [robustify]"
             )
         return own
     if isinstance(protocol, ContestedProtocol):

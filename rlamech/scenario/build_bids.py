@@ -6,6 +6,8 @@ strong one would. With a [model], bids are latent reports.
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from rlamech.core.box import Box
 from rlamech.core.errors import InputError
 from rlamech.core.valuation import Valuation
@@ -31,10 +33,18 @@ def default_bids(type_models: Sequence[TypeModel], valuation: Valuation) -> list
     ]
 
 
+def default_free_bids(type_models: Sequence[TypeModel]) -> list[Box]:
+    """Where a bid is no type, its numbers run as far as any bidder's values do."""
+    common = Box.around([each.distribution.bounds for each in type_models]).with_origin()
+    return [common] * len(type_models)
+
+
 def stated_bids(section: BidsSection | None, default: Box) -> Box:
     if section is None:
         return default
-    rank = len(default.low)
+    rank = section.size or len(default.low)
+    if rank != len(default.low):
+        default = Box(np.full(rank, default.low.min()), np.full(rank, default.high.max()))
     low = default.low if section.low is None else one_each(section.low, rank, "bids.low")
     high = default.high if section.high is None else one_each(section.high, rank, "bids.high")
     if (low > high).any():

@@ -14,7 +14,7 @@ from rlamech.distributions.joint_seat import JointSeatPrior, examples_of
 from rlamech.distributions.keys import PriorKeys
 from rlamech.io.keys import Section
 from rlamech.io.model import Model
-from rlamech.scenario.build_bids import default_bids, stated_bids
+from rlamech.scenario.build_bids import default_bids, default_free_bids, stated_bids
 from rlamech.scenario.population_seats import population_seat
 from rlamech.scenario.seat_builder import SeatBuilder
 from rlamech.scenario.sections import PER_BIDDER, ScenarioKeys
@@ -67,11 +67,17 @@ def build_seats(builder: SeatBuilder) -> tuple[list[Seat], dict[Seat, Model]]:
 
     valuation = builder.valuation(type_models[0])
     seats, fitted = {}, {}
-    defaults = default_bids(type_models, valuation)
+    are_types = all(table.are_types for table in keys.bids)
+    defaults = default_bids(type_models, valuation) if are_types else default_free_bids(type_models)
     for kind, type_model, bids in zip(kinds.values(), type_models, defaults, strict=True):
         with _naming(kind.bidder, is_listed):
             utility = builder.utility(kind.utility, valuation, type_model)
-            seats[kind] = builder.seat(type_model, stated_bids(kind.bids, bids), utility)
+            accepted = stated_bids(kind.bids, bids)
+            seats[kind] = (
+                builder.seat(type_model, accepted, utility)
+                if are_types or kind.bids is None
+                else builder.free_seat(type_model, accepted, utility, kind.bids.truthful)
+            )
         if type_model.model is not None and type_model.distribution.is_held_out:
             fitted[seats[kind]] = type_model.model
     return [seats[kind] for kind in kind_of], fitted

@@ -42,6 +42,7 @@ class Scenario:
             `utility` a function `utility(values, allocation, payments)`, and `model` a fitted
             `Model`. `prior` may be a scipy.stats distribution, a list with one for each bidder, a
             frame or an array of sampled values, a log of bids, or a function `draw(rng, count)`.
+            `context` may be such a function too, and `mechanism` a class or a generator.
 
     Examples:
         >>> from scipy.stats import lognorm
@@ -51,7 +52,7 @@ class Scenario:
     """
 
     def __init__(self, *, folder: str | Path = ".", **keys: Any) -> None:
-        for table in keys.keys() & {"mechanism", "prior", "utility"}:
+        for table in keys.keys() & {"mechanism", "prior", "utility", "context"}:
             keys[table] = _as_table(keys[table])
         if is_frame(keys.get("prior")) or isinstance(keys.get("prior"), np.ndarray):
             samples = keys["prior"]

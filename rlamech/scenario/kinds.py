@@ -24,8 +24,14 @@ MECHANISMS = Kinds(
         "discriminatory": "multi_unit:MultiUnitKeys",
         "vickrey": "multi_unit:MultiUnitKeys",
         "llg": "core_selecting:CoreSelectingKeys",
+        "sequential_first_price": "sequential:SequentialKeys",
+        "sequential_second_price": "sequential:SequentialKeys",
+        "english": "clock:ClockKeys",
+        "clinching": "clock:ClockKeys",
+        "dutch": "highest_bid:ItemAuctionKeys",
+        "market_price": "market_price:MarketPriceKeys",
     },
-    python="custom:CustomMechanismKeys",
+    python="custom_keys:CustomMechanismKeys",
 )
 PRIORS = Kinds(
     "draw",

@@ -29,13 +29,14 @@ from rlamech.distributions.keys import PriorKeys, probabilities
 from rlamech.distributions.listed import ListedDistribution
 from rlamech.distributions.modelled import ModelDistribution
 from rlamech.elicitation.archetypes import FAMILIES, bundle_archetypes
-from rlamech.elicitation.fixed import DirectReport
+from rlamech.elicitation.fixed import DirectReport, FreeBids
 from rlamech.elicitation.sampled import require_independent
 from rlamech.io.model import Model
 from rlamech.io.sources import Sources
 from rlamech.io.usercode.calling import RUN_APART
 from rlamech.scenario.build_protocol import allowed_answers, build_protocol, contested_protocol
 from rlamech.scenario.sections import ModelSection, ScenarioKeys, TypesSection
+from rlamech.scenario.strategies import UserStrategy
 from rlamech.scenario.type_model import TypeModel
 from rlamech.utilities.keys import UtilityKeys
 from rlamech.utilities.quasilinear import MayDecline
@@ -114,7 +115,7 @@ class SeatBuilder:
     def belief(
         self, archetypes: Floats | None, model: Model | None, section: PriorKeys
     ) -> Prior | JointDistribution:
-        if model is not None and section.model_fields_set <= {"reduce"}:
+        if model is not None and section.model_fields_set <= {"reduce", "attendance"}:
             return FinitePrior(model.prior_types)
         rank = self.entries if archetypes is None else archetypes.shape[1]
         require_within(rank or 1, _MAX_DIRECT_ENTRIES, "entries of a type with no [model]")
@@ -201,6 +202,23 @@ class SeatBuilder:
         values, ones = FinitePrior(typical @ archetypes.T), np.ones(len(archetypes))
         bids = Box(allowed.low * ones, allowed.high * ones)
         return Seat(None, distribution, protocol, channel, bids, allowed, utility, values)
+
+    def free_seat(self, type_model: TypeModel, bids: Box, utility: Utility, truthful: Any) -> Seat:
+        """Return a seat whose bids are no types. `truthful` is the play that the rules intend."""
+        distribution, size = type_model.distribution, len(bids.low)
+        entries, rule = len(distribution.bounds.low), self.keys.mechanism
+        require_within(entries, _MAX_DIRECT_ENTRIES, "entries of a type, with [bids] of its own")
+        if truthful is None and size != entries:
+            raise InputError(
+                f"bids.size is {size}, and a bidder has {entries} values. So give bids.truthful, "
+                "a function from her values to the bid that the rules intend."
+            )
+        is_latent = type_model.archetypes is not None and not rule.takes_item_bids
+        if rule.kind is not None and (size != entries or is_latent):
+            raise InputError(f"bids: {rule.kind} takes a bidder's type as her bid, and no other")
+        intended = truthful and UserStrategy.of(truthful, self.sources, "bids.truthful")
+        parts = FreeBids(size), Channel(bids), bids, bids, utility, type_model.prior, intended
+        return Seat(None, distribution, *parts)
 
     def refitted(self, seat: Seat, model: Model) -> Elicitation:
         """The seat's protocol, had it been designed on the training users of `model`."""

@@ -10,7 +10,15 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainSerializer, SerializeAsAny, model_validator
 
-from rlamech.core.limits import MAX_BIDDERS, MAX_ITEMS, MAX_QUERIES, MAX_RANK, MAX_SAMPLES
+from rlamech.core.limits import (
+    MAX_BIDDERS,
+    MAX_ITEMS,
+    MAX_QUERIES,
+    MAX_RANK,
+    MAX_ROUNDS,
+    MAX_SAMPLES,
+)
+from rlamech.distributions.context import ContextKeys
 from rlamech.distributions.keys import PriorKeys
 from rlamech.distributions.population import PopulationKeys
 from rlamech.io.keys import (
@@ -109,12 +117,45 @@ class TypesSection(Section):
 class BidsSection(Section):
     low: Numbers = None
     high: Numbers = None
+    size: Annotated[Count, Field(le=MAX_RANK)] | None = None
+    truthful: Function = None
+
+    @property
+    def states_range(self) -> bool:
+        return self.low is not None or self.high is not None
+
+    @property
+    def are_types(self) -> bool:
+        return self.size is None and self.truthful is None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if not self.model_fields_set:
-            raise ValueError("needs the key 'low' or 'high'")
+            raise ValueError("needs the key 'low' or 'high', 'size' or 'truthful'")
         return self
+
+
+def _budgets(value: Any) -> Any:
+    value = plain(value)
+    listed = value if isinstance(value, list | tuple) else [value]
+    amounts = [math.inf if each == "inf" else plain(each) for each in listed]
+    if not all(type(each) in (int, float) and each >= 0 for each in amounts):
+        raise ValueError(f"must be an amount of 0 or more, or one for each bidder, not {value!r}")
+    return amounts if listed is value else amounts[0]
+
+
+def _spelled(amounts: Any) -> Any:
+    if isinstance(amounts, list):
+        return list(map(_spelled, amounts))
+    return "inf" if amounts == math.inf else amounts
+
+
+class RepeatSection(Section):
+    rounds: Annotated[Count, Field(le=MAX_ROUNDS)]
+    values: Literal["fresh", "fixed"] = "fresh"
+    shows: Literal["outcome", "price", "bids"] = "outcome"
+    discount: Annotated[Share, Field(gt=0)] = 1.0
+    budget: Annotated[Any, BeforeValidator(_budgets), PlainSerializer(_spelled)] = math.inf
 
 
 class ProtocolSection(Section):
@@ -213,21 +254,26 @@ class ScenarioKeys(Section):
     protocol: ProtocolSection | None = None
     mechanism: _Mechanism
     robustify: RobustifySection | None = None
+    repeat: RepeatSection | None = None
+    context: ContextKeys | None = None
+
+    def tables(self) -> Iterator[tuple[str, int, Section]]:
+        """Each table that may name a file: its name, which of those it is, and itself."""
+        for name in PER_BIDDER:
+            yield from ((name, *pair) for pair in enumerate(getattr(self, name)))
+        yield "mechanism", 0, self.mechanism
+        if self.context is not None:
+            yield "context", 0, self.context
 
     def file_keys_of_tables(self) -> Iterator[tuple[str, int, str, Any]]:
         """Each key that may name a file: its table, which of those, itself, and its value."""
-        for name in (*PER_BIDDER, "mechanism"):
-            tables = getattr(self, name)
-            for place, table in enumerate(tables if name in PER_BIDDER else [tables]):
-                yield from ((name, place, key, getattr(table, key)) for key in table.file_keys())
+        for name, place, table in self.tables():
+            yield from ((name, place, key, getattr(table, key)) for key in table.file_keys())
 
     @property
     def functions(self) -> list[Any]:
         """The user's own functions, or their names."""
-        tables = [table for name in PER_BIDDER for table in getattr(self, name)]
-        return [
-            function for table in (*tables, self.mechanism) for function in table.own_functions()
-        ]
+        return [function for *_, table in self.tables() for function in table.own_functions()]
 
     @property
     def has_function_objects(self) -> bool:
@@ -246,6 +292,7 @@ class ScenarioKeys(Section):
         if self.protocol is not None and not self.model:
             raise ValueError("[protocol] needs archetypes: add a [model] table")
         self._check_populations()
+        self._check_episodes()
         if self.is_adaptive:
             self._check_rounds()
         if self.supply != 1 and not self.mechanism.takes_supply:
@@ -259,6 +306,37 @@ class ScenarioKeys(Section):
     @property
     def is_adaptive(self) -> bool:
         return self.protocol is not None and self.protocol.sampling == "adaptive"
+
+    @property
+    def has_absences(self) -> bool:
+        return any(table.attendance < 1 for table in self.prior)
+
+    def _check_episodes(self) -> None:
+        given = {
+            "[repeat]": self.repeat,
+            "[context]": self.context,
+            "attendance": self.has_absences,
+        }
+        name = next((name for name, is_given in given.items() if is_given), None)
+        if name and (self.is_adaptive or self.has_populations):
+            raise ValueError(f"{name} does not go with adaptive questions, or those about bundles")
+        section = self.robustify
+        is_tuned = section and (
+            section.constants == "calibrated" or section.mapping == "best_report"
+        )
+        if self.context and is_tuned:
+            raise ValueError(
+                "[context] does not go with robustify.constants = 'calibrated' or mapping = "
+                "'best_report', which are worked out for one rule"
+            )
+        kinds = {(table.size, table.are_types) for table in self.bids}
+        if len(kinds) > 1:
+            raise ValueError("bids.size and bids.truthful must be given for all bidders, or none")
+        if self.bids and not self.bids[0].are_types and (self.protocol or self.robustify):
+            raise ValueError(
+                "bids.size and bids.truthful do not go with [protocol] or [robustify], for which a "
+                "bid is a type"
+            )
 
     def _check_populations(self) -> None:
         """Tables that go with a prior from which archetypes are fitted, or with no other."""

@@ -13,7 +13,7 @@ import numpy as np
 from rlamech.core.arrays import Floats, any_in_row
 from rlamech.core.errors import InputError
 from rlamech.core.market import Market
-from rlamech.core.seat import Situation, Strategy
+from rlamech.core.seat import Situation, Strategy, turns_so_far
 from rlamech.io.keys import function_name
 from rlamech.io.sources import Sources
 from rlamech.io.usercode.calling import GuardedFunction, shown
@@ -29,19 +29,21 @@ class UserStrategy:
 
     function: GuardedFunction
     reference: str | None = None  # "file.py:name", by which it can be loaded again
-    takes_rng: bool = False
+    named: tuple[str, ...] = ()  # which of rng, shown and context it takes
     is_reseeded: bool = False  # whether its own generators are seeded from `rng` for each batch
     call_size: int | None = None  # the most auctions in one call
 
     @classmethod
-    def of(cls, given: Any) -> "UserStrategy":
+    def of(
+        cls, given: Any, sources: Sources | None = None, key: str = "the strategy"
+    ) -> "UserStrategy":
         """`given` is a function, an object, or "file.py:name". This runs the file."""
-        code = Sources(Path.cwd()).function(given, "the strategy", method="answers")
+        code = (sources or Sources(Path.cwd())).function(given, key, method="answers")
         function = GuardedFunction(code, f"the strategy {function_name(given)}")
-        takes_rng = _takes_rng(getattr(code.function, "answers", code.function))
+        named = _named(getattr(code.function, "answers", code.function))
         if not hasattr(code.function, "answers"):
-            function.require_arguments("reports", keywords=["rng"] if takes_rng else [])
-        return cls(function, os.path.abspath(given) if isinstance(given, str) else None, takes_rng)
+            function.require_arguments("reports", keywords=named)
+        return cls(function, os.path.abspath(given) if isinstance(given, str) else None, named)
 
     def answers(self, situation: Situation) -> Floats:
         count, size = len(situation.answers), self.call_size
@@ -56,16 +58,17 @@ class UserStrategy:
 
     def _answers(self, situation: Situation) -> Floats:
         code, seat = self.function.code, situation.seat
-        named = {"rng": situation.rng} if self.takes_rng else {}
+        named = {name: self._argument(name, situation) for name in self.named}
         if hasattr(code.function, "answers"):
             with self.function.blamed(), code.active():
                 strategy = code.function() if isinstance(code.function, type) else code.function
                 return strategy.answers(situation, **named)  # type: ignore[attr-defined]
         are_bids = seat.protocol.answers_are_bids
-        truths = situation.answers if are_bids else situation.report
+        usual = situation.answers if are_bids else situation.report
+        truths = usual if seat.places[0].protocol.bids_are_types else situation.types.dense
         with np.errstate(all="ignore"):
             returned = self.function(truths.copy(), **named)
-        bids = self.function.as_array(returned, "bids", "(batch, k)", truths.shape)
+        bids = self.function.as_array(returned, "bids", "(batch, k)", usual.shape)
         if not np.isfinite(bids).all():
             row = int(np.argwhere(~np.isfinite(bids))[0, 0])
             raise InputError(
@@ -73,6 +76,22 @@ class UserStrategy:
                 f"for the truthful report {shown(truths[row])}"
             )
         return bids if are_bids else situation.imitate(bids, any_in_row(bids != truths))
+
+    def _argument(self, name: str, situation: Situation) -> Any:
+        if name == "rng":
+            return situation.rng
+        if name == "shown":
+            if situation.shown is not None:  # so that no turn has to copy them all
+                situation.shown.flags.writeable = False
+            return [turn.shown for turn in turns_so_far(situation) if turn.shown is not None]
+        if (context := situation.types.context) is not None:
+            return context.copy()
+        if (parameter := self.function.named(name)) and parameter.default is not parameter.empty:
+            return parameter.default
+        raise InputError(
+            f"{self.function.label} takes a context, but bidders see none. That needs a [context] "
+            "table with public = true."
+        )
 
 
 Play = Strategy | Callable[..., Floats] | str
@@ -93,16 +112,18 @@ def names_function(text: str) -> bool:
     return text.rpartition(":")[0].endswith(".py")
 
 
-def _takes_rng(function: Callable[..., Any]) -> bool:
+def _named(function: Callable[..., Any]) -> tuple[str, ...]:
+    """Return what it takes beside its first argument, which may have any name."""
     try:
-        return "rng" in inspect.signature(function).parameters
+        further = list(inspect.signature(function).parameters)[1:]
     except (TypeError, ValueError):  # compiled functions may have no signature to read
-        return False
+        return ()
+    return tuple(name for name in further if name in ("rng", "shown", "context"))
 
 
 def _as_strategy(play: Any) -> Strategy:
     if callable(getattr(play, "answers", None)) and not isinstance(play, type):
-        return UserStrategy.of(play) if _takes_rng(play.answers) else play
+        return UserStrategy.of(play) if _named(play.answers) else play
     if callable(play) or (isinstance(play, str) and names_function(play)):
         return UserStrategy.of(play)
     raise InputError(

@@ -32,6 +32,7 @@ class CustomUtility(Utility):
     is_seller: bool
     takes_fractions: bool = True
     units: float = 1.0  # of utility, for one of value
+    context_size: int = 0  # if its function names the context, a row of values ends with that
 
     is_black_box = True
     rounding = SINGLE_ROUNDING
@@ -40,8 +41,14 @@ class CustomUtility(Utility):
     def span(self, money: float) -> float:
         return self.units * money
 
+    def rows(self, values: Types) -> Floats:
+        if not self.context_size:
+            return values.dense
+        assert values.context is not None
+        return np.hstack([values.dense, values.context])
+
     def origin(self, values: Types) -> Floats:
-        return self._outside(values.dense)
+        return self._outside(self.rows(values))
 
     def units_in(self, values: Floats, allocation: Floats, payments: Floats) -> float:
         """Measure how far utility moves for one unit of value, in outcomes that have occurred.
@@ -61,20 +68,21 @@ class CustomUtility(Utility):
             weights = np.fmin.reduce(np.abs((repriced - own) / np.array(_STEPS)[:, None]))
             moves = np.fmax(np.abs(own - other), weights)
         moves = moves[np.isfinite(moves) & (moves > 0)]
-        stake = np.quantile(self.valuation.largest_value(np.abs(values)), _ORDINARY)
+        stake = np.quantile(self._stakes(values), _ORDINARY)
         return float(np.quantile(moves, _ORDINARY) / stake) if len(moves) and stake else 1.0
 
     def settle(self, values: Types, allocation: Floats, payments: Floats) -> Settlement:
         """Count her utility plus her payment as welfare, since only the function knows values."""
         if not self.takes_fractions:
             require_whole(allocation, payments)
-        outside = self._outside(values.dense)
-        utilities = self._checked(values.dense, allocation, payments) - outside
+        outside = self._outside(self.rows(values))
+        utilities = self._checked(self.rows(values), allocation, payments) - outside
         # A steep function magnifies the rounding of a price. A loss that comes of that is none.
         rows = np.flatnonzero((utilities < 0) & (utilities > -0.01 * self.units * np.abs(payments)))
         if len(rows):
             lower = payments[rows] - SINGLE_ROUNDING * np.abs(payments[rows])
-            is_rounding = self._raw(values.dense[rows], allocation[rows], lower) >= outside[rows]
+            own = self.rows(values)[rows]
+            is_rounding = self._raw(own, allocation[rows], lower) >= outside[rows]
             utilities[rows[is_rounding]] = 0
         return Settlement(utilities + payments, payments, utilities)
 
@@ -83,14 +91,14 @@ class CustomUtility(Utility):
             require_whole(allocations, payments)
         utilities = np.zeros((len(values), len(payments)))
         active = np.flatnonzero(any_in_row(allocations) | (payments != 0))
-        outside = self._outside(values.dense)
+        outside = self._outside(self.rows(values))
         if not len(active):
             return utilities
         won, paid = allocations[active], payments[active]
         step = max(_CROSS_CELLS // max(won.size, 1), 1)
         for start in range(0, len(values), step):
             part = slice(start, start + step)
-            own = values.dense[part]
+            own = self.rows(values)[part]
             outcomes = np.tile(won, (len(own), 1)), np.tile(paid, len(own))
             found = self._checked(np.repeat(own, len(paid), axis=0), *outcomes)
             utilities[part, active] = found.reshape(len(own), -1) - outside[part, None]
@@ -106,9 +114,14 @@ class CustomUtility(Utility):
             )
         return outside
 
+    def _stakes(self, values: Floats) -> Floats:
+        return self.valuation.largest_value(np.abs(values[:, : -self.context_size or None]))
+
     def _raw(self, values: Floats, allocation: Floats, payments: Floats) -> Floats:
+        own, context = np.split(values, [values.shape[1] - self.context_size], axis=1)
+        named = {"context": context.copy()} if self.context_size else {}
         with self.function.timed(len(values)), np.errstate(all="ignore"):
-            returned = self.function(values.copy(), allocation.copy(), payments.copy())
+            returned = self.function(own.copy(), allocation.copy(), payments.copy(), **named)
         return self.function.as_array(returned, "utilities", "(batch,)", (len(values),))
 
     def _checked(self, values: Floats, allocation: Floats, payments: Floats) -> Floats:
@@ -128,7 +141,7 @@ class CustomUtility(Utility):
         """Return whether half an outcome is worth half as much, and a first guess at `units`."""
         rng = stream(0, "utility")
         outside = self._outside(values)
-        stake = self.valuation.largest_value(np.abs(values)).max()
+        stake = self._stakes(values).max()
         everything = np.ones((len(values), self.valuation.items))
         some = np.where(rng.random((len(values), 1)) < 0.5, 1.0, rng.random(everything.shape) < 0.5)
         prices = stake * rng.uniform(-1, 1, len(values))
@@ -165,7 +178,12 @@ class CustomUtilityKeys(NonlinearKeys):
 
     def build(self, valuation: Valuation, examples: Types, sources: Sources) -> Utility:
         function = sources.guarded(self.python, "utility", "utility", self.timeout)
-        function.require_arguments("values", "allocation", "payments")
-        utility = CustomUtility(valuation, function, self.seller)
-        is_linear, units = RUN_APART.get()(partial(utility.probe, examples.dense))
+        context = sources.context_for(function)
+        named = ["context"] if context else []
+        function.require_arguments("values", "allocation", "payments", keywords=named)
+        contexts = context.examples(64)[:, 0] if context else np.empty((1, 0))
+        size = contexts.shape[1]
+        rows = np.hstack([examples.dense, np.resize(contexts, (len(examples), size))])
+        utility = CustomUtility(valuation, function, self.seller, context_size=size)
+        is_linear, units = RUN_APART.get()(partial(utility.probe, rows))
         return replace(utility, takes_fractions=is_linear or self.divisible, units=units)

@@ -80,7 +80,7 @@ def test_turns_keep_to_what_the_game_declares(assembly):
         assert len(turns) <= len(sizes)
         for turn, size in zip(turns, sizes, strict=False):
             assert turn.answers.shape[1] <= size
-            assert turn.shown is None or turn.shown.shape[1] <= market.game.shown_size
+            assert turn.shown is None or turn.shown.shape[1] <= len(market.game.shown_range.low)
     table = as_table(sale.offers)
     assert table.shape == (market.bidders, COUNT, market.valuation.items + 1)
     assert np.isfinite(table).all()
@@ -89,16 +89,17 @@ def test_turns_keep_to_what_the_game_declares(assembly):
 def test_the_same_draws_and_answers_end_the_same_whatever_was_played_between(assembly):
     market = assembly.market
     type_params, batch = drawn(market)
-    state, bidders, record = market.game.start(batch), truthful_bidders(market, type_params), []
+    bidders, state, record = truthful_bidders(batch, type_params), market.game.start(batch), []
     while turns := state.turns():
         assert state.turns().keys() == turns.keys()
         record.append(answers_of(bidders, turns))
         state.apply(record[-1])
     first = outcomes(state)
-    liars = truthful_bidders(market, type_params)
+    liars = truthful_bidders(batch, type_params)
     liars[0].lie = Shade(0.5)
     outcomes(played(batch, liars))
     for each in (batch, drawn(market)[1]):
+        each.set_context(type_params[0])
         again = market.game.start(each)
         for answers in record:
             again.apply(answers)
@@ -114,7 +115,7 @@ def test_an_answer_beyond_the_range_counts_as_its_end(assembly, end):
     type_params, batch = drawn(market)
     tables = []
     for excess in (0.0, 1e6 if end == "high" else -1e6):
-        bidders = truthful_bidders(market, type_params)
+        bidders = truthful_bidders(batch, type_params)
         for bidder in bidders:
             bidder.lie = Always(getattr(bidder.player.channel.allowed, end) + excess)
         tables.append(outcomes(played(batch, bidders)))
@@ -159,9 +160,10 @@ def test_a_playthrough_is_as_it_was_released(name):
     market = assemble(MADE[name]() if name in MADE else name).market
     rng = np.random.default_rng(0)
     type_params = market.draw_types(rng, 2)
-    bidders = truthful_bidders(market, type_params)
+    batch = AuctionBatch(market, 2, rng)
+    bidders = truthful_bidders(batch, type_params)
     bidders[0].lie = Shade(0.8)
-    offers = played(AuctionBatch(market, 2, rng), bidders).outcomes(range(market.bidders))
+    offers = played(batch, bidders).outcomes(range(market.bidders))
     for turn, before in zip(turns_so_far(bidders[0].answered), pinned["turns"], strict=True):
         assert turn.questions.tolist() == before["questions"]
         assert turn.answers == pytest.approx(np.array(before["answers"]), abs=1e-6)

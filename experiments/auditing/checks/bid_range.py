@@ -179,7 +179,8 @@ def clipping_warnings(arena: Arena, seats: Sequence[int]) -> list[str]:
         truthful = BidderView.alone(Side.of(market, index, {}), type_params, rng).situation()
         # A protocol clips some truthful reports by design, as part of its estimate.
         usual = _excess(seat, truthful)
-        shares = {"truthful": market.states_bids and seat.is_direct and (usual > 1e-9).mean()}
+        is_stated = market.states_bids or seat.intended is not None
+        shares = {"truthful": is_stated and seat.is_direct and (usual > 1e-9).mean()}
         if index in arena.side.strategies:
             played = truthful.after(arena.side.strategies[index])
             shares["played"] = (_excess(seat, played) > usual + 1e-9).mean()

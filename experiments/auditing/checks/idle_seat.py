@@ -9,7 +9,8 @@ import numpy as np
 
 from rlamech.agents.arena import Arena
 from rlamech.core.randomness import draw_seed
-from rlamech.deviations.false_names import blamed_on_names, staying_out
+from rlamech.core.seat import staying_out
+from rlamech.deviations.false_names import blamed_on_names
 from rlamech.experiments.auditing.checks.trial_bids import trial_bids
 from rlamech.experiments.auditing.judging.judge import call_means
 

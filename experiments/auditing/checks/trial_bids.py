@@ -23,23 +23,31 @@ def trial_bids(
 ) -> Floats:
     """(count, bidders + names, k), as they reach the base mechanism. The `names` are hers too.
 
+    Where it has rounds or state, those of all rounds lie side by side.
+
     Given `lies`, she tells one of those in each auction.
     """
     view, (seat,) = GameView.draw(side, count, rng), side.places
     if lies:
         return _one_of([_final_bids(view, lie) for lie in lies], rng)
     bids, batch = _final_bids(view), view.batch
-    tried = _trial_reports(Region.of(side.seat), bids[:, seat], bids, rng)
     to_bids = partial(side.market.to_bids, seat, batch.draws[seat], batch.shifts)
-    return _seated(bids, seat, [to_bids(reports).bids for reports in islice(tried, 1 + names)])
+    rank, region, rounds = side.seat.rank, Region.of(side.seat), []
+    width = rank + side.market.mechanism.context_size
+    for one in np.split(bids, bids.shape[2] // width, axis=2):
+        tried = _trial_reports(region, one[:, seat, :rank], one[..., :rank], rng)
+        own = (to_bids(reports).bids for reports in islice(tried, 1 + names))
+        rounds.append(_seated(one, seat, [np.hstack([bid, one[:, seat, rank:]]) for bid in own]))
+    return np.dstack(rounds)
 
 
 def _final_bids(view: GameView, lie: Strategy | None = None) -> Floats:
-    return np.stack([each.bids for each in view.play(lie)[0].base_bids() or ()], axis=1)
+    return view.play(lie)[0].given_bids()
 
 
 def _one_of(batches: Sequence[Floats], rng: np.random.Generator) -> Floats:
-    count = len(batches[0])
+    count, shortest = len(batches[0]), min(bids.shape[2] for bids in batches)
+    batches = [bids[..., :shortest] for bids in batches]
     return np.array(batches)[rng.integers(len(batches), size=count), np.arange(count)]
 
 
@@ -72,6 +80,8 @@ def ordinary_bids(market: Market, count: int, rng: np.random.Generator, names: i
     """The truthful bids of all, and of so many further bidders like the first."""
     side = Side.of(market, 0, {})
     batches = [_final_bids(GameView.draw(side, count, rng)) for _ in range(1 + names)]
+    for bids in batches:  # all have the context of the first
+        bids[..., side.seat.rank :] = batches[0][..., side.seat.rank :]
     return _seated(batches[0], 0, [bids[:, 0] for bids in batches])
 
 

@@ -94,9 +94,10 @@ def utility_units(arena: Arena) -> float:
     sale = truthful_sale(AuctionBatch(market, arena.budget, rng), type_params)
     met = defaultdict(list)  # values, allocations and payments, by utility
     for index, seat in enumerate(market.seats):
-        if isinstance(seat.utility, CustomUtility):
+        utility, *offer = seat.utility.first_round(*sale.offers[index])
+        if isinstance(utility, CustomUtility):
             values = seat.distribution.values(type_params[index], sale.types[index])
-            met[seat.utility].append((values.dense, *sale.offers[index]))
+            met[utility].append((utility.rows(values), *offer))
     return _HEADROOM * max(
         utility.units_in(*map(np.concatenate, zip(*parts, strict=True)))
         for utility, parts in met.items()

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from rlamech.agents.bidder import Deviation
-from rlamech.agents.search.worst_case.by_region import affordable_draws
+from rlamech.agents.worst_case.by_region import affordable_draws
 from rlamech.core.market import Market
 from rlamech.core.randomness import Key
 from rlamech.core.seat import Strategies
@@ -50,7 +50,8 @@ class Inference:
         longer, so both the size of calls and their number grow with its root."""
         if "call" in (soundness.mechanism.unit, soundness.strategies.unit):
             market = replace(market, call_size=max(math.isqrt(budget) // 16, 2))
-        runs_user_code = market.mechanism.is_black_box or not are_storable(strategies.values())
+        plays = [*strategies.values(), *(seat.intended for seat in set(market.seats))]
+        runs_user_code = market.mechanism.is_black_box or not are_storable(plays)
         return cls(market, stake_caps(market), soundness, runs_user_code, threat=threat)
 
     @property

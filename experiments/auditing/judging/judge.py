@@ -90,6 +90,10 @@ def run_auctions(
 
     def start(type_draw: TypeDraw, playings: int) -> list[State]:
         batch = AuctionBatch(seated, type_draw.count, stream(*type_draw.key, "seller"))
+        if market.joint and market.joint.context:
+            batch.set_context(type_draw.type_params(market.seats[0], 0, deviation))
+        if deviation is not None:
+            batch.admit(deviation.party.seats(market.bidders))
         if deviation is not None and deviation.profiles is not None:
             batch.ask(deviation.profiles.asked(type_draw.count))
         return [seated.game.start(batch) for _ in range(playings)]

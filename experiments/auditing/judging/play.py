@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rlamech.core.arrays import Floats, Ints
+from rlamech.core.arrays import Bools, Floats, Ints
 from rlamech.core.auction_batch import AuctionBatch
 from rlamech.core.errors import InputError
 from rlamech.core.market import Market
 from rlamech.core.mechanism import Profile
 from rlamech.core.seat import Seat, Strategies
-from rlamech.core.true_types import Types
+from rlamech.core.true_types import ExactTypes, Types
 from rlamech.experiments.auditing.judging.judge import (
     Findings,
     require_bearable,
@@ -58,8 +58,21 @@ def _outside_options(market: Market, type_params: Sequence[Floats]) -> Floats | 
         return 0.0
     options = np.zeros((market.bidders, len(type_params[0])))
     for index, option in market.outside_options.items():
-        options[index] = option(_values(market.seats[index], type_params[index]))
+        values = _values(market.seats[index], type_params[index])
+        for number, weight in enumerate(market.game.weights):
+            options[index] += weight * option(values.in_round(number))
     return options
+
+
+def _most_welfare(market: Market, values: Sequence[Types], has_come: Bools | None) -> Floats:
+    """Return that of those who came, over all rounds. Budgets do not limit it."""
+    most = np.zeros(len(values[0]))
+    for number, weight in enumerate(market.game.weights):
+        now = [own.in_round(number) for own in values]
+        if has_come is not None:
+            now = [ExactTypes(None, own.dense * has_come[:, [i]]) for i, own in enumerate(now)]
+        most += weight * most_welfare(market, now)
+    return most
 
 
 def _values(seat: Seat, type_params: Floats) -> Types:
@@ -89,6 +102,8 @@ class PlayTask(MeasurementTask):
             require_bearable(settled[worst][0], worst)
             type_params = [type_draw.type_params(seat, i) for i, seat in enumerate(market.seats)]
             losses = _outside_options(market, type_params) - utilities
+            if (has_come := end.batch.has_come) is not None:
+                losses = np.where(has_come.T, losses, 0.0)
             amounts = np.abs(values).sum(axis=0)
             # Prices may be differences of sums over all bidders, and are rounded as those are.
             units = market.utility_span(self.ordinary_stake) / self.ordinary_stake
@@ -113,7 +128,9 @@ class PlayTask(MeasurementTask):
             users = seated_users(market, type_draw)
             found = Findings.of(market, auctions, draws, users, **largest)
             if has_most_welfare(market):
-                efficiency = self._efficiency(market, type_params, draws["welfare"], users)
+                efficiency = self._efficiency(
+                    market, type_params, has_come, draws["welfare"], users
+                )
                 found.tallies.update(efficiency.tallies)
                 found.by_user.update(efficiency.by_user)
             findings += found
@@ -123,12 +140,13 @@ class PlayTask(MeasurementTask):
         self,
         market: Market,
         type_params: Sequence[Floats],
+        has_come: Bools | None,
         welfare: Floats,
         users: tuple[Ints, int] | None,
     ) -> Findings:
         count = auctions_to_solve(market, len(welfare))
         values = list(map(_values, market.seats, (own[:count] for own in type_params)))
-        most = most_welfare(market, values)
+        most = _most_welfare(market, values, None if has_come is None else has_come[:count])
         lost = most - welfare[:count]
         lost[np.abs(lost) <= market.rounding * np.maximum(np.abs(most), self.ordinary_stake)] = 0.0
         if market.mechanism.states_most_welfare and lost.min() < 0:

@@ -7,7 +7,10 @@ from rlamech.core.arrays import Floats
 
 _NOTHING_PROVED = "So nothing is proved here, and the figures cannot be trusted."
 _NO_BOUND = "So there is no upper bound, and no limit on regret is passed."
-_OVER_TIME = "A bidder may gain by lying now to change later auctions, which this audit cannot see."
+_OVER_TIME = (
+    "A bidder may gain by lying now to change later auctions, which this audit cannot see. To "
+    "audit that, add [repeat], and keep the state in a class, with a row for each auction."
+)
 _TAKE_RNG = "Give it an argument named rng, and draw from that for each auction."
 
 

@@ -13,6 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rlamech.core.arrays import Floats
+from rlamech.core.box import Box
 from rlamech.core.market import Market
 from rlamech.core.randomness import spread_uniforms, stream
 from rlamech.core.seat import Seat
@@ -67,7 +68,10 @@ def outlier(seats: Sequence[Seat], type_params: Sequence[Floats]) -> float:
 
 
 def _largest_claim(market: Market, seat: Seat) -> float:
-    return float(market.valuation.largest_value(seat.claims.with_origin().width))
+    claims = seat.claims.with_origin()
+    if len(claims.low) != seat.entries:  # its numbers are no values, but may well be prices
+        claims = Box(np.zeros(seat.entries), np.full(seat.entries, claims.width.max()))
+    return market.at_stake([claims])
 
 
 def _ordinary_stake(market: Market, seat: Seat) -> float:

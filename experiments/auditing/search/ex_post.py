@@ -24,8 +24,8 @@ from rlamech.agents.search.informed import (
     repeats_needed,
     thorough_tries,
 )
-from rlamech.agents.search.worst_case.by_profile import ProfileLies
 from rlamech.agents.strategies.fixed import Truthful
+from rlamech.agents.worst_case.by_profile import ProfileLies
 from rlamech.core.arrays import Floats
 from rlamech.core.market import split
 from rlamech.core.randomness import Key, stream

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from rlamech.agents.arena import Learner
 from rlamech.agents.bidder import Case, Deviation
 from rlamech.agents.search.borrowing import borrowed_lie
-from rlamech.agents.search.worst_case import can_go_on, find_worst_case
 from rlamech.agents.strategies.fixed import Imitate
+from rlamech.agents.worst_case import can_go_on, find_worst_case
 from rlamech.core.randomness import Key
 from rlamech.core.seat import Strategy
 from rlamech.deviations.party import Party

@@ -159,7 +159,9 @@ def witness_deviation(market: Market, witness: Witness) -> Deviation | None:
         profiles = _stored_profile(side, profile)
         return Deviation(party, lie, profiles=profiles) if profiles else None
     if market.joint is not None:
-        if region is None or {len(region.low), len(region.high)} != {side.seat.rank}:
+        distribution = side.seat.distribution
+        size = distribution.signals(distribution.draw(np.zeros((1, 1)))).shape[1]
+        if region is None or {len(region.low), len(region.high)} != {size}:
             return None
         ends = np.array([region.low, region.high])
         return Deviation(

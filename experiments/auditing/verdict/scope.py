@@ -65,7 +65,10 @@ def _liar_knows(market: Market, threat: Threat) -> list[str]:
     known = _what_she_knows(market)
     partners = [f"the {known}s and questions of her partners"] if threat.coalition > 1 else []
     rivals = f"the {known_of_rivals(market) if threat.is_ex_post else 'prior'} of her rivals"
-    return [f"her own {known}", "her questions", *partners, "the rules", rivals]
+    told = ["what she has been shown"] if len(market.game.shown_range.low) else []
+    if market.joint and market.joint.context and market.joint.is_public:
+        told.append("the context")
+    return [f"her own {known}", "her questions", *told, *partners, "the rules", rivals]
 
 
 def _who_lies(market: Market, threat: Threat, choice: PartyChoice) -> list[str]:
@@ -230,7 +233,7 @@ def _meaning_of_max(market: Market, threat: Threat) -> list[str]:
     if market.joint is not None:
         known = _what_she_knows(market)
         return [
-            "Types are drawn together, so max regret is the mean gain in the worst region of "
+            f"{market.joint.region_note}, so max regret is the mean gain in the worst region of "
             f"{known}s that was found. A single {known} may gain more."
         ]
     if not (seats := _unbounded(market)):

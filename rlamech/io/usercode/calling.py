@@ -1,10 +1,11 @@
 """Call a user's function so that whatever goes wrong in it ends in one clear error."""
 
 import inspect
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import partial
 from operator import call
 from typing import Any, ClassVar
 
@@ -43,6 +44,26 @@ class GuardedFunction:
         with self.blamed():
             return self.code(*arguments, **named)
 
+    def run(self, work: Callable[[], Any]) -> Any:
+        """Run other code of the same author, such as an object that the function has made."""
+        with self.blamed(), self.code.active(), self.code.reads.watching():
+            return work()
+
+    @property
+    def called(self) -> Any:
+        """Return what a call runs: the function itself, or the method of a class or an object."""
+        code = self.code.function
+        method = getattr(code if isinstance(code, type) else type(code), "__call__", None)  # noqa: B004
+        if isinstance(code, partial) or not inspect.isfunction(method):
+            return code
+        return partial(method, code)
+
+    def named(self, argument: str) -> inspect.Parameter | None:
+        try:
+            return inspect.signature(self.called).parameters.get(argument)
+        except (TypeError, ValueError):  # compiled functions may have no signature to read
+            return None
+
     @contextmanager
     def blamed(self) -> Iterator[None]:
         try:
@@ -63,19 +84,26 @@ class GuardedFunction:
                 f"{self.timeout:g} s. If it is only slow, raise {self.table}.timeout."
             ) from None
 
-    def require_arguments(self, *names: str, keywords: Sequence[str] = ()) -> None:
-        try:
-            inspect.signature(self.code.function).bind(*names, **dict.fromkeys(keywords))
-        except TypeError:
+    def require_arguments(
+        self, *names: str, keywords: Sequence[str] = (), parameters: Collection[str] | None = None
+    ) -> None:
+        """Given `parameters`, which are further keywords, it may be a class that takes those."""
+        code, place = self.code.function, f"{self.table}.{self.key}: " if self.table else ""
+        is_class = parameters is not None and isinstance(code, type)
+        if is_class and self.called is code:
+            raise InputError(f"{place}{self.label} needs a method __call__({', '.join(names)})")
+        positions = () if is_class else names
+        if (parameters or is_class) and (fault := _unbound(code, positions, parameters, is_class)):
+            raise InputError(f"{self.table}.parameters do not suit {self.label}: {fault}")
+        further = [*keywords, *(() if is_class else parameters or ())]
+        if fault := _unbound(self.called if is_class else code, names, further, True):
             count = ("one argument", "two arguments", "three arguments")[len(names) - 1]
-            place = f"{self.table}.{self.key}: " if self.table else ""
-            raise InputError(
-                f"{place}{self.label} must take {count}, ({', '.join(names)})"
-            ) from None
-        except ValueError:
-            pass  # compiled functions may have no signature to read
+            cause = f": {fault}" if parameters else ""
+            raise InputError(f"{place}{self.label} must take {count}, ({', '.join(names)}){cause}")
 
-    def as_array(self, returned: Any, what: str, axes: str, shape: tuple[int, ...]) -> Floats:
+    def as_array(
+        self, returned: Any, what: str, axes: str, shape: tuple[int, ...], verb: str = "return"
+    ) -> Floats:
         """Copy what the function returned, which must have `shape`. -1 stands for any length."""
         try:
             array = np.array(returned, dtype=np.float64)
@@ -84,13 +112,28 @@ class GuardedFunction:
             is_numbers = False
         if not is_numbers:
             raise InputError(
-                f"{self.label} must return {what} as an array of numbers, but returned "
+                f"{self.label} must {verb} {what} as an array of numbers, but {verb}ed "
                 f"{type(returned).__name__}"
             )
         pairs = zip(shape, array.shape, strict=False)
         if array.ndim != len(shape) or not array.size or any(a not in (-1, b) for a, b in pairs):
             raise InputError(
-                f"{self.label} returned {what} of shape {array.shape}; it must be {axes} = "
-                + str(shape).replace("-1", "k")
+                f"{self.label} {verb}ed {what} of shape {array.shape}; it must be {axes} = "
+                + str(shape).replace("-1", axes[-2])
             )
         return array
+
+
+def _unbound(
+    code: Any, names: Sequence[str], keywords: Collection[str] | None, is_whole: bool
+) -> str | None:
+    """Say why `code` cannot take these arguments; unless `is_whole`, among others."""
+    try:
+        signature = inspect.signature(code)
+        bind = signature.bind if is_whole else signature.bind_partial
+        bind(*names, **dict.fromkeys(keywords or ()))
+    except TypeError as error:
+        return str(error)
+    except ValueError:
+        pass  # compiled functions may have no signature to read
+    return None

@@ -38,12 +38,13 @@ def worst_region(arena: Arena, strategies: Sequence[Strategy]) -> Case:
     assert arena.market.joint is not None
     budget, lies, region = arena.remaining, list(strategies[:2]), None
     behind = arena.side.party.behind
-    ranges, rank = map(arena.market.joint.ranges, behind), arena.seat.rank // len(behind)
+    distribution, ranges = arena.seat.distribution, map(arena.market.joint.ranges, behind)
+    rank = distribution.signals(distribution.draw(np.zeros((1, 1)))).shape[1] // len(behind)
     box = Box.joined([Box(each.low[:rank], each.high[:rank]) for each in ranges])
     for share, least in zip((0.45, 0.3), _LEAST_CHANCES, strict=True):
         draws = max(affordable_draws(int(share * budget) // (len(lies) + 1), region), 1)
         type_params, gains = _gains(arena, lies, draws, region)
-        signals = arena.seat.distribution.types(type_params).latent
+        signals = distribution.signals(type_params)
         box = Box.around([box, Box(signals.min(axis=0), signals.max(axis=0))])
         chance = 1.0 if region is None else region.chance
         fewest = [max(int(each / chance * draws), _LEAST_DRAWS) for each in (_RAREST, least)]

@@ -10,11 +10,12 @@ from dataclasses import replace
 from rlamech.agents.arena import Arena
 from rlamech.agents.bidder import Case
 from rlamech.agents.search.informed import Effort
-from rlamech.agents.search.worst_case.by_profile import worst_profile
-from rlamech.agents.search.worst_case.by_region import worst_region
-from rlamech.agents.search.worst_case.by_type import worst_type_and_report, worst_type_and_strategy
+from rlamech.agents.worst_case.by_plan import worst_plan
+from rlamech.agents.worst_case.by_profile import worst_profile
+from rlamech.agents.worst_case.by_region import worst_region
+from rlamech.agents.worst_case.by_type import worst_type_and_report, worst_type_and_strategy
 from rlamech.core.seat import Strategy
-from rlamech.deviations.needs import INDEPENDENT, REPORTS, unmet
+from rlamech.deviations.needs import BY_TURN, INDEPENDENT, REPORTS, unmet
 from rlamech.deviations.side import Side
 
 
@@ -27,6 +28,8 @@ def find_worst_case(
     """
     if effort is not None:
         case = worst_profile(arena, effort)
+    elif BY_TURN.is_met(arena.side):
+        case = worst_plan(arena, lies)
     elif not INDEPENDENT.is_met(arena.side):
         case = worst_region(arena, lies)
     elif REPORTS.is_met(arena.side):

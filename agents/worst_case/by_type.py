@@ -16,13 +16,13 @@ from rlamech.agents.arena import Arena
 from rlamech.agents.bidder import Case, Deviation
 from rlamech.agents.search.racing import race
 from rlamech.agents.search.rules import plain_aim
-from rlamech.agents.strategies.fixed import Shade, Truthful
+from rlamech.agents.strategies.fixed import Truthful
 from rlamech.agents.strategies.menus import Menu
 from rlamech.agents.strategies.tilts import plain_tilts
 from rlamech.core.arrays import Floats, Rows
 from rlamech.core.seat import Strategy
 from rlamech.deviations.false_names import FalseName
-from rlamech.deviations.needs import BUNDLES, CONTESTED_ITEMS
+from rlamech.deviations.needs import BUNDLES
 
 _PARENTS = 6
 _CHILDREN = 42
@@ -84,9 +84,7 @@ def worst_type_and_strategy(arena: Arena, lies: Sequence[Strategy]) -> Case:
 def _plain_strategies(arena: Arena, known: Sequence[Strategy]) -> Sequence[Strategy]:
     if BUNDLES.is_met(arena.side):
         return plain_tilts(arena.market)
-    if CONTESTED_ITEMS.is_met(arena.side):  # an aim suits itself to her type
-        return [] if known else [plain_aim(arena)]
-    return [Shade(factor) for factor in (0.0, 0.5, 0.8, 1.25, 2.0)]
+    return [] if known else [plain_aim(arena)]  # an aim suits itself to her type
 
 
 def _raced(arena: Arena, lies: Sequence[Strategy], known: Sequence[Case]) -> tuple[Cases, Floats]:

@@ -1,0 +1,97 @@
+"""The [mechanism] table that names a user's own function, class or generator."""
+
+import inspect
+from functools import partial
+from typing import Annotated, Any, ClassVar, Literal, Self, cast
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from rlamech.core.arrays import Floats
+from rlamech.core.errors import InputError
+from rlamech.core.limits import MAX_ROUNDS
+from rlamech.core.mechanism import Mechanism, Setting
+from rlamech.io.keys import Amount, Count, Flag, Function, Numbers, Plain, Timeout
+from rlamech.io.sources import Sources
+from rlamech.io.usercode.calling import GuardedFunction
+from rlamech.mechanisms.custom import CustomMechanism
+from rlamech.mechanisms.custom_rounds import CustomRounds
+from rlamech.mechanisms.keys import MechanismKeys
+
+LEAST_BATCH = 16
+_MOST_VALUES = 2**24  # in one call, where latent bids are turned into values
+_Parameter = Annotated[bool | int | float | str | list[Any], Plain]
+
+
+class CustomMechanismKeys(MechanismKeys):
+    python: Function
+    parameters: dict[str, _Parameter] = Field(default_factory=dict)
+    takes: Literal["latent", "values"] = "latent"
+    symmetric: Flag = False
+    lipschitz: Amount | None = None
+    monotone: Flag = False
+    counts_units: Flag | None = None
+    payments: Numbers = None
+    most_welfare: Function = None
+    probe_beyond: Flag = True
+    timeout: Timeout = 60.0
+    batched: Flag = True
+    batch_size: Annotated[Count, Field(ge=LEAST_BATCH)] | None = None
+    max_rounds: Annotated[Count, Field(le=MAX_ROUNDS)] = 1_000
+
+    takes_supply: ClassVar = True
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        ends = self.payments
+        if ends is not None and (np.shape(ends) != (2,) or ends[0] > ends[1]):
+            raise ValueError(f"payments must be [lowest, highest], not {ends}")
+        return self
+
+    def build(self, setting: Setting, sources: Sources) -> Mechanism:
+        function = sources.guarded(self.python, "mechanism", "mechanism", self.timeout)
+        context = sources.context_for(function)
+        named = ["context"] if context else []
+        function.require_arguments("bids", "rng", keywords=named, parameters=self.parameters)
+        best, archetypes = None, [seat.archetypes for seat in setting.seats]
+        if archetypes[0] is None or setting.has_common_archetypes:
+            archetypes = [own for own in archetypes[:1] if own is not None]
+        limit = self.batch_size
+        if self.takes == "values" and archetypes:
+            if self.lipschitz is not None:
+                raise InputError(
+                    "mechanism.lipschitz is for a change of the latent type, and so does not go "
+                    'with takes = "values"'
+                )
+            fitting = max(_MOST_VALUES // (len(setting.seats) * setting.seats[0].entries), 1)
+            limit = min(limit or fitting, fitting)
+        if self.most_welfare is not None:
+            best = sources.guarded(
+                self.most_welfare, "mechanism", "function", self.timeout, "most_welfare"
+            )
+            best.require_arguments("values")
+        return self._kind(function)(
+            function,
+            setting.valuation,
+            setting.supply,
+            is_anonymous=self.symmetric,
+            lipschitz=self.lipschitz,
+            is_monotone=self.monotone,
+            counts_units=self.counts_units,
+            payment_range=self.payments and (self.payments[0], self.payments[1]),
+            is_batched=self.batched,
+            batch_limit=limit,
+            best=best,
+            takes_values=self.takes == "values",
+            archetypes=cast(list[Floats], archetypes),
+            parameters=self.parameters,
+            bid_size=setting.seats[0].rank,
+            context_size=len(context.ranges(0).low) if context else 0,
+        )
+
+    def _kind(self, function: GuardedFunction) -> Any:
+        if not inspect.isgeneratorfunction(function.called):
+            if "max_rounds" in self.model_fields_set:
+                raise InputError(f"mechanism.max_rounds: {function.label} is no generator")
+            return CustomMechanism
+        return partial(CustomRounds, max_rounds=self.max_rounds)
