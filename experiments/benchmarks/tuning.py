@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from rlamech.deviations.needs import CONTESTED_ITEMS
+from rlamech.deviations.side import Side
 from rlamech.experiments.auditing.audit import audit
 from rlamech.experiments.benchmarks.regret_checks import (
     held_out_users,
@@ -152,8 +154,8 @@ def _figures(scenario: Scenario, audited: dict[str, Any]) -> dict[str, Any]:
     revenue = np.diff(3 * below**2 - 2 * below**3) @ values.sum(axis=1)
     welfare = np.diff(below**3) @ values.sum(axis=1)
     with threadpool_limits(1):
-        has_reports = assemble(scenario).market.game.has_reports
-        checked = (regret_by_answer_search if has_reports else regret_with_foresight)(scenario)
+        can_foresee = CONTESTED_ITEMS.is_met(Side.of(assemble(scenario).market, 0, {}))
+        checked = (regret_with_foresight if can_foresee else regret_by_answer_search)(scenario)
     return {
         "revenue_share": float(audited["revenue"]["estimate"] / revenue),
         "welfare_share": float(audited["welfare"]["estimate"] / welfare),
