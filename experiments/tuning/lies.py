@@ -1,10 +1,12 @@
 """Regret on validation users, by the steps of the learners `climb` and `items`.
 
-Those search each user's reports. Where there are no reports, or too few auctions to search them,
-the audit's own learners look for one rule for all users.
+Those search each user's reports: on Jester at ranks 1 and 4, the audit's `Portfolio` takes two to
+three times as long and finds less (docs/tuning.md). Where there are no reports, or too few auctions
+to search them, the `Portfolio` looks for one rule for all users.
 """
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -16,11 +18,16 @@ from rlamech.agents.search.climbing import climb, user_gains, user_trials
 from rlamech.agents.search.rules import plain_aim
 from rlamech.core.arrays import Bools, Floats
 from rlamech.core.market import Market
+from rlamech.core.randomness import draw_seed
+from rlamech.core.seat import Strategy
 from rlamech.deviations.bidder_view import BidderView
 from rlamech.deviations.interim import InterimTable
-from rlamech.deviations.needs import CONTESTED_ITEMS
+from rlamech.deviations.needs import CONTESTED_ITEMS, REPORTS
 from rlamech.deviations.side import Side
+from rlamech.experiments.auditing.budget import SeatBudget
 from rlamech.experiments.auditing.judging.stakes import stake_caps
+from rlamech.experiments.auditing.search.portfolio import Portfolio
+from rlamech.experiments.running.work import Simulation
 
 _USERS = (24, 400)  # the fewest and the most that are searched for
 _LEAST_FOR_RULES = 48  # auctions
@@ -28,9 +35,9 @@ _LEAST_FOR_RULES = 48  # auctions
 
 def quick_gains(market: Market, seat: int, auctions: int, rng: np.random.Generator) -> Floats:
     """Each user's gain from a short search, scored on fresh draws. Its mean errs low."""
-    if market.is_costly or not market.game.has_reports:
-        return _rule_gains(market, seat, auctions, rng, is_deep=False)
-    arena, users = _arena(market, seat, auctions, auctions // 3, rng)
+    if not _can_search_users(side := Side.of(market, seat, {})):
+        return _rule_gains(side, auctions, rng, is_deep=False)
+    arena, users = _arena(side, auctions, auctions // 3, rng)
     situation = arena.situation_of(users)
     if suits_item_model(arena.seat):
         lies, expected = modelled_lies(arena, situation, auctions // 2), np.full(len(users), np.inf)
@@ -42,9 +49,9 @@ def quick_gains(market: Market, seat: int, auctions: int, rng: np.random.Generat
 
 def deep_gains(market: Market, seat: int, auctions: int, rng: np.random.Generator) -> Floats:
     """Each user's gain from a long search, scored on the draws that chose it. That errs high."""
-    if market.is_costly or not market.game.has_reports:
-        return _rule_gains(market, seat, auctions, rng, is_deep=True)
-    arena, users = _arena(market, seat, auctions, auctions, rng)
+    if not _can_search_users(side := Side.of(market, seat, {})):
+        return _rule_gains(side, auctions, rng, is_deep=True)
+    arena, users = _arena(side, auctions, auctions, rng)
     own = BidderView.alone(arena.side, users, rng)
     first, _ = first_lies(arena, own.situation(), int(0.15 * auctions))
     is_modelled = suits_item_model(arena.seat)
@@ -62,23 +69,19 @@ def deep_gains(market: Market, seat: int, auctions: int, rng: np.random.Generato
     return gains * _pays(market, gains)
 
 
-def _rule_gains(
-    market: Market, seat: int, auctions: int, rng: np.random.Generator, is_deep: bool
-) -> Floats:
+def _can_search_users(side: Side) -> bool:
+    return REPORTS.is_met(side) and not side.market.is_costly
+
+
+def _rule_gains(side: Side, auctions: int, rng: np.random.Generator, is_deep: bool) -> Floats:
     """The gains of the best rule found, on fresh draws. They err low, however deep the search."""
-    side, auctions = Side.of(market, seat, {}), max(auctions, _LEAST_FOR_RULES)
-    learners = default_portfolio(side)
+    market, auctions = side.market, max(auctions, _LEAST_FOR_RULES)
+    arena, draws = Arena(market, side.party, {}, auctions, rng), auctions // 4
     if is_deep or not CONTESTED_ITEMS.is_met(side):
-        share = auctions // (2 * len(learners))
-        lies = [each.learn(Arena(market, seat, {}, share, rng), None) for each in learners]
-    else:
-        lies = [plain_aim(Arena(market, seat, {}, auctions, rng))]
-    arena, lie = Arena(market, seat, {}, auctions, rng), lies[0]
-    if len(lies) > 1:
-        lie = lies[arena.gains(lies, max(auctions // (8 * (len(lies) + 1)), 1)).argmax()]
-    distribution, draws = arena.seat.distribution, auctions // 4
-    listing = distribution.listing() if distribution.is_held_out else None
-    users = rng.permutation(listing[0])[:draws] if listing else distribution.sample(rng, draws)
+        lie = _best_rule(side, 5 * auctions // 8, rng)
+    else:  # so few auctions cannot better the rule that `aim` starts from
+        lie = plain_aim(arena)
+    users = _users(side, draws, rng)
     repeats, gains = draws // len(users), []
     players, start = np.tile(users, (repeats, 1)), 0
     for count in market.batches(len(players)):
@@ -89,15 +92,27 @@ def _rule_gains(
     return means * _pays(market, np.abs(means))
 
 
-def _arena(
-    market: Market, seat: int, auctions: int, effort: int, rng: np.random.Generator
-) -> tuple[Arena, Floats]:
+def _best_rule(side: Side, auctions: int, rng: np.random.Generator) -> Strategy:
+    """Run the audit's search for the mean, in this process."""
+    budget = SeatBudget(1.0, auctions // 2, auctions // 2, worst_type=0, judge_mean=0, judge_max=0)
+    portfolio = Portfolio(side, (draw_seed(rng),), default_portfolio(side), budget)
+    simulation = Simulation.in_process(side.real)
+    results: dict[str, Any] = {}
+    for tasks in portfolio.rounds(results):
+        results.update({task.name: task.run(simulation) for task in tasks})
+    return portfolio.choice()[1]
+
+
+def _arena(side: Side, budget: int, effort: int, rng: np.random.Generator) -> tuple[Arena, Floats]:
     """And the users to search for. There is room to try each, however small the budget."""
-    count = int(np.clip(effort**0.5 / 2 / market.valuation.cross_cost**0.5, *_USERS))
-    distribution = market.seats[seat].distribution
+    count = int(np.clip(effort**0.5 / 2 / side.market.valuation.cross_cost**0.5, *_USERS))
+    return Arena(side.market, side.party, {}, budget + 16 * count, rng), _users(side, count, rng)
+
+
+def _users(side: Side, most: int, rng: np.random.Generator) -> Floats:
+    distribution = side.seat.distribution
     listing = distribution.listing() if distribution.is_held_out else None
-    users = rng.permutation(listing[0])[:count] if listing else distribution.sample(rng, count)
-    return Arena(market, seat, {}, auctions + 16 * count, rng), users
+    return rng.permutation(listing[0])[:most] if listing else distribution.sample(rng, most)
 
 
 def _pays(market: Market, gains: Floats) -> Bools:

@@ -44,6 +44,16 @@ def test_the_deep_search_finds_what_the_audit_and_a_search_of_answers_find(
     assert regret_checks.regret_by_answer_search(scenario) == pytest.approx(deep, rel=0.15)
 
 
+@pytest.mark.parametrize("search", [quick_gains, deep_gains])
+def test_in_rounds_each_user_has_a_gain_and_their_mean_is_the_audits(scenario, search):
+    scenario = scenario.updated({"protocol": {"sampling": "adaptive", "queries": 6}})
+    gains = search(as_market(scenario), 0, 40_000, np.random.default_rng(0))
+    audited = audit(scenario, budget=100_000).mean_regret
+    assert len(gains) == len(regret_checks.held_out_users(scenario))
+    assert audited.lower > 0
+    assert gains.mean() == pytest.approx(audited.estimate, rel=0.25)
+
+
 def test_the_least_discount_has_its_closed_form():
     pricing = Play.simulate([uniform("all_pay")], 50_000, 0).best_pricing(0.0, 0.02)
     rate = pricing.ir_violation
