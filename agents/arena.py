@@ -15,7 +15,6 @@ import numpy as np
 
 from rlamech.agents.region import Region
 from rlamech.core.arrays import Floats
-from rlamech.core.joint import SignalRegion
 from rlamech.core.market import Market
 from rlamech.core.randomness import draw_seed, spread_uniforms
 from rlamech.core.seat import Situation, Strategies, Strategy
@@ -115,6 +114,15 @@ class Arena:
             totals += [view.utility_of(strategy).sum() for strategy in strategies]
         return totals / count
 
+    def gains_by_auction(self, lies: Sequence[Strategy], count: int) -> tuple[Floats, Floats]:
+        """Return her types in `count` independent auctions, and the gain of each lie in each."""
+        type_params, gains = [], []
+        for view in map(self.any_view, self.market.batches(count)):
+            baseline = view.utility_of(None)
+            type_params.append(view.type_params.copy())
+            gains.append([view.utility_of(lie) - baseline for lie in lies])
+        return np.vstack(type_params), np.hstack(gains)
+
     def situations(self, count: int) -> Situation:
         """Draw her own types and opening questions. That runs no auction, and costs nothing."""
         return self.situation_of(self.own_type_params(count))
@@ -136,11 +144,9 @@ class Arena:
     def region(self) -> Region:
         return Region.of(self.seat)
 
-    def any_view(
-        self, count: int, spread: bool = False, within: SignalRegion | None = None
-    ) -> View:
+    def any_view(self, count: int, spread: bool = False) -> View:
         """Draw auctions in which to try strategies."""
-        return draw_view(self.side, count, self.rng, spread, within)
+        return draw_view(self.side, count, self.rng, spread)
 
     def view(self, count: int, spread: bool = True) -> BidderView:
         """Draw auctions in which to try reports.
@@ -173,9 +179,8 @@ class Arena:
         totals = np.zeros(count)
         for view in map(self.view, self.market.batches(draws)):
             situation = view.situation()
-            totals += self.report_gains(view, situation, count, partial(lies, situation)).sum(
-                axis=1
-            )
+            gains = self.report_gains(view, situation, count, partial(lies, situation))
+            totals += gains.sum(axis=1)
         return totals / draws
 
     def report_gains(

@@ -38,9 +38,7 @@ class FixedLies:
     def learn(self, arena: Arena, start: Strategy | None) -> Strategy:
         seat = arena.seat
         answers = arena.situations(256).answers
-        spread = float(answers.std() if answers.size else 0) or float(
-            seat.channel.allowed.scale.max()
-        )
+        spread = float((answers.size and answers.std()) or seat.channel.allowed.scale.max())
         lies: list[Strategy] = [
             *(Shade(factor) for factor in (0.0, 0.25, 0.5, 0.7, 0.9, 0.97)),
             *(Inflate(size * spread) for size in (0.03, 0.1, 0.3, 1.0)),

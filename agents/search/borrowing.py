@@ -104,15 +104,10 @@ def borrow(arena: Arena, truth: Floats, lie: Floats, usual: Strategy) -> Strateg
 
 def clear_gain(arena: Arena, lie: Strategy, usual: Strategy) -> float | None:
     """The mean gain of `lie`, if it beats `usual` by more than two standard errors."""
-    gains, margins = [], []
-    for count in arena.market.batches(arena.remaining // 3):
-        view = arena.any_view(count)
-        truthful, before, after = map(view.utility_of, (None, usual, lie))
-        gains.append(after - truthful)
-        margins.append(after - before)
-    if not margins:
+    if not (draws := arena.remaining // 3):
         return None
-    gain, margin = float(np.concatenate(gains).mean()), np.concatenate(margins)
+    before, after = arena.gains_by_auction([usual, lie], draws)[1]
+    gain, margin = float(after.mean()), after - before
     is_better = (
         margin.sum() > 2 * np.sqrt(((margin - margin.mean()) ** 2).sum()) and len(margin) > 8
     )

@@ -217,19 +217,12 @@ class SingleJudge:
         threat: Threat | None = None,
         run_stage: RunStage | None = None,
     ) -> None:
-        simulation, threat = Simulation.in_process(market), threat or Threat()
-        self._checks = check_budget(market, budget, threat)
-        self._key = key
-        checks = self._checks
+        self._key, threat = key, threat or Threat()
+        self._checks = checks = check_budget(market, budget, threat)
         checking = checks.randomness + checks.memory + checks.utility_units + checks.tails
         self.budget = budget - checking  # that is left
-
-        def run_here(stage: str, tasks: Sequence[Task]) -> dict[str, Any]:
-            return {task.name: task.run(simulation) for task in tasks}
-
-        self.watched = WatchedRun(
-            run_stage or run_here, market, strategies, self._checks, budget, threat
-        )
+        run_stage = run_stage or Simulation.in_process(market).run
+        self.watched = WatchedRun(run_stage, market, strategies, checks, budget, threat)
 
     def judge(self, deviation: Deviation, budget: int) -> tuple[Findings, Inference]:
         tasks = self.watched.inference.lie_tasks(

@@ -42,6 +42,9 @@ class Simulation:
     def in_process(cls, market: Market) -> "Simulation":
         return cls(market, BidderHost(market.seats, range(market.bidders)))
 
+    def run(self, stage: str, tasks: Sequence["Task"]) -> dict[str, Any]:
+        return {task.name: task.run(self) for task in tasks}
+
 
 class Task(Protocol):
     @property

@@ -99,7 +99,7 @@ def _best_rule(side: Side, auctions: int, rng: np.random.Generator) -> Strategy:
     simulation = Simulation.in_process(side.real)
     results: dict[str, Any] = {}
     for tasks in portfolio.rounds(results):
-        results.update({task.name: task.run(simulation) for task in tasks})
+        results.update(simulation.run("Searching", tasks))
     return portfolio.choice()[1]
 
 

@@ -44,9 +44,9 @@ class Game(ABC):
     @abstractmethod
     def start(self, batch: "AuctionBatch") -> "State": ...
 
-    @abstractmethod
     def turn_sizes(self, market: "Market") -> list[int]:
         """Return the most answers that a seat gives in her first turn, her second, and so on."""
+        return [max(seat.protocol.queries for seat in market.seats)]
 
 
 class State(ABC):

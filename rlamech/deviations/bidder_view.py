@@ -11,7 +11,6 @@ from itertools import accumulate
 import numpy as np
 
 from rlamech.core.arrays import Floats, Ints
-from rlamech.core.joint import SignalRegion
 from rlamech.core.market import SellerDraws
 from rlamech.core.mechanism import Memo, Offer, Outcome
 from rlamech.core.randomness import draw_seed, spread_uniforms, stream
@@ -26,17 +25,11 @@ from rlamech.deviations.view import GameView, View
 _CALLS, _LEAST_CALL = 128, 8  # for one view, where a call shares a draw; and auctions in each
 
 
-def draw_view(
-    side: Side,
-    count: int,
-    rng: np.random.Generator,
-    spread: bool = False,
-    within: SignalRegion | None = None,
-) -> View:
+def draw_view(side: Side, count: int, rng: np.random.Generator, spread: bool = False) -> View:
     """Draw the quickest view that the game allows."""
     if REPORTS.is_met(side):
-        return BidderView.draw(side, count, rng, spread=spread, within=within)
-    return GameView.draw(side, count, rng, within)
+        return BidderView.draw(side, count, rng, spread=spread)
+    return GameView.draw(side, count, rng)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,19 +51,17 @@ class BidderView(View):
         spread: bool = False,
         shifts: Floats | None = None,
         fixed: Mapping[int, Floats] | None = None,
-        within: SignalRegion | None = None,
     ) -> "BidderView":
         """With `spread`, independent types are quasi-random, so auctions depend on each other.
 
-        `shifts` fix the grid. Independent types can be `fixed` for some seats, and joint ones kept
-        `within` a region.
+        `shifts` fix the grid. Independent types can be `fixed` for some seats.
         """
         require(side, "holding the rivals' bids still", REPORTS, *([INDEPENDENT] if fixed else []))
         market = side.market
         if market.joint is None:
             drawn = _independent_types(side, count, rng, spread) | dict(fixed or {})
         else:
-            drawn = dict(enumerate(side.real.draw_types(rng, count, within)))
+            drawn = dict(enumerate(side.real.draw_types(rng, count, side.held_region)))
         shifts = market.draw_shifts(rng, count) if shifts is None else shifts
         bids = np.zeros((count, market.bidders, market.seats[0].rank))
         for rival in side.rivals:

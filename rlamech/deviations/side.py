@@ -9,6 +9,7 @@ import numpy as np
 
 from rlamech.core.arrays import Floats
 from rlamech.core.errors import InputError
+from rlamech.core.joint import SignalRegion
 from rlamech.core.market import Market
 from rlamech.core.mechanism import Offer
 from rlamech.core.seat import Player, Situation, Strategies, Strategy
@@ -44,6 +45,7 @@ class Side:
     seat: Player  # the party's own seats
     strategies: Strategies  # of the real bidders
     meter: Meter | None = None
+    held_region: SignalRegion | None = None  # views then draw only the party's signals within it
 
     @classmethod
     def of(cls, market: Market, party: Party | int, strategies: Strategies) -> "Side":

@@ -15,7 +15,6 @@ import numpy as np
 from rlamech.core.arrays import Floats
 from rlamech.core.auction_batch import AuctionBatch
 from rlamech.core.game import Respondent, State, played
-from rlamech.core.joint import SignalRegion
 from rlamech.core.seat import Strategy
 from rlamech.core.true_types import Types
 from rlamech.core.utility import Settlement
@@ -56,10 +55,8 @@ class GameView(View):
     batch: AuctionBatch
 
     @classmethod
-    def draw(
-        cls, side: Side, count: int, rng: np.random.Generator, within: SignalRegion | None = None
-    ) -> "GameView":
-        type_params = side.real.draw_types(rng, count, within)
+    def draw(cls, side: Side, count: int, rng: np.random.Generator) -> "GameView":
+        type_params = side.real.draw_types(rng, count, side.held_region)
         return cls.of(side, type_params, AuctionBatch(side.market, count, rng))
 
     @classmethod

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from rlamech.core.arrays import Floats
 from rlamech.core.auction_batch import AuctionBatch
 from rlamech.core.game import Answers, Game, State, Turns
-from rlamech.core.market import Market
 from rlamech.core.mechanism import Offer
 from rlamech.core.robustification import BaseBids
 
@@ -16,9 +15,6 @@ class Sealed(Game):
 
     def start(self, batch: AuctionBatch) -> State:
         return SealedState(batch)
-
-    def turn_sizes(self, market: Market) -> list[int]:
-        return [max(seat.protocol.queries for seat in market.seats)]
 
 
 class SealedState(State):

@@ -44,9 +44,7 @@ class CustomMechanism(Mechanism):
     observer: Callable[[Floats, Floats], None] | None = None  # is shown all bids and payments
     best: GuardedFunction | None = None  # gives `most_welfare`
     takes_values: bool = False  # or else latent types, where there are archetypes
-    archetypes: Sequence[
-        Floats
-    ] = ()  # of each seat, or one matrix for all; none if bids are values
+    archetypes: Sequence[Floats] = ()  # of each seat, or one for all; none if bids are values
 
     is_black_box = True
     rounding = SINGLE_ROUNDING

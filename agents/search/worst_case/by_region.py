@@ -6,6 +6,7 @@ narrows a box of signals to where the learners' lies gain most, and then fits on
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -42,7 +43,7 @@ def worst_region(arena: Arena, strategies: Sequence[Strategy]) -> Case:
     box = Box.joined([Box(each.low[:rank], each.high[:rank]) for each in ranges])
     for share, least in zip((0.45, 0.3), _LEAST_CHANCES, strict=True):
         draws = max(affordable_draws(int(share * budget) // (len(lies) + 1), region), 1)
-        type_params, gains = _gains(arena, lies, draws, region)
+        type_params, gains = arena.gains_by_auction(lies, draws)
         signals = arena.seat.distribution.types(type_params).latent
         box = Box.around([box, Box(signals.min(axis=0), signals.max(axis=0))])
         chance = 1.0 if region is None else region.chance
@@ -51,6 +52,7 @@ def worst_region(arena: Arena, strategies: Sequence[Strategy]) -> Case:
         best = max(range(len(lies)), key=lambda place: narrowed[place][2])
         (box, kept, gain), lies = narrowed[best], [lies[best]]
         region = SignalRegion(behind, box.low, box.high, chance * len(kept) / draws)
+        arena.side = replace(arena.side, held_region=region)
     assert region is not None
 
     offsets = np.abs(signals[kept] - np.median(signals[kept], axis=0)).sum(axis=1)
@@ -72,7 +74,7 @@ def _simple_lie(
         draws = affordable_draws(arena.remaining // (2 - leg) // (len(lies) + 1), region)
         if not draws:
             return np.zeros(1)
-        gains = _gains(arena, lies, draws, region)[1]
+        gains = arena.gains_by_auction(lies, draws)[1]
         means.update(zip(lies, gains.mean(axis=1), strict=True))
         ahead = gains - gains[0]
         return ahead.mean(axis=1) - _CAUTION * ahead.std(axis=1) / draws**0.5
@@ -83,19 +85,6 @@ def _simple_lie(
     candidates = _simple_lies(arena, situation, situation.after(lie).report)
     (best,), _ = race(candidates, 2, score, lambda _: 1, breed)
     return best, means.get(best, 0.0)
-
-
-def _gains(
-    arena: Arena, lies: Sequence[Strategy], draws: int, region: SignalRegion | None
-) -> tuple[Floats, Floats]:
-    """Her types in `draws` auctions, and the gain of each lie in each."""
-    type_params, gains = [], []
-    for count in arena.market.batches(draws):
-        view = arena.any_view(count, within=region)
-        baseline = view.utility_of(None)
-        type_params.append(view.type_params.copy())
-        gains.append([view.utility_of(lie) - baseline for lie in lies])
-    return np.vstack(type_params), np.hstack(gains)
 
 
 def _narrowed(

@@ -1,6 +1,6 @@
 """A witness is a lie that a person can read and check, and that `replay` can tell again."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -118,7 +118,7 @@ def _as_answers(side: Side, case: Case, known: Known | None) -> dict[str, Any]:
     if isinstance(known, KnownTypes):
         view = known.view(slice(None), rng)
     else:
-        view = GameView.draw(side, 1, rng, case.deviation.region)
+        view = GameView.draw(replace(side, held_region=case.deviation.region), 1, rng)
         view = view if case.deviation.region else view.with_types(case.example)
     view.play(recorded := Recorded(lie))
     said = recorded.said
