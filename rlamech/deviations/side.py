@@ -45,7 +45,7 @@ class Side:
     seat: Player  # the party's own seats
     strategies: Strategies  # of the real bidders
     meter: Meter | None = None
-    # While the worst case is searched, a `GameView` draws only this type, or from this region.
+    # While the worst case is searched, views draw only this type, or from this region.
     held_type: Floats | None = None
     held_region: SignalRegion | None = None
 
