@@ -22,14 +22,18 @@ from rlamech.agents.search.racing import race
 from rlamech.agents.strategies.fixed import Truthful
 from rlamech.agents.strategies.network import NetworkPolicy
 from rlamech.core.arrays import Floats
+from rlamech.core.market import Market
 from rlamech.core.seat import Strategy
 from rlamech.deviations.needs import CONTESTED_ITEMS
 from rlamech.deviations.side import Side
+from rlamech.envs.history_controls import HistoryControls
 from rlamech.envs.vector import MisreportVectorEnv
 
 COPIES = 4
 _FEWEST_UPDATES, _MOST_UPDATES = 200, 1_200
 _LEAST_GROUPS, _USUAL_GROUPS, _MOST_GROUPS = 16, 256, 1_024  # of copies, in one batch
+_CALLS, _LEAST_UPDATES = 8_000, 40  # for all the updates; so a long game has few, but not fewer
+_FEW_CALLS = 32  # in a longer game, scouting takes too many
 _MOST_OBSERVED = 256  # entries of a type
 _SCOUTING, _MOST_SCOUTS, _LEGS = 0.12, 256, 3  # of the budget; fixed actions; of their race
 
@@ -52,7 +56,7 @@ def env_options(arena: Arena) -> dict[str, Any]:
 def truthful_policy(env: MisreportVectorEnv, rng: np.random.Generator) -> NetworkPolicy:
     assert env.whitening is not None
     inputs, actions = len(env.whitening.mean), env.action_space.shape[1]  # type: ignore[index]
-    hidden = 32 if inputs <= 2 else 128
+    hidden = 32 if inputs <= 2 else 48 if isinstance(env.controls, HistoryControls) else 128
     first = rng.normal(0, 1.5 / np.sqrt(inputs), (inputs, hidden)).astype(np.float32)
     weights = [first, np.zeros((hidden, actions), np.float32)]
     biases = [rng.normal(0, 0.5, hidden).astype(np.float32), np.zeros(actions, np.float32)]
@@ -73,11 +77,16 @@ def parameters(policy: NetworkPolicy) -> list[Floats]:
     return [*policy.weights, *policy.biases, policy.shortcut]
 
 
-def schedule(auctions: int, largest_batch: int) -> tuple[int, int, int]:
+def calls(market: Market) -> int:
+    """Return about how many calls one batch takes, each of which has a cost of its own."""
+    return market.game.turns * (market.bidders + 4)
+
+
+def schedule(auctions: int, largest_batch: int, most: int = _MOST_UPDATES) -> tuple[int, int, int]:
     """(updates, batches for each, environments in a batch) that use at most `auctions`."""
     groups = auctions // (COPIES + 1)
     wanted = int(np.clip(groups // _USUAL_GROUPS, _FEWEST_UPDATES, _MOST_UPDATES))
-    updates = min(wanted, groups // _LEAST_GROUPS)
+    updates = min(wanted, most, groups // _LEAST_GROUPS)
     per_update = groups // max(updates, 1)
     batches = -(-per_update // min(max(largest_batch // COPIES, _LEAST_GROUPS), _MOST_GROUPS))
     return updates, batches, COPIES * (per_update // max(batches, 1))
@@ -100,12 +109,15 @@ class Reinforce:
         inputs, hidden = policy.weights[0].shape
         linear = min((8 / inputs) ** 0.25, 1.0)
         self._rates = (4.0, 4 / hidden**0.5, 4.0, 1.0, linear)
+        # A plan over turns is often far from the truth, and a sealed lie seldom is.
+        stride = 2.5 if isinstance(env.controls, HistoryControls) else 1.0
+        self._step_size = stride * min(1.2 / updates, 0.006)
         self._steps, self._observations = 0, env.reset()[0]
 
     def update(self, batches: int) -> float:
         """One step of Adam. Returns the mean gain while exploring."""
         gradients, gains = zip(*(self._gradient() for _ in range(batches)), strict=True)
-        size = self.pace * min(1.2 / self.updates, 0.006) * (1 - self._steps / self.updates)
+        size = self.pace * self._step_size * (1 - self._steps / self.updates)
         self._steps += 1
         parts = zip(self._parameters, self._rates, self._moments, *gradients, strict=True)
         for part, rate, (mean, square), *terms in parts:
@@ -166,7 +178,8 @@ class PolicyGradient:
             return _trained(arena, copy.deepcopy(start), arena.remaining, options, pace=0.5)
         env = MisreportVectorEnv(COPIES, scenario=arena.side, **options)
         policy = truthful_policy(env, np.random.default_rng(0))
-        if env.most_steps * arena.side.party.size > 1:
+        is_long = arena.market.game.turns > 1 and calls(arena.market) > _FEW_CALLS
+        if env.most_steps * arena.side.party.size > 1 and not is_long:
             policy = _better_start(arena, policy, options)
         return _trained(arena, policy, arena.remaining, options)
 
@@ -182,7 +195,9 @@ class PolicyGradient:
 def _trained(
     arena: Arena, policy: NetworkPolicy, budget: int, options: dict[str, Any], pace: float = 1.0
 ) -> NetworkPolicy:
-    updates, batches, size = schedule(budget, arena.market.batch_size)
+    market = arena.market
+    most = max(_CALLS // calls(market), _LEAST_UPDATES) if market.game.turns > 1 else _MOST_UPDATES
+    updates, batches, size = schedule(budget, market.batch_size, most)
     if updates:
         trainer = Reinforce(policy, arena.env(size, **options), updates, arena.rng, pace)
         for _ in range(updates):

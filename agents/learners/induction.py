@@ -34,7 +34,7 @@ class Induction:
     name, needs = "induction", (BY_TURN,)
 
     def weight(self, side: Side) -> float:
-        return 1.0 if side.market.game.turns <= _STAGES else 0.3
+        return 0.7 * min(_STAGES / side.market.game.turns, 1.0) ** 2
 
     def learn(self, arena: Arena, start: Strategy | None) -> Strategy:
         turns = arena.market.game.turns
@@ -73,7 +73,7 @@ def _improved(arena: Arena, plan: Plan, stage: tuple[int, int], draws: int, is_w
     *nodes, chosen = fit_tree(np.vstack(seen), np.vstack(gains))
     # The last stage has no end, since a lie may make the game longer than it was seen to be.
     span = [stage[0], stage[1] if stage[1] < plan.controls.turns else 2**31]
-    tree = Tree(span, *nodes, moves[chosen])  # type: ignore[call-arg, arg-type]
+    tree = Tree(span, seen[0].shape[1], *nodes, moves[chosen])  # type: ignore[call-arg, arg-type]
     return replace(plan, trees=[*plan.trees, tree]) if chosen.any() else plan
 
 

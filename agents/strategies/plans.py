@@ -7,6 +7,7 @@ import numpy as np
 
 from rlamech.core.arrays import Floats, Ints, Rows, any_in_row
 from rlamech.core.compiled import compiled
+from rlamech.core.errors import InputError
 from rlamech.core.seat import Situation, Strategy
 from rlamech.envs.history_controls import HistoryControls
 
@@ -33,6 +34,7 @@ class Tree:
     observation's entry `features` is above `thresholds`. A leaf has `lefts` of 0, and a move."""
 
     turns: Sequence[int]  # the first in which it applies, and the one after the last
+    inputs: int  # the length of an observation
     features: Ints
     thresholds: Floats
     lefts: Ints
@@ -65,6 +67,8 @@ class Plan:
         for tree in self.trees:
             if situation.round in range(*tree.turns):
                 observations = controls.observe(situation) if observations is None else observations
+                if (observations.shape[1], rank) != (tree.inputs, tree.moves.scales.shape[1]):
+                    raise InputError("this plan was made for a game that shows or asks otherwise")
                 bids = tree.moves.bids(sources, tree.leaves(observations))
                 sources[:, :rank] = situation.seat.accepted_reports.clip(bids)
         return sources
@@ -74,18 +78,18 @@ class Plan:
         return self.controls.saying(situation, bids, any_in_row(bids != usual))
 
 
-@compiled()
+@compiled(boundscheck=True)
 def _descend(observations: Floats, features: Ints, thresholds: Floats, lefts: Ints) -> Ints:
     nodes = np.zeros(len(observations), np.int64)
     for row in range(len(observations)):
         node = 0
-        while lefts[node]:
+        while lefts[node] > node:
             node = lefts[node] + (observations[row, features[node]] > thresholds[node])
         nodes[row] = node
     return nodes
 
 
-@compiled()
+@compiled(boundscheck=True)
 def _moved(table: Floats, choices: Ints, sources: Ints, scales: Floats, shifts: Floats) -> Floats:
     bids = np.empty((len(table), sources.shape[1]))
     for row, move in enumerate(choices):

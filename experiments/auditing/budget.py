@@ -10,6 +10,7 @@ from rlamech.agents.search.informed import thorough_tries
 from rlamech.core.errors import InputError
 from rlamech.core.market import Market
 from rlamech.core.seat import Strategies
+from rlamech.deviations.needs import BY_TURN
 from rlamech.deviations.party import Threat
 from rlamech.deviations.profiles import point_size
 from rlamech.deviations.side import Side
@@ -23,6 +24,7 @@ from rlamech.io.records import are_storable
 
 LEAST_PER_SEAT = 1_000
 _COSTLY_SECONDS, _MOST_COSTLY = 240, 100_000  # of a usual budget, where auctions are slow
+_BY_TURN, _LEARNING = 1.2e10, 120  # the work of a game that has no short cuts; of a learner's turn
 _CROWD = 5  # seats; fewer are each searched with enough of the budget
 _MOST_CHECKS = 8  # times the usual budget; a check is one task
 _BOUND_DRAWS = 8_192  # of the opponents, for each report of a cover, at the default budget
@@ -30,6 +32,7 @@ _USUAL_SHARES = (0.22, 0.20, 0.10, 0.28, 0.07)
 _SCARCE_SHARES = (0.26, 0.06, 0.14, 0.13, 0.28)  # a proof takes a least number of draws
 _SCARCE, _PLENTY = 5_000, 20_000  # auctions for one seat
 _JOINT_SHARES = (0.16, 0.16, 0.20, 0.24, 0.16)  # max regret is over regions, which take more draws
+_BY_TURN_SHARES = (0.18, 0.20, 0.24, 0.20, 0.08)  # the worst case is learned too
 _EX_POST_SHARES = (0.20, 0.18, 0.14, 0.35, 0.03)
 _EX_POST_PROFILES, _MOST_EX_POST = 6_000, 4  # for each seat; and times the usual budget
 
@@ -59,8 +62,10 @@ def usual_budget(market: Market) -> int:
         return int(min(_COSTLY_SECONDS / market.mechanism.auction_seconds, _MOST_COSTLY))
     protocol, items = market.seats[0].protocol, market.valuation.items
     per_item = 1 if market.valuation.is_additive else 6
-    turns = len(market.game.turn_sizes(market)) if protocol.is_direct else 1
-    work = turns * market.bidders * (8 + per_item * items + protocol.query_cost * protocol.queries)
+    work = market.bidders * (8 + per_item * items + protocol.query_cost * protocol.queries)
+    if BY_TURN.is_met(Side.of(market, 0, {})):  # a learner sees and answers every turn
+        turns = market.game.turns
+        return max(int(min(_BY_TURN / (turns * (work + _LEARNING)), 16e6)), 50_000)
     bidders = min(max(market.bidders, 2), _CROWD)  # in a crowd, gains are small and hard to prove
     return max(int(min(3e9 / work, 48e6 / (bidders * items**0.25))), 50_000)
 
@@ -73,6 +78,8 @@ def _effort(market: Market, searches: int) -> int:
     """
     if market.is_costly:
         return 1
+    if BY_TURN.is_met(Side.of(market, 0, {})):
+        return min(searches, 2)
     if market.joint is not None:
         return 2 * min(searches, 3)
     return min(len(set(market.seats)), 3) if 2 < market.bidders < _CROWD else 1
@@ -181,6 +188,7 @@ def plan_budget(
     left = (each - bound) * len(seats)
     pieces = search_pieces(left / (usual * len(seats)))
     shares = _JOINT_SHARES if market.joint else _independent_shares(each - bound)
+    shares = _BY_TURN_SHARES if BY_TURN.is_met(Side.of(market, 0, {})) else shares
     shares = _EX_POST_SHARES if threat.is_ex_post else shares
     bounds = BoundPlan(groups, bound, checks.smoothness // len(groups), affordable, grids)
     return Plan(budget, groups, crowds, bounds, checks, left, shares, pieces)

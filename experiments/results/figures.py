@@ -124,6 +124,13 @@ class RegretPoint:
     eta: Number
 
 
+@dataclass(frozen=True)
+class ContextGain:
+    context: str
+    share: Number
+    gain: Interval  # of the lie behind mean regret
+
+
 @dataclass(frozen=True, kw_only=True)
 class RegretFigures:
     notion: str = "interim"
@@ -136,6 +143,7 @@ class RegretFigures:
     curve: list[RegretPoint]
     by_bidder: Annotated[list[SeatRegret], Field(min_length=1)]
     by_ring: list[RingRegret] = field(default_factory=list)
+    by_context: Annotated[list[ContextGain], UNWRITTEN_IF_EMPTY] = field(default_factory=list)
     upper_method: str | None
     assumptions: list[str]
 
@@ -262,6 +270,23 @@ class Loser:
     gain: Number
 
 
+@dataclass(frozen=True)
+class EpisodeTurn:
+    place: Whole
+    turn: Whole
+    type: list[Number]
+    context: list[Number]
+    shown: list[Number]
+    usual: Annotated[list[Number], Field(min_length=1)]
+    bid: Annotated[list[Number], Field(min_length=1)]
+
+
+@dataclass(frozen=True)
+class Episode:
+    gain: Number
+    turns: list[EpisodeTurn]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Witness:
     """A lie that is proved to gain, with what is needed to tell it again."""
@@ -284,6 +309,7 @@ class Witness:
     answers: list[Number]
     truthful_answers: list[Number]
     rule: Annotated[dict[str, Any] | None, UNWRITTEN_IF_EMPTY] = None
+    episodes: Annotated[list[Episode], UNWRITTEN_IF_EMPTY] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         lengths = {len(self.answers), len(self.truthful_answers)}

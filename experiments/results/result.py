@@ -32,7 +32,8 @@ class AuditResult(Shown):
     """What `audit` and `load_result` return. A notebook shows its summary and its plots.
 
     `to_frame()` has a row for each quantity, with its `estimate`, `lower` and `upper`. A bound that
-    is missing is NaN. `plot()` draws "regret", "eta_mu", "learning", "lies" or "revenue".
+    is missing is NaN. `plot()` draws "regret", "eta_mu", "learning", "lies" or "revenue";
+    and where they apply, "replies" or "contexts".
 
     Args:
         figures: what `to_dict()` gives.
@@ -50,7 +51,9 @@ class AuditResult(Shown):
         "regret": "The gain of the best lies found. The pale band starts at the lower bound.",
         "eta_mu": "Who gains how much: a share μ of her types gains more than η by lying.",
         "learning": "Each method's score while it searched. These are noisy, and prove nothing.",
-        "lies": "Proved lies, the best first. The truth is on the diagonal.",
+        "lies": "Proved lies, the best first, beside what she would have said.",
+        "replies": "How her best plan answers what she is shown.",
+        "contexts": "What the best lie gains in each context, with 95% intervals.",
         "revenue": "What the auction gives if nobody lies, with 95% intervals.",
     }
 

@@ -237,6 +237,11 @@ def _regret_rows(figures: Figures) -> list[tuple[str, str]]:
         for name in ("mean", "max"):
             gains = (f"{seat.bidder}: {regret_parts(getattr(seat, name))[0]}" for seat in seats)
             rows.append((f"  {name}, by bidder", "; ".join(gains)))
+    if regret.by_context:
+        worst = max(regret.by_context, key=lambda row: row.gain.estimate)
+        rows.append(
+            ("  mean, in the worst context", f"{number(worst.gain.estimate)}, for {worst.context}")
+        )
     return rows
 
 
@@ -310,6 +315,8 @@ def describe_market(figures: Figures) -> str:
     text = f"{counted(figures.market.bidders, 'bidder')}, {counted(figures.market.items, 'item')}"
     if figures.scenario.get("protocol") is not None:
         text += f", at most {counted(figures.queries, 'question')} each"
+    if isinstance(repeat := figures.scenario.get("repeat"), dict):
+        text += f", in each of {repeat.get('rounds')} rounds"
     return text
 
 

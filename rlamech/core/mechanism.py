@@ -89,6 +89,8 @@ class Mechanism:
     auction_seconds = 0.0
     batch_limit: int | None = None  # the most auctions at once, if it is slow or holds much
     has_rounds = False
+    shows = "what your generator yields for her"  # between rounds
+    has_outside_bids = False  # from rivals who have no seat, and whose welfare is not counted
     keeps_state = False  # from call to call, once it has been made `anew`
     context_size = 0  # the numbers of a context that it wants at the end of each bid
 

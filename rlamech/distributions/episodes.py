@@ -33,7 +33,7 @@ class EpisodeDraw(JointDistribution):
     rounds: int = 1
     is_fresh: bool = False  # whether types are drawn anew for each round, as a context is
 
-    region_note = "What she knows at the start is drawn together with what she does not"
+    region_note = "Contexts and later values are drawn with the types"
 
     def __post_init__(self) -> None:
         joint = self.seats[0].joint

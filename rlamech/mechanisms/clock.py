@@ -27,6 +27,7 @@ class RisingClock(Mechanism):
     clinches: bool
 
     is_anonymous = counts_units = has_rounds = True
+    shows = "the price, her own demand and the total demand"
 
     def rounds(self, bids: Floats, rng: np.random.Generator, size: int | None) -> Run:
         batch, bidders, wanted = bids.shape

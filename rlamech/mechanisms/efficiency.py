@@ -22,6 +22,8 @@ def has_most_welfare(market: Market) -> bool:
     if market.mechanism.states_most_welfare:
         return True
     valuation, utilities = market.valuation, market.utilities
+    if market.mechanism.has_outside_bids:
+        return False
     if any(each.is_black_box for each in utilities) or all(each.is_seller for each in utilities):
         return False
     has_sellers = any(each.is_seller for each in utilities)

@@ -23,7 +23,7 @@ class MarketPrice(Mechanism):
     reserves: Floats | float = 0.0
     keeps_state: bool = False
 
-    is_anonymous = True
+    is_anonymous = has_outside_bids = True
 
     def anew(self) -> Mechanism:
         return replace(self, keeps_state=self.learning > 0)

@@ -30,6 +30,10 @@ class SequentialSales(Mechanism):
 
     is_anonymous = has_rounds = True
 
+    @property
+    def shows(self) -> str:  # type: ignore[override]
+        return f"whether she has won, and {'the price' if self.shows_price else 'what she paid'}"
+
     def rounds(self, bids: Floats, rng: np.random.Generator, size: int | None) -> Run:
         has_won, payments = np.zeros(bids.shape[1::-1], bool), np.zeros(bids.shape[1::-1])
         for unit in range(self.units):

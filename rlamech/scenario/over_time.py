@@ -75,6 +75,9 @@ def _seats(market: Market, keys: ScenarioKeys, context: JointDistribution | None
 
 def _who_sees_what(market: Market, keys: ScenarioKeys, note: str) -> list[str]:
     sentences, repeat = [note], keys.repeat
+    if market.mechanism.has_rounds:
+        shown = market.mechanism.shows
+        sentences = [f"Between rounds she is shown {shown}, and a lie may use all of that."]
     if repeat is not None:
         values = "stay the same" if repeat.values == "fixed" else "are new, and unseen until then"
         has_budget = repeat.budget != math.inf

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from rlamech.core.utility import UNBEARABLE, Settlement
 from rlamech.deviations.false_names import with_false_names
 from rlamech.deviations.interim import spread_around_zero
 from rlamech.deviations.side import member_offers
+from rlamech.experiments.auditing.judging.contexts import draws_by_context
 from rlamech.experiments.auditing.judging.splitting import MeasurementTask, batches_at_once
 from rlamech.experiments.auditing.judging.stakes import stakes
 from rlamech.experiments.auditing.judging.statistics import Tally, UserTally
@@ -139,6 +140,15 @@ def seated_users(
     return np.array(type_params, dtype=np.int64), tables.pop()[0]
 
 
+class _Played(NamedTuple):
+    type_draw: TypeDraw
+    truth: Settlement
+    lie: Settlement
+    at_stake: Floats | None  # where that matters
+    gains: dict[int, Floats]  # of each liar
+    contexts: Floats | None
+
+
 @dataclass(frozen=True, eq=False)
 class LieTask(MeasurementTask):
     """The gain of a frozen lie, with the lie and the baseline answers on the same draws.
@@ -158,7 +168,7 @@ class LieTask(MeasurementTask):
 
     def run(self, simulation: Simulation) -> Any:
         market, findings = simulation.market, Findings.none()
-        for type_draw, truth, lie, at_stake, by_member in self._settlements(simulation):
+        for type_draw, truth, lie, at_stake, by_member, contexts in self._settlements(simulation):
             draws, largest = {}, {"stake": 0.0 if at_stake is None else float(at_stake.max())}
             for level, cap in enumerate(self.caps):
                 counts = at_stake <= cap if level and at_stake is not None else None
@@ -170,6 +180,7 @@ class LieTask(MeasurementTask):
                     both = np.array([truth.utilities, lie.utilities])
                     both = both if counts is None else both[:, counts]
                     largest[under_cap("utility", level)] = float(np.ptp(both)) if both.size else 0.0
+            draws |= draws_by_context(market, contexts, lie.utilities - truth.utilities)
             if len(by_member) > 1:
                 draws |= {gain_of(member): gains for member, gains in by_member.items()}
             is_drawn = self.deviation.type_params is None
@@ -182,11 +193,7 @@ class LieTask(MeasurementTask):
             findings += found
         return findings
 
-    def _settlements(
-        self, simulation: Simulation
-    ) -> Iterator[tuple[TypeDraw, Settlement, Settlement, Floats | None, dict[int, Floats]]]:
-        """For each batch: what the truth and the lie bring, the stakes if they matter, and what
-        each liar gains."""
+    def _settlements(self, simulation: Simulation) -> Iterator[_Played]:
         market, deviation = simulation.market, self.deviation
         liars, type_params = deviation.party.members, deviation.type_params
         rivals = [seat for seat in range(market.bidders) if seat not in liars]
@@ -205,7 +212,7 @@ class LieTask(MeasurementTask):
             gains = {
                 liar: settled[liar][1].utilities - settled[liar][0].utilities for liar in liars
             }
-            yield type_draw, truth, lie, at_stake, gains
+            yield _Played(type_draw, truth, lie, at_stake, gains, ends[0].batch.contexts)
 
     def _stakes(self, market: Market, type_draw: TypeDraw, usual: State, lying: State) -> Floats:
         """Return the most that any liar has at stake in each auction, by her values or her bids."""

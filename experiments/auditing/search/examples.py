@@ -7,7 +7,7 @@ from rlamech.agents.bidder import Case, Deviation
 from rlamech.core.arrays import Floats
 from rlamech.core.randomness import spread_uniforms, stream
 from rlamech.deviations.bidder_view import BidderView
-from rlamech.deviations.needs import INDEPENDENT, REPORTS, unmet
+from rlamech.deviations.needs import INDEPENDENT, REPORTS
 from rlamech.experiments.auditing.budget import Plan
 from rlamech.experiments.auditing.judging.judge import LieTask, TypeByTypeTask
 from rlamech.experiments.auditing.judging.splitting import Batches
@@ -33,13 +33,14 @@ class Examples:
         self._curve: list[TypeByTypeTask] = []
         self._examples: list[tuple[Case, list[LieTask]]] = []
         self._kind, self._risk = "example", EXAMPLE_RISK / _EXAMPLES
+        side, protocol = search.side, search.side.seat.places[0].protocol
         if search.inference.threat.is_ex_post:
             self._kind, self._risk = "simplest", EXAMPLE_RISK
             if case := search.worst.simplest:
                 self._examples = [
                     (case, search.lie_tasks("simplest", plan.examples, case.deviation))
                 ]
-        elif search.mean.lower > 0 and not unmet(search.side, REPORTS, INDEPENDENT):
+        elif search.mean.lower > 0 and INDEPENDENT.is_met(side) and protocol.is_by_report:
             self._plan_by_type()
 
     def tasks(self) -> list[Task]:
@@ -55,7 +56,8 @@ class Examples:
         whole = draws // (2 * types) * 2 * types
         batches = Batches((*search.key, "curve"), whole, max(market.batch_size // types, 1) * types)
         self._curve = [TypeByTypeTask(batches, search.side.strategies, deviation, ())]
-
+        if not REPORTS.is_met(search.side):
+            return
         situation = BidderView.alone(search.side, type_params, rng).situation()
         lies = situation.after(search.lie).report
         distinct = np.sort(np.unique(type_params, axis=0, return_index=True)[1])

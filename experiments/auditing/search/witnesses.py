@@ -17,7 +17,7 @@ from rlamech.core.market import Market
 from rlamech.core.randomness import stream
 from rlamech.core.seat import Seat, Strategy
 from rlamech.deviations.bidder_view import BidderView
-from rlamech.deviations.needs import BUNDLES, CONTESTED_ITEMS, REPORTS, require
+from rlamech.deviations.needs import BUNDLES, BY_TURN, CONTESTED_ITEMS, REPORTS, require
 from rlamech.deviations.party import Party
 from rlamech.deviations.profiles import (
     ChangeEach,
@@ -31,6 +31,7 @@ from rlamech.deviations.profiles import (
 from rlamech.deviations.side import Side
 from rlamech.deviations.view import GameView
 from rlamech.experiments.auditing.search.advice import Recorded, advice, advice_by_turn
+from rlamech.experiments.auditing.search.episodes import advice_by_example, example_episodes
 from rlamech.experiments.results.figures import (
     Interval,
     ProfileOutcome,
@@ -130,8 +131,14 @@ def _as_answers(side: Side, case: Case, known: Known | None) -> dict[str, Any]:
         report, truthful_report = rule.pop("weights"), [0.0] * len(lie.weights)
     elif are_storable([lie]):
         rule["strategy"] = to_plain(lie)
+    episodes = example_episodes(side, case.deviation) if BY_TURN.is_met(side) and not known else []
+    if episodes:
+        text = advice_by_example(side, case.deviation, episodes[0])
+    else:
+        text = advice_by_turn(view, lie, said, is_known=known is not None)
     return {
-        "text": advice_by_turn(view, lie, said, is_known=known is not None),
+        "text": text,
+        "episodes": episodes,
         "type": (view.types.latent if seat.asks_bundles else view.types.dense)[0].tolist(),
         "code": view.type_params[0].tolist(),
         "report": report,

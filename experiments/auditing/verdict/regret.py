@@ -11,6 +11,7 @@ from rlamech.experiments.auditing.checks.value_range import (
     outlier_cause,
     outlier_warning,
 )
+from rlamech.experiments.auditing.judging.contexts import gains_by_context
 from rlamech.experiments.auditing.judging.inference import Inference
 from rlamech.experiments.auditing.search.party_search import PartySearch
 from rlamech.experiments.results.figures import (
@@ -101,7 +102,8 @@ class Regret:
         return sorted({upper.method for upper in self.uppers if is_bounded})
 
     def figures(self, curve: list[RegretPoint], assumptions: list[str]) -> RegretFigures:
-        is_found = self.overall("max").lower > 0
+        is_found, worst = self.overall("max").lower > 0, worst_search(self.searches, "mean")
+        tallies = worst.mean_findings.tallies
         return RegretFigures(
             **asdict(self.threat),
             mean=self.overall("mean"),
@@ -111,6 +113,7 @@ class Regret:
             curve=curve,
             by_bidder=[self._of_bidder(seat) for seat in sorted(self._searches_of)],
             by_ring=list(map(self._of_ring, self.searches)) if self.threat.coalition > 1 else [],
+            by_context=gains_by_context(self.market, tallies) if worst.mean.lower else [],
             upper_method=" and ".join(self.methods) or None,
             assumptions=assumptions,
         )

@@ -22,6 +22,8 @@ def assumed(market: Market, threat: Threat) -> dict[str, str]:
     sentences = {"regret": _liars(market, threat), "ir": _staying_out(market)}
     if has_most_welfare(market):
         sentences["efficiency"] = _feasible(market)
+        if any(math.isfinite(seat.budget) for seat in set(market.seats)):
+            sentences["efficiency"] += " The most possible welfare takes no account of budgets."
     return sentences
 
 

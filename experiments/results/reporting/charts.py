@@ -3,18 +3,26 @@
 Each plot is small enough for a phone, or for one column of a paper.
 """
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import cycle
 from typing import Any
 
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import EngFormatter, PercentFormatter
+from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
 
 from rlamech.experiments.plotting import COLOURS, GREY, INK, new_figure
-from rlamech.experiments.results.figures import Interval, LearningPoint, RegretPoint, Witness
+from rlamech.experiments.results.figures import (
+    Episode,
+    Interval,
+    LearningPoint,
+    RegretPoint,
+    Witness,
+)
 
 MARKERS = "osD^vPX"
 _WIDTH, _HEIGHT, _LINE = 4.6, 2.9, 0.24  # inches
@@ -98,6 +106,57 @@ def lies_chart(witnesses: Sequence[Witness], usual: str) -> Figure:
     axes.set(xlabel=f"{usual} answer", ylabel="Answer given")
     _legend(figure, axes.lines)
     return figure
+
+
+def plan_chart(episodes: Sequence[Episode], usual: str) -> Figure:
+    """Plot her bid turn by turn, with a line for each episode. Of several numbers, it is the one
+    that changes most."""
+    figure, axes = _figure_with_legend(2)
+    place, entry = _most_changed(episodes)
+    for episode in episodes:
+        turns = [turn for turn in episode.turns if turn.place == place]
+        bids, usuals = ([getattr(t, name)[entry] for t in turns] for name in ("bid", "usual"))
+        times = [turn.turn for turn in turns]
+        (grey,) = axes.plot(times, usuals, "x--", color=GREY, linewidth=0.8, alpha=0.4)
+        (line,) = axes.plot(times, bids, "o-", color=COLOURS[1], ms=3, linewidth=0.8, alpha=0.5)
+    axes.set(xlabel="Turn", ylabel=_bid_label(episodes, entry))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    line.set_label("her plan, in one episode")
+    grey.set_label(f"{usual.lower()} bid")
+    _legend(figure, [line, grey])
+    return figure
+
+
+def reply_chart(episodes: Sequence[Episode]) -> Figure | None:
+    """Plot her bid against the number shown that explains it best. Flags are left out."""
+    place, entry = _most_changed(episodes)
+    turns = [t for episode in episodes for t in episode.turns if t.place == place and t.shown]
+    bids, width = (
+        np.array([t.bid[entry] for t in turns]),
+        min((len(t.shown) for t in turns), default=0),
+    )
+    columns = {i: np.array([turn.shown[i] for turn in turns]) for i in range(width)}
+    varied = {i: column for i, column in columns.items() if len(set(column)) > 3}
+    if not (varied and np.ptp(bids)):
+        return None
+    best = max(varied, key=lambda i: abs(np.corrcoef(varied[i], bids)[0, 1]))
+    figure, axes = new_figure(size=(_WIDTH, _HEIGHT))
+    axes.plot(varied[best], bids, "o", color=COLOURS[1], markersize=4, alpha=0.6)
+    axes.set(xlabel=f"Number {best + 1} of those just shown", ylabel=_bid_label(episodes, entry))
+    return figure
+
+
+def _most_changed(episodes: Sequence[Episode]) -> tuple[int, int]:
+    """Return a place, and an entry of its bid."""
+    changes = Counter[tuple[int, int]]()
+    for turn in (turn for episode in episodes for turn in episode.turns):
+        for entry, (bid, usual) in enumerate(zip(turn.bid, turn.usual, strict=True)):
+            changes[turn.place, entry] += abs(bid - usual)  # type: ignore[assignment]
+    return changes.most_common(1)[0][0]
+
+
+def _bid_label(episodes: Sequence[Episode], entry: int) -> str:
+    return f"Entry {entry} of her bid" if len(episodes[0].turns[0].bid) > 1 else "Her bid"
 
 
 def shown_regret(interval: Interval) -> float:

@@ -55,8 +55,15 @@ def audit_charts(figures: Figures) -> dict[str, Figure]:
         drawn["eta_mu"] = charts.spread_chart({"": curve})
     if curves := [(row.name, row.curve) for row in leading_learners(figures) if row.curve]:
         drawn["learning"] = charts.learning_chart(curves)
-    if lies:
+    if lies and (episodes := lies[0].episodes) and episodes[0].turns[-1].turn > 1:
+        drawn["lies"] = charts.plan_chart(episodes, _usual(figures))
+        if reply := charts.reply_chart(episodes):
+            drawn["replies"] = reply
+    elif lies:
         drawn["lies"] = charts.lies_chart(lies, _usual(figures))
+    if regret.by_context:
+        gains = {row.context: row.gain for row in regret.by_context}
+        drawn["contexts"] = charts.amount_chart(gains, "Mean gain of the best lie")
     full = figures.full_information_revenue
     money = {
         "Welfare": figures.welfare,

@@ -98,7 +98,7 @@ def _python_objects(figures: Figures) -> list[str]:
     objects = [
         f"the learner {name}" for name in learner_names(figures) if name not in BUILT_IN_LEARNERS
     ]
-    for part in ("mechanism", "prior", "utility"):
+    for part in ("mechanism", "prior", "utility", "context", "bids"):
         tables = figures.scenario.get(part, [])
         for table in tables if isinstance(tables, list) else [tables]:
             for key in CODE_KEYS if isinstance(table, dict) else ():
