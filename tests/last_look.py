@@ -1,4 +1,4 @@
-"""A small game in rounds, written as docs/architecture.md says that one is added."""
+"""A small game with a state of its own, since its seats move at different times."""
 
 import sys
 

@@ -7,8 +7,12 @@ import numpy as np
 import pytest
 
 from rlamech import Scenario
+from rlamech.core.randomness import stream
+from rlamech.deviations.side import Side
+from rlamech.deviations.view import GameView
 from rlamech.experiments.cli import main
 from rlamech.scenario.description import assemble
+from rlamech.scenario.strategies import seat_strategies
 
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
@@ -53,6 +57,13 @@ def all_asked_in_rounds(mechanism, bidders=2):
 
 def market_of(mechanism, **keys):
     return assemble(uniform_scenario(mechanism, **keys)).market
+
+
+def view_of(scenario, strategies=None, count=60_000):
+    """Auctions from the side of bidder 0, in which any lie can be played."""
+    market = assemble(scenario).market
+    side = Side.of(market, 0, seat_strategies(market, strategies))
+    return GameView.draw(side, count, stream(0, "over time"))
 
 
 def highest(bids):

@@ -22,7 +22,7 @@ from rlamech.core.box import Box
 from rlamech.core.market import split
 from rlamech.core.seat import Strategy
 
-_LEGS = 3
+_LEGS, _CHILDREN = 5, 8
 _FEWEST_TYPES, _MOST_TYPES = 4, 256
 
 
@@ -39,7 +39,7 @@ def worst_plan(arena: Arena, lies: Sequence[Strategy]) -> Case:
     case = replace(case, deviation=replace(case.deviation, strategy=lie), gain=gain)
     if case.deviation.type_params is None:
         return case
-    own = _worst_type(arena, [lie], _types_near(arena, case.example))
+    own = _worst_type(arena, [lie], _with_neighbours(arena, case.example, 0))
     return replace(case, deviation=Deviation(party, lie, own), example=own)
 
 
@@ -64,7 +64,7 @@ def _learn_on(
 
 def _count(arena: Arena) -> int:
     """Return how many types the budget can try."""
-    return int(np.clip(arena.remaining**0.5 / 4, _FEWEST_TYPES, _MOST_TYPES))
+    return int(np.clip(arena.remaining**0.5 / 2, _FEWEST_TYPES, _MOST_TYPES))
 
 
 def _first_types(arena: Arena) -> Floats:
@@ -85,16 +85,19 @@ def _usual_types(arena: Arena) -> Box:
     return Box.joined([place.prior.usual for place in arena.seat.places])
 
 
-def _types_near(arena: Arena, own: Floats) -> Floats:
-    distribution, count = arena.seat.distribution, _count(arena) // 4
-    latent = np.repeat(distribution.types(own).latent, count, axis=0)
-    steps = np.geomspace(1e-3, 0.1, count)[:, None] * arena.rng.normal(size=latent.shape)
-    moved = latent + steps * _usual_types(arena).width
-    return np.unique(np.vstack([own, distribution.moved(own.repeat(count, 0), moved)]), axis=0)
+def _with_neighbours(arena: Arena, leaders: Floats, leg: int) -> Floats:
+    """Add some types, which lie the nearer to them the later the leg."""
+    distribution, parents = (
+        arena.seat.distribution,
+        np.resize(leaders, (_CHILDREN, leaders.shape[1])),
+    )
+    latent, sizes = distribution.types(parents).latent, np.geomspace(0.03, 1, _CHILDREN)[:, None]
+    steps = 0.1 / 2**leg * sizes * arena.rng.normal(size=latent.shape) * _usual_types(arena).width
+    return np.unique(np.vstack([leaders, distribution.moved(parents, latent + steps)]), axis=0)
 
 
 def _worst_type(arena: Arena, lies: Sequence[Strategy], type_params: Floats) -> Floats:
-    """Race the types, each with the best of `lies`. A batch holds all that are left."""
+    """Race the types and their neighbours, each with the best of `lies`."""
 
     def score(types: Floats, leg: int) -> Floats:
         draws = arena.remaining // (_LEGS - leg) // (len(lies) + 1) // len(types)
@@ -106,6 +109,9 @@ def _worst_type(arena: Arena, lies: Sequence[Strategy], type_params: Floats) -> 
             view = arena.any_view(count * len(types)).with_types(np.tile(types, (count, 1)))
             gains = np.array([view.utility_of(lie) for lie in lies]) - view.utility_of(None)
             totals += gains.reshape(len(lies), count, -1).sum(axis=1)
-        return totals.max(axis=0)
+        return totals.max(axis=0) if draws else np.empty(0)
 
-    return race(type_params, _LEGS, score, lambda count: count // 5 + 1)[0][:1]
+    def breed(leaders: Floats, leg: int) -> Floats:
+        return _with_neighbours(arena, leaders, leg) if leg < _LEGS - 2 else leaders
+
+    return race(type_params, _LEGS, score, lambda count: count // 4 + 1, breed)[0][:1]

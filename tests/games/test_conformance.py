@@ -8,7 +8,7 @@ import pytest
 
 import last_look
 from bundle_games import bundle_scenario, erratic
-from rlamech import Scenario
+from rlamech import Scenario, load_scenario
 from rlamech.agents import Shade
 from rlamech.agents.bidder import Deviation, TypeDraw
 from rlamech.core.auction_batch import AuctionBatch
@@ -20,6 +20,7 @@ from rlamech.deviations.party import Party, Threat
 from rlamech.deviations.side import Side
 from rlamech.deviations.view import GameView
 from rlamech.experiments.auditing.judging.judge import run_auctions
+from rlamech.experiments.benchmarks.over_time import ROWS
 from rlamech.experiments.running.work import Simulation
 from rlamech.games.sale import truthful_bidders, truthful_sale
 from rlamech.scenario.description import assemble
@@ -27,11 +28,16 @@ from support import ROOT, uniform_scenario
 
 # Recorded with the second release, in which bidder 0 gave four fifths of each true answer.
 PLAYTHROUGHS = json.loads((Path(__file__).parents[1] / "stored/2/playthroughs.json").read_text())
+PLAYTHROUGHS |= json.loads(Path(__file__).with_name("playthroughs.json").read_text())  # later games
 BUILT_IN = sorted(path.stem for path in (ROOT / "rlamech/scenario/builtin").glob("*.toml"))
 MADE = {
     "item_rounds": lambda: Scenario(**PLAYTHROUGHS["item_rounds"]["scenario"]),
     "price_queries": lambda: Scenario(**PLAYTHROUGHS["price_queries"]["scenario"]),
     "bundle_rounds": lambda: bundle_scenario({"types.python": erratic}),
+    "context": lambda: ROWS["public context"].scenario,
+    "attendance": lambda: ROWS["attendance"].scenario,
+    "own_class": lambda: ROWS["unseen values"].scenario.updated({"bidders": 2, "supply": 2}),
+    "repeated_pipeline": lambda: load_scenario("demo").updated({"repeat.rounds": 3}),
     "last_look": lambda: uniform_scenario("last_look", 3),
 }
 COUNT = 6
@@ -82,7 +88,9 @@ def test_turns_keep_to_what_the_game_declares(assembly):
             assert turn.answers.shape[1] <= size
             assert turn.shown is None or turn.shown.shape[1] <= len(market.game.shown_range.low)
     table = as_table(sale.offers)
-    assert table.shape == (market.bidders, COUNT, market.valuation.items + 1)
+    sales, items = len(market.game.weights), market.valuation.items
+    width = items if sales == 1 else sales * (items + 1)  # with the payment of each
+    assert table.shape == (market.bidders, COUNT, width + 1)
     assert np.isfinite(table).all()
 
 
@@ -125,15 +133,21 @@ def test_an_answer_beyond_the_range_counts_as_its_end(assembly, end):
 @pytest.mark.parametrize("behind", [(0,), (0, 1), (0, 0)], ids=["alone", "ring", "names"])
 def test_the_judge_and_a_search_agree_on_the_same_draws(assembly, behind):
     party, market = Party(behind), assembly.market
+    if max(behind) >= market.bidders:
+        pytest.skip("there is one bidder")
     if party.false_names:
         rule = assembly.keys.mechanism
         has_limits = isinstance(getattr(rule, "max_items", None), list | tuple)
-        if not market.game.takes_false_names or "llg" in rule.kind or has_limits:
+        if not market.game.takes_false_names or "llg" in str(rule.kind) or has_limits:
             with pytest.raises(ValueError, match="false names"):
                 assembly.market_for(Threat(identities=2))
             return
         market = assembly.market_for(Threat(identities=2))
-    plays, lie, draw = {1: Shade(0.9)}, Always(0.3), TypeDraw((0, "agree"), COUNT)
+    plays, lie, draw = (
+        {min(1, market.bidders - 1): Shade(0.9)},
+        Always(0.3),
+        TypeDraw((0, "agree"), COUNT),
+    )
     simulation = Simulation.in_process(market)
     ((_, ends, settled),) = run_auctions(simulation, [draw], plays, Deviation(party, lie))
     type_params = [draw.type_params(seat, i) for i, seat in enumerate(market.seats)]

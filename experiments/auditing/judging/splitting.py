@@ -52,7 +52,7 @@ def split_measurement(
     size = market.batch_size
     if compares_batches:
         size = min(size, max(math.ceil(draws / _FEWEST_TASKS), _LEAST_BATCH))
-    usual = min(_TASK_CELLS // (market.bidders * market.seat_width), _TASK_AUCTIONS)
+    usual = min(_TASK_CELLS // (market.bidders * market.episode_width), _TASK_AUCTIONS)
     largest = max(usual, min(draws / _ENOUGH_TASKS, _MOST_GROWTH * usual), draws / _MOST_TASKS)
     each = max(math.ceil(min(draws / _FEWEST_TASKS, largest) / size), 1)
     counts = enumerate(split(draws, each * size))
@@ -65,6 +65,7 @@ def batches_at_once(market: Market, type_draws: Sequence[TypeDraw]) -> int:
         return 1
     queries = market.seat_width - market.valuation.items
     held = market.bidders * (market.valuation.items + 3 * queries + 8)
+    held += market.bidders * (market.episode_width - market.seat_width)
     auctions = max(min(_EXCHANGE_CELLS // held, _EXCHANGE_AUCTIONS), 1)
     exchanges = max(round(sum(type_draw.count for type_draw in type_draws) / auctions), 1)
     return max(math.ceil(len(type_draws) / exchanges), 1)

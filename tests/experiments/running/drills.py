@@ -17,6 +17,7 @@ from bundle_games import bundle_scenario, erratic, steering_game
 from rlamech import RunError, Scenario, load_scenario
 from rlamech.agents import Shade
 from rlamech.experiments import audit, overview, sweep, train, tune
+from rlamech.experiments.benchmarks.over_time import ROWS
 from rlamech.experiments.running.connection import embedded_ray, ray_connection
 from rlamech.experiments.running.work import Placement
 from rlamech.scenario.description import assemble
@@ -196,6 +197,28 @@ def questions_in_rounds():
             expected = audit(items, budget=4_000, strategies={1: Shade(0.9)}, **options).to_dict()
             remote = audit(items, budget=4_000, strategies={1: Shade(0.9)}, workers=2, **options)
             assert remote.to_dict() == expected
+
+
+def games_over_time():
+    """An actor keeps what she was shown, and draws her own later values."""
+
+    def recalling(values, shown, context):
+        if psutil.Process().cmdline()[0].startswith("ray::Bidder"):
+            Path(f"recalled-{len(shown)}").touch()
+        return values * (0.8 + sum(row[:, 2:3] for row in shown) / 4) * context
+
+    keys = {"repeat": {"rounds": 3, "shows": "price"}, "context": {"table": [[1.0], [0.8]]}}
+    repeated = load_scenario("first_price").updated(keys | {"prior.attendance": 0.9})
+    with embedded_ray(2):
+        for scenario, options in (
+            (repeated, {"strategies": recalling}),
+            (ROWS["marked down"].scenario, {}),
+            ("english", {"coalition": 2}),
+        ):
+            expected = audit(scenario, budget=30_000, **options).to_dict()
+            assert audit(scenario, budget=30_000, workers=2, **options).to_dict() == expected
+            assert expected["regret"]["mean"]["estimate"] > 0
+    assert Path("recalled-2").exists()
 
 
 def other_guarantees():

@@ -42,6 +42,7 @@ def finished_tasks(folder):
         "other_games",
         "other_guarantees",
         "questions_in_rounds",
+        "games_over_time",
     ],
 )
 def test_on_an_embedded_cluster(tmp_path, drill):
