@@ -47,6 +47,7 @@ second-opinion: .venv/installed-for-tests
 	PYTHONPATH=tests $(BIN)/python -m second_opinion.compare plain 1000
 	PYTHONPATH=tests $(BIN)/python -m second_opinion.compare general 500
 	PYTHONPATH=tests $(BIN)/python -m second_opinion.compare threats 120
+	PYTHONPATH=tests $(BIN)/python -m second_opinion.compare rounds 300
 
 # The same game, written in other ways, must get the same verdict.
 metamorphic: .venv/installed-for-tests

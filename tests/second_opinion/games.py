@@ -38,6 +38,8 @@ class Case:
     scenario: Scenario
     false_claim: str | None = None  # a declaration that is untrue, for which it may be refused
     threat: Threat = ALONE
+    strategies: dict | None = None  # by seat, for those who do not bid their values
+    budget: int = 200_000
 
 
 def random_case(seed):
