@@ -16,8 +16,10 @@ from concurrent.futures import ProcessPoolExecutor
 from scipy.stats import binom
 
 from metamorphic.games import OPPOSITE, Liar, random_game
+from metamorphic.over_time import OVER_TIME, game_over_time
 from metamorphic.relations import RELATIONS
 
+ALL_RELATIONS = RELATIONS | OVER_TIME
 SIGNIFICANCE = 0.01
 SIGNIFICANCE_FOR_A_KIND = 0.001  # since there are many kinds
 LEAST_INFORMATIVE = 1 / 3  # of comparisons; in a truthful game there is no gain to prove
@@ -107,7 +109,12 @@ def compare(seed):
     return {name: RELATIONS[name].compare(game) for name in relations_of(seed)}
 
 
-def tally(seeds, run=map):
+def compare_over_time(seed):
+    game = game_over_time(seed)
+    return {name: relation.compare(game) for name, relation in OVER_TIME.items()}
+
+
+def tally(seeds, run=map, compare=compare, game_of=game_of):
     """Counts for each (relation, kind of game). Failures are listed on standard error."""
     counts = defaultdict(Counter)
     for seed, comparisons in zip(seeds, run(compare, seeds), strict=True):
@@ -124,10 +131,14 @@ def tally(seeds, run=map):
     return dict(counts)
 
 
+def tally_over_time(seeds, run=map):
+    return tally(seeds, run, compare_over_time, game_over_time)
+
+
 def allowed(name, compared, kind="all"):
     """The most failures that a binomial test lets pass."""
     significance = SIGNIFICANCE if kind == "all" else SIGNIFICANCE_FOR_A_KIND
-    return int(binom.ppf(1 - significance, compared, RELATIONS[name].risk))
+    return int(binom.ppf(1 - significance, compared, ALL_RELATIONS[name].risk))
 
 
 def complaints(counts):
@@ -143,14 +154,16 @@ def complaints(counts):
 def table(counts):
     columns = ("compared", "informative", "failed")
     rows = [("relation", *columns, "allowed")]
-    for name in RELATIONS:
+    for name in ALL_RELATIONS:
         if count := counts.get((name, "all")):
             rows.append((name, *(count[key] for key in columns), allowed(name, count["compared"])))
     return "\n".join(f"{row[0]:<14}" + "".join(f"{cell:>13}" for cell in row[1:]) for row in rows)
 
 
 if __name__ == "__main__":
+    games = int(sys.argv[1])
     with ProcessPoolExecutor() as pool:
-        totals = tally(range(int(sys.argv[1])), pool.map)
+        totals = tally(range(games), pool.map)
+        totals |= tally_over_time(range(games // len(GROUPS)), pool.map)  # as many as a group has
     print(table(totals))
     sys.exit("\n".join(complaints(totals)) or 0)
