@@ -9,6 +9,7 @@ after a lie that it has yet to find.
 
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,7 @@ from rlamech.deviations.needs import BY_TURN
 from rlamech.deviations.side import Side
 from rlamech.envs.history_controls import HistoryControls
 
-_MOVES = 24  # for each tree
+_MOVES = 26  # for each tree
 _STAGES = 4  # a longer game is cut into so many stretches, which each share a tree
 _LEAST_DRAWS, _USUAL_DRAWS, _MOST_DRAWS = 48, 6_000, 2**17  # for each tree
 _MOST_PASSES = 4
@@ -112,21 +113,23 @@ def _some_moves(arena: Arena, controls: HistoryControls, may_copy: bool, is_wide
     def spaced(count: int, low: float, high: float) -> Floats:
         return low + (high - low) * (np.arange(count) + rng.random()) / count
 
-    def constant(share: float) -> tuple[Floats, ...]:
-        return own, zeros, arena.region.at(share * ones)
+    def move(sources: Any, scale: float, shift: Floats = zeros, limit: float = 0.0) -> Any:
+        return sources + 0 * own, scale * ones, shift, limit * ones
 
-    factors = [*spaced(9 if is_wide else 2, 0, 1), *np.exp(spaced(3 if is_wide else 1, 0, 1))]
-    moves = [constant(0), constant(1), (own + rank, ones, zeros)]
-    moves += [(own + rank, factor * ones, zeros) for factor in factors]
-    if may_copy and (columns := controls.shown.shape[1]):
-        for column in rng.permutation(columns)[:2]:
-            moves.append((np.full(rank, 2 * rank + column), ones, 1e-6 * width))
+    def constant(share: float) -> Any:
+        return move(own, 0, arena.region.at(share * ones))
+
+    factors = [1, *spaced(8 if is_wide else 2, 0, 1), *np.exp(spaced(3 if is_wide else 1, 0, 1))]
+    moves = [constant(0), constant(1), *(move(own + rank, factor) for factor in factors)]
+    sign = arena.seat.utility.sign
+    for column in rng.permutation(controls.shown.shape[1])[: 2 * may_copy]:  # to just outbid it
+        moves += [move(2 * rank + column, 1, sign * 1e-6 * width, limit) for limit in (0, sign)]
     if not is_wide:
         for step in np.outer(np.exp(spaced(3, -4.5, -1.5)), [-1, 1]).ravel():
-            moves += [(own, (1 + 2 * step) * ones, zeros), (own, ones, step * width)]
+            moves += [move(own, 1 + 2 * step), move(own, 1, step * width)]
     moves += map(constant, spaced(_MOVES - 1 - len(moves), 0, 1))
 
     is_changed = own == rng.integers(rank, size=(len(moves), 1))
     is_changed |= rng.random((len(moves), 1)) < 0.4
-    parts = zip(zip(*moves, strict=True), (own, ones, zeros), strict=True)
+    parts = zip(zip(*moves, strict=True), move(own, 1), strict=True)
     return Moves(*(np.vstack([kept, np.where(is_changed, new, kept)]) for new, kept in parts))

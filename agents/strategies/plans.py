@@ -17,15 +17,17 @@ class Moves(Rows):
     """Each row is a way to bid: every coordinate is `scales` times a source, plus `shifts`.
 
     The sources are the coordinates of her bid so far, then of her usual bid, then what is shown.
+    Where `limits` is 1 she bids no more than usual, and where it is -1 no less.
     """
 
     sources: Ints
     scales: Floats
     shifts: Floats
+    limits: Floats
 
     def bids(self, sources: Floats, choices: Ints) -> Floats:
         """Return the bids of the moves `choices`, one for each auction."""
-        return _moved(sources, choices, self.sources, self.scales, self.shifts)
+        return _moved(sources, choices, self.sources, self.scales, self.shifts, self.limits)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,10 +92,14 @@ def _descend(observations: Floats, features: Ints, thresholds: Floats, lefts: In
 
 
 @compiled(boundscheck=True)
-def _moved(table: Floats, choices: Ints, sources: Ints, scales: Floats, shifts: Floats) -> Floats:
-    bids = np.empty((len(table), sources.shape[1]))
+def _moved(
+    table: Floats, choices: Ints, sources: Ints, scales: Floats, shifts: Floats, limits: Floats
+) -> Floats:
+    rank = sources.shape[1]
+    bids = np.empty((len(table), rank))
     for row, move in enumerate(choices):
-        for axis in range(bids.shape[1]):
+        for axis in range(rank):
             source = table[row, sources[move, axis]]
-            bids[row, axis] = scales[move, axis] * source + shifts[move, axis]
+            bid, usual = scales[move, axis] * source + shifts[move, axis], table[row, rank + axis]
+            bids[row, axis] = usual if limits[move, axis] * (bid - usual) > 0 else bid
     return bids

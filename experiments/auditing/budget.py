@@ -20,7 +20,6 @@ from rlamech.experiments.auditing.bounds.enumeration import enumeration_cost
 from rlamech.experiments.auditing.bounds.monotone import monotone_grid_size
 from rlamech.experiments.auditing.bounds.seat_bound import BoundPlan
 from rlamech.experiments.auditing.watched import CheckBudget, check_budget
-from rlamech.io.records import are_storable
 
 LEAST_PER_SEAT = 1_000
 _COSTLY_SECONDS, _MOST_COSTLY = 240, 100_000  # of a usual budget, where auctions are slow
@@ -47,7 +46,7 @@ def seat_groups(market: Market, strategies: Strategies) -> list[list[int]]:
 
 def alike_seats(market: Market, strategies: Strategies) -> list[list[int]]:
     """Seats that are known or declared to be alike. The first of each stands for the others."""
-    may_play_favourites = market.game.shows_seats and not are_storable(strategies.values())
+    may_play_favourites = market.game.shows_seats and bool(strategies)
     if market.is_anonymous and not may_play_favourites:
         return seat_groups(market, strategies)
     return [[seat] for seat in range(market.bidders)]

@@ -68,7 +68,8 @@ def _outcomes(market: Market, lies: int) -> Iterator[Floats]:
     for index, (seat, offer) in enumerate(zip(market.seats, sale.offers, strict=True)):
         values = seat.distribution.values(type_params[index], sale.types[index])
         yield np.column_stack([*offer, seat.utility.settle(values, *offer).utilities])
-    liars = range(min(market.bidders, _MOST_LIARS) if market.game.has_no_roles else 0)
+    is_tried = market.game.ends_in_one_sale or market.mechanism.is_black_box
+    liars = range(min(market.bidders, _MOST_LIARS) if is_tried else 0)
     for index in liars:
         seat, side = market.seats[index], Side.of(market, index, {})
         for count in market.batches(lies // len(liars)):

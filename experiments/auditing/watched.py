@@ -198,6 +198,7 @@ class WatchedRun:
         task = job(self.side(), key, budget, find_tails, measured, suspects, inference.caps, names)
         found, auctions = self._run_one("Looking for rare payments", task)
         self.auctions += auctions
+        found = [replace(t, chance=t.chance * len(inference.market.game.weights)) for t in found]
         if any(tail.is_luck for tail in found):
             lucky = replace(inference.soundness.mechanism, is_random=True)
             inference = replace(inference, soundness=replace(inference.soundness, mechanism=lucky))

@@ -1,6 +1,6 @@
 """The interface of a base mechanism, and what built-in ones know about their bidders."""
 
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Hashable, Iterable, MutableMapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -96,21 +96,11 @@ class Mechanism:
 
     def __call__(self, bids: Floats, rng: np.random.Generator) -> Outcome:
         """Run a batch of auctions on bids of shape (batch, bidders, k)."""
-        return self.play_plan([bids], rng, None)
+        raise NotImplementedError
 
     def rounds(self, bids: Floats, rng: np.random.Generator, size: int | None) -> Run:
         """Run a batch in rounds, from these first bids. `size` is as for `in_calls`."""
         raise NotImplementedError
-
-    def play_plan(
-        self, plan: Sequence[Floats], rng: np.random.Generator, size: int | None
-    ) -> Outcome:
-        """Run `rounds` on bids that are all given ahead. The last are repeated, if need be."""
-        run, later = self.rounds(plan[0], rng, size), iter(plan[1:])
-        step = resumed(run, None)
-        while not isinstance(step, tuple):
-            step = resumed(run, next(later, plan[-1]))
-        return step
 
     def anew(self) -> "Mechanism":
         """Return it as it is at the start of a batch of repeated auctions."""
@@ -154,7 +144,7 @@ class Mechanism:
         raise NotImplementedError
 
 
-class ValueMechanism(Mechanism):
+class ValueMechanism(Mechanism, ABC):
     """A rule in terms of values. It can run on latent bids, or with full information."""
 
     def __init__(self, setting: Setting) -> None:

@@ -3,13 +3,14 @@
 from collections.abc import Generator
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain, repeat
 from typing import Any
 
 import numpy as np
 
 from rlamech.core.arrays import Floats
 from rlamech.core.errors import InputError
-from rlamech.core.mechanism import Outcome, Run, joined_outcomes
+from rlamech.core.mechanism import Outcome, Run, joined_outcomes, resumed
 from rlamech.io.usercode.calling import shown
 from rlamech.mechanisms.custom import CustomMechanism
 
@@ -21,7 +22,16 @@ class CustomRounds(CustomMechanism):
     has_rounds = True
 
     def in_calls(self, bids: Floats, rng: np.random.Generator, size: int | None) -> Outcome:
-        return self.play_plan(np.split(bids, bids.shape[2] // self.width, axis=2), rng, size)
+        """Play bids that are all given ahead, for the checks. The last are repeated, if need be.
+
+        Each seat's allocation is followed by the sum of all that she was shown.
+        """
+        first, *later = plan = np.split(bids, bids.shape[2] // self.width, axis=2)
+        run, told = self.rounds(first, rng, size), np.zeros(bids.shape[:2])
+        step, sent = resumed(run, None), chain(later, repeat(plan[-1]))
+        while not isinstance(step, tuple):
+            told, step = told + step.sum(axis=2), resumed(run, next(sent))
+        return np.dstack([step[0], told]), step[1]
 
     def rounds(self, bids: Floats, rng: np.random.Generator, size: int | None) -> Run:
         """Each call has a generator of its own, and some may end before others."""

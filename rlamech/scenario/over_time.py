@@ -58,6 +58,8 @@ def _seats(market: Market, keys: ScenarioKeys, context: JointDistribution | None
     has_sellers = any(utility.is_seller for utility in market.utilities)
     if min(budgets) < math.inf and (has_sellers or seats[0].rank != len(seats[0].prior.box.low)):
         raise InputError("repeat.budget needs buyers whose bids are values, which it can cap")
+    if min(budgets) < math.inf and keys.decline:
+        raise InputError("repeat.budget does not go with decline: the seller could not keep count")
 
     alike: dict[tuple[Seat, float], Seat] = {}
     for index, (seat, budget) in enumerate(zip(seats, budgets, strict=True)):
@@ -93,7 +95,7 @@ def _who_sees_what(market: Market, keys: ScenarioKeys, note: str) -> list[str]:
         sentences.append(f"Each auction has a context, which no one can misreport. {seen}.")
     if keys.has_absences:
         sentences.append(
-            "Regret is that of a bidder who came, and does not see who else did. One who does not "
+            "Regret is that of a bidder who came, and is not told who else did. One who does not "
             "come bids for nothing, and gets and pays nothing."
         )
     if market.seats[0].intended is not None:

@@ -148,6 +148,15 @@ def test_a_false_symmetry_that_shows_only_in_a_later_round_is_refused():
         audit(uniform_scenario({"python": peek, "symmetric": True}), budget=100_000)
 
 
+def test_seats_that_are_shown_different_things_are_not_alike():
+    def tipped_off(bids, rng):
+        again = yield bids[:, ::-1] * [[0], [1]]
+        return second_price(again, rng)
+
+    with pytest.raises(InputError, match=r"symmetric is false.*shown"):
+        audit(uniform_scenario({"python": tipped_off, "symmetric": True}), budget=100_000)
+
+
 def endless(bids, rng):
     while True:
         yield bids

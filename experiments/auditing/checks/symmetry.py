@@ -217,8 +217,10 @@ def _describe(
     seats: _Group, suspect: Suspect, reordering: Reordering, here: Floats, there: Floats
 ) -> str:
     def fares(seat: int, table: Floats, outcome: Floats) -> str:
+        won, told = np.split(outcome[:-1], [seats.arena.market.valuation.items])
+        news = f", is shown a sum of {told[0]:.6g}," if len(told) else ""
         return (
-            f"With bids {shown(table)}, bidder {seat} gets {shown(outcome[:-1])} and pays "
+            f"With bids {shown(table)}, bidder {seat} gets {shown(won)}{news} and pays "
             f"{outcome[-1] * seats.stake:.6g}, on average."
         )
 

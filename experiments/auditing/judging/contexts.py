@@ -27,9 +27,8 @@ def _groups(context: JointDistribution) -> dict[str, Box]:
         for low, high in zip([-np.inf, *cuts], [*cuts, np.inf], strict=True):
             box = Box(np.full(rows.shape[1], -np.inf), np.full(rows.shape[1], np.inf))
             box.low[entry], box.high[entry] = np.nextafter(low, np.inf), high
-            ends = [f"above {low:.4g}"] if low > -np.inf else []
-            ends += [f"up to {high:.4g}"] if high < np.inf else []
-            groups[f"entry {entry} {', '.join(ends)}"] = box
+            span = f"above {low:.4g}" if high == np.inf else f"{low:.4g} to {high:.4g}"
+            groups[f"entry {entry}: {f'up to {high:.4g}' if low == -np.inf else span}"] = box
     return groups
 
 

@@ -120,7 +120,7 @@ class Inference:
         if is_money:
             charges = [tail for tail in self.tails if tail.size > 0]
             subsidies = [tail for tail in self.tails if tail.size < 0]
-            if declared := self.market.mechanism.payment_range:
+            if declared := self._payment_range:
                 subsidies = [Tail(min(declared[0], 0.0), np.empty(0))]
                 charges = [Tail(max(declared[1], 0.0), np.empty(0))]
             upper += _unseen(charges, 1.0, tally.most, tally.count, RISK / 2)
@@ -137,7 +137,7 @@ class Inference:
 
     def payment_spread(self, seen: float, cap: float) -> float:
         """As it is declared; or else no wider than the stakes, or than it was seen to be."""
-        declared = self.market.mechanism.payment_range
+        declared = self._payment_range
         return max(cap, seen) if declared is None else max(declared[1], 0) - min(declared[0], 0)
 
     def independent_draws(self, tally: Tally) -> int:
@@ -162,6 +162,12 @@ class Inference:
         return (
             lower - seats * unseen * span(money) / money - seats * self.market.rounding * span(cap)
         )
+
+    @property
+    def _payment_range(self) -> tuple[float, float] | None:
+        """As it is declared for one auction, over all the rounds of an episode."""
+        declared, length = self.market.mechanism.payment_range, self.market.game.weights.sum()
+        return declared and (declared[0] * float(length), declared[1] * float(length))
 
     @property
     def _unknown_values(self) -> Sequence[Tail]:
