@@ -90,7 +90,7 @@ class HistoryControls:
         if self.context.size and types.context is not None:
             parts.append(_centred(types.context, Box(*self.context)))
         parts.append(_centred(_report(turn), seat.own_reports))
-        if self.turns == 1:
+        if self.turns == 1 and not self.shown.size:
             return parts
         steps, total = self._recall(turn)
         means = [total / max(turn.round, 1)] if self.turns - 1 > len(steps) else []
@@ -105,7 +105,7 @@ class HistoryControls:
             missing.append(known)
             known = known.earlier
         total = np.zeros((size, len(turn.types)), np.float32)
-        steps = [total] * min(self.turns - 1, _MEMORY if size <= 8 else 1)
+        steps = [total] * min(max(self.turns - 1, 1), _MEMORY if size <= 8 else 1)
         if known is not None:
             steps, total = recalled.pop(known)
         for each in reversed(missing):

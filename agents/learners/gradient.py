@@ -24,7 +24,7 @@ from rlamech.agents.strategies.network import NetworkPolicy
 from rlamech.core.arrays import Floats
 from rlamech.core.market import Market
 from rlamech.core.seat import Strategy
-from rlamech.deviations.needs import CONTESTED_ITEMS
+from rlamech.deviations.needs import CONTESTED_ITEMS, REPORTS
 from rlamech.deviations.side import Side
 from rlamech.envs.history_controls import HistoryControls
 from rlamech.envs.vector import MisreportVectorEnv
@@ -40,17 +40,15 @@ _SCOUTING, _MOST_SCOUTS, _LEGS = 0.12, 256, 3  # of the budget; fixed actions; o
 
 def env_options(arena: Arena) -> dict[str, Any]:
     """Where the same few users keep coming, each has tastes of her own that are worth seeing."""
-    seat, party = arena.seat, arena.side.party
-    fits = arena.situations(4_096).types.latent
+    seat, sample = arena.seat, arena.situations(4_096)
+    fits = sample.types.latent
     are_few = not seat.is_direct and len(np.unique(fits, axis=0)) < len(fits) / 2
-    return {
-        "normalise": True,
-        "reward": "advantage",
-        "copies": COPIES,
-        "observe_type": are_few and seat.entries <= _MOST_OBSERVED,
-        # A false name's usual answers never vary, which would shorten every normalised action.
-        "reach": (party.size / len(party.members)) ** 0.5,
-    }
+    options = {"normalise": True, "reward": "advantage", "copies": COPIES}
+    if REPORTS.is_met(arena.side):  # whose actions are then normalised
+        # Coordinates that never vary, as a false name's, would shorten every one.
+        varying = np.count_nonzero(np.ptp(sample.report, axis=0))
+        options["reach"] = (seat.rank / (varying or seat.rank)) ** 0.5
+    return options | {"observe_type": are_few and seat.entries <= _MOST_OBSERVED}
 
 
 def truthful_policy(env: MisreportVectorEnv, rng: np.random.Generator) -> NetworkPolicy:

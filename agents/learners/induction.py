@@ -61,7 +61,8 @@ class Induction:
 
 
 def _improved(arena: Arena, plan: Plan, stage: tuple[int, int], draws: int, is_wide: bool) -> Plan:
-    moves, seen, gains = _some_moves(arena, plan.controls, stage[1] > 1, is_wide), [], []
+    may_copy = stage[1] > 1 or plan.controls.turns == 1  # a first turn seldom shows anything
+    moves, seen, gains = _some_moves(arena, plan.controls, may_copy, is_wide), [], []
     for count in arena.market.batches(draws):
         view, turns = arena.any_view(count), arena.rng.integers(*stage, size=count)
         trial = _Trial(plan, moves, turns, 0.5 if is_wide else 0.15, draw_seed(arena.rng))

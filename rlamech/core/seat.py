@@ -261,7 +261,7 @@ class Situation:
     earlier: "Situation | None" = None
     rng: np.random.Generator | None = None
     shown: Floats | None = None
-    round: int = field(init=False)  # how many rounds she has answered
+    round: int = field(default=0, init=False)  # how many rounds she has answered
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "round", 0 if self.earlier is None else self.earlier.round + 1)

@@ -13,7 +13,7 @@ from rlamech.deviations.side import Side
 from rlamech.deviations.view import GameView
 from rlamech.experiments import load_result, replay
 from rlamech.scenario.description import assemble
-from support import all_asked_in_rounds
+from support import all_asked_in_rounds, view_of
 
 STORED = Path(__file__).parent
 FORMATS = [STORED / "1"]
@@ -83,3 +83,12 @@ def test_a_policy_for_rounds_gives_the_answers_that_it_gave():
     expected = json.loads((STORED / "3" / "expected.json").read_text())
     assert answers == pytest.approx(np.array(expected), abs=1e-5)
     assert answers.sum() < 0.7 * view.types.dense.sum()
+
+
+@pytest.mark.parametrize("learner", ["gradient", "induction"])
+def test_a_plan_over_time_gains_what_it_gained(learner):
+    view = view_of("learned_reserve", count=8)
+    utilities = view.utility_of(load_policy(STORED / "3" / f"plan-{learner}.npz"))
+    expected = json.loads((STORED / "3" / "plans.json").read_text())[learner]
+    assert utilities == pytest.approx(expected, abs=1e-5)
+    assert utilities.sum() > view.utility_of(None).sum()
