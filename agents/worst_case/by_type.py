@@ -26,6 +26,7 @@ from rlamech.deviations.needs import BUNDLES
 
 _PARENTS = 6
 _CHILDREN = 42
+_FEW_CASES = 64
 _MOST_LISTED = 256  # cases; past this, the learners' lies are the better start
 _LEGS, _STRATEGIES = 4, 3  # of a race between strategies; and those that each type tries
 _FIRST_DRAWS, _MOST_TYPES = 4, 256
@@ -161,7 +162,11 @@ def _first_cases(arena: Arena, strategies: Sequence[Strategy], count: int) -> Ca
         chosen = np.argsort(-appeal, kind="stable")[: count >> (place + 1)]
         found.append(Cases(type_params, lies)[chosen[appeal[chosen] > 0]])
     some = rng.integers(len(type_params), size=max(count - sum(map(len, found)), 1))
-    return sum(found, _children(arena, Cases(type_params, situation.report)[some], len(some)))
+    cases = sum(found, _children(arena, Cases(type_params, situation.report)[some], len(some)))
+    if count < _FEW_CASES and strategies:  # so few may well miss the type with most at stake
+        top = [situation.types.latent.sum(axis=1).argmax()]
+        cases += Cases(type_params, situation.after(strategies[0]).report)[top]
+    return cases
 
 
 def _children(arena: Arena, parents: Cases, count: int = _CHILDREN) -> Cases:
