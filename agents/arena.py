@@ -159,6 +159,13 @@ class Arena:
     def another(self, budget: int, rng: np.random.Generator) -> "Arena":
         return Arena(self.side.real, self.side.party, self.side.strategies, budget, rng)
 
+    def in_one_round(self) -> "Arena":
+        """Return an arena for one sealed round of this game, which spends the same budget."""
+        side = self.side.in_one_round()
+        arena = Arena(side.real, side.party, side.strategies, self.budget, self.rng)
+        arena.side, arena._meter = replace(arena.side, meter=self._meter), self._meter
+        return arena
+
     @contextmanager
     def holding(self, deviation: Deviation, auctions: int) -> Iterator[None]:
         """Until the block ends, draw only those who tell this lie, and at most so many auctions."""

@@ -30,7 +30,8 @@ class Region:
         type_params = distribution.draw(
             spread_uniforms(stream(0, "region"), 512, distribution.uniform_count)
         )
-        if not seat.places[0].protocol.bids_are_types:
+        protocol = seat.places[0].protocol
+        if not (protocol.bids_are_types and protocol.is_by_report):
             return cls(box, box)
         core = Box(
             *np.quantile(box.clip(distribution.types(type_params).latent), _ORDINARY, axis=0)

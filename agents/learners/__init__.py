@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from rlamech.agents.arena import Learner
 from rlamech.core.errors import InputError, suggest
 from rlamech.core.seat import Strategy
-from rlamech.deviations.needs import Need, unmet
+from rlamech.deviations.needs import REPORTS, Need, unmet
 from rlamech.deviations.side import Side
 
 BUILT_IN_LEARNERS = {
@@ -68,8 +68,16 @@ def needs_of(learner: Learner) -> Sequence[Need]:
     return getattr(learner, "needs", ()) if is_built_in(learner) else ()
 
 
+def learns_one_round(learner: Learner, side: Side) -> bool:
+    """Whether it needs a sealed auction, and there is one whose lie she can tell in every round."""
+    has_one = side.real.one_round is not None and not side.party.false_names
+    return has_one and REPORTS in needs_of(learner)
+
+
 def budget_weight(learner: Learner, side: Side) -> float:
     """Return its share of the first round, relative to the others. It is 0 if it does not apply."""
+    if learns_one_round(learner, side):
+        return 0.5 * budget_weight(learner, side.in_one_round())
     if unmet(side, *needs_of(learner)):
         return 0.0
     return learner.weight(side) if is_built_in(learner) and hasattr(learner, "weight") else 1.0

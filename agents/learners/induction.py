@@ -25,7 +25,7 @@ from rlamech.deviations.side import Side
 from rlamech.envs.history_controls import HistoryControls
 
 _MOVES = 26  # for each tree
-_STAGES = 4  # a longer game is cut into so many stretches, which each share a tree
+_STAGES = 4  # with a tree each: the first turn, two stretches, and the last turn
 _LEAST_DRAWS, _USUAL_DRAWS, _MOST_DRAWS = 48, 6_000, 2**17  # for each tree
 _MOST_PASSES = 4
 _CHECKING = 0.1  # of a pass, to see whether it has helped
@@ -35,14 +35,14 @@ class Induction:
     name, needs = "induction", (BY_TURN,)
 
     def weight(self, side: Side) -> float:
-        return 0.7 * min(_STAGES / side.market.game.turns, 1.0) ** 2
+        return 0.7 * min(_STAGES / side.market.game.turns, 1.0)
 
     def learn(self, arena: Arena, start: Strategy | None) -> Strategy:
         turns = arena.market.game.turns
         is_new = start is None or isinstance(start, Truthful)
         controls = HistoryControls.of(arena.market)
         plan = start if isinstance(start, Plan) else Plan(controls, None if is_new else start, [])
-        ends = np.linspace(0, turns, min(turns, _STAGES) + 1).round().astype(int).tolist()
+        ends = sorted({0, 1, turns // 2, turns - 1, turns})
         stages = list(pairwise(ends))[::-1]
         passes = int(
             np.clip(arena.remaining / (len(stages) * _MOVES * _USUAL_DRAWS), 1, _MOST_PASSES)

@@ -164,7 +164,7 @@ def _first_cases(arena: Arena, strategies: Sequence[Strategy], count: int) -> Ca
     some = rng.integers(len(type_params), size=max(count - sum(map(len, found)), 1))
     cases = sum(found, _children(arena, Cases(type_params, situation.report)[some], len(some)))
     if count < _FEW_CASES and strategies:  # so few may well miss the type with most at stake
-        top = [situation.types.latent.sum(axis=1).argmax()]
+        top = situation.types.latent.sum(axis=1).argmax(keepdims=True)
         cases += Cases(type_params, situation.after(strategies[0]).report)[top]
     return cases
 

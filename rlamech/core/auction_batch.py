@@ -8,11 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from rlamech.core.arrays import Bools, Floats, Ints
+from rlamech.core.errors import InputError
 from rlamech.core.market import MANY_BIDDERS, Market
 from rlamech.core.mechanism import Memo, Offer
 from rlamech.core.randomness import draw_seed, stream
 from rlamech.core.robustification import BaseBids
-from rlamech.core.seat import Turn, staying_out
+from rlamech.core.seat import Turn
+from rlamech.core.valuation import TOLERANCE
 
 
 class AuctionBatch:
@@ -48,16 +50,33 @@ class AuctionBatch:
         return sale
 
     def as_given(self, bids: Floats) -> Floats:
-        """Return bids as the mechanism takes them. One who has not come bids for nothing."""
+        """Return bids as the mechanism takes them, with stand-ins and any context."""
         if self.has_come is not None:
-            nothing = [staying_out(seat, seat.accepted_reports) for seat in self.market.seats]
-            bids = np.where(self.has_come[..., None], bids, nothing)
+            bids = np.where(self.has_come[..., None], bids, self.market.stand_ins)
         if not (size := self.market.mechanism.context_size):
             return bids
         assert self.contexts is not None
         return np.dstack(
             [bids, np.broadcast_to(self.contexts[0][:, None], (*bids.shape[:2], size))]
         )
+
+    def require_no_ghosts(self, bids: Floats, allocation: Floats) -> None:
+        """One who stayed away may be handed what nobody wants. She must not take it from another,
+        nor supply it, since only her own side of that could be undone."""
+        if self.has_come is None:
+            return
+        is_seller = np.array([seat.utility.is_seller for seat in self.market.seats])
+        has_won = (allocation > TOLERANCE).any(axis=2)
+        is_keen = is_seller | (bids[..., : self.market.seats[0].rank] > 0).any(axis=2)
+        is_denied = (self.has_come & is_keen & ~has_won).any(axis=1, keepdims=True)
+        is_wrong = has_won & ~self.has_come & (is_denied | (is_seller & ~is_seller.all()))
+        if is_wrong.any():
+            row, seat = np.argwhere(is_wrong)[0]
+            raise InputError(
+                f"prior.attendance: bidder {seat} stayed away, and yet the mechanism let her win "
+                f"with the bid {self.market.stand_ins[seat].tolist()} that stands in for her. The "
+                f"bids were {self.as_given(bids)[row].tolist()!s:.300}. It must leave that bid out."
+            )
 
     def if_present(self, seat: int, offer: Offer) -> Offer:
         if self.has_come is None:
@@ -83,7 +102,9 @@ class AuctionBatch:
 
     def clear(self, entries: Sequence[BaseBids], seats: Sequence[int] | None = None) -> list[Offer]:
         """The offers to `seats`, by default to all."""
-        outcome = self.base_outcome([base_bids.bids for base_bids in entries])
+        outcome = self.base_outcome(bids := [base_bids.bids for base_bids in entries])
+        if self.has_come is not None:
+            self.require_no_ghosts(np.stack(bids, axis=1), outcome[0])
         seats = range(len(entries)) if seats is None else seats
         return [self.if_present(i, self.market.outcome_for(i, entries[i], outcome)) for i in seats]
 

@@ -59,6 +59,8 @@ class Game(ABC):
 class State(ABC):
     """Any chance must come from `batch`, so that the truth and a lie meet the same luck."""
 
+    overdraft = 0.0  # the most by which any payment has passed what was left of a budget
+
     def __init__(self, batch: "AuctionBatch") -> None:
         self.batch, self.market = batch, batch.market
 

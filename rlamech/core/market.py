@@ -65,6 +65,8 @@ class Market:
     outside_options: Mapping[int, Callable[[Types], Floats]] = field(default_factory=dict)
     # Once an audit has measured it: the most that a user's utility moves for one unit of value.
     utility_units: float = math.inf
+    # Where a sealed auction is repeated, or not always attended: its own setting and game.
+    one_round: tuple[Setting, Game] | None = None
 
     @property
     def seats(self) -> Sequence[Seat]:
@@ -94,6 +96,16 @@ class Market:
         """The chance that each bidder comes; None if all always do."""
         chances = np.array([seat.attendance for seat in self.seats])
         return chances if chances.min() < 1 else None
+
+    @cached_property
+    def stand_ins(self) -> Floats:
+        """What each seat bids if she stays away: 0, or twice the highest ask. A built-in rule is
+        given less, or far more, so that she loses every tie and misses every reserve."""
+        box = Box.around([seat.accepted_reports for seat in set(self.seats)]).with_origin()
+        bid, ask = box.low, 2 * box.scale
+        if not self.mechanism.is_black_box:
+            bid, ask = bid - 1e-12 * box.scale, 1e6 * ask
+        return np.array([ask if seat.utility.is_seller else bid for seat in self.seats])
 
     @property
     def is_costly(self) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -55,6 +55,13 @@ class Side:
         party = party if isinstance(party, Party) else Party.of(party)
         player = player_of(market.seats, party, bool(market.mechanism.counts_units))
         return cls(market, with_false_names(market, party), party, player, strategies)
+
+    def in_one_round(self) -> "Side":
+        """Return the same party in the sealed auction of which this game is made."""
+        assert self.real.one_round is not None
+        setting, game = self.real.one_round
+        market = replace(self.real, setting=setting, game=game, one_round=None)
+        return Side.of(market, self.party, self.strategies)
 
     @cached_property
     def places(self) -> Sequence[int]:

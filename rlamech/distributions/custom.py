@@ -92,7 +92,7 @@ class CustomDraw(JointDistribution):
         )
         if not np.array_equal(calls[0], draw.sample(stream(0, "survey", 0), size)):
             raise InputError(
-                f"{self.function.label} gives other types when it is called again with the same "
+                f"{self.function.label} gives other draws when it is called again with the same "
                 "generator. Take every random number from rng; for scipy.stats, pass "
                 "random_state=rng."
             )

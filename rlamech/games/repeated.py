@@ -17,6 +17,7 @@ import numpy as np
 
 from rlamech.core.arrays import Floats
 from rlamech.core.auction_batch import AuctionBatch
+from rlamech.core.box import Box
 from rlamech.core.game import Answers, Game, State, Turns
 from rlamech.core.mechanism import Offer
 from rlamech.core.robustification import BaseBids
@@ -58,6 +59,7 @@ class RepeatedState(State):
         sale, seats = self._sale, range(self.market.bidders)
         entries = [self._capped_bids(seat, answers[seat]) for seat in seats]
         allocation, payments = map(np.array, zip(*sale.clear(entries), strict=True))
+        self.overdraft = max(self.overdraft, float((payments - self._left).max()))
         self._left = np.maximum(self._left - payments, 0.0)
         bids = sale.as_given(np.stack([each.bids for each in entries], axis=1))
         if not self._bids or self.market.mechanism.keeps_state:
@@ -93,7 +95,9 @@ class RepeatedState(State):
             sign = self.market.seats[0].utility.sign
             public.append(sign * (sign * payments).max(axis=0)[:, None])
         if self._game.shows == "bids":
-            public.append(bids[..., : self.market.seats[0].rank].reshape(len(bids), -1))
+            boxes = [seat.accepted_reports.with_origin() for seat in self.market.seats]
+            table = bids[..., : len(boxes[0].low)].reshape(len(bids), -1)
+            public.append(table if self.batch.has_come is None else Box.joined(boxes).clip(table))
         parts = [allocation, payments[..., None]]
         parts += [np.broadcast_to(part, (len(payments), *part.shape)) for part in public]
         if self._has_budgets:  # one who has none is shown 0

@@ -40,6 +40,8 @@ class RoundsState(State):
         self._bids.append(bids)
         if isinstance(shown, tuple):
             self._turns, self._outcome = {}, shown
+            if self.market.mechanism.is_black_box and batch.has_come is not None:
+                batch.require_no_ghosts(np.min(self._bids, axis=0)[..., : heard.shape[2]], shown[0])
         else:
             by_seat = shown.swapaxes(0, 1).copy()
             self._turns = {i: Turn(batch.questions(i), by_seat[i]) for i, _ in seats}

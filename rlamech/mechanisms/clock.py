@@ -36,8 +36,10 @@ class RisingClock(Mechanism):
         clinched = np.clip(self.units - (bidders - 1) * demand, 0, demand)
         for total in range(bidders * wanted - 1, self.units - 1, -1):
             exits = np.where(ranks < demand, np.ascontiguousarray(bids.T), np.inf).min(axis=0)
-            exits = np.maximum(exits, price)
-            price, demand = exits.min(axis=0), demand - one_of_highest(-exits, rng)
+            price, demand = (
+                np.maximum(exits.min(axis=0), price),
+                demand - one_of_highest(-exits, rng),
+            )
             if self.clinches:
                 sure = np.clip(self.units - (total - demand), 0, demand)
                 payments, clinched = payments + (sure - clinched) * price, sure

@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from rlamech.core.arrays import SINGLE_ROUNDING, Bools, Floats
-from rlamech.core.errors import InputError
+from rlamech.core.errors import InputError, RunError
 from rlamech.core.mechanism import (
     Mechanism,
     Outcome,
@@ -97,7 +97,13 @@ class CustomMechanism(Mechanism):
 
     def call(self, code: Callable[..., Any], bids: Floats, rng: np.random.Generator) -> Any:
         named = {"context": bids[..., 0, self.bid_size :].copy()} if self.context_size else {}
-        return self.function.run(partial(code, self.given(bids), rng, **named))
+        try:
+            return self.function.run(partial(code, self.given(bids), rng, **named))
+        except RunError as error:
+            is_object = self.function.called is not self.function.code.function
+            if not is_object or self.keeps_state or "broadcast" not in str(error):
+                raise
+            raise RunError(f"{error}. If it keeps state, give its class, and [repeat].") from error
 
     def checked(self, bids: Floats, outcome: Outcome, last_bids: Floats) -> Outcome:
         if self.observer is not None:

@@ -17,6 +17,7 @@ class MechanismKeys(Section):
     kind: str | None = None
 
     takes_supply: ClassVar[bool] = False  # whether it can sell other than one of each item
+    takes_absences: ClassVar[bool] = True  # whether it is still that rule, if some stay away
     takes_item_bids: ClassVar[bool] = False  # whether it can take those where types are latent
 
     @abstractmethod

@@ -1,5 +1,7 @@
 """The revenue-optimal mechanism for finite priors, as a base mechanism."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from rlamech.core.arrays import Floats, Ints
@@ -62,5 +64,7 @@ class OptimalMechanism(Mechanism):
 
 
 class OptimalKeys(MechanismKeys):
+    takes_absences: ClassVar = False
+
     def build(self, setting: Setting, sources: Sources) -> Mechanism:
         return OptimalMechanism(setting, dominant_strategy=self.kind == "optimal_dsic")

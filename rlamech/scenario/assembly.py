@@ -97,7 +97,8 @@ class Assembly:
         if not market.game.takes_false_names:
             raise NotApplicable(
                 "false names need a game that can be played with further seats, and an opening "
-                "turn, by which a name shows that it has come"
+                "turn, by which a name shows that it has come. With [repeat], rounds of its own or "
+                "bids that are not types, the rules do not say how a further seat would fare"
             )
         if keys := self.keys.mechanism.keys_by_bidder:
             raise NotApplicable(

@@ -36,7 +36,9 @@ def over_time(market: Market, builder: SeatBuilder) -> Market:
     if game.has_reports or not market.seats[0].protocol.is_by_report:
         return market
     game.note = " ".join(filter(None, _who_sees_what(market, keys, game.note)))
-    market = replace(market, game=game)
+    has_one_round = market.game.has_reports and bids_are_types and context is None
+    one_round = (market.setting, market.game) if has_one_round else None
+    market = replace(market, game=game, one_round=one_round)
     market = replace(market, setting=replace(market.setting, seats=_seats(market, keys, context)))
     game.turns, game.shown_range = builder.apart(survey, market)
     return replace(market)  # with nothing cached from before the survey
@@ -96,7 +98,7 @@ def _who_sees_what(market: Market, keys: ScenarioKeys, note: str) -> list[str]:
     if keys.has_absences:
         sentences.append(
             "Regret is that of a bidder who came, and is not told who else did. One who does not "
-            "come bids for nothing, and gets and pays nothing."
+            "come bids 0, or asks too much, and gets and pays nothing."
         )
     if market.seats[0].intended is not None:
         sentences.append("To be truthful is to play as bids.truthful does.")

@@ -320,6 +320,11 @@ class ScenarioKeys(Section):
         name = next((name for name, is_given in given.items() if is_given), None)
         if name and (self.is_adaptive or self.has_populations):
             raise ValueError(f"{name} does not go with adaptive questions, or those about bundles")
+        if self.has_absences and not self.mechanism.takes_absences:
+            raise ValueError(
+                f"attendance does not go with {self.mechanism.kind}, which is solved for bidders "
+                "who all come. Give the prior a type of 0 in its place."
+            )
         section = self.robustify
         is_tuned = section and (
             section.constants == "calibrated" or section.mapping == "best_report"

@@ -42,7 +42,10 @@ class UserStrategy:
         function = GuardedFunction(code, f"the strategy {function_name(given)}")
         named = _named(getattr(code.function, "answers", code.function))
         if not hasattr(code.function, "answers"):
-            function.require_arguments("reports", keywords=named)
+            try:
+                function.require_arguments("reports", keywords=named)
+            except InputError as error:
+                raise InputError(f"{error}, and may name shown, context and rng") from None
         return cls(function, os.path.abspath(given) if isinstance(given, str) else None, named)
 
     def answers(self, situation: Situation) -> Floats:

@@ -3,12 +3,25 @@
 import numpy as np
 import pytest
 
-from rlamech import Scenario, load_scenario
+from rlamech import InputError, Scenario, load_scenario
+from rlamech.core.auction_batch import AuctionBatch
+from rlamech.core.randomness import stream
 from rlamech.experiments import audit
-from rlamech.experiments.benchmarks.over_time import ROWS, PaidForTomorrow
+from rlamech.experiments.benchmarks.over_time import ROWS, MarkedDown, PaidForTomorrow
 from rlamech.experiments.benchmarks.refitting import refitting_scenario
+from rlamech.games.sale import truthful_sale
+from rlamech.scenario.description import assemble
 from rlamech.scenario.strategies import UserStrategy
-from support import assert_finds, assert_mean, first_price, highest, said, uniform_scenario, view_of
+from support import (
+    assert_finds,
+    assert_mean,
+    first_price,
+    highest,
+    said,
+    second_price,
+    uniform_scenario,
+    view_of,
+)
 
 
 def gains(scenario, lie):
@@ -306,3 +319,86 @@ def test_a_game_of_a_thousand_rounds_can_be_played_by_a_strategy_that_recalls_th
     view = view_of(uniform_scenario("second_price", repeat={"rounds": 1_100}), {0: recall}, 8)
     assert_mean(view.utility_of(None), 1_100 / 6, errors=6)
     assert lengths == list(range(1_100))
+
+
+HALF_COME, SELLER = {"kind": "uniform", "attendance": 0.5}, {"kind": "cost"}
+
+
+def sometimes(*values):
+    return {"kind": "discrete", "types": [[value] for value in values], "attendance": 0.5}
+
+
+@pytest.mark.parametrize(
+    ("rule", "keys", "revenue", "welfare"),
+    [
+        (
+            "double_auction",
+            {"prior": [sometimes(1) | {"attendance": 1}, sometimes(0.2)], "utility": [{}, SELLER]},
+            0,
+            0.8 / 2,
+        ),
+        (
+            {"kind": "procurement", "price": "second"},
+            {"prior": sometimes(0.5, 1), "utility": SELLER},
+            -(0.875 / 4 + 1 / 2),
+            -(0.625 / 4 + 0.75 / 2),
+        ),
+        (
+            {"kind": "procurement", "price": "second", "reserve": 2},
+            {"prior": HALF_COME, "utility": SELLER},
+            -(2 / 2 + 2 / 3 / 4),
+            -(1 / 4 + 1 / 12),
+        ),
+        ("second_price", {"prior": sometimes(1, 2), "bids": {"low": 1}}, 1.25 / 4, 1.1875),
+        (second_price, {"prior": sometimes(1, 2), "bids": {"low": 1}}, 1.25 / 4, 1.1875),
+        ({"kind": "posted_prices", "prices": [0]}, {"prior": HALF_COME}, 0, 3 / 8),
+        ("myerson", {"prior": sometimes(2, 3)}, 2 / 2 + 2.5 / 4, 2.5 / 2 + 2.75 / 4),
+        ("english", {"prior": HALF_COME}, 1 / 12, 1 / 4 + 1 / 6),
+    ],
+)
+def test_one_who_stays_away_neither_wins_nor_supplies_nor_sets_a_price(
+    rule, keys, revenue, welfare
+):
+    market, rng = assemble(uniform_scenario(rule, **keys)).market, stream(0, "absent")
+    sale = truthful_sale(AuctionBatch(market, 20_000, rng), market.draw_types(rng, 20_000))
+    settled = zip(market.seats, sale.types, sale.offers, strict=True)
+    values, payments, _ = np.sum(
+        [s.utility.settle(own, *offer) for s, own, offer in settled], axis=0
+    )
+    assert_mean(payments, revenue)
+    assert_mean(values, welfare)
+
+
+def test_a_rule_that_cannot_leave_her_out_is_refused():
+    def lottery(bids, rng):
+        won = rng.integers(2, size=(len(bids), 1)) == [0, 1]
+        return won[..., None], 0 * bids[..., 0]
+
+    with pytest.raises(InputError, match="stayed away, and yet the mechanism let her win"):
+        audit(uniform_scenario(lottery, prior=HALF_COME), budget=10_000)
+    with pytest.raises(InputError, match="solved for bidders who all come"):
+        uniform_scenario("optimal_bic", prior=sometimes(2, 3))
+
+
+def test_an_overdrawn_budget_and_a_class_that_is_never_repeated_bring_warnings():
+    def entry_fee(bids, rng):
+        return highest(bids), 0 * bids[..., 0] + 0.4
+
+    overdrawn = audit(
+        uniform_scenario(entry_fee, repeat={"rounds": 2, "budget": 0.5}), budget=4_000
+    )
+    assert "charged 0.3 more than was left of her budget" in said(overdrawn)
+    assert "there is no [repeat]" in said(audit(uniform_scenario(MarkedDown, 1), budget=4_000))
+    within = audit("budgets", budget=2_000)
+    assert not within.figures.warnings
+
+
+@pytest.mark.slow
+def test_a_repeated_pipeline_is_found_to_have_the_regret_of_its_rounds():
+    keys = {"model": {"family": "topics", "rank": 2, "seed": 3}, "protocol": {"queries": 5}}
+    once = uniform_scenario("second_price", 3, 12, types={"error": 0.6}, **keys)
+    sealed, twice = (
+        audit(each, budget=1_000_000).mean_regret
+        for each in (once, once.updated({"repeat.rounds": 2}))
+    )
+    assert twice.estimate > 0.9 * 2 * sealed.lower

@@ -18,7 +18,15 @@ from rlamech.envs import parallel_env
 from rlamech.experiments import audit, load_result, replay, self_play, train
 from rlamech.games.sealed import Sealed
 from rlamech.scenario.description import assemble
-from support import all_asked_in_rounds, assert_finds, assert_mean, highest, said, uniform_scenario
+from support import (
+    all_asked_in_rounds,
+    assert_finds,
+    assert_mean,
+    highest,
+    said,
+    second_price,
+    uniform_scenario,
+)
 
 MISREPORT, RING, NAMES = (
     f"rlamech.envs:rlamech/{name}-v0" for name in ("Misreport", "Ring", "FalseNames")
@@ -313,3 +321,17 @@ def test_each_place_of_a_party_has_its_own_opening_questions(behind):
     opening = side.situation(side.seat.distribution.sample(rng, 4), rng)
     for part in side.seat.by_place(opening):
         assert np.array_equal(part.questions, market.seats[0].ask(rng, 4))
+
+
+@pytest.mark.parametrize("options", [{}, {"identities": 2}])
+def test_your_own_rule_takes_adaptive_questions_with_fewer_archetypes_than_items(options):
+    keys = {
+        "model": {"family": "topics", "rank": 2},
+        "protocol": {"sampling": "adaptive", "queries": 3},
+    }
+    rule = {"python": second_price, "takes": "values", "symmetric": True}
+    own, built_in = (
+        audit(uniform_scenario(each, 2, 6, **keys), budget=8_000, **options).figures.revenue
+        for each in (rule, "second_price")
+    )
+    assert own.estimate == pytest.approx(built_in.estimate, abs=own.upper - own.lower)

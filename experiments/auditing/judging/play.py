@@ -122,6 +122,8 @@ class PlayTask(MeasurementTask):
             largest = {
                 "loss": float(losses[is_loss].max(initial=0.0)),
                 "deficit": float(-revenue[is_deficit].min(initial=0.0)),
+                "overdraft": end.overdraft
+                * (end.overdraft > market.rounding * self.ordinary_stake),
                 "outlier": outlier(market.seats, type_params),
             }
             auctions = type_draw.count * (1 + self.with_benchmark)

@@ -14,7 +14,14 @@ from typing import Any
 import numpy as np
 
 from rlamech.agents.arena import Arena, Learner
-from rlamech.agents.learners import budget_weight, is_of_use, least_auctions, merged_lie, needs_of
+from rlamech.agents.learners import (
+    budget_weight,
+    is_of_use,
+    learns_one_round,
+    least_auctions,
+    merged_lie,
+    needs_of,
+)
 from rlamech.agents.strategies.fixed import Truthful
 from rlamech.core.arrays import Floats
 from rlamech.core.errors import InputError
@@ -62,8 +69,9 @@ def learn(
     strategy: Strategy = Truthful()
     with arena.keeping(selection.budget):
         if arena.remaining:
-            require(arena.side, f"the learner {learner.name}", *needs_of(learner))
-            strategy = learner.learn(arena, start)
+            own = arena.in_one_round() if learns_one_round(learner, arena.side) else arena
+            require(own.side, f"the learner {learner.name}", *needs_of(learner))
+            strategy = learner.learn(own, start)
     if not callable(getattr(strategy, "answers", None)):
         raise InputError(
             f"the learner {learner.name} returned {type(strategy).__name__}, which has no method "

@@ -75,6 +75,7 @@ def assemble_figures(setup: Setup, budget: int, found: Evidence) -> Figures:
             *inference.soundness.warnings,
             *regret.warnings,
             *outcomes.variance_warnings(market),
+            *outcomes.warnings_over_time(market, truthful, strategic),
             *extras.warnings(),
             *edge_warnings(market, witnesses),
         ],

@@ -105,3 +105,18 @@ def variance_warnings(market: Market) -> list[str]:
         "Warning: values have no finite variance, so rare draws decide every mean. Lower bounds on "
         "regret hold, but estimates, and the intervals of revenue and welfare, may be far too low."
     ]
+
+
+def warnings_over_time(market: Market, *plays: Findings) -> list[str]:
+    warnings, is_once = [], not (market.setting.is_repeated or market.mechanism.has_rounds)
+    if market.mechanism.is_black_box and market.mechanism.keeps_state and is_once:
+        warnings.append(
+            "Warning: your mechanism is a class, but there is no [repeat]. Each object ran once, "
+            "so this says nothing of any state that it keeps from one auction to the next."
+        )
+    if overdraft := max(play.largest.get("overdraft", 0.0) for play in plays):
+        warnings.append(
+            f"Warning: a bidder was charged {overdraft:.4g} more than was left of her budget. Bids "
+            "are capped, but this rule can charge more than was bid. Revenue counts it all."
+        )
+    return warnings
