@@ -22,6 +22,7 @@ from rlamech.agents.learners import (
     merged_lie,
     needs_of,
 )
+from rlamech.agents.learners.induction import Induction
 from rlamech.agents.strategies.fixed import Truthful
 from rlamech.core.arrays import Floats
 from rlamech.core.errors import InputError
@@ -138,6 +139,7 @@ class Portfolio:
             yield from self._learn(1, weights, first + second, results)
         else:
             yield from self._learn(1, weights, first, results)
+            self._plan_around_leader()
             # Where nothing was found, the budget goes to the learners listed first.
             finalists = [
                 (record, self._prospects(record, 0.2)) for record in self._ranking()[:_FINALISTS]
@@ -173,6 +175,14 @@ class Portfolio:
             )
             for record in self._records
         ]
+
+    def _plan_around_leader(self) -> None:
+        """A lie for one round takes no account of later ones, so `induction` goes on from it."""
+        leader = self._ranking()[0]
+        if learns_one_round(leader.learner, self._side) and self._side.market.game.turns > 1:
+            for record in self._records:
+                if isinstance(record.learner, Induction):
+                    record.lie, record.gain = leader.lie, leader.gain * (1 + 1e-9)
 
     def _further_rounds(self, budget: int, piece: int, results: dict[str, Any]) -> Rounds:
         scoring = int(_SCORING_SHARE * budget)
