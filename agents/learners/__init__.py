@@ -83,8 +83,10 @@ def budget_weight(learner: Learner, side: Side) -> float:
     return learner.weight(side) if is_built_in(learner) and hasattr(learner, "weight") else 1.0
 
 
-def least_auctions(learner: Learner) -> int:
+def least_auctions(learner: Learner, side: Side) -> int:
     """With a smaller search than this, it would waste its share of it."""
+    if learns_one_round(learner, side):  # or it would starve those that search the whole game
+        return 100_000
     return getattr(learner, "least_auctions", 0) if is_built_in(learner) else 0
 
 

@@ -133,7 +133,11 @@ class Portfolio:
             int(each / budget.pieces) for each in (budget.first_search, budget.second_search)
         )
         weights = [(record, self._weight(record)) for record in self._records]
-        frugal = [pair for pair in weights if least_auctions(pair[0].learner) <= first + second]
+        frugal = [
+            pair
+            for pair in weights
+            if least_auctions(pair[0].learner, self._side) <= first + second
+        ]
         weights = frugal if any(weight for _, weight in frugal) else weights
         if len(weights) <= _FINALISTS or not second:
             yield from self._learn(1, weights, first + second, results)
