@@ -26,6 +26,14 @@ from rlamech.core.true_types import ExactTypes, Types
 from rlamech.core.utility import Settlement, Utility
 
 Shows = Literal["outcome", "price", "bids"]
+_INHERITED = (
+    "is_seller",
+    "is_quasilinear",
+    "is_black_box",
+    "may_decline",
+    "has_known_range",
+    "rounding",
+)
 
 
 class Repeated(Game):
@@ -85,8 +93,11 @@ class RepeatedState(State):
         reports = market.recover_reports(index, sale.draws[index], answers)
         if math.isfinite(seat.budget):
             offered = market.valuation.largest_value(ExactTypes(seat.archetypes, reports).dense)
-            left = self._left[index]
-            reports = reports * (left / np.maximum(offered, np.maximum(left, 1e-300)))[:, None]
+            # Rounded, so that 0.3 buys three items at 0.1. One bid is then exactly what is left.
+            left = self._left[index].round(12 - math.ceil(math.log10(seat.budget or 1.0)))
+            is_over = offered > left
+            reports = reports.copy()
+            reports[is_over] = reports[is_over] / offered[is_over, None] * left[is_over, None]
         return market.to_bids(index, sale.draws[index], sale.shifts, reports)
 
     def _feedback(self, allocation: Floats, payments: Floats, bids: Floats) -> Floats:
@@ -115,9 +126,8 @@ class Discounted(Utility):
     is_linear = False
 
     def __post_init__(self) -> None:
-        for name in ("is_seller", "is_quasilinear", "is_black_box", "may_decline", "rounding"):
+        for name in _INHERITED:
             object.__setattr__(self, name, getattr(self.each_round, name))
-        object.__setattr__(self, "has_known_range", self.each_round.has_known_range)
 
     def span(self, money: float) -> float:
         length = float(self.weights.sum())

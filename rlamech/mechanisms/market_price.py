@@ -45,4 +45,5 @@ class MarketPriceKeys(MechanismKeys):
 
     def build(self, setting: Setting, sources: Sources) -> Mechanism:
         self.require(setting.has_one_value, "one item, and no [model]")
+        self.require(setting.is_repeated or not self.learning, "[repeat], if it is to learn")
         return MarketPrice(self.highest, self.learning)

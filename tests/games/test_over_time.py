@@ -161,6 +161,12 @@ def test_no_one_spends_more_than_her_budget():
     assert paid.max() == pytest.approx(1.5)
 
 
+def test_a_budget_buys_all_that_it_can_pay_for():
+    rule, prior = {"kind": "posted_prices", "prices": [0.1]}, {"kind": "uniform", "low": 0.2}
+    scenario = uniform_scenario(rule, 1, prior=prior, repeat={"rounds": 4, "budget": 0.3})
+    assert revenues(scenario, None) == pytest.approx(0.3)
+
+
 def test_a_tie_is_drawn_and_not_shared_where_a_later_round_follows():
     prior = {"kind": "discrete", "types": [[1.0]]}
     scenario = uniform_scenario("first_price", prior=prior, repeat={"rounds": 2, "budget": 1})
