@@ -235,6 +235,7 @@ def test_a_strategy_cannot_see_a_private_context_or_change_what_it_was_shown():
         view_of("english", lambda v, shown: shown[0].fill(0) if shown else v, 4).play()
 
 
+@pytest.mark.slow
 def test_a_plan_is_replayed_and_given_strategies_are_read_from_a_file(floor, tmp_path, capsys):
     found = run_json(
         capsys, "audit", floor, "--local", "--budget", 200_000, "--out", tmp_path / "a"
@@ -328,6 +329,7 @@ def test_an_observation_holds_no_later_value_and_no_private_context():
     assert market.joint.has_secrets
 
 
+@pytest.mark.slow
 def test_the_papers_auction_can_be_repeated_and_each_round_has_new_questions():
     asked = []
 

@@ -70,6 +70,7 @@ def test_asking_everything_in_rounds_has_the_sealed_auctions_regret(
     assert gain["lower"] < 2 * witness["gain"] - witness["gain_lower"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "bidders", "options", "mean"),
     [
@@ -98,7 +99,7 @@ def test_second_price_in_rounds_is_not_accused(options):
 @pytest.mark.parametrize(
     ("options", "budget", "gain"),
     [
-        ({"notion": "ex-post"}, 3_000, 0.5),
+        pytest.param({"notion": "ex-post"}, 3_000, 0.5, marks=pytest.mark.slow),
         ({"coalition": 2}, 3_000, 1.125 + 0.5 - 0.425),  # each gets her item for nothing
         pytest.param({"identities": 2}, 16_000, 0.5, marks=pytest.mark.slow),
     ],

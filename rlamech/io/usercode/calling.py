@@ -46,8 +46,8 @@ class GuardedFunction:
 
     def run(self, work: Callable[[], Any]) -> Any:
         """Run other code of the same author, such as an object that the function has made."""
-        with self.blamed(), self.code.active(), self.code.reads.watching():
-            return work()
+        with self.blamed():
+            return self.code.run(work)
 
     @property
     def called(self) -> Any:

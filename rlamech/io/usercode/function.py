@@ -16,6 +16,7 @@ import traceback
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -86,8 +87,12 @@ class UserFunction:
             return cls(function, modules, Origin(module_name, name, fingerprint(function)), reads)
 
     def __call__(self, *arguments: Any, **named: Any) -> Any:
+        return self.run(partial(self.function, *arguments, **named))
+
+    def run(self, work: Callable[[], Any]) -> Any:
+        """Run any code of the same author, among its modules, and note what it reads."""
         with self.active(), self.reads.watching():
-            return self.function(*arguments, **named)
+            return work()
 
     @property
     def sources(self) -> dict[str, Source]:
