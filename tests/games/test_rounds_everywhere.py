@@ -56,6 +56,7 @@ def _with_last_look(monkeypatch):
         pytest.param("first_price", 2, {"learners": ["ppo"]}, 1 / 12, marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_asking_everything_in_rounds_has_the_sealed_auctions_regret(
     kind, bidders, options, each_item, tmp_path
 ):
@@ -99,11 +100,12 @@ def test_second_price_in_rounds_is_not_accused(options):
 @pytest.mark.parametrize(
     ("options", "budget", "gain"),
     [
-        pytest.param({"notion": "ex-post"}, 3_000, 0.5, marks=pytest.mark.slow),
+        ({"notion": "ex-post"}, 3_000, 0.5),
         ({"coalition": 2}, 3_000, 1.125 + 0.5 - 0.425),  # each gets her item for nothing
-        pytest.param({"identities": 2}, 16_000, 0.5, marks=pytest.mark.slow),
+        ({"identities": 2}, 16_000, 0.5),
     ],
 )
+@pytest.mark.slow
 def test_questions_about_bundles_can_be_steered_by_any_liar(options, budget, gain):
     regret = audit(steering_game(), budget=budget, **options).mean_regret
     assert 0 < regret.lower < regret.estimate == pytest.approx(gain)
@@ -167,6 +169,7 @@ def test_a_game_in_rounds_takes_types_that_are_drawn_together():
     assert replay(result, budget=20_000)["gain"]["upper"] > witness["gain_lower"] > 0
 
 
+@pytest.mark.slow
 def test_a_policy_that_is_trained_in_rounds_is_stored_and_played(tmp_path):
     scenario = all_asked_in_rounds("first_price")
     trained = train(scenario, budget=100_000)

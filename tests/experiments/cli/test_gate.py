@@ -60,6 +60,7 @@ def is_reused(capsys, scenario):
 
 
 @pytest.mark.parametrize("command", ["audit", "overview"])
+@pytest.mark.slow
 def test_a_refund_added_to_a_data_file_fails_the_gate(capsys, tmp_path, command):
     """She bids 0 for a refund of 1/2, and gives up the 1/12 that the truth earns."""
     top = "REFUND = json.loads((HERE / 'refund.json').read_text())"
@@ -209,6 +210,7 @@ def test_output_below_python_goes_to_standard_error(capfd, tmp_path):
         ("assert bids.shape[1] == 2 or bids.min() > 0.01", 3, "fails with 3 bidders"),
     ],
 )
+@pytest.mark.slow
 def test_a_failed_audit_ends_an_overview_and_leaves_no_earlier_result(
     capsys, tmp_path, body, status, words
 ):
