@@ -40,7 +40,7 @@ def worst_region(arena: Arena, strategies: Sequence[Strategy]) -> Case:
     budget, lies, region = arena.remaining, list(strategies[:2]), None
     behind = arena.side.party.behind
     distribution, ranges = arena.seat.distribution, map(arena.market.joint.ranges, behind)
-    rank = distribution.signals(distribution.draw(np.zeros((1, 1)))).shape[1] // len(behind)
+    rank = distribution.signal_size // len(behind)
     box = Box.joined([Box(each.low[:rank], each.high[:rank]) for each in ranges])
     for share, least in zip((0.45, 0.3), _LEAST_CHANCES, strict=True):
         draws = max(affordable_draws(int(share * budget) // (len(lies) + 1), region), 1)

@@ -57,6 +57,10 @@ class TypeDistribution(ABC):
         """What she knows at the start, as a `SignalRegion` has it."""
         return self.types(type_params).latent
 
+    @cached_property
+    def signal_size(self) -> int:
+        return self.signals(self.draw(np.zeros((1, self.uniform_count)))).shape[1]
+
     def values(self, type_params: Floats, known: Types) -> Types:
         """What her utility goes by. With private values, that is what she knows."""
         return known

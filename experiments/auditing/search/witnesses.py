@@ -166,8 +166,7 @@ def witness_deviation(market: Market, witness: Witness) -> Deviation | None:
         profiles = _stored_profile(side, profile)
         return Deviation(party, lie, profiles=profiles) if profiles else None
     if market.joint is not None:
-        distribution = side.seat.distribution
-        size = distribution.signals(distribution.draw(np.zeros((1, 1)))).shape[1]
+        size = side.seat.distribution.signal_size
         if region is None or {len(region.low), len(region.high)} != {size}:
             return None
         ends = np.array([region.low, region.high])
