@@ -6,9 +6,9 @@ from rlamech.core.lazy import lazy_names
 
 if TYPE_CHECKING:
     from rlamech.agents.arena import Arena, Learner
-    from rlamech.agents.saved import load_policy
-    from rlamech.agents.strategies.fixed import Imitate, Inflate, InfluentialLie, Shade, Truthful
     from rlamech.core.seat import Situation, Strategy
+    from rlamech.deviations.fixed import Imitate, Inflate, InfluentialLie, Shade, Truthful
+    from rlamech.scenario.policies import load_policy
 
 __all__ = [
     "Arena",
@@ -23,7 +23,7 @@ __all__ = [
     "load_policy",
 ]
 __getattr__ = lazy_names(
-    __name__,
-    dict.fromkeys(__all__, "strategies.fixed")
-    | {"Arena": "arena", "Learner": "arena", "Strategy": "arena", "load_policy": "saved"},
+    "rlamech",
+    dict.fromkeys(__all__, "deviations.fixed")
+    | {"Arena": "agents.arena", "Learner": "agents.arena", "load_policy": "scenario.policies"},
 )

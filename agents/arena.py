@@ -167,6 +167,13 @@ class Arena:
         return arena
 
     @contextmanager
+    def telling(self, lie: Strategy) -> Iterator[None]:
+        """Until the block ends, `lie` gives her usual answers, and gains are over it."""
+        side, self.side = self.side, replace(self.side, start=lie)
+        yield
+        self.side = side
+
+    @contextmanager
     def holding(self, deviation: Deviation, auctions: int) -> Iterator[None]:
         """Until the block ends, draw only those who tell this lie, and at most so many auctions."""
         side = self.side

@@ -10,7 +10,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from rlamech.agents.strategies.fixed import Imitate, Truthful
 from rlamech.core.arrays import Floats
 from rlamech.core.game import Answers, Respondent, Turns
 from rlamech.core.joint import JointDistribution, SignalRegion
@@ -18,6 +17,7 @@ from rlamech.core.mechanism import Offer
 from rlamech.core.randomness import Key, stream
 from rlamech.core.seat import Seat, Situation, Strategies, Strategy
 from rlamech.core.utility import Settlement
+from rlamech.deviations.fixed import Imitate, Truthful
 from rlamech.deviations.party import Party
 from rlamech.deviations.party_seats import player_of, usual_play
 from rlamech.deviations.party_types import PartyDistribution, PartyTypes

@@ -30,7 +30,7 @@ def unit_box(size: int, end: float = 1.0) -> spaces.Box:
     return spaces.Box(-end, end, (size,), np.float32)
 
 
-def checked_actions(actions: Floats, shape: tuple[int, int]) -> Floats:
+def finite_actions(actions: Floats, shape: tuple[int, int]) -> Floats:
     moves = np.asarray(actions, dtype=np.float64)
     if moves.shape != shape:
         raise InputError(
@@ -39,7 +39,20 @@ def checked_actions(actions: Floats, shape: tuple[int, int]) -> Floats:
         )
     if not np.isfinite(moves).all():
         raise InputError("an action must be finite")
-    return np.clip(moves, -1, 1)
+    return moves
+
+
+def checked_actions(actions: Floats, shape: tuple[int, int]) -> Floats:
+    return np.clip(finite_actions(actions, shape), -1, 1)
+
+
+def checked_observations(seen: Floats, space: spaces.Box) -> Floats:
+    if seen.shape[1:] != space.shape:
+        raise InputError(
+            f"this policy was trained on observations of {space.shape[0]} numbers, but those of "
+            f"this scenario have {seen.shape[1]}"
+        )
+    return seen
 
 
 @dataclass(frozen=True, eq=False)

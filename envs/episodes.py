@@ -1,7 +1,7 @@
 """A batch of episodes from one party's side, a turn at a time. The environments share it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal, NamedTuple, cast
@@ -19,7 +19,7 @@ from rlamech.deviations.needs import INDEPENDENT, REPORTS, require
 from rlamech.deviations.side import Side
 from rlamech.deviations.view import GameView
 from rlamech.scenario.description import Scenario, assemble
-from rlamech.scenario.strategies import Plays, seat_strategies
+from rlamech.scenario.strategies import Plays, names_seats, seat_strategies
 
 Source = Scenario | str | Path | Market
 Reward = Literal["gain", "utility", "advantage"]
@@ -54,7 +54,7 @@ def playing_market(source: Source) -> Market:
 def opposing(market: Market, opponents: Plays, own: Sequence[int]) -> Strategies:
     """One strategy is for all but the seats `own`. A mapping says itself whom it is for."""
     strategies = seat_strategies(market, opponents)
-    is_listed = isinstance(opponents, Mapping)
+    is_listed = names_seats(opponents)
     return {seat: play for seat, play in strategies.items() if is_listed or seat not in own}
 
 

@@ -1,18 +1,18 @@
 """`rlamech/Misreport-v0`: an episode is one auction from one seat, with a step for each turn."""
 
-from typing import Any, Literal
+from typing import Any
 
 import gymnasium
 import numpy as np
 
 from rlamech.core.arrays import Floats
 from rlamech.core.errors import InputError
-from rlamech.core.seat import Player
+from rlamech.core.seat import Strategy
 from rlamech.deviations.side import Side
-from rlamech.envs.controls import Controls, unit_box
+from rlamech.envs.bid_controls import Grid
 from rlamech.envs.episodes import Episodes, Payoffs, Reward, SeatGame, Source, side_of, under_way
-from rlamech.envs.normalising import LARGEST_OBSERVATION, Whitening, normalised
-from rlamech.envs.turn_controls import AnyControls, by_turn, controls_for
+from rlamech.envs.interface import Action, Interface
+from rlamech.envs.trained import trained_strategy
 from rlamech.scenario.strategies import Plays
 
 
@@ -29,7 +29,8 @@ class MisreportEnv(gymnasium.Env):
         scenario: Source | Side = "first_price",
         *,
         seat: int = 0,
-        action: Literal["latent", "answers"] = "latent",
+        action: Action = "latent",
+        grid: Grid | None = None,
         reward: Reward = "gain",
         opponents: Plays = None,
         reach: float = 1.0,
@@ -41,29 +42,27 @@ class MisreportEnv(gymnasium.Env):
     ) -> None:
         side = side_of(scenario, seat, opponents)
         self.game = SeatGame(side, reward, draws, copies)
-        self.controls: AnyControls = (
-            by_turn(side.market, reach)
-            if self.is_by_turn
-            else controls_for(
-                side.market, [side.seat], Controls(action, reach, observe_type), normalise
-            )
+        self.interface = Interface.of(
+            side, action, reach, observe_type, normalise, grid, self.is_by_turn
         )
-        size = observation_size(self.controls, side.seat)
-        self.whitening = Whitening(np.zeros(size), None) if normalise else None
-        if normalise and isinstance(self.controls, Controls):
-            self.controls, self.whitening = normalised(self.controls, side)
-        self.observation_space = unit_box(size, LARGEST_OBSERVATION if normalise else 1.0)
-        self.action_space = unit_box(self.controls.action_size(side.seat))
+        self.observation_space = self.interface.observation_space
+        self.action_space = self.interface.action_space
         self._episodes: Episodes | None = None
 
+    def as_strategy(self, policy: Any) -> Strategy:
+        """Return a policy for this environment as a strategy, to be judged or played.
+
+        It is a function from observations to actions, or a Stable-Baselines3 model.
+        """
+        return trained_strategy(policy, self.interface, self.game.side)
+
     def observe(self, episodes: Episodes) -> Floats:
-        seen = np.vstack([self.controls.observe(each) for each in episodes.situations])
-        return seen if self.whitening is None else self.whitening(seen).astype(np.float32)
+        return np.vstack(list(map(self.interface.observe, episodes.situations)))
 
     def act(self, episodes: Episodes, actions: Floats) -> Payoffs | None:
         """Take a batch of actions. Return the payoffs if that ends the episodes."""
         parts = np.array_split(np.atleast_1d(actions), len(episodes.situations))
-        episodes.answer(list(map(self.controls.answers, episodes.situations, parts)))
+        episodes.answer(list(map(self.interface.answers, episodes.situations, parts)))
         return self.game.payoffs(episodes) if episodes.is_over else None
 
     def reset(
@@ -98,12 +97,16 @@ class RoundsEnv(MisreportEnv):
         reward: Reward = "gain",
         opponents: Plays = None,
         reach: float = 0.25,
+        action: Action = "latent",
+        grid: Grid | None = None,
         render_mode: str | None = None,
     ) -> None:
-        super().__init__(scenario, seat=seat, reward=reward, opponents=opponents, reach=reach)
-
-
-def observation_size(controls: AnyControls, seat: Player) -> int:
-    rng = np.random.default_rng(0)
-    rows = seat.ask(rng, 1)
-    return controls.observe(seat.situation(seat.distribution.sample(rng, 1), rows, rng)).shape[1]
+        super().__init__(
+            scenario,
+            seat=seat,
+            action=action,
+            grid=grid,
+            reward=reward,
+            opponents=opponents,
+            reach=reach,
+        )

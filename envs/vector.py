@@ -1,10 +1,14 @@
 """Many episodes as one batch."""
 
+import inspect
+import warnings
 from typing import Any
 
+import gymnasium
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
+from gymnasium.wrappers.vector import RecordEpisodeStatistics
 
 from rlamech.core.arrays import Bools, Floats
 from rlamech.core.errors import InputError, RunError, suggest
@@ -32,8 +36,8 @@ class MisreportVectorEnv(VectorEnv):
         **options: Any,
     ) -> None:
         self.num_envs, single = require_count(num_envs, "num_envs"), self.single(**options)
-        self.game, self.controls = single.game, single.controls
-        self.whitening, self._single = single.whitening, single
+        self.game, self.as_strategy, self._single = single.game, single.as_strategy, single
+        self.controls, self.whitening = single.interface.controls, single.interface.whitening
         market = self.game.side.market
         self.most_steps = sum(size > 0 for size in market.game.turn_sizes(market)) or 1
         if max_episode_steps is not None and 0 < max_episode_steps < self.most_steps:
@@ -56,6 +60,8 @@ class MisreportVectorEnv(VectorEnv):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats, dict[str, Any]]:
         super().reset(seed=seed)
+        if self.autoreset_mode == AutoresetMode.SAME_STEP:
+            _warn_of_lost_returns()
         mask = (options or {}).get("reset_mask")
         return self._draw(np.ones(self.num_envs, bool) if mask is None else self._checked(mask)), {}
 
@@ -116,6 +122,21 @@ class MisreportVectorEnv(VectorEnv):
         if (by_copy != by_copy[0]).any():
             raise InputError("reset_mask must be the same for all copies of a situation")
         return rows
+
+
+def _warn_of_lost_returns() -> None:
+    """An environment is not told of its wrappers, so look for that one among the callers."""
+    frame = inspect.currentframe()
+    is_mended = tuple(map(int, gymnasium.__version__.split(".")[:2])) >= (1, 4)
+    while not is_mended and frame and (frame := frame.f_back) and frame.f_code.co_name == "reset":
+        if isinstance(frame.f_locals.get("self"), RecordEpisodeStatistics):
+            warnings.warn(
+                f"In Gymnasium {gymnasium.__version__}, RecordEpisodeStatistics drops the step "
+                "after each episode's end, so it will log wrong returns and lengths. Give "
+                'make_vec autoreset_mode="NextStep", or install Gymnasium 1.4 or later.',
+                stacklevel=3,
+            )
+            return
 
 
 def _as_mode(mode: AutoresetMode | str) -> AutoresetMode:

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from rlamech.experiments.claims.driver import verify
     from rlamech.experiments.data import RatingsOptions, fit
     from rlamech.experiments.equilibrium import self_play
+    from rlamech.experiments.evaluating import evaluate
     from rlamech.experiments.overviewing.driver import overview
     from rlamech.experiments.replaying import replay
     from rlamech.experiments.results.result import AuditResult, load_result
@@ -24,6 +25,7 @@ _HOMES = {
     "assert_regret_at_most": "testing",
     "audit": "auditing.audit",
     "embedded_ray": "running.connection",
+    "evaluate": "evaluating",
     "fit": "data",
     "load_result": "results.result",
     "overview": "overviewing.driver",
@@ -40,6 +42,7 @@ __all__ = [
     "assert_regret_at_most",
     "audit",
     "embedded_ray",
+    "evaluate",
     "fit",
     "load_result",
     "overview",

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from rlamech.agents.saved import Policy
 from rlamech.agents.self_play import Curve, grid_size, learn_together, solve
 from rlamech.core.box import Box
 from rlamech.core.market import Market
@@ -18,6 +17,7 @@ from rlamech.experiments.auditing.search.portfolio import thinned
 from rlamech.experiments.results.result import AuditResult
 from rlamech.experiments.training import as_policy, training_budget
 from rlamech.scenario.description import Scenario, as_scenario, assemble
+from rlamech.scenario.policies import Policy
 
 TOLERANCE = 0.005  # of the range of a bidder's values
 _LEAST_CHECK = 20_000  # auctions for one seat

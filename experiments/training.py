@@ -10,7 +10,6 @@ from threadpoolctl import threadpool_limits
 from rlamech.agents.arena import Learner
 from rlamech.agents.bidder import Deviation
 from rlamech.agents.learners import as_learner
-from rlamech.agents.saved import Policy
 from rlamech.core.arrays import Floats
 from rlamech.core.market import Market
 from rlamech.core.randomness import require_seed
@@ -32,6 +31,7 @@ from rlamech.experiments.running.work import Placement
 from rlamech.experiments.showing import Shown
 from rlamech.experiments.terminal import Progress, as_progress, no_progress
 from rlamech.scenario.description import Scenario, assemble
+from rlamech.scenario.policies import Policy
 from rlamech.scenario.strategies import Plays, seat_strategies
 
 if TYPE_CHECKING:

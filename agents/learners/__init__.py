@@ -12,6 +12,7 @@ from rlamech.core.errors import InputError, suggest
 from rlamech.core.seat import Strategy
 from rlamech.deviations.needs import REPORTS, Need, unmet
 from rlamech.deviations.side import Side
+from rlamech.scenario.strategies import is_model
 
 BUILT_IN_LEARNERS = {
     "menu": "menu:MenuSearch",
@@ -106,6 +107,11 @@ def as_learner(learner: str | Learner) -> Learner:
         if isinstance(learner, type):
             raise InputError(
                 f"a learner must be an object, not a class: write {learner.__name__}()"
+            )
+        if is_model(learner):
+            raise InputError(
+                f"a {type(learner).__name__} model is no learner. To search on from it, give "
+                "lies=[env.unwrapped.as_strategy(model)]."
             )
         if not (callable(getattr(learner, "learn", None)) and hasattr(learner, "name")):
             raise InputError(f"{learner!r} is no learner: it needs a name, and learn(arena, start)")

@@ -14,11 +14,11 @@ import numpy as np
 from rlamech.agents.arena import Arena
 from rlamech.agents.learners.bandit import assorted_edits
 from rlamech.agents.search.climbing import Trial, climb
-from rlamech.agents.strategies.fixed import Rescale, Truthful
 from rlamech.agents.strategies.menus import Neighbours
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.market import split
 from rlamech.core.seat import Situation, Strategy
+from rlamech.deviations.fixed import Rescale, Truthful
 from rlamech.deviations.needs import INDEPENDENT, REPORTS
 from rlamech.deviations.side import Side
 

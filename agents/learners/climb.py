@@ -11,11 +11,11 @@ import numpy as np
 from rlamech.agents.arena import Arena
 from rlamech.agents.learners.menu import price_menu
 from rlamech.agents.search.climbing import climb, user_gains, user_trials
-from rlamech.agents.strategies.fixed import Truthful
 from rlamech.agents.strategies.menus import AnchoredMenu
 from rlamech.core.arrays import Floats
 from rlamech.core.randomness import spread_uniforms
 from rlamech.core.seat import Situation, Strategy
+from rlamech.deviations.fixed import Truthful
 from rlamech.deviations.needs import REPORTS, Need
 from rlamech.deviations.side import Side
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from rlamech.agents.arena import Arena
 from rlamech.agents.search.jumps import Jumps, find_jumps, shapes_behind, survey_cost
-from rlamech.agents.strategies.fixed import Truthful
 from rlamech.agents.strategies.targets import Detour, Detours, Target
 from rlamech.core.arrays import Floats
 from rlamech.core.seat import Strategy
+from rlamech.deviations.fixed import Truthful
 from rlamech.deviations.needs import ALONE, INDEPENDENT, MONEY, REPORTS
 from rlamech.deviations.side import Side
 

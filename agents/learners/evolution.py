@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from rlamech.agents.arena import Arena
-from rlamech.agents.strategies.fixed import Truthful
 from rlamech.core.arrays import Floats
 from rlamech.core.seat import Situation, Strategy
+from rlamech.deviations.fixed import Truthful
 from rlamech.deviations.needs import REPORTS
 from rlamech.deviations.side import Side
 

@@ -19,11 +19,11 @@ import numpy as np
 from rlamech.agents.arena import Arena
 from rlamech.agents.learners.rules import has_own_learner
 from rlamech.agents.search.racing import race
-from rlamech.agents.strategies.fixed import Truthful
 from rlamech.agents.strategies.network import NetworkPolicy
 from rlamech.core.arrays import Floats
 from rlamech.core.market import Market
 from rlamech.core.seat import Strategy
+from rlamech.deviations.fixed import Truthful
 from rlamech.deviations.needs import CONTESTED_ITEMS, REPORTS
 from rlamech.deviations.side import Side
 from rlamech.envs.history_controls import HistoryControls
@@ -48,7 +48,8 @@ def env_options(arena: Arena) -> dict[str, Any]:
         # Coordinates that never vary, as a false name's, would shorten every one.
         varying = np.count_nonzero(np.ptp(sample.report, axis=0))
         options["reach"] = (seat.rank / (varying or seat.rank)) ** 0.5
-    return options | {"observe_type": are_few and seat.entries <= _MOST_OBSERVED}
+    is_hidden = arena.side.start is not None  # she sees the report of that lie, and not her own
+    return options | {"observe_type": (are_few or is_hidden) and seat.entries <= _MOST_OBSERVED}
 
 
 def truthful_policy(env: MisreportVectorEnv, rng: np.random.Generator) -> NetworkPolicy:

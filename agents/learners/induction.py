@@ -15,11 +15,11 @@ import numpy as np
 
 from rlamech.agents.arena import Arena
 from rlamech.agents.search.trees import fit_tree
-from rlamech.agents.strategies.fixed import Truthful
 from rlamech.agents.strategies.plans import Moves, Plan, Tree
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.randomness import draw_seed, stream
 from rlamech.core.seat import Situation, Strategy
+from rlamech.deviations.fixed import Truthful
 from rlamech.deviations.needs import BY_TURN
 from rlamech.deviations.side import Side
 from rlamech.envs.history_controls import HistoryControls

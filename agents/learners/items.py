@@ -12,10 +12,10 @@ from scipy.special import expit
 
 from rlamech.agents.arena import Arena
 from rlamech.agents.learners.climb import LISTED_USERS
-from rlamech.agents.strategies.fixed import Truthful
 from rlamech.agents.strategies.menus import AnchoredMenu
 from rlamech.core.arrays import Floats
 from rlamech.core.seat import Player, Situation, Strategy
+from rlamech.deviations.fixed import Truthful
 from rlamech.deviations.needs import REPORTS, Need
 from rlamech.deviations.side import Side
 

@@ -13,11 +13,11 @@ from typing import TypeVar
 import numpy as np
 
 from rlamech.agents.arena import Arena
-from rlamech.agents.strategies.fixed import Truthful
 from rlamech.agents.strategies.menus import AnchoredMenu, Menu, Neighbours, PricedMenu
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.randomness import spread_uniforms
 from rlamech.core.seat import Situation, Strategy
+from rlamech.deviations.fixed import Truthful
 from rlamech.deviations.interim import InterimTable
 from rlamech.deviations.needs import INDEPENDENT, REPORTS
 from rlamech.deviations.side import Side

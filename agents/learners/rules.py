@@ -7,7 +7,9 @@ import numpy as np
 from rlamech.agents.arena import Arena
 from rlamech.agents.search.rules import best_rule, offspring, plain_aim
 from rlamech.agents.strategies.aims import Aim
-from rlamech.agents.strategies.fixed import (
+from rlamech.agents.strategies.tilts import Tilt, plain_tilts
+from rlamech.core.seat import Strategy
+from rlamech.deviations.fixed import (
     Imitate,
     Inflate,
     InfluentialLie,
@@ -16,8 +18,6 @@ from rlamech.agents.strategies.fixed import (
     Shade,
     Truthful,
 )
-from rlamech.agents.strategies.tilts import Tilt, plain_tilts
-from rlamech.core.seat import Strategy
 from rlamech.deviations.needs import BUNDLES, CONTESTED_ITEMS, REPORTS
 from rlamech.deviations.side import Side
 
@@ -26,7 +26,8 @@ def has_own_learner(side: Side) -> bool:
     """Whether `aim` or `tilt` does far better than a general learner. They are made for
     truthful bidders under a built-in rule."""
     is_usual = not side.strategies and not side.market.mechanism.is_black_box
-    return is_usual and (CONTESTED_ITEMS.is_met(side) or BUNDLES.is_met(side))
+    is_asked = CONTESTED_ITEMS.is_met(side) or BUNDLES.is_met(side)
+    return is_usual and is_asked and not REPORTS.is_met(side)
 
 
 class FixedLies:

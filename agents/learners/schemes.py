@@ -14,11 +14,11 @@ import numpy as np
 
 from rlamech.agents.arena import Arena
 from rlamech.agents.search.racing import race
-from rlamech.agents.strategies.fixed import Truthful
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.box import Box
 from rlamech.core.seat import Player, Situation, Strategy, staying_out
 from rlamech.deviations.false_names import FalseName
+from rlamech.deviations.fixed import Truthful
 from rlamech.deviations.needs import REPORTS, SEVERAL_SEATS
 from rlamech.deviations.profiles import point_size
 from rlamech.deviations.side import Side

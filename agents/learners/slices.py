@@ -15,10 +15,10 @@ from rlamech.agents.arena import Arena
 from rlamech.agents.learners.climb import LISTED_USERS
 from rlamech.agents.learners.menu import SEARCH_SHARE, choose_anchors, refine_menu, with_best_margin
 from rlamech.agents.search.racing import race
-from rlamech.agents.strategies.fixed import Truthful
 from rlamech.agents.strategies.menus import CombinedMenus, PricedMenu
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.seat import Situation, Strategy
+from rlamech.deviations.fixed import Truthful
 from rlamech.deviations.needs import INDEPENDENT, REPORTS
 from rlamech.deviations.side import Side
 

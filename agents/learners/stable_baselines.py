@@ -9,11 +9,11 @@ import numpy as np
 
 from rlamech.agents.arena import Arena
 from rlamech.agents.learners.gradient import COPIES, env_options, episode_rewards
-from rlamech.agents.strategies.fixed import Truthful
 from rlamech.agents.strategies.network import NetworkPolicy
 from rlamech.core.arrays import Floats
 from rlamech.core.errors import InputError
 from rlamech.core.seat import Strategy
+from rlamech.deviations.fixed import Truthful
 
 try:
     import torch

@@ -11,10 +11,10 @@ import numpy as np
 from rlamech.agents.arena import Arena
 from rlamech.agents.search.racing import race
 from rlamech.agents.strategies.aims import AIM_WEIGHTS, Aim, price_clues
-from rlamech.agents.strategies.fixed import Truthful
 from rlamech.agents.strategies.tilts import Tilt
 from rlamech.core.arrays import Floats
 from rlamech.core.seat import Strategy, turns_so_far
+from rlamech.deviations.fixed import Truthful
 from rlamech.deviations.view import GameView
 from rlamech.games.item_rounds import ItemState
 

@@ -14,13 +14,13 @@ from rlamech.agents.bidder import Case, Deviation
 from rlamech.agents.learners.gradient import PolicyGradient
 from rlamech.agents.learners.induction import Induction
 from rlamech.agents.search.racing import race
-from rlamech.agents.strategies.fixed import Truthful
 from rlamech.agents.strategies.network import NetworkPolicy
 from rlamech.agents.worst_case.by_region import affordable_draws, worst_region
 from rlamech.core.arrays import Floats
 from rlamech.core.box import Box
 from rlamech.core.market import split
 from rlamech.core.seat import Strategy
+from rlamech.deviations.fixed import Truthful
 
 _LEGS, _CHILDREN = 5, 8
 _FEWEST_TYPES, _MOST_TYPES = 4, 256

@@ -13,11 +13,11 @@ import numpy as np
 from rlamech.agents.arena import Arena
 from rlamech.agents.bidder import Case, Deviation
 from rlamech.agents.search.racing import race
-from rlamech.agents.strategies.fixed import Rescale
 from rlamech.core.arrays import Bools, Floats, Ints
 from rlamech.core.box import Box
 from rlamech.core.joint import SignalRegion
 from rlamech.core.seat import Situation, Strategy
+from rlamech.deviations.fixed import Rescale
 from rlamech.deviations.needs import REPORTS
 
 _OVERSAMPLING = 24  # the most draws that are made and thrown away, for each that was budgeted

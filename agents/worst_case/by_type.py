@@ -16,12 +16,12 @@ from rlamech.agents.arena import Arena
 from rlamech.agents.bidder import Case, Deviation
 from rlamech.agents.search.racing import race
 from rlamech.agents.search.rules import plain_aim
-from rlamech.agents.strategies.fixed import Truthful
 from rlamech.agents.strategies.menus import Menu
 from rlamech.agents.strategies.tilts import plain_tilts
 from rlamech.core.arrays import Floats, Rows
 from rlamech.core.seat import Strategy
 from rlamech.deviations.false_names import FalseName
+from rlamech.deviations.fixed import Truthful
 from rlamech.deviations.needs import BUNDLES
 
 _PARENTS = 6

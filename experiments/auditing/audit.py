@@ -40,7 +40,7 @@ from rlamech.experiments.running.work import Placement, Rounds, side_by_side
 from rlamech.experiments.terminal import Progress, as_progress, duration, no_progress
 from rlamech.io.storage import require_writable
 from rlamech.scenario.description import Scenario, as_scenario
-from rlamech.scenario.strategies import Plays
+from rlamech.scenario.strategies import Play, Plays, as_strategy
 
 logger = logging.getLogger("rlamech")
 
@@ -56,6 +56,7 @@ def audit(
     identities: int = 1,
     learners: Sequence[str | Learner] | None = None,
     strategies: Plays = None,
+    lies: Sequence[Play] = (),
     out: str | Path | None = None,
     workers: int | None = None,
     ray_address: str | None = None,
@@ -74,9 +75,10 @@ def audit(
         coalition: how many bidders lie together, sharing their types and their money.
         identities: how many seats one bidder may take. Each further one adds a bidder.
         learners: names or objects. The default is a portfolio that needs no torch.
-        strategies: how the bidders play, for all or by seat: a Strategy, or a function from
-            truthful reports to bids. Regret is then the gain from leaving that play, which is zero
-            in an equilibrium.
+        strategies: how the bidders play, for all or by seat: a Strategy, a function from truthful
+            reports to bids, or what `--play` takes. Regret is then the gain from leaving that
+            play, which is zero in an equilibrium.
+        lies: strategies that you suspect will pay. Each is tried, and the search goes on from it.
         out: a run folder, for result.json, report.html and the work to resume from.
         workers: run on this many Ray worker groups. By default, run in this process.
         ray_address: join this cluster, in place of starting a private one.
@@ -104,13 +106,17 @@ def audit(
     placement = Placement(workers, ray_address, patience)
     names = learners if isinstance(learners, list | tuple | None) else [learners]
     portfolio = [as_learner(learner) for learner in names or ()]  # type: ignore[arg-type]
-    if portfolio and threat.is_ex_post:
-        raise InputError("an ex-post audit takes no learners: it searches each profile by itself")
+    given = list(map(as_strategy, lies if isinstance(lies, list | tuple) else [lies]))
+    if (portfolio or given) and threat.is_ex_post:
+        raise InputError(
+            "an ex-post audit takes no learners and no lies: it searches each profile by itself"
+        )
     folder, result = None if out is None else Path(out), None
     try:
         with threadpool_limits(1), ResumableRunner(None, placement, None, progress, 1) as runner:
             progress("Building the market", 0.0)
-            run = AuditRun(runner, Setup(scenario, seed, threat, portfolio, strategies), measure)
+            setup = Setup(scenario, seed, threat, portfolio, strategies, given)
+            run = AuditRun(runner, setup, measure)
             run.setup.plan(budget)  # a bad budget is refused before the folder is made
             if folder is not None:
                 require_writable(folder / "result.json")
@@ -152,7 +158,9 @@ def measure(setup: Setup, plan: Plan, run_stage: RunStage) -> Figures:
 def _check(setup: Setup, plan: Plan, run_stage: RunStage) -> tuple[WatchedRun, Seating]:
     """Test how a user's code uses chance and memory, and find which seats are alike."""
     seat_budget = plan.total // min(len(plan.groups), 4)
-    run = WatchedRun(run_stage, setup.market, setup.plays, plan.checks, seat_budget, setup.threat)
+    run = WatchedRun(
+        run_stage, setup.market, setup.plays, plan.checks, seat_budget, setup.threat, setup.lies
+    )
     return run, compare_seats(run, setup.seed, plan)
 
 

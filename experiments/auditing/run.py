@@ -11,6 +11,7 @@ from typing import Any
 
 from rlamech.agents.arena import Learner
 from rlamech.agents.learners import is_built_in
+from rlamech.core.seat import Strategy
 from rlamech.deviations.party import Threat
 from rlamech.deviations.side import Side
 from rlamech.experiments.auditing.budget import Plan, least_budget, plan_budget
@@ -24,7 +25,7 @@ from rlamech.experiments.results.result import AuditResult, stored_strategies
 from rlamech.experiments.running.resuming import ResumableRunner
 from rlamech.experiments.running.work import Task
 from rlamech.experiments.terminal import duration
-from rlamech.io.records import are_storable
+from rlamech.io.records import are_storable, to_plain
 from rlamech.mechanisms.custom_keys import CustomMechanismKeys
 from rlamech.scenario.description import Scenario, assemble
 from rlamech.scenario.strategies import Plays, seat_strategies
@@ -44,9 +45,10 @@ class Setup:
         threat: Threat,
         learners: Sequence[Learner],
         strategies: Plays,
+        lies: Sequence[Strategy] = (),
     ) -> None:
         self.scenario, self.seed, self.threat, self._strategies = scenario, seed, threat, strategies
-        self.assembly = assemble(scenario)
+        self.assembly, self.lies = assemble(scenario), lies
         self.market = self.assembly.market_for(threat)
         self.plays = seat_strategies(self.market, strategies)
         defaults = default_learners(self.market, threat, self.plays)
@@ -59,7 +61,7 @@ class Setup:
 
     def updated(self, changes: dict[str, Any]) -> "Setup":
         scenario = self.scenario.updated(changes)
-        return Setup(scenario, self.seed, self.threat, self.learners, self._strategies)
+        return Setup(scenario, self.seed, self.threat, self.learners, self._strategies, self.lies)
 
     @property
     def has_built_in_learners(self) -> bool:
@@ -163,12 +165,13 @@ class AuditRun:
         """Describe the run, or return None if it may change unseen, as a user's object may."""
         setup = self.setup
         is_in_file = not setup.assembly.keys.has_function_objects
-        if not (setup.has_built_in_learners and is_in_file and are_storable(setup.plays.values())):
+        are_ours = are_storable([*setup.plays.values(), *setup.lies])
+        if not (setup.has_built_in_learners and is_in_file and are_ours):
             return None
         task = behaviour_job(setup.market, budget)
         (behaviour,) = self.runner.run("Looking for finished work", [task]).values()
         if (scenario := scenario_identity(setup.scenario, setup.assembly, behaviour)) is None:
             return None
         names, plays = [each.name for each in setup.learners], stored_strategies(setup.plays)
-        run = [setup.seed, names, plays and as_data(plays)]
+        run = [setup.seed, names, plays and as_data(plays), to_plain(setup.lies)]
         return {"scenario": scenario, "run": run, "threat": asdict(setup.threat)}

@@ -7,7 +7,7 @@ from typing import Any
 from rlamech.agents.bidder import Deviation
 from rlamech.core.market import Market
 from rlamech.core.randomness import Key
-from rlamech.core.seat import Strategies
+from rlamech.core.seat import Strategies, Strategy
 from rlamech.deviations.party import Party, Threat
 from rlamech.deviations.side import Side
 from rlamech.experiments.auditing.checks.memory import (
@@ -17,6 +17,7 @@ from rlamech.experiments.auditing.checks.memory import (
     has_changed,
 )
 from rlamech.experiments.auditing.checks.mixing import (
+    lie_randomness,
     made_independent,
     own_strategies,
     strategy_randomness,
@@ -106,7 +107,7 @@ class WatchedRun:
     """It first tests how a user's code uses chance. Later tasks then call it in pieces of the
     right size, and her mechanism is watched for large payments and for memory.
 
-    Tasks must be given its `strategies`, which are called as those tests require.
+    Tasks must be given its `strategies` and `lies`, which are called as those tests require.
     """
 
     def __init__(
@@ -117,12 +118,14 @@ class WatchedRun:
         checks: CheckBudget,
         seat_budget: int,
         threat: Threat,
+        lies: Sequence[Strategy] = (),
+        party: Party | None = None,
     ) -> None:
-        """`seat_budget` is what one seat's tasks will take."""
+        """`seat_budget` is what one seat's tasks will take. `lies` are tested for `party`."""
         self._run_stage, self._is_black_box = run_stage, market.mechanism.is_black_box
         self.results: dict[str, Any] = {}
         self._tails: dict[str, list[Tail]] = {}
-        mechanism, memory, mixing = Randomness(), Memory(), []
+        mechanism, memory, mixing, lying = Randomness(), Memory(), [], []
         side, stage = Side.of(market, 0, strategies), "Testing the mechanism"
         if self._is_black_box:
             test = job(
@@ -140,14 +143,21 @@ class WatchedRun:
             trials = min(seat_budget // 50, most_trials(market))
             test = job(side, (0, "mixing"), 0, strategy_randomness, trials)
             mixing = self._run_one("Testing the strategies", test)
+        if own_strategies(told := dict(enumerate(lies))):
+            liars = Side.of(market, party or threat.first_party, strategies)
+            lying = self._run_one(
+                "Testing the lies", job(liars, (0, "lies"), 0, lie_randomness, told)
+            )
         if checks.utility_units:
             test = job(side, (0, "utility units"), checks.utility_units, utility_units)
             market = replace(market, utility_units=self._run_one("Testing the utility", test))
-        soundness = Soundness(mechanism, sum(mixing, Randomness()), memory)
-        self.inference = Inference.of(market, soundness, strategies, seat_budget, threat)
+        soundness = Soundness(mechanism, sum(mixing + lying, Randomness()), memory)
+        plays = [*strategies.values(), *lies]
+        self.inference = Inference.of(market, soundness, plays, seat_budget, threat)
         # Ex post, no draw may serve two profiles.
         call_size = 1 if threat.is_ex_post else self.inference.market.call_size or 1
         self.strategies = made_independent(strategies, mixing, call_size)
+        self.lies = list(made_independent(told, lying, call_size).values())
         self.auctions = mechanism.auctions + memory.auctions + checks.utility_units
         self._left_for_memory = checks.memory - memory.auctions
 
@@ -217,13 +227,16 @@ class SingleJudge:
         strategies: Strategies,
         threat: Threat | None = None,
         run_stage: RunStage | None = None,
+        given: Deviation | None = None,
     ) -> None:
+        """A deviation that is `given` may be a user's code, and so is tested first."""
         self._key, threat = key, threat or Threat()
         self._checks = checks = check_budget(market, budget, threat)
         checking = checks.randomness + checks.memory + checks.utility_units + checks.tails
         self.budget = budget - checking  # that is left
         run_stage = run_stage or Simulation.in_process(market).run
-        self.watched = WatchedRun(run_stage, market, strategies, checks, budget, threat)
+        lying = ([given.strategy], given.party) if given else ((), None)
+        self.watched = WatchedRun(run_stage, market, strategies, checks, budget, threat, *lying)
 
     def judge(self, deviation: Deviation, budget: int) -> tuple[Findings, Inference]:
         tasks = self.watched.inference.lie_tasks(

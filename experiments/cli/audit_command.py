@@ -52,7 +52,7 @@ def command(
         with options.working() as progress:
             from rlamech.experiments.auditing.audit import audit
 
-            keywords["strategies"] = options.parse_plays(plays, loaded.bidders)
+            keywords["strategies"] = plays
             result = audit(
                 loaded, learners=learners or None, out=out, progress=progress, **keywords
             )

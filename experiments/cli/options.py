@@ -3,11 +3,10 @@
 import json
 import math
 import os
-import re
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
-from functools import cache, reduce
+from functools import reduce
 from typing import Any
 
 import click
@@ -18,7 +17,6 @@ from rlamech.experiments.terminal import Progress, progress_bar
 
 MAX_WORKERS = 10_000
 _MOST_DEFAULT_WORKERS = 8
-_FOR_SEAT = re.compile(r"(\d+)=(.*)")
 Decorator = Callable[[Any], Any]
 
 seed_option = click.option(
@@ -39,10 +37,19 @@ time_option = click.option(
     metavar="SECONDS",
     help="Spend about this long. It chooses the budget.",
 )
+
+
+def last_for_all(context: click.Context, option: click.Parameter, given: list[str]) -> list[str]:
+    """A callback for [SEAT=]NAME. Of those that name no seat, the last stands."""
+    by_seat = [each for each in given if each.partition("=")[0].isdigit()]
+    return [each for each in given if each not in by_seat][-1:] + by_seat
+
+
 play_option = click.option(
     "--play",
     "plays",
     multiple=True,
+    callback=last_for_all,
     metavar="[SEAT=]STRATEGY",
     help="How bidders play, in place of the truth: FILE.py:NAME, a policy file, or such as "
     "shade:0.5.",
@@ -114,21 +121,6 @@ def placement(
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         workers = min(cores or 1, _MOST_DEFAULT_WORKERS)
     return {"workers": workers, "ray_address": ray_address, "patience": patience, **others}
-
-
-def parse_plays(plays: Sequence[str], bidders: int) -> dict[int, Any]:
-    """Return the values of --play as strategies by seat."""
-    from rlamech.agents.saved import parse_strategy
-    from rlamech.scenario.strategies import names_function
-
-    strategies: dict[int, Any] = {}
-    load = cache(parse_strategy)  # a file is run once, and its seats are then seen to play alike
-    for play in sorted(plays, key=lambda play: bool(_FOR_SEAT.match(play))):
-        seat = _FOR_SEAT.match(play)
-        text = seat[2] if seat else play
-        strategy = load(text) if names_function(text) else parse_strategy(text)
-        strategies |= dict.fromkeys([int(seat[1])] if seat else range(bidders), strategy)
-    return strategies
 
 
 @contextmanager

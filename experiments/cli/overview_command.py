@@ -42,8 +42,7 @@ def command(
     with options.working() as progress:
         from rlamech.experiments.overviewing.driver import overview
 
-        strategies = options.parse_plays(plays, loaded.bidders)
-        result = overview(loaded, strategies=strategies, out=out, progress=progress, **keywords)
+        result = overview(loaded, strategies=plays, out=out, progress=progress, **keywords)
     options.show(result, as_json)
     if out is not None and not as_json:
         click.echo(f"\nSaved report.html and each audit in {printable(str(out))}")

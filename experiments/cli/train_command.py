@@ -76,14 +76,13 @@ def command(
             learned = equilibrium.self_play(loaded, seed, budget)
             files = {out.with_stem(f"{out.stem}-{index}"): own for index, own in learned.items()}
         else:
-            opponents = options.parse_plays(plays, loaded.bidders)
             trained = training.train(
                 loaded,
                 seed,
                 budget,
                 learner=learner,
                 seat=seat,
-                opponents=opponents,
+                opponents=plays,
                 progress=progress,
                 **placement,
             )

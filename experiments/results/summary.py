@@ -22,6 +22,7 @@ from rlamech.experiments.terminal import printable
 _WIDTH = 96
 _LISTED, _SEATS = 12, 5
 BORROWED = "witness"  # in place of a learner's name, where the worst type's lie did best
+GIVEN = "given"  # with a number, the learner that goes on from a lie of the user's
 CANNOT_STAY_OUT = "No bidder can stay out, as utility.outside states."
 
 

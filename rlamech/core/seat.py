@@ -2,10 +2,10 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Protocol, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 
@@ -244,6 +244,8 @@ class Situation:
         earlier: in a game with rounds, her last turn, as she answered it.
         rng: her own generator, from which a mixed strategy takes its draws.
         shown: (batch, m): what the game tells her in this turn, if anything.
+        memory: a dict in which a strategy may leave a note under its own key. In later turns,
+            `recall(key)` returns it.
 
     Examples:
         >>> from rlamech.experiments import audit
@@ -261,6 +263,7 @@ class Situation:
     earlier: "Situation | None" = None
     rng: np.random.Generator | None = None
     shown: Floats | None = None
+    memory: dict[Any, Any] = field(default_factory=dict, kw_only=True)
     round: int = field(default=0, init=False)  # how many rounds she has answered
 
     def __post_init__(self) -> None:
@@ -281,13 +284,21 @@ class Situation:
         answers[where] = self.seat.imitate(self.questions[where], latent[where])
         return answers
 
+    def recall(self, key: Any) -> Any:
+        """The latest note that an earlier turn of this episode has under `key`, or None."""
+        turn = self.earlier
+        while turn is not None and key not in turn.memory:
+            turn = turn.earlier
+        return None if turn is None else turn.memory[key]
+
     def part(self, rows: slice) -> "Situation":
         """Some of its auctions."""
         part = None
         for turn in turns_so_far(self):
             asked = SomeTypes(turn.types, rows), turn.questions[rows], turn.answers[rows]
             shown = None if turn.shown is None else turn.shown[rows]
-            part = Situation(turn.seat, *asked, part, turn.rng, shown)
+            memory = turn.memory.setdefault((rows.start, rows.stop), {})
+            part = Situation(turn.seat, *asked, part, turn.rng, shown, memory=memory)
         assert part is not None
         return part
 
@@ -303,6 +314,13 @@ class Situation:
                 f"{np.count_nonzero(~np.isfinite(answers))} that are not finite"
             )
         return replace(self, answers=answers)
+
+
+def confined_answers(answers: Callable[[Situation], Floats], situation: Situation) -> Floats:
+    """Return the `answers` of one who has learned to count on being clipped to her own range."""
+    if (seat := situation.seat.confined) is situation.seat:
+        return answers(situation)
+    return seat.own_answers.clip(answers(replace(situation, seat=seat)))
 
 
 def staying_out(seat: Player, box: Box) -> Floats:

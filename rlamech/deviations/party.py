@@ -42,6 +42,10 @@ class Threat:
         return self.coalition * self.identities
 
     @property
+    def first_party(self) -> "Party":
+        return Party(tuple(range(self.coalition)) * self.identities)
+
+    @property
     def probed_names(self) -> list[int]:
         """The numbers of false names with which a user's mechanism is tested."""
         return sorted({*range(min(self.identities, 3)), self.identities - 1})
@@ -85,6 +89,10 @@ class Party:
     @property
     def false_names(self) -> int:
         return self.size - len(self.members)
+
+    @property
+    def threat(self) -> Threat:
+        return Threat(coalition=len(self.members), identities=self.false_names + 1)
 
     @property
     def label(self) -> int | str:

@@ -14,6 +14,7 @@ from rlamech.core.market import Market
 from rlamech.core.mechanism import Offer
 from rlamech.core.seat import Player, Situation, Strategies, Strategy
 from rlamech.deviations.false_names import FalseName, pooled, with_false_names
+from rlamech.deviations.fixed import Chain
 from rlamech.deviations.party import Party
 from rlamech.deviations.party_seats import player_of, usual_play
 from rlamech.deviations.party_types import MOST_LISTED, PartyUtility, columns_of, every_combination
@@ -48,6 +49,7 @@ class Side:
     # While the worst case is searched, views draw only this type, or from this region.
     held_type: Floats | None = None
     held_region: SignalRegion | None = None
+    start: Strategy | None = None  # a lie that the party tells already, and searches on from
 
     @classmethod
     def of(cls, market: Market, party: Party | int, strategies: Strategies) -> "Side":
@@ -73,7 +75,8 @@ class Side:
 
     @cached_property
     def baseline(self) -> Strategy | None:
-        return usual_play(self.party, self.strategies)
+        usual = usual_play(self.party, self.strategies)
+        return Chain([usual, self.start]) if usual and self.start else self.start or usual
 
     @property
     def width(self) -> int:

@@ -14,8 +14,8 @@ _RELEASED = {
     "agents.learners.evolution": ("AffineLie",),
     "agents.strategies.menus": ("PricedMenu", "AnchoredMenu", "CombinedMenus"),
     "agents.strategies.network": ("NetworkPolicy",),
-    "agents.saved": ("Policy",),
-    "agents.strategies.fixed": (
+    "scenario.policies": ("Policy",),
+    "deviations.fixed": (
         "Truthful",
         "Shade",
         "Inflate",
@@ -23,6 +23,7 @@ _RELEASED = {
         "Rescale",
         "OwnFit",
         "OwnValues",
+        "Chain",
         "InfluentialLie",
     ),
     "agents.strategies.targets": ("CountTarget", "SumTarget", "Detour", "Detours"),

@@ -1,8 +1,11 @@
 """How bidders play in place of the truth, as a user gives it: objects, functions or files."""
 
 import inspect
+import logging
+import math
 import os
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,13 +14,26 @@ from typing import Any
 import numpy as np
 
 from rlamech.core.arrays import Floats, any_in_row
-from rlamech.core.errors import InputError
+from rlamech.core.errors import InputError, suggest
 from rlamech.core.market import Market
 from rlamech.core.seat import Situation, Strategy, turns_so_far
+from rlamech.deviations import fixed
 from rlamech.io.keys import function_name
+from rlamech.io.records import are_storable
 from rlamech.io.sources import Sources
 from rlamech.io.usercode.calling import GuardedFunction, shown
 from rlamech.io.usercode.generators import own_generators, seeded_from
+from rlamech.scenario.policies import load_policy
+
+AS_STRATEGY = "A policy from observations to actions needs env.unwrapped.as_strategy(policy)."
+_FOR_SEAT = re.compile(r"(\d+)=(.*)")
+_FIXED: dict[str, Callable[..., Strategy]] = {
+    "truthful": fixed.Truthful,
+    "shade": fixed.Shade,
+    "inflate": fixed.Inflate,
+    "influential": fixed.InfluentialLie,
+    "imitate": lambda *latent: fixed.Imitate(list(latent)),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +56,13 @@ class UserStrategy:
         """`given` is a function, an object, or "file.py:name". This runs the file."""
         code = (sources or Sources(Path.cwd())).function(given, key, method="answers")
         function = GuardedFunction(code, f"the strategy {function_name(given)}")
-        named = _named(getattr(code.function, "answers", code.function))
+        first, named = arguments_of(getattr(code.function, "answers", code.function))
         if not hasattr(code.function, "answers"):
+            if first in ("obs", "observation", "observations"):
+                logging.getLogger("rlamech").warning(
+                    f"Warning: {function.label} is given truthful reports, and must return bids. "
+                    f"Its argument is named {first!r}. {AS_STRATEGY}"
+                )
             try:
                 function.require_arguments("reports", keywords=named)
             except InputError as error:
@@ -55,11 +76,11 @@ class UserStrategy:
                 generators = own_generators(self.function.code)
                 stack.enter_context(seeded_from(situation.rng, generators))
             if size is None or count <= size:
-                return self._answers(situation)
+                return self._answers_at_once(situation)
             parts = (situation.part(slice(at, at + size)) for at in range(0, count, size))
-            return np.vstack([self._answers(part) for part in parts])
+            return np.vstack([self._answers_at_once(part) for part in parts])
 
-    def _answers(self, situation: Situation) -> Floats:
+    def _answers_at_once(self, situation: Situation) -> Floats:
         code, seat = self.function.code, situation.seat
         named = {name: self._argument(name, situation) for name in self.named}
         if hasattr(code.function, "answers"):
@@ -97,38 +118,98 @@ class UserStrategy:
         )
 
 
-Play = Strategy | Callable[..., Floats] | str
-Plays = Play | Mapping[int, Play] | None  # for all seats, or by seat
+Play = Strategy | Callable[..., Floats] | str | Path
+Plays = Play | Mapping[int, Play] | Sequence[str] | None  # for all, by seat, or as --play lists
 
 
 def seat_strategies(market: Market, given: Plays) -> dict[int, Strategy]:
-    """A checked mapping. Seats that were given one object still share one."""
-    if given is None:
-        return {}
-    by_seat = given if isinstance(given, Mapping) else dict.fromkeys(range(market.bidders), given)
-    distinct = {id(play): play for play in by_seat.values()}
-    strategies = {key: _as_strategy(play) for key, play in distinct.items()}
-    return {market.require_seat(seat): strategies[id(play)] for seat, play in by_seat.items()}
+    """A checked mapping. Seats that were given one object, or one name, still share one."""
+    plays = by_seat(market, given)
+    strategies: dict[object, Strategy] = {}
+    for seat, play in plays.items():
+        key = play if isinstance(play, str | Path) else id(play)
+        if key not in strategies:
+            strategies[key] = as_strategy(play)
+        plays[seat] = strategies[key]
+    return plays
+
+
+def by_seat(market: Market, given: Any) -> dict[int, Any]:
+    """`given` is one thing for all seats, a mapping, or a list of "[SEAT=]NAME"."""
+    if isinstance(given, Mapping):
+        return {market.require_seat(seat): each for seat, each in given.items()}
+    listed = given if isinstance(given, list | tuple) else [] if given is None else [given]
+    named = [(isinstance(each, str) and _FOR_SEAT.match(each), each) for each in listed]
+    general = [each for seat, each in named if not seat]
+    if len(general) > 1:
+        raise InputError("for seats that differ, give a mapping, as in {0: one, 1: another}")
+    own = {market.require_seat(int(seat[1])): seat[2] for seat, _ in named if seat}
+    return dict.fromkeys(range(market.bidders), general[0]) | own if general else own
+
+
+def names_seats(given: Plays) -> bool:
+    """Whether it says itself which seats it is for."""
+    listed = given if isinstance(given, list | tuple) else [given]
+    are_named = (isinstance(each, str) and _FOR_SEAT.match(each) for each in listed)
+    return isinstance(given, Mapping) or any(are_named)
+
+
+def as_strategy(play: Any) -> Strategy:
+    if isinstance(play, str | Path):
+        return _parse(str(play))
+    if callable(getattr(play, "answers", None)) and not isinstance(play, type):
+        return UserStrategy.of(play) if arguments_of(play.answers)[1] else play
+    if is_model(play):
+        raise InputError(f"a {type(play).__name__} model is no strategy yet. {AS_STRATEGY}")
+    if callable(play):
+        return UserStrategy.of(play)
+    raise InputError(
+        f"{play!r} is no strategy: it is no function, and has no method answers(situation)"
+    )
+
+
+def is_model(given: Any) -> bool:
+    """Whether it is a model or a policy of Stable-Baselines3, or of a library like it."""
+    return hasattr(given, "predict") and hasattr(given, "action_space")
+
+
+def is_pure(strategy: Strategy) -> bool:
+    """Whether it is known to give the same answers each time that it is asked the same."""
+    return are_storable([strategy]) and not getattr(strategy, "is_mixed", False)
 
 
 def names_function(text: str) -> bool:
     return text.rpartition(":")[0].endswith(".py")
 
 
-def _named(function: Callable[..., Any]) -> tuple[str, ...]:
-    """Return what it takes beside its first argument, which may have any name."""
+def arguments_of(
+    function: Callable[..., Any], offered: Sequence[str] = ("rng", "shown", "context")
+) -> tuple[str, tuple[str, ...]]:
+    """Return the name of its first argument, and those of the rest that are `offered`."""
     try:
-        further = list(inspect.signature(function).parameters)[1:]
+        first, *further = inspect.signature(function).parameters
     except (TypeError, ValueError):  # compiled functions may have no signature to read
-        return ()
-    return tuple(name for name in further if name in ("rng", "shown", "context"))
+        return "", ()
+    return first, tuple(name for name in further if name in offered)
 
 
-def _as_strategy(play: Any) -> Strategy:
-    if callable(getattr(play, "answers", None)) and not isinstance(play, type):
-        return UserStrategy.of(play) if _named(play.answers) else play
-    if callable(play) or (isinstance(play, str) and names_function(play)):
-        return UserStrategy.of(play)
-    raise InputError(
-        f"{play!r} is no strategy: it is no function, and has no method answers(situation)"
-    )
+def _parse(text: str) -> Strategy:
+    """A policy file, "file.py:name", or a fixed strategy such as "shade:0.5"."""
+    if names_function(text):
+        return UserStrategy.of(text)
+    if text.endswith(".py"):
+        raise InputError(f"name the function too, as in {text}:bid")
+    if text.endswith(".npz") or Path(text).is_file():
+        return load_policy(text)
+    name, _, listed = text.partition(":")
+    if name not in _FIXED:
+        raise InputError(
+            f"{text!r} is neither a policy file nor a strategy. {suggest(name, _FIXED)}"
+        )
+    try:
+        numbers = [float(number) for number in listed.split(",") if listed]
+        if all(map(math.isfinite, numbers)) and (numbers or name == "truthful"):
+            return _FIXED[name](*numbers)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{listed!r} are not the numbers that {name} takes, as in shade:0.5")

@@ -23,10 +23,10 @@ from rlamech.deviations.side import Side
 from rlamech.experiments.auditing.bounds.covers import Cover
 from rlamech.experiments.auditing.bounds.upper import UpperBound, listed_types, table_regrets
 from rlamech.experiments.auditing.checks.trial_bids import differ, outcome_table
-from rlamech.io.records import are_storable
 from rlamech.io.usercode.contents import may_draw_unseen
 from rlamech.io.usercode.generators import DrawCounter, own_generators
 from rlamech.mechanisms.custom import CustomMechanism
+from rlamech.scenario.strategies import is_pure
 
 _ROUNDING = 1e-12  # of the largest value
 _CALLS = 1_024  # over which the repeats of a small game are spread
@@ -37,8 +37,8 @@ def enumeration_cost(market: Market, seat: int, cover: Cover, strategies: Strate
     is_fixed = not any(
         other.protocol.uniform_count or other.channel.noise for other in market.seats
     )
-    are_ours = are_storable(strategies.values())
-    if not (cover.is_finite and is_fixed and are_ours) or market.has_grid:
+    are_pure = all(map(is_pure, {id(each): each for each in strategies.values()}.values()))
+    if not (cover.is_finite and is_fixed and are_pure) or market.has_grid:
         return math.inf
     listings = [listed_types(market, other, cover) for other in range(market.bidders)]
     sizes = [math.inf if listing is None else float(len(listing[0])) for listing in listings]

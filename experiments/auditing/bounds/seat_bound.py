@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rlamech.agents.bidder import Deviation
-from rlamech.agents.strategies.fixed import Imitate
 from rlamech.core.market import split
 from rlamech.core.seat import Strategy
+from rlamech.deviations.fixed import Imitate
 from rlamech.experiments.auditing.bounds.ceiling import has_ceiling, tally_headroom
 from rlamech.experiments.auditing.bounds.covers import Cover
 from rlamech.experiments.auditing.bounds.enumeration import enumerate_regret, enumeration_cost

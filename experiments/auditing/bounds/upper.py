@@ -27,7 +27,7 @@ from rlamech.experiments.auditing.bounds.covers import (
 from rlamech.experiments.auditing.bounds.smoothness import extreme_types
 from rlamech.experiments.auditing.judging.inference import Inference
 from rlamech.experiments.auditing.judging.statistics import RISK, student_upper
-from rlamech.io.records import are_storable
+from rlamech.scenario.strategies import is_pure
 
 BOUND_RISK = RISK / 2  # for the mean, and again for the max
 TASKS = 16
@@ -52,8 +52,8 @@ def listed_types(market: Market, seat: int, cover: Cover) -> tuple[Floats, Float
 
 def baseline_repeats(strategies: Strategies, seat: int, types: int) -> int:
     """How often each of so many types answers in a block, if her strategy may be mixed; else 0."""
-    is_own = seat in strategies and not are_storable([strategies[seat]])
-    return max(_BASELINES // types, 1) if is_own else 0
+    may_mix = seat in strategies and not is_pure(strategies[seat])
+    return max(_BASELINES // types, 1) if may_mix else 0
 
 
 def fewest_draws(inference: Inference, rivals: int, blocks: int, baselines: int) -> int:

@@ -9,13 +9,14 @@ from rlamech.agents.arena import Arena
 from rlamech.core.arrays import Floats
 from rlamech.core.market import Market
 from rlamech.core.randomness import stream
-from rlamech.core.seat import Seat, Strategies, Strategy
+from rlamech.core.seat import Player, Strategies, Strategy
 from rlamech.experiments.auditing.checks.randomness import Trial
 from rlamech.experiments.auditing.judging.soundness import Randomness
 from rlamech.io.records import are_storable
 from rlamech.scenario.strategies import UserStrategy
 
 _LEAST_TRIALS = 600  # answers, for each strategy
+_MOSTLY = 0.75
 
 
 def own_strategies(strategies: Strategies) -> dict[int, Strategy]:
@@ -32,7 +33,13 @@ def strategy_randomness(arena: Arena, trials: int) -> list[Randomness]:
     return [_test(market, market.seats[seat], play, each) for seat, play in own.items()]
 
 
-def _test(market: Market, seat: Seat, strategy: Strategy, budget: int) -> Randomness:
+def lie_randomness(arena: Arena, lies: Strategies) -> list[Randomness]:
+    """The same, for lies that the arena's party is to tell. Their keys are no seats."""
+    own = own_strategies(lies).values()
+    return [_test(arena.market, arena.seat, lie, _LEAST_TRIALS) for lie in own]
+
+
+def _test(market: Market, seat: Player, strategy: Strategy, budget: int) -> Randomness:
     """An input is her type's parameters, and then her questions."""
     rng, scale = stream(0, "mixing"), float(seat.channel.allowed.scale.max())
     width = seat.distribution.sample(rng, 1).shape[1]
@@ -51,7 +58,10 @@ def _test(market: Market, seat: Seat, strategy: Strategy, budget: int) -> Random
     found = Trial(answers, _guarded(strategy).function.code).randomness(
         draw, budget, market.batch_size
     )
-    return replace(found, auctions=0)
+    said = answers(draw(_LEAST_TRIALS), rng)[:, 0] * scale
+    is_clipped = (seat.channel.allowed.clip(said) != said).mean() > _MOSTLY
+    is_bare = type(strategy) is UserStrategy  # a trained policy may well count on being clipped
+    return replace(found, auctions=0, is_clipped=bool(is_clipped) and is_bare)
 
 
 def made_independent(

@@ -15,7 +15,7 @@ from rlamech.agents.bidder import Deviation
 from rlamech.agents.worst_case.by_region import affordable_draws
 from rlamech.core.market import Market
 from rlamech.core.randomness import Key
-from rlamech.core.seat import Strategies
+from rlamech.core.seat import Strategies, Strategy
 from rlamech.deviations.party import Threat
 from rlamech.experiments.auditing.judging.judge import Findings, LieTask, under_cap
 from rlamech.experiments.auditing.judging.play import PlayTask, has_full_information
@@ -42,7 +42,7 @@ class Inference:
         cls,
         market: Market,
         soundness: Soundness,
-        strategies: Strategies,
+        strategies: Sequence[Strategy],
         budget: int,
         threat: Threat,
     ) -> "Inference":
@@ -50,7 +50,7 @@ class Inference:
         longer, so both the size of calls and their number grow with its root."""
         if "call" in (soundness.mechanism.unit, soundness.strategies.unit):
             market = replace(market, call_size=max(math.isqrt(budget) // 16, 2))
-        plays = [*strategies.values(), *(seat.intended for seat in set(market.seats))]
+        plays = [*strategies, *(seat.intended for seat in set(market.seats))]
         runs_user_code = market.mechanism.is_black_box or not are_storable(plays)
         return cls(market, stake_caps(market), soundness, runs_user_code, threat=threat)
 
@@ -89,6 +89,13 @@ class Inference:
         """A lower bound on the gain of the lie just as it was told, at every stake that came."""
         whole = [j for j, cap in enumerate(self.caps) if not j or findings.largest["stake"] <= cap]
         return max(self._lower(findings, level, risk) for level in whole)
+
+    def gain(self, findings: Findings, risk: float) -> Interval:
+        """A two-sided interval for that gain, which may be negative. A rare gain that the draws
+        have missed is bounded as a rare loss is."""
+        losses = {name: -tally for name, tally in findings.tallies.items()}
+        upper = -self.least_gain(replace(findings, tallies=losses), risk / 2)
+        return Interval(findings.tallies["gain"].mean, self.least_gain(findings, risk / 2), upper)
 
     def least_provable(self, draws: int, risk: float) -> float:
         """A lie that gained this much on every one of so many draws would only just be proved."""

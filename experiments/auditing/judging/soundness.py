@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, get_args
 
 from rlamech.core.arrays import Floats
+from rlamech.scenario.strategies import AS_STRATEGY
 
 _NOTHING_PROVED = "So nothing is proved here, and the figures cannot be trusted."
 _NO_BOUND = "So there is no upper bound, and no limit on regret is passed."
@@ -30,6 +31,7 @@ class Randomness:
     has_own_source: bool = False  # of randomness, other than rng
     is_unexplained: bool = False  # a call did not repeat, and its code has no generator
     auctions: int = 0
+    is_clipped: bool = False  # most of a strategy's answers lie outside what is accepted
 
     def __add__(self, other: "Randomness") -> "Randomness":
         """The worse of two findings."""
@@ -39,6 +41,7 @@ class Randomness:
             self.has_own_source or other.has_own_source,
             self.is_unexplained or other.is_unexplained,
             self.auctions + other.auctions,
+            self.is_clipped or other.is_clipped,
         )
 
 
@@ -147,4 +150,9 @@ class Soundness:
         if found.has_own_source:
             cause = "your strategy draws random numbers that do not come from rng"
             return Fault(cause, f"The audit seeds those generators that it can reach. {_TAKE_RNG}")
+        if found.is_clipped:
+            cause = "most of your strategy's bids lie outside the accepted range, and are clipped"
+            return Fault(
+                cause, f"A function is given truthful reports, and returns bids. {AS_STRATEGY}"
+            )
         return None

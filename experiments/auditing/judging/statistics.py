@@ -47,6 +47,9 @@ class Tally:
             self.between + other.between + apart,
         )
 
+    def __neg__(self) -> "Tally":
+        return replace(self, mean=-self.mean, least=-self.most, most=-self.least)
+
     def at_most(self, count: int) -> "Tally":
         """As if only `count` of the draws were independent."""
         if count >= self.count:

@@ -24,12 +24,12 @@ from rlamech.agents.search.informed import (
     repeats_needed,
     thorough_tries,
 )
-from rlamech.agents.strategies.fixed import Truthful
 from rlamech.agents.worst_case.by_profile import ProfileLies
 from rlamech.core.arrays import Floats
 from rlamech.core.market import split
 from rlamech.core.randomness import Key, stream
 from rlamech.core.seat import Strategies, Strategy
+from rlamech.deviations.fixed import Truthful
 from rlamech.deviations.party import Party
 from rlamech.deviations.profiles import Profiles, known_profiles, point_size
 from rlamech.deviations.side import Side

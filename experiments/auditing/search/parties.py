@@ -71,8 +71,7 @@ def default_learners(market: Market, threat: Threat, strategies: Strategies) -> 
     """Those that are of use to some party. Ex post there is a search of its own."""
     if threat.is_ex_post:
         return []
-    behind = tuple(range(threat.coalition)) * threat.identities
-    return default_portfolio(Side.of(market, Party(behind), strategies))
+    return default_portfolio(Side.of(market, threat.first_party, strategies))
 
 
 def _count_rings(groups: Sequence[Sequence[int]], size: int) -> int:

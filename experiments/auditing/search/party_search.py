@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 from rlamech.agents.arena import Learner
 from rlamech.agents.bidder import Case, Deviation
 from rlamech.agents.search.borrowing import borrowed_lie
-from rlamech.agents.strategies.fixed import Imitate
 from rlamech.agents.worst_case import can_go_on, find_worst_case
 from rlamech.core.randomness import Key
 from rlamech.core.seat import Strategy
+from rlamech.deviations.fixed import Imitate
 from rlamech.deviations.party import Party
 from rlamech.experiments.auditing.budget import SeatBudget
 from rlamech.experiments.auditing.job import Job, job
@@ -53,7 +53,7 @@ class PartySearch:
         self._for_mean: ProfileSearch | Portfolio = (
             ProfileSearch(run.inference, key, self.side, budget)
             if run.inference.threat.is_ex_post
-            else Portfolio(self.side, key, learners, budget)
+            else Portfolio(self.side, key, learners, budget, lies=run.lies)
         )
         self._borrowing: list[Job] = []
 

@@ -22,17 +22,19 @@ from rlamech.agents.learners import (
     merged_lie,
     needs_of,
 )
+from rlamech.agents.learners.given import GivenLie
 from rlamech.agents.learners.induction import Induction
-from rlamech.agents.strategies.fixed import Truthful
 from rlamech.core.arrays import Floats
 from rlamech.core.errors import InputError
 from rlamech.core.randomness import Key, stream
 from rlamech.core.seat import Strategy
+from rlamech.deviations.fixed import Truthful, from_the_truth
 from rlamech.deviations.needs import require
 from rlamech.deviations.side import Side
 from rlamech.experiments.auditing.budget import SeatBudget
 from rlamech.experiments.auditing.job import Job, job
 from rlamech.experiments.results.figures import LearnerRow, LearningPoint
+from rlamech.experiments.results.summary import GIVEN
 from rlamech.experiments.running.work import Rounds
 
 _FINALISTS = 2
@@ -120,10 +122,17 @@ class Portfolio:
         learners: Sequence[Learner],
         budget: SeatBudget,
         is_training: bool = False,
+        lies: Sequence[Strategy] = (),
     ) -> None:
-        """In training there is one learner, which is run whether or not it suits the seat."""
+        """In training there is one learner, which is run whether or not it suits the seat.
+
+        Each of the user's `lies` is the start of one more learner.
+        """
         self.key, self.party = key, side.party
         self.budget, self._records = budget, [_Record(learner) for learner in learners]
+        for number, lie in enumerate(lies, 1):
+            start = from_the_truth(lie, side.baseline)
+            self._records.append(_Record(GivenLie(f"{GIVEN} {number}"), merger=start))
         self._is_training, self._side = is_training, side
 
     def rounds(self, results: dict[str, Any]) -> Rounds:
@@ -216,8 +225,8 @@ class Portfolio:
         results: dict[str, Any],
     ) -> Rounds:
         """One round, with a task for each of `weights`."""
-        # Selection plays the truth, the new lie and, after the first round, the old one.
-        plays = (2 + (number > 1)) * len(weights)
+        # Selection plays the truth, the new lie and, if there is one, the old one.
+        plays = sum(2 + (number > 1 or record.start is not None) for record, _ in weights)
         share = _TRAINING_SHARE if self._is_training else _SELECTION_SHARE
         draws = max(int(share * budget) // plays, 1)
         unit = max(budget - plays * draws, 0) / np.sum([*(weight for _, weight in weights), 1e-9])

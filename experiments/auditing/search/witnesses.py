@@ -8,7 +8,6 @@ import numpy as np
 from rlamech.agents.bidder import Case, Deviation
 from rlamech.agents.search.rules import Rule
 from rlamech.agents.strategies.aims import AIM_WEIGHTS, Aim
-from rlamech.agents.strategies.fixed import Imitate, Rescale
 from rlamech.agents.strategies.tilts import TILTS, Tilt
 from rlamech.core.arrays import Floats, Ints, finite_array
 from rlamech.core.errors import InputError
@@ -17,6 +16,7 @@ from rlamech.core.market import Market
 from rlamech.core.randomness import stream
 from rlamech.core.seat import Seat, Strategy
 from rlamech.deviations.bidder_view import BidderView
+from rlamech.deviations.fixed import Imitate, Rescale
 from rlamech.deviations.needs import BUNDLES, BY_TURN, CONTESTED_ITEMS, REPORTS, require
 from rlamech.deviations.party import Party
 from rlamech.deviations.profiles import (

@@ -8,7 +8,7 @@ import tomli_w
 
 from rlamech.agents.learners import BUILT_IN_LEARNERS
 from rlamech.experiments.results.figures import Figures, StoredStrategy
-from rlamech.experiments.results.summary import BORROWED, leading_learners
+from rlamech.experiments.results.summary import BORROWED, GIVEN, leading_learners
 from rlamech.io.keys import CODE_KEYS, IN_MEMORY
 from rlamech.scenario.sections import SCENARIO_FORMAT
 
@@ -51,6 +51,7 @@ def recipe(figures: Figures) -> Recipe:
         given = asked | ({"learners": learners} if learners else {})
         keywords = "".join(f", {key}={value!r}" for key, value in given.items())
         keywords += ", strategies=…" if figures.strategies else ""
+        keywords += ", lies=…" if _has_lies(figures) else ""
         notes = [
             f"No command can repeat this run, since it used objects made in Python: "
             f"{', '.join(objects)}. Pass the same ones to audit(scenario, seed={figures.seed}, "
@@ -67,7 +68,12 @@ def recipe(figures: Figures) -> Recipe:
 def learner_names(figures: Figures) -> list[str]:
     if figures.threat.is_ex_post:
         return []
-    return [row.name for row in leading_learners(figures) if row.name != BORROWED]
+    names = [row.name for row in leading_learners(figures)]
+    return [name for name in names if name != BORROWED and not name.startswith(f"{GIVEN} ")]
+
+
+def _has_lies(figures: Figures) -> bool:
+    return any(row.name == f"{GIVEN} 1" for row in figures.learners)
 
 
 def play_options(figures: Figures) -> list[str]:
@@ -105,6 +111,8 @@ def _python_objects(figures: Figures) -> list[str]:
                 home = str(table.get(key, "")).rpartition(":")[0]
                 if home and home not in figures.files:
                     objects.append(f"the {part if key == 'python' else 'function'} {table[key]}")
+    if _has_lies(figures):
+        objects.append("given lies")
     if IN_MEMORY in figures.files:
         objects.append("a model")
     if stored := figures.strategies:

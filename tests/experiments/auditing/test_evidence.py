@@ -6,8 +6,8 @@ import pytest
 from rlamech import InputError, Scenario
 from rlamech.agents.arena import Arena
 from rlamech.agents.search.borrowing import borrow
-from rlamech.agents.strategies.fixed import Truthful
 from rlamech.core.randomness import stream
+from rlamech.deviations.fixed import Truthful
 from rlamech.experiments import assert_regret_at_most, audit
 from rlamech.scenario.description import assemble
 from support import (

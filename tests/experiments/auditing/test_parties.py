@@ -7,8 +7,8 @@ import pytest
 
 from rlamech import InputError, load_scenario
 from rlamech.agents.arena import Arena
-from rlamech.agents.strategies.fixed import OwnFit
 from rlamech.deviations.bidder_view import BidderView
+from rlamech.deviations.fixed import OwnFit
 from rlamech.deviations.party import Party, Threat
 from rlamech.deviations.side import Side
 from rlamech.experiments import audit, load_result, overview, replay

@@ -5,7 +5,7 @@ import pytest
 
 from rlamech import Scenario
 from rlamech.agents.bidder import Deviation
-from rlamech.agents.strategies.fixed import Shade
+from rlamech.deviations.fixed import Shade
 from rlamech.deviations.party import Party
 from rlamech.experiments.auditing.judging.judge import Findings
 from rlamech.experiments.auditing.judging.play import PlayTask

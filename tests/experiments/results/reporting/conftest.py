@@ -4,7 +4,7 @@ import json
 import numpy as np
 import pytest
 
-from rlamech.agents.strategies.fixed import Shade
+from rlamech.deviations.fixed import Shade
 from rlamech.experiments import audit, fit
 from rlamech.scenario.description import Scenario, load_scenario
 

@@ -4,7 +4,7 @@ import shlex
 
 import pytest
 
-from rlamech.agents.strategies.fixed import Imitate, InfluentialLie, Shade, Truthful
+from rlamech.deviations.fixed import Imitate, InfluentialLie, Shade, Truthful
 from rlamech.experiments import AuditResult, audit
 from rlamech.experiments.results.reporting import page
 from rlamech.experiments.results.reporting.page import report_page

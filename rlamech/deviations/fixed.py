@@ -1,13 +1,14 @@
 """Fixed strategies: baselines for the learners, and ready-made opponents."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
 from rlamech.core.arrays import Floats
 from rlamech.core.errors import InputError
-from rlamech.core.seat import Situation
+from rlamech.core.seat import Situation, Strategy
 from rlamech.deviations.false_names import FalseName
 
 
@@ -106,13 +107,32 @@ class OwnValues:
     """Give the true answers, where her usual strategy would not."""
 
     def answers(self, situation: Situation) -> Floats:
-        return np.hstack(
-            [
-                part.seat.places[0].usual_answers(part.types, part.questions)
-                for part in situation.seat.by_place(situation)
-                if part.answers.shape[1]
-            ]
-        )
+        answers = []
+        for part in situation.seat.by_place(situation):
+            if part.answers.shape[1]:
+                seat = part.seat.places[0]
+                true = replace(part, answers=seat.usual_answers(part.types, part.questions))
+                answers.append(true.after(seat.intended).answers)
+        return np.hstack(answers)
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """Each of `steps` changes the answers of the one before."""
+
+    steps: Sequence[Strategy]
+
+    def answers(self, situation: Situation) -> Floats:
+        return reduce(Situation.after, self.steps, situation).answers
+
+    @property
+    def is_mixed(self) -> bool:
+        return any(getattr(step, "is_mixed", False) for step in self.steps)
+
+
+def from_the_truth(strategy: Strategy, baseline: Strategy | None) -> Strategy:
+    """Return a lie that takes the place of `baseline`. Any other lie changes its answers."""
+    return strategy if baseline is None else Chain([OwnValues(), strategy])
 
 
 @dataclass(frozen=True)
