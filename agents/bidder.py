@@ -4,9 +4,10 @@ A bidder holds her private types and her strategy. The seller sends questions an
 answers back. What an offer was worth goes to the experimenter, and has no effect on any auction.
 """
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +23,8 @@ from rlamech.deviations.party import Party
 from rlamech.deviations.party_seats import player_of, usual_play
 from rlamech.deviations.party_types import PartyDistribution, PartyTypes
 from rlamech.deviations.profiles import ChangeEach, Profiles
+
+Arguments = Mapping[int, Sequence[Any]]  # by seat
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,6 +194,7 @@ class BidderHost:
     def __init__(self, seats: Sequence[Seat], hosted: Sequence[int]) -> None:
         self._seats, self._hosted = seats, hosted
         self._batches: list[dict[int, Bidder]] = []
+        self._guests: dict[int, Any] = {}
 
     def brief(self, briefing: Briefing) -> None:
         self._batches.clear()
@@ -212,3 +216,11 @@ class BidderHost:
         """`offers` come by batch, then by seat, then by playing."""
         for bidders, batch in zip(self._batches, offers, strict=True):
             yield {seat: bidders[seat].settle(own) for seat, own in batch.items()}
+
+    def host(self, make: Callable[..., Any], arguments: Arguments) -> None:
+        """Seat bidders of another class, who stay from call to call: `make(seat, *arguments)`."""
+        self._guests = {seat: make(self._seats[seat], *own) for seat, own in arguments.items()}
+
+    def call(self, method: Callable[..., Any], arguments: Arguments) -> dict[int, Any]:
+        """Return what each of those bidders makes of her own arguments."""
+        return {seat: method(self._guests[seat], *own) for seat, own in arguments.items()}

@@ -19,7 +19,7 @@ from rlamech.deviations.needs import INDEPENDENT, REPORTS, require
 from rlamech.deviations.side import Side
 from rlamech.deviations.view import GameView
 from rlamech.scenario.description import Scenario, assemble
-from rlamech.scenario.strategies import Plays, names_seats, seat_strategies
+from rlamech.scenario.strategies import Plays, named_seats, seat_strategies
 
 Source = Scenario | str | Path | Market
 Reward = Literal["gain", "utility", "advantage"]
@@ -54,8 +54,8 @@ def playing_market(source: Source) -> Market:
 def opposing(market: Market, opponents: Plays, own: Sequence[int]) -> Strategies:
     """One strategy is for all but the seats `own`. A mapping says itself whom it is for."""
     strategies = seat_strategies(market, opponents)
-    is_listed = names_seats(opponents)
-    return {seat: play for seat, play in strategies.items() if is_listed or seat not in own}
+    unnamed = set(own) - named_seats(opponents)
+    return {seat: play for seat, play in strategies.items() if seat not in unnamed}
 
 
 class Payoffs(NamedTuple):

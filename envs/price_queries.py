@@ -83,6 +83,8 @@ class _Interview:
     """The searches of a batch of auctions. A row that was drawn twice is asked about once, so some
     auctions have fewer steps, and then ignore their replies."""
 
+    _search: PriceSearch
+
     def __init__(self, situation: Situation) -> None:
         self._situation, self._rounds = situation, situation.seat.channel.price_rounds
         self.answers, self._asked = situation.answers.copy(), 0
@@ -131,9 +133,7 @@ class _Interview:
     def _begin_search(self) -> None:
         self._places = self._order[:, self._asked // self._rounds]
         self._truth = self._situation.answers[self._auctions, self._places, None]
-        self._search: PriceSearch = PriceSearch.over(
-            self._situation.seat.channel.allowed, self._truth.shape
-        )
+        self._search = PriceSearch.over(self._situation.seat.channel.allowed, self._truth.shape)
 
 
 def _is_first(rows: Ints) -> np.ndarray:

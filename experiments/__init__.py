@@ -1,4 +1,4 @@
-"""Drivers: overview, audit, fit, train, replay, sweep, tune and verify. See docs/reference.md."""
+"""The drivers, such as audit, simulate and sweep. See docs/reference.md."""
 
 from typing import TYPE_CHECKING
 
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from rlamech.experiments.replaying import replay
     from rlamech.experiments.results.result import AuditResult, load_result
     from rlamech.experiments.running.connection import embedded_ray
+    from rlamech.experiments.simulating.driver import simulate
     from rlamech.experiments.sweeping.driver import sweep
     from rlamech.experiments.testing import assert_regret_at_most
     from rlamech.experiments.training import train
@@ -31,6 +32,7 @@ _HOMES = {
     "overview": "overviewing.driver",
     "replay": "replaying",
     "self_play": "equilibrium",
+    "simulate": "simulating.driver",
     "sweep": "sweeping.driver",
     "train": "training",
     "tune": "tuning.driver",
@@ -48,6 +50,7 @@ __all__ = [
     "overview",
     "replay",
     "self_play",
+    "simulate",
     "sweep",
     "train",
     "tune",

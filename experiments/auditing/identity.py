@@ -21,12 +21,13 @@ from rlamech.deviations.side import Side
 from rlamech.experiments.auditing.budget import usual_budget
 from rlamech.experiments.auditing.checks.trial_bids import trial_bids
 from rlamech.experiments.auditing.job import Job, job
+from rlamech.experiments.auditing.watched import RunStage
 from rlamech.experiments.running.inputs import user_functions
 from rlamech.games.sale import truthful_sale
 from rlamech.io.usercode.function import UserFunction
 from rlamech.io.usercode.reads import compiled_libraries, content_of, package_stamps
 from rlamech.scenario.assembly import Assembly
-from rlamech.scenario.description import Scenario
+from rlamech.scenario.description import Scenario, assemble
 
 _MOST_TRIED, _MOST_LIARS = 2**16, 16
 
@@ -95,7 +96,7 @@ def _surroundings(functions: Sequence[UserFunction]) -> dict[str, Any]:
     }
 
 
-def scenario_identity(
+def _scenario_identity(
     scenario: Scenario, assembly: Assembly, behaviour: tuple[str, str | None]
 ) -> dict[str, Any] | None:
     """`behaviour` is the result of a `behaviour_job`. None if sameness cannot be established."""
@@ -107,6 +108,17 @@ def scenario_identity(
         return None
     keys = scenario.to_dict()
     return {"keys": keys, "files": sources.digests, "held": sources.held, "behaviour": digest}
+
+
+def checked_identity(
+    run_stage: RunStage, scenario: Scenario, budget: int | None
+) -> dict[str, Any] | None:
+    """Describe a scenario, whose market `run_stage` has. None if it may change unseen."""
+    if (assembly := assemble(scenario)).keys.has_function_objects:
+        return None
+    task = behaviour_job(assembly.market, budget)
+    behaviour = run_stage("Looking for finished work", [task])[task.name]
+    return _scenario_identity(scenario, assembly, behaviour)
 
 
 def work_folder(out: Path, identity: dict[str, Any]) -> Path:

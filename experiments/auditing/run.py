@@ -15,7 +15,7 @@ from rlamech.core.seat import Strategy
 from rlamech.deviations.party import Threat
 from rlamech.deviations.side import Side
 from rlamech.experiments.auditing.budget import Plan, least_budget, plan_budget
-from rlamech.experiments.auditing.identity import behaviour_job, scenario_identity, work_folder
+from rlamech.experiments.auditing.identity import checked_identity, work_folder
 from rlamech.experiments.auditing.job import job
 from rlamech.experiments.auditing.pacing import OutOfTime, Pace, batch_within, seconds_per_auction
 from rlamech.experiments.auditing.search.parties import default_learners
@@ -164,13 +164,9 @@ class AuditRun:
     def _identity(self, budget: int) -> dict[str, Any] | None:
         """Describe the run, or return None if it may change unseen, as a user's object may."""
         setup = self.setup
-        is_in_file = not setup.assembly.keys.has_function_objects
-        are_ours = are_storable([*setup.plays.values(), *setup.lies])
-        if not (setup.has_built_in_learners and is_in_file and are_ours):
+        if not (setup.has_built_in_learners and are_storable([*setup.plays.values(), *setup.lies])):
             return None
-        task = behaviour_job(setup.market, budget)
-        (behaviour,) = self.runner.run("Looking for finished work", [task]).values()
-        if (scenario := scenario_identity(setup.scenario, setup.assembly, behaviour)) is None:
+        if (scenario := checked_identity(self.runner.run, setup.scenario, budget)) is None:
             return None
         names, plays = [each.name for each in setup.learners], stored_strategies(setup.plays)
         run = [setup.seed, names, plays and as_data(plays), to_plain(setup.lies)]

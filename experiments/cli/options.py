@@ -92,6 +92,24 @@ threat_options = together(
     click.option("--coalition", default=1, metavar="N", help="N bidders lie together."),
     click.option("--identities", default=1, metavar="N", help="One bidder may take N seats."),
 )
+simulation_options = together(
+    click.option(
+        "--learner",
+        multiple=True,
+        callback=last_for_all,
+        metavar="[SEAT=]NAME[:KEY=VALUE,...]",
+        help="How bidders learn as they play: q, exp3, hedge, gradient, or FILE.py:CLASS. "
+        "Repeatable. [default: q]",
+    ),
+    click.option("--rounds", type=int, help="Auctions in each run. [default: 50000]"),
+    click.option("--runs", type=int, help="Independent runs. [default: 20]"),
+    click.option(
+        "--shows",
+        type=click.Choice(["outcome", "price", "bids"]),
+        help="What a bidder is told after each auction. [default: the least that is needed]",
+    ),
+    click.option("--audits", type=int, help="Audit the final play of so many runs. [default: 3]"),
+)
 placement_options = together(
     click.option("--local", is_flag=True, help="Run in this process, without Ray."),
     click.option(
@@ -109,6 +127,12 @@ placement_options = together(
         help="Seconds to wait for a cluster to find room.",
     ),
 )
+
+
+def simulation(given: dict[str, Any]) -> dict[str, Any]:
+    """Take `simulation_options` out of `given`, and return those that were set."""
+    taken = {name: given.pop(name) for name in ("learner", "rounds", "runs", "shows", "audits")}
+    return {name: value for name, value in taken.items() if value not in (None, [])}
 
 
 def placement(

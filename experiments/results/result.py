@@ -126,6 +126,8 @@ def result_file(path: str | Path) -> Path:
     if not (file := path / "result.json").exists():
         if (path / "sweep.json").exists():
             raise InputError(f"{path} holds a sweep. Its results are {path / 'cells' / '*'}")
+        if (path / "simulation.json").exists():
+            raise InputError(f"{path} holds a simulation. Its audits are {path / 'audits' / '*'}")
         if (path / "overview.json").exists():
             advice = f"Name one of its folders, such as {path / 'interim'}"
             raise InputError(f"{path} holds an overview. {advice}")

@@ -1,6 +1,6 @@
 """Bidders in Ray actors: both ends of what passes between them and their seller."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import ray
 
-from rlamech.agents.bidder import BidderHost, Briefing
+from rlamech.agents.bidder import Arguments, BidderHost, Briefing
 from rlamech.core.arrays import Floats
 from rlamech.core.bundle_table import bundle_items
 from rlamech.core.compiled import compiled
@@ -45,6 +45,12 @@ class PackedHost:
             for batch in message
         )
         return list(self._host.settle(offers))
+
+    def host(self, make: Callable[..., Any], arguments: Arguments) -> None:
+        self._host.host(make, arguments)
+
+    def call(self, method: Callable[..., Any], arguments: Arguments) -> dict[int, Any]:
+        return self._host.call(method, arguments)
 
 
 class RemoteBidders:
@@ -88,6 +94,19 @@ class RemoteBidders:
             for host, share in shares.items():
                 messages.setdefault(host, []).append(share)
         return _replies(self._hosts[host].settle.remote(own) for host, own in messages.items())
+
+    def host(self, make: Callable[..., Any], arguments: Arguments) -> None:
+        ray.get([actor.host.remote(make, own) for actor, own in self._shares(arguments)])
+
+    def call(self, method: Callable[..., Any], arguments: Arguments) -> dict[int, Any]:
+        replies = ray.get(
+            [actor.call.remote(method, own) for actor, own in self._shares(arguments)]
+        )
+        return {seat: reply for share in replies for seat, reply in share.items()}
+
+    def _shares(self, arguments: Arguments) -> Iterator[tuple[Any, Arguments]]:
+        for host, actor in enumerate(self._hosts):
+            yield actor, {i: own for i, own in arguments.items() if i % len(self._hosts) == host}
 
     def _has_liar(self, host: int) -> bool:
         return any(member % len(self._hosts) == host for member in self._party.members)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Any, Protocol
 
-from rlamech.agents.bidder import BidderHost, Briefing
+from rlamech.agents.bidder import Arguments, BidderHost, Briefing
 from rlamech.core.errors import InputError
 from rlamech.core.game import Answers, Turns
 from rlamech.core.market import Market
@@ -29,6 +29,10 @@ class Bidders(Protocol):
     def settle(
         self, offers: Iterable[Mapping[int, Sequence[Offer]]]
     ) -> Iterator[dict[int, list[Settlement]]]: ...
+
+    def host(self, make: Callable[..., Any], arguments: Arguments) -> None: ...
+
+    def call(self, method: Callable[..., Any], arguments: Arguments) -> dict[int, Any]: ...
 
 
 @dataclass(frozen=True)

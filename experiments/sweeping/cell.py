@@ -10,7 +10,7 @@ from typing import Any
 from rlamech.core.errors import InputError, RunError
 from rlamech.deviations.party import Threat
 from rlamech.experiments.auditing.audit import audit
-from rlamech.experiments.auditing.identity import behaviour_job, scenario_identity
+from rlamech.experiments.auditing.identity import checked_identity
 from rlamech.experiments.running.inputs import Inputs
 from rlamech.experiments.running.work import Simulation, Task
 from rlamech.io.usercode.reads import collecting_reads
@@ -70,13 +70,8 @@ class CellTask:
         )
 
     def _identity(self, scenario: Scenario) -> str | None:
-        if scenario._keys.has_function_objects:
-            return None
-        assembly = assemble(scenario)
-        behaviour = behaviour_job(assembly.market, self.budget).run(
-            Simulation.in_process(assembly.market)
-        )
-        identity = scenario_identity(scenario, assembly, behaviour)
+        simulation = Simulation.in_process(assemble(scenario).market)
+        identity = checked_identity(simulation.run, scenario, self.budget)
         return None if identity is None else json.dumps(identity, sort_keys=True)
 
     def is_answered_by(self, stored: Finished) -> bool:

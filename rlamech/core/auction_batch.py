@@ -49,6 +49,21 @@ class AuctionBatch:
         sale.contexts = None if self.contexts is None else self.contexts[number:]
         return sale
 
+    def take(self, auctions: Ints, mechanism_seed: int) -> "AuctionBatch":
+        """Return some of its auctions, which the mechanism will run with other luck."""
+        part = object.__new__(AuctionBatch)
+        part.market, part.count, part.memo = self.market, len(auctions), {}
+        part.shifts, part.mechanism_seed = self.shifts.take(auctions, 0), mechanism_seed
+        part.draws = [draws.take(auctions) for draws in self.draws]
+        part.contexts = None if self.contexts is None else self.contexts[:, auctions]
+        part.has_come = None if self.has_come is None else self.has_come[auctions]
+        return part
+
+    def tiled(self, times: int) -> "AuctionBatch":
+        if (key := ("tiled", times)) not in self.memo:
+            self.memo[key] = self.take(np.tile(np.arange(self.count), times), self.mechanism_seed)
+        return self.memo[key]
+
     def as_given(self, bids: Floats) -> Floats:
         """Return bids as the mechanism takes them, with stand-ins and any context."""
         if self.has_come is not None:

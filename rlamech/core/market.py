@@ -7,7 +7,7 @@ run on the same draws.
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -47,7 +47,7 @@ class SellerDraws:
     resampling: Floats
 
     def take(self, auctions: Ints) -> Self:
-        return type(self)(*(getattr(self, part.name).take(auctions, 0) for part in fields(self)))
+        return type(self)(*(part.take(auctions, 0) for part in vars(self).values()))
 
 
 @dataclass(frozen=True, eq=False)

@@ -106,6 +106,10 @@ class Mechanism:
         """Return it as it is at the start of a batch of repeated auctions."""
         return self
 
+    def with_ties_drawn(self) -> "Mechanism":
+        """Return it as it is for bidders who learn from who won, if it hands out equal shares."""
+        return self
+
     @property
     def by_values(self) -> ValueRule | None:
         """The same rule on true values in place of latent bids, if it has such a form."""

@@ -34,10 +34,13 @@ _RELEASED = {
     "envs.turn_controls": ("TurnControls",),
     "envs.history_controls": ("HistoryControls",),
     "agents.strategies.plans": ("Plan", "Tree", "Moves"),
+    "agents.online.tabular": ("Table", "TablePlay"),
     "envs.normalising": ("Whitening",),
 }
 # In the unfinished work of a run folder, which only the very same code reads again.
 _WORK = {
+    "agents.online.gradient": ("GradientLearner",),
+    "agents.online.tabular": ("QLearner", "ExponentialWeights"),
     "core.joint": ("SignalRegion",),
     "agents.bidder": ("Case", "Deviation"),
     "deviations.party": ("Party",),

@@ -1,5 +1,7 @@
 """Auctions that a highest bidder wins: one for each item, or one for all items together."""
 
+import copy
+from dataclasses import replace
 from enum import IntEnum
 
 import numpy as np
@@ -33,6 +35,11 @@ class ItemAuctions(ValueMechanism):
 
     def run(self, profile: Profile, rng: np.random.Generator) -> Outcome:
         return self._sell(profile.each(self.valuation.item_values), rng)
+
+    def with_ties_drawn(self) -> Mechanism:
+        drawing = copy.copy(self)
+        drawing.setting = replace(self.setting, is_repeated=True)
+        return drawing
 
     def _sell(self, values: Floats, rng: np.random.Generator) -> Outcome:
         values = np.ascontiguousarray(values)

@@ -69,7 +69,7 @@ class Scenario:
         try:
             self._keys = ScenarioKeys.model_validate(keys)
         except ValidationError as error:
-            raise InputError(_explain(error, keys)) from None
+            raise InputError(explain(error, keys)) from None
         self._given = _copy_tables(keys)
         self._origin = ""  # the file, as a prefix for error messages
         self._assembly: Assembly | None = None
@@ -214,7 +214,7 @@ def _parse(text: str) -> dict[str, Any]:
         raise InputError(f"not valid TOML: {error}, in `{line.strip()[:80]}`.{hint}") from None
 
 
-def _explain(error: ValidationError, keys: Mapping[str, Any]) -> str:
+def explain(error: ValidationError, keys: Mapping[str, Any]) -> str:
     """Describe the first fault that validation found, with its key."""
     fault = error.errors()[0]
     parts = list(fault["loc"])

@@ -147,11 +147,13 @@ def by_seat(market: Market, given: Any) -> dict[int, Any]:
     return dict.fromkeys(range(market.bidders), general[0]) | own if general else own
 
 
-def names_seats(given: Plays) -> bool:
-    """Whether it says itself which seats it is for."""
+def named_seats(given: Any) -> set[int]:
+    """Return those that it names one by one, if it is as for `by_seat`."""
+    if isinstance(given, Mapping):
+        return set(given)
     listed = given if isinstance(given, list | tuple) else [given]
-    are_named = (isinstance(each, str) and _FOR_SEAT.match(each) for each in listed)
-    return isinstance(given, Mapping) or any(are_named)
+    matches = (_FOR_SEAT.match(each) for each in listed if isinstance(each, str))
+    return {int(match[1]) for match in matches if match}
 
 
 def as_strategy(play: Any) -> Strategy:

@@ -58,13 +58,13 @@ def _outside_options(market: Market, type_params: Sequence[Floats]) -> Floats | 
         return 0.0
     options = np.zeros((market.bidders, len(type_params[0])))
     for index, option in market.outside_options.items():
-        values = _values(market.seats[index], type_params[index])
+        values = true_values(market.seats[index], type_params[index])
         for number, weight in enumerate(market.game.weights):
             options[index] += weight * option(values.in_round(number))
     return options
 
 
-def _most_welfare(market: Market, values: Sequence[Types], has_come: Bools | None) -> Floats:
+def best_welfare(market: Market, values: Sequence[Types], has_come: Bools | None) -> Floats:
     """Return that of those who came, over all rounds. Budgets do not limit it."""
     most = np.zeros(len(values[0]))
     for number, weight in enumerate(market.game.weights):
@@ -75,7 +75,7 @@ def _most_welfare(market: Market, values: Sequence[Types], has_come: Bools | Non
     return most
 
 
-def _values(seat: Seat, type_params: Floats) -> Types:
+def true_values(seat: Seat, type_params: Floats) -> Types:
     return seat.distribution.values(type_params, seat.distribution.types(type_params))
 
 
@@ -147,8 +147,8 @@ class PlayTask(MeasurementTask):
         users: tuple[Ints, int] | None,
     ) -> Findings:
         count = auctions_to_solve(market, len(welfare))
-        values = list(map(_values, market.seats, (own[:count] for own in type_params)))
-        most = _most_welfare(market, values, None if has_come is None else has_come[:count])
+        values = list(map(true_values, market.seats, (own[:count] for own in type_params)))
+        most = best_welfare(market, values, None if has_come is None else has_come[:count])
         lost = most - welfare[:count]
         lost[np.abs(lost) <= market.rounding * np.maximum(np.abs(most), self.ordinary_stake)] = 0.0
         if market.mechanism.states_most_welfare and lost.min() < 0:

@@ -1,0 +1,1 @@
+"""`simulate`: every bidder learns as she plays. Read driver.py first."""

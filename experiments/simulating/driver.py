@@ -1,0 +1,227 @@
+"""`simulate`: what becomes of an auction when every bidder learns as she plays?
+
+Runs are independent, and a block of them is played as one batch. Blocks and their legs are cut by
+their size alone, so the numbers do not depend on workers or on resuming. Afterwards the play of a
+few runs is frozen and audited, since learners may settle where no one is playing her best reply.
+"""
+
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from rlamech.agents.online.feedback import Shows
+from rlamech.agents.online.kinds import OwnLearner
+from rlamech.core.arrays import Floats
+from rlamech.core.limits import require_within
+from rlamech.core.market import Market
+from rlamech.core.randomness import require_seed
+from rlamech.core.seat import Strategy
+from rlamech.envs.episodes import require_count
+from rlamech.experiments.auditing.audit import audit
+from rlamech.experiments.auditing.budget import LEAST_PER_SEAT, require_budget, usual_budget
+from rlamech.experiments.auditing.identity import checked_identity, versions, work_folder
+from rlamech.experiments.auditing.watched import SingleJudge
+from rlamech.experiments.running.resuming import ResumableRunner
+from rlamech.experiments.running.work import Placement
+from rlamech.experiments.simulating.curves import Curves
+from rlamech.experiments.simulating.leg import Leg, Sums
+from rlamech.experiments.simulating.result import (
+    SIMULATION_FORMAT,
+    SimulationResult,
+    audit_folder,
+    clear_results,
+)
+from rlamech.experiments.simulating.rules import Rules
+from rlamech.experiments.simulating.verdict import audit_row
+from rlamech.experiments.terminal import Progress, as_progress, no_progress
+from rlamech.experiments.training import as_policy
+from rlamech.io.records import to_plain
+from rlamech.io.storage import require_writable
+from rlamech.scenario.description import Scenario, as_scenario, assemble
+from rlamech.scenario.strategies import Plays, UserStrategy
+
+_WINDOWS, _LEG = 100, 5  # points of a curve; and of one task
+_LEAST_BLOCK, _MOST_BLOCK = 16, 128  # runs
+_MOST_BIDDERS = 2**16  # of all runs together
+
+
+def simulate(
+    scenario: Scenario | str | Path,
+    learner: Any = "q",
+    rounds: int = 50_000,
+    runs: int = 20,
+    seed: int = 0,
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    shows: Shows | None = None,
+    strategies: Plays = None,
+    audits: int = 3,
+    budget: int | None = None,
+    out: str | Path | None = None,
+    workers: int | None = None,
+    ray_address: str | None = None,
+    patience: float = Placement.patience,
+    progress: Progress | bool = no_progress,
+) -> SimulationResult:
+    """Let every bidder learn as she plays, and audit the play that they end in.
+
+    Args:
+        scenario: a Scenario, a file, or a built-in name.
+        learner: "q", "exp3", "hedge", "gradient", or your own class; for all, or by seat.
+        rounds: auctions in each run, one after another, each with new types.
+        runs: independent runs. The intervals are over these.
+        seed: it settles every number, wherever the simulation runs.
+        parameters: keys for every learner, such as {"rate": 0.1}.
+        shows: what a bidder is told after an auction: her "outcome", the "price" too, or all
+            "bids" too. The default is that of [repeat], or else the least that the learners need.
+        strategies: as for `audit`. A seat that has one does not learn, unless it is named in
+            `learner`. One that has neither is truthful.
+        audits: how many runs to audit, spread from the lowest revenue to the highest.
+        budget: the most auctions for each of those audits.
+        out: a folder for simulation.json, curves.csv, report.html, the audits, and the work to
+            resume from.
+        workers: run on this many Ray worker groups. By default, run in this process.
+        ray_address: as for `audit`.
+        patience: as for `audit`.
+        progress: as for `audit`.
+
+    Returns:
+        It has `summary`, `to_dict`, `to_frame` and `plot`, and by run, `audits` and `policies`.
+
+    Examples:
+        >>> result = simulate("first_price", "hedge", rounds=3_000, runs=4, audits=0)
+        >>> round(result.to_dict()["learned"]["revenue"]["estimate"], 1)  # 1/3 in equilibrium
+        0.3
+    """
+    progress, scenario, seed = as_progress(progress), as_scenario(scenario), require_seed(seed)
+    rounds, runs = require_count(rounds, "rounds"), require_count(runs, "runs")
+    audits = min(require_count(audits, "audits"), runs) if audits != 0 else 0
+    placement, folder = (
+        Placement(workers, ray_address, patience),
+        None if out is None else Path(out),
+    )
+    share = 0.6 if audits else 1.0  # of the progress bar, for learning
+
+    def part(start: float, size: float, stage: str | None = None) -> Progress:
+        return lambda own, done: progress(stage or own, start + size * done)
+
+    with threadpool_limits(1), ExitStack() as stack:
+        if not placement.is_local:
+            from rlamech.experiments.running.connection import ray_connection
+
+            progress("Starting Ray", 0.0)
+            stack.enter_context(ray_connection(placement))
+        with ResumableRunner(None, placement, None, part(0, share), rounds * runs) as runner:
+            assembly = assemble(scenario)
+            market, repeat = assembly.market, assembly.keys.repeat
+            require_within(runs * market.bidders, _MOST_BIDDERS, "bidders in all the runs")
+            if budget is not None:
+                require_budget(budget, LEAST_PER_SEAT * market.bidders)
+            shows = shows or (repeat.shows if repeat else None)
+            rules = Rules.of(market, learner, parameters or {}, strategies, shows)
+            learners = [rules.described(seat) for seat in range(market.bidders)]
+            asked: dict[str, Any] = {"seed": seed, "rounds": rounds, "runs": runs}
+            asked |= {"shows": rules.shows, "learners": learners}
+            if folder is not None:
+                require_writable(folder / "simulation.json")
+            runner.load(market)
+            checked, warnings = _checked(runner, market, rules)
+            identity = folder and rules.are_ours and checked_identity(runner.run, scenario, None)
+            if folder and identity:
+                plays = to_plain(sorted(rules.strategies.items()))
+                runner.folder = work_folder(folder, {**asked, **identity, "plays": plays})
+            curves, by_run = _learn(runner, market, checked, seed, rounds, runs)
+
+        policies = _final_play(market, rules, by_run, _spread(curves.by_run("revenue"), audits))
+        if audits and not policies:
+            warnings.append("Nothing was audited, since your learner has no method strategy(run).")
+        if folder is not None:
+            clear_results(folder)
+        audited = {
+            run: audit(
+                scenario,
+                seed,
+                budget,
+                strategies=plays,
+                out=folder and audit_folder(folder, run),
+                workers=workers,
+                ray_address=ray_address,
+                patience=patience,
+                progress=part(
+                    share + done * (size := (1 - share) / audits), size, f"Auditing run {run}"
+                ),
+            )
+            for done, (run, plays) in enumerate(policies.items())
+        }
+    data = {"format": SIMULATION_FORMAT, "name": scenario.name, "scenario": scenario.to_dict()}
+    data |= {**asked, "versions": versions(), "warnings": warnings, **curves.to_dict()}
+    data["audits"] = [audit_row(market, curves, run, each.figures) for run, each in audited.items()]
+    result = SimulationResult(data, audited, policies)
+    if folder is not None:
+        progress("Writing the report", 1.0)
+        result.save(folder)
+    return result
+
+
+def _checked(runner: ResumableRunner, market: Market, rules: Rules) -> tuple[Rules, list[str]]:
+    """Test a user's code as an audit does. Runs must not share a draw, so code that makes one for
+    a whole call is called for one auction at a time."""
+    budget = usual_budget(market)
+    watched = SingleJudge(market, (0,), budget, rules.strategies, None, runner.run).watched
+    size = 1 if watched.inference.market.call_size else None
+    plays = {
+        seat: replace(play, call_size=1)
+        if isinstance(play, UserStrategy) and play.call_size
+        else play
+        for seat, play in watched.strategies.items()
+    }
+    return replace(rules, strategies=plays, call_size=size), watched.inference.soundness.warnings
+
+
+def _learn(
+    runner: ResumableRunner, market: Market, rules: Rules, seed: int, rounds: int, runs: int
+) -> tuple[Curves, list[tuple[Sequence[Any], int]]]:
+    """Return the curves, and for each run the learners of its block and its row among them."""
+    most = min(int(np.clip(market.batch_size // 32, _LEAST_BLOCK, _MOST_BLOCK)), market.batch_size)
+    blocks = [len(block) for block in np.array_split(np.arange(runs), -(-runs // most))]
+    ends = np.linspace(0, rounds, min(rounds, _WINDOWS) + 1).round().astype(int)
+    learners: Sequence[Any] = [None] * len(blocks)
+    windows: list[Sums] = []
+    for first in range(0, len(ends) - 1, _LEG):
+        own = ends[first : first + _LEG + 1].tolist()
+        legs = [
+            Leg((seed, "simulate", block), rules, size, own, learners[block])
+            for block, size in enumerate(blocks)
+        ]
+        learners, sums = zip(*runner.run("Learning", legs).values(), strict=True)
+        for parts in zip(*sums, strict=True):
+            windows.append({name: np.hstack([part[name] for part in parts]) for name in parts[0]})
+    curves = Curves(ends, {name: np.array([each[name] for each in windows]) for name in windows[0]})
+    return curves, [(learners[i], row) for i, size in enumerate(blocks) for row in range(size)]
+
+
+def _spread(revenues: Floats, count: int) -> list[int]:
+    """Return so many runs, evenly from the lowest revenue to the highest. One is the median."""
+    places = np.linspace(0, len(revenues) - 1, count) if count != 1 else [len(revenues) // 2]
+    return revenues.argsort(kind="stable")[np.round(places).astype(int)].tolist()
+
+
+def _final_play(
+    market: Market, rules: Rules, by_run: Sequence[tuple[Sequence[Any], int]], runs: Sequence[int]
+) -> dict[int, dict[int, Strategy]]:
+    """Return the frozen play of each seat in each of `runs`; or of none, if one cannot be had."""
+    plays = {run: dict(rules.strategies) for run in runs}
+    for run in runs:
+        learners, row = by_run[run]
+        for (seat, kind), learner in zip(rules.kinds.items(), learners, strict=True):
+            if (play := learner.strategy(row)) is None:
+                return {}
+            if not isinstance(kind, OwnLearner):
+                play = as_policy(market, play, kind.name, np.empty(0))
+            plays[run][seat] = play
+    return plays

@@ -1,0 +1,57 @@
+"""What an audit says of the play that one run has ended in."""
+
+from dataclasses import asdict
+from typing import Any
+
+from rlamech.core.market import Market
+from rlamech.experiments.results.figures import Figures
+from rlamech.experiments.results.summary import lie_phrase, number, regret_phrase
+from rlamech.experiments.simulating.curves import TRUTHFUL, Curves
+
+_SMALL = 0.05  # regret, as a share of her utility
+_HELD_DOWN = 0.1  # the least that the seller loses by collusion, as a share of truthful revenue
+HEADLINES = {
+    "collusion": "No equilibrium: the bidders hold back",
+    "no equilibrium": "No equilibrium",
+    "near": "Near an equilibrium, as far as was found",
+    "none found": "No profitable deviation was found",
+    "no verdict": "No verdict",
+}
+
+
+def audit_row(market: Market, curves: Curves, run: int, figures: Figures) -> dict[str, Any]:
+    worst = max(figures.regret.by_bidder, key=lambda seat: (seat.mean.lower, seat.max.lower))
+    regret, utility = worst.mean, float(curves.by_run(f"utility_{worst.bidder}")[run])
+    revenue, truthful = (float(curves.by_run(each + "revenue")[run]) for each in ("", TRUTHFUL))
+    lies = [lie for lie in figures.witnesses if lie.bidder == worst.measured_in_seat]
+    sign = market.seats[worst.bidder].utility.sign
+    bids_more = bool(lies) and all(
+        sign * (sum(lie.answers) - sum(lie.truthful_answers)) > 0 for lie in lies
+    )
+    text = (
+        f"Bidder {worst.bidder} can gain {regret_phrase(regret)} on average by leaving it, beside "
+        f"her utility of {number(utility)}."
+    )
+    if not figures.regret.found:
+        status = "no verdict" if figures.doubts or figures.regret.suspected else "none found"
+        text = f"Mean regret: {regret_phrase(figures.regret.mean)}."
+        text += " That is no proof of an equilibrium." * (figures.regret.mean.upper is None)
+    elif regret.estimate <= _SMALL * abs(utility):
+        status = "near"
+    elif regret.lower > 0 and bids_more and revenue < truthful - _HELD_DOWN * abs(truthful):
+        status = "collusion"
+        text += " She gains by bidding more keenly. That is tacit collusion, if learning is over."
+    else:
+        status = "no equilibrium"
+    return {
+        "run": run,
+        "status": status,
+        "text": text,
+        "example": lie_phrase(lies[0]) if lies else None,
+        "revenue": revenue,
+        "bidder": worst.bidder,
+        "utility": utility,
+        "mean_regret": asdict(figures.regret.mean),
+        "max_regret": asdict(figures.regret.max),
+        "warnings": figures.warnings,
+    }
