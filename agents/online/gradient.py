@@ -57,7 +57,7 @@ class GradientLearner:
         means = (features[:, None] @ self.weights)[:, 0]
         noise = situation.rng.standard_normal((_PAIRS if self.sees_bids else 1, *means.shape))
         self._steps.append((features, noise))
-        spread = self.noise * (1 + self.rounds / _SETTLING) ** -0.2
+        spread = self.noise * (1 + self.rounds / _SETTLING) ** -0.35
         if not self.sees_bids:
             return controls.answers(situation, means + spread * noise[0])
         tried = means + spread * np.concatenate([noise, -noise])

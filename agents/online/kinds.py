@@ -83,7 +83,7 @@ class Exp3Keys(TableKeys):
 
     def start(self, side: Side, runs: int, shows: Shows) -> OnlineLearner:
         table, revealed, scores = self.table(side, runs, shows)
-        return ExponentialWeights(table, revealed, scores, *np.zeros((2, *scores.shape[:2])))
+        return ExponentialWeights(table, revealed, scores, *np.zeros((3, *scores.shape[:2])))
 
 
 class HedgeKeys(Exp3Keys):

@@ -8,6 +8,7 @@ learns by itself. After an auction she updates every action that its feedback ha
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -205,40 +206,54 @@ def _highest(scores: Floats) -> float:
 class ExponentialWeights(TableLearner):
     """She takes an action with a chance that grows as exp(score / temperature).
 
-    A score is minus the sum of its losses, each divided by the chance that it was seen. That is
-    Hedge if she sees all, Exp3 if only her own, and Exp3-SET (Alon, Cesa-Bianchi, Gentile and
-    Mansour) in between. A loss is the shortfall from the highest utility that she had seen before.
-    The temperature is that of AdaHedge (de Rooij, van Erven, Grünwald and Koolen), which needs
-    neither the scale of utility nor the number of rounds.
+    A score is minus the sum of unbiased estimates of its losses. That is Hedge if she sees all of
+    them, Exp3 if only her own, and Exp3-SET (Alon, Cesa-Bianchi, Gentile and Mansour) in between.
+    A loss is the shortfall from the highest utility that she had seen before. The temperature is
+    that of AdaHedge (de Rooij, van Erven, Grünwald and Koolen), which needs neither the scale of
+    utility nor the number of rounds.
     """
 
-    highest: Floats  # (runs, cells)
-    gaps: Floats  # (runs, cells): the sum of AdaHedge's mixability gaps
+    highest: Floats  # (runs, cells), as are the rest
+    gaps: Floats  # the sum of AdaHedge's mixability gaps
+    visits: Floats
 
     def choose(self, cells: Ints, rng: np.random.Generator) -> Ints:
         own = np.arange(len(cells)), cells
-        self._chances, self._softmax = _weigh(self.scores[own], self.gaps[own])
+        self._chances, self._softmax = _weigh(self.scores[own], self._temperatures(own))
         return _draw(self._chances, rng)
 
     def update(self, cells: Ints, actions: Ints, utilities: Floats) -> None:
-        own, chances = (np.arange(len(cells)), cells), self._chances
-        shortfalls = (self.highest[own] - utilities).T * self.revealed[actions]
+        own, chances, is_seen = (
+            (np.arange(len(cells)), cells),
+            self._chances,
+            self.revealed[actions],
+        )
+        scores, temperatures = self.scores[own], self._temperatures(own)
+        shortfalls = (self.highest[own] - utilities).T * is_seen
         self.highest[own] -= np.minimum(shortfalls.min(axis=1), 0.0)
-        losses = np.maximum(shortfalls, 0.0) / (chances @ self.revealed)
-        self.scores[own] = scores = self.scores[own] - losses
-        mix_losses = self._softmax - _weigh(scores, self.gaps[own])[1]
+        self.visits[own] += 1
+        # Only the surprise in a loss need be divided by the chance of seeing it. But a rare good
+        # surprise must not outweigh the temperature, so she expects less loss of a rare action.
+        seeing, usual = chances @ self.revealed, -scores.max(axis=1) / self.visits[own]
+        expected = np.minimum(np.maximum(usual, 0.0)[:, None], seeing * temperatures[:, None])
+        losses = expected + is_seen * (np.maximum(shortfalls, 0.0) - expected) / seeing
+        self.scores[own] = scores = scores - losses
+        mix_losses = self._softmax - _weigh(scores, temperatures)[1]
         self.gaps[own] += np.maximum((chances * losses).sum(axis=1) - mix_losses, 0.0)
 
     def strategy(self, run: int) -> Strategy:
-        return TablePlay(self.table, _weigh(self.scores[run], self.gaps[run])[0])
+        return TablePlay(self.table, _weigh(self.scores[run], self._temperatures(run))[0])
+
+    def _temperatures(self, rows: Any) -> Floats:
+        return self.gaps[rows] / math.log(len(self.revealed)) + 1e-200
 
 
 @compiled()
-def _weigh(scores: Floats, gaps: Floats) -> tuple[Floats, Floats]:
+def _weigh(scores: Floats, temperatures: Floats) -> tuple[Floats, Floats]:
     """Return the chances that go with each row of scores, and its soft maximum."""
     chances, softmax = np.empty(scores.shape), np.empty(len(scores))
-    for row in range(len(scores)):
-        temperature, best = gaps[row] / math.log(scores.shape[1]) + 1e-200, _highest(scores[row])
+    for row, temperature in enumerate(temperatures):
+        best = _highest(scores[row])
         chances[row] = np.exp(np.maximum((scores[row] - best) / temperature, -200.0))
         total = chances[row].sum()
         chances[row] /= total

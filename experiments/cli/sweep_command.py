@@ -32,6 +32,7 @@ _OPENINGS = ("[", "{", '"', "'")
     help="Folder for sweep.csv, plots and each cell's result. The same command resumes from it.",
 )
 @options.threat_options
+@options.simulation_options
 @options.budget_option
 @options.json_option
 @options.placement_options
@@ -46,8 +47,10 @@ def command(
     """Audit every combination of some settings and seeds.
 
     SCENARIO is a file or a built-in name. The budget is for each cell. If a cell fails, the rest
-    still run, and the exit status is 3.
+    still run, and the exit status is 3. With an option of `simulate`, such as --learner, each cell
+    is a simulation, and --set takes keys such as learner and learner.rate too.
     """
+    given["simulate"] = options.simulation(given) or None
     keywords, grid = options.placement(**given), _parse_grid(settings)
     listed = _parse_values(seeds, "--seeds")
     with options.working() as progress:

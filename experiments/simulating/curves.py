@@ -63,12 +63,15 @@ class Curves:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the figures of a result. docs/simulate.md describes them."""
+        drift = self.drift()
+        lower, upper = (drift["lower"], drift["upper"]) if drift else (None, None)
         return {
             "last_rounds": int(self.ends[-1] - self.ends[-1 - self.tail]),
             "learned": self.figures(),
             "truthful": self.figures(TRUTHFUL),
             "kept": {name: self.share(name, TRUTHFUL + name) for name in ("revenue", "welfare")},
-            "drift": self.drift(),
+            "drift": drift,
+            "is_drifting": bool(lower and upper and lower * upper > 0),
             "revenue_by_run": self.by_run("revenue").tolist(),
             "curves": self.rows(),
         }

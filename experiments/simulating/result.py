@@ -78,6 +78,7 @@ class SimulationResult(Shown):
             table=self._table(),
             captions=self._CAPTIONS,
             headlines=HEADLINES,
+            linked=self.audits,
         )
         for run, result in self.audits.items():
             if not (audit_folder(folder, run) / "result.json").exists():
@@ -131,7 +132,7 @@ class SimulationResult(Shown):
     def _notes(self) -> list[str]:
         data, drift = self._data, self._data["drift"]
         notes = [*data["warnings"], *(text for row in data["audits"] for text in row["warnings"])]
-        if drift and drift["lower"] is not None and drift["lower"] * drift["upper"] > 0:
+        if data["is_drifting"]:
             notes.append(
                 f"Play had not settled: revenue changed by {_spelled(drift, number)} in the second "
                 "half. More rounds may give other figures."

@@ -1,18 +1,24 @@
-"""One cell of a sweep: a whole audit, as one task. Its failure is a result, not an error."""
+"""One cell of a sweep: a whole audit or simulation. Its failure is a result, and no error."""
 
 import hashlib
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field
 from functools import partial
 from typing import Any
 
+import numpy as np
+
+from rlamech.agents.online.kinds import KINDS
 from rlamech.core.errors import InputError, RunError
 from rlamech.deviations.party import Threat
 from rlamech.experiments.auditing.audit import audit
 from rlamech.experiments.auditing.identity import checked_identity
+from rlamech.experiments.results.result import AuditResult
 from rlamech.experiments.running.inputs import Inputs
 from rlamech.experiments.running.work import Simulation, Task
+from rlamech.experiments.simulating.driver import simulate
+from rlamech.experiments.simulating.result import SimulationResult
 from rlamech.io.usercode.reads import collecting_reads
 from rlamech.scenario.description import Scenario, assemble
 
@@ -54,6 +60,7 @@ class CellTask:
     seed: int
     budget: int | None
     threat: Threat = field(default_factory=Threat)
+    simulation: Mapping[str, Any] | None = None  # keywords of `simulate`, in place of an audit
     cost: float = 1.0
 
     def run(self, simulation: None) -> Outcome:
@@ -61,15 +68,21 @@ class CellTask:
             with collecting_reads() as reads:
                 scenario = self.scenario()
                 identity = self._identity(scenario)
-                result = audit(scenario, self.seed, self.budget, **asdict(self.threat))
-            figures = json.dumps(result.to_dict(), allow_nan=False)
+                figures = json.dumps(self._result(scenario).to_dict(), allow_nan=False)
         except Exception as error:
             return Failure.of(error)
         return (
             Unkept(figures) if identity is None else Finished(figures, identity, Inputs.of(reads))
         )
 
+    def _result(self, scenario: Scenario) -> AuditResult | SimulationResult:
+        if self.simulation is None:
+            return audit(scenario, self.seed, self.budget, **asdict(self.threat))
+        return simulate(scenario, seed=self.seed, budget=self.budget, **self.simulation)
+
     def _identity(self, scenario: Scenario) -> str | None:
+        if self.simulation is not None and not _is_built_in(self.simulation):
+            return None
         simulation = Simulation.in_process(assemble(scenario).market)
         identity = checked_identity(simulation.run, scenario, self.budget)
         return None if identity is None else json.dumps(identity, sort_keys=True)
@@ -101,14 +114,20 @@ class CellTask:
             source: Callable[[], Scenario] = Packer().pack(scenario).open
         except Exception as error:
             source = partial(_fail, Failure.of(error).message)
-        return CellTask, (self.name, source, self.seed, self.budget, self.threat)
+        return CellTask, (self.name, source, self.seed, self.budget, self.threat, self.simulation)
 
 
-def cell_name(base: Scenario, keys: Any, seed: int, budget: int | None, threat: Threat) -> str:
-    described = json.dumps(
-        [str(base.folder), keys, seed, budget, asdict(threat)], sort_keys=True, default=str
-    )
-    return f"cell-{hashlib.sha256(described.encode()).hexdigest()[:20]}"
+def cell_name(base: Scenario, *described: Any) -> str:
+    text = json.dumps([str(base.folder), *described], sort_keys=True, default=str)
+    return f"cell-{hashlib.sha256(text.encode()).hexdigest()[:20]}"
+
+
+def _is_built_in(simulation: Mapping[str, Any]) -> bool:
+    """Whether it names only our own learners. A user's code or policy may change unseen."""
+    given = simulation.get("learner", "q")
+    listed = given.values() if isinstance(given, Mapping) else np.atleast_1d(given).tolist()
+    names = (str(each).partition(":")[0].rpartition("=")[2] for each in listed)
+    return not simulation.get("strategies") and all(name in KINDS for name in names)
 
 
 def lost(task: Task, error: Exception) -> Failure:

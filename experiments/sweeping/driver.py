@@ -1,4 +1,4 @@
-"""`sweep`: audit every combination of some settings, with several seeds."""
+"""`sweep`: audit or simulate every combination of some settings, with several seeds."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -10,7 +10,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from rlamech.core.errors import InputError
+from rlamech.core.errors import InputError, suggest
 from rlamech.deviations.party import Notion, Threat
 from rlamech.experiments.auditing.budget import LEAST_PER_SEAT, require_budget
 from rlamech.experiments.auditing.identity import work_folder
@@ -36,6 +36,7 @@ def sweep(
     notion: Notion = "interim",
     coalition: int = 1,
     identities: int = 1,
+    simulate: Mapping[str, Any] | None = None,
     out: str | Path | None = None,
     workers: int | None = None,
     ray_address: str | None = None,
@@ -54,6 +55,8 @@ def sweep(
         notion: as for `audit`.
         coalition: as for `audit`.
         identities: as for `audit`.
+        simulate: run a simulation in each cell, with these keywords of `simulate`. The grid may
+            then have "learner", a key of it such as "learner.rate", "rounds", "runs" and "shows".
         out: a folder for the table, the plots, each cell's result and the work to resume from.
         workers: run this many cells at once on Ray. By default, run in this process.
         ray_address: join this cluster, in place of starting a private one.
@@ -74,16 +77,19 @@ def sweep(
     placement = Placement(workers, ray_address, patience)
     points = grid_points(base, grid, len(seeds))
     threat = Threat(notion, coalition, identities)
-    cells = _cells(points, seeds, budget, threat)
+    cells = _cells(points, seeds, budget, threat, simulate)
+    if is_simulated := cells[0][1].simulation is not None:
+        _require_simulation(simulate or {}, threat)
     tasks, folder = [task for _, task in cells], None
     if out is not None:
         require_writable(Path(out) / "sweep.json")
         folder = work_folder(Path(out), {"sweep": SWEEP_FORMAT})
         _forget_changed(folder, tasks, progress)
     with ResumableRunner(None, placement, folder, progress, len(tasks)) as runner:
-        outcomes = runner.run(f"Auditing {counted(len(tasks), 'cell')}", tasks, lost)
+        verb = "Simulating" if is_simulated else "Auditing"
+        outcomes = runner.run(f"{verb} {counted(len(tasks), 'cell')}", tasks, lost)
     rows = [
-        cell_row(place, point.settings, task.seed, outcomes[task.name])
+        cell_row(place, point.settings, task.seed, outcomes[task.name], is_simulated)
         for place, (point, task) in enumerate(cells)
     ]
     table = {
@@ -93,6 +99,7 @@ def sweep(
         "seeds": seeds,
         "budget": budget,
         **asdict(threat),
+        **({"simulated": True} if is_simulated else {}),
         "failed": sum(row["status"] == "failed" for row in rows),
         "cells": rows,
     }
@@ -106,7 +113,11 @@ def sweep(
 
 
 def _cells(
-    points: Sequence[Point], seeds: Sequence[int], budget: int | None, threat: Threat
+    points: Sequence[Point],
+    seeds: Sequence[int],
+    budget: int | None,
+    threat: Threat,
+    simulate: Mapping[str, Any] | None,
 ) -> list[tuple[Point, CellTask]]:
     """A cell is named by what it is, not by its place, so a grid can grow and keep its results."""
     latest = lru_cache(maxsize=1)(Point.scenario)  # a point's seeds share one market
@@ -117,12 +128,23 @@ def _cells(
             keys = point.scenario().to_dict()
         except InputError:
             keys = point.settings
+        simulation = point.simulation(simulate)
         for seed in seeds:
-            name = cell_name(point.base, keys, seed, budget, threat)
+            name = cell_name(point.base, keys, seed, budget, asdict(threat), repr(simulation))
             seen[name] += 1  # objects that differ, such as two lambdas, may be described alike
-            task = CellTask(f"{name}-{seen[name]}", partial(latest, point), seed, budget, threat)
+            task = CellTask(
+                f"{name}-{seen[name]}", partial(latest, point), seed, budget, threat, simulation
+            )
             cells.append((point, task))
     return cells
+
+
+def _require_simulation(keywords: Mapping[str, Any], threat: Threat) -> None:
+    if not threat.is_plain:
+        raise InputError("a simulation takes no notion, coalition or identities")
+    known = ("learner", "rounds", "runs", "parameters", "shows", "strategies", "audits")
+    if unknown := [key for key in keywords if key not in known]:
+        raise InputError(f"simulate: unknown key {unknown[0]!r}. {suggest(unknown[0], known)}")
 
 
 def _forget_changed(folder: Path, tasks: Sequence[CellTask], progress: Progress) -> None:

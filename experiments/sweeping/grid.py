@@ -12,12 +12,13 @@ import numpy as np
 from rlamech.core.errors import InputError
 from rlamech.core.limits import require_within
 from rlamech.core.randomness import require_seed
-from rlamech.io.keys import IN_MEMORY, function_name
+from rlamech.io.keys import IN_MEMORY, function_name, plain
 from rlamech.io.model import Model
 from rlamech.scenario.description import Scenario
 
 MAX_CELLS = 10_000
 _RESERVED = ("folder", "self", "format")
+_OF_SIMULATION = ("learner", "rounds", "runs", "shows")
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +28,18 @@ class Point:
 
     def scenario(self) -> Scenario:
         """A new object each time, so that no point holds on to an assembled market."""
-        return self.base.updated(self.changes)
+        return self.base.updated(
+            {key: own for key, own in self.changes.items() if not _is_option(key)}
+        )
+
+    def simulation(self, options: Mapping[str, Any] | None) -> dict[str, Any] | None:
+        """Return the keywords of `simulate` at this point, or None if it is to be audited."""
+        changes = {key: plain(own) for key, own in self.changes.items() if _is_option(key)}
+        if options is None and not changes:
+            return None
+        keys = {key.partition(".")[2]: changes.pop(key) for key in list(changes) if "." in key}
+        merged = {**(options or {}), **changes}
+        return merged | {"parameters": {**(merged.get("parameters") or {}), **keys}}
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -49,7 +61,7 @@ def grid_points(base: Scenario, grid: Mapping[str, Iterable[Any]], seeds: int) -
         if not isinstance(key, str) or key.split(".")[0] in _RESERVED or "" in key.split("."):
             raise InputError(f"{key!r} is not a key that can be swept, such as protocol.queries")
     for outer, inner in permutations(values, 2):
-        if inner.startswith(f"{outer}."):
+        if inner.startswith(f"{outer}.") and not _is_option(outer):
             raise InputError(f"{inner} lies inside {outer}: sweep only one of them")
     points = [Point(base, dict(zip(values, row, strict=True))) for row in product(*values.values())]
     _refuse_bad_keys(points)
@@ -76,6 +88,10 @@ def value_phrase(value: Any) -> str:
 
 def settings_phrase(settings: Mapping[str, Any]) -> str:
     return ", ".join(f"{key}={value_phrase(value)}" for key, value in settings.items())
+
+
+def _is_option(key: str) -> bool:
+    return key in _OF_SIMULATION or key.startswith("learner.")
 
 
 def _listed(values: Any, what: str) -> list[Any]:

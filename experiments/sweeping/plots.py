@@ -87,7 +87,10 @@ def sweep_chart(table: Mapping[str, Any], quantity: str) -> Figure:
         if others:
             key.append(Line2D([], [], color=colour, marker=marker, label=shortened(label, 64)))
 
-    axes.set(xlabel=across, ylabel=_QUANTITIES[quantity])
+    label = _QUANTITIES[quantity]
+    if table.get("simulated"):
+        label = f"{label.removesuffix(', if all are truthful')}, after learning"
+    axes.set(xlabel=across, ylabel=label)
     from_zero = quantity not in ("revenue", "efficiency")
     axes.update_datalim([(place, 0.0) for place in places.values()], updatey=from_zero)
     axes.autoscale_view()

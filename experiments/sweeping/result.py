@@ -1,8 +1,15 @@
 """What a sweep returns."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from rlamech.experiments.results.summary import number, paragraph, rate_phrase, regret_phrase
+from rlamech.experiments.results.summary import (
+    number,
+    paragraph,
+    range_phrase,
+    rate_phrase,
+    regret_phrase,
+)
 from rlamech.experiments.showing import Shown
 from rlamech.experiments.sweeping.grid import value_phrase
 from rlamech.experiments.sweeping.output import row_interval
@@ -12,6 +19,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MAX_PRINTED_CELLS = 60
+_AUDITED = ("mean regret", "revenue", "efficiency", "overcharged")
+_SIMULATED = ("learned revenue", "if truthful", "efficiency", "final play, at its worst")
 
 
 class SweepResult(Shown, dict[str, Any]):
@@ -19,18 +28,12 @@ class SweepResult(Shown, dict[str, Any]):
 
     def summary(self) -> str:
         keys, rows = [*self["keys"], "seed"], self["cells"]
-        lines = [[*keys, "mean regret", "revenue", "efficiency", "overcharged"]]
+        headings, cells = (
+            (_SIMULATED, _simulated) if self.get("simulated") else (_AUDITED, _audited)
+        )
+        lines = [[*keys, *headings]]
         for row in rows[:MAX_PRINTED_CELLS]:
-            found = ["failed", "", "", ""]
-            if row["status"] == "done":
-                found = [
-                    "no verdict"
-                    if row.get("doubt") and not row["found"]
-                    else regret_phrase(row_interval(row, "mean_regret")),
-                    number(row["revenue"]),
-                    "" if row["efficiency"] is None else f"{row['efficiency']:.1%}",
-                    rate_phrase(row["ir_violation_rate"]),
-                ]
+            found = cells(row) if row["status"] == "done" else ["failed", "", "", ""]
             lines.append([*(printable(value_phrase(row[key])) for key in keys), *found])
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         text = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
@@ -48,3 +51,21 @@ class SweepResult(Shown, dict[str, Any]):
         from rlamech.experiments.sweeping.plots import sweep_charts
 
         return sweep_charts(self)
+
+
+def _audited(row: Mapping[str, Any]) -> list[str]:
+    has_verdict = row["found"] or not row.get("doubt")
+    regret = regret_phrase(row_interval(row, "mean_regret")) if has_verdict else "no verdict"
+    return [regret, number(row["revenue"]), _efficiency(row), rate_phrase(row["ir_violation_rate"])]
+
+
+def _simulated(row: Mapping[str, Any]) -> list[str]:
+    interval = row_interval(row, "revenue")
+    revenue = number(interval.estimate) if interval.upper is None else range_phrase(interval)
+    play = f"{row['play']}, regret {number(row['mean_regret'])}" if row["play"] else "not audited"
+    play += "; not settled" * row["is_drifting"]
+    return [revenue, number(row["truthful_revenue"]), _efficiency(row), play]
+
+
+def _efficiency(row: Mapping[str, Any]) -> str:
+    return "" if row["efficiency"] is None else f"{row['efficiency']:.1%}"
