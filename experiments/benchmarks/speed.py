@@ -18,6 +18,7 @@ from rlamech.core.randomness import stream
 from rlamech.elicitation.archetypes import topics
 from rlamech.elicitation.regression.lewis import lewis_weights
 from rlamech.elicitation.regression.solve import lp_regression
+from rlamech.envs.parallel import parallel_env
 from rlamech.envs.vector import MisreportVectorEnv
 from rlamech.experiments.auditing.audit import audit
 from rlamech.experiments.benchmarks.timing import fastest, playing
@@ -143,6 +144,24 @@ def vector_env() -> dict[str, Any]:
         "steps_a_second": size * steps / ours,
         "cart_pole_steps_a_second": size * steps / cart_pole,
         "ratio": cart_pole / ours,
+    }
+
+
+def batched_parallel_env() -> dict[str, Any]:
+    """Count first-price auctions a second, in batches of 4,096 and one at a time."""
+    size, episodes = 4_096, 200
+
+    def playing_out(num_envs: int | None) -> Callable[[], object]:
+        env = parallel_env("first_price", num_envs=num_envs)
+        env.reset(seed=0)
+        actions = {agent: env.action_space(agent).sample() for agent in env.agents}
+        return lambda: [(env.reset(), env.step(actions))[1][2] for _ in range(episodes)]
+
+    batched, single = fastest(playing_out(size), playing_out(None))
+    return {
+        "batched_auctions_a_second": size * episodes / batched,
+        "single_auctions_a_second": episodes / single,
+        "ratio": size * single / batched,
     }
 
 

@@ -109,13 +109,13 @@ class SimulationResult(Shown):
         data = self._data
         text = f"In the last {counted(data['last_rounds'], 'auction')}, "
         kept = [
-            f"{_spelled(data['kept'][name], '{:.1%}'.format)} of the truthful {name}"
+            f"{name} is {_spelled(data['kept'][name], '{:.1%}'.format)}"
             for name in ("revenue", "welfare")
             if data["kept"][name]
         ]
         if not kept:
             return f"{text}revenue is {_spelled(data['learned']['revenue'], number)}."
-        return f"{text}learners leave {joined(kept)}."
+        return f"{text}{joined(kept)} of what the truth would give."
 
     def _table(self) -> list[tuple[str, ...]]:
         labels = {"revenue": "Revenue", "welfare": "Welfare", "efficiency": "Efficiency"}
@@ -134,7 +134,7 @@ class SimulationResult(Shown):
         notes = [*data["warnings"], *(text for row in data["audits"] for text in row["warnings"])]
         if data["is_drifting"]:
             notes.append(
-                f"Play had not settled: revenue changed by {_spelled(drift, number)} in the second "
+                f"Play may not have settled: revenue changed by {_spelled(drift, number)} in the second "
                 "half. More rounds may give other figures."
             )
         notes.append(

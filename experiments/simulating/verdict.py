@@ -15,6 +15,7 @@ HEADLINES = {
     "no equilibrium": "No equilibrium",
     "near": "Near an equilibrium, as far as was found",
     "none found": "No profitable deviation was found",
+    "suspected": "A deviation may pay, but that is not proved",
     "no verdict": "No verdict",
 }
 
@@ -33,7 +34,8 @@ def audit_row(market: Market, curves: Curves, run: int, figures: Figures) -> dic
         f"her utility of {number(utility)}."
     )
     if not figures.regret.found:
-        status = "no verdict" if figures.doubts or figures.regret.suspected else "none found"
+        status = "suspected" if figures.regret.suspected else "none found"
+        status = "no verdict" if figures.doubts else status
         text = f"Mean regret: {regret_phrase(figures.regret.mean)}."
         text += " That is no proof of an equilibrium." * (figures.regret.mean.upper is None)
     elif regret.estimate <= _SMALL * abs(utility):
