@@ -10,10 +10,9 @@ addresses, so this starts a private one first.
 import sys
 
 import gymnasium
-import numpy as np
 import torch
 
-from rlamech.experiments import embedded_ray
+from rlamech.experiments import audit, embedded_ray, evaluate
 
 MISREPORT = "rlamech.envs:rlamech/Misreport-v0"
 scenario = sys.argv[1] if len(sys.argv) > 1 else "first_price"
@@ -62,12 +61,17 @@ with embedded_ray(2):
     for _ in range(episodes // 256):
         algorithm.train()
 
-    many = gymnasium.make_vec(MISREPORT, 1_000, **options)
-    observations, gains = many.reset(seed=1)[0], []
-    for _ in range(100):
-        output = algorithm.get_module().forward_inference({"obs": torch.from_numpy(observations)})
-        means, _ = output["action_dist_inputs"].detach().chunk(2, dim=1)
-        observations, rewards, *_ = many.step(means.numpy())
-        gains.append(rewards.mean())
+    module = algorithm.get_module()
     algorithm.stop()
-print(f"Gain over the truth: {np.mean(gains):.4f}")
+
+
+def mean_actions(observations):
+    output = module.forward_inference({"obs": torch.from_numpy(observations)})
+    return output["action_dist_inputs"].chunk(2, dim=1)[0]
+
+
+strategy = gymnasium.make(MISREPORT, **options).unwrapped.as_strategy(mean_actions)
+gain = evaluate(scenario, strategy)
+print(f"Gain over the truth: {gain.estimate:.4f} ({gain.lower:.4f} to {gain.upper:.4f})")
+regret = audit(scenario).mean_regret  # give lies=[strategy], to search on from it
+print(f"The audit's own lie: {regret.estimate:.4f} (at least {regret.lower:.4f})")

@@ -1,4 +1,4 @@
-"""Train PPO from Stable-Baselines3 to lie in an auction.
+"""Train PPO from Stable-Baselines3 to lie in an auction, and judge what it has learned.
 
     python examples/stable_baselines.py [SCENARIO] [EPISODES]
 
@@ -9,8 +9,9 @@ paper's pipeline, an audit finds 0.54.
 import sys
 
 import gymnasium
-import numpy as np
 from stable_baselines3 import PPO
+
+from rlamech.experiments import audit, evaluate
 
 MISREPORT = "rlamech.envs:rlamech/Misreport-v0"
 scenario = sys.argv[1] if len(sys.argv) > 1 else "first_price"
@@ -30,9 +31,8 @@ model = PPO(
 )
 model.learn(episodes)
 
-many = gymnasium.make_vec(MISREPORT, 1_000, scenario=scenario, normalise=True)
-observations, gains = many.reset(seed=1)[0], []
-for _ in range(100):
-    observations, rewards, *_ = many.step(model.predict(observations, deterministic=True)[0])
-    gains.append(rewards.mean())
-print(f"Gain over the truth: {np.mean(gains):.4f}")
+strategy = env.unwrapped.as_strategy(model)
+gain = evaluate(scenario, strategy)
+print(f"Gain over the truth: {gain.estimate:.4f} ({gain.lower:.4f} to {gain.upper:.4f})")
+regret = audit(scenario).mean_regret  # give lies=[strategy], to search on from it
+print(f"The audit's own lie: {regret.estimate:.4f} (at least {regret.lower:.4f})")
