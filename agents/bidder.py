@@ -152,9 +152,8 @@ class Bidder:
             baseline = _Repeat(known)  # ex post the liars know them, so they are not drawn again
         player, places = player_of(seats, party), party.seats(len(seats))
         types = player.distribution.types(np.hstack(type_params))
-        usual = Respondent(player, places, types, baseline)
-        if baseline is not None or lie is not None:  # one key, so that all members draw alike
-            usual.key = (*type_draw.key, "play", places[0])
+        key = (*type_draw.key, "play", places[0])  # one for all members, so that they draw alike
+        usual = Respondent(player, places, types, baseline, key=key)
         self._playings = [usual, replace(usual, lie=lie)][: briefing.playings]
         own = party.places_of(index)
         self._places, self._type_params = places[own], type_params[own.start]
@@ -168,8 +167,8 @@ class Bidder:
                 yield {}
                 continue
             history = playing.answered, *map(own.get, playing.places)
-            if history not in situations:
-                situations[history] = playing.situation(own)
+            if history not in situations:  # it may serve the lie too, which needs a generator
+                situations[history] = replace(playing, lie=self._playings[-1].lie).situation(own)
             said = playing.say(own, situations[history].after(playing.lie))
             yield {place: said[place] for place in self._places if place in said}
 

@@ -21,7 +21,7 @@ from rlamech.core.seat import Situation, Strategy
 from rlamech.deviations.side import Side
 from rlamech.io.keys import Amount, Count, Positive, Section, Share, function_name, plain
 from rlamech.io.sources import Sources
-from rlamech.io.usercode.calling import GuardedFunction
+from rlamech.io.usercode.calling import GuardedFunction, unbound
 from rlamech.io.usercode.function import UserFunction
 from rlamech.scenario.description import explain
 from rlamech.scenario.strategies import UserStrategy
@@ -167,7 +167,8 @@ def learner_kind(given: Any, parameters: Mapping[str, Any]) -> Kind:
         )
     code = Sources(Path.cwd()).function(given, "the learner")
     function = GuardedFunction(code, f"the learner {function_name(given)}")
-    function.require_arguments("runs", keywords=list(parameters))
+    if fault := unbound(code.function, ["runs"], parameters, True):
+        raise InputError(f"{function.label} must take the number of runs, and its keys: {fault}")
     return OwnLearner(function, parameters)
 
 

@@ -134,8 +134,8 @@ class SimulationResult(Shown):
         notes = [*data["warnings"], *(text for row in data["audits"] for text in row["warnings"])]
         if data["is_drifting"]:
             notes.append(
-                f"Play may not have settled: revenue changed by {_spelled(drift, number)} in the second "
-                "half. More rounds may give other figures."
+                f"Play may not have settled: revenue changed by {_spelled(drift, number)} in the "
+                "second half. More rounds may give other figures."
             )
         notes.append(
             "Intervals are at 95%, for the mean over runs. These figures are about these learners: "

@@ -105,7 +105,7 @@ def test_rewards_match_closed_forms():
 
 
 def test_every_step_of_the_vector_env_is_a_whole_episode():
-    env = gymnasium.wrappers.vector.RecordEpisodeStatistics(vector(QUERIED, 8, reward="utility"))
+    env = vector(QUERIED, 8, reward="utility")
     seen, _ = env.reset(seed=2)
     for _ in range(3):
         following, rewards, ended, cut, info = env.step(env.action_space.sample())

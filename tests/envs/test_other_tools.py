@@ -37,6 +37,19 @@ def test_observation_wrappers_take_the_next_step_mode(wrapper):
     assert [env.step(TRUTH)[2].all() for _ in range(4)] == [True, False, True, False]
 
 
+@pytest.mark.parametrize("mode", ["SameStep", "NextStep"])
+def test_episode_statistics_are_right_or_come_with_a_warning(mode, recwarn):
+    env = wrappers.RecordEpisodeStatistics(vector(autoreset_mode=mode))
+    env.reset(seed=0)
+    steps = [env.step(TRUTH) for _ in range(6)]
+    paid = np.concatenate([rewards for _, rewards, ended, *_ in steps if ended.all()])
+    assert paid.min() > 0
+    is_right = list(env.return_queue) == pytest.approx(paid) and set(env.length_queue) == {1}
+    is_warned = any("wrong returns" in str(warning.message) for warning in recwarn)
+    assert is_right != is_warned
+    assert is_right or mode == "SameStep"
+
+
 def test_in_that_mode_every_other_step_only_draws():
     env = vector(autoreset_mode=gymnasium.vector.AutoresetMode.NEXT_STEP)
     first, _ = env.reset(seed=0)

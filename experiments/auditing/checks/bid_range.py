@@ -22,9 +22,11 @@ from rlamech.deviations.side import Side
 from rlamech.experiments.auditing.checks.tails import PaymentWatch
 from rlamech.experiments.auditing.judging.inference import Inference
 from rlamech.experiments.auditing.judging.judge import Findings
+from rlamech.experiments.auditing.judging.soundness import MOSTLY
 from rlamech.experiments.results.figures import Witness
 from rlamech.experiments.results.summary import listed, range_of_bids
 from rlamech.mechanisms.custom import CustomMechanism
+from rlamech.scenario.strategies import AS_STRATEGY, UserStrategy
 
 LEAST_PROBE = 600  # auctions
 # How far out a probe goes, in widths of the range. They run apart, since code may fail on some.
@@ -186,11 +188,13 @@ def clipping_warnings(arena: Arena, seats: Sequence[int]) -> list[str]:
             shares["played"] = (_excess(seat, played) > usual + 1e-9).mean()
         for kind in (kind for kind, share in shares.items() if share):
             whose = "truthful bids" if kind == "truthful" else "bids under the given strategy"
+            is_bare = kind == "played" and type(arena.side.strategies[index]) is UserStrategy
             warnings.setdefault(
                 kind,
                 f"Warning: {100 * shares[kind]:.3g}% of bidder {index}'s {whose} are clipped "
                 f"to the range, which is {_range(seat.accepted_reports)}. The figures are for "
-                "the clipped bids. If the mechanism accepts more, set [bids].",
+                "the clipped bids. If the mechanism accepts more, set [bids]."
+                + (f" {AS_STRATEGY}" if is_bare and shares[kind] > MOSTLY else ""),
             )
     return list(warnings.values())
 

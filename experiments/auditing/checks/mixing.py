@@ -11,12 +11,11 @@ from rlamech.core.market import Market
 from rlamech.core.randomness import stream
 from rlamech.core.seat import Player, Strategies, Strategy
 from rlamech.experiments.auditing.checks.randomness import Trial
-from rlamech.experiments.auditing.judging.soundness import Randomness
+from rlamech.experiments.auditing.judging.soundness import MOSTLY, Randomness
 from rlamech.io.records import are_storable
 from rlamech.scenario.strategies import UserStrategy
 
 _LEAST_TRIALS = 600  # answers, for each strategy
-_MOSTLY = 0.75
 
 
 def own_strategies(strategies: Strategies) -> dict[int, Strategy]:
@@ -35,8 +34,15 @@ def strategy_randomness(arena: Arena, trials: int) -> list[Randomness]:
 
 def lie_randomness(arena: Arena, lies: Strategies) -> list[Randomness]:
     """The same, for lies that the arena's party is to tell. Their keys are no seats."""
-    own = own_strategies(lies).values()
-    return [_test(arena.market, arena.seat, lie, _LEAST_TRIALS) for lie in own]
+    seat, rng, found = arena.seat, arena.rng, []
+    truthful = seat.situation(arena.own_type_params(256), seat.ask(rng, 256), rng)
+    for lie in own_strategies(lies).values():
+        said = truthful.after(lie).answers
+        is_bare = type(lie) is UserStrategy and said.size  # a trained policy may count on clipping
+        is_clipped = is_bare and (seat.channel.allowed.clip(said) != said).mean() > MOSTLY
+        own = _test(arena.market, seat, lie, _LEAST_TRIALS)
+        found.append(replace(own, is_clipped=bool(is_clipped)))
+    return found
 
 
 def _test(market: Market, seat: Player, strategy: Strategy, budget: int) -> Randomness:
@@ -58,10 +64,7 @@ def _test(market: Market, seat: Player, strategy: Strategy, budget: int) -> Rand
     found = Trial(answers, _guarded(strategy).function.code).randomness(
         draw, budget, market.batch_size
     )
-    said = answers(draw(_LEAST_TRIALS), rng)[:, 0] * scale
-    is_clipped = (seat.channel.allowed.clip(said) != said).mean() > _MOSTLY
-    is_bare = type(strategy) is UserStrategy  # a trained policy may well count on being clipped
-    return replace(found, auctions=0, is_clipped=bool(is_clipped) and is_bare)
+    return replace(found, auctions=0)
 
 
 def made_independent(

@@ -13,7 +13,7 @@ _OVER_TIME = (
     "audit that, add [repeat], and keep the state in a class, with a row for each auction."
 )
 _TAKE_RNG = "Give it an argument named rng, and draw from that for each auction."
-
+MOSTLY = 0.75  # if so many of its bids are clipped, a function may be a policy
 
 Unit = Literal["auction", "call", "place", "none"]  # each worse than the last
 
@@ -31,7 +31,7 @@ class Randomness:
     has_own_source: bool = False  # of randomness, other than rng
     is_unexplained: bool = False  # a call did not repeat, and its code has no generator
     auctions: int = 0
-    is_clipped: bool = False  # most of a strategy's answers lie outside what is accepted
+    is_clipped: bool = False  # most of a given lie's answers lie outside what is accepted
 
     def __add__(self, other: "Randomness") -> "Randomness":
         """The worse of two findings."""

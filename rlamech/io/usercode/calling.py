@@ -93,10 +93,10 @@ class GuardedFunction:
         if is_class and self.called is code:
             raise InputError(f"{place}{self.label} needs a method __call__({', '.join(names)})")
         positions = () if is_class else names
-        if (parameters or is_class) and (fault := _unbound(code, positions, parameters, is_class)):
+        if (parameters or is_class) and (fault := unbound(code, positions, parameters, is_class)):
             raise InputError(f"{self.table}.parameters do not suit {self.label}: {fault}")
         further = [*keywords, *(() if is_class else parameters or ())]
-        if fault := _unbound(self.called if is_class else code, names, further, True):
+        if fault := unbound(self.called if is_class else code, names, further, True):
             count = ("one argument", "two arguments", "three arguments")[len(names) - 1]
             cause = f": {fault}" if parameters else ""
             raise InputError(f"{place}{self.label} must take {count}, ({', '.join(names)}){cause}")
@@ -124,7 +124,7 @@ class GuardedFunction:
         return array
 
 
-def _unbound(
+def unbound(
     code: Any, names: Sequence[str], keywords: Collection[str] | None, is_whole: bool
 ) -> str | None:
     """Say why `code` cannot take these arguments; unless `is_whole`, among others."""

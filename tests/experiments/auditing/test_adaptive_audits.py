@@ -6,9 +6,11 @@ import pytest
 from bundle_games import bundle_scenario, steering_game
 from rlamech import InputError, Scenario
 from rlamech.agents import Shade, load_policy
+from rlamech.agents.learners import default_portfolio
 from rlamech.agents.strategies.tilts import TILTS, Tilt
 from rlamech.core.game import Respondent
 from rlamech.core.seat import Turn
+from rlamech.deviations.side import Side
 from rlamech.experiments import audit, load_result, replay, train
 from rlamech.scenario.description import assemble
 from support import said
@@ -122,3 +124,12 @@ def test_the_papers_constants_on_fitted_archetypes_give_everything_away():
     assert figures["theory"]["vacuous"]
     assert figures["theory"]["discount"] > figures["market"]["largest_value"]
     assert figures["revenue"]["estimate"] == 0 < figures["full_information_revenue"]["lower"]
+
+
+def test_fixed_lies_are_tried_where_bundles_are_asked_about_all_at_once():
+    def names(changes):
+        side = Side.of(assemble(bundle_scenario(changes)).market, 0, {})
+        return [learner.name for learner in default_portfolio(side)]
+
+    assert "fixed" in names({"protocol.sampling": "leverage"})
+    assert "fixed" not in names({})

@@ -9,6 +9,7 @@ import threading
 from contextlib import suppress
 from pathlib import Path
 
+import gymnasium
 import psutil
 import pytest
 from hosts import Hosts, wait_until
@@ -16,7 +17,7 @@ from hosts import Hosts, wait_until
 from bundle_games import bundle_scenario, erratic, steering_game
 from rlamech import RunError, Scenario, load_scenario
 from rlamech.agents import Shade
-from rlamech.experiments import audit, overview, sweep, train, tune
+from rlamech.experiments import audit, evaluate, overview, simulate, sweep, train, tune
 from rlamech.experiments.benchmarks.over_time import ROWS
 from rlamech.experiments.running.connection import embedded_ray, ray_connection
 from rlamech.experiments.running.work import Placement
@@ -219,6 +220,61 @@ def games_over_time():
             assert audit(scenario, budget=30_000, workers=2, **options).to_dict() == expected
             assert expected["regret"]["mean"]["estimate"] > 0
     assert Path("recalled-2").exists()
+
+
+LEARNER = """
+import numpy as np
+import psutil
+
+class Nudger:
+    def __init__(self, runs):
+        self.share = np.ones((runs, 1))
+
+    def answers(self, situation):
+        return self.share * situation.answers
+
+    def learn(self, feedback):
+        open(f"learned in {psutil.Process().cmdline()[0][:11].replace('/', '')}", "w").close()
+        self.share += 0.01 * (feedback.situation.rng.random(self.share.shape) - feedback.allocation)
+
+    def strategy(self, run):
+        return lambda values: self.share[run] * values
+"""
+
+
+def bidders_who_learn():
+    """Each learner lives in her bidder's actor, and a trained policy can be sent to one."""
+    Path("nudger.py").write_text(LEARNER)
+    five, lost = uniform_scenario("first_price", 5), []
+
+    def losing_an_actor(stage, done):
+        if stage == "Learning" and done > 0.2 and not lost:
+            actors = psutil.Process().children(recursive=True)
+            lost.append(next(p for p in actors if p.cmdline()[0].startswith("ray::Bidder")))
+            lost[0].kill()
+
+    with embedded_ray(2):
+        for scenario, learner, runs, progress in (
+            (five, ["q", "1=hedge", "2=gradient", "4=nudger.py:Nudger"], 130, False),
+            ("sequential_first_price", ["exp3", "1=gradient"], 3, losing_an_actor),
+        ):
+            options = {"audits": 1, "budget": 5_000}
+            result = simulate(scenario, learner, 60, runs, workers=2, progress=progress, **options)
+            if scenario is five:
+                assert [file.name for file in Path().glob("learned *")] == [
+                    "learned in ray::Bidder"
+                ]
+            assert result.to_dict() == simulate(scenario, learner, 60, runs, **options).to_dict()
+        assert lost
+        import stable_baselines3
+
+        env = gymnasium.make("rlamech.envs:rlamech/Misreport-v0")
+        model = stable_baselines3.PPO("MlpPolicy", env, n_steps=64, seed=0).learn(64)
+        lie = env.unwrapped.as_strategy(model)
+        here, there = (evaluate("first_price", lie, budget=9_000, workers=n) for n in (None, 1))
+        assert there.estimate == pytest.approx(here.estimate)
+        here, there = (audit("first_price", budget=9_000, lies=[lie], workers=n) for n in (None, 1))
+        assert there.mean_regret.estimate == pytest.approx(here.mean_regret.estimate)
 
 
 def other_guarantees():

@@ -43,6 +43,7 @@ def finished_tasks(folder):
         "other_guarantees",
         "questions_in_rounds",
         "games_over_time",
+        "bidders_who_learn",
     ],
 )
 def test_on_an_embedded_cluster(tmp_path, drill):
