@@ -13,6 +13,7 @@ from rlamech.experiments.auditing.audit import audit
 from rlamech.experiments.auditing.pacing import require_seconds
 from rlamech.experiments.overviewing.result import Overview
 from rlamech.experiments.results.result import AuditResult
+from rlamech.experiments.running.resuming import connected
 from rlamech.experiments.running.work import Placement
 from rlamech.experiments.terminal import Progress, as_progress, no_progress
 from rlamech.io.storage import require_writable
@@ -80,11 +81,7 @@ def overview(
     with ExitStack() as stack:
         if out is not None:
             stack.enter_context(_without_idle_folders(Path(out), threats, begun))
-        if not placement.is_local:
-            from rlamech.experiments.running.connection import ray_connection
-
-            progress("Starting Ray", 0.0)
-            stack.enter_context(ray_connection(placement))
+        stack.enter_context(connected(placement, progress))
         for done, (name, threat) in enumerate(threats.items()):
 
             def report(stage: str, share: float, done: int = done, name: str = name) -> None:

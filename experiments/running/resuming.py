@@ -115,11 +115,10 @@ class ResumableRunner:
         return self._workers.enter_context(open_runner(self._market, self.placement))
 
     def _connect(self) -> None:
-        if not (self.placement.is_local or self._is_connected):
-            from rlamech.experiments.running.connection import ray_connection
-
-            self._report("Starting Ray")
-            self._stack.enter_context(ray_connection(self.placement))
+        if not self._is_connected:
+            self._stack.enter_context(
+                connected(self.placement, lambda stage, _: self._report(stage))
+            )
             self._is_connected = True
 
     def _report(self, stage: str) -> None:
@@ -141,6 +140,19 @@ class LocalRunner:
     def run(self, tasks: Sequence[Task], on_done: OnDone, on_lost: OnLost | None = None) -> None:
         for task in tasks:
             on_done(task, task.run(self.simulation))
+
+
+@contextmanager
+def connected(placement: Placement, progress: Progress) -> Iterator[None]:
+    """Unless the placement is local, all runners within the block share one Ray."""
+    if placement.is_local:
+        yield
+        return
+    from rlamech.experiments.running.connection import ray_connection
+
+    progress("Starting Ray", 0.0)
+    with ray_connection(placement):
+        yield
 
 
 @contextmanager

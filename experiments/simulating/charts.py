@@ -19,7 +19,10 @@ def simulation_charts(data: Mapping[str, Any], most_seats: int) -> dict[str, Fig
     charts = {"revenue": _curves(rows, {"revenue": "Learners"}, "Revenue of one auction")}
     if any("efficiency" in row for row in rows):
         charts["efficiency"] = _curves(rows, {"efficiency": "Learners"}, "Efficiency")
-        charts["efficiency"].axes[0].yaxis.set_major_formatter(PercentFormatter(1))
+        (axes,) = charts["efficiency"].axes
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        low, high = axes.get_ylim()
+        axes.set_ylim(low, min(high, 1 + (1 - low) / 20))
     else:
         charts["welfare"] = _curves(rows, {"welfare": "Learners"}, "Welfare of one auction")
     charts["bids"] = _curves(rows, {f"bid_{i}": f"Bidder {i}" for i in seats}, "Mean bid")

@@ -6,8 +6,9 @@ few runs is frozen and audited, since learners may settle where no one is playin
 """
 
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
+from itertools import pairwise, starmap
 from pathlib import Path
 from typing import Any
 
@@ -20,13 +21,15 @@ from rlamech.core.arrays import Floats
 from rlamech.core.limits import require_within
 from rlamech.core.market import Market
 from rlamech.core.randomness import require_seed
-from rlamech.core.seat import Strategy
+from rlamech.core.seat import Strategies, Strategy
+from rlamech.deviations.side import Side
 from rlamech.envs.episodes import require_count
 from rlamech.experiments.auditing.audit import audit
 from rlamech.experiments.auditing.budget import LEAST_PER_SEAT, require_budget, usual_budget
 from rlamech.experiments.auditing.identity import checked_identity, versions, work_folder
+from rlamech.experiments.auditing.job import job
 from rlamech.experiments.auditing.watched import SingleJudge
-from rlamech.experiments.running.resuming import ResumableRunner
+from rlamech.experiments.running.resuming import ResumableRunner, connected
 from rlamech.experiments.running.work import Placement
 from rlamech.experiments.simulating.curves import Curves
 from rlamech.experiments.simulating.leg import Leg, Sums
@@ -37,7 +40,7 @@ from rlamech.experiments.simulating.result import (
     clear_results,
 )
 from rlamech.experiments.simulating.rules import Rules
-from rlamech.experiments.simulating.verdict import audit_row
+from rlamech.experiments.simulating.verdict import judged, mean_utilities
 from rlamech.experiments.terminal import Progress, as_progress, no_progress
 from rlamech.experiments.training import as_policy
 from rlamech.io.records import to_plain
@@ -47,6 +50,7 @@ from rlamech.scenario.strategies import Plays, UserStrategy
 
 _WINDOWS, _LEG = 100, 5  # points of a curve; and of one task
 _LEAST_BLOCK, _MOST_BLOCK = 16, 128  # runs
+_MOST_FOR_UTILITY = 200_000  # auctions
 _MOST_BIDDERS = 2**16  # of all runs together
 
 
@@ -101,49 +105,36 @@ def simulate(
     progress, scenario, seed = as_progress(progress), as_scenario(scenario), require_seed(seed)
     rounds, runs = require_count(rounds, "rounds"), require_count(runs, "runs")
     audits = min(require_count(audits, "audits"), runs) if audits != 0 else 0
-    placement, folder = (
-        Placement(workers, ray_address, patience),
-        None if out is None else Path(out),
-    )
-    share = 0.6 if audits else 1.0  # of the progress bar, for learning
+    placement = Placement(workers, ray_address, patience)
+    folder = None if out is None else Path(out)
+    if budget is not None:
+        require_budget(budget, LEAST_PER_SEAT * scenario.bidders)
+    require_within(runs * scenario.bidders, _MOST_BIDDERS, "bidders in all the runs")
+    learning, *auditing = _parts(progress, [5] + [1] * audits)
 
-    def part(start: float, size: float, stage: str | None = None) -> Progress:
-        return lambda own, done: progress(stage or own, start + size * done)
-
-    with threadpool_limits(1), ExitStack() as stack:
-        if not placement.is_local:
-            from rlamech.experiments.running.connection import ray_connection
-
-            progress("Starting Ray", 0.0)
-            stack.enter_context(ray_connection(placement))
-        with ResumableRunner(None, placement, None, part(0, share), rounds * runs) as runner:
-            assembly = assemble(scenario)
-            market, repeat = assembly.market, assembly.keys.repeat
-            require_within(runs * market.bidders, _MOST_BIDDERS, "bidders in all the runs")
-            if budget is not None:
-                require_budget(budget, LEAST_PER_SEAT * market.bidders)
+    with threadpool_limits(1), connected(placement, progress):
+        with ResumableRunner(None, placement, None, learning, rounds * runs) as runner:
+            market, repeat = (assembly := assemble(scenario)).market, assembly.keys.repeat
             shows = shows or (repeat.shows if repeat else None)
             rules = Rules.of(market, learner, parameters or {}, strategies, shows)
-            learners = [rules.described(seat) for seat in range(market.bidders)]
-            asked: dict[str, Any] = {"seed": seed, "rounds": rounds, "runs": runs}
-            asked |= {"shows": rules.shows, "learners": learners}
-            if folder is not None:
-                require_writable(folder / "simulation.json")
+            asked = {"seed": seed, "rounds": rounds, "runs": runs} | rules.described(market)
             runner.load(market)
             checked, warnings = _checked(runner, market, rules)
-            identity = folder and rules.are_ours and checked_identity(runner.run, scenario, None)
-            if folder and identity:
-                plays = to_plain(sorted(rules.strategies.items()))
-                runner.folder = work_folder(folder, {**asked, **identity, "plays": plays})
+            if folder is not None:
+                require_writable(folder / "simulation.json")
+                runner.folder = _work_folder(runner, folder, scenario, rules, asked)
             curves, by_run = _learn(runner, market, checked, seed, rounds, runs)
+            revenues = curves.by_run("revenue")
+            policies = _final_play(market, rules, by_run, _spread(revenues, audits))
+            utilities = _utilities(runner, market, seed, policies)
 
-        policies = _final_play(market, rules, by_run, _spread(curves.by_run("revenue"), audits))
         if audits and not policies:
             warnings.append("Nothing was audited, since your learner has no method strategy(run).")
         if folder is not None:
             clear_results(folder)
-        audited = {
-            run: audit(
+        audited = {}
+        for (run, plays), own in zip(policies.items(), auditing, strict=False):
+            audited[run] = audit(
                 scenario,
                 seed,
                 budget,
@@ -152,20 +143,47 @@ def simulate(
                 workers=workers,
                 ray_address=ray_address,
                 patience=patience,
-                progress=part(
-                    share + done * (size := (1 - share) / audits), size, f"Auditing run {run}"
-                ),
+                progress=partial(_renamed, own, f"Auditing run {run}"),
             )
-            for done, (run, plays) in enumerate(policies.items())
-        }
+
     data = {"format": SIMULATION_FORMAT, "name": scenario.name, "scenario": scenario.to_dict()}
     data |= {**asked, "versions": versions(), "warnings": warnings, **curves.to_dict()}
-    data["audits"] = [audit_row(market, curves, run, each.figures) for run, each in audited.items()]
+    data["audits"] = [
+        {
+            "run": run,
+            "revenue": float(revenues[run]),
+            **judged(market, each.figures, utilities[run]),
+        }
+        for run, each in audited.items()
+    ]
     result = SimulationResult(data, audited, policies)
     if folder is not None:
         progress("Writing the report", 1.0)
         result.save(folder)
     return result
+
+
+def _parts(progress: Progress, sizes: Sequence[int]) -> list[Progress]:
+    """Share one progress bar among steps of these relative sizes."""
+
+    def part(start: float, end: float) -> Progress:
+        return lambda stage, done: progress(stage, start + (end - start) * done)
+
+    return list(starmap(part, pairwise(np.cumsum([0, *sizes]) / sum(sizes))))
+
+
+def _renamed(progress: Progress, stage: str, _: str, done: float) -> None:
+    progress(stage, done)
+
+
+def _work_folder(
+    runner: ResumableRunner, out: Path, scenario: Scenario, rules: Rules, asked: dict[str, Any]
+) -> Path | None:
+    """Return None if anything may change unseen, so that no work should be kept."""
+    if not (rules.are_ours and (identity := checked_identity(runner.run, scenario, None))):
+        return None
+    plays = to_plain(sorted(rules.strategies.items()))
+    return work_folder(out, {**asked, **identity, "plays": plays})
 
 
 def _checked(runner: ResumableRunner, market: Market, rules: Rules) -> tuple[Rules, list[str]]:
@@ -174,12 +192,10 @@ def _checked(runner: ResumableRunner, market: Market, rules: Rules) -> tuple[Rul
     budget = usual_budget(market)
     watched = SingleJudge(market, (0,), budget, rules.strategies, None, runner.run).watched
     size = 1 if watched.inference.market.call_size else None
-    plays = {
-        seat: replace(play, call_size=1)
-        if isinstance(play, UserStrategy) and play.call_size
-        else play
-        for seat, play in watched.strategies.items()
-    }
+    plays = dict(watched.strategies)
+    for seat, play in plays.items():
+        if isinstance(play, UserStrategy) and play.call_size:
+            plays[seat] = replace(play, call_size=1)
     return replace(rules, strategies=plays, call_size=size), watched.inference.soundness.warnings
 
 
@@ -225,3 +241,15 @@ def _final_play(
                 play = as_policy(market, play, kind.name, np.empty(0))
             plays[run][seat] = play
     return plays
+
+
+def _utilities(
+    runner: ResumableRunner, market: Market, seed: int, policies: Mapping[int, Strategies]
+) -> dict[int, Floats]:
+    count, runner.folder = min(usual_budget(market) // 25, _MOST_FOR_UTILITY), None
+    tasks = {
+        run: job(Side.of(market, 0, plays), (seed, "utility", run), count, mean_utilities)
+        for run, plays in policies.items()
+    }
+    results = runner.run("Playing what was learned", list(tasks.values()))
+    return {run: results[task.name] for run, task in tasks.items()}

@@ -63,8 +63,10 @@ class Rules:
         """Whether no part is a user's object, which may change unseen and cannot be stored."""
         return not self.has_own_learner and are_storable(self.strategies.values())
 
-    def described(self, seat: int) -> dict[str, Any]:
-        if seat in self.kinds:
-            return self.kinds[seat].described
-        name = "a given strategy" if seat in self.strategies else "the truth"
-        return {"name": name, "parameters": {}}
+    def described(self, market: Market) -> dict[str, Any]:
+        learners = [{"name": "the truth", "parameters": {}}] * market.bidders
+        for seat in self.strategies:
+            learners[seat] = {"name": "a given strategy", "parameters": {}}
+        for seat, kind in self.kinds.items():
+            learners[seat] = kind.described
+        return {"shows": self.shows, "learners": learners}

@@ -3,10 +3,17 @@
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
+from rlamech.agents.arena import Arena
+from rlamech.agents.bidder import TypeDraw
+from rlamech.core.arrays import Floats
 from rlamech.core.market import Market
+from rlamech.core.randomness import draw_seed
+from rlamech.experiments.auditing.judging.judge import run_auctions
 from rlamech.experiments.results.figures import Figures
 from rlamech.experiments.results.summary import lie_phrase, number, regret_phrase
-from rlamech.experiments.simulating.curves import TRUTHFUL, Curves
+from rlamech.experiments.running.work import Simulation
 
 _SMALL = 0.05  # regret, as a share of her utility
 _HELD_DOWN = 0.1  # the least that the seller loses by collusion, as a share of truthful revenue
@@ -20,10 +27,22 @@ HEADLINES = {
 }
 
 
-def audit_row(market: Market, curves: Curves, run: int, figures: Figures) -> dict[str, Any]:
+def mean_utilities(arena: Arena) -> Floats:
+    """Return each bidder's, if all keep to their strategies. It is the scale of her regret."""
+    market, totals = arena.market, np.zeros(arena.market.bidders)
+    counts = market.batches(arena.budget)
+    draws = [TypeDraw((draw_seed(arena.rng),), count) for count in counts]
+    for _, _, settled in run_auctions(Simulation.in_process(market), draws, arena.side.strategies):
+        totals += [settled[seat][0].utilities.sum() for seat in range(market.bidders)]
+    return totals / arena.budget
+
+
+def judged(market: Market, figures: Figures, utilities: Floats) -> dict[str, Any]:
+    """Return a row of a result's `audits`."""
+    assert figures.strategic_play is not None
     worst = max(figures.regret.by_bidder, key=lambda seat: (seat.mean.lower, seat.max.lower))
-    regret, utility = worst.mean, float(curves.by_run(f"utility_{worst.bidder}")[run])
-    revenue, truthful = (float(curves.by_run(each + "revenue")[run]) for each in ("", TRUTHFUL))
+    regret, utility = worst.mean, float(utilities[worst.bidder])
+    revenue, truthful = figures.strategic_play.revenue.estimate, figures.revenue.estimate
     lies = [lie for lie in figures.witnesses if lie.bidder == worst.measured_in_seat]
     sign = market.seats[worst.bidder].utility.sign
     bids_more = bool(lies) and all(
@@ -46,11 +65,9 @@ def audit_row(market: Market, curves: Curves, run: int, figures: Figures) -> dic
     else:
         status = "no equilibrium"
     return {
-        "run": run,
         "status": status,
         "text": text,
         "example": lie_phrase(lies[0]) if lies else None,
-        "revenue": revenue,
         "bidder": worst.bidder,
         "utility": utility,
         "mean_regret": asdict(figures.regret.mean),

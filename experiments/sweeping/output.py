@@ -72,7 +72,7 @@ def _of_audit(data: dict[str, Any] | None) -> dict[str, Any]:
 def _of_simulation(data: dict[str, Any] | None) -> dict[str, Any]:
     """Regret is that of the audited run in which it is highest."""
     audits = data["audits"] if data else []
-    worst = max(audits, key=lambda row: row["mean_regret"]["estimate"], default={})
+    worst: dict[str, Any] = max(audits, key=lambda row: row["mean_regret"]["estimate"], default={})
     figures = {name: worst.get(name) for name in ("mean_regret", "max_regret")}
     for name in ("revenue", "welfare", "efficiency"):
         figures[name] = data and data["learned"][name]

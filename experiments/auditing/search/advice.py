@@ -40,6 +40,8 @@ def advice(
         return joined([_precisely(part, step) for part in parts])
 
     before, after = by_member(usual), by_member(lie)
+    if before == after and lie.size == 1 and step:  # she only breaks a tie
+        after = f"just {'above' if lie[0] > usual[0] else 'below'} {after}"
     places = zip(seat.places, np.split(lie, party.size), strict=True)
     names = [
         _precisely(own, step)

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 
 import numpy as np
 import pytest
@@ -150,6 +151,7 @@ def test_q_learners_end_where_those_of_a_plain_program_do():
     assert abs(ours.mean() - plain.mean()) < 4 * np.hypot(ours.std(), plain.std()) / 128**0.5
     lowest = result.to_dict()["audits"][0]
     assert lowest["status"] == "collusion"
+    assert re.search(r"answer (just above )?(\S+) in place of (?(1)\2|(?!\2 ))", lowest["example"])
     # Both bid b, and she gains (1 - b) / 2 by bidding a hair more.
     assert lowest["mean_regret"]["estimate"] == pytest.approx((1 - ours.min()) / 2, rel=0.03)
 
@@ -159,7 +161,7 @@ def test_q_learners_end_where_those_of_a_plain_program_do():
     ("kind", "share", "status"),
     [
         ("first_price", 0.5, "none found"),
-        ("first_price", 0.55, "near"),
+        ("first_price", 0.59, "near"),
         ("first_price", 0.9, "no equilibrium"),
         ("first_price", 0.1, "collusion"),
         ("procurement", 0.5, "no equilibrium"),
@@ -167,7 +169,10 @@ def test_q_learners_end_where_those_of_a_plain_program_do():
 )
 def test_the_verdict_on_final_play(kind, share, status):
     options = {"parameters": {"share": share}, "audits": 1, "budget": 1_000_000}
-    assert simulate(kind, Fixed, 3_000, 2, **options).to_dict()["audits"][0]["status"] == status
+    (row,) = simulate(kind, Fixed, 1, 2, **options).to_dict()["audits"]
+    assert row["status"] == status
+    if kind == "first_price":  # one auction has a deviation of under 0.35
+        assert row["utility"] == pytest.approx((1 - share) / 3, abs=4 * 0.35 / 200_000**0.5)
 
 
 @pytest.mark.slow
