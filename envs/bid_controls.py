@@ -12,6 +12,7 @@ from rlamech.core.box import Box
 from rlamech.core.errors import InputError
 from rlamech.core.limits import require_within
 from rlamech.core.seat import Situation
+from rlamech.deviations.side import Side
 from rlamech.envs.controls import finite_actions
 
 Grid = int | Sequence[float] | Floats  # so many even steps through a range, or the levels
@@ -22,10 +23,6 @@ _MOST_LEVELS = 100_000
 class BidControls:
     box: Box
     levels: Floats | None  # (choices, numbers in a bid)
-
-    @classmethod
-    def of(cls, box: Box, grid: Grid | None) -> "BidControls":
-        return cls(box, None if grid is None else grid_levels(box, grid))
 
     @property
     def space(self) -> spaces.Space[Any]:
@@ -53,6 +50,26 @@ class BidControls:
                 f"not {numbers[wrong][0]:g}"
             )
         return np.take_along_axis(self.levels, numbers.astype(np.int64), axis=0)
+
+
+def bid_controls(side: Side, size: int, grid: Grid | None) -> BidControls:
+    """Its `size` numbers range over the scenario's [bids], or else over her own range."""
+    usual, accepted, places = [], [], side.seat.places
+    for place in places:
+        own, allowed = place.own_reports, place.accepted_reports
+        if not place.protocol.is_by_report:
+            own, allowed = place.own_answers, place.channel.allowed
+        is_stated = side.market.states_bids or not own.width.all()
+        usual.append((allowed if is_stated else own).resized(size // len(places)))
+        accepted.append(allowed.resized(size // len(places)))
+    box, allowed = Box.joined(usual), Box.joined(accepted)
+    levels = None if grid is None else grid_levels(box, grid)
+    if levels is not None and (is_out := allowed.outside(levels).min(axis=1) > 1e-9).any():
+        raise InputError(
+            f"the grid has the bid {levels[is_out][0, 0]:g}, but her bids run from "
+            f"{allowed.low.min():g} to {allowed.high.max():g}. To accept more, set [bids]."
+        )
+    return BidControls(box, levels)
 
 
 def bidding(turn: Situation, bids: Floats) -> Floats:

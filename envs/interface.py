@@ -7,11 +7,10 @@ import numpy as np
 from gymnasium import spaces
 
 from rlamech.core.arrays import Floats
-from rlamech.core.box import Box
 from rlamech.core.errors import InputError, suggest
 from rlamech.core.seat import Player, Situation
 from rlamech.deviations.side import Side
-from rlamech.envs.bid_controls import BidControls, Grid
+from rlamech.envs.bid_controls import BidControls, Grid, bid_controls
 from rlamech.envs.controls import ACTIONS, Controls, checked_observations, unit_box
 from rlamech.envs.normalising import LARGEST_OBSERVATION, Whitening, normalised
 from rlamech.envs.trained import Act
@@ -58,7 +57,7 @@ class Interface:
         seen = unit_box(size, LARGEST_OBSERVATION if normalise else 1.0)
         if action != "bids" and grid is None:
             return cls(controls, whitening, None, seen, unit_box(controls.action_size(seat)))
-        bids = BidControls.of(bid_range(side, controls.action_size(seat)), grid)
+        bids = bid_controls(side, controls.action_size(seat), grid)
         return cls(controls, whitening, bids, seen, bids.space)
 
     def observe(self, situation: Situation) -> Floats:
@@ -70,18 +69,6 @@ class Interface:
 
     def answers_by(self, act: Act, situation: Situation) -> Floats:
         return self.answers(situation, act(self.observe(situation)))
-
-
-def bid_range(side: Side, size: int) -> Box:
-    """Return the scenario's [bids], or else her own range, for `size` numbers."""
-    boxes, places = [], side.seat.places
-    for place in places:
-        own, accepted = place.own_reports, place.accepted_reports
-        if not place.protocol.is_by_report:
-            own, accepted = place.own_answers, place.channel.allowed
-        is_stated = side.market.states_bids or not own.width.all()
-        boxes.append((accepted if is_stated else own).resized(size // len(places)))
-    return Box.joined(boxes)
 
 
 def _observation_size(controls: AnyControls, seat: Player) -> int:

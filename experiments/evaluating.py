@@ -1,6 +1,7 @@
 """`evaluate`: what does one given strategy gain? It is the judging step of an audit, alone."""
 
 import logging
+import math
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,10 +11,7 @@ from rlamech.agents.bidder import Deviation
 from rlamech.core.errors import InputError
 from rlamech.core.randomness import require_seed
 from rlamech.core.seat import Strategy
-from rlamech.deviations.fixed import from_the_truth
 from rlamech.deviations.party import Party
-from rlamech.deviations.party_seats import usual_play
-from rlamech.envs.episodes import opposing
 from rlamech.envs.trained import TrainedStrategy
 from rlamech.experiments.auditing.budget import LEAST_PER_SEAT, require_budget, usual_budget
 from rlamech.experiments.auditing.judging.statistics import RISK
@@ -23,7 +21,9 @@ from rlamech.experiments.running.resuming import ResumableRunner
 from rlamech.experiments.running.work import Placement
 from rlamech.experiments.terminal import Progress, as_progress, no_progress
 from rlamech.scenario.description import Scenario, assemble
-from rlamech.scenario.strategies import Play, Plays, as_strategy
+from rlamech.scenario.strategies import Play, Plays, as_strategy, seat_strategies
+
+logger = logging.getLogger("rlamech")
 
 
 def evaluate(
@@ -46,7 +46,7 @@ def evaluate(
         strategy: a Strategy, a function from truthful reports to bids, or what `--play` takes.
         seat: the bidder who plays it. [0, 1] is a ring, and [0, 0] has a false name. The default
             is 0, or for a strategy from `as_strategy`, the seats of its environment.
-        opponents: how the others play, as in an environment. By default they are truthful.
+        opponents: how the others play, for all or by seat. By default they are truthful.
         seed: it settles every number.
         budget: the most auctions to simulate. The truth and the strategy take half each.
         workers: as for `audit`.
@@ -56,7 +56,8 @@ def evaluate(
 
     Returns:
         The mean gain as `estimate`, and a 95% interval from `lower` to `upper`. It is negative if
-        the strategy loses. It bounds this strategy alone: another may gain more.
+        the strategy loses. It bounds this strategy alone: another may gain more. If your code
+        makes auctions depend on each other, a warning says so, and the interval is endless.
 
     Examples:
         >>> gain = evaluate("first_price", "shade:0.5", budget=200_000)
@@ -65,26 +66,29 @@ def evaluate(
     """
     lie, key = as_strategy(strategy), (require_seed(seed), "evaluate")
     party, placement = _party(lie, seat), Placement(workers, ray_address, patience)
+    if opponents is None and isinstance(lie, TrainedStrategy) and lie.had_opponents:
+        logger.warning("Note: its environment had opponents. Here they are truthful, unless given.")
     with (
         threadpool_limits(1),
         ResumableRunner(None, placement, None, as_progress(progress), 1) as runner,
     ):
         market = assemble(scenario).market_for(party.threat)
-        plays = opposing(market, opponents, list(map(market.require_seat, party.members)))
+        plays = seat_strategies(market, opponents)
+        for member in party.members:
+            plays.pop(market.require_seat(member), None)
         usual = max(usual_budget(market) // 8, LEAST_PER_SEAT)
         auctions = usual if budget is None else require_budget(budget, LEAST_PER_SEAT)
         runner.load(market)
         runner.total_cost = auctions
         given = Deviation(party, lie)
         judge = SingleJudge(market, key, auctions, plays, party.threat, runner.run, given)
-        lie = from_the_truth(judge.watched.lies[0], usual_play(party, plays))
-        findings, inference = judge.judge(Deviation(party, lie), judge.budget)
+        findings, inference = judge.judge(Deviation(party, judge.watched.lies[0]), judge.budget)
     for warning in inference.soundness.warnings:
-        logging.getLogger("rlamech").warning(warning)
+        logger.warning(warning)
     gain = inference.gain(findings, RISK)
     if inference.soundness.allows_proof:
         return gain
-    return Interval(gain.estimate, float("-inf"), None)
+    return Interval(gain.estimate, -math.inf, math.inf)
 
 
 def _party(strategy: Strategy, seat: int | Sequence[int] | None) -> Party:

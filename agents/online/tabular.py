@@ -19,8 +19,7 @@ from rlamech.core.compiled import compiled
 from rlamech.core.randomness import spread_uniforms, stream
 from rlamech.core.seat import Situation, Strategy
 from rlamech.deviations.side import Side
-from rlamech.envs.bid_controls import Grid, bidding, grid_levels
-from rlamech.envs.interface import bid_range
+from rlamech.envs.bid_controls import Grid, bid_controls, bidding, grid_levels
 
 _FACTORS = Box(np.zeros(1), np.full(1, 2.0))
 _SAMPLE = 2**13
@@ -44,7 +43,8 @@ class Table:
             above = np.searchsorted(edges, np.quantile(sums, np.arange(1, cells) / cells))
             edges = edges[np.unique(above.clip(max=len(edges) - 1))]
         is_bid = side.market.game.turns == seat.rank == 1 and seat.places[0].protocol.is_by_report
-        levels = grid_levels(bid_range(side, 1) if is_bid else _FACTORS, grid)
+        levels = bid_controls(side, 1, grid).levels if is_bid else grid_levels(_FACTORS, grid)
+        assert levels is not None
         return cls(edges, levels[:, 0], not is_bid)
 
     def cells(self, situation: Situation) -> Ints:

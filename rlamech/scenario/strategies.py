@@ -201,6 +201,8 @@ def _parse(text: str) -> Strategy:
         return UserStrategy.of(text)
     if text.endswith(".py"):
         raise InputError(f"name the function too, as in {text}:bid")
+    if _FOR_SEAT.match(text) and not Path(text).is_file():
+        raise InputError(f"{text!r} names a seat, but only a strategy is wanted here")
     if text.endswith(".npz") or Path(text).is_file():
         return load_policy(text)
     name, _, listed = text.partition(":")

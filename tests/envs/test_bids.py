@@ -74,6 +74,7 @@ def test_the_checks_of_both_libraries_pass(options):
     [
         ({"grid": 5}, 5, "from 0 to 4, not 5"),
         ({"grid": 5}, 0.5, "a place in the grid"),
+        ({"grid": [0.5, 2]}, 0, "has the bid 2, but her bids run from 0 to 1"),
         ({"grid": 1}, 0, "at least 2 bids"),
         ({"grid": 5, "action": "answers"}, 0, "does not go with"),
         ({"action": "bid"}, 0, "Did you mean 'bids'"),

@@ -38,7 +38,7 @@ def holds(gain, truth):
         ({"reach": 0.5}, lambda seen: -(seen + 1) / 2),
         ({"action": "bids"}, lambda seen: (seen + 1) / 4),
         ({"grid": 201}, lambda seen: np.round(50 * (seen[:, 0] + 1)).astype(int)),
-        ({}, lambda seen: [-(seen[0].item() + 1) / 4]),  # for one observation at a time
+        ({}, lambda seen: halving(seen[:, 0])),
     ],
 )
 def test_bidding_half_gains_a_twelfth_however_it_is_written(options, policy):
@@ -51,13 +51,36 @@ def test_a_loss_is_negative():
     assert holds(evaluate("second_price", "shade:0.5", budget=60_000), -1 / 24)
 
 
-def test_a_strategy_takes_the_place_of_her_usual_play():
+def test_a_gain_is_over_her_own_truth_whatever_is_listed_for_her_seat(caplog):
     """Against half bids, v/2 earns 1/6 and v/4 earns 1/8."""
     usual = {0: Shade(0.5), 1: Shade(0.5)}
-    assert holds(evaluate("first_price", Shade(0.25), opponents=usual, budget=60_000), -1 / 24)
+    assert holds(evaluate("first_price", Shade(0.5), opponents=usual, budget=60_000), 1 / 6)
     relative = make(opponents=usual).as_strategy(halving)  # it halves her half
-    assert holds(evaluate("first_price", relative, opponents=usual, budget=60_000), -1 / 24)
-    assert holds(evaluate("first_price", relative, opponents=Shade(0.5), budget=60_000), 1 / 8)
+    assert holds(evaluate("first_price", relative, opponents=usual, budget=60_000), 1 / 8)
+    assert not caplog.text
+    assert holds(evaluate("first_price", relative, budget=60_000), 1 / 16)
+    assert "its environment had opponents" in caplog.text
+
+
+def test_a_given_lie_starts_from_the_truth_and_not_from_her_usual_play():
+    """Against 0.9 of a value, half of hers gains (0.25 - 0.09) / 2.7, and 0.9 of it nothing."""
+    options = {"budget": 12_000, "learners": ["fixed"], "strategies": "shade:0.9"}
+    given = audit("first_price", lies=[lambda v: v / 2, Shade(0.9)], **options).figures.learners[1:]
+    assert [row.gain for row in given] == [pytest.approx(0.16 / 2.7, rel=0.2), 0]
+
+
+@pytest.mark.parametrize(
+    ("policy", "truth"),
+    [
+        (lambda seen: halving(seen) if seen[0] > 0 else 0 * seen, (1 - 0.5**3) / 12),
+        (lambda seen: halving(seen) if (seen > 0.8).any() else 0 * seen, (1 - 0.9**3) / 12),
+        (lambda seen, rng: halving(seen[0]) + rng.normal(0, 0.01, seen.shape), 1 / 12),
+        (lambda seen: np.full_like(seen, halving(seen[0])), 1 / 12),
+        (lambda seen, state: ([halving(seen.item())], state), 1 / 12),
+    ],
+)
+def test_a_policy_for_one_observation_is_not_given_a_batch_that_it_would_mix_up(policy, truth):
+    assert holds(evaluate("first_price", make().as_strategy(policy), budget=16_000), truth)
 
 
 def test_a_policy_keeps_its_seat_and_is_clipped_as_it_was():
@@ -142,10 +165,11 @@ def test_a_policy_that_tosses_one_coin_for_a_batch_is_not_taken_for_independent(
 @pytest.mark.parametrize(
     ("policy", "error", "message"),
     [
+        (lambda seen: seen - seen[:, 0].mean(), InputError, "depends on the other rows"),
         (3, InputError, "is no policy"),
         (lambda seen: np.zeros((len(seen), 3)), InputError, "must return an action in Box"),
         (lambda seen: 1 / 0, RunError, "raised ZeroDivisionError"),
-        (lambda seen, more: seen, InputError, "must take one argument"),
+        (lambda seen, more: seen, InputError, "may name only state and rng"),
         (lambda seen, state: seen, InputError, r"must return \(actions, state\)"),
         (lambda seen: seen * np.nan, InputError, "must be finite"),
     ],
@@ -238,3 +262,24 @@ def test_models_of_stable_baselines():
     for keyword in ("strategies", "learners"):
         with pytest.raises(InputError, match="as_strategy"):
             audit(scenario, **{keyword: model})
+
+
+@pytest.mark.slow
+def test_a_torch_module_with_memory_dropout_and_doubles():
+    torch = pytest.importorskip("torch")
+
+    class Alternating(torch.nn.Module):
+        """It bids half in the first and third rounds. Her type is the third thing that she sees."""
+
+        def __init__(self):
+            super().__init__()
+            self.scale = torch.nn.Parameter(torch.ones((1, 1), dtype=torch.float64))
+            self.dropout = torch.nn.Dropout(0.5)
+
+        def forward(self, seen, state):
+            return self.dropout(halving(seen[:, 2:3]) @ self.scale) * (not state), not state
+
+    network = Alternating()
+    gain = evaluate(REPEATED, make(scenario=REPEATED).as_strategy(network), budget=100_000)
+    assert holds(gain, 2 / 12)
+    assert network.dropout.training
