@@ -130,7 +130,10 @@ class OwnLearner:
 
     def answers(self, situation: Situation) -> Floats:
         said = self._call("answers", replace(situation, answers=situation.answers.copy()))
-        return self.function.as_array(said, "answers", "(runs, answers)", situation.answers.shape)
+        said = self.function.as_array(said, "answers", "(runs, answers)", situation.answers.shape)
+        if not np.isfinite(said).all():
+            raise InputError(f"{self.function.label} returned an answer that is not finite")
+        return said
 
     def learn(self, feedback: Feedback) -> None:
         self._call("learn", feedback)

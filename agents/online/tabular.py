@@ -210,7 +210,8 @@ class ExponentialWeights(TableLearner):
     them, Exp3 if only her own, and Exp3-SET (Alon, Cesa-Bianchi, Gentile and Mansour) in between.
     A loss is the shortfall from the highest utility that she had seen before. The temperature is
     that of AdaHedge (de Rooij, van Erven, Grünwald and Koolen), which needs neither the scale of
-    utility nor the number of rounds.
+    utility nor the number of rounds. Unless she sees all, she takes any action with a chance of
+    1 / sqrt(visits). Without that she might never see the highest utility of one that seldom pays.
     """
 
     highest: Floats  # (runs, cells), as are the rest
@@ -220,26 +221,26 @@ class ExponentialWeights(TableLearner):
     def choose(self, cells: Ints, rng: np.random.Generator) -> Ints:
         own = np.arange(len(cells)), cells
         self._chances, self._softmax = _weigh(self.scores[own], self._temperatures(own))
-        return _draw(self._chances, rng)
+        self._played = self._chances
+        if not self.revealed.all():
+            exploring = (1 + self.visits[own][:, None]) ** -0.5
+            self._played = (1 - exploring) * self._chances + exploring / len(self.revealed)
+        return _draw(self._played, rng)
 
     def update(self, cells: Ints, actions: Ints, utilities: Floats) -> None:
-        own, chances, is_seen = (
-            (np.arange(len(cells)), cells),
-            self._chances,
-            self.revealed[actions],
-        )
+        own, is_seen = (np.arange(len(cells)), cells), self.revealed[actions]
         scores, temperatures = self.scores[own], self._temperatures(own)
         shortfalls = (self.highest[own] - utilities).T * is_seen
         self.highest[own] -= np.minimum(shortfalls.min(axis=1), 0.0)
         self.visits[own] += 1
         # Only the surprise in a loss need be divided by the chance of seeing it. But a rare good
         # surprise must not outweigh the temperature, so she expects less loss of a rare action.
-        seeing, usual = chances @ self.revealed, -scores.max(axis=1) / self.visits[own]
+        seeing, usual = self._played @ self.revealed, -scores.max(axis=1) / self.visits[own]
         expected = np.minimum(np.maximum(usual, 0.0)[:, None], seeing * temperatures[:, None])
         losses = expected + is_seen * (np.maximum(shortfalls, 0.0) - expected) / seeing
         self.scores[own] = scores = scores - losses
         mix_losses = self._softmax - _weigh(scores, temperatures)[1]
-        self.gaps[own] += np.maximum((chances * losses).sum(axis=1) - mix_losses, 0.0)
+        self.gaps[own] += np.maximum((self._chances * losses).sum(axis=1) - mix_losses, 0.0)
 
     def strategy(self, run: int) -> Strategy:
         return TablePlay(self.table, _weigh(self.scores[run], self._temperatures(run))[0])
