@@ -36,4 +36,4 @@ def command(scenario: str, plays: list[str], out: Path | None, as_json: bool, **
         result = simulate(scenario, strategies=plays, out=out, progress=progress, **keywords)
     options.show(result, as_json)
     if out is not None and not as_json:
-        click.echo(f"\nSaved report.html, curves.csv and each audit in {printable(str(out))}")
+        click.echo(f"\nSaved report.html and curves.csv in {printable(str(out))}")

@@ -12,6 +12,7 @@ from rlamech.experiments.auditing.judging.statistics import RISK
 
 Figure = dict[str, float | None]  # estimate, lower and upper; one run gives no bounds
 TRUTHFUL = "truthful_"
+_SLIGHT = 0.002  # a drift of less than this share of revenue is not worth a note
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,13 +66,15 @@ class Curves:
         """Return the figures of a result. docs/simulate.md describes them."""
         drift = self.drift()
         lower, upper = (drift["lower"], drift["upper"]) if drift else (None, None)
+        is_moving = bool(lower and upper and lower * upper > 0)
+        size = abs(drift["estimate"] or 0.0) if drift else 0.0
         return {
             "last_rounds": int(self.ends[-1] - self.ends[-1 - self.tail]),
             "learned": self.figures(),
             "truthful": self.figures(TRUTHFUL),
             "kept": {name: self.share(name, TRUTHFUL + name) for name in ("revenue", "welfare")},
             "drift": drift,
-            "is_drifting": bool(lower and upper and lower * upper > 0),
+            "is_drifting": is_moving and size > _SLIGHT * abs(float(self.by_run("revenue").mean())),
             "revenue_by_run": self.by_run("revenue").tolist(),
             "curves": self.rows(),
         }

@@ -25,7 +25,13 @@ from rlamech.core.seat import Strategies, Strategy
 from rlamech.deviations.side import Side
 from rlamech.envs.episodes import require_count
 from rlamech.experiments.auditing.audit import audit
-from rlamech.experiments.auditing.budget import LEAST_PER_SEAT, require_budget, usual_budget
+from rlamech.experiments.auditing.budget import (
+    LEAST_PER_SEAT,
+    require_budget,
+    seat_groups,
+    usual_budget,
+)
+from rlamech.experiments.auditing.checks.bid_range import clipping_warnings
 from rlamech.experiments.auditing.identity import checked_identity, versions, work_folder
 from rlamech.experiments.auditing.job import job
 from rlamech.experiments.auditing.watched import SingleJudge
@@ -40,7 +46,7 @@ from rlamech.experiments.simulating.result import (
     clear_results,
 )
 from rlamech.experiments.simulating.rules import Rules
-from rlamech.experiments.simulating.verdict import judged, mean_utilities
+from rlamech.experiments.simulating.verdict import Standing, judged, standings
 from rlamech.experiments.terminal import Progress, as_progress, no_progress
 from rlamech.experiments.training import as_policy
 from rlamech.io.records import to_plain
@@ -50,7 +56,6 @@ from rlamech.scenario.strategies import Plays, UserStrategy
 
 _WINDOWS, _LEG = 100, 5  # points of a curve; and of one task
 _LEAST_BLOCK, _MOST_BLOCK = 16, 128  # runs
-_MOST_FOR_UTILITY = 200_000  # auctions
 _MOST_BIDDERS = 2**16  # of all runs together
 
 
@@ -82,7 +87,7 @@ def simulate(
         seed: it settles every number, wherever the simulation runs.
         parameters: keys for every learner, such as {"rate": 0.1}.
         shows: what a bidder is told after an auction: her "outcome", the "price" too, or all
-            "bids" too. The default is that of [repeat], or else the least that the learners need.
+            "bids" too. The default is the least that the learners need.
         strategies: as for `audit`. A seat that has one does not learn, unless it is named in
             `learner`. One that has neither is truthful.
         audits: how many runs to audit, spread from the lowest revenue to the highest.
@@ -115,7 +120,7 @@ def simulate(
     with threadpool_limits(1), connected(placement, progress):
         with ResumableRunner(None, placement, None, learning, rounds * runs) as runner:
             market, repeat = (assembly := assemble(scenario)).market, assembly.keys.repeat
-            shows = shows or (repeat.shows if repeat else None)
+            shows = shows or (repeat.shows if repeat and repeat.rounds == 1 else None)
             rules = Rules.of(market, learner, parameters or {}, strategies, shows)
             asked = {"seed": seed, "rounds": rounds, "runs": runs} | rules.described(market)
             runner.load(market)
@@ -126,7 +131,7 @@ def simulate(
             curves, by_run = _learn(runner, market, checked, seed, rounds, runs)
             revenues = curves.by_run("revenue")
             policies = _final_play(market, rules, by_run, _spread(revenues, audits))
-            utilities = _utilities(runner, market, seed, policies)
+            seats = _standings(runner, market, rules, seed, policies)
 
         if audits and not policies:
             warnings.append("Nothing was audited, since your learner has no method strategy(run).")
@@ -152,7 +157,7 @@ def simulate(
         {
             "run": run,
             "revenue": float(revenues[run]),
-            **judged(market, each.figures, utilities[run]),
+            **judged(market, each.figures, seats[run]),
         }
         for run, each in audited.items()
     ]
@@ -196,7 +201,12 @@ def _checked(runner: ResumableRunner, market: Market, rules: Rules) -> tuple[Rul
     for seat, play in plays.items():
         if isinstance(play, UserStrategy) and play.call_size:
             plays[seat] = replace(play, call_size=1)
-    return replace(rules, strategies=plays, call_size=size), watched.inference.soundness.warnings
+    warnings = watched.inference.soundness.warnings
+    if market.game.has_reports:
+        distinct = [group[0] for group in seat_groups(market, plays)]
+        task = job(watched.side(), (0, "clipping"), 0, clipping_warnings, distinct)
+        warnings += runner.run("Testing the bids", [task])[task.name]
+    return replace(rules, strategies=plays, call_size=size), warnings
 
 
 def _learn(
@@ -243,13 +253,17 @@ def _final_play(
     return plays
 
 
-def _utilities(
-    runner: ResumableRunner, market: Market, seed: int, policies: Mapping[int, Strategies]
-) -> dict[int, Floats]:
-    count, runner.folder = min(usual_budget(market) // 25, _MOST_FOR_UTILITY), None
-    tasks = {
-        run: job(Side.of(market, 0, plays), (seed, "utility", run), count, mean_utilities)
+def _standings(
+    runner: ResumableRunner,
+    market: Market,
+    rules: Rules,
+    seed: int,
+    policies: Mapping[int, Strategies],
+) -> dict[int, dict[int, Standing]]:
+    budget, learning = max(usual_budget(market) // 8, 100), list(rules.kinds)
+    tasks = [
+        job(Side.of(market, 0, plays), (seed, "standing", run), budget, standings, learning)
         for run, plays in policies.items()
-    }
-    results = runner.run("Playing what was learned", list(tasks.values()))
-    return {run: results[task.name] for run, task in tasks.items()}
+    ]
+    runner.folder = None  # they are quick, and not stored
+    return dict(zip(policies, runner.run("Playing what was learned", tasks).values(), strict=True))

@@ -143,7 +143,7 @@ class SimulationResult(Shown):
         )
         if data["audits"]:
             notes.append(
-                "Each audit freezes one run's play, without its exploring, and lets a bidder "
+                "Each audit freezes one run's play, without its exploring, and lets a learner "
                 "deviate in a single auction, to any bid, on or off her grid."
             )
         return list(dict.fromkeys(notes))

@@ -13,7 +13,7 @@ from rlamech.deviations.side import Side
 from rlamech.deviations.view import GameView
 from rlamech.experiments import load_result, replay
 from rlamech.scenario.description import assemble
-from support import all_asked_in_rounds, view_of
+from support import all_asked_in_rounds, assert_mean, view_of
 
 STORED = Path(__file__).parent
 FORMATS = [STORED / "1"]
@@ -92,3 +92,12 @@ def test_a_plan_over_time_gains_what_it_gained(learner):
     expected = json.loads((STORED / "3" / "plans.json").read_text())[learner]
     assert utilities == pytest.approx(expected, abs=1e-5)
     assert utilities.sum() > view.utility_of(None).sum()
+
+
+def test_a_learned_table_mixes_as_it_mixed():
+    """It has two cells, and five bids from 0 to 1."""
+    policy, rng = load_policy(STORED / "3" / "policy-table.npz"), np.random.default_rng(0)
+    seat = assemble("first_price").market.seats[0]
+    for value, mean_bid in ((0.4, 0.07194), (0.6, 0.38783)):
+        situation = seat.situation(np.full((20_000, 1), value), seat.ask(rng, 20_000), rng)
+        assert_mean(policy.answers(situation), mean_bid)

@@ -3,6 +3,7 @@
 import csv
 import json
 import re
+from functools import partial
 
 import numpy as np
 import pytest
@@ -150,7 +151,8 @@ def test_q_learners_end_where_those_of_a_plain_program_do():
     plain = plain_q_learning(20_000, 128, np.random.default_rng(0), **keys)
     assert abs(ours.mean() - plain.mean()) < 4 * np.hypot(ours.std(), plain.std()) / 128**0.5
     lowest = result.to_dict()["audits"][0]
-    assert lowest["status"] == "collusion"
+    assert lowest["status"] == "holding back"
+    assert lowest["grid_gain"] == pytest.approx((1 - ours.min()) / 2 - 0.05, rel=0.03)
     assert re.search(r"answer (just above )?(\S+) in place of (?(1)\2|(?!\2 ))", lowest["example"])
     # Both bid b, and she gains (1 - b) / 2 by bidding a hair more.
     assert lowest["mean_regret"]["estimate"] == pytest.approx((1 - ours.min()) / 2, rel=0.03)
@@ -161,9 +163,9 @@ def test_q_learners_end_where_those_of_a_plain_program_do():
     ("kind", "share", "status"),
     [
         ("first_price", 0.5, "none found"),
-        ("first_price", 0.59, "near"),
+        ("first_price", 0.58, "near"),
         ("first_price", 0.9, "no equilibrium"),
-        ("first_price", 0.1, "collusion"),
+        ("first_price", 0.1, "holding back"),
         ("procurement", 0.5, "no equilibrium"),
     ],
 )
@@ -173,6 +175,36 @@ def test_the_verdict_on_final_play(kind, share, status):
     assert row["status"] == status
     if kind == "first_price":  # one auction has a deviation of under 0.35
         assert row["utility"] == pytest.approx((1 - share) / 3, abs=4 * 0.35 / 200_000**0.5)
+
+
+@pytest.mark.slow
+def test_who_is_judged_and_what_is_not_taken_for_collusion():
+    def status(*arguments, **options):
+        result = simulate(*arguments, audits=1, budget=400_000, **options)
+        (row,) = result.to_dict()["audits"]
+        return row["status"], row["bidder"]
+
+    # The strong bidder has more regret, but the weak one loses all that she could have.
+    uneven = uniform_scenario(
+        "second_price", prior=[{"kind": "uniform", "high": h} for h in (100, 1)]
+    )
+    shares = {0: partial(Fixed, share=0.05), 1: partial(Fixed, share=0)}
+    assert status(uneven, shares, 1, 2)[1] == 1
+    # A seat that does not learn is not judged, and one learner has no one to collude with.
+    assert status("first_price", {0: Fixed}, 1, 2, strategies={1: "truthful"}) == ("none found", 0)
+    low = partial(Fixed, share=0.1)
+    assert status("first_price", {0: low}, 1, 2, strategies="shade:0.2") == ("no equilibrium", 0)
+    # With value 1 and bids 0 and 0.9, both do best to bid 0, though a hair more would pay.
+    scenario = equal_values("first_price").updated({"bids.low": 0})
+    assert status(scenario, "hedge:grid=[0,0.9]", 300, 2)[0] == "no equilibrium"
+
+
+@pytest.mark.slow
+def test_exp3_does_not_give_up_a_bid_that_seldom_wins_much():
+    """A bid of 0.01 earns 0.099, and one of 0.98 earns 0.02 each time."""
+    rival = {"kind": "discrete", "types": [[0.0], [0.97]], "probabilities": [0.1, 0.9]}
+    scenario = uniform_scenario("first_price", prior=[{"kind": "discrete", "types": [[1]]}, rival])
+    assert learned(scenario, {0: "exp3:grid=[0.01,0.98]"}, 15_000, 100)["utility_0"]["lower"] > 0.09
 
 
 @pytest.mark.slow
