@@ -56,7 +56,7 @@ def audit(
     identities: int = 1,
     learners: Sequence[str | Learner] | None = None,
     strategies: Plays = None,
-    lies: Sequence[Play] = (),
+    lies: Sequence[Play] | None = None,
     out: str | Path | None = None,
     workers: int | None = None,
     ray_address: str | None = None,
@@ -106,7 +106,8 @@ def audit(
     placement = Placement(workers, ray_address, patience)
     names = learners if isinstance(learners, list | tuple | None) else [learners]
     portfolio = [as_learner(learner) for learner in names or ()]  # type: ignore[arg-type]
-    given = list(map(as_strategy, lies if isinstance(lies, list | tuple) else [lies]))
+    suspects = lies if isinstance(lies, list | tuple | None) else [lies]
+    given = [as_strategy(lie) for lie in suspects or ()]
     if (portfolio or given) and threat.is_ex_post:
         raise InputError(
             "an ex-post audit takes no learners and no lies: it searches each profile by itself"

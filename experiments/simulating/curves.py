@@ -38,6 +38,8 @@ class Curves:
             for name in ("revenue", "welfare", *of_seats)
         }
         efficiency = "most" in self.sums and self.share(prefix + "of_most", "most", windows)
+        if efficiency and (upper := efficiency["upper"]):
+            efficiency["upper"] = min(upper, max(efficiency["estimate"] or 0.0, 1.0))
         return figures | {"efficiency": efficiency or None}
 
     def share(self, part: str, whole: str, windows: slice | None = None) -> Figure | None:

@@ -106,6 +106,7 @@ def test_a_mixed_table_gets_no_bound_that_takes_it_for_pure():
     keys = {"prior": {"kind": "discrete", "types": [[1]]}, "bids": {"low": 0, "high": 1}}
     regret = audit(uniform_scenario("first_price", **keys), budget=200_000, strategies=play)
     assert regret.mean_regret.lower <= 1 / 2 - 5 / 16 <= regret.mean_regret.upper
+    assert not regret.figures.warnings
 
 
 def test_a_mixed_table_draws_once_for_an_episode():

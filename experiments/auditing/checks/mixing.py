@@ -12,17 +12,16 @@ from rlamech.core.randomness import stream
 from rlamech.core.seat import Player, Strategies, Strategy
 from rlamech.experiments.auditing.checks.randomness import Trial
 from rlamech.experiments.auditing.judging.soundness import MOSTLY, Randomness
-from rlamech.io.records import are_storable
-from rlamech.scenario.strategies import UserStrategy
+from rlamech.scenario.strategies import UserStrategy, is_pure
 
 _LEAST_TRIALS = 600  # answers, for each strategy
 
 
 def own_strategies(strategies: Strategies) -> dict[int, Strategy]:
-    """Each distinct one that is a user's code, under the first seat that plays it."""
+    """Each distinct one that is a user's code or is mixed, under the first seat that plays it."""
     firsts = {id(play): seat for seat, play in sorted(strategies.items(), reverse=True)}
     distinct = {seat: strategies[seat] for seat in sorted(firsts.values())}
-    return {seat: play for seat, play in distinct.items() if not are_storable([play])}
+    return {seat: play for seat, play in distinct.items() if not is_pure(play)}
 
 
 def strategy_randomness(arena: Arena, trials: int) -> list[Randomness]:
