@@ -86,5 +86,5 @@ class LearningBidder:
             tiled = np.tile(self._type_params, (len(told.alternatives[1]) // runs, 1))
             values = distribution.values(tiled, distribution.types(tiled))
             alternatives = utility.settle(values, *told.alternatives).utilities.reshape(-1, runs)
-        own = settled.utilities.copy(), told.offer[0], settled.payments.copy()  # hers to change
+        own = settled.utilities, told.offer[0], settled.payments
         self._learner.learn(Feedback(self._answered, *own, told.price, told.bids, alternatives))

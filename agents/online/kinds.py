@@ -1,5 +1,6 @@
 """From a name such as "q:rate=0.1", or a user's class, to a learner for one seat."""
 
+import copy
 import math
 import tomllib
 from abc import abstractmethod
@@ -136,7 +137,9 @@ class OwnLearner:
         return said
 
     def learn(self, feedback: Feedback) -> None:
-        self._call("learn", feedback)
+        """She gets copies, which she may change: some arrays are her rivals' too."""
+        arrays = {key: own for key, own in vars(feedback).items() if isinstance(own, np.ndarray)}
+        self._call("learn", replace(feedback, **copy.deepcopy(arrays)))
 
     def strategy(self, run: int) -> Strategy | None:
         if not hasattr(self.function.code.function, "strategy"):

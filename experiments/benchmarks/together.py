@@ -1,5 +1,6 @@
 """What bidders do when they all learn: known cases, how fragile one is, and the paper's auction."""
 
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -48,9 +49,9 @@ def fragility() -> dict[str, Any]:
 
 def no_regret() -> dict[str, Any]:
     """Revenue is 1/3 in the equilibrium of each."""
-    rows = (("hedge", "bids", 50_000), ("exp3", "price", 200_000), ("exp3", "outcome", 200_000))
+    rows = [("hedge", "bids", 50_000), *product(["exp3"], ("price", "outcome"), (50_000, 200_000))]
     return {
-        f"{learner}, {shows}": {
+        f"{learner}, {shows}, {rounds}": {
             kind: _revenue(kind, learner, rounds, 20, shows=shows)
             for kind in ("first_price", "second_price")
         }

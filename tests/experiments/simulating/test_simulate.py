@@ -71,6 +71,18 @@ def test_a_learner_is_told_what_the_rules_show_and_no_more(shows):
             assert told.price == pytest.approx(told.bids.min(axis=(1, 2)))
 
 
+def test_a_learner_may_change_what_she_is_told():
+    class Scribbler(Fixed):
+        def learn(self, feedback):
+            assert feedback.bids.any()
+            for array in (feedback.utility, feedback.payment, feedback.bids):
+                array[...] = 0
+
+    assert learned("first_price", Scribbler, 3, 4, shows="bids") == learned(
+        "first_price", Fixed, 3, 4
+    )
+
+
 def test_a_tie_is_drawn_and_not_shared():
     Fixed.told.clear()
     simulate(equal_values("first_price"), Fixed, 1, 50, audits=0)
