@@ -123,11 +123,11 @@ Plays = Play | Mapping[int, Play] | Sequence[str] | None  # for all, by seat, or
 
 
 def seat_strategies(market: Market, given: Plays) -> dict[int, Strategy]:
-    """A checked mapping. Seats that were given one object, or one name, still share one."""
+    """A checked mapping. Seats that were given one object, or one function of a file, share one."""
     plays = by_seat(market, given)
     strategies: dict[object, Strategy] = {}
     for seat, play in plays.items():
-        key = play if isinstance(play, str | Path) else id(play)
+        key = play if isinstance(play, str) and names_function(play) else id(play)
         if key not in strategies:
             strategies[key] = as_strategy(play)
         plays[seat] = strategies[key]
