@@ -1,5 +1,6 @@
 """What bidders do when they all learn: known cases, how fragile one is, and the paper's auction."""
 
+from dataclasses import astuple
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -64,12 +65,12 @@ def pipeline(ratings: Path) -> dict[str, Any]:
     for name, scenario in (("ratings", ratings_scenario(ratings)), ("demo", "demo")):
         for learner, shows in (("gradient", "bids"), ("gradient", "outcome"), ("q", "outcome")):
             rounds = 20_000 if learner == "gradient" else 50_000
-            data = simulate(scenario, learner, rounds, 8, shows=shows, audits=1).to_dict()  # type: ignore[arg-type]
-            (row,) = data["audits"]
+            result = simulate(scenario, learner, rounds, 8, shows=shows, audits=1)
+            data, (audited,) = result.to_dict(), result.audits.values()
             figures[f"{name}, {learner}, {shows}"] = {
                 **{quantity: list(kept.values()) for quantity, kept in data["kept"].items()},
-                "regret": list(row["mean_regret"].values()),
-                "utility": row["utility"],
+                "regret": list(astuple(audited.mean_regret)),
+                "utility": data["learned"]["utility_0"]["estimate"],
                 "is_drifting": data["is_drifting"],
             }
     return figures
