@@ -15,7 +15,7 @@ from rlamech.experiments import audit, evaluate
 
 MISREPORT = "rlamech.envs:rlamech/Misreport-v0"
 scenario = sys.argv[1] if len(sys.argv) > 1 else "first_price"
-episodes = int(sys.argv[2]) if len(sys.argv) > 2 else 10_240
+episodes = int(sys.argv[2]) if len(sys.argv) > 2 else 20_480
 
 env = gymnasium.make(MISREPORT, scenario=scenario, normalise=True, draws=16)
 model = PPO(

@@ -214,8 +214,9 @@ def test_the_rl_examples_learn_to_shade(tmp_path, example, library):
     pytest.importorskip(library)
     settings = quiet_ray(tmp_path) if example == "rllib" else {}
     output = run_to_end([sys.executable, ROOT / "examples" / f"{example}.py"], tmp_path, **settings)
-    _, lower, upper, own, _ = map(float, re.findall(r"\d\.\d{4}", output)[-5:])
-    assert 0.85 / 12 < lower < min(upper, 1 / 12)
+    gain, lower, upper, own, _ = map(float, re.findall(r"\d\.\d{4}", output)[-5:])
+    assert gain > 0.85 / 12
+    assert 0 < lower < min(gain, 1 / 12) <= gain < upper
     assert own == pytest.approx(1 / 12, rel=0.01)
 
 

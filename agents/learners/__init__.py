@@ -29,6 +29,7 @@ BUILT_IN_LEARNERS = {
     "fixed": "rules:FixedLies",
     "tilt": "rules:TiltSearch",
     "aim": "rules:AimSearch",
+    "infer": "infer:InferRivals",
     "ppo": "stable_baselines:Ppo",
     "sac": "stable_baselines:Sac",
 }

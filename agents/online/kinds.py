@@ -138,7 +138,9 @@ class OwnLearner:
 
     def learn(self, feedback: Feedback) -> None:
         """She gets copies, which she may change: some arrays are her rivals' too."""
-        arrays = {key: own for key, own in vars(feedback).items() if isinstance(own, np.ndarray)}
+        arrays: dict[str, Any] = {
+            key: own for key, own in vars(feedback).items() if isinstance(own, np.ndarray)
+        }
         self._call("learn", replace(feedback, **copy.deepcopy(arrays)))
 
     def strategy(self, run: int) -> Strategy | None:

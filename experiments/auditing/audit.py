@@ -29,6 +29,7 @@ from rlamech.experiments.auditing.run import AuditRun, Setup
 from rlamech.experiments.auditing.search.examples import Examples
 from rlamech.experiments.auditing.search.parties import PartyChoice, choose_parties
 from rlamech.experiments.auditing.search.party_search import Candidate, PartySearch
+from rlamech.experiments.auditing.search.rivals import RivalsSearch
 from rlamech.experiments.auditing.seating import Seating, compare_seats
 from rlamech.experiments.auditing.verdict.assembling import Evidence, assemble_figures
 from rlamech.experiments.auditing.verdict.regret import worst_search
@@ -118,7 +119,12 @@ def audit(
             progress("Building the market", 0.0)
             setup = Setup(scenario, seed, threat, portfolio, strategies, given)
             run = AuditRun(runner, setup, measure)
-            run.setup.plan(budget)  # a bad budget is refused before the folder is made
+            plan = setup.plan(budget)  # a bad budget is refused before the folder is made
+            if setup.infers and not plan.rivals.inferring:
+                raise InputError(
+                    f"a budget of {budget:,} auctions is too small for the learner infer, who "
+                    f"replays each auction many times. The default is {setup.plan(None).total:,}."
+                )
             if folder is not None:
                 require_writable(folder / "result.json")
             for verdict in run.verdicts(budget, deadline, folder):
@@ -151,8 +157,8 @@ def measure(setup: Setup, plan: Plan, run_stage: RunStage) -> Figures:
     _judge_mean(run, searches, bounds, extras)
     for bound in bounds:  # from above, in each seat where every lie was covered
         bound.compute_bounds()
-    worst, examples = _judge_max(plan, run, searches)
-    found = Evidence(run, seating, choice, searches, bounds, extras, worst, examples)
+    worst, examples, rivals = _judge_max(plan, run, searches)
+    found = Evidence(run, seating, choice, searches, bounds, extras, worst, examples, rivals)
     return assemble_figures(setup, plan.total, found)
 
 
@@ -222,15 +228,18 @@ def _judge_mean(
 
 def _judge_max(
     plan: Plan, run: WatchedRun, searches: Sequence[PartySearch]
-) -> tuple[PartySearch, Examples]:
-    """Score each party's worst case on fresh draws. Return the worst party, and its examples."""
+) -> tuple[PartySearch, Examples, RivalsSearch]:
+    """Score each party's worst case on fresh draws. Return the worst party, its examples, and what
+    it gains by knowing its rivals."""
     tasks = [task for each in searches for task in each.max_judging_tasks()]
     worst = worst_search(searches, "mean")
-    examples = Examples(worst, plan)
+    examples, rivals = Examples(worst, plan), RivalsSearch(worst, plan.rivals)
+    for knowing in rivals.rounds():
+        run.run("Trying what she knows of her rivals", knowing)
     run.run("Judging the worst case", [*examples.tasks(), *tasks], is_last=True)
     for search in searches:
         search.compute_bounds()
-    return worst, examples
+    return worst, examples, rivals
 
 
 def _say_how_to_repeat(result: AuditResult, opening: str) -> None:

@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, field
 
 import numpy as np
 
+from rlamech.agents.learners.infer import Effort, InferRivals
 from rlamech.agents.search.informed import thorough_tries
 from rlamech.core.errors import InputError
 from rlamech.core.market import Market
 from rlamech.core.seat import Strategies
-from rlamech.deviations.needs import BY_TURN
+from rlamech.deviations.needs import BY_TURN, unmet
 from rlamech.deviations.party import Threat
 from rlamech.deviations.profiles import point_size
 from rlamech.deviations.side import Side
@@ -33,6 +34,8 @@ _SCARCE, _PLENTY = 5_000, 20_000  # auctions for one seat
 _JOINT_SHARES = (0.16, 0.16, 0.20, 0.24, 0.16)  # max regret is over regions, which take more draws
 _BY_TURN_SHARES = (0.18, 0.20, 0.24, 0.20, 0.08)  # the worst case is learned too
 _EX_POST_SHARES = (0.20, 0.18, 0.14, 0.35, 0.03)
+_INFERRED, _INFERRED_COSTLY = (64, 640), (8, 32)  # the fewest draws, and the usual number
+_STRANGERS, _LEAST_LIST = 0.4, 20  # of the usual budget; and users
 _EX_POST_PROFILES, _MOST_EX_POST = 6_000, 4  # for each seat; and times the usual budget
 
 
@@ -111,6 +114,12 @@ class SeatBudget:
 
 
 @dataclass(frozen=True)
+class RivalsBudget:
+    inferring: int = 0  # for a bidder who infers her rivals
+    strangers: int = 0  # for a lie that is learned on one half of a list, and told to the other
+
+
+@dataclass(frozen=True)
 class Plan:
     total: int
     groups: list[list[int]]  # of seats that are known to be alike
@@ -121,6 +130,7 @@ class Plan:
     # Of `searching`, for two rounds and the worst case; and of `judging`, for the mean and max.
     shares: tuple[float, ...] = _USUAL_SHARES
     pieces: float = 1.0  # into which each search is cut
+    rivals: RivalsBudget = field(default_factory=RivalsBudget)
     may_borrow: bool = True  # not if the user has chosen other learners
     choosing: int = 0  # auctions that the searches have given up, to choose among rings
 
@@ -161,8 +171,13 @@ class Plan:
 
 
 def plan_budget(
-    market: Market, strategies: Strategies, budget: int | None, threat: Threat | None = None
+    market: Market,
+    strategies: Strategies,
+    budget: int | None,
+    threat: Threat | None = None,
+    infers: bool | None = None,
 ) -> Plan:
+    """`infers` says whether the learner `infer` is to be tried, if the user has chosen."""
     threat, groups = threat or Threat(), alike_seats(market, strategies)
     seats = [group[0] for group in groups]
     least = LEAST_PER_SEAT * (1 if market.is_costly else 20)
@@ -173,12 +188,18 @@ def plan_budget(
     crowds = seat_groups(market, strategies) if may_be_alike else []
     crowds = [group for group in crowds if len(group) >= _CROWD]
     default = int(usual + wanted) * len(seats)
-    if budget is None:
-        budget = default + sum(astuple(check_budget(market, default, threat, bool(crowds))))
-    budget = require_budget(budget, least_budget(market, strategies))
+    checked = default + sum(astuple(check_budget(market, default, threat, bool(crowds))))
+    floor = least_budget(market, strategies)
+    budget = budget if budget is None else require_budget(budget, floor)
+    rivals = RivalsBudget()
+    if threat.is_plain:
+        sides = [Side.of(market, seat, strategies) for seat in seats[:_CROWD]]
+        rivals = _rivals_budget(sides, usual, checked, floor, budget, infers)
+    budget = budget or checked + sum(astuple(rivals))
 
-    checks = check_budget(market, min(budget, _MOST_CHECKS * default), threat, bool(crowds))
-    each = (budget - sum(astuple(checks))) // len(seats)
+    rest = budget - sum(astuple(rivals))
+    checks = check_budget(market, min(rest, _MOST_CHECKS * default), threat, bool(crowds))
+    each = (rest - sum(astuple(checks))) // len(seats)
     bound = int(each * wanted / (usual + wanted))
     grids = {seat: size for seat in seats if (size := monotone_grid_size(market, seat, bound))}
     covers = {seat: choose_cover(market, seat, bound) for seat in seats if seat not in grids}
@@ -190,7 +211,38 @@ def plan_budget(
     shares = _BY_TURN_SHARES if BY_TURN.is_met(Side.of(market, 0, {})) else shares
     shares = _EX_POST_SHARES if threat.is_ex_post else shares
     bounds = BoundPlan(groups, bound, checks.smoothness // len(groups), affordable, grids)
-    return Plan(budget, groups, crowds, bounds, checks, left, shares, pieces)
+    return Plan(budget, groups, crowds, bounds, checks, left, shares, pieces, rivals)
+
+
+def may_recognise(side: Side) -> bool:
+    """Whether her turns may tell her which of a list her rivals are. Then `infer` is a default."""
+    is_possible = side.listed_rivals > 1 and not unmet(side, *InferRivals.needs)
+    return is_possible and not side.market.is_costly
+
+
+def _rivals_budget(
+    sides: Sequence[Side],
+    usual: int,
+    others: int,
+    floor: int,
+    budget: int | None,
+    infers: bool | None,
+) -> RivalsBudget:
+    """These get nothing until the `others` have their default, unless `infer` is no default here
+    and was asked for. Any of `sides` may turn out to be the worst."""
+    is_default = any(map(may_recognise, sides))
+    strangers = _STRANGERS * usual * any(side.listed_rivals >= _LEAST_LIST for side in sides)
+    cost, inferring = 0, 0.0
+    fewest, wanted = _INFERRED_COSTLY if sides[0].market.is_costly else _INFERRED
+    if infers or (infers is None and is_default):
+        cost = max(Effort.for_side(side).most_auctions(side) for side in sides)
+        inferring = max(wanted * cost, 0 if is_default else others)
+    if budget is not None:
+        scale = budget / (others + strangers + inferring)
+        spare = budget - (floor if inferring and not is_default else others)
+        strangers = strangers * max(scale, 1) * (budget >= others + strangers)
+        inferring = min(inferring * scale, spare - strangers)
+    return RivalsBudget(int(inferring) * (inferring >= fewest * cost > 0), int(strangers))
 
 
 def _independent_shares(auctions: int) -> tuple[float, ...]:

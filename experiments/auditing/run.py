@@ -11,7 +11,9 @@ from typing import Any
 
 from rlamech.agents.arena import Learner
 from rlamech.agents.learners import is_built_in
+from rlamech.agents.learners.infer import InferRivals
 from rlamech.core.seat import Strategy
+from rlamech.deviations.needs import require
 from rlamech.deviations.party import Threat
 from rlamech.deviations.side import Side
 from rlamech.experiments.auditing.budget import Plan, least_budget, plan_budget
@@ -52,16 +54,21 @@ class Setup:
         self.market = self.assembly.market_for(threat)
         self.plays = seat_strategies(self.market, strategies)
         defaults = default_learners(self.market, threat, self.plays)
-        self.learners = learners or defaults
+        self._chosen, others = learners, [e for e in learners if not isinstance(e, InferRivals)]
+        self.learners = others or defaults
+        self.infers = len(others) < len(learners) if learners else None
+        if self.infers:
+            side = Side.of(self.market, threat.first_party, self.plays)
+            require(side, "the learner infer", *InferRivals.needs)
         self._has_default_learners = list(map(type, self.learners)) == list(map(type, defaults))
 
     def plan(self, budget: int | None) -> Plan:
-        plan = plan_budget(self.market, self.plays, budget, self.threat)
+        plan = plan_budget(self.market, self.plays, budget, self.threat, self.infers)
         return replace(plan, may_borrow=self._has_default_learners)
 
     def updated(self, changes: dict[str, Any]) -> "Setup":
         scenario = self.scenario.updated(changes)
-        return Setup(scenario, self.seed, self.threat, self.learners, self._strategies, self.lies)
+        return Setup(scenario, self.seed, self.threat, self._chosen, self._strategies, self.lies)
 
     @property
     def has_built_in_learners(self) -> bool:
@@ -169,5 +176,5 @@ class AuditRun:
         if (scenario := checked_identity(self.runner.run, setup.scenario, budget)) is None:
             return None
         names, plays = [each.name for each in setup.learners], stored_strategies(setup.plays)
-        run = [setup.seed, names, plays and as_data(plays), to_plain(setup.lies)]
+        run = [setup.seed, names, setup.infers, plays and as_data(plays), to_plain(setup.lies)]
         return {"scenario": scenario, "run": run, "threat": asdict(setup.threat)}

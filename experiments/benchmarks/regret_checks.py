@@ -1,17 +1,13 @@
-"""Second opinions on mean regret, for additive bidders and a second-price auction of each item."""
+"""A second opinion on mean regret, for additive bidders and a second-price auction of each item."""
 
 import numpy as np
 from scipy.optimize import lsq_linear
 
 from rlamech.core.arrays import Floats
-from rlamech.core.auction_batch import AuctionBatch
 from rlamech.core.compiled import compiled
 from rlamech.core.randomness import stream
-from rlamech.core.robustification import BaseBids, Constants
+from rlamech.core.robustification import Constants
 from rlamech.elicitation.fixed import LinearProtocol
-from rlamech.elicitation.item_rounds import ContestedProtocol
-from rlamech.games.item_rounds import ItemState
-from rlamech.games.sale import truthful_sale
 from rlamech.mechanisms.highest_bid import ItemAuctions
 from rlamech.scenario.description import Scenario, assemble
 
@@ -76,41 +72,6 @@ def regret_by_answer_search(scenario: Scenario) -> float | None:
         best = np.maximum(best, scores)
     fresh = rivals(10 * _SEARCH_CELLS)
     return float((utilities(lies, fresh) - utilities(truth, fresh)).mean())
-
-
-def regret_with_foresight(scenario: Scenario, auctions: int = 20_000) -> float:
-    """What she would gain if all her adaptive questions were put at once, and her rivals' stood.
-
-    She is shown the questions that the truth would bring, and climbs to the best answers against
-    normal prices. No real liar is shown that much, but nor does this one steer or read her
-    questions. So it is no bound. It shows what answering one round at a time leaves on the table.
-    """
-    market, rng, gains = assemble(scenario).market, stream(0, "foresight"), []
-    seat, protocol = market.seats[0], market.seats[0].protocol
-    assert isinstance(protocol, ContestedProtocol)
-    for count in market.batches(auctions):
-        auction = AuctionBatch(market, count, rng)
-        sale = truthful_sale(auction, market.draw_types(rng, count))
-        assert isinstance(sale.state, ItemState)
-        assert sale.base_bids is not None
-        prices, values, items = sale.state.prices(0), sale.types[0].dense, sale.state.asked[:, 0]
-        middles, spreads = prices.mean(axis=0), prices.std(axis=0)
-        units = np.eye(protocol.queries + 1, protocol.queries, -1)
-        base, *moved = (protocol.estimates(items, np.tile(unit, (count, 1))) for unit in units)
-        effects = np.stack(moved, axis=1) - base[:, None]
-        answers = ahead = sale.types[0].at(items)
-        rate = 1 / np.linalg.norm(effects, 2, axis=(1, 2))[:, None] ** 2
-        for step in range(_STEPS // 4):
-            bids = base + (ahead[:, None] @ effects)[:, 0]
-            rises = np.exp(-(((bids - middles) / spreads) ** 2) / 2) * spreads.min() / spreads
-            slopes = (effects @ ((values - bids) * rises)[..., None])[..., 0]
-            before, answers = answers, seat.channel.allowed.clip(ahead + rate * slopes)
-            ahead = answers + step / (step + 3) * (answers - before)
-        lie = BaseBids(seat.accepted_reports.clip(protocol.estimates(items, answers)))
-        (offer,) = auction.clear([lie, *sale.base_bids[1:]], [0])
-        lying, truthful = (seat.utility.settle(sale.types[0], *o) for o in (offer, sale.offers[0]))
-        gains.append(lying.utilities - truthful.utilities)
-    return float(np.concatenate(gains).mean())
 
 
 @compiled(fastmath=True)

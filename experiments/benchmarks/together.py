@@ -62,8 +62,9 @@ def no_regret() -> dict[str, Any]:
 
 def pipeline(ratings: Path) -> dict[str, Any]:
     figures = {}
+    ways: list[tuple[str, Any]] = [("gradient", "bids"), ("gradient", "outcome"), ("q", "outcome")]
     for name, scenario in (("ratings", ratings_scenario(ratings)), ("demo", "demo")):
-        for learner, shows in (("gradient", "bids"), ("gradient", "outcome"), ("q", "outcome")):
+        for learner, shows in ways:
             rounds = 20_000 if learner == "gradient" else 50_000
             result = simulate(scenario, learner, rounds, 8, shows=shows, audits=1)
             data, (audited,) = result.to_dict(), result.audits.values()

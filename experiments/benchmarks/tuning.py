@@ -2,31 +2,23 @@
 
 import time
 from collections.abc import Sequence
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from rlamech.deviations.needs import CONTESTED_ITEMS
-from rlamech.deviations.side import Side
 from rlamech.experiments.auditing.audit import audit
-from rlamech.experiments.benchmarks.regret_checks import (
-    held_out_users,
-    regret_by_answer_search,
-    regret_with_foresight,
-)
+from rlamech.experiments.benchmarks.regret_checks import held_out_users, regret_by_answer_search
 from rlamech.experiments.data import fit
 from rlamech.experiments.tuning.driver import tune
 from rlamech.experiments.tuning.pricing import Play
 from rlamech.experiments.tuning.space import Space
 from rlamech.io.model import Model
-from rlamech.scenario.description import Scenario, assemble
+from rlamech.scenario.description import Scenario
 
 _RANK, _SPLITS = 4, 5
 _QUERIES, _IR_VIOLATION, _REGRET_PER_ITEM = 25, 0.025, 0.0055
-_SHORT_AUDIT = 500_000
 
 
 def tuned_splits(
@@ -60,32 +52,29 @@ def tuned_splits_at_25(ratings: str | Path) -> dict[str, Any]:
 
 def tuned_for_welfare(ratings: str | Path) -> dict[str, Any]:
     """Tune with a floor under welfare, which makes `tune` try adaptive questions too."""
-    return {
-        f"{queries} queries": tuned_splits(
-            ratings, queries, _IR_VIOLATION, 0.55, [_RANK], min_welfare=floor
-        )
-        for queries, floor in ((25, 0.91), (50, 0.94))
-    }
+    return tuned_splits(ratings, _QUERIES, _IR_VIOLATION, 0.55, [_RANK], min_welfare=0.91)
 
 
 def welfare_frontier(ratings: str | Path) -> dict[str, Any]:
-    """Medians over splits, with designed questions and the least cushion that keeps IR."""
+    """Ways to ask 25 questions, on one split, each with the least cushion that keeps IR."""
 
-    seeds = range(_SPLITS)
-
-    @cache
-    def model(rank: int, seed: int) -> Model:
-        return fit(ratings, rank, seed=seed).model
-
-    def figures(queries: int, rank: int, seed: int) -> dict[str, Any]:
-        space = Space(_auction(model(rank, seed)), [], queries)
-        (rules,) = space.starts()
+    def figures(rank: int, sampling: str, **keys: Any) -> dict[str, Any]:
+        protocol = {"sampling": sampling, "queries": _QUERIES, **keys}
+        auction = _auction(fit(ratings, rank).model, protocol=protocol)
+        space = Space(auction, [], _QUERIES, sampling == "adaptive", "strangers")
+        rules = space.starts()[-1]
         pricing = Play.simulate(space.markets(rules), 30_000, 0).best_pricing(1.0, _IR_VIOLATION)
-        return _audited(space.scenario(rules, pricing), _SHORT_AUDIT)
+        return _audited(space.scenario(rules, pricing))
 
     return {
-        f"{queries} queries, rank {rank}": _medians([figures(queries, rank, s) for s in seeds])
-        for queries, rank in ((25, 1), (25, 4), (25, 25), (25, 50), (50, 25), (50, 50))
+        **{f"design, rank {rank}": figures(rank, "design") for rank in (_RANK, 50)},
+        "adaptive": figures(_RANK, "adaptive"),
+        "sorted": figures(_RANK, "adaptive", sorted=True),
+        "one closing round": figures(_RANK, "adaptive", sorted=True, closing_rounds=1),
+        **{
+            f"noise {noise}": figures(_RANK, "adaptive", sorted=True, choice_noise=noise)
+            for noise in (0.1, 0.3, 1.0)
+        },
     }
 
 
@@ -143,8 +132,8 @@ def _tuned(
     return row if result.scenario is None else row | _figures(result.scenario, figures["audit"])
 
 
-def _audited(scenario: Scenario, budget: int | None = None) -> dict[str, Any]:
-    return _figures(scenario, audit(scenario, budget=budget).to_dict())
+def _audited(scenario: Scenario) -> dict[str, Any]:
+    return _figures(scenario, audit(scenario).to_dict())
 
 
 def _figures(scenario: Scenario, audited: dict[str, Any]) -> dict[str, Any]:
@@ -154,8 +143,7 @@ def _figures(scenario: Scenario, audited: dict[str, Any]) -> dict[str, Any]:
     revenue = np.diff(3 * below**2 - 2 * below**3) @ values.sum(axis=1)
     welfare = np.diff(below**3) @ values.sum(axis=1)
     with threadpool_limits(1):
-        can_foresee = CONTESTED_ITEMS.is_met(Side.of(assemble(scenario).market, 0, {}))
-        checked = (regret_with_foresight if can_foresee else regret_by_answer_search)(scenario)
+        checked = regret_by_answer_search(scenario)
     return {
         "revenue_share": float(audited["revenue"]["estimate"] / revenue),
         "welfare_share": float(audited["welfare"]["estimate"] / welfare),
@@ -164,5 +152,6 @@ def _figures(scenario: Scenario, audited: dict[str, Any]) -> dict[str, Any]:
         "regret": audited["regret"]["mean"]["estimate"],
         "regret_upper": audited["regret"]["mean"]["upper"],
         "checked_regret": checked,
+        **{key: audited["regret"].get(key) for key in ("inferred", "strangers")},
         "constants": audited["market"]["constants"],
     }

@@ -46,6 +46,13 @@ from rlamech.experiments.terminal import printable
     help="Try questions in rounds too. By default, with --min-welfare or an adaptive scenario.",
 )
 @click.option(
+    "--rivals",
+    type=click.Choice(["recognised", "strangers"]),
+    default="recognised",
+    show_default=True,
+    help="Whom --max-regret is against, where bidders come from a list.",
+)
+@click.option(
     "--out",
     type=click.Path(dir_okay=False, path_type=Path),
     required=True,

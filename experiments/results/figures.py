@@ -61,6 +61,15 @@ class BudgetBalance:
 
 
 @dataclass(frozen=True)
+class Measured:
+    """A mean over fresh draws, for which nothing is proved."""
+
+    estimate: Number
+    standard_error: Number
+    draws: Whole
+
+
+@dataclass(frozen=True)
 class Play:
     """What the auction gives under truthful play, or under the given strategies."""
 
@@ -69,6 +78,7 @@ class Play:
     ir: Rationality
     efficiency: Interval | None = None
     budget_balance: BudgetBalance | None = None
+    misfit: Annotated[Measured | None, UNWRITTEN_IF_EMPTY] = None  # of answers to the prior
 
 
 @dataclass(frozen=True)
@@ -144,6 +154,8 @@ class RegretFigures:
     by_bidder: Annotated[list[SeatRegret], Field(min_length=1)]
     by_ring: list[RingRegret] = field(default_factory=list)
     by_context: Annotated[list[ContextGain], UNWRITTEN_IF_EMPTY] = field(default_factory=list)
+    inferred: Annotated[Measured | None, UNWRITTEN_IF_EMPTY] = None  # beyond the best other lie
+    strangers: Annotated[Measured | None, UNWRITTEN_IF_EMPTY] = None
     upper_method: str | None
     assumptions: list[str]
 
@@ -365,6 +377,7 @@ class Figures:
     ir: Rationality
     efficiency: Interval | None = None
     budget_balance: BudgetBalance | None = None
+    misfit: Annotated[Measured | None, UNWRITTEN_IF_EMPTY] = None  # of answers to the prior
     full_information_revenue: Interval | None
     strategic_play: Play | None
     new_users: NewUsers | None

@@ -13,6 +13,7 @@ from rlamech.experiments.results.figures import (
     NewUsers,
     ProfileOutcome,
     Rationality,
+    RegretFigures,
     SeatRegret,
     Theory,
     Witness,
@@ -228,10 +229,24 @@ def measured_seats(figures: Figures) -> list[SeatRegret]:
     return seats if len(seats) > 1 and figures.threat.coalition == 1 else []
 
 
+def rival_rows(regret: RegretFigures) -> list[tuple[str, str]]:
+    """Return how mean regret depends on what she knows of her rivals."""
+    rows = {
+        "  what inferring rivals adds": regret.inferred,
+        "  against strangers": regret.strangers,
+    }
+    return [
+        (label, f"{number(each.estimate)} (standard error {each.standard_error:.2g})")
+        for label, each in rows.items()
+        if each is not None
+    ]
+
+
 def _regret_rows(figures: Figures) -> list[tuple[str, str]]:
     regret, source = figures.regret, "a change" if figures.strategies else "lying"
     rows = [
         (f"Mean regret (gain from {source})", regret_phrase(regret.mean)),
+        *rival_rows(regret),
         (f"Max regret (of the worst {case_noun(figures)})", regret_phrase(regret.max)),
     ]
     if regret.found and 0 < len(seats := measured_seats(figures)) <= _SEATS:
@@ -261,6 +276,9 @@ def outcome_rows(figures: Figures) -> list[tuple[str, str]]:
     rows.append(("Overcharged (IR violations)", overcharged))
     if figures.budget_balance and figures.budget_balance.deficit_rate:
         rows.append(("Pays out more than it takes", deficit_phrase(figures.budget_balance)))
+    if figures.misfit:
+        text = f"for {figures.misfit.estimate:.1%} of bidders; a right prior gives about 1% or less"
+        rows.append(("Answers do not fit the prior", text))
     if played := figures.strategic_play:
         rows.append(("Revenue, with the strategies", range_phrase(played.revenue)))
         if played.efficiency:

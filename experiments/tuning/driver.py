@@ -15,7 +15,7 @@ from rlamech.experiments.terminal import Progress, as_progress, no_progress
 from rlamech.experiments.tuning.result import TuneResult, describe_run, require_savable
 from rlamech.experiments.tuning.search import EXPECTED_COST, Search
 from rlamech.experiments.tuning.space import Space
-from rlamech.experiments.tuning.trials import Limits
+from rlamech.experiments.tuning.trials import RIVALS, Limits
 from rlamech.io.model import Model
 from rlamech.mechanisms.efficiency import has_most_welfare
 from rlamech.scenario.description import Scenario, as_scenario
@@ -31,6 +31,7 @@ def tune(
     max_regret: float,
     min_welfare: float = 0.0,
     adaptive: bool | None = None,
+    rivals: str = "recognised",
     models: Sequence[str | Path | Model] = (),
     seed: int = 0,
     budget: int | None = None,
@@ -51,6 +52,8 @@ def tune(
         min_welfare: the least efficiency, which is welfare as a share of the most possible.
         adaptive: whether to try questions in rounds too. By default they are tried if there is a
             floor under welfare, or if the scenario's own questions are adaptive.
+        rivals: where bidders come from a list, whom `max_regret` is against: rivals who may be
+            "recognised" from her questions, or "strangers" like them.
         models: fitted models of one split of users, to try in place of the scenario's.
         seed: with the other arguments, it settles every number, wherever the search runs.
         budget: auctions for the final audit. The search takes about ten times as many.
@@ -77,13 +80,15 @@ def tune(
     Limits(max_queries, max_ir_violation, max_regret, min_welfare)  # checks them as they were given
     limits = Limits(int(max_queries), *map(float, (max_ir_violation, max_regret, min_welfare)))
     placement = Placement(workers, ray_address, patience)
+    if rivals not in RIVALS:
+        raise InputError(f"rivals must be {' or '.join(map(repr, RIVALS))}, not {rivals!r}")
     if isinstance(models, str | Path | Model):
         raise InputError("models must be a list of models, or of their files")
     with threadpool_limits(1):
         progress("Building the markets", 0.0)
         if adaptive is None:
             adaptive = bool(limits.welfare) or scenario._keys.is_adaptive
-        space = Space(scenario, models, limits.queries, adaptive)
+        space = Space(scenario, models, limits.queries, adaptive, rivals)
         if out is not None:
             require_savable(Path(out), scenario, models)
         market = space.markets(space.starts()[0])[0]
@@ -117,7 +122,9 @@ def tune(
             patience=patience,
             progress=auditing,
         )
-    result = TuneResult(describe_run(seed, limits, trials, tuned, audited, space.notes), tuned)
+    against = rivals if space.is_listed else None
+    figures = describe_run(seed, limits, against, trials, tuned, audited, space.notes)
+    result = TuneResult(figures, tuned)
     if out is not None:
         result.save(out)
     return result

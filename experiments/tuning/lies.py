@@ -13,6 +13,7 @@ import numpy as np
 from rlamech.agents.arena import Arena
 from rlamech.agents.learners import default_portfolio
 from rlamech.agents.learners.climb import first_lies
+from rlamech.agents.learners.infer import Effort, inferred_gains
 from rlamech.agents.learners.items import modelled_lies, suits_item_model
 from rlamech.agents.search.climbing import climb, user_gains, user_trials
 from rlamech.agents.search.rules import plain_aim
@@ -24,13 +25,15 @@ from rlamech.deviations.bidder_view import BidderView
 from rlamech.deviations.interim import InterimTable
 from rlamech.deviations.needs import CONTESTED_ITEMS, REPORTS
 from rlamech.deviations.side import Side
-from rlamech.experiments.auditing.budget import SeatBudget
+from rlamech.experiments.auditing.budget import SeatBudget, may_recognise
 from rlamech.experiments.auditing.judging.stakes import stake_caps
+from rlamech.experiments.auditing.judging.statistics import Tally
 from rlamech.experiments.auditing.search.portfolio import Portfolio
 from rlamech.experiments.running.work import Simulation
 
 _USERS = (24, 400)  # the fewest and the most that are searched for
-_LEAST_FOR_RULES = 48  # auctions
+_LEAST_FOR_RULES, _LEAST_INFERRED = 48, 32  # auctions
+_PLAIN_ERRORS = 1.5  # fewer than an audit asks for: a limit should err on the safe side
 
 
 def quick_gains(market: Market, seat: int, auctions: int, rng: np.random.Generator) -> Floats:
@@ -47,10 +50,12 @@ def quick_gains(market: Market, seat: int, auctions: int, rng: np.random.Generat
     return gains * _pays(market, expected)
 
 
-def deep_gains(market: Market, seat: int, auctions: int, rng: np.random.Generator) -> Floats:
+def deep_gains(
+    market: Market, seat: int, auctions: int, rng: np.random.Generator, infers: bool = False
+) -> Floats:
     """Each user's gain from a long search, scored on the draws that chose it. That errs high."""
     if not _can_search_users(side := Side.of(market, seat, {})):
-        return _rule_gains(side, auctions, rng, is_deep=True)
+        return _rule_gains(side, auctions, rng, is_deep=True, infers=infers and may_recognise(side))
     arena, users = _arena(side, auctions, auctions, rng)
     own = BidderView.alone(arena.side, users, rng)
     first, _ = first_lies(arena, own.situation(), int(0.15 * auctions))
@@ -73,7 +78,9 @@ def _can_search_users(side: Side) -> bool:
     return REPORTS.is_met(side) and not side.market.is_costly
 
 
-def _rule_gains(side: Side, auctions: int, rng: np.random.Generator, is_deep: bool) -> Floats:
+def _rule_gains(
+    side: Side, auctions: int, rng: np.random.Generator, is_deep: bool, infers: bool = False
+) -> Floats:
     """The gains of the best rule found, on fresh draws. They err low, however deep the search."""
     market, auctions = side.market, max(auctions, _LEAST_FOR_RULES)
     arena, draws = Arena(market, side.party, {}, auctions, rng), auctions // 4
@@ -89,7 +96,17 @@ def _rule_gains(side: Side, auctions: int, rng: np.random.Generator, is_deep: bo
         start = start + count
         gains.append(view.utility_of(lie) - view.utility_of(None))
     means = np.concatenate(gains).reshape(repeats, -1).mean(axis=0)
+    means += _gain_by_inferring(side, lie, auctions // 2, rng) if infers else 0.0
     return means * _pays(market, np.abs(means))
+
+
+def _gain_by_inferring(side: Side, lie: Strategy, auctions: int, rng: np.random.Generator) -> float:
+    """Return what it adds to `lie`. A gain within its error counts for nothing, as she may stop."""
+    cost = Effort.for_side(side).most_auctions(side)
+    draws = max(auctions // cost, _LEAST_INFERRED)
+    arena = Arena(side.market, side.party, {}, draws * cost, rng)
+    more = Tally.of(inferred_gains(arena, lie, draws))
+    return more.mean if more.mean > _PLAIN_ERRORS * more.standard_error else 0.0
 
 
 def _best_rule(side: Side, auctions: int, rng: np.random.Generator) -> Strategy:

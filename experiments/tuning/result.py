@@ -17,6 +17,7 @@ from rlamech.experiments.results.result import AuditResult
 from rlamech.experiments.showing import Shown
 from rlamech.experiments.tuning.frontier import frontier_chart, frontier_rows
 from rlamech.experiments.tuning.summary import summarise
+from rlamech.experiments.tuning.tasks import limited_regret
 from rlamech.experiments.tuning.trials import Limits, Trial
 from rlamech.io.model import Model
 from rlamech.io.storage import require_writable
@@ -78,6 +79,7 @@ def require_savable(out: Path, scenario: Scenario, models: Sequence[str | Path |
 def describe_run(
     seed: int,
     limits: Limits,
+    rivals: str | None,
     trials: Sequence[Trial],
     tuned: Scenario | None,
     audited: AuditResult | None,
@@ -89,6 +91,7 @@ def describe_run(
         "format": TUNE_FORMAT,
         "seed": seed,
         "limits": asdict(limits),
+        "rivals": rivals,
         "versions": versions(),
         "choice": None,
         "nearest": rows[:_NEAREST],
@@ -104,17 +107,18 @@ def describe_run(
         richer = [row for row in rows if row["search"] != "quick" and row["revenue"] > notable]
         figures |= {"choice": rows[0], "nearest": richer[:1], "scenario": tuned.to_dict()}
         figures["audit"] = audit
-        figures["verdicts"] = verdicts(limits, audit, assemble(tuned).market)
+        figures["verdicts"] = verdicts(limits, audit, assemble(tuned).market, rivals)
     return figures
 
 
-def verdicts(limits: Limits, audit: dict[str, Any], market: Market) -> dict[str, str]:
+def verdicts(
+    limits: Limits, audit: dict[str, Any], market: Market, rivals: str | None = None
+) -> dict[str, str]:
     """Say of each limit "met" or "exceeded" where that is proved, or else "below" or "above".
 
     Limits are about new users, so a sample of held-out users proves only what their intervals do.
     """
-    users = audit["new_users"]
-    regret = users["mean_regret"] if users else audit["regret"]["mean"]
+    users, regret = audit["new_users"], limited_regret(audit, rivals != "strangers")
     rate = audit["ir"]["violation_rate"]
     if market.may_decline:
         violations = {"estimate": rate, "lower": rate, "upper": rate}

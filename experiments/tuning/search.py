@@ -1,6 +1,6 @@
 """The search: survey many choices briefly, and look harder for lies in whichever leads."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import asdict, replace
 from statistics import median
 
@@ -47,8 +47,7 @@ class Search:
         self._trials: dict[Choice, Trial] = {}
         self._radii: dict[Rules, float] = {}  # for all rules that were surveyed
         self._deep: dict[Choice, list[Gains]] = {}
-        # Deep regret over quick regret, by model and by whether questions come in rounds.
-        self._shortfalls: dict[tuple[int, bool], list[float]] = {}
+        self._shortfalls: dict[Hashable, list[float]] = {}  # deep regret over quick, by `_family`
 
     def run(self) -> list[Trial]:
         """Return every trial, best first. The first is within the limits only if it was audited."""
@@ -85,7 +84,7 @@ class Search:
 
     def _sort_key(self, trial: Trial) -> tuple[float, float, int]:
         """Put the best first. Scale a quick search's regret up by what such searches missed."""
-        shortfalls = self._shortfalls.get((trial.rules.model, trial.rules.is_adaptive), [1.0])
+        shortfalls = self._shortfalls.get(_family(trial.rules), [1.0])
         factor = max(median(shortfalls), 1.0) if trial.search == "quick" else 1.0
         revenue = trial.pricing.revenue
         worth = revenue - _LEAST_GAIN * trial.rules.extras * abs(revenue)
@@ -103,6 +102,8 @@ class Search:
             best = next(rules for rules in ranked if rules == start or rules in axis)
             changes = {key: value for key, value in asdict(best).items() if value != before[key]}
             combined = replace(combined, **changes)
+        if not combined.is_adaptive:
+            combined = replace(combined, closing_rounds=None, choice_noise=None)
         mapped = [rules for rules in ranked if self._radii[rules]]
         return [combined, *(replace(rules, radius=self._radii[rules]) for rules in mapped[:1])]
 
@@ -156,13 +157,16 @@ class Search:
         rules, pricing = choice = trial.rules, trial.pricing
         cost = int(_DEEP * self._unit_for(rules)) // FOLDS
         markets = [pricing.applied_to(market) for market in self._space.markets(rules)]
-        tasks = [DeepTask(f"deep-{i}", each, i, cost, self._seed) for i, each in enumerate(markets)]
+        tasks = [
+            DeepTask(f"deep-{fold}", market, fold, cost, self._seed, self._space.may_recognise)
+            for fold, market in enumerate(markets)
+        ]
         gains = list(self._runner.run("Searching the leader for lies", tasks).values())
         self._deep[choice] = gains
         regret = pooled_regret(gains)
         self._trials[choice] = replace(trial, regret=regret, search="deep")
         if trial.regret.value > 0:
-            shortfalls = self._shortfalls.setdefault((rules.model, rules.is_adaptive), [])
+            shortfalls = self._shortfalls.setdefault(_family(rules), [])
             shortfalls.append(regret.bound / trial.regret.bound)
 
     def _rehearse(self, trial: Trial) -> None:
@@ -171,7 +175,13 @@ class Search:
         scenario = self._space.rehearsal(*choice, fold=0)
         assemble(scenario)  # here, since a worker may not have the scenario's files
         seed = draw_seed(stream(self._seed, "tuning rehearsal"))  # not the final audit's draws
-        task = RehearsalTask("rehearsal", scenario, self._budget, self._unit_for(trial.rules), seed)
+        cost, is_known = self._unit_for(trial.rules), self._space.may_recognise
+        task = RehearsalTask("rehearsal", scenario, self._budget, cost, seed, is_known)
         found = self._runner.run("Auditing the leader on validation users", [task])[task.name]
         missed = max(found - pooled_regret(self._deep[choice][:1]).value, 0.0)
         self._trials[choice] = replace(trial, regret=trial.regret.plus(missed), search="audited")
+
+
+def _family(rules: Rules) -> Hashable:
+    """A quick search misses about as much in all the rules of one family."""
+    return rules.model, rules.is_adaptive, bool(rules.choice_noise)

@@ -16,6 +16,7 @@ from rlamech.core.errors import InputError
 from rlamech.core.market import Market
 from rlamech.core.randomness import spread_uniforms, stream
 from rlamech.core.true_types import ExactTypes
+from rlamech.deviations.side import Side
 from rlamech.experiments.tuning.models import FOLDS, model_name, require_one_split, training_users
 from rlamech.experiments.tuning.trials import Pricing, Rules, rounded
 from rlamech.io.model import Model
@@ -32,6 +33,9 @@ _PROTOCOLS = (
     ("uniform", None),
 )
 _CHANNEL_KEYS = ("noise", "price_rounds", "answer_max")  # facts of the setting, which are kept
+_ROUND_KEYS = ("closing_rounds", "sorted", "choice_noise", "widen")
+_CHOICE_NOISES, _FIRST_NOISE = (0.0, 0.1, 0.3, 1.0), 0.3
+_CLOSING_ROUNDS = (1, 2)
 _QUERY_SHARES = (0.0, 0.25, 0.5, 0.75)
 _CELL_SHARES = (0.0, 0.01, 0.025, 0.05)  # δ, of the widest side of the latent box
 _RESERVE_LEVELS = (0.0, 0.1, 0.3, 0.5, 0.7)
@@ -45,6 +49,7 @@ class Space:
         models: Sequence[str | Path | Model],
         max_queries: int,
         adaptive: bool = False,
+        rivals: str = "recognised",
     ) -> None:
         self._keys = scenario._keys
         self._sources = Sources(scenario.folder)
@@ -67,6 +72,8 @@ class Space:
         self.probes = [assemble(folds[0].updated(plain)).market for folds in self._folds]
         if reason := unmet_assumption(self.probes[0]):
             raise InputError(f"tuning chooses the rules of the paper's auction, and {reason}")
+        self.is_listed = Side.of(self.probes[0], 0, {}).listed_rivals > 1
+        self.may_recognise = self.is_listed and rivals == "recognised"
         self._starts = self._find_starts()
 
     def scenario(self, rules: Rules, pricing: Pricing) -> Scenario:
@@ -98,7 +105,12 @@ class Space:
             Rules(model, *_PROTOCOLS[0], self._most_queries(model))
             for model in range(len(self._bases))
         ]
-        in_rounds = [replace(rules, sampling="adaptive", recovery=None) for rules in designs]
+        is_given = self._keys.protocol and "choice_noise" in self._keys.protocol.model_fields_set
+        noise = _FIRST_NOISE if self.may_recognise and not is_given else None
+        in_rounds = [
+            replace(rules, sampling="adaptive", recovery=None, choice_noise=noise)
+            for rules in designs
+        ]
         return designs + [rules for rules in in_rounds if self._adaptive and self._builds(rules)]
 
     def _builds(self, rules: Rules) -> bool:
@@ -112,7 +124,11 @@ class Space:
     def alternatives(self, rules: Rules) -> list[list[Rules]]:
         """Return, for each thing that can be changed, `rules` with its other values."""
         if rules.is_adaptive:
-            return [list(self._protocols(rules)), list(self._reserves(rules))]
+            axes = [list(self._protocols(rules)), list(self._reserves(rules))]
+            if self.may_recognise:  # questions that say less about her rivals
+                axes.append([replace(rules, choice_noise=noise) for noise in _CHOICE_NOISES])
+                axes.append([replace(rules, closing_rounds=count) for count in _CLOSING_ROUNDS])
+            return axes
         width = float(self.probes[rules.model].seats[0].own_reports.width.max())
         mapped = [
             replace(rules, mapping="nearest", delta=rounded(share * width), radius=None)
@@ -126,13 +142,14 @@ class Space:
         most, own = self._most_queries(rules.model), self._keys.protocol
         # With barely enough answers, least squares within a box is erratic, and very slow.
         is_tight = most < 2 * self.probes[rules.model].seats[0].rank
+        at_once = replace(rules, queries=most, closing_rounds=None, choice_noise=None)
         for sampling, recovery in _PROTOCOLS:
             if not (is_tight and recovery == "box"):
-                yield replace(rules, sampling=sampling, recovery=recovery, queries=most)
+                yield replace(at_once, sampling=sampling, recovery=recovery)
         for share in _QUERY_SHARES:
             yield replace(rules, queries=int(share * most))
         if own is not None and (own.norm != 2 or own.sampling == "volume" or own.repeats):
-            yield replace(rules, sampling=None, recovery=None, queries=most)
+            yield replace(at_once, sampling=None, recovery=None)
         if not self._keys.has_populations and (own is None or own.answer_max is None):
             seats = self.probes[rules.model].seats
             top = max(seat.distribution.largest_entry for seat in seats)
@@ -160,9 +177,12 @@ class Space:
         if self._keys.model:
             own = self._keys.protocol.model_dump(exclude_unset=True) if self._keys.protocol else {}
             if rules.sampling is not None:
-                kept = (*_CHANNEL_KEYS, "closing_rounds") if rules.is_adaptive else _CHANNEL_KEYS
+                kept = (*_CHANNEL_KEYS, *_ROUND_KEYS) if rules.is_adaptive else _CHANNEL_KEYS
                 own = {key: own[key] for key in kept if key in own}
-            keys = ("sampling", "recovery", "queries", "answer_max")
+            keys = ["sampling", "recovery", "queries", "answer_max"]
+            if rules.is_adaptive:
+                keys += ["closing_rounds", "choice_noise"]
+                own |= {"sorted": True} if rules.choice_noise else {}
             changes["protocol"] = own | _given({key: getattr(rules, key) for key in keys})
         if self._keys.has_populations and rules.is_adaptive:
             changes["robustify"] = None  # no truthful bidder is overcharged

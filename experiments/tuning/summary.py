@@ -11,14 +11,19 @@ _LABELS |= {"welfare": "Lost welfare"}
 _VERDICTS = {
     "met": "met",
     "below": "below the limit in this audit, which is not proof",
-    "above": "above the limit in this audit, but within its error",
+    "above": "above the limit in this audit, which is not proof",
     "exceeded": "EXCEEDED",
+}
+_RIVALS = {
+    "recognised": "The limit on regret is against rivals whom she may recognise.",
+    "strangers": "The limit on regret is against strangers. She may gain more from known rivals.",
 }
 
 
 def summarise(figures: dict[str, Any]) -> str:
     tried, limits = len(figures["trials"]), figures["limits"]
     notes = [textwrap.fill(note, 96) for note in figures["notes"]]
+    against = [_RIVALS[figures["rivals"]]] if figures["rivals"] else []
     if figures["choice"] is None:
         floor = f", efficiency {limits['welfare']:.1%}" if limits["welfare"] else ""
         heading = (
@@ -26,7 +31,7 @@ def summarise(figures: dict[str, Any]) -> str:
             f"{limits['queries']} queries, IR violations {limits['ir_violation']:.2%}, "
             f"mean regret {number(limits['regret'])}{floor}.\nThe nearest, on validation users:"
         )
-        return "\n\n".join([heading, *map(_describe, figures["nearest"]), *notes])
+        return "\n\n".join([heading, *map(_describe, figures["nearest"]), *against, *notes])
     limits = limits | {"welfare": 1 - limits["welfare"]}
     verdicts = (
         f"  {f'{_LABELS[name]} at most {limits[name]:g}':<32}{_VERDICTS[verdict]}"
@@ -39,7 +44,7 @@ def summarise(figures: dict[str, Any]) -> str:
             *notes,
             "The winner's audit, which had no part in the choice:",
             AuditResult(figures["audit"]).summary(),
-            "\n".join(["The limits:", *verdicts]),
+            "\n".join(["The limits:", *verdicts, *against]),
         ]
     )
 
@@ -48,7 +53,8 @@ def _describe(row: dict[str, Any]) -> str:
     protocol = " with ".join(filter(None, [row["sampling"], row["recovery"]]))
     rules = [f"rank {row['rank']}", f"{row['queries']} queries", protocol]
     rules += [f"mapping {row['mapping']}"]
-    names = ("answer_max", "delta", "radius", "discount", "cushion")
+    names = ["closing_rounds", "choice_noise", "answer_max", "delta", "radius"]
+    names += ["discount", "cushion"]
     rules += [f"{name} {number(row[name])}" for name in names if row[name]]
     if row["reserve_level"] is not None:
         level = row["reserve_level"]

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -27,9 +29,18 @@ def pooled_regret(folds: Sequence[Gains]) -> Estimate:
     return Estimate(max(each.value for each in estimates), max(each.bound for each in estimates))
 
 
-def _gains(market: Market, fold: int, auctions: int, seed: int, is_deep: bool) -> Gains:
+def limited_regret(audited: dict[str, Any], may_recognise: bool) -> dict[str, Any]:
+    """Return the interval that a limit on regret is about. Its bounds are for new users."""
+    mean = audited["regret"]["mean"]
+    interval = audited["new_users"]["mean_regret"] if audited["new_users"] else mean
+    return interval | {"estimate": mean["estimate"]} if may_recognise else interval
+
+
+def _gains(
+    market: Market, fold: int, auctions: int, seed: int, is_deep: bool, infers: bool = False
+) -> Gains:
     seats = [group[0] for group in alike_seats(market, {})]
-    search = deep_gains if is_deep else quick_gains
+    search = partial(deep_gains, infers=infers) if is_deep else quick_gains
     each = auctions // len(seats)
     return [search(market, s, each, stream(seed, "tuning lies", fold, s, is_deep)) for s in seats]
 
@@ -82,9 +93,10 @@ class DeepTask:
     fold: int
     cost: int
     seed: int
+    may_recognise: bool
 
     def run(self, simulation: None) -> Gains:
-        return _gains(self.market, self.fold, self.cost, self.seed, True)
+        return _gains(self.market, self.fold, self.cost, self.seed, True, self.may_recognise)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +108,8 @@ class RehearsalTask:
     budget: int | None
     cost: int
     seed: int
+    may_recognise: bool
 
     def run(self, simulation: None) -> float:
-        return audit(self.scenario, self.seed, self.budget).mean_regret.estimate
+        audited = audit(self.scenario, self.seed, self.budget).to_dict()
+        return limited_regret(audited, self.may_recognise)["estimate"]

@@ -10,6 +10,7 @@ from rlamech.core.errors import InputError
 from rlamech.core.market import Market
 from rlamech.experiments.auditing.judging.statistics import RISK
 
+RIVALS = ("recognised", "strangers")  # whom the limit on regret is against
 _MARGIN = float(ndtri(1 - RISK))  # standard errors
 
 
@@ -46,6 +47,8 @@ class Rules:
     sampling: str | None = None  # None keeps the scenario's own protocol
     recovery: str | None = None
     queries: int | None = None
+    closing_rounds: int | None = None  # None keeps the scenario's, here and in the next
+    choice_noise: float | None = None  # with any, a round's questions are sorted too
     answer_max: float | None = None
     mapping: str = "none"
     delta: float = 0.0
@@ -60,7 +63,7 @@ class Rules:
     def extras(self) -> int:
         """How many of the optional rules are in use."""
         options = (self.answer_max, self.mapping != "none", self.delta, self.radius)
-        return sum(map(bool, (*options, self.reserve_level)))
+        return sum(map(bool, (*options, self.reserve_level, self.closing_rounds)))
 
 
 @dataclass(frozen=True)

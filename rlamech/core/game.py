@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rlamech.core.arrays import Floats
+from rlamech.core.arrays import Bools, Floats, Ints
 from rlamech.core.box import Box
 from rlamech.core.mechanism import Offer
 from rlamech.core.randomness import Key, stream
@@ -75,6 +75,18 @@ class State(ABC):
     @abstractmethod
     def outcomes(self, seats: Sequence[int]) -> list[Offer]:
         """Return what each of `seats` gets and pays, once the game is over."""
+
+    def suppose(self, seat: int, questions: Ints) -> Floats | float:
+        """Put these questions to her in this turn, as one does who replays what she was asked.
+
+        Return how unlike they are to those that the answers so far would have brought: 0 if they
+        are the same, or if answers have no say in them.
+        """
+        return 0.0
+
+    def misfits(self) -> Bools | None:
+        """Return (batch, bidders): whose answers do not fit the prior, if the seller can tell."""
+        return None
 
     def base_bids(self) -> list[BaseBids] | None:
         """Return what reached the mechanism from each seat, if that was an array of bids."""

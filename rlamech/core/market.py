@@ -8,7 +8,7 @@ run on the same draws.
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Self
 
 import numpy as np
@@ -216,10 +216,13 @@ class Market:
         constants = replace(self.robustifier.constants, **changes)
         return replace(self, robustifier=replace(self.robustifier, constants=constants))
 
-    def with_seats(self, change: Callable[[Seat], Seat]) -> Self:
-        """This market, with `change` made to every seat. Seats that were alike stay so."""
-        changed = {seat: change(seat) for seat in dict.fromkeys(self.seats)}
-        setting = replace(self.setting, seats=[changed[seat] for seat in self.seats])
+    def with_seats(self, change: Callable[[Seat], Seat], only: Sequence[int] = ()) -> Self:
+        """This market, with `change` made to every seat, or `only` to some. Those that were alike
+        stay so."""
+        changed, seats = cache(change), list(self.seats)
+        for index in only or range(self.bidders):
+            seats[index] = changed(seats[index])
+        setting = replace(self.setting, seats=seats)
         robustifier = self.robustifier and replace(self.robustifier, setting=setting)
         return replace(self, setting=setting, robustifier=robustifier)
 

@@ -26,6 +26,10 @@ class Types(ABC):
         """Return those of a later round, which may differ."""
         return self
 
+    def take(self, auctions: Ints) -> "Types":
+        """Return those of some auctions, which may repeat."""
+        return SomeTypes(self, auctions)
+
     def at(self, rows: Ints) -> Floats:
         """Return entries `rows[b]` of type b: (batch, s) -> (batch, s)."""
         return np.take_along_axis(self.dense, rows, axis=1)
@@ -62,9 +66,9 @@ class ExactTypes(Types):
 
 
 class SomeTypes(Types):
-    """A run of neighbouring types from a batch."""
+    """Some of the types of a batch."""
 
-    def __init__(self, batch: Types, rows: slice) -> None:
+    def __init__(self, batch: Types, rows: slice | Ints) -> None:
         self._batch, self._rows, self.latent = batch, rows, batch.latent[rows]
         self.context = None if batch.context is None else batch.context[rows]
 

@@ -24,6 +24,7 @@ BY_TURN = Need(
     "a game that has no short cuts, and takes a bid or a report in each turn",
     lambda side: side.seat.places[0].protocol.is_by_report and not REPORTS.is_met(side),
 )
+ROUNDS = Need("a game in rounds, with a rival", lambda side: side.turns > 1 and bool(side.rivals))
 INDEPENDENT = Need(
     "independent types, and this prior draws them together", lambda side: side.market.joint is None
 )

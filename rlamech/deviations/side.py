@@ -78,6 +78,18 @@ class Side:
         usual = usual_play(self.party, self.strategies)
         return Chain([usual, self.start]) if usual and self.start else self.start or usual
 
+    @cached_property
+    def turns(self) -> int:
+        """The most that a seat has."""
+        return len(self.market.game.turn_sizes(self.market))
+
+    @cached_property
+    def listed_rivals(self) -> int:
+        """The users on the longest list from which a rival is drawn; 0 if there is none."""
+        lists = {self.real.seats[seat].distribution for seat in self.rivals}
+        listings = (each.listing() for each in lists if each.table is not None)
+        return max((len(listing[0]) for listing in listings if listing), default=0)
+
     @property
     def width(self) -> int:
         """About how many numbers the party adds to one auction."""

@@ -1,5 +1,6 @@
 """True types that are the rows of a table, such as held-out users."""
 
+import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,6 +35,13 @@ class ListedDistribution(TypeDistribution):
     def types(self, type_params: Floats) -> Types:
         users = type_params[:, 0].astype(np.int64)
         return ListedTypes(self.table, users, self.latent[users])
+
+    def only(self, users: Ints) -> "ListedDistribution":
+        """Return this table, if no others than these `users` came."""
+        part, chances = copy.copy(self), np.zeros(len(self.table))
+        chances[users] = self.probabilities[users] / self.probabilities[users].sum()
+        part.probabilities, part._alias = chances, AliasTable(chances)
+        return part
 
     def holds(self, type_params: Floats) -> bool:
         are_rows = np.isin(type_params, np.arange(len(self.table))).all()

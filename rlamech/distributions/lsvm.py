@@ -8,6 +8,7 @@ A type's parameters are her value for each item, 0 if she does not want it, and 
 """
 
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -24,10 +25,10 @@ _RIGHT_EDGE = _LEFT_EDGE << COLUMNS - 1
 _LEAST = 3.0  # of an item that she wants
 
 
-def region(home: int) -> list[int]:
-    """Return the items within two steps of `home`, breadth first: up, right, down and left."""
+def region(home: int, reach: int = 2) -> list[int]:
+    """Return the items within `reach` steps of `home`, breadth first: up, right, down and left."""
     found = [home]
-    for _ in range(2):
+    for _ in range(reach):
         for row, column in [divmod(item, COLUMNS) for item in found]:
             steps = ((row - 1, column), (row, column + 1), (row + 1, column), (row, column - 1))
             inside = (r * COLUMNS + c for r, c in steps if 0 <= r < ROWS and 0 <= c < COLUMNS)
@@ -36,15 +37,20 @@ def region(home: int) -> list[int]:
 
 
 _REGIONS = [region(home) for home in range(ITEMS)]
+_BORDERS = [region(home, 3)[len(own) :] for home, own in enumerate(_REGIONS)]
 
 
 @dataclass(eq=False)
 class LsvmBidders(Population):
-    """A bidder's a is off by a share of up to `synergy_error`, and b by `threshold_error`."""
+    """A bidder's a is off by a share of up to `synergy_error`, and b by `threshold_error`.
+
+    A regional bidder also wants `extra_items`, drawn from those that border her region.
+    """
 
     is_national: bool
     synergy_error: float = 0.0
     threshold_error: float = 0.0
+    extra_items: int = 0
 
     items = ITEMS
     uniform_count = 1 + ITEMS + 2  # for her home, her values in the order of `region`, a and b
@@ -52,14 +58,20 @@ class LsvmBidders(Population):
     def __post_init__(self) -> None:
         self._top, self._curve = (9.0, (320.0, 10.0)) if self.is_national else (20.0, (160.0, 4.0))
         self._errors = np.array([self._curve[0] * self.synergy_error, self.threshold_error])
-        keenest = np.ones((ITEMS, self.uniform_count))
-        keenest[:, 0], keenest[:, -1] = (np.arange(ITEMS) + 0.5) / ITEMS, 0.0
-        self.highest = float(_values(self.draw(keenest), np.full((ITEMS, 1), 2**ITEMS - 1)).max())
+        self._interests = {2**ITEMS - 1}
+        if not self.is_national:
+            self._interests = {
+                bundle_of([*own, *extra])
+                for own, border in zip(_REGIONS, _BORDERS, strict=True)
+                for extra in combinations(border, min(self.extra_items, len(border)))
+            }
+        keenest = np.append(np.full(ITEMS, self._top), self._curve + self._errors * [1, -1])
+        self.highest = float(_values(keenest[None], np.array([list(self._interests)])).max())
 
     def draw(self, uniforms: Floats) -> Floats:
         type_params = np.zeros((len(uniforms), ITEMS + 2))
         for own, (home, *shares) in zip(type_params, uniforms[:, :-2], strict=True):
-            wanted = list(range(ITEMS)) if self.is_national else _REGIONS[int(home * ITEMS)]
+            wanted = self._wanted(int(home * ITEMS), shares)
             own[wanted] = _LEAST + (self._top - _LEAST) * np.array(shares[: len(wanted)])
         type_params[:, ITEMS:] = self._curve + self._errors * (2 * uniforms[:, -2:] - 1)
         return type_params
@@ -68,10 +80,8 @@ class LsvmBidders(Population):
         if type_params.shape[1] != ITEMS + 2:
             return False
         values = type_params[:, :ITEMS]
-        regions = [range(ITEMS)] if self.is_national else _REGIONS
         return bool(
-            {self.interest(own) for own in type_params}
-            <= {bundle_of(list(each)) for each in regions}
+            {self.interest(own) for own in type_params} <= self._interests
             and ((values == 0) | ((values >= _LEAST) & (values <= self._top))).all()
             and (np.abs(type_params[:, ITEMS:] - self._curve) <= self._errors).all()
         )
@@ -85,6 +95,13 @@ class LsvmBidders(Population):
 
     def values_at(self, types: PopulationTypes, bundles: Ints) -> Floats:
         return _values(types.type_params, np.ascontiguousarray(bundles, np.int64))
+
+    def _wanted(self, home: int, shares: list[float]) -> list[int]:
+        """No region needs the last three `shares` for its values, so they choose extra items."""
+        if self.is_national:
+            return list(range(ITEMS))
+        border, choices = list(_BORDERS[home]), shares[ITEMS - self.extra_items :]
+        return _REGIONS[home] + [border.pop(int(u * len(border))) for u in choices if border]
 
 
 @compiled()

@@ -68,6 +68,9 @@ class PopulationTypes(Types):
         bundles, weights = self.population.fit or (everything, np.ones((1, 1)))
         return self.at(np.broadcast_to(bundles, (len(self), len(bundles)))) @ weights
 
+    def take(self, auctions: Ints) -> "PopulationTypes":
+        return PopulationTypes(self.population, self.type_params[auctions])
+
     def at(self, rows: Ints) -> Floats:
         return self.population.values_at(self, rows)
 

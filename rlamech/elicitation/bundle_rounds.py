@@ -2,19 +2,26 @@
 
 Sampled bidders are grouped into clusters, each with archetypes of its own. The opening round is the
 same for everyone in a seat, and the second is designed for the cluster that her answers point to.
-`games/bundle_rounds.py` chooses the rest.
+`games/bundle_rounds.py` chooses the rest. If her answers *strain* every cluster more than is usual,
+the prior is wrong about her. She is then asked about single items, and a wider model is tried.
 """
 
 import numpy as np
 
 from rlamech.core.arrays import Floats, Ints
-from rlamech.core.bundle_table import BundleTable
+from rlamech.core.bundle_table import BundleTable, positions
 from rlamech.core.elicitation import AdaptiveElicitation
 from rlamech.core.errors import InputError
-from rlamech.elicitation.bundle_sample import BundleSample
+from rlamech.core.randomness import stream
+from rlamech.distributions.population import Population
+from rlamech.elicitation.bundle_sample import BundleSample, padded
+from rlamech.elicitation.doubt import NOISE, Fit
 from rlamech.elicitation.mixture import Mixture, opening_questions
+from rlamech.elicitation.widening import WiderModel
 
 _CLOSING_SHARE = 0.4  # of the questions, by default
+_ROOM_TO_CHECK = 4  # questions in the second round, of which one then tests the prior
+_FRESH, _FALSE_ALARMS, _MARGIN = 200, 0.01, 1.5  # for the usual strain: draws, a share, a factor
 
 
 def round_sizes(queries: int, closing_rounds: int | None, bidders: int) -> list[int]:
@@ -29,15 +36,16 @@ def round_sizes(queries: int, closing_rounds: int | None, bidders: int) -> list[
 
 
 class MixtureProtocol(AdaptiveElicitation):
-    def __init__(self, sample: BundleSample, clusters: int, rank: int, sizes: list[int]) -> None:
-        self.round_sizes, self.queries = sizes, sum(sizes)
+    def __init__(
+        self, sample: BundleSample, clusters: int, rank: int, sizes: list[int], widens: bool
+    ) -> None:
+        self.round_sizes, self.queries, self._widens = sizes, sum(sizes), widens
         self.mixture = mixture = Mixture(sample, clusters, rank)
         self.table_size = float(mixture.shares @ 2.0 ** np.bitwise_count(mixture.clusters))
+        self._wider = WiderModel(sample, mixture.clusters, -np.log(mixture.shares), mixture.small)
         self._opening = opening_questions(sample, sizes[0])
-        self._follow_ups = [
-            mixture.questions_for(cluster, sample.probes, self._opening, sizes[1])
-            for cluster in range(len(mixture.clusters))
-        ]
+        self._follow_ups = [self._designed(sample, i) for i in range(len(mixture.clusters))]
+        self._usual_strains = self._calibrate(sample.population)  # after one round, and two
 
     def ask(self, uniforms: Floats) -> Ints:
         return np.tile(self._opening, (len(uniforms), 1))
@@ -48,11 +56,69 @@ class MixtureProtocol(AdaptiveElicitation):
 
     def follow_up(self, bundles: Ints, answers: Floats) -> Ints:
         """The second round for one bidder, from the first."""
-        is_mixed = len(self._follow_ups) > 1
-        return self._follow_ups[self.mixture.likeliest(bundles, answers)[0] if is_mixed else 0]
+        fit = self.mixture.likeliest(bundles, answers)
+        designed = self._follow_ups[fit.model]
+        if not self._doubts(fit, rounds=1):
+            return designed
+        return first_new(np.append(self._singles(fit), designed), bundles, len(designed))
+
+    def spare_questions(self, bundles: Ints, answers: Floats) -> Ints:
+        """What else is worth asking, where a closing round has room."""
+        fit = self.mixture.likeliest(bundles, answers)
+        return first_new(self._singles(fit), bundles, self._doubts(fit) * len(bundles))
+
+    def is_misfit(self, bundles: Ints, answers: Floats) -> bool:
+        """Whether her answers in the first two rounds are unlike those that the prior gives."""
+        return self.mixture.likeliest(bundles, answers).strain > self._usual_strains[1]
 
     def estimate(self, bundles: Ints, answers: Floats, before: BundleTable | None) -> BundleTable:
-        """One bidder's values, from all her answers. It may be the estimate `before`, unchanged."""
-        if before is not None and self.mixture.explains(before, bundles, answers):
+        """One bidder's values, from all her answers. Those that she has stated stand as they are.
+
+        It is the estimate `before`, unchanged, if that foretold her answers.
+        """
+        slack = NOISE[0] * (answers + self.mixture.small)
+        if before is not None and (np.abs(before.at(bundles) - answers) <= slack).all():
             return before
-        return self.mixture.estimate(bundles, answers)
+        fit, surprise = self.mixture.likeliest(bundles, answers), np.inf
+        items = int(self.mixture.clusters[fit.model])
+        if self._doubts(fit):
+            surprise, wanted, values = self._wider.fit(bundles, answers, items)
+        items, values = (
+            (wanted, values) if surprise < fit.surprise else (items, self.mixture.values(fit))
+        )
+        is_inside = bundles & ~items == 0
+        values[positions(bundles[is_inside], items)] = answers[is_inside]
+        return BundleTable.over(items, values)
+
+    def _doubts(self, fit: Fit, rounds: int = 2) -> bool:
+        return self._widens and bool(fit.strain > self._usual_strains[rounds - 1])
+
+    def _singles(self, fit: Fit) -> Ints:
+        return self._wider.questions(fit.model)[: None if self._wider.do_singles_tell else 0]
+
+    def _designed(self, sample: BundleSample, cluster: int) -> Ints:
+        """The second round for a cluster. It ends with all the items that the prior rules out."""
+        count = self.round_sizes[1]
+        questions = self.mixture.questions_for(cluster, sample.probes, self._opening, count)
+        outside = 2**sample.population.items - 1 - self.mixture.clusters[cluster]
+        if self._widens and outside and count >= _ROOM_TO_CHECK and outside not in self._opening:
+            questions[-1] = outside
+        return questions
+
+    def _calibrate(self, population: Population) -> Floats:
+        """Return the most strain that is usual after one round and two, among fresh bidders."""
+        strains, fresh = np.zeros((_FRESH, 2)), population.sample(stream(0, "strain"), _FRESH)
+        for own, type_params in zip(strains, fresh, strict=True):
+            types, bundles = population.types(type_params[None]), self._opening
+            for turn in range(2):
+                bundles = bundles[bundles > 0]
+                fit = self.mixture.likeliest(bundles, types.at(bundles[None])[0])
+                own[turn], bundles = fit.strain, np.append(bundles, self._follow_ups[fit.model])
+        return _MARGIN * np.quantile(strains, 1 - _FALSE_ALARMS, axis=0)
+
+
+def first_new(options: Ints, asked: Ints, count: int) -> Ints:
+    """Return the first `count` that were not asked, and blanks if there are too few."""
+    known = {0, *asked.tolist()}
+    fresh = [bundle for bundle in dict.fromkeys(options.tolist()) if bundle not in known]
+    return padded(np.array(fresh[:count], np.int64), count)

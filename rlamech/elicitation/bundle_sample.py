@@ -6,6 +6,7 @@ sampled bidders, and only those sums are worked out for all bundles.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -34,6 +35,15 @@ class BundleSample:
         type_params = population.sample(rng, count)
         values = population.types(type_params).at(np.broadcast_to(probes, (count, len(probes))))
         return cls(population, type_params, probes, values)
+
+    @cached_property
+    def interests(self) -> Ints:
+        """The bundle of all that each bidder cares about."""
+        return np.array([self.population.interest(own) for own in self.type_params])
+
+    def values_at(self, bundles: Ints) -> Floats:
+        rows = np.broadcast_to(bundles, (len(self.values), len(bundles)))
+        return self.population.types(self.type_params).at(rows)
 
     def take(self, bidders: Ints) -> "BundleSample":
         return replace(self, type_params=self.type_params[bidders], values=self.values[bidders])

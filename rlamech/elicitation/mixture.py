@@ -13,19 +13,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from rlamech.core.arrays import Floats, Ints
-from rlamech.core.bundle_table import BundleTable, bundle_of, positions, subsets
+from rlamech.core.bundle_table import bundle_items, bundle_of, positions, subsets
 from rlamech.core.limits import MAX_ARRAY_CELLS, require_within
 from rlamech.core.randomness import stream
 from rlamech.distributions.clustering import reduce_types
 from rlamech.elicitation.bundle_sample import BundleSample, components, padded
 from rlamech.elicitation.design import Moments, choose_rows
+from rlamech.elicitation.doubt import NOISE, Fit, best_fit
 
-# Degrees of doubt: the deviation of noise, and of the change with size, as shares of a value.
-_NOISE, _BENDS = np.array([[1e-4, 3e-3, 0.03, 0.15], [0.0, 0.03, 0.3, 0.3]])
+# By degree of doubt: the deviation of the change with size, as a share of a value.
+_BENDS = np.array([0.0, 0.03, 0.3, 0.3])
 _BUMPS = 6  # smooth functions of size, of which that change is made
 _SMALL = 0.1  # of a typical value; noise does not shrink below this share
 _POOLED_RANK = 128
-_JITTER = 1e-13  # of the diagonal, so that rounding cannot make a matrix indefinite
 
 
 class Mixture:
@@ -45,39 +45,18 @@ class Mixture:
         self._features = np.vstack([padded(part, width) for part in parts], dtype=np.float32)
         self._singles = 1 << np.arange(sample.population.items)
         self._strides = np.array([positions(self._singles, items) for items, _ in groups])
-        self._small = _SMALL * float(np.sqrt((sample.values**2).mean()))
+        self.small = _SMALL * float(np.sqrt((sample.values**2).mean()))
         self._deviations = np.where(np.arange(width - 1) < _BUMPS, _BENDS[:, None], 1.0)
 
-    def likeliest(self, bundles: Ints, answers: Floats) -> tuple[int, Floats]:
-        """Return the likeliest cluster, and the posterior mean of the weights on its features."""
+    def likeliest(self, bundles: Ints, answers: Floats) -> Fit:
+        """Return the fit of the likeliest cluster."""
         features = self._features[self._rows(bundles)].astype(np.float64)
-        # A regression of what the mean leaves over, which goes last. Its Cholesky factor holds both
-        # the misfit and the determinant. Axes: cluster, degree of doubt, and then the matrix.
-        system = np.dstack([features[..., 1:], answers - features[..., 0]])
-        system /= (answers + self._small)[:, None]
-        scales = np.column_stack([self._deviations, np.ones(len(_NOISE))]) / _NOISE[:, None]
-        gram = (system.swapaxes(1, 2) @ system)[:, None] * (scales[:, None] * scales[..., None])
-        gram += np.eye(gram.shape[3]) * (1 + _JITTER * gram)
-        pivots = np.linalg.cholesky(gram).diagonal(axis1=2, axis2=3)
-        surprise = pivots[..., -1] ** 2 / 2 + np.log(pivots[..., :-1]).sum(axis=2)
-        surprise += len(bundles) * np.log(_NOISE) - np.log(self.shares)[:, None]
-        cluster, doubt = np.unravel_index(surprise.argmin(), surprise.shape)
-        weights = np.linalg.solve(gram[cluster, doubt, :-1, :-1], gram[cluster, doubt, :-1, -1])
-        return int(cluster), np.append(1.0, weights * self._deviations[doubt])
+        return best_fit(features, self._deviations, -np.log(self.shares), answers, self.small)
 
-    def estimate(self, bundles: Ints, answers: Floats) -> BundleTable:
-        """Return the bidder's likeliest values. Those that she has stated stand as they are."""
-        cluster, weights = self.likeliest(bundles, answers)
-        items, (start, stop) = int(self.clusters[cluster]), self._starts[cluster : cluster + 2]
-        values = (self._features[start:stop] @ weights.astype(np.float32)).astype(np.float64)
-        is_inside = bundles & ~items == 0
-        values[positions(bundles[is_inside], items)] = answers[is_inside]
-        return BundleTable.over(items, values)
-
-    def explains(self, estimate: BundleTable, bundles: Ints, answers: Floats) -> bool:
-        """Whether these answers are what `estimate` foretold, and so teach nothing."""
-        gaps = np.abs(estimate.at(bundles) - answers)
-        return bool((gaps <= _NOISE[0] * (answers + self._small)).all())
+    def values(self, fit: Fit) -> Floats:
+        """Return her likeliest values, for the subsets of that cluster's items."""
+        start, stop = self._starts[fit.model : fit.model + 2]
+        return (self._features[start:stop] @ fit.weights.astype(np.float32)).astype(np.float64)
 
     def questions_for(self, cluster: int, probes: Ints, asked: Ints, count: int) -> Ints:
         """Choose the bundles that would tell most about one of its bidders, after those `asked`."""
@@ -85,7 +64,7 @@ class Mixture:
         known = np.setdiff1d(asked & items, 0)
         options = np.concatenate([known, np.setdiff1d(probes & items, np.append(known, 0))])
         features = self._features[self._rows(options)[cluster]].astype(np.float64)
-        noise = (_NOISE[1] * (features[:, 0] + self._small)) ** 2
+        noise = (NOISE[1] * (features[:, 0] + self.small)) ** 2
         return _design(options, features[:, 1:] * self._deviations[1], noise, count, len(known))
 
     def _rows(self, bundles: Ints) -> Ints:
@@ -107,7 +86,7 @@ def opening_questions(sample: BundleSample, count: int) -> Ints:
     """Choose the bundles that would tell most about a bidder of whom nothing is known yet."""
     centred = (sample.values - sample.values.mean(axis=0)) / len(sample.values) ** 0.5
     factors = centred.T @ components(centred, _POOLED_RANK)[0]
-    noise = _NOISE[1] ** 2 * (sample.values**2).mean(axis=0)
+    noise = NOISE[1] ** 2 * (sample.values**2).mean(axis=0)
     return _design(sample.probes, factors, noise, count)
 
 
@@ -124,8 +103,7 @@ def _design(options: Ints, factors: Floats, noise: Floats, count: int, known: in
 
 def _by_interest(sample: BundleSample, most: int) -> Sequence[tuple[int, Ints]]:
     """Cluster the bidders. Return the items that each cluster wants, and its members."""
-    interests = np.array([sample.population.interest(own) for own in sample.type_params])
-    wants = (interests[:, None] >> np.arange(sample.population.items) & 1).astype(np.float64)
+    wants = bundle_items(sample.interests, sample.population.items)
     weights = np.full(len(wants), 1 / len(wants))
     centres, _ = reduce_types(wants, weights, most, stream(0, "clusters"))
     labels = ((wants[:, None] - centres) ** 2).sum(axis=2).argmin(axis=1)

@@ -14,13 +14,13 @@ from typing import Any, cast
 
 import numpy as np
 
-from rlamech.core.arrays import Floats, Ints
+from rlamech.core.arrays import Bools, Floats, Ints
 from rlamech.core.auction_batch import AuctionBatch
 from rlamech.core.bundle_table import BundleTable, bundle_items
 from rlamech.core.game import State
 from rlamech.core.market import Market
 from rlamech.core.mechanism import Offer, PackageMechanism, remembered
-from rlamech.elicitation.bundle_rounds import MixtureProtocol
+from rlamech.elicitation.bundle_rounds import MixtureProtocol, first_new
 from rlamech.games.questions import QuestionsInRounds, QuestionsState
 
 _NO_BID = BundleTable.over(0, np.zeros(1))
@@ -30,7 +30,7 @@ class BundleRounds(QuestionsInRounds):
     has_utility_ceiling = True
 
     def start(self, batch: AuctionBatch) -> State:
-        return BundleState(batch)
+        return BundleState(batch, self)
 
     def turn_sizes(self, market: Market) -> list[int]:
         """A closing round has a question for each seat, and so more with false names."""
@@ -38,8 +38,8 @@ class BundleRounds(QuestionsInRounds):
 
 
 class BundleState(QuestionsState):
-    def __init__(self, batch: AuctionBatch) -> None:
-        super().__init__(batch)
+    def __init__(self, batch: AuctionBatch, game: BundleRounds) -> None:
+        super().__init__(batch, game)
         market, count = batch.market, batch.count
         self._mechanism = cast(PackageMechanism, market.mechanism.by_packages)
         # The first playing keeps its work. A further one repeats only what has changed.
@@ -68,6 +68,14 @@ class BundleState(QuestionsState):
         won = bundle_items(bundles, self.market.valuation.items)
         return [(won[:, seat], payments[:, seat]) for seat in seats]
 
+    def misfits(self) -> Bools:
+        early = sum(self.sizes[:2])
+        found = np.zeros(self.is_absent.shape, bool)
+        for auction, seat in np.ndindex(found.shape):
+            test = self._protocols[seat].is_misfit
+            found[auction, seat] = self._made_of(auction, seat, test, upto=early)
+        return found
+
     def next_questions(self) -> list[Ints]:
         choose = self._follow_up if self.round == 1 else self._closing
         return list(np.stack(list(map(choose, range(len(self._orders)))), axis=1))
@@ -77,7 +85,7 @@ class BundleState(QuestionsState):
         return np.array([self._made_of(auction, i, protocol.follow_up) for i, protocol in seats])
 
     def _closing(self, auction: int) -> Ints:
-        """A bundle that she has been asked about already leaves a blank."""
+        """A bundle that she has been asked about already leaves room for another, or a blank."""
         estimates = self._estimates[auction]
         for seat, protocol in enumerate(self._protocols):
             if self.is_absent[auction, seat]:
@@ -88,14 +96,26 @@ class BundleState(QuestionsState):
         self._first_deciding.setdefault(auction, bundles)
         is_known = (bundles[..., None] == self.asked[auction][:, None]).any(axis=2)
         is_known |= np.tril(bundles[..., None] == bundles[:, None], -1).any(axis=2)
-        return bundles * ~is_known
+        questions = bundles * ~is_known
+        for seat, own in enumerate(questions):
+            if not (own.all() or self.is_absent[auction, seat]):
+                spare = self._made_of(auction, seat, self._protocols[seat].spare_questions)
+                own[own == 0] = first_new(spare, own, int((own == 0).sum()))
+        return questions
 
     def _bids(self, auction: int) -> list[BundleTable]:
         return [self._made_of(auction, i, BundleTable.listed) for i in range(len(self._protocols))]
 
-    def _made_of(self, auction: int, seat: int, make: Callable[..., Any], *more: Any) -> Any:
-        """What the seller makes of one bidder's answers so far."""
-        is_asked = self.asked[auction, seat] > 0
+    def _made_of(
+        self,
+        auction: int,
+        seat: int,
+        make: Callable[..., Any],
+        *more: Any,
+        upto: int | None = None,
+    ) -> Any:
+        """What the seller makes of one bidder's answers so far, or `upto` so many."""
+        is_asked = np.flatnonzero(self.asked[auction, seat, :upto])
         bundles = self.asked[auction, seat, is_asked]
         answers = self.heard[auction, seat, is_asked]
         key = (make, bundles.tobytes(), answers.tobytes(), *more)

@@ -15,22 +15,41 @@ from rlamech.core.auction_batch import AuctionBatch
 from rlamech.core.compiled import compiled
 from rlamech.core.game import State
 from rlamech.core.mechanism import Offer
+from rlamech.core.randomness import stream
 from rlamech.core.robustification import BaseBids
 from rlamech.elicitation.item_rounds import ContestedProtocol
 from rlamech.games.questions import QuestionsInRounds, QuestionsState
 
 
 class ItemRounds(QuestionsInRounds):
+    def __init__(self, sizes: list[int], is_sorted: bool = False, noise: float = 0.0) -> None:
+        """With `noise`, an item is drawn with a chance that goes as its stake to the power
+        1 / noise. A liar then learns less from her questions, and cannot steer them exactly."""
+        super().__init__(sizes, is_sorted)
+        self.noise = noise
+
     def start(self, batch: AuctionBatch) -> State:
-        return ItemState(batch)
+        return ItemState(batch, self)
 
 
 class ItemState(QuestionsState):
+    def __init__(self, batch: AuctionBatch, game: ItemRounds) -> None:
+        super().__init__(batch, game)
+        self._noise = game.noise
+        self._stakes: list[Floats] = []  # by seat, behind this round's questions
+
     def outcomes(self, seats: Sequence[int]) -> list[Offer]:
         return self.batch.clear(self.base_bids(), seats)
 
     def base_bids(self) -> list[BaseBids]:
         return [BaseBids(self._posterior(seat)[0]) for seat in range(self.market.bidders)]
+
+    def suppose(self, seat: int, questions: Ints) -> Floats:
+        """With noise, one draw of the questions says little, so go by their chance."""
+        misfits = super().suppose(seat, questions)
+        if not (self._noise and self.round):
+            return misfits
+        return _surprise(self._stakes[seat] / self._noise, questions)
 
     def prices(self, seat: int) -> Floats:
         """Return the bids that she has to beat in the end: (batch, d)."""
@@ -40,11 +59,17 @@ class ItemState(QuestionsState):
         seats = range(self.market.bidders)
         estimates, covariances = zip(*map(self._posterior, seats), strict=True)
         gaps = np.nan_to_num(np.abs(self._to_beat(estimates) - estimates), copy=False)
-        questions = []
-        for seat in seats:
-            variances = self._protocol(seat).variances(self.asked[:, seat], covariances[seat])
-            questions.append(_most_contested(gaps[seat], variances, self.sizes[self.round]))
-        return questions
+        self._stakes = [
+            _stakes(gaps[i], self._protocol(i).variances(self.asked[:, i], covariances[i]))
+            for i in seats
+        ]
+        scores = self._stakes
+        if self._noise:  # Gumbel's, with which the highest are such a draw
+            rng = stream(self.batch.mechanism_seed, "questions", self.round)
+            # Seat by seat, so that a false name leaves the others their luck.
+            luck = rng.standard_exponential(gaps.shape, np.float32) + np.float32(1e-30)
+            scores = list(scores - self._noise * np.log(luck))
+        return [_highest(own, self.sizes[self.round]) for own in scores]
 
     def _protocol(self, seat: int) -> ContestedProtocol:
         return cast(ContestedProtocol, self.market.seats[seat].protocol)
@@ -63,31 +88,52 @@ class ItemState(QuestionsState):
         return np.array([np.where(own < first, first, second) for own in estimates])
 
 
-@compiled()
-def _most_contested(gaps: Floats, variances: Floats, count: int) -> Ints:
-    """The items whose answers are expected to add most welfare, best first.
+def _surprise(scores: Floats, items: Ints) -> Floats:
+    """Return about minus the log chance that Gumbel noise puts these `items` on top.
 
-    That is σ·(φ(x) − x·Φ(−x)) with x = gap / σ. This ranks by the logarithm of an approximation
-    that is within 6% and cannot underflow. Items of variance 0 have been asked about already.
+    Each of the n must beat the best of the rest, which then scores about log(Σ exp(score) / n).
     """
-    chosen, scores = np.empty((len(gaps), count), np.int64), np.empty(count)
+    chosen, rest = np.take_along_axis(scores, items, axis=1), scores.copy()
+    np.put_along_axis(rest, items, -np.inf, axis=1)
+    top = np.maximum(rest.max(axis=1, keepdims=True), -1e300)
+    odds = np.maximum(np.exp(rest - top).sum(axis=1, keepdims=True), 1.0) / items.shape[1]
+    return np.logaddexp(0, top + np.log(odds) - chosen).sum(axis=1)
+
+
+def _stakes(gaps: Floats, variances: Floats) -> Floats:
+    """Return the logarithm of the welfare that an answer about each item is expected to add.
+
+    That welfare is σ·(φ(x) − x·Φ(−x)) with x = gap / σ. This approximation is within 6%, and cannot
+    underflow. Items of variance 0 have been asked about already.
+    """
+    ratios, squares = _stake_terms(gaps, variances)
+    return np.log(ratios, out=ratios) - squares
+
+
+@compiled(fastmath={"reassoc", "contract", "arcp"}, error_model="numpy")
+def _stake_terms(gaps: Floats, variances: Floats) -> tuple[Floats, Floats]:
+    ratios, squares = np.empty(gaps.shape), np.empty(gaps.shape)
     for auction in range(len(gaps)):
-        kept = 0
         for item in range(gaps.shape[1]):
-            if variances[auction, item] <= 0:
-                continue
-            deviation = np.sqrt(variances[auction, item])
+            is_open = variances[auction, item] > 0
+            deviation = np.sqrt(variances[auction, item] if is_open else 1.0)
             x = gaps[auction, item] / deviation
-            score = np.log(deviation / (1 + x * (x + np.sqrt(x * x + 6.28)) / 2)) - x * x / 2
-            place = min(kept, count - 1)
-            if kept == count and score <= scores[place]:
+            ratios[auction, item] = deviation / (1 + x * (x + np.sqrt(x * x + 6.28)) / 2)
+            squares[auction, item] = x * x / 2 if is_open else np.inf
+    return ratios, squares
+
+
+@compiled()
+def _highest(scores: Floats, count: int) -> Ints:
+    """Return the places of the `count` highest in each row, highest first."""
+    chosen, kept = np.empty((len(scores), count), np.int64), np.empty(count)
+    for auction in range(len(scores)):
+        for item, score in enumerate(scores[auction]):
+            if item >= count and score <= kept[count - 1]:
                 continue
-            while place and scores[place - 1] < score:
-                scores[place], chosen[auction, place] = (
-                    scores[place - 1],
-                    chosen[auction, place - 1],
-                )
+            place = min(item, count - 1)
+            while place and kept[place - 1] < score:
+                kept[place], chosen[auction, place] = kept[place - 1], chosen[auction, place - 1]
                 place -= 1
-            scores[place], chosen[auction, place] = score, item
-            kept = min(kept + 1, count)
+            kept[place], chosen[auction, place] = score, item
     return chosen

@@ -14,6 +14,8 @@ from rlamech.core.game import Answers, Game, State, Turns
 from rlamech.core.market import Market
 from rlamech.core.seat import Turn
 
+_OUT_OF_PLACE = 0.2
+
 
 class QuestionsInRounds(Game):
     has_no_roles = ends_in_one_sale = True
@@ -22,8 +24,9 @@ class QuestionsInRounds(Game):
         "rivals. The paper's theorem does not cover that."
     )
 
-    def __init__(self, sizes: list[int]) -> None:
-        self.sizes = sizes
+    def __init__(self, sizes: list[int], is_sorted: bool = False) -> None:
+        """If a round's questions are sorted, their order says nothing."""
+        self.sizes, self.is_sorted = sizes, is_sorted
         self.takes_false_names = sizes[0] > 0
 
     def turn_sizes(self, market: Market) -> list[int]:
@@ -31,13 +34,13 @@ class QuestionsInRounds(Game):
 
 
 class QuestionsState(State):
-    def __init__(self, batch: AuctionBatch) -> None:
+    def __init__(self, batch: AuctionBatch, game: QuestionsInRounds) -> None:
         super().__init__(batch)
-        self.sizes, self.round = self.market.game.turn_sizes(self.market), 0
+        self.sizes, self.round, self._is_sorted = game.turn_sizes(self.market), 0, game.is_sorted
         self.asked = np.zeros((batch.count, self.market.bidders, 0), np.int64)
         self.heard = np.zeros(self.asked.shape)
         self.is_absent = np.zeros(self.asked.shape[:2], bool)
-        self._turns = batch.opening
+        self._turns: Turns = batch.opening
 
     def turns(self) -> Turns:
         return self._turns
@@ -52,7 +55,15 @@ class QuestionsState(State):
         self.asked, self.heard = np.dstack([self.asked, asked]), np.dstack([self.heard, heard])
         self.round += 1
         questions = self.next_questions() if self.round < len(self.sizes) else []
+        questions = list(map(np.sort, questions)) if self._is_sorted else questions
         self._turns = dict(enumerate(map(Turn, questions)))
+
+    def suppose(self, seat: int, questions: Ints) -> Floats:
+        """Count the questions that would not have come, and a little for any out of place."""
+        own = self._turns[seat].questions
+        self._turns = {**self._turns, seat: Turn(questions)}
+        is_missing = (questions[..., None] != own[:, None]).all(axis=2)
+        return (is_missing + _OUT_OF_PLACE * (not self._is_sorted) * (questions != own)).sum(axis=1)
 
     def transcript(self, seat: int) -> tuple[Ints, Floats]:
         """Return the questions put to her, and her answers as they were heard."""

@@ -15,7 +15,7 @@ from typing import Literal
 
 import numpy as np
 
-from rlamech.core.arrays import Floats
+from rlamech.core.arrays import Floats, Ints
 from rlamech.core.auction_batch import AuctionBatch
 from rlamech.core.box import Box
 from rlamech.core.game import Answers, Game, State, Turns
@@ -77,6 +77,11 @@ class RepeatedState(State):
         if len(self._shown) < self._game.turns:
             self._sale = self.batch.in_round(len(self._shown), self._own_market)
             self._turns = {seat: Turn(self._sale.questions(seat), shown[seat]) for seat in seats}
+
+    def suppose(self, seat: int, questions: Ints) -> float:
+        seats = range(self.market.bidders)
+        self._sale.ask([questions if i == seat else self._sale.questions(i) for i in seats])
+        return 0.0
 
     def outcomes(self, seats: Sequence[int]) -> list[Offer]:
         """An allocation lists that of each round, each followed by its payment."""

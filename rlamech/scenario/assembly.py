@@ -196,10 +196,12 @@ def _game(keys: ScenarioKeys, setting: Setting, mechanism: Mechanism) -> Game:
                 "takes no [protocol] and no [robustify]"
             )
         return own
-    if isinstance(protocol, ContestedProtocol):
-        return ItemRounds(protocol.round_sizes)
-    if isinstance(protocol, MixtureProtocol):
-        return BundleRounds(protocol.round_sizes)
+    if keys.protocol and isinstance(protocol, ContestedProtocol):
+        if "widen" in keys.protocol.model_fields_set:
+            raise InputError("protocol: widen needs questions about bundles, not single items")
+        return ItemRounds(protocol.round_sizes, keys.protocol.sorted, keys.protocol.choice_noise)
+    if keys.protocol and isinstance(protocol, MixtureProtocol):
+        return BundleRounds(protocol.round_sizes, keys.protocol.sorted)
     return Sealed()
 
 

@@ -22,7 +22,7 @@ from rlamech.elicitation.bundle_sample import BundleSample, PaddedProtocol, padd
 from rlamech.scenario.build_bids import stated_bids
 from rlamech.scenario.build_protocol import build_protocol
 from rlamech.scenario.seat_builder import SeatBuilder
-from rlamech.scenario.sections import TypesSection
+from rlamech.scenario.sections import LSVM_ERRORS, TypesSection
 from rlamech.scenario.type_model import SeatTables, TypeModel
 
 
@@ -46,9 +46,13 @@ def population_seat(builder: SeatBuilder, tables: SeatTables) -> Seat:
     answers = Box(np.zeros(1), np.array([highest]))
     channel = Channel(answers, section.noise, section.price_rounds)
     try:
+        if section.choice_noise:
+            raise InputError("choice_noise needs questions about single items, not bundles")
         if keys.is_adaptive:  # her answers are her bids, so the two have one range
             sizes = round_sizes(section.queries or 0, section.closing_rounds, keys.bidders)
-            protocol = builder.apart(MixtureProtocol, sample, model.clusters, model.rank, sizes)
+            protocol = builder.apart(
+                MixtureProtocol, sample, model.clusters, model.rank, sizes, section.widen
+            )
             wholes = FinitePrior(sample.values[:, -1:])  # the last probe is the bundle of all items
             type_model, reports = TypeModel(None, None, wholes, None, truth), answers
         else:
@@ -72,9 +76,7 @@ def _true_population(
         )
     if not isinstance(believed, LsvmBidders):
         raise InputError(f"types.{min(types.population_keys)} needs prior.kind = 'lsvm'")
-    return replace(
-        believed, synergy_error=types.synergy_error, threshold_error=types.threshold_error
-    )
+    return replace(believed, **{key: getattr(types, key) for key in LSVM_ERRORS})
 
 
 def _fitted(

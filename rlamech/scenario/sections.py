@@ -86,6 +86,9 @@ class ModelSection(Section):
         return self
 
 
+LSVM_ERRORS = ("synergy_error", "threshold_error", "extra_items")
+
+
 class TypesSection(Section):
     error: Amount = 0.0
     outliers: Share = 0.0
@@ -96,15 +99,16 @@ class TypesSection(Section):
     timeout: Timeout = 60.0
     synergy_error: Share = 0.0
     threshold_error: Annotated[Amount, Field(le=100)] = 0.0
+    extra_items: Annotated[Whole, Field(le=3)] = 0
 
     @property
     def population_keys(self) -> set[str]:
-        return self.model_fields_set & {"python", "timeout", "synergy_error", "threshold_error"}
+        return self.model_fields_set & {"python", "timeout", *LSVM_ERRORS}
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.python is not None:
-            self._refuse("synergy_error threshold_error", "does not go with 'python'")
+            self._refuse(" ".join(LSVM_ERRORS), "does not go with 'python'")
         else:
             self._refuse("timeout", "goes with 'python'")
         if self.table is None:
@@ -163,6 +167,9 @@ class ProtocolSection(Section):
     queries: Annotated[Whole, Field(le=MAX_QUERIES)] | None = None
     sampling: Literal["lewis", "leverage", "uniform", "volume", "design", "adaptive"] = "lewis"
     closing_rounds: Count | None = None
+    sorted: Flag = False
+    widen: Flag = True
+    choice_noise: Annotated[Amount, Field(le=1_000)] = 0.0
     repeats: Count | None = None
     failure: Annotated[Share, Field(gt=0, lt=1)] = 0.05
     recovery: Literal["posterior", "box", "least_squares"] = "posterior"
@@ -178,7 +185,7 @@ class ProtocolSection(Section):
             if self.queries is None:
                 raise ValueError("sampling = 'adaptive' needs the key 'queries'")
             return self
-        self._refuse("closing_rounds", "needs sampling = 'adaptive'")
+        self._refuse("closing_rounds sorted choice_noise widen", "needs sampling = 'adaptive'")
         if math.isinf(self.norm):
             self._refuse("sampling repeats failure", "does not apply to norm = inf")
         elif self.sampling in ("leverage", "volume", "design") and self.norm != 2:

@@ -62,14 +62,17 @@ def test_with_any_prior_only_asked_bundles_are_sold_and_nobody_loses():
     assert utilities(view).mean() > 0.1
 
 
-def test_a_lie_steers_her_rivals_questions_but_not_the_first_that_sets_her_price():
-    view = view_of(WRONG)
+@pytest.mark.parametrize("widen", [False, True])
+def test_a_lie_steers_her_rivals_questions_but_not_the_first_that_sets_her_price(widen):
+    view = view_of({**WRONG, "protocol.widen": widen})
     truth, lie = (view.play(told)[0].transcript(1)[0] for told in (None, Shade(0.3)))
     assert np.array_equal(truth[:, :6], lie[:, :6])
     assert (truth[:, 6] != lie[:, 6]).any()
     # The next question is about the auction without bidder 0. A bundle is asked only once.
+    # In its place comes a blank, or a single item if the seller doubts her prior.
     for without, others in ((truth[:, 7], lie), (lie[:, 7], truth)):
-        assert ((others[:, :8] == without[:, None]).any(axis=1) | (without == 0)).all()
+        is_spare = np.bitwise_count(without) <= widen
+        assert ((others[:, :8] == without[:, None]).any(axis=1) | is_spare).all()
 
 
 def test_remembered_work_changes_no_outcome():

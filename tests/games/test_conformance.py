@@ -171,8 +171,10 @@ def test_the_judge_and_a_search_agree_on_the_same_draws(assembly, behind):
 @pytest.mark.parametrize("name", tiered(PLAYTHROUGHS))
 def test_a_playthrough_is_as_it_was_released(name):
     pinned = PLAYTHROUGHS[name]
-    market = assemble(MADE[name]() if name in MADE else name).market
-    rng = np.random.default_rng(0)
+    scenario = MADE[name]() if name in MADE else load_scenario(name)
+    if name in ("gsvm", "lsvm"):  # the seller of that release never doubted her prior
+        scenario = scenario.updated({"protocol.widen": False})
+    market, rng = assemble(scenario).market, np.random.default_rng(0)
     type_params = market.draw_types(rng, 2)
     batch = AuctionBatch(market, 2, rng)
     bidders = truthful_bidders(batch, type_params)

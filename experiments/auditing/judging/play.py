@@ -117,6 +117,8 @@ class PlayTask(MeasurementTask):
                 "violations": is_loss.mean(axis=0),
                 "deficits": is_deficit * 1.0,
             }
+            if (misfits := end.misfits()) is not None:
+                draws["misfits"] = misfits.mean(axis=1)
             if self.with_benchmark:
                 draws["full_information"] = _full_information_revenue(end.batch, type_params)
             largest = {

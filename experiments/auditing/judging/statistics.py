@@ -8,9 +8,10 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from rlamech.core.arrays import Floats, Ints
-from rlamech.experiments.results.figures import Interval
+from rlamech.experiments.results.figures import Interval, Measured
 
 RISK = 0.05
+PLAIN_ERRORS = 2.5  # standard errors, by which a gain that nothing proves must stand out
 _FEWEST_BATCHES = 8
 
 
@@ -59,6 +60,9 @@ class Tally:
     @property
     def mean_square(self) -> float:
         return self.squares / self.count + self.mean**2
+
+    def measured(self) -> Measured:
+        return Measured(self.mean, self.standard_error, self.count)
 
     @property
     def standard_error(self) -> float:

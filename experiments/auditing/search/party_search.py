@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from rlamech.agents.arena import Learner
 from rlamech.agents.bidder import Case, Deviation
+from rlamech.agents.learners.infer import InferRivals
 from rlamech.agents.search.borrowing import borrowed_lie
 from rlamech.agents.worst_case import can_go_on, find_worst_case
 from rlamech.core.randomness import Key
@@ -15,12 +16,12 @@ from rlamech.experiments.auditing.budget import SeatBudget
 from rlamech.experiments.auditing.job import Job, job
 from rlamech.experiments.auditing.judging.inference import Inference
 from rlamech.experiments.auditing.judging.judge import Findings, LieTask, gain_of
-from rlamech.experiments.auditing.judging.statistics import RISK
+from rlamech.experiments.auditing.judging.statistics import PLAIN_ERRORS, RISK, Tally
 from rlamech.experiments.auditing.search.ex_post import ProfileSearch
 from rlamech.experiments.auditing.search.portfolio import Portfolio
 from rlamech.experiments.auditing.search.witnesses import witness_of
 from rlamech.experiments.auditing.watched import WatchedRun
-from rlamech.experiments.results.figures import Interval, LearnerRow, Loser, Witness
+from rlamech.experiments.results.figures import Interval, LearnerRow, Loser, Measured, Witness
 from rlamech.experiments.results.summary import BORROWED
 from rlamech.experiments.running.work import Rounds, Task
 
@@ -56,6 +57,8 @@ class PartySearch:
             else Portfolio(self.side, key, learners, budget, lies=run.lies)
         )
         self._borrowing: list[Job] = []
+        self._inferring: list[LearnerRow] = []
+        self.inferred_gain = 0.0  # in all, if it is plainly more than `lie` gains
 
     @property
     def inference(self) -> Inference:
@@ -128,14 +131,37 @@ class PartySearch:
         self._max_tasks = self.lie_tasks("max", budget, self.worst.deviation)
         return self._max_tasks
 
+    @property
+    def judged_gain(self) -> float:
+        """Of `lie`, on fresh draws; 0 if it loses."""
+        return max(self.mean_findings.tallies.get("gain", Tally()).mean, 0.0)
+
+    def best_built_in(self) -> Learner | None:
+        return self._for_mean.best_built_in() if isinstance(self._for_mean, Portfolio) else None
+
+    def add_inferred(self, more: Measured, auctions: int) -> None:
+        """Allow for a bidder who tells `lie`, and gains `more` by inferring her rivals."""
+        is_plain = more.estimate > PLAIN_ERRORS * more.standard_error + self.inference.rounding
+        gain = max(self.judged_gain + more.estimate, 0.0)
+        row = self._for_mean.summary()[0]
+        row = replace(row, name=InferRivals.name, auctions=auctions, gain=gain, curve=[])
+        self._inferring, self.inferred_gain = [replace(row, chosen=is_plain)], gain * is_plain
+
+    @property
+    def winner(self) -> str | None:
+        """The learner behind the estimate of the mean."""
+        return InferRivals.name if self.inferred_gain else self.learner
+
     def compute_bounds(self) -> None:
         """The mean is bounded again, since the run now knows all that the checks have found."""
         self.max_findings = self.run.findings(self._max_tasks)
         self.mean = self.inference.regret(self.mean_findings, self.risk)
+        self.mean = replace(self.mean, estimate=max(self.mean.estimate, self.inferred_gain))
         self.worst_gain = self.inference.regret(self.max_findings, self.risk)
         # Some type gains at least the mean.
         lower = max(self.worst_gain.lower, self.mean.lower)
-        is_short = self.mean.lower > 0 and self.worst_gain.estimate < self.mean.estimate
+        is_found = self.mean.lower > 0 or self.inferred_gain > 0
+        is_short = is_found and self.worst_gain.estimate < self.mean.estimate
         self.max = Interval((self.mean if is_short else self.worst_gain).estimate, lower, None)
         self.auctions = sum(row.auctions for row in self.learner_rows()) + self.worst.auctions
         self.auctions += self.mean_findings.auctions + self.max_findings.auctions
@@ -148,11 +174,12 @@ class PartySearch:
     def learner_rows(self) -> list[LearnerRow]:
         """Their `auctions` add up to all that the search for the mean has used."""
         rows = self._for_mean.summary()
-        if self.learner != BORROWED:
-            return rows
-        rows = [replace(row, chosen=False) for row in rows]
-        borrowed = replace(rows[0], name=BORROWED, auctions=0, gain=self.selection_gain, curve=[])
-        return [*rows, replace(borrowed, chosen=True)]
+        if self.learner == BORROWED:
+            gain = self.selection_gain
+            rows.append(replace(rows[0], name=BORROWED, auctions=0, gain=gain, curve=[]))
+        if self.winner in (BORROWED, InferRivals.name):
+            rows = [replace(row, chosen=row.name == self.winner) for row in rows]
+        return rows + self._inferring
 
     def worst_witness(self) -> Witness:
         return self.witness(self.worst, "worst", self.worst_gain, self.max_findings)

@@ -16,6 +16,7 @@ import numpy as np
 from rlamech.agents.arena import Arena, Learner
 from rlamech.agents.learners import (
     budget_weight,
+    is_built_in,
     is_of_use,
     learns_one_round,
     least_auctions,
@@ -172,6 +173,12 @@ class Portfolio:
         return (
             (best.learner.name, best.lie, best.gain) if best.gain > 0 else (None, Truthful(), 0.0)
         )
+
+    def best_built_in(self) -> Learner | None:
+        """The learner that found most, if it is sure to start afresh when it is run again."""
+        best = self._ranking()[0]
+        is_own = is_built_in(best.learner) and not isinstance(best.learner, GivenLie)
+        return best.learner if is_own and best.gain > 0 else None
 
     def summary(self) -> list[LearnerRow]:
         """A learner whose lie loses is left with the truth, which gains 0."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from rlamech.core.market import Market
@@ -15,6 +15,7 @@ from rlamech.experiments.auditing.run import Setup
 from rlamech.experiments.auditing.search.examples import Examples
 from rlamech.experiments.auditing.search.parties import PartyChoice
 from rlamech.experiments.auditing.search.party_search import PartySearch
+from rlamech.experiments.auditing.search.rivals import RivalsSearch
 from rlamech.experiments.auditing.search.witnesses import WITNESS_KINDS
 from rlamech.experiments.auditing.seating import Seating
 from rlamech.experiments.auditing.verdict import outcomes, trust
@@ -38,6 +39,7 @@ class Evidence:
     extras: ExtraTasks
     worst: PartySearch  # by its mean
     examples: Examples  # of its lies
+    rivals: RivalsSearch
 
 
 def assemble_figures(setup: Setup, budget: int, found: Evidence) -> Figures:
@@ -53,9 +55,14 @@ def assemble_figures(setup: Setup, budget: int, found: Evidence) -> Figures:
     benchmark = truthful.tallies.get("full_information")
     at_stake = (benchmark or truthful.tallies["welfare"]).mean
     theory, why_not = theory_figures(setup.assembly, setup.threat, at_stake)
+    figures = regret.figures(curve, trust.assumptions(inference, regret))
     mean_regret = regret.of_search(worst, "mean")
+    # New users are strangers to her.
+    unknowing = found.rivals.strangers.estimate if found.rivals.strangers else worst.judged_gain
+    mean_regret = replace(mean_regret, estimate=min(mean_regret.estimate, unknowing))
+    caveats = [*found.rivals.scope(), *sources.caveats]
     spenders: list[Any] = [run, found.seating, found.choice, *found.searches, *found.bounds]
-    spenders += [found.examples, extras, truthful, strategic]
+    spenders += [found.examples, found.rivals, extras, truthful, strategic]
 
     return Figures(
         seed=setup.seed,
@@ -67,10 +74,8 @@ def assemble_figures(setup: Setup, budget: int, found: Evidence) -> Figures:
         strategies=stored_strategies(setup.plays),
         versions=dict(versions()),
         market=_market_figures(market),
-        regret=regret.figures(curve, trust.assumptions(inference, regret)),
-        scope=scope_figures(
-            inference, regret, truthful, found.seating, found.choice, list(sources.caveats)
-        ),
+        regret=replace(figures, inferred=found.rivals.inferred, strangers=found.rivals.strangers),
+        scope=scope_figures(inference, regret, truthful, found.seating, found.choice, caveats),
         warnings=[
             *inference.soundness.warnings,
             *regret.warnings,

@@ -6,19 +6,27 @@ from rlamech.core.market import Market
 from rlamech.experiments.auditing.judging.inference import Inference
 from rlamech.experiments.auditing.judging.judge import Findings
 from rlamech.experiments.auditing.judging.statistics import around, sampling_error
-from rlamech.experiments.results.figures import BudgetBalance, Interval, NewUsers, Play, Rationality
+from rlamech.experiments.results.figures import (
+    BudgetBalance,
+    Interval,
+    NewUsers,
+    Play,
+    Rationality,
+)
 
 
 def play_figures(findings: Findings, inference: Inference) -> Play:
     tallies, largest = findings.tallies, findings.largest
     is_buying = all(utility.is_seller for utility in inference.market.utilities)
     balance = BudgetBalance(tallies["deficits"].mean, 0.0 - largest["deficit"])
+    misfits = tallies.get("misfits")
     return Play(
         revenue=inference.amount(tallies["revenue"], is_money=True),
         welfare=inference.amount(tallies["welfare"], is_money=False),
         ir=Rationality(tallies["violations"].mean, 0.0 - largest["loss"]),
         efficiency=_efficiency(findings, inference),
         budget_balance=None if is_buying else balance,
+        misfit=None if misfits is None else misfits.measured(),
     )
 
 
@@ -93,7 +101,7 @@ def _new_regret(regret: Interval, error: float, users: int) -> Interval:
     That part of its gain shrinks as users^(-2/3), and its standard error as users^(-5/6). Where the
     winner pays half her bid, all of the gain is accident, and under 2.5 users^(1/6) errors.
     """
-    lower = max(regret.lower - 2.5 * users ** (1 / 6) * error, 0.0)
+    lower = max(min(regret.lower - 2.5 * users ** (1 / 6) * error, regret.estimate), 0.0)
     upper = None if regret.upper is None else around(regret.upper, error).upper
     return Interval(regret.estimate, lower, upper)
 

@@ -33,6 +33,8 @@ def worst_search(searches: Sequence[PartySearch], statistic: str) -> PartySearch
     """
     gaining = [each for each in searches if getattr(each, statistic).lower > 0] or searches
     expected = max(gaining, key=lambda s: s.selection_gain if statistic == "mean" else s.worst.gain)
+    if statistic == "mean" and (inferring := [each for each in searches if each.inferred_gain]):
+        return inferring[0]  # only the worst was tried so
     proved = max(searches, key=lambda each: getattr(each, statistic).lower)
     is_worse = getattr(proved, statistic).lower > getattr(expected, statistic).estimate
     return proved if is_worse else expected
@@ -120,14 +122,14 @@ class Regret:
 
     def _of_ring(self, search: PartySearch) -> RingRegret:
         mean, worst = self.of_search(search, "mean"), self.of_search(search, "max")
-        return RingRegret(list(search.party.behind), mean, worst, search.learner)
+        return RingRegret(list(search.party.behind), mean, worst, search.winner)
 
     def _of_bidder(self, seat: int) -> SeatRegret:
         """Return a seat's figures. In a ring they are those of the worst that she could join."""
         by_mean, by_max = (worst_search(self._searches_of[seat], name) for name in _STATISTICS)
         mean, worst = self.of_search(by_mean, "mean", seat), self.of_search(by_max, "max", seat)
         measured_in = seat if seat in by_mean.party.members else by_mean.party.members[0]
-        return SeatRegret(seat, mean, worst, by_mean.learner, measured_in)
+        return SeatRegret(seat, mean, worst, by_mean.winner, measured_in)
 
     def _upper(self, seat: int, statistic: str) -> float | None:
         bound = self._upper_of.get(seat)
@@ -164,4 +166,5 @@ class Regret:
 
 
 def _has_plain_gain(search: PartySearch) -> bool:
-    return any(map(search.inference.is_plain_gain, (search.mean_findings, search.max_findings)))
+    findings = search.mean_findings, search.max_findings
+    return search.inferred_gain > 0 or any(map(search.inference.is_plain_gain, findings))
