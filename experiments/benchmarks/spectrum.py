@@ -5,6 +5,7 @@ an audit, which draws bidders of its own.
 """
 
 import time
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -22,51 +23,51 @@ from rlamech.mechanisms.efficiency import most_welfare
 from rlamech.scenario.description import Scenario, assemble, load_scenario
 
 SEEDS = range(101, 201)
-WRONG_PRIOR = {"synergy_error": 0.5, "threshold_error": 2.0}
-# The model, the sampling, the queries, and whether the prior is right.
-SETTINGS = [
-    *(("gsvm", sampling, 20, True) for sampling in ("leverage", "adaptive")),
-    *(
-        ("lsvm", sampling, queries, is_right)
-        for is_right in (True, False)
-        for sampling in ("leverage", "adaptive")
-        for queries in (20, 50, 100)
-    ),
-]
-_AUDIT_BUDGET = {"gsvm": 7_000, "lsvm": 4_000}
+# How the real bidders differ from the seller's prior.
+ERRORS: dict[str, dict[str, float] | None] = {
+    "none": None,
+    "synergies": {"synergy_error": 0.5, "threshold_error": 2.0},
+    "one licence": {"extra_items": 1},
+    "three licences": {"extra_items": 3},
+}
+# "narrow" is adaptive, by a seller who never widens her model.
+SELLERS: dict[str, dict[str, Any]] = {
+    "leverage": {"sampling": "leverage"},
+    "narrow": {"sampling": "adaptive", "widen": False},
+    "adaptive": {"sampling": "adaptive"},
+}
+_AUDITED_QUERIES, _AUDIT_BUDGET = {"gsvm": 20, "lsvm": 50}, {"gsvm": 7_000, "lsvm": 4_000}
 
 
 def spectrum() -> dict[str, Any]:
-    return {"rows": [measured(*setting) for setting in SETTINGS]}
+    rows = [measured("gsvm", seller, 20, "none") for seller in ("leverage", "adaptive")]
+    settings = product(SELLERS, (20, 50, 100), ERRORS)
+    return {"rows": rows + [measured("lsvm", *setting) for setting in settings]}
 
 
-def spectrum_scenario(model: str, sampling: str, queries: int, is_right: bool = True) -> Scenario:
+def spectrum_scenario(model: str, seller: str, queries: int, error: str = "none") -> Scenario:
     """In LSVM the paper's sampling gets 7 archetypes for 10 queries. Fewer lose more welfare."""
-    changes: dict[str, Any] = {"protocol": {"sampling": sampling, "queries": queries}}
-    if model == "lsvm" and sampling != "adaptive":
+    changes: dict[str, Any] = {"protocol": SELLERS[seller] | {"queries": queries}}
+    if model == "lsvm" and seller == "leverage":
         changes["model.rank"] = queries * 7 // 10
-    return load_scenario(model).updated(changes | {"types": None if is_right else WRONG_PRIOR})
+    return load_scenario(model).updated(changes | {"types": ERRORS[error]})
 
 
-def measured(model: str, sampling: str, queries: int, is_right: bool) -> dict[str, Any]:
-    scenario = spectrum_scenario(model, sampling, queries, is_right)
-    outcomes = published_outcomes(assemble(scenario).market, model)
-    budget = _AUDIT_BUDGET[model] * (3 if sampling == "adaptive" else 2) // 2  # a third to bound
-    audited = audit(scenario, budget=budget).to_dict()
-    return {
-        "model": model,
-        "sampling": sampling,
-        "queries": queries,
-        "prior": "right" if is_right else "wrong",
-        **outcomes,
-        "regret": audited["regret"]["mean"] | audited["scope"]["resolution"],
-    }
+def measured(model: str, seller: str, queries: int, error: str) -> dict[str, Any]:
+    scenario = spectrum_scenario(model, seller, queries, error)
+    row = {"model": model, "seller": seller, "queries": queries, "error": error}
+    row |= published_outcomes(assemble(scenario).market, model)
+    if seller != "narrow" and queries == _AUDITED_QUERIES[model]:
+        budget = _AUDIT_BUDGET[model] * (3 if seller == "adaptive" else 2) // 2  # a third to bound
+        audited = audit(scenario, budget=budget).to_dict()
+        row["regret"] = audited["regret"]["mean"] | audited["scope"]["resolution"]
+    return row
 
 
 def published_outcomes(market: Market, model: str) -> dict[str, Any]:
     """Loss and revenue are in per cent of each instance's most welfare."""
     rows = np.array([_instance(market, model, seed) for seed in SEEDS])
-    most, welfare, revenue, overcharged, asked, seconds = rows.T[:6]
+    most, welfare, revenue, overcharged, asked, seconds, misfits = rows.T[:7]
     losses = 100 * np.maximum(1 - welfare / most, 0.0)
     return {
         "most_welfare": float(most.mean()),
@@ -74,7 +75,8 @@ def published_outcomes(market: Market, model: str) -> dict[str, Any]:
         "loss_error": float(losses.std(ddof=1) / len(losses) ** 0.5),
         "revenue": float(100 * (revenue / most).mean()),
         "overcharged": float(100 * overcharged.mean()),
-        "headroom": _worst_seat(market, rows[:, 6:]) if has_ceiling(market, {}) else None,
+        "misfit": None if np.isnan(misfits).any() else float(100 * misfits.mean()),
+        "headroom": _worst_seat(market, rows[:, 7:]) if has_ceiling(market, {}) else None,
         "most_asked": int(asked.max()),
         "mean_seconds": float(seconds[1:].mean()),  # the first may compile something
         "most_seconds": float(seconds[1:].max()),
@@ -104,5 +106,6 @@ def _instance(market: Market, model: str, seed: int) -> list[float]:
         (utilities < -market.rounding * most).mean(),
         max(len(np.setdiff1d(own, 0)) for own in sale.questions),
         seconds,
+        np.nan if (misfits := sale.state.misfits()) is None else float(misfits.mean()),
         *(headroom(market, sale)[0] if has_ceiling(market, {}) else ()),
     ]
