@@ -231,8 +231,8 @@ def _rivals_budget(
     """These get nothing until the `others` have their default, unless `infer` is no default here
     and was asked for. Any of `sides` may turn out to be the worst."""
     is_default = any(map(may_recognise, sides))
-    strangers = _STRANGERS * usual * any(side.listed_rivals >= _LEAST_LIST for side in sides)
-    cost, inferring = 0, 0.0
+    strangers = int(_STRANGERS * usual) * any(side.listed_rivals >= _LEAST_LIST for side in sides)
+    cost = inferring = 0
     fewest, wanted = _INFERRED_COSTLY if sides[0].market.is_costly else _INFERRED
     if infers or (infers is None and is_default):
         cost = max(Effort.for_side(side).most_auctions(side) for side in sides)
@@ -240,9 +240,9 @@ def _rivals_budget(
     if budget is not None:
         scale = budget / (others + strangers + inferring)
         spare = budget - (floor if inferring and not is_default else others)
-        strangers = strangers * max(scale, 1) * (budget >= others + strangers)
-        inferring = min(inferring * scale, spare - strangers)
-    return RivalsBudget(int(inferring) * (inferring >= fewest * cost > 0), int(strangers))
+        strangers = int(strangers * max(scale, 1)) * (budget >= others + strangers)
+        inferring = min(round(inferring * scale), spare - strangers)
+    return RivalsBudget(inferring * (inferring >= fewest * cost > 0), strangers)
 
 
 def _independent_shares(auctions: int) -> tuple[float, ...]:

@@ -59,7 +59,11 @@ def measured(model: str, seller: str, queries: int, error: str) -> dict[str, Any
     row |= published_outcomes(assemble(scenario).market, model)
     if seller != "narrow" and queries == _AUDITED_QUERIES[model]:
         budget = _AUDIT_BUDGET[model] * (3 if seller == "adaptive" else 2) // 2  # a third to bound
-        audited = audit(scenario, budget=budget).to_dict()
+        infers = seller == "adaptive" and error != "none"  # she takes half of the budget
+        audited = audit(
+            scenario, budget=budget * (1 + infers), learners=["infer"] * infers
+        ).to_dict()
+        row["inferred"] = audited["regret"].get("inferred")
         row["regret"] = audited["regret"]["mean"] | audited["scope"]["resolution"]
     return row
 

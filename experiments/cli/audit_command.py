@@ -28,7 +28,7 @@ from rlamech.experiments.terminal import printable
     multiple=True,
     metavar="NAME",
     help="menu, slices, detours, climb, items, cells, schemes, bandit, cma, gradient, fixed, tilt, "
-    "aim, ppo or sac. Repeatable. [default: all that suit the scenario, but ppo and sac]",
+    "infer, aim, ppo or sac. Repeatable. [default: all that suit the scenario, but ppo and sac]",
 )
 @options.play_option
 @options.placement_options

@@ -118,6 +118,15 @@ def test_infer_is_refused_where_she_cannot_work():
         train(twice("first_price"), learner="infer")
 
 
+@pytest.mark.parametrize("bidders", range(2, 8))
+def test_the_default_budget_buys_the_same_when_it_is_given_by_number(bidders):
+    table = {"table": np.linspace(0, 1, 23)[:, None].tolist()}
+    market = assemble(twice("first_price", bidders=bidders).updated({"types": table})).market
+    default = plan_budget(market, {}, None)
+    assert default.rivals.strangers
+    assert plan_budget(market, {}, default.total).rivals == default.rivals
+
+
 def test_a_small_budget_goes_to_the_other_searches_and_the_verdict_says_so():
     market = assemble(twice("first_price")).market
     assert plan_budget(market, {}, None).rivals.inferring
