@@ -57,7 +57,8 @@ def measured(model: str, seller: str, queries: int, error: str) -> dict[str, Any
     scenario = spectrum_scenario(model, seller, queries, error)
     row = {"model": model, "seller": seller, "queries": queries, "error": error}
     row |= published_outcomes(assemble(scenario).market, model)
-    if seller != "narrow" and queries == _AUDITED_QUERIES[model]:
+    is_audited = seller == "adaptive" or (seller == "leverage" and "licence" not in error)
+    if is_audited and queries == _AUDITED_QUERIES[model]:
         budget = _AUDIT_BUDGET[model] * (3 if seller == "adaptive" else 2) // 2  # a third to bound
         infers = seller == "adaptive" and error != "none"  # she takes half of the budget
         audited = audit(

@@ -10,6 +10,7 @@ from rlamech.experiments.results.figures import (
     Figures,
     Interval,
     LearnerRow,
+    Measured,
     NewUsers,
     ProfileOutcome,
     Rationality,
@@ -229,6 +230,10 @@ def measured_seats(figures: Figures) -> list[SeatRegret]:
     return seats if len(seats) > 1 and figures.threat.coalition == 1 else []
 
 
+def _error_phrase(mean: Measured) -> str:
+    return f"(standard error {mean.standard_error:.2g}, on {mean.draws:,} draws)"
+
+
 def rival_rows(regret: RegretFigures) -> list[tuple[str, str]]:
     """Return how mean regret depends on what she knows of her rivals."""
     rows = {
@@ -236,7 +241,7 @@ def rival_rows(regret: RegretFigures) -> list[tuple[str, str]]:
         "  against strangers": regret.strangers,
     }
     return [
-        (label, f"{number(each.estimate)} (standard error {each.standard_error:.2g})")
+        (label, f"{number(each.estimate)} {_error_phrase(each)}")
         for label, each in rows.items()
         if each is not None
     ]

@@ -20,7 +20,6 @@ from rlamech.elicitation.mixture import Mixture, opening_questions
 from rlamech.elicitation.widening import WiderModel
 
 _CLOSING_SHARE = 0.4  # of the questions, by default
-_ROOM_TO_CHECK = 4  # questions in the second round, of which one then tests the prior
 _FRESH, _FALSE_ALARMS, _MARGIN = 200, 0.01, 1.5  # for the usual strain: draws, a share, a factor
 
 
@@ -97,12 +96,17 @@ class MixtureProtocol(AdaptiveElicitation):
         return self._wider.questions(fit.model)[: None if self._wider.do_singles_tell else 0]
 
     def _designed(self, sample: BundleSample, cluster: int) -> Ints:
-        """The second round for a cluster. It ends with all the items that the prior rules out."""
+        """The second round for a cluster. If it has room, it ends with all the other items."""
         count = self.round_sizes[1]
         questions = self.mixture.questions_for(cluster, sample.probes, self._opening, count)
         outside = 2**sample.population.items - 1 - self.mixture.clusters[cluster]
-        if self._widens and outside and count >= _ROOM_TO_CHECK and outside not in self._opening:
-            questions[-1] = outside
+        before = np.append(self._opening, questions[:-1])
+        if (
+            self._widens
+            and outside not in (0, *before)
+            and self.mixture.is_settled(cluster, before)
+        ):
+            questions[-1:] = outside
         return questions
 
     def _calibrate(self, population: Population) -> Floats:

@@ -26,6 +26,7 @@ _BENDS = np.array([0.0, 0.03, 0.3, 0.3])
 _BUMPS = 6  # smooth functions of size, of which that change is made
 _SMALL = 0.1  # of a typical value; noise does not shrink below this share
 _POOLED_RANK = 128
+_NEGLIGIBLE = 1e-4  # of the largest singular value
 
 
 class Mixture:
@@ -66,6 +67,13 @@ class Mixture:
         features = self._features[self._rows(options)[cluster]].astype(np.float64)
         noise = (NOISE[1] * (features[:, 0] + self.small)) ** 2
         return _design(options, features[:, 1:] * self._deviations[1], noise, count, len(known))
+
+    def is_settled(self, cluster: int, bundles: Ints) -> bool:
+        """Whether answers about these bundles fix the weight of every archetype of a cluster."""
+        rows = self._features[self._rows(bundles)[cluster], 1 + _BUMPS :]
+        archetypes = self._features[slice(*self._starts[cluster : cluster + 2]), 1 + _BUMPS :]
+        rank = np.linalg.matrix_rank(rows, rtol=_NEGLIGIBLE) if rows.size else 0
+        return bool(rank >= archetypes.any(axis=0).sum())
 
     def _rows(self, bundles: Ints) -> Ints:
         """Return the rows that hold the features of these bundles: (clusters, bundles)."""
