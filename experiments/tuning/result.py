@@ -118,7 +118,7 @@ def verdicts(
 
     Limits are about new users, so a sample of held-out users proves only what their intervals do.
     """
-    users, regret = audit["new_users"], limited_regret(audit, rivals != "strangers")
+    users, regret = audit["new_users"], limited_regret(audit, rivals == "recognised")
     rate = audit["ir"]["violation_rate"]
     if market.may_decline:
         violations = {"estimate": rate, "lower": rate, "upper": rate}
