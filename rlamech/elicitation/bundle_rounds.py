@@ -78,16 +78,20 @@ class MixtureProtocol(AdaptiveElicitation):
         slack = NOISE[0] * (answers + self.mixture.small)
         if before is not None and (np.abs(before.at(bundles) - answers) <= slack).all():
             return before
-        fit, surprise = self.mixture.likeliest(bundles, answers), np.inf
-        items = int(self.mixture.clusters[fit.model])
-        if self._doubts(fit):
-            surprise, wanted, values = self._wider.fit(bundles, answers, items)
-        items, values = (
-            (wanted, values) if surprise < fit.surprise else (items, self.mixture.values(fit))
-        )
+        items, values = self._likeliest_values(bundles, answers)
         is_inside = bundles & ~items == 0
         values[positions(bundles[is_inside], items)] = answers[is_inside]
         return BundleTable.over(items, values)
+
+    def _likeliest_values(self, bundles: Ints, answers: Floats) -> tuple[int, Floats]:
+        """Return the items that she wants, and her values for their subsets."""
+        fit = self.mixture.likeliest(bundles, answers)
+        items = int(self.mixture.clusters[fit.model])
+        if self._doubts(fit):
+            surprise, wanted, values = self._wider.fit(bundles, answers, items)
+            if surprise < fit.surprise:
+                return wanted, values
+        return items, self.mixture.values(fit)
 
     def _doubts(self, fit: Fit, rounds: int = 2) -> bool:
         return self._widens and bool(fit.strain > self._usual_strains[rounds - 1])

@@ -57,6 +57,7 @@ def test_a_right_prior_is_seldom_doubted_even_if_few_archetypes_fit_it_badly(pri
     assert misfits.mean() <= 0.01 + 4 * (0.01 / misfits.size + 0.01 / 200) ** 0.5
 
 
+@pytest.mark.slow
 def test_an_audit_says_how_often_answers_did_not_fit():
     result = audit(bundle_scenario({**ROOMY, "types.python": wants_four}), budget=1_000)
     assert result.to_dict()["misfit"]["estimate"] == 1

@@ -21,6 +21,7 @@ def steered():
     return audit(steering_game(), budget=6_000)
 
 
+@pytest.mark.slow
 def test_a_lie_that_steers_the_questions_is_found_and_proved(steered):
     figures = steered.to_dict()
     for regret in (steered.mean_regret, steered.max_regret):
@@ -33,6 +34,7 @@ def test_a_lie_that_steers_the_questions_is_found_and_proved(steered):
     assert least < 0.5 - steered.mean_regret.lower < 2 * least
 
 
+@pytest.mark.slow
 def test_its_witness_can_be_read_and_replayed(steered, tmp_path):
     (witness,) = steered.to_dict()["witnesses"]
     assert witness["questions"] == [3, 2]
@@ -46,6 +48,7 @@ def test_its_witness_can_be_read_and_replayed(steered, tmp_path):
     assert "lower early answers by" in (tmp_path / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_a_trained_tilt_is_stored_and_leaves_nothing_to_gain(tmp_path):
     train(steering_game(), budget=1_000, learner="tilt").policy.save(tmp_path / "tilt.npz")
     plays = {0: load_policy(tmp_path / "tilt.npz"), 1: lambda answers: answers}
@@ -80,6 +83,7 @@ def test_fixed_questions_with_enough_archetypes_are_efficient_and_truthful(limit
     assert figures["regret"]["max"]["estimate"] < 1e-6
 
 
+@pytest.mark.slow
 def test_where_the_prior_is_right_no_lie_is_found_and_the_limits_are_said(tmp_path):
     result = audit(bundle_scenario(), budget=1_000, out=tmp_path)
     figures = result.to_dict()
@@ -95,6 +99,7 @@ def test_where_the_prior_is_right_no_lie_is_found_and_the_limits_are_said(tmp_pa
     assert load_result(tmp_path).to_dict() == figures
 
 
+@pytest.mark.slow
 def test_clipped_answers_and_limits_on_winning_are_said():
     changes = {"protocol.answer_max": 0.5, "mechanism.max_items": 2}
     text = said(audit(bundle_scenario(changes), budget=1_000))

@@ -165,6 +165,7 @@ def test_jester(tmp_path, capsys):
     assert "this earns 0.0% of it" in output
 
 
+@pytest.mark.slow
 def test_movielens(tmp_path, capsys):
     (scenario := tmp_path / "jester.toml").write_text(CALIBRATED)
     run_json(
