@@ -228,8 +228,8 @@ def _rivals_budget(
     budget: int | None,
     infers: bool | None,
 ) -> RivalsBudget:
-    """These get nothing until the `others` have their default, unless `infer` is no default here
-    and was asked for. Any of `sides` may turn out to be the worst."""
+    """These get nothing until the `others` have their default, unless `infer` was asked for:
+    she may then have half. Any of `sides` may turn out to be the worst."""
     is_default = any(map(may_recognise, sides))
     strangers = int(_STRANGERS * usual) * any(side.listed_rivals >= _LEAST_LIST for side in sides)
     cost = inferring = 0
@@ -239,9 +239,12 @@ def _rivals_budget(
         inferring = max(wanted * cost, 0 if is_default else others)
     if budget is not None:
         scale = budget / (others + strangers + inferring)
-        spare = budget - (floor if inferring and not is_default else others)
         strangers = int(strangers * max(scale, 1)) * (budget >= others + strangers)
-        inferring = min(round(inferring * scale), spare - strangers)
+        inferring = min(
+            round(inferring * scale), budget - (floor if infers else others) - strangers
+        )
+        if infers:
+            inferring = max(inferring, min(wanted * cost, budget // 2, budget - floor - strangers))
     return RivalsBudget(inferring * (inferring >= fewest * cost > 0), strangers)
 
 

@@ -41,8 +41,7 @@ class BidderActor(PackedHost):
 
     def __init__(self, seats: Pickled, indices: list[int]) -> None:
         _prepare_process()
-        all_seats = seats.open()
-        super().__init__(BidderHost(all_seats, indices), all_seats[0].utility.valuation.items)
+        super().__init__(BidderHost(seats.open(), indices))
 
 
 @ray.remote(num_cpus=1)

@@ -26,8 +26,8 @@ Message = list[dict[int, Any]]  # for each batch or playing, for each seat, some
 class PackedHost:
     """The bidders' end. Questions come in the smallest integers, and whole items as bits."""
 
-    def __init__(self, host: BidderHost, items: int) -> None:
-        self._host, self._items = host, items
+    def __init__(self, host: BidderHost) -> None:
+        self._host = host
 
     def answer(self, message: Message, briefing: Briefing | None) -> list[Answers]:
         if briefing is not None:
@@ -39,7 +39,7 @@ class PackedHost:
     def settle(self, message: Message) -> Message:
         offers = (
             {
-                seat: [(_unpacked(won, len(paid), self._items), paid) for won, paid in own]
+                seat: [(_unpacked(won, len(paid), width), paid) for won, width, paid in own]
                 for seat, own in batch.items()
             }
             for batch in message
@@ -134,8 +134,9 @@ def _with_questions_as(turn: Turn, kind: Any) -> Turn:
     return replace(turn, questions=turn.questions.astype(kind, order="C"))
 
 
-def _small_offers(offers: Sequence[Offer]) -> list[Offer]:
-    return [(_packed(won), np.ascontiguousarray(paid)) for won, paid in offers]
+def _small_offers(offers: Sequence[Offer]) -> list[tuple[np.ndarray, int, Floats]]:
+    """The width goes too: in a repeated auction it is more than the number of items."""
+    return [(_packed(won), won.shape[1], np.ascontiguousarray(paid)) for won, paid in offers]
 
 
 def _packed(allocation: Floats) -> np.ndarray:
@@ -145,10 +146,10 @@ def _packed(allocation: Floats) -> np.ndarray:
     return np.packbits(won, bitorder="little") if is_whole else allocation
 
 
-def _unpacked(allocation: np.ndarray, batch: int, items: int) -> Floats:
+def _unpacked(allocation: np.ndarray, batch: int, width: int) -> Floats:
     if allocation.ndim == 2:
         return allocation
-    return _BITS.take(allocation, axis=0).reshape(-1)[: batch * items].reshape(batch, items)
+    return _BITS.take(allocation, axis=0).reshape(-1)[: batch * width].reshape(batch, width)
 
 
 @compiled()

@@ -42,7 +42,7 @@ def with_actors(monkeypatch, market):
     monkeypatch.setattr(remote_bidders, "ray", SimpleNamespace(get=list))
     monkeypatch.setattr(splitting, "_EXCHANGE_AUCTIONS", 2 * market.batch_size)
     hosts = [BidderHost(market.seats, range(first, market.bidders, 2)) for first in (0, 1)]
-    actors = [AsAnActor(PackedHost(host, market.valuation.items)) for host in hosts]
+    actors = [AsAnActor(PackedHost(host)) for host in hosts]
     return Simulation(market, RemoteBidders(actors, market.bidders)), actors
 
 
@@ -71,6 +71,14 @@ def test_remote_bidders_give_the_findings_of_bidders_in_process(monkeypatch, nam
         found, expected = task.run(simulation), task.run(Simulation.in_process(market))
         assert (found.tallies, found.largest) == (expected.tallies, expected.largest)
         assert next(iter(found.tallies.values())).squares > 0
+
+
+def test_a_bidder_who_never_wins_in_a_repeated_auction_is_settled_as_in_process(monkeypatch):
+    """Her rounds and payments are then all zeros, which are sent as bits."""
+    market = as_market(load_scenario("first_price").updated({"repeat.rounds": 3}))
+    simulation, _ = with_actors(monkeypatch, market)
+    task = LieTask(Batches((0, "zeros"), 100, 50), {}, Deviation(Party.of(0), Shade(0.0)), [3.0])
+    assert task.run(simulation).tallies == task.run(Simulation.in_process(market)).tallies
 
 
 def test_calls_carry_no_strategy_of_another_actor(monkeypatch):
