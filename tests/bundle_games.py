@@ -48,6 +48,7 @@ def steering_game():
 
     She is asked about the pair first. If she tells the truth, she wins it for 0.7. If she says
     between 0.6 and 0.75, she is then asked about the second item, and wins that for 0.2.
+    That is worked out for a seller who keeps to her prior.
     """
     return Scenario(
         bidders=2,
@@ -56,7 +57,7 @@ def steering_game():
         prior=[{"kind": "bundles", "python": draw} for draw in (believed, rival)],
         types=[{"python": wants_the_second}, {}],
         model={"samples": 20, "rank": 1},
-        protocol={"sampling": "adaptive", "queries": 3},
+        protocol={"sampling": "adaptive", "queries": 3, "widen": False},
         mechanism={"kind": "vcg"},
     )
 
