@@ -13,7 +13,7 @@ from rlamech.experiments.auditing.budget import LEAST_PER_SEAT, require_budget, 
 from rlamech.experiments.auditing.judging.statistics import RISK
 from rlamech.experiments.auditing.search.witnesses import witness_deviation
 from rlamech.experiments.auditing.watched import SingleJudge
-from rlamech.experiments.results.figures import Interval
+from rlamech.experiments.results.figures import Figures, Interval
 from rlamech.experiments.results.result import AuditResult, load_result, restored_strategies
 from rlamech.scenario.description import Scenario, assemble
 
@@ -58,9 +58,7 @@ def replay(
     lie = result.to_dict()["witnesses"][witness]  # as it was stored
     with threadpool_limits(1):
         own = scenario is None
-        assembly = assemble(
-            scenario or Scenario(folder=figures.scenario_folder or ".", **figures.scenario)
-        )
+        assembly = assemble(scenario or stored_scenario(figures))
         for name, digest in figures.files.items():
             if own and assembly.sources.digests.get(name) != digest:
                 logging.getLogger("rlamech").warning("%s has changed since the audit.", name)
@@ -83,3 +81,11 @@ def replay(
         "witness": lie,
         "gain": asdict(Interval(tally.mean, lower, 2 * tally.mean - lower)),
     }
+
+
+def stored_scenario(figures: Figures) -> Scenario:
+    """A result about bundles in rounds that lacks `misfit` is of a seller who could not widen."""
+    scenario = Scenario(folder=figures.scenario_folder or ".", **figures.scenario)
+    if scenario._keys.is_adaptive and scenario._keys.has_populations and figures.misfit is None:
+        return scenario.updated({"protocol.widen": False})
+    return scenario

@@ -1,5 +1,6 @@
 """A seller who notices that her prior is wrong."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,6 +12,7 @@ from rlamech.core.auction_batch import AuctionBatch
 from rlamech.distributions.lsvm import LsvmBidders, region
 from rlamech.experiments import audit
 from rlamech.experiments.benchmarks.spectrum import published_outcomes
+from rlamech.experiments.replaying import stored_scenario
 from rlamech.games.sale import truthful_sale
 from rlamech.mechanisms.assignment import vcg_bundles
 from rlamech.scenario.description import assemble
@@ -61,6 +63,9 @@ def test_a_right_prior_is_seldom_doubted_even_if_few_archetypes_fit_it_badly(pri
 def test_an_audit_says_how_often_answers_did_not_fit():
     result = audit(bundle_scenario({**ROOMY, "types.python": wants_four}), budget=1_000)
     assert result.to_dict()["misfit"]["estimate"] == 1
+    assert "widen" not in stored_scenario(result.figures).to_dict()["protocol"]
+    released = replace(result.figures, misfit=None)
+    assert stored_scenario(released).to_dict()["protocol"]["widen"] is False
     assert "Answers do not fit the prior for 100.0% of bidders" in said(result)
 
 

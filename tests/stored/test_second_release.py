@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from rlamech import Scenario
+from rlamech import Scenario, load_scenario
 from rlamech.agents import load_policy
 from rlamech.core.auction_batch import AuctionBatch
 from rlamech.deviations.side import Side
@@ -39,7 +39,10 @@ def test_every_class_that_a_policy_could_hold_is_in_one():
 def test_a_policy_gives_the_answers_that_it_gave(name):
     pinned, policy = POLICIES[name], policy_named(name)
     keys, questions = pinned["scenario"], np.array(pinned["questions"], dtype=np.int64)
-    market = assemble(keys if isinstance(keys, str) else Scenario(**keys)).market
+    scenario = load_scenario(keys) if isinstance(keys, str) else Scenario(**keys)
+    if keys == "gsvm":  # the seller of that release never doubted her prior
+        scenario = scenario.updated({"protocol.widen": False})
+    market = assemble(scenario).market
     drawn = zip(market.seats, pinned["types"], strict=True)
     types = [seat.distribution.types(np.array(own)) for seat, own in drawn]
     if not market.game.has_reports:
