@@ -33,8 +33,7 @@ class BundleSample:
     def draw(cls, population: Population, count: int, rng: np.random.Generator) -> Self:
         probes = _probes(population.items, rng)
         type_params = population.sample(rng, count)
-        values = population.types(type_params).at(np.broadcast_to(probes, (count, len(probes))))
-        return cls(population, type_params, probes, values)
+        return cls(population, type_params, probes, _values_at(population, type_params, probes))
 
     @cached_property
     def interests(self) -> Ints:
@@ -42,8 +41,7 @@ class BundleSample:
         return np.array([self.population.interest(own) for own in self.type_params])
 
     def values_at(self, bundles: Ints) -> Floats:
-        rows = np.broadcast_to(bundles, (len(self.values), len(bundles)))
-        return self.population.types(self.type_params).at(rows)
+        return _values_at(self.population, self.type_params, bundles)
 
     def take(self, bidders: Ints) -> "BundleSample":
         return replace(self, type_params=self.type_params[bidders], values=self.values[bidders])
@@ -73,6 +71,12 @@ def components(values: Floats, most: int, floor: float = 0.0) -> tuple[Floats, F
     vectors, sizes, _ = np.linalg.svd(triangle.T, full_matrices=False)
     count = min(most, np.count_nonzero(sizes > _NEGLIGIBLE * max(sizes[0], floor)))
     return vectors[:, :count], sizes[:count]
+
+
+def _values_at(population: Population, type_params: Floats, bundles: Ints) -> Floats:
+    """Return (bidders, bundles): each one's values for the same bundles."""
+    rows = np.broadcast_to(bundles, (len(type_params), len(bundles)))
+    return population.types(type_params).at(rows)
 
 
 def _probes(items: int, rng: np.random.Generator) -> Ints:
