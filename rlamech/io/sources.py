@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from rlamech.core.arrays import Floats
+from rlamech.core.bid_log import BidLog
 from rlamech.core.errors import InputError
 from rlamech.core.joint import JointDistribution
 from rlamech.io.keys import IN_MEMORY, function_name, table_options
@@ -21,8 +22,9 @@ from rlamech.io.usercode.reads import are_unchanged, file_digest, settings
 
 
 class Sources:
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path, are_asks: bool = False) -> None:
+        self.folder, self.are_asks = folder, are_asks  # whether bidders sell, so that low bids win
+        self.warnings: dict[str, None] = {}  # about their data, in order
         self.digests: dict[str, str] = {}  # SHA-256 of each file read, by its name in the scenario
         self.caveats: dict[str, None] = {}  # what their data is taken to mean, in order
         self.held: dict[str, list[Any]] = {}  # digests of each function's data and environment
@@ -38,6 +40,10 @@ class Sources:
         read = source if isinstance(source, ReadMatrix) else self._read(source, key)
         self.caveats |= dict.fromkeys(read.caveats)
         return read.matrix
+
+    def types(self, source: Any, key: str) -> Floats | BidLog:
+        """Return a table with a row for each type, or a log of bids."""
+        return self.matrix(source, key)
 
     def _read(self, source: str | dict[str, Any], key: str) -> ReadMatrix:
         table = {"file": source} if isinstance(source, str) else source
