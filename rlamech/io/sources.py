@@ -43,7 +43,10 @@ class Sources:
 
     def types(self, source: Any, key: str) -> Floats | BidLog:
         """Return a table with a row for each type, or a log of bids."""
-        return self.matrix(source, key)
+        if isinstance(source, np.ndarray):
+            return source
+        read = source if isinstance(source, ReadMatrix) else self._read(source, key)
+        return read.log or read.matrix
 
     def _read(self, source: str | dict[str, Any], key: str) -> ReadMatrix:
         table = {"file": source} if isinstance(source, str) else source

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from rlamech.core.arrays import Floats
+from rlamech.core.bid_log import BidLog
 from rlamech.io.tables.decoding import decode_text
 from rlamech.io.tables.options import MatrixOptions, TableOptions
 
@@ -22,6 +23,7 @@ class ReadMatrix:
 
     matrix: Floats
     caveats: tuple[str, ...] = ()  # what a verdict that rests on them takes on trust
+    log: BidLog | None = None  # if the table is one; `matrix` then holds its bids
 
 
 def is_frame(data: object) -> bool:

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from rlamech.core import limits
-from rlamech.core.arrays import Bools, Floats
+from rlamech.core.arrays import Bools
+from rlamech.core.bid_log import BidLog
 from rlamech.core.errors import InputError, suggest
 from rlamech.io.tables.cells import shown
 from rlamech.io.tables.columns import ignoring
@@ -39,7 +40,7 @@ def bid_columns(table: Table, options: MatrixOptions) -> BidColumns | None:
     return found
 
 
-def read_bids(table: Table, columns: BidColumns, options: MatrixOptions) -> Floats:
+def read_bids(table: Table, columns: BidColumns, options: MatrixOptions) -> BidLog:
     """Return one value for each bidder in each auction."""
     bidder, auction, item = columns.bidder, columns.auction, columns.item
     if auction is None and options.item is None:  # each item was sold in an auction of its own
@@ -63,7 +64,10 @@ def read_bids(table: Table, columns: BidColumns, options: MatrixOptions) -> Floa
     if bidder is None or auction is None:
         lacking = "bidders" if bidder is None else "auctions"
         table.notes.append(f"no column names the {lacking}, so each bid counts by itself")
-        return bids
+        if auction is None:
+            return BidLog(bids)
+        own = entries.codes[auction][kept]
+        return BidLog(bids[np.argsort(own, kind="stable")], np.unique(own, return_counts=True)[1])
     auctions = entries.codes[auction].astype(np.int64)
     pairs = auctions * len(entries.ids[bidder]) + entries.codes[bidder]
     values = merged(pairs[kept], bids, options.repeats)
@@ -71,7 +75,8 @@ def read_bids(table: Table, columns: BidColumns, options: MatrixOptions) -> Floa
         table.notes.append(
             f"{repeats:,} bid(s) repeat a bidder and auction: the {options.repeats} is used"
         )
-    return values
+    own = np.unique(pairs[kept]) // len(entries.ids[bidder])
+    return BidLog(values, np.unique(own, return_counts=True)[1])
 
 
 def _are_for_one_item(

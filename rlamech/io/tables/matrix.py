@@ -7,6 +7,7 @@ import numpy as np
 
 from rlamech.core import limits
 from rlamech.core.arrays import Floats
+from rlamech.core.bid_log import BidLog
 from rlamech.core.limits import require_within
 from rlamech.io.tables.bid_log import NAME_THE_COLUMNS, bid_columns, read_bids
 from rlamech.io.tables.cells import is_id_name, rough_values, shown
@@ -30,18 +31,19 @@ _FAR_LARGER = 1_000  # than the values of other columns, as ids and times are
 
 def matrix_from(
     source: str | Path | Any, what: str, options: MatrixOptions, may_be_log: bool
-) -> tuple[Floats, tuple[str, ...]]:
+) -> tuple[Floats, tuple[str, ...], BidLog | None]:
     """Return the matrix, and the caveats of any verdict that rests on it."""
     with open_table(source, what, options) as table:
         if not may_be_log or (columns := bid_columns(table, options)) is None:
             matrix = _read_rows(table, what, options, may_be_log)
             table.log(f"{what}: {len(matrix):,} rows of {matrix.shape[1]:,} numbers")
-            return matrix, ()
-        values = read_bids(table, columns, options)
+            return matrix, (), None
+        log = read_bids(table, columns, options)
+    values = log.bids
     sample = f"{len(values):,} values of one item, from {values.min():g} to {values.max():g}"
     table.log(f"{what}: a log of bids: {sample}")
     caveat = f"Values come from a log of bids, and are in its money. {TRUTHFUL_BIDS}"
-    return values[:, None], (caveat,)
+    return values[:, None], (caveat,), log
 
 
 def _read_rows(table: Table, what: str, options: MatrixOptions, may_be_log: bool) -> Floats:
