@@ -1,4 +1,4 @@
-"""Parquet, .npy and data frames. Their numbers pass through text, which loses no digit.
+"""Parquet, .npy and data frames. Their numbers stay numbers.
 
 A frame is read as the file that it would be saved to. Neither pandas nor Polars is imported here.
 """
@@ -14,7 +14,7 @@ from rlamech.core import limits
 from rlamech.core.errors import InputError
 from rlamech.core.limits import require_within
 from rlamech.io.storage import read_npy_header
-from rlamech.io.tables.rows import BLOCK_CELLS, Rows, Source
+from rlamech.io.tables.rows import BLOCK_CELLS, Block, CellBlock, ColumnBlock, Source, spelled
 
 
 def open_parquet(file: IO[bytes], name: str) -> Source:
@@ -27,10 +27,10 @@ def open_parquet(file: IO[bytes], name: str) -> Source:
     order = sorted(range(len(schema)), key=lambda column: schema.names[column] not in index)
     names = [schema.names[column] for column in order]
 
-    def blocks() -> Iterator[Rows]:
+    def blocks() -> Iterator[Block]:
         line = 1
         for batch in parquet.iter_batches(max(200, BLOCK_CELLS // len(names)), use_threads=False):
-            yield _from_columns([batch.column(column) for column in order], line)
+            yield ColumnBlock.of([batch.column(column) for column in order], line)
             line += len(batch)
 
     names = ["" if label.startswith("__index_level_") else label for label in names]
@@ -43,7 +43,7 @@ def _from_arrays(columns: Sequence[pa.Array], names: list[str], index_columns: i
     height = len(columns[0])
     step = max(200, BLOCK_CELLS // len(columns))
     blocks = (
-        _from_columns([column.slice(start, step) for column in columns], start + 1)
+        ColumnBlock.of([column.slice(start, step) for column in columns], start + 1)
         for start in range(0, height, step)
     )
     return Source(blocks, "a data frame", height, names=names, index_columns=index_columns)
@@ -63,37 +63,17 @@ def open_npy(file: IO[bytes], name: str) -> Source:
     array = np.lib.format.read_array(file, allow_pickle=False)
     array = array.astype(dtype.newbyteorder("="), copy=False)
 
-    def blocks() -> Iterator[Rows]:
+    def blocks() -> Iterator[Block]:
         step = max(1, BLOCK_CELLS // array[0].size)
         for start in range(0, len(array), step):
             part = array[start : start + step]
             if dtype.names:
-                yield _from_columns([pa.array(part[label]) for label in dtype.names], start + 1)
+                yield ColumnBlock.of([pa.array(part[label]) for label in dtype.names], start + 1)
             else:
                 lines = start + 1 + np.arange(len(part))
-                yield Rows(
-                    _as_text(pa.array(part.ravel())), np.full(len(part), part[0].size), lines
-                )
+                yield CellBlock.of(pa.array(part.ravel()), np.full(len(part), part[0].size), lines)
 
     return Source(blocks(), "a NumPy array", len(array), names=list(dtype.names or ()))
-
-
-def _from_columns(columns: list[pa.Array], first_line: int) -> Rows:
-    height, width = len(columns[0]), len(columns)
-    by_row = np.arange(height * width).reshape(width, height).T.ravel()
-    cells = pa.concat_arrays([_as_text(column) for column in columns]).take(by_row)
-    return Rows(cells, np.full(height, width), first_line + np.arange(height))
-
-
-def _as_text(column: pa.Array) -> pa.Array:
-    if pa.types.is_dictionary(column.type):
-        return _as_text(column.dictionary).take(column.indices).fill_null("")
-    if pa.types.is_boolean(column.type):
-        column = column.cast(pa.int8())
-    try:
-        return column.cast(pa.string()).fill_null("")
-    except (pa.ArrowNotImplementedError, pa.ArrowInvalid):  # lists, records or raw bytes
-        return pa.repeat(f"<{column.type}>", len(column))
 
 
 def open_frame(frame: Any, name: str) -> Source:
@@ -105,10 +85,18 @@ def open_frame(frame: Any, name: str) -> Source:
         raise InputError(f"{name} is empty")
     if hasattr(frame, "iloc"):
         return _from_pandas(frame)
+    if hasattr(frame, "get_columns"):
+        return _from_arrays(list(map(_from_polars, frame.get_columns())), frame.columns, 0)
     table = pa.table(frame)
-    return _from_arrays(
-        [column.combine_chunks() for column in table.columns], table.column_names, 0
-    )
+    columns = [column.combine_chunks() for column in table.columns]
+    return _from_arrays(columns, table.column_names, 0)
+
+
+def _from_polars(column: Any) -> pa.Array:
+    # Arrow would get the addresses of objects, and has no integers this wide.
+    if str(column.dtype) in ("Object", "Int128", "UInt128"):
+        return pa.array(map(spelled, column.to_list()), pa.string())
+    return column.rechunk().to_arrow()
 
 
 def _from_pandas(frame: Any) -> Source:
@@ -126,7 +114,7 @@ def _from_pandas(frame: Any) -> Source:
 def _as_arrow(column: Any) -> pa.Array:
     try:
         array = pa.array(column, from_pandas=True)
-    except (pa.ArrowException, TypeError):  # sparse, or with numbers and words mixed
+    except (pa.ArrowException, TypeError, OverflowError):  # sparse, mixed, or of other objects
         cells = zip(column, column.isna(), strict=True)
-        array = pa.array([None if is_missing else str(cell) for cell, is_missing in cells])
+        array = pa.array([None if is_missing else spelled(cell) for cell, is_missing in cells])
     return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array

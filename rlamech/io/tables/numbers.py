@@ -1,6 +1,8 @@
 """Parsing the values of a table, which has one decimal mark throughout."""
 
+import copy
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NoReturn
 
 import numpy as np
@@ -34,17 +36,31 @@ class NumberParser:
     def __init__(self, table: Table, columns: Sequence[int], missing: Sequence[str] = ()) -> None:
         self._table, self._columns = table, columns
         self._missing = pa.array(sorted(MISSING_WORDS | {word.lower() for word in missing}))
+        self._missing_infinities = [float(word) for word in missing if word in ("inf", "-inf")]
         self._decimal = table.options.decimal
 
     def parse(self, block: Block) -> Floats:
         """Return an array of shape (rows, columns)."""
-        cells = block.take(self._columns)
-        values = self._parse_plain(cells)
-        if values is None:
-            values = self._parse_any(cells, block)
+        columns = np.asarray(self._columns)
+        is_numeric = np.array([block.is_numeric(column) for column in self._columns])
+        values = np.empty((len(block.lines), len(columns)))
+        if is_numeric.any():
+            values[:, is_numeric] = block.numbers(columns[is_numeric].tolist())
+        if not is_numeric.all():
+            text = self.for_columns(columns[~is_numeric].tolist())
+            values[:, ~is_numeric] = text._parse_text(block).reshape(len(values), -1)
+            self._decimal = text._decimal
+        if np.isinf(values).any():
+            values[np.isin(values, self._missing_infinities)] = np.nan
         if np.isinf(values).any():
             self.refuse(block, np.isinf(values), "is infinite, and values must be finite")
-        return values.reshape(-1, len(self._columns))
+        return values
+
+    def for_columns(self, columns: Sequence[int]) -> "NumberParser":
+        """Return a parser of other columns, which knows the decimal mark found so far."""
+        other = copy.copy(self)
+        other._columns = columns
+        return other
 
     def refuse(self, block: Block, faulty: Bools, fault: str) -> NoReturn:
         raise InputError(f"{self.describe(block, faulty)} {fault}")
@@ -56,14 +72,12 @@ class NumberParser:
         text = block.take([column])[row].as_py()
         return f"{self._table.place(block.lines[row], column)}: {shown([text])}"
 
-    def _parse_plain(self, cells: pa.Array) -> Floats | None:
-        """Parse cells that need no cleaning, which is quick. Return None if some do."""
-        if self._decimal == "," or (self._decimal is None and _matches(cells, "[.,]").any()):
-            return None
-        try:
-            return to_numpy(pc.if_else(pc.equal(cells, ""), None, cells).cast(pa.float64()))
-        except pa.ArrowInvalid:
-            return None
+    def _parse_text(self, block: Block) -> Floats:
+        cells = block.take(self._columns)
+        if self._decimal == "." or (self._decimal is None and not _matches(cells, "[.,]").any()):
+            with suppress(pa.ArrowInvalid):  # quick, where no cell needs cleaning
+                return to_numpy(pc.if_else(pc.equal(cells, ""), None, cells).cast(pa.float64()))
+        return self._parse_any(cells, block)
 
     def _parse_any(self, cells: pa.Array, block: Block) -> Floats:
         coded = cells.dictionary_encode()  # ratings take few values, so clean each only once

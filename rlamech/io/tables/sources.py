@@ -17,7 +17,7 @@ from rlamech.core.errors import InputError
 from rlamech.core.limits import require_within
 from rlamech.io.tables.binary import open_npy, open_parquet
 from rlamech.io.tables.options import TableOptions
-from rlamech.io.tables.rows import Rows, Source
+from rlamech.io.tables.rows import Block, Source
 from rlamech.io.tables.text import open_text
 
 _UNSUPPORTED = {
@@ -90,7 +90,7 @@ def _magic(file: IO[bytes]) -> bytes:
     return magic
 
 
-def _guarded(blocks: Iterator[Rows], name: str) -> Iterator[Rows]:
+def _guarded(blocks: Iterator[Block], name: str) -> Iterator[Block]:
     with _reporting_damage(name):
         yield from blocks
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
+from textwrap import shorten
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from rlamech.io.tables.binary import open_frame
 from rlamech.io.tables.cells import first_few, is_number, is_text, plain_name, shown
 from rlamech.io.tables.header import Row, filled_length, find_header, usual_length
 from rlamech.io.tables.options import TableOptions
-from rlamech.io.tables.rows import Block, Rows, Source, to_numpy
+from rlamech.io.tables.rows import Block, Source, to_numpy
 from rlamech.io.tables.sources import open_source
 
 _SAMPLE_CELLS = 20_000
@@ -34,7 +35,7 @@ class Table:
         self.notes = list(source.notes)
         self._unit = "line" if source.separator else "row"
         self._skipped: dict[str, list[int]] = defaultdict(list)
-        self._blocks: Iterator[Block] = map(self._trimmed, source.blocks)
+        self._blocks: Iterator[Block] = map(self._without_empty_rows, source.blocks)
         rows, lines = self._peek()
         # A table may stand to the right of empty columns.
         self._margin = min(next(c for c, cell in enumerate(row) if cell) for row in rows)
@@ -61,8 +62,14 @@ class Table:
             return self.names.index(str(key))
         if str(key).isdecimal() and 1 <= int(key) <= self.width:
             return int(key) - 1
-        hint = suggest(str(key), self.names[:20]) if self.has_header else "It has no header."
+        hint = suggest(str(key), self.names) if self.has_header else "It has no header."
+        hint = shorten(hint, 300, placeholder=" ...")
         raise InputError(f"{self.name} has no column {key!r} among its {self.width}. {hint}")
+
+    def key(self, column: int) -> str | int:
+        """Return what a user would write for this column."""
+        name = self.names[column]
+        return name if name and self.names.index(name) == column else column + 1
 
     def label(self, column: int) -> str:
         name = self.names[column]
@@ -98,36 +105,32 @@ class Table:
             logging.getLogger("rlamech").info("%s: %s", Path(self.name).name, note)
         return understood
 
-    def _trimmed(self, rows: Rows) -> Block:
-        """Remove the padding around cells, and empty rows."""
-        cells = pc.utf8_trim(rows.cells, " \t\r\n\u00a0\u202f\u3000\u200b")
-        ends = np.cumsum(rows.lengths)
-        block = Block(cells, ends - rows.lengths, rows.lengths, rows.lines)
-        filled = np.concatenate([[0], np.cumsum(to_numpy(pc.binary_length(cells)))])
-        is_empty = filled[ends] == filled[block.starts]
-        is_wanted = rows.lines > (self.options.skip_rows or 0)
-        if len(blank := rows.lines[is_empty & is_wanted & (rows.lengths > 1)]):
+    def _without_empty_rows(self, block: Block) -> Block:
+        is_empty = block.are_empty()
+        is_wanted = block.lines > (self.options.skip_rows or 0)
+        if len(blank := block.lines[is_empty & is_wanted & (block.lengths > 1)]):
             self._skipped["row(s) of empty cells"] += blank.tolist()
         return block.only(~is_empty & is_wanted)
 
     def _peek(self) -> tuple[list[Row], list[int]]:
         rows: list[Row] = []
         lines: list[int] = []
-        seen, cells = [], 0
+        seen = []
         for block in self._blocks:
             seen.append(block)
             longest = int(block.lengths.max(initial=1)) - 1  # less an id column
             require_within(longest, limits.MAX_ITEMS, f"columns of {self.name}")
-            for index, line in enumerate(block.lines):
-                rows.append(block.row(index))
-                lines.append(int(line))
-                cells += len(rows[-1])
-                if cells > _SAMPLE_CELLS and (len(rows) > 40 or cells > 200 * _SAMPLE_CELLS):
-                    self._blocks = chain(seen, self._blocks)
-                    return rows, lines
+            cells = sum(map(len, rows)) + np.cumsum(block.lengths)
+            are_many = len(rows) + np.arange(len(cells)) >= 40
+            is_enough = cells > np.where(are_many, _SAMPLE_CELLS, 200 * _SAMPLE_CELLS)
+            head = block.only(np.cumsum(is_enough) <= 1)
+            rows += head.rows()
+            lines += head.lines.tolist()
+            if is_enough.any():
+                break
         if not rows:
             raise InputError(f"{self.name} is empty")
-        self._blocks = iter(seen)
+        self._blocks = chain(seen, self._blocks)
         return rows, lines
 
     def _read_header(self, rows: list[Row], lines: list[int]) -> tuple[Row, int]:
@@ -179,17 +182,17 @@ class Table:
         )
         if self._header:
             suspect = pc.or_(suspect, pc.equal(first, self._header[self._margin]))
-        keep = np.ones(len(first), bool)
-        for index in np.flatnonzero(to_numpy(suspect)).tolist():
-            if reason := self._reason_to_skip(block.row(index)):
-                keep[index] = False
+        keep = ~to_numpy(suspect)
+        for index, row in zip(np.flatnonzero(~keep), block.only(~keep).rows(), strict=True):
+            if reason := self._reason_to_skip(row):
                 self._skipped[reason].append(int(block.lines[index]))
+            keep[index] = not reason
         return block.only(keep)
 
     def _check_lengths(self, block: Block, needed: int) -> None:
         is_short = (block.lengths < needed) & bool(self.source.separator)
-        for index in np.flatnonzero(is_short | (block.lengths > self.width)).tolist():
-            row = block.row(index)
+        is_odd = is_short | (block.lengths > self.width)
+        for index, row in zip(np.flatnonzero(is_odd), block.only(is_odd).rows(), strict=True):
             if is_short[index] or filled_length(row) > self.width:
                 cause = "Is the file truncated?" if is_short[index] else "Does a cell need quotes?"
                 raise InputError(

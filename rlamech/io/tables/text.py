@@ -18,7 +18,7 @@ from rlamech.core.limits import require_within
 from rlamech.io.tables.cells import is_number, share
 from rlamech.io.tables.decoding import guess_code_page, marked_encoding
 from rlamech.io.tables.options import TableOptions, UnclearTable
-from rlamech.io.tables.rows import Rows, Source, in_blocks, to_numpy
+from rlamech.io.tables.rows import Block, CellBlock, Source, in_blocks, to_numpy
 
 CHUNK_BYTES = 1 << 20
 # Rarest first: a file with semicolons may have decimal commas, but not the other way round.
@@ -92,7 +92,7 @@ def _chunks(file: IO[bytes], name: str, encoding: str) -> Iterator[str]:
         raise UnclearTable(cause, ("encoding", "NAME")) from None
 
 
-def _blocks(chunks: Iterator[str], separator: str, name: str) -> Iterator[Rows]:
+def _blocks(chunks: Iterator[str], separator: str, name: str) -> Iterator[Block]:
     """Arrow splits plain lines quickly. From the first quote on, the csv module takes over."""
     line = 1
     for chunk in chunks:
@@ -104,7 +104,8 @@ def _blocks(chunks: Iterator[str], separator: str, name: str) -> Iterator[Rows]:
             rows = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(lines))
         else:
             rows = pc.split_pattern(lines, separator)
-        yield Rows(rows.flatten(), to_numpy(rows.value_lengths()), line + np.arange(len(rows)))
+        lengths = to_numpy(rows.value_lengths())
+        yield CellBlock.of(rows.flatten(), lengths, line + np.arange(len(rows)))
         line += len(rows)
 
 
