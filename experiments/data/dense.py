@@ -23,6 +23,7 @@ from rlamech.io.tables.columns import (
     refuse_shifted,
     split_columns,
 )
+from rlamech.io.tables.doubts import refuse_log, refuse_rounds
 from rlamech.io.tables.ids import IdCoder
 from rlamech.io.tables.numbers import NumberParser
 from rlamech.io.tables.options import UnclearTable
@@ -37,6 +38,10 @@ def read_dense(table: Table, options: RatingsOptions) -> Ratings:
     columns, code = _without_counts(table, open_columns(table), options)
     id_column, columns = split_columns(table, columns)
     columns = _without_extras(table, columns, options)
+    if options.layout is None:
+        filled = [column for column in columns if not is_blank(table, column)]
+        refuse_rounds(table, filled, are_items=True)
+        refuse_log(table, filled, needs_ids=True)
     require_within(most_users * len(columns), limits.MAX_ARRAY_CELLS, f"cells of {table.name}")
 
     parser = NumberParser(table, columns, [str(word) for word in options.missing])

@@ -6,9 +6,16 @@ from typing import NamedTuple
 from rlamech.core.errors import InputError
 from rlamech.experiments.data.ratings import RatingsOptions
 from rlamech.io.tables.cells import is_id_name, is_text, rough_values, scale_values, share, shown
-from rlamech.io.tables.columns import counts_rows, holds_text, is_series, is_time, sampled_values
+from rlamech.io.tables.columns import (
+    counts_rows,
+    holds_text,
+    is_series,
+    is_time,
+    recurs,
+    sampled_values,
+)
 from rlamech.io.tables.options import UnclearTable
-from rlamech.io.tables.roles import ITEM, RATING, USER, find_bid_columns, used_columns
+from rlamech.io.tables.roles import ITEM, RATING, USER, WIDEST_NAMED, find_bid_columns, used_columns
 from rlamech.io.tables.table import Table
 
 _WIDEST_UNNAMED = 8
@@ -16,7 +23,7 @@ _WIDEST_UNNAMED = 8
 
 class LongColumns(NamedTuple):
     user: int
-    item: int
+    item: tuple[int, ...]  # these name an item together
     rating: int
     are_bids: bool = False
 
@@ -29,17 +36,17 @@ def find_long_columns(table: Table, options: RatingsOptions) -> LongColumns | No
         return None
     bids = None if options.layout == "long" else find_bid_columns(table)
     if options.columns:
-        user, item, rating = told = [table.find_column(key) for key in options.columns]
-        if len(set(told)) < 3:
-            raise InputError("the user, the item and the rating must be three different columns")
+        user, *item, rating = told = [table.find_column(key) for key in options.columns]
+        if len(set(told)) < len(told):
+            raise InputError("the user, the item and the rating must be different columns")
         are_bids = options.layout == "bids" or (bids is not None and bids.amount == rating)
-        return LongColumns(user, item, rating, are_bids)
+        return LongColumns(user, tuple(item), rating, are_bids)
     columns = used_columns(table)
     if bids is not None and (options.layout or RATING.find(table, columns) is None):
-        sold = bids.auction if bids.item is None else bids.item
-        if bids.bidder is not None and sold is not None:
+        sold = bids.auction if bids.item is None else (bids.item,)
+        if bids.bidder is not None and sold:
             return LongColumns(bids.bidder, sold, bids.amount, True)
-        if bids.bidder is None or _recurs(table, bids.bidder):  # or else an item is called "Offer"
+        if bids.bidder is None or recurs(table, bids.bidder):  # or else an item is called "Offer"
             role = "bidder" if bids.bidder is None else "item or auction"
             raise _lacking(table, role, len(columns))
     if table.has_header and len(columns) > 3 and not table.names[columns[0]]:
@@ -49,7 +56,8 @@ def find_long_columns(table: Table, options: RatingsOptions) -> LongColumns | No
 
 
 def _rating_columns(table: Table, columns: list[int], is_told_long: bool) -> LongColumns | None:
-    user, item, rating = roles = [role.find(table, columns) for role in (USER, ITEM, RATING)]
+    named = columns if len(columns) < WIDEST_NAMED else []
+    user, item, rating = roles = [role.find(table, named) for role in (USER, ITEM, RATING)]
     unnamed = [c for c in columns if c not in roles and not is_time(table, c)]
     counters = [column for column in unnamed[:50] if _names_rows(table, column)]
     known = 3 - roles.count(None)
@@ -57,12 +65,12 @@ def _rating_columns(table: Table, columns: list[int], is_told_long: bool) -> Lon
         unnamed = [column for column in unnamed if column not in counters]
         if rating is None:
             unnamed = [column for column in unnamed if not is_id_name(table.names[column])]
-        elif not unnamed and (user is None or _recurs(table, user)):
+        elif not unnamed and (user is None or recurs(table, user)):
             raise _lacking(table, "user" if user is None else "item", len(columns))
     elif counters and len(columns) > 3:
         with suppress(UnclearTable):  # it may be a user's id after all
             rest = [column for column in columns if column != counters[0]]
-            if (found := _rating_columns(table, rest, is_told_long)) and _recurs(table, found.user):
+            if (found := _rating_columns(table, rest, is_told_long)) and recurs(table, found.user):
                 return found
     if len(columns) < 3:
         if is_told_long:
@@ -89,18 +97,14 @@ def _rating_columns(table: Table, columns: list[int], is_told_long: bool) -> Lon
         if is_swapped:
             orders.append((candidates[0], item))
         guesses = [("columns", [user + 1, first + 1, second + 1]) for first, second in orders]
-        dense = [] if _recurs(table, user) else [("layout", "dense")]
+        dense = [] if recurs(table, user) else [("layout", "dense")]
         raise UnclearTable(f"{cause} in {shown(table.sample[0])}", *guesses, *dense)
-    return LongColumns(user, item, candidates[0])
+    return LongColumns(user, (item,), candidates[0])
 
 
 def _names_rows(table: Table, column: int) -> bool:
-    is_unique_id = is_id_name(table.names[column]) and not _recurs(table, column)
+    is_unique_id = is_id_name(table.names[column]) and not recurs(table, column)
     return is_unique_id or counts_rows(table, column)
-
-
-def _recurs(table: Table, column: int) -> bool:
-    return len(set(cells := table.column(column))) < 0.9 * len(cells)
 
 
 def _lacking(table: Table, role: str, columns: int) -> InputError:
@@ -121,7 +125,7 @@ def _looks_long(table: Table, user: int, item: int, candidates: set[int]) -> boo
         return False
     if not all(share(map(_may_be_id, cells)) > 0.95 for cells in (users, items)):
         return False
-    users_recur = _recurs(table, user)
+    users_recur = recurs(table, user)
     if holds_text(table, item):
         return users_recur or len(candidates) == 1  # otherwise an id, a name and the ratings
     if users_recur and holds_text(table, user):

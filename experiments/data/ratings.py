@@ -26,8 +26,9 @@ class RatingsOptions(TableOptions):
     Args:
         layout: "dense" for a row for each user, "long" for each rating, or "bids" for each bid.
         columns: those of the user, the item and the rating, by name or by position from 1.
+            Several may stand for the item, as an auction and a lot do.
         missing: codes for "not rated", or ("none",) if there is none.
-        repeats: what counts when a user rated an item twice: "mean", "first", "last" or "max".
+        repeats: of a user's ratings of one item: "mean", "first", "last", "max" or "min".
         separator: one character, "::", "tab" or "space".
         decimal: "." or ",".
         encoding: of a text file, such as "cp1251".
@@ -57,7 +58,7 @@ class RatingsOptions(TableOptions):
         ):
             if value not in choices:
                 raise InputError(f"{name} cannot be {value!r}. {suggest(value, choices)}")
-        if self.columns is not None and len(self.columns) != 3:
+        if self.columns is not None and len(self.columns) < 3:
             raise InputError("columns must name three: the user, the item and the rating")
         if self.columns and self.layout == "dense":
             raise InputError("columns are named only for the long layout")
@@ -75,7 +76,7 @@ class Ratings:
 def from_triples(
     users: Ints, items: Ints, values: Floats, shape: tuple[int, int], repeats: str
 ) -> csr_array:
-    """Keep one value for each (user, item): the mean, first, last or greatest of those given."""
+    """Keep one value for each (user, item): the mean, first, last, max or min of those given."""
     matrix = csr_array((values, (users, items)), shape)  # adds up repeats
     if matrix.nnz == len(values):
         return matrix

@@ -18,6 +18,7 @@ from pydantic import (
     PlainSerializer,
     TypeAdapter,
     ValidationError,
+    ValidationInfo,
     model_validator,
 )
 
@@ -25,6 +26,7 @@ from rlamech.core.arrays import Floats, finite_array
 from rlamech.core.errors import InputError, suggest
 from rlamech.io.model import Model
 from rlamech.io.tables import MatrixOptions, ReadMatrix, is_frame, read_matrix
+from rlamech.io.tables.inline import LOG_KEYS, log_as_keys, log_from_keys
 from rlamech.io.tables.options import UnclearTable
 
 IN_MEMORY = "<in memory>"  # stands in stored results for an object that has no file
@@ -36,7 +38,7 @@ CODE_KEYS = ("python", "most_welfare", "outside", "truthful")  # the same keys, 
 def plain(value: Any) -> Any:
     """Turn NumPy values and paths into the Python values that a file would give."""
     if isinstance(value, ReadMatrix):
-        value = value.matrix
+        return value.matrix.tolist() if value.log is None else log_as_keys(value)
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     return str(value) if isinstance(value, Path) else value
@@ -52,19 +54,26 @@ def _numbers(value: Any) -> Any:
     return checked if entries is value else checked[0]
 
 
-def _matrix(value: Any) -> Any:
-    """Check rows of numbers, a file or a data frame, or keys that give a `file` and its options."""
+def _matrix(value: Any, info: ValidationInfo) -> Any:
+    """Check rows of numbers, a file, a data frame, a `file` with its options, or a log's `bids`."""
     if isinstance(value, str | Path):
         return str(value)
     if is_frame(value):
         value = {"file": value}
     if not isinstance(value, Mapping):
         return finite_array(value, "the table", 2)
+    if "bids" in value and "file" not in value:
+        _require_known(value, LOG_KEYS)
+        return log_from_keys(value)
     _require_known(value, {"file", *(option.name for option in fields(MatrixOptions))})
     options = table_options(value)
     if is_frame(value.get("file")):
+        place = (info.config or {}).get("title"), info.field_name
+        holds_types = info.field_name == "types" or place == ("TypesSection", "table")
         try:
-            return read_matrix(value["file"], "the table", options=options)
+            return read_matrix(
+                value["file"], "the table", options=options, may_be_log=holds_types, are_asks=None
+            )
         except UnclearTable as error:
             given = {key: part for key, part in value.items() if key != "file"}
             raise error.advising(

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +15,14 @@ from rlamech.core.errors import InputError
 from rlamech.core.joint import JointDistribution
 from rlamech.io.keys import IN_MEMORY, function_name, table_options
 from rlamech.io.model import Model, load_model
-from rlamech.io.tables import ReadMatrix, read_matrix
+from rlamech.io.tables import TRUTHFUL_BIDS, ReadMatrix, read_matrix
 from rlamech.io.tables.options import Remedy, UnclearTable, as_key
+from rlamech.io.tables.outliers import far_out
 from rlamech.io.usercode.calling import GuardedFunction
 from rlamech.io.usercode.function import UserFunction
 from rlamech.io.usercode.reads import are_unchanged, file_digest, settings
+
+_MOST_TYPED_ROWS = 20  # a shorter array was likely written on purpose, with any rare type in it
 
 
 class Sources:
@@ -35,31 +39,45 @@ class Sources:
         self._functions: list[tuple[UserFunction, str]] = []  # with the environment of its loading
 
     def matrix(self, source: Any, key: str) -> Floats:
-        if isinstance(source, np.ndarray):
-            return source
-        read = source if isinstance(source, ReadMatrix) else self._read(source, key)
-        self.caveats |= dict.fromkeys(read.caveats)
-        return read.matrix
+        """Return a table. A log of bids, where `key` holds types, gives one column of values."""
+        table = self._table(source, key, holds_types=key in ("prior.types", "types.table"))
+        if not isinstance(table, BidLog):
+            return table
+        self.caveats[f"Values come from a log of bids, and are in its money. {TRUTHFUL_BIDS}"] = (
+            None
+        )
+        return table.bids[:, None]
 
     def types(self, source: Any, key: str) -> Floats | BidLog:
         """Return a table with a row for each type, or a log of bids."""
-        if isinstance(source, np.ndarray):
-            return source
-        read = source if isinstance(source, ReadMatrix) else self._read(source, key)
-        return read.log or read.matrix
+        return self._table(source, key, holds_types=True)
 
-    def _read(self, source: str | dict[str, Any], key: str) -> ReadMatrix:
+    def _table(self, source: Any, key: str, *, holds_types: bool) -> Floats | BidLog:
+        if isinstance(source, np.ndarray):
+            if holds_types and len(source) > _MOST_TYPED_ROWS:
+                self.warnings |= dict.fromkeys(far_out(source, lambda n: f"{key}, row {n + 1}"))
+            return source
+        read = source if isinstance(source, ReadMatrix) else self._read(source, key, holds_types)
+        self.warnings |= dict.fromkeys(read.warnings)
+        if read.log is None:
+            return read.matrix
+        if not holds_types:
+            raise InputError(f"{key}: only a table of types can be a log of bids")
+        if self.are_asks and read.asks is not None:
+            return replace(read.log, bids=read.asks)
+        return read.log
+
+    def _read(self, source: str | dict[str, Any], key: str, holds_types: bool) -> ReadMatrix:
         table = {"file": source} if isinstance(source, str) else source
 
         def with_remedy(remedy: Remedy) -> str:
             return f"{key} = {{ {', '.join(map(as_key, (table | dict([remedy])).items()))} }}"
 
         path, options = self._path(table["file"], key), table_options(table)
-        holds_types = key in ("prior.types", "types.table")
-        if not holds_types and (options.layout == "bids" or options.columns or options.item):
-            raise InputError(f"{key}: only a table of types can be a log of bids")
         try:
-            return read_matrix(path, key, options=options, may_be_log=holds_types)
+            return read_matrix(
+                path, key, options=options, may_be_log=holds_types, are_asks=self.are_asks
+            )
         except UnclearTable as error:
             raise error.advising("Write", with_remedy) from None
 

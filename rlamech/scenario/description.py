@@ -269,7 +269,7 @@ def _rename_file(table: dict[str, Any], key: str, rename: Callable[[str], str]) 
             return
         file, _, name = table[key].rpartition(":")
         table[key] = f"{rename(file)}:{name}" if file.endswith(".py") else table[key]
-    elif isinstance(table[key], dict):
+    elif isinstance(table[key], dict) and "file" in table[key]:
         table[key] = {**table[key], "file": rename(table[key]["file"])}
     elif isinstance(table[key], str):
         table[key] = rename(table[key])

@@ -62,6 +62,10 @@ def holds_text(table: Table, column: int) -> bool:
     return share(is_text(cell) for cell in table.column(column)[:200] if not is_missing(cell)) > 0.5
 
 
+def recurs(table: Table, column: int) -> bool:
+    return len(set(cells := table.column(column))) < 0.9 * len(cells)
+
+
 def counts_rows(table: Table, column: int) -> bool:
     """Whether its whole numbers nearly always go up, or down, by one from row to row."""
     numbers = rough_values(table.column(column))
@@ -96,7 +100,7 @@ def sampled_values(table: Table, columns: list[int]) -> list[float]:
 
 def is_series(table: Table, columns: list[int]) -> bool:
     """Whether columns are named alike, as j1 and j2 are. R's V1 and V2 say nothing."""
-    stems = {re.sub(r"\d+$", "", plain_name(table.names[column])) for column in columns}
+    stems = {re.sub(r"\d+", "", plain_name(table.names[column])) for column in columns}
     return len(stems) == 1 and stems.isdisjoint(("", "v", "x", "col", "column"))
 
 

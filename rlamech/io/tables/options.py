@@ -3,7 +3,9 @@
 import json
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, Self, get_args
+from typing import Annotated, Literal, Self, get_args
+
+from pydantic import BeforeValidator, Field, StrictBool
 
 from rlamech.core.errors import InputError
 
@@ -34,8 +36,13 @@ class TableOptions:
             raise InputError(f"the rows to skip must be 0 or more, not {self.skip_rows}")
 
 
-Repeats = Literal["mean", "first", "last", "max"]
+Repeats = Literal["mean", "first", "last", "max", "min"]
 REPEATS = get_args(Repeats)
+Column = str | Annotated[int, Field(strict=True, ge=1)]  # a name, or a position from 1
+Columns = Annotated[
+    tuple[Column, ...],
+    BeforeValidator(lambda keys: [keys] if isinstance(keys, str | int) else keys),
+]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,17 +51,27 @@ class MatrixOptions(TableOptions):
 
     layout: Literal["dense", "bids"] | None = None  # a row for each type, or for each bid
     columns: tuple[str | int, ...] | None = None  # the amount; or bidder, auction and amount
-    repeats: Repeats = "max"  # of one bidder's bids in one auction
+    auction: Columns | None = None  # these name an auction together
+    rounds: Columns | None = None  # each holds one round's bids; a * stands for a number
+    repeats: Repeats | None = None  # of one bidder's bids in one auction; by default her best
     item: str | None = None  # the one whose bids are read, of a log that has several
+    context: Columns = ()  # numbers that describe each auction
+    scale: Column | None = None  # each auction's unit of money
+    price: Column | StrictBool | None = None  # what the winner paid; False if no column says
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.columns is not None and len(self.columns) not in (1, 3):
-            raise InputError(
-                "columns must name the amount, or the bidder, the auction and the amount"
-            )
-        if self.layout == "dense" and (self.columns or self.item):
-            raise InputError("columns and item are for a log of bids, and not for the dense layout")
+        if self.columns == () or self.rounds == ():
+            raise InputError("columns and rounds must name at least one column")
+        if self.price is True:
+            raise InputError("price must name a column, or be false")
+        if self.layout == "dense" and (given := self.of_logs()):
+            raise InputError(f"{given[0]} is for a log of bids, and not for the dense layout")
+
+    def of_logs(self) -> list[str]:
+        """Return the names of the options that were given, and that only a log takes."""
+        names = ("columns", "auction", "rounds", "item", "context", "scale", "price")
+        return [name for name in names if getattr(self, name) != getattr(MatrixOptions, name)]
 
 
 Remedy = tuple[str, object]  # an option, and its value

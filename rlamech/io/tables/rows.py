@@ -106,7 +106,7 @@ def tidied(cells: pa.Array) -> pa.Array:
         return cells.cast(pa.int8())
     if pa.types.is_float16(cells.type):
         return cells.cast(pa.float64())
-    if _is_numeric(cells) or pa.types.is_list(cells.type):
+    if _is_numeric(cells) or pa.types.is_list(cells.type) or pa.types.is_large_list(cells.type):
         return cells
     return pc.utf8_trim(as_text(cells), _PADDING)
 

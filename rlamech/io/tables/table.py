@@ -3,7 +3,7 @@
 import logging
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
@@ -33,6 +33,7 @@ class Table:
     def __init__(self, source: Source, name: str, options: TableOptions) -> None:
         self.name, self.options, self.source = name, options, source
         self.notes = list(source.notes)
+        self.warnings: list[str] = []  # which belong beside any result
         self._unit = "line" if source.separator else "row"
         self._skipped: dict[str, list[int]] = defaultdict(list)
         self._blocks: Iterator[Block] = map(self._without_empty_rows, source.blocks)
@@ -74,6 +75,9 @@ class Table:
     def label(self, column: int) -> str:
         name = self.names[column]
         return f"column {column + 1} ({shown([name])})" if name else f"column {column + 1}"
+
+    def labels(self, columns: Iterable[int]) -> str:
+        return ", ".join(map(self.label, columns))
 
     def place(self, line: int, column: int | None = None) -> str:
         where = f"{self.name}, {self._unit} {line}"

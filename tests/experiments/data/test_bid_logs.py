@@ -82,7 +82,8 @@ def test_a_frame_serves_as_the_file_does():
     scenario = Scenario(bidders=2, prior=prior, mechanism={"kind": "second_price"})
     assert (support(scenario)[:, 0] == np.unique(VALUES)).all()
     assert "only if bidding was truthful" in said(audit(scenario, budget=2_000))
-    assert np.shape(scenario.updated({"bidders": 3}).to_dict()["prior"]["types"]) == (360, 1)
+    kept = scenario.updated({"bidders": 3}).to_dict()["prior"]["types"]
+    assert (kept["bids"], kept["counts"]) == (VALUES.T.ravel().tolist(), [30] * 12)
 
 
 @pytest.mark.parametrize("column", [np.arange(30) + 5, 964982703 + 77 * np.arange(30)])

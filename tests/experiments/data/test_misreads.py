@@ -140,3 +140,31 @@ def test_all_advice_leads_to_a_reading(read, header, rows):
     with pytest.raises(UnclearTable):
         read(header, rows)
     follow({}, 3)
+
+
+LAB = [(n + 1, f"S{n // 12}", n % 12 + 1, 20 + n * 7 % 41, n * 5 % 31) for n in range(120)]
+LAB_BIDS = np.reshape([row[3] for row in LAB], (10, 12))
+
+
+@pytest.mark.parametrize("options", [{}, {"ignore_columns": (1,)}])
+def test_the_rounds_of_a_laboratory_log_are_its_items(read, options):
+    assert (read("row_id,subj,round,bid,profit", LAB, **options) == LAB_BIDS).all()
+    with pytest.raises(UnclearTable) as question:
+        read("row_id,Vp,Runde,Gebot,Gewinn", LAB, **options)
+    told = options | dict(question.value.remedies[:1])
+    assert (read("row_id,Vp,Runde,Gebot,Gewinn", LAB, **told) == LAB_BIDS).all()
+
+
+def test_each_lot_is_an_item_and_an_unknown_bidder_is_no_user(read):
+    rows = [(7, 1, "A", 10), (7, 2, "A", 20), (8, 1, "B", 30), (7, 1, "NA", 40)]
+    expected = [[10, 20, 0], [0, 0, 30]]
+    assert read("auction,lot,bidder,bid", rows).tolist() == expected
+    assert read("a,b,c,d", rows, layout="bids", columns=(3, 1, 2, 4)).tolist() == expected
+
+
+def test_the_payoffs_of_each_round_are_no_items(read):
+    header = "code,g.1.player.bid,g.1.player.payoff,g.2.player.bid,g.2.player.payoff"
+    rows = [(f"u{n}", *row[:4]) for n, row in enumerate(STARS)]
+    with pytest.raises(UnclearTable) as question:
+        read(header, rows)
+    assert (read(header, rows, **dict(question.value.remedies[:1])) == STARS[:, [0, 2]]).all()
