@@ -1,5 +1,6 @@
 """A log of past auctions: with a row for each bid, or with a column for each round."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from rlamech.core.arrays import Bools, Floats, Ints
 from rlamech.core.bid_log import BidLog
 from rlamech.core.errors import InputError, suggest
 from rlamech.io.tables import ReadMatrix
-from rlamech.io.tables.cells import shown
+from rlamech.io.tables.cells import first_few, shown
 from rlamech.io.tables.columns import ignoring
 from rlamech.io.tables.doubts import NAME_THE_COLUMNS, check_key, key_candidates
 from rlamech.io.tables.ids import IdCoder
@@ -95,13 +96,15 @@ def read_bids(
     doubtful = key_candidates(table, rest) if key and not is_key_told else []
     what = f"ids in {table.name}"
     coders = {column: IdCoder(limits.MAX_TABLE_ROWS, what) for column in ids + doubtful}
+    table.keep_bare_ids(key)
     entries = read_entries(
         table, coders, amount, numbers=told, perhaps_numbers=prices, perhaps_ids=doubtful
     )
 
     has_bid = ~np.isnan(entries.values)
     if not has_bid.all():
-        table.notes.append(f"{np.sum(~has_bid):,} row(s) have no bid")
+        empty = entries.lines[~has_bid]
+        table.notes.append(f"{len(empty):,} row(s) have no bid: at {first_few(empty[:6].tolist())}")
     auctions = entries.auctions(table, key, has_bid) if key else np.zeros(len(has_bid), np.int64)
     is_read = (auctions >= 0) & _are_for_one_item(table, entries, columns, auctions, options.item)
     if not (kept := has_bid & is_read).any():
@@ -114,7 +117,8 @@ def read_bids(
         scales=by_auction.scale(scale[0]) if scale else None,
         prices=by_auction.price(price[0]) if price else by_auction.found_price(prices, price),
     )
-    roles = {"amounts": [amount], "bidders": [bidder], "auctions": key, "items": [columns.item]}
+    roles: dict[str, Sequence[int | None]] = {"amounts": [amount], "bidders": [bidder]}
+    roles |= {"auctions": key, "items": [columns.item]}
     roles |= {"contexts": facts, "scales": scale, "prices": price}
     known = {role: [c for c in places if c is not None] for role, places in roles.items()}
     table.notes.append("; ".join(f"{r} are in {table.labels(c)}" for r, c in known.items() if c))
@@ -125,7 +129,7 @@ def read_bids(
     for column in doubtful:
         codes = entries.codes[column][kept]
         check_key(table, key, column, codes, own, groups, bids, may_ask=options.repeats is None)
-    rule = options.repeats or ("min" if are_asks else "max")
+    rule: str = options.repeats or ("min" if are_asks else "max")
     values, asks = merged(groups, bids, rule), None
     if repeats := len(bids) - len(values):
         if options.repeats is None and not is_key_told and ROUND.find(table, key) is not None:

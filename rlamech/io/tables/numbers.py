@@ -36,7 +36,7 @@ class NumberParser:
     def __init__(self, table: Table, columns: Sequence[int], missing: Sequence[str] = ()) -> None:
         self._table, self._columns = table, columns
         self._missing = pa.array(sorted(MISSING_WORDS | {word.lower() for word in missing}))
-        self._missing_infinities = [float(word) for word in missing if word in ("inf", "-inf")]
+        self._missing_infinities = [float(x) for x in missing if x.lower() in ("inf", "-inf")]
         self._decimal = table.options.decimal
 
     def parse(self, block: Block) -> Floats:

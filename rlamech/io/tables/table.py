@@ -34,6 +34,7 @@ class Table:
         self.name, self.options, self.source = name, options, source
         self.notes = list(source.notes)
         self.warnings: list[str] = []  # which belong beside any result
+        self._id_forms: dict[int, set[str]] = {}
         self._unit = "line" if source.separator else "row"
         self._skipped: dict[str, list[int]] = defaultdict(list)
         self._blocks: Iterator[Block] = map(self._without_empty_rows, source.blocks)
@@ -63,6 +64,9 @@ class Table:
             return self.names.index(str(key))
         if str(key).isdecimal() and 1 <= int(key) <= self.width:
             return int(key) - 1
+        alike = [c for c, name in enumerate(self.names) if name.casefold() == str(key).casefold()]
+        if key and len(alike) == 1:
+            return alike[0]
         hint = suggest(str(key), self.names) if self.has_header else "It has no header."
         hint = shorten(hint, 300, placeholder=" ...")
         raise InputError(f"{self.name} has no column {key!r} among its {self.width}. {hint}")
@@ -82,6 +86,10 @@ class Table:
     def place(self, line: int, column: int | None = None) -> str:
         where = f"{self.name}, {self._unit} {line}"
         return where if column is None else f"{where}, {self.label(column)}"
+
+    def keep_bare_ids(self, columns: Iterable[int]) -> None:
+        """Take a row that holds only an id like the others, as "Lot 7" is, for no remark."""
+        self._id_forms = {c: set(map(_form, filter(None, self.column(c)))) for c in columns}
 
     def blocks(self, needed: int) -> Iterator[Block]:
         """Yield the rows of data, once. A row of text must have its first `needed` cells."""
@@ -168,6 +176,9 @@ class Table:
         return (names + [""] * self.width)[: self.width]
 
     def _reason_to_skip(self, row: Row) -> str | None:
+        filled = [column for column, cell in enumerate(row) if cell]
+        if len(filled) == 1 and _form(row[filled[0]]) in self._id_forms.get(filled[0], ()):
+            return None
         row = row[: filled_length(row)]
         if self._header and row == self._header[: filled_length(self._header)]:
             return "repeat(s) of the header"
@@ -203,6 +214,10 @@ class Table:
                     f"{self.place(block.lines[index])} has {len(row)} cells where the table has "
                     f"{self.width}: {shown(row)}. {cause}"
                 )
+
+
+def _form(cell: str) -> str:
+    return re.sub(r"\d+", "0", cell)
 
 
 @contextmanager

@@ -224,6 +224,16 @@ def test_a_price_is_found_by_its_name_and_form(read, name, cells, prices):
     np.testing.assert_equal(read(" ".join([f"auction,bidder,bid,{name}", *rows])).prices, prices)
 
 
+@pytest.mark.parametrize("columns", [["auction", "bidder", "bid"], ["bidder", "auction", "bid"]])
+def test_an_auction_without_bids_is_no_remark(columns):
+    rows = {"auction": ["Lot 1", "Lot 2", "Lot 3"], "bidder": ["A", None, "B"], "bid": [1, NAN, 2]}
+    assert read_matrix(pd.DataFrame(rows)[columns], "types").log.counts.tolist() == [1, 0, 1]
+
+
+def test_a_name_may_be_given_in_any_case(read):
+    assert read("AUCTION,BID,WORTH 1,2.5,3", scale="worth").scales.tolist() == [3]
+
+
 def test_all_columns_share_a_decimal_mark(read):
     log = read("auction;bidder;bid;price;worth 1;A;1300,5;1.200;2.000", scale="worth")
     assert (log.prices.tolist(), log.scales.tolist()) == ([1200], [2000])
