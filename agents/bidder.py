@@ -87,9 +87,9 @@ class TypeDraw:
         if deviation is not None and deviation.profiles is not None:
             own = deviation.profiles.type_params[index]
             return np.repeat(own, self.count // len(own), axis=0)
-        if seat.distribution.joint is not None:
+        if (joint := seat.distribution.joint) is not None:
             assert deviation is None or deviation.type_params is None
-            return _joint_types(seat.distribution.joint, self)[:, index]
+            return _joint_types(joint if deviation is None else joint.halves[1], self)[:, index]
         uniforms = stream(*self.key, "types", index).random(
             (self.count, seat.distribution.uniform_count)
         )

@@ -33,9 +33,12 @@ class Region:
         protocol = seat.places[0].protocol
         if not (protocol.bids_are_types and protocol.is_by_report):
             return cls(box, box)
-        core = Box(
-            *np.quantile(box.clip(distribution.types(type_params).latent), _ORDINARY, axis=0)
-        )
+        return cls.around(box, distribution.types(type_params).latent)
+
+    @classmethod
+    def around(cls, box: Box, reports: Floats) -> "Region":
+        """Return the region of `box`, for one whose usual reports are like these."""
+        core = Box(*np.quantile(box.clip(reports), _ORDINARY, axis=0))
         is_narrow = (core.width > 1e-9 * np.abs(core.high)) & (core.width < _NARROW * box.width)
         if not is_narrow.any():
             return cls(box, box)

@@ -135,7 +135,7 @@ class AuctionEnv(ParallelEnv):
         self.agents = list(self.possible_agents)
         rng, count = self._rng or np.random.default_rng(), self.num_envs or 1
         self._batch, self._actions = AuctionBatch(self.market, count, rng), list[list[Any]]()
-        self._type_params = self.market.draw_types(rng, count)
+        self._type_params = self.market.draw_types(rng, count, for_search=True)
         self._playing = self._start()
         return self._observations(), {agent: {} for agent in self.agents}
 

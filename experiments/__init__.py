@@ -7,6 +7,7 @@ from rlamech.core.lazy import lazy_names
 if TYPE_CHECKING:
     from rlamech.experiments.auditing.audit import audit
     from rlamech.experiments.claims.driver import verify
+    from rlamech.experiments.comparing.driver import compare
     from rlamech.experiments.data import RatingsOptions, fit
     from rlamech.experiments.equilibrium import self_play
     from rlamech.experiments.evaluating import evaluate
@@ -25,6 +26,7 @@ _HOMES = {
     "RatingsOptions": "data",
     "assert_regret_at_most": "testing",
     "audit": "auditing.audit",
+    "compare": "comparing.driver",
     "embedded_ray": "running.connection",
     "evaluate": "evaluating",
     "fit": "data",
@@ -43,6 +45,7 @@ __all__ = [
     "RatingsOptions",
     "assert_regret_at_most",
     "audit",
+    "compare",
     "embedded_ray",
     "evaluate",
     "fit",

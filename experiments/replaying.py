@@ -84,8 +84,11 @@ def replay(
 
 
 def stored_scenario(figures: Figures) -> Scenario:
-    """A result about bundles in rounds that lacks `misfit` is of a seller who could not widen."""
+    """Return it as its release read it. A result that lacks `log` pooled any log's bids, and one
+    about bundles in rounds that lacks `misfit` is of a seller who could not widen."""
     scenario = Scenario(folder=figures.scenario_folder or ".", **figures.scenario)
+    if figures.log is None and [each.kind for each in scenario._keys.prior] == ["empirical"]:
+        return scenario.updated({"prior.independent": True})
     if scenario._keys.is_adaptive and scenario._keys.has_populations and figures.misfit is None:
         return scenario.updated({"protocol.widen": False})
     return scenario

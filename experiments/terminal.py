@@ -84,10 +84,12 @@ def progress_bar() -> Iterator[Progress]:
 class _Clock:
     def __init__(self) -> None:
         self._begun: tuple[float, float] | None = None  # when work was first done, and how much
+        self._done = 0.0
 
     def time_left(self, done: float) -> str:
         """Return it in words, or nothing while it is too early to say."""
-        if self._begun is None:
+        is_new_work, self._done = done < self._done, done
+        if self._begun is None or is_new_work:
             self._begun = (time.monotonic(), done) if done > 0 else None
             return ""
         taken, done_then = time.monotonic() - self._begun[0], self._begun[1]

@@ -24,6 +24,7 @@ _OVERSAMPLING = 24  # the most draws that are made and thrown away, for each tha
 _LEAST_CHANCES = (0.04, 0.004)  # of the region, after each narrowing, unless a peak stands out
 _RAREST = 0.0005  # the least chance of such a peak
 _LEAST_DRAWS = 16
+_LEAST_LISTED = 40  # auctions of a log, so that its other half has some in the region too
 _BINS, _MOST_AXES = 64, 16
 _CAUTION = 2.0  # standard errors
 _INNER_CAUTION = 4.0  # for intervals that reach neither end, of which there are many more
@@ -42,13 +43,15 @@ def worst_region(arena: Arena, strategies: Sequence[Strategy]) -> Case:
     distribution, ranges = arena.seat.distribution, map(arena.market.joint.ranges, behind)
     rank = distribution.signal_size // len(behind)
     box = Box.joined([Box(each.low[:rank], each.high[:rank]) for each in ranges])
+    listed = arena.market.joint.halves[0].listed_auctions
     for share, least in zip((0.45, 0.3), _LEAST_CHANCES, strict=True):
         draws = max(affordable_draws(int(share * budget) // (len(lies) + 1), region), 1)
         type_params, gains = arena.gains_by_auction(lies, draws)
         signals = distribution.signals(type_params)
         box = Box.around([box, Box(signals.min(axis=0), signals.max(axis=0))])
         chance = 1.0 if region is None else region.chance
-        fewest = [max(int(each / chance * draws), _LEAST_DRAWS) for each in (_RAREST, least)]
+        chances = np.maximum([_RAREST, least], _LEAST_LISTED / listed)
+        fewest = [max(int(each / chance * draws), _LEAST_DRAWS) for each in chances]
         narrowed = [_narrowed(box, signals, own, fewest) for own in gains]
         best = max(range(len(lies)), key=lambda place: narrowed[place][2])
         (box, kept, gain), lies = narrowed[best], [lies[best]]

@@ -23,6 +23,7 @@ from rlamech.core.randomness import require_seed
 from rlamech.deviations.party import Notion, Threat
 from rlamech.experiments.auditing.bounds.seat_bound import SeatBound, seat_bounds
 from rlamech.experiments.auditing.budget import Plan, SeatBudget
+from rlamech.experiments.auditing.equilibrium import asks_for_equilibrium
 from rlamech.experiments.auditing.extra_tasks import ExtraTasks
 from rlamech.experiments.auditing.pacing import require_seconds
 from rlamech.experiments.auditing.run import AuditRun, Setup
@@ -37,7 +38,7 @@ from rlamech.experiments.auditing.watched import RunStage, WatchedRun
 from rlamech.experiments.results.figures import Figures
 from rlamech.experiments.results.result import AuditResult
 from rlamech.experiments.running.resuming import ResumableRunner
-from rlamech.experiments.running.work import Placement, Rounds, side_by_side
+from rlamech.experiments.running.work import Placement, Rounds, Task, side_by_side
 from rlamech.experiments.terminal import Progress, as_progress, duration, no_progress
 from rlamech.io.storage import require_writable
 from rlamech.scenario.description import Scenario, as_scenario
@@ -78,7 +79,8 @@ def audit(
         learners: names or objects. The default is a portfolio that needs no torch.
         strategies: how the bidders play, for all or by seat: a Strategy, a function from truthful
             reports to bids, or what `--play` takes. Regret is then the gain from leaving that
-            play, which is zero in an equilibrium.
+            play, which is zero in an equilibrium. "equilibrium" searches for one first, with a
+            budget of its own.
         lies: strategies that you suspect will pay. Each is tried, and the search goes on from it.
         out: a run folder, for result.json, report.html and the work to resume from.
         workers: run on this many Ray worker groups. By default, run in this process.
@@ -113,11 +115,13 @@ def audit(
         raise InputError(
             "an ex-post audit takes no learners and no lies: it searches each profile by itself"
         )
+    if (seeks := asks_for_equilibrium(strategies)) and time is not None:
+        raise InputError("the search for an equilibrium takes no time limit. Give a budget.")
     folder, result = None if out is None else Path(out), None
     try:
         with threadpool_limits(1), ResumableRunner(None, placement, None, progress, 1) as runner:
             progress("Building the market", 0.0)
-            setup = Setup(scenario, seed, threat, portfolio, strategies, given)
+            setup = Setup(scenario, seed, threat, portfolio, None if seeks else strategies, given)
             run = AuditRun(runner, setup, measure)
             plan = setup.plan(budget)  # a bad budget is refused before the folder is made
             if setup.infers and not plan.rivals.inferring:
@@ -127,6 +131,9 @@ def audit(
                 )
             if folder is not None:
                 require_writable(folder / "result.json")
+            if seeks:
+                found = run.find_equilibrium(budget)
+                run.setup = run.setup.playing(found)
             for verdict in run.verdicts(budget, deadline, folder):
                 result = verdict
     except KeyboardInterrupt as stop:
@@ -200,7 +207,7 @@ def _search(
         run.run("Searching further" if number else "Searching for lies", tasks)
 
     worst_cases = [search.worst_case_rounds() for search in searches]
-    others = [*extras.truthful, *extras.strategic, *extras.beyond]
+    others: list[Task] = [*extras.truthful, *extras.strategic, *extras.resamples, *extras.beyond]
     for tasks in side_by_side(*worst_cases, [others]):
         run.run("Searching for the worst case", tasks)
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from rlamech.core.seat import Strategies
 from rlamech.experiments.auditing.budget import Plan, seat_groups
 from rlamech.experiments.auditing.checks.bid_range import (
     LEAST_PROBE,
@@ -14,6 +15,8 @@ from rlamech.experiments.auditing.checks.bid_range import (
 from rlamech.experiments.auditing.checks.idle_seat import idle_seat_warnings
 from rlamech.experiments.auditing.checks.value_range import needs_survey, survey_values
 from rlamech.experiments.auditing.job import job
+from rlamech.experiments.auditing.judging.outcome_means import BootstrapTask, bootstrap_tasks
+from rlamech.experiments.auditing.judging.play import PlayTask
 from rlamech.experiments.auditing.run import Setup
 from rlamech.experiments.auditing.search.party_search import PartySearch
 from rlamech.experiments.auditing.seating import symmetry_on_lies
@@ -33,8 +36,8 @@ class ExtraTasks:
         seed, market, plays = setup.seed, run.inference.market, run.strategies
 
         truthful, strategic = (plan.play // 2, plan.play // 2) if plays else (plan.play, 0)
-        self.truthful = run.inference.play_tasks((seed, "truthful"), truthful, {})
-        self.strategic = run.inference.play_tasks((seed, "strategic"), strategic, plays)
+        self.truthful, self.truthful_resamples = self._play("truthful", truthful, {})
+        self.strategic, self.strategic_resamples = self._play("strategic", strategic, plays)
         side = run.side()
         survey = job(side, (seed, "survey"), 0, survey_values, plan.total)
         self.survey = [survey] if needs_survey(market) else []
@@ -57,6 +60,18 @@ class ExtraTasks:
             for search in sorted(searches, key=lambda each: -each.budget.weight)[:count]:
                 key, budget = (seed, "beyond", search.seat), plan.checks.beyond // count
                 self.beyond.append(job(run.side(search.seat), key, budget, lies_beyond))
+
+    def _play(
+        self, name: str, budget: int, plays: Strategies
+    ) -> tuple[list[PlayTask], list[BootstrapTask]]:
+        inference, key = self._run.inference, (self._seed, name)
+        resamples = bootstrap_tasks(inference.market, key, budget // 2, plays)
+        left = budget - sum(task.cost for task in resamples)
+        return inference.play_tasks(key, max(left, budget // 2), plays), resamples
+
+    @property
+    def resamples(self) -> list[BootstrapTask]:
+        return [*self.truthful_resamples, *self.strategic_resamples]
 
     def symmetry_tasks(self, searches: Sequence[PartySearch]) -> Sequence[Task]:
         """Test a declared symmetry again, once the lies are frozen."""
@@ -82,4 +97,5 @@ class ExtraTasks:
     def auctions(self) -> int:
         """All that were used, but for those of usual play."""
         used = self._plan.checks.idle_seat + sum(self._run.result(task) for task in self._symmetry)
+        used += sum(task.cost for task in self.resamples)
         return used + sum(self._run.result(task)[1] for task in self.beyond)

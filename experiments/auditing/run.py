@@ -12,11 +12,12 @@ from typing import Any
 from rlamech.agents.arena import Learner
 from rlamech.agents.learners import is_built_in
 from rlamech.agents.learners.infer import InferRivals
-from rlamech.core.seat import Strategy
+from rlamech.core.seat import Strategies, Strategy
 from rlamech.deviations.needs import require
 from rlamech.deviations.party import Threat
 from rlamech.deviations.side import Side
 from rlamech.experiments.auditing.budget import Plan, least_budget, plan_budget
+from rlamech.experiments.auditing.equilibrium import Candidate, find_equilibrium, search_budget
 from rlamech.experiments.auditing.identity import checked_identity, work_folder
 from rlamech.experiments.auditing.job import job
 from rlamech.experiments.auditing.pacing import OutOfTime, Pace, batch_within, seconds_per_auction
@@ -52,6 +53,7 @@ class Setup:
         self.scenario, self.seed, self.threat, self._strategies = scenario, seed, threat, strategies
         self.assembly, self.lies = assemble(scenario), lies
         self.market = self.assembly.market_for(threat)
+        self._found: Candidate | None = None
         self.plays = seat_strategies(self.market, strategies)
         defaults = default_learners(self.market, threat, self.plays)
         self._chosen, others = learners, [e for e in learners if not isinstance(e, InferRivals)]
@@ -69,6 +71,20 @@ class Setup:
     def updated(self, changes: dict[str, Any]) -> "Setup":
         scenario = self.scenario.updated(changes)
         return Setup(scenario, self.seed, self.threat, self._chosen, self._strategies, self.lies)
+
+    def playing(self, found: Candidate) -> "Setup":
+        setup = Setup(
+            self.scenario, self.seed, self.threat, self._chosen, found.policies, self.lies
+        )
+        setup._found = found
+        return setup
+
+    def with_equilibrium(self, figures: Figures) -> Figures:
+        """Add how the play was found. Only an audit like the search's own may overrule that."""
+        if self._found is None:
+            return figures
+        is_alike = self.threat.is_plain and not self._chosen
+        return replace(figures, equilibrium=self._found.judged(figures if is_alike else None))
 
     @property
     def has_built_in_learners(self) -> bool:
@@ -98,12 +114,8 @@ class AuditRun:
             yield from self._until(deadline, pace, budget, least)
             return
         total = self.setup.plan(budget).total  # smaller batches make the checks cheaper
-        if mechanism_seconds * total > _LONG * self._workers:
-            logger.warning(
-                f"Your mechanism takes {duration(mechanism_seconds)} an auction, so this audit "
-                f"would take about {duration(mechanism_seconds * total)} on one core. Set a limit "
-                "with --time, or press Ctrl-C for a verdict from what is done."
-            )
+        advice = "Set a limit with --time, or press Ctrl-C for a verdict from what is done."
+        self._warn_if_long(mechanism_seconds, total, "this audit", advice)
         # Whether shorter audits run depends on the clock, so they must leave no trace in a learner.
         budgets = pace.up_to(total, least) if self.setup.has_built_in_learners else [total]
         identity = out and self._identity(total)
@@ -112,6 +124,31 @@ class AuditRun:
             if out is not None and identity:
                 self.runner.folder = work_folder(out, identity | {"budget": each})
             yield self.at(each, is_trial=each < total)
+
+    def find_equilibrium(self, budget: int | None) -> Candidate:
+        total = search_budget(self.setup.market, budget)
+        self._warn_if_long(self._time_mechanism(total), total, "the search for an equilibrium")
+        setup, runner = self.setup, self.runner
+
+        def audit(plays: Strategies, auctions: int) -> Figures:
+            check = Setup(setup.scenario, setup.seed + 1, Threat(), [], plays)
+            plan = check.plan(max(auctions, least_budget(check.market, check.plays)))
+            return self._measure(check, plan, lambda _, tasks: runner.run("Checking a play", tasks))
+
+        runner.begin(total)
+        found = find_equilibrium(setup.market, setup.seed, total, runner.run, audit)
+        runner.begin(1)
+        return found
+
+    def _warn_if_long(
+        self, mechanism_seconds: float, auctions: int, work: str, advice: str = ""
+    ) -> None:
+        if mechanism_seconds * auctions > _LONG * self._workers:
+            logger.warning(
+                f"Your mechanism takes {duration(mechanism_seconds)} an auction, so {work} "
+                f"would take about {duration(mechanism_seconds * auctions)} on one core. "
+                + (advice or "Give a smaller --budget.")
+            )
 
     def _until(
         self, deadline: float, pace: Pace, most: int | None, least: int
@@ -140,7 +177,8 @@ class AuditRun:
         def run_stage(stage: str, tasks: Sequence[Task]) -> dict[str, Any]:
             return self.runner.run("A short audit first" if is_trial else stage, tasks)
 
-        return AuditResult(self._measure(setup or self.setup, self.setup.plan(budget), run_stage))
+        figures = self._measure(setup or self.setup, self.setup.plan(budget), run_stage)
+        return AuditResult(self.setup.with_equilibrium(figures))
 
     def _time_mechanism(self, budget: int) -> float:
         """Return the seconds of one auction of a user's mechanism, and cut batches to suit."""

@@ -167,9 +167,12 @@ class WatchedRun:
     def result(self, task: Task) -> Any:
         return self.results[task.name]
 
-    def findings(self, tasks: Sequence[Task]) -> Findings:
+    def findings(self, tasks: Sequence[Any]) -> Findings:
         """Add them up in the order of the tasks, whichever finished first."""
-        return sum(map(self.result, tasks), Findings.none())
+        total, market = sum(map(self.result, tasks), Findings.none()), self.inference.market
+        return (
+            total.resting_on(market.in_draws(tasks[0].logged_auctions(market))) if tasks else total
+        )
 
     def run(self, stage: str, tasks: Sequence[Task], is_last: bool = False) -> None:
         market, caps = self.inference.market, self.inference.caps

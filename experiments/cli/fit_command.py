@@ -33,7 +33,7 @@ from rlamech.experiments.terminal import printable, progress_bar
 @click.option("--missing", multiple=True, metavar="CODE", help="Code for not rated, or 'none'.")
 @click.option(
     "--repeats",
-    type=click.Choice(["mean", "first", "last", "max"]),
+    type=click.Choice(["mean", "first", "last", "max", "min"]),
     default="mean",
     help="What counts when a user rated an item, or bid for it, twice.",
 )

@@ -51,8 +51,8 @@ play_option = click.option(
     multiple=True,
     callback=last_for_all,
     metavar="[SEAT=]STRATEGY",
-    help="How bidders play, in place of the truth: FILE.py:NAME, a policy file, or such as "
-    "shade:0.5.",
+    help="How bidders play, in place of the truth: equilibrium, FILE.py:NAME, a policy file, or "
+    "such as shade:0.5.",
 )
 
 

@@ -32,6 +32,7 @@ _OPENINGS = ("[", "{", '"', "'")
     help="Folder for sweep.csv, plots and each cell's result. The same command resumes from it.",
 )
 @options.threat_options
+@options.play_option
 @options.simulation_options
 @options.budget_option
 @options.json_option
@@ -40,6 +41,7 @@ def command(
     scenario: str,
     settings: tuple[str, ...],
     seeds: str,
+    plays: list[str],
     out: Path,
     as_json: bool,
     **given: Any,
@@ -56,7 +58,9 @@ def command(
     with options.working() as progress:
         from rlamech.experiments.sweeping.driver import sweep
 
-        table = sweep(scenario, grid, listed, out=out, progress=progress, **keywords)
+        table = sweep(
+            scenario, grid, listed, strategies=plays, out=out, progress=progress, **keywords
+        )
     if as_json:
         options.print_json(table)
     else:

@@ -1,15 +1,18 @@
 """`rlamech train`."""
 
 import shlex
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 from click.core import ParameterSource
 
 from rlamech.experiments.cli import options
 from rlamech.experiments.terminal import printable
+
+if TYPE_CHECKING:
+    from rlamech.experiments.results.figures import Figures
 
 TRAINING_FORMAT = 1
 
@@ -57,8 +60,9 @@ def command(
     It runs in this process, unless --workers or --ray-address is given.
     """
     from rlamech.experiments import equilibrium, training
+    from rlamech.experiments.auditing.audit import audit
     from rlamech.experiments.auditing.budget import LEAST_PER_SEAT
-    from rlamech.experiments.results.summary import regret_phrase
+    from rlamech.experiments.results.summary import brief_summary, joined, regret_phrase
     from rlamech.io.storage import require_writable, write_json
     from rlamech.scenario.description import load_scenario
 
@@ -73,7 +77,8 @@ def command(
     with options.working() as progress:
         progress("Training", 0.0)
         if self_play:
-            learned = equilibrium.self_play(loaded, seed, budget)
+            found = equilibrium.found_by_self_play(loaded, seed, budget, progress, **placement)
+            learned = found.policies
             files = {out.with_stem(f"{out.stem}-{index}"): own for index, own in learned.items()}
         else:
             trained = training.train(
@@ -91,9 +96,10 @@ def command(
             policy.save(path)
         if self_play:
             auctions = budget and max(budget, LEAST_PER_SEAT * loaded.bidders)
-            check = equilibrium.Convergence.of(
-                loaded, learned, seed, auctions, progress=progress, **placement
+            audited = audit(
+                loaded, seed, auctions, strategies=learned, progress=progress, **placement
             )
+            check = replace(audited.figures, equilibrium=found.judged(audited.figures))
     record = {
         "format": TRAINING_FORMAT,
         "seed": seed,
@@ -102,11 +108,11 @@ def command(
         "gain": gain and asdict(gain),
         "curve": [{"auctions": int(used), "gain": earned} for used, earned in policy.curve],
     }
-    if check is not None:
-        mean, worst = check.result.mean_regret, check.result.max_regret
-        regret = {"mean": asdict(mean), "max": asdict(worst)}
-        record |= {"converged": check.has_converged, "tolerance": check.tolerance, "regret": regret}
     curve_file = out.with_suffix(".curve.json")
+    saved = [*files, curve_file]
+    if check is not None:
+        record |= _self_play_record(check)
+        saved += _save_settling(check, out.with_suffix(".settling.png"))
     write_json(curve_file, record)
     if as_json:
         options.print_json(record)
@@ -114,16 +120,34 @@ def command(
     if gain is not None:
         click.echo(f"Mean gain over the truth, on fresh draws: {regret_phrase(gain)}")
     if check is not None:
-        opening, than = (
-            ("converged", "within") if check.has_converged else ("did not converge", "above")
-        )
-        click.echo(
-            f"Self-play {opening}. Bidder {check.seat} is furthest from her best reply: an audit "
-            f"found a gain of {check.regret:.3g}, {than} her tolerance of {check.tolerance:.3g}."
-        )
-        click.echo(f"  Mean regret: {regret_phrase(mean)}\n  Max regret: {regret_phrase(worst)}")
+        click.echo(brief_summary(check))
     flags = [f"--play={index}={path}" for index, path in enumerate(files, 0 if self_play else seat)]
-    click.echo(printable(f"Saved {', '.join(map(str, files))} and {curve_file}"))
+    click.echo(printable(f"Saved {joined(list(map(str, saved)))}"))
     click.echo(
         printable(f"To audit this play: {shlex.join(['rlamech', 'audit', scenario, *flags])}")
     )
+
+
+def _self_play_record(check: "Figures") -> dict[str, Any]:
+    play, outcomes = check.equilibrium, check.strategic_play
+    assert play is not None
+    assert outcomes is not None
+    return {
+        "converged": play.status != "unsettled",
+        "tolerance": play.tolerance,
+        "regret": {"mean": asdict(check.regret.mean), "max": asdict(check.regret.max)},
+        "revenue": asdict(outcomes.revenue),
+        "efficiency": outcomes.efficiency and asdict(outcomes.efficiency),
+        "equilibrium": asdict(play),
+    }
+
+
+def _save_settling(check: "Figures", path: Path) -> list[Path]:
+    """Return the file, unless the truth was stable and nothing had to settle."""
+    from rlamech.experiments.plotting import save_figure
+    from rlamech.experiments.results.reporting.charts import settling_chart
+
+    if not (check.equilibrium and check.equilibrium.starts):
+        return []
+    save_figure(settling_chart(check.equilibrium.starts), path)
+    return [path]

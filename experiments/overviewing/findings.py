@@ -102,7 +102,7 @@ def _balance(play: Play) -> Finding:
         return Finding(*names, "none found", "none found", "", assumes=assumes)
     text = (
         f"It pays out more than it takes {deficit_phrase(play.budget_balance)}. "
-        f"Mean revenue is {number(play.revenue.estimate)}."
+        f"Mean revenue is {number(play.revenue.estimate)}, if nobody changes her bids."
     )
     return Finding(*names, "broken", "broken", text, assumes=assumes)
 

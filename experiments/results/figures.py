@@ -212,6 +212,42 @@ class NewUsers:
 
 
 @dataclass(frozen=True)
+class LogFigures:
+    drawn: str
+    bids: Whole
+    notes: list[str]  # what was assumed of it
+
+
+@dataclass(frozen=True)
+class SettlingPoint:
+    step: Whole
+    revenue: Number
+    efficiency: Number | None
+    regret: Number
+
+
+@dataclass(frozen=True)
+class Start:
+    name: str
+    chosen: StrictBool
+    curve: Annotated[list[SettlingPoint], Field(min_length=1)]
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    """How the play that was audited was found, and what is known of it."""
+
+    method: str
+    status: str  # "proved", "settled" or "unsettled"
+    seat: Whole  # the furthest from her best response
+    regret: Interval  # hers, in the worst type found
+    mean_upper: Number | None  # on any bidder's mean regret
+    tolerance: Number
+    error: Number  # by which its revenue may miss that of an exact equilibrium
+    starts: list[Start]
+
+
+@dataclass(frozen=True)
 class Theory:
     zeta: Number
     eta: Number
@@ -380,6 +416,8 @@ class Figures:
     misfit: Annotated[Measured | None, UNWRITTEN_IF_EMPTY] = None  # of answers to the prior
     full_information_revenue: Interval | None
     strategic_play: Play | None
+    equilibrium: Annotated[Equilibrium | None, UNWRITTEN_IF_EMPTY] = None
+    log: Annotated[LogFigures | None, UNWRITTEN_IF_EMPTY] = None
     new_users: NewUsers | None
     queries: Whole
     auctions: Whole

@@ -17,7 +17,12 @@ from rlamech.experiments.results.figures import (
     as_data,
     parse,
 )
-from rlamech.experiments.results.summary import measured_seats, summarise, verdict_parts
+from rlamech.experiments.results.summary import (
+    measured_seats,
+    played_revenue,
+    summarise,
+    verdict_parts,
+)
 from rlamech.experiments.showing import Shown
 from rlamech.io.keys import function_name
 from rlamech.io.records import NotStorable, from_plain, to_plain
@@ -33,7 +38,7 @@ class AuditResult(Shown):
 
     `to_frame()` has a row for each quantity, with its `estimate`, `lower` and `upper`. A bound that
     is missing is NaN. `plot()` draws "regret", "eta_mu", "learning", "lies" or "revenue";
-    and where they apply, "replies" or "contexts".
+    and where they apply, "replies", "contexts" or "settling".
 
     Args:
         figures: what `to_dict()` gives.
@@ -54,6 +59,7 @@ class AuditResult(Shown):
         "lies": "Proved lies, the best first, beside what she would have said.",
         "replies": "How her best plan answers what she is shown.",
         "contexts": "What the best lie gains in each context, with 95% intervals.",
+        "settling": "How play moved from each start. Regret is the search's own measure.",
         "revenue": "What the auction gives if nobody lies, with 95% intervals.",
     }
 
@@ -102,6 +108,7 @@ class AuditResult(Shown):
             "full_information_revenue": None if full == figures.revenue else full,
             "welfare": figures.welfare,
             "efficiency": figures.efficiency,
+            "strategic_revenue": played_revenue(figures),
         }
         rows = [{"quantity": name, **asdict(each)} for name, each in intervals.items() if each]
         rows.append({"quantity": "ir_violation_rate", "estimate": figures.ir.violation_rate})
@@ -128,6 +135,8 @@ def result_file(path: str | Path) -> Path:
             raise InputError(f"{path} holds a sweep. Its results are {path / 'cells' / '*'}")
         if (path / "simulation.json").exists():
             raise InputError(f"{path} holds a simulation. Its audits are {path / 'audits' / '*'}")
+        if (path / "comparison.json").exists():
+            raise InputError(f"{path} holds a comparison. Its audits are {path / 'rules/*/*'}")
         if (path / "overview.json").exists():
             advice = f"Name one of its folders, such as {path / 'interim'}"
             raise InputError(f"{path} holds an overview. {advice}")

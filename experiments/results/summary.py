@@ -7,6 +7,7 @@ from typing import Any
 from rlamech.deviations.party import Threat
 from rlamech.experiments.results.figures import (
     BudgetBalance,
+    Equilibrium,
     Figures,
     Interval,
     LearnerRow,
@@ -120,8 +121,70 @@ def outcome_phrase(outcome: ProfileOutcome) -> str:
     return f"Payment goes from {paid}, and utility from {utility}."
 
 
+def equilibrium_parts(play: Equilibrium) -> tuple[str, str]:
+    """Return whether play settled; and what was shown of that, and what was not."""
+    regret, limit = play.regret, f"the tolerance of {play.tolerance:.3g}"
+    bound = "There is no upper bound on what a type can gain"
+    if play.mean_upper is not None:
+        bound = f"The mean gain is at most {play.mean_upper:.3g}, but no bound holds for each type"
+    if regret.upper is not None:
+        bound = f"The upper bound on what a type can gain is {regret.upper:.3g}"
+    gain = f"The most that a type was found to gain by leaving it is {regret.estimate:.3g}"
+    finding = "Play settled."
+    if play.method == "truth":
+        finding, gain = "Truthful play is stable.", "No lie was found to pay"
+    elif not regret.estimate:
+        gain = "No type was found to gain by leaving it"
+    within = f", within {limit}" if regret.estimate else ""
+    text = f"{gain}{within}. {bound}, so that is no proof of an equilibrium."
+    if play.status == "proved":
+        text = f"{gain}. {bound}, which is within {limit}."
+    elif play.status == "unsettled":
+        finding = "Play did not settle."
+        text = f"{gain}, for bidder {play.seat}. That is above {limit}, so this is no equilibrium."
+        if regret.estimate <= play.tolerance:
+            text = "Its audit is not sound, for the reason that the warning gives."
+    if ends := [start.curve[-1].revenue for start in play.starts]:
+        text += (
+            f" From {len(ends)} starts, revenue ended between {number(min(ends))} and "
+            f"{number(max(ends))}. It may miss that of an equilibrium by about {play.error:.2g}."
+        )
+    return finding, text
+
+
+def play_phrase(figures: Figures) -> str:
+    if figures.equilibrium is None:
+        return "with the strategies"
+    return "in unsettled play" if figures.equilibrium.status == "unsettled" else "in equilibrium"
+
+
+def played_revenue(figures: Figures) -> Interval | None:
+    """Return revenue with the strategies. That of an equilibrium allows for the search's error."""
+    if figures.strategic_play is None:
+        return None
+    revenue, error = (
+        figures.strategic_play.revenue,
+        figures.equilibrium.error if figures.equilibrium else 0.0,
+    )
+    return Interval(
+        revenue.estimate, revenue.lower - error, revenue.upper and revenue.upper + error
+    )
+
+
+def revenue_caution(figures: Figures) -> str:
+    regret = figures.regret
+    if figures.strategies or not (figures.threat.is_plain and (regret.found or regret.suspected)):
+        return ""
+    return (
+        "Revenue and welfare assume the truth, which bidders have reason to leave. "
+        "--play equilibrium estimates them once bidders adapt."
+    )
+
+
 def verdict_parts(figures: Figures) -> tuple[str, str]:
     """Return the finding in a few words, and the sentence that backs it."""
+    if figures.equilibrium and figures.threat.is_plain:
+        return equilibrium_parts(figures.equilibrium)
     mean, worst = figures.regret.mean, figures.regret.max
     act = "Leaving the given strategies" if figures.strategies else "Lying"
     liar, case = liar_name(figures.threat), case_noun(figures)
@@ -141,6 +204,8 @@ def verdict_parts(figures: Figures) -> tuple[str, str]:
     if figures.regret.suspected:
         gain = number(max(worst.estimate, mean.estimate))
         doubt = "but this run cannot rule out that a rare loss cancels that"
+        if figures.log and figures.log.drawn == "whole":
+            doubt = "but the log is too small to rule out that a rare loss cancels that"
         if figures.scope and figures.scope.independent_unit == "none":
             doubt = "but the auctions were not independent"
         return f"{act} may pay, but that is not proved.", f"The best try gained {gain}, {doubt}."
@@ -284,8 +349,8 @@ def outcome_rows(figures: Figures) -> list[tuple[str, str]]:
     if figures.misfit:
         text = f"for {figures.misfit.estimate:.1%} of bidders; a right prior gives about 1% or less"
         rows.append(("Answers do not fit the prior", text))
-    if played := figures.strategic_play:
-        rows.append(("Revenue, with the strategies", range_phrase(played.revenue)))
+    if (played := figures.strategic_play) and (earned := played_revenue(figures)):
+        rows.append((f"Revenue, {play_phrase(figures)}", range_phrase(earned)))
         if played.efficiency:
             rows.append(("  efficiency", efficiency_phrase(played.efficiency)))
         if can_stay_out(figures):
@@ -326,7 +391,7 @@ def new_user_rows(users: NewUsers) -> list[tuple[str, str]]:
     unsure = f"not shown to be above 0 ({regret_parts(regret)[1]})"
     rows = [
         ("Mean regret", regret_phrase(regret) if regret.lower > 0 else unsure),
-        ("Revenue", range_phrase(users.revenue)),
+        ("Revenue, if all are truthful", range_phrase(users.revenue)),
     ]
     if users.revenue_share:
         rows.append(("Share of full information", range_phrase(users.revenue_share, percent=True)))
@@ -351,8 +416,13 @@ def summarise(figures: Figures) -> str:
         *map(paragraph, figures.warnings),
         paragraph(verdict(figures)),
         _table(_regret_rows(figures) + outcome_rows(figures)),
+        paragraph(revenue_caution(figures)),
         "\n".join(paragraph(" ".join(each)) for each in scope_paragraphs(figures)),
     ]
+    if figures.equilibrium and not figures.threat.is_plain:
+        blocks.append(
+            paragraph(" ".join(["For one bidder:", *equilibrium_parts(figures.equilibrium)]))
+        )
     if figures.witnesses:
         lies = map(lie_phrase, figures.witnesses[:3])
         blocks.append("\n".join(["Best lies found:", *(paragraph(lie, "  ") for lie in lies)]))
@@ -369,7 +439,13 @@ def summarise(figures: Figures) -> str:
     elif figures.theory_note and figures.market.constants:
         blocks.append(paragraph(figures.theory_note))
     blocks.append(paragraph(" ".join(figures.regret.assumptions)))
-    return "\n\n".join(blocks)
+    return "\n\n".join(filter(None, blocks))
+
+
+def brief_summary(figures: Figures) -> str:
+    """Return the verdict and the figures alone."""
+    rows = _regret_rows(figures) + outcome_rows(figures)
+    return "\n".join([*map(paragraph, [*figures.warnings, verdict(figures)]), _table(rows)])
 
 
 def paragraph(text: str, indent: str = "", width: int = _WIDTH) -> str:

@@ -61,6 +61,10 @@ class ResumableRunner:
         self._workers.close()
         self._market, self._runner = market, None
 
+    def begin(self, total_cost: float) -> None:
+        """Count progress from nothing again."""
+        self.total_cost, self._done = total_cost, 0.0
+
     def run(
         self, stage: str, tasks: Sequence[Task], on_lost: OnLost | None = None
     ) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import partial
 from typing import Any
@@ -61,6 +61,7 @@ class CellTask:
     budget: int | None
     threat: Threat = field(default_factory=Threat)
     simulation: Mapping[str, Any] | None = None  # keywords of `simulate`, in place of an audit
+    strategies: Sequence[str] = ()  # as --play lists them
     cost: float = 1.0
 
     def run(self, simulation: None) -> Outcome:
@@ -77,12 +78,16 @@ class CellTask:
 
     def _result(self, scenario: Scenario) -> AuditResult | SimulationResult:
         if self.simulation is None:
-            return audit(scenario, self.seed, self.budget, **asdict(self.threat))
+            return audit(
+                scenario, self.seed, self.budget, strategies=self.strategies, **asdict(self.threat)
+            )
         return simulate(scenario, seed=self.seed, budget=self.budget, **self.simulation)
 
     def _identity(self, scenario: Scenario) -> str | None:
         if self.simulation is not None and not _is_built_in(self.simulation):
             return None
+        if any(".py:" in play or play.endswith(".npz") for play in self.strategies):
+            return None  # its file may change unseen
         simulation = Simulation.in_process(assemble(scenario).market)
         identity = checked_identity(simulation.run, scenario, self.budget)
         return None if identity is None else json.dumps(identity, sort_keys=True)
@@ -114,7 +119,8 @@ class CellTask:
             source: Callable[[], Scenario] = Packer().pack(scenario).open
         except Exception as error:
             source = partial(_fail, Failure.of(error).message)
-        return CellTask, (self.name, source, self.seed, self.budget, self.threat, self.simulation)
+        options = self.budget, self.threat, self.simulation, self.strategies
+        return CellTask, (self.name, source, self.seed, *options)
 
 
 def cell_name(base: Scenario, *described: Any) -> str:

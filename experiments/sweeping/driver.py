@@ -1,5 +1,6 @@
 """`sweep`: audit or simulate every combination of some settings, with several seeds."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -13,6 +14,7 @@ from threadpoolctl import threadpool_limits
 from rlamech.core.errors import InputError, suggest
 from rlamech.deviations.party import Notion, Threat
 from rlamech.experiments.auditing.budget import LEAST_PER_SEAT, require_budget
+from rlamech.experiments.auditing.equilibrium import asks_for_equilibrium
 from rlamech.experiments.auditing.identity import work_folder
 from rlamech.experiments.results.summary import counted
 from rlamech.experiments.running.resuming import WORK_FORMAT, ResumableRunner
@@ -25,6 +27,7 @@ from rlamech.experiments.terminal import Progress, as_progress, no_progress
 from rlamech.io.records import read_record
 from rlamech.io.storage import require_writable
 from rlamech.scenario.description import Scenario, as_scenario
+from rlamech.scenario.strategies import as_strategy
 
 
 def sweep(
@@ -36,6 +39,7 @@ def sweep(
     notion: Notion = "interim",
     coalition: int = 1,
     identities: int = 1,
+    strategies: str | Sequence[str] = (),
     simulate: Mapping[str, Any] | None = None,
     out: str | Path | None = None,
     workers: int | None = None,
@@ -55,6 +59,7 @@ def sweep(
         notion: as for `audit`.
         coalition: as for `audit`.
         identities: as for `audit`.
+        strategies: what `--play` takes, such as "equilibrium".
         simulate: run a simulation in each cell, with these keywords of `simulate`. The grid may
             then have "learner", a key of it such as "learner.rate", "rounds", "runs" and "shows".
         out: a folder for the table, the plots, each cell's result and the work to resume from.
@@ -77,9 +82,15 @@ def sweep(
     placement = Placement(workers, ray_address, patience)
     points = grid_points(base, grid, len(seeds))
     threat = Threat(notion, coalition, identities)
-    cells = _cells(points, seeds, budget, threat, simulate)
+    plays = [strategies] if isinstance(strategies, str) else list(strategies)
+    if not all(isinstance(play, str) for play in plays):
+        raise InputError("a sweep takes strategies only as text, as --play does")
+    cells = _cells(points, seeds, budget, threat, simulate, plays)
     if is_simulated := cells[0][1].simulation is not None:
-        _require_simulation(simulate or {}, threat)
+        _require_simulation(simulate or {}, threat, plays)
+    elif not asks_for_equilibrium(plays):
+        for play in plays:  # a bad one is refused before any work
+            as_strategy(re.sub(r"^\d+=", "", play))
     tasks, folder = [task for _, task in cells], None
     if out is not None:
         require_writable(Path(out) / "sweep.json")
@@ -89,7 +100,7 @@ def sweep(
         verb = "Simulating" if is_simulated else "Auditing"
         outcomes = runner.run(f"{verb} {counted(len(tasks), 'cell')}", tasks, lost)
     rows = [
-        cell_row(place, point.settings, task.seed, outcomes[task.name], is_simulated)
+        cell_row(place, point.settings, task.seed, outcomes[task.name], is_simulated, bool(plays))
         for place, (point, task) in enumerate(cells)
     ]
     table = {
@@ -100,6 +111,7 @@ def sweep(
         "budget": budget,
         **asdict(threat),
         **({"simulated": True} if is_simulated else {}),
+        **({"strategies": plays} if plays else {}),
         "failed": sum(row["status"] == "failed" for row in rows),
         "cells": rows,
     }
@@ -118,6 +130,7 @@ def _cells(
     budget: int | None,
     threat: Threat,
     simulate: Mapping[str, Any] | None,
+    plays: Sequence[str],
 ) -> list[tuple[Point, CellTask]]:
     """A cell is named by what it is, not by its place, so a grid can grow and keep its results."""
     latest = lru_cache(maxsize=1)(Point.scenario)  # a point's seeds share one market
@@ -130,18 +143,26 @@ def _cells(
             keys = point.settings
         simulation = point.simulation(simulate)
         for seed in seeds:
-            name = cell_name(point.base, keys, seed, budget, asdict(threat), repr(simulation))
+            name = cell_name(
+                point.base, keys, seed, budget, asdict(threat), repr(simulation), *plays
+            )
             seen[name] += 1  # objects that differ, such as two lambdas, may be described alike
             task = CellTask(
-                f"{name}-{seen[name]}", partial(latest, point), seed, budget, threat, simulation
+                f"{name}-{seen[name]}",
+                partial(latest, point),
+                seed,
+                budget,
+                threat,
+                simulation,
+                plays,
             )
             cells.append((point, task))
     return cells
 
 
-def _require_simulation(keywords: Mapping[str, Any], threat: Threat) -> None:
-    if not threat.is_plain:
-        raise InputError("a simulation takes no notion, coalition or identities")
+def _require_simulation(keywords: Mapping[str, Any], threat: Threat, plays: Sequence[str]) -> None:
+    if plays or not threat.is_plain:
+        raise InputError("a sweep of simulations takes no notion, coalition, identities or play")
     known = ("learner", "rounds", "runs", "parameters", "shows", "strategies", "audits")
     if unknown := [key for key in keywords if key not in known]:
         raise InputError(f"simulate: unknown key {unknown[0]!r}. {suggest(unknown[0], known)}")

@@ -10,6 +10,7 @@ from typing import Any
 
 from rlamech.experiments.results.figures import Figures, Interval, parse
 from rlamech.experiments.results.reporting.cells import write_csv
+from rlamech.experiments.results.summary import played_revenue
 from rlamech.experiments.simulating.result import SimulationResult
 from rlamech.experiments.sweeping.cell import Failure, Outcome
 from rlamech.io.storage import write_json
@@ -44,7 +45,12 @@ _COLUMNS = {
 
 
 def cell_row(
-    place: int, settings: Mapping[str, Any], seed: int, outcome: Outcome, is_simulated: bool
+    place: int,
+    settings: Mapping[str, Any],
+    seed: int,
+    outcome: Outcome,
+    is_simulated: bool,
+    is_played: bool,
 ) -> dict[str, Any]:
     """Return a cell's row. Its folder is named for its contents, so no table can confuse two."""
     data, name, error = None, None, None
@@ -57,15 +63,23 @@ def cell_row(
         **settings,
         "seed": seed,
         "status": "failed" if data is None else "done",
-        **(_of_simulation(data) if is_simulated else _of_audit(data)),
+        **(_of_simulation(data) if is_simulated else _of_audit(data, is_played)),
         "cell": name,
         "error": error,
     }
 
 
-def _of_audit(data: dict[str, Any] | None) -> dict[str, Any]:
+def _of_audit(data: dict[str, Any] | None, is_played: bool) -> dict[str, Any]:
     figures = None if data is None else parse(Figures, data)
     row = {column: _look_up(figures, dotted) for column, dotted in _COLUMNS.items()}
+    if is_played:
+        revenue = figures and played_revenue(figures)
+        for end, suffix in _SUFFIXES.items():
+            row[f"strategic_revenue{suffix}"] = _look_up(revenue, end)
+        for name in ("welfare", "efficiency"):
+            row[f"strategic_{name}"] = _look_up(figures, f"strategic_play.{name}.estimate")
+        row["equilibrium"] = _look_up(figures, "equilibrium.status")
+    row["warnings"] = figures and (" ".join(figures.warnings) or None)
     return row | {"doubt": figures and ("; ".join(figures.doubts) or None)}
 
 

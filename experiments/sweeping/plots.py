@@ -28,6 +28,7 @@ _QUANTITIES = {
     "mean_regret": "Mean regret",
     "max_regret": "Max regret",
     "revenue": "Revenue, if all are truthful",
+    "strategic_revenue": "Revenue, with the strategies",
     "efficiency": "Share of the most possible welfare",
     "ir_violation_rate": "Bidders overcharged",
 }
@@ -90,8 +91,13 @@ def sweep_chart(table: Mapping[str, Any], quantity: str) -> Figure:
     label = _QUANTITIES[quantity]
     if table.get("simulated"):
         label = f"{label.removesuffix(', if all are truthful')}, after learning"
+    if table.get("strategies") == ["equilibrium"]:
+        is_settled = all(row["equilibrium"] != "unsettled" for row in rows)
+        label = label.replace(
+            "with the strategies", "in equilibrium" + " (not all settled)" * (not is_settled)
+        )
     axes.set(xlabel=across, ylabel=label)
-    from_zero = quantity not in ("revenue", "efficiency")
+    from_zero = quantity not in ("revenue", "strategic_revenue", "efficiency")
     axes.update_datalim([(place, 0.0) for place in places.values()], updatey=from_zero)
     axes.autoscale_view()
     if not is_scale or len(places) <= _MAX_TICKS:

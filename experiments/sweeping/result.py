@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MAX_PRINTED_CELLS = 60
-_AUDITED = ("mean regret", "revenue", "efficiency", "overcharged")
+_AUDITED = ("mean regret", "revenue if truthful", "efficiency", "overcharged")
+_PLAYED = ("revenue in that play", "if truthful", "efficiency", "mean regret")
 _SIMULATED = ("learned revenue", "if truthful", "efficiency", "final play, at its worst")
 
 
@@ -31,6 +32,8 @@ class SweepResult(Shown, dict[str, Any]):
         headings, cells = (
             (_SIMULATED, _simulated) if self.get("simulated") else (_AUDITED, _audited)
         )
+        if self.get("strategies"):
+            headings, cells = _PLAYED, _played
         lines = [[*keys, *headings]]
         for row in rows[:MAX_PRINTED_CELLS]:
             found = cells(row) if row["status"] == "done" else ["failed", "", "", ""]
@@ -42,6 +45,15 @@ class SweepResult(Shown, dict[str, Any]):
             text.append(f"... and {more:,} more cells")
         for doubt in list(dict.fromkeys(filter(None, (row.get("doubt") for row in rows))))[:3]:
             text.append(paragraph(f"Warning: some verdicts are not sound, since {doubt}."))
+        warnings = dict.fromkeys(row.get("warnings") for row in rows if not row.get("doubt"))
+        text += map(paragraph, list(filter(None, warnings))[:3])
+        if cells is _audited and any(row["found"] for row in rows):
+            text.append(
+                paragraph(
+                    "Revenue and efficiency assume the truth, and so are no forecast where lying "
+                    "pays. --play equilibrium estimates them once bidders adapt."
+                )
+            )
         return "\n".join(text)
 
     def _rows(self) -> list[dict[str, Any]]:
@@ -59,6 +71,14 @@ def _audited(row: Mapping[str, Any]) -> list[str]:
     return [regret, number(row["revenue"]), _efficiency(row), rate_phrase(row["ir_violation_rate"])]
 
 
+def _played(row: Mapping[str, Any]) -> list[str]:
+    regret = _audited(row)[0]
+    if row["equilibrium"]:
+        regret = f"{'not settled' if row['equilibrium'] == 'unsettled' else 'settled'}: {regret}"
+    revenue = range_phrase(row_interval(row, "strategic_revenue"))
+    return [revenue, number(row["revenue"]), _efficiency(row, "strategic_efficiency"), regret]
+
+
 def _simulated(row: Mapping[str, Any]) -> list[str]:
     interval = row_interval(row, "revenue")
     revenue = number(interval.estimate) if interval.upper is None else range_phrase(interval)
@@ -67,5 +87,5 @@ def _simulated(row: Mapping[str, Any]) -> list[str]:
     return [revenue, number(row["truthful_revenue"]), _efficiency(row), play]
 
 
-def _efficiency(row: Mapping[str, Any]) -> str:
-    return "" if row["efficiency"] is None else f"{row['efficiency']:.1%}"
+def _efficiency(row: Mapping[str, Any], column: str = "efficiency") -> str:
+    return "" if row[column] is None else f"{row[column]:.1%}"

@@ -67,7 +67,7 @@ def _describe(row: dict[str, Any]) -> str:
         )
     return (
         f"  {', '.join(filter(None, rules))}\n"
-        f"  revenue {number(row['revenue'])}{efficiency}\n"
+        f"  truthful revenue {number(row['revenue'])}{efficiency}\n"
         f"  IR violations {row['ir_violation']:.2%} "
         f"({row['ir_violation_bound']:.2%} with margin); mean regret {number(row['regret'])} "
         f"({number(row['regret_bound'])} with margin){caveat}"

@@ -34,11 +34,22 @@ class AuctionBatch:
     def set_context(self, type_params: Floats) -> None:
         """A context is drawn with the types. Take it from those of any one bidder."""
         self.contexts = self.market.joint.contexts(type_params) if self.market.joint else None
+        self._count_bidders()
 
     def admit(self, seats: Sequence[int]) -> None:
-        """Let these seats have come, since regret is that of a bidder who did."""
-        if self.has_come is not None:
+        """Let these seats have come, since regret is that of a bidder who did.
+
+        Where the context says who came, that stands, and a false name comes with its owner.
+        """
+        if self.has_come is not None and self.market.counts_bidders:
+            names = [seat for seat in seats if self.market.seats[seat].is_false_name]
+            self.has_come[:, names] = self.has_come[:, [seats[0]]]
+        elif self.has_come is not None:
             self.has_come[:, list(seats)] = True
+
+    def _count_bidders(self) -> None:
+        if self.contexts is not None and self.market.counts_bidders:
+            self.has_come = np.arange(self.market.bidders) < self.contexts[0][:, :1]
 
     def in_round(self, number: int, market: Market) -> "AuctionBatch":
         """Return the draws for one round of a repeated auction, which `market` is to run."""
@@ -47,6 +58,7 @@ class AuctionBatch:
             sale = AuctionBatch(market, self.count, stream(self.mechanism_seed, "round", number))
         sale.market, sale.has_come = market, self.has_come
         sale.contexts = None if self.contexts is None else self.contexts[number:]
+        sale._count_bidders()
         return sale
 
     def take(self, auctions: Ints, mechanism_seed: int) -> "AuctionBatch":
@@ -88,7 +100,7 @@ class AuctionBatch:
         if is_wrong.any():
             row, seat = np.argwhere(is_wrong)[0]
             raise InputError(
-                f"prior.attendance: bidder {seat} stayed away, and yet the mechanism let her win "
+                f"prior: bidder {seat} stayed away, and yet the mechanism let her win "
                 f"with the bid {self.market.stand_ins[seat].tolist()} that stands in for her. The "
                 f"bids were {self.as_given(bids)[row].tolist()!s:.300}. It must leave that bid out."
             )

@@ -5,6 +5,7 @@ they keep theirs, as searches do with independent types. The nearest thing to fi
 keep only the draws in which her signal falls in a small region.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -40,6 +41,16 @@ class JointDistribution(ABC):
     context: "JointDistribution | None" = None  # the draw of a context, on which types may depend
     is_public = False  # whether bidders see that context
     region_note = "Types are drawn together"
+    listed_auctions = math.inf  # where it draws whole auctions from a list
+    # Of a context: whether its first number says how many came, who then fill the first seats;
+    # and which of its numbers, if any, all values are in proportion to.
+    counts_bidders = False
+    scale: int | None = None
+
+    @property
+    def halves(self) -> tuple["JointDistribution", "JointDistribution"]:
+        """The draws for searching and for judging. No listed auction is in both."""
+        return self, self
 
     @abstractmethod
     def sample(self, rng: np.random.Generator, count: int) -> Floats:

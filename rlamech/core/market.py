@@ -5,6 +5,7 @@ an auction's outcome does not depend on the batch that it runs in, and the truth
 run on the same draws.
 """
 
+import copy
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -18,6 +19,7 @@ from rlamech.core.box import Box
 from rlamech.core.errors import InputError
 from rlamech.core.game import Game
 from rlamech.core.joint import JointDistribution, SignalRegion
+from rlamech.core.log_basis import LogBasis
 from rlamech.core.mechanism import Mechanism, Setting
 from rlamech.core.robustification import BaseBids, Robustification
 from rlamech.core.seat import Seat
@@ -67,6 +69,7 @@ class Market:
     utility_units: float = math.inf
     # Where a sealed auction is repeated, or not always attended: its own setting and game.
     one_round: tuple[Setting, Game] | None = None
+    log: LogBasis | None = None
 
     @property
     def seats(self) -> Sequence[Seat]:
@@ -96,6 +99,11 @@ class Market:
         """The chance that each bidder comes; None if all always do."""
         chances = np.array([seat.attendance for seat in self.seats])
         return chances if chances.min() < 1 else None
+
+    @cached_property
+    def counts_bidders(self) -> bool:
+        """Whether the context says how many came."""
+        return bool(self.joint and self.joint.context and self.joint.context.counts_bidders)
 
     @cached_property
     def stand_ins(self) -> Floats:
@@ -226,6 +234,20 @@ class Market:
         robustifier = self.robustifier and replace(self.robustifier, setting=setting)
         return replace(self, setting=setting, robustifier=robustifier)
 
+    def in_draws(self, auctions: float) -> float:
+        """Return how many independent draws so many logged auctions amount to."""
+        rounds = len(self.game.weights) if self.joint else 1
+        return auctions / rounds / (self.call_size or 1)
+
+    def resampled(self, rng: np.random.Generator) -> Self:
+        """Return this market, with true types as another log like its own would have given."""
+        assert self.log is not None
+        # A deep copy takes whatever its memo holds in place of an object, however deep that lies.
+        memo = {id(each): each.resampled(rng) for each in self.log.estimates}
+        return self.with_seats(
+            lambda seat: replace(seat, distribution=copy.deepcopy(seat.distribution, memo))
+        )
+
     def require_seat(self, seat: int) -> int:
         if seat not in range(self.bidders):
             raise InputError(f"there is no seat {seat!r}: they run from 0 to {self.bidders - 1}")
@@ -235,11 +257,17 @@ class Market:
         return split(auctions, self.batch_size)
 
     def draw_types(
-        self, rng: np.random.Generator, count: int, within: SignalRegion | None = None
+        self,
+        rng: np.random.Generator,
+        count: int,
+        within: SignalRegion | None = None,
+        *,
+        for_search: bool = False,
     ) -> list[Floats]:
         """Draw the parameters of each seat's types. Joint ones can be kept `within` a region."""
         if self.joint is not None:
-            profiles = self.joint.sample_within(rng, count, within)
+            joint = self.joint.halves[0] if for_search else self.joint
+            profiles = joint.sample_within(rng, count, within)
             return list(np.ascontiguousarray(profiles.swapaxes(0, 1)))
         return [seat.distribution.sample(rng, count) for seat in self.seats]
 

@@ -178,6 +178,8 @@ class Seat(Player):
     attendance: float = 1.0  # the chance that she comes
     budget: float = math.inf  # for all the rounds of a repeated auction
 
+    is_false_name = False
+
     @cached_property
     def own_reports(self) -> Box:
         return self.prior.usual.with_origin() if self.protocol.bids_are_types else self.own_answers

@@ -61,7 +61,8 @@ class BidderView(View):
         if market.joint is None:
             drawn = _independent_types(side, count, rng, spread) | dict(fixed or {})
         else:
-            drawn = dict(enumerate(side.real.draw_types(rng, count, side.held_region)))
+            types = side.real.draw_types(rng, count, side.held_region, for_search=True)
+            drawn = dict(enumerate(types))
         shifts = market.draw_shifts(rng, count) if shifts is None else shifts
         bids = np.zeros((count, market.bidders, market.seats[0].rank))
         for rival in side.rivals:

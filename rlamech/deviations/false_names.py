@@ -37,6 +37,8 @@ from rlamech.io.usercode.calling import Hung, shown
 class FalseName(Seat):
     """A seat like her own, which is questioned by itself, and is empty unless she lies."""
 
+    is_false_name = True
+
     @classmethod
     def like(cls, seat: Seat) -> "FalseName":
         return cls(*(getattr(seat, part.name) for part in fields(seat)))

@@ -56,7 +56,7 @@ class GameView(View):
 
     @classmethod
     def draw(cls, side: Side, count: int, rng: np.random.Generator) -> "GameView":
-        type_params = side.real.draw_types(rng, count, side.held_region)
+        type_params = side.real.draw_types(rng, count, side.held_region, for_search=True)
         view = cls.of(side, type_params, AuctionBatch(side.market, count, rng))
         held = side.held_type
         return view if held is None else view.with_types(np.repeat(held, count, axis=0))

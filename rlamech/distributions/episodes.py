@@ -9,6 +9,7 @@ both are a joint draw, whose signals are what a bidder knows at the start. Her p
 Nothing else in an audit needs to know more. Max regret is over regions of those signals.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -32,6 +33,7 @@ class EpisodeDraw(JointDistribution):
     is_public: bool = False
     rounds: int = 1
     is_fresh: bool = False  # whether types are drawn anew for each round, as a context is
+    half: int | None = None  # of a list of auctions, if it keeps to one
 
     region_note = "Contexts and later values are drawn with the types"
 
@@ -40,6 +42,20 @@ class EpisodeDraw(JointDistribution):
         object.__setattr__(self, "has_signals", self.seats[0].has_signals)
         object.__setattr__(self, "has_secrets", self.rounds > 1 or not self.is_public)
         object.__setattr__(self, "surveyed_draws", joint and joint.surveyed_draws)
+
+    @cached_property
+    def halves(self) -> tuple[JointDistribution, JointDistribution]:  # type: ignore[override]
+        if math.isinf(self.listed_auctions):
+            return self, self
+        return replace(self, half=0), replace(self, half=1)
+
+    @property
+    def listed_auctions(self) -> float:  # type: ignore[override]
+        joint = self.seats[0].joint
+        return self._own_half(joint).listed_auctions if joint else math.inf
+
+    def _own_half(self, draw: JointDistribution) -> JointDistribution:
+        return draw if self.half is None else draw.halves[self.half]
 
     @cached_property
     def widths(self) -> dict[TypeDistribution, int]:
@@ -102,11 +118,11 @@ class EpisodeDraw(JointDistribution):
         width = max(self.widths.values())
         drawn = np.zeros((count, len(self.seats), self.round_size))
         if self.context is not None:
-            drawn[..., width:] = self.context.sample(rng, count)
+            drawn[..., width:] = self._own_half(self.context).sample(rng, count)
         if fixed is not None:
             drawn[..., :width] = fixed[..., :width]
         elif (joint := self.seats[0].joint) is not None:
-            drawn[..., :width] = joint.sample_given(rng, drawn[:, 0, width:])
+            drawn[..., :width] = self._own_half(joint).sample_given(rng, drawn[:, 0, width:])
         else:
             for seat, own in enumerate(self.seats):
                 drawn[:, seat, : self.widths[own]] = own.sample(rng, count)

@@ -1,16 +1,21 @@
 """Priors with finitely many types: listed by hand, or the latent types of training users."""
 
+from typing import Annotated, Literal, Self
+
 import numpy as np
 import scipy
+from pydantic import Field, model_validator
 
 from rlamech.core.arrays import Bools, Floats, Ints
+from rlamech.core.bid_log import BidLog
 from rlamech.core.box import Box
 from rlamech.core.compiled import compiled
+from rlamech.core.errors import InputError
 from rlamech.core.numerics.alias import AliasTable
 from rlamech.core.numerics.nearest import MOST_SCANNED, scan_nearest
 from rlamech.core.prior import Grid, Prior
 from rlamech.distributions.keys import PriorKeys, probabilities
-from rlamech.io.keys import Matrix, Numbers
+from rlamech.io.keys import Amount, Count, Flag, Matrix, Numbers
 from rlamech.io.sources import Sources
 
 
@@ -60,14 +65,41 @@ class FinitePrior(Prior):
         )
 
 
-class EmpiricalKeys(PriorKeys):
+class SampleKeys(PriorKeys):
+    """A sample of types, or a log of bids. `scenario/from_log.py` reads the keys for a log."""
+
     types: Matrix
+    independent: Flag | None = None
+    logged_under: Literal["first_price", "second_price"] | None = None
+    logged_reserve: Amount | None = None
+    logged_bidders: Annotated[Count, Field(ge=2)] | None = None
 
-    def build(self, bidders: int, rank: int | None, sources: Sources) -> Prior:
-        return FinitePrior(sources.matrix(self.types, "prior.types"))
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.logged_under != "first_price":
+            self._refuse("logged_bidders", "needs logged_under = 'first_price'")
+        return self
+
+    def read(self, sources: Sources) -> Prior | BidLog:
+        table = sources.types(self.types, "prior.types")
+        if isinstance(table, BidLog):
+            return table
+        if (
+            self.logged_under is None
+            and self.logged_reserve is None
+            and self.independent is not False
+        ):
+            return FinitePrior(table)
+        if table.shape[1] > 1:
+            raise InputError(
+                "prior: these keys are for a log of bids, but prior.types was read as values for "
+                f"{table.shape[1]} items. Name its columns."
+            )
+        return BidLog(table[:, 0])
 
 
-class DiscreteKeys(EmpiricalKeys):
+class DiscreteKeys(PriorKeys):
+    types: Matrix
     probabilities: Numbers = None
 
     def build(self, bidders: int, rank: int | None, sources: Sources) -> Prior:

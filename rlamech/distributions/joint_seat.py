@@ -17,7 +17,8 @@ _MOST_EXAMPLES, _EXAMPLE_CELLS = 2**14, 2**22
 
 def examples_of(joint: JointDistribution) -> Floats:
     """Return enough draws to stand for the distribution, wherever one seat is looked at alone."""
-    return joint.examples(max(min(_MOST_EXAMPLES, _EXAMPLE_CELLS // joint.examples(2)[0].size), 64))
+    count = max(min(_MOST_EXAMPLES, _EXAMPLE_CELLS // joint.examples(2)[0].size), 64)
+    return joint.halves[0].examples(count)
 
 
 class JointSeatPrior(SampledPrior):

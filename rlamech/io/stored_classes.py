@@ -8,7 +8,7 @@ import importlib
 # In policy files and results. A class may move, but its name and fields are part of the format.
 _RELEASED = {
     "agents.strategies.aims": ("Aim",),
-    "agents.self_play": ("BidTable",),
+    "agents.strategies.tables": ("BidTable", "ContextCells", "TablesByContext"),
     "agents.learners.bandit": ("Edit", "EditSequence"),
     "agents.learners.cells": ("CellLies",),
     "agents.learners.evolution": ("AffineLie",),

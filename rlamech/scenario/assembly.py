@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
+from operator import add
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +30,8 @@ from rlamech.robustness.calibration import ModelError, calibrate, model_error
 from rlamech.robustness.composition import Robustifier, takes_cushion
 from rlamech.robustness.theory import Guarantee, guarantee
 from rlamech.scenario.build_seats import build_seats
+from rlamech.scenario.from_log import LoggedPrior
+from rlamech.scenario.log_rules import check_rules
 from rlamech.scenario.over_time import over_time
 from rlamech.scenario.seat_builder import SeatBuilder, validation_fold
 from rlamech.scenario.sections import RobustifySection, ScenarioKeys
@@ -42,7 +45,7 @@ class Assembly:
     """A market, with what is known about how it came to be."""
 
     def __init__(self, keys: ScenarioKeys, folder: Path) -> None:
-        self.keys, self.sources = keys, Sources(folder)
+        self.keys, self.sources = keys, Sources(folder, keys.has_only_sellers)
         self._errors: dict[Seat, ModelError] = {}
         self.sources.context = keys.context.build(self.sources) if keys.context else None
         self._builder = builder = SeatBuilder(keys, self.sources)
@@ -65,6 +68,8 @@ class Assembly:
         if keys.robustify is not None:
             self._robustify(keys.robustify)
         self.market = over_time(self.market, builder)
+        if builder.logs:
+            self._rest_on(builder.logs)
 
     @cached_property
     def guarantee(self) -> Guarantee | None:
@@ -107,6 +112,14 @@ class Assembly:
             )
         build = partial(self.keys.mechanism.build, sources=self.sources)
         return ready_for_names(market, threat.identities - 1, build)
+
+    def _rest_on(self, logs: Sequence[LoggedPrior]) -> None:
+        if not self.keys.types:  # or else the true types are not the log's
+            self.market = replace(self.market, log=reduce(add, (each.basis for each in logs)))
+        if len(logs) == 1:
+            caveats, warnings = self._builder.apart(check_rules, self.market, logs[0])
+            self.sources.caveats |= dict.fromkeys(caveats)
+            self.sources.warnings |= dict.fromkeys(warnings)
 
     def _outside_options(self, seats: Sequence[Seat]) -> dict[int, OutsideOption]:
         tables, by_seat, options = self.keys.utility, dict[Seat, OutsideOption](), {}

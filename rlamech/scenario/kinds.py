@@ -40,7 +40,7 @@ PRIORS = Kinds(
         "uniform": "uniform:UniformKeys",
         "product": "product:ProductKeys",
         "discrete": "finite:DiscreteKeys",
-        "empirical": "finite:EmpiricalKeys",
+        "empirical": "finite:SampleKeys",
         "llg": "correlated:LlgKeys",
         "wallet": "wallet:WalletKeys",
         "mineral_rights": "correlated:MineralRightsKeys",

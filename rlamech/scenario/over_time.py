@@ -35,7 +35,7 @@ def over_time(market: Market, builder: SeatBuilder) -> Market:
         game.takes_false_names = bids_are_types
     if game.has_reports or not market.seats[0].protocol.is_by_report:
         return market
-    game.note = " ".join(filter(None, _who_sees_what(market, keys, game.note)))
+    game.note = " ".join(filter(None, _who_sees_what(market, keys, context, game.note)))
     has_one_round = market.game.has_reports and bids_are_types and context is None
     one_round = (market.setting, market.game) if has_one_round else None
     market = replace(market, game=game, one_round=one_round)
@@ -52,7 +52,7 @@ def _seats(market: Market, keys: ScenarioKeys, context: JointDistribution | None
             [seat.distribution for seat in seats],
             [seat.prior.box for seat in seats],
             context,
-            keys.context is not None and keys.context.public,
+            keys.context.public if keys.context else context is not None,
             repeat.rounds,
             is_fresh,
         )
@@ -77,7 +77,9 @@ def _seats(market: Market, keys: ScenarioKeys, context: JointDistribution | None
     return [alike[pair] for pair in zip(seats, budgets, strict=True)]
 
 
-def _who_sees_what(market: Market, keys: ScenarioKeys, note: str) -> list[str]:
+def _who_sees_what(
+    market: Market, keys: ScenarioKeys, context: JointDistribution | None, note: str
+) -> list[str]:
     sentences, repeat = [note], keys.repeat
     if market.mechanism.has_rounds:
         shown = market.mechanism.shows
@@ -95,6 +97,8 @@ def _who_sees_what(market: Market, keys: ScenarioKeys, note: str) -> list[str]:
     if keys.context is not None:
         seen = "All see it before they bid" if keys.context.public else "No bidder sees it"
         sentences.append(f"Each auction has a context, which no one can misreport. {seen}.")
+    elif context is not None:
+        sentences.append("Before they bid, all see how many came, and the log's named columns.")
     if keys.has_absences:
         sentences.append(
             "Regret is that of a bidder who came, and is not told who else did. One who does not "

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -23,7 +23,7 @@ from rlamech.core.type_distribution import TypeDistribution
 from rlamech.core.utility import Utility
 from rlamech.core.valuation import Valuation
 from rlamech.distributions.clustering import reduced
-from rlamech.distributions.finite import FinitePrior
+from rlamech.distributions.finite import FinitePrior, SampleKeys
 from rlamech.distributions.joint_seat import JointSeatDistribution, JointSeatPrior
 from rlamech.distributions.keys import PriorKeys, probabilities
 from rlamech.distributions.listed import ListedDistribution
@@ -35,6 +35,7 @@ from rlamech.io.model import Model
 from rlamech.io.sources import Sources
 from rlamech.io.usercode.calling import RUN_APART
 from rlamech.scenario.build_protocol import allowed_answers, build_protocol, contested_protocol
+from rlamech.scenario.from_log import LoggedPrior, prior_from_log
 from rlamech.scenario.sections import ModelSection, ScenarioKeys, TypesSection
 from rlamech.scenario.strategies import UserStrategy
 from rlamech.scenario.type_model import TypeModel
@@ -63,6 +64,7 @@ class SeatBuilder:
 
     keys: ScenarioKeys
     sources: Sources
+    logs: list[LoggedPrior] = field(default_factory=list)  # the priors that came from one, so far
 
     @property
     def is_bundles(self) -> bool:
@@ -117,6 +119,11 @@ class SeatBuilder:
     ) -> Prior | JointDistribution:
         if model is not None and section.model_fields_set <= {"reduce", "attendance"}:
             return FinitePrior(model.prior_types)
+        if isinstance(section, SampleKeys):
+            if isinstance(read := section.read(self.sources), Prior):
+                return read
+            self.logs.append(prior_from_log(read, section, self.keys, self.sources))
+            return self.logs[-1].belief
         rank = self.entries if archetypes is None else archetypes.shape[1]
         require_within(rank or 1, _MAX_DIRECT_ENTRIES, "entries of a type with no [model]")
         if self.has_free_types and archetypes is None and section.kind is not None:

@@ -318,6 +318,11 @@ class ScenarioKeys(Section):
     def has_absences(self) -> bool:
         return any(table.attendance < 1 for table in self.prior)
 
+    @property
+    def has_only_sellers(self) -> bool:
+        sell = [each.kind == "cost" or getattr(each, "seller", False) for each in self.utility]
+        return bool(sell) and all(sell)
+
     def _check_episodes(self) -> None:
         given = {
             "[repeat]": self.repeat,

@@ -206,6 +206,11 @@ def _parse(text: str) -> Strategy:
     if text.endswith(".npz") or Path(text).is_file():
         return load_policy(text)
     name, _, listed = text.partition(":")
+    if text == "equilibrium":
+        raise InputError(
+            "only an audit searches for an equilibrium. Here, play the policies that "
+            "`rlamech train --self-play` saves."
+        )
     if name not in _FIXED:
         raise InputError(
             f"{text!r} is neither a policy file nor a strategy. {suggest(name, _FIXED)}"

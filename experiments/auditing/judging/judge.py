@@ -1,7 +1,8 @@
 """Measurements: real bidders answer real questions, through the whole pipeline, on fresh draws."""
 
+import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -56,6 +57,16 @@ class Findings:
             name: Tally.of(call_means(part, market.call_size)) for name, part in draws.items()
         }
         return cls(auctions, tallies, by_user, largest)
+
+    def resting_on(self, draws: float) -> "Findings":
+        """Return them as they are if their auctions were drawn from a sample of so many `draws`."""
+        if math.isinf(draws):
+            return self
+        tallies = {
+            name: tally.at_most(max(int(1 / (1 / draws + 1 / tally.count)), 1))
+            for name, tally in self.tallies.items()
+        }
+        return replace(self, tallies=tallies)
 
     def __add__(self, other: "Findings") -> "Findings":
         if not self.auctions:
@@ -165,6 +176,13 @@ class LieTask(MeasurementTask):
     @property
     def cost(self) -> int:
         return 2 * self.batches.draws
+
+    def logged_auctions(self, market: Market) -> float:
+        """Only whole auctions count here. A gain against pooled bids is one against that list."""
+        if market.joint is None or self.deviation.profiles is not None:
+            return math.inf
+        region = self.deviation.region
+        return market.joint.halves[1].listed_auctions * (region.chance if region else 1.0)
 
     def run(self, simulation: Simulation) -> Any:
         market, findings = simulation.market, Findings.none()

@@ -132,6 +132,7 @@ class PlayTask(MeasurementTask):
             users = seated_users(market, type_draw)
             found = Findings.of(market, auctions, draws, users, **largest)
             if has_most_welfare(market):
+                has_come = None if market.counts_bidders else has_come  # the absent want nothing
                 efficiency = self._efficiency(
                     market, type_params, has_come, draws["welfare"], users
                 )

@@ -44,6 +44,10 @@ class MeasurementTask:
     def name(self) -> str:
         return "-".join(map(str, (*self.batches.key[1:], self.batches.first)))
 
+    def logged_auctions(self, market: Market) -> float:
+        """Return how many real auctions its draws are worth at most, where they come from a log."""
+        return math.inf if market.log is None else market.log.worth
+
 
 def split_measurement(
     market: Market, key: Key, draws: int, compares_batches: bool

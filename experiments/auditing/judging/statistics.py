@@ -130,6 +130,15 @@ def around(estimate: float, standard_error: float) -> Interval:
     return Interval(estimate, estimate - reach, estimate + reach)
 
 
+def widened(interval: Interval, reach: float) -> Interval:
+    """Return a two-sided interval, with an independent error of this `reach` added."""
+    middle, upper = interval.estimate, interval.upper
+    if not reach or upper is None:
+        return interval
+    below, above = math.hypot(middle - interval.lower, reach), math.hypot(upper - middle, reach)
+    return Interval(middle, middle - below, middle + above)
+
+
 def student_upper(total: Floats, squares: Floats, count: int, risk: float) -> Floats:
     """One-sided t bounds on means, from the sums and sums of squares of `count` draws."""
     variance = np.maximum(squares - total**2 / count, 0) / (count - 1)

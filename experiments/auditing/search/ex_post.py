@@ -26,7 +26,7 @@ from rlamech.agents.search.informed import (
 )
 from rlamech.agents.worst_case.by_profile import ProfileLies
 from rlamech.core.arrays import Floats
-from rlamech.core.market import split
+from rlamech.core.market import Market, split
 from rlamech.core.randomness import Key, stream
 from rlamech.core.seat import Strategies, Strategy
 from rlamech.deviations.fixed import Truthful
@@ -147,6 +147,9 @@ class ProfilesTask:
     @property
     def cost(self) -> int:
         return self.count * (self.effort.auctions + 2 * self.judged)
+
+    def logged_auctions(self, market: Market) -> float:
+        return market.joint.listed_auctions if market.joint else math.inf
 
     def run(self, simulation: Simulation) -> Findings:
         side, findings = Side.of(simulation.market, self.party, self.strategies), Findings.none()

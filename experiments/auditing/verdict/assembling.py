@@ -23,7 +23,7 @@ from rlamech.experiments.auditing.verdict.regret import Regret
 from rlamech.experiments.auditing.verdict.scope import scope_figures
 from rlamech.experiments.auditing.verdict.theory import theory_figures
 from rlamech.experiments.auditing.watched import WatchedRun
-from rlamech.experiments.results.figures import Figures, MarketFigures, Witness
+from rlamech.experiments.results.figures import Figures, LogFigures, MarketFigures, Witness
 from rlamech.experiments.results.result import stored_strategies
 
 
@@ -61,6 +61,13 @@ def assemble_figures(setup: Setup, budget: int, found: Evidence) -> Figures:
     unknowing = found.rivals.strangers.estimate if found.rivals.strangers else worst.judged_gain
     mean_regret = replace(mean_regret, estimate=min(mean_regret.estimate, unknowing))
     caveats = [*found.rivals.scope(), *sources.caveats]
+    resamples, strategic_resamples = (
+        list(map(run.result, tasks))
+        for tasks in (extras.truthful_resamples, extras.strategic_resamples)
+    )
+    played = (
+        outcomes.play_figures(strategic, inference, strategic_resamples) if run.strategies else None
+    )
     spenders: list[Any] = [run, found.seating, found.choice, *found.searches, *found.bounds]
     spenders += [found.examples, found.rivals, extras, truthful, strategic]
 
@@ -77,6 +84,7 @@ def assemble_figures(setup: Setup, budget: int, found: Evidence) -> Figures:
         regret=replace(figures, inferred=found.rivals.inferred, strangers=found.rivals.strangers),
         scope=scope_figures(inference, regret, truthful, found.seating, found.choice, caveats),
         warnings=[
+            *sources.warnings,
             *inference.soundness.warnings,
             *regret.warnings,
             *outcomes.variance_warnings(market),
@@ -84,9 +92,10 @@ def assemble_figures(setup: Setup, budget: int, found: Evidence) -> Figures:
             *extras.warnings(),
             *edge_warnings(market, witnesses),
         ],
-        **vars(outcomes.play_figures(truthful, inference)),
-        full_information_revenue=inference.amount(benchmark, is_money=True) if benchmark else None,
-        strategic_play=outcomes.play_figures(strategic, inference) if run.strategies else None,
+        **vars(outcomes.play_figures(truthful, inference, resamples)),
+        full_information_revenue=outcomes.full_information_revenue(truthful, inference, resamples),
+        strategic_play=played,
+        log=LogFigures(log.drawn, log.bids, list(sources.caveats)) if (log := market.log) else None,
         new_users=outcomes.new_user_figures(market, truthful, worst.mean_findings, mean_regret),
         queries=max(seat.most_questions for seat in market.seats),
         auctions=sum(part.auctions for part in spenders),

@@ -1,11 +1,14 @@
 """What the auction gives when nobody lies: revenue, welfare, overcharging and deficits."""
 
 import math
+from collections.abc import Sequence
 
+from rlamech.core.arrays import Floats
 from rlamech.core.market import Market
 from rlamech.experiments.auditing.judging.inference import Inference
 from rlamech.experiments.auditing.judging.judge import Findings
-from rlamech.experiments.auditing.judging.statistics import around, sampling_error
+from rlamech.experiments.auditing.judging.outcome_means import bootstrap_reach
+from rlamech.experiments.auditing.judging.statistics import around, sampling_error, widened
 from rlamech.experiments.results.figures import (
     BudgetBalance,
     Interval,
@@ -15,19 +18,31 @@ from rlamech.experiments.results.figures import (
 )
 
 
-def play_figures(findings: Findings, inference: Inference) -> Play:
+def play_figures(
+    findings: Findings, inference: Inference, resamples: Sequence[Floats] = ()
+) -> Play:
+    """`resamples` are the results of the bootstrap, where values are recovered from a log."""
+    revenue_reach, welfare_reach, _ = bootstrap_reach(resamples)
     tallies, largest = findings.tallies, findings.largest
     is_buying = all(utility.is_seller for utility in inference.market.utilities)
     balance = BudgetBalance(tallies["deficits"].mean, 0.0 - largest["deficit"])
     misfits = tallies.get("misfits")
     return Play(
-        revenue=inference.amount(tallies["revenue"], is_money=True),
-        welfare=inference.amount(tallies["welfare"], is_money=False),
+        revenue=widened(inference.amount(tallies["revenue"], is_money=True), revenue_reach),
+        welfare=widened(inference.amount(tallies["welfare"], is_money=False), welfare_reach),
         ir=Rationality(tallies["violations"].mean, 0.0 - largest["loss"]),
         efficiency=_efficiency(findings, inference),
         budget_balance=None if is_buying else balance,
         misfit=None if misfits is None else misfits.measured(),
     )
+
+
+def full_information_revenue(
+    findings: Findings, inference: Inference, resamples: Sequence[Floats]
+) -> Interval | None:
+    if (tally := findings.tallies.get("full_information")) is None:
+        return None
+    return widened(inference.amount(tally, is_money=True), bootstrap_reach(resamples)[0])
 
 
 def _efficiency(findings: Findings, inference: Inference) -> Interval | None:
@@ -38,6 +53,8 @@ def _efficiency(findings: Findings, inference: Inference) -> Interval | None:
     tally = findings.tallies["lost_welfare"]
     most = inference.amount(findings.tallies["most_welfare"], is_money=False)
     lost = inference.amount(tally, is_money=False)
+    if inference.market.log and most.lower <= 0 < most.estimate and tally.least >= 0:
+        return Interval(1 - lost.estimate / most.estimate, 0.0, 1.0)  # the log is very small
     if most.lower <= 0 or most.upper is None or lost.upper is None or tally.least < 0:
         return None
     unseen = 3 / inference.independent_draws(tally)

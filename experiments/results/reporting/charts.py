@@ -21,6 +21,7 @@ from rlamech.experiments.results.figures import (
     Interval,
     LearningPoint,
     RegretPoint,
+    Start,
     Witness,
 )
 
@@ -56,6 +57,50 @@ def amount_chart(intervals: Mapping[str, Interval], quantity: str) -> Figure:
     for row, interval in enumerate(intervals.values()):
         axes.barh(row, interval.estimate, height=0.55, color=COLOURS[5])
         axes.plot([interval.lower, interval.upper], [row, row], "|-", color=INK, linewidth=1)
+    return figure
+
+
+def paired_chart(
+    series: Mapping[str, Mapping[str, Interval]], quantity: str, from_zero: bool = False
+) -> Figure:
+    """Draw a labelled row for each key, with an interval from each of two series."""
+    figure, axes = _rows(list(next(iter(series.values()))), quantity, extra_lines=2)
+    key = []
+    styles = zip(series.items(), (COLOURS[0], GREY), MARKERS, (-0.15, 0.15), strict=False)
+    for (label, intervals), colour, marker, shift in styles:
+        for row, interval in enumerate(intervals.values()):
+            draw_interval(axes, row + shift, interval, colour, is_regret=False, marker=marker)
+        key.append(Line2D([], [], color=colour, marker=marker, label=label))
+    if from_zero:
+        axes.axvline(0, color=INK, linewidth=0.8)
+    _legend(figure, key, 2)
+    return figure
+
+
+def settling_chart(starts: Sequence[Start]) -> Figure:
+    """Plot revenue, efficiency and regret as play settles, with a line for each start."""
+    names = ["revenue", "efficiency", "regret"]
+    names = [name for name in names if getattr(starts[0].curve[-1], name) is not None]
+    figure, panels = new_figure(len(names), size=(_WIDTH, 1.35 * len(names) + 0.9), sharex=True)
+    for name, axes in zip(names, panels, strict=True):
+        for start, marker in zip(starts, MARKERS, strict=False):
+            steps = [point.step for point in start.curve]
+            heights = np.array([getattr(point, name) for point in start.curve], float)
+            axes.plot(steps, heights, marker=marker, markersize=3, linewidth=1.2, label=start.name)
+        axes.set(ylabel=name.capitalize(), xscale="log")
+        if name == "efficiency":
+            axes.yaxis.set_major_formatter(PercentFormatter(1))
+    if all(point.regret > 0 for start in starts for point in start.curve):
+        panels[-1].set_yscale("log")
+    panels[-1].set(xlabel="Steps of learning", ylabel="Mean regret")
+    figure.legend(
+        handles=panels[0].lines,
+        title="Starting from",
+        loc="outside upper center",
+        ncols=3,
+        fontsize="small",
+        title_fontsize="small",
+    )
     return figure
 
 

@@ -12,7 +12,12 @@ from rlamech.experiments.results.figures import (
 from rlamech.experiments.results.reporting import charts
 from rlamech.experiments.results.reporting.rendering import Page, render
 from rlamech.experiments.results.reporting.repeating import recipe
-from rlamech.experiments.results.summary import joined, leading_learners
+from rlamech.experiments.results.summary import (
+    joined,
+    leading_learners,
+    play_phrase,
+    played_revenue,
+)
 
 _MAX_SEATS, _MAX_LIES, _MAX_ANSWERS = 10, 6, 8  # shown; result.json has them all
 
@@ -64,12 +69,14 @@ def audit_charts(figures: Figures) -> dict[str, Figure]:
     if regret.by_context:
         gains = {row.context: row.gain for row in regret.by_context}
         drawn["contexts"] = charts.amount_chart(gains, "Mean gain of the best lie")
+    if figures.equilibrium and figures.equilibrium.starts:
+        drawn["settling"] = charts.settling_chart(figures.equilibrium.starts)
     full = figures.full_information_revenue
     money = {
-        "Welfare": figures.welfare,
-        "Revenue": figures.revenue,
+        "Welfare, if truthful": figures.welfare,
+        "Revenue, if truthful": figures.revenue,
         "with full information": None if full == figures.revenue else full,
-        "with the strategies": figures.strategic_play.revenue if figures.strategic_play else None,
+        play_phrase(figures): played_revenue(figures),
     }
     rows = {label: interval for label, interval in money.items() if interval}
     return drawn | {"revenue": charts.amount_chart(rows, "Mean of one auction")}

@@ -78,6 +78,8 @@ def _has_lies(figures: Figures) -> bool:
 
 def play_options(figures: Figures) -> list[str]:
     """Return the values of --play. One for all seats matters: it lets one stand for the rest."""
+    if figures.equilibrium:
+        return ["equilibrium"]
     plays = figures.strategies.plays if figures.strategies else []
     is_everyone = sum(len(play.seats) for play in plays) == figures.market.bidders
     usual = max(plays, key=lambda play: len(play.seats)) if plays and is_everyone else None
