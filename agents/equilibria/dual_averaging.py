@@ -36,7 +36,7 @@ _FIRST_PULL, _LATER_PULL = 4.0, 16.0  # of a score, towards the bids that a pass
 _FLOOR = -30.0  # of a score below her best, for its chance; smaller ones would only be slow
 _APART = 1e-6  # of the types' spread: rivals' bids are moved by so much, to split ties both ways
 _MOST_OUTCOMES = 4_000_000  # her bids, times the profiles of her rivals' bids
-_PROFILES = 100  # for each of her bids, where they are a sample
+_MOST_SAMPLED_BIDS, _PROFILES = 200, 30  # where profiles are a sample; and the fewest for each bid
 _LEAST_BUDGET = 2_000  # to the power of the rank
 _MOST_CELLS, _LEAST_TYPES, _DRAWS = 24, 64, 2**17
 
@@ -205,7 +205,9 @@ class _Game:
         for number, size in enumerate(sizes):
             used = means if number else [each.values for each in types]
             outcomes = budget * size // (sum(sizes) * len(types))
-            outcomes = outcomes if self.is_duel else min(outcomes, _MOST_OUTCOMES)
+            if not self.is_duel:
+                outcomes = min(outcomes, _MOST_OUTCOMES)
+                size = min(size, _MOST_SAMPLED_BIDS * types[0].values.shape[1] ** 2)
             size = int(np.clip((outcomes / (2 if self.is_duel else _PROFILES)) ** 0.5, 48, size))
             bids = bid_grid(self.region, size, types, used)
             pull = _LATER_PULL if number else _FIRST_PULL
@@ -218,7 +220,7 @@ class _Game:
             rivals = [self._rivals(group[0], bids, plays, profiles) for group in self.groups]
             for step, mixed, menus in self._learn(bids, scores, rivals, number):
                 means = [own @ bids for own in mixed]
-                tables = list(map(TypeGrid.table, types, means, [bids] * len(types), menus))
+                tables = list(map(TypeGrid.table, types, mixed, [bids] * len(types), menus))
                 yield _Solved(step, self.auctions, tables, *self._standing(bids, mixed, menus))
 
     def _learn(

@@ -15,6 +15,7 @@ _TYPES = {1: 128, 2: 24}  # on each axis, by rank
 _FINER = 4  # times as many are in the table of a bid of one number
 # Of the bids on an axis: over all that is accepted, over those made, by how often, and at gaps.
 _SHARES = np.array([0.1, 0.4, 0.25, 0.25])
+_RAREST = 1e-3  # a share of bids at either end, which is mostly what is left of exploring
 _SLACK = 0.01  # of her best utility, which a bid between two others may lose
 
 
@@ -24,6 +25,7 @@ class TypeGrid:
     values: Floats  # (types, k)
     chances: Floats
     is_falling: bool  # whether no type values a further unit more
+    ordered: Floats  # a sample of the first coordinate
 
     @classmethod
     def of(cls, sample: Floats) -> "TypeGrid":
@@ -37,10 +39,9 @@ class TypeGrid:
             steps = np.linspace(0, 4, _TYPES[sample.shape[1]])
             axis = np.unique(np.interp(steps, mass, quantiles))
             axes.append(axis := axis if len(axis) > 1 else axis + np.array([0.0, 1.0]))
-        edges = [[-np.inf, *(axis[1:] + axis[:-1]) / 2, np.inf] for axis in axes]
-        chances = np.histogramdd(sample, edges)[0].ravel() / len(sample)
+        chances = np.histogramdd(sample, list(map(_edges, axes)))[0].ravel() / len(sample)
         is_falling = len(axes) > 1 and bool((np.diff(sample) <= 0).all())
-        return cls(axes, np.array(list(product(*axes))), chances, is_falling)
+        return cls(axes, np.array(list(product(*axes))), chances, is_falling, np.sort(sample[:, 0]))
 
     @property
     def mean(self) -> Floats:
@@ -52,18 +53,38 @@ class TypeGrid:
         squares = ((self.values - self.mean) ** 2).sum(axis=1)
         return float(np.sqrt(self.chances @ squares) or np.abs(self.mean).max() or 1.0)
 
-    def table(self, means: Floats, bids: Floats, menu: Floats) -> BidTable:
-        """Return one bid for each type, from the `means` of her mixed bids.
+    def table(self, mixed: Floats, bids: Floats, menu: Floats) -> BidTable:
+        """Return one bid for each type, in place of her `mixed` chances of the `bids`.
 
-        Where bids jump, as they do at a reserve, a mean may fall into the gap. So with one number
-        to a bid, one that may do plainly worse than her best gives way to that. `menu` has the
-        allocation and minus the payment of each of the `bids`.
+        With two numbers it is her mean bid. With one, the types keep the order of their means, and
+        together bid as they did, but evenly between the grid's points: where many types have nearly
+        one value, a rival would gain by just outbidding their mean.
         """
+        means = mixed @ bids
         if len(self.axes) > 1:
             return BidTable(self.axes, means.reshape(*map(len, self.axes), -1))
-        (axis,), places = self.axes, np.arange(len(means))
+        (axis,), places, points = self.axes, np.arange(len(means)), bids[:, 0]
         values = np.interp(np.arange(places[-1] * _FINER + 1) / _FINER, places, axis)
-        between = np.interp(values, axis, means[:, 0])[:, None]
+        chances = np.diff(np.searchsorted(self.ordered, _edges(values))) / len(self.ordered)
+        order, ranks = (
+            np.interp(values, axis, means[:, 0]).round(12).argsort(kind="stable"),
+            0 * values,
+        )
+        ranks[order] = np.cumsum(chances[order]) - chances[order] / 2
+        played = np.append(0, np.cumsum(self.chances @ mixed))
+        spread = np.interp(
+            ranks.clip(_RAREST, 1 - _RAREST), played, _edges(points).clip(*points[[0, -1]])
+        )
+        return self._on_right_side(values, spread[:, None], bids, menu)
+
+    def _on_right_side(
+        self, values: Floats, between: Floats, bids: Floats, menu: Floats
+    ) -> BidTable:
+        """Where outcomes jump, as at a reserve, a bid `between` two points may fall short. So one
+        that may do plainly worse than her best gives way to that, and the table jumps too.
+
+        `menu` has the allocation and minus the payment of each of the `bids`.
+        """
         utilities = values[:, None] * menu[:, 0] + menu[:, 1]
         above = np.searchsorted(bids[:, 0], between).clip(1, len(bids) - 1)
         earned = np.take_along_axis(utilities, np.hstack([above - 1, above]), axis=1).min(axis=1)
@@ -114,6 +135,10 @@ def log_widths(bids: Floats) -> Floats:
         widths = np.gradient(points) if len(points) > 1 else np.ones(1)
         logs += np.log(np.minimum(widths, 3 * np.median(widths)))[places]
     return logs
+
+
+def _edges(points: Floats) -> Floats:
+    return np.concatenate([[-np.inf], (points[1:] + points[:-1]) / 2, [np.inf]])
 
 
 def _rising(numbers: Floats) -> Floats:

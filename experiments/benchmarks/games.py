@@ -6,14 +6,12 @@ The closed forms are all here, so that tests, benchmarks and readers share them.
 import math
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from rlamech.core.arrays import Floats
 from rlamech.experiments.auditing.audit import audit
-from rlamech.experiments.equilibrium import self_play
-from rlamech.scenario.description import Scenario, load_scenario
+from rlamech.scenario.description import Scenario
 from rlamech.scenario.strategies import Plays
 
 UNIFORM = {"kind": "uniform"}
@@ -22,15 +20,6 @@ UNEVEN_FIRST_PRICE = Scenario(
     bidders=2,
     prior=[{"kind": "uniform", "low": 5.0, "high": high} for high in (15.0, 25.0)],
     mechanism=_FIRST_PRICE,
-)
-_SELF_PLAYED = (
-    "uniform_price",
-    "llg_nearest_vcg",
-    "llg_nearest_zero",
-    "llg_nearest_bid",
-    "llg_correlated",
-    "first_price",
-    "discriminatory",
 )
 
 
@@ -125,10 +114,3 @@ def other_games() -> dict[str, dict[str, float | bool]]:
             regret = audit(game.scenario, strategies=game.equilibrium).to_dict()["regret"]
             rows[name]["equilibrium_accused"] = regret["found"] or regret["suspected"]
     return rows
-
-
-def equilibria() -> dict[str, Any]:
-    """Return the max regret that a default audit finds after self-play."""
-    games = {"uneven first price": UNEVEN_FIRST_PRICE} | {n: load_scenario(n) for n in _SELF_PLAYED}
-    worst = {name: audit(g, strategies=self_play(g)).max_regret for name, g in games.items()}
-    return {name: {"max": each.estimate, "upper": each.upper} for name, each in worst.items()}

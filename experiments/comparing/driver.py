@@ -227,7 +227,7 @@ def _warnings(names: Sequence[str], rules: Sequence[_Rule]) -> list[str]:
         for warning, own in about.items()
     ]
     tables = [rule.scenario.to_dict() for rule in rules]
-    keys = ("bidders", "items", "valuation", "model", "prior", "types", "utility", "context")
+    keys = ("bidders", "valuation", "model", "prior", "types", "utility", "context")
     if others := [key for key in keys if any(own.get(key) != tables[0].get(key) for own in tables)]:
         warnings.append(
             f"Warning: the scenarios differ in {', '.join(others)}, so a difference may come of "
