@@ -4,9 +4,8 @@ Types and bids are put on grids. Each type keeps a running score for every bid, 
 what it would have earned, and plays bids with chances that grow exponentially with their scores.
 In auctions this is known to settle near an equilibrium.
 
-The mechanism is run once for each of her bids against a sample of her rivals' bids. While play
-moves, that sample is only weighted anew. After each pass the bids are laid out again, more densely
-where they are made, and a new sample is drawn.
+After each pass the bids are laid out again, more densely where they are made, and the mechanism is
+run against a new sample of rivals.
 
 Bidders who are alike play alike. A public context gives a game of its own for each of its cells.
 """
@@ -19,12 +18,13 @@ import scipy
 
 from rlamech.agents.equilibria import STARTS, Stage
 from rlamech.agents.equilibria.grids import TypeGrid, bid_grid, log_widths
+from rlamech.agents.equilibria.rivals import RivalSample
 from rlamech.agents.region import Region
 from rlamech.agents.strategies.tables import BidTable, ContextCells, TablesByContext
-from rlamech.core.arrays import Floats, Ints
+from rlamech.core.arrays import Floats
 from rlamech.core.auction_batch import AuctionBatch
 from rlamech.core.box import Box
-from rlamech.core.market import Market, split
+from rlamech.core.market import Market
 from rlamech.core.randomness import draw_seed, spread_uniforms
 from rlamech.core.seat import Strategy
 
@@ -38,7 +38,7 @@ _APART = 1e-6  # of the types' spread: rivals' bids are moved by so much, to spl
 _MOST_OUTCOMES = 4_000_000  # her bids, times the profiles of her rivals' bids
 _MOST_SAMPLED_BIDS, _PROFILES = 200, 30  # where profiles are a sample; and the fewest for each bid
 _LEAST_BUDGET = 2_000  # to the power of the rank
-_MOST_CELLS, _LEAST_TYPES, _DRAWS = 24, 64, 2**17
+_MOST_GROUPS, _MOST_CELLS, _LEAST_TYPES, _DRAWS = 16, 24, 64, 2**17
 
 
 def suits(market: Market, budget: int) -> bool:
@@ -54,14 +54,13 @@ def suits(market: Market, budget: int) -> bool:
         for seat in seats
     )
     is_sealed = market.game.turns == 1 and not market.mechanism.has_rounds
-    if (
-        not (are_plain and is_sealed and rank in _MOST_BIDS)
-        or market.has_signals
-        or market.robustifier
-    ):
+    is_private = not market.has_signals
+    if not (are_plain and is_sealed and is_private and rank in _MOST_BIDS) or market.robustifier:
         return False
     is_smooth = all(len(types) >= _LEAST_TYPES for types, _ in listings)
-    return is_smooth and budget >= _LEAST_BUDGET**rank
+    # Seats that are not known to be alike may each need a table of their own.
+    groups = len(seats) if market.is_anonymous else market.bidders
+    return is_smooth and groups <= _MOST_GROUPS and budget >= _LEAST_BUDGET**rank
 
 
 def dual_averaging(
@@ -78,12 +77,11 @@ def dual_averaging(
     types = [
         seat.distribution.types(own) for seat, own in zip(market.seats, type_params, strict=True)
     ]
-    groups = _alike(market, draws, np.stack([own.latent for own in types], axis=1), rng)
+    values = np.stack([own.latent for own in types], axis=1)
+    groups = _alike(market, draws, values, rng)
 
-    contexts, cells = types[0].context, None
-    values, cell_of = np.stack([own.latent for own in types], axis=1), np.zeros(draws.count, int)
-    units = np.ones((draws.count, 1))
-    if contexts is not None:
+    cells, cell_of, units = None, np.zeros(draws.count, int), np.ones((draws.count, 1))
+    if (contexts := types[0].context) is not None:
         cells = _cells(market, contexts)
         cell_of, units = cells.of(contexts), cells.units(contexts)
     passes = []
@@ -148,26 +146,6 @@ class _Solved:
     regret: float
 
 
-@dataclass(frozen=True, eq=False)
-class _Rivals:
-    """What each of her bids brings against a sample of her rivals' bids."""
-
-    outcomes: Floats  # (bids, her signed allocation and then minus her payment, profiles)
-    groups: list[int]  # of each rival
-    bids: Ints  # (rivals, profiles); one past the last bid, for a rival who did not come
-    shares: Floats  # the same: of the sample, in which that rival bids so
-
-    def menu(self, plays: Sequence[Floats]) -> Floats:
-        """Return the mean outcome of each bid, if each group makes its bids with these chances."""
-        weights = 1 / self.shares
-        for row, group, bids in zip(weights, self.groups, self.bids, strict=True):
-            row *= np.append(plays[group], 1.0)[bids]
-        weights = weights.prod(axis=0)
-        weights = (weights / weights.sum()).astype(np.float32)
-        means = self.outcomes.reshape(-1, len(weights)) @ weights
-        return means.reshape(self.outcomes.shape[:2]).astype(np.float64)
-
-
 class _Game:
     """The auctions of one cell. `values` is (auctions, bidders, k), in `units` of each auction."""
 
@@ -190,8 +168,6 @@ class _Game:
         )
         samples = [values[:, group][has_come[:, group]] for group in groups]
         self.types = [TypeGrid.of(own if len(own) else values[:, 0]) for own in samples]
-        # Money is counted from the least value, since the tables have only seven digits.
-        self.origin = np.min([each.values.min(axis=0) for each in self.types], axis=0)
         accepted = Box.around([seat.accepted_reports for seat in set(self.market.seats)])
         accepted = Box(accepted.low / units[0], accepted.high / units[0])
         if np.ptp(units):  # each bid is clipped to what is accepted, in its own auction's units
@@ -224,9 +200,9 @@ class _Game:
                 yield _Solved(step, self.auctions, tables, *self._standing(bids, mixed, menus))
 
     def _learn(
-        self, bids: Floats, scores: list[Floats], rivals: Sequence[_Rivals], number: int
+        self, bids: Floats, scores: list[Floats], rivals: Sequence[RivalSample], number: int
     ) -> Iterator[tuple[int, list[Floats], list[Floats]]]:
-        """Run one pass. Yield steps, each with the mixed bids and menus of its later half."""
+        """Run one pass. Yield steps, each with the mean mixed bids and menus since the last."""
         types, groups = self.types, range(len(scores))
         size = _STEP_SIZE * (2 if self.is_duel else 1) / self.bidders**0.5
         sizes = [size / grid.spread for grid in types]
@@ -246,7 +222,8 @@ class _Game:
                 plays = [
                     (1 - tremble) * types[g].chances @ mixed[g] + tremble * slips[g] for g in groups
                 ]
-                menus = [self._from_zero(own.menu(plays)) for own in rivals]
+                by_seat = {seat: plays[group] for seat, group in self.group_of.items()}
+                menus = [own.menu(by_seat) for own in rivals]
                 utilities = list(map(_utilities, types, menus))
                 for g, before in zip(groups, previous or utilities, strict=True):
                     # The latest counts twice, which damps cycles.
@@ -274,55 +251,18 @@ class _Game:
         unit = self.units.mean()
         return unit * np.average(gains, weights=list(map(len, self.groups))), unit * max(regrets)
 
-    def _from_zero(self, menu: Floats) -> Floats:
-        menu[:, -1] -= menu[:, :-1] @ self.origin
-        return menu
-
-    def _rivals(self, seat: int, bids: Floats, plays: Sequence[Floats], count: int) -> _Rivals:
-        market, rng = self.market, self.rng
-        others = [other for other in range(market.bidders) if other != seat]
-        rows = rng.integers(self.draws.count, size=count)
-        batch, units = self.draws.take(rows, draw_seed(rng)), self.units[rows]
-        batch.admit([seat])
-
-        uniforms = np.column_stack(
-            [(np.arange(count) + 0.5) / count, spread_uniforms(rng, count, len(others))]
-        )
-        profiles, picks = np.zeros((market.bidders, count, bids.shape[1])), []
-        for other, own in zip(others, uniforms.T, strict=False):
-            even, group = np.full(len(bids), 1 / len(bids)), self.group_of[other]
-            chances = even if self.is_duel else 0.7 * plays[group] + 0.3 * even
-            # Each bid comes in two forms: a little lower, and a little higher.
-            forms = np.searchsorted(np.cumsum(np.repeat(chances, 2) / 2)[:-1], own)
-            nudges = (2 * (forms % 2) - 1)[:, None] * _APART * self.types[group].spread
-            profiles[other] = market.seats[other].accepted_reports.clip(
-                (bids[forms // 2] + nudges) * units
-            )
-            has_come = True if batch.has_come is None else batch.has_come[:, other]
-            picks.append(np.where(has_come, forms, 2 * len(bids)))
-        forms = np.array(picks, int).reshape(len(others), count)
-        shares = [_shares(own, 2 * len(bids)) for own in forms]
-
-        sign, accepted = market.seats[seat].utility.sign, market.seats[seat].accepted_reports
-        outcomes = np.empty((len(bids), bids.shape[1] + 1, count), np.float32)
-        sizes = split(count, market.batch_size)
-        for part in np.split(np.arange(count), np.cumsum(sizes)[:-1]):
-            sale, given = batch.take(part, draw_seed(rng)), list(profiles[:, part])
-            for place, bid in enumerate(bids):
-                given[seat] = accepted.clip(bid * units[part])
-                allocation, payments = sale.base_outcome(given)
-                won, paid = sale.if_present(seat, (allocation[:, seat], payments[:, seat]))
-                outcomes[place, :-1, part] = sign * won
-                outcomes[place, -1, part] = sign * won @ self.origin - paid / units[part, 0]
+    def _rivals(self, seat: int, bids: Floats, plays: Sequence[Floats], count: int) -> RivalSample:
+        """A sample leans towards the present `plays`, but leaves no bid out."""
+        rng, even = self.rng, np.full(len(bids), 1 / len(bids))
+        chances = {
+            rival: even if self.is_duel else 0.7 * plays[group] + 0.3 * even
+            for rival, group in sorted(self.group_of.items())
+            if rival != seat
+        }
+        rows, nudge = rng.integers(self.draws.count, size=count), _APART * self.types[0].spread
+        batch = self.draws.take(rows, draw_seed(rng))
         self.auctions += count * len(bids)
-        groups = [self.group_of[other] for other in others]
-        return _Rivals(outcomes, groups, forms // 2, np.reshape(shares, forms.shape))
-
-
-def _shares(forms: Ints, absent: int) -> Floats:
-    """Return twice the share of each form among those who came, since a bid has two; else 1."""
-    counts = np.bincount(forms, minlength=absent + 1)
-    return np.where(forms == absent, 1.0, 2 * counts[forms] / max(len(forms) - counts[absent], 1))
+        return RivalSample.draw(batch, self.units[rows], seat, bids, chances, nudge, rng)
 
 
 def _opening_bids(start: str, types: TypeGrid, sign: float) -> Floats:

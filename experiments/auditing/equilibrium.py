@@ -7,6 +7,7 @@ first to pass an audit is kept; or else the nearest.
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -29,6 +30,7 @@ from rlamech.scenario.policies import Policy
 from rlamech.scenario.strategies import Plays
 
 EQUILIBRIUM = "equilibrium"  # as a play
+_LEAST_AUDIT = 100_000  # auctions; with fewer, to find no gain says too little
 TOLERANCE = 0.005  # of the range of a bidder's values
 # Of all bidders' utility: more than revenue misses by on the known answers, and the regret that the
 # steps of a grid leave without moving revenue.
@@ -64,11 +66,14 @@ class Candidate:
         ]
         pairs = list(zip(regrets, tolerances, strict=True))
         worst = int(np.argmax([own.estimate / max(most, 1e-300) for own, most in pairs]))
-        status = "settled"
+        rule = self.market.mechanism
+        is_known = self.method == "truth" and not (rule.is_black_box or rule.is_manipulable)
         if regrets[worst].estimate > tolerances[worst] or audit.doubts:
             status = "unsettled"
         elif all(own.upper is not None and own.upper <= most for own, most in pairs):
             status = "proved"
+        else:
+            status = "settled" if is_known or audit.budget >= _LEAST_AUDIT else "unsettled"
         error = self._error(sum(row.mean.estimate for row in rows))
         return Equilibrium(
             self.method,
@@ -80,6 +85,12 @@ class Candidate:
             error,
             self._starts(audit),
         )
+
+    @cached_property
+    def excess(self) -> float:
+        """Its regret, as a multiple of the tolerance."""
+        judged = self.judged()
+        return judged.regret.estimate / max(judged.tolerance, 1e-300)
 
     def _starts(self, audit: Figures) -> list[Start]:
         """The curves share their few draws. So move them all, to end where the audit's many do."""
@@ -136,6 +147,7 @@ def find_equilibrium(
     market: Market, seed: int, budget: int, run: RunStage, audit: Audit
 ) -> Candidate:
     checking = min(int(_CHECKING * budget), usual_budget(market) // 4)
+    checking = max(checking, min(_LEAST_AUDIT, budget // 2))
     if stable := truth_if_stable(market, audit({}, checking)):
         return stable
     found = []
@@ -154,20 +166,17 @@ def find_equilibrium(
         found.append(
             Candidate(market, method, plays, curves, float(outcomes[-1, 2]), audit(plays, checking))
         )
-        if found[-1].judged().status != "unsettled":
+        if found[-1].excess <= 1:
             break
-    return min(
-        found,
-        key=lambda each: (judged := each.judged()).regret.estimate / max(judged.tolerance, 1e-300),
-    )
+    return min(found, key=lambda each: each.excess)
 
 
 def truth_if_stable(market: Market, truthful: Figures) -> Candidate | None:
     """Return truthful play, if no lie gained in its audit, even while it was searched for. A gain
     that is too small to prove could still move revenue."""
-    regret, rounding = truthful.regret, 1e-6 * truthful.market.largest_value
+    regret, scale = truthful.regret, min(_range_of_values(market, own) for own in set(market.seats))
     gains = [regret.mean.estimate, regret.max.estimate, *(row.gain for row in truthful.learners)]
-    if max(gains) > rounding:
+    if regret.found or max(gains) > 1e-6 * scale:
         return None
     policy = _as_policy(market, [Stage(0, 0, [Truthful()], 0.0, 0.0)], 0)
     plays = dict.fromkeys(range(market.bidders), policy)

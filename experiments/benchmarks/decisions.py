@@ -31,7 +31,7 @@ def soft_floor(
     """A top bid under `soft` pays itself. Any other pays the more of `soft` and the second bid."""
     second, top = np.sort(bids[..., 0], axis=1)[:, -2:].T
     wins = (np.arange(bids.shape[1]) == bids.argmax(axis=1)) & (top >= hard)[:, None]
-    prices = np.where(top < soft, top, np.maximum(soft, second))
+    prices: Floats = np.where(top < soft, top, np.maximum(soft, second))
     return wins[..., None] * 1.0, wins * prices[:, None]
 
 

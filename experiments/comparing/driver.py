@@ -187,7 +187,8 @@ def _figures(
         plays = zip(measured[other], measured[base], strict=True)
         truthful, played = ((own - theirs).intervals(RISK / len(pairs)) for own, theirs in plays)
         gain, better = played["revenue"], None
-        rounding = max(rule.market.rounding * rule.market.largest_value for rule in rules)
+        amounts = float(np.abs(measured[base][1].batches).mean(axis=0).max())
+        rounding = amounts * max(rule.market.rounding for rule in rules)
         if all(rules[each].equilibrium.status != "unsettled" for each in (base, other)):
             is_worse = gain.upper is not None and gain.upper < -rounding
             better = names[other] if gain.lower > rounding else names[base] if is_worse else None

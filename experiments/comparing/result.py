@@ -133,7 +133,7 @@ class Comparison(Shown):
         best = max(rows, key=lambda row: row.equilibrium["revenue"].estimate)
         better = [row.rule for row in rows if row.better == row.rule]
         if unsettled := [rule.name for rule in rules if rule.play.status == "unsettled"]:
-            return f"No winner: play did not settle under {joined(unsettled)}."
+            return f"No winner: play was not shown to settle under {joined(unsettled)}."
         if winner is not None:
             text = f"In equilibrium {self._margin(best, winner)}"
             text += ", and does better than every other rule too" if len(rules) > 2 else ""

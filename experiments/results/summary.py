@@ -143,7 +143,8 @@ def equilibrium_parts(play: Equilibrium) -> tuple[str, str]:
         finding = "Play did not settle."
         text = f"{gain}, for bidder {play.seat}. That is above {limit}, so this is no equilibrium."
         if regret.estimate <= play.tolerance:
-            text = "Its audit is not sound, for the reason that the warning gives."
+            finding = "Play is not shown to have settled."
+            text = "Its audit is not sound, as a warning says, or else its budget is too small."
     if ends := [start.curve[-1].revenue for start in play.starts]:
         text += (
             f" From {len(ends)} starts, revenue ended between {number(min(ends))} and "

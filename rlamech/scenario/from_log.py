@@ -166,6 +166,9 @@ class _Reading:
             bids = log.bids if log.scales is None else log.bids / log.scales[auctions]
             if reserve is not None:
                 is_valid = self.sign * (bids - reserve) >= -evidence.PRICE_TOLERANCE * abs(reserve)
+                if is_valid.mean() < 0.5:
+                    unit = "" if log.scales is None else " It is a multiple of the scale."
+                    raise InputError(f"prior.logged_reserve: most bids miss {reserve:g}.{unit}")
                 if not is_valid.all():
                     self._say(f"{np.sum(~is_valid):,} bids missed the reserve, and are left out.")
                 bids, auctions = bids[is_valid], auctions[is_valid]

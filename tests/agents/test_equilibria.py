@@ -1,15 +1,17 @@
 import numpy as np
 import pytest
 
+from rlamech import InputError, Scenario
 from rlamech.agents import Inflate, load_policy
-from rlamech.agents.self_play import BidTable
 from rlamech.agents.strategies.network import NetworkPolicy
+from rlamech.agents.strategies.tables import BidTable
 from rlamech.core.true_types import ExactTypes
 from rlamech.experiments import audit, self_play
+from rlamech.experiments.auditing.equilibrium import Candidate
+from rlamech.experiments.benchmarks.decisions import EQUILIBRIUM_REVENUES, VALUES, first_price_log
 from rlamech.experiments.benchmarks.games import UNEVEN_FIRST_PRICE
-from rlamech.experiments.equilibrium import Convergence
 from rlamech.scenario.description import as_market
-from support import run_cli, run_json, uniform_scenario
+from support import run_cli, run_json, said, uniform_scenario
 
 
 def bids_of(scenario, policy, seat, values):
@@ -64,13 +66,88 @@ def test_the_command_says_whether_self_play_converged(tmp_path, capsys):
     assert isinstance(policy.strategy, BidTable)
     assert bids_of("first_price", policy, 1, values)[:, 0] == pytest.approx(values / 2, abs=0.01)
     command[1] = "all_pay"
-    assert "Self-play did not converge" in run_cli(capsys, *command, 10_000)[1]
+    assert "Play is not shown to have settled" in run_cli(capsys, *command, 10_000)[1]
 
 
 def test_a_weak_bidder_is_held_to_her_own_range_of_values():
     """What she loses by overbidding is nothing on the scale of the strong bidder."""
     priors = [{"kind": "uniform"}, {"kind": "uniform", "high": 100}]
     scenario = uniform_scenario("second_price", prior=priors)
-    check = Convergence.of(scenario, {0: Inflate(2.0)}, 0, 400_000)
-    assert (check.seat, check.has_converged) == (0, False)
-    assert check.regret == pytest.approx(2**2 / 2 / 100, rel=0.2)
+    figures = audit(scenario, budget=400_000, strategies={0: Inflate(2.0)}).figures
+    check = Candidate(as_market(scenario), "given", {}, [], 0.0, figures).judged()
+    assert (check.seat, check.status) == (0, "unsettled")
+    assert check.regret.estimate == pytest.approx(2**2 / 2 / 100, rel=0.2)
+
+
+def played(scenario, budget=None):
+    figures = audit(scenario, budget=budget, strategies="equilibrium").figures
+    return figures.strategic_play.revenue.estimate, figures.equilibrium
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name", ["5 lognormal bidders", "soft floor", "LLG, VCG", "LLG, nearest-bid", "discriminatory"]
+)
+def test_known_revenues_are_met_within_a_hundredth(name):
+    scenario, known = EQUILIBRIUM_REVENUES[name]
+    revenue, play = played(scenario)
+    assert play.status != "unsettled"
+    assert np.isnan(known) or revenue == pytest.approx(known, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "known"),
+    [
+        (uniform_scenario({"kind": "first_price", "reserve": 0.5}), 5 / 12),
+        (
+            uniform_scenario("first_price", prior={"kind": "uniform", "low": 1000, "high": 1001}),
+            1000 + 1 / 3,
+        ),
+        ("procurement", -2 / 3),
+    ],
+)
+def test_revenue_equivalence_holds(scenario, known):
+    """Revenue has a standard deviation under 0.25, and is measured on 50,000 draws or more."""
+    revenue, play = played(scenario, 1_500_000)
+    assert (play.status, len(play.starts)) == ("settled", 3)
+    assert abs(revenue - known) < play.error + 4 * 0.25 / 50_000**0.5 < 0.012
+
+
+@pytest.mark.slow
+def test_bidders_adapt_to_how_many_came_and_to_the_scale():
+    """With n uniform bidders, each bids (n − 1)/n of her value."""
+    rng, counts = np.random.default_rng(0), [2] * 3_000 + [3] * 2_000
+    bids = np.hstack(
+        [first_price_log(VALUES["uniform"], n, counts.count(n), rng)["bids"] for n in (2, 3)]
+    )
+    scales = rng.uniform(10, 30, len(counts))
+    log = {
+        "bids": (bids * scales.repeat(counts)).tolist(),
+        "counts": counts,
+        "scales": scales.tolist(),
+    }
+    prior = {"kind": "empirical", "types": log, "logged_under": "first_price"}
+    revenue, play = played(
+        Scenario(bidders=3, prior=prior, mechanism={"kind": "first_price"}), 6_000_000
+    )
+    assert (play.status, play.method) == ("settled", "dual averaging")
+    assert revenue == pytest.approx(20 * (0.6 / 3 + 0.4 / 2), rel=0.02)
+
+
+def test_settled_play_is_proved_only_by_a_bound_within_the_tolerance():
+    small = audit("first_price", budget=400_000, strategies="equilibrium")
+    assert small.figures.equilibrium.mean_upper > small.figures.equilibrium.tolerance
+    assert small.figures.equilibrium.status == "settled"
+    assert "so that is no proof of an equilibrium" in said(small)
+    listed = uniform_scenario("second_price", prior={"kind": "discrete", "types": [[1.0], [2.0]]})
+    _, play = played(listed.updated({"robustify": {"discount": 0.0}}), 100_000)
+    assert (play.method, play.status) == ("truth", "proved")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"strategies": ["equilibrium", "1=truthful"]}, {"strategies": "equilibrium", "time": 5}],
+)
+def test_an_equilibrium_is_for_all_seats_and_takes_no_time_limit(options):
+    with pytest.raises(InputError, match="equilibrium"):
+        audit("first_price", **options)

@@ -50,7 +50,8 @@ def recipe(figures: Figures) -> Recipe:
     if objects := _python_objects(figures):
         given = asked | ({"learners": learners} if learners else {})
         keywords = "".join(f", {key}={value!r}" for key, value in given.items())
-        keywords += ", strategies=…" if figures.strategies else ""
+        if figures.strategies:
+            keywords += ", strategies='equilibrium'" if figures.equilibrium else ", strategies=…"
         keywords += ", lies=…" if _has_lies(figures) else ""
         notes = [
             f"No command can repeat this run, since it used objects made in Python: "
