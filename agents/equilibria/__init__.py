@@ -20,3 +20,4 @@ class Stage:
     strategies: list[Strategy]  # by seat
     gain: float  # of this play over the truth, for the average bidder
     regret: float  # the mean in the worst seat, as far as the method itself can tell
+    spacing: float | None = None  # between the bids that it could tell apart, if it has a grid

@@ -97,10 +97,10 @@ def dual_averaging(
         for place, group in enumerate(groups):
             tables = [each.tables[place] for each in by_cell]
             plays |= dict.fromkeys(group, TablesByContext(cells, tables) if cells else tables[0])
-        gain, regret = (shares @ [(each.gain, each.regret) for each in by_cell]).tolist()
+        standing = shares @ [(each.gain, each.regret, each.spacing) for each in by_cell]
         auctions = sum(each.auctions for each in by_cell)
         stages.append(
-            Stage(by_cell[0].step, auctions, [plays[i] for i in sorted(plays)], gain, regret)
+            Stage(by_cell[0].step, auctions, [plays[i] for i in sorted(plays)], *standing.tolist())
         )
     return stages
 
@@ -144,6 +144,7 @@ class _Solved:
     tables: list[BidTable]  # of each group
     gain: float
     regret: float
+    spacing: float
 
 
 class _Game:
@@ -197,7 +198,15 @@ class _Game:
             for step, mixed, menus in self._learn(bids, scores, rivals, number):
                 means = [own @ bids for own in mixed]
                 tables = list(map(TypeGrid.table, types, mixed, [bids] * len(types), menus))
-                yield _Solved(step, self.auctions, tables, *self._standing(bids, mixed, menus))
+                standing = self._standing(bids, mixed, menus)
+                yield _Solved(step, self.auctions, tables, *standing, self._spacing(bids, means))
+
+    def _spacing(self, bids: Floats, means: Sequence[Floats]) -> float:
+        """Return the mean step of the grid where bids are made, in money."""
+        steps = np.exp(log_widths(bids) / bids.shape[1])
+        nearest = (scipy.spatial.KDTree(bids).query(own)[1] for own in means)
+        pairs = zip(self.types, nearest, strict=True)
+        return float(self.units.mean() * np.mean([own.chances @ steps[at] for own, at in pairs]))
 
     def _learn(
         self, bids: Floats, scores: list[Floats], rivals: Sequence[RivalSample], number: int

@@ -24,7 +24,10 @@ def gradient_play(market: Market, start: str, budget: int, rng: np.random.Genera
     each = int((1 - _TRYING) * budget) // market.bidders
     updates, batches, size = schedule(each, market.batch_size)
     if not updates:
-        raise InputError("the budget is too small for self-play")
+        raise InputError(
+            f"the budget is too small to seek an equilibrium among {market.bidders} bidders. Give "
+            f"at least {max(100_000, 1_000 * market.bidders):,}."
+        )
     alone = [Arena(market, seat, {}, 0, rng) for seat in range(market.bidders)]
     options = [env_options(arena) for arena in alone]
     policies = [

@@ -6,11 +6,12 @@ first to pass an audit is kept; or else the nearest.
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
+from rlamech.agents.arena import Arena
 from rlamech.agents.equilibria import STARTS, Stage, dual_averaging
 from rlamech.agents.equilibria.gradient_play import GRADIENT_STARTS, gradient_play
 from rlamech.core.arrays import Floats
@@ -19,8 +20,10 @@ from rlamech.core.errors import InputError
 from rlamech.core.market import Market
 from rlamech.core.randomness import Key, stream
 from rlamech.core.seat import Seat, Strategies
-from rlamech.deviations.fixed import Truthful
+from rlamech.deviations.fixed import Inflate, Truthful
+from rlamech.deviations.side import Side
 from rlamech.experiments.auditing.budget import LEAST_PER_SEAT, require_budget, usual_budget
+from rlamech.experiments.auditing.job import job
 from rlamech.experiments.auditing.judging.play import PlayTask
 from rlamech.experiments.auditing.judging.splitting import Batches
 from rlamech.experiments.auditing.watched import RunStage
@@ -32,9 +35,10 @@ from rlamech.scenario.strategies import Plays
 EQUILIBRIUM = "equilibrium"  # as a play
 _LEAST_AUDIT = 100_000  # auctions; with fewer, to find no gain says too little
 TOLERANCE = 0.005  # of the range of a bidder's values
-# Of all bidders' utility: more than revenue misses by on the known answers, and the regret that the
-# steps of a grid leave without moving revenue.
-_GRID_ERROR, _GRID_REGRET = 0.0075, 0.002
+# Of all bidders' surplus: the least error, and regret that a grid leaves without moving revenue.
+_LEAST_ERROR, _GRID_REGRET = 0.005, 0.002
+_GRADIENT_SPACING = 0.02  # of the range of values: about how finely gradient play can aim
+_PROBED_SEATS = 8
 _SOLVERS = {"dual averaging": dual_averaging.dual_averaging, "gradient play": gradient_play}
 _CHECKING, _MEASURING = 1 / 16, 1 / 64  # of the budget: for each audit, and each start's curve
 _MOST_MEASURED = 2**17
@@ -49,32 +53,33 @@ class Candidate:
     market: Market
     method: str
     policies: dict[int, Policy]
-    starts: list[Start]
-    utility: float  # of all bidders together
     check: Figures
+    starts: list[Start] = field(default_factory=list)
+    surplus: float = 0.0  # of all bidders together, in money
+    spacing: float | None = None
 
     def judged(self, audit: Figures | None = None) -> Equilibrium:
         """`audit` is a fresh one of this play, to go by in place of the search's own."""
         audit = audit or self.check
         rows = audit.regret.by_bidder
-        limits = {
-            seat: TOLERANCE * _range_of_values(self.market, seat) for seat in set(self.market.seats)
-        }
+        limits = {seat: _tolerance(self.market, seat) for seat in set(self.market.seats)}
         tolerances = [limits[self.market.seats[row.bidder]] for row in rows]
         regrets = [
             replace(row.max, estimate=max(row.max.estimate, row.mean.estimate)) for row in rows
         ]
         pairs = list(zip(regrets, tolerances, strict=True))
         worst = int(np.argmax([own.estimate / max(most, 1e-300) for own, most in pairs]))
-        rule = self.market.mechanism
-        is_known = self.method == "truth" and not (rule.is_black_box or rule.is_manipulable)
-        if regrets[worst].estimate > tolerances[worst] or audit.doubts:
+        is_known = self.method == "truth" and _is_known(self.market)
+        is_refuted = (
+            self.method == "truth" and audit.regret.found
+        )  # and it has no error to cover that
+        if regrets[worst].estimate > tolerances[worst] or audit.doubts or is_refuted:
             status = "unsettled"
         elif all(own.upper is not None and own.upper <= most for own, most in pairs):
             status = "proved"
         else:
             status = "settled" if is_known or audit.budget >= _LEAST_AUDIT else "unsettled"
-        error = self._error(sum(row.mean.estimate for row in rows))
+        error = self._error([row.mean.estimate for row in rows])
         return Equilibrium(
             self.method,
             status,
@@ -106,20 +111,23 @@ class Candidate:
     def _final_revenue(self) -> float:
         return next(start.curve[-1].revenue for start in self.starts if start.chosen)
 
-    def _error(self, regret: float) -> float:
-        """Return the largest of three signs of how far revenue is from that of an equilibrium.
+    def _error(self, regrets: Sequence[float]) -> float:
+        """Add up three signs of how far revenue is from that of an equilibrium.
 
-        Starts may end apart, or still be moving. And near her best bid a bidder's loss is
-        quadratic, so one who loses a share s of her utility is off by √s of her margin.
+        Starts may end apart, or still be moving. Bids are only so fine. And near her best bid a
+        bidder's loss is quadratic, so one who loses a share s of her utility is off by √s of it.
         """
         if not self.starts:
             return 0.0
         ends = [point.revenue for start in self.starts for point in start.curve[-2:]]
-        utility = abs(self.utility)
-        if self.method == "dual averaging":
-            regret = max(regret - _GRID_REGRET * utility, 0.0)
         apart = float(np.abs(np.subtract(ends, self._final_revenue)).max())
-        return max(apart, math.sqrt(regret * utility), _GRID_ERROR * utility)
+        surplus, spacing = abs(self.surplus), self.spacing
+        regret = sum(regrets) / utility_per_money(self.market)
+        if spacing is None:
+            spacing = _GRADIENT_SPACING * _range_of_values(self.market, self.market.seats[0])
+        else:
+            regret = max(regret - _GRID_REGRET * surplus, 0.0)
+        return apart + spacing / 2 + max(math.sqrt(regret * surplus), _LEAST_ERROR * surplus)
 
 
 def asks_for_equilibrium(strategies: Plays) -> bool:
@@ -148,7 +156,18 @@ def find_equilibrium(
 ) -> Candidate:
     checking = min(int(_CHECKING * budget), usual_budget(market) // 4)
     checking = max(checking, min(_LEAST_AUDIT, budget // 2))
-    if stable := truth_if_stable(market, audit({}, checking)):
+    truthful = audit({}, checking)
+    seats = [row.bidder for row in truthful.regret.by_bidder if row.bidder == row.measured_in_seat]
+    probes = [
+        job(
+            Side.of(market, seat, {}),
+            (seed, "dominance", seat),
+            checking // _PROBED_SEATS,
+            _never_gains,
+        )
+        for seat in seats[:: -(-len(seats) // _PROBED_SEATS)]
+    ]
+    if stable := truth_if_stable(market, truthful, all(run("Trying the truth", probes).values())):
         return stable
     found = []
     for method, starts, each in _methods(market, budget):
@@ -164,23 +183,63 @@ def find_equilibrium(
         plays = {seat: policies[id(play)] for seat, play in enumerate(stages[-1].strategies)}
         curves = [Start(name, i == best, _curve(*results[i])) for i, name in enumerate(starts)]
         found.append(
-            Candidate(market, method, plays, curves, float(outcomes[-1, 2]), audit(plays, checking))
+            Candidate(
+                market,
+                method,
+                plays,
+                audit(plays, checking),
+                curves,
+                float(outcomes[-1, 2]),
+                stages[-1].spacing,
+            )
         )
         if found[-1].excess <= 1:
             break
     return min(found, key=lambda each: each.excess)
 
 
-def truth_if_stable(market: Market, truthful: Figures) -> Candidate | None:
-    """Return truthful play, if no lie gained in its audit, even while it was searched for. A gain
-    that is too small to prove could still move revenue."""
-    regret, scale = truthful.regret, min(_range_of_values(market, own) for own in set(market.seats))
+def truth_if_stable(
+    market: Market, truthful: Figures, is_dominant: bool = False
+) -> Candidate | None:
+    """Return truthful play, if no lie gained in its audit, even while it was searched for.
+
+    A gain too small for an audit to see can still move revenue. So the rule must also be known to
+    be truthful, or have a bound that says so, or be seen to make the truth `is_dominant`.
+    """
+    regret = truthful.regret
+    rounding = 1e-4 * min(_tolerance(market, own) for own in set(market.seats))
     gains = [regret.mean.estimate, regret.max.estimate, *(row.gain for row in truthful.learners)]
-    if regret.found or max(gains) > 1e-6 * scale:
+    is_bounded = regret.max.upper is not None and regret.max.upper <= rounding
+    if (
+        regret.found
+        or max(gains) > rounding
+        or not (is_dominant or is_bounded or _is_known(market))
+    ):
         return None
     policy = _as_policy(market, [Stage(0, 0, [Truthful()], 0.0, 0.0)], 0)
-    plays = dict.fromkeys(range(market.bidders), policy)
-    return Candidate(market, "truth", plays, [], 0.0, truthful)
+    return Candidate(market, "truth", dict.fromkeys(range(market.bidders), policy), truthful)
+
+
+def _is_known(market: Market) -> bool:
+    """Whether it is a built-in truthful rule, among bidders like those it is truthful for."""
+    rule, are_plain = market.mechanism, all(own.is_quasilinear for own in market.utilities)
+    is_direct = market.seats[0].is_direct and market.game.turns == 1 and not market.robustifier
+    return (
+        are_plain
+        and is_direct
+        and not (rule.is_black_box or rule.is_manipulable or market.has_signals)
+    )
+
+
+def _never_gains(arena: Arena) -> bool:
+    """Whether raising or lowering all her answers, by a little or a lot, gains in no auction."""
+    market = arena.market
+    sizes = _range_of_values(market, market.seats[arena.side.places[0]]) * np.array(
+        [1e-3, 0.02, 0.2]
+    )
+    lies = [Inflate(float(size)) for size in (*sizes, *-sizes)]
+    _, gains = arena.gains_by_auction(lies, arena.budget // (len(lies) + 1))
+    return bool(gains.max() <= market.rounding * market.utility_span(arena.region.core.high.max()))
 
 
 def _methods(market: Market, budget: int) -> Iterator[tuple[str, Sequence[str], int]]:
@@ -209,7 +268,7 @@ class _StartTask:
         return f"equilibrium-{self.key[2]}"
 
     def run(self, simulation: Simulation) -> tuple[list[Stage], Floats]:
-        """Return the stages, with the revenue, efficiency and bidders' utility of each.
+        """Return the stages, with the revenue, efficiency and bidders' surplus of each.
 
         Those are measured on the same draws, for every stage and every start.
         """
@@ -242,6 +301,16 @@ def _as_policy(market: Market, stages: Sequence[Stage], seat: int) -> Policy:
     curve = [[stage.auctions, stage.gain] for stage in stages]
     shape = [market.seats[0].entries, market.seats[0].rank]
     return Policy(stages[-1].strategies[seat], "self-play", shape, curve, is_confined=False)
+
+
+def utility_per_money(market: Market) -> float:
+    """Return it over the range of the first bidder's values. It is 1 unless utility is curved."""
+    money = _range_of_values(market, market.seats[0])
+    return market.seats[0].utility.span(money) / money if money else 1.0
+
+
+def _tolerance(market: Market, seat: Seat) -> float:
+    return TOLERANCE * seat.utility.span(_range_of_values(market, seat))
 
 
 def _range_of_values(market: Market, seat: Seat) -> float:

@@ -29,9 +29,10 @@ def soft_floor(
     bids: Floats, rng: np.random.Generator, hard: float = 0.2, soft: float = 0.5
 ) -> Outcome:
     """A top bid under `soft` pays itself. Any other pays the more of `soft` and the second bid."""
-    second, top = np.sort(bids[..., 0], axis=1)[:, -2:].T
+    ordered = np.sort(bids[..., 0], axis=1)
+    second, top = ordered[:, -2], ordered[:, -1]
     wins = (np.arange(bids.shape[1]) == bids.argmax(axis=1)) & (top >= hard)[:, None]
-    prices: Floats = np.where(top < soft, top, np.maximum(soft, second))
+    prices = np.where(top < soft, top, np.maximum(soft, second))
     return wins[..., None] * 1.0, wins * prices[:, None]
 
 

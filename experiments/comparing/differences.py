@@ -19,14 +19,14 @@ class Measurement:
     size: int  # auctions in a batch
     logged: float  # how many of its draws a log is worth; infinite if there is none
     resamples: Floats  # (resamples, outcomes), for recovered values; or else zeros
-    error: float = 0.0  # by which the play may miss an equilibrium
+    error: Floats | float = 0.0  # by which each outcome may miss that of an equilibrium
 
     def __sub__(self, other: "Measurement") -> "Measurement":
         logged, resamples = min(self.logged, other.logged), self.resamples - other.resamples
         error = self.error + other.error
         return Measurement(self.batches - other.batches, self.size, logged, resamples, error)
 
-    def intervals(self, risk: float) -> dict[str, Interval]:
+    def intervals(self, risk: float, counts_units: bool) -> dict[str, Interval]:
         """Return a two-sided t interval for each outcome.
 
         Chance in the simulation and in the log add up as variances. The error of an equilibrium is
@@ -41,4 +41,5 @@ class Measurement:
         return {
             name: Interval(mean, mean - reach, mean + reach)
             for name, mean, reach in zip(OUTCOMES, means.tolist(), reaches.tolist(), strict=True)
+            if name != "bought" or counts_units
         }

@@ -18,12 +18,13 @@ from rlamech.core.randomness import require_seed
 from rlamech.core.seat import Strategies
 from rlamech.experiments.auditing.audit import audit
 from rlamech.experiments.auditing.budget import LEAST_PER_SEAT, require_budget, usual_budget
-from rlamech.experiments.auditing.equilibrium import EQUILIBRIUM, truth_if_stable
+from rlamech.experiments.auditing.equilibrium import EQUILIBRIUM, truth_if_stable, utility_per_money
 from rlamech.experiments.auditing.judging.outcome_means import (
     OUTCOMES,
     RESAMPLES,
     MeansTask,
     bootstrap_tasks,
+    is_procurement,
 )
 from rlamech.experiments.auditing.judging.splitting import Batches
 from rlamech.experiments.auditing.judging.statistics import RISK
@@ -33,6 +34,7 @@ from rlamech.experiments.comparing.result import (
     ComparisonFigures,
     Difference,
     RuleFigures,
+    buys_less,
     rule_folder,
 )
 from rlamech.experiments.results.figures import Equilibrium
@@ -154,7 +156,8 @@ class _Rule:
             return truthful, truthful
         plays = restored_strategies(self.audits[EQUILIBRIUM].figures.strategies)
         return truthful, replace(
-            self._measure(runner, batches, plays), error=self.equilibrium.error
+            self._measure(runner, batches, plays),
+            error=self.equilibrium.error * np.array([1, 1, utility_per_money(self.market), 0]),
         )
 
     def _measure(
@@ -182,16 +185,20 @@ def _figures(
     measured: Sequence[tuple[Measurement, Measurement]],
 ) -> ComparisonFigures:
     pairs = list(combinations(range(len(rules)), 2))
-    differences = []
+    differences, buys = [], all(is_procurement(rule.market) for rule in rules)
     for base, other in pairs:
         plays = zip(measured[other], measured[base], strict=True)
-        truthful, played = ((own - theirs).intervals(RISK / len(pairs)) for own, theirs in plays)
+        truthful, played = (
+            (own - theirs).intervals(RISK / len(pairs), buys) for own, theirs in plays
+        )
         gain, better = played["revenue"], None
         amounts = float(np.abs(measured[base][1].batches).mean(axis=0).max())
         rounding = amounts * max(rule.market.rounding for rule in rules)
         if all(rules[each].equilibrium.status != "unsettled" for each in (base, other)):
             is_worse = gain.upper is not None and gain.upper < -rounding
             better = names[other] if gain.lower > rounding else names[base] if is_worse else None
+        if buys and buys_less(played["bought"], is_rule=better == names[other]):
+            better = None
         differences.append(Difference(names[other], names[base], truthful, played, better))
     wins = [each.better for each in differences]
     return ComparisonFigures(
@@ -202,8 +209,8 @@ def _figures(
             RuleFigures(
                 name=name,
                 scenario=rule.scenario.to_dict(),
-                truthful=truthful.intervals(RISK),
-                equilibrium=played.intervals(RISK),
+                truthful=truthful.intervals(RISK, buys),
+                equilibrium=played.intervals(RISK, buys),
                 regret=rule.audits["truthful"].mean_regret,
                 play=rule.equilibrium,
             )

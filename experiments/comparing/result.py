@@ -23,7 +23,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 COMPARISON_FORMAT = 1
-_LABELS = {"revenue": "Revenue", "welfare": "Welfare", "utility": "Bidders' utility"}
+_LABELS = {
+    "revenue": "Revenue",
+    "welfare": "Welfare",
+    "utility": "Bidders' utility",
+    "bought": "Units bought",
+}
+_SAME_UNITS = 0.002  # in one auction; a smaller difference may come of the steps of a grid
 _PLAYS = {"equilibrium": "In equilibrium", "truthful": "If all were truthful"}
 
 Outcomes = dict[str, Interval]  # by the names of `_LABELS`
@@ -134,13 +140,21 @@ class Comparison(Shown):
         better = [row.rule for row in rows if row.better == row.rule]
         if unsettled := [rule.name for rule in rules if rule.play.status == "unsettled"]:
             return f"No winner: play was not shown to settle under {joined(unsettled)}."
-        if winner is not None:
+        bought, saving = best.equilibrium.get("bought"), best.equilibrium["revenue"].estimate
+        if bought and not (winner or better) and buys_less(bought, is_rule=saving > 0):
+            cheaper = best.rule if saving > 0 else best.against
+            text = (
+                f"No winner: in equilibrium {self._margin(best, cheaper)}, but buys "
+                f"{abs(bought.estimate):.3g} fewer units an auction, which pays only if a unit is "
+                f"worth less to you than {abs(saving / bought.estimate):.3g}"
+            )
+        elif winner is not None:
             text = f"In equilibrium {self._margin(best, winner)}"
             text += ", and does better than every other rule too" if len(rules) > 2 else ""
         elif better:
             text = (
                 f"In equilibrium {self._margin(best, best.rule)}, but there is no single winner, "
-                "since another candidate is within the error of that"
+                "since it is not shown to beat every other candidate"
             )
         else:
             margin = self._margin(best, best.rule)
@@ -156,7 +170,7 @@ class Comparison(Shown):
         (base,) = (rule.equilibrium["revenue"] for rule in self.figures.rules if rule.name == other)
         is_ahead, size = (gain.estimate >= 0) == (subject == row.rule), abs(gain.estimate)
         verb, way = "earns", "more" if is_ahead else "less"
-        if base.estimate < 0:
+        if "bought" in row.equilibrium:
             verb, way = "costs", "less" if is_ahead else "more"
         text = f"{subject} {verb} {_spelled(size, gain.estimate - gain.lower)} {way} than {other}"
         is_plain = base.lower * (base.upper or 0.0) > 0
@@ -165,7 +179,7 @@ class Comparison(Shown):
     def _tables(self) -> list[tuple[str, list[list[str]]]]:
         tables, current = [], self.figures.rules[0].name
         for play, heading in _PLAYS.items():
-            rows = [["", *_LABELS.values()]]
+            rows = [["", *(_LABELS[name] for name in self.figures.rules[0].truthful)]]
             for rule in self.figures.rules:
                 is_unsettled = play == "equilibrium" and rule.play.status == "unsettled"
                 label = f"{rule.name} (not settled)" if is_unsettled else rule.name
@@ -226,6 +240,11 @@ class Comparison(Shown):
             if rule.play.starts:
                 drawn[f"settling_{place}"] = charts.settling_chart(rule.play.starts)
         return drawn
+
+
+def buys_less(bought: Interval, is_rule: bool) -> bool:
+    """Whether one of a difference's two rules does. It may then be cheaper without being better."""
+    return (bought.upper or 0.0) < -_SAME_UNITS if is_rule else bought.lower > _SAME_UNITS
 
 
 def rule_folder(place: int, name: str) -> str:

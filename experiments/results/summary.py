@@ -129,26 +129,26 @@ def equilibrium_parts(play: Equilibrium) -> tuple[str, str]:
         bound = f"The mean gain is at most {play.mean_upper:.3g}, but no bound holds for each type"
     if regret.upper is not None:
         bound = f"The upper bound on what a type can gain is {regret.upper:.3g}"
-    gain = f"The most that a type was found to gain by leaving it is {regret.estimate:.3g}"
-    finding = "Play settled."
-    if play.method == "truth":
-        finding, gain = "Truthful play is stable.", "No lie was found to pay"
-    elif not regret.estimate:
-        gain = "No type was found to gain by leaving it"
-    within = f", within {limit}" if regret.estimate else ""
-    text = f"{gain}{within}. {bound}, so that is no proof of an equilibrium."
+    gain = "No type was found to gain by leaving it"
+    if regret.estimate:
+        side = "above" if regret.estimate > play.tolerance else "within"
+        gain = f"The most that a type was found to gain by leaving it is {regret.estimate:.3g}"
+        gain += f", {side} {limit}"
+    finding = "Truthful play is stable." if play.method == "truth" else "Play settled."
+    text = f"{gain}. {bound}, so that is no proof of an equilibrium."
     if play.status == "proved":
         text = f"{gain}. {bound}, which is within {limit}."
-    elif play.status == "unsettled":
+    elif play.status == "unsettled" and regret.estimate > play.tolerance:
         finding = "Play did not settle."
-        text = f"{gain}, for bidder {play.seat}. That is above {limit}, so this is no equilibrium."
-        if regret.estimate <= play.tolerance:
-            finding = "Play is not shown to have settled."
-            text = "Its audit is not sound, as a warning says, or else its budget is too small."
+        text = f"{gain}, for bidder {play.seat}. A larger budget may help."
+    elif play.status == "unsettled":
+        finding = "Play is not shown to have settled."
+        text = "The budget is too small to tell, or else a warning says why the audit is not sound."
     if ends := [start.curve[-1].revenue for start in play.starts]:
         text += (
             f" From {len(ends)} starts, revenue ended between {number(min(ends))} and "
-            f"{number(max(ends))}. It may miss that of an equilibrium by about {play.error:.2g}."
+            f"{number(max(ends))}. It may miss that of an equilibrium by about {play.error:.2g}, "
+            "and others may exist."
         )
     return finding, text
 

@@ -12,3 +12,4 @@ class BidLog:
     facts: Floats | None = None  # (auctions, c): the columns that `context` names
     scales: Floats | None = None  # (auctions,), all above 0: the column that `scale` names
     prices: Floats | None = None  # (auctions,): what was paid; NaN where the log does not say
+    bidders: Ints | None = None  # a number for whoever made each bid

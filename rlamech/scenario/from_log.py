@@ -1,6 +1,6 @@
 """From a log of bids to a prior: how its bidders are drawn, and what a verdict must say of that."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -118,7 +118,7 @@ class _Reading:
         return joint, LogBasis("whole", len(log.bids), len(counts))
 
     def recovered(self) -> tuple[Prior | JointDistribution, LogBasis]:
-        values, section = self._recovered_values(), self.section
+        (values, bidders), section = self._recovered_values(), self.section
         noun, margins = ("Costs", "asks") if self.sign < 0 else ("Values", "bids")
         unit = ", times each auction's scale" if self.log.scales is not None else ""
         rivals = "knew how many had come"
@@ -136,9 +136,14 @@ class _Reading:
                 f"they are given the {noun[:-1].lower()} {values.unwilling:.4g}{unit}."
             )
         if self.log.counts is not None:
-            for warning in evidence.first_price_warnings(values, self.log.scales):
+            for warning in evidence.first_price_warnings(values, self.log.scales, bidders):
                 self._warn(warning)
-        counts = values.counts
+        counts, logged = values.counts, values.potential or int(values.counts.max())
+        if logged != self.seats and (values.potential or not np.ptp(counts)):
+            self._warn(
+                f"Warning: in the log {logged} could bid, and here bidders = {self.seats}. So this "
+                f"is about another market. For the log's own, set bidders = {logged}."
+            )
         if values.potential is not None or not np.ptp(counts) or self.pooled_by:
             counts = np.full(len(counts), self.seats)
         self._say(self._who_comes(counts) or f"In each auction {self.seats} bidders come.")
@@ -151,7 +156,9 @@ class _Reading:
         basis = LogBasis("recovered", len(values.bids), estimates=[values, context])
         return RecoveredAuctions(values, self.seats, context), basis
 
-    def _recovered_values(self) -> RecoveredValues:
+    def _recovered_values(self) -> tuple[RecoveredValues, Ints | None]:
+        """Also return who made each of the bids that are kept."""
+        bidders = self.log.bidders
         log, reserve, potential = self.log, self.section.logged_reserve, self.section.logged_bidders
         if log.counts is None:
             if potential is None or reserve is not None:
@@ -172,6 +179,7 @@ class _Reading:
                 if not is_valid.all():
                     self._say(f"{np.sum(~is_valid):,} bids missed the reserve, and are left out.")
                 bids, auctions = bids[is_valid], auctions[is_valid]
+                bidders = None if bidders is None else bidders[is_valid]
             counts = np.bincount(auctions, minlength=len(log.counts))
             if potential is not None and potential < counts.max():
                 raise InputError(
@@ -183,7 +191,21 @@ class _Reading:
             values.require_enough()
         except InputError as error:
             raise InputError(f"prior.logged_under: {error}") from None
-        return values
+        return self._without_slips(values), bidders
+
+    def _without_slips(self, values: RecoveredValues) -> RecoveredValues:
+        """One mistyped bid would stand for a huge value, and decide the welfare."""
+        signed = self.sign * values.bids
+        is_slip = signed > evidence.far_above(signed)
+        if not is_slip.any():
+            return values
+        best = self.sign * signed[~is_slip].max()
+        self._warn(
+            f"Warning: {is_slip.sum():,} bid(s) of the log, as far out as "
+            f"{self.sign * signed.max():g}, beat all the rest by more than any bidder would choose "
+            f"to. Each is taken for {best:g}."
+        )
+        return replace(values, bids=np.where(is_slip, best, values.bids))
 
     @cached_property
     def _counts(self) -> Ints:

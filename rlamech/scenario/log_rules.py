@@ -6,6 +6,7 @@ import numpy as np
 
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.auction_batch import AuctionBatch
+from rlamech.core.bid_log import BidLog
 from rlamech.core.market import Market
 from rlamech.core.randomness import stream
 from rlamech.distributions.logs.evidence import MOST_PRICES, share_reproduced, standard_prices
@@ -24,7 +25,10 @@ def check_rules(market: Market, logged: LoggedPrior) -> RuleCheck:
     check = RuleCheck([], [])
     if logged.log.prices is not None and logged.log.counts is not None:
         _check_prices(market, logged, check)
-    if (reserve := logged.section.logged_reserve) is not None and _can_replay(market, logged):
+    reserve = logged.section.logged_reserve
+    if reserve is None and logged.section.logged_under != "first_price":
+        reserve = _unstated_reserve(logged.log, market.seats[0].utility.sign)
+    if reserve is not None and _can_replay(market, logged):
         _check_reserve(market, logged, reserve, check)
     return check
 
@@ -39,6 +43,15 @@ def _check_prices(market: Market, logged: LoggedPrior, check: RuleCheck) -> None
         rule: share_reproduced(prices, log.prices)
         for rule, prices in standard_prices(log.bids, log.counts, sign, reserves).items()
     }
+    asked = standard_prices(log.bids, log.counts, -sign, reserves)["first_price"]
+    if sign > 0 and share_reproduced(asked, log.prices) >= MOST_PRICES > np.nanmax(
+        [0, *shares.values()]
+    ):
+        check.warnings.append(
+            "Warning: the log's prices are its lowest bids. If bidders sell, set utility.kind = "
+            '"cost".'
+        )
+        return
     rule = stated or "second_price"
     name, share = f"The {rule.replace('_', '-')} rule", shares[rule]
     if stated is None and shares["first_price"] >= MOST_PRICES > np.nan_to_num(share):
@@ -70,6 +83,19 @@ def _check_prices(market: Market, logged: LoggedPrior, check: RuleCheck) -> None
         )
 
 
+def _unstated_reserve(log: BidLog, sign: float) -> float | None:
+    """Return the weakest bid, if some auctions had no bid or a lone bidder paid something."""
+    if log.counts is None:
+        return None
+    has_paid = log.prices is not None and (log.prices[log.counts == 1] > 0).any()
+    if log.counts.all() and not has_paid:
+        return None
+    bids = log.bids if log.scales is None else log.bids / log.scales.repeat(log.counts)
+    weakest = (sign * bids).min()
+    is_clear = abs(weakest) > 0.05 * np.abs(bids).mean()  # or else it kept nobody out
+    return float(sign * weakest) if is_clear else None
+
+
 def _check_reserve(market: Market, logged: LoggedPrior, reserve: float, check: RuleCheck) -> None:
     """See whether bids that just miss the log's reserve would win here."""
     log, sign = logged.log, market.seats[0].utility.sign
@@ -78,9 +104,11 @@ def _check_reserve(market: Market, logged: LoggedPrior, reserve: float, check: R
     bids = np.outer(units, np.full(market.bidders, reserve - 0.02 * sign * abs(reserve)))
     counts = np.full(len(auctions), market.bidders)
     if np.isfinite(_replay(market, logged, auctions, bids, counts)).mean() > 0.01:
+        had = "had" if logged.section.logged_reserve is not None else "seems to have had"
         check.warnings.append(
-            f"Warning: this rule accepts bids that miss the log's reserve of {reserve:g}. The log "
-            "says nothing of the bidders whom that kept out, so what they would bring is unknown."
+            f"Warning: the log {had} a reserve of {reserve:.4g}, and this rule accepts bids that "
+            "miss it. The log says nothing of the bidders whom it kept out, so this rule's figures "
+            "leave out what they would bring."
         )
 
 

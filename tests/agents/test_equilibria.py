@@ -74,7 +74,7 @@ def test_a_weak_bidder_is_held_to_her_own_range_of_values():
     priors = [{"kind": "uniform"}, {"kind": "uniform", "high": 100}]
     scenario = uniform_scenario("second_price", prior=priors)
     figures = audit(scenario, budget=400_000, strategies={0: Inflate(2.0)}).figures
-    check = Candidate(as_market(scenario), "given", {}, [], 0.0, figures).judged()
+    check = Candidate(as_market(scenario), "given", {}, figures).judged()
     assert (check.seat, check.status) == (0, "unsettled")
     assert check.regret.estimate == pytest.approx(2**2 / 2 / 100, rel=0.2)
 
@@ -132,6 +132,22 @@ def test_bidders_adapt_to_how_many_came_and_to_the_scale():
     )
     assert (play.status, play.method) == ("settled", "dual averaging")
     assert revenue == pytest.approx(20 * (0.6 / 3 + 0.4 / 2), rel=0.02)
+
+
+def test_the_truth_is_not_kept_for_want_of_a_budget():
+    assert played(uniform_scenario("first_price", 40), 50_000)[1].method != "truth"
+
+
+def test_the_tolerance_is_in_the_units_of_utility():
+    """Utility is the root of money, and the equilibrium is mixed."""
+    for unit in (1.0, 1e6):
+        prior = {"kind": "discrete", "types": [[unit], [2 * unit]]}
+        scenario = uniform_scenario(
+            "first_price", prior=prior, utility={"kind": "crra", "aversion": 0.5}
+        )
+        _, play = played(scenario, 200_000)
+        assert play.status == "unsettled"
+        assert play.tolerance == pytest.approx(0.005 * (2 * unit) ** 0.5)
 
 
 def test_settled_play_is_proved_only_by_a_bound_within_the_tolerance():

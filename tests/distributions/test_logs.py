@@ -52,6 +52,10 @@ def replayed(auctions, floor=0.0):
     return np.maximum(tops[:, 0], floor) * (tops[:, 1] >= floor)
 
 
+def half_second(bids, rng):
+    return sold_at(bids, ranked(bids, 2) / 2)
+
+
 RNG = np.random.default_rng(0)
 TOGETHER = RNG.lognormal(size=(3_000, 1)) * RNG.uniform(0.8, 1.2, (3_000, 3))
 UNEVEN = [RNG.random(count) for count in RNG.integers(0, 5, 400)]
@@ -168,8 +172,8 @@ def test_a_result_without_the_key_log_is_replayed_on_pooled_bids():
         (replayed(TOGETHER), {}, "first_price", "The second-price rule reproduces 100.0%"),
         (TOGETHER.max(axis=1), {}, "first_price", 'Set prior.logged_under = "first_price"'),
         (replayed(TOGETHER), FIRST, "first_price", 'Set prior.logged_under = "second_price"'),
-        (TOGETHER.min(axis=1), {}, "third_price", "The scenario's rule reproduces 100.0%"),
-        (TOGETHER.min(axis=1), {}, "first_price", "the second-price rule reproduces only"),
+        (replayed(TOGETHER) / 2, {}, half_second, "The scenario's rule reproduces 100.0%"),
+        (replayed(TOGETHER) / 2, {}, "first_price", "the second-price rule reproduces only"),
     ],
 )
 def test_prices_are_checked_against_the_rule(prices, prior, mechanism, expected):
@@ -194,7 +198,10 @@ def assert_predicts(scenario, truth, width):
 def test_first_price_bids_predict_second_price_revenue():
     log = frame(uniform_bids([2] * 5_000))
     assert_predicts(auction(log, 2, **FIRST), 1 / 3, 0.03)
-    assert_predicts(auction(log, 4, **FIRST), 3 / 5, 0.04)
+    more = auction(log, 4, **FIRST)
+    assert "in the log 2 could bid, and here bidders = 4" in warnings(more)
+    found = revenue(more)
+    assert abs(found.estimate - 3 / 5) < found.upper - found.lower < 0.03
 
 
 def test_numbers_of_bidders_and_a_scale_are_allowed_for():
@@ -219,7 +226,7 @@ def test_a_reserve_that_was_in_force(has_failed_auctions):
     log = frame(bids for bids in auctions if has_failed_auctions or len(bids))
     assert_predicts(auction(log, 2, reserve(0.5), logged_reserve=0.3, **FIRST), 5 / 12, 0.08)
     lower = auction(log, 2, reserve(0.2), logged_reserve=0.3, **FIRST)
-    assert "accepts bids that miss the log's reserve" in warnings(lower)
+    assert "had a reserve of 0.3, and this rule accepts" in warnings(lower)
 
 
 @pytest.mark.parametrize(
@@ -237,6 +244,31 @@ def test_a_reserve_that_was_in_force(has_failed_auctions):
 )
 def test_bids_that_contradict_the_model_are_warned_of(auctions, prior, expected):
     assert expected in warnings(auction(frame(auctions), 6, **FIRST, **prior))
+
+
+def test_a_reserve_that_was_not_stated_is_noticed():
+    values = np.random.default_rng(0).random((2_000, 3))
+    seen = [own[own > 0.5] for own in values]
+    shaded = [own - (own**3 - 0.5**3) / (3 * own**2) for own in seen if len(own)]
+    assert "set prior.logged_reserve" in warnings(auction(frame(shaded), **FIRST))
+    assert "seems to have had a reserve of 0.5" in warnings(auction(frame(seen)))
+    assert not warnings(auction(frame(seen), 3, reserve(0.6)))
+
+
+def test_unequal_bidders_and_asks_that_are_taken_for_bids_are_noticed():
+    bids = np.random.default_rng(0).random((500, 2)) * [0.6, 0.8]
+    assert "The bidders are not alike" in warnings(auction(frame(bids), 2, **FIRST))
+    assert '"cost"' in warnings(auction(frame(TOGETHER[:50], price=TOGETHER.min(axis=1))))
+
+
+def test_one_mistyped_bid_does_not_decide_the_welfare():
+    bids = np.array(uniform_bids([2] * 2_000))
+    bids[7, 0] = 4.0
+    figures = audit(auction(frame(bids), 2, **FIRST), budget=200_000).figures
+    assert "as far out as 4," in figures.warnings[0]
+    assert (
+        abs(figures.welfare.estimate - 2 / 3) < figures.welfare.upper - figures.welfare.lower < 0.06
+    )
 
 
 def test_bids_out_of_proportion_to_the_scale_are_warned_of():

@@ -8,7 +8,7 @@ import pytest
 from rlamech import InputError, Scenario
 from rlamech.experiments import audit, compare, load_result, sweep
 from rlamech.experiments.benchmarks.decisions import VALUES, first_price_log, soft_floor
-from support import run_cli, said, uniform_scenario
+from support import ranked, run_cli, said, sold_at, uniform_scenario
 
 RESERVE = uniform_scenario({"kind": "second_price", "reserve": 0.5}, name="reserve")
 
@@ -84,15 +84,41 @@ def test_no_winner_is_named_where_play_does_not_settle():
     assert result.summary().startswith("No winner: play was not shown to settle under current")
 
 
-@pytest.mark.parametrize(("auctions", "winner"), [(30, None), (3_000, "candidate 1")])
-def test_a_difference_allows_for_the_size_of_a_log(auctions, winner):
+@pytest.mark.parametrize(("auctions", "least", "most"), [(50, 0.012, 0.1), (5_000, 0.002, 0.012)])
+def test_a_difference_allows_for_the_size_of_a_log(auctions, least, most):
+    """A reserve r adds r² − 4r³/3. The draws alone would give a reach under 0.001."""
     log = first_price_log(VALUES["uniform"], 2, auctions, np.random.default_rng(0))
     prior = {"kind": "empirical", "types": log, "logged_under": "first_price"}
     rules = [{"kind": "second_price", "reserve": r} for r in (0.3, 0.45)]
     result = compare(
         *(Scenario(bidders=2, prior=prior, mechanism=r) for r in rules), budget=800_000
     )
-    assert result.winner == winner
+    gain = result.to_dict()["differences"][0]["equilibrium"]["revenue"]
+    assert least < gain["upper"] - gain["estimate"] < most
+    assert abs(gain["estimate"] - (0.081 - 0.054)) < gain["upper"] - gain["lower"]
+
+
+def test_a_rule_is_not_better_for_buying_less():
+    """With a ceiling of 0.2, two suppliers sell in 36% of tenders."""
+    rules = [{"kind": "procurement", "price": "second", "reserve": r} for r in (1.0, 0.2)]
+    result = compare(
+        *(uniform_scenario(r, utility={"kind": "cost"}) for r in rules), budget=100_000
+    )
+    assert result.winner is None
+    assert holds(result.to_dict()["rules"][1]["equilibrium"]["bought"], 0.36)
+    assert "fewer units an auction, which pays only if" in said(result)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_gain_too_small_to_see_makes_no_winner(seed):
+    """Among ten bidders, truthful bids would earn 0.05/11 more, but equilibrium bids do not."""
+
+    def nearly_second(bids, rng):
+        return sold_at(bids, 0.05 * ranked(bids, 1) + 0.95 * ranked(bids, 2))
+
+    rules = (uniform_scenario(rule, 10) for rule in ("second_price", nearly_second))
+    assert compare(*rules, seed=seed, budget=1_000_000).winner is None
 
 
 def test_other_bidders_are_warned_of():

@@ -183,8 +183,11 @@ def clipping_warnings(arena: Arena, seats: Sequence[int]) -> list[str]:
         usual = _excess(seat, truthful)
         is_stated = market.states_bids or seat.intended is not None
         shares = {"truthful": is_stated and seat.is_direct and (usual > 1e-9).mean()}
-        if index in arena.side.strategies:
-            played = truthful.after(arena.side.strategies[index])
+        play = arena.side.strategies.get(index)
+        if (
+            play is not None and getattr(play, "learner", None) != "self-play"
+        ):  # which learned the ends
+            played = truthful.after(play)
             shares["played"] = (_excess(seat, played) > usual + 1e-9).mean()
         for kind in (kind for kind, share in shares.items() if share):
             whose = "truthful bids" if kind == "truthful" else "bids under the given strategy"

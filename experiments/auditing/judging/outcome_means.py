@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from rlamech.core.arrays import Floats
+from rlamech.core.game import State
 from rlamech.core.market import Market
 from rlamech.core.randomness import Key, stream
 from rlamech.core.seat import Strategies
@@ -18,7 +19,8 @@ from rlamech.experiments.auditing.judging.splitting import Batches, MeasurementT
 from rlamech.experiments.auditing.judging.statistics import RISK
 from rlamech.experiments.running.work import Simulation
 
-OUTCOMES = ("revenue", "welfare", "utility")  # the last is of all bidders together
+# Utility is that of all bidders together. Units are counted only in procurement.
+OUTCOMES = ("revenue", "welfare", "utility", "bought")
 RESAMPLES, _RESAMPLING_TASKS = 64, 4
 _MOST_RESAMPLED = 2**15  # auctions, for each resampled log
 
@@ -33,11 +35,26 @@ class MeansTask(MeasurementTask):
 
     def run(self, simulation: Simulation) -> Floats:
         """Return (batches, outcomes)."""
-        means = []
-        for *_, settled in run_auctions(simulation, self.batches.type_draws(), self.strategies):
+        market, means = simulation.market, []
+        for _, (end,), settled in run_auctions(
+            simulation, self.batches.type_draws(), self.strategies
+        ):
             values, payments, utilities = np.sum([own for (own,) in settled.values()], axis=0)
-            means.append([payments.mean(), values.mean(), utilities.mean()])
+            bought = _units(end) if is_procurement(market) else 0.0
+            means.append([payments.mean(), values.mean(), utilities.mean(), bought])
         return np.array(means)
+
+
+def is_procurement(market: Market) -> bool:
+    return all(utility.is_seller for utility in market.utilities)
+
+
+def _units(end: State) -> float:
+    """Return the mean number allocated. Over rounds, each allocation is followed by its payment."""
+    market = end.market
+    tables = np.array([allocation for allocation, _ in end.outcomes(range(market.bidders))])
+    by_round = tables.reshape(*tables.shape[:2], len(market.game.weights), -1)
+    return float(by_round[..., : market.valuation.items].sum() / end.batch.count)
 
 
 @dataclass(frozen=True, eq=False)

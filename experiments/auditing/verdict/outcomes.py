@@ -22,7 +22,7 @@ def play_figures(
     findings: Findings, inference: Inference, resamples: Sequence[Floats] = ()
 ) -> Play:
     """`resamples` are the results of the bootstrap, where values are recovered from a log."""
-    revenue_reach, welfare_reach, _ = bootstrap_reach(resamples)
+    revenue_reach, welfare_reach, *_ = bootstrap_reach(resamples)
     tallies, largest = findings.tallies, findings.largest
     is_buying = all(utility.is_seller for utility in inference.market.utilities)
     balance = BudgetBalance(tallies["deficits"].mean, 0.0 - largest["deficit"])

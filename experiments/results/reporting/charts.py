@@ -90,6 +90,8 @@ def settling_chart(starts: Sequence[Start]) -> Figure:
         axes.set(ylabel=name.capitalize(), xscale="log")
         if name == "efficiency":
             axes.yaxis.set_major_formatter(PercentFormatter(1))
+            low = min(axes.dataLim.ymin, 0.99)
+            axes.set_ylim(low - (1 - low) / 20, 1 + (1 - low) / 20)
     if all(point.regret > 0 for start in starts for point in start.curve):
         panels[-1].set_yscale("log")
     panels[-1].set(xlabel="Steps of learning", ylabel="Mean regret")

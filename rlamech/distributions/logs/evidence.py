@@ -47,7 +47,9 @@ def ranks_among(bids: Floats, groups: Ints) -> Floats:
     return ranks
 
 
-def first_price_warnings(values: RecoveredValues, scales: Floats | None) -> list[str]:
+def first_price_warnings(
+    values: RecoveredValues, scales: Floats | None, bidders: Ints | None
+) -> list[str]:
     """Return how the bids contradict the model by which their values were recovered."""
     counts, faults = values.counts, []
     against = np.repeat(counts, counts)
@@ -58,6 +60,19 @@ def first_price_warnings(values: RecoveredValues, scales: Floats | None) -> list
             "so the bidders know something of it that the log lacks, and their margins come out "
             "too wide. Name a column that scales each auction, or take auctions more alike."
         )
+    if bidders is not None:
+        order, (_, each) = np.argsort(bidders), np.unique(bidders, return_counts=True)
+        if (habit := dependence(ranks[order], each)).is_plain:
+            faults.append(
+                "The bidders are not alike: some bid more than others again and again, with a "
+                f"correlation of {habit.correlation:.2f}. Forecasts may be far off."
+            )
+    if values.potential is None and (not counts.all() or _heaps_at_the_bottom(values)):
+        faults.append(
+            "There seems to have been a reserve, since some auctions had no bid, or the weakest "
+            "bids lie in a heap. If so, set prior.logged_reserve: without it, a reserve looks far "
+            "too good."
+        )
     if scales is not None and np.ptp(scales) and ranks.var():
         trend = scipy.stats.spearmanr(np.repeat(scales, counts), ranks)
         if trend.pvalue < RISK_OF_WARNING and abs(trend.statistic) > _LEAST_CORRELATION:
@@ -66,7 +81,8 @@ def first_price_warnings(values: RecoveredValues, scales: Floats | None) -> list
     if min(curve.fit for curve in values.curves.values()) < RISK_OF_WARNING / len(values.curves):
         faults.append(
             "Some bids are the best response of no value, since they lie just below a heap of "
-            "others, or far above the next. The bidders may not be alike, or not in equilibrium."
+            "others, or far above the next. The bidders may not be alike, or not in equilibrium, "
+            "or the bids are coarsely rounded."
         )
     if values.potential is None and _values_move_with_count(values):
         faults.append(
@@ -81,6 +97,20 @@ def first_price_warnings(values: RecoveredValues, scales: Floats | None) -> list
             "that varied, and the reserve seldom mattered, leave out prior.logged_reserve."
         )
     return [f"Warning: the log contradicts the model behind its values. {each}" for each in faults]
+
+
+def _heaps_at_the_bottom(values: RecoveredValues) -> bool:
+    """Just above a reserve, a bid hardly rises with her value. There the weakest twentieth of the
+    bids lie about six times as close as the next fifth."""
+    least, low, higher = np.quantile(values.sign * values.bids, [0, 0.05, 0.25])
+    is_telling = len(values.bids) >= 500 and np.ptp(values.counts) > 0
+    return bool(is_telling and (low - least) / 0.05 < 0.4 * (higher - low) / 0.2)
+
+
+def far_above(bids: Floats) -> float:
+    """Return an amount that no first-price bidder would pass, since far less would surely win."""
+    high = np.sort(bids)[-min(max(len(bids) // 200, 3), len(bids))]
+    return float(high + 1.5 * (high - np.median(bids)))
 
 
 def _values_move_with_count(values: RecoveredValues) -> bool:

@@ -23,7 +23,7 @@ from rlamech.core.box import Box
 from rlamech.core.errors import InputError
 from rlamech.distributions.sampled import SampledPrior
 
-_LEAST_BLOCK = 12  # bids, at the top
+_LEAST_BLOCK = 4  # bids, at the top
 LEAST_BIDS = 50  # against one number of rivals; fewer say too little of their density
 
 
@@ -68,8 +68,9 @@ def invert(bids: Floats, bidders: int, stay_out: float = 0.0) -> ValueCurve:
 
 def _block_ends(count: int) -> Floats:
     """Return ranks that cut the bids into blocks, narrow enough for their bias to be far below
-    their noise. They narrow towards the top, since values may have a long tail."""
-    above = (count - 1) * np.linspace(1, 0, round(2 * count ** (1 / 3)) + 1) ** 2
+    their noise. They narrow towards both ends, where values change fastest."""
+    angles = np.linspace(0, np.pi, round(2.5 * count ** (1 / 3)) + 1)
+    above = (count - 1) * (1 + np.cos(angles)) / 2
     return count - np.append(above[above >= _LEAST_BLOCK], 0)
 
 

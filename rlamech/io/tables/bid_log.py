@@ -125,7 +125,8 @@ def read_bids(
     note_ignored(table, [amount, *ids, *told, *price])
 
     bids, lines, own = log.bids, entries.lines[kept], auctions[kept]
-    groups = combined(own, _bidders(table, entries, columns, options, own, kept))
+    who = _bidders(table, entries, columns, options, own, kept)
+    groups = combined(own, who)
     for column in doubtful:
         codes = entries.codes[column][kept]
         check_key(table, key, column, codes, own, groups, bids, may_ask=options.repeats is None)
@@ -144,7 +145,9 @@ def read_bids(
         table.notes.append(f"{repeats:,} bid(s) repeat a bidder and auction: the {rule} is used")
     own = merged(groups, own, "first")
     counts = np.bincount(own, minlength=by_auction.count) if key else None
-    log = replace(log, bids=values, counts=counts)
+    names, who = np.unique(merged(groups, who, "first"), return_inverse=True)
+    bidders = who if len(names) < len(who) else None  # of no use unless some come again
+    log = replace(log, bids=values, counts=counts, bidders=bidders)
 
     def place(index: int) -> str:
         rows = np.flatnonzero(groups == index)

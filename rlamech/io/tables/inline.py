@@ -1,4 +1,4 @@
-"""A log that came from a data frame, as keys that TOML and JSON can hold. No ids are kept."""
+"""A log that came from a data frame, as keys that TOML and JSON can hold. Ids become numbers."""
 
 import math
 from collections.abc import Mapping
@@ -10,7 +10,7 @@ from rlamech.core.arrays import finite_array
 from rlamech.core.bid_log import BidLog
 from rlamech.io.tables import ReadMatrix
 
-LOG_KEYS = ("bids", "asks", "counts", "facts", "scales", "prices", "warnings")
+LOG_KEYS = ("bids", "asks", "bidders", "counts", "facts", "scales", "prices", "warnings")
 _UNKNOWN = "NA"  # for a price, since JSON has no NaN and TOML has no null
 
 
@@ -33,8 +33,9 @@ def log_from_keys(keys: Mapping[str, Any]) -> ReadMatrix:
     if isinstance(prices, list | tuple):
         arrays["prices"] = np.where([x == _UNKNOWN for x in prices], np.nan, arrays["prices"])
     bids, asks, counts = arrays.pop("bids"), arrays.pop("asks", None), arrays.pop("counts", None)
-    if asks is not None and len(asks) != len(bids):
-        raise ValueError("asks must be as many as bids")
+    bidders = arrays.pop("bidders").astype(np.int64) if "bidders" in arrays else None
+    if any(each is not None and len(each) != len(bids) for each in (asks, bidders)):
+        raise ValueError("asks and bidders must be as many as bids")
     if counts is not None and (counts.sum() != len(bids) or (counts != abs(counts // 1)).any()):
         raise ValueError(f"counts must be whole numbers that add up to the {len(bids):,} bids")
     for key, array in arrays.items():
@@ -42,5 +43,7 @@ def log_from_keys(keys: Mapping[str, Any]) -> ReadMatrix:
             raise ValueError(f"{key} needs one entry for each of the counts")
     if "scales" in arrays and arrays["scales"].min() <= 0:
         raise ValueError("scales must be above 0")
-    log = BidLog(bids, None if counts is None else counts.astype(np.int64), **arrays)
+    log = BidLog(
+        bids, None if counts is None else counts.astype(np.int64), bidders=bidders, **arrays
+    )
     return ReadMatrix(bids[:, None], tuple(map(str, warnings)), log, asks)

@@ -201,6 +201,7 @@ def test_what_a_log_says_of_its_auctions(read, monkeypatch, chunk):
         "facts": [[3, 20], [0, 30], [1, 8], [2, 6]],
         "scales": [20, 30, 8, 6],
         "prices": [10, NAN, 5, NAN],
+        "bidders": [0, 1, 0, 1, 2],
     }
     np.testing.assert_equal(vars(read(FULL, **OF_FULL)), expected)
     assert read(FULL, price=False).prices is None
