@@ -145,10 +145,11 @@ def equilibrium_parts(play: Equilibrium) -> tuple[str, str]:
         finding = "Play is not shown to have settled."
         text = "The budget is too small to tell, or else a warning says why the audit is not sound."
     if ends := [start.curve[-1].revenue for start in play.starts]:
+        low, high = number(min(ends)), number(max(ends))
+        span = f"at {low}" if low == high else f"between {low} and {high}"
         text += (
-            f" From {len(ends)} starts, revenue ended between {number(min(ends))} and "
-            f"{number(max(ends))}. It may miss that of an equilibrium by about {play.error:.2g}, "
-            "and others may exist."
+            f" From {len(ends)} starts, revenue ended {span}. It may miss that of an equilibrium "
+            f"by about {play.error:.2g}, and others may exist."
         )
     return finding, text
 

@@ -37,7 +37,7 @@ def test_a_soft_floor_beats_a_reserve_only_if_nobody_adapts(floors):
 def test_its_folder_has_a_page_and_each_audit(floors):
     result, folder = floors
     assert json.loads((folder / "comparison.json").read_text()) == result.to_dict()
-    assert "reserve does best" in (folder / "report.html").read_text()
+    assert "reserve earns most" in (folder / "report.html").read_text()
     played = load_result(folder / "rules/0-soft/equilibrium")
     assert played.to_dict() == result.audits["soft"]["equilibrium"].to_dict()
     assert "As play settles" in (folder / "rules/0-soft/equilibrium/report.html").read_text()

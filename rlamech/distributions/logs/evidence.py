@@ -102,8 +102,11 @@ def first_price_warnings(
 def _heaps_at_the_bottom(values: RecoveredValues) -> bool:
     """Just above a reserve, a bid hardly rises with her value. There the weakest twentieth of the
     bids lie about six times as close as the next fifth."""
-    least, low, higher = np.quantile(values.sign * values.bids, [0, 0.05, 0.25])
-    is_telling = len(values.bids) >= 500 and np.ptp(values.counts) > 0
+    bids = values.bids[
+        np.repeat(values.counts, values.counts) > 1
+    ]  # a lone bidder offers the least
+    least, low, higher = np.quantile(values.sign * bids, [0, 0.05, 0.25])
+    is_telling = len(bids) >= 500 and np.ptp(values.counts) > 0
     return bool(is_telling and (low - least) / 0.05 < 0.4 * (higher - low) / 0.2)
 
 
