@@ -68,7 +68,9 @@ def _lognormal(bidders: int) -> Scenario:
 
 
 def _llg(mechanism: Any) -> Scenario:
-    return Scenario(**load_scenario("llg_nearest_vcg").to_dict() | {"mechanism": mechanism})
+    return Scenario(
+        **load_scenario("llg_nearest_vcg").to_dict() | {"mechanism": mechanism, "supply": 2}
+    )
 
 
 _RESERVE = {"kind": "second_price", "reserve": 0.5}
