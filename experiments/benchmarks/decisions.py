@@ -18,7 +18,7 @@ from rlamech.experiments.auditing.judging.outcome_means import (
 )
 from rlamech.experiments.benchmarks.games import UNEVEN_FIRST_PRICE, UNIFORM
 from rlamech.experiments.running.work import Simulation
-from rlamech.scenario.description import Scenario, as_market, load_scenario
+from rlamech.scenario.description import Scenario, as_market
 
 VALUES = {"uniform": scipy.stats.uniform(), "lognormal": scipy.stats.lognorm(1.0)}
 _QUANTILES = np.linspace(0, 1, 200_001)[:-1]
@@ -68,9 +68,8 @@ def _lognormal(bidders: int) -> Scenario:
 
 
 def _llg(mechanism: Any) -> Scenario:
-    return Scenario(
-        **load_scenario("llg_nearest_vcg").to_dict() | {"mechanism": mechanism, "supply": 2}
-    )
+    priors = [{"kind": "uniform", "high": high} for high in (1.0, 1.0, 2.0)]
+    return Scenario(bidders=3, supply=2, prior=priors, mechanism=mechanism)
 
 
 _RESERVE = {"kind": "second_price", "reserve": 0.5}
