@@ -70,9 +70,7 @@ class Candidate:
         pairs = list(zip(regrets, tolerances, strict=True))
         worst = int(np.argmax([own.estimate / max(most, 1e-300) for own, most in pairs]))
         is_known = self.method == "truth" and _is_known(self.market)
-        is_refuted = (
-            self.method == "truth" and audit.regret.found
-        )  # and it has no error to cover that
+        is_refuted = self.method == "truth" and audit.regret.found  # it states no error
         if regrets[worst].estimate > tolerances[worst] or audit.doubts or is_refuted:
             status = "unsettled"
         elif all(own.upper is not None and own.upper <= most for own, most in pairs):

@@ -1,7 +1,6 @@
 """`compare`: what would each of several rules earn, once bidders have adapted to it?"""
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
@@ -94,9 +93,8 @@ def compare(
     where = {"workers": workers, "ray_address": ray_address, "patience": patience}
 
     with threadpool_limits(1), connected(placement, progress):
-        with ResumableRunner(
-            None, placement, None, progress, 1
-        ):  # a bad rule fails before any work
+        # A bad rule fails before any work. Within a runner, its code runs where the tasks do.
+        with ResumableRunner(None, placement, None, progress, 1):
             markets = [assemble(scenario).market for scenario in scenarios]
         if out is not None:  # so that no earlier verdict stays beside these audits
             for name in ("comparison.json", "report.html"):
@@ -170,11 +168,11 @@ class _Rule:
         )
         runner.begin(sum(task.cost for task in tasks) + sum(task.cost for task in resampling))
         means = np.vstack(list(runner.run(stage, tasks).values()))
-        resamples = list(runner.run(stage, resampling).values()) or [
-            np.zeros((RESAMPLES, len(OUTCOMES)))
-        ]
+        resamples = np.zeros((RESAMPLES, len(OUTCOMES)))
+        if resampling:
+            resamples = np.vstack(list(runner.run(stage, resampling).values()))
         logged = market.in_draws(market.log.worth) if market.log else math.inf
-        return Measurement(means, first.size, logged, np.vstack(resamples))
+        return Measurement(means, first.size, logged, resamples)
 
 
 def _figures(
@@ -231,12 +229,18 @@ def _warnings(names: Sequence[str], rules: Sequence[_Rule]) -> list[str]:
     warnings = [
         warning
         if len(own) == len(names)
-        else re.sub("^Warning", f"Warning, for {', '.join(own)}".replace("\\", "/"), warning)
+        else warning.replace("Warning", f"Warning, for {', '.join(own)}", 1)
         for warning, own in about.items()
     ]
     tables = [rule.scenario.to_dict() for rule in rules]
     keys = ("bidders", "valuation", "model", "prior", "types", "utility", "context")
-    if others := [key for key in keys if any(own.get(key) != tables[0].get(key) for own in tables)]:
+    others = [key for key in keys if any(own.get(key) != tables[0].get(key) for own in tables)]
+    first, *rest = (rule.audits["truthful"].figures.files for rule in rules)
+    data = (name for name in first if not name.endswith(".py"))  # two folders may each have one
+    others += [
+        name for name in data if any(own.get(name, first[name]) != first[name] for own in rest)
+    ]
+    if others:
         warnings.append(
             f"Warning: the scenarios differ in {', '.join(others)}, so a difference may come of "
             "their bidders, and not of their rules."

@@ -1,5 +1,6 @@
 """A result in plain words. The terminal and the report say the same thing."""
 
+import math
 import textwrap
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -75,6 +76,12 @@ def range_phrase(interval: Interval, percent: bool = False) -> str:
     spell = "{:.1%}".format if percent else number
     if interval.upper is None:
         return f"{spell(interval.estimate)} (at least {spell(interval.lower)})"
+    width = interval.upper - interval.lower
+    is_hidden = width > 1e-9 * abs(interval.estimate) and spell(interval.lower) == spell(
+        interval.upper
+    )
+    if is_hidden and not percent:  # then give the digits that tell its ends apart
+        spell = f"{{:,.{max(1 - math.floor(math.log10(width)), 0)}f}}".format
     return f"{spell(interval.estimate)} ({spell(interval.lower)} to {spell(interval.upper)})"
 
 

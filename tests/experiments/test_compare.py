@@ -127,6 +127,22 @@ def test_other_bidders_are_warned_of():
     assert said(result).count("but see the warnings") == 1
 
 
+def test_two_logs_of_one_name_are_warned_of(tmp_path):
+    for folder, bids in (("a", "1\n2\n"), ("b", "1\n3\n")):
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / "log.csv").write_text(f"bid\n{bids}")
+    keys = {"prior": {"kind": "empirical", "types": "log.csv"}}
+    rules = (uniform_scenario("second_price", folder=tmp_path / each, **keys) for each in "ab")
+    assert "differ in log.csv" in said(compare(*rules, budget=20_000))
+
+
+def test_an_interval_far_from_zero_shows_its_width():
+    scenario = uniform_scenario(
+        "second_price", prior={"kind": "uniform", "low": 1e4, "high": 10_001}
+    )
+    assert "truthful 10,000.3" in said(audit(scenario, budget=50_000))
+
+
 def test_bad_input_is_refused_before_any_work(capsys, tmp_path):
     with pytest.raises(InputError, match="at least one candidate"):
         compare("first_price")
