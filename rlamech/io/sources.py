@@ -3,6 +3,7 @@
 import hashlib
 import os
 import sys
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -28,6 +29,7 @@ _MOST_TYPED_ROWS = 20  # a shorter array was likely written on purpose, with any
 class Sources:
     def __init__(self, folder: Path, are_asks: bool = False) -> None:
         self.folder, self.are_asks = folder, are_asks  # whether bidders sell, so that low bids win
+        self.entries = 1  # of a type, where the scenario states its items
         self.warnings: dict[str, None] = {}  # about their data, in order
         self.digests: dict[str, str] = {}  # SHA-256 of each file read, by its name in the scenario
         self.caveats: dict[str, None] = {}  # what their data is taken to mean, in order
@@ -43,9 +45,8 @@ class Sources:
         table = self._table(source, key, holds_types=key in ("prior.types", "types.table"))
         if not isinstance(table, BidLog):
             return table
-        self.caveats[f"Values come from a log of bids, and are in its money. {TRUTHFUL_BIDS}"] = (
-            None
-        )
+        caveat = f"Values come from a log of bids, and are in its money. {TRUTHFUL_BIDS}"
+        self.caveats[caveat] = None
         return table.bids[:, None]
 
     def types(self, source: Any, key: str) -> Floats | BidLog:
@@ -79,6 +80,11 @@ class Sources:
                 path, key, options=options, may_be_log=holds_types, are_asks=self.are_asks
             )
         except UnclearTable as error:
+            if self.entries > 1:  # then it is no log, if it has just so many columns of values
+                with suppress(InputError):
+                    read = read_matrix(path, key, options=options, may_be_log=False)
+                    if read.matrix.shape[1] == self.entries:
+                        return read
             raise error.advising("Write", with_remedy) from None
 
     def model(self, source: str | Model) -> Model:

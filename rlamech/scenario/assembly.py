@@ -49,7 +49,7 @@ class Assembly:
         self._errors: dict[Seat, ModelError] = {}
         self.sources.context = keys.context.build(self.sources) if keys.context else None
         self._builder = builder = SeatBuilder(keys, self.sources)
-        self.norm = builder.norm
+        self.norm, self.sources.entries = builder.norm, builder.entries or 1
         seats, self._fitted = build_seats(builder)
         setting = Setting(seats, keys.supply, is_repeated=keys.repeat is not None)
         mechanism = keys.mechanism.build(setting, self.sources)

@@ -15,6 +15,7 @@ from rlamech.core.bid_log import BidLog
 from rlamech.io.sources import Sources
 from rlamech.io.tables import read_matrix, text
 from rlamech.io.tables.options import UnclearTable
+from rlamech.scenario.description import assemble
 
 NAN = float("nan")
 
@@ -368,3 +369,13 @@ def test_a_frame_of_archetypes_is_never_a_log():
     keys = {"prior": {"kind": "uniform"}, "mechanism": {"kind": "second_price"}}
     scenario = Scenario(bidders=2, model={"archetypes": frame}, **keys)
     assert scenario.to_dict()["model"]["archetypes"] == [[1, 0], [0.5, 2]]
+
+
+def test_a_grid_of_types_is_no_log_where_the_scenario_states_its_items(tmp_path):
+    rows = (f"{a},{b},{a + b}" for a in range(1, 4) for b in range(1, 4))
+    (tmp_path / "grid.csv").write_text("\n".join(["tea,cake,jam", *rows]))
+    keys = {"prior": {"kind": "discrete", "types": "grid.csv"}, "mechanism": {"kind": "vcg"}}
+    scenario = Scenario(folder=tmp_path, bidders=2, **keys)
+    with pytest.raises(InputError, match="may be one bid"):
+        assemble(scenario)
+    assert assemble(scenario.updated({"items": 3})).market.seats[0].prior.support.shape == (9, 3)
