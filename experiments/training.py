@@ -10,10 +10,8 @@ from threadpoolctl import threadpool_limits
 from rlamech.agents.arena import Learner
 from rlamech.agents.bidder import Deviation
 from rlamech.agents.learners import as_learner
-from rlamech.core.arrays import Floats
 from rlamech.core.market import Market
 from rlamech.core.randomness import require_seed
-from rlamech.core.seat import Strategy
 from rlamech.deviations.party import Party
 from rlamech.experiments.auditing.budget import (
     LEAST_PER_SEAT,
@@ -31,7 +29,7 @@ from rlamech.experiments.running.work import Placement
 from rlamech.experiments.showing import Shown
 from rlamech.experiments.terminal import Progress, as_progress, no_progress
 from rlamech.scenario.description import Scenario, assemble
-from rlamech.scenario.policies import Policy
+from rlamech.scenario.policies import Policy, as_policy
 from rlamech.scenario.strategies import Plays, seat_strategies
 
 if TYPE_CHECKING:
@@ -124,9 +122,3 @@ def train(
 
 def training_budget(market: Market, budget: int | None) -> int:
     return usual_budget(market) // 2 if budget is None else require_budget(budget, LEAST_PER_SEAT)
-
-
-def as_policy(market: Market, strategy: Strategy, learner: str, curve: Floats) -> Policy:
-    """`curve` has rows of (auctions used, gain)."""
-    shape = [market.seats[0].entries, market.seats[0].rank]
-    return Policy(strategy, learner, shape, curve.tolist(), is_confined=False)

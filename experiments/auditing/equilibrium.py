@@ -29,7 +29,7 @@ from rlamech.experiments.auditing.judging.splitting import Batches
 from rlamech.experiments.auditing.watched import RunStage
 from rlamech.experiments.results.figures import Equilibrium, Figures, SettlingPoint, Start
 from rlamech.experiments.running.work import Simulation
-from rlamech.scenario.policies import Policy
+from rlamech.scenario.policies import Policy, as_policy
 from rlamech.scenario.strategies import Plays
 
 EQUILIBRIUM = "equilibrium"  # as a play
@@ -296,9 +296,8 @@ def _curve(stages: Sequence[Stage], outcomes: Floats) -> list[SettlingPoint]:
 
 
 def _as_policy(market: Market, stages: Sequence[Stage], seat: int) -> Policy:
-    curve = [[stage.auctions, stage.gain] for stage in stages]
-    shape = [market.seats[0].entries, market.seats[0].rank]
-    return Policy(stages[-1].strategies[seat], "self-play", shape, curve, is_confined=False)
+    curve = np.array([[stage.auctions, stage.gain] for stage in stages])
+    return as_policy(market, stages[-1].strategies[seat], "self-play", curve)
 
 
 def utility_per_money(market: Market) -> float:

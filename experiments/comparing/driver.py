@@ -23,7 +23,6 @@ from rlamech.experiments.auditing.judging.outcome_means import (
     RESAMPLES,
     MeansTask,
     bootstrap_tasks,
-    is_procurement,
 )
 from rlamech.experiments.auditing.judging.splitting import Batches
 from rlamech.experiments.auditing.judging.statistics import RISK
@@ -183,7 +182,7 @@ def _figures(
     measured: Sequence[tuple[Measurement, Measurement]],
 ) -> ComparisonFigures:
     pairs = list(combinations(range(len(rules)), 2))
-    differences, buys = [], all(is_procurement(rule.market) for rule in rules)
+    differences, buys = [], all(rule.market.is_procurement for rule in rules)
     for base, other in pairs:
         plays = zip(measured[other], measured[base], strict=True)
         truthful, played = (

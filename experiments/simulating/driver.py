@@ -48,10 +48,10 @@ from rlamech.experiments.simulating.result import (
 from rlamech.experiments.simulating.rules import Rules
 from rlamech.experiments.simulating.verdict import Standing, judged, standings
 from rlamech.experiments.terminal import Progress, as_progress, no_progress
-from rlamech.experiments.training import as_policy
 from rlamech.io.records import to_plain
 from rlamech.io.storage import require_writable
 from rlamech.scenario.description import Scenario, as_scenario, assemble
+from rlamech.scenario.policies import as_policy
 from rlamech.scenario.strategies import Plays, UserStrategy
 
 _WINDOWS, _LEG = 100, 5  # points of a curve; and of one task

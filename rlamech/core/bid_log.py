@@ -13,3 +13,8 @@ class BidLog:
     scales: Floats | None = None  # (auctions,), all above 0: the column that `scale` names
     prices: Floats | None = None  # (auctions,): what was paid; NaN where the log does not say
     bidders: Ints | None = None  # a number for whoever made each bid
+
+
+def starts_of(counts: Ints) -> Ints:
+    """Return where each run of bids begins, if runs of these `counts` follow each other."""
+    return counts.cumsum() - counts

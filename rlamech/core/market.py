@@ -81,6 +81,10 @@ class Market:
         return list(dict.fromkeys(seat.utility for seat in self.seats))
 
     @property
+    def is_procurement(self) -> bool:
+        return all(utility.is_seller for utility in self.utilities)
+
+    @property
     def may_decline(self) -> bool:
         return self.seats[0].utility.may_decline
 

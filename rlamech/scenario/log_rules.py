@@ -6,7 +6,7 @@ import numpy as np
 
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.auction_batch import AuctionBatch
-from rlamech.core.bid_log import BidLog
+from rlamech.core.bid_log import BidLog, starts_of
 from rlamech.core.market import Market
 from rlamech.core.randomness import stream
 from rlamech.distributions.logs.evidence import MOST_PRICES, share_reproduced, standard_prices
@@ -63,7 +63,7 @@ def _check_prices(market: Market, logged: LoggedPrior, check: RuleCheck) -> None
     if stated is None and not share >= MOST_PRICES and _can_replay(market, logged):
         auctions = np.flatnonzero(log.counts <= market.bidders)[:_MOST_REPLAYED]
         seats, counts = np.arange(market.bidders), log.counts[auctions]
-        starts = (np.cumsum(log.counts) - log.counts)[auctions]
+        starts = starts_of(log.counts)[auctions]
         bids = log.bids.take(starts[:, None] + seats, mode="clip")
         own = share_reproduced(
             _replay(market, logged, auctions, bids, counts), log.prices[auctions]

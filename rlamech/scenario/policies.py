@@ -6,6 +6,7 @@ from pathlib import Path
 
 from rlamech.core.arrays import Floats
 from rlamech.core.errors import InputError
+from rlamech.core.market import Market
 from rlamech.core.seat import Situation, Strategy, confined_answers
 from rlamech.io.records import NotStorable, read_record, write_record
 
@@ -43,6 +44,12 @@ class Policy:
             write_record(Path(path), self, POLICY_FORMAT)
         except NotStorable as error:
             raise InputError(f"a policy file cannot hold your own class {error}") from None
+
+
+def as_policy(market: Market, strategy: Strategy, learner: str, curve: Floats) -> Policy:
+    """`curve` has rows of (auctions used, gain)."""
+    shape = [market.seats[0].entries, market.seats[0].rank]
+    return Policy(strategy, learner, shape, curve.tolist(), is_confined=False)
 
 
 def load_policy(path: str | Path) -> Policy:

@@ -40,13 +40,9 @@ class MeansTask(MeasurementTask):
             simulation, self.batches.type_draws(), self.strategies
         ):
             values, payments, utilities = np.sum([own for (own,) in settled.values()], axis=0)
-            bought = _units(end) if is_procurement(market) else 0.0
+            bought = _units(end) if market.is_procurement else 0.0
             means.append([payments.mean(), values.mean(), utilities.mean(), bought])
         return np.array(means)
-
-
-def is_procurement(market: Market) -> bool:
-    return all(utility.is_seller for utility in market.utilities)
 
 
 def _units(end: State) -> float:

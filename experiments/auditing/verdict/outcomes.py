@@ -24,7 +24,6 @@ def play_figures(
     """`resamples` are the results of the bootstrap, where values are recovered from a log."""
     revenue_reach, welfare_reach, *_ = bootstrap_reach(resamples)
     tallies, largest = findings.tallies, findings.largest
-    is_buying = all(utility.is_seller for utility in inference.market.utilities)
     balance = BudgetBalance(tallies["deficits"].mean, 0.0 - largest["deficit"])
     misfits = tallies.get("misfits")
     return Play(
@@ -32,7 +31,7 @@ def play_figures(
         welfare=widened(inference.amount(tallies["welfare"], is_money=False), welfare_reach),
         ir=Rationality(tallies["violations"].mean, 0.0 - largest["loss"]),
         efficiency=_efficiency(findings, inference),
-        budget_balance=None if is_buying else balance,
+        budget_balance=None if inference.market.is_procurement else balance,
         misfit=None if misfits is None else misfits.measured(),
     )
 

@@ -13,6 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from rlamech.core.arrays import Floats, Ints
+from rlamech.core.bid_log import starts_of
 from rlamech.core.box import Box
 from rlamech.core.joint import JointDistribution
 from rlamech.core.randomness import stream
@@ -69,7 +70,7 @@ class WholeAuctions(JointDistribution):
         values = bids[np.lexsort((bids, auctions))]
         values = values[np.lexsort((stream(0, "seats of a log").random(len(bids)), auctions))]
         unwilling = min(bids.min(), 0.0) if sign > 0 else bids.max()
-        return cls(values, np.cumsum(counts) - counts, counts, seats, unwilling, context)
+        return cls(values, starts_of(counts), counts, seats, unwilling, context)
 
     @property
     def listed_auctions(self) -> float:  # type: ignore[override]

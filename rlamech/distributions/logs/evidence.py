@@ -7,6 +7,7 @@ import scipy
 from scipy.special import chdtrc, fdtrc, ndtr
 
 from rlamech.core.arrays import Floats, Ints
+from rlamech.core.bid_log import starts_of
 from rlamech.distributions.logs.first_price import RecoveredValues
 
 RISK_OF_WARNING = 1e-3  # of each test, on a log that meets its assumption
@@ -31,7 +32,7 @@ def dependence(ranks: Floats, counts: Ints) -> Dependence:
     between, within = len(sizes) - 1, len(ranks) - len(sizes)
     if not (between and within and ranks.var()):
         return Dependence(0.0, 1.0)
-    means = np.add.reduceat(ranks, np.cumsum(sizes) - sizes) / sizes
+    means = np.add.reduceat(ranks, starts_of(sizes)) / sizes
     explained = sizes @ (means - ranks.mean()) ** 2
     left = max(len(ranks) * ranks.var() - explained, 1e-12 * explained)
     ratio = explained / between / (left / within)
@@ -143,7 +144,7 @@ def _counts_are_not_binomial(values: RecoveredValues) -> bool:
 def standard_prices(bids: Floats, counts: Ints, sign: float, reserves: Floats) -> dict[str, Floats]:
     """Return each auction's price under the two standard rules; NaN where that cannot be told."""
     ordered = bids[np.lexsort((-sign * bids, np.repeat(np.arange(len(counts)), counts)))]
-    best, second = (ordered.take(np.cumsum(counts) - counts + i, mode="clip") for i in (0, 1))
+    best, second = (ordered.take(starts_of(counts) + i, mode="clip") for i in (0, 1))
     second = np.where(counts > 1, sign * np.fmax(sign * second, sign * reserves), reserves)
     is_sold = (counts > 0) & ~(sign * best < sign * reserves)
     rules = {"first_price": best, "second_price": second}

@@ -19,6 +19,7 @@ from scipy.optimize import brentq, isotonic_regression
 from scipy.special import chdtrc
 
 from rlamech.core.arrays import Floats, Ints
+from rlamech.core.bid_log import starts_of
 from rlamech.core.box import Box
 from rlamech.core.errors import InputError
 from rlamech.distributions.sampled import SampledPrior
@@ -132,8 +133,8 @@ class RecoveredValues:
     def resampled(self, rng: np.random.Generator) -> "RecoveredValues":
         """Return those of another log like this one, for the bootstrap."""
         picks = rng.integers(len(self.counts), size=len(self.counts))
-        counts, starts = self.counts[picks], (np.cumsum(self.counts) - self.counts)[picks]
-        rows = np.repeat(starts - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
+        counts, starts = self.counts[picks], starts_of(self.counts)[picks]
+        rows = np.repeat(starts - starts_of(counts), counts) + np.arange(counts.sum())
         return replace(self, bids=self.bids[rows], counts=counts)
 
     def require_enough(self) -> None:
