@@ -20,11 +20,18 @@ test-slow: .venv/installed-for-tests
 	$(BIN)/python -m pytest -n 2 --dist loadgroup -m slow $(ARGS)
 
 # The oldest Ray that keeps to loopback, and the newest Gymnasium, which RLlib's pin keeps out of .venv.
+# Then Ray Client and Ray's jobs, whose servers are installed apart, so that no other test starts them.
 test-versions: .venv/installed-for-tests
 	rm -rf .venv/versions
 	$(PIP) --no-deps --target .venv/versions ray==2.54.0 gymnasium
 	PYTHONPATH=$(CURDIR)/.venv/versions $(BIN)/python -m pytest -n 2 -m "not slow" \
 	  tests/envs tests/experiments/running/test_ray.py $(ARGS)
+	rm -rf .venv/servers
+	$(BIN)/python -m venv .venv/servers
+	$(BIN)/python -c 'import site; print(f"import site; site.addsitedir({site.getsitepackages()[0]!r})")' \
+	  > "$$(.venv/servers/bin/python -c 'import site; print(site.getsitepackages()[0])')/project.pth"
+	.venv/servers/bin/python -m pip install --quiet --disable-pip-version-check "ray[client,default]"
+	.venv/servers/bin/python -m pytest -n 2 tests/experiments/running/test_sharing.py -k "client or job" $(ARGS)
 
 # A quick tier, with every dependency at the lowest version that pyproject.toml allows. It starts no Ray.
 test-lowest: .venv/installed-for-tests

@@ -4,6 +4,7 @@ A bidder holds her private types and her strategy. The seller sends questions an
 answers back. What an offer was worth goes to the experimenter, and has no effect on any auction.
 """
 
+import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -82,6 +83,11 @@ class TypeDraw:
     count: int
     stratified: tuple[int, ...] = ()
     within: SignalRegion | None = None
+    blocks: int = 1  # of auctions, each of which has every combination
+
+    @property
+    def block_size(self) -> int:
+        return math.prod(self._parts())
 
     def type_params(self, seat: Seat, index: int, deviation: Deviation | None = None) -> Floats:
         if deviation is not None and deviation.profiles is not None:
@@ -94,12 +100,20 @@ class TypeDraw:
             (self.count, seat.distribution.uniform_count)
         )
         if index in self.stratified:
-            axes, axis = len(self.stratified), self.stratified.index(index)
-            parts = int(self.count ** (1 / axes) + 1e-9)
-            first = uniforms[: parts**axes, 0]
-            own_part = np.tile(np.repeat(np.arange(parts), parts**axis), parts ** (axes - axis - 1))
-            first[:] = np.minimum((own_part + first) / parts, np.nextafter(1.0, 0.0))
+            parts, axis = self._parts(), self.stratified.index(index)
+            first = uniforms[: self.blocks * self.block_size, 0]
+            own = np.repeat(np.arange(parts[axis]), math.prod(parts[:axis]))
+            own = np.tile(own, self.blocks * math.prod(parts[axis + 1 :]))
+            first[:] = np.minimum((own + first) / parts[axis], np.nextafter(1.0, 0.0))
         return seat.distribution.draw(uniforms)
+
+    def _parts(self) -> list[int]:
+        """For each stratified seat. They are about equal, and leave few auctions in no stratum."""
+        parts: list[int] = []
+        for left in range(len(self.stratified), 0, -1):
+            room = self.count // self.blocks // math.prod(parts)
+            parts.append(int(room ** (1 / left) + 1e-9))
+        return parts
 
     def of_party(self, seats: Sequence[Seat], deviation: Deviation) -> list[Floats]:
         """The type parameters of each of those who deviate."""

@@ -48,7 +48,8 @@ def found_by_self_play(
     ray_address: str | None = None,
     patience: float = Placement.patience,
 ) -> Candidate:
-    placement = Placement(workers, ray_address, patience)
+    scenario = as_scenario(scenario)
+    placement = Placement(workers, ray_address, patience).suiting(scenario)
     with threadpool_limits(1), ResumableRunner(None, placement, None, progress, 1) as runner:
-        setup = Setup(as_scenario(scenario), require_seed(seed), Threat(), [], None)
+        setup = Setup(scenario, require_seed(seed), Threat(), [], None)
         return AuditRun(runner, setup, measure).find_equilibrium(budget)

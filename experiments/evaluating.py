@@ -20,7 +20,7 @@ from rlamech.experiments.results.figures import Interval
 from rlamech.experiments.running.resuming import ResumableRunner
 from rlamech.experiments.running.work import Placement
 from rlamech.experiments.terminal import Progress, as_progress, no_progress
-from rlamech.scenario.description import Scenario, assemble
+from rlamech.scenario.description import Scenario, as_scenario, assemble
 from rlamech.scenario.strategies import Play, Plays, as_strategy, seat_strategies
 
 logger = logging.getLogger("rlamech")
@@ -65,7 +65,8 @@ def evaluate(
         True
     """
     lie, key = as_strategy(strategy), (require_seed(seed), "evaluate")
-    party, placement = _party(lie, seat), Placement(workers, ray_address, patience)
+    party, scenario = _party(lie, seat), as_scenario(scenario)
+    placement = Placement(workers, ray_address, patience).suiting(scenario)
     if opponents is None and isinstance(lie, TrainedStrategy) and lie.had_opponents:
         logger.warning("Note: its environment had opponents. Here they are truthful, unless given.")
     with (

@@ -1,5 +1,6 @@
 """Text and progress for a terminal. Users' text is shown, never obeyed."""
 
+import logging
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -8,6 +9,8 @@ from contextlib import contextmanager
 from rlamech.core.errors import InputError
 
 Progress = Callable[[str, float], None]  # called with a stage and the share of all work done
+_LONG = 300.0  # seconds; a longer run says so, even if it shows no progress
+_QUIET = 60.0  # seconds; the longest that lines of progress wait for a further tenth of the work
 
 
 def printable(text: str, *, lines: bool = False) -> str:
@@ -31,24 +34,40 @@ def no_progress(stage: str, done: float) -> None:
 
 def as_progress(progress: Progress | bool | None) -> Progress:
     """True prints a line for each stage, which suits a notebook as well as a terminal."""
-    if callable(progress):
+    if callable(progress) and progress is not no_progress:
         return progress
-    if progress not in (True, False, None):
+    if progress not in (True, False, None, no_progress):
         raise InputError(f"progress must be True, False or a function, not {progress!r}")
-    return _ProgressLines() if progress else no_progress
+    return _ProgressLines() if progress and progress is not no_progress else _LongRunNotice()
+
+
+class _LongRunNotice:
+    """It shows nothing, but logs once that a run will be long."""
+
+    def __init__(self) -> None:
+        self._clock, self._has_said = _Clock(), False
+
+    def __call__(self, stage: str, done: float) -> None:
+        if (left := self._clock.seconds_left(done)) > _LONG and not self._has_said:
+            self._has_said = True
+            logging.getLogger("rlamech").warning(
+                f"This run has {_time_left(left)}. To follow it, give progress=True."
+            )
 
 
 class _ProgressLines:
-    """Within a stage, it prints again for each further tenth of the work."""
+    """Within a stage, it prints as soon as it can tell the time left, and now and then after."""
 
     def __init__(self) -> None:
-        self._clock, self._stage, self._done = _Clock(), "", 0.0
+        self._clock, self._stage, self._done, self._due = _Clock(), "", 0.0, 0.0
 
     def __call__(self, stage: str, done: float) -> None:
-        left = self._clock.time_left(done)
-        if stage != self._stage or (left and done > self._done + 0.1):
+        left = _time_left(self._clock.seconds_left(done))
+        is_due = done > self._done + 0.1 or time.monotonic() >= self._due
+        if stage != self._stage or (left and is_due):
             self._stage, self._done = stage, done
-            line = f"[{done:4.0%}] {printable(stage)}"
+            self._due = time.monotonic() + (_QUIET if left else 0.0)
+            line = f"[{min(done, 0.99) if left else done:4.0%}] {printable(stage)}"
             print(f"{line} ({left})" if left else line, file=sys.stderr, flush=True)
 
 
@@ -75,24 +94,32 @@ def progress_bar() -> Iterator[Progress]:
     task, clock = bar.add_task("", total=1.0, left=""), _Clock()
 
     def show(stage: str, done: float) -> None:
-        bar.update(task, description=printable(stage), completed=done, left=clock.time_left(done))
+        left = _time_left(clock.seconds_left(done))
+        bar.update(task, description=printable(stage), completed=done, left=left)
 
     with bar:
         yield show
 
 
+def _time_left(seconds: float) -> str:
+    return f"about {duration(max(seconds, 2))} left" if seconds else ""
+
+
 class _Clock:
     def __init__(self) -> None:
-        self._begun: tuple[float, float] | None = None  # when work was first done, and how much
+        self._begun: tuple[float, float] | None = (
+            None  # when the timed work began, and at what share
+        )
         self._done = 0.0
 
-    def time_left(self, done: float) -> str:
-        """Return it in words, or nothing while it is too early to say."""
-        is_new_work, self._done = done < self._done, done
-        if self._begun is None or is_new_work:
-            self._begun = (time.monotonic(), done) if done > 0 else None
-            return ""
-        taken, done_then = time.monotonic() - self._begun[0], self._begun[1]
+    def seconds_left(self, done: float) -> float:
+        """Return 0 while it is too early to say."""
+        now, is_new_work, self._done = time.monotonic(), done < self._done, done
+        # Starting up tells nothing of the pace, unless it was brief beside the first piece of work.
+        is_starting = self._begun is None or (not self._begun[1] and now < self._begun[0] + _QUIET)
+        if self._begun is None or is_starting or is_new_work or not done:
+            self._begun = now, done
+        taken, done_then = now - self._begun[0], self._begun[1]
         if taken < 5 or not done_then < done < 1:
-            return ""
-        return f"about {duration(max(taken * (1 - done) / (done - done_then), 2))} left"
+            return 0.0
+        return taken * (1 - done) / (done - done_then)

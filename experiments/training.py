@@ -28,7 +28,7 @@ from rlamech.experiments.running.resuming import ResumableRunner
 from rlamech.experiments.running.work import Placement
 from rlamech.experiments.showing import Shown
 from rlamech.experiments.terminal import Progress, as_progress, no_progress
-from rlamech.scenario.description import Scenario, assemble
+from rlamech.scenario.description import Scenario, as_scenario, assemble
 from rlamech.scenario.policies import Policy, as_policy
 from rlamech.scenario.strategies import Plays, seat_strategies
 
@@ -96,8 +96,8 @@ def train(
         >>> round(train("first_price", budget=200_000, learner="menu").gain.estimate, 2)
         0.08
     """
-    progress = as_progress(progress)
-    placement, party = Placement(workers, ray_address, patience), Party.of(seat)
+    progress, scenario, party = as_progress(progress), as_scenario(scenario), Party.of(seat)
+    placement = Placement(workers, ray_address, patience).suiting(scenario)
     with threadpool_limits(1), ResumableRunner(None, placement, None, progress, 1) as runner:
         market, student = assemble(scenario).market, as_learner(learner)
         plays = seat_strategies(market, opponents)

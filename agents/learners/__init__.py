@@ -1,7 +1,7 @@
 """The built-in learners, by name.
 
 Beside `name` and `learn`, each may state its `needs`, its `weight` in a portfolio, the
-`least_auctions` that it can use, and how to `merge` several of its lies.
+`least_auctions` that it can use, its `heat`, and how to `merge` several of its lies.
 """
 
 import importlib
@@ -90,6 +90,11 @@ def least_auctions(learner: Learner, side: Side) -> int:
     if learns_one_round(learner, side):  # or it would starve those that search the whole game
         return 100_000
     return getattr(learner, "least_auctions", 0) if is_built_in(learner) else 0
+
+
+def heat_share(learner: Learner) -> float:
+    """Return the part of its first round that shows whether it is worth the rest."""
+    return getattr(learner, "heat", 1.0) if is_built_in(learner) else 1.0
 
 
 def merged_lie(learner: Learner, lies: Sequence[Strategy]) -> Strategy | None:

@@ -131,7 +131,7 @@ def assorted_edits(arena: Arena, count: int) -> tuple[Floats, Floats]:
 
 
 class EditBandit:
-    name, least_auctions = "bandit", 20_000
+    name, least_auctions, heat = "bandit", 20_000, 0.4
     needs = (REPORTS,)
 
     def learn(self, arena: Arena, start: Strategy | None) -> Strategy:

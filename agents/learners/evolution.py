@@ -38,7 +38,7 @@ class AffineLie:
 
 
 class AffineEvolution:
-    name, least_auctions = "cma", 12_000
+    name, least_auctions, heat = "cma", 12_000, 0.4
     needs = (REPORTS,)
 
     def weight(self, side: Side) -> float:

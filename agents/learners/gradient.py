@@ -161,7 +161,7 @@ class Reinforce:
 
 
 class PolicyGradient:
-    name, least_auctions = "gradient", 12_000
+    name, least_auctions, heat = "gradient", 12_000, 0.6
 
     def weight(self, side: Side) -> float:
         if CONTESTED_ITEMS.is_met(side) and has_own_learner(side):

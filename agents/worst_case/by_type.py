@@ -5,7 +5,6 @@ report, it then moves the leaders about, type and lie together or apart, on ever
 of the box down.
 """
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import cast
@@ -18,16 +17,17 @@ from rlamech.agents.search.racing import race
 from rlamech.agents.search.rules import plain_aim
 from rlamech.agents.strategies.menus import Menu
 from rlamech.agents.strategies.tilts import plain_tilts
+from rlamech.agents.worst_case.by_list import best_pair, has_every_lie, likely_reports
 from rlamech.core.arrays import Floats, Rows
 from rlamech.core.seat import Strategy
 from rlamech.deviations.false_names import FalseName
 from rlamech.deviations.fixed import Truthful
-from rlamech.deviations.needs import BUNDLES
+from rlamech.deviations.needs import BUNDLES, FEW_TYPES
 
 _PARENTS = 6
 _CHILDREN = 42
 _FEW_CASES = 64
-_MOST_LISTED = 256  # cases; past this, the learners' lies are the better start
+_MOVING = 0.3  # of the budget, for moving the lies of listed types about
 _LEGS, _STRATEGIES = 4, 3  # of a race between strategies; and those that each type tries
 _FIRST_DRAWS, _MOST_TYPES = 4, 256
 
@@ -43,7 +43,8 @@ class Cases(Rows):
 def worst_type_and_report(arena: Arena, lies: Sequence[Strategy], known: Sequence[Case]) -> Case:
     names = arena.side.party.false_names
     with arena.keeping(tidying := arena.remaining // 25 if names else 0):
-        cases, gains = _raced(arena, lies, known)
+        search = _listed if FEW_TYPES.is_met(arena.side) else _raced
+        cases, gains = search(arena, lies, known)
     with arena.keeping(arena.remaining - tidying):
         best = _without_idle_names(arena, cases[:1]) if tidying else cases[:1]
     case = Case.imitating(arena.side.party, best.type_params, best.lies[0])
@@ -88,6 +89,20 @@ def _plain_strategies(arena: Arena, known: Sequence[Strategy]) -> Sequence[Strat
     return [] if known else [plain_aim(arena)]  # an aim suits itself to her type
 
 
+def _listed(arena: Arena, lies: Sequence[Strategy], known: Sequence[Case]) -> tuple[Cases, Floats]:
+    """Race each type with every bid, if those are few; or else with the likely ones."""
+    (type_params, _), bids = arena.seat.distribution.listing(), arena.side.finite_bids  # type: ignore[misc]
+    if bids is None or not has_every_lie(arena):
+        with arena.keeping(int((1 - _MOVING) * arena.remaining)):
+            moved = _raced(arena, lies, known)[0].lies
+        situation = arena.situation_of(type_params)
+        learned = [situation.after(lie).report for lie in lies[:_STRATEGIES]]
+        bids = likely_reports(arena, type_params, np.vstack([moved, *learned]))
+    bids = arena.seat.accepted_reports.clip(bids)
+    kind, lie, gain = best_pair(arena, type_params, bids)
+    return Cases(type_params[[kind]], bids[[lie]]), np.array([gain])
+
+
 def _raced(arena: Arena, lies: Sequence[Strategy], known: Sequence[Case]) -> tuple[Cases, Floats]:
     budget = arena.remaining
     count = int(np.clip(budget // 600, 2, 4_096))
@@ -98,13 +113,6 @@ def _raced(arena: Arena, lies: Sequence[Strategy], known: Sequence[Case]) -> tup
     def bred(parents: Cases, _: int = 0) -> Cases:
         return parents + _children(arena, parents)
 
-    if (cases := _every_case(arena, count)) is not None:
-        legs = max(len(cases) - 1, 1).bit_length()
-
-        def score(cases: Cases, leg: int) -> Floats:
-            return case_gains(arena, cases, arena.remaining // (legs - leg))
-
-        return race(cases, legs, score, lambda count: math.ceil(count / 2))
     if known:
         cases = Cases(*map(np.vstack, zip(*((c.example, c.point) for c in known), strict=True)))
     else:
@@ -117,19 +125,6 @@ def _raced(arena: Arena, lies: Sequence[Strategy], known: Sequence[Case]) -> tup
         each = scoring(refining // legs)
         cases = race(bred(cases), legs, each, lambda _: _PARENTS, bred)[0] + cases
     return race(cases, 1, scoring(arena.remaining), lambda _: 1)
-
-
-def _every_case(arena: Arena, most: int) -> Cases | None:
-    """Return each type with each bid, if those are few and are all the lies that there are."""
-    market, listing = arena.market, arena.seat.distribution.listing()
-    bids, robustifier = arena.side.finite_bids, market.robustifier
-    may_exclude = robustifier is not None and np.isfinite(robustifier.constants.radius)
-    if listing is None or bids is None or market.has_grid or may_exclude:
-        return None
-    type_params, lies = listing[0], arena.seat.accepted_reports.clip(bids)
-    if len(type_params) * len(lies) > min(most, _MOST_LISTED):
-        return None
-    return Cases(np.repeat(type_params, len(lies), axis=0), np.tile(lies, (len(type_params), 1)))
 
 
 def _first_cases(arena: Arena, strategies: Sequence[Strategy], count: int) -> Cases:

@@ -28,6 +28,7 @@ from rlamech.experiments.auditing.extra_tasks import ExtraTasks
 from rlamech.experiments.auditing.pacing import require_seconds
 from rlamech.experiments.auditing.run import AuditRun, Setup
 from rlamech.experiments.auditing.search.examples import Examples
+from rlamech.experiments.auditing.search.focus import focus_rounds
 from rlamech.experiments.auditing.search.parties import PartyChoice, choose_parties
 from rlamech.experiments.auditing.search.party_search import Candidate, PartySearch
 from rlamech.experiments.auditing.search.rivals import RivalsSearch
@@ -72,7 +73,8 @@ def audit(
         seed: with the scenario and the budget, it settles every number, wherever the audit runs.
         budget: the most auctions to simulate. The default suits the size of the scenario.
         time: seconds to spend. It chooses the budget, up to `budget` if that is given too, and the
-            result records the one that it chose.
+            result records the one that it chose. If the smallest audit would take far longer, it
+            is refused.
         notion: "interim", or "ex-post" for a liar who knows her rivals' bids.
         coalition: how many bidders lie together, sharing their types and their money.
         identities: how many seats one bidder may take. Each further one adds a bidder.
@@ -106,7 +108,7 @@ def audit(
     deadline = None if time is None else monotonic() + require_seconds(time)
     scenario, seed = as_scenario(scenario), require_seed(seed)
     threat = Threat(notion, coalition, identities)
-    placement = Placement(workers, ray_address, patience)
+    placement = Placement(workers, ray_address, patience).suiting(scenario)
     names = learners if isinstance(learners, list | tuple | None) else [learners]
     portfolio = [as_learner(learner) for learner in names or ()]  # type: ignore[arg-type]
     suspects = lies if isinstance(lies, list | tuple | None) else [lies]
@@ -160,7 +162,7 @@ def measure(setup: Setup, plan: Plan, run_stage: RunStage) -> Figures:
     choice, searches = _choose_liars(setup, plan, run, seating)
     bounds = seat_bounds(run, setup.seed, plan.bounds)
     extras = ExtraTasks(setup, plan, run, searches)
-    _search(run, searches, bounds, extras)
+    _search(plan, run, searches, bounds, extras)
     _judge_mean(run, searches, bounds, extras)
     for bound in bounds:  # from above, in each seat where every lie was covered
         bound.compute_bounds()
@@ -193,7 +195,11 @@ def _choose_liars(
 
 
 def _search(
-    run: WatchedRun, searches: list[PartySearch], bounds: list[SeatBound], extras: ExtraTasks
+    plan: Plan,
+    run: WatchedRun,
+    searches: list[PartySearch],
+    bounds: list[SeatBound],
+    extras: ExtraTasks,
 ) -> None:
     """Find each party's best lie and its worst case. Other tasks run meanwhile, to fill workers."""
 
@@ -210,6 +216,9 @@ def _search(
     others: list[Task] = [*extras.truthful, *extras.strategic, *extras.resamples, *extras.beyond]
     for tasks in side_by_side(*worst_cases, [others]):
         run.run("Searching for the worst case", tasks)
+
+    for tasks in focus_rounds(searches, plan.curve + plan.examples):
+        run.run("Trying the best lie", tasks)
 
     borrowing = [task for search in searches for task in search.borrowing_tasks()]
     run.run("Trying its lie on all types", borrowing)

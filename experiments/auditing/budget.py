@@ -11,7 +11,7 @@ from rlamech.agents.search.informed import thorough_tries
 from rlamech.core.errors import InputError
 from rlamech.core.market import Market
 from rlamech.core.seat import Strategies
-from rlamech.deviations.needs import BY_TURN, unmet
+from rlamech.deviations.needs import BY_TURN, FEW_TYPES, unmet
 from rlamech.deviations.party import Threat
 from rlamech.deviations.profiles import point_size
 from rlamech.deviations.side import Side
@@ -28,9 +28,11 @@ _BY_TURN, _LEARNING = 1.2e10, 120  # the work of a game that has no short cuts; 
 _CROWD = 5  # seats; fewer are each searched with enough of the budget
 _MOST_CHECKS = 8  # times the usual budget; a check is one task
 _BOUND_DRAWS = 8_192  # of the opponents, for each report of a cover, at the default budget
+_BOUND_TASKS = 16  # at the default budget
 _USUAL_SHARES = (0.22, 0.20, 0.10, 0.28, 0.07)
 _SCARCE_SHARES = (0.26, 0.06, 0.14, 0.13, 0.28)  # a proof takes a least number of draws
 _SCARCE, _PLENTY = 5_000, 20_000  # auctions for one seat
+_LISTED_SHARES = (0.10, 0.04, 0.30, 0.28, 0.15)  # one race finds the lies of all of a few types
 _JOINT_SHARES = (0.16, 0.16, 0.20, 0.24, 0.16)  # max regret is over regions, which take more draws
 _BY_TURN_SHARES = (0.18, 0.20, 0.24, 0.20, 0.08)  # the worst case is learned too
 _EX_POST_SHARES = (0.20, 0.18, 0.14, 0.35, 0.03)
@@ -207,10 +209,9 @@ def plan_budget(
     bound = bound if affordable or grids or has_ceiling(market, strategies) else 0
     left = (each - bound) * len(seats)
     pieces = search_pieces(left / (usual * len(seats)))
-    shares = _JOINT_SHARES if market.joint else _independent_shares(each - bound)
-    shares = _BY_TURN_SHARES if BY_TURN.is_met(Side.of(market, 0, {})) else shares
-    shares = _EX_POST_SHARES if threat.is_ex_post else shares
-    bounds = BoundPlan(groups, bound, checks.smoothness // len(groups), affordable, grids)
+    shares = _shares(Side.of(market, 0, {}), threat, each - bound)
+    testing, tasks = checks.smoothness // len(groups), round(_BOUND_TASKS * pieces)
+    bounds = BoundPlan(groups, bound, testing, affordable, grids, tasks)
     return Plan(budget, groups, crowds, bounds, checks, left, shares, pieces, rivals)
 
 
@@ -248,9 +249,16 @@ def _rivals_budget(
     return RivalsBudget(inferring * (inferring >= fewest * cost > 0), strangers)
 
 
-def _independent_shares(auctions: int) -> tuple[float, ...]:
-    """With few, most go to the worst type, whose gain is the largest and the soonest proved."""
-    pairs = zip(_SCARCE_SHARES, _USUAL_SHARES, strict=True)
+def _shares(side: Side, threat: Threat, auctions: int) -> tuple[float, ...]:
+    """With few `auctions`, most go to the worst type, whose gain is the soonest proved."""
+    if threat.is_ex_post:
+        return _EX_POST_SHARES
+    if BY_TURN.is_met(side):
+        return _BY_TURN_SHARES
+    if side.market.joint:
+        return _JOINT_SHARES
+    is_listed = threat.is_plain and FEW_TYPES.is_met(side) and side.seat.rank < 3
+    pairs = zip(_SCARCE_SHARES, _LISTED_SHARES if is_listed else _USUAL_SHARES, strict=True)
     return tuple(float(np.interp(auctions, (_SCARCE, _PLENTY), pair)) for pair in pairs)
 
 

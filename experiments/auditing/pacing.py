@@ -13,8 +13,9 @@ from numbers import Real
 from rlamech.agents.arena import Arena
 from rlamech.core.errors import InputError
 from rlamech.core.market import Market
-from rlamech.experiments.auditing.budget import usual_budget
+from rlamech.experiments.auditing.budget import LEAST_PER_SEAT, usual_budget
 from rlamech.experiments.auditing.checks.trial_bids import trial_bids
+from rlamech.experiments.terminal import duration
 from rlamech.mechanisms.custom_keys import LEAST_BATCH
 
 _STEP = 16  # from one budget to the next
@@ -23,6 +24,8 @@ _SHORTEST = 1.5  # seconds; a shorter audit is not worth running ahead of anothe
 _AIM = 0.85  # of the time that is left
 _SERIAL_SHARE = 0.3  # of a small audit, which further workers do not speed up
 _LONG_CALL = 0.05  # seconds
+_PAIR_SECONDS = 5e-5  # roughly what each rival adds to the tasks of one seat, however small
+_GRACE = 10.0  # seconds, by which the smallest audit may be expected to pass a limit
 _MOST_AUCTIONS = 10**12
 
 
@@ -76,6 +79,15 @@ class Pace:
         own = market.mechanism.auction_seconds or _USUAL_SECONDS / usual_budget(market)
         alone = own + mechanism_seconds
         return cls(alone * (_SERIAL_SHARE + (1 - _SERIAL_SHARE) / workers))
+
+    def require_time(self, seconds: float, least: int, bidders: int) -> None:
+        """Refuse a limit that even an audit of `least` auctions would pass by far."""
+        needed = least * (self.seconds_each + bidders * _PAIR_SECONDS / LEAST_PER_SEAT)
+        if needed > 1.2 * seconds + _GRACE:
+            raise InputError(
+                f"time: the smallest audit of this scenario has {least:,} auctions, and would take "
+                f"about {duration(needed)}. Allow that long, or give a budget in place of a time."
+            )
 
     def up_to(self, budget: int, least: int) -> list[int]:
         """Return the budgets to run in turn, ending with `budget`. The first is soon over."""

@@ -111,6 +111,7 @@ class AuditRun:
         mechanism_seconds = self._time_mechanism(self.setup.plan(budget).total)
         pace = Pace.expected(self.setup.market, mechanism_seconds, self._workers)
         if deadline is not None:
+            pace.require_time(deadline - time.monotonic(), least, self.setup.market.bidders)
             yield from self._until(deadline, pace, budget, least)
             return
         total = self.setup.plan(budget).total  # smaller batches make the checks cheaper
@@ -160,12 +161,14 @@ class AuditRun:
             now = time.monotonic()
             if done_with and now > deadline:
                 raise OutOfTime
-            progress(stage, min((now - start) / max(deadline - start, 1e-9), 1.0))
+            # A first audit is finished however late it is, so then its own share is what counts.
+            progress(stage, (now - start) / (deadline - start) if now < deadline else done)
 
         self.runner.progress = by_the_clock
         while budget := pace.after(done_with, deadline - time.monotonic(), most, least):
             begun, fresh = time.monotonic(), copy.copy(self.setup)
             fresh.learners = copy.deepcopy(fresh.learners)
+            self.runner.begin(budget)
             try:
                 result = self.at(budget, setup=fresh)
             except OutOfTime:

@@ -200,6 +200,11 @@ class WatchedRun:
             soundness = replace(soundness, memory=replace(soundness.memory, is_shown=True))
             self.inference = replace(self.inference, soundness=soundness)
 
+    def suspected_tails(self) -> list[Tail]:
+        """Return the large payments seen so far, if chance may have made them. None is tested."""
+        is_random = self.inference.soundness.mechanism.is_random
+        return [tail for tails in self._tails.values() for tail in tails] if is_random else []
+
     def look_for_tails(self, key: Key, budget: int, measurements: Sequence[Task]) -> None:
         """Let `inference` allow for the rare payments of `measurements`, and of all other tasks."""
         if not self._is_black_box:

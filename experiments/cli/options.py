@@ -12,7 +12,7 @@ from typing import Any
 import click
 
 from rlamech.deviations.party import NOTIONS
-from rlamech.experiments.running.machine import keep_freed_memory, ray_keeps_to_loopback
+from rlamech.experiments.running.machine import is_ray_job, keep_freed_memory, ray_keeps_to_loopback
 from rlamech.experiments.terminal import Progress, progress_bar
 
 MAX_WORKERS = 10_000
@@ -141,6 +141,8 @@ def placement(
     """Return a driver's keywords: where to run, and any `others` as they came."""
     if local and (workers or ray_address):
         raise click.UsageError("--local does not go with --workers or --ray-address")
+    if not (local or ray_address) and is_ray_job():
+        ray_address = "auto"
     if not (local or workers or ray_address) and ray_keeps_to_loopback():
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         workers = min(cores or 1, _MOST_DEFAULT_WORKERS)

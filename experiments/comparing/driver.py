@@ -85,6 +85,7 @@ def compare(
     require_within(1 + len(candidates), MAX_RULES, "rules to compare")
     progress, placement = as_progress(progress), Placement(workers, ray_address, patience)
     scenarios = [as_scenario(each) for each in (current, *candidates)]
+    placement = placement.suiting(*scenarios)
     seed, names = require_seed(seed), _names(scenarios)
     budget = None if budget is None else require_budget(budget, LEAST_PER_SEAT)
     if out is not None:

@@ -88,7 +88,10 @@ def overview(
                 progress(f"Auditing: {name}", (done + share) / len(threats))
 
             begun.add(name)
-            left = max(deadline - monotonic(), 1e-3) / (len(threats) - done) if deadline else None
+            # What one audit leaves goes to the next. An overrun must not get a later one refused.
+            left = time and max(
+                (deadline - monotonic()) / (len(threats) - done), time / len(threats)
+            )
             try:
                 outcomes[name] = audit(
                     scenario,

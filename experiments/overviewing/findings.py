@@ -61,9 +61,10 @@ def _verdict(name: str, figures: Figures, alone: Figures) -> Finding:
         return Finding(name, guarantee, "broken", "broken", text)
     if regret.suspected or figures.doubts:
         return Finding(name, guarantee, "suspected", "may be broken", text)
-    for upper in (regret.max.upper, regret.mean.upper):
-        if upper is not None:
-            return Finding(name, guarantee, "proved", f"proved within {number(upper)}", text)
+    for bounded in (regret.max, regret.mean):
+        if bounded.upper is not None:
+            upper = spelled(bounded)[2]
+            return Finding(name, guarantee, "proved", f"proved within {upper}", text)
     return Finding(name, guarantee, "none found", "none found", "That is no proof.")
 
 

@@ -20,14 +20,14 @@ def standing(figures: "Figures", limit: float, statistic: str, prove: bool) -> S
     an upper bound within the limit."""
     regret, doubts = getattr(figures.regret, statistic), figures.doubts
     if regret.lower > limit:
-        return Standing(f"is exceeded: it is at least {regret.lower:.4g}", False, True)
+        return Standing(f"is exceeded: it is at least {spelled(regret)[1]}", False, True)
     if doubts:
         return Standing(f"cannot be judged, since {doubts[0]}", False)
     if regret.upper is not None and regret.upper <= limit:
-        return Standing(f"is met: it is at most {regret.upper:.4g}", True)
+        return Standing(f"is met: it is at most {spelled(regret)[2]}", True)
     if not prove:
         return Standing("is not proved to be exceeded, nor to be met", True)
     bound = "there is no upper bound"
     if regret.upper is not None:
-        bound = f"the upper bound is {regret.upper:.4g}"
+        bound = f"the upper bound is {spelled(regret)[2]}"
     return Standing(f"is not proved to be met: {bound}", False)

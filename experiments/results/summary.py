@@ -3,6 +3,7 @@
 import math
 import textwrap
 from collections.abc import Callable, Sequence
+from decimal import Decimal
 from typing import Any
 
 from rlamech.deviations.party import Threat
@@ -27,13 +28,35 @@ _WIDTH = 96
 _LISTED, _SEATS = 12, 5
 BORROWED = "witness"  # in place of a learner's name, where the worst type's lie did best
 GIVEN = "given"  # with a number, the learner that goes on from a lie of the user's
+Rounding = Callable[[float], int]
 CANNOT_STAY_OUT = "No bidder can stay out, as utility.outside states."
 
 
-def number(value: float | None) -> str:
+def number(value: float | None, gap: float = math.inf, rounded: Rounding = round) -> str:
+    """Spell it in four digits, or in as many as show a difference of `gap`."""
     if value is None:
         return "none"
-    return f"{value:,.0f}" if 1_000 <= abs(value) < 1e12 else f"{value:.4g}"
+    if not value or not math.isfinite(value):
+        return f"{value:g}"
+    place = min(math.floor(math.log10(abs(value))) - 3, 0 if abs(value) < 1e12 else 300)
+    if 1e-12 * abs(value) < gap < math.inf:
+        place = min(place, math.floor(math.log10(gap)))
+    digits = Decimal(rounded(round(value / 10.0**place, 2))).scaleb(place).normalize()
+    return f"{digits:,f}" if 1e-4 <= abs(value) < 1e12 else f"{float(digits):.15g}"
+
+
+def at_least(bound: float) -> str:
+    return number(bound, rounded=math.floor)
+
+
+def spelled(interval: Interval) -> tuple[str, str, str]:
+    """Return its three numbers, in the digits that tell them apart. Bounds are rounded outward."""
+    middle, lower, upper = interval.estimate, interval.lower, interval.upper
+    gaps = [abs(end - middle) for end in (lower, upper) if end is not None]
+    gap = min((each for each in gaps if each > 1e-9 * abs(middle)), default=math.inf)
+    if math.isinf(gap):
+        return number(middle), number(lower), number(upper)
+    return number(middle, gap), number(lower, gap, math.floor), number(upper, gap, math.ceil)
 
 
 def listed(numbers: Any, digits: int = 3, spell: Callable[[float], str] | None = None) -> str:
@@ -60,11 +83,12 @@ def range_of_bids(low: list[float], high: list[float], digits: int = 7) -> str:
 
 def regret_parts(interval: Interval) -> tuple[str, str]:
     """Return the finding and its bounds. An estimate that may be noise is no finding."""
-    upper = "no upper bound" if interval.upper is None else f"at most {number(interval.upper)}"
+    estimate, lower, upper = spelled(interval)
+    upper = "no upper bound" if interval.upper is None else f"at most {upper}"
     if interval.lower > 0:
-        return number(interval.estimate), f"at least {number(interval.lower)}; {upper}"
+        return estimate, f"at least {lower}; {upper}"
     if interval.estimate > 0:
-        return "not proved", f"estimate {number(interval.estimate)}; {upper}"
+        return "not proved", f"estimate {estimate}; {upper}"
     return "none found", upper
 
 
@@ -73,16 +97,11 @@ def regret_phrase(interval: Interval) -> str:
 
 
 def range_phrase(interval: Interval, percent: bool = False) -> str:
-    spell = "{:.1%}".format if percent else number
-    if interval.upper is None:
-        return f"{spell(interval.estimate)} (at least {spell(interval.lower)})"
-    width = interval.upper - interval.lower
-    is_hidden = width > 1e-9 * abs(interval.estimate) and spell(interval.lower) == spell(
-        interval.upper
+    ends = (interval.estimate, interval.lower, interval.upper or 0.0)
+    estimate, lower, upper = map("{:.1%}".format, ends) if percent else spelled(interval)
+    return (
+        f"{estimate} ({f'at least {lower}' if interval.upper is None else f'{lower} to {upper}'})"
     )
-    if is_hidden and not percent:  # then give the digits that tell its ends apart
-        spell = f"{{:,.{max(1 - math.floor(math.log10(width)), 0)}f}}".format
-    return f"{spell(interval.estimate)} ({spell(interval.lower)} to {spell(interval.upper)})"
 
 
 def liar_name(threat: Threat) -> str:
@@ -112,7 +131,7 @@ def lie_phrase(witness: Witness) -> str:
     if witness.profile and witness.profile.outcome:
         text = f"{text} {outcome_phrase(witness.profile.outcome)}"
     else:
-        text = f"{text.removesuffix('.')} (at least {witness.gain_lower:.3g})."
+        text = f"{text.removesuffix('.')} (at least {at_least(witness.gain_lower)})."
     if witness.losers:
         losses = [f"bidder {each.bidder} loses {-each.gain:.3g}" for each in witness.losers]
         text += f" It needs side payments, since {joined(losses)}."
@@ -222,9 +241,9 @@ def verdict_parts(figures: Figures) -> tuple[str, str]:
         return "There is no verdict.", f"No lie was proved to pay, but {doubts[0]}."
     opening = f"Profitable {'deviations' if figures.strategies else 'lies'}: none found."
     if worst.upper is not None:
-        return opening, f"No type can gain more than {number(worst.upper)}."
+        return opening, f"No type can gain more than {spelled(worst)[2]}."
     if mean.upper is not None:
-        return opening, f"On average, no bidder can gain more than {number(mean.upper)}."
+        return opening, f"On average, no bidder can gain more than {spelled(mean)[2]}."
     return opening, "That is no proof that there are none. A larger budget can see smaller gains."
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import ray
 from ray.exceptions import RayError, RayTaskError
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 from threadpoolctl import threadpool_limits
 
 from rlamech.agents.bidder import BidderHost
@@ -18,6 +19,8 @@ from rlamech.experiments.running.pickled import Pickled
 from rlamech.experiments.running.remote_bidders import PackedHost, RemoteBidders
 from rlamech.experiments.running.work import Simulation
 from rlamech.io.usercode.calling import GuardedFunction
+
+MAX_BIDDER_ACTORS = 4  # for one worker; past this, each hosts several seats
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,8 @@ class Failed:
 def _prepare_process() -> None:
     if REAL_HOME in os.environ:
         os.environ.update(dict.fromkeys(HOME_VARIABLES, os.environ[REAL_HOME]))
+    elif not ray.get_gpu_ids():  # some versions of Ray would show it those that others reserved
+        os.environ["CUDA_VISIBLE_DEVICES"] = ""
     threadpool_limits(1)
     keep_freed_memory()
     GuardedFunction.is_expendable = True
@@ -50,7 +55,15 @@ class WorkerActor:
         _prepare_process()
         self.simulation: Simulation | None = None
 
-    def load(self, market: Pickled, hosts: Sequence[Any]) -> Failed | None:
+    def node(self) -> str:
+        return ray.get_runtime_context().get_node_id()
+
+    def load(self, market: Pickled, seats: Sequence[Any], bidders: int) -> Failed | None:
+        """Start its bidders on its own node. `seats` holds a reference, which they will open."""
+        here = NodeAffinitySchedulingStrategy(self.node(), soft=False)
+        actor = BidderActor.options(scheduling_strategy=here, enable_task_events=False)  # type: ignore[attr-defined]
+        count = min(bidders, MAX_BIDDER_ACTORS)
+        hosts = [actor.remote(seats[0], list(range(i, bidders, count))) for i in range(count)]
         try:
             opened = market.open()
         except Exception as error:

@@ -39,6 +39,12 @@ _ONE_MACHINE = {
 # Under `uv run`, Ray would ship the project to each worker, and install it there again.
 _NO_UV = {"RAY_ENABLE_UV_RUN_RUNTIME_ENV": ("RAY_ENABLE_UV_RUN_RUNTIME_ENV", True)}
 _QUIET: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
+_private_homes: set[Path] = set()
+
+
+def is_private() -> bool:
+    """Whether the Ray that is running is one of our own."""
+    return bool(_private_homes)
 
 
 @contextmanager
@@ -75,6 +81,7 @@ def embedded_ray(cpus: int) -> Iterator[None]:
     }
     for_ray_alone = {
         REAL_HOME: os.path.expanduser("~"),
+        "RAY_EXPERIMENTAL_NOSET_CUDA_VISIBLE_DEVICES": "1",  # workers see the GPUs that we do
         "PYTHONUSERBASE": site.getuserbase(),
         **dict.fromkeys(THREAD_LIMITS, "1"),
     }
@@ -97,8 +104,10 @@ def embedded_ray(cpus: int) -> Iterator[None]:
                     _temp_dir=str(home),
                     **_QUIET,
                 )
+            _private_homes.add(home)
             yield
         finally:
+            _private_homes.discard(home)
             with _uninterrupted():
                 started = janitor.started_with(str(home), psutil.Process())
                 ray.shutdown()

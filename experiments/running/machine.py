@@ -1,6 +1,7 @@
 """What differs between machines, and settings for the processes that are ours alone."""
 
 import ctypes
+import os
 import sys
 from importlib import metadata
 
@@ -19,6 +20,11 @@ def keep_freed_memory() -> None:
     if mallopt is not None:
         mallopt(_TRIM_THRESHOLD, 2**30)
         mallopt(_MMAP_MAX, 0)
+
+
+def is_ray_job() -> bool:
+    """Whether `ray job submit` started this process, which should then use the job's cluster."""
+    return "RAY_JOB_CONFIG_JSON_ENV_VAR" in os.environ
 
 
 def ray_keeps_to_loopback() -> bool:

@@ -1,7 +1,7 @@
-"""Worker groups on Ray. A group that is lost is replaced, and its task is run again."""
+"""Workers on Ray. A run starts with the first that finds room, and others join as they do. One that
+is lost is replaced, and its task is run again."""
 
 import logging
-import math
 import time
 from collections import Counter, deque
 from collections.abc import Sequence
@@ -10,149 +10,172 @@ from typing import Any
 
 import ray
 from ray.exceptions import RayError
-from ray.util.placement_group import placement_group, remove_placement_group
-from ray.util.scheduling_strategies import PlacementGroupSchedulingStrategy
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from rlamech.core.errors import RunError
 from rlamech.core.market import Market
-from rlamech.experiments.running.actors import BidderActor, Failed, WorkerActor
+from rlamech.experiments.running.actors import Failed, WorkerActor
+from rlamech.experiments.running.connection import is_private
 from rlamech.experiments.running.pickled import Packer
-from rlamech.experiments.running.work import OnDone, OnLost, Task
+from rlamech.experiments.running.work import OnDone, OnLost, Placement, Task
 
-MAX_BIDDER_ACTORS = 4  # in a group; past this, each hosts several seats
 ATTEMPTS = 3
-_CENSUS_SECONDS = 2.0
+STARTING_SECONDS = 20.0  # that a process may take to start, once it has room
+_CENSUS_SECONDS, _PROBE_SECONDS = 2.0, 120.0
 
 logger = logging.getLogger("rlamech")
 
 
-class _Group:
-    """A worker and its bidders, in one bundle of one CPU, and so on one node."""
+def needs(placement: Placement) -> dict[str, float]:
+    """Return what one worker reserves. A private cluster shares its machine freely."""
+    return {"CPU": 1.0, **({} if is_private() else placement.resources)}
 
-    def __init__(self, market: Any, seats: Any, bidders: int) -> None:
-        self.bundle = placement_group([{"CPU": 1}])
-        place = PlacementGroupSchedulingStrategy(self.bundle, 0)
-        together = {"scheduling_strategy": place, "enable_task_events": False}
-        # The worker starts first, since it can search while its bidders are starting.
-        self.worker = WorkerActor.options(**together).remote()  # type: ignore[attr-defined]
-        hosts = min(bidders, MAX_BIDDER_ACTORS)
-        self.bidders = [
-            BidderActor.options(**together).remote(seats, list(range(host, bidders, hosts)))  # type: ignore[attr-defined]
-            for host in range(hosts)
-        ]
-        self.call: Any = self.worker.load.remote(market, self.bidders)  # None while it is idle
+
+def new_worker(resources: dict[str, float]) -> Any:
+    others = {name: amount for name, amount in resources.items() if name not in ("CPU", "GPU")}
+    return WorkerActor.options(  # type: ignore[attr-defined]
+        num_cpus=resources["CPU"],
+        num_gpus=resources.get("GPU"),
+        resources=others,
+        enable_task_events=False,
+    ).remote()
+
+
+class _Worker:
+    """It waits for room, loads the market, and then runs tasks. While it waits, it is a demand
+    that an autoscaler can see."""
+
+    def __init__(self, resources: dict[str, float]) -> None:
+        self.actor = new_worker(resources)
+        self.call: Any = self.actor.node.remote()  # None while it is idle
+        self.node: str | None = None  # until it has room
         self.task: Task | None = None
-
-    @property
-    def is_starting(self) -> bool:
-        return self.call is not None and self.task is None
 
     def dismiss(self) -> None:
         with suppress(RayError):
-            for actor in (self.worker, *self.bidders):
-                ray.kill(actor)
-            remove_placement_group(self.bundle)
+            ray.kill(self.actor)  # its bidders go with it
 
 
 class RayRunner:
-    """Without a number of `workers`, it has a group for each CPU, and grows with the cluster."""
+    """Without a number of workers, it asks for as many as the cluster and the tasks could use."""
 
-    def __init__(self, market: Market | None, workers: int | None, patience: float) -> None:
-        self._packer, self._patience = Packer(), patience
+    def __init__(self, market: Market | None, placement: Placement) -> None:
+        self._packer, self._placement, self._needs = Packer(), placement, needs(placement)
         self._bidders = 0 if market is None else market.bidders
         self._market = ray.put(self._packer.pack(market, share=True))
         seats = None if market is None else market.seats
         self._seats = ray.put(self._packer.pack(seats, share=True))
-        self._groups = [self._new_group() for _ in range(workers or _cluster_cpus())]
-        self._next_census = math.inf if workers else 0.0
-        self._is_placed = False
-        self._failed_starts = 0
+        count = placement.workers or max(self._fitting(ray.available_resources()), 1)
+        self._workers = [_Worker(self._needs) for _ in range(count)]
+        self._next_census, self._failed_starts = 0.0, 0
 
     def close(self) -> None:
-        for group in self._groups:
-            group.dismiss()
+        # Those that wait go first, or they would take the room that the others leave.
+        for worker in sorted(self._workers, key=lambda each: each.node is not None):
+            worker.dismiss()
 
     def run(self, tasks: Sequence[Task], on_done: OnDone, on_lost: OnLost | None = None) -> None:
-        self._await_placement()
         waiting = deque(sorted(tasks, key=lambda task: -task.cost))
-        losses: Counter[str] = Counter()
-        idle_since = time.monotonic()
-        while waiting or any(group.task for group in self._groups):
-            self._grow()
-            for group in self._groups:
-                if waiting and group.call is None:
-                    group.task = waiting.popleft()
-                    group.call = group.worker.run.remote(self._packer.pack(group.task))
-            if any(group.task for group in self._groups):
-                idle_since = time.monotonic()
-            elif time.monotonic() - idle_since > self._patience + 60:
-                if not any(group.bundle.wait(0.1) for group in self._groups):
-                    raise RunError("every worker is lost, and the cluster has no room for new ones")
-                idle_since = time.monotonic()  # the user's code is slow to load
-            by_call = {group.call: group for group in self._groups if group.call is not None}
+        deaths: Counter[str] = Counter()
+        last_loss = time.monotonic()  # or the start
+        while waiting or any(worker.task for worker in self._workers):
+            self._grow(len(waiting))
+            for worker in self._workers:
+                if waiting and worker.call is None:
+                    worker.task = waiting.popleft()
+                    worker.call = worker.actor.run.remote(self._packer.pack(worker.task))
+            is_late = time.monotonic() > last_loss + self._placement.patience + STARTING_SECONDS
+            if is_late and not any(worker.node for worker in self._workers):
+                raise no_room(self._needs, self._placement.patience)
+            by_call = {worker.call: worker for worker in self._workers if worker.call is not None}
             for call in ray.wait(list(by_call), timeout=1.0)[0]:
-                group, task = by_call[call], by_call[call].task
+                worker, task = by_call[call], by_call[call].task
                 try:
                     result = ray.get(call)
                 except RayError as error:
-                    self._replace(group, error)
+                    is_own_fault = self._replace(worker, error)
+                    last_loss = time.monotonic()
                     if task is None:
                         continue
-                    losses[task.name] += 1
-                    if losses[task.name] < ATTEMPTS:
+                    deaths[task.name] += is_own_fault
+                    if deaths[task.name] < ATTEMPTS:
                         waiting.appendleft(task)
                         continue
                     if on_lost is None:
-                        raise kept_dying(f"running {task.name}") from None
-                    result = on_lost(task, kept_dying(f"running {task.name}"))
-                group.call = group.task = None
+                        raise kept_dying(f"running {task.name}", error) from None
+                    on_done(task, on_lost(task, kept_dying(f"running {task.name}", error)))
+                    continue
+                worker.call = worker.task = None
                 if isinstance(result, Failed):
                     raise result.error
-                if task is not None:
+                if worker.node is None:
+                    worker.node = result
+                    worker.call = worker.actor.load.remote(
+                        self._market, [self._seats], self._bidders
+                    )
+                elif task is not None:
                     self._failed_starts = 0
                     on_done(task, result)
 
-    def _grow(self) -> None:
-        if time.monotonic() > self._next_census:
-            self._groups += [self._new_group() for _ in range(_cluster_cpus() - len(self._groups))]
-            self._next_census = time.monotonic() + _CENSUS_SECONDS
+    def _grow(self, waiting: int) -> None:
+        """Ask for what the cluster has, or for twice what it has given, so that it may grow."""
+        if self._placement.workers or time.monotonic() < self._next_census:
+            return
+        placed = sum(worker.node is not None for worker in self._workers)
+        busy = sum(worker.task is not None for worker in self._workers)
+        wanted = min(busy + waiting, max(self._fitting(ray.cluster_resources()), 2 * placed))
+        self._workers += [_Worker(self._needs) for _ in range(wanted - len(self._workers))]
+        self._next_census = time.monotonic() + _CENSUS_SECONDS
 
-    def _new_group(self) -> _Group:
-        return _Group(self._market, self._seats, self._bidders)
+    def _fitting(self, resources: dict[str, float]) -> int:
+        return int(min(resources.get(name, 0.0) / need for name, need in self._needs.items()))
 
-    def _await_placement(self) -> None:
-        deadline = time.monotonic() + self._patience
-        for group in [] if self._is_placed else self._groups:
-            while not group.bundle.wait(0.25):
-                if time.monotonic() > deadline:
-                    raise RunError(
-                        f"the cluster did not find room for {len(self._groups)} workers of one CPU "
-                        f"each within {self._patience:g} s. It has "
-                        f"{ray.cluster_resources().get('CPU', 0):g} CPUs. Ask for fewer workers, "
-                        "or raise --patience while it grows."
-                    )
-        self._is_placed = True
-
-    def _replace(self, group: _Group, error: RayError) -> None:
-        self._failed_starts += group.is_starting
-        if self._failed_starts >= ATTEMPTS * len(self._groups):
+    def _replace(self, worker: _Worker, error: RayError) -> bool:
+        """Return whether it died by itself, and not with its node."""
+        worker.dismiss()
+        is_own_fault = worker.node is None or _is_alive(worker.node)
+        self._failed_starts += is_own_fault and worker.task is None
+        if self._failed_starts >= ATTEMPTS * len(self._workers):
             raise cannot_start(error)
-        logger.warning("A worker was lost. It is replaced, and its work is repeated.")
-        group.dismiss()
-        self._groups[self._groups.index(group)] = self._new_group()
+        lost = "A worker was lost" if is_own_fault else "A worker was lost with its node"
+        logger.warning(f"{lost}. It is replaced, and its work is repeated. {_reason(error)}")
+        self._workers[self._workers.index(worker)] = _Worker(self._needs)
+        return is_own_fault
 
 
-def _cluster_cpus() -> int:
-    return max(int(ray.cluster_resources().get("CPU", 0)), 1)
+def _is_alive(node: str) -> bool:
+    """Ray may list a lost node as alive for a while, so run something there."""
+    there = NodeAffinitySchedulingStrategy(node, soft=False)
+    probe = ray.remote(lambda: True).options(num_cpus=0, max_retries=0, scheduling_strategy=there)
+    try:
+        return ray.get(probe.remote(), timeout=_PROBE_SECONDS)
+    except RayError:
+        return False
+
+
+def _reason(error: RayError) -> str:
+    """Ray's own words, less the lines that only name the actor."""
+    lines = [line for line in str(error).strip().splitlines() if not line.startswith("\t")]
+    return f"Ray says: {' '.join(' '.join(lines[-6:]).split())[:700]}"
+
+
+def no_room(resources: dict[str, float], patience: float) -> RunError:
+    has = ray.cluster_resources()
+    wanted = ", ".join(f"{amount:g} {name}" for name, amount in resources.items() if amount)
+    lacking = [name for name, amount in resources.items() if has.get(name, 0.0) < amount]
+    cause = f"It has too little {lacking[0]}" if lacking else "No node has all of that free"
+    return RunError(
+        f"the cluster did not find room for one worker, with {wanted}, within {patience:g} s. "
+        f"{cause}. If it may yet grow or come free, raise --patience."
+    )
 
 
 def cannot_start(error: RayError) -> RunError:
-    reason = str(error).strip().splitlines()[-1]
-    return RunError(f"workers fail to start. Is rlamech on every node? {reason}")
+    return RunError(f"workers fail to start. Is rlamech on every node? {_reason(error)}")
 
 
-def kept_dying(doing: str) -> RunError:
+def kept_dying(doing: str, error: RayError) -> RunError:
     return RunError(
-        f"the worker died {ATTEMPTS} times while {doing}. If the mechanism is your "
-        "own, it may be ending its process, running out of memory, or hanging in compiled code."
+        f"the worker died {ATTEMPTS} times while {doing}. If the mechanism is your own, it may be "
+        f"ending its process, running out of memory, or hanging in compiled code. {_reason(error)}"
     )

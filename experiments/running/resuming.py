@@ -42,7 +42,7 @@ class ResumableRunner:
         self._market, self.folder, self.total_cost = market, folder, total_cost
         self.placement, self.progress, self._done = placement, progress, 0.0
         self._runner: Runner | None = None
-        self._apart: Callable[[Callable[[], Any]], Any] | None = None
+        self._spare: Any = None
         self._stack, self._workers = ExitStack(), ExitStack()
         self._inputs: dict[Path, Inputs | None] = {}  # of each folder that has been checked
         self._is_connected = self._has_reused = False
@@ -58,8 +58,8 @@ class ResumableRunner:
 
     def load(self, market: Market) -> None:
         """Later tasks run on this market. Workers who hold another are dismissed."""
-        self._workers.close()
-        self._market, self._runner = market, None
+        self._dismiss_workers()
+        self._market = market
 
     def begin(self, total_cost: float) -> None:
         """Count progress from nothing again."""
@@ -116,6 +116,8 @@ class ResumableRunner:
 
     def _open(self) -> Runner:
         self._connect()
+        if self._spare is not None and self.placement.resources:  # it may hold the only GPU
+            self._spare.close()
         return self._workers.enter_context(open_runner(self._market, self.placement))
 
     def _connect(self) -> None:
@@ -129,12 +131,18 @@ class ResumableRunner:
         self.progress(stage, min(self._done / max(self.total_cost, 1), 1.0))
 
     def _run_apart(self, work: Callable[[], Any]) -> Any:
-        if self._apart is None:
+        if self._spare is None:
             self._connect()
             from rlamech.experiments.running.spare import SpareWorker
 
-            self._apart = self._stack.enter_context(closing(SpareWorker())).run
-        return self._apart(work)
+            self._spare = self._stack.enter_context(closing(SpareWorker(self.placement)))
+        if self.placement.resources:
+            self._dismiss_workers()
+        return self._spare.run(work)
+
+    def _dismiss_workers(self) -> None:
+        self._workers.close()
+        self._runner = None
 
 
 class LocalRunner:
@@ -171,5 +179,5 @@ def open_runner(market: Market | None, placement: Placement) -> Iterator[Runner]
             return
         from rlamech.experiments.running.pool import RayRunner
 
-        with closing(RayRunner(market, placement.workers, placement.patience)) as runner:
+        with closing(RayRunner(market, placement)) as runner:
             yield runner

@@ -5,7 +5,7 @@ and however often it runs.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 from typing import Any, Protocol
 
@@ -15,6 +15,8 @@ from rlamech.core.game import Answers, Turns
 from rlamech.core.market import Market
 from rlamech.core.mechanism import Offer
 from rlamech.core.utility import Settlement
+from rlamech.experiments.running.machine import is_ray_job
+from rlamech.scenario.description import Scenario, resources_of
 
 
 class Bidders(Protocol):
@@ -107,10 +109,18 @@ class Placement:
     workers: int | None = None
     address: str | None = None
     patience: float = 60.0  # seconds to wait for a cluster to find room
+    resources: Mapping[str, float] = field(default_factory=dict)  # that each worker reserves
 
     def __post_init__(self) -> None:
         if self.workers is not None and not (isinstance(self.workers, int) and self.workers >= 1):
             raise InputError(f"workers must be a whole number of at least 1, not {self.workers!r}")
+        if self.workers and self.address is None and is_ray_job():
+            object.__setattr__(self, "address", "auto")
+
+    def suiting(self, *scenarios: Scenario) -> "Placement":
+        """Return it with the most of each resource that any of their mechanisms asks for."""
+        asked = sorted(pair for each in scenarios for pair in resources_of(each).items())
+        return replace(self, resources=dict(asked))
 
     @property
     def is_local(self) -> bool:

@@ -110,7 +110,7 @@ def simulate(
     progress, scenario, seed = as_progress(progress), as_scenario(scenario), require_seed(seed)
     rounds, runs = require_count(rounds, "rounds"), require_count(runs, "runs")
     audits = min(require_count(audits, "audits"), runs) if audits != 0 else 0
-    placement = Placement(workers, ray_address, patience)
+    placement = Placement(workers, ray_address, patience).suiting(scenario)
     folder = None if out is None else Path(out)
     if budget is not None:
         require_budget(budget, LEAST_PER_SEAT * scenario.bidders)

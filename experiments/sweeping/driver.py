@@ -79,7 +79,7 @@ def sweep(
     progress = as_progress(progress)
     base, seeds = as_scenario(scenario), checked_seeds(seeds)
     budget = None if budget is None else require_budget(budget, LEAST_PER_SEAT)
-    placement = Placement(workers, ray_address, patience)
+    placement = Placement(workers, ray_address, patience).suiting(base)
     points = grid_points(base, grid, len(seeds))
     threat = Threat(notion, coalition, identities)
     plays = [strategies] if isinstance(strategies, str) else list(strategies)

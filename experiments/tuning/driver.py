@@ -79,7 +79,7 @@ def tune(
     seed = require_seed(seed)
     Limits(max_queries, max_ir_violation, max_regret, min_welfare)  # checks them as they were given
     limits = Limits(int(max_queries), *map(float, (max_ir_violation, max_regret, min_welfare)))
-    placement = Placement(workers, ray_address, patience)
+    placement = Placement(workers, ray_address, patience).suiting(scenario)
     if rivals not in RIVALS:
         raise InputError(f"rivals must be {' or '.join(map(repr, RIVALS))}, not {rivals!r}")
     if isinstance(models, str | Path | Model):

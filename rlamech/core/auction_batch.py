@@ -31,6 +31,17 @@ class AuctionBatch:
         if market.attendance is not None:
             self.has_come = rng.random((count, market.bidders)) < market.attendance
 
+    def stratify(self, seats: Sequence[int], block_size: int) -> None:
+        """Give each of the first blocks of auctions its own halves of the range of the grid's
+        shift and of these seats' resampling. That takes 2^(1 + seats) blocks."""
+        axes = [self.shifts, *(self.draws[seat].resampling for seat in seats)]
+        blocks = np.repeat(np.arange(2 ** len(axes)), block_size)
+        for bit, uniforms in enumerate(axes):
+            first = uniforms[: len(blocks), :1]
+            first[:] = np.minimum(
+                (first + (blocks[:, None] >> bit & 1)) / 2, np.nextafter(1.0, 0.0)
+            )
+
     def set_context(self, type_params: Floats) -> None:
         """A context is drawn with the types. Take it from those of any one bidder."""
         self.contexts = self.market.joint.contexts(type_params) if self.market.joint else None

@@ -75,6 +75,16 @@ class Market:
     def seats(self) -> Sequence[Seat]:
         return self.setting.seats
 
+    def every_seat(self, test: Callable[[Seat], bool]) -> bool:
+        """Whether each seat passes. The answer is kept, since it may be asked for every seat."""
+        if test not in self._passed:
+            self._passed[test] = all(map(test, set(self.seats)))
+        return self._passed[test]
+
+    @cached_property
+    def _passed(self) -> dict[Callable[[Seat], bool], bool]:
+        return {}
+
     @cached_property
     def utilities(self) -> list[Utility]:
         """Each distinct one."""

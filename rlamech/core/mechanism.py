@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from rlamech.core.arrays import Floats, Ints
+from rlamech.core.box import Box
 from rlamech.core.bundle_table import BundleTable
 from rlamech.core.randomness import draw_seed
 from rlamech.core.seat import Seat
@@ -81,6 +82,8 @@ class Mechanism:
     is_monotone = False
     is_black_box = False  # a user's code, of which nothing is known that is not tested or declared
     payment_range: tuple[float, float] | None = None  # declared, and checked in every auction
+    largest_loss: float | None = None  # declared: the most that a lone bidder's lie can cost her
+    states_prices = False  # whether it gives `price_limits`
     states_most_welfare = False  # whether a user's function gives `most_welfare`
     rounding = 1e-9  # of the amounts in an auction; a smaller gain or loss is none
     counts_units: bool | None = False  # whether a bidder's j-th item is her j-th unit of one good
@@ -131,6 +134,13 @@ class Mechanism:
         Built-in mechanisms draw for each auction, and have nothing to do about it.
         """
         return self(bids, rng)
+
+    def price_limits(self, bids: Floats, rivals: Box) -> Box:
+        """Return the least and the most that she can pay for each item that she wins with `bids`.
+
+        `bids` is (batch, items), and `rivals` holds each rival's. She must pay for nothing else.
+        """
+        raise NotImplementedError
 
     def most_welfare(self, values: Floats) -> Floats | None:
         """Return the highest possible welfare of each auction, for values (batch, bidders, d).

@@ -5,8 +5,9 @@ utility is linear, even its mean is enough.
 """
 
 import numpy as np
+import scipy
 
-from rlamech.core.arrays import Floats
+from rlamech.core.arrays import Floats, Ints
 from rlamech.core.robustification import BaseBids
 from rlamech.core.true_types import Types
 from rlamech.deviations.bidder_view import BidderView
@@ -19,6 +20,15 @@ def spread_around_zero(*amounts: Floats) -> float:
     return float(
         max(0, *(part.max() for part in amounts)) - min(0, *(part.min() for part in amounts))
     )
+
+
+def _distinct_rows(rows: Floats) -> tuple[Ints, Ints]:
+    """Return the places of some rows, and which of those each row equals. It sorts one number for
+    each row, which is far quicker than sorting rows."""
+    keys = rows @ np.sqrt(np.arange(rows.shape[1]) + np.pi)
+    _, first, kinds = np.unique(keys, return_index=True, return_inverse=True)
+    every = np.arange(len(rows))
+    return (first, kinds) if np.array_equal(rows[first[kinds]], rows) else (every, every)
 
 
 class InterimTable:
@@ -53,9 +63,20 @@ class InterimTable:
                 )
                 self._payments[part] += payments.reshape(-1, len(view)) @ weights
                 continue
-            utilities = self.utility.cross(self.types, allocation, payments)
-            self._totals[part] += (utilities.reshape(len(self.types), -1, len(view)) @ weights).T
+            self._totals[part] += self._summed_utilities(allocation, payments, weights)
         self.weight += float(weights.sum())
+
+    def _summed_utilities(self, allocation: Floats, payments: Floats, weights: Floats) -> Floats:
+        """Return (reports, types). Outcomes recur, so each distinct one is valued only once."""
+        # Where utility is money, payments can be added up apart, and fewer outcomes are distinct.
+        is_apart = self.utility.is_quasilinear and not self.utility.may_decline
+        apart = payments * is_apart
+        first, kinds = _distinct_rows(np.column_stack([allocation, payments - apart]))
+        starts = np.arange(0, len(payments) + 1, len(weights))
+        chances = scipy.sparse.csr_array((np.resize(weights, len(payments)), kinds, starts))
+        chances.sum_duplicates()
+        utilities = self.utility.cross(self.types, allocation[first], (payments - apart)[first])
+        return chances @ utilities.T - (apart.reshape(-1, len(weights)) @ weights)[:, None]
 
     @property
     def allocations(self) -> Floats:

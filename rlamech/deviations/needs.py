@@ -9,14 +9,21 @@ from dataclasses import dataclass
 
 from rlamech.core.elicitation import ALL_AT_ONCE
 from rlamech.core.errors import InputError
+from rlamech.core.seat import Seat
 from rlamech.deviations.side import Side
 from rlamech.elicitation.item_rounds import ContestedProtocol
+
+_FEW = 32
 
 
 @dataclass(frozen=True)
 class Need:
     what: str  # it completes "This needs ..."
     is_met: Callable[[Side], bool]
+
+
+def _is_plain(seat: Seat) -> bool:
+    return seat.distribution.is_plain
 
 
 REPORTS = Need(ALL_AT_ONCE, lambda side: side.market.game.has_reports)
@@ -30,7 +37,11 @@ INDEPENDENT = Need(
 )
 PLAIN_TYPES = Need(
     "values that are bounded, and independent between bidders",
-    lambda side: all(seat.distribution.is_plain for seat in set(side.real.seats)),
+    lambda side: side.real.every_seat(_is_plain),
+)
+FEW_TYPES = Need(
+    "a few independent types, and one sealed round",
+    lambda side: not unmet(side, REPORTS, INDEPENDENT) and 0 < side.listed_types <= _FEW,
 )
 ALONE = Need("one bidder, under one name", lambda side: side.party.size == 1)
 SEVERAL_SEATS = Need("a coalition, or several identities", lambda side: side.party.size > 1)

@@ -90,6 +90,12 @@ class Side:
         listings = (each.listing() for each in lists if each.table is not None)
         return max((len(listing[0]) for listing in listings if listing), default=0)
 
+    @cached_property
+    def listed_types(self) -> int:
+        """The party's own; 0 if they are too many to list."""
+        listing = self.seat.distribution.listing()
+        return 0 if listing is None else len(listing[0])
+
     @property
     def width(self) -> int:
         """About how many numbers the party adds to one auction."""

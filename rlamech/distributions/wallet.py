@@ -19,7 +19,7 @@ class Wallets(JointDistribution):
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
         signals = rng.random((count, self.bidders))
-        value = signals.sum(axis=1, keepdims=True)
+        value = np.einsum("bn->b", signals)[:, None]  # quicker than a sum over short rows
         return np.stack(np.broadcast_arrays(signals, value), axis=2)
 
     def ranges(self, seat: int) -> Box:

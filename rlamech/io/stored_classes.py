@@ -48,6 +48,7 @@ _WORK = {
     "agents.search.borrowing": ("BorrowedLie",),
     "agents.learners.schemes": ("Scheme",),
     "experiments.auditing.checks.bid_range": ("OutsideLie",),
+    "experiments.auditing.judging.betting": ("Opening", "Residuals"),
     "experiments.auditing.judging.judge": ("Findings",),
     "experiments.auditing.bounds.monotone": ("GridBlock",),
     "experiments.auditing.search.portfolio": ("Attempt",),

@@ -4,6 +4,7 @@ import numpy as np
 
 from rlamech.core.arrays import Floats
 from rlamech.core.mechanism import Mechanism, Outcome, Setting
+from rlamech.core.numerics.ranking import ranking
 from rlamech.core.true_types import ExactTypes
 from rlamech.io.keys import Numbers
 from rlamech.io.sources import Sources
@@ -24,8 +25,8 @@ class GeneralisedSecondPrice(Mechanism):
     def __call__(self, bids: Floats, rng: np.random.Generator) -> Outcome:
         batch, bidders, _ = bids.shape
         per_click = bids[:, :, 0]
-        ranking = np.lexsort((rng.random((batch, bidders)), -per_click))
-        ranked = np.take_along_axis(per_click, ranking, axis=1)
+        order = ranking(per_click, rng.random((batch, bidders)))[0]
+        ranked = np.take_along_axis(per_click, order, axis=1)
         next_bids = np.column_stack([ranked[:, 1:], np.zeros(batch)])
         allocation = np.zeros((batch, bidders, len(self.click_rates)))
         payments = np.zeros((batch, bidders))
@@ -33,8 +34,8 @@ class GeneralisedSecondPrice(Mechanism):
         for place, slot in enumerate(np.argsort(-self.click_rates)[:bidders]):
             is_sold = ranked[:, place] >= self.reserve
             price = np.maximum(next_bids[:, place], self.reserve) * self.click_rates[slot]
-            allocation[auctions, ranking[:, place], slot] = is_sold
-            payments[auctions, ranking[:, place]] = is_sold * price
+            allocation[auctions, order[:, place], slot] = is_sold
+            payments[auctions, order[:, place]] = is_sold * price
         return allocation, payments
 
     def most_welfare(self, values: Floats) -> Floats:

@@ -12,14 +12,15 @@ from rlamech.core.compiled import compiled
 from rlamech.core.errors import InputError
 from rlamech.core.limits import require_within
 from rlamech.core.numerics.linear import kernel_input
+from rlamech.core.numerics.ranking import ranking
 
 MAX_VCG_ITEMS = 14  # an auction of bundles takes about 2n·3^m steps
 
 
 def shuffled(values: Floats, rng: np.random.Generator) -> tuple[Floats, Ints]:
     """Put the bidders in a random order. Return their values, and the order that undoes it."""
-    order = random_order(rng, *values.shape[:2])
-    return values[np.arange(len(values))[:, None], order], order.argsort(axis=1)
+    order, places = ranking(np.zeros(values.shape[:2]), rng.random(values.shape[:2]))
+    return values[np.arange(len(values))[:, None], order], places
 
 
 def random_order(rng: np.random.Generator, batch: int, bidders: int) -> Ints:

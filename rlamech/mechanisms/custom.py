@@ -6,7 +6,9 @@ may also give it the bids of many rounds side by side. It then plays those in tu
 
 import inspect
 import math
+import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NoReturn
@@ -24,7 +26,9 @@ from rlamech.core.mechanism import (
     separate_calls,
 )
 from rlamech.core.valuation import TOLERANCE, Valuation
-from rlamech.io.usercode.calling import GuardedFunction, shown
+from rlamech.io.usercode.calling import GuardedFunction, as_numbers, shown
+
+_FIRST_WAIT, _LONGEST_WAIT = 0.05, 10.0  # seconds before a call is tried again; it doubles
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +41,8 @@ class CustomMechanism(Mechanism):
     is_monotone: bool = False
     counts_units: bool | None = None  # None until the user says
     payment_range: tuple[float, float] | None = None
+    largest_loss: float | None = None
+    retries: int = 0  # of a call that raises an error
     is_batched: bool = True  # or else its function runs one auction, and has no batch axis
     batch_limit: int | None = None
     observer: Callable[[Floats, Floats], None] | None = None  # is shown all bids and payments
@@ -76,7 +82,7 @@ class CustomMechanism(Mechanism):
             for index, (rows, generator) in enumerate(self.calls(len(bids), rng, size)):
                 if index not in objects:
                     objects[index] = self.made()
-                returned = self.call(objects[index], bids[rows], generator)
+                returned = self._call_patiently(objects[index], bids[rows], generator, restart)
                 outcomes.append(self.as_outcome(returned, bids[rows].shape[:-1]))
                 restart()
         return self.checked(bids, joined_outcomes(outcomes), bids)
@@ -104,6 +110,29 @@ class CustomMechanism(Mechanism):
             if not is_object or self.keeps_state or "broadcast" not in str(error):
                 raise
             raise RunError(f"{error}. If it keeps state, give its class, and [repeat].") from error
+
+    def _call_patiently(
+        self,
+        code: Callable[..., Any],
+        bids: Floats,
+        rng: np.random.Generator,
+        restart: Callable[[], None],
+    ) -> Any:
+        """Each try gets the same bids and draws, so that a failure changes no result."""
+        if not self.retries:
+            return self.call(code, bids, rng)
+        state, wait = rng.bit_generator.state, _FIRST_WAIT
+        for _ in range(self.retries):
+            with suppress(RunError):
+                return self.call(code, bids, rng)
+            restart()
+            time.sleep(min(wait, self.function.timeout / 2))
+            rng.bit_generator.state, wait = state, min(2 * wait, _LONGEST_WAIT)
+            restart()
+        try:
+            return self.call(code, bids, rng)
+        except RunError as error:
+            raise RunError(f"{error}. That call was tried {self.retries + 1} times.") from error
 
     def checked(self, bids: Floats, outcome: Outcome, last_bids: Floats) -> Outcome:
         if self.observer is not None:
@@ -156,7 +185,7 @@ class CustomMechanism(Mechanism):
                 "one itself: write `return (yield from game(...))`."
             )
         try:
-            allocation, payments = (np.asarray(part, dtype=np.float64) for part in returned)
+            allocation, payments = map(as_numbers, returned)
         except (TypeError, ValueError, RuntimeError):
             raise InputError(
                 f"{self.function.label} must return two arrays of numbers, (allocation, payments), "

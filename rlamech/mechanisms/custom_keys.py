@@ -11,7 +11,7 @@ from rlamech.core.arrays import Floats
 from rlamech.core.errors import InputError
 from rlamech.core.limits import MAX_ROUNDS
 from rlamech.core.mechanism import Mechanism, Setting
-from rlamech.io.keys import Amount, Count, Flag, Function, Numbers, Plain, Timeout
+from rlamech.io.keys import Amount, Count, Flag, Function, Numbers, Plain, Positive, Timeout, Whole
 from rlamech.io.sources import Sources
 from rlamech.io.usercode.calling import GuardedFunction
 from rlamech.mechanisms.custom import CustomMechanism
@@ -19,6 +19,7 @@ from rlamech.mechanisms.custom_rounds import CustomRounds
 from rlamech.mechanisms.keys import MechanismKeys
 
 LEAST_BATCH = 16
+_MOST_RETRIES = 100
 _MOST_VALUES = 2**24  # in one call, where latent bids are turned into values
 _Parameter = Annotated[bool | int | float | str | list[Any], Plain]
 
@@ -32,9 +33,12 @@ class CustomMechanismKeys(MechanismKeys):
     monotone: Flag = False
     counts_units: Flag | None = None
     payments: Numbers = None
+    largest_loss: Positive | None = None
     most_welfare: Function = None
     probe_beyond: Flag = True
     timeout: Timeout = 60.0
+    retries: Annotated[Whole, Field(le=_MOST_RETRIES)] = 0
+    resources: dict[str, Positive] = Field(default_factory=dict)
     batched: Flag = True
     batch_size: Annotated[Count, Field(ge=LEAST_BATCH)] | None = None
     max_rounds: Annotated[Count, Field(le=MAX_ROUNDS)] = 1_000
@@ -46,6 +50,13 @@ class CustomMechanismKeys(MechanismKeys):
         ends = self.payments
         if ends is not None and (np.shape(ends) != (2,) or ends[0] > ends[1]):
             raise ValueError(f"payments must be [lowest, highest], not {ends}")
+        for name, amount in self.resources.items():
+            if name not in ("CPU", "GPU") and name.upper() in ("CPU", "GPU"):
+                raise ValueError(f"resources: Ray spells {name!r} as {name.upper()!r}")
+            if amount < 1e-4 or (amount > 1 and not float(amount).is_integer()):
+                raise ValueError(
+                    f"resources.{name} must be a whole number, or from 0.0001 to 1, not {amount}"
+                )
         return self
 
     def build(self, setting: Setting, sources: Sources) -> Mechanism:
@@ -70,6 +81,13 @@ class CustomMechanismKeys(MechanismKeys):
                 self.most_welfare, "mechanism", "function", self.timeout, "most_welfare"
             )
             best.require_arguments("values")
+        if self.retries and (
+            inspect.isgeneratorfunction(function.called) or isinstance(function.code.function, type)
+        ):
+            raise InputError(
+                f"mechanism.retries: {function.label} keeps state, which a failed call may have "
+                "changed. Retry within your own code."
+            )
         return self._kind(function)(
             function,
             setting.valuation,
@@ -79,6 +97,8 @@ class CustomMechanismKeys(MechanismKeys):
             is_monotone=self.monotone,
             counts_units=self.counts_units,
             payment_range=self.payments and (self.payments[0], self.payments[1]),
+            largest_loss=self.largest_loss,
+            retries=self.retries,
             is_batched=self.batched,
             batch_limit=limit,
             best=best,

@@ -11,6 +11,7 @@ import numpy as np
 
 from rlamech.core.arrays import Bools, Floats
 from rlamech.core.mechanism import Mechanism, Outcome, Setting
+from rlamech.core.numerics.ranking import ranking
 from rlamech.io.keys import Share
 from rlamech.io.sources import Sources
 from rlamech.mechanisms.keys import MechanismKeys
@@ -28,10 +29,10 @@ class DoubleAuction(Mechanism):
         offers = bids[:, :, 0]
         units = int(self.is_seller.sum())
         ties = rng.random(offers.shape) + self.is_seller  # a bid that equals an ask is a trade
-        ranking = np.lexsort((ties, -offers))
-        highest, lowest = np.take_along_axis(offers, ranking[:, units - 1 : units + 1], axis=1).T
+        order, places = ranking(offers, ties)
+        highest, lowest = np.take_along_axis(offers, order[:, units - 1 : units + 1], axis=1).T
         price = lowest + self.share * (highest - lowest)
-        trades = (ranking.argsort(axis=1) < units) != self.is_seller
+        trades = (places < units) != self.is_seller
         return trades[..., None] * 1.0, trades * np.outer(price, 1 - 2 * self.is_seller)
 
     def most_welfare(self, values: Floats) -> Floats:

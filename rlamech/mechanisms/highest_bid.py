@@ -7,6 +7,7 @@ from enum import IntEnum
 import numpy as np
 
 from rlamech.core.arrays import Floats
+from rlamech.core.box import Box
 from rlamech.core.compiled import compiled
 from rlamech.core.mechanism import Mechanism, Outcome, Profile, Setting, ValueMechanism
 from rlamech.io.keys import Numbers
@@ -32,9 +33,15 @@ class ItemAuctions(ValueMechanism):
         self.price, self.reserves = price, reserves
         are_separable = self.valuation.is_additive or self.valuation.items == 1
         self.is_manipulable = price != Price.SECOND or not are_separable
+        self.states_prices = price != Price.ALL_PAY
 
     def run(self, profile: Profile, rng: np.random.Generator) -> Outcome:
         return self._sell(profile.each(self.valuation.item_values), rng)
+
+    def price_limits(self, bids: Floats, rivals: Box) -> Box:
+        ranked = np.sort(np.vstack([rivals.low, self.reserves, self.reserves]), axis=0)
+        least = np.broadcast_to(ranked[-2 if self.price == Price.THIRD else -1], bids.shape)
+        return Box(np.maximum(least, bids) if self.price == Price.FIRST else least, bids)
 
     def with_ties_drawn(self) -> Mechanism:
         drawing = copy.copy(self)
@@ -54,7 +61,7 @@ class GrandBundle(ItemAuctions):
 
     def __init__(self, setting: Setting, reserve: float) -> None:
         super().__init__(setting, Price.SECOND, np.array([reserve]))
-        self.is_manipulable = False
+        self.is_manipulable = self.states_prices = False
         self.is_monotone = setting.seats[0].rank == 1
 
     def run(self, profile: Profile, rng: np.random.Generator) -> Outcome:

@@ -12,17 +12,21 @@ from typing import ClassVar
 
 import numpy as np
 
-from rlamech.core.arrays import Floats
+from rlamech.core.arrays import Floats, Ints
+from rlamech.core.box import Box
+from rlamech.core.compiled import compiled
 from rlamech.core.mechanism import Mechanism, Outcome, Profile, Setting, ValueMechanism
+from rlamech.core.numerics.ranking import ranking
 from rlamech.core.randomness import stream
 from rlamech.io.keys import Amount
 from rlamech.io.sources import Sources
-from rlamech.mechanisms.assignment import shuffled
 from rlamech.mechanisms.keys import MechanismKeys
+
+_RULES = ("discriminatory", "uniform_price", "vickrey")
 
 
 class MultiUnit(ValueMechanism):
-    is_anonymous = counts_units = True
+    is_anonymous = counts_units = states_prices = True
 
     def __init__(self, setting: Setting, rule: str, reserve: float) -> None:
         super().__init__(setting)
@@ -32,28 +36,49 @@ class MultiUnit(ValueMechanism):
         self.is_monotone = self.valuation.items == 1
 
     def run(self, profile: Profile, rng: np.random.Generator) -> Outcome:
-        bids, restore = shuffled(profile.each(self.valuation.item_values), rng)
+        bids = profile.each(self.valuation.item_values)
         batch, bidders, wanted = bids.shape
-        flat = bids.reshape(batch, -1)
-        ranking = np.argsort(-flat, axis=1, kind="stable")
-        wins = ((ranking.argsort(axis=1) < self.units) & (flat >= self.reserve)).reshape(bids.shape)
-        won = wins.sum(axis=2)
-        # A Vickrey price may pass over all her own losing bids, so that many more are kept.
-        losing = ranking[:, self.units : self.units + 2 * wanted]
-        excess = np.maximum(np.take_along_axis(flat, losing, axis=1) - self.reserve, 0.0)
+        flat, ties = bids.reshape(batch, -1), np.repeat(rng.random((batch, bidders)), wanted, 1)
+        rule = _RULES.index(self.rule)
+        return _sell_units(flat, ranking(flat, ties)[0], wanted, self.units, rule, self.reserve)
+
+    def price_limits(self, bids: Floats, rivals: Box) -> Box:
+        """To win at all she must beat the rival bid that would take the last unit."""
+        ranked = np.sort(np.append(rivals.low, np.full(self.units, self.reserve)))
+        least, most = ranked[-self.units], np.sort(bids, axis=1)[:, ::-1]
         if self.rule == "discriminatory":
-            payments = (bids * wins).sum(axis=2)
-        elif self.rule == "uniform_price":
-            payments = won * (self.reserve + excess[:, :1].sum(axis=1, keepdims=True))
-        else:
-            is_rivals = (losing // wanted)[:, None] != np.arange(bidders)[:, None]
-            is_displaced = is_rivals & (is_rivals.cumsum(axis=2) <= won[..., None])
-            payments = won * self.reserve + (is_displaced * excess[:, None]).sum(axis=2)
-        won, payments = (np.take_along_axis(part, restore, axis=1) for part in (won, payments))
-        return (np.arange(wanted) < won[..., None]) * 1.0, payments
+            return Box(np.maximum(most, least), most)
+        return Box(np.full(bids.shape, least), most)
 
     def most_welfare(self, values: Floats) -> Floats:
         return most_welfare_of_units(values, self.units)
+
+
+@compiled()
+def _sell_units(
+    bids: Floats, order: Ints, wanted: int, units: int, rule: int, reserve: float
+) -> Outcome:
+    """`bids` is (batch, bidders * wanted), `order` ranks each row, and `rule` is one of _RULES."""
+    batch, bidders = len(bids), bids.shape[1] // wanted
+    allocation, payments = np.zeros((batch, bidders, wanted)), np.zeros((batch, bidders))
+    won = np.empty(bidders, np.int64)
+    for auction in range(batch):
+        won[:] = 0
+        for place in order[auction, :units]:
+            if bids[auction, place] >= reserve:
+                bidder = place // wanted
+                allocation[auction, bidder, won[bidder]] = 1.0
+                payments[auction, bidder] += bids[auction, place] if rule == 0 else reserve
+                won[bidder] += 1
+        for bidder in range(bidders if rule else 0):
+            for place in order[auction, units:]:  # the losing bids, from the highest
+                if not won[bidder]:
+                    break
+                if rule == 1 or place // wanted != bidder:
+                    priced = won[bidder] if rule == 1 else 1
+                    payments[auction, bidder] += priced * max(bids[auction, place] - reserve, 0.0)
+                    won[bidder] -= priced
+    return allocation, payments
 
 
 def most_welfare_of_units(values: Floats, units: int) -> Floats:

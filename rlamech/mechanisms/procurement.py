@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from rlamech.core.arrays import Floats
+from rlamech.core.box import Box
 from rlamech.core.mechanism import Mechanism, Outcome, Profile, Setting
 from rlamech.io.keys import Numbers
 from rlamech.io.sources import Sources
@@ -23,6 +24,9 @@ class Procurement(ItemAuctions):
 
     def run(self, profile: Profile, rng: np.random.Generator) -> Outcome:
         return self._sell(-profile.each(self.valuation.item_values), rng)
+
+    def price_limits(self, bids: Floats, rivals: Box) -> Box:
+        return super().price_limits(-bids, Box(-rivals.high, -rivals.low))
 
 
 class ProcurementKeys(MechanismKeys):

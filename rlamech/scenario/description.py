@@ -150,6 +150,11 @@ def as_market(scenario: "Scenario | str | Path") -> "Market":
     return assemble(scenario).market
 
 
+def resources_of(scenario: Scenario) -> Mapping[str, float]:
+    """Return what its mechanism needs of a cluster, for each worker."""
+    return getattr(scenario._keys.mechanism, "resources", {})
+
+
 def as_scenario(scenario: "Scenario | str | Path") -> Scenario:
     return scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
 

@@ -65,7 +65,11 @@ def lipschitz(market: Market, largest_payment: float) -> float | None:
 
 def allows_sampled_bound(market: Market) -> bool:
     """Such a bound allows for what no draw has shown, and reckons that in money."""
-    return market.has_known_range and all(utility.is_quasilinear for utility in market.utilities)
+    return market.has_known_range and market.every_seat(_counts_money)
+
+
+def _counts_money(seat: Seat) -> bool:
+    return seat.utility.is_quasilinear
 
 
 def choose_cover(market: Market, index: int, budget: int) -> Cover | None:

@@ -5,6 +5,9 @@ bid between two levels b₁ < b₂ of a grid is worth at most v·x(b₂) − p(b
 least v·x(b₁) − p(b₂). So a grid bounds every lie from above, and the truth from below. Where items
 are sold by themselves, regret is the sum of theirs, and each has a grid of its own.
 
+That gives away v times the rise of x in each cell, which is much where values are far from 0. If
+a winner pays at least a, then p − a·x does not fall either. So values are measured from a.
+
 As in `upper.py`, every type takes the best cell of each independent block of draws.
 """
 
@@ -32,11 +35,11 @@ from rlamech.experiments.auditing.bounds.upper import (
     fewest_draws,
     room_for_unseen,
 )
+from rlamech.experiments.auditing.judging.exposure import Exposure
 from rlamech.experiments.auditing.judging.inference import Inference
 from rlamech.experiments.auditing.judging.statistics import student_upper
 
 METHOD = "monotone"
-BLOCKS = 16
 _LEAST_LEVELS, _MOST_LEVELS = 16, 2_048
 _MOST_LISTED = 4_096  # types
 
@@ -72,7 +75,7 @@ _NEEDS = (
     Need("a finite supply", lambda side: math.isfinite(side.market.setting.supply)),
     Need(
         "values that are bounded, independent and not negative, and no negative bids",
-        lambda side: all(map(_is_plain_and_positive, set(side.market.seats))),
+        lambda side: side.market.every_seat(_is_plain_and_positive),
     ),
     Need(
         "the built-in utility of a buyer or a seller, linear in money",
@@ -115,7 +118,11 @@ def price_grid(arena: Arena, grids: Sequence[Floats], draws: int, key: Key) -> G
     (index,), rng = arena.side.places, arena.rng
     seat, view = arena.market.seats[index], _stratified_view(arena, draws, key)
     priced = [bid_curves(view, axis, levels) for axis, levels in enumerate(grids)]
-    cells = [_Cells(levels, *curves) for levels, (curves, _) in zip(grids, priced, strict=True)]
+    origins, sign = _origins(arena.side)
+    cells = [
+        _Cells(levels, curves[0], curves[1], origin, sign)
+        for levels, (curves, _), origin in zip(grids, priced, origins, strict=True)
+    ]
 
     listing = seat.distribution.listing()
     is_listed = listing is not None and len(listing[0]) <= _MOST_LISTED
@@ -149,6 +156,15 @@ def price_grid(arena: Arena, grids: Sequence[Floats], draws: int, key: Key) -> G
     )
 
 
+def _origins(side: Side) -> tuple[Floats, float]:
+    """Return the value on each axis from which to measure, and the side on which hers lie."""
+    seat, sign = side.seat, side.seat.utility.sign
+    if (exposure := Exposure.of(side)) is None:
+        return np.zeros(seat.rank), 1.0
+    worths = sign * np.array([seat.distribution.bounds.low, seat.distribution.bounds.high])
+    return sign * np.minimum(exposure.least_prices, worths.min(axis=0)), sign
+
+
 def _stratified_view(arena: Arena, draws: int, key: Key) -> BidderView:
     """Strata lower the noise, and leave the auctions independent."""
     rivals = arena.side.rivals[:3]
@@ -160,8 +176,11 @@ def _stratified_view(arena: Arena, draws: int, key: Key) -> BidderView:
 class _Cells:
     """Of one axis. A cell is a pair of places in `levels`, which are equal where it is one bid."""
 
-    def __init__(self, levels: Floats, worths: Floats, payments: Floats) -> None:
-        self.levels, self.worths, self.payments = levels, worths, payments
+    def __init__(
+        self, levels: Floats, worths: Floats, payments: Floats, origin: float, sign: float
+    ) -> None:
+        self.levels, self.origin, self.sign = levels, origin, sign
+        self.worths, self.payments = sign * worths, payments - origin * worths
         starts = np.arange(len(levels))
         self.all = np.array([starts, starts + np.append(~are_neighbours(levels), False)])
 
@@ -171,7 +190,8 @@ class _Cells:
         )
 
     def regrets(self, values: Floats, cells: Ints) -> Floats:
-        """The most that each value gains by leaving a bid in her cell. No value is negative."""
+        """The most that each value gains by leaving a bid in her cell."""
+        values = self.sign * (values - self.origin)  # none is negative
         offered = np.outer(values, self.worths[self.all].max(axis=0))
         offered -= self.payments[self.all].min(axis=0)
         least = values * self.worths[cells].min(axis=0) - self.payments[cells].max(axis=0)
@@ -197,7 +217,9 @@ class _Cells:
         )
 
 
-def bound_from_grid(inference: Inference, draws: int, blocks: Sequence[GridBlock]) -> UpperBound:
+def bound_from_grid(
+    inference: Inference, side: Side, draws: int, blocks: Sequence[GridBlock]
+) -> UpperBound:
     """`draws` are those of one block. The axes' t bounds add up to at least that of their sum."""
 
     def upper(table: Floats) -> float:
@@ -210,5 +232,8 @@ def bound_from_grid(inference: Inference, draws: int, blocks: Sequence[GridBlock
         seen = fewest_draws(inference, seen, len(blocks), blocks[0].baselines)
     mean = upper(np.array([block.mean for block in blocks]))
     parts = [np.array(part) for part in zip(*(block.by_type for block in blocks), strict=True)]
-    worst = sum(map(upper, parts)) + room_for_unseen(inference, payment, seen) if parts else None
-    return UpperBound(mean + room_for_unseen(inference, payment, seen, types), worst, METHOD)
+    is_truthful = side.baseline is None and side.seat.places[0].intended is None
+    gain = exposure.largest_gain if is_truthful and (exposure := Exposure.of(side)) else math.inf
+    worst = sum(map(upper, parts)) + room_for_unseen(inference, payment, seen, gain=gain)
+    mean += room_for_unseen(inference, payment, seen, types, gain)
+    return UpperBound(mean, worst if parts else None, METHOD)

@@ -15,7 +15,6 @@ from rlamech.experiments.auditing.bounds.ceiling import has_ceiling, tally_headr
 from rlamech.experiments.auditing.bounds.covers import Cover
 from rlamech.experiments.auditing.bounds.enumeration import enumerate_regret, enumeration_cost
 from rlamech.experiments.auditing.bounds.monotone import (
-    BLOCKS,
     bound_from_grid,
     place_grid,
     price_grid,
@@ -23,7 +22,6 @@ from rlamech.experiments.auditing.bounds.monotone import (
 from rlamech.experiments.auditing.bounds.monotony import require_monotony
 from rlamech.experiments.auditing.bounds.smoothness import RISK_OF_REFUSAL, Step, steepest_step
 from rlamech.experiments.auditing.bounds.upper import (
-    TASKS,
     UpperBound,
     block_sizes,
     bound_from_blocks,
@@ -44,6 +42,7 @@ class BoundPlan:
     testing: int  # for each group, to test the declaration that its bound rests on
     covers: dict[int, Cover]  # by first seat
     grids: dict[int, int]  # bids on each axis, for a monotone rule
+    tasks: int  # into which each bound's draws are cut
 
 
 class SeatBound(ABC):
@@ -88,7 +87,7 @@ class CeilingBound(SeatBound):
     def first_tasks(self) -> Sequence[Task]:
         groups, self.auctions = self.plan.groups, self.plan.auctions
         draws = self.auctions * len(groups)
-        sizes = split(draws, min(math.ceil(draws / 16), _MOST_CEILING_DRAWS))
+        sizes = split(draws, min(math.ceil(draws / self.plan.tasks), _MOST_CEILING_DRAWS))
         self._tasks = [
             job(self.side, (self.seed, "ceiling", part), size, tally_headroom, groups)
             for part, size in enumerate(sizes)
@@ -117,8 +116,8 @@ class MonotoneBound(SeatBound):
     def pricing_tasks(self) -> Sequence[Task]:
         self._grids, self.auctions = self.run.result(self._placing)
         levels, left = sum(map(len, self._grids)), self.plan.auctions - self.auctions
-        self._draws = draws = min(left // (BLOCKS * levels), _MOST_BLOCK_DRAWS)
-        keys = [(self.seed, "bound", self.seat, part) for part in range(BLOCKS)]
+        self._draws = draws = min(left // (self.plan.tasks * levels), _MOST_BLOCK_DRAWS)
+        keys = [(self.seed, "bound", self.seat, part) for part in range(self.plan.tasks)]
         self._blocks = [
             job(self.side, key, draws * levels, price_grid, self._grids, draws, key) for key in keys
         ]
@@ -134,7 +133,7 @@ class MonotoneBound(SeatBound):
 
     def compute_bounds(self) -> None:
         blocks = [self.run.result(task) for task in self._blocks]
-        self.upper = bound_from_grid(self.run.inference, self._draws, blocks)
+        self.upper = bound_from_grid(self.run.inference, self.side, self._draws, blocks)
         self.auctions += sum(task.cost for task in self._blocks)
         self.auctions += sum(self.run.result(task) for task in self._checks)
 
@@ -166,11 +165,11 @@ class CoverBound(SeatBound):
         for task in self._enumeration:
             self.upper, self.auctions = self.run.result(task)
         cover, left = self.cover, self.plan.auctions - self.auctions
-        blocks, self._draws = block_sizes(self.run.inference.market, cover, left)
+        blocks, self._draws = block_sizes(self.run.inference.market, cover, left, self.plan.tasks)
         if self.upper is None and blocks:
             key, cost = (self.seed, "bound", self.seat), blocks * self._draws * len(cover.points)
             task = job(self.side, key, cost, price_cover, cover, blocks, self._draws)
-            self._blocks = [replace(task, key=(*key, part)) for part in range(TASKS)]
+            self._blocks = [replace(task, key=(*key, part)) for part in range(self.plan.tasks)]
         return self._blocks
 
     def checking_tasks(self, lies: Sequence[Strategy]) -> Sequence[Task]:

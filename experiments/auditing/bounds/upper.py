@@ -30,7 +30,6 @@ from rlamech.experiments.auditing.judging.statistics import RISK, student_upper
 from rlamech.scenario.strategies import is_pure
 
 BOUND_RISK = RISK / 2  # for the mean, and again for the max
-TASKS = 16
 _BASELINES = 4_096  # answers of her own in a block
 _MAX_LISTED = 8_192  # types
 _MAX_TABLE = 2**24  # types times reports
@@ -141,15 +140,15 @@ def _type_limit(market: Market, cover: Cover) -> int:
     return max(256 // market.valuation.cross_cost, 16)
 
 
-def block_sizes(market: Market, cover: Cover, budget: int) -> tuple[int, int]:
+def block_sizes(market: Market, cover: Cover, budget: int, tasks: int) -> tuple[int, int]:
     """Return the blocks of each task, and their draws; 0 if `budget` can bound nothing."""
     draws = budget // len(cover.points)
-    if draws < 4 * TASKS or not allows_sampled_bound(market):
+    if draws < 4 * tasks or not allows_sampled_bound(market):
         return 0, 0
     blocks = 1
     if market.has_grid and cover.is_finite:  # each block sees one grid, so many are needed
-        blocks = int(np.clip(draws ** (2 / 3) / TASKS, 1, 128))
-    return blocks, draws // (blocks * TASKS)
+        blocks = int(np.clip(draws ** (2 / 3) / tasks, 1, 128))
+    return blocks, draws // (blocks * tasks)
 
 
 def bound_from_blocks(
@@ -189,11 +188,13 @@ def bound_from_blocks(
     return UpperBound(mean, worst, method)
 
 
-def room_for_unseen(inference: Inference, payment: float, draws: int, types: int = 0) -> float:
+def room_for_unseen(
+    inference: Inference, payment: float, draws: int, types: int = 0, gain: float = math.inf
+) -> float:
     """For an event that `draws` of the rivals have all missed, or so many sampled `types` of hers.
 
-    `payment` is the spread of payments that was seen.
+    `payment` is the spread of payments that was seen, and `gain` the most that a lie can gain.
     """
     spread = inference.payment_spread(payment, inference.caps[0])
-    largest = max(inference.market.largest_value, spread) * math.log(1 / BOUND_RISK)
+    largest = min(max(inference.market.largest_value, spread), gain) * math.log(1 / BOUND_RISK)
     return largest / min(draws, types or draws) + inference.unseen_tail(spread, draws, BOUND_RISK)

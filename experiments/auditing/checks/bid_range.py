@@ -131,7 +131,7 @@ def _gains(
 
 def beyond_warnings(lies: Sequence[OutsideLie], inference: Inference) -> list[str]:
     """At most one for bids above the range, and one for bids below it."""
-    inference, warnings = replace(inference, caps=inference.caps[-1:]), {}
+    inference, warnings = replace(inference, caps=inference.caps[-1:], declared_loss=None), {}
     for lie in sorted(lies, key=lambda lie: lie.over_truth.tallies["gain"].mean):
         gains = [inference.regret(found, _RISK) for found in (lie.over_truth, lie.over_edge)]
         if all(gain.lower > 0 for gain in gains):

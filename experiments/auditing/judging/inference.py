@@ -17,7 +17,7 @@ from rlamech.core.market import Market
 from rlamech.core.randomness import Key
 from rlamech.core.seat import Strategies, Strategy
 from rlamech.deviations.party import Threat
-from rlamech.experiments.auditing.judging.judge import Findings, LieTask, under_cap
+from rlamech.experiments.auditing.judging.judge import EXPOSED, Findings, LieTask, under_cap
 from rlamech.experiments.auditing.judging.play import PlayTask, has_full_information
 from rlamech.experiments.auditing.judging.soundness import Soundness, Tail
 from rlamech.experiments.auditing.judging.splitting import split_measurement
@@ -36,6 +36,7 @@ class Inference:
     tails: Sequence[Tail] = ()
     threat: Threat = field(default_factory=Threat)
     rare_values: Sequence[Tail] = ()  # beyond the range of a user's draw
+    declared_loss: float | None = None  # the most that any lie of this threat can lose
 
     @classmethod
     def of(
@@ -52,7 +53,9 @@ class Inference:
             market = replace(market, call_size=max(math.isqrt(budget) // 16, 2))
         plays = [*strategies, *(seat.intended for seat in set(market.seats))]
         runs_user_code = market.mechanism.is_black_box or not are_storable(plays)
-        return cls(market, stake_caps(market), soundness, runs_user_code, threat=threat)
+        loss = market.mechanism.largest_loss if threat.seats == 1 else None
+        caps = stake_caps(market)
+        return cls(market, caps, soundness, runs_user_code, threat=threat, declared_loss=loss)
 
     @property
     def rounding(self) -> float:
@@ -77,33 +80,47 @@ class Inference:
         """What a lie shows of regret, which is never below 0, since she can keep to the truth."""
         if not findings.auctions:
             return Interval(0.0, 0.0, None)
-        lower, level = max((self._lower(findings, j, risk), j) for j in range(len(self.caps)))
+        lower, name = max(self._lowers(findings, risk))
         estimate = findings.tallies["gain"].mean
         if lower > max(estimate, 0.0):  # it loses at high stakes, where she need not tell it
-            estimate = findings.tallies[under_cap("gain", level)].mean
+            estimate = findings.tallies[name].mean
         if not self.soundness.allows_proof:
             lower = 0.0
         return Interval(estimate if estimate > self.rounding else 0.0, max(lower, 0.0), None)
 
     def least_gain(self, findings: Findings, risk: float) -> float:
         """A lower bound on the gain of the lie just as it was told, at every stake that came."""
-        whole = [j for j, cap in enumerate(self.caps) if not j or findings.largest["stake"] <= cap]
+        largest = findings.largest
+        if EXPOSED in findings.tallies:  # the risk is split, since either bound may be used
+            if largest["exposure"] <= largest["exposure cap"]:
+                return self._exposed_lower(findings, risk / 2)
+            return self._lower(findings, 0, risk / 2)
+        whole = [j for j, cap in enumerate(self.caps) if not j or largest["stake"] <= cap]
         return max(self._lower(findings, level, risk) for level in whole)
 
     def gain(self, findings: Findings, risk: float) -> Interval:
         """A two-sided interval for that gain, which may be negative. A rare gain that the draws
-        have missed is bounded as a rare loss is."""
-        losses = {name: -tally for name, tally in findings.tallies.items()}
-        upper = -self.least_gain(replace(findings, tallies=losses), risk / 2)
+        have missed is bounded as a rare loss is, though no declaration limits it."""
+        upper = -replace(self, declared_loss=None).least_gain(-findings, risk / 2)
         return Interval(findings.tallies["gain"].mean, self.least_gain(findings, risk / 2), upper)
 
+    def foreseen(self, trial: Findings, auctions: int, risk: float, doubt: float) -> float:
+        """Return the lower bound that so many `auctions` would give, if they went as a `trial` did,
+        with a mean that is lower by `doubt` standard errors."""
+        tallies = {}
+        for name, tally in trial.tallies.items():
+            count = max(tally.count * auctions // trial.auctions, 1)
+            mean = tally.mean - doubt * tally.standard_error
+            tallies[name] = replace(tally.resized(count), mean=mean, batches=1)
+        return max(self._lowers(replace(trial, tallies=tallies, residuals={}), risk))[0]
+
     def least_provable(self, draws: int, risk: float) -> float:
-        """A lie that gained this much on every one of so many draws would only just be proved."""
+        """A lie that gained this much on each of so many independent draws would just be proved."""
         levels = range(len(self.caps))
         gains = {under_cap("gain", level): np.zeros(draws) for level in levels}
         payments = {under_cap("payment", level): 0.0 for level in levels}
-        steady = Findings.of(self.market, draws, gains, None, **payments)
-        return -max(self._lower(steady, level, risk) for level in levels)
+        steady = Findings.of(replace(self.market, call_size=None), draws, gains, None, **payments)
+        return -max(self._lowers(steady, risk))[0]
 
     def is_plain_gain(self, findings: Findings) -> bool:
         """Whether a gain is beyond ordinary noise, though perhaps not proved."""
@@ -150,25 +167,46 @@ class Inference:
     def independent_draws(self, tally: Tally) -> int:
         return self._independent(tally).count
 
+    def _lowers(self, findings: Findings, risk: float) -> list[tuple[float, str]]:
+        """Return the bound under each cap, with the name of its tally. They hold together."""
+        if EXPOSED in findings.tallies:
+            return [(self._exposed_lower(findings, risk), EXPOSED)]
+        levels = range(len(self.caps))
+        return [(self._lower(findings, j, risk), under_cap("gain", j)) for j in levels]
+
+    def _exposed_lower(self, findings: Findings, risk: float) -> float:
+        cap = findings.largest["exposure cap"]
+        return self._bet(findings, EXPOSED, cap, risk) - self.rounding
+
     def _lower(self, findings: Findings, level: int, risk: float) -> float:
-        tally, cap = findings.tallies[under_cap("gain", level)], self.caps[level]
-        risk /= len(self.caps) * (1 + bool(self.tails) + bool(self._unknown_values))
+        name, cap = under_cap("gain", level), self.caps[level]
+        risk /= len(self.caps)
         seats, span = self.threat.seats, self.market.utility_span  # amounts are for each seat
+        rounding = seats * self.market.rounding * span(cap)
         spread = self.payment_spread(findings.largest[under_cap("payment", level)] / seats, cap)
-        independent, money = self._independent(tally), min(cap, self.market.largest_value) + spread
+        money = min(cap, self.market.largest_value) + spread
         seen = findings.largest.get(under_cap("utility", level), 0.0)
         largest_loss = max(seats * span(money), span(seats * money), seen)
         profiles = findings.tallies.get(under_cap("profile", level))
-        lower = independent.lower_bound(largest_loss, risk, profiles)
+        if (declared := self.declared_loss) is not None and declared < largest_loss:
+            return self._bet(findings, name, declared + rounding, risk, profiles) - rounding
+        risk /= 1 + bool(self.tails) + bool(self._unknown_values)
+        draws, items = self.independent_draws(findings.tallies[name]), self.market.valuation.items
+        unseen = _unseen(self.tails, cap / self.caps[-1], spread, draws, risk)
+        unseen += _unseen(self._unknown_values, items, 0.0, draws, risk)
+        lower = self._bet(findings, name, largest_loss, risk, profiles)
+        return lower - seats * unseen * span(money) / money - rounding
+
+    def _bet(
+        self, findings: Findings, name: str, loss: float, risk: float, profiles: Tally | None = None
+    ) -> float:
+        """Return a lower bound on the mean of a tally whose draws lose at most `loss`."""
+        tally = findings.tallies[name]
+        residuals = None if self.soundness.unit == "place" else findings.residuals.get(name)
+        lower = self._independent(tally).lower_bound(loss, risk, profiles, residuals)
         if self._doubts_independence:
             lower = min(lower, tally.mean - tally.reach_by_batches(risk))
-        unseen = _unseen(self.tails, cap / self.caps[-1], spread, independent.count, risk)
-        unseen += _unseen(
-            self._unknown_values, self.market.valuation.items, 0.0, independent.count, risk
-        )
-        return (
-            lower - seats * unseen * span(money) / money - seats * self.market.rounding * span(cap)
-        )
+        return lower
 
     @property
     def _payment_range(self) -> tuple[float, float] | None:

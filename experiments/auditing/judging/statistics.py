@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from rlamech.core.arrays import Floats, Ints
+from rlamech.experiments.auditing.judging import betting
 from rlamech.experiments.results.figures import Interval, Measured
 
 RISK = 0.05
@@ -53,9 +54,12 @@ class Tally:
 
     def at_most(self, count: int) -> "Tally":
         """As if only `count` of the draws were independent."""
-        if count >= self.count:
-            return self
-        return replace(self, count=count, squares=self.squares * count / self.count)
+        return self if count >= self.count else self.resized(count)
+
+    def resized(self, count: int) -> "Tally":
+        """As if there were `count` draws, with the same mean and spread."""
+        scale = count / self.count
+        return replace(self, count=count, squares=self.squares * scale)
 
     @property
     def mean_square(self) -> float:
@@ -94,35 +98,30 @@ class Tally:
         return Interval(self.mean, self.mean - reach(below), self.mean + reach(above))
 
     def lower_bound(
-        self, largest_loss: float, risk: float, profiles: "Tally | None" = None
+        self,
+        largest_loss: float,
+        risk: float,
+        profiles: "Tally | None" = None,
+        residuals: betting.Residuals | None = None,
     ) -> float:
-        """An empirical Bernstein bound on the mean of draws that are at least −`largest_loss`.
-
-        It holds at any sample size, and for stratified draws too. A normal approximation would
-        invent violations: a tiny lie can gain a little on every draw seen, and lose much more on
-        one too rare to have been seen.
-
-        For y ≥ −1 and 0 < λ < 1, exp(λy − ψy²) ≤ 1 + λy, where ψ = −ln(1 − λ) − λ (Fan, Grama and
-        Liu). So the product of exp(λ(y − Ey) − ψy²) over the draws has mean at most 1, and Markov's
-        inequality gives the bound. The risk is split over a ladder of λ, fixed by the count alone.
+        """A bound on the mean of draws that are at least −`largest_loss`, as in `betting`.
 
         Ex post, each of the `profiles` is run J times, and only they are independent. A profile's
-        regret r is at least 0, and at least the mean of its draws. So its factor e in that product,
-        without the Ey, has a mean of at most exp(λJr). Replace e by 1 + ln e where it is above 1:
-        that is concave, so the mean is then at most 1 + λJr, which is linear in r as is needed.
-        The price is at most half the square of λJ times the mean of the profile's draws.
+        regret r is at least 0, and at least the mean of its draws. So its factor e in a bet's
+        wealth, without the Ex, has a mean of at most exp(sJr). Replace e by 1 + ln e where it is
+        above 1: that is concave, so the mean is then at most 1 + sJr, which is linear in r as is
+        needed. The price is at most half the square of sJ times the mean of the profile's draws.
         """
         if not self.count or largest_loss <= 0:
             return -math.inf
-        repeats = 1 if profiles is None else max(self.count // profiles.count, 1)
-        stakes = 0.8 / 2 ** np.arange(max((self.count * repeats).bit_length() // 2 - 1, 1))
-        second_moments = self.count * self.mean_square / largest_loss**2
-        penalties = math.log(len(stakes) / risk) - (np.log1p(-stakes) + stakes) * second_moments
-        if profiles is not None:
-            penalties += (
-                self.count * repeats * profiles.mean_square * (stakes / largest_loss) ** 2 / 2
-            )
-        return self.mean - largest_loss * float((penalties / stakes).min()) / self.count
+        count, squares = self.count, self.count * self.mean_square
+        if profiles is None:
+            return betting.lower_bound(count, self.mean, squares, largest_loss, risk, residuals)
+        repeats = max(count // profiles.count, 1)
+        price = count * repeats * profiles.mean_square
+        return betting.lower_bound(
+            count, self.mean, squares, largest_loss, risk, None, repeats, price
+        )
 
 
 def around(estimate: float, standard_error: float) -> Interval:

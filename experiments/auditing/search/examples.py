@@ -34,13 +34,14 @@ class Examples:
         self._examples: list[tuple[Case, list[LieTask]]] = []
         self._kind, self._risk = "example", EXAMPLE_RISK / _EXAMPLES
         side, protocol = search.side, search.side.seat.places[0].protocol
+        is_by_type = INDEPENDENT.is_met(side) and protocol.is_by_report
         if search.inference.threat.is_ex_post:
             self._kind, self._risk = "simplest", EXAMPLE_RISK
             if case := search.worst.simplest:
                 self._examples = [
                     (case, search.lie_tasks("simplest", plan.examples, case.deviation))
                 ]
-        elif search.mean.lower > 0 and INDEPENDENT.is_met(side) and protocol.is_by_report:
+        elif search.mean.lower > 0 and search.has_examples and is_by_type:
             self._plan_by_type()
 
     def tasks(self) -> list[Task]:

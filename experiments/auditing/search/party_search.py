@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from rlamech.agents.arena import Learner
 from rlamech.agents.bidder import Case, Deviation
@@ -49,7 +50,9 @@ class PartySearch:
         self.run, self.key, self.party, self.budget = run, key, candidate.party, budget
         self.group, self.seat = candidate.group, candidate.party.behind[0]
         # One mean and one max are judged for each party, once each: the risk is split among them.
-        self.risk = (RISK - EXAMPLE_RISK) * budget.weight / 2
+        self.risks = dict.fromkeys(("mean", "max"), (RISK - EXAMPLE_RISK) * budget.weight / 2)
+        self.call_size: int | None = None  # for judging the worst case, if not the usual one
+        self.has_examples = True  # unless their draws have gone to judging the worst case
         self.side = run.side(self.party)
         self._for_mean: ProfileSearch | Portfolio = (
             ProfileSearch(run.inference, key, self.side, budget)
@@ -68,6 +71,10 @@ class PartySearch:
         """Find the `lie` behind the mean, its `learner`, and what it gained while it was chosen."""
         yield from self._for_mean.rounds(self.run.results)
         self.learner, self.lie, self.selection_gain = self._for_mean.choice()
+        if isinstance(self._for_mean, Portfolio):
+            saved, old = self._for_mean.saved // 4, self.budget
+            mean, most = old.judge_mean + 3 * saved, old.judge_max + saved
+            self.budget = replace(old, judge_mean=mean, judge_max=most)
 
     def worst_case_rounds(self) -> Rounds:
         """Find the `worst` case. Several searches may be followed by one that goes on from all."""
@@ -85,6 +92,20 @@ class PartySearch:
             found.append(best := self.run.result(task))
         self.worst: Case = replace(best, auctions=sum(case.auctions for case in found))
 
+    def second_worst_case_rounds(self) -> Rounds:
+        """Search again, with half the draws that would judge the mean."""
+        budget, first = self.budget.judge_mean // 2, self.worst
+        key = self.key_for("worst-again")
+        yield [task := job(self.side, key, budget, find_worst_case, (), None, ())]
+        self.worst = replace(self.run.result(task), auctions=first.auctions)
+        self.spend("judge_mean", self.run.result(task).auctions)
+
+    def spend(self, share: str, auctions: int) -> None:
+        """Move so many auctions from a share of the budget to the search for the worst case."""
+        left: dict[str, Any] = {share: getattr(self.budget, share) - auctions}
+        self.budget = replace(self.budget, **left)
+        self.worst = replace(self.worst, auctions=self.worst.auctions + auctions)
+
     def borrowing_tasks(self) -> Sequence[Task]:
         """Try the lie of the worst case on all types. Ex post, each profile will try it anyway."""
         rank, budget = self.side.seat.rank, self.budget.borrowing
@@ -101,19 +122,16 @@ class PartySearch:
         return self._borrowing
 
     def mean_judging_tasks(self) -> Sequence[Task]:
-        budget = self.budget.judge_mean
         for task in self._borrowing:
             lie, gain, auctions = self.run.result(task)
-            budget -= auctions
-            self.worst = replace(self.worst, auctions=self.worst.auctions + auctions)
+            self.spend("judge_mean", auctions)
             if gain > 0:
                 self.learner, self.lie, self.selection_gain = BORROWED, lie, gain
+        budget = self.budget.judge_mean if self.learner else 0
         self._mean_tasks: Sequence[Task] = (
             self._for_mean.judging_tasks(self.key_for("mean"), self.worst)
             if isinstance(self._for_mean, ProfileSearch)
-            else self.lie_tasks(
-                "mean", budget if self.learner else 0, Deviation(self.party, self.lie)
-            )
+            else self.lie_tasks("mean", budget, Deviation(self.party, self.lie))
         )
         return self._mean_tasks
 
@@ -126,9 +144,10 @@ class PartySearch:
 
     def max_judging_tasks(self) -> Sequence[Task]:
         self.mean_findings = self.run.findings(self._mean_tasks)
-        self.mean = self.inference.regret(self.mean_findings, self.risk)
+        self.mean = self.inference.regret(self.mean_findings, self.risks["mean"])
         budget = self.budget.judge_max * (self.worst.gain > 0)
-        self._max_tasks = self.lie_tasks("max", budget, self.worst.deviation)
+        tasks = self.lie_tasks("max", budget, self.worst.deviation)
+        self._max_tasks = [replace(task, call_size=self.call_size) for task in tasks]
         return self._max_tasks
 
     @property
@@ -155,9 +174,9 @@ class PartySearch:
     def compute_bounds(self) -> None:
         """The mean is bounded again, since the run now knows all that the checks have found."""
         self.max_findings = self.run.findings(self._max_tasks)
-        self.mean = self.inference.regret(self.mean_findings, self.risk)
+        self.mean = self.inference.regret(self.mean_findings, self.risks["mean"])
         self.mean = replace(self.mean, estimate=max(self.mean.estimate, self.inferred_gain))
-        self.worst_gain = self.inference.regret(self.max_findings, self.risk)
+        self.worst_gain = self.inference.regret(self.max_findings, self.risks["max"])
         # Some type gains at least the mean.
         lower = max(self.worst_gain.lower, self.mean.lower)
         is_found = self.mean.lower > 0 or self.inferred_gain > 0

@@ -1,6 +1,8 @@
 """The search for one party's best strategy, in rounds.
 
-In the first round every learner gets a little, and in the second the two that found most get more.
+In the first round every learner gets a little, and in the second the two that found most get more,
+or only a little if they agree. Where draws are ample, the learners that improve step by step run a
+short heat, and get the rest only if they lead or nothing is found. What that saves goes to judging.
 A budget well above the usual one goes on to further rounds of many tasks. A learner's tasks all
 start from the best lie that its earlier ones found, or from their merger if it can merge lies. A
 last round scores what is left standing. No part of this depends on the number of workers.
@@ -16,6 +18,7 @@ import numpy as np
 from rlamech.agents.arena import Arena, Learner
 from rlamech.agents.learners import (
     budget_weight,
+    heat_share,
     is_built_in,
     is_of_use,
     learns_one_round,
@@ -43,6 +46,8 @@ _SELECTION_SHARE = 0.22  # of a round's budget, spent on comparing what was foun
 _TRAINING_SHARE = 0.1  # the same, where there is only the truth to compare with
 _SCORING_SHARE = 0.08  # of the further rounds' budget
 _CURVE_POINTS = 40
+_AMPLE = 1_000_000  # auctions in a first round, of which a part is enough to compare learners
+_AGREEMENT, _LEAST_SECOND = 0.02, 0.2  # of the gain, and of the second round's budget
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,6 +140,7 @@ class Portfolio:
             start = from_the_truth(lie, side.baseline)
             self._records.append(_Record(GivenLie(f"{GIVEN} {number}"), merger=start))
         self._is_training, self._side = is_training, side
+        self.saved = 0  # auctions, by the race
 
     def rounds(self, results: dict[str, Any]) -> Rounds:
         """The tasks of each round. Their results must be in `results` before the next is asked."""
@@ -152,13 +158,7 @@ class Portfolio:
         if len(weights) <= _FINALISTS or not second:
             yield from self._learn(1, weights, first + second, results)
         else:
-            yield from self._learn(1, weights, first, results)
-            self._plan_around_leader()
-            # Where nothing was found, the budget goes to the learners listed first.
-            finalists = [
-                (record, self._prospects(record, 0.2)) for record in self._ranking()[:_FINALISTS]
-            ]
-            yield from self._learn(2, finalists, second, results)
+            yield from self._race(weights, first, second, results)
         if budget.pieces > 1 and any(weight for _, weight in weights):
             further = budget.first_search + budget.second_search - first - second
             yield from self._further_rounds(further, second // 2, results)
@@ -195,6 +195,33 @@ class Portfolio:
             )
             for record in self._records
         ]
+
+    def _race(
+        self,
+        weights: Sequence[tuple[_Record, float]],
+        first: int,
+        second: int,
+        results: dict[str, Any],
+    ) -> Rounds:
+        total = sum(weight for _, weight in weights) or 1.0
+        heats = [(r, w * heat_share(r.learner) if first >= _AMPLE else w) for r, w in weights]
+        heat_budget = int(first * sum(weight for _, weight in heats) / total)
+        yield from self._learn(1, heats, heat_budget, results)
+        self._plan_around_leader()
+        # Where nothing was found, the budget goes to the learners listed first.
+        leader, runner_up = finalists = self._ranking()[:_FINALISTS]
+        prospects = {record: self._prospects(record, 0.2) for record in finalists}
+        is_found, unit = leader.gain > 0, second / (sum(prospects.values()) or 1.0)
+        if is_found and first >= _AMPLE:
+            apart = 1 - max(runner_up.gain, 0.0) / leader.gain
+            unit *= float(np.clip(apart / _AGREEMENT, _LEAST_SECOND, 1.0))
+        shares = {record: unit * own for record, own in prospects.items()}
+        for (record, whole), (_, heat) in zip(weights, heats, strict=True):
+            if whole > heat and (record is leader or not is_found):
+                shares[record] = shares.get(record, 0.0) + first * (whole - heat) / total
+        final_budget = int(sum(shares.values()))
+        self.saved = max(first + second - heat_budget - final_budget, 0)
+        yield from self._learn(2, list(shares.items()), final_budget, results)
 
     def _plan_around_leader(self) -> None:
         """A lie for one round takes no account of later ones, so `induction` goes on from it."""

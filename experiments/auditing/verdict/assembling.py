@@ -87,7 +87,7 @@ def assemble_figures(setup: Setup, budget: int, found: Evidence) -> Figures:
             *sources.warnings,
             *inference.soundness.warnings,
             *regret.warnings,
-            *outcomes.variance_warnings(market),
+            *outcomes.tail_warnings(market, truthful),
             *outcomes.warnings_over_time(market, truthful, strategic),
             *extras.warnings(),
             *edge_warnings(market, witnesses),

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from rlamech.core.arrays import Floats
 from rlamech.core.market import Market
+from rlamech.core.seat import Seat
 from rlamech.experiments.auditing.judging.inference import Inference
 from rlamech.experiments.auditing.judging.judge import Findings
 from rlamech.experiments.auditing.judging.outcome_means import bootstrap_reach
@@ -16,6 +17,9 @@ from rlamech.experiments.results.figures import (
     Play,
     Rationality,
 )
+
+_TELLING_SHARE = 0.1  # of the variance
+_USUAL_SQUARE = 300  # variances; the furthest draw of a short tail stays within its root
 
 
 def play_figures(
@@ -122,13 +126,28 @@ def _new_regret(regret: Interval, error: float, users: int) -> Interval:
     return Interval(regret.estimate, lower, upper)
 
 
-def variance_warnings(market: Market) -> list[str]:
-    if all(seat.prior.has_variance for seat in set(market.seats)):
-        return []
+def tail_warnings(market: Market, play: Findings) -> list[str]:
+    """An interval for an amount takes its mean to be about normal. That fails where rare draws
+    decide it, which shows when a single one makes up much of its variance."""
+    if not all(seat.prior.has_variance for seat in set(market.seats)):
+        cause = "values have no finite variance, so rare draws decide every mean"
+    else:
+        tally, is_bounded = play.tallies["welfare"], market.every_seat(_is_bounded)
+        share = (tally.most - tally.mean) ** 2 / tally.squares if tally.squares else 0.0
+        if is_bounded or share < max(_TELLING_SHARE, _USUAL_SQUARE / tally.count):
+            return []
+        cause = (
+            f"values have so long a tail that one draw in {tally.count:,} made {share:.0%} of the "
+            "variance of welfare"
+        )
     return [
-        "Warning: values have no finite variance, so rare draws decide every mean. Lower bounds on "
-        "regret hold, but estimates, and the intervals of revenue and welfare, may be far too low."
+        f"Warning: {cause}. Lower bounds on regret hold, but estimates, and the intervals of "
+        "revenue and welfare, may be far too low."
     ]
+
+
+def _is_bounded(seat: Seat) -> bool:
+    return seat.distribution.is_bounded
 
 
 def warnings_over_time(market: Market, *plays: Findings) -> list[str]:

@@ -40,7 +40,7 @@ def scope_figures(
         bids_stated=market.states_bids,
         max_over=_max_over(market, threat),
         independent_unit=inference.soundness.unit,
-        declarations=trust.declarations(market, regret, seating),
+        declarations=trust.declarations(inference, regret, seating),
         seats_guessed_alike=trust.guessed_alike(seating),
         unseen_tail_chance=unseen,
         resolution=resolution,
@@ -136,7 +136,7 @@ def _resolution(inference: Inference, regret: Regret) -> Resolution | None:
     search = worst_search(regret.searches, "mean")
     draws, tally = max(search.budget.judge_mean // 2, 1), search.mean_findings.tallies.get("gain")
     error = tally.standard_error if tally else None
-    return Resolution(draws, inference.least_provable(draws, search.risk), error)
+    return Resolution(draws, inference.least_provable(draws, search.risks["mean"]), error)
 
 
 def _coarseness(resolution: Resolution | None) -> list[str]:

@@ -96,6 +96,8 @@ def ignored(inference: Inference, regret: Regret, seating: Seating) -> list[str]
         reasons["symmetric"] = "what several seats get together may depend on where they sit"
     elif mechanism.is_anonymous and 1 < market.bidders == len(seating.groups):
         reasons["symmetric"] = "no two seats have the same prior, utility and strategy"
+    if mechanism.largest_loss is not None and inference.declared_loss is None:
+        reasons["largest_loss"] = "it is for one bidder, under one name"
     return [f"mechanism.{key} is not used: {reason}." for key, reason in reasons.items()]
 
 
@@ -121,13 +123,16 @@ def assumptions(inference: Inference, regret: Regret) -> list[str]:
     notes.append(f"The upper bound covers every list of answers, on average over {whom}. {extent}")
     if methods == ["enumeration"]:
         return [*notes, "It is exact: every profile of types was enumerated."]
+    both = "Lower and upper bounds hold together with 90% confidence."
     if methods == ["ceiling"]:
         highest = number(market.largest_value)
-        return [*notes, f"It has 95% confidence at any sample size, if no value exceeds {highest}."]
+        alone = f"It has 95% confidence at any sample size, if no value exceeds {highest}."
+        return [*notes, alone, both]
     return [
         *notes,
         "It has 95% confidence if means over blocks of draws are about normal, and if an event too "
         "rare to be drawn moves utility by at most the largest value or payment.",
+        both,
     ]
 
 
@@ -146,9 +151,9 @@ def _way_to_a_bound(inference: Inference, regret: Regret) -> list[str]:
     return []
 
 
-def declarations(market: Market, regret: Regret, seating: Seating) -> list[Declaration]:
+def declarations(inference: Inference, regret: Regret, seating: Seating) -> list[Declaration]:
     """Return the declarations that a bound rests on."""
-    mechanism, found = market.mechanism, []
+    market, mechanism, found = inference.market, inference.market.mechanism, []
     methods = {upper.method for upper in regret.uppers}
     on_a_grid = "which was tested on a grid of bids but not between its points."
     if mechanism.is_black_box and len(seating.groups) < market.bidders and mechanism.is_anonymous:
@@ -170,6 +175,12 @@ def declarations(market: Market, regret: Regret, seating: Seating) -> list[Decla
             "and every auction showed."
         )
         found.append(Declaration("mechanism.payments", [low, high], text))
+    if (loss := inference.declared_loss) is not None:
+        text = (
+            f"No lie loses more than {number(loss)} in one auction, as mechanism.largest_loss "
+            "declares and every auction that judged a lie showed."
+        )
+        found.append(Declaration("mechanism.largest_loss", loss, text))
     return found
 
 
@@ -178,7 +189,7 @@ def trusted(
 ) -> list[str]:
     """Say all that is taken on trust. `unseen` is what `unseen_chance` returns."""
     market = inference.market
-    sentences = [declaration.text for declaration in declarations(market, regret, seating)]
+    sentences = [declaration.text for declaration in declarations(inference, regret, seating)]
     repeats = [upper.repeats for upper in regret.uppers if upper.method == "enumeration"]
     if repeats and market.mechanism.is_black_box:
         sentences.append(

@@ -30,6 +30,13 @@ def shown(numbers: Floats) -> str:
     return np.array2string(numbers, threshold=60, precision=6, separator=", ").replace("\n", "")
 
 
+def as_numbers(returned: Any) -> Floats:
+    """A torch tensor may carry gradients, lie on a GPU, or have a type that NumPy lacks."""
+    if all(hasattr(returned, method) for method in ("detach", "cpu", "double")):
+        returned = returned.detach().cpu().double().numpy()
+    return np.asarray(returned, dtype=np.float64)
+
+
 @dataclass(frozen=True, eq=False)
 class GuardedFunction:
     code: UserFunction
@@ -106,7 +113,7 @@ class GuardedFunction:
     ) -> Floats:
         """Copy what the function returned, which must have `shape`. -1 stands for any length."""
         try:
-            array = np.array(returned, dtype=np.float64)
+            array = np.array(as_numbers(returned))
             is_numbers = returned is not None
         except (TypeError, ValueError, RuntimeError):
             is_numbers = False

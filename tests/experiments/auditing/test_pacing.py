@@ -9,11 +9,13 @@ import pytest
 
 from rlamech import InputError, RunError
 from rlamech.agents import Inflate
+from rlamech.core.type_distribution import TypeDistribution
 from rlamech.experiments import audit, load_result, overview, terminal
 from rlamech.experiments.auditing import audit as driver
 from rlamech.experiments.auditing import pacing, run
+from rlamech.experiments.auditing.budget import plan_budget
 from rlamech.experiments.overviewing import driver as overview_driver
-from support import run_cli, uniform_scenario
+from support import first_price, market_of, run_cli, uniform_scenario
 
 
 def reserve(bids, rng):
@@ -117,10 +119,40 @@ def test_an_audit_that_falls_behind_yields_to_the_one_before_it(clock):
     )
 
 
-def test_too_little_time_gives_the_smallest_audit_and_says_so(clock, caplog):
+def test_slightly_too_little_time_gives_the_smallest_audit_and_says_so(clock, caplog):
     with caplog.at_level(logging.INFO, "rlamech"):
-        assert audit(clock.slow(0.01), time=1).to_dict()["budget"] == 2_000
+        assert audit(clock.slow(0.004), time=1).to_dict()["budget"] == 2_000
     assert "passed its limit" in caplog.text
+
+
+def test_far_too_little_time_is_refused_at_once(clock):
+    with pytest.raises(InputError, match="has 2,000 auctions, and would take about 20 s"):
+        audit(clock.slow(0.01), time=1)
+    assert clock.now < 1
+    priors = [{"kind": "uniform", "high": 1 + seat / 1_000} for seat in range(1_000)]
+    with pytest.raises(InputError, match="smallest audit of this scenario has 1,000,000 auctions"):
+        audit(uniform_scenario("first_price", 1_000, prior=priors), time=10)
+
+
+def test_planning_looks_at_each_seat_a_few_times(monkeypatch):
+    looks, is_plain = [], TypeDistribution.is_plain.fget
+    counted = property(lambda own: looks.append(own) or is_plain(own))
+    priors = [{"kind": "uniform", "high": 1 + seat / 300} for seat in range(300)]
+    for kind in ("first_price", "discriminatory", first_price):
+        market = market_of(kind, bidders=300, prior=priors)
+        monkeypatch.setattr(TypeDistribution, "is_plain", counted)
+        plan_budget(market, {}, None)
+    assert 300 <= len(looks) <= 3 * 300 * 5
+
+
+def test_a_long_run_says_how_long_even_without_progress(clock, caplog, capsys):
+    quiet, lines = terminal.as_progress(False), terminal.as_progress(True)
+    for step in range(200):
+        clock.now = float(step)
+        quiet("Searching", step / 3_600)
+        lines("Searching", step / 3_600)
+    assert caplog.text.count("This run has about 60 minutes left") == 1
+    assert capsys.readouterr().err.count("minutes left") == 4  # at once, and then each minute
 
 
 def test_an_overview_shares_its_time(clock):

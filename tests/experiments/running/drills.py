@@ -310,8 +310,7 @@ def two_nodes():
         second = cluster.add_node(num_cpus=1)
         cluster.wait_for_nodes()
         assert run(scenario, ray_address=cluster.address) == expected
-        with pytest.raises(RunError, match="did not find room for 3 workers"):
-            run(scenario, ray_address=cluster.address, workers=3, patience=2)
+        assert run(scenario, ray_address=cluster.address, workers=3) == expected  # two find room
         progress, waiting = once_at(
             [0.2], [lambda: cluster.remove_node(second, allow_graceful=False)]
         )
@@ -425,6 +424,8 @@ def bad_mechanisms():
         grid = {"mechanism.python": [die, half_bid]}
         lost, done = sweep(uniform_scenario(half_bid), grid, budget=5_000, workers=1)["cells"]
         assert "died 3 times" in lost["error"]
+        assert "Ray says: " in lost["error"]
+        assert "SYSTEM_ERROR" in lost["error"]
         assert (
             done["revenue"]
             == audit(uniform_scenario(half_bid), budget=5_000).to_dict()["revenue"]["estimate"]

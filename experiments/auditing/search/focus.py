@@ -1,0 +1,76 @@
+"""Where no lie is likely to be proved with its own share of the draws, give them to the best one.
+
+Short trials decide that. Their draws count towards no bound. So the choice is part of the search,
+and the risk may be moved along with the draws.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from rlamech.agents.bidder import Deviation
+from rlamech.agents.worst_case import can_go_on
+from rlamech.experiments.auditing.judging.inference import Inference
+from rlamech.experiments.auditing.search.party_search import PartySearch
+from rlamech.experiments.running.work import Rounds
+
+# Which lie is tried, and on what share of its draws. Most audits need only the first.
+_TRIALS = (("max", 1 / 64), ("max", 1 / 5), ("mean", 1 / 20))
+_LEAST_TRIAL = 400  # auctions
+_DOUBT = 1.5  # standard errors, by which a trial may have been lucky
+_KEPT = 0.1  # of the draws and the risk of every other lie
+_SMALLER_CALLS = (4, 8, 16)  # times, where only whole calls are independent
+
+
+def focus_rounds(searches: Sequence[PartySearch], spare: int) -> Rounds:
+    """`spare` auctions are kept for examples, which a lie that is hard to prove goes without."""
+    leader = max(searches, key=lambda search: search.worst.gain)
+    run, soundness = leader.run, leader.inference.soundness
+    is_apt = not (run.inference.threat.is_ex_post or run.inference.market.is_costly)
+    if not (is_apt and can_go_on(leader.side, None) and soundness.allows_proof):
+        return
+    if leader.worst.gain <= run.inference.rounding and soundness.mechanism.is_random:
+        yield from leader.second_worst_case_rounds()  # what pays may be too rare for the first
+    if leader.worst.gain <= run.inference.rounding:
+        return
+    lies = {"max": leader.worst.deviation, "mean": Deviation(leader.party, leader.lie)}
+    inference, was_tried = replace(run.inference, tails=run.suspected_tails()), False
+    for name, share in _TRIALS if leader.learner else _TRIALS[:-1]:
+        auctions = getattr(leader.budget, f"judge_{name}")
+        if share * auctions < _LEAST_TRIAL:
+            continue
+        tasks = leader.lie_tasks(f"trial-{name}-{1 / share:.0f}", int(share * auctions), lies[name])
+        yield tasks
+        trial, was_tried = run.findings(tasks), True
+        leader.spend(f"judge_{name}", trial.auctions)
+        if inference.foreseen(trial, auctions - trial.auctions, leader.risks[name], _DOUBT) > 0:
+            return
+    if was_tried:
+        _give_to(leader, searches, spare)
+        leader.call_size = _call_size(leader, inference)
+
+
+def _give_to(leader: PartySearch, searches: Sequence[PartySearch], auctions: int) -> None:
+    risk = 0.0
+    for search in searches:
+        old = search.budget
+        mean, most = int(_KEPT * old.judge_mean), int(_KEPT * old.judge_max)
+        search.budget = replace(old, judge_mean=mean, judge_max=most, borrowing=0)
+        auctions += old.judge_mean - mean + old.judge_max - most
+        risk += (1 - _KEPT) * sum(search.risks.values())
+        search.risks = {name: _KEPT * own for name, own in search.risks.items()}
+        search.has_examples = False
+    leader.budget = replace(leader.budget, judge_max=leader.budget.judge_max + auctions)
+    leader.risks["max"] += risk
+
+
+def _call_size(leader: PartySearch, inference: Inference) -> int | None:
+    """Smaller calls narrow the bound and take longer, so they are only as small as is of use."""
+    usual, gain = inference.market.call_size, leader.worst.gain
+    if usual is None or inference.soundness.strategies.unit != "auction":
+        return None
+    for times in _SMALLER_CALLS:
+        size = max(usual // times, 1)
+        least = inference.least_provable(leader.budget.judge_max // (2 * size), leader.risks["max"])
+        if least < gain / 8:
+            break
+    return size if least < 2 * gain else None
