@@ -10,12 +10,13 @@ from dataclasses import replace
 from rlamech.agents.arena import Arena
 from rlamech.agents.bidder import Case
 from rlamech.agents.search.informed import Effort
+from rlamech.agents.worst_case.by_list import has_every_lie, worst_listed_type
 from rlamech.agents.worst_case.by_plan import worst_plan
 from rlamech.agents.worst_case.by_profile import worst_profile
 from rlamech.agents.worst_case.by_region import worst_region
 from rlamech.agents.worst_case.by_type import worst_type_and_report, worst_type_and_strategy
 from rlamech.core.seat import Strategy
-from rlamech.deviations.needs import BY_TURN, INDEPENDENT, REPORTS, unmet
+from rlamech.deviations.needs import BY_TURN, FEW_TYPES, INDEPENDENT, REPORTS, unmet
 from rlamech.deviations.side import Side
 
 
@@ -32,11 +33,20 @@ def find_worst_case(
         case = worst_plan(arena, lies)
     elif not INDEPENDENT.is_met(arena.side):
         case = worst_region(arena, lies)
+    elif has_every_lie(arena.side, arena.remaining):
+        case = worst_listed_type(arena, lies, known)
     elif REPORTS.is_met(arena.side):
         case = worst_type_and_report(arena, lies, known)
     else:
         case = worst_type_and_strategy(arena, lies)
     return replace(case, auctions=arena.spent)
+
+
+def find_worst_again(arena: Arena, lies: Sequence[Strategy], first: Case) -> Case:
+    """For a search that `can_go_on`, and whose `first` case may be no more than noise."""
+    if FEW_TYPES.is_met(arena.side):
+        return replace(worst_listed_type(arena, lies, [first]), auctions=arena.spent)
+    return find_worst_case(arena, lies, None)
 
 
 def can_go_on(side: Side, effort: Effort | None) -> bool:

@@ -6,30 +6,50 @@ same draws of the mechanism, in a call of its own. That is what finds a gain und
 """
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from rlamech.agents.arena import Arena
+from rlamech.agents.bidder import Case
 from rlamech.core.arrays import Floats, Ints
 from rlamech.core.market import split
+from rlamech.core.seat import Strategy
 from rlamech.deviations.bidder_view import BidderView
 from rlamech.deviations.needs import FEW_TYPES
+from rlamech.deviations.side import Side
 
 _LEAST_DRAWS = 24  # for each report, in the first leg
 _LEVELS, _MOST_COMMON = 9, 8  # on each axis: evenly spread bids, and bids that rivals often make
 _CAUTION = 1.0  # standard errors, by which a mean is marked down
-_MOST_REPORTS = 256
+_MOST_REPORTS, _LEARNED = 256, 2  # in the race; and the learners whose lies join it
 
 
-def has_every_lie(arena: Arena) -> bool:
-    """Whether there are few bids, and every lie is to make one of them."""
-    market, bids = arena.market, arena.side.finite_bids
-    may_exclude = market.robustifier and math.isfinite(market.robustifier.constants.radius)
-    is_listed = FEW_TYPES.is_met(arena.side) and bids is not None
-    return is_listed and len(bids) <= _affordable(arena) and not (market.has_grid or may_exclude)  # type: ignore[arg-type]
+def has_every_lie(side: Side, budget: int) -> bool:
+    """Whether so many auctions can try every bid on every type, and there is no other lie."""
+    if not FEW_TYPES.is_met(side) or side.finite_bids is None or side.market.has_grid:
+        return False
+    robustifier = side.market.robustifier
+    may_exclude = robustifier is not None and math.isfinite(robustifier.constants.radius)
+    return len(side.finite_bids) <= _affordable(budget) and not may_exclude
 
 
-def likely_reports(arena: Arena, type_params: Floats, known: Floats) -> Floats:
+def worst_listed_type(arena: Arena, lies: Sequence[Strategy], known: Sequence[Case]) -> Case:
+    """Race each type with every bid, if those are few; or else with the likely ones."""
+    listing, bids = arena.seat.distribution.listing(), arena.side.finite_bids
+    assert listing is not None
+    if bids is None or not has_every_lie(arena.side, arena.remaining):
+        situation = arena.situation_of(listing[0])
+        learned = [situation.after(lie).report for lie in lies[:_LEARNED]]
+        points = [case.point for case in known if case.point is not None]
+        bids = _likely_reports(arena, listing[0], np.vstack([*points, *learned, situation.report]))
+    bids = arena.seat.accepted_reports.clip(bids)
+    kind, lie, gain = _best_pair(arena, listing[0], bids)
+    return replace(Case.imitating(arena.side.party, listing[0][[kind]], bids[lie]), gain=gain)
+
+
+def _likely_reports(arena: Arena, type_params: Floats, known: Floats) -> Floats:
     """Return the `known` reports, and as many as can be afforded that change one of her bids."""
     truths, rivals = arena.situation_of(type_params).report, arena.view(64).bids
     grid, edits = arena.region.at(np.linspace(0, 1, _LEVELS)[:, None]), [truths]
@@ -42,10 +62,10 @@ def likely_reports(arena: Arena, type_params: Floats, known: Floats) -> Floats:
         edits.append(np.repeat(truths, len(levels), axis=0))
         edits[-1][:, axis] = np.tile(levels, len(truths))
     others = arena.rng.permutation(np.unique(np.vstack(edits), axis=0))
-    return np.unique(np.vstack([known, others])[: _affordable(arena)], axis=0)
+    return np.unique(np.vstack([known, others])[: _affordable(arena.remaining)], axis=0)
 
 
-def best_pair(arena: Arena, type_params: Floats, reports: Floats) -> tuple[int, int, float]:
+def _best_pair(arena: Arena, type_params: Floats, reports: Floats) -> tuple[int, int, float]:
     """Return the places of the type and the report that gain most, and that gain."""
     reports = arena.seat.reachable(reports)
     pairs = np.argwhere(np.ones((len(type_params), len(reports))))
@@ -86,5 +106,5 @@ def _legs(pairs: int) -> int:
     return max(round(math.log(pairs, 2.5)), 1)
 
 
-def _affordable(arena: Arena) -> int:
-    return int(np.clip(arena.remaining // (_legs(_MOST_REPORTS) * _LEAST_DRAWS), 2, _MOST_REPORTS))
+def _affordable(budget: int) -> int:
+    return int(np.clip(budget // (_legs(_MOST_REPORTS) * _LEAST_DRAWS), 2, _MOST_REPORTS))

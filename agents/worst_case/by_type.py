@@ -17,17 +17,15 @@ from rlamech.agents.search.racing import race
 from rlamech.agents.search.rules import plain_aim
 from rlamech.agents.strategies.menus import Menu
 from rlamech.agents.strategies.tilts import plain_tilts
-from rlamech.agents.worst_case.by_list import best_pair, has_every_lie, likely_reports
 from rlamech.core.arrays import Floats, Rows
 from rlamech.core.seat import Strategy
 from rlamech.deviations.false_names import FalseName
 from rlamech.deviations.fixed import Truthful
-from rlamech.deviations.needs import BUNDLES, FEW_TYPES
+from rlamech.deviations.needs import BUNDLES
 
 _PARENTS = 6
 _CHILDREN = 42
 _FEW_CASES = 64
-_MOVING = 0.3  # of the budget, for moving the lies of listed types about
 _LEGS, _STRATEGIES = 4, 3  # of a race between strategies; and those that each type tries
 _FIRST_DRAWS, _MOST_TYPES = 4, 256
 
@@ -43,8 +41,7 @@ class Cases(Rows):
 def worst_type_and_report(arena: Arena, lies: Sequence[Strategy], known: Sequence[Case]) -> Case:
     names = arena.side.party.false_names
     with arena.keeping(tidying := arena.remaining // 25 if names else 0):
-        search = _listed if FEW_TYPES.is_met(arena.side) else _raced
-        cases, gains = search(arena, lies, known)
+        cases, gains = _raced(arena, lies, known)
     with arena.keeping(arena.remaining - tidying):
         best = _without_idle_names(arena, cases[:1]) if tidying else cases[:1]
     case = Case.imitating(arena.side.party, best.type_params, best.lies[0])
@@ -87,20 +84,6 @@ def _plain_strategies(arena: Arena, known: Sequence[Strategy]) -> Sequence[Strat
     if BUNDLES.is_met(arena.side):
         return plain_tilts(arena.market)
     return [] if known else [plain_aim(arena)]  # an aim suits itself to her type
-
-
-def _listed(arena: Arena, lies: Sequence[Strategy], known: Sequence[Case]) -> tuple[Cases, Floats]:
-    """Race each type with every bid, if those are few; or else with the likely ones."""
-    (type_params, _), bids = arena.seat.distribution.listing(), arena.side.finite_bids  # type: ignore[misc]
-    if bids is None or not has_every_lie(arena):
-        with arena.keeping(int((1 - _MOVING) * arena.remaining)):
-            moved = _raced(arena, lies, known)[0].lies
-        situation = arena.situation_of(type_params)
-        learned = [situation.after(lie).report for lie in lies[:_STRATEGIES]]
-        bids = likely_reports(arena, type_params, np.vstack([moved, *learned]))
-    bids = arena.seat.accepted_reports.clip(bids)
-    kind, lie, gain = best_pair(arena, type_params, bids)
-    return Cases(type_params[[kind]], bids[[lie]]), np.array([gain])
 
 
 def _raced(arena: Arena, lies: Sequence[Strategy], known: Sequence[Case]) -> tuple[Cases, Floats]:

@@ -8,10 +8,11 @@ import numpy as np
 
 from rlamech.agents.learners.infer import Effort, InferRivals
 from rlamech.agents.search.informed import thorough_tries
+from rlamech.agents.worst_case.by_list import has_every_lie
 from rlamech.core.errors import InputError
 from rlamech.core.market import Market
 from rlamech.core.seat import Strategies
-from rlamech.deviations.needs import BY_TURN, FEW_TYPES, unmet
+from rlamech.deviations.needs import BY_TURN, unmet
 from rlamech.deviations.party import Threat
 from rlamech.deviations.profiles import point_size
 from rlamech.deviations.side import Side
@@ -32,7 +33,7 @@ _BOUND_TASKS = 16  # at the default budget
 _USUAL_SHARES = (0.22, 0.20, 0.10, 0.28, 0.07)
 _SCARCE_SHARES = (0.26, 0.06, 0.14, 0.13, 0.28)  # a proof takes a least number of draws
 _SCARCE, _PLENTY = 5_000, 20_000  # auctions for one seat
-_LISTED_SHARES = (0.10, 0.04, 0.30, 0.28, 0.15)  # one race finds the lies of all of a few types
+_LISTED_SHARES = (0.14, 0.06, 0.24, 0.28, 0.15)  # where every lie can be tried, learners need less
 _JOINT_SHARES = (0.16, 0.16, 0.20, 0.24, 0.16)  # max regret is over regions, which take more draws
 _BY_TURN_SHARES = (0.18, 0.20, 0.24, 0.20, 0.08)  # the worst case is learned too
 _EX_POST_SHARES = (0.20, 0.18, 0.14, 0.35, 0.03)
@@ -257,7 +258,7 @@ def _shares(side: Side, threat: Threat, auctions: int) -> tuple[float, ...]:
         return _BY_TURN_SHARES
     if side.market.joint:
         return _JOINT_SHARES
-    is_listed = threat.is_plain and FEW_TYPES.is_met(side) and side.seat.rank < 3
+    is_listed = threat.is_plain and has_every_lie(side, auctions // 4)
     pairs = zip(_SCARCE_SHARES, _LISTED_SHARES if is_listed else _USUAL_SHARES, strict=True)
     return tuple(float(np.interp(auctions, (_SCARCE, _PLENTY), pair)) for pair in pairs)
 

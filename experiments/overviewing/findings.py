@@ -13,6 +13,7 @@ from rlamech.experiments.results.summary import (
     ir_phrase,
     lie_phrase,
     number,
+    spelled,
     verdict_parts,
 )
 

@@ -18,6 +18,8 @@ class Standing:
 def standing(figures: "Figures", limit: float, statistic: str, prove: bool) -> Standing:
     """A sound verdict passes unless it proves more than `limit`. With `prove`, it passes only on
     an upper bound within the limit."""
+    from rlamech.experiments.results.summary import spelled  # which is slow to import
+
     regret, doubts = getattr(figures.regret, statistic), figures.doubts
     if regret.lower > limit:
         return Standing(f"is exceeded: it is at least {spelled(regret)[1]}", False, True)

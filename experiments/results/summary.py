@@ -42,7 +42,11 @@ def number(value: float | None, gap: float = math.inf, rounded: Rounding = round
     if 1e-12 * abs(value) < gap < math.inf:
         place = min(place, math.floor(math.log10(gap)))
     digits = Decimal(rounded(round(value / 10.0**place, 2))).scaleb(place).normalize()
-    return f"{digits:,f}" if 1e-4 <= abs(value) < 1e12 else f"{float(digits):.15g}"
+    return (
+        f"{digits:,f}"
+        if 1e-4 <= abs(value) < 1e12
+        else f"{float(digits):.{len(digits.as_tuple().digits)}g}"
+    )
 
 
 def at_least(bound: float) -> str:

@@ -40,8 +40,11 @@ PLAIN_TYPES = Need(
     lambda side: side.real.every_seat(_is_plain),
 )
 FEW_TYPES = Need(
-    "a few independent types, and one sealed round",
-    lambda side: not unmet(side, REPORTS, INDEPENDENT) and 0 < side.listed_types <= _FEW,
+    "a few independent types, one name for each bidder, and one sealed round",
+    lambda side: (
+        not (unmet(side, REPORTS, INDEPENDENT) or side.party.false_names)
+        and 0 < side.listed_types <= _FEW
+    ),
 )
 ALONE = Need("one bidder, under one name", lambda side: side.party.size == 1)
 SEVERAL_SEATS = Need("a coalition, or several identities", lambda side: side.party.size > 1)

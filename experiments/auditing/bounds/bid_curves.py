@@ -34,17 +34,25 @@ def along(seat: Player, axis: int, levels: Floats) -> Floats:
     return np.where(np.arange(seat.rank) == axis, levels[:, None], seat.accepted_reports.low)
 
 
-def bid_curves(view: BidderView, axis: int, levels: Floats) -> tuple[Floats, float]:
-    """The mean worth and payment of each level, (2, levels), and the spread of payments."""
+def bid_curves(
+    view: BidderView, axis: int, levels: Floats, origin: float = 0.0
+) -> tuple[Floats, float]:
+    """The mean worth and payment of each level, (2, levels), and the spread of payments.
+
+    A payment is less what the outcome is worth to the value `origin`.
+    """
     curves, spread = np.empty((2, len(levels))), 0.0
     bids = along(view.side.seat, axis, levels)
     for part, worths, payments in outcomes(view, bids, np.full(len(bids), axis)):
         curves[:, part] = worths.mean(axis=1), payments.mean(axis=1)
         spread = max(spread, spread_around_zero(payments))
+    curves[1] -= origin * curves[0]
     return curves, spread
 
 
-def choose_levels(view: BidderView, axis: int, count: int, most_tried: int) -> tuple[Floats, int]:
+def choose_levels(
+    view: BidderView, axis: int, count: int, most_tried: int, origin: float = 0.0
+) -> tuple[Floats, int]:
     """At most `count` levels, between which her payment rises evenly; and how many were tried.
 
     A bound loses what the payment rises within a cell. At a reserve price it jumps, so the search
@@ -53,7 +61,7 @@ def choose_levels(view: BidderView, axis: int, count: int, most_tried: int) -> t
     box = view.side.seat.accepted_reports
     low, high = float(box.low[axis]), float(box.high[axis])
     levels = np.unique(np.linspace(low, high, min(_FIRST_CUTS, most_tried // 4) + 2))
-    paid = bid_curves(view, axis, levels)[0][1]
+    paid = bid_curves(view, axis, levels, origin)[0][1]
     for _ in range(_MOST_ROUNDS):
         rises = np.abs(np.diff(paid))
         steep = np.flatnonzero((rises > _JUMP * rises.sum()) & ~are_neighbours(levels))
@@ -62,7 +70,10 @@ def choose_levels(view: BidderView, axis: int, count: int, most_tried: int) -> t
         )
         if not len(cuts) or len(levels) + len(cuts) > most_tried:
             break
-        levels, paid = np.append(levels, cuts), np.append(paid, bid_curves(view, axis, cuts)[0][1])
+        levels, paid = (
+            np.append(levels, cuts),
+            np.append(paid, bid_curves(view, axis, cuts, origin)[0][1]),
+        )
         levels, paid = np.sort(levels), paid[np.argsort(levels)]
 
     rises = np.abs(np.diff(paid))

@@ -95,8 +95,8 @@ def place_grid(arena: Arena, size: int) -> tuple[list[Floats], int]:
     each = arena.budget // arena.seat.rank
     draws = int(np.clip(each // 512, 16, 2_048))
     view = arena.view(draws)
-    axes = range(arena.seat.rank)
-    found = [choose_levels(view, axis, size, each // draws) for axis in axes]
+    origins = enumerate(_origins(arena.side)[0])
+    found = [choose_levels(view, axis, size, each // draws, origin) for axis, origin in origins]
     return [levels for levels, _ in found], draws * sum(tried for _, tried in found)
 
 
@@ -117,8 +117,8 @@ def price_grid(arena: Arena, grids: Sequence[Floats], draws: int, key: Key) -> G
     """Price the grid against so many `draws` of the rivals. `key` is the job's own."""
     (index,), rng = arena.side.places, arena.rng
     seat, view = arena.market.seats[index], _stratified_view(arena, draws, key)
-    priced = [bid_curves(view, axis, levels) for axis, levels in enumerate(grids)]
     origins, sign = _origins(arena.side)
+    priced = [bid_curves(view, axis, levels, origins[axis]) for axis, levels in enumerate(grids)]
     cells = [
         _Cells(levels, curves[0], curves[1], origin, sign)
         for levels, (curves, _), origin in zip(grids, priced, origins, strict=True)
@@ -180,7 +180,7 @@ class _Cells:
         self, levels: Floats, worths: Floats, payments: Floats, origin: float, sign: float
     ) -> None:
         self.levels, self.origin, self.sign = levels, origin, sign
-        self.worths, self.payments = sign * worths, payments - origin * worths
+        self.worths, self.payments = sign * worths, payments
         starts = np.arange(len(levels))
         self.all = np.array([starts, starts + np.append(~are_neighbours(levels), False)])
 

@@ -28,23 +28,27 @@ def focus_rounds(searches: Sequence[PartySearch], spare: int) -> Rounds:
     is_apt = not (run.inference.threat.is_ex_post or run.inference.market.is_costly)
     if not (is_apt and can_go_on(leader.side, None) and soundness.allows_proof):
         return
-    if leader.worst.gain <= run.inference.rounding and soundness.mechanism.is_random:
-        yield from leader.second_worst_case_rounds()  # what pays may be too rare for the first
-    if leader.worst.gain <= run.inference.rounding:
-        return
+    inference, trial = replace(run.inference, tails=run.suspected_tails()), None
     lies = {"max": leader.worst.deviation, "mean": Deviation(leader.party, leader.lie)}
-    inference, was_tried = replace(run.inference, tails=run.suspected_tails()), False
-    for name, share in _TRIALS if leader.learner else _TRIALS[:-1]:
+    is_found = leader.worst.gain > inference.rounding
+    for name, share in _TRIALS[: 2 + bool(leader.learner)] if is_found else ():
         auctions = getattr(leader.budget, f"judge_{name}")
-        if share * auctions < _LEAST_TRIAL:
+        if not _LEAST_TRIAL <= share * auctions < leader.budget.judge_mean / 2:
             continue
         tasks = leader.lie_tasks(f"trial-{name}-{1 / share:.0f}", int(share * auctions), lies[name])
         yield tasks
-        trial, was_tried = run.findings(tasks), True
-        leader.spend(f"judge_{name}", trial.auctions)
-        if inference.foreseen(trial, auctions - trial.auctions, leader.risks[name], _DOUBT) > 0:
+        found = run.findings(tasks)
+        leader.spend(found.auctions)
+        if inference.foreseen(found, auctions, leader.risks[name], _DOUBT) > 0:
             return
-    if was_tried:
+        trial = found.tallies["gain"] if name == "max" else trial
+    if is_found and trial is None:
+        return
+    # Under chance, the search may have taken noise for a gain, or have missed a rare one.
+    is_doubtful = trial is None or trial.mean < _DOUBT * trial.standard_error
+    if is_doubtful and soundness.mechanism.is_random:
+        yield from leader.second_worst_case_rounds()
+    if leader.worst.gain > inference.rounding:
         _give_to(leader, searches, spare)
         leader.call_size = _call_size(leader, inference)
 

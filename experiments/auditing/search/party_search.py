@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 from rlamech.agents.arena import Learner
 from rlamech.agents.bidder import Case, Deviation
 from rlamech.agents.learners.infer import InferRivals
 from rlamech.agents.search.borrowing import borrowed_lie
-from rlamech.agents.worst_case import can_go_on, find_worst_case
+from rlamech.agents.worst_case import can_go_on, find_worst_again, find_worst_case
 from rlamech.core.randomness import Key
 from rlamech.core.seat import Strategy
 from rlamech.deviations.fixed import Imitate
@@ -94,16 +93,14 @@ class PartySearch:
 
     def second_worst_case_rounds(self) -> Rounds:
         """Search again, with half the draws that would judge the mean."""
-        budget, first = self.budget.judge_mean // 2, self.worst
-        key = self.key_for("worst-again")
-        yield [task := job(self.side, key, budget, find_worst_case, (), None, ())]
+        key, budget, first = self.key_for("again"), self.budget.judge_mean // 2, self.worst
+        yield [task := job(self.side, key, budget, find_worst_again, self._for_mean.lies(), first)]
         self.worst = replace(self.run.result(task), auctions=first.auctions)
-        self.spend("judge_mean", self.run.result(task).auctions)
+        self.spend(self.run.result(task).auctions)
 
-    def spend(self, share: str, auctions: int) -> None:
-        """Move so many auctions from a share of the budget to the search for the worst case."""
-        left: dict[str, Any] = {share: getattr(self.budget, share) - auctions}
-        self.budget = replace(self.budget, **left)
+    def spend(self, auctions: int) -> None:
+        """Move so many auctions from judging the mean to the search for the worst case."""
+        self.budget = replace(self.budget, judge_mean=self.budget.judge_mean - auctions)
         self.worst = replace(self.worst, auctions=self.worst.auctions + auctions)
 
     def borrowing_tasks(self) -> Sequence[Task]:
@@ -124,7 +121,7 @@ class PartySearch:
     def mean_judging_tasks(self) -> Sequence[Task]:
         for task in self._borrowing:
             lie, gain, auctions = self.run.result(task)
-            self.spend("judge_mean", auctions)
+            self.spend(auctions)
             if gain > 0:
                 self.learner, self.lie, self.selection_gain = BORROWED, lie, gain
         budget = self.budget.judge_mean if self.learner else 0

@@ -180,7 +180,7 @@ def test_luck_that_shows_only_later_withdraws_an_exact_bound():
 
     def auction(bids, rng):
         won, payments = second_price(bids, rng)
-        return won, payments + 100 * (stages[-1] == "Searching further") * (len(bids) > 100)
+        return won, payments + 100 * stages[-1].endswith("the worst case") * (len(bids) > 100)
 
     def progress(stage, done):
         stages.append(stage)

@@ -10,7 +10,7 @@ from rlamech import InputError, Scenario
 from rlamech.experiments import audit, load_result, replay, train, tune
 from rlamech.experiments.benchmarks.games import GAMES
 from rlamech.scenario.description import BUILT_IN
-from support import said, second_price, uniform_scenario
+from support import first_price, said, second_price, uniform_scenario
 
 KNOWN = [name for name, game in GAMES.items() if game.mean]
 QUICK = 600_000
@@ -280,11 +280,12 @@ def test_a_rare_high_type_of_a_joint_draw_gets_a_lie_and_a_region_of_her_own():
 
 
 def test_a_gain_that_is_small_beside_the_values_is_suspected_and_spelled_out():
-    def audited(low):
+    def audited(low, rule="first_price"):
         prior = {"kind": "uniform", "low": low, "high": low + 1}
-        return audit(uniform_scenario("first_price", prior=prior), budget=QUICK)
+        return audit(uniform_scenario(rule, prior=prior), budget=QUICK)
 
-    assert "Lying may pay, but that is not proved" in said(audited(100_000))
+    # Nothing says what a lie can lose under a user's rule.
+    assert "Lying may pay, but that is not proved" in said(audited(100_000, first_price))
     assert re.search(r"Valuing it at 101, answer 100\.[45]\d* and gain 0\.2", said(audited(100)))
 
 

@@ -121,7 +121,7 @@ def test_an_audit_that_falls_behind_yields_to_the_one_before_it(clock):
 
 def test_slightly_too_little_time_gives_the_smallest_audit_and_says_so(clock, caplog):
     with caplog.at_level(logging.INFO, "rlamech"):
-        assert audit(clock.slow(0.004), time=1).to_dict()["budget"] == 2_000
+        assert audit(clock.slow(0.005), time=0.5).to_dict()["budget"] == 2_000
     assert "passed its limit" in caplog.text
 
 
