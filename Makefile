@@ -2,6 +2,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+# An editable install is an import hook, which type checkers do not run. They do read stub packages.
+SITE = $$($(BIN)/python -c 'import site; print(site.getsitepackages()[0])')
+SHOW_TYPES = ln -sfn "$(CURDIR)/rlamech" "$(SITE)/rlamech-stubs"
 
 .PHONY: demo notebook test test-slow test-versions test-lowest docs second-opinion metamorphic lint clean
 
@@ -78,10 +81,12 @@ $(BIN)/python:
 .venv/installed: pyproject.toml | $(BIN)/python
 	@echo "Installing rlamech into .venv (about a minute)"
 	$(PIP) --editable .
+	$(SHOW_TYPES)
 	touch $@
 
 .venv/installed-for-tests: pyproject.toml .ci/constraints.txt | $(BIN)/python
 	@echo "Installing rlamech, torch and the test tools into .venv (a few minutes)"
 	$(PIP) torch==2.13.0
 	$(PIP) --constraint .ci/constraints.txt --editable ".[dev,docs,rl,rllib]"
+	$(SHOW_TYPES)
 	touch $@ .venv/installed

@@ -22,8 +22,9 @@ __all__ = [
     "Truthful",
     "load_policy",
 ]
-__getattr__ = lazy_names(
-    "rlamech",
-    dict.fromkeys(__all__, "deviations.fixed")
-    | {"Arena": "agents.arena", "Learner": "agents.arena", "load_policy": "scenario.policies"},
-)
+if not TYPE_CHECKING:
+    __getattr__, __dir__ = lazy_names(
+        __name__,
+        dict.fromkeys(__all__, "deviations.fixed")
+        | {"Arena": "agents.arena", "Learner": "agents.arena", "load_policy": "scenario.policies"},
+    )

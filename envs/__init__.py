@@ -10,7 +10,8 @@ if TYPE_CHECKING:
     from rlamech.envs.parallel import parallel_env
 
 __all__ = ["parallel_env"]
-__getattr__ = lazy_names(__name__, {"parallel_env": "parallel"})
+if not TYPE_CHECKING:
+    __getattr__, __dir__ = lazy_names(__name__, {"parallel_env": "envs.parallel"})
 
 gymnasium.register(
     "rlamech/Misreport-v0",

@@ -1,4 +1,4 @@
-"""The drivers, such as audit, simulate and sweep. See docs/reference.md."""
+"""The drivers, such as audit, simulate and sweep. See docs/api.md."""
 
 from typing import TYPE_CHECKING
 
@@ -59,4 +59,7 @@ __all__ = [
     "tune",
     "verify",
 ]
-__getattr__ = lazy_names(__name__, _HOMES)
+if not TYPE_CHECKING:
+    __getattr__, __dir__ = lazy_names(
+        __name__, {name: f"experiments.{home}" for name, home in _HOMES.items()}
+    )

@@ -1,4 +1,4 @@
-"""Stress-test the incentive guarantees of auctions. docs/reference.md lists the public names."""
+"""Stress-test the incentive guarantees of auctions. docs/api.md lists the public names."""
 
 from typing import TYPE_CHECKING
 
@@ -26,17 +26,18 @@ __all__ = [
     "sigma_min",
     "total_variation",
 ]
-__getattr__ = lazy_names(
-    __name__,
-    {
-        "Model": "io.model",
-        "QueryProtocol": "elicitation.sampled",
-        "Scenario": "scenario.description",
-        "lewis_weights": "elicitation.regression.lewis",
-        "load_model": "io.model",
-        "load_scenario": "scenario.description",
-        "prokhorov_distance": "robustness.distances",
-        "sigma_min": "elicitation.regression.sigma",
-        "total_variation": "robustness.distances",
-    },
-)
+if not TYPE_CHECKING:
+    __getattr__, __dir__ = lazy_names(
+        __name__,
+        {
+            "Model": "io.model",
+            "QueryProtocol": "elicitation.sampled",
+            "Scenario": "scenario.description",
+            "lewis_weights": "elicitation.regression.lewis",
+            "load_model": "io.model",
+            "load_scenario": "scenario.description",
+            "prokhorov_distance": "robustness.distances",
+            "sigma_min": "elicitation.regression.sigma",
+            "total_variation": "robustness.distances",
+        },
+    )

@@ -10,6 +10,7 @@ from rlamech import Scenario
 from rlamech.core.randomness import stream
 from rlamech.deviations.side import Side
 from rlamech.deviations.view import GameView
+from rlamech.experiments import AuditResult
 from rlamech.experiments.cli import main
 from rlamech.scenario.description import assemble
 from rlamech.scenario.strategies import seat_strategies
@@ -91,8 +92,9 @@ def second_price(bids, rng):
 
 
 def said(result):
-    """A result's summary, on one line."""
-    return " ".join(result.summary().split())
+    """A result's summary, with any details, on one line."""
+    details = {"details": True} if isinstance(result, AuditResult) else {}
+    return " ".join(result.summary(**details).split())
 
 
 def half_bid(bids, rng):

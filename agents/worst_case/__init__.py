@@ -19,6 +19,8 @@ from rlamech.core.seat import Strategy
 from rlamech.deviations.needs import BY_TURN, FEW_TYPES, INDEPENDENT, REPORTS, unmet
 from rlamech.deviations.side import Side
 
+_FOR_LIKELY_REPORTS = 0.7  # of the budget, where types are few
+
 
 def find_worst_case(
     arena: Arena, lies: Sequence[Strategy], effort: Effort | None, known: Sequence[Case] = ()
@@ -35,6 +37,10 @@ def find_worst_case(
         case = worst_region(arena, lies)
     elif has_every_lie(arena.side, arena.remaining):
         case = worst_listed_type(arena, lies, known)
+    elif FEW_TYPES.is_met(arena.side):
+        with arena.keeping(int(_FOR_LIKELY_REPORTS * arena.remaining)):
+            moved = worst_type_and_report(arena, lies, known)
+        case = worst_listed_type(arena, lies, [moved])
     elif REPORTS.is_met(arena.side):
         case = worst_type_and_report(arena, lies, known)
     else:

@@ -85,7 +85,7 @@ def audit(
             budget of its own.
         lies: strategies that you suspect will pay. Each is tried, and the search goes on from it.
         out: a run folder, for result.json, report.html and the work to resume from.
-        workers: run on this many Ray worker groups. By default, run in this process.
+        workers: run on this many Ray workers. By default, run in this process.
         ray_address: join this cluster, in place of starting a private one.
         patience: seconds to wait for the cluster to find room.
         progress: True prints each stage. A function is called with the stage and the share done.

@@ -114,7 +114,7 @@ def checked_identity(
     run_stage: RunStage, scenario: Scenario, budget: int | None
 ) -> dict[str, Any] | None:
     """Describe a scenario, whose market `run_stage` has. None if it may change unseen."""
-    if (assembly := assemble(scenario)).keys.has_function_objects:
+    if (assembly := assemble(scenario)).keys.has_objects:
         return None
     task = behaviour_job(assembly.market, budget)
     behaviour = run_stage("Looking for finished work", [task])[task.name]

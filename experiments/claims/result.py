@@ -52,12 +52,14 @@ class VerifyResult(Shown):
         ]
         counts = Counter(row["verdict"] for row in self._claims)
         failures = "; ".join(self._failures()) or "none"
-        notes.append(
+        verdict = (
             f"Holds: {counts['holds']}. Vacuous, that is, no better than the trivial bound: "
             f"{counts['vacuous']}. Fails: {counts['fails']}. "
             f"Failures of claims that should hold: {failures}."
         )
-        return "\n\n".join(["\n".join(table), *(textwrap.fill(note, 96) for note in notes)])
+        return "\n\n".join(
+            [*(textwrap.fill(text, 96) for text in [verdict, *notes]), "\n".join(table)]
+        )
 
     def _rows(self) -> list[dict[str, Any]]:
         return self._claims

@@ -19,6 +19,7 @@ from rlamech.experiments.terminal import printable
 @options.threat_options
 @options.seed_option
 @options.json_option
+@click.option("--details", is_flag=True, help="Also print the search, the method and the theory.")
 @gate.gated
 @options.budget_option
 @options.time_option
@@ -27,8 +28,8 @@ from rlamech.experiments.terminal import printable
     "learners",
     multiple=True,
     metavar="NAME",
-    help="menu, slices, detours, climb, items, cells, schemes, bandit, cma, gradient, fixed, tilt, "
-    "infer, aim, ppo or sac. Repeatable. [default: all that suit the scenario, but ppo and sac]",
+    help="Search with this learner, such as menu, cma, gradient, infer or ppo. Repeatable. "
+    "[default: all that suit the scenario, but ppo and sac]",
 )
 @options.play_option
 @options.placement_options
@@ -36,6 +37,7 @@ def command(
     scenario: str,
     out: Path | None,
     as_json: bool,
+    details: bool,
     learners: tuple[str, ...],
     plays: tuple[str, ...],
     **given: Any,
@@ -58,9 +60,9 @@ def command(
             )
     except KeyboardInterrupt as stop:
         if (so_far := getattr(stop, "result", None)) is not None:
-            options.show(so_far, as_json)
+            options.show(so_far, as_json, details=details)
         raise
-    options.show(result, as_json)
+    options.show(result, as_json, details=details)
     if out is not None and not as_json:
         click.echo(f"\nSaved result.json and report.html in {printable(str(out))}")
     return {"": result}

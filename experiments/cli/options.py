@@ -60,12 +60,12 @@ def print_json(content: Mapping[str, Any]) -> None:
     click.echo(json.dumps(content, indent=1, allow_nan=False))
 
 
-def show(result: Any, as_json: bool) -> None:
+def show(result: Any, as_json: bool, **wording: bool) -> None:
     """Print a result's `to_dict()`, or else its `summary()`."""
     if as_json:
         print_json(result.to_dict())
     else:
-        click.echo(result.summary())
+        click.echo(result.summary(**wording))
 
 
 def finite_amount(
@@ -115,7 +115,7 @@ placement_options = together(
     click.option(
         "--workers",
         type=click.IntRange(1, MAX_WORKERS),
-        help="Ray worker groups. [default: one for each core, up to 8]",
+        help="Ray workers. [default: one for each core, up to 8]",
     ),
     click.option(
         "--ray-address", metavar="ADDRESS", help="Join this Ray cluster: HOST:PORT, or auto."

@@ -39,6 +39,7 @@ Finite = Annotated[float, Field(strict=True, gt=-1e300, lt=1e300, allow_inf_nan=
 Number = Annotated[Finite, WrapValidator(_unconverted)]
 Whole = Annotated[int, Field(strict=True, gt=-(10**300), lt=10**300)]
 UNWRITTEN_IF_EMPTY = Field(exclude_if=lambda value: not value)
+UNWRITTEN_IF_NONE = Field(exclude_if=lambda value: value is None)
 
 
 @dataclass(frozen=True)
@@ -49,9 +50,18 @@ class Interval:
 
 
 @dataclass(frozen=True)
+class InterimLoss:
+    bidder: Whole
+    low: Number
+    high: Number
+    loss: Number
+
+
+@dataclass(frozen=True)
 class Rationality:
     violation_rate: Number
     worst: Number
+    interim: Annotated[list[InterimLoss] | None, UNWRITTEN_IF_NONE] = None
 
 
 @dataclass(frozen=True)
@@ -135,6 +145,18 @@ class RegretPoint:
 
 
 @dataclass(frozen=True)
+class Response:
+    types: Annotated[list[Annotated[list[Number], Field(min_length=1)]], Field(min_length=1)]
+    reports: list[list[Number]]
+    gains: list[Number]
+
+    def __post_init__(self) -> None:
+        widths = {len(row) for row in self.types + self.reports}
+        if len(widths) > 1 or not len(self.types) == len(self.reports) == len(self.gains):
+            raise ValueError("has lists that differ in length")
+
+
+@dataclass(frozen=True)
 class ContextGain:
     context: str
     share: Number
@@ -150,7 +172,9 @@ class RegretFigures:
     max: Interval
     found: StrictBool
     suspected: StrictBool = False
+    usual_utility: Annotated[Number | None, UNWRITTEN_IF_NONE] = None
     curve: list[RegretPoint]
+    response: Annotated[Response | None, UNWRITTEN_IF_EMPTY] = None
     by_bidder: Annotated[list[SeatRegret], Field(min_length=1)]
     by_ring: list[RingRegret] = field(default_factory=list)
     by_context: Annotated[list[ContextGain], UNWRITTEN_IF_EMPTY] = field(default_factory=list)

@@ -38,7 +38,7 @@ class AuditResult(Shown):
 
     `to_frame()` has a row for each quantity, with its `estimate`, `lower` and `upper`. A bound that
     is missing is NaN. `plot()` draws "regret", "eta_mu", "learning", "lies" or "revenue";
-    and where they apply, "replies", "contexts" or "settling".
+    and where they apply, "response", "replies", "contexts" or "settling".
 
     Args:
         figures: what `to_dict()` gives.
@@ -54,6 +54,7 @@ class AuditResult(Shown):
 
     _CAPTIONS: ClassVar = {
         "regret": "The gain of the best lies found. The pale band starts at the lower bound.",
+        "response": "The best response found for each type, and an estimate of its gain.",
         "eta_mu": "Who gains how much: a share μ of her types gains more than η by lying.",
         "learning": "Each method's score while it searched. These are noisy, and prove nothing.",
         "lies": "Proved lies, the best first, beside what she would have said.",
@@ -82,9 +83,9 @@ class AuditResult(Shown):
         """The same, for the type who gains most. `upper` is None unless every lie was covered."""
         return self.figures.regret.max
 
-    def summary(self) -> str:
-        """The result in plain words, as the command line prints it."""
-        return summarise(self.figures)
+    def summary(self, details: bool = False) -> str:
+        """The result in plain words. `details` adds the search, the bounds' method and theory."""
+        return summarise(self.figures, details)
 
     def save(self, folder: str | Path) -> None:
         """Write result.json and report.html. If either cannot be made, earlier ones stay."""

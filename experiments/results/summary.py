@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -223,11 +223,12 @@ def verdict_parts(figures: Figures) -> tuple[str, str]:
     if mean.lower > 0:
         average = f"{liar} can gain {number(mean.estimate)} on average"
         if worst.estimate <= mean.estimate:  # then the case that was tried is not the worst
-            return f"{act} pays.", f"{average}."
-        gain = number(worst.estimate)
-        if case != "type":
-            return f"{act} pays.", f"{average}, and {gain} in the worst {case} found."
-        return f"{act} pays.", f"{average}, and the worst type found gains {gain}."
+            gains = average
+        elif case != "type":
+            gains = f"{average}, and {number(worst.estimate)} in the worst {case} found"
+        else:
+            gains = f"{average}, and the worst type found gains {number(worst.estimate)}"
+        return f"{act} pays.", f"{gains}.{_usual_earnings(figures)}"
     if worst.lower > 0:
         gain = number(worst.estimate)
         if not figures.threat.is_plain:
@@ -249,6 +250,18 @@ def verdict_parts(figures: Figures) -> tuple[str, str]:
     if mean.upper is not None:
         return opening, f"On average, no bidder can gain more than {spelled(mean)[2]}."
     return opening, "That is no proof that there are none. A larger budget can see smaller gains."
+
+
+def _usual_earnings(figures: Figures) -> str:
+    if (earned := figures.regret.usual_utility) is None:
+        return ""
+    gain, way = figures.regret.mean.estimate, "them" if figures.strategies else "the truth"
+    earned *= abs(earned) > 1e-6 * gain
+    who = "it" if figures.threat.coalition > 1 else "she"
+    share = (
+        f", so the mean gain is {100 * gain / earned:.2g}% of that" if earned > 1.01 * gain else ""
+    )
+    return f" By keeping to {way} {who} earns {number(earned)} on average{share}."
 
 
 def verdict(figures: Figures) -> str:
@@ -311,6 +324,18 @@ def ir_phrase(ir: Rationality) -> str:
     if not ir.violation_rate:
         return rate
     return f"{rate} of bidders; the worst loses {number(-ir.worst)}"
+
+
+def interim_rows(ir: Rationality) -> list[tuple[str, str]]:
+    """No type loses on average where none ever loses, so there is then nothing to add."""
+    if ir.interim is None or not ir.violation_rate:
+        return []
+    text = "no type was shown to lose on average"
+    if ir.interim:
+        worst = ir.interim[0]
+        low, high = (number(end, worst.high - worst.low) for end in (worst.low, worst.high))
+        text = f"bidder {worst.bidder} loses {worst.loss:.3g} at types from {low} to {high}"
+    return [("  on average (interim IR)", text)]
 
 
 def can_stay_out(figures: Figures) -> bool:
@@ -376,6 +401,7 @@ def outcome_rows(figures: Figures) -> list[tuple[str, str]]:
         rows.append(("  efficiency", efficiency_phrase(figures.efficiency)))
     overcharged = ir_phrase(figures.ir) if can_stay_out(figures) else "not tested"
     rows.append(("Overcharged (IR violations)", overcharged))
+    rows += interim_rows(figures.ir)
     if figures.budget_balance and figures.budget_balance.deficit_rate:
         rows.append(("Pays out more than it takes", deficit_phrase(figures.budget_balance)))
     if figures.misfit:
@@ -387,6 +413,7 @@ def outcome_rows(figures: Figures) -> list[tuple[str, str]]:
             rows.append(("  efficiency", efficiency_phrase(played.efficiency)))
         if can_stay_out(figures):
             rows.append(("  overcharged", ir_phrase(played.ir)))
+            rows += interim_rows(played.ir)
     if constants := figures.market.constants:
         used = ", ".join(f"{name} {constant_phrase(value)}" for name, value in constants.items())
         rows.append(("Constants used", used))
@@ -441,37 +468,41 @@ def describe_market(figures: Figures) -> str:
     return text
 
 
-def summarise(figures: Figures) -> str:
+def summarise(figures: Figures, details: bool = False) -> str:
+    lies = [paragraph(lie_phrase(lie), "  ") for lie in figures.witnesses[:3]]
     blocks = [
-        f"{scenario_name(figures)}: {describe_market(figures)} "
-        f"({figures.auctions:,} auctions, seed {figures.seed})",
-        *map(paragraph, figures.warnings),
         paragraph(verdict(figures)),
-        _table(_regret_rows(figures) + outcome_rows(figures)),
+        *map(paragraph, figures.warnings),
+        f"{scenario_name(figures)}: {describe_market(figures)} "
+        f"({figures.auctions:,} auctions, seed {figures.seed})\n"
+        + _table(_regret_rows(figures) + outcome_rows(figures)),
         paragraph(revenue_caution(figures)),
-        "\n".join(paragraph(" ".join(each)) for each in scope_paragraphs(figures)),
+        "\n".join(["Best lies found:", *lies]) if lies else "",
     ]
     if figures.equilibrium and not figures.threat.is_plain:
         blocks.append(
             paragraph(" ".join(["For one bidder:", *equilibrium_parts(figures.equilibrium)]))
         )
-    if figures.witnesses:
-        lies = map(lie_phrase, figures.witnesses[:3])
-        blocks.append("\n".join(["Best lies found:", *(paragraph(lie, "  ") for lie in lies)]))
+    if users := figures.new_users:
+        blocks.append(f"{new_user_heading(users)}:\n{_table(new_user_rows(users))}")
+    blocks.append("\n".join(paragraph(" ".join(each)) for each in scope_paragraphs(figures)))
+    if details:
+        blocks += map(paragraph, _details(figures))
+    elif figures.theory and figures.theory.vacuous:
+        blocks.append("The paper's bounds are vacuous here. --details, or the report, says why.")
+    return "\n\n".join(filter(None, blocks))
+
+
+def _details(figures: Figures) -> Iterator[str]:
     if figures.regret.found and not figures.threat.is_ex_post:
         ran = [row for row in leading_learners(figures) if row.auctions or row.chosen]
         gains = ", ".join(f"{row.name} {row.gain:.3g}" for row in ran)
-        blocks.append(
-            paragraph(f"Mean gain by method of search, before the best was judged: {gains}")
-        )
-    if users := figures.new_users:
-        blocks.append(f"{new_user_heading(users)}:\n{_table(new_user_rows(users))}")
+        yield f"Mean gain by method of search, before the best was judged: {gains}"
     if theory := figures.theory:
-        blocks.append(paragraph(f"{theory_promise(theory)} {theory_verdict(theory)}"))
+        yield f"{theory_promise(theory)} {theory_verdict(theory)}"
     elif figures.theory_note and figures.market.constants:
-        blocks.append(paragraph(figures.theory_note))
-    blocks.append(paragraph(" ".join(figures.regret.assumptions)))
-    return "\n\n".join(filter(None, blocks))
+        yield figures.theory_note
+    yield " ".join(figures.regret.assumptions)
 
 
 def brief_summary(figures: Figures) -> str:

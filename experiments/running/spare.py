@@ -34,7 +34,7 @@ class _Errand:
 
 
 class SpareWorker:
-    """It reserves no CPU, since a sweep needs it while the worker groups hold them all."""
+    """It reserves no CPU, since a sweep needs it while the workers hold them all."""
 
     def __init__(self, placement: Placement) -> None:
         self._needs, self._patience = needs(placement) | {"CPU": 0.0}, placement.patience

@@ -94,7 +94,7 @@ def simulate(
         budget: the most auctions for each of those audits.
         out: a folder for simulation.json, curves.csv, report.html, the audits, and the work to
             resume from.
-        workers: run on this many Ray worker groups. By default, run in this process.
+        workers: run on this many Ray workers. By default, run in this process.
         ray_address: as for `audit`.
         patience: as for `audit`.
         progress: as for `audit`.

@@ -57,7 +57,7 @@ class SimulationResult(Shown):
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         lines = ["  " + "   ".join(map(str.ljust, row, widths)).rstrip() for row in table]
         opening = f"{printable(self._data['name'])}: {self._setting()}"
-        blocks = [paragraph(opening), paragraph(self._headline()), "\n".join(lines)]
+        blocks = [paragraph(self._headline()), paragraph(opening), "\n".join(lines)]
         for row in self._data["audits"]:
             text = f"Run {row['run']}, with revenue {number(row['revenue'])}. "
             blocks.append(paragraph(f"{text}{HEADLINES[row['status']]}. {row['text']}"))

@@ -69,7 +69,7 @@ def frontier_paths(out: Path) -> tuple[Path, Path]:
 def require_savable(out: Path, scenario: Scenario, models: Sequence[str | Path | Model]) -> None:
     """Fail now, and not after the search."""
     files = models or [section.file for section in scenario._keys.model]
-    if any(isinstance(file, Model) for file in files) or scenario._keys.has_function_objects:
+    if any(isinstance(file, Model) for file in files) or scenario._keys.has_objects:
         raise InputError(f"out: {UNSAVABLE}")
     if out.suffix.lower() != ".toml" or out.is_dir():
         raise InputError(f"out: {out} must name a .toml file, for the tuned scenario")

@@ -39,12 +39,12 @@ def summarise(figures: dict[str, Any]) -> str:
     )
     return "\n\n".join(
         [
+            "\n".join(["Rules were found. Their audit says, of the limits:", *verdicts, *against]),
             f"The best of {tried} choices, on validation users:\n{_describe(figures['choice'])}",
             *(f"Outside the limits, this earns more:\n{_describe(r)}" for r in figures["nearest"]),
             *notes,
             "The winner's audit, which had no part in the choice:",
             AuditResult(figures["audit"]).summary(),
-            "\n".join(["The limits:", *verdicts, *against]),
         ]
     )
 

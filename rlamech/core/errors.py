@@ -1,11 +1,21 @@
 """The errors that the library raises on purpose."""
 
+import os
+import traceback
 from collections.abc import Iterable
 from difflib import get_close_matches
 from unicodedata import normalize
 
 
-class InputError(ValueError):
+class _Explained(Exception):
+    def _render_traceback_(self) -> list[str]:
+        """IPython shows this in place of a traceback, which would only hide the message."""
+        if os.environ.get("RLAMECH_DEBUG"):
+            return traceback.format_exception(self)
+        return [f"{type(self).__name__}: {self}"]
+
+
+class InputError(_Explained, ValueError):
     """Something that the user gave is wrong. The command line exits with status 2.
 
     Examples:
@@ -22,7 +32,7 @@ class NotApplicable(InputError):
     """This auction does not allow the kind of lie that was asked about. Nothing has failed."""
 
 
-class RunError(RuntimeError):
+class RunError(_Explained, RuntimeError):
     """The input was accepted, but the run failed. The command line exits with status 3.
 
     Examples:

@@ -14,16 +14,18 @@ from scipy.special import expit, logit
 
 from rlamech.core.arrays import Floats
 from rlamech.core.errors import InputError, suggest
-from rlamech.io.keys import is_distribution, plain
+from rlamech.io.keys import IN_MEMORY, is_distribution, plain
 
 TAIL_CHANCE = 1e-12
 USUAL_TAIL_CHANCE = 1e-3  # beyond this, a type is too rare to be searched as the worst one
-_MOST_INTEGERS = 2**22
+_MOST_INTEGERS, _NEAR_END = 2**22, 1_000
 
 
 class Marginal:
     def __init__(self, frozen: Any) -> None:
         """`frozen` is a scipy.stats distribution with its parameters."""
+        if not hasattr(frozen, "ppf"):
+            frozen = _Classic(frozen)
         self.is_integer = hasattr(frozen, "pmf")
         self.cdf, self.ppf = frozen.cdf, frozen.ppf
         support = np.array(frozen.support(), dtype=float)
@@ -31,7 +33,9 @@ class Marginal:
         self.is_bounded = bool(is_end.all())
         self.has_variance = self.is_bounded or bool(np.isfinite(frozen.var()))
         if self.is_integer and not self.is_bounded:
-            table = _IntegerTable(frozen, support[0] if is_end[0] else frozen.ppf(TAIL_CHANCE))
+            lowest = frozen.ppf(TAIL_CHANCE)
+            is_end[0] &= lowest - support[0] < _NEAR_END  # or else it is cut off on that side too
+            table = _IntegerTable(frozen, support[0] if is_end[0] else lowest)
             self.cdf, self.ppf = table.cdf, table.ppf
         elif not self.is_integer and _solves_for_quantiles(frozen):
             self.ppf = _interpolated_quantiles(frozen) or frozen.ppf
@@ -39,6 +43,19 @@ class Marginal:
             np.where(is_end, support, self.ppf(np.array([chance, 1 - chance])))
             for chance in (TAIL_CHANCE, USUAL_TAIL_CHANCE)
         )
+
+
+class _Classic:
+    """One of SciPy's newer distributions, such as `Normal` or `Mixture`, under the older names."""
+
+    def __init__(self, variable: Any) -> None:
+        self.variable = variable
+        self.cdf, self.ppf, self.sf = variable.cdf, variable.icdf, variable.ccdf
+        self.support, self.var, self.median = variable.support, variable.variance, variable.median
+        if hasattr(variable, "pmf") and variable.pmf(variable.median()) > 0:
+            self.pmf = variable.pmf
+        else:
+            self.pdf = variable.pdf
 
 
 class _IntegerTable:
@@ -65,6 +82,12 @@ class _IntegerTable:
 
 def _solves_for_quantiles(frozen: Any) -> bool:
     """Whether SciPy has no formula, and so solves cdf(x) = q, at a millisecond for each q."""
+    if isinstance(frozen, _Classic):
+        try:
+            frozen.ppf(0.3, method="formula")
+        except (NotImplementedError, TypeError):
+            return True
+        return hasattr(frozen.variable, "components")
     calls: list[object] = []
     cdf = frozen.dist.cdf
 
@@ -104,20 +127,48 @@ def as_table(marginal: Any) -> Any:
         return marginal
     from scipy import stats
 
+    if hasattr(marginal, "icdf") and not isinstance(marginal, type):  # one of the newer kind
+        return {"distribution": marginal}
     family = getattr(marginal, "dist", None)
     if family is None or type(family) is not type(getattr(stats, family.name, None)):
         raise ValueError(
             "must be one of the named distributions of scipy.stats, with its parameters, such as "
-            "lognorm(1). List other values with kind = 'discrete' or 'empirical', or draw them in "
-            "a function: prior=lambda rng, count: yours.rvs(size=(count, bidders, 1), "
-            "random_state=rng)"
+            "lognorm(1) or Normal(mu=5). List other values with kind = 'discrete' or 'empirical', "
+            "or draw them in a function: prior=lambda rng, count: yours.rvs(size=(count, bidders, "
+            "1), random_state=rng)"
         )
     names = [*(marginal.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
     parameters = dict(zip(names, marginal.args, strict=False)) | marginal.kwds
     return {"distribution": marginal.dist.name} | {k: plain(v) for k, v in parameters.items()}
 
 
+def spelled(table: dict[str, Any]) -> dict[str, Any]:
+    """Return a marginal's table as plain data, in which an object is only described."""
+    if is_distribution(given := table.get("distribution")):
+        return {"distribution": f"{IN_MEMORY} {' '.join(str(given).split())}"}
+    return table
+
+
 def read_marginal(table: dict[str, Any], key: str) -> Marginal:
+    given = table.get("distribution")
+    name = " ".join(str(given).split())
+    if name.startswith(IN_MEMORY):
+        raise InputError(f"{key}: it was an object in Python, so give the scenario again: {name}")
+    if not is_distribution(given):
+        given = _named(table, key)
+    elif np.shape(given.support()) != (2,) or np.isnan(given.support()).any():
+        raise InputError(f"{key}: {name} must have one valid number for each parameter")
+    try:
+        with np.errstate(all="ignore"):
+            built = Marginal(given)
+    except (ValueError, RuntimeError) as error:
+        raise InputError(f"{key}: cannot draw from {name}: {error}") from None
+    if not (np.abs(built.ends) < 1e100).all():
+        raise InputError(f"{key}: the tail of {name} is too long to compute with: {built.ends}")
+    return built
+
+
+def _named(table: dict[str, Any], key: str) -> Any:
     from scipy import stats
 
     families = {
@@ -144,11 +195,4 @@ def read_marginal(table: dict[str, Any], key: str) -> Marginal:
         ) from None
     if np.isnan([low, high]).any() or (is_integer and np.isfinite(low) and low != int(low)):
         raise InputError(f"{key}: {parameters} are not valid parameters of {name}")
-    try:
-        with np.errstate(all="ignore"):
-            built = Marginal(marginal)
-    except (ValueError, RuntimeError) as error:
-        raise InputError(f"{key}: cannot draw from {name}: {error}") from None
-    if not (np.abs(built.ends) < 1e100).all():
-        raise InputError(f"{key}: the tail of {name} is too long to compute with: {built.ends}")
-    return built
+    return marginal

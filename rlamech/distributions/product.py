@@ -4,17 +4,19 @@ from collections.abc import Sequence
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, PlainSerializer
 
 from rlamech.core.arrays import Bools, Floats, Ints, any_in_row
 from rlamech.core.box import Box
 from rlamech.core.errors import InputError
 from rlamech.core.prior import Grid, Prior
 from rlamech.distributions.keys import PriorKeys
-from rlamech.distributions.marginals import Marginal, as_table, read_marginal
+from rlamech.distributions.marginals import Marginal, as_table, read_marginal, spelled
 from rlamech.distributions.sampled import SortedPrior
-from rlamech.io.keys import Flag
+from rlamech.io.keys import Flag, is_distribution
 from rlamech.io.sources import Sources
+
+_Table = Annotated[dict[str, Any], BeforeValidator(as_table), PlainSerializer(spelled)]
 
 
 class ProductPrior(Prior):
@@ -58,10 +60,12 @@ class ProductPrior(Prior):
 
 
 class ProductKeys(PriorKeys):
-    marginals: Annotated[
-        list[Annotated[dict[str, Any], BeforeValidator(as_table)]], Field(min_length=1)
-    ]
+    marginals: Annotated[list[_Table], Field(min_length=1)]
     sorted: Flag = False
+
+    def objects(self) -> list[Any]:
+        given = (table.get("distribution") for table in self.marginals)
+        return list(filter(is_distribution, given))
 
     def build(self, bidders: int, rank: int | None, sources: Sources) -> Prior:
         tables = enumerate(self.marginals)

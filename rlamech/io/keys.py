@@ -152,9 +152,12 @@ class Section(BaseModel):
 
     def signature(self) -> str:
         """Return text that is equal for tables that say the same."""
-        values = vars(self).values()
-        objects = [id(value) for value in values if isinstance(value, Model) or callable(value)]
-        return repr((self.model_dump(), objects))
+        models = [value for value in vars(self).values() if isinstance(value, Model)]
+        return repr((self.model_dump(), list(map(id, models + self.objects()))))
+
+    def objects(self) -> list[Any]:
+        """Return the Python objects in it that plain data can only name."""
+        return [value for value in vars(self).values() if callable(value)]
 
     def file_keys(self) -> list[str]:
         """Return the keys that were given, and may name a file or hold an object in its place."""

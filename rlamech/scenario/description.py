@@ -5,10 +5,10 @@ import os
 import pickle
 import re
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Never, Self
 
 import numpy as np
 import tomli_w
@@ -28,21 +28,41 @@ if TYPE_CHECKING:
     from rlamech.scenario.assembly import Assembly
 
 MAX_SCENARIO_BYTES = 2_000_000  # larger tables go in files of their own
-UNSAVABLE = "a scenario can be saved only if its model and its functions are in files"
+UNSAVABLE = (
+    "a scenario can be saved only if its model and its functions are in files, and any "
+    "distribution is a named one, such as lognorm(1)"
+)
 BUILT_IN = Path(__file__).parent / "builtin"
+Table = Mapping[str, Any]
+Tables = Table | Sequence[Table]  # one for all bidders, or one for each
 
 
 class Scenario:
     """One auction to audit: who comes, and what the rules are.
 
     Args:
+        bidders: how many. It is needed, as are a mechanism and a prior or a fitted model.
+        prior: a scipy.stats distribution, a list with one for each bidder, a frame or an array of
+            sampled values, a log of bids, or a function `draw(rng, count)`.
+        mechanism: a function `auction(bids, rng)`, a class or a generator.
+        items: how many are sold.
+        supply: how much there is of each.
+        valuation: what a set of items is worth.
+        decline: whether a bidder may refuse her outcome.
+        model: the archetypes, or a fitted `Model`.
+        types: how true types differ from the model.
+        bids: which bids are accepted.
+        utility: a function `utility(values, allocation, payments)`.
+        protocol: which questions are asked.
+        robustify: the paper's rounding, mapping and discount.
+        repeat: how the auction is repeated.
+        context: a function `draw(rng, count)`, of facts that no one can misreport.
+        name: a label.
+        format: the version of these keys.
         folder: where the files that it names are.
-        **keys: the keys of a scenario file, with dicts for its tables. `bidders`, a prior and a
-            `mechanism` are needed. `mechanism` may also be a function `auction(bids, rng)`,
-            `utility` a function `utility(values, allocation, payments)`, and `model` a fitted
-            `Model`. `prior` may be a scipy.stats distribution, a list with one for each bidder, a
-            frame or an array of sampled values, a log of bids, or a function `draw(rng, count)`.
-            `context` may be such a function too, and `mechanism` a class or a generator.
+        **unknown: any other key is an error.
+
+    Wherever a scenario file has a table, a dict of the same keys serves.
 
     Examples:
         >>> from scipy.stats import lognorm
@@ -51,7 +71,33 @@ class Scenario:
         {'kind': 'first_price', 'reserve': 1.0}
     """
 
-    def __init__(self, *, folder: str | Path = ".", **keys: Any) -> None:
+    def __init__(
+        self,
+        *,
+        bidders: int | None = None,
+        prior: Any = None,
+        mechanism: Table | Callable[..., Any] | None = None,
+        items: int | None = None,
+        supply: float | str | None = None,
+        valuation: str | Table | None = None,
+        decline: bool | None = None,
+        model: Model | Tables | None = None,
+        types: Tables | None = None,
+        bids: Tables | None = None,
+        utility: Any = None,
+        protocol: Table | None = None,
+        robustify: Table | None = None,
+        repeat: Table | None = None,
+        context: Table | Callable[..., Any] | None = None,
+        name: str | None = None,
+        format: int | None = None,
+        folder: str | Path = ".",
+        **unknown: Never,
+    ) -> None:
+        arguments = dict(locals())
+        keys: dict[str, Any] = dict(unknown)
+        keys |= {key: arguments[key] for key in ScenarioKeys.model_fields}
+        keys = {key: value for key, value in keys.items() if value is not None or key in unknown}
         for table in keys.keys() & {"mechanism", "prior", "utility", "context"}:
             keys[table] = _as_table(keys[table])
         if is_frame(keys.get("prior")) or isinstance(keys.get("prior"), np.ndarray):
@@ -125,8 +171,10 @@ class Scenario:
         def rename(name: str) -> str:
             return Path(os.path.relpath(self.folder / name, target)).as_posix()
 
+        if self._keys.has_objects:
+            raise InputError(UNSAVABLE)
         for name, place, key, value in self._keys.file_keys_of_tables():
-            if isinstance(value, Model) or callable(value):
+            if isinstance(value, Model):
                 raise InputError(UNSAVABLE)
             table = keys[name][place] if isinstance(keys[name], list) else keys[name]
             _rename_file(table, key, rename)

@@ -283,9 +283,9 @@ class ScenarioKeys(Section):
         return [function for *_, table in self.tables() for function in table.own_functions()]
 
     @property
-    def has_function_objects(self) -> bool:
-        """Those cannot be saved, and may change unseen."""
-        return any(map(callable, self.functions))
+    def has_objects(self) -> bool:
+        """Whether it holds a function or a distribution that cannot be saved, and may change."""
+        return any(table.objects() for *_, table in self.tables())
 
     @model_validator(mode="after")
     def _check(self) -> Self:

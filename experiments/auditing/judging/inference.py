@@ -132,6 +132,17 @@ class Inference:
         noise = 4 * findings.tallies.get("profile", tally).standard_error + unseen + self.rounding
         return tally.mean > noise
 
+    def is_proved_loss(self, findings: Findings, name: str, risk: float) -> bool:
+        """Whether a tally of losses has a mean above 0, whatever rare prize it has missed."""
+        tally, cap, span = findings.tallies[name], self.caps[0], self.market.utility_span
+        if tally.mean <= self.rounding or not self.soundness.allows_proof:
+            return False
+        money = min(cap, self.market.largest_value) + self.payment_spread(0.0, cap)
+        tails = [*self.tails, *self._unknown_values]
+        unseen = _unseen(tails, 1.0, 0.0, self.independent_draws(tally), risk / 2)
+        lower = self._bet(findings, name, max(span(money), -tally.least), risk / 2)
+        return lower > unseen * span(money) / money + self.rounding
+
     def amount(self, tally: Tally, *, is_money: bool) -> Interval:
         """A two-sided interval for revenue, which `is_money`, or for welfare."""
         reach = tally.reach_by_batches(RISK / 2) if self._doubts_independence else 0.0

@@ -242,6 +242,7 @@ class LieTask(MeasurementTask):
         is_drawn = self.deviation.type_params is None
         users = seated_users(market, type_draw, self.deviation) if is_drawn else None
         found = Findings.of(market, 2 * type_draw.count, draws, users, **largest)
+        found.tallies["usual utility"] = Tally.of(truth.utilities)
         if self.by_profile and (profiles := self.deviation.profiles):
             for level in range(len(self.caps)):
                 means = draws[under_cap("gain", level)].reshape(len(profiles), -1).mean(axis=1)

@@ -12,6 +12,7 @@ from rlamech.core.market import Market
 from rlamech.core.mechanism import Profile
 from rlamech.core.seat import Seat, Strategies
 from rlamech.core.true_types import ExactTypes, Types
+from rlamech.experiments.auditing.judging.interim_ir import MOST_AUCTIONS, band_tallies
 from rlamech.experiments.auditing.judging.judge import (
     Findings,
     require_bearable,
@@ -20,6 +21,7 @@ from rlamech.experiments.auditing.judging.judge import (
 )
 from rlamech.experiments.auditing.judging.splitting import MeasurementTask
 from rlamech.experiments.auditing.judging.stakes import outlier
+from rlamech.experiments.auditing.judging.statistics import Tally
 from rlamech.experiments.running.work import Simulation
 from rlamech.io.usercode.calling import shown
 from rlamech.mechanisms.efficiency import auctions_to_solve, has_most_welfare, most_welfare
@@ -93,6 +95,7 @@ class PlayTask(MeasurementTask):
 
     def run(self, simulation: Simulation) -> Findings:
         market, findings = simulation.market, Findings.none()
+        bands: dict[str, Tally] = {}
         for type_draw, (end,), settled in run_auctions(
             simulation, self.batches.type_draws(), self.strategies
         ):
@@ -104,6 +107,9 @@ class PlayTask(MeasurementTask):
             losses = _outside_options(market, type_params) - utilities
             if (has_come := end.batch.has_come) is not None:
                 losses = np.where(has_come.T, losses, 0.0)
+            if findings.auctions < MOST_AUCTIONS:
+                more = band_tallies(market, type_params, losses, has_come)
+                bands = {name: bands.get(name, Tally()) + own for name, own in more.items()}
             amounts = np.abs(values).sum(axis=0)
             # Prices may be differences of sums over all bidders, and are rounded as those are.
             units = market.utility_span(self.ordinary_stake) / self.ordinary_stake
@@ -139,6 +145,7 @@ class PlayTask(MeasurementTask):
                 found.tallies.update(efficiency.tallies)
                 found.by_user.update(efficiency.by_user)
             findings += found
+        findings.tallies.update(bands)
         return findings
 
     def _efficiency(

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from rlamech.agents.bidder import Case, Deviation
-from rlamech.core.arrays import Floats
+from rlamech.core.arrays import Floats, Ints
 from rlamech.core.randomness import spread_uniforms, stream
 from rlamech.deviations.bidder_view import BidderView
 from rlamech.deviations.needs import INDEPENDENT, REPORTS
@@ -12,13 +12,14 @@ from rlamech.experiments.auditing.budget import Plan
 from rlamech.experiments.auditing.judging.judge import LieTask, TypeByTypeTask
 from rlamech.experiments.auditing.judging.splitting import Batches
 from rlamech.experiments.auditing.search.party_search import EXAMPLE_RISK, PartySearch
-from rlamech.experiments.results.figures import RegretPoint, Witness
+from rlamech.experiments.results.figures import RegretPoint, Response, Witness
 from rlamech.experiments.running.work import Task
 
 _TYPES = 512
 _EXAMPLES = 3
 _SHARES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
 _MAX_CURVE_AUCTIONS = 8_000_000
+_PLOTTED_RANK, _PLOTTED_TYPES = 2, 128  # for a response; the second is for each coordinate
 
 
 class Examples:
@@ -32,6 +33,7 @@ class Examples:
         self.search, self.plan = search, plan
         self._curve: list[TypeByTypeTask] = []
         self._examples: list[tuple[Case, list[LieTask]]] = []
+        self._response: tuple[Ints, list[Floats]] | None = None  # rows of the curve's types
         self._kind, self._risk = "example", EXAMPLE_RISK / _EXAMPLES
         side, protocol = search.side, search.side.seat.places[0].protocol
         is_by_type = INDEPENDENT.is_met(side) and protocol.is_by_report
@@ -62,6 +64,10 @@ class Examples:
         situation = BidderView.alone(search.side, type_params, rng).situation()
         lies = situation.after(search.lie).report
         distinct = np.sort(np.unique(type_params, axis=0, return_index=True)[1])
+        latent = situation.types.latent
+        if search.party.size == 1 and latent.shape == lies.shape and lies.shape[1] <= _PLOTTED_RANK:
+            rows = distinct[: _PLOTTED_TYPES * lies.shape[1]]
+            self._response = rows, [latent[rows], lies[rows]]
         liars = distinct[(lies != situation.report).any(axis=1)[distinct]]
         for place, row in enumerate(liars[:_EXAMPLES]):
             case = Case.imitating(search.party, type_params[[row]], lies[row])
@@ -76,6 +82,12 @@ class Examples:
     def curve(self) -> list[RegretPoint]:
         is_proved = self._curve and self.search.mean.lower > 0
         return regret_curve(self.search.run.result(self._curve[0])) if is_proved else []
+
+    def response(self) -> Response | None:
+        if self._response is None or self.search.mean.lower <= 0:
+            return None
+        (rows, reports), halves = self._response, self.search.run.result(self._curve[0])
+        return Response(*(each.tolist() for each in (*reports, halves.mean(axis=0)[rows])))
 
     def witnesses(self) -> list[Witness]:
         search, found = self.search, []

@@ -16,7 +16,7 @@ from rlamech.experiments.running.work import Rounds
 # Which lie is tried, and on what share of its draws. Most audits need only the first.
 _TRIALS = (("max", 1 / 64), ("max", 1 / 5), ("mean", 1 / 20))
 _LEAST_TRIAL = 400  # auctions
-_DOUBT = 1.5  # standard errors, by which a trial may have been lucky
+_LUCK, _DOUBT = 2.5, 1.5  # standard errors: that a trial may owe to luck; under which it is noise
 _KEPT = 0.1  # of the draws and the risk of every other lie
 _SMALLER_CALLS = (4, 8, 16)  # times, where only whole calls are independent
 
@@ -33,13 +33,16 @@ def focus_rounds(searches: Sequence[PartySearch], spare: int) -> Rounds:
     is_found = leader.worst.gain > inference.rounding
     for name, share in _TRIALS[: 2 + bool(leader.learner)] if is_found else ():
         auctions = getattr(leader.budget, f"judge_{name}")
-        if not _LEAST_TRIAL <= share * auctions < leader.budget.judge_mean / 2:
+        size = max(int(share * auctions), _LEAST_TRIAL * (trial is None and share > 0.1))
+        if not _LEAST_TRIAL <= size < leader.budget.judge_mean / 2:
             continue
-        tasks = leader.lie_tasks(f"trial-{name}-{1 / share:.0f}", int(share * auctions), lies[name])
+        tasks = leader.lie_tasks(f"trial-{name}-{1 / share:.0f}", size, lies[name])
         yield tasks
         found = run.findings(tasks)
         leader.spend(found.auctions)
-        if inference.foreseen(found, auctions, leader.risks[name], _DOUBT) > 0:
+        if inference.foreseen(found, auctions, leader.risks[name], _LUCK) > 0:
+            if name == "mean":  # that very lie must then be judged, on all its draws
+                leader.budget = replace(leader.budget, borrowing=0)
             return
         trial = found.tallies["gain"] if name == "max" else trial
     if is_found and trial is None:

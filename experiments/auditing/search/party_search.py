@@ -95,8 +95,9 @@ class PartySearch:
         """Search again, with half the draws that would judge the mean."""
         key, budget, first = self.key_for("again"), self.budget.judge_mean // 2, self.worst
         yield [task := job(self.side, key, budget, find_worst_again, self._for_mean.lies(), first)]
-        self.worst = replace(self.run.result(task), auctions=first.auctions)
-        self.spend(self.run.result(task).auctions)
+        if (second := self.run.result(task)).gain > self.inference.rounding:
+            self.worst = replace(second, auctions=first.auctions)
+        self.spend(second.auctions)
 
     def spend(self, auctions: int) -> None:
         """Move so many auctions from judging the mean to the search for the worst case."""

@@ -81,7 +81,12 @@ def assemble_figures(setup: Setup, budget: int, found: Evidence) -> Figures:
         strategies=stored_strategies(setup.plays),
         versions=dict(versions()),
         market=_market_figures(market),
-        regret=replace(figures, inferred=found.rivals.inferred, strangers=found.rivals.strangers),
+        regret=replace(
+            figures,
+            response=found.examples.response(),
+            inferred=found.rivals.inferred,
+            strangers=found.rivals.strangers,
+        ),
         scope=scope_figures(inference, regret, truthful, found.seating, found.choice, caveats),
         warnings=[
             *sources.warnings,

@@ -2,22 +2,26 @@
 
 import math
 from collections.abc import Sequence
+from itertools import product
 
 from rlamech.core.arrays import Floats
 from rlamech.core.market import Market
 from rlamech.core.seat import Seat
+from rlamech.experiments.auditing.judging import interim_ir
 from rlamech.experiments.auditing.judging.inference import Inference
 from rlamech.experiments.auditing.judging.judge import Findings
 from rlamech.experiments.auditing.judging.outcome_means import bootstrap_reach
 from rlamech.experiments.auditing.judging.statistics import around, sampling_error, widened
 from rlamech.experiments.results.figures import (
     BudgetBalance,
+    InterimLoss,
     Interval,
     NewUsers,
     Play,
     Rationality,
 )
 
+_INTERIM_RISK = 0.01  # of a false alarm, in all bands together
 _TELLING_SHARE = 0.1  # of the variance
 _USUAL_SQUARE = 300  # variances; the furthest draw of a short tail stays within its root
 
@@ -33,11 +37,26 @@ def play_figures(
     return Play(
         revenue=widened(inference.amount(tallies["revenue"], is_money=True), revenue_reach),
         welfare=widened(inference.amount(tallies["welfare"], is_money=False), welfare_reach),
-        ir=Rationality(tallies["violations"].mean, 0.0 - largest["loss"]),
+        ir=Rationality(
+            tallies["violations"].mean, 0.0 - largest["loss"], _interim_losses(findings, inference)
+        ),
         efficiency=_efficiency(findings, inference),
         budget_balance=None if inference.market.is_procurement else balance,
         misfit=None if misfits is None else misfits.measured(),
     )
+
+
+def _interim_losses(findings: Findings, inference: Inference) -> list[InterimLoss]:
+    """Return the bands of types that are proved to lose on average, the worst first."""
+    market, proved = inference.market, []
+    bands = list(product(interim_ir.watched_seats(market), range(interim_ir.BANDS)))
+    for seat, band in bands:
+        loss, share = interim_ir.band_names(seat, band)
+        if inference.is_proved_loss(findings, loss, _INTERIM_RISK / len(bands)):
+            low, high = interim_ir.band_edges(market, seat)[band : band + 2].tolist()
+            mean = findings.tallies[loss].mean / findings.tallies[share].mean
+            proved.append(InterimLoss(seat, low, high, mean))
+    return sorted(proved, key=lambda each: -each.loss)
 
 
 def full_information_revenue(

@@ -21,6 +21,7 @@ from rlamech.experiments.results.figures import (
     Interval,
     LearningPoint,
     RegretPoint,
+    Response,
     Start,
     Witness,
 )
@@ -28,6 +29,7 @@ from rlamech.experiments.results.figures import (
 MARKERS = "osD^vPX"
 _WIDTH, _HEIGHT, _LINE = 4.6, 2.9, 0.24  # inches
 _MAX_ANSWERS = 150  # drawn for one lie
+_ARROWS = 24  # among the half of the types who gain most
 
 
 def regret_chart(intervals: Mapping[str, Interval], quantity: str) -> Figure:
@@ -152,6 +154,33 @@ def lies_chart(witnesses: Sequence[Witness], usual: str) -> Figure:
     axes.plot(ends, ends, "--", color=GREY, linewidth=1, label="no change", zorder=1)
     axes.set(xlabel=f"{usual} answer", ylabel="Answer given")
     _legend(figure, axes.lines)
+    return figure
+
+
+def response_chart(response: Response, noun: str) -> Figure:
+    """Plot her best report and its gain against her type, whose numbers are each a `noun`."""
+    types, reports, gains = map(np.array, (response.types, response.reports, response.gains))
+    if types.shape[1] == 1:
+        figure, (above, below) = new_figure(2, size=(_WIDTH, 1.45 * _HEIGHT), sharex=True)
+        ends, dots = [types.min(), types.max()], {"color": COLOURS[1], "markersize": 3}
+        above.plot(ends, ends, "--", color=GREY, linewidth=1, label="the truth")
+        above.plot(types, reports, "o", label="best response found", **dots)
+        above.set(ylabel="Her bid")
+        below.axhline(0, color=GREY, linewidth=0.8)
+        below.plot(types, gains, "o", **dots)
+        below.set(xlabel=f"Her {noun}", ylabel="Gain")
+        _legend(figure, above.lines, 2)
+        return figure
+    figure, axes = new_figure(size=(_WIDTH, 1.35 * _HEIGHT))
+    dots = axes.scatter(*types.T, c=np.maximum(gains, 0), s=26, cmap="viridis", vmin=0, zorder=2)
+    for row in np.argsort(-gains)[:: max(len(gains) // (2 * _ARROWS), 1)][:_ARROWS]:
+        style = {"arrowstyle": "->", "color": COLOURS[1], "linewidth": 1, "shrinkB": 0}
+        axes.annotate("", reports[row], types[row], arrowprops=style)
+        axes.update_datalim([reports[row]])
+    axes.autoscale_view()
+    axes.set(xlabel=f"Her {noun} 0", ylabel=f"Her {noun} 1")
+    figure.colorbar(dots, label="Gain")
+    _legend(figure, [Line2D([], [], color=COLOURS[1], label="from her type to her best bid")])
     return figure
 
 

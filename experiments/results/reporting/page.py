@@ -56,6 +56,9 @@ def audit_charts(figures: Figures) -> dict[str, Figure]:
     if regret.found or regret.mean.upper is not None:
         rows = {"Mean": regret.mean, "Max": regret.max}
         drawn["regret"] = charts.regret_chart(rows, "Regret")
+    if regret.response:
+        noun = "latent type" if "model" in figures.scenario else "value"
+        drawn["response"] = charts.response_chart(regret.response, noun)
     if curve := measured_curve(figures):
         drawn["eta_mu"] = charts.spread_chart({"": curve})
     if curves := [(row.name, row.curve) for row in leading_learners(figures) if row.curve]:

@@ -118,6 +118,8 @@ def _python_objects(figures: Figures) -> list[str]:
         objects.append("given lies")
     if IN_MEMORY in figures.files:
         objects.append("a model")
+    if IN_MEMORY in str(figures.scenario.get("prior")):
+        objects.append("a distribution")
     if stored := figures.strategies:
         names = [stored.unstored] if stored.unstored else [p.strategy.name for p in stored.plays]
         repeatable = (*_SPELLINGS, "Policy", "UserStrategy")
