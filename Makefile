@@ -3,8 +3,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # An editable install is an import hook, which type checkers do not run. They do read stub packages.
-SITE = $$($(BIN)/python -c 'import site; print(site.getsitepackages()[0])')
-SHOW_TYPES = ln -sfn "$(CURDIR)/rlamech" "$(SITE)/rlamech-stubs"
+SHOW_TYPES = cd "$$($(BIN)/python -c 'import site; print(site.getsitepackages()[0])')" && \
+  rm -rf rlamech-stubs && mkdir rlamech-stubs && ln -s "$(CURDIR)"/rlamech/*/ rlamech-stubs && \
+  ln -s "$(CURDIR)/rlamech/__init__.py" rlamech-stubs/__init__.pyi
 
 .PHONY: demo notebook test test-slow test-versions test-lowest docs second-opinion metamorphic lint clean
 
@@ -50,6 +51,7 @@ test-lowest: .venv/installed-for-tests
 
 # The manual, as a site in site/. A dead link fails the build.
 docs: .venv/installed-for-tests
+	$(BIN)/python docs/generate.py
 	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs site
 
 # The audit against a brute-force solver, on many more games than the tests try.
@@ -81,12 +83,12 @@ $(BIN)/python:
 .venv/installed: pyproject.toml | $(BIN)/python
 	@echo "Installing rlamech into .venv (about a minute)"
 	$(PIP) --editable .
-	$(SHOW_TYPES)
+	@$(SHOW_TYPES)
 	touch $@
 
 .venv/installed-for-tests: pyproject.toml .ci/constraints.txt | $(BIN)/python
 	@echo "Installing rlamech, torch and the test tools into .venv (a few minutes)"
 	$(PIP) torch==2.13.0
 	$(PIP) --constraint .ci/constraints.txt --editable ".[dev,docs,rl,rllib]"
-	$(SHOW_TYPES)
+	@$(SHOW_TYPES)
 	touch $@ .venv/installed

@@ -24,7 +24,7 @@ def cli() -> None:
     """Measure how much a bidder can gain by lying to an auction. Start with `overview`.
 
     Exit status: 0 done; 1 a stated limit is provably exceeded; 2 bad input; 3 the run failed;
-    4 a stated limit could not be settled.
+    4 a stated limit could not be settled; 130 interrupted. RLAMECH_DEBUG=1 shows tracebacks.
     """
 
 

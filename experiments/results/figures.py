@@ -1,6 +1,8 @@
 """The figures of an audit, as the audit builds them and as result.json holds them.
 
-Each class is one table of that file, with its keys in order. docs/results.md says what they mean.
+Each class is one table of that file, with its keys in order. The manual's reference is made from
+the docstrings and the `#:` comments.
+
 A field with a default is one that results of an earlier release lack. `parse` checks stored data
 against these types, so that a damaged result is refused before it can be misread.
 """
@@ -46,7 +48,7 @@ UNWRITTEN_IF_NONE = Field(exclude_if=lambda value: value is None)
 class Interval:
     estimate: Number
     lower: Number
-    upper: Number | None  # None where nothing bounds it from above
+    upper: Number | None  #: Null where nothing bounds it from above.
 
 
 @dataclass(frozen=True)
@@ -59,15 +61,16 @@ class InterimLoss:
 
 @dataclass(frozen=True)
 class Rationality:
-    violation_rate: Number
-    worst: Number
-    interim: Annotated[list[InterimLoss] | None, UNWRITTEN_IF_NONE] = None
+    """Ex-post individual rationality."""
+
+    violation_rate: Number  #: The share of bidders who would rather have stayed out.
+    worst: Number  #: The lowest utility seen, or 0.
 
 
 @dataclass(frozen=True)
 class BudgetBalance:
-    deficit_rate: Number
-    worst: Number
+    deficit_rate: Number  #: The share of auctions with negative revenue.
+    worst: Number  #: The lowest revenue seen, or 0.
 
 
 @dataclass(frozen=True)
@@ -89,6 +92,7 @@ class Play:
     efficiency: Interval | None = None
     budget_balance: BudgetBalance | None = None
     misfit: Annotated[Measured | None, UNWRITTEN_IF_EMPTY] = None  # of answers to the prior
+    interim_ir: Annotated[list[InterimLoss] | None, UNWRITTEN_IF_NONE] = None
 
 
 @dataclass(frozen=True)
@@ -118,16 +122,19 @@ class MarketFigures:
     entries: Whole
     rank: Whole
     largest_value: Number
+    #: Those of `[robustify]`; a null radius is unlimited.
     constants: dict[str, Number | None] | None
 
 
 @dataclass(frozen=True)
 class SeatRegret:
+    """In a ring, a seat has the figures of the worst ring that it could join."""
+
     bidder: Whole
     mean: Interval
     max: Interval
     learner: str | None
-    measured_in_seat: Whole
+    measured_in_seat: Whole  #: Seats that are alike share one.
 
 
 @dataclass(frozen=True)
@@ -140,12 +147,16 @@ class RingRegret:
 
 @dataclass(frozen=True)
 class RegretPoint:
+    """Types are ranked and scored on separate draws."""
+
     mu: Number
     eta: Number
 
 
 @dataclass(frozen=True)
 class Response:
+    """For a lie in one or two numbers: some types, their best reports, and their gains."""
+
     types: Annotated[list[Annotated[list[Number], Field(min_length=1)]], Field(min_length=1)]
     reports: list[list[Number]]
     gains: list[Number]
@@ -170,17 +181,20 @@ class RegretFigures:
     identities: Whole = 1
     mean: Interval
     max: Interval
-    found: StrictBool
-    suspected: StrictBool = False
+    found: StrictBool  #: Whether some lower bound is above 0.
+    suspected: StrictBool = False  #: Whether a gain is well beyond noise, and yet not proved.
+    #: What the liar behind a proved mean gain earns without lying.
     usual_utility: Annotated[Number | None, UNWRITTEN_IF_NONE] = None
-    curve: list[RegretPoint]
+    curve: list[RegretPoint]  #: A share `mu` of types gains more than `eta`. It has no bound.
     response: Annotated[Response | None, UNWRITTEN_IF_EMPTY] = None
     by_bidder: Annotated[list[SeatRegret], Field(min_length=1)]
     by_ring: list[RingRegret] = field(default_factory=list)
     by_context: Annotated[list[ContextGain], UNWRITTEN_IF_EMPTY] = field(default_factory=list)
-    inferred: Annotated[Measured | None, UNWRITTEN_IF_EMPTY] = None  # beyond the best other lie
+    #: What inferring her rivals adds to the best other lie.
+    inferred: Annotated[Measured | None, UNWRITTEN_IF_EMPTY] = None
+    #: The mean gain against strangers like the listed rivals.
     strangers: Annotated[Measured | None, UNWRITTEN_IF_EMPTY] = None
-    upper_method: str | None
+    upper_method: str | None  #: How the upper bound was found.
     assumptions: list[str]
 
 
@@ -189,7 +203,7 @@ class BidRange:
     bidders: list[Whole]
     low: list[Number]
     high: list[Number]
-    distinct: Whole | None
+    distinct: Whole | None  #: The number of bids, if all act as one of finitely many.
 
 
 @dataclass(frozen=True)
@@ -201,6 +215,8 @@ class Declaration:
 
 @dataclass(frozen=True)
 class Resolution:
+    """Where auctions are slow: how small a gain the draws could have proved."""
+
     draws: Whole
     least_provable: Number
     standard_error: Number | None
@@ -208,20 +224,23 @@ class Resolution:
 
 @dataclass(frozen=True)
 class Scope:
+    """What the verdict covers."""
+
     notion: str
     liar_knows: list[str]
     bids: list[BidRange]
     bids_stated: StrictBool
-    max_over: str
-    independent_unit: str
+    max_over: str  #: `types`, `usual types`, `regions` or `profiles`.
+    independent_unit: str  #: `auction`, `call`, `place` or `none`.
     declarations: list[Declaration]
     seats_guessed_alike: list[list[Whole]]
-    unseen_tail_chance: Number | None
+    unseen_tail_chance: Number | None  #: A large payment rarer than this could have been missed.
     resolution: Resolution | None
     covered: list[str]
     trusted: list[str]
     assumed: dict[str, str] = field(default_factory=dict)
-    remarks: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)  #: On declarations that were not used.
+    #: Why the verdict is not sound; empty if it is.
     doubts: list[str] = field(default_factory=list)
 
 
@@ -237,9 +256,9 @@ class NewUsers:
 
 @dataclass(frozen=True)
 class LogFigures:
-    drawn: str
+    drawn: str  #: `whole`, `pooled` or `recovered`.
     bids: Whole
-    notes: list[str]  # what was assumed of it
+    notes: list[str]  #: What was assumed of it.
 
 
 @dataclass(frozen=True)
@@ -262,17 +281,19 @@ class Equilibrium:
     """How the play that was audited was found, and what is known of it."""
 
     method: str
-    status: str  # "proved", "settled" or "unsettled"
-    seat: Whole  # the furthest from her best response
-    regret: Interval  # hers, in the worst type found
-    mean_upper: Number | None  # on any bidder's mean regret
+    status: str  #: `proved`, `settled` or `unsettled`.
+    seat: Whole  #: The furthest from her best response.
+    regret: Interval  #: Hers, in the worst type found.
+    mean_upper: Number | None  #: On any bidder's mean regret.
     tolerance: Number
-    error: Number  # by which its revenue may miss that of an exact equilibrium
+    error: Number  #: By which its revenue may miss that of an exact equilibrium.
     starts: list[Start]
 
 
 @dataclass(frozen=True)
 class Theory:
+    """The paper's constants and bounds."""
+
     zeta: Number
     eta: Number
     mu: Number
@@ -283,7 +304,7 @@ class Theory:
     revenue_loss: Number
     vacuous: StrictBool
     reasons: list[str]
-    constants_used: StrictBool
+    constants_used: StrictBool  #: False if this run used others.
     assumptions: list[str]
 
 
@@ -299,13 +320,15 @@ class LearnerRow:
     party: list[Whole] | None = None
     name: str
     auctions: Whole
-    gain: Number
+    gain: Number  #: Its score in the search, which errs high.
     chosen: StrictBool
     curve: list[LearningPoint]
 
 
 @dataclass(frozen=True)
 class WitnessRegion:
+    """Her signals run from `low` to `high`. She reports `scales` times the usual, plus `shifts`."""
+
     low: list[Number]
     high: list[Number]
     chance: Annotated[Finite, Field(gt=1e-6)]
@@ -329,11 +352,13 @@ class ProfileOutcome:
 
 @dataclass(frozen=True, kw_only=True)
 class WitnessProfile:
+    """Ex post: every bidder's type, questions and report."""
+
     codes: list[list[Number]]
     questions: list[list[Whole]]
     answers: list[list[Number] | None] = field(default_factory=list)
     rivals: list[Rival]
-    outcome: ProfileOutcome | None
+    outcome: ProfileOutcome | None  #: Null if chance has a say.
 
 
 @dataclass(frozen=True)
@@ -364,23 +389,27 @@ class Witness:
     """A lie that is proved to gain, with what is needed to tell it again."""
 
     bidder: Whole
-    kind: str
+    kind: str  #: `worst`, `example`, or ex post `simplest`.
     text: str
     gain: Number
     gain_lower: Number
+    #: The bidder behind each of the liars' seats, such as `[1, 1]` for a false name.
     party: list[Whole] | None = None
-    places: list[Whole] | None = None
+    places: list[Whole] | None = None  #: Which of those seats gave each answer.
     region: WitnessRegion | None = None
     profile: WitnessProfile | None = None
-    losers: list[Loser] | None = None
-    type: list[Number]
-    code: list[Number]
+    losers: list[Loser] | None = None  #: Members of a ring who plainly lose by it.
+    type: list[Number]  #: Her values, or past 4,096 entries her latent type.
+    code: list[Number]  #: Names that type for `replay`.
+    #: The latent type that she imitates; for a `tilt` or an `aim`, its weights.
     report: list[Number]
     truthful_report: list[Number]
-    questions: list[Whole] | None
+    questions: list[Whole] | None  #: One draw of them.
     answers: list[Number]
     truthful_answers: list[Number]
+    #: With adaptive questions, her rule for answering.
     rule: Annotated[dict[str, Any] | None, UNWRITTEN_IF_EMPTY] = None
+    #: Examples of a plan.
     episodes: Annotated[list[Episode], UNWRITTEN_IF_EMPTY] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -420,33 +449,40 @@ class Figures:
 
     format: Whole = RESULT_FORMAT
     seed: Whole
-    budget: Whole
+    budget: Whole  #: The most auctions that it could simulate.
     confidence: Number
-    scenario: Annotated[dict[str, Any], BeforeValidator(_checked_scenario)]
+    scenario: Annotated[dict[str, Any], BeforeValidator(_checked_scenario)]  #: Its keys.
     scenario_folder: str | None
-    files: dict[str, str]
+    files: dict[str, str]  #: The SHA-256 of each file that it names.
+    #: Any `--play`.
     strategies: Annotated[StoredStrategies | None, BeforeValidator(_no_plays_if_unstored)]
     versions: dict[str, str]
     market: MarketFigures
     regret: RegretFigures
     # A file may lack it, but may not hold a null there.
+    #: A stored result may lack it. Its bids were then clipped to each bidder's own prior.
     scope: Annotated[Scope | None, GetPydanticSchema(lambda _, schema_of: schema_of(Scope))] = None
     warnings: list[str]
-    revenue: Interval
+    revenue: Interval  #: Under truthful play, as are welfare, IR and the other outcomes.
     welfare: Interval
     ir: Rationality
+    #: Welfare as a share of the most possible; null where that is not known.
     efficiency: Interval | None = None
-    budget_balance: BudgetBalance | None = None
-    misfit: Annotated[Measured | None, UNWRITTEN_IF_EMPTY] = None  # of answers to the prior
+    budget_balance: BudgetBalance | None = None  #: Null if all bidders sell.
+    #: The share of bidders whose answers about bundles do not fit the prior.
+    misfit: Annotated[Measured | None, UNWRITTEN_IF_EMPTY] = None
+    #: Types whose total is from `low` to `high` are proved to lose, by about `loss` on average.
+    interim_ir: Annotated[list[InterimLoss] | None, UNWRITTEN_IF_NONE] = None
+    #: The base mechanism alone, on true types, where it can take them.
     full_information_revenue: Interval | None
-    strategic_play: Play | None
+    strategic_play: Play | None  #: The same figures under `--play`.
     equilibrium: Annotated[Equilibrium | None, UNWRITTEN_IF_EMPTY] = None
     log: Annotated[LogFigures | None, UNWRITTEN_IF_EMPTY] = None
-    new_users: NewUsers | None
-    queries: Whole
-    auctions: Whole
+    new_users: NewUsers | None  #: With held-out users: intervals for others like them.
+    queries: Whole  #: The most questions put to one bidder.
+    auctions: Whole  #: Those simulated, without calibration or any shorter audit.
     theory: Theory | None
-    theory_note: str | None
+    theory_note: str | None  #: Why `theory` is null.
     learners: Annotated[list[LearnerRow], Field(min_length=1)]
     witnesses: list[Witness]
 

@@ -15,6 +15,7 @@ from rlamech.experiments.results.figures import (
     LearnerRow,
     Measured,
     NewUsers,
+    Play,
     ProfileOutcome,
     Rationality,
     RegretFigures,
@@ -326,16 +327,15 @@ def ir_phrase(ir: Rationality) -> str:
     return f"{rate} of bidders; the worst loses {number(-ir.worst)}"
 
 
-def interim_rows(ir: Rationality) -> list[tuple[str, str]]:
-    """No type loses on average where none ever loses, so there is then nothing to add."""
-    if ir.interim is None or not ir.violation_rate:
+def interim_rows(play: Play | Figures) -> list[tuple[str, str]]:
+    if play.interim_ir is None:
         return []
-    text = "no type was shown to lose on average"
-    if ir.interim:
-        worst = ir.interim[0]
+    text = "none found"
+    if play.interim_ir:
+        worst = play.interim_ir[0]
         low, high = (number(end, worst.high - worst.low) for end in (worst.low, worst.high))
-        text = f"bidder {worst.bidder} loses {worst.loss:.3g} at types from {low} to {high}"
-    return [("  on average (interim IR)", text)]
+        text = f"bidder {worst.bidder} loses {worst.loss:.3g} with a type from {low} to {high}"
+    return [("  in expectation (interim IR)", text)]
 
 
 def can_stay_out(figures: Figures) -> bool:
@@ -401,7 +401,7 @@ def outcome_rows(figures: Figures) -> list[tuple[str, str]]:
         rows.append(("  efficiency", efficiency_phrase(figures.efficiency)))
     overcharged = ir_phrase(figures.ir) if can_stay_out(figures) else "not tested"
     rows.append(("Overcharged (IR violations)", overcharged))
-    rows += interim_rows(figures.ir)
+    rows += interim_rows(figures) if can_stay_out(figures) else []
     if figures.budget_balance and figures.budget_balance.deficit_rate:
         rows.append(("Pays out more than it takes", deficit_phrase(figures.budget_balance)))
     if figures.misfit:
@@ -413,7 +413,7 @@ def outcome_rows(figures: Figures) -> list[tuple[str, str]]:
             rows.append(("  efficiency", efficiency_phrase(played.efficiency)))
         if can_stay_out(figures):
             rows.append(("  overcharged", ir_phrase(played.ir)))
-            rows += interim_rows(played.ir)
+            rows += interim_rows(played)
     if constants := figures.market.constants:
         used = ", ".join(f"{name} {constant_phrase(value)}" for name, value in constants.items())
         rows.append(("Constants used", used))

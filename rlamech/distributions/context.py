@@ -44,11 +44,13 @@ class CustomContext(CustomDraw):
 
 
 class ContextKeys(Section):
-    python: Function = None
-    table: Matrix = None
-    probabilities: Numbers = None
-    public: Flag = True
-    timeout: Timeout = 60.0
+    """Facts about an auction that no one can misreport. Under `[repeat]` each round has its own."""
+
+    python: Function = None  #: `draw(rng, count)`, which returns (count, c).
+    table: Matrix = None  #: In its place, rows to draw from.
+    probabilities: Numbers = None  #: Of those rows; by default equal.
+    public: Flag = True  #: Whether bidders see it before they bid.
+    timeout: Timeout = 60.0  #: Seconds for one call.
 
     @model_validator(mode="after")
     def _check(self) -> Self:

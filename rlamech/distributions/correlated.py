@@ -34,7 +34,9 @@ class LlgValues(JointDistribution):
 
 
 class LlgKeys(PriorKeys):
-    correlation: Share = 0.0
+    """Two local bidders on [0, 1], and a global one on [0, 2]."""
+
+    correlation: Share = 0.0  #: The chance that the locals' values are equal.
 
     def build(self, bidders: int, rank: int | None, sources: Sources) -> JointDistribution:
         if bidders != 3:
@@ -63,5 +65,7 @@ class MineralRights(JointDistribution):
 
 
 class MineralRightsKeys(PriorKeys):
+    """One value V on [0, 1], and signals on [0, 2V]."""
+
     def build(self, bidders: int, rank: int | None, sources: Sources) -> JointDistribution:
         return MineralRights(bidders)

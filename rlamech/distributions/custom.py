@@ -144,8 +144,11 @@ def _tidy(numbers: Floats) -> Floats:
 
 
 class CustomDrawKeys(PriorKeys):
+    """Your own joint draw. It takes no `[types]`."""
+
+    #: `draw(rng, count)`, which returns types or `(signals, values)`, as (count, bidders, k).
     python: Function
-    timeout: Timeout = 60.0
+    timeout: Timeout = 60.0  #: Seconds for one call.
 
     def build(self, bidders: int, rank: int | None, sources: Sources) -> JointDistribution:
         function = sources.guarded(self.python, "prior", "draw", self.timeout)

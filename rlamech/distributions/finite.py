@@ -66,12 +66,16 @@ class FinitePrior(Prior):
 
 
 class SampleKeys(PriorKeys):
-    """A sample of types, or a log of bids. `scenario/from_log.py` reads the keys for a log."""
+    """A sample of types, or a log of bids."""
 
-    types: Matrix
+    types: Matrix  #: A table.
+    #: `true` pools a log's bids, and `false` draws whole auctions. By default the log decides.
     independent: Flag | None = None
+    #: `first_price` recovers values from the bids. Otherwise they are taken for values.
     logged_under: Literal["first_price", "second_price"] | None = None
+    #: The reserve that was in force; with a `scale`, as a multiple of that.
     logged_reserve: Amount | None = None
+    #: How many could have bid, if bidders did not know how many did.
     logged_bidders: Annotated[Count, Field(ge=2)] | None = None
 
     @model_validator(mode="after")
@@ -99,8 +103,10 @@ class SampleKeys(PriorKeys):
 
 
 class DiscreteKeys(PriorKeys):
-    types: Matrix
-    probabilities: Numbers = None
+    """Listed types."""
+
+    types: Matrix  #: A table.
+    probabilities: Numbers = None  #: By default equal.
 
     def build(self, bidders: int, rank: int | None, sources: Sources) -> Prior:
         types = sources.matrix(self.types, "prior.types")

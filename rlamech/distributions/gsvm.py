@@ -49,6 +49,8 @@ class GsvmBidders(Population):
 
 
 class GsvmKeys(PopulationKeys):
+    """The global synergy model: a population, which needs `model.samples` and a `[protocol]`."""
+
     def population(self, bidder: int, bidders: int, items: int, sources: Sources) -> Population:
         self._require_size((bidders, items), (BIDDERS, ITEMS))
         return GsvmBidders(bidder)

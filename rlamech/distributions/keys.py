@@ -13,10 +13,15 @@ from rlamech.io.sources import Sources
 
 
 class PriorKeys(Section):
-    """A kind adds its own keys as fields, and builds its distribution from them."""
+    """What the seller believes about the latent type.
+
+    A kind adds its own keys as fields, and builds its distribution from them.
+    """
 
     kind: str | None = None
+    #: Summarise it by so many types, through k-means.
     reduce: Annotated[Count, Field(le=10_000)] | None = None
+    #: The chance that she comes, for a whole episode. Regret is that of a bidder who came.
     attendance: Annotated[Share, Field(gt=0)] = 1.0
 
     def build(self, bidders: int, rank: int | None, sources: Sources) -> Prior | JointDistribution:

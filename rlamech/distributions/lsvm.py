@@ -136,6 +136,8 @@ def _values(type_params: Floats, bundles: Ints) -> Floats:
 
 
 class LsvmKeys(PopulationKeys):
+    """The local synergy model: a population."""
+
     def population(self, bidder: int, bidders: int, items: int, sources: Sources) -> Population:
         self._require_size((bidders, items), (BIDDERS, ITEMS))
         return LsvmBidders(is_national=bidder == 0)

@@ -150,7 +150,7 @@ def spelled(table: dict[str, Any]) -> dict[str, Any]:
 
 
 def read_marginal(table: dict[str, Any], key: str) -> Marginal:
-    given = table.get("distribution")
+    given: Any = table.get("distribution")
     name = " ".join(str(given).split())
     if name.startswith(IN_MEMORY):
         raise InputError(f"{key}: it was an object in Python, so give the scenario again: {name}")

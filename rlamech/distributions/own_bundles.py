@@ -70,8 +70,10 @@ class OwnBidders(Population):
 
 
 class OwnBundlesKeys(PopulationKeys):
-    python: Function
-    timeout: Timeout = 60.0
+    """Your own population, for up to 20 items."""
+
+    python: Function  #: `draw(rng)`, which returns one bidder's value for every bundle.
+    timeout: Timeout = 60.0  #: Seconds for one call.
 
     def population(self, bidder: int, bidders: int, items: int, sources: Sources) -> Population:
         return OwnBidders(sources.guarded(self.python, "prior", "sampler", self.timeout), items)

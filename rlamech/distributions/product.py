@@ -60,8 +60,12 @@ class ProductPrior(Prior):
 
 
 class ProductKeys(PriorKeys):
+    """Independent coordinates. An unbounded tail is cut off at a chance of 10⁻¹²."""
+
+    #: One for all coordinates or for each, such as `{distribution = "lognorm", s = 1}`, from
+    #: scipy.stats.
     marginals: Annotated[list[_Table], Field(min_length=1)]
-    sorted: Flag = False
+    sorted: Flag = False  #: Put her values in falling order.
 
     def objects(self) -> list[Any]:
         given = (table.get("distribution") for table in self.marginals)

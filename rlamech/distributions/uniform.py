@@ -33,9 +33,11 @@ class UniformPrior(Prior):
 
 
 class UniformKeys(PriorKeys):
-    low: Numbers = 0.0
-    high: Numbers = 1.0
-    sorted: Flag = False
+    """Independent and uniform."""
+
+    low: Numbers = 0.0  #: A number, or one for each coordinate.
+    high: Numbers = 1.0  #: The same.
+    sorted: Flag = False  #: Put her values in falling order.
 
     def build(self, bidders: int, rank: int | None, sources: Sources) -> Prior:
         rank = rank or max(np.size(self.low), np.size(self.high))

@@ -30,5 +30,7 @@ class Wallets(JointDistribution):
 
 
 class WalletKeys(PriorKeys):
+    """Signals on [0, 1], and their sum as the value to all."""
+
     def build(self, bidders: int, rank: int | None, sources: Sources) -> JointDistribution:
         return Wallets(bidders)

@@ -44,7 +44,9 @@ class GeneralisedSecondPrice(Mechanism):
 
 
 class AdSlotKeys(MechanismKeys):
-    reserve: Numbers = 0.0
+    """Generalised second price. The one archetype lists the slots' click rates."""
+
+    reserve: Numbers = 0.0  #: For a click.
 
     def build(self, setting: Setting, sources: Sources) -> Mechanism:
         self.require_one_parameter(setting)

@@ -52,6 +52,12 @@ class RisingClock(Mechanism):
 
 
 class ClockKeys(MechanismKeys):
+    """A rising clock for `supply` units. A bid names the price at which she gives up each.
+
+    After each exit she is shown the price, her demand and the total. A unit costs the last price,
+    or the one at which she clinched it.
+    """
+
     takes_supply: ClassVar = True
     takes_item_bids: ClassVar = True
 

@@ -44,7 +44,9 @@ class CoreSelecting(Mechanism):
 
 
 class CoreSelectingKeys(MechanismKeys):
-    rule: Rule = "nearest_vcg"
+    """Bidders 0 and 1 want one item each, and bidder 2 both. An allocation of 1 is all of it."""
+
+    rule: Rule = "nearest_vcg"  #: How the locals share the global bid.
 
     def build(self, setting: Setting, sources: Sources) -> Mechanism:
         self.require(len(setting.seats) == 3, "three bidders: two local ones, then the global one")

@@ -25,22 +25,39 @@ _Parameter = Annotated[bool | int | float | str | list[Any], Plain]
 
 
 class CustomMechanismKeys(MechanismKeys):
-    python: Function
+    """Your own function, class or generator."""
+
+    python: Function  #: `"file.py:name"` or `"package.module:name"`. **This runs the file.**
+    #: Keyword arguments for it, which a sweep can vary.
     parameters: dict[str, _Parameter] = Field(default_factory=dict)
+    #: Behind a `[model]`, `values` gives it estimated item values.
     takes: Literal["latent", "values"] = "latent"
-    symmetric: Flag = False
+    symmetric: Flag = False  #: Declares that it treats all seats alike.
+    #: Declares the most that interim utility changes for a unit ℓ1 change in her bid.
     lipschitz: Amount | None = None
+    #: Declares that on average a higher bid wins and pays no less, and that each item is sold by
+    #: itself. A higher ask wins and is paid no more.
     monotone: Flag = False
+    #: For false names, where `supply` is above 1: whether her j-th item is her j-th unit of one
+    #: good.
     counts_units: Flag | None = None
-    payments: Numbers = None
+    payments: Numbers = None  #: Declares `[lowest, highest]`, the range of any payment.
+    #: Declares the most that one bidder's lie can lose against the truth, in one auction or
+    #: episode.
     largest_loss: Positive | None = None
+    #: `best(values)`: the most welfare of each auction, where more than supply limits it.
     most_welfare: Function = None
+    #: Also try bids up to 100 times outside the range. An error there counts as a refusal.
     probe_beyond: Flag = True
-    timeout: Timeout = 60.0
+    timeout: Timeout = 60.0  #: Seconds for one call.
+    #: How often a call that raises is made again, with the same draws.
     retries: Annotated[Whole, Field(le=_MOST_RETRIES)] = 0
+    #: What a worker needs of a cluster, such as `{GPU = 1}`.
     resources: dict[str, Positive] = Field(default_factory=dict)
-    batched: Flag = True
+    batched: Flag = True  #: With `false`, it runs one auction in each call.
+    #: The most auctions in one call; at least 16.
     batch_size: Annotated[Count, Field(ge=LEAST_BATCH)] | None = None
+    #: The most that a generator may take; up to 10,000.
     max_rounds: Annotated[Count, Field(le=MAX_ROUNDS)] = 1_000
 
     takes_supply: ClassVar = True

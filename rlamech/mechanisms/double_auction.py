@@ -42,7 +42,9 @@ class DoubleAuction(Mechanism):
 
 
 class DoubleAuctionKeys(MechanismKeys):
-    share: Share = 0.5
+    """Each seller has one unit, and each buyer wants one. One price clears the market."""
+
+    share: Share = 0.5  #: Of the way from the lowest such price to the highest.
 
     def build(self, setting: Setting, sources: Sources) -> Mechanism:
         is_seller = np.array([seat.utility.is_seller for seat in setting.seats])

@@ -72,7 +72,9 @@ class GrandBundle(ItemAuctions):
 
 
 class ItemAuctionKeys(MechanismKeys):
-    reserve: Numbers = 0.0
+    """Each item goes to a highest bidder. A falling clock shows nothing, so it is first price."""
+
+    reserve: Numbers = 0.0  #: A number, or one for each item.
 
     def build(self, setting: Setting, sources: Sources) -> Mechanism:
         price = Price[str(self.kind).removesuffix("_price").upper()]
@@ -80,11 +82,15 @@ class ItemAuctionKeys(MechanismKeys):
 
 
 class AllPayKeys(MechanismKeys):
+    """Each item goes to a highest bidder, and everyone pays her bids."""
+
     def build(self, setting: Setting, sources: Sources) -> Mechanism:
         return ItemAuctions(setting, Price.ALL_PAY, np.zeros(setting.valuation.items))
 
 
 class GrandBundleKeys(ItemAuctionKeys):
+    """Second price for all items together."""
+
     def build(self, setting: Setting, sources: Sources) -> Mechanism:
         return GrandBundle(setting, self.amounts("reserve", 1)[0])
 

@@ -12,7 +12,10 @@ from rlamech.io.sources import Sources
 
 
 class MechanismKeys(Section):
-    """A kind adds its own keys as fields, and builds its mechanism from them."""
+    """The rules. Ties are broken uniformly.
+
+    A kind adds its own keys as fields, and builds its mechanism from them.
+    """
 
     kind: str | None = None
 

@@ -40,8 +40,10 @@ class MarketPrice(Mechanism):
 
 
 class MarketPriceKeys(MechanismKeys):
-    highest: Amount = 1.0
-    learning: Amount = 0.0
+    """Second price, with one more bid from outside. If that wins, nothing is sold."""
+
+    highest: Amount = 1.0  #: That bid is uniform up to this.
+    learning: Amount = 0.0  #: Under `[repeat]`, her reserve is this times her last bid.
 
     def build(self, setting: Setting, sources: Sources) -> Mechanism:
         self.require(setting.has_one_value, "one item, and no [model]")

@@ -96,7 +96,12 @@ def require_falling_values(keys: MechanismKeys, setting: Setting) -> None:
 
 
 class MultiUnitKeys(MechanismKeys):
-    reserve: Amount = 0.0
+    """The highest `supply` bids win. Her j-th item is her j-th unit, so use `prior.sorted`.
+
+    A unit costs the highest losing bid, its own bid, or the rival bid that it displaces.
+    """
+
+    reserve: Amount = 0.0  #: For a unit.
 
     takes_supply: ClassVar = True
 

@@ -104,6 +104,8 @@ class Myerson(Mechanism):
 
 
 class MyersonKeys(MechanismKeys):
+    """Most revenue where k = 1, with ironing. A continuous prior is cut into 4,096 steps."""
+
     def build(self, setting: Setting, sources: Sources) -> Mechanism:
         self.require_one_parameter(setting)
         return Myerson(setting)

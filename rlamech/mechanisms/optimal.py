@@ -64,6 +64,12 @@ class OptimalMechanism(Mechanism):
 
 
 class OptimalKeys(MechanismKeys):
+    """Most revenue for a finite prior, by linear programming. A bid counts as the nearest type.
+
+    It is ex-post IR, and is refused past 200,000 variables, 100,000 incentive constraints or 3
+    million coefficients.
+    """
+
     takes_absences: ClassVar = False
 
     def build(self, setting: Setting, sources: Sources) -> Mechanism:

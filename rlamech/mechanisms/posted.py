@@ -58,7 +58,9 @@ class LotteryMenu(ValueMechanism):
 
 
 class PostedPricesKeys(MechanismKeys):
-    prices: Numbers
+    """In seat order, each buys her favourite set of what is left. With bundles, up to 10 items."""
+
+    prices: Numbers  #: A number, or one for each item.
 
     def build(self, setting: Setting, sources: Sources) -> Mechanism:
         items = setting.valuation.items
@@ -68,8 +70,10 @@ class PostedPricesKeys(MechanismKeys):
 
 
 class LotteryMenuKeys(MechanismKeys):
-    lotteries: Matrix
-    prices: Numbers
+    """In seat order, each takes her favourite lottery that what is left can cover."""
+
+    lotteries: Matrix  #: A table.
+    prices: Numbers  #: One for each.
 
     def build(self, setting: Setting, sources: Sources) -> Mechanism:
         lotteries = sources.matrix(self.lotteries, "mechanism.lotteries")

@@ -30,8 +30,10 @@ class Procurement(ItemAuctions):
 
 
 class ProcurementKeys(MechanismKeys):
-    price: Literal["first", "second"] = "first"
-    reserve: Numbers = None
+    """For each item, the lowest ask wins. The bidders must be sellers."""
+
+    price: Literal["first", "second"] = "first"  #: Which ask she is paid.
+    reserve: Numbers = None  #: The highest ask that is accepted.
 
     def build(self, setting: Setting, sources: Sources) -> Mechanism:
         seats, items = set(setting.seats), setting.valuation.items

@@ -52,6 +52,9 @@ class SequentialSales(Mechanism):
 
 
 class SequentialKeys(MechanismKeys):
+    """`supply` units are sold in turn. Each bidder wants one, and leaves with it."""
+
+    #: After a sale: its price, or only what she has paid.
     shows: Literal["price", "outcome"] = "price"
 
     takes_supply: ClassVar = True

@@ -51,8 +51,12 @@ class BundleVcg(ValueMechanism):
 
 
 class VcgKeys(MechanismKeys):
-    lots: Count | None = None
+    """Most welfare, at VCG prices. Bundles of up to 20 items are sold freely."""
+
+    lots: Count | None = None  #: Sell only so many runs of neighbouring items, up to 10.
+    #: The most that one may win, for all bidders or each.
     max_items: Annotated[Count | list[Count], Plain] | None = None
+    #: For each bidder, the items that she may not win.
     barred: Annotated[list[Annotated[list[Whole], Plain]], Plain] | None = None
 
     @property

@@ -60,7 +60,7 @@ class Scenario:
         name: a label.
         format: the version of these keys.
         folder: where the files that it names are.
-        **unknown: any other key is an error.
+        **keys: any other key is an error, which a type checker finds too.
 
     Wherever a scenario file has a table, a dict of the same keys serves.
 
@@ -92,12 +92,13 @@ class Scenario:
         name: str | None = None,
         format: int | None = None,
         folder: str | Path = ".",
-        **unknown: Never,
+        **keys: Never,
     ) -> None:
-        arguments = dict(locals())
-        keys: dict[str, Any] = dict(unknown)
-        keys |= {key: arguments[key] for key in ScenarioKeys.model_fields}
-        keys = {key: value for key, value in keys.items() if value is not None or key in unknown}
+        named = dict(locals()).items()
+        given = {k: v for k, v in named if k in ScenarioKeys.model_fields and v is not None}
+        self._read(given | keys, Path(folder))
+
+    def _read(self, keys: dict[str, Any], folder: Path) -> None:
         for table in keys.keys() & {"mechanism", "prior", "utility", "context"}:
             keys[table] = _as_table(keys[table])
         if is_frame(keys.get("prior")) or isinstance(keys.get("prior"), np.ndarray):
@@ -119,7 +120,7 @@ class Scenario:
         self._given = _copy_tables(keys)
         self._origin = ""  # the file, as a prefix for error messages
         self._assembly: Assembly | None = None
-        self.folder = Path(folder).resolve()
+        self.folder = folder.resolve()
 
     @property
     def name(self) -> str:
@@ -134,7 +135,7 @@ class Scenario:
 
     def __getstate__(self) -> bytes | dict[str, Any]:
         """Put the user's code inside, since a subprocess may be unable to import it."""
-        if self._keys.functions:
+        if self._keys.functions or self._keys.has_objects:
             with suppress(pickle.PicklingError, TypeError):  # then it may still go by name
                 return CodePickler().dumps(vars(self))
         return vars(self)

@@ -1,6 +1,7 @@
-"""The tables of a scenario, and the keys that each accepts. docs/scenarios.md describes them.
+"""The tables of a scenario, and the keys that each accepts.
 
-A table with a `kind` has its keys in that kind's own file, which `kinds.py` names.
+A table with a `kind` has its keys in that kind's own file, which `kinds.py` names. The manual's
+reference is made from the docstrings of these classes, and the `#:` comments of their keys.
 """
 
 import math
@@ -63,18 +64,29 @@ _SpelledInfinity = PlainSerializer(lambda number: "inf" if number == math.inf el
 
 
 class ModelSection(Section):
+    """The archetypes A: a row for each entry of a type, and up to 256 independent columns.
+
+    Give one of the first four keys. Without a model, bidders report their values.
+    """
+
+    #: From `rlamech fit`. It also supplies a prior, and held-out users as true types.
     file: Annotated[
         Any,
         BeforeValidator(_model_file),
         PlainSerializer(lambda file: IN_MEMORY if isinstance(file, Model) else file),
         NAMES_FILE,
     ] = None
-    archetypes: Matrix = None
+    archetypes: Matrix = None  #: A table.
+    #: `topics`, `spiked`, `nearly_dependent`, `bundles`, or Cai and Daskalakis's
+    #: `diagonally_dominant`, `gaussian` and `weakly_dependent`.
     family: str | None = None
+    #: Fit them to so many bidders from a population, up to 5,000.
     samples: Annotated[Count, Field(ge=2, le=MAX_SAMPLES)] | None = None
+    #: With adaptive questions, the most groups of sampled bidders.
     clusters: Annotated[Count, Field(le=MAX_RANK)] = 20
+    #: Of a family; or the most for a seat or cluster.
     rank: Annotated[Count, Field(le=MAX_RANK)] = 4
-    seed: Whole = 0
+    seed: Whole = 0  #: Of a family or of samples.
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -90,15 +102,21 @@ LSVM_ERRORS = ("synergy_error", "threshold_error", "extra_items")
 
 
 class TypesSection(Section):
+    """The bidders' true types, if not exactly Az or a model's held-out users."""
+
+    #: ‖t − Az‖ in the protocol's norm, spread evenly with random signs. Less where a value would
+    #: fall below 0.
     error: Amount = 0.0
+    #: The share of bidders whose entries are uniform, up to the model's highest.
     outliers: Share = 0.0
-    table: Matrix = None
-    probabilities: Numbers = None
-    # For a prior that is a population, these say how the true one differs from it.
-    python: Function = None
-    timeout: Timeout = 60.0
-    synergy_error: Share = 0.0
+    table: Matrix = None  #: Listed types, in place of those two.
+    probabilities: Numbers = None  #: Of its rows; by default equal.
+    python: Function = None  #: For a population: another function, which draws the real bidders.
+    timeout: Timeout = 60.0  #: Seconds for one call.
+    synergy_error: Share = 0.0  #: For `lsvm`: the most by which her synergy is off, as a share.
+    #: For `lsvm`: the same for its threshold, in licences.
     threshold_error: Annotated[Amount, Field(le=100)] = 0.0
+    #: For `lsvm`: further licences that a regional bidder wants, up to 3.
     extra_items: Annotated[Whole, Field(le=3)] = 0
 
     @property
@@ -119,9 +137,18 @@ class TypesSection(Section):
 
 
 class BidsSection(Section):
+    """The bids that are accepted; others are clipped. With a `[model]` they are latent reports.
+
+    An audit warns if a best lie sits on an edge other than 0, if usual bids are clipped, or if your
+    mechanism rewards a bid outside the range.
+    """
+
+    #: A number, or one for each coordinate. By default 0, or the lowest value if that is negative.
     low: Numbers = None
-    high: Numbers = None
+    high: Numbers = None  #: By default the highest value of any bidder.
+    #: The numbers in a bid that is not a type. It takes no `[protocol]` or `[robustify]`.
     size: Annotated[Count, Field(le=MAX_RANK)] | None = None
+    #: The play that the rules intend: a strategy from values to bids. Regret starts from it.
     truthful: Function = None
 
     @property
@@ -155,26 +182,51 @@ def _spelled(amounts: Any) -> Any:
 
 
 class RepeatSection(Section):
-    rounds: Annotated[Count, Field(le=MAX_ROUNDS)]
+    """Runs a sealed auction again and again. Utility, revenue and welfare are discounted sums.
+
+    After each round she is shown her allocation and payment; then the highest payment, then all
+    bids, as `shows` allows; and last the money left of any budget.
+    """
+
+    rounds: Annotated[Count, Field(le=MAX_ROUNDS)]  #: Up to 10,000.
+    #: Fresh ones are drawn for each round, and unseen until then.
     values: Literal["fresh", "fixed"] = "fresh"
-    shows: Literal["outcome", "price", "bids"] = "outcome"
-    discount: Annotated[Share, Field(gt=0)] = 1.0
+    shows: Literal["outcome", "price", "bids"] = "outcome"  #: What she is told after a round.
+    discount: Annotated[Share, Field(gt=0)] = 1.0  #: Round r, from 0, has the weight `discount`^r.
+    #: Money for the episode, for all bidders or each. Bids are scaled down to what is left.
+    #: Efficiency ignores budgets.
     budget: Annotated[Any, BeforeValidator(_budgets), PlainSerializer(_spelled)] = math.inf
 
 
 class ProtocolSection(Section):
+    """The questions. Without it, she reports the latent type that fits her best."""
+
+    #: A whole p ≥ 1, or `inf` for Cai and Daskalakis's fixed questions.
     norm: Annotated[float, BeforeValidator(_norm), _SpelledInfinity] = 2
+    #: Rows drawn, up to 100,000; a repeat is asked once. By default what the theorem needs.
     queries: Annotated[Whole, Field(le=MAX_QUERIES)] | None = None
+    #: `leverage`, `volume` and `design` need p = 2. A design is fixed, and chosen to lower the
+    #: expected error most. `adaptive` asks in rounds.
     sampling: Literal["lewis", "leverage", "uniform", "volume", "design", "adaptive"] = "lewis"
+    #: For `adaptive`: by default 3, or for bundles two fifths of the queries.
     closing_rounds: Count | None = None
+    #: For `adaptive`: ask in the order of the items, which then says nothing of rivals.
     sorted: Flag = False
+    #: For `adaptive` about bundles: widen the model of a bidder who does not fit the prior.
     widen: Flag = True
+    #: For `adaptive` about items: at t, an item's chance goes as s^(1/t), where s is the welfare
+    #: that its answer is expected to add.
     choice_noise: Annotated[Amount, Field(le=1_000)] = 0.0
+    #: Boosting: solve so many samples, and keep the most central solution.
     repeats: Count | None = None
+    #: The chance that some bidder is not recovered, from which defaults follow.
     failure: Annotated[Share, Field(gt=0, lt=1)] = 0.05
+    #: For `design`. `posterior` shrinks towards the mean; `box` keeps within the latent box.
     recovery: Literal["posterior", "box", "least_squares"] = "posterior"
-    noise: Amount = 0.0
+    noise: Amount = 0.0  #: Each answer is misheard by a uniform amount of up to this.
+    #: Find each answer by so many yes/no price queries.
     price_rounds: Annotated[Whole, Field(le=50)] = 0
+    #: Higher answers are clipped. By default the most that a report or known type implies.
     answer_max: Annotated[Amount, Field(gt=0)] | None = None
 
     @model_validator(mode="after")
@@ -200,12 +252,21 @@ class ProtocolSection(Section):
 
 
 class RobustifySection(Section):
-    constants: Literal["paper", "calibrated", "given"] = "given"
-    delta: Amount = 0.0
+    """The paper's rounding, mapping and discount.
+
+    Calibration simulates truthful auctions at a fixed seed. It sets the least `discount` that meets
+    `ir_violation`, and a `radius` of twice the furthest report, unless you give them.
+    """
+
+    constants: Literal["paper", "calibrated", "given"] = "given"  #: Where the next three come from.
+    delta: Amount = 0.0  #: The side of a grid cell. With 0, a report goes straight to the support.
+    #: A bidder further than this from the support gets and pays nothing.
     radius: Annotated[float, Field(strict=True, ge=0), _Unlimited, _SpelledInfinity] = math.inf
-    discount: Amount = 0.0
+    discount: Amount = 0.0  #: Taken off each charge, down to 0.
+    #: A winner pays at most the value that her bid claims, less this. 0 sets no cap.
     cushion: Amount = 0.0
-    ir_violation: Annotated[Share, Field(lt=1)] = 0.01
+    ir_violation: Annotated[Share, Field(lt=1)] = 0.01  #: The rate to calibrate for.
+    #: `best_report` is Brustle, Cai and Daskalakis's, for finite priors.
     mapping: Literal["nearest", "best_report", "none"] = "nearest"
 
     @model_validator(mode="after")
@@ -246,12 +307,20 @@ _Mechanism = Annotated[SerializeAsAny[MechanismKeys], BeforeValidator(MECHANISMS
 
 
 class ScenarioKeys(Section):
-    format: Count = SCENARIO_FORMAT
-    name: str | None = None
-    bidders: Annotated[Count, Field(le=MAX_BIDDERS)]
+    """Only `bidders`, a prior and `[mechanism]` are needed."""
+
+    format: Count = SCENARIO_FORMAT  #: The version of these keys.
+    name: str | None = None  #: A label; by default the file's name.
+    bidders: Annotated[Count, Field(le=MAX_BIDDERS)]  #: Up to 10,000.
+    #: Up to a million, or 4,096 without a `[model]`; bidders × items, 10 million. By default from
+    #: the model or prior, or else 1.
     items: Annotated[Count, Field(le=MAX_ITEMS)] | None = None
+    #: How much there is of each item, for your own mechanism and the multi-unit ones. `inf` leaves
+    #: allocations unchecked.
     supply: Annotated[float, Field(strict=True, gt=0), _Unlimited, _SpelledInfinity] = 1.0
     valuation: _Valuation = Field("additive", validate_default=True)  # type: ignore[assignment]
+    #: A bidder refuses an outcome by which she would lose. She sees a lottery's odds, not its draw.
+    #: It needs private values and the default utility.
     decline: Flag = False
     model: Annotated[tuple[ModelSection, ...], _Listed] = ()
     prior: Annotated[tuple[_Prior, ...], _Listed] = ()

@@ -28,7 +28,9 @@ class Cara(NonlinearUtility):
 
 
 class CaraKeys(NonlinearKeys):
-    aversion: Positive
+    """(1 − exp(−`aversion` · x)) / `aversion`."""
+
+    aversion: Positive  #: Above 0.
 
     def build(self, valuation: Valuation, examples: Types, sources: Sources) -> Utility:
         return Cara(valuation, self.divisible, self.aversion)

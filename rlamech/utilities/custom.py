@@ -172,9 +172,11 @@ class CustomUtility(Utility):
 
 
 class CustomUtilityKeys(NonlinearKeys):
-    python: Function
-    seller: Flag = False
-    timeout: Timeout = 60.0
+    """Your own function."""
+
+    python: Function  #: `utility(values, allocation, payments)`.
+    seller: Flag = False  #: Tells `procurement` and `double_auction` that she sells.
+    timeout: Timeout = 60.0  #: Seconds for one call.
 
     def build(self, valuation: Valuation, examples: Types, sources: Sources) -> Utility:
         function = sources.guarded(self.python, "utility", "utility", self.timeout)

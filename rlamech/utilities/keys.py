@@ -59,9 +59,14 @@ def _spelled(value: Any) -> Any:
 
 
 class UtilityKeys(Section):
-    """A kind adds its own keys as fields, and builds its utility from them."""
+    """How a bidder ranks outcomes. x is her surplus: value less price.
+
+    A kind adds its own keys as fields, and builds its utility from them.
+    """
 
     kind: str | None = None
+    #: What staying out is worth, for IR: a number, a function `outside(values)`, or `-inf` if she
+    #: cannot. By default 0.
     outside: Annotated[
         Any, BeforeValidator(_outside), PlainSerializer(_spelled), NAMES_FILE, NAMES_CODE
     ] = None

@@ -56,7 +56,7 @@ class NonlinearUtility(Utility):
 
 
 class NonlinearKeys(UtilityKeys):
-    divisible: Flag = False
+    divisible: Flag = False  #: Fractions are shares of a good. Otherwise they are refused.
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +81,9 @@ class Crra(NonlinearUtility):
 
 
 class CrraKeys(NonlinearKeys):
-    aversion: Annotated[Amount, Field(lt=1)]
+    """x^(1 − `aversion`). A loss is worth minus the utility of an equal gain."""
+
+    aversion: Annotated[Amount, Field(lt=1)]  #: From 0 to below 1.
 
     def build(self, valuation: Valuation, examples: Types, sources: Sources) -> Utility:
         return Crra(valuation, self.divisible, 1 - self.aversion)
@@ -111,8 +113,10 @@ class Budget(NonlinearUtility):
 
 
 class BudgetKeys(NonlinearKeys):
-    limit: Positive
-    penalty: Amount | None = None
+    """x, unless she defaults: she then gets and pays nothing."""
+
+    limit: Positive  #: The most that she can pay.
+    penalty: Amount | None = None  #: What a default costs her; by default the limit.
 
     def build(self, valuation: Valuation, examples: Types, sources: Sources) -> Utility:
         penalty = self.limit if self.penalty is None else self.penalty

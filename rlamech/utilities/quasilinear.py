@@ -24,6 +24,8 @@ class Quasilinear(Utility):
 
 
 class QuasilinearKeys(UtilityKeys):
+    """x. This is the default."""
+
     def build(self, valuation: Valuation, examples: Types, sources: Sources) -> Utility:
         return Quasilinear(valuation)
 
@@ -61,5 +63,7 @@ class Cost(Utility):
 
 
 class CostKeys(UtilityKeys):
+    """She sells, and her type is her cost. Her payment is negative."""
+
     def build(self, valuation: Valuation, examples: Types, sources: Sources) -> Utility:
         return Cost(valuation)

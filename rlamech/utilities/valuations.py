@@ -23,6 +23,8 @@ NEEDS_ITEM_VALUES = "built-in mechanisms, cushions and best_report need a value 
 
 
 class ValuationKeys(Section):
+    """What a set of items is worth: a kind's name, or a table with its keys."""
+
     kind: str
 
     @abstractmethod
@@ -100,6 +102,8 @@ class Unpriced(Additive):
 
 
 class AdditiveKeys(ValuationKeys):
+    """The sum of its values. This is the default."""
+
     def build(self, entries: int, copies: float) -> Valuation:
         return Additive(entries, copies)
 
@@ -153,12 +157,17 @@ class FeasibleSets(ItemValuation):
 
 
 class UnitDemandKeys(ValuationKeys):
+    """Its best item."""
+
     def build(self, entries: int, copies: float) -> Valuation:
         return UnitDemand(entries)
 
 
 class ConstrainedKeys(ValuationKeys):
-    capacity: Count | None = None
+    """The sum of its best allowed part."""
+
+    capacity: Count | None = None  #: The most items that count.
+    #: In its place, the sets whose parts count.
     sets: Annotated[list[list[Whole]], Field(min_length=1)] | None = None
 
     @model_validator(mode="after")
@@ -217,6 +226,8 @@ class Bundles(Valuation):
 
 
 class BundlesKeys(ValuationKeys):
+    """Its entry in a table of 2^items, for up to 22 items. Item j is bit j of the index."""
+
     def build(self, entries: int, copies: float) -> Valuation:
         if entries < 2 or entries & (entries - 1):
             raise InputError(f"valuation = 'bundles' needs types of 2^items entries, not {entries}")

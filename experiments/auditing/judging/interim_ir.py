@@ -41,7 +41,7 @@ def band_tallies(
     market: Market, type_params: Sequence[Floats], losses: Floats, has_come: Bools | None
 ) -> dict[str, Tally]:
     """`losses` is (bidders, batch)."""
-    draws = {}
+    draws: dict[str, Floats] = {}
     for seat in watched_seats(market):
         totals = market.seats[seat].distribution.types(type_params[seat]).latent.sum(axis=1)
         bands = np.searchsorted(band_edges(market, seat)[1:-1], totals)

@@ -31,7 +31,8 @@ def focus_rounds(searches: Sequence[PartySearch], spare: int) -> Rounds:
     inference, trial = replace(run.inference, tails=run.suspected_tails()), None
     lies = {"max": leader.worst.deviation, "mean": Deviation(leader.party, leader.lie)}
     is_found = leader.worst.gain > inference.rounding
-    for name, share in _TRIALS[: 2 + bool(leader.learner)] if is_found else ():
+    tries_mean = leader.learner and not inference.tails  # a trial would miss the rare payments
+    for name, share in _TRIALS[: 3 if tries_mean else 2] if is_found else ():
         auctions = getattr(leader.budget, f"judge_{name}")
         size = max(int(share * auctions), _LEAST_TRIAL * (trial is None and share > 0.1))
         if not _LEAST_TRIAL <= size < leader.budget.judge_mean / 2:

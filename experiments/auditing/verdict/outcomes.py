@@ -37,12 +37,11 @@ def play_figures(
     return Play(
         revenue=widened(inference.amount(tallies["revenue"], is_money=True), revenue_reach),
         welfare=widened(inference.amount(tallies["welfare"], is_money=False), welfare_reach),
-        ir=Rationality(
-            tallies["violations"].mean, 0.0 - largest["loss"], _interim_losses(findings, inference)
-        ),
+        ir=Rationality(tallies["violations"].mean, 0.0 - largest["loss"]),
         efficiency=_efficiency(findings, inference),
         budget_balance=None if inference.market.is_procurement else balance,
         misfit=None if misfits is None else misfits.measured(),
+        interim_ir=_interim_losses(findings, inference),
     )
 
 

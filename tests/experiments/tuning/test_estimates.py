@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from rlamech import Scenario
-from rlamech.experiments import audit
+from rlamech.agents import Arena
+from rlamech.agents.search.rules import plain_aim
+from rlamech.experiments import audit, evaluate
 from rlamech.experiments.benchmarks import regret_checks
 from rlamech.experiments.data import fit
 from rlamech.experiments.tuning.lies import deep_gains, quick_gains
@@ -44,14 +46,24 @@ def test_the_deep_search_finds_what_the_audit_and_a_search_of_answers_find(
     assert regret_checks.regret_by_answer_search(scenario) == pytest.approx(deep, rel=0.15)
 
 
-@pytest.mark.parametrize("search", [quick_gains, deep_gains])
-def test_in_rounds_each_user_has_a_gain_and_their_mean_is_the_audits(scenario, search):
+def test_in_rounds_each_user_has_a_gain_and_their_mean_is_the_audits(scenario):
     scenario = scenario.updated({"protocol": {"sampling": "adaptive", "queries": 6}})
-    gains = search(as_market(scenario), 0, 40_000, np.random.default_rng(0))
+    gains = deep_gains(as_market(scenario), 0, 40_000, np.random.default_rng(0))
     audited = audit(scenario, budget=100_000).mean_regret
     assert len(gains) == len(regret_checks.held_out_users(scenario))
     assert audited.lower > 0
     assert gains.mean() == pytest.approx(audited.estimate, rel=0.25)
+
+
+def test_in_rounds_the_quick_search_scores_its_one_rule_as_the_judge_does(scenario):
+    scenario = scenario.updated({"protocol": {"sampling": "adaptive", "queries": 6}})
+    market, rng = as_market(scenario), np.random.default_rng(0)
+    gains = quick_gains(market, 0, 200_000, rng)
+    judged = evaluate(scenario, plain_aim(Arena(market, 0, {}, 200_000, rng)), budget=400_000)
+    assert len(gains) == len(regret_checks.held_out_users(scenario))
+    reach = (judged.upper - judged.lower) / 2  # on half the draws, the search errs √2 times as much
+    assert gains.mean() == pytest.approx(judged.estimate, abs=3**0.5 * reach)
+    assert 3**0.5 * reach < judged.estimate / 2
 
 
 def test_the_least_discount_has_its_closed_form():

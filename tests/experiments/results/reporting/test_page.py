@@ -29,9 +29,9 @@ def test_the_page_opens_with_the_terminals_verdict_and_keeps_its_order(results):
     assert text.startswith(f"Audit of first_price {verdict(typed(found))}")
     assert regret_phrase(typed(found).regret.max) in text
     report = report_page(typed(found))
-    sections = ["regret", "spread", "learners", "lies", "revenue", "theory", "repeat"]
+    sections = ["response", "regret", "spread", "learners", "lies", "revenue", "theory", "repeat"]
     assert re.findall('<section id="(.*?)"', report.html) == sections
-    assert list(report.charts) == ["regret", "eta_mu", "learning", "lies", "revenue"]
+    assert list(report.charts) == ["regret", "response", "eta_mu", "learning", "lies", "revenue"]
 
 
 def test_an_estimate_that_may_be_noise_is_shown_as_such(results):
