@@ -1,4 +1,4 @@
-"""Strategies, and the learners that search for good ones. See docs/learning.md."""
+"""Strategies, and the learners that search for good ones. See docs/how-to/train.md."""
 
 from typing import TYPE_CHECKING
 

@@ -19,7 +19,7 @@ from rlamech.scenario.strategies import Plays
 class MisreportEnv(gymnasium.Env):
     """The reward is her utility, or its gain over the truth on the same draws.
 
-    docs/learning.md describes the arguments, observations and actions.
+    docs/reference/environments.md describes the arguments, observations and actions.
     """
 
     is_by_turn = False  # whether an action changes answers, even where it could move a report

@@ -19,7 +19,7 @@ class TurnControls:
     """An action has a number in [-1, 1] for each answer of the longest turn; zeros are the truth.
 
     It changes that answer by up to `reach` times the most that it could be worth to her. A party
-    has such an observation and action for each of its places. docs/adaptive.md lists the parts.
+    has such an observation and action for each of its places. The manual lists the parts.
     """
 
     turns: int

@@ -72,6 +72,6 @@ def mean_actions(observations):
 
 strategy = gymnasium.make(MISREPORT, **options).unwrapped.as_strategy(mean_actions)
 gain = evaluate(scenario, strategy)
-print(f"Gain over the truth: {gain.estimate:.4f} ({gain.lower:.4f} to {gain.upper:.4f})")
+print(f"Gain over the truth: {gain.estimate:.6f} ({gain.lower:.6f} to {gain.upper:.6f})")
 regret = audit(scenario).mean_regret  # give lies=[strategy], to search on from it
-print(f"The audit's own lie: {regret.estimate:.4f} (at least {regret.lower:.4f})")
+print(f"The audit's own lie: {regret.estimate:.6f} (at least {regret.lower:.6f})")

@@ -1,4 +1,4 @@
-"""The drivers, such as audit, simulate and sweep. See docs/api.md."""
+"""The drivers, such as audit, simulate and sweep. See docs/reference/python.md."""
 
 from typing import TYPE_CHECKING
 

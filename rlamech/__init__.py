@@ -1,4 +1,4 @@
-"""Stress-test the incentive guarantees of auctions. docs/api.md lists the public names."""
+"""Stress-test the incentive guarantees of auctions. See docs/reference/python.md."""
 
 from typing import TYPE_CHECKING
 

@@ -7,6 +7,7 @@ A `text` block holds what the last of them printed, with … for whatever is lef
 import doctest
 import inspect
 import re
+import runpy
 import shlex
 import subprocess
 import sys
@@ -25,10 +26,10 @@ from rlamech.experiments import audit
 from rlamech.experiments.cli import cli
 from rlamech.scenario import description
 from rlamech.scenario.kinds import UTILITIES
-from stored.interface import scenario_keys
+from stored.interface import result_keys, scenario_keys
 from support import ROOT, run_cli, uniform_scenario
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(sh|python|text)\n(.*?)^```", re.M | re.S)
 NUMBER = r"\d+(?:,\d{3})*(?:\.\d+)?(?:e-?\d+)?"
 COMMAND = re.compile(r"cat [^\n]*<<END\n.*?^END$|[^\n]+", re.M | re.S)
@@ -36,6 +37,10 @@ COMMAND = re.compile(r"cat [^\n]*<<END\n.*?^END$|[^\n]+", re.M | re.S)
 
 def page(name):
     return (ROOT / "docs" / name).read_text()
+
+
+def name_of(path):
+    return f"{path.parent.name}/{path.name}" if path.parent != ROOT else path.name
 
 
 def in_this_process(arguments):
@@ -85,7 +90,7 @@ def test_that_comparison_can_fail():
 @pytest.mark.parametrize(
     "path",
     [
-        pytest.param(path, id=path.name, marks=[pytest.mark.slow] * (path.parent != ROOT))
+        pytest.param(path, id=name_of(path), marks=[pytest.mark.slow] * (path.parent != ROOT))
         for path in PAGES
         if BLOCK.search(path.read_text())
     ],
@@ -108,7 +113,9 @@ def test_examples_print_what_is_shown(path, tmp_path, monkeypatch, capsys):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "mean", "most"),
-    re.findall(r"^\| `(\w+)` \|[^|]+\| ([\d./]+) \| ([\d./]*) ?\|", page("gallery.md"), re.M),
+    re.findall(
+        r"^\| `(\w+)` \|[^|]+\| ([\d./]+) \| ([\d./]*) ?\|", page("reference/gallery.md"), re.M
+    ),
 )
 def test_the_gallery_holds_the_regrets_that_an_audit_finds(name, mean, most):
     first = audit(name, budget=3_000_000).to_dict()["regret"]["by_bidder"][0]
@@ -118,7 +125,7 @@ def test_the_gallery_holds_the_regrets_that_an_audit_finds(name, mean, most):
             assert found["estimate"] == pytest.approx(float(Fraction(known)), rel=0.1, abs=1e-9)
 
 
-@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+@pytest.mark.parametrize("path", PAGES, ids=name_of)
 def test_links_lead_somewhere(path):
     for file, _, anchor in (
         link.partition("#") for link in re.findall(r"\]\(([^):]+)\)", path.read_text())
@@ -132,39 +139,32 @@ def test_links_lead_somewhere(path):
             ]
 
 
+def test_the_generated_reference_is_current():
+    for path, text in runpy.run_path(str(ROOT / "docs" / "generate.py"))["pages"]().items():
+        assert path.read_text() == text, "run `make docs`"
+
+
 def test_every_scenario_key_and_kind_is_described():
-    words = set(re.findall(r"\w+", page("scenarios.md")))
-    words |= set(re.findall(r"\w+", page("games.md")))
+    text = page("reference/scenario.md")
     for keys in scenario_keys().values():
-        assert {key.removeprefix("kind ") for key in keys} <= words
+        assert {key.removeprefix("kind ") for key in keys} <= set(re.findall(r"\w+", text))
+    assert all(":" in item for item in re.split(r"^ *- ", text, flags=re.M)[1:])
     assert {file.stem for file in description.BUILT_IN.glob("*.toml")} <= set(
-        re.findall(r"`(\w+)`", page("gallery.md"))
+        re.findall(r"`(\w+)`", page("reference/gallery.md"))
     )
 
 
 def test_every_result_key_is_described():
-    result, words = (
-        audit("first_price", budget=100_000).to_dict(),
-        set(re.findall(r"\w+", page("results.md"))),
-    )
-    for table in (
-        result,
-        result["regret"],
-        result["market"],
-        result["scope"],
-        result["witnesses"][0],
-        result["learners"][0],
-    ):
-        assert table.keys() <= words
+    keys = {key.rpartition(".")[2] for key in result_keys()["audit"] if ".assumed." not in key}
+    words = set(re.findall(r"\w+", page("reference/results.md")))
+    assert keys <= words
 
 
 @pytest.mark.parametrize("command", cli.commands)
 def test_every_option_is_described(command):
-    flags = set(re.findall(r"--[\w-]+", " ".join(path.read_text() for path in PAGES)))
-    assert f"`{command}" in page("reference.md")
-    assert {
-        option.opts[0] for option in cli.commands[command].params if option.opts[0][0] == "-"
-    } <= flags
+    section = page("reference/commands.md").split(f"## {command}\n")[1].split("\n## ")[0]
+    flags = {option.opts[0] for option in cli.commands[command].params if option.opts[0][0] == "-"}
+    assert flags <= set(re.findall(r"--[\w-]+", section))
 
 
 PUBLIC = {
@@ -176,7 +176,7 @@ PUBLIC = {
 
 @pytest.mark.parametrize("name", PUBLIC)
 def test_every_public_name_is_listed_with_its_arguments(name):
-    assert f":: {name}\n" in page("api.md")
+    assert f":: {name}\n" in page("reference/python.md")
     public = PUBLIC[name]
     if not (isinstance(public, type) and issubclass(public, Exception)):
         arguments = set(inspect.signature(public).parameters) - {"args", "kwargs"}
@@ -214,15 +214,17 @@ def test_the_rl_examples_learn_to_shade(tmp_path, example, library):
     pytest.importorskip(library)
     settings = quiet_ray(tmp_path) if example == "rllib" else {}
     output = run_to_end([sys.executable, ROOT / "examples" / f"{example}.py"], tmp_path, **settings)
-    gain, lower, upper, own, _ = map(float, re.findall(r"\d\.\d{4}", output)[-5:])
+    gain, lower, upper, own, _ = map(float, re.findall(r"\d\.\d{6}", output)[-5:])
     assert gain > 0.85 / 12
     assert 0 < lower < min(gain, 1 / 12) <= gain < upper
     assert own == pytest.approx(1 / 12, rel=0.01)
 
 
 def test_a_new_part_is_one_file_and_one_line(monkeypatch):
-    (code,) = [code for _, code in BLOCK.findall(page("architecture.md")) if "LossAverse" in code]
-    kind, home = re.search(r'`"(\w+)": "([\w:]+)",`', page("architecture.md")).groups()
+    (code,) = [
+        code for _, code in BLOCK.findall(page("how-to/contribute.md")) if "LossAverse" in code
+    ]
+    kind, home = re.search(r'`"(\w+)": "([\w:]+)",`', page("how-to/contribute.md")).groups()
     module = ModuleType(f"rlamech.utilities.{kind}")
     monkeypatch.setitem(sys.modules, module.__name__, module)
     exec(code, vars(module))

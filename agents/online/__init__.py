@@ -1,4 +1,4 @@
-"""Learners who learn as they play, from one auction after another. See docs/simulate.md.
+"""Learners who learn as they play, from one auction after another. See docs/reference/learners.md.
 
 Each plays many independent runs at once: row r of every array belongs to run r.
 """

@@ -2,7 +2,7 @@
 
 The best of many noisy scores is too high, so an audit searches for lies on some draws, freezes the
 best, and judges those on fresh draws. That bounds regret from below. Where every possible lie can
-be covered, it is bounded from above too. docs/results.md gives the statistics.
+be covered, it is bounded from above too. docs/explanation/verdicts.md has the statistics.
 
 `audit` takes a user's options, and `measure` is the whole audit at one budget. Each of its steps
 hands lists of tasks to `run`. A task's draws come from its name, so it may run anywhere.

@@ -1,4 +1,4 @@
-"""The runs behind docs/spectrum.md: GSVM and LSVM, on the instances that others have published on.
+"""Spectrum auctions: GSVM and LSVM, on the instances that others have published on.
 
 Loss and revenue are for truthful bidders in the instances of seeds 101 to 200. Regret comes from
 an audit, which draws bidders of its own.

@@ -1,4 +1,4 @@
-"""The plot of docs/spectrum.md."""
+"""The plot of the spectrum benchmark."""
 
 from pathlib import Path
 from typing import Any

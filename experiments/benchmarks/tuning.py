@@ -1,4 +1,4 @@
-"""The runs behind the tables of docs/tuning.md: three additive bidders, second price per item."""
+"""Tuning on ratings: three additive bidders, second price per item."""
 
 import time
 from collections.abc import Sequence

@@ -1,1 +1,1 @@
-"""One experiment for each claim of the paper. docs/paper.md gives the findings."""
+"""One experiment for each claim of the paper. docs/explanation/paper.md gives the findings."""

@@ -1,4 +1,4 @@
-"""The figures of docs/paper.md: recovery against queries, robustness against ζ, and all claims."""
+"""Plots of the paper's claims: recovery against queries, robustness against ζ, and all."""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path

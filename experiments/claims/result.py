@@ -17,7 +17,7 @@ VERIFY_FORMAT = 1
 
 
 class VerifyResult(Shown):
-    """docs/paper.md describes every key of `to_dict()`."""
+    """docs/reference/files.md describes every key of `to_dict()`."""
 
     def __init__(self, seed: int, claims: Sequence[Claim]) -> None:
         self._seed, self._claims = seed, [claim.to_dict() for claim in claims]

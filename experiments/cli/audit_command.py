@@ -45,7 +45,7 @@ def command(
     """Measure what lying gains, and what the seller earns.
 
     SCENARIO is a file, or a built-in name such as demo, first_price, procurement or wallet.
-    docs/gallery.md lists them all.
+    docs/reference/gallery.md lists them all.
     """
     from rlamech.scenario.description import load_scenario
 

@@ -69,7 +69,7 @@ _ON_RATINGS = {
 )
 @options.json_option
 def command(names: tuple[str, ...], data: Path | None, plot: Path | None, as_json: bool) -> None:
-    """Repeat the measurements in the docs. Most take minutes; workers and spectrum, an hour."""
+    """Measure accuracy and speed. Most take minutes; workers and spectrum, an hour."""
     from threadpoolctl import threadpool_limits
 
     from rlamech.io.storage import require_writable

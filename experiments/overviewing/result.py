@@ -42,7 +42,7 @@ class Overview(Shown):
         ] + findings.of_outcomes(self._alone)
 
     def to_dict(self) -> dict[str, Any]:
-        """docs/guarantees.md describes every key."""
+        """docs/reference/files.md describes every key."""
         return {
             "format": OVERVIEW_FORMAT,
             "guarantees": self._rows(),

@@ -65,7 +65,7 @@ class Curves:
         return _mean(after - before)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the figures of a result. docs/simulate.md describes them."""
+        """Return the figures of a result. docs/reference/files.md describes them."""
         drift = self.drift()
         lower, upper = (drift["lower"], drift["upper"]) if drift else (None, None)
         is_moving = bool(lower and upper and lower * upper > 0)

@@ -1,7 +1,7 @@
 """Regret on validation users, by the steps of the learners `climb` and `items`.
 
 Those search each user's reports: on Jester at ranks 1 and 4, the audit's `Portfolio` takes two to
-three times as long and finds less (docs/tuning.md). Where there are no reports, or too few auctions
+three times as long and finds less. Where there are no reports, or too few auctions
 to search them, the `Portfolio` looks for one rule for all users.
 """
 

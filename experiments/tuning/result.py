@@ -32,7 +32,7 @@ _NOTABLE_GAIN = 0.02  # of revenue, for which a choice outside the limits is sho
 
 
 class TuneResult(Shown):
-    """docs/tuning.md describes every key of `to_dict()`."""
+    """docs/reference/files.md describes every key of `to_dict()`."""
 
     def __init__(self, figures: dict[str, Any], scenario: Scenario | None) -> None:
         self._figures = figures

@@ -4,6 +4,7 @@ A draw is the quantile of a uniform number. An unbounded distribution is cut off
 of going further is so small that no run would ever see it.
 """
 
+import copyreg
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -52,7 +53,8 @@ class _Classic:
         self.variable = variable
         self.cdf, self.ppf, self.sf = variable.cdf, variable.icdf, variable.ccdf
         self.support, self.var, self.median = variable.support, variable.variance, variable.median
-        if hasattr(variable, "pmf") and variable.pmf(variable.median()) > 0:
+        middle = variable.median()
+        if np.isinf(variable.pdf(middle)) and self.cdf(middle + 0.5) == self.cdf(middle):
             self.pmf = variable.pmf
         else:
             self.pdf = variable.pdf
@@ -121,6 +123,20 @@ def _quantiles(by_logit: Callable[[Floats], Floats], chances: Floats) -> Floats:
     return by_logit(logit(np.clip(chances, TAIL_CHANCE, 1 - TAIL_CHANCE)))
 
 
+def _mend_pickling() -> None:
+    """SciPy 1.17 unpickles any `Normal` as a standard one, so workers would draw other values."""
+    from scipy.stats import Normal
+
+    copyreg.pickle(Normal, lambda normal: (_blank_normal, (), vars(normal)))
+
+
+def _blank_normal() -> Any:
+    from scipy.stats import Normal
+
+    _mend_pickling()  # in this process too
+    return object.__new__(Normal)
+
+
 def as_table(marginal: Any) -> Any:
     """Turn a frozen distribution, such as `lognorm(1)`, into the keys that a file would give."""
     if not is_distribution(marginal):
@@ -128,6 +144,7 @@ def as_table(marginal: Any) -> Any:
     from scipy import stats
 
     if hasattr(marginal, "icdf") and not isinstance(marginal, type):  # one of the newer kind
+        _mend_pickling()
         return {"distribution": marginal}
     family = getattr(marginal, "dist", None)
     if family is None or type(family) is not type(getattr(stats, family.name, None)):

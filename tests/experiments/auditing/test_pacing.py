@@ -19,7 +19,7 @@ from support import first_price, market_of, run_cli, uniform_scenario
 
 
 def reserve(bids, rng):
-    """The mistake of docs/own-mechanism.md, with or without a batch axis."""
+    """The mistake of docs/tutorials/audit.md, with or without a batch axis."""
     second = np.sort(bids, axis=-2)[..., -2:-1, :]
     won = (bids > second) & (bids >= 0.5)
     return won, (won * second).sum(axis=-1)

@@ -55,7 +55,7 @@ def test_every_claim_holds_where_its_bound_is_well_below_the_trivial_one(rows):
 
 @pytest.mark.slow
 def test_the_docs_name_every_key(result):
-    page, figures = (ROOT / "docs" / "paper.md").read_text(encoding="utf-8"), result.to_dict()
+    page, figures = (ROOT / "docs/reference/files.md").read_text(encoding="utf-8"), result.to_dict()
     assert [key for key in [*figures, *figures["claims"][0]] if f"`{key}`" not in page] == []
 
 
