@@ -1,6 +1,6 @@
 """The paper's constants and guarantees, with every O(·) made explicit.
 
-docs/explanation/paper.md derives η. As in the paper, the bounds are conditional on the query protocol's
+docs/explanation/paper.md derives η. As there, the bounds are conditional on the query protocol's
 success, and on a base mechanism that is BIC and IR.
 """
 
