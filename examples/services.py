@@ -69,7 +69,7 @@ class Auctioneer(BaseHTTPRequestHandler):
 
 
 def call_service(url, bids, rng):
-    """If the service draws random numbers, send it a seed too: `int(rng.integers(2**63))`."""
+    """If the service draws, send it a seed for each auction: `rng.integers(2**63, size=...)`."""
     direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     with direct.open(url, json.dumps(bids.tolist()).encode(), timeout=30) as reply:
         return json.load(reply)

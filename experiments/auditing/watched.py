@@ -220,6 +220,8 @@ class WatchedRun:
         if any(tail.is_luck for tail in found):
             lucky = replace(inference.soundness.mechanism, is_random=True)
             inference = replace(inference, soundness=replace(inference.soundness, mechanism=lucky))
+        if any(abs(tail.size) > (inference.declared_loss or 0.0) for tail in found):
+            inference = replace(inference, declared_loss=None)  # a lie may bring that payment
         is_declared = inference.market.mechanism.payment_range is not None  # and so allowed for
         self.inference = replace(inference, tails=[] if is_declared else found)
 

@@ -29,7 +29,7 @@ budget_option = click.option(
     "--budget",
     type=click.IntRange(1, 10**12),
     metavar="AUCTIONS",
-    help="The most auctions to simulate.",
+    help="The most auctions to simulate; at least 1,000 for each seat that is audited.",
 )
 time_option = click.option(
     "--time",

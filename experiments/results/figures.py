@@ -26,6 +26,7 @@ from rlamech.core.errors import InputError, key_path
 from rlamech.deviations.party import Party, Threat
 
 RESULT_FORMAT = 1
+INTERIM_SEATS = 16  # the most in which interim IR is tested
 T = TypeVar("T")
 _EXPECTED = {"int_type": "a whole number", "bool_type": "true or false", "string_type": "text"}
 _EXPECTED |= {"list_type": "a list", "dict_type": "a table", "dataclass_type": "a table"}
@@ -155,7 +156,7 @@ class RegretPoint:
 
 @dataclass(frozen=True)
 class Response:
-    """For a lie in one or two numbers: some types, their best reports, and their gains."""
+    """Some types of one or two numbers, if independent, with their best reports and gains."""
 
     types: Annotated[list[Annotated[list[Number], Field(min_length=1)]], Field(min_length=1)]
     reports: list[list[Number]]
@@ -183,9 +184,11 @@ class RegretFigures:
     max: Interval
     found: StrictBool  #: Whether some lower bound is above 0.
     suspected: StrictBool = False  #: Whether a gain is well beyond noise, and yet not proved.
-    #: What the liar behind a proved mean gain earns without lying.
+    #: If a lie pays: what the bidder behind mean regret earns without it.
     usual_utility: Annotated[Number | None, UNWRITTEN_IF_NONE] = None
-    curve: list[RegretPoint]  #: A share `mu` of types gains more than `eta`. It has no bound.
+    #: A share `mu` of types, from 1% up, gains more than `eta`. It has no confidence bound, and
+    #: is empty without a proved mean gain and independent types.
+    curve: list[RegretPoint]
     response: Annotated[Response | None, UNWRITTEN_IF_EMPTY] = None
     by_bidder: Annotated[list[SeatRegret], Field(min_length=1)]
     by_ring: list[RingRegret] = field(default_factory=list)
@@ -475,7 +478,7 @@ class Figures:
     interim_ir: Annotated[list[InterimLoss] | None, UNWRITTEN_IF_NONE] = None
     #: The base mechanism alone, on true types, where it can take them.
     full_information_revenue: Interval | None
-    strategic_play: Play | None  #: The same figures under `--play`.
+    strategic_play: Play | None  #: The same under `--play`, without an equilibrium's `error`.
     equilibrium: Annotated[Equilibrium | None, UNWRITTEN_IF_EMPTY] = None
     log: Annotated[LogFigures | None, UNWRITTEN_IF_EMPTY] = None
     new_users: NewUsers | None  #: With held-out users: intervals for others like them.

@@ -8,6 +8,7 @@ from typing import Any
 
 from rlamech.deviations.party import Threat
 from rlamech.experiments.results.figures import (
+    INTERIM_SEATS,
     BudgetBalance,
     Equilibrium,
     Figures,
@@ -234,7 +235,10 @@ def verdict_parts(figures: Figures) -> tuple[str, str]:
         gain = number(worst.estimate)
         if not figures.threat.is_plain:
             return f"{act} pays in some cases.", f"{liar} gains {gain} in the worst one found."
-        return f"{act} pays for some types.", f"The worst one found gains {gain}."
+        return (
+            f"{act} pays for some types.",
+            f"The worst one found gains {gain}.{_usual_earnings(figures)}",
+        )
     if figures.regret.suspected:
         gain = number(max(worst.estimate, mean.estimate))
         doubt = "but this run cannot rule out that a rare loss cancels that"
@@ -258,10 +262,9 @@ def _usual_earnings(figures: Figures) -> str:
         return ""
     gain, way = figures.regret.mean.estimate, "them" if figures.strategies else "the truth"
     earned *= abs(earned) > 1e-6 * gain
+    is_share = figures.regret.mean.lower > 0 and earned > 1.01 * gain
     who = "it" if figures.threat.coalition > 1 else "she"
-    share = (
-        f", so the mean gain is {100 * gain / earned:.2g}% of that" if earned > 1.01 * gain else ""
-    )
+    share = f", so the mean gain is {100 * gain / earned:.2g}% of that" if is_share else ""
     return f" By keeping to {way} {who} earns {number(earned)} on average{share}."
 
 
@@ -327,14 +330,21 @@ def ir_phrase(ir: Rationality) -> str:
     return f"{rate} of bidders; the worst loses {number(-ir.worst)}"
 
 
-def interim_rows(play: Play | Figures) -> list[tuple[str, str]]:
-    if play.interim_ir is None:
+def interim_rows(figures: Figures, play: Play | Figures) -> list[tuple[str, str]]:
+    """Describe the worst band of types, together with its neighbours that lose too."""
+    if play.interim_ir is None or not can_stay_out(figures):
         return []
     text = "none found"
     if play.interim_ir:
         worst = play.interim_ir[0]
-        low, high = (number(end, worst.high - worst.low) for end in (worst.low, worst.high))
-        text = f"bidder {worst.bidder} loses {worst.loss:.3g} with a type from {low} to {high}"
+        own = {band.low: band.high for band in play.interim_ir if band.bidder == worst.bidder}
+        low, high, below = worst.low, worst.high, {high: low for low, high in own.items()}
+        for _ in own:
+            low, high = below.get(low, low), own.get(high, high)
+        types = " to ".join(number(end, high - low) for end in (low, high))
+        text = f"bidder {worst.bidder} loses up to {worst.loss:.3g}, at types from {types}"
+    elif figures.market.bidders > INTERIM_SEATS and play.ir.violation_rate:
+        text += f", in the {INTERIM_SEATS} seats that were tested"
     return [("  in expectation (interim IR)", text)]
 
 
@@ -401,7 +411,7 @@ def outcome_rows(figures: Figures) -> list[tuple[str, str]]:
         rows.append(("  efficiency", efficiency_phrase(figures.efficiency)))
     overcharged = ir_phrase(figures.ir) if can_stay_out(figures) else "not tested"
     rows.append(("Overcharged (IR violations)", overcharged))
-    rows += interim_rows(figures) if can_stay_out(figures) else []
+    rows += interim_rows(figures, figures)
     if figures.budget_balance and figures.budget_balance.deficit_rate:
         rows.append(("Pays out more than it takes", deficit_phrase(figures.budget_balance)))
     if figures.misfit:
@@ -413,7 +423,7 @@ def outcome_rows(figures: Figures) -> list[tuple[str, str]]:
             rows.append(("  efficiency", efficiency_phrase(played.efficiency)))
         if can_stay_out(figures):
             rows.append(("  overcharged", ir_phrase(played.ir)))
-            rows += interim_rows(played)
+            rows += interim_rows(figures, played)
     if constants := figures.market.constants:
         used = ", ".join(f"{name} {constant_phrase(value)}" for name, value in constants.items())
         rows.append(("Constants used", used))
@@ -488,7 +498,9 @@ def summarise(figures: Figures, details: bool = False) -> str:
     blocks.append("\n".join(paragraph(" ".join(each)) for each in scope_paragraphs(figures)))
     if details:
         blocks += map(paragraph, _details(figures))
-    elif figures.theory and figures.theory.vacuous:
+    elif (theory := figures.theory) and theory.constants_used:
+        blocks.append(paragraph(f"{theory_promise(theory)} {theory_verdict(theory)}"))
+    elif theory and theory.vacuous:
         blocks.append("The paper's bounds are vacuous here. --details, or the report, says why.")
     return "\n\n".join(filter(None, blocks))
 

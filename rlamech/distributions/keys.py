@@ -19,7 +19,7 @@ class PriorKeys(Section):
     """
 
     kind: str | None = None
-    #: Summarise it by so many types, through k-means.
+    #: Summarise it by so many types, through k-means. The optimal mechanisms need that on data.
     reduce: Annotated[Count, Field(le=10_000)] | None = None
     #: The chance that she comes, for a whole episode. Regret is that of a bidder who came.
     attendance: Annotated[Share, Field(gt=0)] = 1.0

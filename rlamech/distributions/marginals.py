@@ -170,7 +170,7 @@ def read_marginal(table: dict[str, Any], key: str) -> Marginal:
     given: Any = table.get("distribution")
     name = " ".join(str(given).split())
     if name.startswith(IN_MEMORY):
-        raise InputError(f"{key}: it was an object in Python, so give the scenario again: {name}")
+        raise InputError(f"{key}: {name} was an object in Python. Pass it again, as `scenario=`.")
     if not is_distribution(given):
         given = _named(table, key)
     elif np.shape(given.support()) != (2,) or np.isnan(given.support()).any():

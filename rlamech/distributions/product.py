@@ -63,7 +63,7 @@ class ProductKeys(PriorKeys):
     """Independent coordinates. An unbounded tail is cut off at a chance of 10⁻¹²."""
 
     #: One for all coordinates or for each, such as `{distribution = "lognorm", s = 1}`, from
-    #: scipy.stats.
+    #: scipy.stats. In Python, also a newer distribution such as `Normal(mu=5)`.
     marginals: Annotated[list[_Table], Field(min_length=1)]
     sorted: Flag = False  #: Put her values in falling order.
 

@@ -333,6 +333,8 @@ def _as_table(value: Any) -> Any:
     """Turn a function or a distribution into the table that names it."""
     if isinstance(value, list | tuple):
         return [_as_table(part) for part in value]
+    if isinstance(value, type) and value.__module__.startswith("scipy.stats"):
+        raise InputError(f"give the distribution its parameters, as in {value.__name__}(...)")
     if is_distribution(value):
         return {"kind": "product", "marginals": [value]}
     return {"python": value} if callable(value) else value

@@ -47,6 +47,8 @@ def test_one_with_several_parameters_or_bad_ones_is_refused():
     for prior in (stats.Normal(mu=[1.0, 2.0]), stats.Normal(sigma=-1.0)):
         with pytest.raises(InputError, match="one valid number for each parameter"):
             as_market(uniform_scenario("first_price", prior=prior))
+    with pytest.raises(InputError, match=r"as in Normal\(\.\.\.\)"):
+        uniform_scenario("first_price", prior=stats.Normal)
 
 
 def test_a_large_poisson_mean_is_nearly_normal():

@@ -12,18 +12,17 @@ from rlamech.core.arrays import Bools, Floats
 from rlamech.core.market import Market
 from rlamech.experiments.auditing.judging.judge import Findings
 from rlamech.experiments.auditing.judging.statistics import Tally
+from rlamech.experiments.results.figures import INTERIM_SEATS
 
 BANDS = 12
 MOST_AUCTIONS = 16_384  # of a task, since bands cost more than a simple auction does
-_MOST_SEATS, _NO_LOSS = 3, -1e100
+_NO_LOSS = -1e100  # in place of minus infinity, for one who cannot stay out
 
 
 def watched_seats(market: Market) -> Sequence[int]:
-    """Return every seat of a small market, and otherwise the first of a few kinds."""
-    if market.bidders <= _MOST_SEATS:
-        return range(market.bidders)
-    first = {seat: index for index, seat in reversed(list(enumerate(market.seats)))}
-    return sorted(first.values())[:_MOST_SEATS]
+    """Return every seat; or in a crowd, some that are spread from the first to the last."""
+    places = np.linspace(0, market.bidders - 1, min(market.bidders, INTERIM_SEATS))
+    return places.round().astype(int).tolist()
 
 
 def band_edges(market: Market, seat: int) -> Floats:

@@ -112,7 +112,7 @@ class Regret:
             max=self.overall("max"),
             found=is_found,
             suspected=not is_found and any(map(_has_plain_gain, self.searches)),
-            usual_utility=tallies["usual utility"].mean if worst.mean.lower else None,
+            usual_utility=tallies["usual utility"].mean if is_found and tallies else None,
             curve=curve,
             by_bidder=[self._of_bidder(seat) for seat in sorted(self._searches_of)],
             by_ring=list(map(self._of_ring, self.searches)) if self.threat.coalition > 1 else [],

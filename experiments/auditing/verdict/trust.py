@@ -17,6 +17,8 @@ from rlamech.experiments.results.summary import CANNOT_STAY_OUT, number
 from rlamech.io.usercode.calling import GuardedFunction
 from rlamech.mechanisms.efficiency import has_most_welfare
 
+_TELLING_ROUNDING = 1e-2  # of the spread of values
+
 
 def assumed(market: Market, threat: Threat) -> dict[str, str]:
     sentences = {"regret": _liars(market, threat), "ir": _staying_out(market)}
@@ -97,7 +99,11 @@ def ignored(inference: Inference, regret: Regret, seating: Seating) -> list[str]
     elif mechanism.is_anonymous and 1 < market.bidders == len(seating.groups):
         reasons["symmetric"] = "no two seats have the same prior, utility and strategy"
     if mechanism.largest_loss is not None and inference.declared_loss is None:
-        reasons["largest_loss"] = "it is for one bidder, under one name"
+        reasons["largest_loss"] = (
+            "it is for one bidder, under one name"
+            if threat.seats > 1
+            else "a rare payment was seen that is larger"
+        )
     return [f"mechanism.{key} is not used: {reason}." for key, reason in reasons.items()]
 
 
@@ -209,6 +215,11 @@ def trusted(
             "No lie loses more in one auction than the values at stake, or than the spread of the "
             "utilities that were seen. A larger loss that is too rare to be drawn would go "
             "unnoticed."
+        )
+    if inference.rounding > _TELLING_ROUNDING * (market.value_spread or math.inf):
+        sentences.append(
+            f"A gain below {inference.rounding:.2g} is rounding, since your code may compute in "
+            "float32. That is much beside the spread of values, so measure them from their lowest."
         )
     if inference.rare_values:
         largest = number(max(tail.size for tail in inference.rare_values))

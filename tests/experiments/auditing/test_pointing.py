@@ -1,5 +1,7 @@
 """What a result says beside regret: her earnings, her best response, and interim IR."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -57,7 +59,17 @@ def test_an_entry_fee_breaks_interim_ir_for_the_types_who_seldom_win():
     for band in bands:
         known = 0.1 - (band.high**3 - band.low**3) / (band.high - band.low) / 6
         assert 0 < known == pytest.approx(band.loss, abs=4 * 0.12 / 1_300**0.5)
-    assert "loses 0.09" in said(result)
+    assert re.search(r"loses up to 0\.09\d*, at types from 0 to 0\.(33|41)", said(result))
+
+
+@pytest.mark.parametrize("bidders", [6, 20])
+def test_the_last_seat_is_tested_too(bidders):
+    def auction(bids, rng):
+        won, paid = second_price(bids, rng)
+        return won, paid + 0.5 * (np.arange(bidders) == bidders - 1)
+
+    result = audit(uniform_scenario(auction, bidders), budget=200_000, learners=["fixed"])
+    assert {band.bidder for band in result.figures.interim_ir} == {bidders - 1}
 
 
 @pytest.mark.parametrize("chance", [0.5, 1e-6])

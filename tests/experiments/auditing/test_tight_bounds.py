@@ -18,7 +18,15 @@ from rlamech.experiments.auditing.judging.exposure import Exposure
 from rlamech.experiments.auditing.judging.statistics import Tally
 from rlamech.experiments.results.figures import Interval
 from rlamech.experiments.results.summary import range_phrase, regret_phrase
-from support import first_price, highest, market_of, said, shared_file, uniform_scenario
+from support import (
+    first_price,
+    highest,
+    market_of,
+    said,
+    second_price,
+    shared_file,
+    uniform_scenario,
+)
 
 FAR = {"kind": "uniform", "low": 1_000, "high": 1_001}
 STRATA = (np.arange(64) + 0.5) / 64
@@ -148,6 +156,30 @@ def test_a_declared_loss_narrows_the_bound_and_is_checked():
     with pytest.raises(InputError, match=r"largest_loss = 0\.5 is false.*utility of bidder 0 from"):
         evaluate(scenario, lambda values: values + 1, budget=20_000)
     assert "largest_loss is not used" in said(audit(scenario, budget=20_000, coalition=2))
+
+
+def test_a_declared_loss_gives_way_to_a_larger_rare_payment():
+    """A rebate for low bids is paid back a million times, once in a million. So no lie gains."""
+
+    def auction(bids, rng):
+        won, paid = second_price(bids, rng)
+        rebate = 0.05 * (1 - bids[..., 0])
+        return won, paid - rebate + 1e6 * rebate * (rng.random(rebate.shape) < 1e-6)
+
+    result = audit(uniform_scenario({"python": auction, "largest_loss": 1.1}), budget=300_000)
+    assert not result.figures.regret.found
+    assert "largest_loss is not used: a rare payment" in said(result)
+
+
+def test_rounding_that_could_hide_a_gain_is_stated():
+    def stated(low):
+        prior = {"kind": "uniform", "low": low, "high": low + 1}
+        return "is rounding" in said(
+            audit(uniform_scenario(first_price, prior=prior), budget=20_000)
+        )
+
+    assert stated(1e6)
+    assert not stated(1e2)
 
 
 def test_the_sellers_strata_leave_each_draw_uniform():
