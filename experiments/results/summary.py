@@ -342,7 +342,7 @@ def interim_rows(figures: Figures, play: Play | Figures) -> list[tuple[str, str]
         for _ in own:
             low, high = below.get(low, low), own.get(high, high)
         types = " to ".join(number(end, high - low) for end in (low, high))
-        text = f"bidder {worst.bidder} loses up to {worst.loss:.3g}, at types from {types}"
+        text = f"bidder {worst.bidder} loses up to about {worst.loss:.2g}, at types from {types}"
     elif figures.market.bidders > INTERIM_SEATS and play.ir.violation_rate:
         text += f", in the {INTERIM_SEATS} seats that were tested"
     return [("  in expectation (interim IR)", text)]

@@ -59,7 +59,7 @@ def test_an_entry_fee_breaks_interim_ir_for_the_types_who_seldom_win():
     for band in bands:
         known = 0.1 - (band.high**3 - band.low**3) / (band.high - band.low) / 6
         assert 0 < known == pytest.approx(band.loss, abs=4 * 0.12 / 1_300**0.5)
-    assert re.search(r"loses up to 0\.09\d*, at types from 0 to 0\.(33|41)", said(result))
+    assert re.search(r"up to about 0\.(09\d|1), at types from 0 to 0\.(33|41)", said(result))
 
 
 @pytest.mark.parametrize("bidders", [6, 20])
