@@ -4,17 +4,18 @@ Short trials decide that. Their draws count towards no bound. So the choice is p
 and the risk may be moved along with the draws.
 """
 
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
 from dataclasses import replace
 
 from rlamech.agents.bidder import Deviation
 from rlamech.agents.worst_case import can_go_on
 from rlamech.experiments.auditing.judging.inference import Inference
+from rlamech.experiments.auditing.judging.statistics import Tally
 from rlamech.experiments.auditing.search.party_search import PartySearch
-from rlamech.experiments.running.work import Rounds
+from rlamech.experiments.running.work import Rounds, Task
 
-# Which lie is tried, and on what share of its draws. Most audits need only the first.
-_TRIALS = (("max", 1 / 64), ("max", 1 / 5), ("mean", 1 / 20))
+# Shares of the draws that would judge a lie. Most audits need only the first trial.
+_FIRST_TRIAL, _SECOND_TRIAL, _MEAN_TRIAL = 1 / 64, 1 / 5, 1 / 20
 _LEAST_TRIAL = 400  # auctions
 _LUCK, _DOUBT = 2.5, 1.5  # standard errors: that a trial may owe to luck; under which it is noise
 _KEPT = 0.1  # of the draws and the risk of every other lie
@@ -28,33 +29,46 @@ def focus_rounds(searches: Sequence[PartySearch], spare: int) -> Rounds:
     is_apt = not (run.inference.threat.is_ex_post or run.inference.market.is_costly)
     if not (is_apt and can_go_on(leader.side, None) and soundness.allows_proof):
         return
-    inference, trial = replace(run.inference, tails=run.suspected_tails()), None
-    lies = {"max": leader.worst.deviation, "mean": Deviation(leader.party, leader.lie)}
-    is_found = leader.worst.gain > inference.rounding
-    tries_mean = leader.learner and not inference.tails  # a trial would miss the rare payments
-    for name, share in _TRIALS[: 3 if tries_mean else 2] if is_found else ():
-        auctions = getattr(leader.budget, f"judge_{name}")
-        size = max(int(share * auctions), _LEAST_TRIAL * (trial is None and share > 0.1))
-        if not _LEAST_TRIAL <= size < leader.budget.judge_mean / 2:
-            continue
-        tasks = leader.lie_tasks(f"trial-{name}-{1 / share:.0f}", size, lies[name])
-        yield tasks
-        found = run.findings(tasks)
-        leader.spend(found.auctions)
-        if inference.foreseen(found, auctions, leader.risks[name], _LUCK) > 0:
-            if name == "mean":  # that very lie must then be judged, on all its draws
-                leader.budget = replace(leader.budget, borrowing=0)
+    inference, is_doubtful = replace(run.inference, tails=run.suspected_tails()), True
+    if leader.worst.gain > inference.rounding:
+        trial = yield from _failed_trial(leader, inference)
+        if trial is None:
             return
-        trial = found.tallies["gain"] if name == "max" else trial
-    if is_found and trial is None:
-        return
+        is_doubtful = trial.mean < _DOUBT * trial.standard_error
     # Under chance, the search may have taken noise for a gain, or have missed a rare one.
-    is_doubtful = trial is None or trial.mean < _DOUBT * trial.standard_error
     if is_doubtful and soundness.mechanism.is_random:
         yield from leader.second_worst_case_rounds()
     if leader.worst.gain > inference.rounding:
         _give_to(leader, searches, spare)
         leader.call_size = _call_size(leader, inference)
+
+
+def _failed_trial(
+    leader: PartySearch, inference: Inference
+) -> Generator[Sequence[Task], None, Tally | None]:
+    """Return the worst case's gains in its last trial, unless some lie is likely to be proved."""
+    lies = {"max": leader.worst.deviation, "mean": Deviation(leader.party, leader.lie)}
+    failed, trials = None, [("max", _FIRST_TRIAL), ("max", _SECOND_TRIAL)]
+    if leader.learner and not inference.tails:  # so short a trial would miss the rare payments
+        trials.append(("mean", _MEAN_TRIAL))
+    for name, share in trials:
+        auctions = getattr(leader.budget, f"judge_{name}")
+        size = int(share * auctions)
+        if share == _SECOND_TRIAL:
+            size = max(size, _LEAST_TRIAL)
+        if not _LEAST_TRIAL <= size < leader.budget.judge_mean / 2:
+            continue
+        tasks = leader.lie_tasks(f"trial-{name}-{1 / share:.0f}", size, lies[name])
+        yield tasks
+        found = leader.run.findings(tasks)
+        leader.spend(found.auctions)
+        if inference.foreseen(found, auctions, leader.risks[name], _LUCK) > 0:
+            if name == "mean":  # that very lie must then be judged, on all its draws
+                leader.budget = replace(leader.budget, borrowing=0)
+            return None
+        if name == "max":
+            failed = found.tallies["gain"]
+    return failed
 
 
 def _give_to(leader: PartySearch, searches: Sequence[PartySearch], auctions: int) -> None:
