@@ -59,8 +59,14 @@ class Overview(Shown):
             )
             lines += [textwrap.indent(paragraph(text, width=92), "    ") for text in details]
         title = f"{scenario_name(self._alone)}: {describe_market(self._alone)}"
-        blocks = [f"{title} (seed {self._alone.seed})", "\n".join(lines)]
+        blocks = [paragraph(self._headline()), f"{title} (seed {self._alone.seed})", "\n".join(lines)]
         return "\n\n".join([*blocks, *map(paragraph, [*self._warnings, *self._notes])])
+
+    def _headline(self) -> str:
+        for status, finding in (("broken", "Broken"), ("suspected", "May be broken")):
+            if names := [each.guarantee for each in self._findings if each.status == status]:
+                return f"{finding}: {'; '.join(names)}."
+        return "No guarantee was found to be broken."
 
     def write(self, folder: str | Path) -> None:
         """Write overview.json, and a page that links to the run folders in `folder`."""

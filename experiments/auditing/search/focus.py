@@ -30,6 +30,10 @@ def focus_rounds(searches: Sequence[PartySearch], spare: int) -> Rounds:
     if not (is_apt and can_go_on(leader.side, None) and soundness.allows_proof):
         return
     inference, is_doubtful = replace(run.inference, tails=run.suspected_tails()), True
+    favoured = max(searches, key=lambda search: search.budget.weight)  # as one in a crowd is
+    is_tried = favoured.budget.weight > leader.budget.weight and favoured.worst.gain > 0
+    if is_tried and (yield from _failed_trial(favoured, inference)) is None:
+        return
     if leader.worst.gain > inference.rounding:
         trial = yield from _failed_trial(leader, inference)
         if trial is None:
@@ -44,27 +48,27 @@ def focus_rounds(searches: Sequence[PartySearch], spare: int) -> Rounds:
 
 
 def _failed_trial(
-    leader: PartySearch, inference: Inference
+    search: PartySearch, inference: Inference
 ) -> Generator[Sequence[Task], None, Tally | None]:
     """Return the worst case's gains in its last trial, unless some lie is likely to be proved."""
-    lies = {"max": leader.worst.deviation, "mean": Deviation(leader.party, leader.lie)}
+    lies = {"max": search.worst.deviation, "mean": Deviation(search.party, search.lie)}
     failed, trials = None, [("max", _FIRST_TRIAL), ("max", _SECOND_TRIAL)]
-    if leader.learner and not inference.tails:  # so short a trial would miss the rare payments
+    if search.learner and not inference.tails:  # so short a trial would miss the rare payments
         trials.append(("mean", _MEAN_TRIAL))
     for name, share in trials:
-        auctions = getattr(leader.budget, f"judge_{name}")
+        auctions = getattr(search.budget, f"judge_{name}")
         size = int(share * auctions)
         if share == _SECOND_TRIAL:
             size = max(size, _LEAST_TRIAL)
-        if not _LEAST_TRIAL <= size < leader.budget.judge_mean / 2:
+        if not _LEAST_TRIAL <= size < search.budget.judge_mean / 2:
             continue
-        tasks = leader.lie_tasks(f"trial-{name}-{1 / share:.0f}", size, lies[name])
+        tasks = search.lie_tasks(f"trial-{name}-{1 / share:.0f}", size, lies[name])
         yield tasks
-        found = leader.run.findings(tasks)
-        leader.spend(found.auctions)
-        if inference.foreseen(found, auctions, leader.risks[name], _LUCK) > 0:
+        found = search.run.findings(tasks)
+        search.spend(found.auctions)
+        if inference.foreseen(found, auctions, search.risks[name], _LUCK) > 0:
             if name == "mean":  # that very lie must then be judged, on all its draws
-                leader.budget = replace(leader.budget, borrowing=0)
+                search.budget = replace(search.budget, borrowing=0)
             return None
         if name == "max":
             failed = found.tallies["gain"]

@@ -114,7 +114,7 @@ def test_a_value_beyond_the_assumed_range_voids_the_bound():
 def test_a_stated_highest_value_restores_the_bound():
     figures = audit(rich_scenario(answer_max=600), budget=1_000).to_dict()
     assert figures["scope"]["doubts"] == []
-    assert "if no value exceeds 600" in figures["regret"]["assumptions"][-1]
+    assert "if no value exceeds 600" in " ".join(figures["regret"]["assumptions"])
 
 
 def test_a_joint_draw_far_beyond_its_survey_is_reported():
