@@ -59,7 +59,11 @@ class Overview(Shown):
             )
             lines += [textwrap.indent(paragraph(text, width=92), "    ") for text in details]
         title = f"{scenario_name(self._alone)}: {describe_market(self._alone)}"
-        blocks = [paragraph(self._headline()), f"{title} (seed {self._alone.seed})", "\n".join(lines)]
+        blocks = [
+            paragraph(self._headline()),
+            f"{title} (seed {self._alone.seed})",
+            "\n".join(lines),
+        ]
         return "\n\n".join([*blocks, *map(paragraph, [*self._warnings, *self._notes])])
 
     def _headline(self) -> str:
