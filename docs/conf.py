@@ -12,3 +12,5 @@ html_theme = "furo"
 html_title = project
 html_show_copyright = html_show_sourcelink = False
 smartquotes = False
+html_static_path = ["_static"]
+html_css_files = ["tables.css"]
