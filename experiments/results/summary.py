@@ -254,7 +254,8 @@ def verdict_parts(figures: Figures) -> tuple[str, str]:
         return opening, f"No type can gain more than {spelled(worst)[2]}."
     if mean.upper is not None:
         return opening, f"On average, no bidder can gain more than {spelled(mean)[2]}."
-    return opening, "That is no proof that there are none. A larger budget can see smaller gains."
+    more = "longer log" if figures.log and figures.log.drawn == "whole" else "larger budget"
+    return opening, f"That is no proof that there are none. A {more} can see smaller gains."
 
 
 def _usual_earnings(figures: Figures) -> str:
