@@ -159,6 +159,12 @@ def test_the_luck_of_a_small_log_proves_no_lie():
     assert max(gain.lower for gain in gains) < 0
 
 
+def test_where_the_log_limits_a_proof_the_verdict_asks_for_a_longer_one():
+    log = frame(np.random.default_rng(0).random((40, 2)))
+    result = audit(auction(log, 2, {"kind": "second_price"}, independent=False), budget=20_000)
+    assert "A longer log can see smaller gains." in " ".join(result.summary().split())
+
+
 def test_a_result_without_the_key_log_is_replayed_on_pooled_bids():
     result = audit(auction(frame(UNEVEN), 2, "first_price", independent=True), budget=100_000)
     stored = result.to_dict()
