@@ -204,8 +204,9 @@ def test_a_gain_under_a_lottery_gets_the_draws_that_its_proof_needs():
     scenario = uniform_scenario(lottery, 2, prior=prior, robustify={"delta": 0.0})
     results = [audit(scenario, seed, 400_000) for seed in range(4)]
     assert all(result.to_dict()["auctions"] <= 400_000 for result in results)
+    assert all(result.max_regret.lower < 3 / 8 for result in results)
     # The bound lies 0.27 below an estimate whose standard error is 0.06, so one in 20 fails.
-    assert sum(0 < result.max_regret.lower < 3 / 8 for result in results) >= 3
+    assert sum(result.max_regret.lower > 0 for result in results) >= 3
 
 
 def test_upper_bounds_spread_over_more_tasks_as_the_budget_grows():
