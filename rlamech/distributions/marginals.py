@@ -143,7 +143,7 @@ def as_table(marginal: Any) -> Any:
         return marginal
     from scipy import stats
 
-    if hasattr(marginal, "icdf") and not isinstance(marginal, type):  # one of the newer kind
+    if hasattr(marginal, "icdf"):  # one of the newer kind
         _mend_pickling()
         return {"distribution": marginal}
     family = getattr(marginal, "dist", None)
